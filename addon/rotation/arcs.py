@@ -1,0 +1,53 @@
+"""Distances and shortest arcs between poses, held as unit quaternions (4, ...). Input is not checked."""
+
+import numpy as np
+
+from .arrays import Floats
+from .conventions import convention
+
+
+def normalised(vectors: Floats) -> Floats:
+    """Unit vectors along the first axis. Zero vectors stay zero."""
+    length = np.sqrt((vectors * vectors).sum(axis=0))
+    return vectors / np.where(length > 0, length, 1)
+
+
+def euler_to_unit(angles: Floats, order: str) -> Floats:
+    """Angles (3, ...) in one of Blender's orders to unit quaternions (4, ...)."""
+    rule = convention(order)
+    i, j, k = rule.axes
+    cos, sin = np.cos(angles / 2), np.sin(angles / 2)
+    cc, cs, sc, ss = cos[i] * cos[k], cos[i] * sin[k], sin[i] * cos[k], sin[i] * sin[k]
+    signed = rule.parity * sin[j]
+    result = np.empty((4, *angles.shape[1:]))
+    result[0] = cos[j] * cc + signed * ss
+    result[1 + i] = cos[j] * sc - signed * cs
+    result[1 + j] = sin[j] * cc + rule.parity * cos[j] * ss
+    result[1 + k] = cos[j] * cs - signed * sc
+    return result
+
+
+def distance(a: Floats, b: Floats) -> Floats:
+    """The angle of the rotation from `a` to `b`."""
+    return 2 * np.arccos(np.minimum(np.abs((a * b).sum(axis=0)), 1))
+
+
+def _arc(start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """The direction in which the shortest arc leaves `start`, and its length on the unit sphere."""
+    dot = (start * end).sum(axis=0)
+    return normalised(np.copysign(1, dot) * (end - dot * start)), np.arccos(np.minimum(np.abs(dot), 1))
+
+
+def along_arc(start: Floats, end: Floats, share: Floats) -> Floats:
+    """The poses that lie `share` of the way along the shortest arcs."""
+    direction, length = _arc(start, end)
+    return start * np.cos(share * length) + direction * np.sin(share * length)
+
+
+def distance_from_arc(poses: Floats, start: Floats, end: Floats) -> Floats:
+    """The angle from each pose to the closest point of the shortest arc, whatever the timing."""
+    direction, length = _arc(start, end)
+    position = np.arctan2((poses * direction).sum(axis=0), (poses * start).sum(axis=0))
+    from_centre = (position - length / 2 + np.pi / 2) % np.pi - np.pi / 2
+    position = np.clip(from_centre + length / 2, 0, length)
+    return distance(poses, start * np.cos(position) + direction * np.sin(position))

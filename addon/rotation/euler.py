@@ -1,0 +1,68 @@
+"""Euler angles to and from matrices: one routine for all conventions, with no gimbal threshold."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, elements, numbers
+from .conventions import Convention, convention
+
+BLOCK = 8192  # matrices handled at once, so that temporaries stay in the processor's cache
+
+
+def to_matrix(angles: ArrayLike, order: str) -> Floats:
+    """Angles (..., 3) to rotation matrices (..., 3, 3)."""
+    rule = convention(order)
+    triples = rule.parity * numbers(angles, (3,), "angles")
+    ca, cb, cc = (np.cos(triples[..., slot]) for slot in rule.slots)
+    sa, sb, sc = (np.sin(triples[..., slot]) for slot in rule.slots)
+    rows = [(cb, sb * sa, sb * ca), (0.0, ca, -sa), (-sb, cb * sa, cb * ca)]
+    # The last rotation mixes two rows of the product of the first two, and leaves the third.
+    p, q, still = (1, 2, 0) if rule.repeats else (0, 1, 2)
+    matrices = np.empty((*triples.shape, 3))
+    for n, column in enumerate(rule.axes):
+        matrices[..., rule.axes[p], column] = cc * rows[p][n] - sc * rows[q][n]
+        matrices[..., rule.axes[q], column] = sc * rows[p][n] + cc * rows[q][n]
+        matrices[..., rule.axes[still], column] = rows[still][n]
+    return matrices
+
+
+def from_matrix(matrices: ArrayLike, order: str) -> Floats:
+    """Rotation matrices (..., 3, 3) to their principal angles (..., 3). Positive scale is ignored.
+
+    The outer angles lie in [-π, π]. The middle one lies in [-π/2, π/2], or in [0, π] where the first
+    and last axis are the same.
+    """
+    rule = convention(order)
+    array = numbers(matrices, (3, 3), "matrices")
+    flat = array.reshape(-1, 3, 3)
+    angles = np.empty((len(flat), 3))
+    for start in range(0, len(flat), BLOCK):
+        angles[start : start + BLOCK] = extract(flat[start : start + BLOCK], rule).T
+    return angles.reshape(array.shape[:-1])
+
+
+def extract(matrices: Floats, rule: Convention) -> Floats:
+    """Principal angles (3, n) of finite matrices (n, 3, 3)."""
+    m = elements(matrices)
+    i, j, k = rule.axes
+    if rule.repeats:
+        cos_last, sin_last = -rule.parity * m[k, i], rule.parity * m[j, i]
+    else:
+        cos_last, sin_last = m[i, i], m[j, i]
+    radius = np.sqrt(cos_last * cos_last + sin_last * sin_last)
+    cos_last = np.where(radius == 0, 1.0, cos_last)
+
+    # Undo the last rotation and read the first from what remains, so that whatever noise does to one
+    # outer angle at lock, the other makes up for. atan2 ignores the common factor `radius`.
+    if rule.repeats:
+        middle = np.arctan2(rule.parity * radius, m[i, i])
+        other = m[k]
+    else:
+        middle = np.arctan2(-m[k, i], radius)
+        other = -m[i]
+    first = np.arctan2(-cos_last * m[j, k] - sin_last * other[k], cos_last * m[j, j] + sin_last * other[j])
+
+    angles = np.empty((3, len(matrices)))
+    for slot, angle in zip(rule.slots, (first, middle, np.arctan2(sin_last, cos_last))):
+        angles[slot] = rule.parity * angle + 0.0  # adding zero turns -0.0 into 0.0
+    return angles

@@ -1,0 +1,65 @@
+"""Quaternions (w, x, y, z) and axis-angle (angle, x, y, z) to and from matrices."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, elements, numbers
+
+
+def quaternion_to_matrix(quaternions: ArrayLike) -> Floats:
+    """Quaternions (..., 4) of any non-zero length to rotation matrices (..., 3, 3)."""
+    array = numbers(quaternions, (4,), "quaternions")
+    length = np.linalg.norm(array, axis=-1)
+    if not length.all():
+        raise ValueError("a quaternion of zero length is no rotation")
+    return unit_to_matrix((array / length[..., None]).reshape(-1, 4).T).reshape(*array.shape[:-1], 3, 3)
+
+
+def unit_to_matrix(poses: Floats) -> Floats:
+    """Unit quaternions (4, n), unchecked, to matrices (n, 3, 3)."""
+    w, x, y, z = poses * np.sqrt(2)
+    entries = [
+        *(1 - y * y - z * z, x * y - w * z, x * z + w * y),
+        *(x * y + w * z, 1 - x * x - z * z, y * z - w * x),
+        *(x * z - w * y, y * z + w * x, 1 - x * x - y * y),
+    ]
+    return np.array(entries).T.reshape(-1, 3, 3)
+
+
+def matrix_to_quaternion(matrices: ArrayLike) -> Floats:
+    """Rotation matrices (..., 3, 3) to unit quaternions (..., 4) with w >= 0."""
+    array = numbers(matrices, (3, 3), "matrices")
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = elements(array.reshape(-1, 3, 3))
+    # Each row is the quaternion times one of its components; the largest has the least cancellation.
+    rows = np.array(
+        [
+            [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
+            [zy - yz, 1 + xx - yy - zz, xy + yx, xz + zx],
+            [xz - zx, xy + yx, 1 - xx + yy - zz, yz + zy],
+            [yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz],
+        ]
+    )
+    best = rows[rows.diagonal().argmax(axis=1), :, np.arange(len(xx))]
+    best /= np.copysign(np.linalg.norm(best, axis=1), best[:, 0])[:, None]
+    return best.reshape(*array.shape[:-2], 4)
+
+
+def axis_angle_to_matrix(axis_angles: ArrayLike) -> Floats:
+    """(angle, x, y, z), as Blender stores it, (..., 4) to matrices (..., 3, 3). A zero axis turns nothing."""
+    array = numbers(axis_angles, (4,), "axis_angles")
+    return quaternion_to_matrix(np.moveaxis(axis_angle_to_unit(np.moveaxis(array, -1, 0)), 0, -1))
+
+
+def matrix_to_axis_angle(matrices: ArrayLike) -> Floats:
+    """Matrices (..., 3, 3) to (angle, x, y, z) (..., 4): angle in [0, π], unit axis (+Y for no rotation)."""
+    quaternions = matrix_to_quaternion(matrices)
+    sine = np.linalg.norm(quaternions[..., 1:], axis=-1, keepdims=True)
+    axis = np.where(sine > 0, quaternions[..., 1:] / np.where(sine > 0, sine, 1), (0.0, 1.0, 0.0))
+    return np.concatenate([2 * np.arctan2(sine, quaternions[..., :1]), axis], axis=-1)
+
+
+def axis_angle_to_unit(values: Floats) -> Floats:
+    """Axis-angle (4, ...) to unit quaternions (4, ...)."""
+    length = np.sqrt((values[1:] ** 2).sum(axis=0))
+    half = np.where(length > 0, values[0] / 2, 0.0)
+    return np.concatenate([np.cos(half)[None], values[1:] * (np.sin(half) / np.where(length > 0, length, 1))])
