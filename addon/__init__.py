@@ -1,0 +1,36 @@
+"""Unflip: flip-free rotation curves for Blender, with every keyed pose kept."""
+
+from . import rotation
+from .api import check, convert, fix, rank_orders
+from .errors import OptionError, TargetError, UnflipError
+from .planning.report import Report
+
+__all__ = [
+    "OptionError",
+    "Report",
+    "TargetError",
+    "UnflipError",
+    "check",
+    "convert",
+    "fix",
+    "rank_orders",
+    "register",
+    "rotation",
+    "unregister",
+]
+
+
+def register() -> None:
+    """Called by Blender when the add-on is enabled."""
+    from . import cli, ui
+
+    ui.register()
+    cli.register()
+
+
+def unregister() -> None:
+    """Called by Blender when the add-on is disabled."""
+    from . import cli, ui
+
+    cli.unregister()
+    ui.unregister()

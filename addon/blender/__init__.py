@@ -1,0 +1,1 @@
+"""Finding, reading and writing curves: the layer between Blender's data and the planners."""

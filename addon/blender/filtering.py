@@ -1,0 +1,81 @@
+"""The filter's way through the file: read, plan, write, report, one track at a time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from ..planning.draft import Draft
+from ..planning.filter import Plan, plan_filter
+from ..planning.report import Report, TrackReport
+from ..planning.track import NO_FRAMES, FilterOptions, Window
+from .aligning import Alignment, align
+from .dependents import Dependents
+from .index import Index, Site
+from .reader import read_site
+from .transaction import Transaction
+from .writer import write_edit
+
+Observer = Callable[[Site, TrackReport, Plan | None], None]
+
+
+@dataclass(frozen=True)
+class Request:
+    index: Index
+    sites: Mapping[Site, Window]
+    options: FilterOptions
+    order: str | None = None
+    align_strips: bool = False
+
+    def plan(self, site: Site) -> tuple[Plan | None, TrackReport]:
+        track, entry = read_site(self.index, site, self.order)
+        if track is None:
+            return None, entry
+        # A site outside the request is read only as a neighbour to align with, just as it is.
+        return plan_filter(track, replace(self.options, frames=self.sites.get(site, NO_FRAMES))), entry
+
+    def draft(self, site: Site) -> Draft | None:
+        plan = self.plan(site)[0]
+        return plan.draft if plan else None
+
+
+def run_filter(request: Request, *, write: bool, observe: Observer | None = None) -> Report:
+    """`observe` sees each track once it is done."""
+    report = Report("fix" if write else "check")
+    dependents = Dependents(request.index)
+    alignment = align(request.index, list(request.sites), request.draft) if request.align_strips else Alignment()
+    with Transaction() as transaction:
+        for site in request.sites:
+            plan, entry = request.plan(site)
+            if plan:
+                if site in alignment.shifts:
+                    alignment.shifts[site].apply(plan.draft)
+                    entry.aligned = True
+                if site in alignment.failures:
+                    entry.warnings.append(alignment.failures[site])
+                carry_out(plan, site, entry, dependents, transaction if write else None)
+            report.tracks.append(entry)
+            if observe:
+                observe(site, entry, plan)
+    return report
+
+
+def carry_out(
+    plan: Plan,
+    site: Site,
+    entry: TrackReport,
+    dependents: Dependents,
+    transaction: Transaction | None,
+    *,
+    read_back: bool = False,
+) -> None:
+    """Enter a plan in the report and, given a transaction, write it."""
+    entry.flips, entry.spins, entry.swings = plan.flips, plan.spins, plan.swings
+    entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
+    entry.warnings += plan.warnings
+    edits = plan.draft.edits()
+    if edits:
+        entry.changed = True
+        entry.warnings += dependents.warnings(site, set(edits))
+    for n, edit in edits.items():
+        entry.keys_added += len(edit.result) - len(edit.original)
+        if transaction:
+            entry.keys_pinned += write_edit(transaction, site.fcurves[n], edit, read_back=read_back)

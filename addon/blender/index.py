@@ -1,0 +1,155 @@
+"""Who plays what in the open file. Built anew for each call, and only as far as that call asks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import bpy
+
+from ..planning.curve import CONSTANT
+from ..planning.forms import AXIS_ANGLE, MODES, QUATERNION
+from ..rotation.conventions import BLENDER_ORDERS
+from .clips import Address, Clip, ClipKey, clips_in, played_by, rotation_curves, set_aside_by_tweak_mode
+from .keys import read_curve
+
+_MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), start=-1))
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where a track lives."""
+
+    clip: Clip
+    bone: str | None
+    property_name: str
+
+    @property
+    def address(self) -> Address:
+        return self.bone, self.property_name
+
+    @property
+    def fcurves(self) -> dict[int, Any]:
+        return self.clip.rotations[self.address]
+
+
+def owner_in(obj: Any, bone: str | None) -> Any:
+    """The object itself or its pose bone; None where it has no such bone."""
+    return obj if bone is None else obj.pose and obj.pose.bones.get(bone)
+
+
+def sites_in(clip: Clip) -> Iterator[Site]:
+    return (Site(clip, bone, name) for bone, name in clip.rotations if name != "rotation_mode")
+
+
+class Index:
+    def __init__(self) -> None:
+        self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
+        self._assigned: dict[Any, list[Clip]] = {}
+        self._users: dict[Clip, list[Any]] = {}
+        self._guesses: dict[Clip, list[Any]] = {}
+        self._drivers: dict[Any, dict[Address, dict[int, Any]]] = {}
+        self._mode_curves: dict[Any, dict[str | None, list[Any]]] = {}
+        for obj in bpy.data.objects:
+            if clips := [self.clips[key] for key in dict.fromkeys(_clip_keys(obj)) if key in self.clips]:
+                self._assigned[obj] = clips
+                for clip in clips:
+                    self._users.setdefault(clip, []).append(obj)
+
+    def assigned(self, obj: Any) -> list[Clip]:
+        """The active action, NLA strips and Action constraints of `obj`."""
+        return self._assigned.get(obj, [])
+
+    def repertoire(self, obj: Any) -> list[Clip]:
+        """`assigned`, and the clips without a user that were made for `obj`."""
+        return self.assigned(obj) + self._unassigned.get(obj, [])
+
+    def players(self, clip: Clip) -> list[Any]:
+        """The objects that use `clip`, or failing that, those it was evidently made for."""
+        if clip not in self._users and clip not in self._guesses:
+            self._guesses[clip] = self._guess(clip)
+        return self._users.get(clip) or self._guesses[clip]
+
+    def drivers(self, obj: Any) -> dict[Address, dict[int, Any]]:
+        if obj not in self._drivers:
+            drivers = obj.animation_data.drivers if obj.animation_data else ()
+            self._drivers[obj] = rotation_curves(driver for driver in drivers if not driver.mute)
+        return self._drivers[obj]
+
+    def mode_curves(self, obj: Any, bone: str | None) -> list[Any]:
+        if obj not in self._mode_curves:
+            found = self._mode_curves[obj] = {}
+            for clip in self.assigned(obj):
+                for (name, property_name), fcurves in clip.rotations.items():
+                    if property_name == "rotation_mode":
+                        found.setdefault(name, []).extend(fcurves.values())
+        return self._mode_curves[obj].get(bone, [])
+
+    def modes(self, obj: Any, owner: Any, site: Site) -> set[str]:
+        """Every rotation mode that `owner` can be in while it plays `site`."""
+        if (site.bone, "rotation_mode") in self.drivers(obj):
+            return set(MODES)
+        return {owner.rotation_mode} | keyed_modes(site, self.mode_curves(obj, site.bone))
+
+    @cached_property
+    def _unassigned(self) -> dict[Any, list[Clip]]:
+        found: dict[Any, list[Clip]] = {}
+        for clip in self.clips.values():
+            if clip not in self._users:
+                for obj in self.players(clip):
+                    found.setdefault(obj, []).append(clip)
+        return found
+
+    @cached_property
+    def _rigs(self) -> dict[Any, set[str]]:
+        return {obj: set(obj.pose.bones.keys()) for obj in bpy.data.objects if obj.pose}
+
+    @cached_property
+    def _by_slot_name(self) -> dict[str, list[Any]]:
+        found: dict[str, list[Any]] = {}
+        for obj in bpy.data.objects:
+            last_slot = getattr(obj.animation_data, "last_slot_identifier", "")[2:]
+            for name in {obj.name, last_slot} - {"", "Slot", "Legacy Slot"}:
+                found.setdefault(name, []).append(obj)
+        return found
+
+    def _guess(self, clip: Clip) -> list[Any]:
+        named = self._by_slot_name.get(clip.slot_name or "", [])
+        bones = {bone for bone, _ in clip.rotations if bone is not None}
+        if not bones:
+            return named
+        # More than half, because clips outlive bones, and unrelated rigs share a name like "root".
+        matches = {rig: count for rig, names in self._rigs.items() if 2 * (count := len(bones & names)) > len(bones)}
+        most = max(matches.values(), default=0)
+        by_slot = [rig for rig in named if bones & self._rigs.get(rig, set())]
+        return by_slot or [rig for rig, count in matches.items() if count == most]
+
+
+def keyed_modes(site: Site, others: list[Any]) -> set[str]:
+    """The modes that keys on `rotation_mode` can set, in the site's own clip or among `others`."""
+    modes: set[str] = set()
+    for fcurve in [*site.clip.rotations.get((site.bone, "rotation_mode"), {}).values(), *others]:
+        curve = read_curve(fcurve)
+        if curve is None:
+            continue
+        modes.update(_MODE_BY_NUMBER[value] for value in set(curve.values) if value in _MODE_BY_NUMBER)
+        if fcurve.modifiers or not (curve.is_flat() or (curve["interpolation"][:-1] == CONSTANT).all()):
+            return set(MODES)  # it passes through the numbers in between
+    return modes
+
+
+def all_strips(animation: Any) -> list[Any]:
+    """Muted ones and those inside meta strips too."""
+    strips = [strip for track in animation.nla_tracks for strip in track.strips]
+    for strip in strips:
+        strips.extend(strip.strips)
+    return strips
+
+
+def _clip_keys(obj: Any) -> Iterator[ClipKey | None]:
+    if animation := obj.animation_data:
+        yield played_by(animation)
+        yield set_aside_by_tweak_mode(animation)
+        yield from map(played_by, all_strips(animation))
+    for owner in (obj, *(obj.pose.bones if obj.pose else ())):
+        yield from (played_by(constraint) for constraint in owner.constraints if constraint.type == "ACTION")

@@ -1,0 +1,66 @@
+"""Moving keys between F-Curves and arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..planning.curve import HANDLES, SELECTION, Curve, Detail
+
+_POINTS = ("co", *HANDLES)
+# Blender copies a buffer of exactly its own type directly, and any other item by item, ten times slower.
+_TYPES: dict[str, Any] = {
+    **dict.fromkeys((*_POINTS, "back", "amplitude", "period"), np.float32),
+    **dict.fromkeys(SELECTION, np.bool_),
+}
+
+
+def get(points: Any, name: str) -> Detail:
+    """One property of all `points`, in Blender's own number type."""
+    width = 2 if name in _POINTS else 1
+    array = np.empty(len(points) * width, dtype=_TYPES.get(name, np.uint8))
+    points.foreach_get(name, array)
+    return array.reshape(-1, 2) if width == 2 else array
+
+
+def put(fcurve: Any, arrays: Mapping[str, Detail]) -> None:
+    """Set properties of all keys. To change the number of keys, give every property."""
+    points = fcurve.keyframe_points
+    count = len(arrays["co"]) if "co" in arrays else len(points)
+    if count < len(points):
+        points.clear()
+    if count > len(points):
+        points.add(count - len(points))
+    for name, array in arrays.items():
+        points.foreach_set(name, np.ascontiguousarray(array, dtype=_TYPES.get(name, np.uint8)).ravel())
+
+
+def packed(arrays: Mapping[str, Detail]) -> dict[str, bytes]:
+    """Arrays as `get` returns them, as bytes."""
+    return {name: array.tobytes() for name, array in arrays.items()}
+
+
+def unpacked(data: Mapping[str, bytes]) -> dict[str, Detail]:
+    arrays = {name: np.frombuffer(raw, dtype=_TYPES.get(name, np.uint8)).copy() for name, raw in data.items()}
+    return {name: array.reshape(-1, 2) if name in _POINTS else array for name, array in arrays.items()}
+
+
+def positions(curve: Curve) -> Detail:
+    array = np.empty((len(curve), 2), dtype=np.float32)
+    array[:, 0], array[:, 1] = curve.frames, curve.values
+    return array
+
+
+def read_curve(fcurve: Any) -> Curve | None:
+    """Key frames and values now, the rest on demand: so use it before the F-Curve changes. None if empty."""
+    points = fcurve.keyframe_points
+    if len(points):
+        frames, values = np.array(get(points, "co").T, dtype=np.float64, order="C")
+        return Curve(frames, values, lambda name: _widened(get(points, name)), fcurve.extrapolation == "LINEAR")
+    if len(fcurve.sampled_points):
+        return Curve.polyline(*get(fcurve.sampled_points, "co").T.astype(np.float64))
+    return None
+
+
+def _widened(array: Detail) -> Detail:
+    return array.astype(np.float64) if array.dtype == np.float32 else array

@@ -1,0 +1,52 @@
+"""What F-Curve modifiers allow, and copying them."""
+
+from typing import Any
+
+Settings = dict[str, Any]
+
+_COSMETIC = ("name", "active", "show_expanded")
+
+
+def is_plain_cycle(modifier: Any) -> bool:
+    fades = modifier.use_restricted_range and (modifier.blend_in or modifier.blend_out)
+    return modifier.type == "CYCLES" and not fades and not (modifier.use_influence and modifier.influence < 1)
+
+
+def only_adds(modifier: Any) -> bool:
+    """Whether it adds something that does not depend on the curve, so that shifted keys shift the result."""
+    if modifier.type == "NOISE":
+        return modifier.blend_type != "MULTIPLY"
+    return modifier.type in ("GENERATOR", "FNGENERATOR") and modifier.use_additive
+
+
+def label(modifier: Any) -> str:
+    return modifier.bl_rna.properties["type"].enum_items[modifier.type].name
+
+
+def settings_of(modifier: Any) -> Settings:
+    settings: Settings = {"type": modifier.type}
+    for prop in modifier.bl_rna.properties:
+        if not prop.is_readonly and prop.type != "COLLECTION":
+            value = getattr(modifier, prop.identifier)
+            settings[prop.identifier] = tuple(value) if getattr(prop, "is_array", False) else value
+    if modifier.type == "ENVELOPE":
+        settings["control_points"] = [(point.frame, point.min, point.max) for point in modifier.control_points]
+    return settings
+
+
+def behaviour(modifier: Any) -> tuple[object, ...]:
+    """Equal for modifiers that do the same."""
+    return tuple(value for name, value in settings_of(modifier).items() if name not in _COSMETIC)
+
+
+def replace_all(fcurve: Any, stack: list[Settings]) -> None:
+    for modifier in list(fcurve.modifiers):
+        fcurve.modifiers.remove(modifier)
+    for settings in stack:
+        modifier = fcurve.modifiers.new(settings["type"])
+        plain = {name: value for name, value in settings.items() if name not in ("type", "control_points")}
+        for name, value in [*plain.items()] * 2:  # twice, because the ends of a range clamp each other
+            setattr(modifier, name, value)
+        for frame, low, high in settings.get("control_points", ()):
+            point = modifier.control_points.add(frame)
+            point.min, point.max = low, high

@@ -1,0 +1,88 @@
+"""An object or pose bone with all its rotation tracks: the unit that has a rotation mode."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..errors import TargetError
+from ..planning.filter import plan_filter
+from ..planning.forms import AXIS_ANGLE, QUATERNION, Form, form_of
+from ..planning.motion import Motion
+from ..planning.orders import OrderScore, rank
+from ..planning.report import TrackReport
+from ..planning.track import FilterOptions, Track
+from ..rotation.arrays import Floats
+from .index import Index, Site, owner_in, sites_in
+from .reader import blank_report, owners_of, read_channels
+from .targets import Targets
+
+
+@dataclass(frozen=True)
+class Owner:
+    index: Index = field(compare=False)
+    obj: Any
+    bone: str | None
+
+    @classmethod
+    def of(cls, index: Index, owner: Any) -> "Owner":
+        if not isinstance(owner, bpy.types.Object | bpy.types.PoseBone):
+            raise TargetError(f"the owner must be an object or a pose bone, not {type(owner).__name__}")
+        return next(owners_in(index, Targets.of(owner)))
+
+    @cached_property
+    def struct(self) -> Any:
+        return owner_in(self.obj, self.bone)
+
+    @property
+    def name(self) -> str:
+        return self.obj.name if self.bone is None else f"{self.obj.name} / {self.bone}"
+
+    def sites(self, form: Form) -> list[Site]:
+        """Its tracks of one form, delta included, in every action, whether they play or not."""
+        names = [name for name in (form.property_name, f"delta_{form.property_name}") if hasattr(self.struct, name)]
+        clips = self.index.repertoire(self.obj)
+        return [Site(clip, self.bone, name) for clip in clips for name in names if (self.bone, name) in clip.rotations]
+
+    @cached_property
+    def source(self) -> Form:
+        """The form of its animation: that of its mode, unless a switch by hand left only dead curves."""
+        forms = [form_of(mode) for mode in (self.struct.rotation_mode, QUATERNION, AXIS_ANGLE)]
+        return next((form for form in forms if self.sites(form)), forms[0])
+
+    def track(self, site: Site, entry: TrackReport) -> Track | None:
+        channels = read_channels(self.index, site, owners_of(self.index, site), entry)
+        return Track((self.source.mode,), channels) if channels else None
+
+    def motions(self) -> Iterator[Floats]:
+        """The poses of each track, with its flips fixed; or else the unanimated pose."""
+        tracks = filter(None, (self.track(site, blank_report(site, self.obj)) for site in self.sites(self.source)))
+        animated = False
+        for track in tracks:
+            motion = Motion(plan_filter(track, FilterOptions(), with_swings=False).draft.curves, self.source)
+            poses = motion.poses(motion.sample_frames())
+            animated = True
+            yield poses[:, np.isfinite(poses).all(axis=0)]
+        if not animated:
+            form = form_of(self.struct.rotation_mode)
+            yield form.poses(np.array(getattr(self.struct, form.property_name), dtype=np.float64)[:, None])
+
+    def ranking(self) -> list[OrderScore]:
+        return rank(self.motions())
+
+
+def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
+    """An object that is named directly counts with all its bones. Otherwise only animated owners count."""
+    for obj, named in targets.objects.items():
+        if named:
+            yield from (Owner(index, obj, bone) for bone in [None, *(obj.pose.bones.keys() if obj.pose else ())])
+    for obj, bones in targets.bones.items():
+        yield from (Owner(index, obj, bone) for bone in bones)
+    for clip in index.clips.values():
+        everyone = targets.whole_file or clip.action in targets.actions
+        for obj in index.players(clip):
+            if everyone or targets.objects.get(obj) is False:
+                yield from (Owner(index, obj, site.bone) for site in sites_in(clip) if owner_in(obj, site.bone))

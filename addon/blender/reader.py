@@ -1,0 +1,119 @@
+"""From a site in the file to a track for the planners."""
+
+from typing import Any
+
+import numpy as np
+
+from ..planning import notes
+from ..planning.curve import Curve
+from ..planning.forms import MODES, form_of
+from ..planning.notes import Note
+from ..planning.report import TrackReport
+from ..planning.track import Channel, Track
+from . import modifiers
+from .clips import is_read_only
+from .index import Index, Site, keyed_modes, owner_in
+from .keys import read_curve
+
+_MODES_BY_PROPERTY = {
+    name: tuple(mode for mode in MODES if form_of(mode).property_name == name)
+    for name in {form_of(mode).property_name for mode in MODES}
+}
+
+
+def modes_playing(property_name: str) -> tuple[str, ...]:
+    return _MODES_BY_PROPERTY[property_name.removeprefix("delta_")]
+
+
+def owners_of(index: Index, site: Site) -> dict[Any, Any]:
+    """The owner of `site` in each object that plays its clip."""
+    owners = {obj: owner_in(obj, site.bone) for obj in index.players(site.clip)}
+    return {obj: owner for obj, owner in owners.items() if hasattr(owner, site.property_name)}
+
+
+def blank_report(site: Site, obj: Any) -> TrackReport:
+    clip = site.clip
+    return TrackReport(obj and obj.name, site.bone, clip.action.name, clip.slot_name, site.property_name, None)
+
+
+def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track | None, TrackReport]:
+    """The track and the start of its report. Where nothing plays there is no track, and the report says why."""
+    players, owners = index.players(site.clip), owners_of(index, site)
+    entry = blank_report(site, next(iter(owners or players), None))
+    possible = modes_playing(site.property_name)
+    if players and not owners:
+        entry.skipped.append(notes.MISSING_BONE)
+        return None, entry
+
+    in_use = {mode for obj, owner in owners.items() for mode in index.modes(obj, owner, site)}
+    if not owners:
+        in_use = keyed_modes(site, []) or set(possible if order not in possible else [order])
+    modes = tuple(mode for mode in possible if mode in in_use)
+    if not modes:
+        entry.skipped.append(notes.DORMANT.about(mode=", ".join(sorted(in_use))))
+        return None, entry
+
+    doubt = None
+    if len(modes) == 1:
+        entry.order = modes[0]
+    elif owners:
+        doubt = notes.MIXED_ORDERS.about(orders=", ".join(modes))
+    else:
+        doubt = notes.UNKNOWN_ORDER
+        entry.skipped.append(doubt)
+    channels = read_channels(index, site, owners, entry)
+    return (Track(modes, channels, doubt) if channels else None), entry
+
+
+def read_channels(index: Index, site: Site, owners: dict[Any, Any], entry: TrackReport) -> tuple[Channel, ...]:
+    form = form_of(modes_playing(site.property_name)[0])
+    action = site.clip.action
+    linked = notes.LINKED.about(what=f"Action {action.name!r}") if is_read_only(action) else None
+    driven = {n for obj in owners for n in index.drivers(obj).get(site.address, ())}
+    keyed: dict[int, Channel] = {}
+    silent: dict[int, Note] = {}
+    for n, fcurve in site.fcurves.items():
+        if n >= len(form.axes):
+            continue
+        group, axis = fcurve.group, form.axes[n]
+        if n in driven:
+            silent[n] = notes.DRIVEN.about(axis=axis)
+        elif fcurve.mute or not fcurve.is_valid or (group and group.mute):
+            silent[n] = notes.MUTED.about(axis=axis)
+        elif (curve := read_curve(fcurve)) is not None:
+            locked = notes.LOCKED.about(axis=axis) if fcurve.lock or (group and group.lock) else None
+            sampled = None if len(fcurve.keyframe_points) else notes.SAMPLED.about(axis=axis)
+            keyed[n] = _channel(fcurve, curve, axis, linked or locked or sampled)
+        elif fcurve.modifiers:
+            silent[n] = notes.MODIFIER.about(kind=modifiers.label(fcurve.modifiers[0]), axis=axis)
+    entry.skipped += silent.values()
+    if not keyed:
+        entry.skipped += [] if silent else [notes.EMPTY]
+        return ()
+
+    for n, axis in enumerate(form.axes):
+        if n not in keyed:
+            values = [getattr(owner, site.property_name)[n] for owner in owners.values()]
+            first_frame = np.nan_to_num(next(iter(keyed.values())).curve.frames[:1], posinf=0, neginf=0)
+            keyed[n] = Channel(
+                Curve.polyline(first_frame, np.array(values[:1] or form.rest[n : n + 1])),
+                keyed=False,
+                steady=len(set(values)) == 1 and n not in driven and n not in silent,
+                frozen=silent.get(n) or (notes.DRIVEN if n in driven else notes.UNKEYED).about(axis=axis),
+            )
+    return tuple(keyed[n] for n in range(len(form.axes)))
+
+
+def _channel(fcurve: Any, curve: Curve, axis: str, frozen: Note | None) -> Channel:
+    unmirrorable, adds_offset = None, False
+    cycle: tuple[object, ...] = ()
+    for modifier in fcurve.modifiers:
+        if modifier.mute:
+            continue
+        if modifiers.is_plain_cycle(modifier):
+            cycle = modifiers.behaviour(modifier)
+            adds_offset = "REPEAT_OFFSET" in (modifier.mode_before, modifier.mode_after)
+        else:
+            unmirrorable = notes.MODIFIER.about(kind=modifiers.label(modifier), axis=axis)
+            frozen = frozen or (None if modifiers.only_adds(modifier) else unmirrorable)
+    return Channel(curve, frozen=frozen, unmirrorable=unmirrorable, cycle=cycle, cycle_adds_offset=adds_offset)

@@ -1,0 +1,49 @@
+"""Scene frames and an action's own frames, which NLA strips shift and scale against each other."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..planning.track import NO_FRAMES, Window
+from .clips import Clip, played_by
+from .index import all_strips
+
+
+def action_frame(strip: Any, frame: float) -> float:
+    """The frame of its action that `strip` plays at a scene frame."""
+    length = strip.action_frame_end - strip.action_frame_start
+    elapsed = (min(max(frame, strip.frame_start), strip.frame_end) - strip.frame_start) / strip.scale
+    if length > 0 and elapsed > length:
+        elapsed = (elapsed - 1e-4) % length
+    return strip.action_frame_end - elapsed if strip.use_reverse else strip.action_frame_start + elapsed
+
+
+def _strips_of(obj: Any, clip: Clip) -> list[Any]:
+    """The strips that place `clip` in time, the tweaked one first. None do for a plain active action."""
+    animation = obj and obj.animation_data
+    if not animation or (played_by(animation) == clip.key and not animation.use_tweak_mode):
+        return []
+    return sorted((s for s in all_strips(animation) if played_by(s) == clip.key), key=lambda s: not s.active)
+
+
+def to_scene(obj: Any, clip: Clip) -> Callable[[float], float]:
+    """A function from the clip's frames to where `obj` first plays them, or the editor shows them."""
+    strips = _strips_of(obj, clip)
+    if not strips:
+        return float
+    if obj.animation_data.use_tweak_mode and played_by(obj.animation_data) == clip.key:
+        return obj.animation_data.nla_tweak_strip_time_to_scene
+    strip = strips[0]
+    origin, pace = (strip.action_frame_end, -strip.scale) if strip.use_reverse else (strip.action_frame_start, strip.scale)
+    return lambda frame: strip.frame_start + (frame - origin) * pace
+
+
+def played_during(obj: Any, clip: Clip, scene_frames: Window) -> Window:
+    """The range of the clip's frames that `obj` plays within a range of scene frames."""
+    strips, ends = _strips_of(obj, clip), []
+    for strip in strips:
+        first, last = max(scene_frames[0], strip.frame_start), min(scene_frames[1], strip.frame_end)
+        if first <= last:
+            part = [action_frame(strip, first), action_frame(strip, last)]
+            repeats = abs(abs(part[1] - part[0]) * strip.scale - (last - first)) > 0.01
+            ends += [strip.action_frame_start, strip.action_frame_end] if repeats else part
+    return (min(ends), max(ends)) if ends else NO_FRAMES if strips else scene_frames

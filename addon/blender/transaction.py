@@ -1,0 +1,151 @@
+"""All writing goes through here, so that a failure can put everything back."""
+
+import marshal
+import tempfile
+from collections.abc import Callable, Mapping
+from types import TracebackType
+from typing import Any
+
+import bpy
+
+from ..planning.curve import DETAILS, Detail
+from . import keys, modifiers
+from .clips import Clip
+
+MEMORY_LIMIT = 4 << 20  # bytes of old keys kept in memory; more go to a temporary file
+EVERYTHING = ("co", *DETAILS)
+CURVE_SETTINGS = ("extrapolation", "auto_smoothing", "color_mode", "color", "select", "hide", "lock", "mute")
+
+
+def _plain(value: Any) -> Any:
+    return value if isinstance(value, str | int | float) else tuple(value)
+
+
+class Transaction:
+    """A context manager. Leaving it by any exception, Ctrl+C too, restores what was written."""
+
+    def __init__(self) -> None:
+        self._undo: list[Callable[[], object]] = []
+        self._to_finish: list[Callable[[], object]] = []
+        self._touched: set[Any] = set()
+
+    def __enter__(self) -> "Transaction":
+        self._journal = tempfile.SpooledTemporaryFile(MEMORY_LIMIT)
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        try:
+            if error is None:
+                for step in self._to_finish:
+                    step()
+                self._undo.clear()
+        finally:
+            self.roll_back((0, 0))
+            self._journal.close()
+            self._show()
+
+    def savepoint(self) -> tuple[int, int]:
+        return len(self._undo), len(self._to_finish)
+
+    def roll_back(self, savepoint: tuple[int, int]) -> None:
+        del self._to_finish[savepoint[1] :]
+        while len(self._undo) > savepoint[0]:
+            self._undo[-1]()
+            self._undo.pop()  # only now, so that a step cut short by Ctrl+C is taken again
+
+    def set(self, struct: Any, name: str, value: Any) -> None:
+        old = _plain(getattr(struct, name))
+        if old != _plain(value):
+            self._touched.add(struct.id_data)
+            self._undo.append(lambda: setattr(struct, name, old))
+            setattr(struct, name, value)
+
+    def remember(self, struct: Any, name: str) -> None:
+        """Restore a property that Blender is about to change as a side effect."""
+        old = _plain(getattr(struct, name))
+        self._undo.append(lambda: setattr(struct, name, old))
+
+    def remember_keys(self, fcurve: Any) -> None:
+        """After this, the curve's keys may be changed in any way."""
+        self._touched.add(fcurve.id_data)
+        load = self._store_keys(fcurve)
+        self._undo.append(lambda: keys.put(fcurve, load()))
+
+    def move_keys(self, fcurve: Any, old: Detail, new: Detail) -> None:
+        """The fast way, for keys whose handles are all Blender's to compute.
+
+        That happens last, so until then the old handles need no saving.
+        """
+        self._touched.add(fcurve.id_data)
+        load = self._store({"co": old})
+        recomputed = False
+
+        def recompute() -> None:
+            nonlocal recomputed
+            recomputed = True
+            fcurve.keyframe_points.handles_recalc()
+
+        def restore() -> None:
+            keys.put(fcurve, load())
+            if recomputed:
+                fcurve.keyframe_points.handles_recalc()
+
+        self._undo.append(restore)
+        self._to_finish.append(recompute)
+        keys.put(fcurve, {"co": new})
+
+    def set_modifiers(self, fcurve: Any, stack: list[modifiers.Settings]) -> None:
+        """Call `remember_keys` first: a Cycles modifier moves automatic handles."""
+        old = [modifiers.settings_of(modifier) for modifier in fcurve.modifiers]
+        if old != stack:
+            self._undo.append(lambda: modifiers.replace_all(fcurve, old))
+            modifiers.replace_all(fcurve, stack)
+
+    def add_curve(self, clip: Clip, data_path: str, index: int, like: Any) -> Any:
+        self._touched.add(clip.action)
+        fcurve = clip.new_curve(data_path, index, like.group.name if like.group else "")
+        self._undo.append(lambda: clip.container.fcurves.remove(fcurve))
+        for name in CURVE_SETTINGS:
+            setattr(fcurve, name, getattr(like, name))
+        return fcurve
+
+    def remove_curve(self, clip: Clip, fcurve: Any) -> None:
+        """Remove a curve that this transaction changes in no other way."""
+        self._touched.add(clip.action)
+        place = (fcurve.data_path, fcurve.array_index, fcurve.group.name if fcurve.group else "")
+        settings = {name: _plain(getattr(fcurve, name)) for name in CURVE_SETTINGS}
+        stack = [modifiers.settings_of(modifier) for modifier in fcurve.modifiers]
+        load = self._store_keys(fcurve)
+
+        def restore() -> None:
+            again = clip.new_curve(*place)
+            for name, value in settings.items():
+                setattr(again, name, value)
+            modifiers.replace_all(again, stack)
+            keys.put(again, load())
+
+        clip.container.fcurves.remove(fcurve)
+        self._undo.append(restore)
+
+    def _store_keys(self, fcurve: Any) -> Callable[[], Mapping[str, Detail]]:
+        points = fcurve.keyframe_points
+        return self._store({name: keys.get(points, name) for name in EVERYTHING})
+
+    def _store(self, arrays: Mapping[str, Detail]) -> Callable[[], Mapping[str, Detail]]:
+        position = self._journal.seek(0, 2)
+        size = self._journal.write(marshal.dumps(keys.packed(arrays)))
+        self._journal.flush()  # a full disk has to show before the curve is written, not during a roll-back
+
+        def load() -> Mapping[str, Detail]:
+            self._journal.seek(position)
+            return keys.unpacked(marshal.loads(self._journal.read(size)))
+
+        return load
+
+    def _show(self) -> None:
+        for datablock in self._touched:
+            datablock.update_tag()
+        for manager in bpy.data.window_managers if self._touched else ():
+            for window in manager.windows:
+                for area in window.screen.areas:
+                    area.tag_redraw()

@@ -1,0 +1,65 @@
+"""Writing the filter's edits."""
+
+from typing import Any
+
+import numpy as np
+
+from ..planning.curve import DETAILS, HANDLE_TYPES, HANDLES
+from ..planning.draft import Edit
+from ..planning.reshaping import pinned
+from ..rotation.arrays import Mask
+from . import keys
+from .transaction import Transaction
+
+GENTLE_ROUNDS = 6  # after these, every held key is pinned
+
+
+def write_edit(transaction: Transaction, fcurve: Any, edit: Edit, *, read_back: bool = False) -> int:
+    """Returns the number of keys whose handles had to be pinned. `read_back`: handles are needed at once."""
+    result = edit.result
+    same_keys = len(result) == len(edit.original)
+    computed = result.computed_handles()
+    if same_keys and len(result) > 1 and computed.all() and not edit.held.any() and not read_back:
+        transaction.move_keys(fcurve, keys.positions(edit.original), keys.positions(result))
+        return 0
+
+    arrays = {name: result[name] for name in (HANDLES + HANDLE_TYPES if same_keys else DETAILS)}
+    transaction.remember_keys(fcurve)
+    keys.put(fcurve, {"co": keys.positions(result), **arrays})
+
+    # Blender smooths automatic handles along the whole curve, which would move poses that only other
+    # channels key. Pinning the keys next to the change usually holds all the rest in place.
+    pins = np.zeros(len(result), dtype=bool)
+    for attempt in range(GENTLE_ROUNDS + 2):
+        fcurve.keyframe_points.handles_recalc()
+        slipped = _slipped(fcurve, edit)
+        if not (slipped & ~pins).any():
+            break
+        if attempt >= GENTLE_ROUNDS:
+            pins |= edit.held.any(axis=0)
+        else:
+            causes = _nearest(edit.disturbed, slipped) & ~pins
+            pins |= causes if causes.any() else slipped
+        curve = pinned(result, pins, edit.seams)
+        keys.put(fcurve, {name: curve[name] for name in HANDLE_TYPES + HANDLES})
+    return int((pins & edit.original.has_key_at(result.frames)).sum())
+
+
+def _slipped(fcurve: Any, edit: Edit) -> Mask:
+    """The keys with a held handle that is no longer where it should be."""
+    slipped = np.zeros(len(edit.result), dtype=bool)
+    for held, side in zip(edit.held, HANDLES):
+        if held.any():
+            wanted = edit.result[side]
+            error = np.abs(keys.get(fcurve.keyframe_points, side) - wanted)
+            slipped |= held & (error > 2e-6 + 2.4e-7 * np.abs(wanted)).any(axis=1)
+    return slipped
+
+
+def _nearest(candidates: Mask, wanted: Mask) -> Mask:
+    """For each of the `wanted` keys, the nearest of the `candidates`."""
+    places = np.flatnonzero(candidates)
+    chosen = np.zeros_like(candidates)
+    if len(places):
+        chosen[places[np.searchsorted((places[:-1] + places[1:]) / 2, np.flatnonzero(wanted))]] = True
+    return chosen

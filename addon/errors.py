@@ -1,0 +1,13 @@
+"""The errors that Unflip raises itself, always before anything is written."""
+
+
+class UnflipError(Exception):
+    pass
+
+
+class TargetError(UnflipError, TypeError):
+    """A target is no object, pose bone, action or collection of the open file."""
+
+
+class OptionError(UnflipError, ValueError):
+    """An option has a value that cannot be used."""

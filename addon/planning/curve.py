@@ -1,0 +1,179 @@
+"""An F-Curve's keys as arrays, and their evaluation."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..rotation.arrays import Floats, Ints, Mask
+from .easing import eased
+
+# Blender's own numbers for these settings, as `foreach_get` delivers them.
+CONSTANT, LINEAR, BEZIER = 0, 1, 2
+FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = 0, 1, 2, 3, 4
+GENERATED = 5
+
+HANDLES = ("handle_left", "handle_right")
+HANDLE_TYPES = ("handle_left_type", "handle_right_type")
+SELECTION = ("select_control_point", "select_left_handle", "select_right_handle")
+SETTINGS = ("interpolation", "easing", "type", "back", "amplitude", "period")
+DETAILS = HANDLES + HANDLE_TYPES + SETTINGS + SELECTION
+
+SAME_FRAME = 1e-4  # Blender evaluates a frame this close to a key as the key itself
+KEY_SPACING = 0.011  # Blender merges keys within 0.01 frames at the next edit
+
+Detail = NDArray[Any]
+
+
+def stored(values: Floats) -> Floats:
+    """The values as they will come back from Blender, which keeps float32."""
+    return values.astype(np.float32).astype(np.float64)
+
+
+class Curve:
+    """Key frames and values. Each of `DETAILS` is fetched by `curve[name]` on first use. Never modified."""
+
+    def __init__(
+        self, frames: Floats, values: Floats, fetch: Callable[[str], Detail], extrapolates: bool = False
+    ) -> None:
+        self.frames = frames
+        self.values = values
+        self.extrapolates = extrapolates
+        self._fetch = fetch
+        self._details: dict[str, Detail] = {}
+
+    @classmethod
+    def polyline(cls, frames: Floats, values: Floats) -> "Curve":
+        """Straight lines through the points, for values that have no keys behind them."""
+
+        def fetch(name: str) -> Detail:
+            if name in HANDLES:
+                return np.column_stack([frames, values])
+            return np.full(len(frames), LINEAR if name == "interpolation" else 0, dtype=np.uint8)
+
+        return cls(frames, values, fetch)
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __getitem__(self, name: str) -> Detail:
+        if name not in self._details:
+            self._details[name] = self._fetch(name)
+        return self._details[name]
+
+    def loaded(self) -> "Curve":
+        """This curve, with nothing left to fetch."""
+        for name in DETAILS:
+            self[name]
+        return self
+
+    def changed(self, details: Mapping[str, Detail]) -> "Curve":
+        """The same keys with other `details`."""
+        return Curve(
+            self.frames, self.values, lambda n: details[n] if n in details else self[n], self.extrapolates
+        )
+
+    def moved(self, sign: Floats | float, offset: Floats | float) -> "Curve":
+        """Each key and its handles at `sign * value + offset`."""
+
+        def fetch(name: str) -> Detail:
+            if name not in HANDLES:
+                return self[name]
+            return np.column_stack([self[name][:, 0], sign * self[name][:, 1] + offset])
+
+        return Curve(self.frames, sign * self.values + offset, fetch, self.extrapolates)
+
+    def is_sound(self) -> bool:
+        """Whether all keys are finite and each comes after the one before."""
+        total = self.values.sum() + self.frames[0] + self.frames[-1]
+        return bool(np.isfinite(total) and (self.frames[1:] > self.frames[:-1]).all())
+
+    def is_flat(self) -> bool:
+        """Whether the curve holds one value at all times."""
+        level = self.values[0]
+        if (self.values != level).any() or (self["interpolation"] > BEZIER).any():
+            return False
+        if not self.extrapolates and not (self["interpolation"] == BEZIER).any():
+            return True
+        return all((self[side][:, 1] == level).all() for side in HANDLES)
+
+    def computed_handles(self) -> Mask:
+        """(2, n): the left and right handles that Blender derives from the keys around them."""
+        types = np.array([self[name] for name in HANDLE_TYPES])
+        return (types != FREE) & (types != ALIGNED)
+
+    def segment_at(self, frames: Floats) -> Ints:
+        """The last key at or before each frame; -1 before the first."""
+        return np.searchsorted(self.frames, frames + SAME_FRAME, side="right") - 1
+
+    def has_key_at(self, frames: Floats) -> Mask:
+        return np.abs(self.frames[self.segment_at(frames)] - frames) <= SAME_FRAME
+
+    def evaluate(self, frames: Floats) -> Floats:
+        """What Blender plays at `frames`, before modifiers."""
+        result = np.interp(frames, self.frames, self.values)
+        if (self["interpolation"][:-1] != LINEAR).any():
+            key = self.segment_at(frames)
+            kind = np.where(self.has_key_at(frames), CONSTANT, self["interpolation"][key])
+            kind[(key < 0) | (key == len(self) - 1)] = LINEAR
+            result[kind == CONSTANT] = self.values[key[kind == CONSTANT]]
+            if len(where := np.flatnonzero(kind == BEZIER)):
+                points = self.control_points(key[where])
+                result[where] = bezier(points[..., 1], bezier_parameter(points[..., 0], frames[where]))
+            for easing_kind in np.unique(kind[kind > BEZIER]):
+                where = np.flatnonzero(kind == easing_kind)
+                result[where] = self._eased(int(easing_kind), key[where], frames[where])
+        if self.extrapolates:
+            result += self.end_slope(0) * np.minimum(frames - self.frames[0], 0)
+            result += self.end_slope(-1) * np.maximum(frames - self.frames[-1], 0)
+        return result
+
+    def control_points(self, keys: Ints) -> Floats:
+        """(4, n, 2): the Bézier segments that start at `keys`, with overlong handles cut as Blender does."""
+        start = np.column_stack([self.frames[keys], self.values[keys]])
+        end = np.column_stack([self.frames[keys + 1], self.values[keys + 1]])
+        duration = (end - start)[:, :1]
+        out, into = self["handle_right"][keys] - start, self["handle_left"][keys + 1] - end
+        out, into = (arm * duration / np.maximum(np.abs(arm[:, :1]), duration) for arm in (out, into))
+        return np.array([start, start + out, end + into, end])
+
+    def end_slope(self, end: int) -> float:
+        """The slope of the extrapolation before the first key (`end` 0) or after the last (-1)."""
+        kind = self["interpolation"][end]
+        if not self.extrapolates or kind == CONSTANT or (kind == LINEAR and len(self) == 1):
+            return 0.0
+        neighbour = 1 if end == 0 else -2
+        x, y = (self.frames[neighbour], self.values[neighbour]) if kind == LINEAR else self[HANDLES[end]][end]
+        return float((y - self.values[end]) / (x - self.frames[end])) if x != self.frames[end] else 0.0
+
+    def _eased(self, kind: int, keys: Ints, frames: Floats) -> Floats:
+        return self.values[keys] + eased(
+            kind,
+            frames - self.frames[keys],
+            self.frames[keys + 1] - self.frames[keys],
+            self.values[keys + 1] - self.values[keys],
+            {name: self[name][keys] for name in ("easing", "back", "amplitude", "period")},
+        )
+
+
+def bezier(points: Floats, t: Floats) -> Floats:
+    rest = 1 - t
+    return rest * rest * (rest * points[0] + 3 * t * points[1]) + t * t * (3 * rest * points[2] + t * points[3])
+
+
+def bezier_parameter(times: Floats, frames: Floats) -> Floats:
+    """Where the Béziers with control `times` (4, n) reach `frames`: Newton's method inside a bracket."""
+    goal = (frames - times[0]) / (times[3] - times[0])
+    unit = (times - times[0]) / (times[3] - times[0])
+    t, low, high = goal, np.zeros_like(goal), np.ones_like(goal)
+    for _ in range(50):
+        miss = bezier(unit, t) - goal
+        found = ~(np.abs(miss) > 1e-9)
+        if found.all():
+            break
+        low, high = np.where(miss < 0, t, low), np.where(miss < 0, high, t)
+        slope = 3 * ((1 - t) ** 2 * unit[1] + 2 * t * (1 - t) * (unit[2] - unit[1]) + t * t * (1 - unit[2]))
+        guess = t - miss / np.maximum(slope, 1e-12)
+        t = np.where(found, t, np.where((low < guess) & (guess < high), guess, (low + high) / 2))
+    return t

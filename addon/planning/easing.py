@@ -1,0 +1,60 @@
+"""The values of Blender's easing interpolations, which are Robert Penner's family of curves."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..rotation.arrays import TURN, Floats
+
+BACK, BOUNCE, CIRC, CUBIC, ELASTIC, EXPO, QUAD, QUART, QUINT, SINE = range(3, 13)
+AUTOMATIC, EASE_IN, EASE_OUT, EASE_IN_OUT = range(4)
+
+
+def _bounce(u: Floats) -> Floats:
+    """Four parabolas of equal curvature, each half as wide as the one before."""
+    x = 2.75 * (1 - u)
+    centres, heights = np.array([0, 1.5, 2.25, 2.625]), np.array([1, 1 / 4, 1 / 16, 1 / 64])
+    return (heights[:, None] - (x - centres[:, None]) ** 2).max(axis=0)
+
+
+_EASE_IN: dict[int, Callable[[Floats], Floats]] = {
+    BOUNCE: _bounce,
+    CIRC: lambda u: 1 - np.sqrt(1 - u * u),
+    CUBIC: lambda u: u**3,
+    EXPO: lambda u: (2 ** (10 * u) - 1) / 1023,
+    QUAD: lambda u: u**2,
+    QUART: lambda u: u**4,
+    QUINT: lambda u: u**5,
+    SINE: lambda u: 1 - np.cos(u * np.pi / 2),
+}
+
+
+def eased(kind: int, time: Floats, duration: Floats, change: Floats, key: Mapping[str, np.ndarray]) -> Floats:
+    """How far a segment has moved after `time`. `key` holds its easing, back, amplitude and period."""
+    automatic = EASE_OUT if kind in (BACK, BOUNCE, ELASTIC) else EASE_IN
+    easing = np.where(key["easing"] == AUTOMATIC, automatic, key["easing"])
+    both = easing == EASE_IN_OUT
+    progress = time / duration
+    # Easing out is easing in, seen from the far end.
+    outward = np.where(both, progress >= 0.5, easing == EASE_OUT)
+    size = np.where(both, 0.5, 1.0)
+    u = np.clip(np.where(outward, 1 - progress, progress) / size, 0, 1)
+    if kind == ELASTIC:
+        period = np.where(key["period"] != 0, key["period"], duration * np.where(both, 0.45, 0.3))
+        moved = _elastic(u, (1 - u) * duration, change, key["amplitude"], period)
+    elif kind == BACK:
+        overshoot = key["back"] * np.where(both, 1.525, 1)
+        moved = change * u * u * (u + overshoot * (u - 1))
+    else:
+        moved = change * _EASE_IN[kind](u)
+    return np.where(outward, change - size * moved, size * moved)
+
+
+def _elastic(u: Floats, lead: Floats, change: Floats, amplitude: Floats, period: Floats) -> Floats:
+    """A growing wave that arrives at `change`, `lead` frames from now."""
+    strong = (amplitude >= np.abs(change)) & (amplitude != 0)
+    phase = np.where(strong, np.arcsin(change / np.where(strong, amplitude, np.inf)), np.pi / 2)
+    # A wave too weak to get there is blended up to full height over its last quarter period.
+    blend = np.minimum(4 * lead / np.abs(period), 1)
+    height = np.where(strong, amplitude, np.sign(change) * amplitude * blend + change * (1 - blend))
+    return height * 2 ** (10 * (u - 1)) * np.sin(TURN * lead / period + phase)

@@ -1,0 +1,37 @@
+"""What the report lists. Frames are the action's own; `start` is the key before the finding."""
+
+from typing import NamedTuple
+
+WRAP, LOCK = "wrap", "lock"
+KIND_LABELS = {WRAP: "wrap", "flip_180": "180° flip", "sign": "sign flip", LOCK: "gimbal lock key"}
+
+
+class Flip(NamedTuple):
+    start: float
+    frame: float
+    kind: str
+    axes: str
+    fixable: bool
+    worth_a_look: bool
+
+
+class Spin(NamedTuple):
+    start: float
+    frame: float
+    axes: str
+    degrees: float
+
+
+class Swing(NamedTuple):
+    start: float
+    frame: float
+    degrees: float
+    better_order: str | None
+
+
+class Conversion(NamedTuple):
+    source: str
+    target: str
+    keys_before: int
+    keys_after: int
+    max_error: float  # degrees

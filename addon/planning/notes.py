@@ -1,0 +1,165 @@
+"""Everything Unflip says about what it left alone or wants looked at: a cause, and what to do."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Note:
+    code: str  # stable, for programs
+    reason: str
+    advice: str
+
+    def about(self, **names: object) -> "Note":
+        """This note with its blanks filled in."""
+        return Note(self.code, self.reason.format(**names), self.advice.format(**names))
+
+    def __str__(self) -> str:
+        return f"{self.reason} {self.advice}"
+
+
+# Curves that cannot be changed
+LINKED = Note("linked", "{what} belongs to a library, so changes here would be lost.", "Work in the library, or make it local.")
+LOCKED = Note("locked", "The {axis} curve or its group is locked.", "Unlock it and run again.")
+SAMPLED = Note("sampled", "The {axis} curve is baked to samples.", "Use Samples to Keys and run again.")
+MUTED = Note("muted", "The {axis} curve is muted or disabled.", "Unmute it and run again.")
+UNKEYED = Note("unkeyed", "{axis} has no keys, and would have to change too.", "Key {axis} once and run again.")
+DRIVEN = Note("driven", "{axis} is set by a driver.", "Bake the driver to keys, or remove it.")
+MODIFIER = Note(
+    "modifier",
+    "The {kind} modifier on {axis} would play other poses from changed keys.",
+    "Bake the channel or mute the modifier, and run again.",
+)
+DAMAGED = Note(
+    "damaged",
+    "The {axis} curve has keys that are not finite, out of order or on the same frame.",
+    "Delete or move those keys and run again.",
+)
+ZERO_QUATERNION = Note(
+    "zero_quaternion", "The quaternion is zero at frame {frame:g}.", "Key a real rotation there."
+)
+
+# Tracks that do not play, or whose order is uncertain
+EMPTY = Note("empty", "The curves have no keys.", "Delete them, or add keys.")
+MISSING_BONE = Note(
+    "missing_bone", "The rig has no bone of this name.", "Rename the channels' bone, or delete them."
+)
+DORMANT = Note(
+    "dormant",
+    "These curves do not play, because the rotation mode is {mode}.",
+    "Switch the mode back, convert the owner, or delete the curves.",
+)
+UNKNOWN_ORDER = Note(
+    "unknown_order",
+    "No owner tells the rotation order, so only whole turns are fixed.",
+    "Assign the action, or name the order (order=, --order).",
+)
+MIXED_ORDERS = Note(
+    "mixed_orders",
+    "The curves play in several orders ({orders}), and a 180° fix for one would change another's poses.",
+    "Give each owner its own copy of the action, and one rotation mode throughout.",
+)
+
+# Flips that cannot be fixed where they are
+NEEDS_KEYS = Note(
+    "needs_keys",
+    "{axis} has no keys at the edges of the flip.",
+    "Key it there, or allow added keys (add_keys=True).",
+)
+UNSPLITTABLE = Note(
+    "unsplittable",
+    "{axis} needs a key inside an eased stretch or right beside another key, which would change its shape.",
+    "Key it at both edges of the flip and run again.",
+)
+KEYS_INSIDE = Note(
+    "keys_inside",
+    "Another channel has keys inside the flip, and their poses would change.",
+    "Delete those keys and run again.",
+)
+EXTRAPOLATED = Note(
+    "extrapolated",
+    "{axis} extrapolates linearly, and this jump sets the slope it goes on with.",
+    "If that is not meant, set the extrapolation to Constant and run again.",
+)
+CYCLES = Note(
+    "cycles",
+    "The Cycles modifiers would repeat other poses after this fix.",
+    "Give all channels the same cycle without offset, or bake them.",
+)
+ELASTIC = Note(
+    "elastic",
+    "Elastic easing on {axis} would swing differently once mirrored.",
+    "Lower its amplitude or choose another interpolation, and run again.",
+)
+
+# Warnings
+DRIVER_READS = Note(
+    "driver_reads",
+    "A driver on {where} reads this rotation, and sees its numbers, not only the pose.",
+    "Check what it drives.",
+)
+NLA_BLENDS = Note(
+    "nla_blends",
+    "The NLA mixes this clip with {other} number by number, so the mix may play differently.",
+    "Check the blend; align_strips=True makes crossfades take the short way.",
+)
+LOOP_TURNS = Note(
+    "loop_turns",
+    "The loop now ends on other numbers than it starts with, for the same pose. It plays without a jump.",
+    "Run Unflip again if you bake the cycles.",
+)
+NOT_ALIGNED = Note(
+    "not_aligned",
+    "The blend with {other} takes the long way, and neither clip is free to move.",
+    "Give this strip its own unlocked, fully keyed copy of the action.",
+)
+NO_SUCH_BONE = Note("no_such_bone", "No bone matches {pattern!r}.", "Check the spelling.")
+
+# Conversion
+SHARED = Note(
+    "shared",
+    "Action {action!r} is shared with {other!r}, which is not converted the same way.",
+    "Convert both together, or give each its own copy of the action.",
+)
+NO_OWNER = Note("no_owner", "No owner of this action was found.", "Assign it to its object and run again.")
+ANIMATED_MODE = Note(
+    "animated_mode", "The rotation mode is keyed or driven.", "Remove those keys or that driver."
+)
+DRIVER_DEPENDS = Note(
+    "driver_reads",
+    "A driver on {where} reads this rotation's numbers.",
+    "Give it a Transform Channel variable with a fixed rotation mode.",
+)
+CONSTRAINT_DEPENDS = Note(
+    "constraint",
+    "Constraint {name!r} works in the owner's Euler order.",
+    "Set its Order to {order} instead of Default.",
+)
+NLA_MIXES = Note(
+    "nla_mixes",
+    "The NLA adds, multiplies or splices this rotation's channels, which gives other poses in another mode.",
+    "Bake the strips into one action.",
+)
+WOULD_WAKE = Note(
+    "would_wake",
+    "Action {action!r} has idle {property} curves that would start to play.",
+    "Delete them, or switch to their mode by hand.",
+)
+CANNOT_CARRY = Note(
+    "modifier", "The {kind} modifier on {axis} cannot carry over.", "Bake the channel, or remove the modifier."
+)
+CANNOT_CONTINUE = Note(
+    "cannot_continue",
+    "The modifiers or the extrapolation in {action!r} would play other poses in the new mode.",
+    "Bake the channels over the frames you need.",
+)
+NO_DELTA = Note(
+    "no_delta", "Blender has no delta rotation in axis-angle mode.", "Clear the delta, or choose another mode."
+)
+REPLACED = Note(
+    "replaced", "Idle {property} curves in this action were replaced.", "Undo if you still need them."
+)
+OVER_TOLERANCE = Note(
+    "over_tolerance",
+    "The result strays {degrees:.3g}° from the source at frame {frame:g}.",
+    "Allow keys between frames, or choose another mode.",
+)

@@ -1,0 +1,89 @@
+"""The report that `fix`, `check` and `convert` return."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from .findings import Conversion, Flip, Spin, Swing
+from .notes import Note
+from .summary import headline, summary
+
+
+@dataclass
+class TrackReport:
+    """One rotation of one owner in one action slot. Without an action, it is the owner's rotation as such."""
+
+    object: str | None
+    bone: str | None
+    action: str | None
+    slot: str | None
+    property: str
+    order: str | None  # an Euler order, "QUATERNION" or "AXIS_ANGLE"; None where uncertain
+    changed: bool = False  # written, or by `check`: would be
+    flips: list[Flip] = field(default_factory=list)
+    spins: list[Spin] = field(default_factory=list)
+    swings: list[Swing] = field(default_factory=list)
+    skipped: list[Note] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
+    keys_added: int = 0
+    keys_pinned: int = 0
+    aligned: bool = False
+    conversion: Conversion | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "owner": " / ".join(name for name in (self.object, self.bone) if name) or None,
+            **vars(self),
+            **{key: [item._asdict() for item in getattr(self, key)] for key in ("flips", "spins", "swings")},
+            **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
+            "conversion": self.conversion and self.conversion._asdict(),
+        }
+
+
+@dataclass(repr=False)
+class Report:
+    operation: str  # "fix", "check" or "convert"
+    tracks: list[TrackReport] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)  # about the call, not about one track
+
+    @property
+    def counts(self) -> dict[str, int]:
+        tracks = self.tracks
+        flips = sum(len(track.flips) for track in tracks)
+        fixable = sum(flip.fixable for track in tracks for flip in track.flips)
+        return {
+            "tracks": len(tracks),
+            "changed": sum(track.changed for track in tracks),
+            "flips": flips,
+            "fixed": 0 if self.operation == "check" else fixable,
+            "unfixable": flips - fixable,
+            "spins": sum(len(track.spins) for track in tracks),
+            "swings": sum(len(track.swings) for track in tracks),
+            "skipped": sum(bool(track.skipped) for track in tracks),
+            "warnings": len(self.warnings) + sum(len(track.warnings) for track in tracks),
+            "keys_added": sum(track.keys_added for track in tracks),
+            "aligned": sum(track.aligned for track in tracks),
+            "converted": sum(track.conversion is not None for track in tracks),
+        }
+
+    @property
+    def ok(self) -> bool:
+        """Whether the animation is free of flips now, and `convert` had to leave no owner."""
+        counts = self.counts
+        return counts["flips"] == counts["fixed"] and not (self.operation == "convert" and counts["skipped"])
+
+    @property
+    def headline(self) -> str:
+        return headline(self.operation, self.counts)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, ready for `json.dumps`."""
+        return {
+            "operation": self.operation,
+            "ok": self.ok,
+            "counts": self.counts,
+            "warnings": [asdict(note) for note in self.warnings],
+            "tracks": [track.to_dict() for track in self.tracks],
+        }
+
+    def __repr__(self) -> str:
+        return summary(self.to_dict())

@@ -1,0 +1,77 @@
+"""Adding keys and pinning handles without changing what a curve plays."""
+
+import numpy as np
+
+from ..rotation.arrays import Floats, Mask
+from .curve import (
+    BEZIER,
+    DETAILS,
+    FREE,
+    GENERATED,
+    HANDLE_TYPES,
+    HANDLES,
+    SELECTION,
+    Curve,
+    Detail,
+    bezier_parameter,
+)
+
+
+def with_keys(curve: Curve, frames: Floats) -> Curve:
+    """`curve` with keys at `frames`, which lie outside eased segments and linear extrapolation."""
+    before = curve.segment_at(frames)
+    model = np.insert(np.arange(len(curve)), before + 1, np.maximum(before, 0))
+    new = before + 1 + np.arange(len(frames))
+    times = np.insert(curve.frames, before + 1, frames)
+    values = np.insert(curve.values, before + 1, curve.evaluate(frames))
+    details = {name: curve[name][model] for name in DETAILS}
+    details["type"][new] = GENERATED
+    for name in SELECTION:
+        details[name][new] = False
+
+    # Straight handles suit every piece but those cut from a Bézier segment, which follow below.
+    points = np.column_stack([times, values])
+    third = np.diff(points, axis=0) / 3
+    left, right = (details[side] for side in HANDLES)
+    left[new], right[new] = points[new] - (1 / 3, 0), points[new] + (1 / 3, 0)
+    cut = np.union1d(new - 1, new)
+    cut = cut[(cut >= 0) & (cut < len(third))]
+    right[cut], left[cut + 1] = points[cut] + third[cut], points[cut + 1] - third[cut]
+
+    parent = curve.segment_at(times[cut])
+    curved = (parent >= 0) & (parent < len(curve) - 1) & (curve["interpolation"][parent] == BEZIER)
+    cut, control = cut[curved], curve.control_points(parent[curved])
+    start, end = (bezier_parameter(control[..., 0], times[keys]) for keys in (cut, cut + 1))
+    right[cut] = _blossom(control, start, start, end)
+    left[cut + 1] = _blossom(control, start, end, end)
+    return Curve(times, values, details.__getitem__, curve.extrapolates)
+
+
+def _blossom(control: Floats, *parameters: Floats) -> Floats:
+    """De Casteljau's steps with a parameter each: yields the control points of any part of a Bézier."""
+    for t in parameters:
+        control = control[:-1] + t[:, None] * (control[1:] - control[:-1])
+    return control[0]
+
+
+def pinned(curve: Curve, keys: Mask, seams: Mask) -> Curve:
+    """`curve` with free handles on `keys`, so that Blender leaves them where they are.
+
+    An automatic handle that points into one of the `seams`, the segments that held a flip, was shaped by
+    that flip. It keeps its direction only as far as that cannot overshoot.
+    """
+    details: dict[str, Detail] = {name: np.where(keys, FREE, curve[name]) for name in HANDLE_TYPES}
+    computed = curve.computed_handles()
+    duration, rise = np.diff(curve.frames), np.diff(curve.values)
+    for side, direction, ends in ((0, -1, slice(1, None)), (1, 1, slice(None, -1))):
+        handles = curve[HANDLES[side]].copy()
+        run = handles[ends, 0] - curve.frames[ends]
+        slope = (handles[ends, 1] - curve.values[ends]) / np.where(run != 0, run, np.inf)
+        reach = np.clip(slope * duration / 3, np.minimum(rise, 0), np.maximum(rise, 0))
+        tamed = np.column_stack(
+            [curve.frames[ends] + direction * duration / 3, curve.values[ends] + direction * reach]
+        )
+        redo = seams & keys[ends] & computed[side, ends]
+        handles[ends][redo] = tamed[redo]
+        details[HANDLES[side]] = handles
+    return curve.changed(details)

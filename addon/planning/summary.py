@@ -1,0 +1,95 @@
+"""A report in words. It works from `Report.to_dict()`, so that reports from other processes read the same."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from .findings import KIND_LABELS
+
+MOST_TRACKS = 12
+MOST_FRAMES = 5
+
+Data = Mapping[str, Any]
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def printable(text: str) -> str:
+    """Names may hold line breaks and terminal codes, which must not act as such."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def headline(operation: str, counts: Mapping[str, int]) -> str:
+    tracks = counted(counts["tracks"], "rotation")
+    if operation == "convert":
+        parts = [f"Converted {counted(counts['converted'], 'rotation')}"]
+        parts += [f"fixed {counted(counts['fixed'], 'flip')}"] if counts["fixed"] else []
+    elif not counts["tracks"]:
+        parts = ["No rotation curves found"]
+    elif not counts["flips"]:
+        parts = [f"No flips in {tracks}"]
+    elif operation == "check":
+        parts = [f"Found {counted(counts['flips'], 'flip')} in {tracks}"]
+    else:
+        parts = [f"Fixed {counted(counts['fixed'], 'flip')} in {counts['changed']} of {tracks}"]
+    extras = {
+        "unfixable": f"{counts['unfixable']} cannot be fixed safely",
+        "keys_added": f"{counted(counts['keys_added'], 'key')} {'to add' if operation == 'check' else 'added'}",
+        "aligned": f"{counts['aligned']} {'to align' if operation == 'check' else 'aligned'}",
+        "spins": f"{counted(counts['spins'], 'spin')} kept",
+        "swings": counted(counts["swings"], "gimbal swing"),
+        "skipped": f"{counts['skipped']} skipped",
+        "warnings": counted(counts["warnings"], "warning"),
+    }
+    return ", ".join(parts + [text for key, text in extras.items() if counts[key]])
+
+
+def title(track: Data) -> str:
+    delta = ", delta" if track["property"].startswith("delta") else ""
+    action = f" in {track['action']}" if track["action"] else ""
+    return f"{track['owner'] or '(no owner)'}{action} ({track['order'] or 'order uncertain'}{delta})"
+
+
+def summary(report: Data) -> str:
+    lines = [headline(report["operation"], report["counts"]) + "."]
+    lines += [f"  warning: {note['reason']} {note['advice']}" for note in report["warnings"]]
+    notable = [(track, details) for track in report["tracks"] if (details := list(_details(track)))]
+    notable.sort(key=lambda entry: (not entry[0]["skipped"], not entry[0]["warnings"], not entry[0]["flips"]))
+    for track, details in notable[:MOST_TRACKS]:
+        lines += [f"  {title(track)}", *(f"    {line}" for line in details)]
+    if len(notable) > MOST_TRACKS:
+        lines.append(f"  ... and {len(notable) - MOST_TRACKS} more; to_dict() and --json list them all.")
+    return "\n".join(map(printable, lines))
+
+
+def _frames(findings: list[Data]) -> str:
+    shown = ", ".join(f"{finding['frame']:g}" for finding in findings[:MOST_FRAMES])
+    more = f" and {len(findings) - MOST_FRAMES} more" if len(findings) > MOST_FRAMES else ""
+    return f"at frame{'s' * (len(findings) > 1)} {shown}{more}"
+
+
+def _details(track: Data) -> Iterator[str]:
+    groups: dict[tuple[str, str], list[Data]] = {}
+    for flip in track["flips"]:
+        remark = " (left)" if not flip["fixable"] else " (worth a look)" if flip["worth_a_look"] else ""
+        groups.setdefault((flip["kind"], remark), []).append(flip)
+    for (kind, remark), flips in groups.items():
+        yield f"{KIND_LABELS[kind]} {_frames(flips)}{remark}"
+    if track["keys_added"]:
+        yield f"{counted(track['keys_added'], 'key')} added at the edges of flips"
+    if track["keys_pinned"]:
+        yield f"handles of {counted(track['keys_pinned'], 'key')} set to Free, to hold the poses around them"
+    if track["aligned"]:
+        yield "whole clip shifted to blend the short way"
+    if track["spins"]:
+        yield f"spin kept {_frames(track['spins'])}; keep_spins=False (--no-keep-spins) removes it"
+    if swings := track["swings"]:
+        advice = f"order {swings[0]['better_order']} would do better" if swings[0]["better_order"] else ""
+        worst = max(swing["degrees"] for swing in swings)
+        yield f"gimbal swing {_frames(swings)}, up to {worst:.0f}°; {advice or 'convert mends it'}"
+    if done := track["conversion"]:
+        keys = f"{done['keys_before']} -> {done['keys_after']} keys, largest error {done['max_error']:.2f}°"
+        yield f"{done['source']} -> {done['target']}" + (f", {keys}" if done["keys_before"] else "")
+    for label, key in (("skipped", "skipped"), ("warning", "warnings")):
+        yield from (f"{label}: {note['reason']} {note['advice']}" for note in track[key])

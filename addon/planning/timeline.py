@@ -1,0 +1,66 @@
+"""A track's channels side by side, on every frame where any of them has a key."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..rotation.arrays import Floats, Mask
+from .curve import CONSTANT, SAME_FRAME, Curve, stored
+
+
+class Timeline:
+    """`frames` (n,) and the n - 1 steps between them. Arrays have one row per channel."""
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self.curves = tuple(curves)
+        self.frames = max(curves, key=len).frames
+        self._complete = [_same(curve.frames, self.frames) for curve in curves]
+        if not all(self._complete):
+            frames = np.unique(np.concatenate([curve.frames for curve in curves]))
+            self.frames = frames[np.diff(frames, prepend=-np.inf) > SAME_FRAME]
+            self._complete = [_same(curve.frames, self.frames) for curve in curves]
+        self.is_aligned = all(self._complete)
+
+    @cached_property
+    def values(self) -> Floats:
+        rows = [
+            curve.values if complete else curve.evaluate(self.frames)
+            for curve, complete in zip(self.curves, self._complete)
+        ]
+        return stored(np.array(rows))
+
+    @cached_property
+    def sketch(self) -> Floats:
+        """`values` with straight lines between each channel's keys, for which no handles are read."""
+        if self.is_aligned:
+            return self.values
+        return np.array([np.interp(self.frames, curve.frames, curve.values) for curve in self.curves])
+
+    @cached_property
+    def reach(self) -> Floats:
+        """For each step, how far each channel moves between its own keys around that step."""
+        if self.is_aligned:
+            return np.abs(self.values[:, 1:] - self.values[:, :-1])
+        return np.array([self.spread(n, np.abs(np.diff(c.values))) for n, c in enumerate(self.curves)])
+
+    def spread(self, channel: int, per_segment: np.ndarray) -> np.ndarray:
+        """A value for each of a channel's own segments, repeated for the steps in it; zero outside."""
+        if self._complete[channel]:
+            return per_segment
+        return np.pad(per_segment, 1)[self.curves[channel].segment_at(self.frames[:-1]) + 1]
+
+    @cached_property
+    def interpolation(self) -> np.ndarray:
+        """For each step, how each channel interpolates; -1 outside its keys."""
+        return np.array([self.spread(n, c["interpolation"][:-1] + 1) for n, c in enumerate(self.curves)], int) - 1
+
+    @cached_property
+    def stepped(self) -> Mask:
+        """The steps through which some channel holds its value, and then jumps."""
+        holding = self.interpolation == CONSTANT
+        return (holding & (np.diff(self.values) != 0) if holding.any() else holding).any(axis=0)
+
+
+def _same(a: Floats, b: Floats) -> bool:
+    return a is b or (len(a) == len(b) and bool((a == b).all()))

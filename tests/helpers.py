@@ -1,0 +1,236 @@
+"""Building animation in Blender, and judging it by Blender's evaluation and SciPy alone."""
+
+from pathlib import Path
+
+import bpy
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_scenes"
+ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
+SLOTTED = bpy.app.version >= (4, 4, 0)
+KEYED_POSE = 0.001  # degrees
+KEY_PROPERTIES = (
+    "co", "handle_left", "handle_right", "handle_left_type", "handle_right_type", "interpolation", "easing",
+    "type", "back", "amplitude", "period", "select_control_point", "select_left_handle", "select_right_handle",
+)  # fmt: skip
+TWIN_KEYS = [(10, 70, 20), (15, 80, 25), (-160, 85, -150), (-155, 75, -145)]
+TWIN_FIXED = [(10, 70, 20), (15, 80, 25), (20, 95, 30), (25, 105, 35)]
+
+
+def new_object(mode="XYZ", name="Thing"):
+    obj = bpy.data.objects.new(name, None)
+    bpy.context.scene.collection.objects.link(obj)
+    obj.rotation_mode = mode
+    return obj
+
+
+def new_rig(modes, name="Rig"):
+    """`modes` maps bone names to rotation modes."""
+    rig = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+    bpy.context.scene.collection.objects.link(rig)
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    for n, bone_name in enumerate(modes):
+        bone = rig.data.edit_bones.new(bone_name)
+        bone.head, bone.tail = (n, 0, 0), (n, 0, 1)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for bone_name, mode in modes.items():
+        rig.pose.bones[bone_name].rotation_mode = mode
+    return rig
+
+
+def property_of(mode):
+    return {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}.get(mode, "rotation_euler")
+
+
+def all_fcurves(action):
+    if not SLOTTED:
+        return list(action.fcurves)
+    return [f for layer in action.layers for strip in layer.strips for bag in strip.channelbags for f in bag.fcurves]
+
+
+def curves(owner, prop=None, action=None):
+    """The owner's F-Curves by array index."""
+    path = owner.path_from_id(prop or property_of(owner.rotation_mode))
+    animation = owner.id_data.animation_data
+    if SLOTTED and action is None:
+        fcurves = animation.action.layers[0].strips[0].channelbag(animation.action_slot).fcurves
+    else:
+        fcurves = all_fcurves(action or animation.action)
+    return dict(sorted((f.array_index, f) for f in fcurves if f.data_path == path))
+
+
+def key_channel(owner, index, frames, values, prop=None, interpolation="BEZIER", handles="AUTO_CLAMPED"):
+    """Angles are in degrees."""
+    prop = prop or property_of(owner.rotation_mode)
+    is_angle = prop.endswith("euler") or (prop.endswith("angle") and index == 0)
+    owner.keyframe_insert(prop, index=index, frame=frames[0])
+    fcurve = curves(owner, prop)[index]
+    points = fcurve.keyframe_points
+    points.add(len(frames) - 1)
+    points.foreach_set("co", np.column_stack([frames, np.radians(values) if is_angle else values]).ravel())
+    for point in points:
+        point.interpolation = interpolation
+        point.handle_left_type = point.handle_right_type = "AUTO_CLAMPED"
+    points.handles_recalc()
+    if handles != "AUTO_CLAMPED":
+        for point in points:
+            point.handle_left_type = point.handle_right_type = handles
+        points.handles_recalc()
+    return fcurve
+
+
+def key(owner, rows, frames=None, prop=None, **style):
+    """One row of values per key, on frames 1, 2, 3... unless given."""
+    frames = np.arange(1, len(rows) + 1) if frames is None else frames
+    for index, values in enumerate(np.array(rows, dtype=float).T):
+        key_channel(owner, index, frames, values, prop, **style)
+    return owner
+
+
+def animated(rows, mode="XYZ", frames=None, name="Thing", **style):
+    return key(new_object(mode, name), rows, frames, **style)
+
+
+def degrees(fcurve):
+    return [round(float(np.degrees(point.co[1])), 3) for point in fcurve.keyframe_points]
+
+
+def keyed_degrees(owner, prop=None, action=None):
+    return list(zip(*map(degrees, curves(owner, prop, action).values())))
+
+
+def played(owner, frames, prop=None, action=None):
+    """(frames, channels), as Blender evaluates them."""
+    prop = prop or property_of(owner.rotation_mode)
+    values = np.tile(np.array(getattr(owner, prop), dtype=float), (len(frames), 1))
+    for index, fcurve in curves(owner, prop, action).items():
+        if not fcurve.mute:
+            values[:, index] = [fcurve.evaluate(frame) for frame in frames]
+    return values
+
+
+def as_rotation(values, mode):
+    if mode == "QUATERNION":
+        return Rotation.from_quat(values[:, [1, 2, 3, 0]])
+    if mode == "AXIS_ANGLE":
+        return Rotation.from_rotvec(values[:, :1] * values[:, 1:] / np.linalg.norm(values[:, 1:], axis=1)[:, None])
+    return Rotation.from_euler(mode.lower(), values[:, ["XYZ".index(axis) for axis in mode]])
+
+
+def as_values(rotation, mode):
+    """Principal values, one key at a time, as a careless baker writes them. Angles in degrees."""
+    if mode == "QUATERNION":
+        return rotation.as_quat(canonical=True)[:, [3, 0, 1, 2]]
+    if mode == "AXIS_ANGLE":
+        return np.column_stack([np.degrees(rotation.magnitude()), rotation.as_rotvec() / rotation.magnitude()[:, None]])
+    return rotation.as_euler(mode.lower(), degrees=True)[:, [mode.index(axis) for axis in "XYZ"]]
+
+
+def poses(owner, frames, action=None):
+    return as_rotation(played(owner, frames, action=action), owner.rotation_mode)
+
+
+def world_poses(obj, frames):
+    """What the dependency graph makes of it, NLA, delta and all."""
+    quaternions = []
+    for frame in frames:
+        bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
+        quaternions.append(np.array(obj.matrix_world.to_quaternion())[[1, 2, 3, 0]])
+    return Rotation.from_quat(quaternions)
+
+
+def apart(a, b):
+    """The largest angle between two sequences of poses, in degrees."""
+    return np.degrees((a.inv() * b).magnitude()).max()
+
+
+def travel(rotations):
+    return np.degrees((rotations[:-1].inv() * rotations[1:]).magnitude()).sum()
+
+
+def eighths(first, last):
+    return np.arange(first * 8, last * 8 + 1) / 8
+
+
+def tumble(count, seed=0, pace=9):
+    """Smooth motion of about `pace` degrees a key that visits all orientations."""
+    rng, time = np.random.default_rng(seed), np.arange(count)[:, None]
+    spins = [Rotation.from_rotvec(Rotation.random(random_state=rng).apply([r, 0, 0]) * time) for r in np.radians([pace, pace / 2])]
+    return spins[0] * Rotation.random(random_state=rng) * spins[1]
+
+
+def twin(rows, order):
+    rows = np.array(rows, dtype=float)
+    rows[..., "XYZ".index(order[1])] *= -1
+    return rows + 180
+
+
+def count_flips(rows, order):
+    """Steps between keys (degrees) that either solution, shifted by turns, would shorten."""
+    rows = np.array(rows)
+    options = [(other - rows[:-1] + 180) % 360 - 180 for other in (rows[1:], twin(rows[1:], order))]
+    best = np.minimum(*(np.abs(option).sum(axis=1) for option in options))
+    return int((best < np.abs(np.diff(rows, axis=0)).sum(axis=1) - 0.05).sum())
+
+
+def details(fcurve, names=KEY_PROPERTIES):
+    def plain(value):
+        return value if isinstance(value, str | bool) else np.array(value, dtype=np.float32).tobytes()
+
+    return [[plain(getattr(point, name)) for name in names] for point in fcurve.keyframe_points]
+
+
+def state():
+    """Everything that Unflip may write, to the bit."""
+    owners = [o for obj in bpy.data.objects for o in (obj, *(obj.pose.bones if obj.pose else ()))]
+    return [(o.name, o.rotation_mode, o.lock_rotations_4d) for o in owners], {
+        (action.name, f.data_path, f.array_index, f.group and f.group.name): (
+            details(f), f.extrapolation, f.color_mode, [m.type for m in f.modifiers],
+        )
+        for action in bpy.data.actions
+        for f in all_fcurves(action)
+    }  # fmt: skip
+
+
+def assign(obj, action):
+    animation = obj.animation_data_create()
+    animation.action = action
+    if SLOTTED:
+        animation.action_slot = action.slots[0]
+    return obj
+
+
+def take_action(obj):
+    """Unassign the active action and return it."""
+    action = obj.animation_data.action
+    action.use_fake_user = True
+    obj.animation_data.action = None
+    return action
+
+
+def push_down(obj, start=1, **settings):
+    action = take_action(obj)
+    strip = obj.animation_data.nla_tracks.new().strips.new(action.name, start, action)
+    for name, value in settings.items():
+        setattr(strip, name, value)
+    return strip
+
+
+def codes(report, kind="skipped"):
+    return {note["code"] for track in report.to_dict()["tracks"] for note in track[kind]}
+
+
+def flips(report):
+    return [(flip["frame"], flip["kind"]) for track in report.to_dict()["tracks"] for flip in track["flips"]]
+
+
+def editor(kind="GRAPH_EDITOR"):
+    """A context override for an editor of that kind."""
+    window = bpy.context.window_manager.windows[0]
+    area = max(window.screen.areas, key=lambda area: area.width * area.height)
+    area.type = kind
+    region = next(region for region in area.regions if region.type == "WINDOW")
+    return bpy.context.temp_override(window=window, area=area, region=region)
