@@ -8,6 +8,8 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from build import build_zip
+from window import install
 
 ROOT = Path(__file__).parent.parent
 
@@ -58,15 +60,10 @@ def blender(needs):
 
 @pytest.fixture(scope="session")
 def built_zip(tmp_path_factory):
-    from build import build_zip
-
     return build_zip(tmp_path_factory.mktemp("dist"))
 
 
 @pytest.fixture(scope="session")
 def installed(blender, built_zip, tmp_path_factory):
     """The environment of a Blender executable that has the zip installed and enabled."""
-    env = {**os.environ, "BLENDER_USER_RESOURCES": str(tmp_path_factory.mktemp("resources"))}
-    command = [blender, "--command", "extension", "install-file", "-r", "user_default", "-e", built_zip]
-    subprocess.run(command, env=env, check=True, capture_output=True)
-    return env
+    return install(blender, built_zip, tmp_path_factory.mktemp("resources"))

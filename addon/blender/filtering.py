@@ -37,8 +37,8 @@ class Request:
         return plan.draft if plan else None
 
 
-def run_filter(request: Request, *, write: bool, observe: Observer | None = None) -> Report:
-    """`observe` sees each track once it is done."""
+def run_filter(request: Request, *, write: bool, observe: Observer | None = None, progress: Callable[[float], None] | None = None) -> Report:
+    """After each track, `observe` sees it, and `progress` the share of the work that is done."""
     report = Report("fix" if write else "check")
     dependents = Dependents(request.index)
     alignment = align(request.index, list(request.sites), request.draft) if request.align_strips else Alignment()
@@ -55,6 +55,8 @@ def run_filter(request: Request, *, write: bool, observe: Observer | None = None
             report.tracks.append(entry)
             if observe:
                 observe(site, entry, plan)
+            if progress:
+                progress(len(report.tracks) / len(request.sites))
     return report
 
 

@@ -62,7 +62,7 @@ class Owner:
         tracks = filter(None, (self.track(site, blank_report(site, self.obj)) for site in self.sites(self.source)))
         animated = False
         for track in tracks:
-            motion = Motion(plan_filter(track, FilterOptions(), with_swings=False).draft.curves, self.source)
+            motion = Motion(plan_filter(track, FilterOptions(), with_swings=False).draft.preview(), self.source)
             poses = motion.poses(motion.sample_frames())
             animated = True
             yield poses[:, np.isfinite(poses).all(axis=0)]

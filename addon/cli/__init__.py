@@ -1,1 +1,30 @@
-"""x"""
+"""The command line: `unflip`, `python -m unflip` and `blender --command unflip`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+_commands: list[Any] = []
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line on the `bpy` module, and return its exit code."""
+    from .command import run
+
+    return run(argv, blender=None)
+
+
+def register() -> None:
+    import bpy
+
+    def command(argv: list[str]) -> int:
+        from .command import run
+
+        return run(argv, blender=bpy.app.binary_path)
+
+    _commands.append(bpy.utils.register_cli_command("unflip", command))
+
+
+def unregister() -> None:
+    import bpy
+
+    bpy.utils.unregister_cli_command(_commands.pop())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
-from .curve import BEZIER, Curve
+from .curve import BEZIER, LINEAR, Curve
 from .findings import LOCK, WRAP, Flip
 from .forms import Form, form_of
 from .reshaping import with_keys
@@ -69,6 +69,15 @@ class Draft:
         for channel, shift in shifts.items():
             self._map(channel)
             self._replace(channel, self.curves[channel].moved(1.0, shift))
+
+    def preview(self) -> list[Curve]:
+        """The curves about as they will play: straight where Blender has yet to place automatic handles."""
+        curves = list(self.curves)
+        for n in self._maps:
+            kinds, computed = curves[n]["interpolation"], curves[n].computed_handles().any(axis=0)
+            unknown = (kinds == BEZIER) & (computed | np.append(computed[1:], False))
+            curves[n] = curves[n].changed({"interpolation": np.where(unknown, LINEAR, kinds)})
+        return curves
 
     def mirrored(self, channel: int) -> Mask:
         return self._maps[channel][0] < 0

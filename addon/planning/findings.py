@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 WRAP, LOCK = "wrap", "lock"
-KIND_LABELS = {WRAP: "wrap", "flip_180": "180° flip", "sign": "sign flip", LOCK: "gimbal lock key"}
+KIND_LABELS = {WRAP: "wrap", "flip_180": "180° flip", "sign": "sign flip", LOCK: "lock split"}
 
 
 class Flip(NamedTuple):

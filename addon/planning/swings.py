@@ -41,11 +41,7 @@ def swinging_steps(timeline: Timeline, form: Form, played: list[Curve]) -> tuple
 
 def find_swings(draft: Draft, flipped_frames: Collection[float]) -> list[Swing]:
     timeline = draft.timeline
-    played = list(draft.curves)
-    for n in draft.changed_channels:
-        if played[n].computed_handles().any():  # Blender has yet to place them; straight is the best guess
-            played[n] = Curve.polyline(played[n].frames, played[n].values)
-    steps, strays = swinging_steps(timeline, draft.form, played)
+    steps, strays = swinging_steps(timeline, draft.form, draft.preview())
     if not len(steps):
         return []
     better = _better_order(draft.form, timeline.values, steps, strays.max())

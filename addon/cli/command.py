@@ -1,0 +1,106 @@
+"""One run of the command line, from its arguments to its exit code."""
+
+import argparse
+import importlib.util
+import io
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from .arguments import UsageError, function_options, parse
+from .files import Job, plan_jobs
+from .output import Console, Document, complain, file_entry, write_whole
+from .pool import Settings, run_jobs
+
+ERROR, INTERRUPTED = 2, 130
+NO_BPY = (
+    "Blender's Python module is missing: run 'pip install bpy' (it needs Python 3.11, or 3.13 for "
+    "Blender 5.1 and later), or install the add-on and use 'blender --command unflip'"
+)
+
+
+def run(argv: Sequence[str] | None, blender: str | None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # any name prints, whatever the terminal
+    document, command, report, error = Document(), None, None, None
+    try:
+        with _stoppable():
+            arguments = parse(words)
+            command, report = arguments.command, _side_file("--report", arguments.report)
+            _run_files(arguments, blender, document)
+        code = document.exit_code
+    except SystemExit:  # --help and --version
+        return 0
+    except (UsageError, OSError) as problem:
+        code, error = ERROR, str(problem)
+    except KeyboardInterrupt:
+        code, error = INTERRUPTED, "stopped; each file is either finished or as it was"
+    if error:
+        complain(error)
+
+    document.close(command, code, error)
+    try:
+        if "--json" in words:
+            with suppress(BrokenPipeError):
+                shutil.copyfileobj(document.rewound(), sys.stdout)
+                sys.stdout.flush()
+        if report:
+            write_whole(report, document.rewound())
+    except OSError as problem:
+        complain(f"cannot write the report: {problem.strerror}")
+        return ERROR
+    return code
+
+
+def _run_files(arguments: argparse.Namespace, blender: str | None, document: Document) -> None:
+    options, plot = function_options(arguments), _side_file("--plot", arguments.plot)
+    jobs: list[Job] = plan_jobs(arguments)
+    if blender is None and importlib.util.find_spec("bpy") is None:
+        raise UsageError(NO_BPY)
+    settings = Settings(arguments.command, options, arguments.force, bool(plot), arguments.jobs, arguments.timeout, blender)
+    console = Console(len(jobs), quiet=arguments.json, verbose=arguments.verbose)
+    with (
+        tempfile.TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as scratch,
+        closing(run_jobs(jobs, settings, Path(scratch), console.progress)) as results,
+    ):
+        try:
+            for result in results:
+                entry = file_entry(result)
+                document.add(entry)
+                console.show(entry)
+                if plot and result.get("plot"):
+                    write_whole(plot, io.StringIO(result["plot"]))
+        finally:
+            console.clear_bar()
+    console.conclude(arguments.command, document)
+
+
+def _side_file(flag: str, path: Path | None) -> Path | None:
+    """Check where a report or plot goes before the work, so that it cannot land on a scene."""
+    if path is not None:
+        if ".blend" in Path(os.path.realpath(path)).suffix.lower() or (path.exists() and not path.is_file()):
+            raise UsageError(f"{flag} {path} must name a plain file other than a .blend file")
+        if not path.parent.is_dir():
+            raise UsageError(f"{flag} {path}: the folder {path.parent} does not exist")
+    return path
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """Let Ctrl+C and a polite kill both unwind. Blender has handlers of its own that would not."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    earlier = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler or signal.SIG_DFL)

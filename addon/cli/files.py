@@ -1,0 +1,79 @@
+"""Which files a command reads, and where each result goes."""
+
+import argparse
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .arguments import UsageError
+
+
+class FileError(Exception):
+    """One file cannot be handled. The message is the cause, without the file's name."""
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    source: Path
+    output: Path | None = None
+    in_place: bool = False
+
+
+def is_blend(name: str) -> bool:
+    return name.lower().endswith(".blend")
+
+
+def _identity(path: Path) -> str:
+    real = os.path.realpath(path)
+    return real if sys.platform == "linux" else real.casefold()
+
+
+def _found_in(folder: Path, skip: str | None) -> Iterator[Path]:
+    unreadable: list[OSError] = []
+    for parent, folders, names in os.walk(folder, onerror=unreadable.append):
+        folders[:] = sorted(name for name in folders if _identity(Path(parent, name)) != skip)
+        # macOS leaves "._name" beside each file on foreign disks.
+        yield from (Path(parent, name) for name in sorted(names) if is_blend(name) and not name.startswith("._"))
+    yield from (Path(error.filename) for error in unreadable)  # each gets its own error later
+
+
+def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
+    if arguments.command != "check" and not arguments.output and not arguments.in_place:
+        raise UsageError("nothing was written: pass -o FILE, -o FOLDER or --in-place ('unflip check' only looks)")
+    output = Path(arguments.output) if arguments.output else None
+    to_file = output is not None and is_blend(arguments.output) and not output.is_dir()
+    if to_file and any(path.is_dir() for path in arguments.paths):
+        raise UsageError(f"-o {output} is one file, but the input is a folder: pass a folder")
+    if output and not to_file and output.exists() and not output.is_dir():
+        raise UsageError(f"-o {output} is neither a .blend file nor a folder")
+
+    jobs: dict[str, Job] = {}
+    for path in arguments.paths:
+        is_folder = path.is_dir()
+        for source in _found_in(path, output and _identity(output)) if is_folder else [path]:
+            target = output
+            if output and not to_file:
+                target = output / (source.relative_to(path) if is_folder else source.name)
+            if arguments.in_place:
+                target = Path(os.path.realpath(source))  # replace the file, not a link to it
+            jobs.setdefault(_identity(source), Job(source, target, arguments.in_place))
+    if not jobs:
+        raise UsageError(f"no .blend files in {', '.join(map(str, arguments.paths))}")
+    if arguments.plot and len(jobs) > 1:
+        raise UsageError("--plot draws one file at a time")
+    if output:
+        _refuse_collisions(jobs)
+    return list(jobs.values())
+
+
+def _refuse_collisions(jobs: dict[str, Job]) -> None:
+    taken: dict[str, Job] = {}
+    for job in jobs.values():
+        assert job.output
+        target = _identity(job.output)
+        if target in jobs:
+            raise UsageError(f"the output {job.output} is also an input: use --in-place, which keeps a backup")
+        if taken.setdefault(target, job) is not job:
+            raise UsageError(f"{taken[target].source} and {job.source} would both be written to {job.output}")

@@ -1,0 +1,82 @@
+"""What a file is, judged by its first bytes, and which Blender may save it."""
+
+import gzip
+import re
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from .files import FileError
+
+Version = tuple[int, ...]
+
+# Of the series before each major version, only the last release opens its files.
+_OLDEST_READER = {4: (3, 6), 5: (4, 5)}
+_IMPORTABLE = {".bvh": "BVH", ".fbx": "FBX", ".glb": "glTF", ".gltf": "glTF"}
+_SIGNATURES = {b"HIERARCHY": "BVH", b"Kaydara FBX": "FBX", b"glTF": "glTF"}
+
+
+@dataclass(frozen=True)
+class Header:
+    compression: str | None  # "gzip" or "zstd"
+    version: Version | None  # None where it cannot be unpacked here
+
+
+def read_header(path: Path) -> Header:
+    if not path.exists():
+        raise FileError("no such file or folder")
+    if not path.is_file():
+        raise FileError("a folder that cannot be read" if path.is_dir() else "not a regular file")
+    with path.open("rb") as file:
+        start = file.read(32)
+    if not start:
+        raise FileError("the file is empty")
+    compression = "gzip" if start[:2] == b"\x1f\x8b" else "zstd" if start[:4] == b"\x28\xb5\x2f\xfd" else None
+    if compression:
+        start = _unpacked_start(path, compression)
+    if match := re.match(rb"BLENDER(?:[-_][vV](\d{3})|\d\d-\d\dv(\d{4}))", start):
+        return Header(compression, divmod(int(match[1] or match[2]), 100))
+    if compression == "zstd" and not start:
+        return Header(compression, None)
+    kind = next((name for magic, name in _SIGNATURES.items() if start.startswith(magic)), None)
+    if kind := kind or _IMPORTABLE.get(path.suffix.lower()):
+        raise FileError(f"a {kind} file, and Unflip reads only .blend: import it into Blender, save, and pass that")
+    if start.startswith(b"version https://git-lfs"):
+        raise FileError("a Git LFS pointer: run 'git lfs pull' first")
+    raise FileError("not a .blend file")
+
+
+def _unpacked_start(path: Path, compression: str) -> bytes:
+    if compression == "gzip":
+        try:
+            with gzip.open(path) as file:
+                return file.read(32)
+        except (OSError, EOFError, zlib.error):
+            raise FileError("truncated or damaged") from None
+    try:
+        import zstandard  # comes with Blender; only makes a message more precise
+    except ImportError:
+        return b""
+    try:
+        with zstandard.open(path) as file:
+            return file.read(32)
+    except zstandard.ZstdError:
+        raise FileError("truncated or damaged") from None
+
+
+def label(version: Version, parts: int = 2) -> str:
+    return ".".join(map(str, version[:parts]))
+
+
+def refuse_unsafe_save(written_by: Version, running: Version, overwrites: bool) -> None:
+    if written_by > running:
+        parts = 3 if written_by[:2] == running[:2] else 2
+        raise FileError(
+            f"written by Blender {label(written_by, parts)}, and saving it with {label(running, parts)} could "
+            "drop data: use that version, or --force"
+        )
+    if overwrites and written_by[:2] < _OLDEST_READER.get(running[0], (running[0], 0)):
+        raise FileError(
+            f"written by Blender {label(written_by)}, which could not open it once {label(running)} has saved "
+            "it: use -o or an older Blender, or --force"
+        )

@@ -1,0 +1,118 @@
+"""What the command line prints: a table for people, and a JSON document for programs."""
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import IO, Any
+
+from ..planning.report import Report
+from ..planning.summary import counted, headline, printable, summary
+from .arguments import version
+from .saving import temporary_beside
+
+_COLUMNS = {"flips": "FLIPS", "fixed": "FIXED", "unfixable": "STUCK", "spins": "SPINS", "swings": "SWINGS", "skipped": "SKIPPED"}
+_BAR = 24
+
+
+def write_whole(path: Path, content: IO[str]) -> None:
+    temporary = temporary_beside(path)
+    try:
+        with temporary.open("w", encoding="utf-8") as file:
+            shutil.copyfileobj(content, file)
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def file_entry(result: dict[str, Any]) -> dict[str, Any]:
+    report = result.get("report")
+    if report is None:
+        status = "error"
+    elif not report["ok"]:
+        status = "flips" if report["operation"] == "check" else "partial"
+    elif report["operation"] != "check" and report["counts"]["changed"]:
+        status = "fixed" if report["operation"] == "fix" else "converted"
+    else:
+        status = "clean"
+    keys = ("error", "output", "backup", "written_by", "report")
+    return {"path": result["path"], "status": status, **{key: result.get(key) for key in keys}}
+
+
+class Document:
+    """The totals stay in memory, and the files' entries on disk."""
+
+    def __init__(self) -> None:
+        self.statuses: Counter[str] = Counter()
+        self.counts = Counter(Report("check").counts)
+        self._text = tempfile.SpooledTemporaryFile(1 << 20, "w+")  # noqa: SIM115  (lives as long as the command)
+        self._text.write('{"files": [')
+
+    def add(self, entry: dict[str, Any]) -> None:
+        self._text.write(("," if self.statuses else "") + "\n" + json.dumps(entry))
+        self.statuses[entry["status"]] += 1
+        self.counts.update(entry["report"]["counts"] if entry["report"] else {})
+
+    @property
+    def exit_code(self) -> int:
+        return 2 if self.statuses["error"] else 1 if self.statuses["flips"] or self.statuses["partial"] else 0
+
+    def close(self, command: str | None, exit_code: int, error: str | None) -> None:
+        rest = {"unflip": version(), "command": command, "exit_code": exit_code, "error": error, "counts": self.counts}
+        self._text.write(f"\n], {json.dumps(rest)[1:]}\n")
+
+    def rewound(self) -> IO[str]:
+        self._text.seek(0)
+        return self._text
+
+
+class Console:
+    def __init__(self, total: int, quiet: bool, verbose: bool) -> None:
+        self.total, self.quiet, self.verbose = total, quiet, verbose
+        self._bar = ""
+        if total > 1:
+            self._say(f"{'STATUS':9} {' '.join(f'{name:>7}' for name in _COLUMNS.values())}  FILE")
+
+    def progress(self, done: int) -> None:
+        filled = _BAR * done // self.total
+        bar = f"[{'#' * filled}{'.' * (_BAR - filled)}] {done}/{self.total}"
+        if sys.stderr.isatty() and bar != self._bar:
+            self._bar = bar
+            print(f"\r{bar}", end="", file=sys.stderr, flush=True)
+
+    def clear_bar(self) -> None:
+        if self._bar:
+            print(f"\r{' ' * len(self._bar)}\r", end="", file=sys.stderr, flush=True)
+            self._bar = ""
+
+    def show(self, entry: dict[str, Any]) -> None:
+        self.clear_bar()
+        name, report = printable(entry["path"]), entry["report"]
+        if entry["error"]:
+            complain(f"{name}: {entry['error']}")
+        if self.total > 1:
+            cells = " ".join(f"{report['counts'][key] if report else '-':>7}" for key in _COLUMNS)
+            self._say(f"{entry['status']:9} {cells}  {name}")
+            if report and (self.verbose or entry["status"] == "partial" or report["counts"]["warnings"]):
+                self._say(*(f"        {line}" for line in summary(report).splitlines()[1:]))
+        elif report:
+            self._say(f"{name}: {summary(report)}")
+            if entry["output"]:
+                backup = f", backup in {entry['backup']}" if entry["backup"] else ""
+                self._say(printable(f"Saved {entry['output']}{backup}"))
+
+    def conclude(self, command: str, document: Document) -> None:
+        if self.total > 1:
+            failed = f", {document.statuses['error']} failed" if document.statuses["error"] else ""
+            self._say(f"{counted(self.total, 'file')}{failed}. {headline(command, document.counts)}.")
+
+    def _say(self, *lines: str) -> None:
+        if lines and not self.quiet:
+            print(*lines, sep="\n", flush=True)
+
+
+def complain(message: str) -> None:
+    print(f"unflip: {printable(message)}", file=sys.stderr, flush=True)

@@ -1,0 +1,22 @@
+"""Operators, panel, menus and markers: thin callers of the filter and the converter."""
+
+import bpy
+
+from . import markers, menus, operators, panel, rows, session, settings
+
+_CLASSES = (*settings.CLASSES, *operators.CLASSES, *rows.CLASSES, *panel.CLASSES)
+_PARTS = (settings, session, markers, menus)
+
+
+def register() -> None:
+    for cls in _CLASSES:
+        bpy.utils.register_class(cls)
+    for part in _PARTS:
+        part.register()
+
+
+def unregister() -> None:
+    for part in reversed(_PARTS):
+        part.unregister()
+    for cls in reversed(_CLASSES):
+        bpy.utils.unregister_class(cls)

@@ -1,0 +1,148 @@
+"""Fix, Find Flips and Convert."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+from bpy.props import EnumProperty
+
+from .. import options
+from ..blender.converting import convert_targets
+from ..blender.filtering import run_filter
+from ..planning import convert
+from ..planning.report import Report
+from ..planning.summary import title
+from . import selection, session
+from .settings import SCOPES, ConvertOptions, FixOptions, Scope
+
+MOST_MESSAGES = 20
+
+
+def is_animation_editor(context: Any) -> bool:
+    return context.area is not None and context.area.type in ("GRAPH_EDITOR", "DOPESHEET_EDITOR")
+
+
+def can_run(operator: Any, context: Any, *, needs_editor: bool) -> bool:
+    if context.area is not None and context.area.ui_type == "DRIVERS":
+        operator.poll_message_set("Unflip works on keyed animation, not on drivers")
+    elif needs_editor and not is_animation_editor(context):
+        operator.poll_message_set("Needs the Graph Editor or Dope Sheet; elsewhere, use bpy.ops.anim.unflip")
+    elif context.mode.startswith("EDIT"):
+        operator.poll_message_set("Leave Edit Mode first: its undo does not cover animation")
+    elif not bpy.data.actions:
+        operator.poll_message_set("Nothing in this file is animated")
+    else:
+        return True
+    return False
+
+
+@contextmanager
+def progress_cursor(context: Any) -> Iterator[Callable[[float], None]]:
+    manager = context.window_manager
+    manager.progress_begin(0, 100)
+    try:
+        yield lambda share: manager.progress_update(int(100 * share))
+    finally:
+        manager.progress_end()
+
+
+def announce(operator: Any, report: Report) -> None:
+    """Causes go to the Info log. The status bar shows what comes last: the counts."""
+    remarks = [(track, note) for track in report.tracks for note in track.skipped + track.warnings]
+    for track, note in remarks[:MOST_MESSAGES]:
+        operator.report({"WARNING"}, f"{title(track.to_dict())}: {note}")
+    cause = f". {remarks[0][1].reason}" if remarks else ""
+    operator.report({"WARNING" if remarks else "INFO"}, report.headline + cause)
+    if report.counts["changed"]:
+        bpy.context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
+        session.outdate()
+
+
+class _Fix(FixOptions):
+    bl_label = "Fix Euler Flips"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def execute(self: Any, context: Any) -> set[str]:
+        request = selection.request(context, self)
+        if not request.sites:
+            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
+            return {"CANCELLED"}
+        with progress_cursor(context) as progress:
+            report = run_filter(request, write=True, progress=progress)
+        announce(self, report)
+        if report.counts["skipped"] and not session.search.headline and not bpy.app.background:
+            session.search.run(request)  # so that the panel says what was left, and why
+            session.show_rows()
+        return {"FINISHED"}
+
+
+class GRAPH_OT_unflip(Scope, _Fix, bpy.types.Operator):
+    bl_idname = "graph.unflip"
+    bl_description = "Remove sudden 360° and 180° jumps from rotation curves, keeping every keyed pose"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return can_run(cls, context, needs_editor=True)
+
+
+class ANIM_OT_unflip(_Fix, bpy.types.Operator):
+    bl_idname = "anim.unflip"
+    bl_description = "Remove sudden 360° and 180° jumps from all rotation animation, keeping every keyed pose"
+
+    scope: EnumProperty(name="Scope", description="What to work on", items=SCOPES[-2:], default="FILE")
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return can_run(cls, context, needs_editor=False)
+
+
+class GRAPH_OT_unflip_find(Scope, FixOptions, bpy.types.Operator):
+    bl_idname = "graph.unflip_find"
+    bl_label = "Find Euler Flips"
+    bl_description = "List the flips in the Unflip tab and mark them over the curves. Changes nothing"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return can_run(cls, context, needs_editor=True)
+
+    def execute(self, context: Any) -> set[Any]:
+        request = selection.request(context, self)
+        session.clear()
+        if not request.sites:
+            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
+            return {"CANCELLED"}
+        with progress_cursor(context) as progress:
+            session.search.run(request, progress)
+        session.show_rows()
+        self.report({"INFO"}, session.search.headline)
+        return {"FINISHED"}
+
+
+class ANIM_OT_unflip_convert(Scope, ConvertOptions, bpy.types.Operator):
+    bl_idname = "anim.unflip_convert"
+    bl_label = "Convert to Flip-Free Euler or Quaternion"
+    bl_description = "Change the rotation mode, and rewrite all its actions so that they play the same motion"
+    bl_options = {"REGISTER", "UNDO"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return can_run(cls, context, needs_editor=False)
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        if self.properties.is_property_set("mode", ghost=False):
+            return self.execute(context)
+        return context.window_manager.invoke_props_dialog(self)
+
+    def execute(self, context: Any) -> set[Any]:
+        owners = selection.owners(context, self.scope)
+        if owners == []:
+            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
+            return {"CANCELLED"}
+        settings = convert.ConvertOptions(None if self.keys_only else options.tolerance(self.tolerance), self.subframes)
+        with progress_cursor(context) as progress:
+            announce(self, convert_targets(owners, self.mode, None, settings, progress))
+        return {"FINISHED"}
+
+
+CLASSES = (GRAPH_OT_unflip, ANIM_OT_unflip, GRAPH_OT_unflip_find, ANIM_OT_unflip_convert)

@@ -1,0 +1,115 @@
+"""The Unflip tab in the Graph Editor's sidebar."""
+
+import textwrap
+from typing import Any
+
+import bpy
+
+from . import selection, session
+from .settings import ConvertOptions, FixOptions
+
+
+def _button(layout: Any, idname: str, settings: Any, options: type, **look: Any) -> None:
+    """An operator's button that runs with the panel's settings."""
+    operator = layout.operator(idname, **look)
+    for name in ("scope", *options.__annotations__):
+        setattr(operator, name, getattr(settings, name))
+
+
+def _paragraph(layout: Any, context: Any, text: str) -> None:
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    characters = int((context.region.width / (context.preferences.system.ui_scale or 1) - 50) / 6.2)
+    for line in textwrap.wrap(text, max(characters, 16)):
+        column.label(text=line, translate=False)
+
+
+class _Panel:
+    bl_space_type = "GRAPH_EDITOR"
+    bl_region_type = "UI"
+    bl_category = "Unflip"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return context.space_data.mode == "FCURVES"
+
+    def draw(self: Any, context: Any) -> None:
+        self.layout.use_property_split, self.layout.use_property_decorate = True, False
+        self.fill(self.layout, context, context.window_manager.unflip)
+
+
+class UNFLIP_PT_fix(_Panel, bpy.types.Panel):
+    bl_label = "Flips"
+
+    def fill(self, layout: Any, context: Any, settings: Any) -> None:
+        main = layout.row()
+        main.scale_y = 1.5
+        _button(main, "graph.unflip", settings, FixOptions, text="Fix")
+        column = layout.column()
+        column.prop(settings, "scope")
+        column.prop(settings, "frame_range")
+
+        search = session.search
+        buttons = layout.row(align=True)
+        _button(buttons, "graph.unflip_find", settings, FixOptions, text="Find Flips", icon="VIEWZOOM")
+        if not search.headline:
+            return
+        buttons.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
+        buttons.operator("graph.unflip_clear", text="", icon="X")
+        results = layout.column()
+        results.enabled = not search.is_stale
+        _paragraph(results, context, "Updating..." if search.is_stale else search.headline)
+        if search.rows:
+            results.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_row", rows=5)
+        if 0 <= settings.active_row < len(search.rows):
+            row, box = search.rows[settings.active_row], results.box()
+            box.label(text=row.action, icon="ACTION", translate=False)
+            _paragraph(box, context, row.detail)
+
+
+class UNFLIP_PT_options(_Panel, bpy.types.Panel):
+    bl_label = "Options"
+    bl_parent_id = "UNFLIP_PT_fix"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def fill(self, layout: Any, context: Any, settings: Any) -> None:
+        column = layout.column()
+        for name in ("keep_spins", "add_keys", "align_strips"):
+            column.prop(settings, name)
+
+
+class UNFLIP_PT_convert(_Panel, bpy.types.Panel):
+    bl_label = "Convert"
+
+    def fill(self, layout: Any, context: Any, settings: Any) -> None:
+        column = layout.column()
+        column.prop(settings, "mode")
+        fitting = column.column()
+        fitting.active = not settings.keys_only
+        fitting.prop(settings, "tolerance", text="Tolerance °")
+        fitting.prop(settings, "subframes")
+        column.prop(settings, "keys_only")
+        _button(layout, "anim.unflip_convert", settings, ConvertOptions, text="Convert")
+
+
+class UNFLIP_PT_scores(_Panel, bpy.types.Panel):
+    bl_label = "Nearness to Gimbal Lock"
+    bl_parent_id = "UNFLIP_PT_convert"
+
+    def fill(self, layout: Any, context: Any, settings: Any) -> None:
+        owner = selection.active_owner(context)
+        if owner is None:
+            layout.label(text="No active object or bone")
+            return
+        icon = "BONE_DATA" if isinstance(owner, bpy.types.PoseBone) else "OBJECT_DATA"
+        layout.label(text=owner.name, icon=icon, translate=False)
+        grid = layout.grid_flow(columns=2, even_columns=True, align=True)
+        for entry in session.ranking(owner) or [None] * 6:
+            if entry is None:
+                grid.progress(text="...", factor=0)
+            else:
+                current = " (now)" * (entry.order == owner.rotation_mode)
+                grid.progress(text=f"{entry.order}  {entry.score:.0%}{current}", factor=entry.score)
+
+
+CLASSES = (UNFLIP_PT_fix, UNFLIP_PT_options, UNFLIP_PT_convert, UNFLIP_PT_scores)

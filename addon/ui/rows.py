@@ -1,0 +1,117 @@
+"""The list of findings, and what can be done with one row."""
+
+import math
+from typing import Any
+
+import bpy
+from bpy.props import IntProperty
+
+from ..blender.clips import select_bone
+from ..blender.filtering import Request, run_filter
+from ..blender.index import Index, Site
+from ..blender.reader import owners_of
+from . import session
+from .operators import announce, can_run
+from .search import ADVICE, FLIP, LEFT, Row, site_at
+
+ICONS: dict[str, Any] = {FLIP: "ERROR", LEFT: "CANCEL", ADVICE: "INFO"}
+
+
+class UNFLIP_UL_findings(bpy.types.UIList):
+    def draw_item(self, context: Any, layout: Any, data: Any, item: Any, icon: Any, active: Any, name: Any, index: int) -> None:
+        if index >= len(session.search.rows):
+            return
+        row = session.search.rows[index]
+        left = layout.split(factor=0.4)
+        left.label(text=row.owner, icon=ICONS[row.category], translate=False)
+        right = left.split(factor=0.24)
+        right.label(text=f"{round(row.scene_frames[1], 2):g}" if row.scene_frames else "")
+        end = right.row()
+        end.label(text=row.label)
+        if row.category == FLIP:
+            end.operator("graph.unflip_row", text="", icon="TOOL_SETTINGS", emboss=False).row = index
+
+    def draw_filter(self, context: Any, layout: Any) -> None:
+        layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
+
+    def filter_items(self, context: Any, data: Any, property_name: Any) -> tuple[list[int], list[int]]:
+        text, rows = self.filter_name.casefold(), session.search.rows
+        if not text or len(rows) != len(data.rows):
+            return [], []
+        return [self.bitflag_filter_item * (text in f"{row.owner} {row.label}".casefold()) for row in rows], []
+
+
+class _RowOperator:
+    bl_options = {"UNDO", "INTERNAL"}
+
+    row: IntProperty(name="Row", min=0)
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return can_run(cls, context, needs_editor=True)
+
+    def execute(self: Any, context: Any) -> set[str]:
+        index, rows = Index(), session.search.rows
+        site = site_at(index, rows[self.row].place) if self.row < len(rows) else None
+        if site is None:
+            self.report({"WARNING"}, "That finding is gone")
+            return {"CANCELLED"}
+        self.act(context, index, site, rows[self.row])
+        return {"FINISHED"}
+
+
+class GRAPH_OT_unflip_row(_RowOperator, bpy.types.Operator):
+    bl_idname = "graph.unflip_row"
+    bl_label = "Fix This Flip"
+    bl_description = "Fix only this flip. Later keys move along, and keep their poses"
+
+    def act(self, context: Any, index: Index, site: Site, row: Row) -> None:
+        start, end = row.frames or (math.inf, -math.inf)
+        request = Request(index, {site: (min(start + 0.01, end), end)}, session.search.options)
+        announce(self, run_filter(request, write=True))
+        session.catch_up()
+
+
+class GRAPH_OT_unflip_show(_RowOperator, bpy.types.Operator):
+    bl_idname = "graph.unflip_show"
+    bl_label = "Go to Finding"
+    bl_description = "Go to this frame and select the channels"
+
+    def act(self, context: Any, index: Index, site: Site, row: Row) -> None:
+        # With Only Show Selected, channels appear only once their owner is selected.
+        for obj, owner in owners_of(index, site).items():
+            if obj.name in context.view_layer.objects and not obj.select_get():
+                obj.select_set(True)
+            if site.bone is not None:
+                select_bone(owner)
+        for fcurve in context.selected_visible_fcurves or ():
+            fcurve.select = False
+        for fcurve in site.fcurves.values():
+            fcurve.select, fcurve.hide = True, False
+        if row.scene_frames:
+            frame = round(row.scene_frames[1], 3)
+            context.scene.frame_set(math.floor(frame), subframe=frame % 1)
+            _scroll_into_view(context, frame)
+
+
+def _scroll_into_view(context: Any, frame: float) -> None:
+    region = next(region for region in context.area.regions if region.type == "WINDOW")
+    if context.area.type == "GRAPH_EDITOR" and not bpy.app.background:
+        covered = sum(other.width for other in context.area.regions if other.type == "UI")
+        if not 0 < region.view2d.view_to_region(frame, 0, clip=False)[0] < region.width - covered:
+            with context.temp_override(region=region):
+                bpy.ops.graph.view_frame()
+
+
+class GRAPH_OT_unflip_clear(bpy.types.Operator):
+    bl_idname = "graph.unflip_clear"
+    bl_label = "Clear Findings"
+    bl_description = "Empty the list and remove the markers"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: Any) -> set[Any]:
+        session.clear()
+        return {"FINISHED"}
+
+
+CLASSES = (UNFLIP_UL_findings, GRAPH_OT_unflip_row, GRAPH_OT_unflip_show, GRAPH_OT_unflip_clear)

@@ -1,0 +1,100 @@
+"""The options that operators and the panel share, and the panel's state."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
+
+from ..options import BEST, SMALLEST_TOLERANCE
+from ..rotation.conventions import BLENDER_ORDERS
+from . import session
+
+SCOPES = (
+    ("AUTO", "Selection", "The selected rotation channels or, if there are none, the selected objects or bones"),
+    ("CHANNELS", "Selected Channels", "The selected rotation channels. One axis brings in the others"),
+    ("KEYS", "Selected Keys", "From the first to the last selected key of each rotation"),
+    ("SELECTED", "Selected Objects or Bones", "All their actions, NLA strips included"),
+    ("FILE", "Whole File", "Every action in the file, used or not"),
+)
+FRAME_RANGES = (
+    ("ALL", "All", "Every key"),
+    ("SCENE", "Scene Range", "Flips between the scene's start and end frames"),
+    ("PREVIEW", "Preview Range", "Flips in the preview range, or in the scene's range while there is none"),
+)
+MODES = (
+    (BEST, "Best Euler Order", "For each object or bone, the order that stays furthest from gimbal lock"),
+    *((order, f"{order} Euler", f"Euler curves in {order} order") for order in BLENDER_ORDERS),
+    ("QUATERNION", "Quaternion", "No gimbal lock, but harder to edit"),
+    ("AXIS_ANGLE", "Axis Angle", "An angle around an axis"),
+)
+
+
+class Scope:
+    # A menu entry must not inherit "Whole File" from an earlier click in the panel.
+    scope: EnumProperty(name="Scope", description="What to work on", items=SCOPES, options={"SKIP_SAVE"})
+
+
+class FixOptions:
+    frame_range: EnumProperty(
+        name="Frames", description="Where to look for flips", items=FRAME_RANGES, options={"SKIP_SAVE"}
+    )
+    keep_spins: BoolProperty(
+        name="Keep Spins",
+        description="Leave full turns that look keyed on purpose, such as a 0° to 360° turntable",
+        default=True,
+    )
+    add_keys: BoolProperty(
+        name="Add Keys",
+        description="Where an axis has no keys around a flip, add them without changing its shape",
+        default=True,
+    )
+    align_strips: BoolProperty(
+        name="Align NLA Strips", description="Shift whole clips so that overlapping strips blend the short way"
+    )
+
+
+class ConvertOptions:
+    mode: EnumProperty(name="To", description="The new rotation mode", items=MODES)
+    keys_only: BoolProperty(
+        name="Keys Only", description="Add no keys. Poses on keys stay, but the motion between them may change"
+    )
+    tolerance: FloatProperty(
+        name="Tolerance",
+        description="How many degrees the motion between keys may differ. Less needs more keys",
+        default=0.5,
+        min=SMALLEST_TOLERANCE,
+        max=180,
+        soft_min=0.05,
+        soft_max=5,
+    )
+    subframes: BoolProperty(
+        name="Subframes", description="Allow keys between frames where whole frames are not enough", default=True
+    )
+
+
+class UNFLIP_PG_row(bpy.types.PropertyGroup):
+    """Only a place in the list. What a row says is kept outside Blender's data, so it is never saved."""
+
+
+def _show_active_row(settings: Any, context: Any) -> None:
+    if 0 <= settings.active_row < len(session.search.rows):
+        bpy.ops.graph.unflip_show("EXEC_DEFAULT", True, row=settings.active_row)
+
+
+class UNFLIP_PG_settings(Scope, FixOptions, ConvertOptions, bpy.types.PropertyGroup):
+    rows: CollectionProperty(type=UNFLIP_PG_row)
+    active_row: IntProperty(name="Finding", description="Click to go there", default=-1, update=_show_active_row)
+    show_markers: BoolProperty(name="Markers", description="Mark the findings over the curves", default=True)
+
+
+CLASSES = (UNFLIP_PG_row, UNFLIP_PG_settings)
+
+
+def register() -> None:
+    bpy.types.WindowManager.unflip = PointerProperty(type=UNFLIP_PG_settings)
+
+
+def unregister() -> None:
+    for manager in bpy.data.window_managers:
+        manager.property_unset("unflip")
+    del bpy.types.WindowManager.unflip

@@ -1,0 +1,164 @@
+"""Remake the sample scenes. Run it with bpy 4.2, so that every supported Blender opens them."""
+
+import math
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import bpy  # isort: skip  (it brings mathutils along)
+from mathutils import Euler, Matrix, Quaternion, Vector
+
+FOLDER = Path(__file__).resolve().parent
+LAST = 97
+# Baked on twos, so that a flip has a whole frame of its own and shows in playback.
+FRAMES = range(1, LAST + 1, 2)
+context: Any = bpy.context
+
+Path3D = Callable[[float], Quaternion]
+
+
+def monkey(name: str, mode: str, x: float = 0.0) -> Any:
+    bpy.ops.mesh.primitive_monkey_add(location=(x, 0, 0))
+    context.object.name, context.object.rotation_mode = name, mode
+    return context.object
+
+
+def tumbling(frame: float) -> Quaternion:
+    time = (frame - 1) / (LAST - 1)
+    return Euler((0.7 * math.sin(1.5 * math.tau * time), 1.7 * math.tau * time, -0.6 * math.tau * time), "ZXY").to_quaternion()
+
+
+def bake(owner: Any, path: Path3D, frames: Iterable[int] = FRAMES) -> None:
+    """Key each frame without a look at the one before, as careless exporters do."""
+    for frame in frames:
+        matrix = path(frame).to_matrix()
+        if owner.rotation_mode == "QUATERNION":
+            pose = matrix.to_quaternion()
+            owner.rotation_quaternion = pose if pose.w >= 0 else -pose
+            owner.keyframe_insert("rotation_quaternion", frame=frame)
+        else:
+            owner.rotation_euler = matrix.to_euler(owner.rotation_mode)
+            owner.keyframe_insert("rotation_euler", frame=frame)
+
+
+def tumble() -> None:
+    bake(monkey("Tumbler", "ZXY"), tumbling)
+
+
+def camera_gimbal_lock() -> None:
+    for step in range(12):  # a ring around the camera, so that there is always something to see
+        for height in (-5, 0, 5):
+            angle = math.tau * step / 12
+            bpy.ops.mesh.primitive_cube_add(location=(8 * math.cos(angle), 8 * math.sin(angle), height))
+    bpy.ops.object.camera_add()
+    context.object.data.lens = 15
+    camera = context.scene.camera = context.object
+    for frame in (1, 13, 49, 85, LAST):  # it rolls through 90°, exactly at frame 49
+        roll = math.radians(90 + (frame - 49) * 1.7)
+        matrix = Euler((math.radians(130), roll, math.radians(110))).to_matrix()
+        middle = math.asin(max(-1.0, min(1.0, -matrix[2][0])))
+        outer = (math.atan2(matrix[2][1], matrix[2][2]), math.atan2(matrix[1][0], matrix[0][0]))
+        first, last = (math.radians(20), 0.0) if frame == 49 else outer
+        camera.rotation_euler = (first, roll if frame == 49 else middle, last)
+        camera.keyframe_insert("rotation_euler", frame=frame)
+
+
+def rig_mixed_orders() -> None:
+    bpy.ops.object.armature_add(enter_editmode=True)
+    rig = context.object
+    rig.name, rig.show_in_front = "Arm", True
+    bones, parent = rig.data.edit_bones, None
+    bones.remove(bones[0])
+    orders = {"shoulder": "YZX", "elbow": "ZXY", "wrist": "XZY"}
+    for n, name in enumerate(orders):
+        bone = bones.new(name)
+        bone.head, bone.tail, bone.parent = (0, 0, n - 1), (0, 0, n), parent
+        parent = bone
+    bpy.ops.object.mode_set(mode="OBJECT")
+    axes = (Vector((0.05, 1, 0.05)), Vector((1, 0.3, 0.2)), Vector((0.2, 0.3, 1)))
+    for (name, order), axis, reach in zip(orders.items(), axes, (4.0, 2.6, 2.6)):
+        bone = rig.pose.bones[name]
+        bone.rotation_mode = order
+        bake(bone, lambda f, a=axis, r=reach: Quaternion(a, r * math.sin(math.tau * (f - 1) / (LAST - 1))))  # type: ignore[misc]
+        bpy.ops.mesh.primitive_cube_add(size=1, location=(0, -0.5, 0))
+        limb = context.object
+        limb.data.transform(Matrix.Diagonal((0.45, 0.9, 0.2, 1)))
+        limb.name, limb.parent, limb.parent_type, limb.parent_bone = name, rig, "BONE", name
+    bpy.ops.object.select_all(action="DESELECT")
+    rig.select_set(True)
+    context.view_layer.objects.active = rig
+
+
+def decimated_keys() -> None:
+    obj = monkey("Decimated", "ZXY")
+    bake(obj, lambda f: Euler((0.4 + f / 40, 1.3 + (max(f - 60, 0) / 18) ** 2, 1.5 + f / 400), "ZXY").to_quaternion())
+    for fcurve in obj.animation_data.action.fcurves:
+        points = fcurve.keyframe_points
+        values = [point.co[1] for point in points]
+        for n in reversed(range(1, len(points) - 1)):
+            if abs(values[n - 1] - 2 * values[n] + values[n + 1]) < 0.6 and (n + 2 * fcurve.array_index + 2) % 5:
+                points.remove(points[n])
+
+
+def turntable_and_flip() -> None:
+    for name, x, ends in (("Turntable", -1.6, (0, 360)), ("Flipped", 1.6, (170, -170))):
+        obj = monkey(name, "XYZ", x)
+        for frame, angle in zip((1, LAST), ends):
+            obj.rotation_euler.z = math.radians(angle)
+            obj.keyframe_insert("rotation_euler", frame=frame)
+    bpy.ops.object.select_all(action="SELECT")
+
+
+def quaternion_signs() -> None:
+    bake(monkey("Signs", "QUATERNION"), tumbling, range(1, LAST + 1, 6))
+
+
+def quaternion_tumble() -> None:
+    """Nine keys without flips, for Convert."""
+    obj = monkey("Tumbler", "QUATERNION")
+    for frame in range(1, LAST + 1, 12):
+        pose = tumbling(frame)
+        pose.make_compatible(obj.rotation_quaternion)
+        obj.rotation_quaternion = pose
+        obj.keyframe_insert("rotation_quaternion", frame=frame)
+
+
+SCENES = (tumble, camera_gimbal_lock, rig_mixed_orders, decimated_keys, turntable_and_flip, quaternion_signs, quaternion_tumble)
+
+
+def lay_out() -> None:
+    """Keep one workspace, for small files, with a Graph Editor under the viewport."""
+    others = [workspace for workspace in bpy.data.workspaces if workspace.name != "Layout"]
+    bpy.data.batch_remove([*others, *(screen for workspace in others for screen in workspace.screens)])
+    window = context.window_manager.windows[0]
+    viewport = next(area for area in window.screen.areas if area.type == "VIEW_3D")
+    viewport.spaces[0].region_3d.view_distance = 8
+    if context.scene.camera:
+        viewport.spaces[0].region_3d.view_perspective = "CAMERA"
+    with context.temp_override(window=window, area=viewport):
+        bpy.ops.screen.area_split(direction="HORIZONTAL", factor=0.55)
+    editor = max((area for area in window.screen.areas if area.type == "VIEW_3D"), key=lambda area: area.height)
+    editor.ui_type = "FCURVES"
+    editor.spaces[0].show_region_ui = True
+    for fcurve in (fcurve for action in context.blend_data.actions for fcurve in action.fcurves):
+        for point in fcurve.keyframe_points:
+            point.select_control_point = point.select_left_handle = point.select_right_handle = False
+    with context.temp_override(window=window, area=editor, region=editor.regions[-1]):
+        bpy.ops.graph.view_all()
+
+
+def main() -> None:
+    if bpy.app.version[:2] != (4, 2):
+        raise SystemExit("Run this with bpy 4.2.")
+    for build in SCENES:
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        context.preferences.filepaths.save_version = 0
+        context.scene.frame_end = LAST
+        build()
+        context.scene.frame_set(1)
+        lay_out()
+        bpy.ops.wm.save_as_mainfile(filepath=str(FOLDER / f"{build.__name__}.blend"), compress=True, copy=True)
+
+
+if __name__ == "__main__":
+    main()

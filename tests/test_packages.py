@@ -1,0 +1,84 @@
+"""The zip and the wheel, installed as users install them."""
+
+import ast
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+from helpers import ROOT, SAMPLES
+
+CYCLE = """
+import bpy, sys
+bpy.ops.extensions.package_install_files(filepath=sys.argv[-1], repo="user_default", enable_on_install=True)
+for _ in range(2):
+    bpy.ops.preferences.addon_disable(module="bl_ext.user_default.unflip")
+    assert not hasattr(bpy.types, "GRAPH_OT_unflip")
+    bpy.ops.preferences.addon_enable(module="bl_ext.user_default.unflip")
+bpy.ops.wm.open_mainfile(filepath=sys.argv[-2])
+from bl_ext.user_default import unflip
+bpy.ops.anim.unflip()
+import addon_utils
+assert not addon_utils._extensions_warnings_get()
+print(unflip.check(), flush=True)
+import os; os._exit(0)
+"""
+
+
+def output_of(*command, **options):
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+    assert done.returncode == 0, done.stdout
+    return done.stdout
+
+
+@pytest.mark.parametrize("host", ["module", "executable"])
+def test_the_zip_installs_and_survives_disabling(host, built_zip, tmp_path, request):
+    command = [sys.executable, "-c", CYCLE]
+    if host == "executable":
+        command = [request.getfixturevalue("blender"), "--background", "--python-exit-code", "1", "--python-expr", CYCLE, "--"]
+    output = output_of(*command, SAMPLES / "tumble.blend", built_zip, env={**os.environ, "BLENDER_USER_RESOURCES": str(tmp_path)})
+    assert "No flips in 1 rotation." in output
+    assert not any(word in output.lower() for word in ("warning", "traceback", "error"))
+
+
+def test_blenders_validator_accepts_the_zip(blender, built_zip):
+    assert "Success" in output_of(blender, "--command", "extension", "validate", built_zip)
+
+
+def test_the_executable_has_the_command(blender, installed, tmp_path):
+    command = [blender, "--command", "unflip"]
+    assert subprocess.run([*command, "check", SAMPLES], env=installed, capture_output=True).returncode == 1
+    output_of(*command, "fix", SAMPLES, "-o", "out", env=installed, cwd=tmp_path)
+    output_of(*command, "convert", "out/tumble.blend", "--to", "BEST", "--in-place", env=installed, cwd=tmp_path)
+    output_of(*command, "check", "out", "--report", "report.json", env=installed, cwd=tmp_path)
+    files = json.loads((tmp_path / "report.json").read_text())["files"]
+    assert [entry["status"] for entry in files] == ["clean"] * len(list(SAMPLES.glob("*.blend")))
+
+
+def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT / "addon", source / "addon")
+    for name in ("pyproject.toml", "setup.py", "blender_manifest.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    output_of(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", source)
+    shutil.rmtree(source)
+    # PYTHONPATH comes before the checkout's editable install, which is a hook of last resort.
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])}}
+    assert str(tmp_path) in output_of(sys.executable, "-c", "import unflip.ui; print(unflip.__file__)", **options)
+    assert "Fixed 3 flips" in output_of(sys.executable, "-m", "unflip", "fix", SAMPLES / "tumble.blend", "-o", "out.blend", **options)
+
+
+def test_imports_point_one_way():
+    layers = ["errors", "rotation", "planning", "options", "blender", "api", "ui", "cli", "__main__", "__init__"]
+    for path in (ROOT / "addon").rglob("*.py"):
+        parts = path.relative_to(ROOT / "addon").with_suffix("").parts
+        rank = layers.index(parts[0])
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                names = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
+                assert all(layers.index(name) <= rank for name in names), path
+            elif isinstance(node, ast.Import) and rank < layers.index("blender"):
+                assert "bpy" not in [alias.name for alias in node.names], path

@@ -1,0 +1,92 @@
+"""Inside Blender: work the window with simulated events. A script is a generator, and yields to let it draw."""
+
+import os
+import shutil
+import sys
+import traceback
+from collections.abc import Iterator
+from typing import Any
+
+import bpy
+
+context: Any = bpy.context
+Steps = Iterator[None]
+
+FIX_BUTTON, FIND_BUTTON = (120, 52), (100, 140)
+
+
+def play(script: Steps) -> None:
+    def step() -> float | None:
+        try:
+            next(script)
+            return 0.15
+        except StopIteration:
+            code = 0
+        except Exception:
+            traceback.print_exc()
+            code = 1
+        sys.stdout.flush()
+        os._exit(code)
+
+    bpy.app.timers.register(step, first_interval=1, persistent=True)
+
+
+def window() -> Any:
+    return context.window_manager.windows[0]
+
+
+def area() -> Any:
+    return max(window().screen.areas, key=lambda area: area.width * area.height)
+
+
+def region(kind: str = "WINDOW") -> Any:
+    return next(region for region in area().regions if region.type == kind)
+
+
+def in_editor() -> Any:
+    return context.temp_override(window=window(), area=area(), region=region())
+
+
+def wait(ticks: int = 4) -> Steps:
+    yield from [None] * ticks
+
+
+def press(key: str, place: tuple[int, int] | None = None, **modifiers: Any) -> Steps:
+    x, y = place or (region().x + 5, region().y + 300)
+    for nudge in (1, 0):
+        window().event_simulate("MOUSEMOVE", "NOTHING", x=x + nudge, y=y)
+        yield
+    window().event_simulate(key, "PRESS", x=x, y=y, **modifiers)
+    yield
+    window().event_simulate(key, "RELEASE", x=x, y=y)
+    yield from wait(2)
+
+
+def type_text(text: str) -> Steps:
+    for letter in text:
+        window().event_simulate(letter.upper(), "PRESS", unicode=letter, x=region().x + 400, y=region().y + 300)
+        yield
+    yield from wait(2)
+
+
+def click_sidebar(right: int, down: int) -> Steps:
+    """Blender does not tell where its buttons are, so this takes pixels from the sidebar's top left."""
+    sidebar = region("UI")
+    yield from press("LEFTMOUSE", (sidebar.x + right, sidebar.y + sidebar.height - down))
+
+
+def open_unflip_tab() -> Steps:
+    """In a sample scene, whose largest area is a Graph Editor."""
+    yield from press("ESC")
+    with in_editor():
+        bpy.ops.screen.screen_full_area()
+    yield from wait()
+    region("UI").active_panel_category = "Unflip"
+    area().tag_redraw()
+    yield from press("HOME")
+
+
+def screenshot(name: str) -> Steps:
+    """From the virtual screen's own memory: Blender's screenshot operator comes out black there."""
+    yield from wait()
+    shutil.copy("Xvfb_screen0", f"{name}.xwd")
