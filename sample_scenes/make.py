@@ -25,7 +25,9 @@ def monkey(name: str, mode: str, x: float = 0.0) -> Any:
 
 def tumbling(frame: float) -> Quaternion:
     time = (frame - 1) / (LAST - 1)
-    return Euler((0.7 * math.sin(1.5 * math.tau * time), 1.7 * math.tau * time, -0.6 * math.tau * time), "ZXY").to_quaternion()
+    return Euler(
+        (0.7 * math.sin(1.5 * math.tau * time), 1.7 * math.tau * time, -0.6 * math.tau * time), "ZXY"
+    ).to_quaternion()
 
 
 def bake(owner: Any, path: Path3D, frames: Iterable[int] = FRAMES) -> None:
@@ -34,7 +36,7 @@ def bake(owner: Any, path: Path3D, frames: Iterable[int] = FRAMES) -> None:
         matrix = path(frame).to_matrix()
         if owner.rotation_mode == "QUATERNION":
             pose = matrix.to_quaternion()
-            owner.rotation_quaternion = pose if pose.w >= 0 else -pose
+            owner.rotation_quaternion = [math.copysign(1, pose.w) * part for part in pose[:]]
             owner.keyframe_insert("rotation_quaternion", frame=frame)
         else:
             owner.rotation_euler = matrix.to_euler(owner.rotation_mode)
@@ -91,12 +93,15 @@ def rig_mixed_orders() -> None:
 
 def decimated_keys() -> None:
     obj = monkey("Decimated", "ZXY")
-    bake(obj, lambda f: Euler((0.4 + f / 40, 1.3 + (max(f - 60, 0) / 18) ** 2, 1.5 + f / 400), "ZXY").to_quaternion())
+    bake(obj, lambda f: Euler((0.4 + f / 40, 1.3 + max(f - 56, 0) ** 1.5 / 50, 1.5 + f / 400), "ZXY").to_quaternion())
     for fcurve in obj.animation_data.action.fcurves:
         points = fcurve.keyframe_points
         values = [point.co[1] for point in points]
         for n in reversed(range(1, len(points) - 1)):
-            if abs(values[n - 1] - 2 * values[n] + values[n + 1]) < 0.6 and (n + 2 * fcurve.array_index + 2) % 5:
+            if (
+                max(abs(values[n] - values[n + side]) for side in (-1, 1)) < 0.6
+                and (n + 2 * fcurve.array_index + 2) % 5
+            ):
                 points.remove(points[n])
 
 
@@ -123,7 +128,15 @@ def quaternion_tumble() -> None:
         obj.keyframe_insert("rotation_quaternion", frame=frame)
 
 
-SCENES = (tumble, camera_gimbal_lock, rig_mixed_orders, decimated_keys, turntable_and_flip, quaternion_signs, quaternion_tumble)
+SCENES = (
+    tumble,
+    camera_gimbal_lock,
+    rig_mixed_orders,
+    decimated_keys,
+    turntable_and_flip,
+    quaternion_signs,
+    quaternion_tumble,
+)
 
 
 def lay_out() -> None:

@@ -66,7 +66,7 @@ def key_channel(owner, index, frames, values, prop=None, interpolation="BEZIER",
     """Angles are in degrees."""
     prop = prop or property_of(owner.rotation_mode)
     is_angle = prop.endswith("euler") or (prop.endswith("angle") and index == 0)
-    owner.keyframe_insert(prop, index=index, frame=frames[0])
+    owner.keyframe_insert(prop, index=index, frame=frames[0], group=owner.name)
     fcurve = curves(owner, prop)[index]
     points = fcurve.keyframe_points
     points.add(len(frames) - 1)
@@ -158,7 +158,10 @@ def eighths(first, last):
 def tumble(count, seed=0, pace=9):
     """Smooth motion of about `pace` degrees a key that visits all orientations."""
     rng, time = np.random.default_rng(seed), np.arange(count)[:, None]
-    spins = [Rotation.from_rotvec(Rotation.random(random_state=rng).apply([r, 0, 0]) * time) for r in np.radians([pace, pace / 2])]
+    spins = [
+        Rotation.from_rotvec(Rotation.random(random_state=rng).apply([r, 0, 0]) * time)
+        for r in np.radians([pace, pace / 2])
+    ]
     return spins[0] * Rotation.random(random_state=rng) * spins[1]
 
 

@@ -23,8 +23,7 @@ from bl_ext.user_default import unflip
 bpy.ops.anim.unflip()
 import addon_utils
 assert not addon_utils._extensions_warnings_get()
-print(unflip.check(), flush=True)
-import os; os._exit(0)
+print(unflip.check())
 """
 
 
@@ -38,8 +37,18 @@ def output_of(*command, **options):
 def test_the_zip_installs_and_survives_disabling(host, built_zip, tmp_path, request):
     command = [sys.executable, "-c", CYCLE]
     if host == "executable":
-        command = [request.getfixturevalue("blender"), "--background", "--python-exit-code", "1", "--python-expr", CYCLE, "--"]
-    output = output_of(*command, SAMPLES / "tumble.blend", built_zip, env={**os.environ, "BLENDER_USER_RESOURCES": str(tmp_path)})
+        command = [
+            request.getfixturevalue("blender"),
+            "--background",
+            "--python-exit-code",
+            "1",
+            "--python-expr",
+            CYCLE,
+            "--",
+        ]
+    output = output_of(
+        *command, SAMPLES / "tumble.blend", built_zip, env={**os.environ, "BLENDER_USER_RESOURCES": str(tmp_path)}
+    )
     assert "No flips in 1 rotation." in output
     assert not any(word in output.lower() for word in ("warning", "traceback", "error"))
 
@@ -63,12 +72,27 @@ def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path):
     shutil.copytree(ROOT / "addon", source / "addon")
     for name in ("pyproject.toml", "setup.py", "blender_manifest.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
-    output_of(sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", source)
+    output_of(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        tmp_path / "site",
+        source,
+    )
     shutil.rmtree(source)
     # PYTHONPATH comes before the checkout's editable install, which is a hook of last resort.
-    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])}}
+    options = {
+        "cwd": tmp_path,
+        "env": {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])},
+    }
     assert str(tmp_path) in output_of(sys.executable, "-c", "import unflip.ui; print(unflip.__file__)", **options)
-    assert "Fixed 3 flips" in output_of(sys.executable, "-m", "unflip", "fix", SAMPLES / "tumble.blend", "-o", "out.blend", **options)
+    assert "Fixed 3 flips" in output_of(
+        sys.executable, "-m", "unflip", "fix", SAMPLES / "tumble.blend", "-o", "out.blend", **options
+    )
 
 
 def test_imports_point_one_way():

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import *
+from helpers import KEYED_POSE, SAMPLES, apart, curves, eighths, poses, travel
 
 import unflip
 
@@ -15,7 +15,9 @@ def fastest_frame(owner):
     return np.degrees((path[:-1].inv() * path[1:]).magnitude()).max()
 
 
-@pytest.mark.parametrize("name", ["tumble", "camera_gimbal_lock", "rig_mixed_orders", "decimated_keys", "quaternion_signs"])
+@pytest.mark.parametrize(
+    "name", ["tumble", "camera_gimbal_lock", "rig_mixed_orders", "decimated_keys", "quaternion_signs"]
+)
 def test_playback_jumps_until_fixed(name):
     bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / f"{name}.blend"))
     assert bpy.data.version[:2] == (4, 2)

@@ -32,7 +32,9 @@ def main() -> None:
         folder = Path(scratch)
         (folder / "script.py").write_text(SCRIPT)
         environment = install(blender, build_zip(folder), folder)
-        run_in_window(blender, environment, ROOT / "sample_scenes" / "tumble.blend", folder / "script.py", folder, (820, 720))
+        run_in_window(
+            blender, environment, ROOT / "sample_scenes" / "tumble.blend", folder / "script.py", folder, (820, 720)
+        )
         layout = ["-chop", "0x26", "+repage", "-bordercolor", "white", "-border", "4x0", "+append", "-strip"]
         target = ROOT / "docs" / "before-after.png"
         subprocess.run(["convert", "before.xwd", "after.xwd", *layout, target], cwd=folder, check=True)

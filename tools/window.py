@@ -16,7 +16,14 @@ def install(blender: str, archive: Path, resources: Path) -> dict[str, str]:
     return environment
 
 
-def run_in_window(blender: str, environment: Mapping[str, str], scene: Path, script: Path, folder: Path, size: tuple[int, int] = (1400, 900)) -> str:
+def run_in_window(
+    blender: str,
+    environment: Mapping[str, str],
+    scene: Path,
+    script: Path,
+    folder: Path,
+    size: tuple[int, int] = (1400, 900),
+) -> str:
     """Run `script` and return what Blender printed. Screenshots land in `folder`, as .xwd files."""
     width, height = map(str, size)
     screen = ["xvfb-run", "-a", "-s", f"-screen 0 {width}x{height}x24 -nocursor -fbdir ."]

@@ -8,7 +8,6 @@ from ..planning.alignment import Shift, is_long_way, shift_towards, values_at
 from ..planning.draft import Draft
 from ..planning.notes import Note
 from .index import Index, Site
-from .nla import stack_of
 
 Link = tuple[float, Site, float]  # this clip's frame, the clip that it meets there, and that clip's frame
 
@@ -34,7 +33,9 @@ def align(index: Index, sites: list[Site], draft_of: Callable[[Site], Draft | No
             seen.update(fresh)
             group.extend(fresh)
         drafts = {site: draft for site in group if (draft := draft_of(site))}
-        stuck = {s for s, d in drafts.items() if s not in movable or any(c.keyed and c.frozen for c in d.track.channels)}
+        stuck = {
+            s for s, d in drafts.items() if s not in movable or any(c.keyed and c.frozen for c in d.track.channels)
+        }
         settled = [min(drafts, key=lambda site: (site not in stuck, starts[site]))] if drafts else []
         for site in settled:
             for frame, other, other_frame in links[site]:
@@ -56,8 +57,7 @@ def _links(index: Index, sites: list[Site]) -> tuple[dict[Site, list[Link]], dic
     starts: dict[Site, float] = {}
     addresses = dict.fromkeys(site.address for site in sites)
     for obj in dict.fromkeys(obj for site in sites for obj in index.players(site.clip)):
-        stack = stack_of(index, obj)
-        for meeting in stack.meetings:
+        for meeting in index.stack(obj).meetings:
             lower, upper = meeting.layers
             overlap = lower.body[0] < upper.body[1] and upper.body[0] < lower.body[1]
             # An added or multiplied clip has no short way, and shifting it would change poses.

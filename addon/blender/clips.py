@@ -72,9 +72,7 @@ def clips_in(action: Any) -> list[Clip]:
         return [Clip(action, action)]
     bags = [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
     return [
-        Clip(action, bag, bag.slot)
-        for bag in bags
-        if bag.slot and bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")
+        Clip(action, bag, bag.slot) for bag in bags if bag.slot and bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")
     ]
 
 
@@ -87,6 +85,14 @@ def played_by(holder: Any) -> ClipKey | None:
 def set_aside_by_tweak_mode(animation: Any) -> ClipKey | None:
     action = animation.action_tweak_storage
     return action and (action.session_uid, animation.action_slot_handle_tweak_storage if SLOTTED else 0)
+
+
+def all_strips(animation: Any) -> list[Any]:
+    """Muted ones and those inside meta strips too."""
+    strips = [strip for track in animation.nla_tracks for strip in track.strips]
+    for strip in strips:
+        strips.extend(strip.strips)
+    return strips
 
 
 def select_bone(bone: Any) -> None:

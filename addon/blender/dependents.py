@@ -10,7 +10,6 @@ import bpy
 from ..planning import notes
 from ..planning.notes import Note
 from .index import Index, Site, owner_in
-from .nla import Stack, stack_of
 
 _READ = re.compile(r"(.*?)\.?((?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode))(\[\d\]|\.[wxyz])?", re.DOTALL)
 
@@ -24,12 +23,6 @@ class Reading(NamedTuple):
 class Dependents:
     def __init__(self, index: Index) -> None:
         self._index = index
-        self._stacks: dict[Any, Stack] = {}
-
-    def stack(self, obj: Any) -> Stack:
-        if obj not in self._stacks:
-            self._stacks[obj] = stack_of(self._index, obj)
-        return self._stacks[obj]
 
     def readings(self, owner: Any) -> list[Reading]:
         return self._readings.get(owner, [])
@@ -40,7 +33,7 @@ class Dependents:
             for reading in self.readings(owner_in(obj, site.bone)):
                 if reading.property_name in (None, site.property_name) and reading.channel in (None, *changed):
                     found.append(notes.DRIVER_READS.about(where=reading.where))
-            if partners := self.stack(obj).partners(site.clip, site.address):
+            if partners := self._index.stack(obj).partners(site.clip, site.address):
                 found.append(notes.NLA_BLENDS.about(other=", ".join(partners)))
         return list(dict.fromkeys(found))
 
@@ -89,8 +82,11 @@ def _read_by(datablock: Any, fcurve: Any) -> Iterator[tuple[Any, Reading]]:
             channel = int(match[3][1]) if match[3] and match[3][0] == "[" else None
             if isinstance(owner, bpy.types.Object | bpy.types.PoseBone):
                 yield owner, Reading(where, match[2], channel)
-        elif variable.type == "TRANSFORMS" and target.transform_type.startswith("ROT_"):
+        elif (
+            variable.type == "TRANSFORMS"
+            and target.transform_type.startswith("ROT_")
+            and target.rotation_mode == "AUTO"
+        ):
             # Only Auto Euler looks at the owner's numbers; the other modes work from the matrix alone.
-            if target.rotation_mode == "AUTO":
-                bone = target.bone_target if target.id.pose and target.bone_target else None
-                yield owner_in(target.id, bone), Reading(where, None, None)
+            bone = target.bone_target if target.id.pose and target.bone_target else None
+            yield owner_in(target.id, bone), Reading(where, None, None)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from ..planning.draft import Draft
-from ..planning.filter import Plan, plan_filter
+from ..planning.filter import MAX_ROUNDS, Plan, plan_filter
 from ..planning.report import Report, TrackReport
 from ..planning.track import NO_FRAMES, FilterOptions, Window
 from .aligning import Alignment, align
@@ -37,7 +37,9 @@ class Request:
         return plan.draft if plan else None
 
 
-def run_filter(request: Request, *, write: bool, observe: Observer | None = None, progress: Callable[[float], None] | None = None) -> Report:
+def run_filter(
+    request: Request, *, write: bool, observe: Observer | None = None, progress: Callable[[float], None] | None = None
+) -> Report:
     """After each track, `observe` sees it, and `progress` the share of the work that is done."""
     report = Report("fix" if write else "check")
     dependents = Dependents(request.index)
@@ -52,12 +54,29 @@ def run_filter(request: Request, *, write: bool, observe: Observer | None = None
                 if site in alignment.failures:
                     entry.warnings.append(alignment.failures[site])
                 carry_out(plan, site, entry, dependents, transaction if write else None)
+                if write:
+                    _settle(request, plan, site, entry, dependents, transaction)
             report.tracks.append(entry)
             if observe:
                 observe(site, entry, plan)
             if progress:
                 progress(len(report.tracks) / len(request.sites))
     return report
+
+
+def _settle(
+    request: Request,
+    plan: Plan | None,
+    site: Site,
+    entry: TrackReport,
+    dependents: Dependents,
+    transaction: Transaction,
+) -> None:
+    """Look again at a provisional result, now that Blender has shaped it."""
+    for _ in range(MAX_ROUNDS):
+        if not (plan and plan.draft.is_provisional and (plan := request.plan(site)[0])):
+            return
+        carry_out(plan, site, entry, dependents, transaction)
 
 
 def carry_out(
@@ -70,13 +89,16 @@ def carry_out(
     read_back: bool = False,
 ) -> None:
     """Enter a plan in the report and, given a transaction, write it."""
-    entry.flips, entry.spins, entry.swings = plan.flips, plan.spins, plan.swings
+    fixed_earlier = [flip for flip in entry.flips if flip.fixable]
+    entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame) if fixed_earlier else plan.flips
+    entry.spins, entry.swings = plan.spins, plan.swings
     entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
-    entry.warnings += plan.warnings
     edits = plan.draft.edits()
-    if edits:
-        entry.changed = True
-        entry.warnings += dependents.warnings(site, set(edits))
+    if not edits:
+        return
+    entry.changed = True
+    entry.warnings = list(dict.fromkeys(entry.warnings + plan.warnings + dependents.warnings(site, set(edits))))
+    read_back = read_back or plan.draft.is_provisional
     for n, edit in edits.items():
         entry.keys_added += len(edit.result) - len(edit.original)
         if transaction:

@@ -8,10 +8,11 @@ from typing import Any
 import bpy
 
 from ..planning.curve import CONSTANT
-from ..planning.forms import AXIS_ANGLE, MODES, QUATERNION
+from ..planning.forms import AXIS_ANGLE, MODES, QUATERNION, Form
 from ..rotation.conventions import BLENDER_ORDERS
-from .clips import Address, Clip, ClipKey, clips_in, played_by, rotation_curves, set_aside_by_tweak_mode
+from .clips import Address, Clip, ClipKey, all_strips, clips_in, played_by, rotation_curves, set_aside_by_tweak_mode
 from .keys import read_curve
+from .nla import Stack, stack_of
 
 _MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), start=-1))
 
@@ -27,6 +28,10 @@ class Site:
     @property
     def address(self) -> Address:
         return self.bone, self.property_name
+
+    def in_form(self, form: Form) -> "Site":
+        """Where the same rotation lives once it has another form."""
+        return Site(self.clip, self.bone, "delta_" * self.property_name.startswith("delta") + form.property_name)
 
     @property
     def fcurves(self) -> dict[int, Any]:
@@ -49,6 +54,7 @@ class Index:
         self._users: dict[Clip, list[Any]] = {}
         self._guesses: dict[Clip, list[Any]] = {}
         self._drivers: dict[Any, dict[Address, dict[int, Any]]] = {}
+        self._stacks: dict[Any, Stack] = {}
         self._mode_curves: dict[Any, dict[str | None, list[Any]]] = {}
         for obj in bpy.data.objects:
             if clips := [self.clips[key] for key in dict.fromkeys(_clip_keys(obj)) if key in self.clips]:
@@ -69,6 +75,11 @@ class Index:
         if clip not in self._users and clip not in self._guesses:
             self._guesses[clip] = self._guess(clip)
         return self._users.get(clip) or self._guesses[clip]
+
+    def stack(self, obj: Any) -> Stack:
+        if obj not in self._stacks:
+            self._stacks[obj] = stack_of(self.clips, obj)
+        return self._stacks[obj]
 
     def drivers(self, obj: Any) -> dict[Address, dict[int, Any]]:
         if obj not in self._drivers:
@@ -133,17 +144,9 @@ def keyed_modes(site: Site, others: list[Any]) -> set[str]:
         if curve is None:
             continue
         modes.update(_MODE_BY_NUMBER[value] for value in set(curve.values) if value in _MODE_BY_NUMBER)
-        if fcurve.modifiers or not (curve.is_flat() or (curve["interpolation"][:-1] == CONSTANT).all()):
+        if fcurve.modifiers or not (curve.is_flat or (curve["interpolation"][:-1] == CONSTANT).all()):
             return set(MODES)  # it passes through the numbers in between
     return modes
-
-
-def all_strips(animation: Any) -> list[Any]:
-    """Muted ones and those inside meta strips too."""
-    strips = [strip for track in animation.nla_tracks for strip in track.strips]
-    for strip in strips:
-        strips.extend(strip.strips)
-    return strips
 
 
 def _clip_keys(obj: Any) -> Iterator[ClipKey | None]:

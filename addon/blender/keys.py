@@ -17,10 +17,9 @@ _TYPES: dict[str, Any] = {
 
 def get(points: Any, name: str) -> Detail:
     """One property of all `points`, in Blender's own number type."""
-    width = 2 if name in _POINTS else 1
-    array = np.empty(len(points) * width, dtype=_TYPES.get(name, np.uint8))
-    points.foreach_get(name, array)
-    return array.reshape(-1, 2) if width == 2 else array
+    array = np.empty((len(points), 2) if name in _POINTS else len(points), _TYPES.get(name, np.uint8))
+    points.foreach_get(name, array.ravel())
+    return array
 
 
 def put(fcurve: Any, arrays: Mapping[str, Detail]) -> None:
@@ -56,7 +55,9 @@ def read_curve(fcurve: Any) -> Curve | None:
     points = fcurve.keyframe_points
     if len(points):
         frames, values = np.array(get(points, "co").T, dtype=np.float64, order="C")
-        return Curve(frames, values, lambda name: _widened(get(points, name)), fcurve.extrapolation == "LINEAR")
+        curve = Curve(frames, values, lambda name: _widened(get(points, name)), fcurve.extrapolation == "LINEAR")
+        curve.stored_values = values
+        return curve
     if len(fcurve.sampled_points):
         return Curve.polyline(*get(fcurve.sampled_points, "co").T.astype(np.float64))
     return None

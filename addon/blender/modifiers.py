@@ -24,19 +24,14 @@ def label(modifier: Any) -> str:
 
 
 def settings_of(modifier: Any) -> Settings:
-    settings: Settings = {"type": modifier.type}
-    for prop in modifier.bl_rna.properties:
-        if not prop.is_readonly and prop.type != "COLLECTION":
-            value = getattr(modifier, prop.identifier)
-            settings[prop.identifier] = tuple(value) if getattr(prop, "is_array", False) else value
-    if modifier.type == "ENVELOPE":
-        settings["control_points"] = [(point.frame, point.min, point.max) for point in modifier.control_points]
-    return settings
+    """Complete for Cycles and Stepped, the only modifiers that are ever copied."""
+    names = [prop.identifier for prop in modifier.bl_rna.properties if not prop.is_readonly]
+    return {name: getattr(modifier, name) for name in ("type", *names) if name not in _COSMETIC}
 
 
 def behaviour(modifier: Any) -> tuple[object, ...]:
     """Equal for modifiers that do the same."""
-    return tuple(value for name, value in settings_of(modifier).items() if name not in _COSMETIC)
+    return tuple(settings_of(modifier).values())
 
 
 def replace_all(fcurve: Any, stack: list[Settings]) -> None:
@@ -44,9 +39,6 @@ def replace_all(fcurve: Any, stack: list[Settings]) -> None:
         fcurve.modifiers.remove(modifier)
     for settings in stack:
         modifier = fcurve.modifiers.new(settings["type"])
-        plain = {name: value for name, value in settings.items() if name not in ("type", "control_points")}
-        for name, value in [*plain.items()] * 2:  # twice, because the ends of a range clamp each other
-            setattr(modifier, name, value)
-        for frame, low, high in settings.get("control_points", ()):
-            point = modifier.control_points.add(frame)
-            point.min, point.max = low, high
+        for name in [*settings] * 2:  # twice, because the ends of a range clamp each other
+            if name != "type":
+                setattr(modifier, name, settings[name])

@@ -1,13 +1,12 @@
 """Which of an object's clips play together in the NLA, and when."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..planning.track import ALL_FRAMES
-from .clips import Address, Clip, played_by, set_aside_by_tweak_mode
-from .index import Index
+from .clips import Address, Clip, ClipKey, played_by, set_aside_by_tweak_mode
 from .timing import action_frame
 
 Span = tuple[float, float]
@@ -56,34 +55,38 @@ class Stack:
         names = [
             repr(other.clip.action.name)
             for meeting in self.meetings_at(address)
-            if meeting.blends or splices(meeting, address)
+            if meeting.blends
             for own, other in (meeting.layers, meeting.layers[::-1])
             if own.clip is clip
         ]
         alone = any(layer.clip is clip and (layer.fades or layer.faint) for layer in self.layers)
         return list(dict.fromkeys(names)) or ["the rest pose"] * alone
 
+    def is_spliced(self, clip: Clip, address: Address) -> bool:
+        """Whether some channels of a rotation come from `clip` while others come from a clip beneath or above."""
+        for meeting in self.meetings_at(address):
+            lower, upper = (layer.clip for layer in meeting.layers)
+            if clip in (lower, upper) and not lower.rotations[address].keys() <= upper.rotations[address].keys():
+                return True
+        return False
 
-def splices(meeting: Meeting, address: Address) -> bool:
-    """Whether the lower layer shows through in channels that the upper one lacks."""
-    lower, upper = (layer.clip.rotations[address].keys() for layer in meeting.layers)
-    return not lower <= upper
 
-
-def stack_of(index: Index, obj: Any) -> Stack:
+def stack_of(clips: Mapping[ClipKey, Clip], obj: Any) -> Stack:
     stack, animation = Stack(), obj.animation_data
     if not animation:
         return stack
     tracks = list(animation.nla_tracks) if animation.use_nla else []
     solo = [track for track in tracks if track.is_solo]
     for level, track in enumerate(solo or [track for track in tracks if not track.mute]):
-        _add_strips(index, stack, list(track.strips), level, ())
+        _add_strips(clips, stack, list(track.strips), level, ())
     active = set_aside_by_tweak_mode(animation) if animation.use_tweak_mode else played_by(animation)
-    if active in index.clips and not solo:
-        clip, influence = index.clips[active], animation.action_influence
+    if active and active in clips and not solo:
+        clip, influence = clips[active], animation.action_influence
         body = tuple(clip.action.frame_range) if stack.layers else ALL_FRAMES
         extent = _held(body, animation.action_extrapolation, ALL_FRAMES)
-        stack.layers.append(Layer(clip, None, len(tracks), body, extent, (), animation.action_blend_type, influence < 1))
+        stack.layers.append(
+            Layer(clip, None, len(tracks), body, extent, (), animation.action_blend_type, influence < 1)
+        )
     stack.meetings += _overlaps(stack.layers)
     return stack
 
@@ -93,15 +96,17 @@ def _held(body: Span, extrapolation: str, room: Span) -> Span:
     return start, body[1] if extrapolation == "NOTHING" else room[1]
 
 
-def _add_strips(index: Index, stack: Stack, strips: list[Any], level: int, metas: tuple[Any, ...]) -> list[Layer]:
+def _add_strips(
+    clips: Mapping[ClipKey, Clip], stack: Stack, strips: list[Any], level: int, metas: tuple[Any, ...]
+) -> list[Layer]:
     groups: list[list[Layer]] = []
     for n, strip in enumerate(strips):
         groups.append([])
         if strip.mute:
             continue
         if strip.type == "META":
-            groups[n] = _add_strips(index, stack, list(strip.strips), level, (*metas, strip))
-        elif (key := played_by(strip)) in index.clips:
+            groups[n] = _add_strips(clips, stack, list(strip.strips), level, (*metas, strip))
+        elif (key := played_by(strip)) and key in clips:
             body, nest = (strip.frame_start, strip.frame_end), (*metas, strip)
             room = (body[0] if n else -math.inf, strips[n + 1].frame_start if n + 1 < len(strips) else math.inf)
             fades = [(s.frame_start, s.frame_start + s.blend_in) for s in nest if s.blend_in]
@@ -109,7 +114,7 @@ def _add_strips(index: Index, stack: Stack, strips: list[Any], level: int, metas
             blend_type = next((s.blend_type for s in nest if s.blend_type != "REPLACE"), "REPLACE")
             faint = any(s.use_animated_influence for s in nest)
             extent = _held(body, strip.extrapolation, room)
-            groups[n] = [Layer(index.clips[key], strip, level, body, extent, tuple(fades), blend_type, faint)]
+            groups[n] = [Layer(clips[key], strip, level, body, extent, tuple(fades), blend_type, faint)]
             stack.layers += groups[n]
     for strip, before, after in zip(strips[1:], groups, groups[2:]):
         if strip.type == "TRANSITION" and not strip.mute and before and after:

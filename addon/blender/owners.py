@@ -9,8 +9,9 @@ import bpy
 import numpy as np
 
 from ..errors import TargetError
+from ..planning.convert import convert_value
 from ..planning.filter import plan_filter
-from ..planning.forms import AXIS_ANGLE, QUATERNION, Form, form_of
+from ..planning.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
 from ..planning.motion import Motion
 from ..planning.orders import OrderScore, rank
 from ..planning.report import TrackReport
@@ -19,6 +20,7 @@ from ..rotation.arrays import Floats
 from .index import Index, Site, owner_in, sites_in
 from .reader import blank_report, owners_of, read_channels
 from .targets import Targets
+from .transaction import Transaction
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,28 @@ class Owner:
         if not animated:
             form = form_of(self.struct.rotation_mode)
             yield form.poses(np.array(getattr(self.struct, form.property_name), dtype=np.float64)[:, None])
+
+    def set_mode(self, target: Form, transaction: Transaction) -> None:
+        """Switch the mode, and with it the unanimated values and the meaning of the locks."""
+        struct = self.struct
+        current = form_of(struct.rotation_mode)
+        values = {}
+        for prefix in ("", "delta_"):
+            if hasattr(struct, prefix + target.property_name):
+                old = np.array(getattr(struct, prefix + current.property_name, current.rest), dtype=np.float64)
+                values[prefix + target.property_name] = convert_value(np.nan_to_num(old), current, target)
+        for name in (
+            "rotation_euler",
+            "rotation_quaternion",
+            "rotation_axis_angle",
+        ):  # setting the mode rewrites some of these
+            transaction.remember(struct, name)
+        transaction.set(struct, "rotation_mode", target.mode)
+        for name, value in values.items():
+            transaction.set(struct, name, tuple(value.tolist()))
+        # With this on, the X, Y and Z locks would hold components instead of the angles they held so far.
+        if isinstance(current, Euler) and not isinstance(target, Euler) and any(struct.lock_rotation):
+            transaction.set(struct, "lock_rotations_4d", False)
 
     def ranking(self) -> list[OrderScore]:
         return rank(self.motions())

@@ -62,7 +62,8 @@ def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track
         doubt = notes.UNKNOWN_ORDER
         entry.skipped.append(doubt)
     channels = read_channels(index, site, owners, entry)
-    return (Track(modes, channels, doubt) if channels else None), entry
+    spliced = any(index.stack(obj).is_spliced(site.clip, site.address) for obj in owners)
+    return (Track(modes, channels, doubt, spliced) if channels else None), entry
 
 
 def read_channels(index: Index, site: Site, owners: dict[Any, Any], entry: TrackReport) -> tuple[Channel, ...]:

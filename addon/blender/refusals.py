@@ -24,6 +24,11 @@ class Refusal(Exception):
         self.note = note
 
 
+def refuse_if(reasons: Iterator[Note]) -> None:
+    if note := next(reasons, None):
+        raise Refusal(note)
+
+
 def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
     struct, source = owner.struct, owner.source
     sites = owner.sites(source)
@@ -54,12 +59,12 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
         if turned or any(site.property_name.startswith("delta") for site in sites):
             yield notes.NO_DELTA
     if target.property_name != source.property_name:
-        replaced = {(site.clip, site.property_name.startswith("delta")) for site in sites}
+        replaced = {site.in_form(target) for site in sites}
         for idle in owner.sites(target):
-            if (idle.clip, idle.property_name.startswith("delta")) not in replaced:
+            if idle not in replaced:
                 yield notes.WOULD_WAKE.about(action=idle.clip.action.name, property=idle.property_name)
 
-    stack = dependents.stack(owner.obj)
+    stack = owner.index.stack(owner.obj)
     for address in dict.fromkeys(site.address for site in sites):
         layers = [layer for layer in stack.layers if address in layer.clip.rotations]
         harmless = {"REPLACE"} if stack.meetings_at(address) else {"REPLACE", "COMBINE"}
@@ -89,7 +94,7 @@ def about_track(site: Site, track: Track, sharer: Owner) -> Iterator[Note]:
     for axis, channel in zip(form.axes, track.channels):
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
             yield channel.frozen
-        elif not channel.curve.is_sound():
+        elif not channel.curve.is_sound:
             yield notes.DAMAGED.about(axis=axis)
         elif not (channel.keyed or channel.steady):
             yield notes.SHARED.about(action=site.clip.action.name, other=sharer.name)
@@ -99,7 +104,7 @@ def about_track(site: Site, track: Track, sharer: Owner) -> Iterator[Note]:
         timings = {
             (tuple(map(modifiers.behaviour, site.fcurves[n].modifiers)), *channel.curve.frames[[0, -1]])
             for n, channel in enumerate(track.channels)
-            if channel.keyed and not channel.curve.is_flat()
+            if channel.keyed and not channel.curve.is_flat
         }
         if len(timings) > 1 or any(stack and ends != [min(frames), max(frames)] for stack, *ends in timings):
             yield notes.CANNOT_CONTINUE.about(action=site.clip.action.name)

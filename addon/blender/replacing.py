@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..planning import notes
-from ..planning.curve import DETAILS, Curve
+from ..planning.curve import BEZIER, DETAILS, HANDLE_TYPES, HANDLES, Curve
 from ..planning.forms import Euler, Form
 from ..planning.motion import Motion
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
-from . import keys, modifiers
+from . import modifiers
 from .clips import data_path_of
 from .index import Site
 from .refusals import Refusal
@@ -29,12 +29,11 @@ class Replacement:
     def __init__(self, site: Site, motion: Motion, target: Form) -> None:
         """Call while the site plays `motion`."""
         self.site, self.motion, self.target = site, motion, target
-        delta = "delta_" * site.property_name.startswith("delta")
-        self.address = (site.bone, delta + target.property_name)
+        self.address = site.in_form(target).address
         self.idle = site.clip.rotations.get(self.address, {}) if self.address != site.address else {}
         curves = motion.timeline.curves
         keyed = [n for n, fcurve in site.fcurves.items() if n < len(curves) and len(fcurve.keyframe_points)]
-        self.lead = site.fcurves[next((n for n in keyed if not curves[n].is_flat()), keyed[0])]
+        self.lead = site.fcurves[next((n for n in keyed if not curves[n].is_flat), keyed[0])]
         self.stack = [modifiers.settings_of(modifier) for modifier in self.lead.modifiers]
         self.extrapolates = any(curve.extrapolates for curve in curves)
         self.probe: tuple[Floats, Floats] | None = None
@@ -48,17 +47,19 @@ class Replacement:
 
     def write(self, transaction: Transaction, curves: list[Curve], tolerance: float | None) -> None:
         site, path = self.site, data_path_of(*self.address)
+        for fcurve in [*self.idle.values(), *(f for n, f in site.fcurves.items() if n >= len(curves))]:
+            transaction.remove_curve(site.clip, fcurve)
+        # Easing settings and selection can stay a reused curve's own, unless easing is in use.
+        eased = curves[0]["interpolation"].max() > BEZIER
+        details = DETAILS if eased else (*HANDLES, *HANDLE_TYPES, "interpolation", "type")
+        # The settings are shared, and come from the very curves that are replaced next.
+        curves[0].loaded(details if all(self._fits(n, curve) for n, curve in enumerate(curves)) else DETAILS)
         for n, curve in enumerate(curves):
-            fcurve = site.fcurves.get(n) or self.idle.get(n)
-            if fcurve is None:
-                fcurve = transaction.add_curve(site.clip, path, n, like=self.lead)
-            else:
-                transaction.remember_keys(fcurve)
-                transaction.set(fcurve, "data_path", path)
-                transaction.set(fcurve, "mute", False)
+            fcurve = site.fcurves.get(n) or transaction.add_curve(site.clip, path, n, like=self.lead)
+            transaction.set(fcurve, "data_path", path)
             if fcurve.color_mode != "CUSTOM":
                 transaction.set(fcurve, "color_mode", "AUTO_RGB" if isinstance(self.target, Euler) else "AUTO_YRGB")
-            keys.put(fcurve, {"co": keys.positions(curve), **{name: curve[name] for name in DETAILS}})
+            transaction.set_keys(fcurve, curve, details)
             self.fcurves.append(fcurve)
 
         for stack, extrapolation in self._continuations():
@@ -75,10 +76,8 @@ class Replacement:
                 return
         raise Refusal(notes.CANNOT_CONTINUE.about(action=site.clip.action.name))
 
-    def remove_leftovers(self, transaction: Transaction) -> None:
-        for fcurve in [*self.site.fcurves.values(), *self.idle.values()]:
-            if fcurve not in self.fcurves:
-                transaction.remove_curve(self.site.clip, fcurve)
+    def _fits(self, n: int, curve: Curve) -> bool:
+        return n in self.site.fcurves and len(self.site.fcurves[n].keyframe_points) == len(curve)
 
     def _continuations(self) -> Iterator[Continuation]:
         """The source's own way of going on, then plainer ones: a full turn's offset is none in a quaternion."""

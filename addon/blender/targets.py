@@ -38,7 +38,8 @@ class Targets:
         if isinstance(target, bpy.types.Object):
             self.objects[target.original] = True
         elif isinstance(target, bpy.types.PoseBone):
-            self.bones.setdefault(target.id_data.original, {})[target.name] = None
+            rig: Any = target.id_data
+            self.bones.setdefault(rig.original, {})[target.name] = None
         elif isinstance(target, bpy.types.Action):
             self.actions[target.original] = None
         elif isinstance(target, bpy.types.Collection):

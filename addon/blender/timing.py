@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..planning.track import NO_FRAMES, Window
-from .clips import Clip, played_by
-from .index import all_strips
+from .clips import Clip, all_strips, played_by
 
 
 def action_frame(strip: Any, frame: float) -> float:
@@ -33,13 +32,16 @@ def to_scene(obj: Any, clip: Clip) -> Callable[[float], float]:
     if obj.animation_data.use_tweak_mode and played_by(obj.animation_data) == clip.key:
         return obj.animation_data.nla_tweak_strip_time_to_scene
     strip = strips[0]
-    origin, pace = (strip.action_frame_end, -strip.scale) if strip.use_reverse else (strip.action_frame_start, strip.scale)
+    origin, pace = (
+        (strip.action_frame_end, -strip.scale) if strip.use_reverse else (strip.action_frame_start, strip.scale)
+    )
     return lambda frame: strip.frame_start + (frame - origin) * pace
 
 
 def played_during(obj: Any, clip: Clip, scene_frames: Window) -> Window:
     """The range of the clip's frames that `obj` plays within a range of scene frames."""
-    strips, ends = _strips_of(obj, clip), []
+    strips = _strips_of(obj, clip)
+    ends: list[float] = []
     for strip in strips:
         first, last = max(scene_frames[0], strip.frame_start), min(scene_frames[1], strip.frame_end)
         if first <= last:

@@ -8,17 +8,16 @@ from typing import Any
 
 import bpy
 
-from ..planning.curve import DETAILS, Detail
+from ..planning.curve import DETAILS, Curve, Detail
 from . import keys, modifiers
 from .clips import Clip
 
 MEMORY_LIMIT = 4 << 20  # bytes of old keys kept in memory; more go to a temporary file
-EVERYTHING = ("co", *DETAILS)
 CURVE_SETTINGS = ("extrapolation", "auto_smoothing", "color_mode", "color", "select", "hide", "lock", "mute")
 
 
 def _plain(value: Any) -> Any:
-    return value if isinstance(value, str | int | float) else tuple(value)
+    return value if isinstance(value, (str, int, float)) else tuple(value)
 
 
 class Transaction:
@@ -27,6 +26,7 @@ class Transaction:
     def __init__(self) -> None:
         self._undo: list[Callable[[], object]] = []
         self._to_finish: list[Callable[[], object]] = []
+        self._to_remove: list[tuple[Clip, Any]] = []
         self._touched: set[Any] = set()
 
     def __enter__(self) -> "Transaction":
@@ -39,23 +39,34 @@ class Transaction:
                 for step in self._to_finish:
                     step()
                 self._undo.clear()
+                self._remove_curves()
         finally:
-            self.roll_back((0, 0))
+            self.roll_back((0, 0, 0))
             self._journal.close()
             self._show()
 
-    def savepoint(self) -> tuple[int, int]:
-        return len(self._undo), len(self._to_finish)
+    def _remove_curves(self) -> None:
+        """Removal cannot be taken back, so an interruption here finishes the job instead."""
+        try:
+            while self._to_remove:
+                clip, fcurve = self._to_remove.pop()
+                clip.container.fcurves.remove(fcurve)
+        finally:
+            if self._to_remove:
+                self._remove_curves()
 
-    def roll_back(self, savepoint: tuple[int, int]) -> None:
-        del self._to_finish[savepoint[1] :]
+    def savepoint(self) -> tuple[int, int, int]:
+        return len(self._undo), len(self._to_finish), len(self._to_remove)
+
+    def roll_back(self, savepoint: tuple[int, int, int]) -> None:
+        del self._to_finish[savepoint[1] :], self._to_remove[savepoint[2] :]
         while len(self._undo) > savepoint[0]:
             self._undo[-1]()
             self._undo.pop()  # only now, so that a step cut short by Ctrl+C is taken again
 
     def set(self, struct: Any, name: str, value: Any) -> None:
         old = _plain(getattr(struct, name))
-        if old != _plain(value):
+        if old != value:
             self._touched.add(struct.id_data)
             self._undo.append(lambda: setattr(struct, name, old))
             setattr(struct, name, value)
@@ -65,11 +76,14 @@ class Transaction:
         old = _plain(getattr(struct, name))
         self._undo.append(lambda: setattr(struct, name, old))
 
-    def remember_keys(self, fcurve: Any) -> None:
-        """After this, the curve's keys may be changed in any way."""
+    def set_keys(self, fcurve: Any, curve: Curve, details: tuple[str, ...]) -> None:
+        """Write the curve's positions and `details`; or all its details, if the number of keys changes."""
+        points = fcurve.keyframe_points
+        names = details if len(points) == len(curve) else DETAILS
         self._touched.add(fcurve.id_data)
-        load = self._store_keys(fcurve)
+        load = self._store({name: keys.get(points, name) for name in ("co", *names)})
         self._undo.append(lambda: keys.put(fcurve, load()))
+        keys.put(fcurve, {"co": keys.positions(curve), **{name: curve[name] for name in names}})
 
     def move_keys(self, fcurve: Any, old: Detail, new: Detail) -> None:
         """The fast way, for keys whose handles are all Blender's to compute.
@@ -95,7 +109,7 @@ class Transaction:
         keys.put(fcurve, {"co": new})
 
     def set_modifiers(self, fcurve: Any, stack: list[modifiers.Settings]) -> None:
-        """Call `remember_keys` first: a Cycles modifier moves automatic handles."""
+        """Call `set_keys` first: a Cycles modifier moves automatic handles."""
         old = [modifiers.settings_of(modifier) for modifier in fcurve.modifiers]
         if old != stack:
             self._undo.append(lambda: modifiers.replace_all(fcurve, old))
@@ -110,26 +124,9 @@ class Transaction:
         return fcurve
 
     def remove_curve(self, clip: Clip, fcurve: Any) -> None:
-        """Remove a curve that this transaction changes in no other way."""
-        self._touched.add(clip.action)
-        place = (fcurve.data_path, fcurve.array_index, fcurve.group.name if fcurve.group else "")
-        settings = {name: _plain(getattr(fcurve, name)) for name in CURVE_SETTINGS}
-        stack = [modifiers.settings_of(modifier) for modifier in fcurve.modifiers]
-        load = self._store_keys(fcurve)
-
-        def restore() -> None:
-            again = clip.new_curve(*place)
-            for name, value in settings.items():
-                setattr(again, name, value)
-            modifiers.replace_all(again, stack)
-            keys.put(again, load())
-
-        clip.container.fcurves.remove(fcurve)
-        self._undo.append(restore)
-
-    def _store_keys(self, fcurve: Any) -> Callable[[], Mapping[str, Detail]]:
-        points = fcurve.keyframe_points
-        return self._store({name: keys.get(points, name) for name in EVERYTHING})
+        """It goes once nothing can fail any more, and until then stands aside."""
+        self.set(fcurve, "data_path", "")
+        self._to_remove.append((clip, fcurve))
 
     def _store(self, arrays: Mapping[str, Detail]) -> Callable[[], Mapping[str, Detail]]:
         position = self._journal.seek(0, 2)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..planning.curve import DETAILS, HANDLE_TYPES, HANDLES
+from ..planning.curve import HANDLE_TYPES, HANDLES
 from ..planning.draft import Edit
 from ..planning.reshaping import pinned
 from ..rotation.arrays import Mask
@@ -23,9 +23,7 @@ def write_edit(transaction: Transaction, fcurve: Any, edit: Edit, *, read_back: 
         transaction.move_keys(fcurve, keys.positions(edit.original), keys.positions(result))
         return 0
 
-    arrays = {name: result[name] for name in (HANDLES + HANDLE_TYPES if same_keys else DETAILS)}
-    transaction.remember_keys(fcurve)
-    keys.put(fcurve, {"co": keys.positions(result), **arrays})
+    transaction.set_keys(fcurve, result, HANDLES + HANDLE_TYPES)
 
     # Blender smooths automatic handles along the whole curve, which would move poses that only other
     # channels key. Pinning the keys next to the change usually holds all the rest in place.

@@ -21,10 +21,12 @@ def register() -> None:
 
         return run(argv, blender=bpy.app.binary_path)
 
-    _commands.append(bpy.utils.register_cli_command("unflip", command))
+    if bpy.app.binary_path:  # the bpy module has no --command, and in 4.2 a registered one crashes it at exit
+        _commands.append(bpy.utils.register_cli_command("unflip", command))
 
 
 def unregister() -> None:
     import bpy
 
-    bpy.utils.unregister_cli_command(_commands.pop())
+    if _commands:
+        bpy.utils.unregister_cli_command(_commands.pop())

@@ -57,26 +57,49 @@ def _parser() -> _Parser:
         add("--bones", nargs="+", action="extend", metavar="NAME", help="only these bones; globs work")
         if name == "convert":
             modes = options.CONVERT_MODES
-            add("--to", dest="mode", required=True, type=str.upper, choices=modes, metavar="MODE", help=", ".join(modes))
-            add("--tolerance", type=_degrees_or_none, default=0.5, metavar="DEGREES", help="error allowed between keys (0.5); 'none' converts the keys alone")
+            add(
+                "--to", dest="mode", required=True, type=str.upper, choices=modes, metavar="MODE", help=", ".join(modes)
+            )
+            add(
+                "--tolerance",
+                type=_degrees_or_none,
+                default=0.5,
+                metavar="DEGREES",
+                help="error allowed between keys (0.5); 'none' converts the keys alone",
+            )
             add("--subframes", help="allow keys between frames (on)", **switch)
         else:
             add("--frames", nargs=2, type=float, metavar=("FIRST", "LAST"), help="only flips in this range")
             add("--keep-spins", help="keep spins that look keyed on purpose (on)", **switch)
             add("--add-keys", help="add keys at a flip's edges where a channel lacks them (on)", **switch)
-            add("--order", type=str.upper, choices=BLENDER_ORDERS, metavar="ORDER", help="Euler order of actions that have no owner")
+            add(
+                "--order",
+                type=str.upper,
+                choices=BLENDER_ORDERS,
+                metavar="ORDER",
+                help="Euler order of actions that have no owner",
+            )
             add("--align-strips", action="store_true", help="shift clips so that NLA blends take the short way")
         if name == "check":
             add("--plot", type=Path, metavar="OUT.svg", help="draw one file's curves before and after the fix")
         else:
             where = command.add_mutually_exclusive_group()
-            where.add_argument("-o", "--output", metavar="PATH", help="a .blend file, or a folder to mirror the input in")
+            where.add_argument(
+                "-o", "--output", metavar="PATH", help="a .blend file, or a folder to mirror the input in"
+            )
             where.add_argument("--in-place", action="store_true", help="replace changed files, keeping a backup")
             add("--force", action="store_true", help="replace existing outputs, and save across Blender versions")
         add("--json", action="store_true", help="print one JSON document instead of the table")
         add("--report", type=Path, metavar="FILE", help="write that JSON document to a file")
         add("-v", "--verbose", action="store_true", help="print the details of every file")
-        add("-j", "--jobs", type=int, default=min(os.cpu_count() or 1, 4), metavar="N", help="files at once (%(default)s)")
+        add(
+            "-j",
+            "--jobs",
+            type=int,
+            default=min(os.cpu_count() or 1, 4),
+            metavar="N",
+            help="files at once (%(default)s)",
+        )
         add("--timeout", type=float, metavar="SECONDS", help="give up on a file after this long")
     return parser
 

@@ -65,7 +65,9 @@ def _run_files(arguments: argparse.Namespace, blender: str | None, document: Doc
     jobs: list[Job] = plan_jobs(arguments)
     if blender is None and importlib.util.find_spec("bpy") is None:
         raise UsageError(NO_BPY)
-    settings = Settings(arguments.command, options, arguments.force, bool(plot), arguments.jobs, arguments.timeout, blender)
+    settings = Settings(
+        arguments.command, options, arguments.force, bool(plot), arguments.jobs, arguments.timeout, blender
+    )
     console = Console(len(jobs), quiet=arguments.json, verbose=arguments.verbose)
     with (
         tempfile.TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as scratch,

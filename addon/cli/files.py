@@ -52,7 +52,7 @@ def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
     jobs: dict[str, Job] = {}
     for path in arguments.paths:
         is_folder = path.is_dir()
-        for source in _found_in(path, output and _identity(output)) if is_folder else [path]:
+        for source in _found_in(path, _identity(output) if output else None) if is_folder else [path]:
             target = output
             if output and not to_file:
                 target = output / (source.relative_to(path) if is_folder else source.name)

@@ -14,7 +14,14 @@ from ..planning.summary import counted, headline, printable, summary
 from .arguments import version
 from .saving import temporary_beside
 
-_COLUMNS = {"flips": "FLIPS", "fixed": "FIXED", "unfixable": "STUCK", "spins": "SPINS", "swings": "SWINGS", "skipped": "SKIPPED"}
+_COLUMNS = {
+    "flips": "FLIPS",
+    "fixed": "FIXED",
+    "unfixable": "STUCK",
+    "spins": "SPINS",
+    "swings": "SWINGS",
+    "skipped": "SKIPPED",
+}
 _BAR = 24
 
 

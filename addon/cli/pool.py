@@ -86,7 +86,9 @@ def _launch(blender: str | None) -> tuple[list[str], dict[str, str]]:
     return [blender, *flags, "--python-expr", code, "--"], environment
 
 
-def run_jobs(jobs: list[Job], settings: Settings, scratch: Path, progress: Callable[[int], None]) -> Generator[Result, None, None]:
+def run_jobs(
+    jobs: list[Job], settings: Settings, scratch: Path, progress: Callable[[int], None]
+) -> Generator[Result, None, None]:
     """A result for each job, in their order. Those that finish early wait on disk, not in memory."""
     running: dict[int, _Worker] = {}
     started = given = 0

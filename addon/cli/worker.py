@@ -39,7 +39,8 @@ def _handle(
     import bpy
 
     _open(source, header)
-    written_by, running = tuple(bpy.data.version), tuple(bpy.app.version_file)
+    data: Any = bpy.data
+    written_by, running = tuple(data.version), tuple(bpy.app.version_file)
     drawing = Plot() if plot else None
     if drawing:
         report = api.filter_targets(None, False, drawing.add, **options)
@@ -50,7 +51,12 @@ def _handle(
         if not force:
             refuse_unsafe_save(written_by, running, overwrites=in_place)
         _save(temporary, header.compression, remap=not in_place)
-    return {"report": report.to_dict(), "saved": saves, "written_by": label(written_by), "plot": drawing and drawing.svg()}
+    return {
+        "report": report.to_dict(),
+        "saved": saves,
+        "written_by": label(written_by),
+        "plot": drawing and drawing.svg(),
+    }
 
 
 def _cause(error: RuntimeError, path: str) -> str:
@@ -89,7 +95,7 @@ def _save(path: str, compression: str | None, remap: bool) -> None:
             shutil.copyfileobj(plain, packed)
         os.replace(path + "@", path)
     try:
-        with bpy.data.libraries.load(path):
+        with bpy.data.libraries.load(path):  # type: ignore[func-returns-value, attr-defined]
             pass
     except OSError:
         raise FileError("cannot save (what was written does not read back; is the disk full?)") from None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,12 +19,11 @@ from .curve import (
     HANDLES,
     LINEAR,
     SELECTION,
-    SETTINGS,
     Curve,
     Detail,
     stored,
 )
-from .fitting import Fit, Samples, fit, settled
+from .fitting import Fit, Samples, filtered, fit
 from .forms import Euler, Form
 from .motion import FINEST, Motion, continuous_values
 
@@ -47,24 +47,30 @@ def convert_value(values: Floats, source: Form, target: Form) -> Floats:
     """One unanimated rotation."""
     if source is target:
         return values
-    return continuous_values(source.poses(values[:, None]), target, _start(values, source))[:, 0]
+    return np.array(_converted_value(tuple(values.tolist()), source, target))
+
+
+@lru_cache(maxsize=256)  # a rig's clips hold most of their still bones in the same few poses
+def _converted_value(values: tuple[float, ...], source: Form, target: Form) -> tuple[float, ...]:
+    array = np.array(values)
+    return tuple(continuous_values(source.poses(array[:, None]), target, _start(array, source))[:, 0])
 
 
 def plan_convert(motion: Motion, target: Form, options: ConvertOptions) -> Converted:
     timeline = motion.timeline
     start = _start(timeline.values[:, 0], motion.form)
     if options.tolerance is None or motion.is_still:
-        values = continuous_values(motion.form.poses(timeline.values), target, start)
-        if not motion.is_still:
-            values = settled(timeline.frames, values, target)[0]
-        details = _inherited(motion, timeline.frames)
-        curves = _curves(timeline.frames, values, np.zeros((2, len(values), len(timeline.frames) - 1)), details)
+        if motion.is_still:
+            values = convert_value(timeline.values[:, 0], motion.form, target)[:, None].repeat(len(timeline.frames), 1)
+        else:
+            values = continuous_values(motion.form.poses(timeline.values), target, start)
+            values = filtered(timeline.frames, values, target)[0]
+        curves = _curves(_inherited(motion, timeline.frames), values, np.zeros((2, 1, 1)))
         return Converted(curves, (0.0, float(timeline.frames[0])) if motion.is_still else None)
 
     samples = _sample(motion, target, start, options.tolerance, options.subframes)
     result = fit(samples, target, AIM * options.tolerance, options.subframes)
-    frames = samples.frames[result.keys]
-    curves = _curves(frames, result.values, result.bulges, _fitted_details(motion, samples, result))
+    curves = _curves(_fitted_keys(motion, samples, result), result.values, result.bulges)
     return Converted(curves, (float(result.errors.max()), float(samples.frames[result.errors.argmax()])))
 
 
@@ -91,6 +97,8 @@ def _sample(motion: Motion, target: Form, start: Floats, tolerance: float, subfr
         if len(finer) == len(frames):
             break
         frames = finer
+    if subframes and isinstance(target, Euler):
+        values = filtered(frames, values, target)[0]  # keys at lock: between their neighbours, not beside one
 
     step = is_key.cumsum() - 1
     kinds = timeline.interpolation
@@ -113,42 +121,42 @@ def _values_by_whole_frames(frames: Floats, poses: Floats, coarse: np.ndarray, t
     return values
 
 
-def _inherited(motion: Motion, frames: Floats) -> dict[str, Detail]:
-    """Each key's settings, from the fullest source channel that has a key there."""
-    curves = sorted(motion.timeline.curves, key=len, reverse=True)
-    names = SETTINGS + SELECTION + HANDLE_TYPES
-    if len(curves[0]) == len(frames):
-        details = {name: curves[0][name].copy() for name in names}
-    else:
-        keys = np.maximum(curves[0].segment_at(frames), 0)
-        details = {name: curves[0][name][keys] for name in names}
-        lacking = ~curves[0].has_key_at(frames)
-        for curve in curves[1:]:
-            if (own := lacking & curve.has_key_at(frames)).any():
-                lacking &= ~own
-                for name in names:
-                    details[name][own] = curve[name][curve.segment_at(frames[own])]
-        details["type"][lacking] = GENERATED
-        for name in SELECTION:
-            details[name][lacking] = False
-    placed = ~Curve(frames, frames, details.__getitem__).computed_handles().all(axis=0)
-    for name in HANDLE_TYPES:  # handles placed by hand mean nothing in other channels
-        details[name][placed] = AUTO_CLAMPED
-    return details
+def _inherited(motion: Motion, frames: Floats) -> Curve:
+    """Keys on `frames`, each with the settings of the fullest source channel that has a key there."""
+    lead, *others = sorted(motion.timeline.curves, key=len, reverse=True)
+
+    def setting(name: str) -> Detail:
+        if len(lead) == len(frames):
+            return lead[name]
+        settings = lead[name][np.maximum(lead.segment_at(frames), 0)]
+        lacking = ~lead.has_key_at(frames)
+        for curve in others:
+            own = lacking & curve.has_key_at(frames)
+            settings[own] = curve[name][curve.segment_at(frames[own])]
+            lacking &= ~own
+        if name == "type" or name in SELECTION:
+            settings[lacking] = GENERATED if name == "type" else False
+        return settings
+
+    keys = Curve(frames, frames, setting)
+    computed = keys.computed_handles().all(axis=0)  # handles placed by hand mean nothing in other channels
+    return keys.changed({name: np.where(computed, keys[name], np.uint8(AUTO_CLAMPED)) for name in HANDLE_TYPES})
 
 
-def _fitted_details(motion: Motion, samples: Samples, result: Fit) -> dict[str, Detail]:
-    details = _inherited(motion, samples.frames[result.keys])
-    kinds = np.where(samples.ends_hold[result.keys[1:]], CONSTANT, np.where(result.straight, LINEAR, BEZIER))
-    details["interpolation"][:-1] = kinds
-    shaped = np.append(kinds == BEZIER, False) | np.append(False, kinds == BEZIER)
-    for name in HANDLE_TYPES:
-        details[name][shaped] = FREE
-    return details
+def _fitted_keys(motion: Motion, samples: Samples, result: Fit) -> Curve:
+    keys = _inherited(motion, samples.frames[result.keys])
+    kinds = keys["interpolation"].copy()
+    kinds[:-1] = np.where(samples.ends_hold[result.keys[1:]], CONSTANT, np.where(result.straight, LINEAR, BEZIER))
+    shaped = np.zeros(len(keys), dtype=bool)
+    shaped[1:] = kinds[:-1] == BEZIER
+    shaped[:-1] |= kinds[:-1] == BEZIER
+    types = {name: np.where(shaped, np.uint8(FREE), keys[name]) for name in HANDLE_TYPES}
+    return keys.changed({"interpolation": kinds, **types})
 
 
-def _curves(frames: Floats, values: Floats, bulges: Floats, details: dict[str, Detail]) -> list[Curve]:
+def _curves(keys: Curve, values: Floats, bulges: Floats) -> list[Curve]:
     """Curves with handles at a third of each segment, `bulges` off the straight line."""
+    frames = keys.frames
     arms = np.zeros((2, len(values), len(frames), 2))  # side, channel, key, (frame, value)
     arms[0, ..., 0], arms[1, ..., 0] = -1, 1
     if len(frames) > 1:
@@ -159,6 +167,6 @@ def _curves(frames: Floats, values: Floats, bulges: Floats, details: dict[str, D
     arms[..., 0] += frames
     arms[..., 1] += values
     return [
-        Curve(frames, row, {**details, HANDLES[0]: left, HANDLES[1]: right}.__getitem__)
+        Curve(frames, row, keys.__getitem__).changed({HANDLES[0]: left, HANDLES[1]: right})
         for row, left, right in zip(values, *arms)
     ]

@@ -1,6 +1,8 @@
 """An F-Curve's keys as arrays, and their evaluation."""
 
+import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,17 +64,15 @@ class Curve:
             self._details[name] = self._fetch(name)
         return self._details[name]
 
-    def loaded(self) -> "Curve":
-        """This curve, with nothing left to fetch."""
-        for name in DETAILS:
-            self[name]
-        return self
+    def loaded(self, names: tuple[str, ...] = DETAILS) -> "Curve":
+        """This curve, with those details fetched."""
+        return self.changed({name: self[name] for name in names})
 
     def changed(self, details: Mapping[str, Detail]) -> "Curve":
         """The same keys with other `details`."""
-        return Curve(
-            self.frames, self.values, lambda n: details[n] if n in details else self[n], self.extrapolates
-        )
+        curve = Curve(self.frames, self.values, self.__getitem__, self.extrapolates)
+        curve._details.update(details)
+        return curve
 
     def moved(self, sign: Floats | float, offset: Floats | float) -> "Curve":
         """Each key and its handles at `sign * value + offset`."""
@@ -84,18 +84,27 @@ class Curve:
 
         return Curve(self.frames, sign * self.values + offset, fetch, self.extrapolates)
 
+    @cached_property
+    def stored_values(self) -> Floats:
+        """Decisions rest on these, so that a second run sees just what the first one did."""
+        return stored(self.values)
+
+    @cached_property
     def is_sound(self) -> bool:
         """Whether all keys are finite and each comes after the one before."""
-        total = self.values.sum() + self.frames[0] + self.frames[-1]
-        return bool(np.isfinite(total) and (self.frames[1:] > self.frames[:-1]).all())
+        frames = self.frames
+        ends_are_finite = math.isfinite(frames[0]) and math.isfinite(frames[-1])
+        return bool(ends_are_finite and np.isfinite(self.values).all() and (frames[1:] > frames[:-1]).all())
 
+    @cached_property
     def is_flat(self) -> bool:
         """Whether the curve holds one value at all times."""
         level = self.values[0]
-        if (self.values != level).any() or (self["interpolation"] > BEZIER).any():
+        if self.values[-1] != level or self.values.min() != self.values.max():
             return False
-        if not self.extrapolates and not (self["interpolation"] == BEZIER).any():
-            return True
+        curviest = self["interpolation"].max()
+        if curviest != BEZIER:
+            return bool(curviest < BEZIER)
         return all((self[side][:, 1] == level).all() for side in HANDLES)
 
     def computed_handles(self) -> Mask:

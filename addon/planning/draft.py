@@ -47,7 +47,7 @@ class Draft:
         steps = np.arange(len(keys) + 1)
         signs = sign**steps
         shifts = np.concatenate([[0], np.cumsum(signs[:-1] * offsets)])
-        lengths = np.diff(keys, prepend=0, append=len(self.curves[channel]))
+        lengths = np.diff(np.concatenate([[0], keys, [len(self.curves[channel])]]))
         self.move(channel, np.repeat(signs, lengths), np.repeat(shifts, lengths))
 
     def move(self, channel: int, sign: Floats | float, offset: Floats | float) -> None:
@@ -74,7 +74,7 @@ class Draft:
         """The curves about as they will play: straight where Blender has yet to place automatic handles."""
         curves = list(self.curves)
         for n in self._maps:
-            kinds, computed = curves[n]["interpolation"], curves[n].computed_handles().any(axis=0)
+            kinds, computed = curves[n]["interpolation"], np.logical_or(*curves[n].computed_handles())
             unknown = (kinds == BEZIER) & (computed | np.append(computed[1:], False))
             curves[n] = curves[n].changed({"interpolation": np.where(unknown, LINEAR, kinds)})
         return curves
@@ -94,6 +94,15 @@ class Draft:
     @property
     def has_lock_fixes(self) -> bool:
         return bool(self._lock_runs)
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether other channels have keys inside a fixed step, where the final shape is Blender's to set."""
+        frames = self.timeline.frames
+        return not self.timeline.is_aligned and any(
+            (self.timeline.spread(n, _seams(maps)) & ~self.curves[n].has_key_at(frames[1:])).any()
+            for n, maps in self._maps.items()
+        )
 
     def flips(self) -> list[Flip]:
         """What has been fixed, read off the net change so that passes which overlap count once."""
@@ -163,4 +172,5 @@ class Draft:
 
 
 def _seams(maps: Floats) -> Mask:
-    return (np.abs(maps[:, 1:] - maps[:, :-1]) > 1e-6).any(axis=0)
+    sign, offset = maps
+    return (sign[1:] != sign[:-1]) | (np.abs(offset[1:] - offset[:-1]) > 1e-6)

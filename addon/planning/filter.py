@@ -6,17 +6,18 @@ import numpy as np
 
 from ..rotation.arrays import TURN, Floats, Mask
 from . import notes, obstacles
-from .curve import SAME_FRAME, Curve, stored
+from .curve import SAME_FRAME, Curve
 from .draft import Draft
 from .findings import WRAP, Flip, Spin, Swing
 from .forms import QUATERNION, Euler, Form, form_of
 from .locks import resplit_locked_keys
 from .notes import Note
 from .spins import authored_spins, jumps
-from .swings import find_swings
+from .swings import CALM_STEP, find_swings
 from .timeline import Timeline
 from .track import FilterOptions, Track
 
+NEAR_LOCK = 1.57
 MAX_ROUNDS = 50  # every round shortens the path; two or three settle all but pathological curves
 
 
@@ -33,6 +34,9 @@ class Plan:
 
 
 def plan_filter(track: Track, options: FilterOptions, *, with_swings: bool = True) -> Plan:
+    draft = Draft(track)
+    if _is_plainly_clean(draft):
+        return Plan(draft)
     track, damage = _without_damage(track)
     plan = _Filter(track, options).run()
     if ban := obstacles.spoiled_by_second_form(plan.draft):
@@ -50,7 +54,29 @@ def plan_filter(track: Track, options: FilterOptions, *, with_swings: bool = Tru
         if any(_opens_loop(draft, n) for n in draft.changed_channels):
             plan.warnings.append(notes.LOOP_TURNS)
     plan.flips.sort(key=lambda flip: flip.frame)
+    plan.spins.sort(key=lambda spin: spin.frame)
     return plan
+
+
+def _is_plainly_clean(draft: Draft) -> bool:
+    """Most tracks are, and a few passes over their key values show it."""
+    timeline = draft.timeline
+    frames = timeline.frames
+    if (
+        not timeline.is_aligned
+        or not float(frames[-1]) - float(frames[0]) < np.inf
+        or not (frames[1:] > frames[:-1]).all()
+    ):
+        return False
+    largest = np.abs(timeline.values).max(axis=1).tolist()
+    if not sum(largest) < np.inf:
+        return False
+    step = timeline.reach.max(initial=0)
+    if isinstance(draft.form, Euler):
+        return step < CALM_STEP and largest[draft.form.rule.middle] < NEAR_LOCK and len(draft.track.modes) == 1
+    if draft.form.mode == QUATERNION:
+        return 4 * step * step < (timeline.values**2).sum(axis=0).min()
+    return False
 
 
 def _without_damage(track: Track) -> tuple[Track, list[Note]]:
@@ -58,7 +84,7 @@ def _without_damage(track: Track) -> tuple[Track, list[Note]]:
     channels, damage = list(track.channels), []
     for n, channel in enumerate(channels):
         curve = channel.curve
-        if not curve.is_sound():
+        if not curve.is_sound:
             usable = np.isfinite(curve.frames) & np.isfinite(curve.values)
             frames, keys = np.unique(curve.frames[usable], return_index=True)
             stand_in = (frames, curve.values[usable][keys]) if len(keys) else (np.zeros(1), np.zeros(1))
@@ -88,12 +114,14 @@ class _Filter:
         self.spinning: dict[int, Mask] = {}
 
     def run(self) -> Plan:
-        passes = [self._unwrap, self._take_second_form, self._resplit]
-        if not isinstance(self.draft.form, Euler):
-            passes = [self._take_second_form, self._unwrap]  # a negated angle is no jump to judge
         for _ in range(MAX_ROUNDS):
             self.left, self.reasons, self.spins, self.spinning = {}, [], [], {}
-            if not any(step() for step in passes):
+            if isinstance(self.draft.form, Euler):
+                unwrapped = self._unwrap()
+                changed = self._take_second_form() or unwrapped or self._resplit()
+            else:  # the sign comes first, because a negated angle is no jump to judge
+                changed = self._take_second_form() or self._unwrap()
+            if not changed:
                 break
         return Plan(self.draft, list(self.left.values()), self.spins, skipped=self.reasons)
 
@@ -121,7 +149,7 @@ class _Filter:
         draft, changed = self.draft, False
         for n in draft.form.angles:
             curve, axis = draft.curves[n], draft.form.axes[n]
-            values = stored(curve.values) if n in draft.changed_channels else curve.values
+            values = curve.stored_values
             jumping = jumps(values)
             if not jumping.any():
                 continue
@@ -145,10 +173,10 @@ class _Filter:
     def _take_second_form(self) -> bool:
         """The 180° identity or the other sign, on all channels at once."""
         draft, timeline = self.draft, self.draft.timeline
-        suspects = draft.form.may_flip(timeline.sketch, timeline.reach)
-        if not suspects.any():
+        may_flip = draft.form.may_flip(timeline.sketch, timeline.reach)
+        if not may_flip.any():
             return False
-        suspects = np.flatnonzero(suspects & self._in_window(timeline.frames[1:]))
+        suspects = np.flatnonzero(may_flip & self._in_window(timeline.frames[1:]))
         before, after = timeline.values[:, suspects], timeline.values[:, suspects + 1]
         spinning = self._spinning_steps()[suspects]
         verdicts = [form.flips(before, after, spinning) for form in self.forms]
@@ -202,7 +230,7 @@ class _Filter:
         assert isinstance(draft.form, Euler)
         rule = draft.form.rule
         middle = draft.curves[rule.middle].values
-        if np.abs(middle).max() < 1.57 or not rule.is_locked(middle).any() or len(draft.track.modes) > 1:
+        if np.abs(middle).max() < NEAR_LOCK or not rule.is_locked(middle).any() or len(draft.track.modes) > 1:
             return False
         channel = draft.track.channels[rule.middle]
         if self.ban or obstacles.against_second_form(draft) or channel.unmirrorable:

@@ -39,7 +39,9 @@ def fit(samples: Samples, form: Form, tolerance: float, subframes: bool) -> Fit:
     is_key = samples.is_key.copy()
     for _ in range(MAX_ROUNDS):
         keys = is_key.nonzero()[0]
-        values, flipping = settled(samples.frames[keys], samples.values[:, keys], form)
+        values, flipping = filtered(samples.frames[keys], samples.values[:, keys], form)
+        if flipping.any():
+            values = samples.values[:, keys]
         result = _fit_segments(samples, form, keys, values, tolerance)
         failing = flipping | (np.maximum.reduceat(result.errors, keys)[:-1] > tolerance)
         if not failing.any():
@@ -51,19 +53,15 @@ def fit(samples: Samples, form: Form, tolerance: float, subframes: bool) -> Fit:
     return result
 
 
-def settled(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
-    """Keys with the split at gimbal lock that the filter wants, and the steps that it would call flips."""
-    flipping = np.zeros(len(frames) - 1, dtype=bool)
+def filtered(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
+    """Keys as the filter would leave them, and the steps where that takes more than a new split at lock."""
     reach = np.abs(values[:, 1:] - values[:, :-1])
     locked = isinstance(form, Euler) and form.rule.is_locked(values[form.rule.middle], 1e-4).any()
-    if locked or form.may_flip(values, reach).any() or (reach > np.pi).any():
-        channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
-        plan = plan_filter(Track((form.mode,), channels), FilterOptions(), with_swings=False)
-        flips = [flip.frame for flip in plan.flips if flip.kind != LOCK]
-        flipping = np.isin(frames[1:], flips)
-        if not flips:
-            values = plan.draft.timeline.values
-    return values, flipping
+    if not (locked or form.may_flip(values, reach).any() or (reach > np.pi).any()):
+        return values, np.zeros(len(frames) - 1, dtype=bool)
+    channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
+    plan = plan_filter(Track((form.mode,), channels), FilterOptions(), with_swings=False)
+    return plan.draft.timeline.values, np.isin(frames[1:], [flip.frame for flip in plan.flips if flip.kind != LOCK])
 
 
 def _fit_segments(samples: Samples, form: Form, keys: Ints, values: Floats, tolerance: float) -> Fit:

@@ -103,7 +103,7 @@ class AxisAngle(Form):
         return axis_angle_to_unit(values)
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
-        return reach[1:].any(axis=0)
+        return reach[1:].max(axis=0) > 0
 
     def flips(self, before: Floats, after: Floats, spinning: Mask) -> tuple[Mask, Floats]:
         swing = np.arccos(np.clip((normalised(before[1:]) * normalised(after[1:])).sum(axis=0), -1, 1))

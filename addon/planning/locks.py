@@ -1,6 +1,7 @@
 """Keys at exact gimbal lock, where the two outer angles can be traded without changing the pose."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from .draft import Draft
 from .forms import Euler
 from .obstacles import followers, sets_extrapolation
 from .spins import margin
+
+LARGE_GAIN = math.radians(30)
 
 
 def resplit_locked_keys(draft: Draft, in_window: Mask, spinning: Mask) -> bool:
@@ -35,15 +38,17 @@ def resplit_locked_keys(draft: Draft, in_window: Mask, spinning: Mask) -> bool:
     shift = np.zeros_like(values)
     runs, crossings = [], []
     taken = 0
-    for first, after in zip(edges[:-1], edges[1:]):
+    for first, after in pairwise(edges.tolist()):
         # Runs that touch lean on each other's keys, so the later one waits for the next round.
         if not locked[first] or first == taken or not usable[first - 1 : after].all():
             continue
         has_end = after < len(frames)
         span = slice(first - 1, after + 1)
         may_cross = has_end and in_window[after - 1]
-        trade, turns = _best_split(frames[span], values[:, span], rule, coupling[first], has_end, may_cross)
-        if trade is not None:
+        trade, turns, gain = _best_split(frames[span], values[:, span], rule, coupling[first], has_end, may_cross)
+        # They could also trade ever smaller gains without end, so between them only a large one counts.
+        touches = locked[first - 1] or (has_end and locked[after])
+        if gain > (LARGE_GAIN if touches else 0):
             shift[rule.slots[0], first:after] = trade
             shift[rule.slots[2], first:after] = -coupling[first] * trade
             runs.append((float(frames[first - 1]), float(frames[after - 1])))
@@ -68,9 +73,9 @@ def resplit_locked_keys(draft: Draft, in_window: Mask, spinning: Mask) -> bool:
 
 def _best_split(
     frames: Floats, values: Floats, rule: Convention, coupling: float, has_end: bool, may_cross: bool
-) -> tuple[Floats | None, int]:
-    """For a run and its neighbours: what to add to the first angle of each locked key, if anything, and
-    by how many turns of the free combination the key after the run should move (odd: to its twin).
+) -> tuple[Floats, int, float]:
+    """For a run and its neighbours: what to add to the first angle of each locked key, by how many turns
+    of the free combination the key after the run should move (odd: to its twin), and what that saves.
     """
     first, last = values[rule.slots[0]], coupling * values[rule.slots[2]]
     needed, free = np.abs(np.diff(first + last)), first - last
@@ -80,10 +85,9 @@ def _best_split(
     # The outer angles of a step move max(|needed|, |free|) in sum, so the gap is free of charge as far
     # as it rides along with the motion that the poses need. The rest is spread over time.
     present = np.maximum(needed, np.abs(np.diff(free))).sum()
-    if max(needed.sum(), abs(gap)) + margin(first, last).sum() >= present:
-        return None, 0
+    gain = present - max(needed.sum(), abs(gap)) - margin(first, last).sum()
     riding = min(abs(gap), needed.sum())
     shares = needed * riding / max(needed.sum(), 1e-12)
     shares += (abs(gap) - riding) * np.diff(frames) / (frames[-1] - frames[0])
     trade = (free[0] + np.sign(gap) * np.cumsum(shares) - free[1:]) / 2
-    return (trade[:-1] if has_end else trade), turns
+    return (trade[:-1] if has_end else trade), turns, gain

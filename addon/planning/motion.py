@@ -26,8 +26,8 @@ class Motion:
     def __init__(self, curves: Sequence[Curve], form: Form) -> None:
         self.form = form
         self.timeline = Timeline(curves)
-        self.is_still = all(curve.is_flat() for curve in curves)
-        self.swings = swinging_steps(self.timeline, form, list(curves))[0]
+        self.is_still = all(curve.is_flat for curve in curves)
+        self.swings = swinging_steps(self.timeline, form, lambda: curves)[0]
 
     def values(self, frames: Floats) -> Floats:
         return np.array([curve.evaluate(frames) for curve in self.timeline.curves])
@@ -54,7 +54,7 @@ class Motion:
         if (short := gaps < 0.5).any():
             extras += [keys[:-1][short] + share * gaps[short] for share in (0.25, 0.5, 0.75)]
         between = np.unique(stored(np.concatenate([grid, *extras])))
-        clear = np.searchsorted(keys, between - KEY_SPACING / 10) == np.searchsorted(keys, between + KEY_SPACING / 10)
+        clear = keys.searchsorted(between - KEY_SPACING / 10) == keys.searchsorted(between + KEY_SPACING / 10)
         return np.sort(np.concatenate([keys, between[clear & (between > keys[0])]]))
 
     def largest_error(self, curves: Sequence[Curve], form: Form) -> tuple[float, float]:
@@ -71,7 +71,7 @@ def continuous_values(poses: Floats, form: Form, start: Floats, slack: Floats | 
     moves. Each pose may be missed by `slack` to avoid that.
     """
     if isinstance(form, Euler):
-        angles = extract(unit_to_matrix(poses), form.rule)
+        angles = extract(unit_to_matrix(poses).transpose(1, 2, 0), form.rule)
         return chain(angles, start, form.rule, np.maximum(slack / 2, LOCK_RADIUS))
     poses = _without_sign_changes(poses) * math.copysign(1, poses[0, 0])
     if form.mode == QUATERNION:
@@ -82,7 +82,7 @@ def continuous_values(poses: Floats, form: Form, start: Floats, slack: Floats | 
         axis = _without_sign_changes(normalised(poses[1:, donor]))
     else:
         axis = np.repeat(np.array(form.rest)[1:, None], len(has_axis), axis=1)
-    return np.vstack([2 * np.unwrap(np.arctan2((poses[1:] * axis).sum(axis=0), poses[0])), axis])
+    return np.vstack([np.unwrap(2 * np.arctan2((poses[1:] * axis).sum(axis=0), poses[0])), axis])
 
 
 def _without_sign_changes(vectors: Floats) -> Floats:

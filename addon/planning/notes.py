@@ -18,7 +18,9 @@ class Note:
 
 
 # Curves that cannot be changed
-LINKED = Note("linked", "{what} belongs to a library, so changes here would be lost.", "Work in the library, or make it local.")
+LINKED = Note(
+    "linked", "{what} belongs to a library, so changes here would be lost.", "Work in the library, or make it local."
+)
 LOCKED = Note("locked", "The {axis} curve or its group is locked.", "Unlock it and run again.")
 SAMPLED = Note("sampled", "The {axis} curve is baked to samples.", "Use Samples to Keys and run again.")
 MUTED = Note("muted", "The {axis} curve is muted or disabled.", "Unmute it and run again.")
@@ -34,15 +36,11 @@ DAMAGED = Note(
     "The {axis} curve has keys that are not finite, out of order or on the same frame.",
     "Delete or move those keys and run again.",
 )
-ZERO_QUATERNION = Note(
-    "zero_quaternion", "The quaternion is zero at frame {frame:g}.", "Key a real rotation there."
-)
+ZERO_QUATERNION = Note("zero_quaternion", "The quaternion is zero at frame {frame:g}.", "Key a real rotation there.")
 
 # Tracks that do not play, or whose order is uncertain
 EMPTY = Note("empty", "The curves have no keys.", "Delete them, or add keys.")
-MISSING_BONE = Note(
-    "missing_bone", "The rig has no bone of this name.", "Rename the channels' bone, or delete them."
-)
+MISSING_BONE = Note("missing_bone", "The rig has no bone of this name.", "Rename the channels' bone, or delete them.")
 DORMANT = Note(
     "dormant",
     "These curves do not play, because the rotation mode is {mode}.",
@@ -67,13 +65,18 @@ NEEDS_KEYS = Note(
 )
 UNSPLITTABLE = Note(
     "unsplittable",
-    "{axis} needs a key inside an eased stretch or right beside another key, which would change its shape.",
+    "{axis} would need a key where none can be added safely: in an eased stretch, in a spin, or right beside another.",
     "Key it at both edges of the flip and run again.",
 )
 KEYS_INSIDE = Note(
     "keys_inside",
     "Another channel has keys inside the flip, and their poses would change.",
     "Delete those keys and run again.",
+)
+SPLICED = Note(
+    "spliced",
+    "The NLA takes some of this rotation's channels from another clip, which could not follow.",
+    "Key all channels in both clips, or bake the strips.",
 )
 EXTRAPOLATED = Note(
     "extrapolated",
@@ -121,9 +124,7 @@ SHARED = Note(
     "Convert both together, or give each its own copy of the action.",
 )
 NO_OWNER = Note("no_owner", "No owner of this action was found.", "Assign it to its object and run again.")
-ANIMATED_MODE = Note(
-    "animated_mode", "The rotation mode is keyed or driven.", "Remove those keys or that driver."
-)
+ANIMATED_MODE = Note("animated_mode", "The rotation mode is keyed or driven.", "Remove those keys or that driver.")
 DRIVER_DEPENDS = Note(
     "driver_reads",
     "A driver on {where} reads this rotation's numbers.",
@@ -155,9 +156,7 @@ CANNOT_CONTINUE = Note(
 NO_DELTA = Note(
     "no_delta", "Blender has no delta rotation in axis-angle mode.", "Clear the delta, or choose another mode."
 )
-REPLACED = Note(
-    "replaced", "Idle {property} curves in this action were replaced.", "Undo if you still need them."
-)
+REPLACED = Note("replaced", "Idle {property} curves in this action were replaced.", "Undo if you still need them.")
 OVER_TOLERANCE = Note(
     "over_tolerance",
     "The result strays {degrees:.3g}° from the source at frame {frame:g}.",

@@ -7,7 +7,7 @@ import numpy as np
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
 from ..rotation.conventions import LOCK_RADIUS
 from . import notes
-from .curve import BEZIER, CONSTANT, KEY_SPACING, LINEAR, Curve
+from .curve import BEZIER, CONSTANT, KEY_SPACING, Curve
 from .draft import Draft
 from .easing import ELASTIC
 from .forms import form_of
@@ -25,7 +25,7 @@ def followers(draft: Draft) -> list[int]:
             unchanged = value == 0 and n not in form.angles
         else:
             unchanged = abs(np.cos(value)) < LOCK_RADIUS / 2
-        if not (unchanged and draft.curves[n].is_flat()):
+        if not (unchanged and draft.curves[n].is_flat):
             moving.append(n)
     return moving
 
@@ -35,6 +35,8 @@ def against_second_form(draft: Draft) -> Note | None:
     track, form = draft.track, draft.form
     if any((form_of(mode).sign != form.sign).any() for mode in track.modes[1:]):
         return track.order_doubt
+    if track.spliced:
+        return notes.SPLICED
     moving = followers(draft)
     for n in moving:
         channel = track.channels[n]
@@ -46,12 +48,11 @@ def against_second_form(draft: Draft) -> Note | None:
 
 
 def sets_extrapolation(curve: Curve, segments: Ints) -> Mask:
-    """Whether a seam in each of `segments` would change how the curve goes on past its ends."""
+    """Which `segments` lead into a linear extrapolation, or lie in it. A jump there may be a spin's speed."""
     if not curve.extrapolates:
         return np.zeros(len(segments), dtype=bool)
-    kind = curve["interpolation"][[0, -1]]
-    follows_keys = (kind != CONSTANT) & ((kind == LINEAR) | curve.computed_handles()[:, [0, -1]].any(axis=0))
-    return (segments < int(follows_keys[0])) | (segments > len(curve) - 2 - int(follows_keys[1]))
+    sloped = (curve["interpolation"][[0, -1]] != CONSTANT).tolist()
+    return (segments < sloped[0]) | (segments > len(curve) - 2 - sloped[1])
 
 
 def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iterator[tuple[Mask, Note]]:
@@ -69,7 +70,18 @@ def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iter
             moves = np.pad(np.diff(curve.values) != 0, 1)[segments + 1]
             eased = (kind == ELASTIC) | ((kind > BEZIER) & moves)
             crowded = _crowds(curve, starts) | _crowds(curve, ends) | (ends - starts < KEY_SPACING)
-            yield lacking & (eased | crowded), notes.UNSPLITTABLE.about(axis=axis)
+            sweeping = n in draft.form.angles and _sweeps(curve, segments, starts, ends)
+            yield lacking & (eased | crowded | sweeping), notes.UNSPLITTABLE.about(axis=axis)
+
+
+def _sweeps(curve: Curve, segments: Ints, starts: Floats, ends: Floats) -> Mask:
+    """Whether keys there could cut a spin or an overshoot into pieces that look like wraps."""
+    keys = np.pad(curve.values, 1, mode="edge")
+    low, high = np.minimum(keys[:-1], keys[1:]), np.maximum(keys[:-1], keys[1:])
+    for values in map(curve.evaluate, (starts, ends)):
+        np.minimum.at(low, segments + 1, values)
+        np.maximum.at(high, segments + 1, values)
+    return (high - low)[segments + 1] > np.pi + 1e-4
 
 
 def _crowds(curve: Curve, frames: Floats) -> Mask:

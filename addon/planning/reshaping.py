@@ -68,9 +68,7 @@ def pinned(curve: Curve, keys: Mask, seams: Mask) -> Curve:
         run = handles[ends, 0] - curve.frames[ends]
         slope = (handles[ends, 1] - curve.values[ends]) / np.where(run != 0, run, np.inf)
         reach = np.clip(slope * duration / 3, np.minimum(rise, 0), np.maximum(rise, 0))
-        tamed = np.column_stack(
-            [curve.frames[ends] + direction * duration / 3, curve.values[ends] + direction * reach]
-        )
+        tamed = np.column_stack([curve.frames[ends] + direction * duration / 3, curve.values[ends] + direction * reach])
         redo = seams & keys[ends] & computed[side, ends]
         handles[ends][redo] = tamed[redo]
         details[HANDLES[side]] = handles

@@ -20,13 +20,16 @@ def margin(before: Floats, after: Floats) -> Floats:
 
 def jumps(values: Floats) -> Mask:
     """The steps that whole turns would make strictly shorter."""
-    excess = np.abs(values[1:] - values[:-1]) - math.pi
-    return excess > margin(values[:-1], values[1:]) if (excess > 0).any() else excess > 0
+    size = np.abs(values[1:] - values[:-1])
+    jumping = size > math.pi
+    if len(steps := jumping.nonzero()[0]):
+        jumping[steps] = size[steps] > math.pi + margin(values[steps], values[steps + 1])
+    return jumping
 
 
 def authored_spins(frames: Floats, values: Floats, jumping: Mask) -> Mask:
     """Which of the `jumping` steps were plainly meant. docs/situations.md has the rule in words."""
-    distant = np.diff(frames) > CLOSE_KEYS
+    distant = frames[1:] - frames[:-1] > CLOSE_KEYS
     if not (jumping & distant).any():
         return np.zeros_like(jumping)
     step = np.diff(values)

@@ -1,7 +1,7 @@
 """Gimbal swings: Euler keys that are right, with a path between them that is not."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -17,31 +17,34 @@ from .orders import rank
 from .timeline import Timeline
 
 LIMIT = math.radians(5)
+# A straight step strays by at most an eighth of the sum of its angles' pairwise products. Curved steps get
+# half as much again.
+SUSPECT = 8 * LIMIT / 1.5
+CALM_STEP = math.sqrt(SUSPECT / 3)  # no smaller step swings, let alone flips
 ONE_FRAME = 1.001
 SHARES = np.arange(1, 8)[:, None] / 8
 
 
-def swinging_steps(timeline: Timeline, form: Form, played: list[Curve]) -> tuple[Ints, Floats]:
+def swinging_steps(timeline: Timeline, form: Form, played: Callable[[], Sequence[Curve]]) -> tuple[Ints, Floats]:
     """The steps of at most a frame where the `played` curves stray from the shortest arc, and how far."""
     none = np.zeros(0, dtype=np.intp), np.zeros(0)
     if not isinstance(form, Euler):
         return none
-    # A straight step strays by at most an eighth of these products. Curved ones get half as much again.
     x, y, z = timeline.reach
-    steps = np.flatnonzero(x * (y + z) + y * z > 8 * LIMIT / 1.5)
+    steps = np.flatnonzero(x * (y + z) + y * z > SUSPECT)
     if not len(steps):
         return none
-    steps = steps[(np.diff(timeline.frames)[steps] <= ONE_FRAME) & ~timeline.stepped[steps]]
+    steps = steps[(timeline.frames[steps + 1] - timeline.frames[steps] <= ONE_FRAME) & ~timeline.stepped[steps]]
     start, end = timeline.frames[steps], timeline.frames[steps + 1]
     times = start + SHARES * (end - start)
-    path = np.array([curve.evaluate(times.ravel()).reshape(times.shape) for curve in played])
+    path = np.array([curve.evaluate(times.ravel()).reshape(times.shape) for curve in played()])
     stray = _stray(form, timeline.values[:, steps], timeline.values[:, steps + 1], path)
     return steps[stray > LIMIT], stray[stray > LIMIT]
 
 
 def find_swings(draft: Draft, flipped_frames: Collection[float]) -> list[Swing]:
     timeline = draft.timeline
-    steps, strays = swinging_steps(timeline, draft.form, draft.preview())
+    steps, strays = swinging_steps(timeline, draft.form, draft.preview)
     if not len(steps):
         return []
     better = _better_order(draft.form, timeline.values, steps, strays.max())

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..rotation.arrays import Floats, Mask
-from .curve import CONSTANT, SAME_FRAME, Curve, stored
+from .curve import CONSTANT, SAME_FRAME, Curve
 
 
 class Timeline:
@@ -25,10 +25,10 @@ class Timeline:
     @cached_property
     def values(self) -> Floats:
         rows = [
-            curve.values if complete else curve.evaluate(self.frames)
+            curve.stored_values if complete else curve.evaluate(self.frames)
             for curve, complete in zip(self.curves, self._complete)
         ]
-        return stored(np.array(rows))
+        return np.array(rows)
 
     @cached_property
     def sketch(self) -> Floats:
@@ -59,8 +59,8 @@ class Timeline:
     def stepped(self) -> Mask:
         """The steps through which some channel holds its value, and then jumps."""
         holding = self.interpolation == CONSTANT
-        return (holding & (np.diff(self.values) != 0) if holding.any() else holding).any(axis=0)
+        return (holding & (self.values[:, 1:] != self.values[:, :-1])).any(axis=0) if holding.any() else holding[0]
 
 
 def _same(a: Floats, b: Floats) -> bool:
-    return a is b or (len(a) == len(b) and bool((a == b).all()))
+    return a is b or a.tobytes() == b.tobytes()

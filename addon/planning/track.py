@@ -29,6 +29,7 @@ class Track:
     modes: tuple[str, ...]  # every rotation mode it may play in: several only for an uncertain Euler order
     channels: tuple[Channel, ...]
     order_doubt: Note | None = None  # why there are several
+    spliced: bool = False  # the NLA plays some of its channels together with another clip's
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import TURN, Floats, numbers, wrapped
+from .arrays import TURN, Floats, elements, numbers, wrapped
 from .conventions import LOCK_RADIUS, Convention, convention
 from .euler import BLOCK, extract, from_matrix
 
@@ -58,7 +58,7 @@ def continuous(matrices: ArrayLike, order: str, start: ArrayLike | None = None) 
         raise ValueError(f"start must have shape (3,), not {previous.shape}")
     result = np.empty((len(sequence), 3))
     for begin in range(0, len(sequence), BLOCK):
-        angles = extract(sequence[begin : begin + BLOCK], rule)
+        angles = extract(elements(sequence[begin : begin + BLOCK]), rule)
         angles = chain(angles, angles[:, 0] if previous is None else previous, rule)
         result[begin : begin + BLOCK] = angles.T
         previous = angles[:, -1]
@@ -75,8 +75,9 @@ def chain(angles: Floats, start: Floats, rule: Convention, radius: float | Float
     # Whether two neighbours lie on the same branch does not depend on earlier choices, so a running
     # XOR of branch changes and a running sum of turns replace the loop over keys.
     sign, offset = (part[:, None] for part in rule.twin_map)
-    length = np.abs(np.diff(angles)).sum(axis=0)
-    steps = np.flatnonzero(length > np.pi)
+    steps = (np.abs(angles[:, 1:] - angles[:, :-1]).sum(axis=0) > np.pi).nonzero()[0]
+    if not len(steps):
+        return angles[:, 1:]
     before, after = angles[:, steps], angles[:, steps + 1]
     changes_branch = np.zeros(angles.shape[1], dtype=bool)
     twin_length = np.abs(wrapped(sign * after + offset - before)).sum(axis=0)

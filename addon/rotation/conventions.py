@@ -8,9 +8,7 @@ import numpy as np
 from .arrays import Floats, Mask
 
 BLENDER_ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
-CONVENTIONS = tuple(
-    a + b + c + frame for frame in "sr" for a in "xyz" for b in "xyz" for c in "xyz" if a != b != c
-)
+CONVENTIONS = tuple(a + b + c + frame for frame in "sr" for a in "xyz" for b in "xyz" for c in "xyz" if a != b != c)
 
 # Trading the outer angles this close to lock moves a pose by at most twice as much: under 0.0006°.
 LOCK_RADIUS = 5e-6

@@ -15,7 +15,7 @@ def to_matrix(angles: ArrayLike, order: str) -> Floats:
     triples = rule.parity * numbers(angles, (3,), "angles")
     ca, cb, cc = (np.cos(triples[..., slot]) for slot in rule.slots)
     sa, sb, sc = (np.sin(triples[..., slot]) for slot in rule.slots)
-    rows = [(cb, sb * sa, sb * ca), (0.0, ca, -sa), (-sb, cb * sa, cb * ca)]
+    rows: list[tuple[Floats | float, ...]] = [(cb, sb * sa, sb * ca), (0.0, ca, -sa), (-sb, cb * sa, cb * ca)]
     # The last rotation mixes two rows of the product of the first two, and leaves the third.
     p, q, still = (1, 2, 0) if rule.repeats else (0, 1, 2)
     matrices = np.empty((*triples.shape, 3))
@@ -37,13 +37,12 @@ def from_matrix(matrices: ArrayLike, order: str) -> Floats:
     flat = array.reshape(-1, 3, 3)
     angles = np.empty((len(flat), 3))
     for start in range(0, len(flat), BLOCK):
-        angles[start : start + BLOCK] = extract(flat[start : start + BLOCK], rule).T
+        angles[start : start + BLOCK] = extract(elements(flat[start : start + BLOCK]), rule).T
     return angles.reshape(array.shape[:-1])
 
 
-def extract(matrices: Floats, rule: Convention) -> Floats:
-    """Principal angles (3, n) of finite matrices (n, 3, 3)."""
-    m = elements(matrices)
+def extract(m: Floats, rule: Convention) -> Floats:
+    """Principal angles (3, n) of rotation matrices, given as elements (3, 3, n)."""
     i, j, k = rule.axes
     if rule.repeats:
         cos_last, sin_last = -rule.parity * m[k, i], rule.parity * m[j, i]
@@ -62,7 +61,7 @@ def extract(matrices: Floats, rule: Convention) -> Floats:
         other = -m[i]
     first = np.arctan2(-cos_last * m[j, k] - sin_last * other[k], cos_last * m[j, j] + sin_last * other[j])
 
-    angles = np.empty((3, len(matrices)))
+    angles = np.empty((3, len(radius)))
     for slot, angle in zip(rule.slots, (first, middle, np.arctan2(sin_last, cos_last))):
         angles[slot] = rule.parity * angle + 0.0  # adding zero turns -0.0 into 0.0
     return angles

@@ -37,7 +37,9 @@ def _draw() -> None:
             for opacity, left, right in ((0.1, start, end), (0.6, end - scale / 2, end + scale / 2)):
                 corners = [(left, 0), (right, 0), (right, top), (left, 0), (right, top), (left, top)]
                 shapes.setdefault((row.category, opacity), []).extend(corners)
-            shapes.setdefault((row.category, 1.0), []).extend([(end - tip, top), (end + tip, top), (end, top - 1.5 * tip)])
+            shapes.setdefault((row.category, 1.0), []).extend(
+                [(end - tip, top), (end + tip, top), (end, top - 1.5 * tip)]
+            )
     if shapes:
         shader = gpu.shader.from_builtin("UNIFORM_COLOR")
         gpu.state.blend_set("ALPHA")

@@ -28,9 +28,9 @@ def can_run(operator: Any, context: Any, *, needs_editor: bool) -> bool:
         operator.poll_message_set("Unflip works on keyed animation, not on drivers")
     elif needs_editor and not is_animation_editor(context):
         operator.poll_message_set("Needs the Graph Editor or Dope Sheet; elsewhere, use bpy.ops.anim.unflip")
-    elif context.mode.startswith("EDIT"):
+    elif context.mode.startswith("EDIT") and not bpy.app.background:
         operator.poll_message_set("Leave Edit Mode first: its undo does not cover animation")
-    elif not bpy.data.actions:
+    elif needs_editor and not bpy.data.actions:
         operator.poll_message_set("Nothing in this file is animated")
     else:
         return True
@@ -47,7 +47,7 @@ def progress_cursor(context: Any) -> Iterator[Callable[[float], None]]:
         manager.progress_end()
 
 
-def announce(operator: Any, report: Report) -> None:
+def announce(operator: Any, context: Any, report: Report) -> None:
     """Causes go to the Info log. The status bar shows what comes last: the counts."""
     remarks = [(track, note) for track in report.tracks for note in track.skipped + track.warnings]
     for track, note in remarks[:MOST_MESSAGES]:
@@ -55,29 +55,29 @@ def announce(operator: Any, report: Report) -> None:
     cause = f". {remarks[0][1].reason}" if remarks else ""
     operator.report({"WARNING" if remarks else "INFO"}, report.headline + cause)
     if report.counts["changed"]:
-        bpy.context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
+        context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
         session.outdate()
 
 
-class _Fix(FixOptions):
+class _Fix(Scope, FixOptions, bpy.types.Operator):
     bl_label = "Fix Euler Flips"
     bl_options = {"REGISTER", "UNDO"}
 
-    def execute(self: Any, context: Any) -> set[str]:
+    def execute(self, context: Any) -> set[Any]:
         request = selection.request(context, self)
         if not request.sites:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
         with progress_cursor(context) as progress:
             report = run_filter(request, write=True, progress=progress)
-        announce(self, report)
+        announce(self, context, report)
         if report.counts["skipped"] and not session.search.headline and not bpy.app.background:
             session.search.run(request)  # so that the panel says what was left, and why
             session.show_rows()
         return {"FINISHED"}
 
 
-class GRAPH_OT_unflip(Scope, _Fix, bpy.types.Operator):
+class GRAPH_OT_unflip(_Fix):
     bl_idname = "graph.unflip"
     bl_description = "Remove sudden 360° and 180° jumps from rotation curves, keeping every keyed pose"
 
@@ -86,7 +86,7 @@ class GRAPH_OT_unflip(Scope, _Fix, bpy.types.Operator):
         return can_run(cls, context, needs_editor=True)
 
 
-class ANIM_OT_unflip(_Fix, bpy.types.Operator):
+class ANIM_OT_unflip(_Fix):
     bl_idname = "anim.unflip"
     bl_description = "Remove sudden 360° and 180° jumps from all rotation animation, keeping every keyed pose"
 
@@ -141,7 +141,7 @@ class ANIM_OT_unflip_convert(Scope, ConvertOptions, bpy.types.Operator):
             return {"CANCELLED"}
         settings = convert.ConvertOptions(None if self.keys_only else options.tolerance(self.tolerance), self.subframes)
         with progress_cursor(context) as progress:
-            announce(self, convert_targets(owners, self.mode, None, settings, progress))
+            announce(self, context, convert_targets(owners, self.mode, None, settings, progress))
         return {"FINISHED"}
 
 

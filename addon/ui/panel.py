@@ -24,7 +24,7 @@ def _paragraph(layout: Any, context: Any, text: str) -> None:
         column.label(text=line, translate=False)
 
 
-class _Panel:
+class _Panel(bpy.types.Panel):
     bl_space_type = "GRAPH_EDITOR"
     bl_region_type = "UI"
     bl_category = "Unflip"
@@ -38,7 +38,7 @@ class _Panel:
         self.fill(self.layout, context, context.window_manager.unflip)
 
 
-class UNFLIP_PT_fix(_Panel, bpy.types.Panel):
+class UNFLIP_PT_fix(_Panel):
     bl_label = "Flips"
 
     def fill(self, layout: Any, context: Any, settings: Any) -> None:
@@ -67,7 +67,7 @@ class UNFLIP_PT_fix(_Panel, bpy.types.Panel):
             _paragraph(box, context, row.detail)
 
 
-class UNFLIP_PT_options(_Panel, bpy.types.Panel):
+class UNFLIP_PT_options(_Panel):
     bl_label = "Options"
     bl_parent_id = "UNFLIP_PT_fix"
     bl_options = {"DEFAULT_CLOSED"}
@@ -78,7 +78,7 @@ class UNFLIP_PT_options(_Panel, bpy.types.Panel):
             column.prop(settings, name)
 
 
-class UNFLIP_PT_convert(_Panel, bpy.types.Panel):
+class UNFLIP_PT_convert(_Panel):
     bl_label = "Convert"
 
     def fill(self, layout: Any, context: Any, settings: Any) -> None:
@@ -92,7 +92,7 @@ class UNFLIP_PT_convert(_Panel, bpy.types.Panel):
         _button(layout, "anim.unflip_convert", settings, ConvertOptions, text="Convert")
 
 
-class UNFLIP_PT_scores(_Panel, bpy.types.Panel):
+class UNFLIP_PT_scores(_Panel):
     bl_label = "Nearness to Gimbal Lock"
     bl_parent_id = "UNFLIP_PT_convert"
 
@@ -104,12 +104,11 @@ class UNFLIP_PT_scores(_Panel, bpy.types.Panel):
         icon = "BONE_DATA" if isinstance(owner, bpy.types.PoseBone) else "OBJECT_DATA"
         layout.label(text=owner.name, icon=icon, translate=False)
         grid = layout.grid_flow(columns=2, even_columns=True, align=True)
-        for entry in session.ranking(owner) or [None] * 6:
-            if entry is None:
-                grid.progress(text="...", factor=0)
-            else:
-                current = " (now)" * (entry.order == owner.rotation_mode)
-                grid.progress(text=f"{entry.order}  {entry.score:.0%}{current}", factor=entry.score)
+        ranking = session.ranking(owner) or []
+        for order, score in ranking:
+            grid.progress(text=f"{order}  {score:.0%}{' (now)' * (order == owner.rotation_mode)}", factor=score)
+        for _ in range(6 - len(ranking)):
+            grid.progress(text="...", factor=0)
 
 
 CLASSES = (UNFLIP_PT_fix, UNFLIP_PT_options, UNFLIP_PT_convert, UNFLIP_PT_scores)

@@ -18,7 +18,9 @@ ICONS: dict[str, Any] = {FLIP: "ERROR", LEFT: "CANCEL", ADVICE: "INFO"}
 
 
 class UNFLIP_UL_findings(bpy.types.UIList):
-    def draw_item(self, context: Any, layout: Any, data: Any, item: Any, icon: Any, active: Any, name: Any, index: int) -> None:
+    def draw_item(  # type: ignore[override]
+        self, context: Any, layout: Any, data: Any, item: Any, icon: Any, active: Any, name: Any, index: int
+    ) -> None:
         if index >= len(session.search.rows):
             return
         row = session.search.rows[index]
@@ -34,14 +36,14 @@ class UNFLIP_UL_findings(bpy.types.UIList):
     def draw_filter(self, context: Any, layout: Any) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
-    def filter_items(self, context: Any, data: Any, property_name: Any) -> tuple[list[int], list[int]]:
+    def filter_items(self, context: Any, data: Any, property_name: Any) -> Any:
         text, rows = self.filter_name.casefold(), session.search.rows
         if not text or len(rows) != len(data.rows):
             return [], []
         return [self.bitflag_filter_item * (text in f"{row.owner} {row.label}".casefold()) for row in rows], []
 
 
-class _RowOperator:
+class _RowOperator(bpy.types.Operator):
     bl_options = {"UNDO", "INTERNAL"}
 
     row: IntProperty(name="Row", min=0)
@@ -50,7 +52,7 @@ class _RowOperator:
     def poll(cls, context: Any) -> bool:
         return can_run(cls, context, needs_editor=True)
 
-    def execute(self: Any, context: Any) -> set[str]:
+    def execute(self: Any, context: Any) -> set[Any]:
         index, rows = Index(), session.search.rows
         site = site_at(index, rows[self.row].place) if self.row < len(rows) else None
         if site is None:
@@ -60,7 +62,7 @@ class _RowOperator:
         return {"FINISHED"}
 
 
-class GRAPH_OT_unflip_row(_RowOperator, bpy.types.Operator):
+class GRAPH_OT_unflip_row(_RowOperator):
     bl_idname = "graph.unflip_row"
     bl_label = "Fix This Flip"
     bl_description = "Fix only this flip. Later keys move along, and keep their poses"
@@ -68,11 +70,11 @@ class GRAPH_OT_unflip_row(_RowOperator, bpy.types.Operator):
     def act(self, context: Any, index: Index, site: Site, row: Row) -> None:
         start, end = row.frames or (math.inf, -math.inf)
         request = Request(index, {site: (min(start + 0.01, end), end)}, session.search.options)
-        announce(self, run_filter(request, write=True))
+        announce(self, context, run_filter(request, write=True))
         session.catch_up()
 
 
-class GRAPH_OT_unflip_show(_RowOperator, bpy.types.Operator):
+class GRAPH_OT_unflip_show(_RowOperator):
     bl_idname = "graph.unflip_show"
     bl_label = "Go to Finding"
     bl_description = "Go to this frame and select the channels"

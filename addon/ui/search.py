@@ -47,13 +47,16 @@ class Search:
     _windows: dict[Place, Window] = field(default_factory=dict)
 
     def run(self, request: Request, progress: Callable[[float], None] | None = None) -> None:
-        started, rows = time.perf_counter(), []
+        started = time.perf_counter()
+        rows: list[Row] = []
 
         def collect(site: Site, entry: TrackReport, plan: Plan | None) -> None:
             rows.extend(_rows(site, entry, next(iter(request.index.players(site.clip)), None)))
 
         self.headline = run_filter(request, write=False, observe=collect, progress=progress).headline
-        self.rows = sorted(rows, key=lambda row: (row.category == ADVICE, not row.frames, (row.scene_frames or (0, 0))[1]))
+        self.rows = sorted(
+            rows, key=lambda row: (row.category == ADVICE, not row.frames, (row.scene_frames or (0, 0))[1])
+        )
         self.options, self._align_strips = request.options, request.align_strips
         self._windows = {(site.clip.key, site.address): window for site, window in request.sites.items()}
         self.seconds, self.is_stale = time.perf_counter() - started, False
@@ -66,7 +69,12 @@ class Search:
 
 def _rows(site: Site, entry: TrackReport, obj: Any) -> Iterator[Row]:
     curves = frozenset(fcurve.as_pointer() for fcurve in site.fcurves.values())
-    base = Row((site.clip.key, site.address), entry.bone or entry.object or site.clip.action.name, site.clip.action.name, curves)
+    base = Row(
+        (site.clip.key, site.address),
+        entry.bone or entry.object or site.clip.action.name,
+        site.clip.action.name,
+        curves,
+    )
     scene_frame = to_scene(obj, site.clip)
 
     def row(finding: Any, category: str, label: str, detail: str) -> Row:
@@ -80,14 +88,20 @@ def _rows(site: Site, entry: TrackReport, obj: Any) -> Iterator[Row]:
             yield row(flip, LEFT, f"{label}, Skipped", reasons)
         else:
             doubt = " The keys are far apart, so make sure it is not meant." * flip.worth_a_look
-            yield row(flip, FLIP, label, " ".join([f"Jumps on {', '.join(flip.axes)}.{doubt}", *map(str, entry.warnings)]))
+            yield row(
+                flip, FLIP, label, " ".join([f"Jumps on {', '.join(flip.axes)}.{doubt}", *map(str, entry.warnings)])
+            )
     for spin in entry.spins:
         detail = f"{spin.degrees:g}° on {spin.axes} looks keyed on purpose. Turn off Keep Spins to remove it."
         yield row(spin, ADVICE, "Kept Spin", detail)
     for swing in entry.swings:
         remedy = f"Convert to {swing.better_order}" if swing.better_order else "Convert"
-        yield row(swing, ADVICE, "Gimbal Swing", f"Strays {swing.degrees:.0f}° between these frames. {remedy} to mend it.")
+        yield row(
+            swing, ADVICE, "Gimbal Swing", f"Strays {swing.degrees:.0f}° between these frames. {remedy} to mend it."
+        )
     if entry.aligned:
-        yield replace(base, label="Long Blend", detail="Fix shifts this clip, so that its NLA blend takes the short way.")
+        yield replace(
+            base, label="Long Blend", detail="Fix shifts this clip, so that its NLA blend takes the short way."
+        )
     if reasons and all(flip.fixable for flip in entry.flips):
         yield replace(base, category=LEFT, label="Skipped", detail=reasons)

@@ -77,7 +77,7 @@ def owners(context: Any, scope: str) -> list[Any] | None:
     sites = _sites_in_editor(context, index, scope) if scope != "SELECTED" else {}
     if not sites and scope in ("AUTO", "SELECTED"):
         return _selected_owners(context)
-    found = []
+    found: list[Any] = []
     for site in sites:
         users = owners_of(index, site)
         found += [owner for obj, owner in users.items() if obj.select_get()] or users.values()

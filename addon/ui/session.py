@@ -20,6 +20,7 @@ _rankings: dict[OwnerKey, list[OrderScore] | None] = {}
 
 def show_rows() -> None:
     """Give the list as many places as there are findings."""
+    manager: Any
     for manager in bpy.data.window_managers:
         settings = manager.unflip
         if len(settings.rows) != len(search.rows):
@@ -61,7 +62,8 @@ def catch_up() -> None:
 
 def _schedule() -> None:
     _cancel()
-    bpy.app.timers.register(catch_up, first_interval=SETTLE)
+    # Persistent, and cancelled by hand: a timer that loading a file drops is never released.
+    bpy.app.timers.register(catch_up, first_interval=SETTLE, persistent=True)
 
 
 def _cancel() -> None:
@@ -87,6 +89,7 @@ def _after_edit(scene: Any, depsgraph: Any) -> None:
 
 @persistent
 def _after_load(*_: Any) -> None:
+    _cancel()
     _rankings.clear()
     clear()
 
@@ -102,5 +105,4 @@ def register() -> None:
 def unregister() -> None:
     for event, handler in _HANDLERS.items():
         getattr(bpy.app.handlers, event).remove(handler)
-    _cancel()
     _after_load()

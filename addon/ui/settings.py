@@ -1,13 +1,11 @@
 """The options that operators and the panel share, and the panel's state."""
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 
 from ..options import BEST, SMALLEST_TOLERANCE
 from ..rotation.conventions import BLENDER_ORDERS
-from . import session
+from .clicks import show_active_row
 
 SCOPES = (
     ("AUTO", "Selection", "The selected rotation channels or, if there are none, the selected objects or bones"),
@@ -76,14 +74,9 @@ class UNFLIP_PG_row(bpy.types.PropertyGroup):
     """Only a place in the list. What a row says is kept outside Blender's data, so it is never saved."""
 
 
-def _show_active_row(settings: Any, context: Any) -> None:
-    if 0 <= settings.active_row < len(session.search.rows):
-        bpy.ops.graph.unflip_show("EXEC_DEFAULT", True, row=settings.active_row)
-
-
 class UNFLIP_PG_settings(Scope, FixOptions, ConvertOptions, bpy.types.PropertyGroup):
     rows: CollectionProperty(type=UNFLIP_PG_row)
-    active_row: IntProperty(name="Finding", description="Click to go there", default=-1, update=_show_active_row)
+    active_row: IntProperty(name="Finding", description="Click to go there", default=-1, update=show_active_row)
     show_markers: BoolProperty(name="Markers", description="Mark the findings over the curves", default=True)
 
 
@@ -91,10 +84,10 @@ CLASSES = (UNFLIP_PG_row, UNFLIP_PG_settings)
 
 
 def register() -> None:
-    bpy.types.WindowManager.unflip = PointerProperty(type=UNFLIP_PG_settings)
+    bpy.types.WindowManager.unflip = PointerProperty(type=UNFLIP_PG_settings)  # type: ignore[attr-defined]
 
 
 def unregister() -> None:
     for manager in bpy.data.window_managers:
         manager.property_unset("unflip")
-    del bpy.types.WindowManager.unflip
+    del bpy.types.WindowManager.unflip  # type: ignore[attr-defined]

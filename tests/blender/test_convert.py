@@ -3,7 +3,32 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import *
+from helpers import (
+    KEYED_POSE,
+    ORDERS,
+    TWIN_KEYS,
+    all_fcurves,
+    animated,
+    apart,
+    as_values,
+    assign,
+    codes,
+    count_flips,
+    curves,
+    eighths,
+    key,
+    key_channel,
+    keyed_degrees,
+    new_object,
+    new_rig,
+    poses,
+    property_of,
+    push_down,
+    state,
+    travel,
+    tumble,
+    world_poses,
+)
 from scipy.spatial.transform import Rotation, Slerp
 
 import unflip
@@ -36,7 +61,10 @@ def test_same_motion_with_few_keys(source, target):
     if source != target:
         done = report.tracks[0].conversion
         assert done.max_error == pytest.approx(error, abs=0.05)
-        assert (done.keys_before, done.keys_after) == (9 * len(curves(reference)), len(key_frames(obj)) * len(curves(obj)))
+        assert (done.keys_before, done.keys_after) == (
+            9 * len(curves(reference)),
+            len(key_frames(obj)) * len(curves(obj)),
+        )
     converted = state()
     assert unflip.convert(obj, target).counts["changed"] == 0 and state() == converted
 
@@ -247,7 +275,8 @@ def test_curves_left_dead_by_a_mode_switch_come_back(mode):
     unflip.fix()
     before = poses(obj, eighths(1, 97))
     obj.rotation_mode = "YZX"
-    assert unflip.convert(obj, mode).ok and obj.rotation_mode == mode
+    report = unflip.convert(obj, mode)
+    assert report.ok and report.counts["changed"] == 1 and obj.rotation_mode == mode
     assert apart(poses(obj, eighths(1, 97)), before) <= 0.5
 
 
@@ -266,7 +295,10 @@ def test_bones_and_the_whole_file_choose_their_owners():
     assert [owner.rotation_mode for owner in (*rig.pose.bones, rig, prop)] == ["YXZ", "ZXY", "XYZ", "XYZ", "XYZ"]
 
 
-@pytest.mark.parametrize("arguments", [{"mode": "xyz"}, {"mode": None}, *({"mode": "ZXY", "tolerance": t} for t in (0, -1, "1", np.nan, np.inf, True))])
+@pytest.mark.parametrize(
+    "arguments",
+    [{"mode": "xyz"}, {"mode": None}, *({"mode": "ZXY", "tolerance": t} for t in (0, -1, "1", np.nan, np.inf, True))],
+)
 def test_wrong_arguments_raise_before_writing(arguments):
     sparse_tumble()
     before = state()

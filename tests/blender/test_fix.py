@@ -5,7 +5,33 @@ import json
 import bpy
 import numpy as np
 import pytest
-from helpers import *
+from helpers import (
+    KEY_PROPERTIES,
+    KEYED_POSE,
+    ORDERS,
+    TWIN_FIXED,
+    TWIN_KEYS,
+    animated,
+    apart,
+    as_rotation,
+    as_values,
+    count_flips,
+    curves,
+    degrees,
+    details,
+    eighths,
+    flips,
+    key,
+    key_channel,
+    keyed_degrees,
+    new_object,
+    new_rig,
+    played,
+    poses,
+    state,
+    tumble,
+    twin,
+)
 
 import unflip
 from unflip.blender import keys

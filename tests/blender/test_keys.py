@@ -2,7 +2,30 @@
 
 import numpy as np
 import pytest
-from helpers import *
+from helpers import (
+    KEYED_POSE,
+    ORDERS,
+    TWIN_FIXED,
+    TWIN_KEYS,
+    animated,
+    apart,
+    as_values,
+    codes,
+    curves,
+    degrees,
+    eighths,
+    flips,
+    key,
+    key_channel,
+    keyed_degrees,
+    new_object,
+    played,
+    poses,
+    state,
+    travel,
+    tumble,
+    twin,
+)
 
 import unflip
 
@@ -96,7 +119,9 @@ def test_only_the_keys_beside_a_fix_are_pinned():
     assert apart(poses(obj, [2, 38, 63, 99]), before) < KEYED_POSE
 
 
-@pytest.mark.parametrize(("options", "interpolation", "code"), [({"add_keys": False}, "BEZIER", "needs_keys"), ({}, "SINE", "unsplittable")])
+@pytest.mark.parametrize(
+    ("options", "interpolation", "code"), [({"add_keys": False}, "BEZIER", "needs_keys"), ({}, "SINE", "unsplittable")]
+)
 def test_a_twin_that_cannot_get_its_keys_is_reported(options, interpolation, code):
     decimated(interpolation=interpolation)
     before = state()
@@ -204,3 +229,37 @@ def test_axis_angle(given, expected):
     obj = animated(given, "AXIS_ANGLE", [1, 20])
     unflip.fix()
     assert np.allclose(played(obj, [20])[0] * (180 / np.pi, 1, 1, 1), expected, atol=1e-3)
+
+
+def test_added_keys_never_turn_an_overshoot_into_a_wrap():
+    obj = new_object()
+    key_channel(obj, 0, [1, 5, 10, 11], [0, 5, 10, -165])
+    key_channel(obj, 2, [1, 10, 11], [0, 10, -165])
+    middle = key_channel(obj, 1, [1, 20], [-120, -120], handles="FREE")
+    middle.keyframe_points[0].handle_right, middle.keyframe_points[1].handle_left = (7, 2.8), (14, 2.8)
+    before = state()
+    assert codes(unflip.fix()) == {"unsplittable"} and state() == before
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_wild_keys_keep_their_poses_and_settle(seed):
+    rng = np.random.default_rng(seed)
+    obj, timeline = new_object(ORDERS[seed % 6]), rng.choice([0.5, 1, 2, 5, 12], 12).cumsum()
+    judged = np.zeros(12, dtype=bool)
+    inside_wrap = judged.copy()
+    for index in range(3):
+        keyed = (rng.random(12) < 0.7) | (np.arange(12) == 5)
+        frames = timeline[keyed]
+        values = rng.choice([0, 10, 45, 90, -90, 180, -180, 270, 360], 12) if seed % 2 else rng.uniform(-180, 180, 12)
+        fcurve = key_channel(
+            obj, index, frames, values[keyed], interpolation=rng.choice(["BEZIER", "LINEAR", "CONSTANT"])
+        )
+        fcurve.extrapolation = "LINEAR" if rng.random() < 0.05 else "CONSTANT"
+        judged |= keyed
+        for n in np.flatnonzero(np.abs(np.diff(values[keyed])) > 180):
+            inside_wrap |= (frames[n] < timeline) & (timeline < frames[n + 1])
+    before = poses(obj, timeline[judged & ~inside_wrap])
+    unflip.fix()
+    assert apart(poses(obj, timeline[judged & ~inside_wrap]), before) < KEYED_POSE
+    fixed = state()
+    assert unflip.fix().counts["changed"] == 0 and state() == fixed

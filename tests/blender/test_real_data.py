@@ -3,7 +3,19 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import *
+from helpers import (
+    KEYED_POSE,
+    ORDERS,
+    all_fcurves,
+    apart,
+    as_rotation,
+    codes,
+    count_flips,
+    curves,
+    eighths,
+    flips,
+    property_of,
+)
 from mathutils import Euler
 from scipy.spatial.transform import Rotation
 
@@ -33,7 +45,9 @@ def test_mocap_is_untouched_as_imported_and_mended_once_rebaked(data, name, orde
         turn = Euler(np.radians([0, 0, 0] if bone.parent else [90, 90, 90])).to_matrix()
         rebaked = np.array([(turn @ Euler(row, order).to_matrix()).to_euler(order) for row in angles(bone)])
         for index, fcurve in curves(bone).items():
-            fcurve.keyframe_points.foreach_set("co", np.column_stack([positions(fcurve)[:, 0], rebaked[:, index]]).ravel())
+            fcurve.keyframe_points.foreach_set(
+                "co", np.column_stack([positions(fcurve)[:, 0], rebaked[:, index]]).ravel()
+            )
             fcurve.update()
     before = [angles(bone) for bone in bones]
     report = unflip.fix()

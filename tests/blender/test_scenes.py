@@ -3,7 +3,33 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import *
+from helpers import (
+    KEYED_POSE,
+    SLOTTED,
+    TWIN_FIXED,
+    TWIN_KEYS,
+    animated,
+    apart,
+    assign,
+    codes,
+    curves,
+    degrees,
+    details,
+    editor,
+    eighths,
+    key,
+    key_channel,
+    keyed_degrees,
+    new_object,
+    new_rig,
+    poses,
+    push_down,
+    state,
+    take_action,
+    travel,
+    twin,
+    world_poses,
+)
 
 import unflip
 from unflip.blender import keys, transaction
@@ -243,6 +269,15 @@ def test_alignment_moves_the_clip_that_can_move_or_says_that_none_can():
     assert (degrees(first), degrees(second)) == ([-190, -185], [-175, -170])
 
 
+def test_channels_that_the_nla_takes_from_another_clip_block_the_identity():
+    obj = new_object()
+    push_down(key(obj, TWIN_KEYS))
+    key_channel(obj, 2, [1, 4], [0, 10])
+    before = world_poses(obj, [1, 2, 3, 4])
+    assert codes(unflip.fix()) == {"spliced"}
+    assert apart(world_poses(obj, [1, 2, 3, 4]), before) < KEYED_POSE
+
+
 def test_a_blend_with_a_changed_clip_is_named():
     crossfade("XYZ", [(0, 0, 170), (0, 0, -175)], [(0, 0, -175), (0, 0, -170)])
     assert codes(unflip.fix(), "warnings") == {"nla_blends"}
@@ -282,7 +317,9 @@ def test_names_stay_text(name):
     assert unflip.convert(bone, "QUATERNION").ok and apart(poses(bone, [1, 2, 3, 4]), before) < KEYED_POSE
 
 
-@pytest.mark.parametrize("run", [unflip.fix, lambda: unflip.convert(None, "QUATERNION"), lambda: unflip.convert(None, "ZXY")])
+@pytest.mark.parametrize(
+    "run", [unflip.fix, lambda: unflip.convert(None, "QUATERNION"), lambda: unflip.convert(None, "ZXY")]
+)
 @pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])
 def test_a_failure_at_any_write_restores_everything(run, failure, monkeypatch):
     monkeypatch.setattr(transaction, "MEMORY_LIMIT", 100)

@@ -12,4 +12,6 @@ for frame, angles in enumerate([(10, 70, 20), (15, 80, 25), (-160, 85, -150), (-
     thing.rotation_euler = [math.radians(angle) for angle in angles]
     thing.keyframe_insert("rotation_euler", frame=frame)
 bpy.data.batch_remove([*bpy.data.brushes, *(space for space in bpy.data.workspaces if space.name != "Layout")])
-bpy.ops.wm.save_as_mainfile(filepath=str(Path(__file__).resolve().with_name("blender_3_4.blend")), compress=True, copy=True)
+bpy.ops.wm.save_as_mainfile(
+    filepath=str(Path(__file__).resolve().with_name("blender_3_4.blend")), compress=True, copy=True
+)

@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 
 import bpy
 import pytest
-from helpers import *
+from helpers import SAMPLES, TWIN_FIXED, TWIN_KEYS, animated, curves, key, key_channel, keyed_degrees, new_object
 
 import unflip
 from unflip.cli.files import FileError
@@ -151,7 +151,12 @@ def test_errors_say_what_to_do_and_write_nothing(words, message):
 def test_convert_replaces_an_output_when_forced():
     flipped()
     Path("out.blend").write_text("old")
-    assert run("convert", "shot.blend", "--to", "QUATERNION", "--tolerance", "none", "-o", "out.blend", "--force").returncode == 0
+    assert (
+        run(
+            "convert", "shot.blend", "--to", "QUATERNION", "--tolerance", "none", "-o", "out.blend", "--force"
+        ).returncode
+        == 0
+    )
     assert flips_in("out.blend") == 0 and bpy.data.objects["Thing"].rotation_mode == "QUATERNION"
 
 
@@ -217,7 +222,9 @@ def test_a_file_from_blender_3():
 def test_a_full_disk_leaves_the_original_whole(compress):
     size = flipped(compress=compress).stat().st_size // 2
     before = listing()
-    done = run("fix", "shot.blend", "--in-place", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)))
+    done = run(
+        "fix", "shot.blend", "--in-place", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+    )
     assert done.returncode == 2 and "cannot save" in done.stderr and listing() == before
 
 
@@ -231,7 +238,15 @@ def test_a_read_only_folder_or_file_is_left_whole(needs):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the worker through /proc")
-@pytest.mark.parametrize(("victim", "number", "code"), [("worker", signal.SIGKILL, 2), ("worker", signal.SIGSEGV, 2), ("all", signal.SIGINT, 130), ("all", signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("victim", "number", "code"),
+    [
+        ("worker", signal.SIGKILL, 2),
+        ("worker", signal.SIGSEGV, 2),
+        ("all", signal.SIGINT, 130),
+        ("all", signal.SIGKILL, -9),
+    ],
+)
 def test_a_kill_in_mid_save_leaves_the_original_whole(victim, number, code):
     bpy.data.meshes.new("Heavy").vertices.add(12_000_000)
     bpy.data.meshes["Heavy"].use_fake_user = True
@@ -239,7 +254,9 @@ def test_a_kill_in_mid_save_leaves_the_original_whole(victim, number, code):
     shutil.copy(SAMPLES / "quaternion_tumble.blend", "b.blend")
     before = listing()
     command = [*UNFLIP, "fix", ".", "--in-place", "--jobs", "1"]
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    process = subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
     while not list(Path().glob(".unflip-*")):
         assert process.poll() is None
         time.sleep(0.001)

@@ -3,7 +3,22 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import *
+from helpers import (
+    TWIN_FIXED,
+    TWIN_KEYS,
+    all_fcurves,
+    animated,
+    curves,
+    degrees,
+    editor,
+    key,
+    key_channel,
+    keyed_degrees,
+    new_object,
+    new_rig,
+    push_down,
+    state,
+)
 
 import unflip
 from unflip.ui import session
@@ -64,7 +79,9 @@ def test_selected_keys():
     assert degrees(fcurve) == [170, -170, -175, -185, -190]
 
 
-@pytest.mark.parametrize(("frame_range", "expected"), [("SCENE", [170, 190, 185, 535, 530]), ("PREVIEW", [170, -170, -175, -185, -190])])
+@pytest.mark.parametrize(
+    ("frame_range", "expected"), [("SCENE", [170, 190, 185, 535, 530]), ("PREVIEW", [170, -170, -175, -185, -190])]
+)
 def test_ranges_are_scene_frames_under_a_strip(scene, frame_range, expected):
     obj = new_object()
     fcurve = key_channel(obj, 0, range(1, 6), WRAPS)

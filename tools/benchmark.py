@@ -1,0 +1,160 @@
+"""Unflip beside Blender's own tools, on the same fresh input in one process.
+
+    python tools/benchmark.py [--data FOLDER] [--repeats N] [ROW ...]
+
+Needs the `test` extra. Rows on real animation need the data (docs/development.md); `convert` needs bpy 5.3.
+"""
+
+import argparse
+import gc
+import platform
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+import workloads
+from judge import Verdict, compare, snapshot
+from scipy.spatial.transform import Rotation
+
+import unflip
+
+Work = Callable[[], object]
+
+
+def seconds(prepare: Work, work: Work) -> float:
+    prepare()
+    gc.collect()
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def race(title: str, prepare: Work, rivals: dict[str, Work], repeats: int, between_keys: bool = False) -> None:
+    """The best of `repeats` turns each, then one more run that is judged. The last rival is the yardstick."""
+    times = np.min([[seconds(prepare, work) for work in rivals.values()] for _ in range(repeats)], axis=0)
+    print(f"\n{title}\n  {'':22}{'time':>10}{'ratio':>8}  {Verdict.HEADER}")
+    for (name, work), taken in zip(rivals.items(), times):
+        prepare()
+        before = snapshot(between_keys=between_keys)
+        work()
+        print(f"  {name:22}{1000 * taken:7.1f} ms{taken / times[-1]:7.2f}x  {compare(before, between_keys)}")
+
+
+def filters(title: str, build: Work, repeats: int) -> None:
+    def prepare() -> None:
+        build()
+        workloads.show_all_curves()
+
+    race(
+        title,
+        prepare,
+        {
+            "unflip.fix": unflip.fix,
+            "only reading the keys": workloads.read_keys,
+            "graph.euler_filter": workloads.euler_filter,
+        },
+        repeats,
+    )
+
+
+def mocap(data: Path, repeats: int) -> None:
+    for order in ("XYZ", "ZXY"):
+        filters(
+            f"Rebaked mocap, {order}", partial(workloads.rebaked_mocap, data / "mass_pirouette.bvh", order), repeats
+        )
+
+
+def flipped(data: Path, repeats: int) -> None:
+    for order in ("XYZ", "ZXY"):
+        filters(
+            f"Every curve flipped, 30 objects x 5,000 frames, {order}",
+            partial(workloads.tumblers, 30, 5000, order),
+            repeats,
+        )
+
+
+def orders(data: Path, repeats: int) -> None:
+    for order in unflip.rotation.BLENDER_ORDERS:
+        filters(f"One tumble, 500 frames, {order}", partial(workloads.tumblers, 1, 500, order), repeats)
+
+
+def scaling(data: Path, repeats: int) -> None:
+    print(f"\nScaling of unflip.fix\n  {'':34}{'time':>10}{'ratio':>8}{'peak memory':>14}{'report':>10}")
+    base = 0.0
+    for objects, frames, unassigned in ((30, 2000, False), (30, 20000, False), (300, 2000, False), (300, 2000, True)):
+        prepare = partial(workloads.tumblers, objects, frames, "XYZ", unassigned)
+        work = partial(unflip.fix, order="XYZ")
+        taken = min(seconds(prepare, work) for _ in range(repeats))
+        base = base or taken
+        prepare()
+        tracemalloc.start()
+        report = work()
+        kept, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        assert report.ok
+        name = f"{objects} {'unassigned actions' if unassigned else 'objects'} x {frames:,}"
+        print(f"  {name:34}{1000 * taken:7.0f} ms{taken / base:7.1f}x{peak / 1e6:11.1f} MB{kept / 1e6:7.1f} MB")
+
+
+def continuous(data: Path, repeats: int) -> None:
+    from mathutils import Euler, Matrix
+
+    matrices = workloads.tumble(1_000_000, seed=0).as_matrix()
+    ready = [Matrix(matrix) for matrix in matrices.tolist()]
+
+    def loop() -> list[Any]:
+        previous = Euler()
+        return [previous := matrix.to_euler("XYZ", previous) for matrix in ready]
+
+    rivals: dict[str, Work] = {
+        "rotation.continuous": lambda: unflip.rotation.continuous(matrices, "XYZ"),
+        "Matrix.to_euler loop": loop,
+        "SciPy (not continuous)": lambda: Rotation.from_matrix(matrices).as_euler("xyz"),
+    }
+    gc.disable()  # or the loop would pay for collections that walk its million ready matrices
+    times = {name: min(seconds(gc.collect, work) for _ in range(repeats)) for name, work in rivals.items()}
+    gc.enable()
+    print("\nA million matrices to Euler angles")
+    for name, taken in times.items():
+        print(f"  {name:24}{1000 * taken:7.0f} ns each{taken / min(times.values()):7.1f}x")
+
+
+def convert(data: Path, repeats: int) -> None:
+    if bpy.app.version < (5, 3, 0):
+        print("\nconvert: skipped, because this Blender has no convert_rotation_mode")
+        return
+    rivals: dict[str, Work] = {
+        "unflip.convert": lambda: unflip.convert(None, "XYZ"),
+        "built-in, keys only": partial(workloads.convert_rotation_mode, False),
+        "built-in, baked": partial(workloads.convert_rotation_mode, True),
+    }
+    race("Convert 76 actions to XYZ", partial(workloads.game_rig, data / "kaykit_mage.glb"), rivals, repeats, True)
+    race("Convert a nine-key tumble to XYZ", workloads.sample_tumble, rivals, repeats, True)
+
+
+ROWS = {row.__name__: row for row in (mocap, flipped, orders, scaling, continuous, convert)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Unflip beside Blender's own tools.")
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; all by default")
+    parser.add_argument("--data", type=Path, default=workloads.DATA)
+    parser.add_argument("--repeats", type=int, default=5)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.rows) - set(ROWS):
+        parser.error(f"no such row: {', '.join(unknown)}")
+    print(f"Blender {bpy.app.version_string}, Python {platform.python_version()}, numpy {np.__version__}")
+    for name in arguments.rows or ROWS:
+        if name in ("mocap", "convert") and not arguments.data.is_dir():
+            print(f"\n{name}: skipped, because there is no real animation in {arguments.data}")
+        else:
+            ROWS[name](arguments.data, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()
