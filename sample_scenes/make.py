@@ -89,6 +89,9 @@ def rig_mixed_orders() -> None:
     bpy.ops.object.select_all(action="DESELECT")
     rig.select_set(True)
     context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="POSE")
+    bpy.ops.pose.select_all(action="SELECT")
+    rig.data.bones.active = rig.data.bones["elbow"]
 
 
 def decimated_keys() -> None:

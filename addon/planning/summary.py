@@ -39,9 +39,11 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         "aligned": f"{counts['aligned']} {'to align' if operation == 'check' else 'aligned'}",
         "spins": f"{counted(counts['spins'], 'spin')} kept",
         "swings": counted(counts["swings"], "gimbal swing"),
-        "skipped": f"{counts['skipped']} skipped",
+        "skipped": f"{counted(counts['skipped'], 'rotation')} skipped",
         "warnings": counted(counts["warnings"], "warning"),
     }
+    if counts["unfixable"] and operation != "convert":
+        del extras["skipped"]  # it would mostly count the same trouble again
     return ", ".join(parts + [text for key, text in extras.items() if counts[key]])
 
 
@@ -77,11 +79,11 @@ def _details(track: Data) -> Iterator[str]:
     for (kind, remark), flips in groups.items():
         yield f"{KIND_LABELS[kind]} {_frames(flips)}{remark}"
     if track["keys_added"]:
-        yield f"{counted(track['keys_added'], 'key')} added at the edges of flips"
+        yield f"{counted(track['keys_added'], 'new key')} at the edges of flips"
     if track["keys_pinned"]:
         yield f"handles of {counted(track['keys_pinned'], 'key')} set to Free, to hold the poses around them"
     if track["aligned"]:
-        yield "whole clip shifted to blend the short way"
+        yield "whole clip shifts, to blend the short way"
     if track["spins"]:
         yield f"spin kept {_frames(track['spins'])}; keep_spins=False (--no-keep-spins) removes it"
     if swings := track["swings"]:

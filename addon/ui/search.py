@@ -85,7 +85,7 @@ def _rows(site: Site, entry: TrackReport, obj: Any) -> Iterator[Row]:
     for flip in entry.flips:
         label = KIND_LABELS[flip.kind].title()
         if not flip.fixable:
-            yield row(flip, LEFT, f"{label}, Skipped", reasons)
+            yield row(flip, LEFT, "Skipped", f"{label}: {reasons}")
         else:
             doubt = " The keys are far apart, so make sure it is not meant." * flip.worth_a_look
             yield row(

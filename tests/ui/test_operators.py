@@ -127,7 +127,7 @@ def test_find_lists_every_kind_and_a_row_works_alone(scene):
         bpy.ops.graph.unflip_find(scope="FILE")
         assert state() == before and rows() == [
             ("Wrap", 2, "Wrap"),
-            ("Locked", 3, "180° Flip, Skipped"),
+            ("Locked", 3, "Skipped"),
             ("Wrap", 4, "Wrap"),
             ("Idle", None, "Skipped"),
             ("Swing", 8, "Gimbal Swing"),
