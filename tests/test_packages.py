@@ -28,6 +28,8 @@ print(unflip.check())
 
 
 def output_of(*command, **options):
+    # Not the inherited environment: bpy 5.3 points OCIO at its own files there, which older executables reject.
+    options.setdefault("env", dict(os.environ))
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
     assert done.returncode == 0, done.stdout
     return done.stdout

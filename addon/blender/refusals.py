@@ -94,7 +94,7 @@ def about_track(site: Site, track: Track, sharer: Owner) -> Iterator[Note]:
     for axis, channel in zip(form.axes, track.channels):
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
             yield channel.frozen
-        elif not channel.curve.is_sound:
+        elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
             yield notes.DAMAGED.about(axis=axis)
         elif not (channel.keyed or channel.steady):
             yield notes.SHARED.about(action=site.clip.action.name, other=sharer.name)

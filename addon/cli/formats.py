@@ -40,7 +40,7 @@ def read_header(path: Path) -> Header:
         return Header(compression, None)
     kind = next((name for magic, name in _SIGNATURES.items() if start.startswith(magic)), None)
     if kind := kind or _IMPORTABLE.get(path.suffix.lower()):
-        raise FileError(f"a {kind} file, and Unflip reads only .blend: import it into Blender, save, and pass that")
+        raise FileError(f"this is {kind}, and Unflip reads only .blend: import it into Blender, save, and pass that")
     if start.startswith(b"version https://git-lfs"):
         raise FileError("a Git LFS pointer: run 'git lfs pull' first")
     raise FileError("not a .blend file")

@@ -107,6 +107,10 @@ class Curve:
             return bool(curviest < BEZIER)
         return all((self[side][:, 1] == level).all() for side in HANDLES)
 
+    def has_finite_handles(self) -> bool:
+        """True also where no handle is in use."""
+        return self["interpolation"].max() < BEZIER or all(np.isfinite(self[side]).all() for side in HANDLES)
+
     def computed_handles(self) -> Mask:
         """(2, n): the left and right handles that Blender derives from the keys around them."""
         types = np.array([self[name] for name in HANDLE_TYPES])

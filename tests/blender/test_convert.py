@@ -249,6 +249,7 @@ HINDRANCES = {
     "driver_reads": _read_by_driver,
     "modifier": lambda obj: curves(obj)[0].modifiers.new("NOISE"),
     "cannot_continue": lambda obj: curves(obj)[0].modifiers.new("CYCLES"),
+    "damaged": lambda obj: curves(obj)[0].keyframe_points.foreach_set("handle_left", [np.nan] * 8),
     "locked": lambda obj: setattr(curves(obj)[0], "lock", True),
     "muted": lambda obj: setattr(curves(obj)[0], "mute", True),
     "animated_mode": lambda obj: obj.keyframe_insert("rotation_mode"),
@@ -319,6 +320,8 @@ def test_a_converted_override_survives_saving(tmp_path, scene):
     bpy.ops.wm.read_homefile(use_empty=True)
     with bpy.data.libraries.load(library, link=True) as (_, loaded):
         loaded.objects = ["Rig"]
+    bpy.context.scene.collection.objects.link(loaded.objects[0])
+    bpy.context.view_layer.update()
     rig = loaded.objects[0].override_hierarchy_create(bpy.context.scene, bpy.context.view_layer, do_fully_editable=True)
     bpy.context.view_layer.update()
     key(rig.pose.bones["b"], as_values(tumble(5), "QUATERNION"))
