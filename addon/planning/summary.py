@@ -48,9 +48,9 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
 
 
 def title(track: Data) -> str:
-    delta = ", delta" if track["property"].startswith("delta") else ""
+    kind = track["order"] + ", delta" * track["property"].startswith("delta") if track["order"] else track["property"]
     action = f" in {track['action']}" if track["action"] else ""
-    return f"{track['owner'] or '(no owner)'}{action} ({track['order'] or 'order uncertain'}{delta})"
+    return f"{track['owner'] or '(no owner)'}{action} ({kind})"
 
 
 def summary(report: Data) -> str:
