@@ -73,7 +73,7 @@ def filter_targets(
     from .blender.targets import Targets, match_bones
 
     patterns, window, order = options.bone_patterns(bones), options.window(frames), options.order(order)
-    settings = FilterOptions(window, options.switch("keep_spins", keep_spins), options.switch("add_keys", add_keys))
+    settings = FilterOptions(options.switch("keep_spins", keep_spins), options.switch("add_keys", add_keys))
     align_strips = options.switch("align_strips", align_strips)
     index = Index()
     sites = Targets.of(targets).sites(index)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
+from judge import all_fcurves
 from scipy.spatial.transform import Rotation
 
 ROOT = Path(__file__).parent.parent
@@ -43,12 +44,6 @@ def new_rig(modes, name="Rig"):
 
 def property_of(mode):
     return {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}.get(mode, "rotation_euler")
-
-
-def all_fcurves(action):
-    if not SLOTTED:
-        return list(action.fcurves)
-    return [f for layer in action.layers for strip in layer.strips for bag in strip.channelbags for f in bag.fcurves]
 
 
 def curves(owner, prop=None, action=None):

@@ -12,10 +12,8 @@ SLOTTED = bpy.app.version >= (4, 4, 0)
 ClipKey = tuple[int, int]  # the action's session_uid and the slot's handle
 Address = tuple[str | None, str]  # a bone's name, or None for the object, and a property
 
-_ROTATION_PATH = re.compile(
-    r'(?:pose\.bones\["((?:[^"\\]|\\.)*)"\]\.)?((?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode))',
-    re.DOTALL,
-)
+ROTATION_PROPERTY = r"((?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode))"
+_ROTATION_PATH = re.compile(r'(?:pose\.bones\["((?:[^"\\]|\\.)*)"\]\.)?' + ROTATION_PROPERTY, re.DOTALL)
 
 
 @lru_cache(maxsize=8192)

@@ -9,9 +9,10 @@ import bpy
 
 from ..planning import notes
 from ..planning.notes import Note
+from .clips import ROTATION_PROPERTY
 from .index import Index, Site, owner_in
 
-_READ = re.compile(r"(.*?)\.?((?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode))(\[\d\]|\.[wxyz])?", re.DOTALL)
+_READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[\d\]|\.[wxyz])?", re.DOTALL)
 
 
 class Reading(NamedTuple):

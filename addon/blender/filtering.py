@@ -1,7 +1,7 @@
 """The filter's way through the file: read, plan, write, report, one track at a time."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..planning.draft import Draft
 from ..planning.filter import MAX_ROUNDS, Plan, plan_filter
@@ -30,7 +30,7 @@ class Request:
         if track is None:
             return None, entry
         # A site outside the request is read only as a neighbour to align with, just as it is.
-        return plan_filter(track, replace(self.options, frames=self.sites.get(site, NO_FRAMES))), entry
+        return plan_filter(track, self.options, self.sites.get(site, NO_FRAMES)), entry
 
     def draft(self, site: Site) -> Draft | None:
         plan = self.plan(site)[0]

@@ -31,6 +31,7 @@ def refuse_if(reasons: Iterator[Note]) -> None:
 
 def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
     struct, source = owner.struct, owner.source
+    current = form_of(struct.rotation_mode)
     sites = owner.sites(source)
     if is_read_only(owner.obj):
         yield notes.LINKED.about(what=f"Object {owner.obj.name!r}")
@@ -39,7 +40,7 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
     drivers = owner.index.drivers(owner.obj)
     if mode_address in drivers or any(mode_address in c.rotations for c in owner.index.repertoire(owner.obj)):
         yield notes.ANIMATED_MODE
-    forms = (source, target, form_of(struct.rotation_mode))
+    forms = (source, target, current)
     involved = {prefix + form.property_name for form in forms for prefix in ("", "delta_")}
     for name in sorted(involved):
         if (owner.bone, name) in drivers:
@@ -48,14 +49,14 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
         if reading.property_name in (None, "rotation_mode", *involved):
             yield notes.DRIVER_DEPENDS.about(where=reading.where)
 
-    before, after = (form.mode if isinstance(form, Euler) else "XYZ" for form in (forms[2], target))
+    before, after = (form.mode if isinstance(form, Euler) else "XYZ" for form in (current, target))
     for constraint in struct.constraints if before != after else ():
         if _uses_owner_order(constraint):
             yield notes.CONSTRAINT_DEPENDS.about(name=constraint.name, order=before)
 
     if target.mode == AXIS_ANGLE and owner.bone is None:
-        delta = getattr(struct, f"delta_{forms[2].property_name}", forms[2].rest)
-        turned = abs(forms[2].poses(np.array(delta, dtype=np.float64)[:, None])[0, 0]) < 1 - 1e-12
+        delta = getattr(struct, f"delta_{current.property_name}", current.rest)
+        turned = abs(current.poses(np.array(delta, dtype=np.float64)[:, None])[0, 0]) < 1 - 1e-12
         if turned or any(site.property_name.startswith("delta") for site in sites):
             yield notes.NO_DELTA
     if target.property_name != source.property_name:

@@ -28,7 +28,7 @@ class Replacement:
 
     def __init__(self, site: Site, motion: Motion, target: Form) -> None:
         """Call while the site plays `motion`."""
-        self.site, self.motion, self.target = site, motion, target
+        self.site, self.target = site, target
         self.address = site.in_form(target).address
         self.idle = site.clip.rotations.get(self.address, {}) if self.address != site.address else {}
         curves = motion.timeline.curves

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..planning.curve import Curve
+from ..planning.curve import Curve, evaluate_all
 from ..planning.filter import Plan
 from ..planning.forms import Form
 from ..planning.report import TrackReport
@@ -57,7 +57,7 @@ class Plot:
 
 
 def _sampled(curves: list[Curve], frames: Floats, form: Form) -> Floats:
-    values = np.nan_to_num(np.array([curve.evaluate(frames) for curve in curves]), posinf=0, neginf=0)
+    values = np.nan_to_num(evaluate_all(curves, frames), posinf=0, neginf=0)
     values[list(form.angles)] = np.degrees(values[list(form.angles)])
     return values
 

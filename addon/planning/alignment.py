@@ -6,6 +6,7 @@ import numpy as np
 
 from ..rotation.arrays import TURN, Floats
 from . import obstacles
+from .curve import evaluate_all
 from .draft import Draft
 from .spins import jumps
 
@@ -23,7 +24,7 @@ class Shift:
 
 
 def values_at(draft: Draft, frame: float) -> Floats:
-    return np.array([curve.evaluate(np.array([frame]))[0] for curve in draft.curves])
+    return evaluate_all(draft.curves, np.array([frame]))[:, 0]
 
 
 def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:

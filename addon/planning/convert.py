@@ -21,6 +21,7 @@ from .curve import (
     SELECTION,
     Curve,
     Detail,
+    ends_of,
     stored,
 )
 from .fitting import Fit, Samples, filtered, fit
@@ -84,14 +85,15 @@ def _sample(motion: Motion, target: Form, start: Floats, tolerance: float, subfr
     while True:
         is_key = np.zeros(len(frames), dtype=bool)
         is_key[np.searchsorted(frames, timeline.frames)] = True
-        poses, slack = motion.poses(frames), ~is_key * (tolerance / 2)
+        played = motion.values(frames)
+        poses, slack = motion.poses(frames, played), ~is_key * (tolerance / 2)
         if not subframes:
             values = _values_by_whole_frames(frames, poses, is_key | (frames == np.rint(frames)), target, start)
             break
         values = continuous_values(poses, target, start, slack)
         pace = np.abs(values[:, 1:] - values[:, :-1]).max(axis=0)
         if motion.form.angles:  # a very fast spin can look still from one sample to the next
-            pace = np.maximum(pace, np.abs(np.diff(motion.values(frames))).max(axis=0) / 8)
+            pace = np.maximum(pace, np.abs(np.diff(played)).max(axis=0) / 8)
         coarse = (pace > SAMPLE_STEP) & (frames[1:] - frames[:-1] >= 2 * FINEST)
         finer = np.union1d(frames, stored((frames[1:] + frames[:-1])[coarse] / 2)) if coarse.any() else frames
         if len(finer) == len(frames):
@@ -147,9 +149,7 @@ def _fitted_keys(motion: Motion, samples: Samples, result: Fit) -> Curve:
     keys = _inherited(motion, samples.frames[result.keys])
     kinds = keys["interpolation"].copy()
     kinds[:-1] = np.where(samples.ends_hold[result.keys[1:]], CONSTANT, np.where(result.straight, LINEAR, BEZIER))
-    shaped = np.zeros(len(keys), dtype=bool)
-    shaped[1:] = kinds[:-1] == BEZIER
-    shaped[:-1] |= kinds[:-1] == BEZIER
+    shaped = ends_of(kinds[:-1] == BEZIER)
     types = {name: np.where(shaped, np.uint8(FREE), keys[name]) for name in HANDLE_TYPES}
     return keys.changed({"interpolation": kinds, **types})
 

@@ -1,7 +1,7 @@
 """An F-Curve's keys as arrays, and their evaluation."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -168,6 +168,19 @@ class Curve:
             self.values[keys + 1] - self.values[keys],
             {name: self[name][keys] for name in ("easing", "back", "amplitude", "period")},
         )
+
+
+def evaluate_all(curves: Iterable[Curve], frames: Floats) -> Floats:
+    """One row per curve."""
+    return np.array([curve.evaluate(frames) for curve in curves])
+
+
+def ends_of(segments: Mask) -> Mask:
+    """The keys at either end of `segments`."""
+    keys = np.zeros(len(segments) + 1, dtype=bool)
+    keys[1:] = segments
+    keys[:-1] |= segments
+    return keys
 
 
 def bezier(points: Floats, t: Floats) -> Floats:

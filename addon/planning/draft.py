@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
-from .curve import BEZIER, LINEAR, Curve
+from .curve import BEZIER, LINEAR, Curve, ends_of
 from .findings import LOCK, WRAP, Flip
 from .forms import Form, form_of
 from .reshaping import with_keys
@@ -151,10 +151,7 @@ class Draft:
             held[0, 1:] = held[1, :-1] = hosts & ~seams & (result["interpolation"][:-1] == BEZIER)
         if result.extrapolates:
             held[0, 0], held[1, -1] = result["interpolation"][[0, -1]] >= BEZIER
-        disturbed = np.zeros(len(result), dtype=bool)
-        disturbed[1:] = touched
-        disturbed[:-1] |= touched
-        return Edit(original, result, seams, disturbed, held)
+        return Edit(original, result, seams, ends_of(touched), held)
 
     def _in_lock_run(self, frames: Floats) -> Mask:
         starts, ends = np.sort(np.array(self._lock_runs), axis=0).T

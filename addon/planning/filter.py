@@ -15,7 +15,7 @@ from .notes import Note
 from .spins import authored_spins, jumps
 from .swings import CALM_STEP, find_swings
 from .timeline import Timeline
-from .track import FilterOptions, Track
+from .track import ALL_FRAMES, FilterOptions, Track, Window
 
 NEAR_LOCK = 1.57
 MAX_ROUNDS = 50  # every round shortens the path; two or three settle all but pathological curves
@@ -33,21 +33,21 @@ class Plan:
     warnings: list[Note] = field(default_factory=list)
 
 
-def plan_filter(track: Track, options: FilterOptions, *, with_swings: bool = True) -> Plan:
+def plan_filter(track: Track, options: FilterOptions, window: Window = ALL_FRAMES, *, with_swings: bool = True) -> Plan:
     draft = Draft(track)
     if _is_plainly_clean(draft):
         return Plan(draft)
     track, damage = _without_damage(track)
-    plan = _Filter(track, options).run()
+    plan = _Filter(Draft(track) if damage else draft, options, window).run()
     if ban := obstacles.spoiled_by_second_form(plan.draft):
-        plan = _Filter(track, options, ban).run()
+        plan = _Filter(Draft(track), options, window, ban).run()
     draft = plan.draft
     if draft.form.mode == QUATERNION and not (alive := draft.timeline.sketch.any(axis=0)).all():
         damage.append(notes.ZERO_QUATERNION.about(frame=draft.timeline.frames[alive.argmin()]))
     plan.skipped = list(dict.fromkeys(damage + plan.skipped))
     if with_swings and len(track.modes) == 1:
         flipped = {flip.frame for flip in plan.flips}  # so far, those that stay
-        first, last = options.frames
+        first, last = window
         plan.swings = [s for s in find_swings(draft, flipped) if first <= s.frame <= last]
     if draft.changed_channels:
         plan.flips += draft.flips()
@@ -103,11 +103,12 @@ def _opens_loop(draft: Draft, n: int) -> bool:
 class _Filter:
     """Three passes, repeated until none finds anything: that is why a second run changes nothing."""
 
-    def __init__(self, track: Track, options: FilterOptions, ban: Note | None = None) -> None:
-        self.draft = Draft(track)
+    def __init__(self, draft: Draft, options: FilterOptions, window: Window, ban: Note | None = None) -> None:
+        self.draft = draft
         self.options = options
+        self.window = window
         self.ban = ban
-        self.forms: list[Form] = list({tuple(f.sign): f for f in map(form_of, track.modes[::-1])}.values())
+        self.forms: list[Form] = list({tuple(f.sign): f for f in map(form_of, draft.track.modes[::-1])}.values())
         self.left: dict[tuple[float, float], Flip] = {}
         self.reasons: list[Note] = []
         self.spins: list[Spin] = []
@@ -126,7 +127,7 @@ class _Filter:
         return Plan(self.draft, list(self.left.values()), self.spins, skipped=self.reasons)
 
     def _in_window(self, frames: Floats) -> Mask:
-        first, last = self.options.frames
+        first, last = self.window
         return (frames >= first - SAME_FRAME) & (frames <= last + SAME_FRAME)
 
     def _spinning_steps(self) -> Mask:

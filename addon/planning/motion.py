@@ -11,7 +11,7 @@ from ..rotation.continuity import chain
 from ..rotation.conventions import LOCK_RADIUS
 from ..rotation.euler import extract
 from ..rotation.quaternions import unit_to_matrix
-from .curve import KEY_SPACING, Curve, stored
+from .curve import KEY_SPACING, Curve, evaluate_all, stored
 from .forms import QUATERNION, Euler, Form
 from .swings import swinging_steps
 from .timeline import Timeline
@@ -30,10 +30,11 @@ class Motion:
         self.swings = swinging_steps(self.timeline, form, lambda: curves)[0]
 
     def values(self, frames: Floats) -> Floats:
-        return np.array([curve.evaluate(frames) for curve in self.timeline.curves])
+        return evaluate_all(self.timeline.curves, frames)
 
-    def poses(self, frames: Floats) -> Floats:
-        poses = self.form.poses(self.values(frames))
+    def poses(self, frames: Floats, values: Floats | None = None) -> Floats:
+        """`values`: those at `frames`, where the caller already has them."""
+        poses = self.form.poses(self.values(frames) if values is None else values)
         if len(self.swings):
             keys, ends = self.timeline.frames, self.form.poses(self.timeline.values)
             step = np.searchsorted(keys, frames, side="right") - 1
@@ -60,7 +61,7 @@ class Motion:
     def largest_error(self, curves: Sequence[Curve], form: Form) -> tuple[float, float]:
         """How far `curves` stray from this motion at most, and at which frame."""
         frames = self.sample_frames()
-        errors = distance(self.poses(frames), form.poses(np.array([curve.evaluate(frames) for curve in curves])))
+        errors = distance(self.poses(frames), form.poses(evaluate_all(curves, frames)))
         return float(errors.max()), float(frames[errors.argmax()])
 
 

@@ -9,7 +9,7 @@ from ..rotation.arcs import distance_from_arc
 from ..rotation.arrays import Floats, Ints
 from ..rotation.continuity import nearest
 from ..rotation.quaternions import quaternion_to_matrix
-from .curve import Curve
+from .curve import Curve, evaluate_all
 from .draft import Draft
 from .findings import Swing
 from .forms import Euler, Form, form_of
@@ -37,7 +37,7 @@ def swinging_steps(timeline: Timeline, form: Form, played: Callable[[], Sequence
     steps = steps[(timeline.frames[steps + 1] - timeline.frames[steps] <= ONE_FRAME) & ~timeline.stepped[steps]]
     start, end = timeline.frames[steps], timeline.frames[steps + 1]
     times = start + SHARES * (end - start)
-    path = np.array([curve.evaluate(times.ravel()).reshape(times.shape) for curve in played()])
+    path = evaluate_all(played(), times.ravel()).reshape(3, *times.shape)
     stray = _stray(form, timeline.values[:, steps], timeline.values[:, steps + 1], path)
     return steps[stray > LIMIT], stray[stray > LIMIT]
 

@@ -34,6 +34,5 @@ class Track:
 
 @dataclass(frozen=True)
 class FilterOptions:
-    frames: Window = ALL_FRAMES
     keep_spins: bool = True
     add_keys: bool = True

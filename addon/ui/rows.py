@@ -10,6 +10,7 @@ from ..blender.clips import select_bone
 from ..blender.filtering import Request, run_filter
 from ..blender.index import Index, Site
 from ..blender.reader import owners_of
+from ..planning.track import NO_FRAMES
 from . import session
 from .operators import announce, can_run
 from .search import ADVICE, FLIP, LEFT, Row, site_at
@@ -68,7 +69,7 @@ class GRAPH_OT_unflip_row(_RowOperator):
     bl_description = "Fix only this flip. Later keys move along, and keep their poses"
 
     def act(self, context: Any, index: Index, site: Site, row: Row) -> None:
-        start, end = row.frames or (math.inf, -math.inf)
+        start, end = row.frames or NO_FRAMES
         request = Request(index, {site: (min(start + 0.01, end), end)}, session.search.options)
         announce(self, context, run_filter(request, write=True))
         session.catch_up()

@@ -16,18 +16,13 @@ from helpers import (
     flips,
     property_of,
 )
+from judge import positions
 from mathutils import Euler
 from scipy.spatial.transform import Rotation
 
 import unflip
 
 pytestmark = pytest.mark.usefixtures("scene")
-
-
-def positions(fcurve):
-    array = np.empty(2 * len(fcurve.keyframe_points), dtype=np.float32)
-    fcurve.keyframe_points.foreach_get("co", array)
-    return array.reshape(-1, 2)
 
 
 def angles(bone):
