@@ -24,6 +24,7 @@ def fix(
     add_keys: bool = True,
     order: str | None = None,
     align_strips: bool = False,
+    fix_unsure: bool = False,
 ) -> Report:
     """Remove the flips from rotation curves, keeping every keyed pose.
 
@@ -32,14 +33,15 @@ def fix(
     bones: names or glob patterns. Only these bones are fixed.
     frames: (first, last), in the action's own frames. Only flips that land in this range are fixed;
         later keys move along.
-    keep_spins: keep plainly authored spins such as 0° to 360°. False takes the nearest key everywhere.
+    keep_spins: keep whatever may be meant, such as 0° to 360°. False takes the nearest key everywhere.
     add_keys: add keys at a flip's edges where a channel lacks them. False reports those flips instead.
     order: the Euler order of actions whose owner cannot be found.
     align_strips: also shift whole clips, so that overlapping NLA strips blend the short way.
+    fix_unsure: take the short way also on steps that could be a flip or a meant turn.
 
     Raises TargetError or OptionError before writing. Any later error restores what had been written.
     """
-    return filter_targets(targets, True, None, bones, frames, keep_spins, add_keys, order, align_strips)
+    return filter_targets(targets, True, None, bones, frames, keep_spins, add_keys, order, align_strips, fix_unsure)
 
 
 def check(
@@ -51,9 +53,10 @@ def check(
     add_keys: bool = True,
     order: str | None = None,
     align_strips: bool = False,
+    fix_unsure: bool = False,
 ) -> Report:
     """Report what `fix` would do with the same arguments, and write nothing."""
-    return filter_targets(targets, False, None, bones, frames, keep_spins, add_keys, order, align_strips)
+    return filter_targets(targets, False, None, bones, frames, keep_spins, add_keys, order, align_strips, fix_unsure)
 
 
 def filter_targets(
@@ -66,6 +69,7 @@ def filter_targets(
     add_keys: bool,
     order: str | None,
     align_strips: bool,
+    fix_unsure: bool,
 ) -> Report:
     """`fix` or `check`, for callers within Unflip that want to see each track go by."""
     from .blender.filtering import Request, run_filter
@@ -73,7 +77,11 @@ def filter_targets(
     from .blender.targets import Targets, match_bones
 
     patterns, window, order = options.bone_patterns(bones), options.window(frames), options.order(order)
-    settings = FilterOptions(options.switch("keep_spins", keep_spins), options.switch("add_keys", add_keys))
+    settings = FilterOptions(
+        options.switch("keep_spins", keep_spins),
+        options.switch("add_keys", add_keys),
+        options.switch("fix_unsure", fix_unsure),
+    )
     align_strips = options.switch("align_strips", align_strips)
     index = Index()
     sites = Targets.of(targets).sites(index)
@@ -88,7 +96,13 @@ def filter_targets(
 
 
 def convert(
-    targets: Any, mode: str, *, bones: Bones = None, tolerance: float | None = 0.5, subframes: bool = True
+    targets: Any,
+    mode: str,
+    *,
+    bones: Bones = None,
+    tolerance: float | None = 0.5,
+    subframes: bool = True,
+    fix_unsure: bool = False,
 ) -> Report:
     """Give owners another rotation mode, with flip-free curves that play the same motion.
 
@@ -96,13 +110,16 @@ def convert(
     mode: an Euler order such as "XYZ", "BEST", "QUATERNION" or "AXIS_ANGLE".
     tolerance: how many degrees the result may stray between keys. None converts the keys alone.
     subframes: whether keys may be added between frames, where whole frames cannot hold the tolerance.
+    fix_unsure: as for `fix`. Without it, those steps play as keyed.
 
     An owner that cannot be converted safely is left whole, and the report says why.
     """
     from .blender.converting import convert_targets
     from .planning.convert import ConvertOptions
 
-    settings = ConvertOptions(options.tolerance(tolerance), options.switch("subframes", subframes))
+    settings = ConvertOptions(
+        options.tolerance(tolerance), options.switch("subframes", subframes), options.switch("fix_unsure", fix_unsure)
+    )
     return convert_targets(targets, options.mode(mode), options.bone_patterns(bones), settings)
 
 

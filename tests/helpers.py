@@ -89,6 +89,19 @@ def animated(rows, mode="XYZ", frames=None, name="Thing", **style):
     return key(new_object(mode, name), rows, frames, **style)
 
 
+def about_z(angles, mode="XYZ"):
+    """Rows for `key`: turns about Z by `angles` in degrees, with no wrap or change of sign."""
+    halves = np.radians(angles) / 2
+    if mode == "QUATERNION":
+        return [(np.cos(half), 0, 0, np.sin(half)) for half in halves]
+    return [(angle, 0, 0, 1) if mode == "AXIS_ANGLE" else (0, 0, angle) for angle in angles]
+
+
+def turning(angles, mode="XYZ", **style):
+    """An object that turns about Z, with keys on frames 1, 11, 21..."""
+    return animated(about_z(angles, mode), mode, 1 + 10 * np.arange(len(angles)), **style)
+
+
 def degrees(fcurve):
     return [round(float(np.degrees(point.co[1])), 3) for point in fcurve.keyframe_points]
 

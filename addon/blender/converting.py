@@ -134,7 +134,10 @@ class _Converter:
             yield self._mend_track(owner, site, track, entry) if track else entry
 
     def _mend_track(self, owner: Owner, site: Site, track: Track, entry: TrackReport) -> TrackReport:
-        plan, savepoint = plan_filter(track, FilterOptions()), self.transaction.savepoint()
+        plan, savepoint = (
+            plan_filter(track, FilterOptions(fix_unsure=self.options.fix_unsure)),
+            self.transaction.savepoint(),
+        )
         # A fix can uncover swings that the flips hid.
         if len(track.modes) == 1 and self.options.tolerance and (plan.swings or plan.draft.changed_channels):
             try:

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from ..planning.draft import Draft
-from ..planning.filter import MAX_ROUNDS, Plan, plan_filter
+from ..planning.filter import plan_filter
+from ..planning.passes import MAX_ROUNDS
+from ..planning.plan import Plan
 from ..planning.report import Report, TrackReport
 from ..planning.track import NO_FRAMES, FilterOptions, Window
 from .aligning import Alignment, align
@@ -91,7 +93,7 @@ def carry_out(
     """Enter a plan in the report and, given a transaction, write it."""
     fixed_earlier = [flip for flip in entry.flips if flip.fixable]
     entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame) if fixed_earlier else plan.flips
-    entry.spins, entry.swings = plan.spins, plan.swings
+    entry.spins, entry.unsure, entry.swings = plan.spins, plan.unsure, plan.swings
     entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
     edits = plan.draft.edits()
     if not edits:

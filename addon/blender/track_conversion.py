@@ -34,7 +34,7 @@ def convert_track(
     """Fix the track, convert it and fill in `entry`. Raises Refusal, after which the caller rolls back."""
     source = form_of(track.modes[0])
     keys_before = sum(len(channel.curve) for channel in track.channels if channel.keyed)
-    plan = plan_filter(track, FilterOptions(), with_swings=False)
+    plan = plan_filter(track, FilterOptions(fix_unsure=options.fix_unsure), with_swings=False)
     refuse_if(note for note in plan.skipped if note.code == notes.ZERO_QUATERNION.code)
 
     # The motion to keep is the one after the fix, with the handles that Blender then computes.
@@ -66,6 +66,8 @@ def convert_track(
     entry.changed, entry.skipped, entry.spins, entry.keys_added, entry.keys_pinned = True, [], [], 0, 0
     if options.tolerance is not None and error > options.tolerance:
         entry.warnings.append(notes.OVER_TOLERANCE.about(degrees=math.degrees(error), frame=frame))
+    if options.tolerance is None and (plan.spins or plan.unsure) and error > math.pi / 2:
+        entry.warnings.append(notes.TURN_LOST.about(frame=frame))
     if replacement.idle:
         entry.warnings.append(notes.REPLACED.about(property=replacement.address[1]))
 

@@ -55,6 +55,7 @@ def _parser() -> _Parser:
         add = command.add_argument
         add("paths", nargs="+", type=Path, metavar="PATH", help=".blend files, or folders to search")
         add("--bones", nargs="+", action="extend", metavar="NAME", help="only these bones; globs work")
+        add("--fix-unsure", action="store_true", help="take the short way also where a long turn may be meant")
         if name == "convert":
             modes = options.CONVERT_MODES
             add(
@@ -121,4 +122,4 @@ def function_options(arguments: argparse.Namespace) -> dict[str, Any]:
             names = ["frames", "keep_spins", "add_keys", "order", "align_strips"]
     except OptionError as error:
         raise UsageError(f"--{error}") from None
-    return {name: getattr(arguments, name) for name in ["bones", *names]}
+    return {name: getattr(arguments, name) for name in ["bones", "fix_unsure", *names]}

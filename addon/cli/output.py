@@ -18,10 +18,12 @@ _COLUMNS = {
     "flips": "FLIPS",
     "fixed": "FIXED",
     "unfixable": "STUCK",
+    "unsure": "UNSURE",
     "spins": "SPINS",
     "swings": "SWINGS",
     "skipped": "SKIPPED",
 }
+_TO_READ = ("warnings", "unsure")  # with these, a file gets its details under the table
 _BAR = 24
 
 
@@ -103,7 +105,7 @@ class Console:
         if self.total > 1:
             cells = " ".join(f"{report['counts'][key] if report else '-':>7}" for key in _COLUMNS)
             self._say(f"{entry['status']:9} {cells}  {name}")
-            if report and (self.verbose or entry["status"] == "partial" or report["counts"]["warnings"]):
+            if report and (self.verbose or entry["status"] == "partial" or any(map(report["counts"].get, _TO_READ))):
                 self._say(*(f"        {line}" for line in summary(report).splitlines()[1:]))
         elif report:
             self._say(f"{name}: {summary(report)}")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..planning.curve import Curve, evaluate_all
-from ..planning.filter import Plan
 from ..planning.forms import Form
+from ..planning.plan import Plan
 from ..planning.report import TrackReport
 from ..planning.summary import printable, title
 from ..rotation.arrays import Floats

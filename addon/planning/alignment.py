@@ -8,9 +8,7 @@ from ..rotation.arrays import TURN, Floats
 from . import obstacles
 from .curve import evaluate_all
 from .draft import Draft
-from .spins import jumps
-
-_NO_SPIN = np.zeros(1, dtype=bool)
+from .forms import jumps
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ def values_at(draft: Draft, frame: float) -> Floats:
 def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
     """Whether the clip has other numbers for its pose at `frame` that are nearer to `reference`."""
     values = values_at(draft, frame)
-    flipped = draft.form.flips(reference[:, None], values[:, None], _NO_SPIN)[0][0]
+    flipped = draft.form.twin_is_nearer(reference[:, None], values[:, None])[0][0]
     return flipped or any(jumps(np.array([reference[n], values[n]]))[0] for n in draft.form.angles)
 
 
@@ -38,7 +36,7 @@ def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None
     """The shift that brings the clip nearest to `reference` at `frame`, as far as its curves allow."""
     form, values = draft.form, values_at(draft, frame)
     sign, offset = np.ones(len(values)), np.zeros(len(values))
-    flipped, offsets = form.flips(reference[:, None], values[:, None], _NO_SPIN)
+    flipped, offsets = form.twin_is_nearer(reference[:, None], values[:, None])
     if flipped[0] and not obstacles.against_second_form(draft):
         moving = obstacles.followers(draft)
         if not any(obstacles.elastic_segments(draft.curves[n]).any() for n in moving if form.sign[n] < 0):

@@ -36,6 +36,7 @@ SAMPLE_STEP = math.radians(10)  # the most that a value should move between samp
 class ConvertOptions:
     tolerance: float | None  # radians
     subframes: bool
+    fix_unsure: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,7 @@ def plan_convert(motion: Motion, target: Form, options: ConvertOptions) -> Conve
         if motion.is_still:
             values = convert_value(timeline.values[:, 0], motion.form, target)[:, None].repeat(len(timeline.frames), 1)
         else:
-            values = continuous_values(motion.form.poses(timeline.values), target, start)
-            values = filtered(timeline.frames, values, target)[0]
+            values = filtered(timeline.frames, _key_values(motion, target, start), target)[0]
         curves = _curves(_inherited(motion, timeline.frames), values, np.zeros((2, 1, 1)))
         return Converted(curves, (0.0, float(timeline.frames[0])) if motion.is_still else None)
 
@@ -73,6 +73,16 @@ def plan_convert(motion: Motion, target: Form, options: ConvertOptions) -> Conve
     result = fit(samples, target, AIM * options.tolerance, options.subframes)
     curves = _curves(_fitted_keys(motion, samples, result), result.values, result.bulges)
     return Converted(curves, (float(result.errors.max()), float(samples.frames[result.errors.argmax()])))
+
+
+def _key_values(motion: Motion, target: Form, start: Floats) -> Floats:
+    """The keys alone. A step that goes the long way round is followed along, so that it still does."""
+    frames, values = motion.timeline.frames, motion.timeline.values
+    before, after = values[:, :-1], values[:, 1:]
+    long = np.flatnonzero(np.abs(motion.form.nearest(before, after) - after).max(axis=0) > 1e-6)
+    counts = 16 + np.abs(after - before).max(axis=0)[long] // SAMPLE_STEP
+    along = np.unique(np.concatenate([frames, *map(np.linspace, frames[long], frames[long + 1], counts.astype(int))]))
+    return continuous_values(motion.poses(along), target, start)[:, np.searchsorted(along, frames)]
 
 
 def _start(values: Floats, source: Form) -> Floats:

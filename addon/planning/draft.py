@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
-from .curve import BEZIER, LINEAR, Curve, ends_of
+from .curve import BEZIER, LINEAR, SAME_FRAME, Curve, ends_of
 from .findings import LOCK, WRAP, Flip
 from .forms import Form, form_of
 from .reshaping import with_keys
-from .spins import CLOSE_KEYS
-from .timeline import Timeline
+from .timeline import CLOSE_KEYS, Timeline
 from .track import Track
 
 
@@ -23,7 +22,7 @@ class Edit:
     result: Curve
     seams: Mask  # the segments that held a flip
     disturbed: Mask  # the keys whose neighbours moved or are new
-    held: Mask  # (2, n): the handles that shape some other channel's keyed pose, and so must stay put
+    held: Mask  # (2, n): the handles that shape a pose which has to stay, and so must stay put
 
 
 class Draft:
@@ -82,6 +81,14 @@ class Draft:
     def mirrored(self, channel: int) -> Mask:
         return self._maps[channel][0] < 0
 
+    def seams(self, channel: int) -> tuple[Mask, Mask]:
+        """The channel's segments that have been fixed, and those of them that took the twin."""
+        if channel not in self._maps:
+            none = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
+            return none, none
+        sign, offset = np.diff(self._maps[channel])
+        return _seams(self._maps[channel]), (sign != 0) | (np.abs(wrapped(offset)) > math.pi / 2)
+
     def net_map(self, channel: int) -> tuple[float, float]:
         """The sign and offset that the last key has received."""
         sign, offset = self._maps[channel][:, -1]
@@ -118,8 +125,7 @@ class Draft:
             for span, is_second_form in zip(spans, second_form.tolist()):
                 kind, axes = found.get(span, (WRAP, ""))
                 found[span] = (self.form.flip_kind if is_second_form else kind, axes + self.form.axes[channel])
-        outer = "".join(axis for axis, sign in zip(self.form.axes, self.form.sign) if sign > 0)
-        found.update(dict.fromkeys(self._lock_runs, (LOCK, outer)))
+        found.update(dict.fromkeys(self._lock_runs, (LOCK, self.form.outer_axes)))
         return [
             Flip(start, frame, kind, axes, True, frame - start > CLOSE_KEYS)
             for (start, frame), (kind, axes) in found.items()
@@ -140,6 +146,7 @@ class Draft:
             seams |= locked[:-1] | locked[1:]
         held = np.zeros((2, len(result)), dtype=bool)
         touched = seams
+        hosts = np.zeros_like(seams)
         if len(original) < len(self.timeline.frames):
             frames = self.timeline.frames
             if len(result) > len(original) or self.track.channels[channel].cycle:
@@ -148,6 +155,11 @@ class Draft:
                 hosts = np.ones_like(seams)
             else:
                 hosts = np.isin(np.arange(len(seams)), result.segment_at(frames[~result.has_key_at(frames)]))
+        # A flip between adjacent frames shows on no whole frame, so neither may its fix.
+        has_whole_frame = np.floor(result.frames[:-1] + SAME_FRAME) + 1 < result.frames[1:] - SAME_FRAME
+        if (seams & ~has_whole_frame).any():
+            hosts |= has_whole_frame
+        if hosts.any():
             held[0, 1:] = held[1, :-1] = hosts & ~seams & (result["interpolation"][:-1] == BEZIER)
         if result.extrapolates:
             held[0, 0], held[1, -1] = result["interpolation"][[0, -1]] >= BEZIER

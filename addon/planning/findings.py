@@ -22,6 +22,15 @@ class Spin(NamedTuple):
     degrees: float
 
 
+class Unsure(NamedTuple):
+    start: float
+    frame: float
+    kind: str
+    axes: str
+    degrees: float  # as keyed: a wrap's largest step, with its sign, or else how far the pose turns
+    short_degrees: float  # the same by the short way
+
+
 class Swing(NamedTuple):
     start: float
     frame: float

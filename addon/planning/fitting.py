@@ -54,14 +54,15 @@ def fit(samples: Samples, form: Form, tolerance: float, subframes: bool) -> Fit:
 
 
 def filtered(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
-    """Keys as the filter would leave them, and the steps where that takes more than a new split at lock."""
+    """Keys as the filter would leave them, and the steps that it would fix or doubt, splits at lock aside."""
     reach = np.abs(values[:, 1:] - values[:, :-1])
     locked = isinstance(form, Euler) and form.rule.is_locked(values[form.rule.middle], 1e-4).any()
     if not (locked or form.may_flip(values, reach).any() or (reach > np.pi).any()):
         return values, np.zeros(len(frames) - 1, dtype=bool)
     channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
     plan = plan_filter(Track((form.mode,), channels), FilterOptions(), with_swings=False)
-    return plan.draft.timeline.values, np.isin(frames[1:], [flip.frame for flip in plan.flips if flip.kind != LOCK])
+    doubted = [step.frame for step in plan.unsure] + [flip.frame for flip in plan.flips if flip.kind != LOCK]
+    return plan.draft.timeline.values, np.isin(frames[1:], doubted)
 
 
 def _fit_segments(samples: Samples, form: Form, keys: Ints, values: Floats, tolerance: float) -> Fit:

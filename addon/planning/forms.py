@@ -6,14 +6,29 @@ from functools import cache
 
 import numpy as np
 
-from ..rotation.arcs import euler_to_unit, normalised
+from ..rotation.arcs import distance, euler_to_unit, normalised
 from ..rotation.arrays import TURN, Floats, Mask, wrapped
 from ..rotation.conventions import BLENDER_ORDERS, convention
 from ..rotation.quaternions import axis_angle_to_unit
-from .spins import NEARLY_A_TURN, margin
 
 QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 MODES = (*BLENDER_ORDERS, QUATERNION, AXIS_ANGLE)
+NEARLY_A_TURN = math.radians(340)
+_SHARES = np.linspace(0, 1, 33)
+
+
+def margin(before: Floats, after: Floats) -> Floats:
+    """By how much a step has to get shorter, for that to be more than float32 rounding."""
+    return 1e-4 + 2.5e-7 * (np.abs(before) + np.abs(after))
+
+
+def jumps(values: Floats) -> Mask:
+    """The steps of an angle that whole turns would make strictly shorter."""
+    size = np.abs(values[1:] - values[:-1])
+    jumping = size > math.pi
+    if len(steps := jumping.nonzero()[0]):
+        jumping[steps] = size[steps] > math.pi + margin(values[steps], values[steps + 1])
+    return jumping
 
 
 class Form(ABC):
@@ -27,6 +42,11 @@ class Form(ABC):
     sign: Floats
     flip_kind: str
 
+    @property
+    def outer_axes(self) -> str:
+        """The axes that the twin shifts without mirroring them."""
+        return "".join(axis for axis, sign in zip(self.axes, self.sign) if sign > 0)
+
     @abstractmethod
     def poses(self, values: Floats) -> Floats:
         """Unit quaternions (4, n), as Blender plays the values."""
@@ -36,8 +56,26 @@ class Form(ABC):
         """A cheap, generous guess at the steps where the second form could be nearer."""
 
     @abstractmethod
-    def flips(self, before: Floats, after: Floats, spinning: Mask) -> tuple[Mask, Floats]:
-        """Where the second form of `after` is strictly nearer to `before`, and its offsets."""
+    def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
+        """Where the twin of `after` is strictly nearer to `before`, and its offsets."""
+
+    def twin_cancels(self, before: Floats, after: Floats) -> Mask:
+        """Where the twin undoes nearly all of a step, so that even what looks like a spin is part of the flip."""
+        return np.ones(before.shape[1], dtype=bool)
+
+    def nearest(self, before: Floats, after: Floats) -> Floats:
+        """The values for the poses of `after` that lie nearest to `before`."""
+        nearer, offsets = self.twin_is_nearer(before, after)
+        values = np.where(nearer, self.sign[:, None] * after + offsets, after)
+        for n in self.angles:
+            step = values[n] - before[n]
+            values[n] -= TURN * np.rint(step / TURN) * (np.abs(step) > math.pi + margin(before[n], values[n]))
+        return values
+
+    def travel(self, before: Floats, after: Floats) -> Floats:
+        """How far the pose turns while the values move straight from `before` to `after`."""
+        poses = self.poses(before[..., None] + _SHARES * (after - before)[..., None])
+        return distance(poses[..., :-1], poses[..., 1:]).sum(axis=-1)
 
 
 class Euler(Form):
@@ -59,14 +97,16 @@ class Euler(Form):
         # Both forms' outer angles are 360° apart in sum, so the twin needs a step longer than 180°.
         return reach.sum(axis=0) > 0.9 * math.pi
 
-    def flips(self, before: Floats, after: Floats, spinning: Mask) -> tuple[Mask, Floats]:
+    def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
         step = after - before
         twin_step = self.sign[:, None] * after + math.pi - before
         remainder = np.abs(wrapped(twin_step)).sum(axis=0)
         nearer = remainder + margin(before, after).sum(axis=0) < np.abs(wrapped(step)).sum(axis=0)
-        # Half turns that nearly cancel are a flip, even if one channel alone looks like part of a spin.
-        unmistakable = (remainder < math.pi / 2) & (np.abs(step).max(axis=0) < 2.5 * math.pi)
-        return nearer & (unmistakable | ~spinning), math.pi - TURN * np.rint(twin_step / TURN)
+        return nearer, math.pi - TURN * np.rint(twin_step / TURN)
+
+    def twin_cancels(self, before: Floats, after: Floats) -> Mask:
+        remainder = np.abs(wrapped(self.sign[:, None] * after + math.pi - before)).sum(axis=0)
+        return (remainder < math.pi / 2) & (np.abs(after - before).max(axis=0) < 2 * TURN)
 
 
 class Quaternion(Form):
@@ -86,8 +126,11 @@ class Quaternion(Form):
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         return (reach * reach).sum(axis=0) > 0.5 * (values[:, 1:] ** 2).sum(axis=0)
 
-    def flips(self, before: Floats, after: Floats, spinning: Mask) -> tuple[Mask, Floats]:
+    def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
         return (normalised(before) * normalised(after)).sum(axis=0) < -1e-5, np.zeros_like(after)
+
+    def travel(self, before: Floats, after: Floats) -> Floats:
+        return 2 * np.arccos(np.clip((self.poses(before) * self.poses(after)).sum(axis=0), -1, 1))
 
 
 class AxisAngle(Form):
@@ -105,7 +148,7 @@ class AxisAngle(Form):
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         return reach[1:].max(axis=0) > 0
 
-    def flips(self, before: Floats, after: Floats, spinning: Mask) -> tuple[Mask, Floats]:
+    def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
         swing = np.arccos(np.clip((normalised(before[1:]) * normalised(after[1:])).sum(axis=0), -1, 1))
         negated_step = -after[0] - before[0]
         # Swinging the axis can move the pose twice as far as the axis itself goes.

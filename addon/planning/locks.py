@@ -8,17 +8,22 @@ import numpy as np
 from ..rotation.arrays import TURN, Floats, Mask
 from ..rotation.conventions import Convention
 from .draft import Draft
-from .forms import Euler
+from .findings import LOCK, Unsure
+from .forms import Euler, margin
 from .obstacles import followers, sets_extrapolation
-from .spins import margin
+from .timeline import CLOSE_KEYS
+from .track import FilterOptions
+from .verdicts import gains, is_proven
 
 LARGE_GAIN = math.radians(30)
 
 
-def resplit_locked_keys(draft: Draft, in_window: Mask, spinning: Mask) -> bool:
+def resplit_locked_keys(
+    draft: Draft, in_window: Mask, spinning: Mask, options: FilterOptions, unsure: list[Unsure]
+) -> bool:
     """Give each run of locked keys the split between its neighbours, where that is strictly shorter.
 
-    Both masks are per step of the timeline. Returns whether anything changed.
+    Both masks are per step of the timeline. Runs left in doubt join `unsure`. Returns whether anything changed.
     """
     assert isinstance(draft.form, Euler)
     rule, timeline = draft.form.rule, draft.timeline
@@ -28,8 +33,8 @@ def resplit_locked_keys(draft: Draft, in_window: Mask, spinning: Mask) -> bool:
         return False
     locked &= np.concatenate([[False], in_window])
     moving = followers(draft)
-    keyed = np.all([draft.curves[n].has_key_at(frames) for n in moving], axis=0)
-    usable = keyed[:-1] & keyed[1:] & ~spinning
+    complete = np.all([draft.curves[n].has_key_at(frames) for n in moving], axis=0)
+    usable = complete[:-1] & complete[1:] & ~spinning
     for n in moving:
         usable &= ~sets_extrapolation(draft.curves[n], draft.curves[n].segment_at(frames[:-1]))
 
@@ -48,13 +53,26 @@ def resplit_locked_keys(draft: Draft, in_window: Mask, spinning: Mask) -> bool:
         trade, turns, gain = _best_split(frames[span], values[:, span], rule, coupling[first], has_end, may_cross)
         # They could also trade ever smaller gains without end, so between them only a large one counts.
         touches = locked[first - 1] or (has_end and locked[after])
-        if gain > (LARGE_GAIN if touches else 0):
-            shift[rule.slots[0], first:after] = trade
-            shift[rule.slots[2], first:after] = -coupling[first] * trade
-            runs.append((float(frames[first - 1]), float(frames[after - 1])))
-            taken = after
-            if turns:
-                crossings.append((after, turns, coupling[first]))
+        if gain <= (LARGE_GAIN if touches else 0):
+            continue
+        run = float(frames[first - 1]), float(frames[after - 1])
+        if options.keep_spins and (np.diff(frames[span]) > CLOSE_KEYS).any():
+            keyed = values[:, span, None]
+            fixed = _resplit(values[:, span], rule, coupling[first], trade, turns)[..., None]
+            if not gains(draft.form, keyed, fixed)[0]:
+                continue
+            steps = np.arange(len(frames) - 1)[first - 1 : after]
+            changed = np.abs(np.diff(fixed - keyed, axis=1)).sum(axis=(0, 2)) > LARGE_GAIN
+            if not (options.fix_unsure or is_proven(draft.form, frames, values, steps[changed]).all()):
+                travels = (draft.form.travel(path[:, :-1], path[:, 1:]).sum() for path in (keyed, fixed))
+                unsure.append(Unsure(*run, LOCK, draft.form.outer_axes, *(round(math.degrees(t), 2) for t in travels)))
+                continue
+        shift[rule.slots[0], first:after] = trade
+        shift[rule.slots[2], first:after] = -coupling[first] * trade
+        runs.append(run)
+        taken = after
+        if turns:
+            crossings.append((after, turns, coupling[first]))
     if not runs:
         return False
 
@@ -62,13 +80,28 @@ def resplit_locked_keys(draft: Draft, in_window: Mask, spinning: Mask) -> bool:
     own_keys = {n: np.searchsorted(frames, draft.curves[n].frames, side="right") - 1 for n in outer}
     draft.resplit(runs, {n: shift[n, own_keys[n]] for n in outer})
     for after, turns, sense in reversed(crossings):  # last first, so each is still in its own numbers
-        pole = math.pi * (np.floor(values[rule.middle, after - 1] / math.pi) + 0.5)
-        maps = {outer[0]: (1.0, -math.pi * turns), outer[1]: (1.0, sense * math.pi * turns)}
-        if turns % 2 and rule.middle in moving:
-            maps[rule.middle] = (-1.0, 2 * pole)
-        for n, (sign, offset) in maps.items():
-            draft.move_from(n, draft.curves[n].segment_at(frames[[after]]), sign, np.array([offset]))
+        for n, (sign, offset) in _crossing(rule, values[rule.middle, after - 1], sense, turns).items():
+            if n in moving:
+                draft.move_from(n, draft.curves[n].segment_at(frames[[after]]), sign, np.array([offset]))
     return True
+
+
+def _crossing(rule: Convention, middle: float, coupling: float, turns: int) -> dict[int, tuple[float, float]]:
+    """The sign and offset for each channel of the keys after a run, when they move by `turns`."""
+    maps = {rule.slots[0]: (1.0, -math.pi * turns), rule.slots[2]: (1.0, coupling * math.pi * turns)}
+    if turns % 2:
+        maps[rule.middle] = (-1.0, TURN * (math.floor(middle / math.pi) + 0.5))
+    return maps
+
+
+def _resplit(values: Floats, rule: Convention, coupling: float, trade: Floats, turns: int) -> Floats:
+    """A run and its neighbours as they would be."""
+    values = values.copy()
+    values[rule.slots[0], 1 : len(trade) + 1] += trade
+    values[rule.slots[2], 1 : len(trade) + 1] -= coupling * trade
+    for n, (sign, offset) in _crossing(rule, values[rule.middle, 1], coupling, turns).items():
+        values[n, -1] = sign * values[n, -1] + offset
+    return values
 
 
 def _best_split(

@@ -162,3 +162,8 @@ OVER_TOLERANCE = Note(
     "The result strays {degrees:.3g}° from the source at frame {frame:g}.",
     "Allow keys between frames, or choose another mode.",
 )
+TURN_LOST = Note(
+    "turn_lost",
+    "The keys alone cannot hold the long turn around frame {frame:g}.",
+    "Undo, and convert with a tolerance.",
+)

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from .findings import Conversion, Flip, Spin, Swing
+from .findings import Conversion, Flip, Spin, Swing, Unsure
 from .notes import Note
 from .summary import headline, summary
 
@@ -28,12 +28,13 @@ class TrackReport:
     keys_pinned: int = 0
     aligned: bool = False
     conversion: Conversion | None = None
+    unsure: list[Unsure] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "owner": " / ".join(name for name in (self.object, self.bone) if name) or None,
             **vars(self),
-            **{key: [item._asdict() for item in getattr(self, key)] for key in ("flips", "spins", "swings")},
+            **{key: [item._asdict() for item in getattr(self, key)] for key in ("flips", "spins", "unsure", "swings")},
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
             "conversion": self.conversion and self.conversion._asdict(),
         }
@@ -57,6 +58,7 @@ class Report:
             "fixed": 0 if self.operation == "check" else fixable,
             "unfixable": flips - fixable,
             "spins": sum(len(track.spins) for track in tracks),
+            "unsure": sum(len(track.unsure) for track in tracks),
             "swings": sum(len(track.swings) for track in tracks),
             "skipped": sum(bool(track.skipped) for track in tracks),
             "warnings": len(self.warnings) + sum(len(track.warnings) for track in tracks),

@@ -37,6 +37,7 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         "unfixable": f"{counts['unfixable']} cannot be fixed safely",
         "keys_added": f"{counted(counts['keys_added'], 'key')} {'to add' if operation == 'check' else 'added'}",
         "aligned": f"{counts['aligned']} {'to align' if operation == 'check' else 'aligned'}",
+        "unsure": f"{counted(counts['unsure'], 'unsure step')} left as keyed",
         "spins": f"{counted(counts['spins'], 'spin')} kept",
         "swings": counted(counts["swings"], "gimbal swing"),
         "skipped": f"{counted(counts['skipped'], 'rotation')} skipped",
@@ -57,7 +58,14 @@ def summary(report: Data) -> str:
     lines = [headline(report["operation"], report["counts"]) + "."]
     lines += [f"  warning: {note['reason']} {note['advice']}" for note in report["warnings"]]
     notable = [(track, details) for track in report["tracks"] if (details := list(_details(track)))]
-    notable.sort(key=lambda entry: (not entry[0]["skipped"], not entry[0]["warnings"], not entry[0]["flips"]))
+    notable.sort(
+        key=lambda entry: (
+            not entry[0]["skipped"],
+            not entry[0]["warnings"],
+            not entry[0]["unsure"],
+            not entry[0]["flips"],
+        )
+    )
     for track, details in notable[:MOST_TRACKS]:
         lines += [f"  {title(track)}", *(f"    {line}" for line in details)]
     if len(notable) > MOST_TRACKS:
@@ -84,6 +92,12 @@ def _details(track: Data) -> Iterator[str]:
         yield f"handles of {counted(track['keys_pinned'], 'key')} set to Free, to hold the poses around them"
     if track["aligned"]:
         yield "whole clip shifts, to blend the short way"
+    for step in track["unsure"][:MOST_FRAMES]:
+        turn = f"{step['degrees']:.0f}° as keyed, {step['short_degrees']:.0f}° the short way"
+        yield f"unsure at frame {step['frame']:g}: {turn} ({KIND_LABELS[step['kind']]} on {step['axes']})"
+    if track["unsure"]:
+        more = f"also {_frames(track['unsure'][MOST_FRAMES:])}; " if track["unsure"][MOST_FRAMES:] else ""
+        yield f"{more}fix_unsure=True (--fix-unsure) takes the short way"
     if track["spins"]:
         yield f"spin kept {_frames(track['spins'])}; keep_spins=False (--no-keep-spins) removes it"
     if swings := track["swings"]:

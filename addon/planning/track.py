@@ -36,3 +36,4 @@ class Track:
 class FilterOptions:
     keep_spins: bool = True
     add_keys: bool = True
+    fix_unsure: bool = False

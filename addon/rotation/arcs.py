@@ -51,3 +51,10 @@ def distance_from_arc(poses: Floats, start: Floats, end: Floats) -> Floats:
     from_centre = (position - length / 2 + np.pi / 2) % np.pi - np.pi / 2
     position = np.clip(from_centre + length / 2, 0, length)
     return distance(poses, start * np.cos(position) + direction * np.sin(position))
+
+
+def turn_between(start: Floats, end: Floats) -> Floats:
+    """The shortest rotations from `start` to `end`, as vectors (3, ...): the axis times the angle."""
+    dot = (start * end).sum(axis=0)
+    axis = start[0] * end[1:] - end[0] * start[1:] + np.cross(start[1:], end[1:], axis=0)
+    return normalised(axis) * np.copysign(distance(start, end), dot)

@@ -139,7 +139,9 @@ class ANIM_OT_unflip_convert(Scope, ConvertOptions, bpy.types.Operator):
         if owners == []:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
-        settings = convert.ConvertOptions(None if self.keys_only else options.tolerance(self.tolerance), self.subframes)
+        settings = convert.ConvertOptions(
+            None if self.keys_only else options.tolerance(self.tolerance), self.subframes, self.fix_unsure
+        )
         with progress_cursor(context) as progress:
             announce(self, context, convert_targets(owners, self.mode, None, settings, progress))
         return {"FINISHED"}

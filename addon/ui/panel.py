@@ -74,7 +74,7 @@ class UNFLIP_PT_options(_Panel):
 
     def fill(self, layout: Any, context: Any, settings: Any) -> None:
         column = layout.column()
-        for name in ("keep_spins", "add_keys", "align_strips"):
+        for name in ("keep_spins", "fix_unsure", "add_keys", "align_strips"):
             column.prop(settings, name)
 
 

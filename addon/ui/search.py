@@ -9,8 +9,8 @@ from ..blender.clips import Address, ClipKey
 from ..blender.filtering import Request, run_filter
 from ..blender.index import Index, Site
 from ..blender.timing import to_scene
-from ..planning.filter import Plan
 from ..planning.findings import KIND_LABELS
+from ..planning.plan import Plan
 from ..planning.report import TrackReport
 from ..planning.track import FilterOptions, Window
 
@@ -91,6 +91,11 @@ def _rows(site: Site, entry: TrackReport, obj: Any) -> Iterator[Row]:
             yield row(
                 flip, FLIP, label, " ".join([f"Jumps on {', '.join(flip.axes)}.{doubt}", *map(str, entry.warnings)])
             )
+    for step in entry.unsure:
+        detail = (
+            f"Turns {step.degrees:g}°, or {step.short_degrees:g}° the short way. It may be meant, so Fix leaves it."
+        )
+        yield row(step, ADVICE, "Unsure", detail)
     for spin in entry.spins:
         detail = f"{spin.degrees:g}° on {spin.axes} looks keyed on purpose. Turn off Keep Spins to remove it."
         yield row(spin, ADVICE, "Kept Spin", detail)

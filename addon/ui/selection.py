@@ -65,7 +65,7 @@ def request(context: Any, options: Any) -> Request:
         for site, (first, last) in sites.items():
             played = played_during(next(iter(index.players(site.clip)), None), site.clip, span)
             sites[site] = (max(first, played[0]), min(last, played[1]))
-    settings = FilterOptions(keep_spins=options.keep_spins, add_keys=options.add_keys)
+    settings = FilterOptions(keep_spins=options.keep_spins, add_keys=options.add_keys, fix_unsure=options.fix_unsure)
     return Request(index, sites, settings, align_strips=options.align_strips)
 
 

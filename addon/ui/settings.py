@@ -32,7 +32,11 @@ class Scope:
     scope: EnumProperty(name="Scope", description="What to work on", items=SCOPES, options={"SKIP_SAVE"})
 
 
+FIX_UNSURE = BoolProperty(name="Fix Unsure Steps", description="Take the short way also where a long turn may be meant")
+
+
 class FixOptions:
+    fix_unsure: FIX_UNSURE
     frame_range: EnumProperty(
         name="Frames", description="Where to look for flips", items=FRAME_RANGES, options={"SKIP_SAVE"}
     )
@@ -52,6 +56,7 @@ class FixOptions:
 
 
 class ConvertOptions:
+    fix_unsure: FIX_UNSURE
     mode: EnumProperty(name="To", description="The new rotation mode", items=MODES)
     keys_only: BoolProperty(
         name="Keys Only", description="Add no keys. Poses on keys stay, but the motion between them may change"

@@ -65,7 +65,7 @@ def test_a_baked_tumble_loses_its_flips_and_keeps_its_poses(order, kind):
 def test_equals_the_matrix_route(order):
     rows = np.random.default_rng(1).uniform(-500, 500, (300, 3))
     obj = animated(rows, order)
-    unflip.fix(obj)
+    unflip.fix(obj, keep_spins=False)
     expected = unflip.rotation.continuous(as_rotation(np.radians(rows), order).as_matrix(), order, np.radians(rows[0]))
     assert np.allclose(keyed_degrees(obj), np.degrees(expected), atol=0.01)
 

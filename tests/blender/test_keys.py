@@ -31,34 +31,6 @@ import unflip
 
 pytestmark = pytest.mark.usefixtures("scene")
 
-KEPT = [
-    (0, 360), (0, 359), (0, 720), (0, -990), (0, 67680), (0, 360, 720), (0, -10, 370, 360), (0, 360, 0),
-    (0, 270, 540), (0, 90, 360), (-180, 180), (45, 404), (0, 450, 0), (359, 0),
-]  # fmt: skip
-FIXED = {
-    (170, -170): (170, 190),
-    (179, -179): (179, 181),
-    (180, -170): (180, 190),
-    (10, 375, 20): (10, 15, 20),
-    (300, 330, 357, 3, 30): (300, 330, 357, 363, 390),
-    (330, 357, 0, 30): (330, 357, 360, 390),
-    (170, 180, -180, -170): (170, 180, 180, 190),
-    (0, 270): (0, -90),
-    (170, -170, 190): (170, 190, 550),
-}
-
-
-@pytest.mark.parametrize("given", [*KEPT, *FIXED])
-def test_spins_and_wraps_between_distant_keys(given):
-    fcurve = key_channel(new_object(), 2, 10 * np.arange(len(given)), given)
-    report = unflip.fix()
-    assert degrees(fcurve) == pytest.approx(FIXED.get(given, given), abs=0.005)
-    if given in FIXED:
-        assert all(flip.worth_a_look for flip in report.tracks[0].flips) and "worth a look" in str(report)
-    else:
-        assert report.counts["spins"] and report.ok and "keep_spins=False" in str(report)
-    assert unflip.fix().counts["changed"] == 0
-
 
 def test_spins_go_on_request_and_between_close_keys():
     far, close = (key_channel(new_object(), 2, frames, [0, 360]) for frames in ([1, 50], [1, 3]))

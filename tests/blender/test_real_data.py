@@ -23,33 +23,74 @@ from scipy.spatial.transform import Rotation
 import unflip
 
 pytestmark = pytest.mark.usefixtures("scene")
+MOCAP = ["mass_backflip", "mass_cart", "mass_pirouette"]
 
 
 def angles(bone):
     return np.array([positions(fcurve)[:, 1] for fcurve in curves(bone).values()], dtype=float).T
 
 
-@pytest.mark.parametrize("order", ORDERS)
-@pytest.mark.parametrize("name", ["mass_backflip", "mass_cart", "mass_pirouette"])
-def test_mocap_is_untouched_as_imported_and_mended_once_rebaked(data, name, order):
+def import_mocap(data, name, order):
     bpy.ops.import_anim.bvh(filepath=str(data / f"{name}.bvh"), rotate_mode=order)
-    bones = [bone for bone in bpy.context.object.pose.bones if curves(bone)]
-    assert unflip.fix().counts["changed"] == 0
+    return [bone for bone in bpy.context.object.pose.bones if curves(bone)]
 
+
+def rebake(bones, every=1):
+    """Each key with no look at the one before. Turning the root brings out 180° flips too."""
     for bone in bones:
+        order = bone.rotation_mode
         turn = Euler(np.radians([0, 0, 0] if bone.parent else [90, 90, 90])).to_matrix()
         rebaked = np.array([(turn @ Euler(row, order).to_matrix()).to_euler(order) for row in angles(bone)])
         for index, fcurve in curves(bone).items():
-            fcurve.keyframe_points.foreach_set(
-                "co", np.column_stack([positions(fcurve)[:, 0], rebaked[:, index]]).ravel()
-            )
+            keys = np.column_stack([positions(fcurve)[:, 0], rebaked[:, index]])[::every]
+            fcurve.keyframe_points.clear()
+            fcurve.keyframe_points.add(len(keys))
+            fcurve.keyframe_points.foreach_set("co", keys.ravel())
             fcurve.update()
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("name", MOCAP)
+def test_mocap_is_untouched_as_imported_and_mended_once_rebaked(data, name, order):
+    bones = import_mocap(data, name, order)
+    assert unflip.fix().counts["changed"] == 0
+
+    rebake(bones)
     before = [angles(bone) for bone in bones]
     report = unflip.fix()
     assert report.ok and report.counts["fixed"] == sum(count_flips(np.degrees(rows), order) for rows in before)
     for bone, old in zip(bones, before):
         assert count_flips(np.degrees(angles(bone)), order) == 0
         assert apart(as_rotation(angles(bone), order), as_rotation(old, order)) < KEYED_POSE
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_on_every_fifth_key_most_flips_go_and_the_rest_are_unsure(data, order):
+    bones = [bone for name in MOCAP for bone in import_mocap(data, name, order)]
+    rebake(bones, every=5)
+    flips_before = sum(count_flips(np.degrees(angles(bone)), order) for bone in bones)
+    counts = unflip.fix().counts
+    left = sum(count_flips(np.degrees(angles(bone)), order) for bone in bones)
+    assert left == counts["unsure"] and left <= 0.15 * flips_before
+
+
+@pytest.mark.skipif(bpy.app.version >= (5, 0, 0), reason="Blender 5 does not read animation from 2.4x")
+@pytest.mark.parametrize(
+    ("name", "action", "bone", "frames"),
+    [
+        ("ashes", "CDA:fx_puff_ashcloud", None, [394]),
+        ("rat_actions", "rat_death", "Ear.R", [36, 42]),
+        ("sheep_actions", "ram_fakedeath", "femur_front.L", [310]),
+        ("sheep_actions", "ram_fakedeath", "femur_front.R", [258]),
+        ("sheep_actions", "ram_run_stop", "CTRL_foot_rear.L", [16]),
+    ],
+)
+def test_long_turns_in_hand_keyed_files_stay(data, name, action, bone, frames):
+    """The steps are model-labelled."""
+    bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / f"{name}.blend"), use_scripts=False)
+    tracks = [track for track in unflip.fix().tracks if (track.action, track.bone) == (action, bone)]
+    assert set(frames) <= {step.frame for track in tracks for step in track.unsure + track.spins}
+    assert set(frames).isdisjoint(flip.frame for track in tracks for flip in track.flips)
 
 
 def test_swings_in_mocap_are_found_and_mended(data):

@@ -189,7 +189,7 @@ def test_every_cycle_keeps_its_poses(mode, rows, cycling):
 def test_linear_extrapolation_goes_on_as_before(interpolation):
     inner, at_end = new_object(), new_object()
     key_channel(inner, 2, [1, 11, 12, 22], [150, 175, -175, -150], interpolation=interpolation).extrapolation = "LINEAR"
-    key_channel(at_end, 2, [1, 11], [0, 270], interpolation=interpolation).extrapolation = "LINEAR"
+    key_channel(at_end, 2, [1, 11], [170, -170], interpolation=interpolation).extrapolation = "LINEAR"
     frames = [-20, -5, 30, 60]
     before = [poses(obj, frames) for obj in (inner, at_end)]
     assert unflip.fix(inner).ok and degrees(curves(inner)[2]) == [150, 175, 185, 210]

@@ -80,6 +80,16 @@ def test_advice_leaves_the_exit_code_0_and_flips_left_make_it_1():
     assert run("fix", "locked.blend", "-o", "out.blend").returncode == 1
 
 
+def test_unsure_steps_show_in_the_table_and_go_on_request():
+    key_channel(new_object(), 2, [1, 50], [0, 270])
+    save("a.blend")
+    save("b.blend")
+    done = run("check", ".")
+    header, row = done.stdout.splitlines()[:2]
+    assert done.returncode == 0 and dict(zip(header.split(), row.split()))["UNSURE"] == "1"
+    assert "Fixed 1 flip" in run("fix", "a.blend", "--in-place", "--fix-unsure").stdout
+
+
 def test_a_mixed_folder_is_mirrored_and_bad_files_get_a_line_each():
     good = flipped("in/a b/шот 腕.BLEND", compress=True)
     plain = flipped("in/plain.blend").read_bytes()
