@@ -1,6 +1,7 @@
-"""Remake the sample scenes. Run it with bpy 4.2, so that every supported Blender opens them."""
+"""Remake the sample scenes, or those named. Run it with bpy 4.2, so that every supported Blender opens them."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -117,6 +118,17 @@ def turntable_and_flip() -> None:
     bpy.ops.object.select_all(action="SELECT")
 
 
+def meant_turns() -> None:
+    """Long turns keyed by hand, which Fix leaves and lists, beside a wrap that it removes."""
+    turns = {"Lid": (0, -230, -230, 0, 0), "Look Back": (0, 0, 200, 200, 0), "Wrapped": (0, 90, 180, -90, 0)}
+    for place, (name, angles) in enumerate(turns.items()):
+        obj = monkey(name, "XYZ", 3.0 * (place - 1))
+        for frame, angle in zip(range(1, LAST + 1, 24), angles):
+            obj.rotation_euler[0 if name == "Lid" else 2] = math.radians(angle)
+            obj.keyframe_insert("rotation_euler", frame=frame)
+    bpy.ops.object.select_all(action="SELECT")
+
+
 def quaternion_signs() -> None:
     bake(monkey("Signs", "QUATERNION"), tumbling, range(1, LAST + 1, 6))
 
@@ -137,6 +149,7 @@ SCENES = (
     rig_mixed_orders,
     decimated_keys,
     turntable_and_flip,
+    meant_turns,
     quaternion_signs,
     quaternion_tumble,
 )
@@ -167,6 +180,8 @@ def main() -> None:
     if bpy.app.version[:2] != (4, 2):
         raise SystemExit("Run this with bpy 4.2.")
     for build in SCENES:
+        if sys.argv[1:] and build.__name__ not in sys.argv[1:]:
+            continue
         bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
         context.preferences.filepaths.save_version = 0
         context.scene.frame_end = LAST
