@@ -1,12 +1,12 @@
 """The public functions. They import Blender only when called, so that the package loads without it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import options
 from .planning.notes import Note
 from .planning.orders import OrderScore
-from .planning.report import Report
+from .planning.report import Name, Report
 from .planning.track import FilterOptions
 
 if TYPE_CHECKING:
@@ -70,8 +70,10 @@ def filter_targets(
     order: str | None,
     align_strips: bool,
     fix_unsure: bool,
+    held: Mapping[Name, Note] | None = None,
 ) -> Report:
     """`fix` or `check`, for callers within Unflip that want to see each track go by."""
+    from .blender.clips import file_warnings
     from .blender.filtering import Request, run_filter
     from .blender.index import Index
     from .blender.targets import Targets, match_bones
@@ -83,7 +85,7 @@ def filter_targets(
         options.switch("fix_unsure", fix_unsure),
     )
     align_strips = options.switch("align_strips", align_strips)
-    index = Index()
+    index = Index(held)
     sites = Targets.of(targets).sites(index)
     unmatched: list[Note] = []
     if patterns is not None:
@@ -91,7 +93,7 @@ def filter_targets(
         sites = [site for site in sites if site.bone in names]
     request = Request(index, dict.fromkeys(sites, window), settings, order, align_strips)
     report = run_filter(request, write=write, observe=observe)
-    report.warnings += unmatched
+    report.warnings += unmatched + file_warnings()
     return report
 
 

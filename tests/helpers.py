@@ -141,12 +141,13 @@ def poses(owner, frames, action=None):
     return as_rotation(played(owner, frames, action=action), owner.rotation_mode)
 
 
-def world_poses(obj, frames):
+def world_poses(owner, frames):
     """What the dependency graph makes of it, NLA, delta and all."""
     quaternions = []
     for frame in frames:
         bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
-        quaternions.append(np.array(obj.matrix_world.to_quaternion())[[1, 2, 3, 0]])
+        matrix = owner.matrix if isinstance(owner, bpy.types.PoseBone) else owner.matrix_world
+        quaternions.append(np.array(matrix.to_quaternion())[[1, 2, 3, 0]])
     return Rotation.from_quat(quaternions)
 
 
@@ -230,6 +231,24 @@ def push_down(obj, start=1, **settings):
     return strip
 
 
+def drive(owner, path, index, source, source_path, expression="var"):
+    """A driver on `owner` that reads one property of `source`. Returns its variable."""
+    driver = owner.driver_add(path, index).driver
+    driver.expression = expression
+    variable = driver.variables.new()
+    variable.targets[0].id, variable.targets[0].data_path = source, source_path
+    return variable
+
+
+def constrain_by_action(owner, action, share=1.0, frames=(1, 4)):
+    constraint = owner.constraints.new("ACTION")
+    constraint.action, constraint.use_eval_time, constraint.eval_time = action, True, share
+    constraint.frame_start, constraint.frame_end = frames
+    if SLOTTED:
+        constraint.action_slot = action.slots[0]
+    return constraint
+
+
 def codes(report, kind="skipped"):
     return {note["code"] for track in report.to_dict()["tracks"] for note in track[kind]}
 
@@ -245,3 +264,18 @@ def editor(kind="GRAPH_EDITOR"):
     area.type = kind
     region = next(region for region in area.regions if region.type == "WINDOW")
     return bpy.context.temp_override(window=window, area=area, region=region)
+
+
+def crossfade(mode, first, second, transition=False):
+    obj = new_object(mode)
+    push_down(key(obj, first, [1, 20]), 1)
+    if not transition:
+        push_down(key(obj, second, [1, 20]), 11, blend_in=9, extrapolation="HOLD_FORWARD")
+        return obj
+    action = take_action(key(obj, second, [1, 20]))
+    obj.animation_data.nla_tracks[0].strips.new("second", 26, action)
+    obj.select_set(True)
+    with editor("NLA_EDITOR"):
+        bpy.ops.nla.select_all(action="SELECT")
+        bpy.ops.nla.transition_add()
+    return obj

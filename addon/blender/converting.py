@@ -1,6 +1,6 @@
 """The converter's way through the file: owner by owner, each whole or not at all."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
 
@@ -10,8 +10,9 @@ from ..planning.convert import ConvertOptions
 from ..planning.filter import plan_filter
 from ..planning.findings import Conversion
 from ..planning.forms import Form, form_of
+from ..planning.notes import Note
 from ..planning.orders import best_order, rank
-from ..planning.report import Report, TrackReport
+from ..planning.report import Name, Report, TrackReport
 from ..planning.track import ALL_FRAMES, FilterOptions, Track
 from . import refusals
 from .dependents import Dependents
@@ -31,8 +32,9 @@ def convert_targets(
     patterns: tuple[str, ...] | None,
     options: ConvertOptions,
     progress: Callable[[float], None] | None = None,
+    held: Mapping[Name, Note] | None = None,
 ) -> Report:
-    index, report, chosen = Index(), Report("convert"), Targets.of(targets)
+    index, report, chosen = Index(held), Report("convert"), Targets.of(targets)
     owners = dict.fromkeys(owners_in(index, chosen))
     if patterns is not None:
         names, report.warnings = match_bones(patterns, ())
@@ -141,6 +143,7 @@ class _Converter:
         # A fix can uncover swings that the flips hid.
         if len(track.modes) == 1 and self.options.tolerance and (plan.swings or plan.draft.changed_channels):
             try:
+                refuse_if(refusals.about_nla(owner, [site]))
                 refuse_if(refusals.about_track(site, track, owner))
                 attempt = deepcopy(entry)
                 convert_track(site, track, owner.source, attempt, self.options, self.dependents, self.transaction)
@@ -154,7 +157,7 @@ class _Converter:
     def align_crossfades(self) -> None:
         """Each clip was converted on its own, which can leave neighbours a turn or a sign apart."""
         if self.crossfading:
-            index = Index()
+            index = Index(self.index.held)
             entries = {replace(site, clip=index.clips[site.clip.key]): entry for site, entry in self.crossfading}
             request = Request(index, dict.fromkeys(entries, ALL_FRAMES), FilterOptions(), align_strips=True)
             for entry, aligned in zip(entries.values(), run_filter(request, write=True).tracks):

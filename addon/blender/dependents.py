@@ -12,7 +12,7 @@ from ..planning.notes import Note
 from .clips import ROTATION_PROPERTY
 from .index import Index, Site, owner_in
 
-_READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[\d\]|\.[wxyz])?", re.DOTALL)
+_READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[.*\]|\.[wxyz])?", re.DOTALL)
 
 
 class Reading(NamedTuple):
@@ -38,13 +38,26 @@ class Dependents:
                 found.append(notes.NLA_BLENDS.about(other=", ".join(partners)))
         return list(dict.fromkeys(found))
 
+    def children(self, owner: Any) -> list[tuple[Any, Any]]:
+        """The Child Of constraints that have `owner` as their target, each with its own owner."""
+        return self._children.get(owner, [])
+
+    @cached_property
+    def _children(self) -> dict[Any, list[tuple[Any, Any]]]:
+        found: dict[Any, list[tuple[Any, Any]]] = {}
+        for owner in (each for obj in bpy.data.objects for each in (obj, *(obj.pose.bones if obj.pose else ()))):
+            for constraint in owner.constraints:
+                if isinstance(constraint, bpy.types.ChildOfConstraint) and constraint.target:
+                    bone = constraint.subtarget if constraint.target.pose and constraint.subtarget else None
+                    found.setdefault(owner_in(constraint.target, bone), []).append((owner, constraint))
+        return found
+
     @cached_property
     def _readings(self) -> dict[Any, list[Reading]]:
         found: dict[Any, list[Reading]] = {}
-        for datablock in _driven_datablocks():
-            for fcurve in datablock.animation_data.drivers:
-                for owner, reading in _read_by(datablock, fcurve):
-                    found.setdefault(owner, []).append(reading)
+        for _, holder, fcurve in all_drivers():
+            for owner, reading in _read_by(holder, fcurve):
+                found.setdefault(owner, []).append(reading)
         found.pop(None, None)
         return found
 
@@ -55,12 +68,13 @@ def all_datablocks() -> Iterator[Any]:
             yield from getattr(bpy.data, prop.identifier)
 
 
-def _driven_datablocks() -> Iterator[Any]:
+def all_drivers() -> Iterator[tuple[Any, Any, Any]]:
+    """Each driver's data-block, what holds it (that, or its own node tree), and its F-Curve."""
     for datablock in all_datablocks():
         tree = getattr(datablock, "node_tree", None)
         for holder in (datablock, tree) if tree and tree.is_embedded_data else (datablock,):
             if getattr(holder, "animation_data", None):
-                yield holder
+                yield from ((datablock, holder, fcurve) for fcurve in holder.animation_data.drivers)
 
 
 def _resolved(datablock: Any, path: str) -> Any:
@@ -70,21 +84,36 @@ def _resolved(datablock: Any, path: str) -> Any:
         return None
 
 
+def _owners_at(variable: Any, path: str) -> list[Any]:
+    """Whatever `path` can lead to. The context may be any scene, and markers may switch its camera."""
+    target, scenes = variable.targets[0], list(bpy.data.scenes)
+    if variable.type == "SINGLE_PROP":
+        roots = [target.id] if target.id else []
+    elif target.context_property == "ACTIVE_SCENE":
+        roots = scenes
+    else:
+        roots = [layer for scene in scenes for layer in scene.view_layers]
+    owners = [_resolved(root, path) for root in roots]
+    if path == "camera":
+        owners += [marker.camera for root in roots for marker in getattr(root, "timeline_markers", ())]
+    return owners
+
+
 def _read_by(datablock: Any, fcurve: Any) -> Iterator[tuple[Any, Reading]]:
     driver, where = fcurve.driver, f"{datablock.name} ({fcurve.data_path})"
     if driver.use_self and "rotation_" in driver.expression:
         yield _resolved(datablock, fcurve.data_path.rpartition(".")[0]), Reading(where, None, None)
     for variable in driver.variables:
         target = variable.targets[0]
-        if target.id is None:
-            continue
-        if variable.type == "SINGLE_PROP" and (match := _READ.fullmatch(target.data_path)):
-            owner = _resolved(target.id, match[1])
-            channel = int(match[3][1]) if match[3] and match[3][0] == "[" else None
-            if isinstance(owner, bpy.types.Object | bpy.types.PoseBone):
-                yield owner, Reading(where, match[2], channel)
+        if variable.type in ("SINGLE_PROP", "CONTEXT_PROP") and (match := _READ.fullmatch(target.data_path)):
+            subscript = (match[3] or "").strip("[]")
+            reading = Reading(where, match[2], int(subscript) if subscript.isdecimal() else None)
+            for owner in _owners_at(variable, match[1]):
+                if isinstance(owner, bpy.types.Object | bpy.types.PoseBone):
+                    yield owner, reading
         elif (
             variable.type == "TRANSFORMS"
+            and target.id is not None
             and target.transform_type.startswith("ROT_")
             and target.rotation_mode == "AUTO"
         ):

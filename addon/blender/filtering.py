@@ -1,7 +1,7 @@
 """The filter's way through the file: read, plan, write, report, one track at a time."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from ..planning.draft import Draft
 from ..planning.filter import plan_filter
@@ -10,6 +10,7 @@ from ..planning.plan import Plan
 from ..planning.report import Report, TrackReport
 from ..planning.track import NO_FRAMES, FilterOptions, Window
 from .aligning import Alignment, align
+from .blends import Anchor, Protection, mixes_of, protect
 from .dependents import Dependents
 from .index import Index, Site
 from .reader import read_site
@@ -26,17 +27,28 @@ class Request:
     options: FilterOptions
     order: str | None = None
     align_strips: bool = False
+    protection: Protection = field(default_factory=Protection)
 
-    def plan(self, site: Site) -> tuple[Plan | None, TrackReport]:
+    def plan(self, site: Site, anchor: Anchor = None) -> tuple[Plan | None, TrackReport]:
         track, entry = read_site(self.index, site, self.order)
         if track is None:
             return None, entry
+        if site in self.protection.held:
+            track = track.frozen(self.protection.held[site])
+        anchor = self.protection.anchors.get(site, anchor)
+        options = self.options if anchor is None else replace(self.options, anchor=anchor)
         # A site outside the request is read only as a neighbour to align with, just as it is.
-        return plan_filter(track, self.options, self.sites.get(site, NO_FRAMES)), entry
+        return plan_filter(track, options, self.sites.get(site, NO_FRAMES)), entry
 
-    def draft(self, site: Site) -> Draft | None:
-        plan = self.plan(site)[0]
+    def draft(self, site: Site, anchor: Anchor = None) -> Draft | None:
+        plan = self.plan(site, anchor)[0]
         return plan.draft if plan else None
+
+    def protected(self) -> "Request":
+        """This request, with anchors that keep the NLA's blends as short as they are."""
+        # Aligning comes later, and mends the blends between clips.
+        mixes = [mix for mix in mixes_of(self.index, self.sites) if not (self.align_strips and mix.other)]
+        return replace(self, protection=protect(mixes, self.draft, may_move_anchor=True))
 
 
 def run_filter(
@@ -44,7 +56,7 @@ def run_filter(
 ) -> Report:
     """After each track, `observe` sees it, and `progress` the share of the work that is done."""
     report = Report("fix" if write else "check")
-    dependents = Dependents(request.index)
+    request, dependents = request.protected(), Dependents(request.index)
     alignment = align(request.index, list(request.sites), request.draft) if request.align_strips else Alignment()
     with Transaction() as transaction:
         for site in request.sites:

@@ -1,6 +1,6 @@
 """Who plays what in the open file. Built anew for each call, and only as far as that call asks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,8 +9,20 @@ import bpy
 
 from ..planning.curve import CONSTANT
 from ..planning.forms import AXIS_ANGLE, MODES, QUATERNION, Form
+from ..planning.notes import Note
+from ..planning.report import Name
 from ..rotation.conventions import BLENDER_ORDERS
-from .clips import Address, Clip, ClipKey, all_strips, clips_in, played_by, rotation_curves, set_aside_by_tweak_mode
+from .clips import (
+    Address,
+    Clip,
+    ClipKey,
+    action_constraints,
+    all_strips,
+    clips_in,
+    played_by,
+    rotation_curves,
+    set_aside_by_tweak_mode,
+)
 from .keys import read_curve
 from .nla import Stack, stack_of
 
@@ -48,19 +60,21 @@ def sites_in(clip: Clip) -> Iterator[Site]:
 
 
 class Index:
-    def __init__(self) -> None:
+    def __init__(self, held: Mapping[Name, Note] | None = None) -> None:
+        """`held`: the tracks and owners that have to stay as they are, and why."""
+        self.held = held or {}
         self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
         self._assigned: dict[Any, list[Clip]] = {}
-        self._users: dict[Clip, list[Any]] = {}
         self._guesses: dict[Clip, list[Any]] = {}
         self._drivers: dict[Any, dict[Address, dict[int, Any]]] = {}
+        self._constraint_clips: dict[Any, set[ClipKey | None]] = {}
         self._stacks: dict[Any, Stack] = {}
         self._mode_curves: dict[Any, dict[str | None, list[Any]]] = {}
         for obj in bpy.data.objects:
             if clips := [self.clips[key] for key in dict.fromkeys(_clip_keys(obj)) if key in self.clips]:
                 self._assigned[obj] = clips
                 for clip in clips:
-                    self._users.setdefault(clip, []).append(obj)
+                    clip.users.append(obj)
 
     def assigned(self, obj: Any) -> list[Clip]:
         """The active action, NLA strips and Action constraints of `obj`."""
@@ -72,19 +86,24 @@ class Index:
 
     def players(self, clip: Clip) -> list[Any]:
         """The objects that use `clip`, or failing that, those it was evidently made for."""
-        if clip not in self._users and clip not in self._guesses:
+        if not clip.users and clip not in self._guesses:
             self._guesses[clip] = self._guess(clip)
-        return self._users.get(clip) or self._guesses[clip]
+        return clip.users or self._guesses[clip]
 
     def stack(self, obj: Any) -> Stack:
         if obj not in self._stacks:
             self._stacks[obj] = stack_of(self.clips, obj)
         return self._stacks[obj]
 
+    def constraint_clips(self, obj: Any) -> set[ClipKey | None]:
+        if obj not in self._constraint_clips:
+            self._constraint_clips[obj] = {played_by(constraint) for _, constraint in action_constraints(obj)}
+        return self._constraint_clips[obj]
+
     def drivers(self, obj: Any) -> dict[Address, dict[int, Any]]:
         if obj not in self._drivers:
             drivers = obj.animation_data.drivers if obj.animation_data else ()
-            self._drivers[obj] = rotation_curves(driver for driver in drivers if not driver.mute)
+            self._drivers[obj] = rotation_curves((driver for driver in drivers if not driver.mute), [obj])
         return self._drivers[obj]
 
     def mode_curves(self, obj: Any, bone: str | None) -> list[Any]:
@@ -106,7 +125,7 @@ class Index:
     def _unassigned(self) -> dict[Any, list[Clip]]:
         found: dict[Any, list[Clip]] = {}
         for clip in self.clips.values():
-            if clip not in self._users:
+            if not clip.users:
                 for obj in self.players(clip):
                     found.setdefault(obj, []).append(clip)
         return found
@@ -154,5 +173,4 @@ def _clip_keys(obj: Any) -> Iterator[ClipKey | None]:
         yield played_by(animation)
         yield set_aside_by_tweak_mode(animation)
         yield from map(played_by, all_strips(animation))
-    for owner in (obj, *(obj.pose.bones if obj.pose else ())):
-        yield from (played_by(constraint) for constraint in owner.constraints if constraint.type == "ACTION")
+    yield from (played_by(constraint) for _, constraint in action_constraints(obj))

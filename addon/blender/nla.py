@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 from ..planning.track import ALL_FRAMES
 from .clips import Address, Clip, ClipKey, played_by, set_aside_by_tweak_mode
-from .timing import action_frame
+from .timing import action_frame, scene_frame
 
 Span = tuple[float, float]
+_SHARES = (0.02, 0.15, 0.3, 0.5, 0.7, 0.85, 0.98)
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,22 @@ class Layer:
     def is_translucent(self) -> bool:
         return self.faint or self.blend_type != "REPLACE"
 
+    def mixed_frames(self) -> list[float]:
+        """A sample of the scene frames at which its influence lies between 0 and 1."""
+        frames = [start + share * (end - start) for start, end in self.fades for share in _SHARES]
+        if self.faint:
+            curve = self.strip.fcurves.find("influence") if self.strip else None
+            keys = [point.co[0] for point in curve.keyframe_points] if curve else []
+            marks = sorted({*self.body, *(key for key in keys if self.extent[0] <= key <= self.extent[1])})
+            during = [start + share * (end - start) for start, end in pairwise(marks) for share in _SHARES] or marks
+            frames += [frame for frame in during if not curve or 0.001 < curve.evaluate(frame) < 0.999]
+        return frames
+
     def action_frame(self, frame: float) -> float:
         return action_frame(self.strip, frame) if self.strip else frame
+
+    def scene_frame(self, frame: float) -> float:
+        return scene_frame(self.strip, frame) if self.strip else frame
 
 
 @dataclass(frozen=True)
@@ -42,10 +59,68 @@ class Meeting:
     blends: bool  # if not, the upper one simply takes over the channels it has
 
 
+class Blend(NamedTuple):
+    """A moment at which a clip's numbers are mixed with another clip's or, without one, with the rest pose's."""
+
+    clip: Clip
+    frame: float  # the clip's own
+    other: Clip | None
+    other_frame: float
+
+
 @dataclass
 class Stack:
     layers: list[Layer] = field(default_factory=list)
     meetings: list[Meeting] = field(default_factory=list)
+    muted: list[Layer] = field(default_factory=list)  # the layers that would play if nothing were muted
+    domain: list[Clip] = field(default_factory=list)  # the clips whose channels are written on every frame
+    is_used: bool = False  # if not, Blender plays the active action directly
+
+    @cached_property
+    def _mixing(self) -> list[tuple[Layer, list[float]]]:
+        return [(layer, frames) for layer in self.layers + self.muted if (frames := layer.mixed_frames())]
+
+    @cached_property
+    def arithmetic(self) -> list[Layer]:
+        """The layers that add, multiply or combine, muted ones too."""
+        return [layer for layer in self.layers + self.muted if layer.blend_type != "REPLACE"]
+
+    @cached_property
+    def transitions(self) -> list[Meeting]:
+        return [meeting for meeting in self.meetings if meeting.layers[0].level == meeting.layers[1].level]
+
+    @property
+    def has_blends(self) -> bool:
+        return bool(self._mixing or self.transitions)
+
+    def mixed_frames(self) -> list[float]:
+        """A sample of the scene frames at which something blends."""
+        return [f for _, frames in self._mixing for f in frames] + [sum(m.frames) / 2 for m in self.transitions]
+
+    def is_blending(self, frame: float) -> bool:
+        spans = [span for layer in self.layers for span in ([layer.extent] if layer.faint else layer.fades)]
+        return any(start <= frame <= end for start, end in spans + [meeting.frames for meeting in self.transitions])
+
+    def blends(self, address: Address) -> Iterator[Blend]:
+        keyed = [layer for layer in self.layers if address in layer.clip.rotations]
+        for upper, frames in self._mixing:
+            for frame in frames if address in upper.clip.rotations else ():
+                beneath = [n for n in keyed if n.level < upper.level and n.extent[0] <= frame <= n.extent[1]]
+                # What is added or combined fades towards no rotation, whatever lies beneath.
+                lower = beneath[-1] if beneath and upper.blend_type == "REPLACE" else None
+                yield _blend(upper, frame, lower, frame)
+        for meeting in self.transitions:
+            ends = [end for end in zip(meeting.layers, meeting.frames) if end[0] in keyed]
+            if ends:
+                yield _blend(*ends[-1], *(ends[0] if len(ends) == 2 else (None, 0.0)))
+
+    def arithmetic_on(self, clip: Clip, address: Address) -> Iterator[tuple[str, bool]]:
+        """Each blend type other than Replace that a rotation goes through, and whether another clip's joins it."""
+        for upper in self.arithmetic:
+            if address in upper.clip.rotations:
+                beneath = [n.clip for n in self.layers if n.level < upper.level and address in n.clip.rotations]
+                if clip is upper.clip or clip in beneath:
+                    yield upper.blend_type, bool(beneath)
 
     def meetings_at(self, address: Address) -> list[Meeting]:
         return [m for m in self.meetings if all(address in layer.clip.rotations for layer in m.layers)]
@@ -71,22 +146,41 @@ class Stack:
         return False
 
 
+def _blend(layer: Layer, frame: float, other: Layer | None, other_frame: float) -> Blend:
+    if other is None:
+        return Blend(layer.clip, layer.action_frame(frame), None, 0.0)
+    return Blend(layer.clip, layer.action_frame(frame), other.clip, other.action_frame(other_frame))
+
+
 def stack_of(clips: Mapping[ClipKey, Clip], obj: Any) -> Stack:
     stack, animation = Stack(), obj.animation_data
     if not animation:
         return stack
-    tracks = list(animation.nla_tracks) if animation.use_nla else []
+    tracks = list(animation.nla_tracks)
     solo = [track for track in tracks if track.is_solo]
-    for level, track in enumerate(solo or [track for track in tracks if not track.mute]):
-        _add_strips(clips, stack, list(track.strips), level, ())
+    playing = (solo or [track for track in tracks if not track.mute]) if animation.use_nla else []
+    stack.is_used = any(len(track.strips) for track in playing)
+    for level, track in enumerate(tracks):
+        everything = _layers(clips, list(track.strips), level, (), None)
+        heard = _layers(clips, list(track.strips), level, (), stack.meetings) if track in playing else []
+        stack.layers += heard
+        stack.muted += [layer for layer in everything if layer not in heard]
+        stack.domain += [layer.clip for layer in everything if track in playing]
+
     active = set_aside_by_tweak_mode(animation) if animation.use_tweak_mode else played_by(animation)
-    if active and active in clips and not solo:
-        clip, influence = clips[active], animation.action_influence
-        body = tuple(clip.action.frame_range) if stack.layers else ALL_FRAMES
+    if active and active in clips:
+        clip = clips[active]
+        body = tuple(clip.action.frame_range)
         extent = _held(body, animation.action_extrapolation, ALL_FRAMES)
-        stack.layers.append(
-            Layer(clip, None, len(tracks), body, extent, (), animation.action_blend_type, influence < 1)
-        )
+        faint = animation.action_influence < 1
+        on_top = Layer(clip, None, len(tracks), body, extent, (), animation.action_blend_type, faint)
+        if not stack.is_used:  # then Blender ignores the action's blend mode and influence
+            stack.layers.append(Layer(clip, None, len(tracks), ALL_FRAMES, ALL_FRAMES, (), "REPLACE", False))
+        if stack.is_used and not solo:
+            stack.layers.append(on_top)
+        elif stack.muted or solo:
+            stack.muted.append(on_top)
+        stack.domain.append(clip)
     stack.meetings += _overlaps(stack.layers)
     return stack
 
@@ -96,16 +190,21 @@ def _held(body: Span, extrapolation: str, room: Span) -> Span:
     return start, body[1] if extrapolation == "NOTHING" else room[1]
 
 
-def _add_strips(
-    clips: Mapping[ClipKey, Clip], stack: Stack, strips: list[Any], level: int, metas: tuple[Any, ...]
+def _layers(
+    clips: Mapping[ClipKey, Clip],
+    strips: list[Any],
+    level: int,
+    metas: tuple[Any, ...],
+    transitions: list[Meeting] | None,
 ) -> list[Layer]:
+    """The strips that play, whose transitions join `transitions`. Without that list, the muted strips too."""
     groups: list[list[Layer]] = []
     for n, strip in enumerate(strips):
         groups.append([])
-        if strip.mute:
+        if strip.mute and transitions is not None:
             continue
         if strip.type == "META":
-            groups[n] = _add_strips(clips, stack, list(strip.strips), level, (*metas, strip))
+            groups[n] = _layers(clips, list(strip.strips), level, (*metas, strip), transitions)
         elif (key := played_by(strip)) and key in clips:
             body, nest = (strip.frame_start, strip.frame_end), (*metas, strip)
             room = (body[0] if n else -math.inf, strips[n + 1].frame_start if n + 1 < len(strips) else math.inf)
@@ -115,10 +214,9 @@ def _add_strips(
             faint = any(s.use_animated_influence for s in nest)
             extent = _held(body, strip.extrapolation, room)
             groups[n] = [Layer(clips[key], strip, level, body, extent, tuple(fades), blend_type, faint)]
-            stack.layers += groups[n]
     for strip, before, after in zip(strips[1:], groups, groups[2:]):
-        if strip.type == "TRANSITION" and not strip.mute and before and after:
-            stack.meetings.append(Meeting((before[-1], after[0]), (before[-1].body[1], after[0].body[0]), True))
+        if strip.type == "TRANSITION" and not strip.mute and before and after and transitions is not None:
+            transitions.append(Meeting((before[-1], after[0]), (before[-1].body[1], after[0].body[0]), True))
     return [layer for group in groups for layer in group]
 
 

@@ -17,8 +17,9 @@ from ..planning.orders import OrderScore, rank
 from ..planning.report import TrackReport
 from ..planning.track import FilterOptions, Track
 from ..rotation.arrays import Floats
+from .clips import data_path_of
 from .index import Index, Site, owner_in, sites_in
-from .reader import blank_report, owners_of, read_channels
+from .reader import blank_report, owners_of, read_channels, with_nla_limits
 from .targets import Targets
 from .transaction import Transaction
 
@@ -56,8 +57,9 @@ class Owner:
         return next((form for form in forms if self.sites(form)), forms[0])
 
     def track(self, site: Site, entry: TrackReport) -> Track | None:
-        channels = read_channels(self.index, site, owners_of(self.index, site), entry)
-        return Track((self.source.mode,), channels) if channels else None
+        owners = owners_of(self.index, site)
+        channels = read_channels(self.index, site, owners, entry)
+        return with_nla_limits(Track((self.source.mode,), channels), self.index, site, owners) if channels else None
 
     def motions(self) -> Iterator[Floats]:
         """The poses of each track, with its flips fixed; or else the unanimated pose."""
@@ -93,6 +95,23 @@ class Owner:
         # With this on, the X, Y and Z locks would hold components instead of the angles they held so far.
         if isinstance(current, Euler) and not isinstance(target, Euler) and any(struct.lock_rotation):
             transaction.set(struct, "lock_rotations_4d", False)
+        if current.property_name != target.property_name:
+            self._retarget_keying_sets(current, target, transaction)
+
+    def _retarget_keying_sets(self, current: Form, target: Form, transaction: Transaction) -> None:
+        renamed = {
+            data_path_of(self.bone, prefix + current.property_name): data_path_of(
+                self.bone, prefix + target.property_name
+            )
+            for prefix in ("", "delta_")
+            if hasattr(self.struct, prefix + target.property_name)
+        }
+        for keying_set in (each for scene in bpy.data.scenes if not scene.library for each in scene.keying_sets):
+            for path in keying_set.paths:
+                if path.id == self.obj and path.data_path in renamed:
+                    transaction.set(path, "data_path", renamed[path.data_path])
+                    transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
+                    transaction.set(path, "array_index", 0)
 
     def ranking(self) -> list[OrderScore]:
         return rank(self.motions())

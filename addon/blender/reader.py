@@ -1,17 +1,18 @@
 """From a site in the file to a track for the planners."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..planning import notes
 from ..planning.curve import Curve
-from ..planning.forms import MODES, form_of
+from ..planning.forms import MODES, QUATERNION, Euler, form_of
 from ..planning.notes import Note
 from ..planning.report import TrackReport
 from ..planning.track import Channel, Track
 from . import modifiers
-from .clips import is_read_only
+from .clips import IGNORES_GROUP_MUTE, is_read_only, missing_library
 from .index import Index, Site, keyed_modes, owner_in
 from .keys import read_curve
 
@@ -42,7 +43,8 @@ def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track
     entry = blank_report(site, next(iter(owners or players), None))
     possible = modes_playing(site.property_name)
     if players and not owners:
-        entry.skipped.append(notes.MISSING_BONE)
+        library = next(filter(None, map(missing_library, players)), None)
+        entry.skipped.append(notes.MISSING_RIG.about(library=library) if library else notes.MISSING_BONE)
         return None, entry
 
     in_use = {mode for obj, owner in owners.items() for mode in index.modes(obj, owner, site)}
@@ -62,14 +64,63 @@ def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track
         doubt = notes.UNKNOWN_ORDER
         entry.skipped.append(doubt)
     channels = read_channels(index, site, owners, entry)
-    spliced = any(index.stack(obj).is_spliced(site.clip, site.address) for obj in owners)
-    return (Track(modes, channels, doubt, spliced) if channels else None), entry
+    if not channels:
+        return None, entry
+    return with_nla_limits(Track(modes, channels, doubt), index, site, owners), entry
+
+
+def with_nla_limits(track: Track, index: Index, site: Site, owners: dict[Any, Any]) -> Track:
+    """Other numbers for a pose are the same pose only until the NLA does sums with them."""
+    form = form_of(track.modes[0])
+    for stack in map(index.stack, owners):
+        if stack.is_spliced(site.clip, site.address):
+            track = replace(track, twin_ban=notes.SPLICED)
+        for blend_type, is_joined in stack.arithmetic_on(site.clip, site.address):
+            note = notes.NLA_ARITHMETIC.about(blend_type=blend_type.title())
+            if blend_type == "MULTIPLY":
+                return track.frozen(note)
+            if blend_type == "COMBINE" and form.mode == QUATERNION:  # a true product, in which no sign shows
+                continue
+            if is_joined or not isinstance(form, Euler):
+                track = replace(track, twin_ban=note)
+    return track
+
+
+def unkeyed_values(index: Index, obj: Any, site: Site, n: int) -> set[float]:
+    """What plays on a channel that the site has no keys for. Never a value that depends on the current frame."""
+    form, stack = form_of(modes_playing(site.property_name)[0]), index.stack(obj)
+    layers = [layer for layer in stack.layers + stack.muted if layer.clip is site.clip]
+    values = set()
+    if site.clip.key in index.constraint_clips(obj):
+        values.add(0.0 if site.bone is None else form.rest[n])  # it poses a bone at rest, or an object of all zeros
+        if not layers:
+            return values
+    # The NLA resets the channels that any of its clips keys, and of a quaternion all four.
+    animated = {c for clip in stack.domain if clip is not site.clip for c in clip.rotations.get(site.address, ())}
+    animated.update(index.drivers(obj).get(site.address, ()))
+    in_nla = any(layer.strip or stack.is_used for layer in layers)
+    if n in animated or (form.mode == QUATERNION and (in_nla or (animated and stack.is_used))):
+        return values | {form.rest[n]}
+    return values | {getattr(owner_in(obj, site.bone), site.property_name)[n]}
+
+
+def _is_silenced(index: Index, site: Site, fcurve: Any) -> bool:
+    if fcurve.mute:
+        return True
+    if fcurve.is_valid and not (fcurve.group and fcurve.group.mute):
+        return False
+    stacks = map(index.stack, site.clip.users)
+    return not (IGNORES_GROUP_MUTE and any(not stack.is_used and stack.domain == [site.clip] for stack in stacks))
 
 
 def read_channels(index: Index, site: Site, owners: dict[Any, Any], entry: TrackReport) -> tuple[Channel, ...]:
     form = form_of(modes_playing(site.property_name)[0])
     action = site.clip.action
-    linked = notes.LINKED.about(what=f"Action {action.name!r}") if is_read_only(action) else None
+    held = index.held.get((None, site.bone, action.name, site.clip.slot_name))
+    if held:
+        entry.skipped.append(held)
+    if is_read_only(action):
+        held = notes.LINKED.about(what=f"Action {action.name!r}")
     driven = {n for obj in owners for n in index.drivers(obj).get(site.address, ())}
     keyed: dict[int, Channel] = {}
     silent: dict[int, Note] = {}
@@ -79,12 +130,12 @@ def read_channels(index: Index, site: Site, owners: dict[Any, Any], entry: Track
         group, axis = fcurve.group, form.axes[n]
         if n in driven:
             silent[n] = notes.DRIVEN.about(axis=axis)
-        elif fcurve.mute or not fcurve.is_valid or (group and group.mute):
+        elif _is_silenced(index, site, fcurve):
             silent[n] = notes.MUTED.about(axis=axis)
         elif (curve := read_curve(fcurve)) is not None:
             locked = notes.LOCKED.about(axis=axis) if fcurve.lock or (group and group.lock) else None
             sampled = None if len(fcurve.keyframe_points) else notes.SAMPLED.about(axis=axis)
-            keyed[n] = _channel(fcurve, curve, axis, linked or locked or sampled)
+            keyed[n] = _channel(fcurve, curve, axis, held or locked or sampled)
         elif fcurve.modifiers:
             silent[n] = notes.MODIFIER.about(kind=modifiers.label(fcurve.modifiers[0]), axis=axis)
     entry.skipped += silent.values()
@@ -94,12 +145,12 @@ def read_channels(index: Index, site: Site, owners: dict[Any, Any], entry: Track
 
     for n, axis in enumerate(form.axes):
         if n not in keyed:
-            values = [getattr(owner, site.property_name)[n] for owner in owners.values()]
+            values = sorted({value for obj in owners for value in unkeyed_values(index, obj, site, n)})
             first_frame = np.nan_to_num(next(iter(keyed.values())).curve.frames[:1], posinf=0, neginf=0)
             keyed[n] = Channel(
                 Curve.polyline(first_frame, np.array(values[:1] or form.rest[n : n + 1])),
                 keyed=False,
-                steady=len(set(values)) == 1 and n not in driven and n not in silent,
+                steady=len(values) == 1 and n not in driven and n not in silent,
                 frozen=silent.get(n) or (notes.DRIVEN if n in driven else notes.UNKEYED).about(axis=axis),
             )
     return tuple(keyed[n] for n in range(len(form.axes)))

@@ -1,16 +1,15 @@
 """Why an owner cannot be converted safely."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..planning import notes
-from ..planning.forms import AXIS_ANGLE, Euler, Form, form_of
+from ..planning.forms import AXIS_ANGLE, QUATERNION, Form, form_of
 from ..planning.notes import Note
-from ..planning.track import Track
-from . import modifiers
-from .clips import is_read_only
+from ..planning.track import ALL_FRAMES, Track
+from . import constraints, modifiers
+from .clips import Address, action_constraints, all_strips, is_read_only, missing_library
 from .dependents import Dependents
 from .index import Site
 from .owners import Owner
@@ -33,6 +32,9 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
     struct, source = owner.struct, owner.source
     current = form_of(struct.rotation_mode)
     sites = owner.sites(source)
+    if held := owner.index.held.get((owner.obj.name, owner.bone, None, None)):
+        yield held
+    yield from _missing_libraries(owner)
     if is_read_only(owner.obj):
         yield notes.LINKED.about(what=f"Object {owner.obj.name!r}")
 
@@ -49,10 +51,7 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
         if reading.property_name in (None, "rotation_mode", *involved):
             yield notes.DRIVER_DEPENDS.about(where=reading.where)
 
-    before, after = (form.mode if isinstance(form, Euler) else "XYZ" for form in (current, target))
-    for constraint in struct.constraints if before != after else ():
-        if _uses_owner_order(constraint):
-            yield notes.CONSTRAINT_DEPENDS.about(name=constraint.name, order=before)
+    yield from constraints.against_conversion(owner, target, dependents)
 
     if target.mode == AXIS_ANGLE and owner.bone is None:
         delta = getattr(struct, f"delta_{current.property_name}", current.rest)
@@ -65,25 +64,38 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
             if idle not in replaced:
                 yield notes.WOULD_WAKE.about(action=idle.clip.action.name, property=idle.property_name)
 
-    stack = owner.index.stack(owner.obj)
-    for address in dict.fromkeys(site.address for site in sites):
-        layers = [layer for layer in stack.layers if address in layer.clip.rotations]
-        harmless = {"REPLACE"} if stack.meetings_at(address) else {"REPLACE", "COMBINE"}
-        channel_sets = {frozenset(layer.clip.rotations[address]) for layer in layers}
-        if len(channel_sets) > 1 or any(layer.blend_type not in harmless for layer in layers):
-            yield notes.NLA_MIXES
+    yield from about_nla(owner, sites)
 
 
-def _uses_owner_order(constraint: Any) -> bool:
-    if constraint.type == "LIMIT_ROTATION":
-        return constraint.euler_order == "AUTO" and any(getattr(constraint, f"use_limit_{a}") for a in "xyz")
-    if constraint.type == "COPY_ROTATION":
-        whole = all(getattr(constraint, f"use_{a}") and not getattr(constraint, f"invert_{a}") for a in "xyz")
-        return constraint.euler_order == "AUTO" and (not whole or constraint.mix_mode in ("ADD", "OFFSET"))
-    if constraint.type == "TRANSFORM":
-        reads = constraint.map_from == "ROTATION" and constraint.from_rotation_mode == "AUTO"
-        return reads or (constraint.map_to == "ROTATION" and constraint.to_euler_order == "AUTO")
-    return False
+def about_nla(owner: Owner, sites: list[Site]) -> Iterator[Note]:
+    if any(_is_mixed_by_nla(owner, address) for address in dict.fromkeys(site.address for site in sites)):
+        yield notes.NLA_MIXES
+
+
+def _missing_libraries(owner: Owner) -> Iterator[Note]:
+    """What is missing may hold curves of the old mode, which would be dead once it is back."""
+    animation = owner.obj.animation_data
+    holders = [animation, *all_strips(animation)] if animation else []
+    holders += [constraint for _, constraint in action_constraints(owner.obj)]
+    for datablock in (owner.obj, *(holder.action for holder in holders if holder.action)):
+        if library := missing_library(datablock):
+            yield notes.MISSING_LIBRARY.about(what=repr(datablock.name), library=library)
+
+
+def _is_mixed_by_nla(owner: Owner, address: Address) -> bool:
+    stack, source = owner.index.stack(owner.obj), owner.source
+    playing = [layer for layer in stack.layers if address in layer.clip.rotations]
+    levels = {layer.level for layer in playing + stack.muted if address in layer.clip.rotations}
+    for layer in stack.arithmetic:
+        if address in layer.clip.rotations and (layer.blend_type != "COMBINE" or len(levels) > 1):
+            return True
+    channel_sets = {frozenset(layer.clip.rotations[address]) for layer in playing}
+    if len(channel_sets) != 1 or not stack.is_used or source.mode == QUATERNION:
+        return len(channel_sets) > 1
+    # An unkeyed axis keeps the owner's value throughout. Once keyed, it would go to rest wherever the strips do.
+    values, keyed = getattr(owner.struct, address[1]), channel_sets.pop()
+    is_posed = any(values[n] != rest for n, rest in enumerate(source.rest) if n not in keyed)
+    return is_posed and not any(n.extent == ALL_FRAMES and not (n.fades or n.faint) for n in playing)
 
 
 def about_track(site: Site, track: Track, sharer: Owner) -> Iterator[Note]:
@@ -97,6 +109,8 @@ def about_track(site: Site, track: Track, sharer: Owner) -> Iterator[Note]:
             yield channel.frozen
         elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
             yield notes.DAMAGED.about(axis=axis)
+        elif not (channel.keyed or channel.steady or len(sharer.index.players(site.clip)) > 1):
+            yield notes.UNSTEADY.about(axis=axis, action=site.clip.action.name)
         elif not (channel.keyed or channel.steady):
             yield notes.SHARED.about(action=site.clip.action.name, other=sharer.name)
 

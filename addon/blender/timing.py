@@ -1,6 +1,7 @@
 """Scene frames and an action's own frames, which NLA strips shift and scale against each other."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..planning.track import NO_FRAMES, Window
@@ -9,11 +10,20 @@ from .clips import Clip, all_strips, played_by
 
 def action_frame(strip: Any, frame: float) -> float:
     """The frame of its action that `strip` plays at a scene frame."""
+    if strip.use_animated_time:
+        curve = strip.fcurves.find("strip_time")
+        return curve.evaluate(frame) if curve and len(curve.keyframe_points) else strip.strip_time
     length = strip.action_frame_end - strip.action_frame_start
     elapsed = (min(max(frame, strip.frame_start), strip.frame_end) - strip.frame_start) / strip.scale
     if length > 0 and elapsed > length:
         elapsed = (elapsed - 1e-4) % length
     return strip.action_frame_end - elapsed if strip.use_reverse else strip.action_frame_start + elapsed
+
+
+def scene_frame(strip: Any, frame: float) -> float:
+    """The scene frame at which `strip` first plays a frame of its action."""
+    elapsed = strip.action_frame_end - frame if strip.use_reverse else frame - strip.action_frame_start
+    return strip.frame_start + elapsed * strip.scale
 
 
 def _strips_of(obj: Any, clip: Clip) -> list[Any]:
@@ -31,11 +41,7 @@ def to_scene(obj: Any, clip: Clip) -> Callable[[float], float]:
         return float
     if obj.animation_data.use_tweak_mode and played_by(obj.animation_data) == clip.key:
         return obj.animation_data.nla_tweak_strip_time_to_scene
-    strip = strips[0]
-    origin, pace = (
-        (strip.action_frame_end, -strip.scale) if strip.use_reverse else (strip.action_frame_start, strip.scale)
-    )
-    return lambda frame: strip.frame_start + (frame - origin) * pace
+    return partial(scene_frame, strips[0])
 
 
 def played_during(obj: Any, clip: Clip, scene_frames: Window) -> Window:

@@ -55,6 +55,13 @@ class Draft:
         maps[1] += offset
         self._replace(channel, self.curves[channel].moved(sign, offset))
 
+    def anchor_at(self, frame: float) -> None:
+        """Move every channel whole, so that its key at or before `frame` has its old value again."""
+        for channel in self.changed_channels:
+            key = max(self.curves[channel].segment_at(np.array([frame]))[0], 0)
+            sign, offset = self._maps[channel][:, key].tolist()
+            self.move(channel, sign, -sign * offset)
+
     def add_keys(self, channel: int, frames: Floats) -> None:
         curve = self.curves[channel]
         before = curve.segment_at(frames)
@@ -90,9 +97,9 @@ class Draft:
         return _seams(self._maps[channel]), (sign != 0) | (np.abs(wrapped(offset)) > math.pi / 2)
 
     def net_map(self, channel: int) -> tuple[float, float]:
-        """The sign and offset that the last key has received."""
-        sign, offset = self._maps[channel][:, -1]
-        return sign, offset
+        """The sign and offset that the last key has received, against the first."""
+        signs, offsets = self._maps[channel]
+        return signs[-1] * signs[0], offsets[-1] - offsets[0]
 
     @property
     def changed_channels(self) -> list[int]:

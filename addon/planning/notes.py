@@ -41,6 +41,11 @@ ZERO_QUATERNION = Note("zero_quaternion", "The quaternion is zero at frame {fram
 # Tracks that do not play, or whose order is uncertain
 EMPTY = Note("empty", "The curves have no keys.", "Delete them, or add keys.")
 MISSING_BONE = Note("missing_bone", "The rig has no bone of this name.", "Rename the channels' bone, or delete them.")
+MISSING_RIG = Note(
+    "missing_bone",
+    "The rig has no bones, because its library {library} is missing.",
+    "Keep these channels: restore the library, and run again.",
+)
 DORMANT = Note(
     "dormant",
     "These curves do not play, because the rotation mode is {mode}.",
@@ -78,6 +83,21 @@ SPLICED = Note(
     "The NLA takes some of this rotation's channels from another clip, which could not follow.",
     "Key all channels in both clips, or bake the strips.",
 )
+NLA_ARITHMETIC = Note(
+    "nla_arithmetic",
+    "An NLA strip in {blend_type} mode does sums with these numbers, so other numbers would give other poses.",
+    "Bake the strips into one action, and run again.",
+)
+BLEND_LENGTHENS = Note(
+    "blend_lengthens",
+    "Whichever keys moved, an NLA blend with {other} would go the long way round.",
+    "Remove that blend or bake the strips, and run again.",
+)
+SCENE_CHANGED = Note(
+    "scene_changed",
+    "Changing this rotation changes {item} by {size} at frame {frame:g}.",
+    "Find what reads or blends its numbers, or accept the change with --no-verify.",
+)
 EXTRAPOLATED = Note(
     "extrapolated",
     "{axis} extrapolates linearly, and this jump sets the slope it goes on with.",
@@ -103,7 +123,7 @@ DRIVER_READS = Note(
 NLA_BLENDS = Note(
     "nla_blends",
     "The NLA mixes this clip with {other} number by number, so the mix may play differently.",
-    "Check the blend; align_strips=True makes crossfades take the short way.",
+    "Check the blend.",
 )
 LOOP_TURNS = Note(
     "loop_turns",
@@ -114,6 +134,19 @@ NOT_ALIGNED = Note(
     "not_aligned",
     "The blend with {other} takes the long way, and neither clip is free to move.",
     "Give this strip its own unlocked, fully keyed copy of the action.",
+)
+OLD_ANIMATION = Note(
+    "old_animation",
+    "This file is from Blender {version}, and Blender 5 and later drop such files' animation on loading.",
+    "Open and save it with Blender 4.2 first.",
+)
+CACHE_DETACHED = Note(
+    "cache_detached",
+    "The baked simulations in {source} could not be copied to {target}, where the output looks for them.",
+    "Copy that folder by hand, or bake again.",
+)
+ATTRIBUTES_LOST = Note(
+    "attributes_lost", "The saved file could not be given the original's {what}.", "Restore that from the backup."
 )
 NO_SUCH_BONE = Note("no_such_bone", "No bone matches {pattern!r}.", "Check the spelling.")
 
@@ -134,6 +167,24 @@ CONSTRAINT_DEPENDS = Note(
     "constraint",
     "Constraint {name!r} works in the owner's Euler order.",
     "Set its Order to {order} instead of Default.",
+)
+CHILD_OF_DEPENDS = Note(
+    "constraint",
+    "Child Of constraint {name!r} on {where} leaves out rotation axes, which works in this owner's Euler order.",
+    "Turn all its rotation axes on or off, or keep the order.",
+)
+ACTION_CONSTRAINT = Note(
+    "constraint",
+    "With Action constraint {name!r}, Blender turns an object by 180° in quaternion mode and not in the others.",
+    "Keep this object's kind of rotation, or move the constraint to a bone.",
+)
+MISSING_LIBRARY = Note(
+    "linked", "{what} comes from the library {library}, which is missing.", "Restore the library, and run again."
+)
+UNSTEADY = Note(
+    "unkeyed",
+    "{axis} has no keys in {action!r}, and plays different values in the places where that action is used.",
+    "Key {axis} once and run again.",
 )
 NLA_MIXES = Note(
     "nla_mixes",

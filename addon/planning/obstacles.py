@@ -35,8 +35,8 @@ def against_second_form(draft: Draft) -> Note | None:
     track, form = draft.track, draft.form
     if any((form_of(mode).sign != form.sign).any() for mode in track.modes[1:]):
         return track.order_doubt
-    if track.spliced:
-        return notes.SPLICED
+    if track.twin_ban:
+        return track.twin_ban
     moving = followers(draft)
     for n in moving:
         channel = track.channels[n]

@@ -57,6 +57,8 @@ class Passes:
                 changed = self._take_twins() or self._unwrap()
             if not changed:
                 break
+        if self.options.anchor is not None:
+            self.draft.anchor_at(self.options.anchor)
         unsure = [step for span, step in self.unsure.items() if span not in self.left]
         return Plan(self.draft, list(self.left.values()), self.spins, unsure, skipped=self.reasons)
 

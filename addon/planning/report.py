@@ -4,8 +4,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from .findings import Conversion, Flip, Spin, Swing, Unsure
-from .notes import Note
+from .notes import SCENE_CHANGED, Note
 from .summary import headline, summary
+
+# Object, bone, action and slot. Unlike Blender's data, this outlasts opening the file again.
+Name = tuple[str | None, str | None, str | None, str | None]
 
 
 @dataclass
@@ -71,6 +74,8 @@ class Report:
     def ok(self) -> bool:
         """Whether the animation is free of flips now, and `convert` had to leave no owner."""
         counts = self.counts
+        if any(note.code == SCENE_CHANGED.code for track in self.tracks for note in track.skipped):
+            return False
         return counts["flips"] == counts["fixed"] and not (self.operation == "convert" and counts["skipped"])
 
     @property

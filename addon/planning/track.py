@@ -1,7 +1,7 @@
 """What the planners are given: one rotation's curves, and what may be done to each."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .curve import Curve
 from .notes import Note
@@ -29,7 +29,11 @@ class Track:
     modes: tuple[str, ...]  # every rotation mode it may play in: several only for an uncertain Euler order
     channels: tuple[Channel, ...]
     order_doubt: Note | None = None  # why there are several
-    spliced: bool = False  # the NLA plays some of its channels together with another clip's
+    twin_ban: Note | None = None  # why no key may take its twin, whatever the curves allow
+
+    def frozen(self, note: Note) -> "Track":
+        """This track, with no channel free to change."""
+        return replace(self, channels=tuple(replace(c, frozen=c.frozen or note) for c in self.channels))
 
 
 @dataclass(frozen=True)
@@ -37,3 +41,4 @@ class FilterOptions:
     keep_spins: bool = True
     add_keys: bool = True
     fix_unsure: bool = False
+    anchor: float | None = None  # the frame whose numbers stay; by default the first key's

@@ -110,7 +110,7 @@ def test_a_clean_fbx_is_untouched(data):
 @pytest.mark.skipif(bpy.app.version < (4, 5, 0), reason="the file is in Blender 5.0's format")
 def test_a_missing_library_is_no_crash(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "m2m_backflip.blend"))
-    assert {kind for _, kind in flips(unflip.fix())} == {"sign"}
+    assert {kind for _, kind in flips(unflip.fix(fix_unsure=True))} == {"sign"}
     assert unflip.check().counts["flips"] == 0
     assert codes(unflip.convert(None, "XYZ")) == {"linked"}
 

@@ -12,6 +12,7 @@ from helpers import (
     apart,
     assign,
     codes,
+    crossfade,
     curves,
     degrees,
     details,
@@ -222,21 +223,6 @@ def test_a_driver_that_reads_a_changed_channel_is_named(variable_type):
     target.id, target.data_path, target.transform_type = obj, "rotation_euler[2]", "ROT_Z"
     report = unflip.fix()
     assert codes(report, "warnings") == {"driver_reads"} and "Gauge" in str(report)
-
-
-def crossfade(mode, first, second, transition=False):
-    obj = new_object(mode)
-    push_down(key(obj, first, [1, 20]), 1)
-    if not transition:
-        push_down(key(obj, second, [1, 20]), 11, blend_in=9, extrapolation="HOLD_FORWARD")
-        return obj
-    action = take_action(key(obj, second, [1, 20]))
-    obj.animation_data.nla_tracks[0].strips.new("second", 26, action)
-    obj.select_set(True)
-    with editor("NLA_EDITOR"):
-        bpy.ops.nla.select_all(action="SELECT")
-        bpy.ops.nla.transition_add()
-    return obj
 
 
 @pytest.mark.parametrize("transition", [False, True])
