@@ -46,7 +46,7 @@ def _degrees_or_none(text: str) -> float | None:
 def _parser() -> _Parser:
     parser = _Parser(prog="unflip", description="Flip-free rotation curves in .blend files.", epilog=_EXIT_CODES)
     parser.add_argument("--version", action="version", version=f"unflip {version()}")
-    parser.set_defaults(output=None, in_place=False, force=False, plot=None)
+    parser.set_defaults(output=None, in_place=False, force=False, plot=None, verify=False)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     switch: dict[str, Any] = {"action": argparse.BooleanOptionalAction, "default": True}
     for name, purpose in _COMMANDS.items():
@@ -89,7 +89,8 @@ def _parser() -> _Parser:
                 "-o", "--output", metavar="PATH", help="a .blend file, or a folder to mirror the input in"
             )
             where.add_argument("--in-place", action="store_true", help="replace changed files, keeping a backup")
-            add("--force", action="store_true", help="replace existing outputs, and save across Blender versions")
+            add("--force", action="store_true", help="replace existing outputs, and save even where data may be lost")
+            add("--verify", help="play each changed file before saving it (on)", **switch)
         add("--json", action="store_true", help="print one JSON document instead of the table")
         add("--report", type=Path, metavar="FILE", help="write that JSON document to a file")
         add("-v", "--verbose", action="store_true", help="print the details of every file")

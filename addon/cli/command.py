@@ -10,12 +10,12 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from .arguments import UsageError, function_options, parse
 from .files import Job, plan_jobs
-from .output import Console, Document, complain, file_entry, write_whole
+from .output import Console, Document, complain, file_entry, reader_may_leave, write_whole
 from .pool import Settings, run_jobs
 
 ERROR, INTERRUPTED = 2, 130
@@ -49,9 +49,8 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
     document.close(command, code, error)
     try:
         if "--json" in words:
-            with suppress(BrokenPipeError):
+            with reader_may_leave():
                 shutil.copyfileobj(document.rewound(), sys.stdout)
-                sys.stdout.flush()
         if report:
             write_whole(report, document.rewound())
     except OSError as problem:
@@ -66,7 +65,14 @@ def _run_files(arguments: argparse.Namespace, blender: str | None, document: Doc
     if blender is None and importlib.util.find_spec("bpy") is None:
         raise UsageError(NO_BPY)
     settings = Settings(
-        arguments.command, options, arguments.force, bool(plot), arguments.jobs, arguments.timeout, blender
+        arguments.command,
+        options,
+        arguments.force,
+        bool(plot),
+        arguments.verify,
+        arguments.jobs,
+        arguments.timeout,
+        blender,
     )
     console = Console(len(jobs), quiet=arguments.json, verbose=arguments.verbose)
     with (

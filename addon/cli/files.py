@@ -1,6 +1,7 @@
 """Which files a command reads, and where each result goes."""
 
 import argparse
+import glob
 import os
 import sys
 from collections.abc import Iterator
@@ -39,18 +40,28 @@ def _found_in(folder: Path, skip: str | None) -> Iterator[Path]:
     yield from (Path(error.filename) for error in unreadable)  # each gets its own error later
 
 
+def _expanded(paths: list[Path]) -> list[Path]:
+    """The Windows shell leaves patterns to the program. A name that exists is never one."""
+    found: list[Path] = []
+    for path in paths:
+        matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path).replace("[", "[[]")))
+        found += map(Path, matches or [str(path)])
+    return found
+
+
 def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
     if arguments.command != "check" and not arguments.output and not arguments.in_place:
         raise UsageError("nothing was written: pass -o FILE, -o FOLDER or --in-place ('unflip check' only looks)")
+    paths = _expanded(arguments.paths)
     output = Path(arguments.output) if arguments.output else None
     to_file = output is not None and is_blend(arguments.output) and not output.is_dir()
-    if to_file and any(path.is_dir() for path in arguments.paths):
+    if to_file and any(path.is_dir() for path in paths):
         raise UsageError(f"-o {output} is one file, but the input is a folder: pass a folder")
     if output and not to_file and output.exists() and not output.is_dir():
         raise UsageError(f"-o {output} is neither a .blend file nor a folder")
 
     jobs: dict[str, Job] = {}
-    for path in arguments.paths:
+    for path in paths:
         is_folder = path.is_dir()
         for source in _found_in(path, _identity(output) if output else None) if is_folder else [path]:
             target = output

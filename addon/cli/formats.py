@@ -1,15 +1,19 @@
 """What a file is, judged by its first bytes, and which Blender may save it."""
 
 import gzip
+import io
 import re
-import zlib
+import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO, cast
 
 from .files import FileError
 
 Version = tuple[int, ...]
 
+ANIMATION_REWRITE = (2, 50)  # older files hold curves of another kind, in "IP" blocks
 # Of the series before each major version, only the last release opens its files.
 _OLDEST_READER = {4: (3, 6), 5: (4, 5)}
 _IMPORTABLE = {".bvh": "BVH", ".fbx": "FBX", ".glb": "glTF", ".gltf": "glTF"}
@@ -46,22 +50,37 @@ def read_header(path: Path) -> Header:
     raise FileError("not a .blend file")
 
 
-def _unpacked_start(path: Path, compression: str) -> bytes:
-    if compression == "gzip":
-        try:
-            with gzip.open(path) as file:
-                return file.read(32)
-        except (OSError, EOFError, zlib.error):
-            raise FileError("truncated or damaged") from None
+def _opened(path: Path, compression: str | None) -> IO[bytes]:
+    """The unpacked bytes; none where they cannot be unpacked here."""
+    if compression != "zstd":
+        return cast(IO[bytes], gzip.open(path)) if compression else path.open("rb")
     try:
         import zstandard  # comes with Blender; only makes a message more precise
     except ImportError:
-        return b""
+        return io.BytesIO()
+    return zstandard.ZstdDecompressor().stream_reader(path.open("rb"), read_across_frames=True)
+
+
+def _unpacked_start(path: Path, compression: str) -> bytes:
     try:
-        with zstandard.open(path) as file:
+        with _opened(path, compression) as file:
             return file.read(32)
-    except zstandard.ZstdError:
+    except Exception:  # each unpacker has errors of its own
         raise FileError("truncated or damaged") from None
+
+
+def block_codes(path: Path, header: Header) -> set[bytes]:
+    """The kinds of block in a file from before 5.0, as far as they can be read. A whole file has b"ENDB"."""
+    codes = set()
+    with suppress(Exception), _opened(path, header.compression) as file:  # whatever stops it, the file ends there
+        start = file.read(12)
+        layout = struct.Struct(f"{'>' if start[8:9] == b'V' else '<'}4sI{16 if start[7:8] == b'-' else 12}x")
+        while (block := file.read(layout.size))[:4] != b"ENDB":
+            code, size = layout.unpack(block)
+            codes.add(code.strip(b"\0"))
+            file.seek(size, io.SEEK_CUR)
+        codes.add(b"ENDB")
+    return codes
 
 
 def label(version: Version, parts: int = 2) -> str:

@@ -6,6 +6,8 @@ import shutil
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -48,7 +50,12 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
     else:
         status = "clean"
     keys = ("error", "output", "backup", "written_by", "report")
-    return {"path": result["path"], "status": status, **{key: result.get(key) for key in keys}}
+    return {
+        "path": result["path"],
+        "status": status,
+        "verified": result.get("verified", False),
+        **{key: result.get(key) for key in keys},
+    }
 
 
 class Document:
@@ -120,8 +127,21 @@ class Console:
 
     def _say(self, *lines: str) -> None:
         if lines and not self.quiet:
-            print(*lines, sep="\n", flush=True)
+            with reader_may_leave():
+                print(*lines, sep="\n")
+
+
+@contextmanager
+def reader_may_leave(stream: IO[str] | None = None) -> Iterator[None]:
+    """After `| head`, the work goes on unseen, and still decides the exit code."""
+    stream = stream or sys.stdout
+    try:
+        yield
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def complain(message: str) -> None:
-    print(f"unflip: {printable(message)}", file=sys.stderr, flush=True)
+    with reader_may_leave(sys.stderr):
+        print(f"unflip: {printable(message)}", file=sys.stderr)

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ class Settings:
     options: dict[str, Any]
     force: bool
     plot: bool
+    verify: bool
     workers: int
     timeout: float | None
     blender: str | None  # the executable, or None for the bpy module
@@ -39,6 +40,7 @@ class _Worker:
             "in_place": job.in_place,
             "force": settings.force,
             "plot": settings.plot,
+            "verify": settings.verify,
         }
         task.write_text(json.dumps(message))
         command, environment = _launch(settings.blender)
@@ -62,6 +64,8 @@ class _Worker:
         if result.pop("saved", False) and self.destination:
             backup = self.destination.commit()
             result.update(output=str(self.job.output), backup=backup and str(backup))
+            result["report"]["warnings"] += map(asdict, self.destination.warnings)
+            result["report"]["counts"]["warnings"] += len(self.destination.warnings)
         return result
 
     def close(self) -> None:

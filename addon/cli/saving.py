@@ -1,11 +1,17 @@
 """Putting a finished file in its place. Until the final rename, nothing that exists is touched."""
 
+import filecmp
 import itertools
 import os
 import secrets
 import shutil
+import stat
+import sys
+from contextlib import suppress
 from pathlib import Path
 
+from ..planning import notes
+from ..planning.notes import Note
 from .files import FileError, Job
 
 
@@ -19,11 +25,24 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return status and (status.st_mtime_ns, status.st_size)
 
 
+def _cache_folder(path: Path) -> Path:
+    """Where Blender keeps the disk caches of a file's simulations."""
+    return path.with_name(f"blendcache_{path.name[:-6] if path.name.lower().endswith('.blend') else path.name}")
+
+
+def _make_writable(path: Path) -> None:
+    """Windows neither replaces nor deletes a read-only file."""
+    if sys.platform == "win32":
+        path.chmod(path.stat().st_mode | stat.S_IWUSR)
+
+
 class Destination:
     def __init__(self, job: Job, force: bool) -> None:
         assert job.output
         self.path, self.in_place, self.force = job.output, job.in_place, force
         self.temporary = temporary_beside(self.path)
+        self.source = job.source
+        self.warnings: list[Note] = []
         self._stamp = _stamp(self.path)
         if not self.in_place:
             if os.path.lexists(self.path) and not force:
@@ -39,15 +58,68 @@ class Destination:
         if self._stamp:
             if not self.path.stat().st_mode & 0o222 and not self.force:
                 raise FileError("the file is read-only: make it writable, or pass --force")
-            shutil.copymode(self.path, self.temporary)
+            self._copy_attributes()
+        if not self.in_place:
+            self._copy_caches()
         backup = self._back_up() if self.in_place else None
-        os.replace(self.temporary, self.path)
+        self._replace(backup)
         return backup
 
     def discard(self) -> None:
+        """Never raises, because one file's leftovers must not end the batch."""
         for path in (self.temporary, Path(f"{self.temporary}@")):  # the second is Blender's own, in mid-save
-            if os.path.lexists(path):
+            with suppress(OSError):
+                _make_writable(path)
                 path.unlink()
+        shutil.rmtree(_cache_folder(self.temporary), ignore_errors=True)
+
+    def _replace(self, backup: Path | None) -> None:
+        if not self._stamp or sys.platform != "win32":
+            os.replace(self.temporary, self.path)
+            return
+        mode = self.path.stat().st_mode
+        try:
+            _make_writable(self.path)
+            os.replace(self.temporary, self.path)
+        finally:
+            for path in filter(None, (self.path, backup)):  # a hard link shares the attribute
+                path.chmod(mode)
+
+    def _copy_attributes(self) -> None:
+        """The new file takes the old one's place, so it gets its owner, group, extended attributes and mode."""
+        old, lost = self.path.stat(), []
+        if sys.platform == "linux":
+            with suppress(OSError):  # a file system without them
+                for name in os.listxattr(self.path):
+                    try:
+                        os.setxattr(self.temporary, name, os.getxattr(self.path, name))
+                    except OSError:
+                        lost.append(f"attribute {name}")
+        if sys.platform != "win32":
+            for what, ids in (("group", (-1, old.st_gid)), ("owner", (old.st_uid, -1))):
+                with suppress(OSError):
+                    os.chown(self.temporary, *ids)
+                new = self.temporary.stat()
+                if ids not in ((-1, new.st_gid), (new.st_uid, -1)):
+                    lost.append(what)
+        shutil.copymode(self.path, self.temporary)
+        if lost:
+            self.warnings.append(notes.ATTRIBUTES_LOST.about(what=", ".join(lost)))
+
+    def _copy_caches(self) -> None:
+        """Disk caches are found by the file's name. A folder that is already there is never overwritten."""
+        source, target = _cache_folder(self.source), _cache_folder(self.path)
+        names = [path.name for path in source.glob("*.bphys")]
+        staging = _cache_folder(self.temporary)
+        with suppress(OSError):
+            if names and not os.path.lexists(target):
+                shutil.rmtree(staging, ignore_errors=True)
+                staging.mkdir()
+                for name in names:
+                    shutil.copy2(source / name, staging)
+                staging.rename(target)
+        if len(filecmp.cmpfiles(source, target, names)[0]) < len(names):
+            self.warnings.append(notes.CACHE_DETACHED.about(source=source, target=target))
 
     def _back_up(self) -> Path:
         """Under Blender's name for backups, with the first free number, so that no earlier one is lost."""

@@ -15,46 +15,11 @@ from xml.etree import ElementTree
 
 import bpy
 import pytest
+from commands import UNFLIP, flipped, flips_in, listing, run, save
 from helpers import SAMPLES, TWIN_FIXED, TWIN_KEYS, animated, curves, key, key_channel, keyed_degrees, new_object
 
-import unflip
 from unflip.cli.files import FileError
 from unflip.cli.formats import refuse_unsafe_save
-
-UNFLIP = [sys.executable, "-m", "unflip"]
-
-
-@pytest.fixture(autouse=True)
-def workplace(scene, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    bpy.context.preferences.filepaths.save_version = 0
-
-
-def save(name, compress=False):
-    path = Path(name).absolute()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    bpy.ops.wm.save_as_mainfile(filepath=str(path), compress=compress, copy=True)
-    return path
-
-
-def flipped(name="shot.blend", **options):
-    animated(TWIN_KEYS)
-    return save(name, **options)
-
-
-def run(*words, prefix=(), **options):
-    done = subprocess.run([*prefix, *UNFLIP, *words], capture_output=True, text=True, **options)
-    assert "Traceback" not in done.stderr
-    return done
-
-
-def listing():
-    return {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
-
-
-def flips_in(path):
-    bpy.ops.wm.open_mainfile(filepath=os.path.abspath(path))
-    return unflip.check().counts["flips"]
 
 
 def test_check_gates_and_fix_clears():

@@ -1,0 +1,193 @@
+"""A saved file has lost nothing."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import bpy
+import pytest
+from commands import UNFLIP, flipped, flips_in, listing, run, save
+from helpers import TWIN_KEYS, animated, codes, key, new_rig
+
+import unflip
+
+
+def shot_without_its_library(kind):
+    new_rig({"b": "XYZ"})
+    library = save("rigs.blend")
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(str(library), link=True) as (_, loaded):
+        loaded.objects = ["Rig"]
+    context, rig = bpy.context, loaded.objects[0]
+    if kind == "local":
+        rig = bpy.data.objects.new("Local", rig.data)
+    context.scene.collection.objects.link(rig)
+    context.view_layer.update()
+    if kind == "override":
+        rig = rig.override_hierarchy_create(context.scene, context.view_layer, do_fully_editable=True)
+        context.view_layer.update()
+    if kind != "linked":
+        rig.pose.bones["b"].rotation_mode = "XYZ"
+        key(rig.pose.bones["b"], TWIN_KEYS)
+    flipped()
+    library.unlink()
+
+
+@pytest.mark.parametrize("kind", ["local", "override"])
+@pytest.mark.parametrize("where", [["--in-place"], ["-o", "out.blend"]])
+def test_a_file_whose_rig_library_is_missing_is_not_saved(kind, where):
+    shot_without_its_library(kind)
+    before = listing()
+    done = run("fix", "shot.blend", *where)
+    assert done.returncode == 2 and "rigs.blend" in done.stderr and listing() == before
+
+
+def test_force_saves_without_the_library():
+    shot_without_its_library("local")
+    assert run("fix", "shot.blend", "-o", "out.blend", "--force").returncode == 0
+
+
+def test_a_missing_library_that_costs_nothing_does_not_stop_the_save():
+    shot_without_its_library("linked")
+    assert run("fix", "shot.blend", "--in-place").returncode == 0
+
+
+def test_channels_of_a_missing_rig_are_to_be_kept():
+    shot_without_its_library("local")
+    bpy.ops.wm.open_mainfile(filepath=os.path.abspath("shot.blend"))
+    report = unflip.check()
+    assert codes(report) == {"missing_bone"} and "restore the library" in str(report) and "delete" not in str(report)
+
+
+def test_an_owner_whose_action_is_missing_is_not_converted():
+    obj = animated(TWIN_KEYS)
+    library = os.path.abspath("moves.blend")
+    bpy.data.libraries.write(library, {obj.animation_data.action})
+    with bpy.data.libraries.load(library, link=True) as (found, loaded):
+        loaded.actions = found.actions
+    obj.animation_data.action = loaded.actions[0]
+    shot = save("shot.blend")
+    os.unlink(library)
+    bpy.ops.wm.open_mainfile(filepath=str(shot))
+    assert codes(unflip.convert(bpy.data.objects["Thing"], "QUATERNION")) == {"linked"}
+
+
+@pytest.mark.parametrize("command", [["check"], ["fix", "-o", "out.blend", "--force"]])
+def test_animation_that_blender_drops_on_loading_is_an_error(data, command):
+    done = run(*command, data / "hand_keyed" / "rat_actions.blend")
+    if bpy.app.version >= (5, 0, 0):
+        assert done.returncode == 2 and "Blender 4.2" in done.stderr and not listing()
+    else:
+        assert done.returncode == 0
+
+
+@pytest.mark.skipif(bpy.app.version < (4, 5, 0), reason="this Blender still reads the file")
+def test_a_file_that_blender_is_too_new_for_is_not_called_damaged(data):
+    done = run("check", data / "hand_keyed" / "bridges.blend")
+    assert done.returncode == 2 and "Blender 4.2" in done.stderr and "damaged" not in done.stderr
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 0, 0), reason="this Blender reads big-endian files")
+def test_a_big_endian_file_is_not_called_damaged():
+    Path("old.blend").write_bytes(b"BLENDER_V279" + b"ENDB" + bytes(16))
+    assert "too new" in run("check", "old.blend").stderr
+
+
+@pytest.mark.skipif(bpy.app.version >= (5, 0, 0), reason="Blender 5 does not read animation from 2.4x")
+@pytest.mark.parametrize("command", [["fix"], ["convert", "--to", "ZXY"]])
+def test_an_unknown_constraint_type_is_no_crash(data, command):
+    done = run(*command, data / "hand_keyed" / "cerf_volant.blend", "-o", "out.blend", "--json")
+    assert done.returncode == 0 and json.loads(done.stdout)["counts"]["fixed"] == 7
+
+
+def baked_cloth(name):
+    bpy.ops.mesh.primitive_grid_add()
+    cache = bpy.context.object.modifiers.new("Cloth", "CLOTH").point_cache
+    animated(TWIN_KEYS)
+    bpy.ops.wm.save_as_mainfile(filepath=os.path.abspath(name))
+    cache.frame_end, cache.use_disk_cache = 10, True
+    with bpy.context.temp_override(point_cache=cache):
+        bpy.ops.ptcache.bake(bake=True)
+    bpy.ops.wm.save_mainfile()
+
+
+def cloth_height(path):
+    bpy.ops.wm.open_mainfile(filepath=os.path.abspath(path))
+    bpy.context.scene.frame_set(9)
+    return bpy.data.objects["Grid"].evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices[0].co.z
+
+
+def test_baked_cloth_plays_in_the_output():
+    baked_cloth("shot.blend")
+    before = listing()
+    assert run("fix", "shot.blend", "-o", "out/fixed.blend").returncode == 0
+    assert listing().items() >= before.items() and not list(Path().rglob("*unflip*"))
+    assert cloth_height("out/fixed.blend") == cloth_height("shot.blend") < -0.1
+
+
+def test_a_cache_that_cannot_follow_is_named():
+    baked_cloth("shot.blend")
+    Path("blendcache_fixed").mkdir()
+    assert "blendcache_shot" in run("fix", "shot.blend", "-o", "fixed.blend").stdout
+
+
+def test_geometry_nodes_bakes_are_still_found():
+    bpy.ops.mesh.primitive_cube_add()
+    modifier = bpy.context.object.modifiers.new("Nodes", "NODES")
+    modifier.node_group = bpy.data.node_groups.new("Nodes", "GeometryNodeTree")
+    modifier.node_group.nodes.new("GeometryNodeBake")
+    bpy.ops.wm.save_as_mainfile(filepath=os.path.abspath("shot.blend"))
+    modifier.bake_directory, modifier.bakes[0].directory = "//bakes", "//own"
+    bpy.ops.wm.save_mainfile()
+    run("fix", "shot.blend", "-o", "out")
+    bpy.ops.wm.open_mainfile(filepath=os.path.abspath("out/shot.blend"))
+    modifier = bpy.data.objects["Cube"].modifiers[0]
+    assert (modifier.bake_directory, modifier.bakes[0].directory) == ("//../bakes", "//../own")
+
+
+def test_auto_pack_with_a_missing_texture_saves_and_stays_on():
+    image = bpy.data.images.new("Skin", 1, 1)
+    image.source, image.filepath, image.use_fake_user = "FILE", "//gone.png", True
+    bpy.data.use_autopack = True
+    with pytest.raises(RuntimeError, match="Unable to pack"):
+        flipped()
+    assert run("fix", "shot.blend", "--in-place").returncode == 0
+    assert flips_in("shot.blend") == 0 and bpy.data.use_autopack
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.geteuid() != 0, reason="only root gives files away")
+def test_in_place_keeps_owner_and_group():
+    os.chown(flipped(), 1234, 5678)
+    run("fix", "shot.blend", "--in-place")
+    assert flips_in("shot.blend") == 0 and (os.stat("shot.blend").st_uid, os.stat("shot.blend").st_gid) == (1234, 5678)
+
+
+def test_in_place_keeps_extended_attributes():
+    try:
+        os.setxattr(flipped(), "user.shot", b"042")
+    except (OSError, AttributeError):
+        pytest.skip("no extended attributes here")
+    run("fix", "shot.blend", "--in-place")
+    assert flips_in("shot.blend") == 0 and os.getxattr("shot.blend", "user.shot") == b"042"
+
+
+def test_force_replaces_a_read_only_file_and_leaves_it_read_only():
+    flipped().chmod(0o444)
+    assert run("fix", "shot.blend", "--in-place", "--force").returncode == 0
+    assert flips_in("shot.blend") == 0 and not os.stat("shot.blend").st_mode & 0o222
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_reader_that_leaves_is_no_error(flags):
+    shutil.copy(flipped(), "other.blend")
+    process = subprocess.Popen([*UNFLIP, "check", ".", *flags], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    process.stdout.close()
+    assert process.stderr.read() == b"" and process.wait() == 1
+
+
+def test_patterns_that_the_shell_left_are_expanded():
+    shutil.copy(flipped("take[1].blend"), "take[2].blend")
+    assert len(json.loads(run("check", "take[?].blend", "--json").stdout)["files"]) == 2
