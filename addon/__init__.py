@@ -3,7 +3,7 @@
 from . import rotation
 from .api import check, convert, fix, rank_orders
 from .errors import OptionError, TargetError, UnflipError
-from .planning.report import Report
+from .report.report import Report
 
 __all__ = [
     "OptionError",

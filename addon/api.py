@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import options
-from .planning.notes import Note
-from .planning.orders import OrderScore
-from .planning.report import Name, Report
-from .planning.track import FilterOptions
+from .curves.track import FilterOptions
+from .report.notes import Note
+from .report.report import Name, Report
+from .rotation.orders import OrderScore
 
 if TYPE_CHECKING:
-    from .blender.filtering import Observer
+    from .jobs.fixing import Observer
 
 Bones = str | Iterable[str] | None
 
@@ -74,9 +74,9 @@ def filter_targets(
 ) -> Report:
     """`fix` or `check`, for callers within Unflip that want to see each track go by."""
     from .blender.clips import file_warnings
-    from .blender.filtering import Request, run_filter
     from .blender.index import Index
     from .blender.targets import Targets, match_bones
+    from .jobs.fixing import Request, run_filter
 
     patterns, window, order = options.bone_patterns(bones), options.window(frames), options.order(order)
     settings = FilterOptions(
@@ -116,8 +116,8 @@ def convert(
 
     An owner that cannot be converted safely is left whole, and the report says why.
     """
-    from .blender.converting import convert_targets
-    from .planning.convert import ConvertOptions
+    from .converter.planner import ConvertOptions
+    from .jobs.converting import convert_targets
 
     settings = ConvertOptions(
         options.tolerance(tolerance), options.switch("subframes", subframes), options.switch("fix_unsure", fix_unsure)

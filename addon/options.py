@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .curves.forms import MODES
+from .curves.track import ALL_FRAMES, Window
 from .errors import OptionError
-from .planning.forms import MODES
-from .planning.track import ALL_FRAMES, Window
 from .rotation.conventions import BLENDER_ORDERS
 
 BEST = "BEST"

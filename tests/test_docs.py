@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT, SAMPLES
 
 import unflip
-from unflip.planning import notes
+from unflip.report import notes
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CONSOLE_IMPORT = "from bl_ext.user_default import unflip"

@@ -8,8 +8,8 @@ from typing import Any
 
 import bpy
 
-from ..planning import notes
-from ..planning.notes import Note
+from ..report import notes
+from ..report.notes import Note
 
 SLOTTED = bpy.app.version >= (4, 4, 0)
 # Without the NLA, a slotted action plays curves in muted groups and those marked invalid.

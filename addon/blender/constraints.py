@@ -5,9 +5,9 @@ from typing import Any
 
 import bpy
 
-from ..planning import notes
-from ..planning.forms import QUATERNION, Euler, Form, form_of
-from ..planning.notes import Note
+from ..curves.forms import QUATERNION, Euler, Form, form_of
+from ..report import notes
+from ..report.notes import Note
 from .dependents import Dependents
 from .index import Index
 from .owners import Owner

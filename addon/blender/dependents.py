@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import bpy
 
-from ..planning import notes
-from ..planning.notes import Note
+from ..report import notes
+from ..report.notes import Note
 from .clips import ROTATION_PROPERTY
 from .index import Index, Site, owner_in
 

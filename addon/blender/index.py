@@ -7,10 +7,10 @@ from typing import Any
 
 import bpy
 
-from ..planning.curve import CONSTANT
-from ..planning.forms import AXIS_ANGLE, MODES, QUATERNION, Form
-from ..planning.notes import Note
-from ..planning.report import Name
+from ..curves.curve import CONSTANT
+from ..curves.forms import AXIS_ANGLE, MODES, QUATERNION, Form
+from ..report.notes import Note
+from ..report.report import Name
 from ..rotation.conventions import BLENDER_ORDERS
 from .clips import (
     Address,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..planning.curve import HANDLES, SELECTION, Curve, Detail
+from ..curves.curve import HANDLES, SELECTION, Curve, Detail
 
 _POINTS = ("co", *HANDLES)
 # Blender copies a buffer of exactly its own type directly, and any other item by item, ten times slower.

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ..planning.track import ALL_FRAMES
+from ..curves.track import ALL_FRAMES
 from .clips import Address, Clip, ClipKey, played_by, set_aside_by_tweak_mode
 from .timing import action_frame, scene_frame
 

@@ -8,15 +8,15 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..converter.motion import Motion
+from ..converter.planner import convert_value
+from ..curves.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
+from ..curves.track import FilterOptions, Track
 from ..errors import TargetError
-from ..planning.convert import convert_value
-from ..planning.filter import plan_filter
-from ..planning.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
-from ..planning.motion import Motion
-from ..planning.orders import OrderScore, rank
-from ..planning.report import TrackReport
-from ..planning.track import FilterOptions, Track
+from ..filter.planner import plan_filter
+from ..report.report import TrackReport
 from ..rotation.arrays import Floats
+from ..rotation.orders import OrderScore, rank
 from .clips import data_path_of
 from .index import Index, Site, owner_in, sites_in
 from .reader import blank_report, owners_of, read_channels, with_nla_limits

@@ -8,8 +8,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..planning.forms import form_of
-from ..planning.recording import Item, Moment, Recording
+from ..curves.forms import form_of
+from ..curves.recording import Item, Moment, Recording
 from ..rotation.arrays import Floats
 from . import keys
 from .clips import Clip, action_constraints, played_by, rotation_curves

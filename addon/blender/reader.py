@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..planning import notes
-from ..planning.curve import Curve
-from ..planning.forms import MODES, QUATERNION, Euler, form_of
-from ..planning.notes import Note
-from ..planning.report import TrackReport
-from ..planning.track import Channel, Track
+from ..curves.curve import Curve
+from ..curves.forms import MODES, QUATERNION, Euler, form_of
+from ..curves.track import Channel, Track
+from ..report import notes
+from ..report.notes import Note
+from ..report.report import TrackReport
 from . import modifiers
 from .clips import IGNORES_GROUP_MUTE, is_read_only, missing_library
 from .index import Index, Site, keyed_modes, owner_in

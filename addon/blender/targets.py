@@ -8,8 +8,8 @@ from typing import Any
 import bpy
 
 from ..errors import OptionError, TargetError
-from ..planning import notes
-from ..planning.notes import Note
+from ..report import notes
+from ..report.notes import Note
 from .index import Index, Site, sites_in
 
 _KINDS = "an object, pose bone, action or collection"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..planning.track import NO_FRAMES, Window
+from ..curves.track import NO_FRAMES, Window
 from .clips import Clip, all_strips, played_by
 
 

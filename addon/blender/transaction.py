@@ -8,7 +8,7 @@ from typing import Any
 
 import bpy
 
-from ..planning.curve import DETAILS, Curve, Detail
+from ..curves.curve import DETAILS, Curve, Detail
 from . import keys, modifiers
 from .clips import Clip
 

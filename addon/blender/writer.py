@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..planning.curve import HANDLE_TYPES, HANDLES
-from ..planning.draft import Edit
-from ..planning.reshaping import pinned
+from ..curves.curve import HANDLE_TYPES, HANDLES
+from ..curves.reshaping import pinned
+from ..filter.draft import Edit
 from ..rotation.arrays import Mask
 from . import keys
 from .transaction import Transaction

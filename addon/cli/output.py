@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from ..planning.report import Report
-from ..planning.summary import counted, headline, printable, summary
+from ..report.report import Report
+from ..report.summary import counted, headline, printable, summary
 from .arguments import version
 from .saving import temporary_beside
 

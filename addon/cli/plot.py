@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..planning.curve import Curve, evaluate_all
-from ..planning.forms import Form
-from ..planning.plan import Plan
-from ..planning.report import TrackReport
-from ..planning.summary import printable, title
+from ..curves.curve import Curve, evaluate_all
+from ..curves.forms import Form
+from ..filter.plan import Plan
+from ..report.report import TrackReport
+from ..report.summary import printable, title
 from ..rotation.arrays import Floats
 
 WIDTH, HEIGHT, MARGIN, ROW = 420, 130, 50, 195

@@ -10,8 +10,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from ..planning import notes
-from ..planning.notes import Note
+from ..report import notes
+from ..report.notes import Note
 from .files import FileError, Job
 
 

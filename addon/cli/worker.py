@@ -10,12 +10,12 @@ from typing import Any
 
 from .. import api
 from .. import options as checked
+from ..blender.formats import label, read_header, refuse_unsafe_save
+from ..converter.planner import ConvertOptions
 from ..errors import UnflipError
-from ..planning.convert import ConvertOptions
-from ..planning.notes import Note
-from ..planning.report import Name, Report
+from ..report.notes import Note
+from ..report.report import Name, Report
 from .files import FileError
-from .formats import label, read_header, refuse_unsafe_save
 from .plot import Plot
 
 
@@ -49,8 +49,8 @@ def _handle(
     header = read_header(Path(source))
     import bpy
 
-    from ..blender import verifying
-    from . import blendfile
+    from ..blender import blendfile
+    from ..jobs import verifying
 
     blendfile.refuse_dropped_animation(source, header)
     blendfile.open_file(source, header)
@@ -61,7 +61,7 @@ def _handle(
     def run(held: Mapping[Name, Note]) -> Report:
         if command != "convert":
             return api.filter_targets(None, command == "fix", drawing.add if drawing else None, held=held, **options)
-        from ..blender.converting import convert_targets
+        from ..jobs.converting import convert_targets
 
         settings = ConvertOptions(checked.tolerance(options["tolerance"]), options["subframes"], options["fix_unsure"])
         return convert_targets(None, options["mode"], checked.bone_patterns(options["bones"]), settings, held=held)

@@ -8,11 +8,11 @@ import bpy
 from bpy.props import EnumProperty
 
 from .. import options
-from ..blender.converting import convert_targets
-from ..blender.filtering import run_filter
-from ..planning import convert
-from ..planning.report import Report
-from ..planning.summary import title
+from ..converter import planner as convert
+from ..jobs.converting import convert_targets
+from ..jobs.fixing import run_filter
+from ..report.report import Report
+from ..report.summary import title
 from . import selection, session
 from .settings import SCOPES, ConvertOptions, FixOptions, Scope
 

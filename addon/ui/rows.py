@@ -7,10 +7,10 @@ import bpy
 from bpy.props import IntProperty
 
 from ..blender.clips import select_bone
-from ..blender.filtering import Request, run_filter
 from ..blender.index import Index, Site
 from ..blender.reader import owners_of
-from ..planning.track import NO_FRAMES
+from ..curves.track import NO_FRAMES
+from ..jobs.fixing import Request, run_filter
 from . import session
 from .operators import announce, can_run
 from .search import ADVICE, FLIP, LEFT, Row, site_at

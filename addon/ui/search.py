@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..blender.clips import Address, ClipKey
-from ..blender.filtering import Request, run_filter
 from ..blender.index import Index, Site
 from ..blender.timing import to_scene
-from ..planning.findings import KIND_LABELS
-from ..planning.plan import Plan
-from ..planning.report import TrackReport
-from ..planning.track import FilterOptions, Window
+from ..curves.track import FilterOptions, Window
+from ..filter.plan import Plan
+from ..jobs.fixing import Request, run_filter
+from ..report.findings import KIND_LABELS
+from ..report.report import TrackReport
 
 Place = tuple[ClipKey, Address]
 FLIP, LEFT, ADVICE = "FLIP", "LEFT", "ADVICE"

@@ -4,12 +4,12 @@ from typing import Any
 
 from ..blender import keys
 from ..blender.clips import played_by
-from ..blender.filtering import Request
 from ..blender.index import Index, Site, sites_in
 from ..blender.reader import owners_of
 from ..blender.targets import Targets
 from ..blender.timing import played_during
-from ..planning.track import ALL_FRAMES, FilterOptions, Window
+from ..curves.track import ALL_FRAMES, FilterOptions, Window
+from ..jobs.fixing import Request
 
 NOTHING_SELECTED = {
     "AUTO": "Select rotation channels, or objects or bones with rotation keys",

@@ -6,7 +6,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from .. import api
-from ..planning.orders import OrderScore
+from ..rotation.orders import OrderScore
 from .search import Search
 
 SETTLE = 0.25  # seconds without an edit before the analysis is repeated

@@ -18,8 +18,8 @@ import pytest
 from commands import UNFLIP, flipped, flips_in, listing, run, save
 from helpers import SAMPLES, TWIN_FIXED, TWIN_KEYS, animated, curves, key, key_channel, keyed_degrees, new_object
 
+from unflip.blender.formats import refuse_unsafe_save
 from unflip.cli.files import FileError
-from unflip.cli.formats import refuse_unsafe_save
 
 
 def test_check_gates_and_fix_clears():

@@ -24,8 +24,8 @@ from helpers import (
     world_poses,
 )
 
-from unflip.blender import verifying
 from unflip.errors import UnflipError
+from unflip.jobs import verifying
 
 
 def entry(*words):

@@ -1,0 +1,96 @@
+"""Opening and saving a file in this process, without losing anything on the way."""
+
+import gzip
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ..cli.files import FileError
+from ..report import notes
+from .clips import missing_library
+from .dependents import all_datablocks
+from .formats import ANIMATION_REWRITE, Header, block_codes, label
+
+_MISSING_PACKED_FILE = "Unable to pack file"
+
+
+def _causes(error: RuntimeError, path: str) -> list[str]:
+    """Blender's messages, without the path."""
+    return [line.removeprefix("Error: ").replace(path, "the file") for line in str(error).strip().splitlines()]
+
+
+def open_file(path: str, header: Header) -> None:
+    try:
+        bpy.ops.wm.open_mainfile(filepath=path, load_ui=True, use_scripts=False)
+    except RuntimeError as error:
+        running, cause = bpy.app.version[:2], _causes(error, path)[0]
+        if header.version and header.version > running:
+            raise FileError(
+                f"written by Blender {label(header.version)}, and {label(running)} cannot open it: use that version"
+            ) from None
+        if header.version and header.version < running and b"ENDB" in block_codes(Path(path), header):
+            raise FileError(
+                f"written by Blender {label(header.version)}, and {label(running)} is too new to read all of it "
+                f"({cause}): open and save it with Blender 4.2 or older first"
+            ) from None
+        raise FileError(f"truncated or damaged ({cause})") from None
+
+
+def refuse_dropped_animation(path: str, header: Header) -> None:
+    is_dropped = header.version and header.version < ANIMATION_REWRITE and bpy.app.version >= (5, 0, 0)
+    if header.version and is_dropped and b"IP" in block_codes(Path(path), header):
+        raise FileError(str(notes.OLD_ANIMATION.about(version=label(header.version))))
+
+
+def refuse_missing_libraries() -> None:
+    """Links to missing data survive saving. Poses and overrides that are built on such data do not."""
+    for datablock in all_datablocks():
+        if not datablock.library and (library := missing_library(datablock)):
+            raise FileError(
+                f"the library {library} is missing, and saving without it would lose data of {datablock.name!r}: "
+                "restore the library, or pass --force"
+            )
+
+
+def save_file(path: str, compression: str | None, remap: bool) -> None:
+    for datablock in all_datablocks():
+        if not datablock.users and not datablock.library:
+            datablock.use_extra_user = True  # or saving would drop it
+    Path(path).unlink(missing_ok=True)  # an earlier attempt, of which Blender would keep a backup
+    if remap:
+        _remap_bake_folders(os.path.dirname(path))
+    try:
+        bpy.ops.wm.save_as_mainfile(filepath=path, copy=True, compress=compression == "zstd", relative_remap=remap)
+    except RuntimeError as error:
+        # Auto-pack complains of files that were missing before too, and then saves.
+        if causes := [cause for cause in _causes(error, path) if not cause.startswith(_MISSING_PACKED_FILE)]:
+            raise FileError(f"cannot save ({causes[0]})") from None
+    if compression == "gzip":  # Blender still reads it, but no longer writes it
+        with open(path, "rb") as plain, open(path + "@", "wb") as file, gzip.GzipFile("", "wb", 6, file) as packed:
+            shutil.copyfileobj(plain, packed)
+        os.replace(path + "@", path)
+    try:
+        with bpy.data.libraries.load(path):  # type: ignore[func-returns-value, attr-defined]
+            pass
+    except OSError:
+        raise FileError("cannot save (what was written does not read back; is the disk full?)") from None
+
+
+def _remap_bake_folders(folder: str) -> None:
+    """Blender adjusts the paths that it lists, and which Geometry Nodes paths those are depends on its version."""
+    places: list[tuple[Any, str]] = []
+    for modifier in (modifier for obj in bpy.data.objects if not obj.library for modifier in obj.modifiers):
+        if isinstance(modifier, bpy.types.NodesModifier):
+            places += [(modifier, "bake_directory"), *((bake, "directory") for bake in modifier.bakes)]
+    for holder, name in places:
+        path = getattr(holder, name)
+        if path.startswith("//"):
+            setattr(holder, name, "//?")
+            is_listed = "//?" in bpy.utils.blend_paths()
+            try:
+                setattr(holder, name, path if is_listed else bpy.path.relpath(bpy.path.abspath(path), start=folder))
+            except ValueError:  # another drive
+                setattr(holder, name, bpy.path.abspath(path))

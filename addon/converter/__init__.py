@@ -1,0 +1,1 @@
+"""Sample a motion, and fit keys to it. numpy only."""

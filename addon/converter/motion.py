@@ -1,0 +1,91 @@
+"""The motion that a track plays, and the same poses as continuous values of another form."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..curves.curve import KEY_SPACING, Curve, evaluate_all, stored
+from ..curves.forms import QUATERNION, Euler, Form
+from ..curves.timeline import Timeline
+from ..filter.swings import swinging_steps
+from ..rotation.arcs import along_arc, distance, normalised
+from ..rotation.arrays import Floats, Mask
+from ..rotation.continuity import chain
+from ..rotation.conventions import LOCK_RADIUS
+from ..rotation.euler import extract
+from ..rotation.quaternions import unit_to_matrix
+
+SAMPLES_PER_FRAME = 8
+FINEST = 1 / 64  # frames between samples, and so between added keys
+
+
+class Motion:
+    """What `curves` play, except that gimbal swings follow the shortest arc."""
+
+    def __init__(self, curves: Sequence[Curve], form: Form) -> None:
+        self.form = form
+        self.timeline = Timeline(curves)
+        self.is_still = all(curve.is_flat for curve in curves)
+        self.swings = swinging_steps(self.timeline, form, lambda: curves)[0]
+
+    def values(self, frames: Floats) -> Floats:
+        return evaluate_all(self.timeline.curves, frames)
+
+    def poses(self, frames: Floats, values: Floats | None = None) -> Floats:
+        """`values`: those at `frames`, where the caller already has them."""
+        poses = self.form.poses(self.values(frames) if values is None else values)
+        if len(self.swings):
+            keys, ends = self.timeline.frames, self.form.poses(self.timeline.values)
+            step = np.searchsorted(keys, frames, side="right") - 1
+            inside = np.isin(step, self.swings)
+            step = step[inside]
+            share = (frames[inside] - keys[step]) / (keys[step + 1] - keys[step])
+            poses[:, inside] = along_arc(ends[:, step], ends[:, step + 1], share)
+        return poses
+
+    def sample_frames(self) -> Floats:
+        """The keys, every eighth of a frame, and enough more to see into short steps and up to jumps."""
+        keys = self.timeline.frames
+        if self.is_still:
+            return keys
+        grid = np.arange(math.ceil(keys[0] * SAMPLES_PER_FRAME), keys[-1] * SAMPLES_PER_FRAME) / SAMPLES_PER_FRAME
+        gaps = keys[1:] - keys[:-1]
+        extras = [keys[1:][self.timeline.stepped] - FINEST]
+        if (short := gaps < 0.5).any():
+            extras += [keys[:-1][short] + share * gaps[short] for share in (0.25, 0.5, 0.75)]
+        between = np.unique(stored(np.concatenate([grid, *extras])))
+        clear = keys.searchsorted(between - KEY_SPACING / 10) == keys.searchsorted(between + KEY_SPACING / 10)
+        return np.sort(np.concatenate([keys, between[clear & (between > keys[0])]]))
+
+    def largest_error(self, curves: Sequence[Curve], form: Form) -> tuple[float, float]:
+        """How far `curves` stray from this motion at most, and at which frame."""
+        frames = self.sample_frames()
+        errors = distance(self.poses(frames), form.poses(evaluate_all(curves, frames)))
+        return float(errors.max()), float(frames[errors.argmax()])
+
+
+def continuous_values(poses: Floats, form: Form, start: Floats, slack: Floats | float = 0.0) -> Floats:
+    """Unit quaternions (4, n) as values of `form`, each nearest to the one before. `start` is for Euler.
+
+    Close to gimbal lock, or to no rotation for axis-angle, exact values swing wildly while the pose hardly
+    moves. Each pose may be missed by `slack` to avoid that.
+    """
+    if isinstance(form, Euler):
+        angles = extract(unit_to_matrix(poses).transpose(1, 2, 0), form.rule)
+        return chain(angles, start, form.rule, np.maximum(slack / 2, LOCK_RADIUS))
+    poses = _without_sign_changes(poses) * math.copysign(1, poses[0, 0])
+    if form.mode == QUATERNION:
+        return poses
+    has_axis: Mask = np.sqrt((poses[1:] ** 2).sum(axis=0)) > np.maximum(slack / 2, 1e-6)
+    if has_axis.any():
+        donor = np.maximum.accumulate(np.where(has_axis, np.arange(len(has_axis)), has_axis.argmax()))
+        axis = _without_sign_changes(normalised(poses[1:, donor]))
+    else:
+        axis = np.repeat(np.array(form.rest)[1:, None], len(has_axis), axis=1)
+    return np.vstack([np.unwrap(2 * np.arctan2((poses[1:] * axis).sum(axis=0), poses[0])), axis])
+
+
+def _without_sign_changes(vectors: Floats) -> Floats:
+    opposed = (vectors[:, 1:] * vectors[:, :-1]).sum(axis=0) < 0
+    return vectors * np.concatenate([[1], np.cumprod(np.where(opposed, -1, 1))])

@@ -1,0 +1,1 @@
+"""Keys as arrays, their evaluation, tracks and forms. numpy only."""

@@ -1,0 +1,1 @@
+"""Judge each step, and draft the fixed curves. numpy only."""

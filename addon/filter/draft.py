@@ -1,0 +1,192 @@
+"""A track's curves while the filter works on them, and the edits that come of it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..curves.curve import BEZIER, LINEAR, SAME_FRAME, Curve, ends_of
+from ..curves.forms import Form, form_of
+from ..curves.reshaping import with_keys
+from ..curves.timeline import CLOSE_KEYS, Timeline
+from ..curves.track import Track
+from ..report.findings import LOCK, WRAP, Flip
+from ..rotation.arrays import Floats, Ints, Mask, wrapped
+
+
+@dataclass(frozen=True)
+class Edit:
+    """One curve to write."""
+
+    original: Curve
+    result: Curve
+    seams: Mask  # the segments that held a flip
+    disturbed: Mask  # the keys whose neighbours moved or are new
+    held: Mask  # (2, n): the handles that shape a pose which has to stay, and so must stay put
+
+
+class Draft:
+    def __init__(self, track: Track) -> None:
+        self.track = track
+        self.form: Form = form_of(track.modes[0])
+        self.curves = [channel.curve for channel in track.channels]
+        self._lock_runs: list[tuple[float, float]] = []
+        # For each changed channel, rows of sign and offset: what has been done to each key so far.
+        self._maps: dict[int, Floats] = {}
+        self._timeline: Timeline | None = None
+
+    @property
+    def timeline(self) -> Timeline:
+        if self._timeline is None:
+            self._timeline = Timeline(self.curves)
+        return self._timeline
+
+    def move_from(self, channel: int, keys: Ints, sign: float, offsets: Floats) -> None:
+        """Map each of `keys`, with all that follow it, by `sign * value + offset`."""
+        steps = np.arange(len(keys) + 1)
+        signs = sign**steps
+        shifts = np.concatenate([[0], np.cumsum(signs[:-1] * offsets)])
+        lengths = np.diff(np.concatenate([[0], keys, [len(self.curves[channel])]]))
+        self.move(channel, np.repeat(signs, lengths), np.repeat(shifts, lengths))
+
+    def move(self, channel: int, sign: Floats | float, offset: Floats | float) -> None:
+        maps = self._map(channel)
+        maps *= sign
+        maps[1] += offset
+        self._replace(channel, self.curves[channel].moved(sign, offset))
+
+    def anchor_at(self, frame: float) -> None:
+        """Move every channel whole, so that its key at or before `frame` has its old value again."""
+        for channel in self.changed_channels:
+            key = max(self.curves[channel].segment_at(np.array([frame]))[0], 0)
+            sign, offset = self._maps[channel][:, key].tolist()
+            self.move(channel, sign, -sign * offset)
+
+    def add_keys(self, channel: int, frames: Floats) -> None:
+        curve = self.curves[channel]
+        before = curve.segment_at(frames)
+        maps = self._map(channel)
+        self._maps[channel] = np.insert(maps, before + 1, maps[:, np.maximum(before, 0)], axis=1)
+        self._replace(channel, with_keys(curve, frames))
+
+    def resplit(self, runs: list[tuple[float, float]], shifts: dict[int, Floats]) -> None:
+        """Shift the outer angles of locked keys. A run is (the frame before it, its last frame)."""
+        self._lock_runs += runs
+        for channel, shift in shifts.items():
+            self._map(channel)
+            self._replace(channel, self.curves[channel].moved(1.0, shift))
+
+    def preview(self) -> list[Curve]:
+        """The curves about as they will play: straight where Blender has yet to place automatic handles."""
+        curves = list(self.curves)
+        for n in self._maps:
+            kinds, computed = curves[n]["interpolation"], np.logical_or(*curves[n].computed_handles())
+            unknown = (kinds == BEZIER) & (computed | np.append(computed[1:], False))
+            curves[n] = curves[n].changed({"interpolation": np.where(unknown, LINEAR, kinds)})
+        return curves
+
+    def mirrored(self, channel: int) -> Mask:
+        return self._maps[channel][0] < 0
+
+    def seams(self, channel: int) -> tuple[Mask, Mask]:
+        """The channel's segments that have been fixed, and those of them that took the twin."""
+        if channel not in self._maps:
+            none = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
+            return none, none
+        sign, offset = np.diff(self._maps[channel])
+        return _seams(self._maps[channel]), (sign != 0) | (np.abs(wrapped(offset)) > math.pi / 2)
+
+    def net_map(self, channel: int) -> tuple[float, float]:
+        """The sign and offset that the last key has received, against the first."""
+        signs, offsets = self._maps[channel]
+        return signs[-1] * signs[0], offsets[-1] - offsets[0]
+
+    @property
+    def changed_channels(self) -> list[int]:
+        return sorted(self._maps)
+
+    @property
+    def has_lock_fixes(self) -> bool:
+        return bool(self._lock_runs)
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether other channels have keys inside a fixed step, where the final shape is Blender's to set."""
+        frames = self.timeline.frames
+        return not self.timeline.is_aligned and any(
+            (self.timeline.spread(n, _seams(maps)) & ~self.curves[n].has_key_at(frames[1:])).any()
+            for n, maps in self._maps.items()
+        )
+
+    def flips(self) -> list[Flip]:
+        """What has been fixed, read off the net change so that passes which overlap count once."""
+        found: dict[tuple[float, float], tuple[str, str]] = {}
+        for channel in self.changed_channels:
+            frames, maps = self.curves[channel].frames, self._maps[channel]
+            if self._lock_runs:
+                maps = maps[:, np.maximum.accumulate(~self._in_lock_run(frames) * np.arange(len(frames)))]
+            seams = _seams(maps).nonzero()[0]
+            change = maps[:, seams + 1] - maps[:, seams]
+            second_form = (change[0] != 0) | (np.abs(wrapped(change[1])) > math.pi / 2)
+            spans = zip(frames[seams].tolist(), frames[seams + 1].tolist())
+            for span, is_second_form in zip(spans, second_form.tolist()):
+                kind, axes = found.get(span, (WRAP, ""))
+                found[span] = (self.form.flip_kind if is_second_form else kind, axes + self.form.axes[channel])
+        found.update(dict.fromkeys(self._lock_runs, (LOCK, self.form.outer_axes)))
+        return [
+            Flip(start, frame, kind, axes, True, frame - start > CLOSE_KEYS)
+            for (start, frame), (kind, axes) in found.items()
+        ]
+
+    def edits(self) -> dict[int, Edit]:
+        edits = {}
+        for channel in self.changed_channels:
+            original, result = self.track.channels[channel].curve, self.curves[channel]
+            if len(original) != len(result) or (np.abs(original.values - result.values) > 1e-9).any():
+                edits[channel] = self._edit(channel, original, result)
+        return edits
+
+    def _edit(self, channel: int, original: Curve, result: Curve) -> Edit:
+        seams = _seams(self._maps[channel])
+        if self._lock_runs:
+            locked = self._in_lock_run(result.frames)
+            seams |= locked[:-1] | locked[1:]
+        held = np.zeros((2, len(result)), dtype=bool)
+        touched = seams
+        hosts = np.zeros_like(seams)
+        if len(original) < len(self.timeline.frames):
+            frames = self.timeline.frames
+            if len(result) > len(original) or self.track.channels[channel].cycle:
+                new = ~original.has_key_at(result.frames)
+                touched = seams | new[:-1] | new[1:]
+                hosts = np.ones_like(seams)
+            else:
+                hosts = np.isin(np.arange(len(seams)), result.segment_at(frames[~result.has_key_at(frames)]))
+        # A flip between adjacent frames shows on no whole frame, so neither may its fix.
+        has_whole_frame = np.floor(result.frames[:-1] + SAME_FRAME) + 1 < result.frames[1:] - SAME_FRAME
+        if (seams & ~has_whole_frame).any():
+            hosts |= has_whole_frame
+        if hosts.any():
+            held[0, 1:] = held[1, :-1] = hosts & ~seams & (result["interpolation"][:-1] == BEZIER)
+        if result.extrapolates:
+            held[0, 0], held[1, -1] = result["interpolation"][[0, -1]] >= BEZIER
+        return Edit(original, result, seams, ends_of(touched), held)
+
+    def _in_lock_run(self, frames: Floats) -> Mask:
+        starts, ends = np.sort(np.array(self._lock_runs), axis=0).T
+        return np.searchsorted(starts, frames) > np.searchsorted(ends, frames)
+
+    def _map(self, channel: int) -> Floats:
+        if channel not in self._maps:
+            self._maps[channel] = np.zeros((2, len(self.curves[channel])))
+            self._maps[channel][0] = 1
+        return self._maps[channel]
+
+    def _replace(self, channel: int, curve: Curve) -> None:
+        self.curves[channel] = curve
+        self._timeline = None
+
+
+def _seams(maps: Floats) -> Mask:
+    sign, offset = maps
+    return (sign[1:] != sign[:-1]) | (np.abs(offset[1:] - offset[:-1]) > 1e-6)

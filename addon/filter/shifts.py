@@ -1,0 +1,48 @@
+"""Shifting a whole clip, so that its blend with another takes the short way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..curves.curve import evaluate_all
+from ..curves.forms import jumps
+from ..rotation.arrays import TURN, Floats
+from . import obstacles
+from .draft import Draft
+
+
+@dataclass(frozen=True)
+class Shift:
+    sign: Floats
+    offset: Floats
+
+    def apply(self, draft: Draft) -> None:
+        for n in np.flatnonzero((self.sign < 0) | (self.offset != 0)):
+            draft.move(int(n), self.sign[n], self.offset[n])
+
+
+def values_at(draft: Draft, frame: float) -> Floats:
+    return evaluate_all(draft.curves, np.array([frame]))[:, 0]
+
+
+def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
+    """Whether the clip has other numbers for its pose at `frame` that are nearer to `reference`."""
+    values = values_at(draft, frame)
+    flipped = draft.form.twin_is_nearer(reference[:, None], values[:, None])[0][0]
+    return flipped or any(jumps(np.array([reference[n], values[n]]))[0] for n in draft.form.angles)
+
+
+def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None:
+    """The shift that brings the clip nearest to `reference` at `frame`, as far as its curves allow."""
+    form, values = draft.form, values_at(draft, frame)
+    sign, offset = np.ones(len(values)), np.zeros(len(values))
+    flipped, offsets = form.twin_is_nearer(reference[:, None], values[:, None])
+    if flipped[0] and not obstacles.against_second_form(draft):
+        moving = obstacles.followers(draft)
+        if not any(obstacles.elastic_segments(draft.curves[n]).any() for n in moving if form.sign[n] < 0):
+            sign[moving], offset[moving] = form.sign[moving], offsets[moving, 0]
+    for n in form.angles:
+        pair = np.array([reference[n], sign[n] * values[n] + offset[n]])
+        if jumps(pair)[0] and not draft.track.channels[n].frozen:
+            offset[n] -= TURN * np.rint((pair[1] - pair[0]) / TURN)
+    return Shift(sign, offset) if (sign < 0).any() or offset.any() else None

@@ -1,0 +1,125 @@
+"""Why an owner cannot be converted safely."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..blender import constraints, modifiers
+from ..blender.clips import Address, action_constraints, all_strips, is_read_only, missing_library
+from ..blender.dependents import Dependents
+from ..blender.index import Site
+from ..blender.owners import Owner
+from ..curves.forms import AXIS_ANGLE, QUATERNION, Form, form_of
+from ..curves.track import ALL_FRAMES, Track
+from ..report import notes
+from ..report.notes import Note
+
+_RETIMING = ("CYCLES", "STEPPED")  # they choose which frame plays, which means the same in any mode
+
+
+class Refusal(Exception):
+    def __init__(self, note: Note) -> None:
+        super().__init__(str(note))
+        self.note = note
+
+
+def refuse_if(reasons: Iterator[Note]) -> None:
+    if note := next(reasons, None):
+        raise Refusal(note)
+
+
+def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
+    struct, source = owner.struct, owner.source
+    current = form_of(struct.rotation_mode)
+    sites = owner.sites(source)
+    if held := owner.index.held.get((owner.obj.name, owner.bone, None, None)):
+        yield held
+    yield from _missing_libraries(owner)
+    if is_read_only(owner.obj):
+        yield notes.LINKED.about(what=f"Object {owner.obj.name!r}")
+
+    mode_address = (owner.bone, "rotation_mode")
+    drivers = owner.index.drivers(owner.obj)
+    if mode_address in drivers or any(mode_address in c.rotations for c in owner.index.repertoire(owner.obj)):
+        yield notes.ANIMATED_MODE
+    forms = (source, target, current)
+    involved = {prefix + form.property_name for form in forms for prefix in ("", "delta_")}
+    for name in sorted(involved):
+        if (owner.bone, name) in drivers:
+            yield notes.DRIVEN.about(axis=name)
+    for reading in dependents.readings(struct):
+        if reading.property_name in (None, "rotation_mode", *involved):
+            yield notes.DRIVER_DEPENDS.about(where=reading.where)
+
+    yield from constraints.against_conversion(owner, target, dependents)
+
+    if target.mode == AXIS_ANGLE and owner.bone is None:
+        delta = getattr(struct, f"delta_{current.property_name}", current.rest)
+        turned = abs(current.poses(np.array(delta, dtype=np.float64)[:, None])[0, 0]) < 1 - 1e-12
+        if turned or any(site.property_name.startswith("delta") for site in sites):
+            yield notes.NO_DELTA
+    if target.property_name != source.property_name:
+        replaced = {site.in_form(target) for site in sites}
+        for idle in owner.sites(target):
+            if idle not in replaced:
+                yield notes.WOULD_WAKE.about(action=idle.clip.action.name, property=idle.property_name)
+
+    yield from about_nla(owner, sites)
+
+
+def about_nla(owner: Owner, sites: list[Site]) -> Iterator[Note]:
+    if any(_is_mixed_by_nla(owner, address) for address in dict.fromkeys(site.address for site in sites)):
+        yield notes.NLA_MIXES
+
+
+def _missing_libraries(owner: Owner) -> Iterator[Note]:
+    """What is missing may hold curves of the old mode, which would be dead once it is back."""
+    animation = owner.obj.animation_data
+    holders = [animation, *all_strips(animation)] if animation else []
+    holders += [constraint for _, constraint in action_constraints(owner.obj)]
+    for datablock in (owner.obj, *(holder.action for holder in holders if holder.action)):
+        if library := missing_library(datablock):
+            yield notes.MISSING_LIBRARY.about(what=repr(datablock.name), library=library)
+
+
+def _is_mixed_by_nla(owner: Owner, address: Address) -> bool:
+    stack, source = owner.index.stack(owner.obj), owner.source
+    playing = [layer for layer in stack.layers if address in layer.clip.rotations]
+    levels = {layer.level for layer in playing + stack.muted if address in layer.clip.rotations}
+    for layer in stack.arithmetic:
+        if address in layer.clip.rotations and (layer.blend_type != "COMBINE" or len(levels) > 1):
+            return True
+    channel_sets = {frozenset(layer.clip.rotations[address]) for layer in playing}
+    if len(channel_sets) != 1 or not stack.is_used or source.mode == QUATERNION:
+        return len(channel_sets) > 1
+    # An unkeyed axis keeps the owner's value throughout. Once keyed, it would go to rest wherever the strips do.
+    values, keyed = getattr(owner.struct, address[1]), channel_sets.pop()
+    is_posed = any(values[n] != rest for n, rest in enumerate(source.rest) if n not in keyed)
+    return is_posed and not any(n.extent == ALL_FRAMES and not (n.fades or n.faint) for n in playing)
+
+
+def about_track(site: Site, track: Track, sharer: Owner) -> Iterator[Note]:
+    form = form_of(track.modes[0])
+    for n, fcurve in site.fcurves.items():
+        for modifier in fcurve.modifiers:
+            if modifier.type not in _RETIMING:
+                yield notes.CANNOT_CARRY.about(kind=modifiers.label(modifier), axis=form.axes[n % len(form.axes)])
+    for axis, channel in zip(form.axes, track.channels):
+        if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
+            yield channel.frozen
+        elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
+            yield notes.DAMAGED.about(axis=axis)
+        elif not (channel.keyed or channel.steady or len(sharer.index.players(site.clip)) > 1):
+            yield notes.UNSTEADY.about(axis=axis, action=site.clip.action.name)
+        elif not (channel.keyed or channel.steady):
+            yield notes.SHARED.about(action=site.clip.action.name, other=sharer.name)
+
+    if any(fcurve.modifiers for fcurve in site.fcurves.values()):
+        frames = [frame for channel in track.channels for frame in channel.curve.frames[[0, -1]]]
+        timings = {
+            (tuple(map(modifiers.behaviour, site.fcurves[n].modifiers)), *channel.curve.frames[[0, -1]])
+            for n, channel in enumerate(track.channels)
+            if channel.keyed and not channel.curve.is_flat
+        }
+        if len(timings) > 1 or any(stack and ends != [min(frames), max(frames)] for stack, *ends in timings):
+            yield notes.CANNOT_CONTINUE.about(action=site.clip.action.name)

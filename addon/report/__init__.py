@@ -1,0 +1,1 @@
+"""Findings, notes and their wording. Plain Python."""

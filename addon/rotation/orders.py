@@ -1,0 +1,43 @@
+"""Scoring the six orders by how near a motion comes to their gimbal lock."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .conventions import BLENDER_ORDERS, convention
+from .quaternions import unit_to_matrix
+
+CLEARLY_BETTER = 0.1
+
+_ROWS = [convention(order).axes[2] for order in BLENDER_ORDERS]
+_COLUMNS = [convention(order).axes[0] for order in BLENDER_ORDERS]
+
+
+class OrderScore(NamedTuple):
+    order: str
+    score: float  # 0: always as far from lock as can be; 1: always at lock
+
+
+def rank(motions: Iterable[Floats]) -> list[OrderScore]:
+    """Best first, for any number of pose arrays (4, n).
+
+    Nearness is 1 - cos(middle angle). The score averages its worst and its mean: one pass through lock
+    already does harm, and of two orders that both get there, the one that stays longer is worse.
+    """
+    worst, total, count = np.zeros(6), np.zeros(6), 0
+    for poses in motions:
+        sine = unit_to_matrix(poses)[:, _ROWS, _COLUMNS]
+        nearness = 1 - np.sqrt(np.maximum(1 - sine * sine, 0))
+        worst = np.maximum(worst, nearness.max(axis=0))
+        total += nearness.sum(axis=0)
+        count += len(nearness)
+    scores = ((worst + total / max(count, 1)) / 2).round(4).tolist()
+    return sorted(map(OrderScore, BLENDER_ORDERS, scores), key=lambda entry: entry.score)
+
+
+def best_order(ranking: list[OrderScore], current: str) -> str:
+    """The current order, unless another is clearly better."""
+    scores = dict(ranking)
+    return current if scores.get(current, np.inf) < ranking[0].score + CLEARLY_BETTER else ranking[0].order
