@@ -1,22 +1,17 @@
 """The public functions. They import Blender only when called, so that the package loads without it."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
-from . import options
-from .curves.track import FilterOptions
-from .report.notes import Note
-from .report.report import Name, Report
+from .options import ConvertOptions, FixOptions
+from .report.report import Report
 from .rotation.orders import OrderScore
-
-if TYPE_CHECKING:
-    from .jobs.fixing import Observer
 
 Bones = str | Iterable[str] | None
 
 
 def fix(
-    targets: Any = None,
+    targets: object = None,
     *,
     bones: Bones = None,
     frames: Sequence[float] | None = None,
@@ -41,11 +36,11 @@ def fix(
 
     Raises TargetError or OptionError before writing. Any later error restores what had been written.
     """
-    return filter_targets(targets, True, None, bones, frames, keep_spins, add_keys, order, align_strips, fix_unsure)
+    return _run("fix", FixOptions, **locals())
 
 
 def check(
-    targets: Any = None,
+    targets: object = None,
     *,
     bones: Bones = None,
     frames: Sequence[float] | None = None,
@@ -56,49 +51,11 @@ def check(
     fix_unsure: bool = False,
 ) -> Report:
     """Report what `fix` would do with the same arguments, and write nothing."""
-    return filter_targets(targets, False, None, bones, frames, keep_spins, add_keys, order, align_strips, fix_unsure)
-
-
-def filter_targets(
-    targets: Any,
-    write: bool,
-    observe: "Observer | None",
-    bones: Bones,
-    frames: Sequence[float] | None,
-    keep_spins: bool,
-    add_keys: bool,
-    order: str | None,
-    align_strips: bool,
-    fix_unsure: bool,
-    held: Mapping[Name, Note] | None = None,
-) -> Report:
-    """`fix` or `check`, for callers within Unflip that want to see each track go by."""
-    from .blender.clips import file_warnings
-    from .blender.index import Index
-    from .blender.targets import Targets, match_bones
-    from .jobs.fixing import Request, run_filter
-
-    patterns, window, order = options.bone_patterns(bones), options.window(frames), options.order(order)
-    settings = FilterOptions(
-        options.switch("keep_spins", keep_spins),
-        options.switch("add_keys", add_keys),
-        options.switch("fix_unsure", fix_unsure),
-    )
-    align_strips = options.switch("align_strips", align_strips)
-    index = Index(held)
-    sites = Targets.of(targets).sites(index)
-    unmatched: list[Note] = []
-    if patterns is not None:
-        names, unmatched = match_bones(patterns, (site.bone for site in sites))
-        sites = [site for site in sites if site.bone in names]
-    request = Request(index, dict.fromkeys(sites, window), settings, order, align_strips)
-    report = run_filter(request, write=write, observe=observe)
-    report.warnings += unmatched + file_warnings()
-    return report
+    return _run("check", FixOptions, **locals())
 
 
 def convert(
-    targets: Any,
+    targets: object,
     mode: str,
     *,
     bones: Bones = None,
@@ -116,21 +73,22 @@ def convert(
 
     An owner that cannot be converted safely is left whole, and the report says why.
     """
-    from .converter.planner import ConvertOptions
-    from .jobs.converting import convert_targets
-
-    settings = ConvertOptions(
-        options.tolerance(tolerance), options.switch("subframes", subframes), options.switch("fix_unsure", fix_unsure)
-    )
-    return convert_targets(targets, options.mode(mode), options.bone_patterns(bones), settings)
+    return _run("convert", ConvertOptions, **locals())
 
 
-def rank_orders(owner: Any) -> list[OrderScore]:
+def rank_orders(owner: object) -> list[OrderScore]:
     """The six orders as (order, score), best first, over all the animation of an object or pose bone.
 
     A score of 0 is as far from gimbal lock as can be, and 1 is always at lock.
     """
-    from .blender.index import Index
-    from .blender.owners import Owner
+    from . import jobs
 
-    return Owner.of(Index(), owner).ranking()
+    return jobs.rank_orders(owner)
+
+
+def _run(job: str, kind: type[FixOptions | ConvertOptions], /, targets: object, **arguments: Any) -> Report:
+    """A public function's arguments are its targets and, name for name, its job's options."""
+    options = kind(**arguments)
+    from . import jobs
+
+    return getattr(jobs, job)(targets, options)

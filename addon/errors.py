@@ -11,3 +11,7 @@ class TargetError(UnflipError, TypeError):
 
 class OptionError(UnflipError, ValueError):
     """An option has a value that cannot be used."""
+
+
+class FileError(UnflipError):
+    """One file cannot be handled. The message is the cause, without the file's name."""

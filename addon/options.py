@@ -1,9 +1,10 @@
-"""Checking what callers pass, before anything is read or written."""
+"""The options of each job, checked once on the way in. Flags and operator properties follow from the switches."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,56 +18,106 @@ CONVERT_MODES = (*MODES, BEST)
 SMALLEST_TOLERANCE = 0.001  # degrees; float32 keys hold a pose no closer
 
 
-def _is_number(value: Any) -> bool:
+class Switch(NamedTuple):
+    default: bool
+    label: str
+    description: str
+
+
+def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
 
 
-def bone_patterns(bones: object) -> tuple[str, ...] | None:
-    if bones is None:
+def _bones(name: str, value: object) -> tuple[str, ...] | None:
+    if value is None:
         return None
-    patterns = tuple(bones) if isinstance(bones, Iterable) and not isinstance(bones, str) else (bones,)
+    patterns = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
     if not all(isinstance(pattern, str) for pattern in patterns):
-        raise OptionError(f"bones must be a name, a glob pattern or a list of them, not {bones!r}")
+        raise OptionError(f"{name} must be a name, a glob pattern or a list of them, not {value!r}")
     return patterns
 
 
-def window(frames: object) -> Window:
-    if frames is None:
+def _frames(name: str, value: object) -> Window:
+    if value is None:
         return ALL_FRAMES
-    ends = tuple(frames) if isinstance(frames, Iterable) and not isinstance(frames, range) else ()
+    ends = tuple(value) if isinstance(value, Iterable) and not isinstance(value, range) else ()
     if len(ends) != 2 or not all(map(_is_number, ends)):
-        raise OptionError(f"frames must be two numbers, (first, last), not {frames!r}")
+        raise OptionError(f"{name} must be two numbers, (first, last), not {value!r}")
     if ends[0] > ends[1]:
-        raise OptionError(f"frames must be (first, last), but {ends[0]:g} comes after {ends[1]:g}")
+        raise OptionError(f"{name} must be (first, last), but {ends[0]:g} comes after {ends[1]:g}")
     return float(ends[0]), float(ends[1])
 
 
-def switch(name: str, value: object) -> bool:
+def _tolerance(name: str, value: Any) -> float | None:
+    if value is not None and not (_is_number(value) and SMALLEST_TOLERANCE <= value < math.inf):
+        raise OptionError(f"{name} must be a number of degrees, at least {SMALLEST_TOLERANCE}, or None, not {value!r}")
+    return value
+
+
+def _boolean(name: str, value: object) -> bool:
     if not isinstance(value, int | np.bool_) or value not in (0, 1):
         raise OptionError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def _choice(name: str, value: object, choices: tuple[str, ...]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-    return value
+def _option(default: object, check: Callable[[str, Any], object]) -> Any:
+    return field(default=default, metadata={"check": check})
 
 
-def order(value: object) -> str | None:
-    return None if value is None else _choice("order", value, BLENDER_ORDERS)
+def _choice(default: str | None, choices: tuple[str, ...], *, optional: bool = False) -> Any:
+    def check(name: str, value: object) -> object:
+        if not (optional and value is None) and not (isinstance(value, str) and value in choices):
+            raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        return value
+
+    return _option(default, check)
 
 
-def mode(value: object) -> str:
-    return _choice("mode", value, CONVERT_MODES)
+def _switch(default: bool, label: str, description: str) -> Any:
+    return field(default=default, metadata={"check": _boolean, "switch": Switch(default, label, description)})
 
 
-def tolerance(degrees: Any) -> float | None:
-    """In radians."""
-    if degrees is None:
-        return None
-    if not _is_number(degrees) or not SMALLEST_TOLERANCE <= degrees < math.inf:
-        raise OptionError(
-            f"tolerance must be a number of degrees, at least {SMALLEST_TOLERANCE}, or None, not {degrees!r}"
-        )
-    return math.radians(degrees)
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            object.__setattr__(self, option.name, option.metadata["check"](option.name, getattr(self, option.name)))
+
+    @classmethod
+    def switches(cls) -> dict[str, Switch]:
+        return {option.name: option.metadata["switch"] for option in fields(cls) if "switch" in option.metadata}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Shared(Options):
+    bones: tuple[str, ...] | None = _option(None, _bones)
+    fix_unsure: bool = _switch(False, "Fix Unsure Steps", "Take the short way also where a long turn may be meant")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixOptions(_Shared):
+    """For `fix` and `check`."""
+
+    frames: Window = _option(None, _frames)
+    keep_spins: bool = _switch(True, "Keep Spins", "Leave turns that may be meant, such as a 0° to 360° turntable")
+    add_keys: bool = _switch(True, "Add Keys", "Add keys at a flip's edges where an axis lacks them, keeping its shape")
+    order: str | None = _choice(None, BLENDER_ORDERS, optional=True)
+    align_strips: bool = _switch(False, "Align NLA Strips", "Shift whole clips so that strips blend the short way")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvertOptions(_Shared):
+    mode: str = _choice(BEST, CONVERT_MODES)
+    tolerance: float | None = _option(0.5, _tolerance)  # degrees
+    subframes: bool = _switch(True, "Subframes", "Allow keys between frames where whole frames are not enough")
+
+    @property
+    def radians(self) -> float | None:
+        return None if self.tolerance is None else math.radians(self.tolerance)
+
+
+DEFAULTS = FixOptions()
+
+
+def options_of(job: str) -> type[FixOptions | ConvertOptions]:
+    return ConvertOptions if job == "convert" else FixOptions

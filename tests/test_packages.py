@@ -98,7 +98,8 @@ def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path):
 
 
 def test_imports_point_one_way():
-    layers = ["errors", "rotation", "planning", "options", "blender", "api", "ui", "cli", "__main__", "__init__"]
+    layers = ["errors", "rotation", "report", "curves", "options", "filter", "converter", "blender", "jobs"]
+    layers += ["api", "ui", "cli", "__main__", "__init__"]
     for path in (ROOT / "addon").rglob("*.py"):
         parts = path.relative_to(ROOT / "addon").with_suffix("").parts
         rank = layers.index(parts[0])
@@ -106,5 +107,7 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 names = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
                 assert all(layers.index(name) <= rank for name in names), path
+                if parts[0] in ("ui", "cli"):
+                    assert set(names) <= {"jobs", "options", "report", "errors"} and "jobs." not in (node.module or "")
             elif isinstance(node, ast.Import) and rank < layers.index("blender"):
                 assert "bpy" not in [alias.name for alias in node.names], path

@@ -8,11 +8,11 @@ from typing import Any
 
 import bpy
 
-from ..cli.files import FileError
+from ..errors import FileError
 from ..report import notes
 from .clips import missing_library
 from .dependents import all_datablocks
-from .formats import ANIMATION_REWRITE, Header, block_codes, label
+from .formats import ANIMATION_REWRITE, Header, Version, block_codes, label
 
 _MISSING_PACKED_FILE = "Unable to pack file"
 
@@ -37,6 +37,12 @@ def open_file(path: str, header: Header) -> None:
                 f"({cause}): open and save it with Blender 4.2 or older first"
             ) from None
         raise FileError(f"truncated or damaged ({cause})") from None
+
+
+def versions() -> tuple[Version, Version]:
+    """The file formats of the open file and of this Blender."""
+    data: Any = bpy.data
+    return tuple(data.version), tuple(bpy.app.version_file)
 
 
 def refuse_dropped_animation(path: str, header: Header) -> None:

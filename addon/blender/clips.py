@@ -1,12 +1,13 @@
 """Legacy and slotted actions behind one shape. The only module that knows Blender's versions."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
 import bpy
+from bpy.types import ID, Action, ActionConstraint, AnimData, FCurve, NlaStrip, Object, PoseBone
 
 from ..report import notes
 from ..report.notes import Note
@@ -15,6 +16,7 @@ SLOTTED = bpy.app.version >= (4, 4, 0)
 # Without the NLA, a slotted action plays curves in muted groups and those marked invalid.
 IGNORES_GROUP_MUTE = SLOTTED
 
+Rotatable = Object | PoseBone
 ClipKey = tuple[int, int]  # the action's session_uid and the slot's handle
 Address = tuple[str | None, str]  # a bone's name, or None for the object, and a property
 
@@ -33,7 +35,7 @@ def _parsed(data_path: str) -> tuple[str | int | None, str] | None:
     return (None if name is None else bpy.utils.unescape_identifier(name)), property_name
 
 
-def _bone_at(number: int, users: Sequence[Any]) -> str:
+def _bone_at(number: int, users: Sequence[Object]) -> str:
     """The name of the bone that a path gives by its place, if all `users` agree; else one that no rig has."""
     names = {obj.pose.bones[number].name for obj in users if obj.pose and number < len(obj.pose.bones)}
     return names.pop() if len(names) == 1 else f"pose.bones[{number}]"
@@ -43,9 +45,9 @@ def data_path_of(bone: str | None, property_name: str) -> str:
     return property_name if bone is None else f'pose.bones["{bpy.utils.escape_identifier(bone)}"].{property_name}'
 
 
-def rotation_curves(fcurves: Any, users: Sequence[Any]) -> dict[Address, dict[int, Any]]:
+def rotation_curves(fcurves: Iterable[FCurve], users: Sequence[Object]) -> dict[Address, dict[int, FCurve]]:
     """The rotation curves among `fcurves`, by address and array index. `users`: the objects that play them."""
-    found: dict[Address, dict[int, Any]] = {}
+    found: dict[Address, dict[int, FCurve]] = {}
     for fcurve in fcurves:
         if parsed := _parsed(fcurve.data_path):
             bone, property_name = parsed
@@ -58,54 +60,59 @@ def rotation_curves(fcurves: Any, users: Sequence[Any]) -> dict[Address, dict[in
 class Clip:
     """The curves that one object can play: a legacy action, or one slot of an action."""
 
-    action: Any
-    container: Any  # holds `fcurves` and `groups`
-    slot: Any = None
+    action: Action
+    container: "bpy.types.ActionChannelbag"  # or a legacy action, which has its `fcurves` and `groups`
+    slot: "bpy.types.ActionSlot | None" = None
     key: ClipKey = field(init=False)
-    users: list[Any] = field(default_factory=list)  # the objects that it is assigned to
+    users: list[Object] = field(default_factory=list)  # the objects that it is assigned to
 
     def __post_init__(self) -> None:
         self.key = (self.action.session_uid, self.slot.handle if self.slot else 0)
 
     @cached_property
-    def rotations(self) -> dict[Address, dict[int, Any]]:
+    def rotations(self) -> dict[Address, dict[int, FCurve]]:
         return rotation_curves(self.container.fcurves, self.users)
 
     @property
     def slot_name(self) -> str | None:
         return self.slot.name_display if self.slot else None
 
-    def new_curve(self, data_path: str, index: int, group: str) -> Any:
+    @property
+    def is_active(self) -> bool:
+        return any(obj.animation_data and played_by(obj.animation_data) == self.key for obj in self.users)
+
+    def new_curve(self, data_path: str, index: int, group: str) -> FCurve:
         if not SLOTTED:
-            return self.container.fcurves.new(data_path, index=index, action_group=group)
+            return self.container.fcurves.new(data_path, index=index, action_group=group)  # type: ignore[call-arg]
         fcurve = self.container.fcurves.new(data_path, index=index)
         if group:
             fcurve.group = self.container.groups.get(group) or self.container.groups.new(group)
         return fcurve
 
 
-def clips_in(action: Any) -> list[Clip]:
+def clips_in(action: Action) -> list[Clip]:
     """The parts of `action` that can animate an object."""
     if not SLOTTED:
-        return [Clip(action, action)]
-    bags = [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
+        return [Clip(action, action)]  # type: ignore[arg-type]
+    strips: list[Any] = [strip for layer in action.layers for strip in layer.strips]
+    bags = [bag for strip in strips for bag in strip.channelbags]
     return [
         Clip(action, bag, bag.slot) for bag in bags if bag.slot and bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")
     ]
 
 
-def played_by(holder: Any) -> ClipKey | None:
+def played_by(holder: AnimData | NlaStrip | ActionConstraint) -> ClipKey | None:
     """The clip of an object's animation data, an NLA strip or an Action constraint."""
     action = holder.action
-    return action and (action.session_uid, holder.action_slot_handle if SLOTTED else 0)
+    return (action.session_uid, holder.action_slot_handle if SLOTTED else 0) if action else None
 
 
-def set_aside_by_tweak_mode(animation: Any) -> ClipKey | None:
+def set_aside_by_tweak_mode(animation: AnimData) -> ClipKey | None:
     action = animation.action_tweak_storage
-    return action and (action.session_uid, animation.action_slot_handle_tweak_storage if SLOTTED else 0)
+    return (action.session_uid, animation.action_slot_handle_tweak_storage if SLOTTED else 0) if action else None
 
 
-def all_strips(animation: Any) -> list[Any]:
+def all_strips(animation: AnimData) -> list[NlaStrip]:
     """Muted ones and those inside meta strips too."""
     strips = [strip for track in animation.nla_tracks for strip in track.strips]
     for strip in strips:
@@ -113,34 +120,45 @@ def all_strips(animation: Any) -> list[Any]:
     return strips
 
 
-def select_bone(bone: Any) -> None:
-    (bone if bpy.app.version >= (5, 0, 0) else bone.bone).select = True
+def select_bone(bone: PoseBone) -> None:
+    holder: Any = bone if bpy.app.version >= (5, 0, 0) else bone.bone
+    holder.select = True
 
 
-def is_read_only(datablock: Any) -> bool:
+def is_read_only(datablock: ID) -> bool:
     """Whether edits would be lost: linked data, and overrides that cannot record them."""
     override = datablock.override_library
     if override is None or datablock.library is not None:
         return datablock.library is not None
     lost = override.reference is None or override.reference.is_missing
-    return lost or override.is_system_override or isinstance(datablock, bpy.types.Action)
+    return lost or override.is_system_override or isinstance(datablock, Action)
 
 
-def missing_library(datablock: Any) -> str | None:
+def missing_library(datablock: ID) -> str | None:
     """The path of the library without which Blender cannot rebuild `datablock`, or an armature object's bones."""
-    sources = [datablock]
-    if isinstance(datablock, bpy.types.Object) and datablock.type == "ARMATURE":
+    sources: list[ID | None] = [datablock]
+    if isinstance(datablock, Object) and datablock.type == "ARMATURE":
         sources.append(datablock.data)
-    sources += [source.override_library.reference for source in sources if source.override_library]
+    sources += [source.override_library.reference for source in sources if source and source.override_library]
     return next(
         (source.library.filepath for source in sources if source and source.library and source.is_missing), None
     )
 
 
-def action_constraints(obj: Any) -> list[tuple[str | None, Any]]:
+def rotatables(obj: Object) -> dict[str | None, Rotatable]:
+    """The object under None, and its bones under their names."""
+    found: dict[str | None, Rotatable] = {None: obj}
+    return found | dict(obj.pose.bones.items()) if obj.pose else found
+
+
+def action_constraints(obj: Object) -> list[tuple[str | None, ActionConstraint]]:
     """The Action constraints of an object and its bones, each with its bone's name."""
-    owners = [(None, obj), *(obj.pose.bones.items() if obj.pose else ())]
-    return [(bone, c) for bone, owner in owners for c in owner.constraints if isinstance(c, bpy.types.ActionConstraint)]
+    return [
+        (bone, c)
+        for bone, owner in rotatables(obj).items()
+        for c in owner.constraints
+        if isinstance(c, ActionConstraint)
+    ]
 
 
 def file_warnings() -> list[Note]:

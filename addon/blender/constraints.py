@@ -1,9 +1,9 @@
 """The constraints whose result depends on an owner's rotation mode."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import bpy
+from bpy.types import ActionConstraint, Constraint
 
 from ..curves.forms import QUATERNION, Euler, Form, form_of
 from ..report import notes
@@ -20,7 +20,7 @@ def against_conversion(owner: Owner, target: Form, dependents: Dependents) -> It
     current = form_of(struct.rotation_mode)
     if owner.bone is None and (current.mode == QUATERNION) != (target.mode == QUATERNION):
         for constraint in struct.constraints:
-            if isinstance(constraint, bpy.types.ActionConstraint):
+            if isinstance(constraint, ActionConstraint):
                 yield notes.ACTION_CONSTRAINT.about(name=constraint.name)
 
     before, after = (form.mode if isinstance(form, Euler) else "XYZ" for form in (current, target))
@@ -36,7 +36,7 @@ def against_conversion(owner: Owner, target: Form, dependents: Dependents) -> It
             yield notes.CHILD_OF_DEPENDS.about(name=constraint.name, where=repr(child.name))
 
 
-def _uses_owner_order(constraint: Any, index: Index) -> bool:
+def _uses_owner_order(constraint: Constraint, index: Index) -> bool:
     if isinstance(constraint, bpy.types.LimitRotationConstraint):
         is_automatic = constraint.euler_order == "AUTO"
         splits_axes = constraint.use_limit_x or constraint.use_limit_y or constraint.use_limit_z
@@ -53,9 +53,10 @@ def _uses_owner_order(constraint: Any, index: Index) -> bool:
     return is_automatic and (splits_axes or _is_switched(constraint, index, _SWITCHES))
 
 
-def _is_switched(constraint: Any, index: Index, settings: tuple[str, ...]) -> bool:
+def _is_switched(constraint: Constraint, index: Index, settings: tuple[str, ...]) -> bool:
     """Whether keys or drivers change a setting that starts like one of `settings`."""
     obj = constraint.id_data
+    assert isinstance(obj, bpy.types.Object)
     fcurves = [fcurve for clip in index.repertoire(obj) for fcurve in clip.container.fcurves]
     fcurves += obj.animation_data.drivers if obj.animation_data else ()
     paths = tuple(f"{constraint.path_from_id()}.{setting}" for setting in settings)

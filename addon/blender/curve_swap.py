@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 
 from ..converter.motion import Motion
 from ..curves.curve import BEZIER, DETAILS, HANDLE_TYPES, HANDLES, Curve
 from ..curves.forms import Euler, Form
-from ..jobs.refusals import Refusal
-from ..report import notes
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
 from . import modifiers
@@ -23,7 +21,7 @@ PERIODS = (0, -7, -2, -1, 1, 2, 3, 7)  # how far from the keys a continuation is
 PHASES = np.linspace(0.013, 0.991, 17)  # uneven, to stay clear of the jumps of stepped keys
 
 
-class Replacement:
+class CurveSwap:
     """The F-Curves stay and take the new path, so they keep their group and place in the channel list."""
 
     def __init__(self, site: Site, motion: Motion, target: Form) -> None:
@@ -43,9 +41,10 @@ class Replacement:
             values = motion.values(frames)
             values[keyed] = _played([site.fcurves[n] for n in keyed], frames)
             self.probe = frames, motion.form.poses(values)
-        self.fcurves: list[Any] = []
+        self.fcurves: list[FCurve] = []
 
-    def write(self, transaction: Transaction, curves: list[Curve], tolerance: float | None) -> None:
+    def write(self, transaction: Transaction, curves: list[Curve], tolerance: float | None) -> bool:
+        """Returns whether the new curves could be made to go on beyond their keys as the old ones did."""
         site, path = self.site, data_path_of(*self.address)
         for fcurve in [*self.idle.values(), *(f for n, f in site.fcurves.items() if n >= len(curves))]:
             transaction.remove_curve(site.clip, fcurve)
@@ -68,13 +67,13 @@ class Replacement:
                 transaction.set_modifiers(fcurve, stack)
                 fcurve.keyframe_points.handles_recalc()
             if self.probe is None:
-                return
+                return True
             frames, poses = self.probe
             errors = distance(poses, self.target.poses(_played(self.fcurves, frames))).reshape(len(PERIODS), -1)
             # No worse than within the keys, where a mended swing differs from the source on purpose.
             if (errors <= np.maximum(errors[0] + 1e-3, tolerance or math.radians(0.5))).all():
-                return
-        raise Refusal(notes.CANNOT_CONTINUE.about(action=site.clip.action.name))
+                return True
+        return False
 
     def _fits(self, n: int, curve: Curve) -> bool:
         return n in self.site.fcurves and len(self.site.fcurves[n].keyframe_points) == len(curve)
@@ -88,5 +87,5 @@ class Replacement:
                 yield plain, extrapolation
 
 
-def _played(fcurves: list[Any], frames: Floats) -> Floats:
+def _played(fcurves: list[FCurve], frames: Floats) -> Floats:
     return np.array([[fcurve.evaluate(frame) for frame in frames.tolist()] for fcurve in fcurves])

@@ -1,15 +1,16 @@
 """What else in the file sees a rotation's raw numbers: drivers and NLA blends."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import bpy
+from bpy.types import ID, ChildOfConstraint, DriverVariable, FCurve, Object, PoseBone, bpy_struct
 
 from ..report import notes
 from ..report.notes import Note
-from .clips import ROTATION_PROPERTY
+from .clips import ROTATION_PROPERTY, Rotatable, rotatables
 from .index import Index, Site, owner_in
 
 _READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[.*\]|\.[wxyz])?", re.DOTALL)
@@ -25,7 +26,7 @@ class Dependents:
     def __init__(self, index: Index) -> None:
         self._index = index
 
-    def readings(self, owner: Any) -> list[Reading]:
+    def readings(self, owner: Rotatable | None) -> list[Reading]:
         return self._readings.get(owner, [])
 
     def warnings(self, site: Site, changed: set[int]) -> list[Note]:
@@ -38,23 +39,23 @@ class Dependents:
                 found.append(notes.NLA_BLENDS.about(other=", ".join(partners)))
         return list(dict.fromkeys(found))
 
-    def children(self, owner: Any) -> list[tuple[Any, Any]]:
+    def children(self, owner: Rotatable | None) -> list[tuple[Rotatable, ChildOfConstraint]]:
         """The Child Of constraints that have `owner` as their target, each with its own owner."""
         return self._children.get(owner, [])
 
     @cached_property
-    def _children(self) -> dict[Any, list[tuple[Any, Any]]]:
-        found: dict[Any, list[tuple[Any, Any]]] = {}
-        for owner in (each for obj in bpy.data.objects for each in (obj, *(obj.pose.bones if obj.pose else ()))):
+    def _children(self) -> dict[Rotatable | None, list[tuple[Rotatable, ChildOfConstraint]]]:
+        found: dict[Rotatable | None, list[tuple[Rotatable, ChildOfConstraint]]] = {}
+        for owner in (each for obj in bpy.data.objects for each in rotatables(obj).values()):
             for constraint in owner.constraints:
-                if isinstance(constraint, bpy.types.ChildOfConstraint) and constraint.target:
+                if isinstance(constraint, ChildOfConstraint) and constraint.target:
                     bone = constraint.subtarget if constraint.target.pose and constraint.subtarget else None
                     found.setdefault(owner_in(constraint.target, bone), []).append((owner, constraint))
         return found
 
     @cached_property
-    def _readings(self) -> dict[Any, list[Reading]]:
-        found: dict[Any, list[Reading]] = {}
+    def _readings(self) -> dict[Rotatable | None, list[Reading]]:
+        found: dict[Rotatable | None, list[Reading]] = {}
         for _, holder, fcurve in all_drivers():
             for owner, reading in _read_by(holder, fcurve):
                 found.setdefault(owner, []).append(reading)
@@ -62,31 +63,32 @@ class Dependents:
         return found
 
 
-def all_datablocks() -> Iterator[Any]:
+def all_datablocks() -> Iterator[ID]:
     for prop in bpy.data.bl_rna.properties:
         if prop.type == "COLLECTION" and prop.identifier != "all_ids":
             yield from getattr(bpy.data, prop.identifier)
 
 
-def all_drivers() -> Iterator[tuple[Any, Any, Any]]:
+def all_drivers() -> Iterator[tuple[ID, ID, FCurve]]:
     """Each driver's data-block, what holds it (that, or its own node tree), and its F-Curve."""
     for datablock in all_datablocks():
         tree = getattr(datablock, "node_tree", None)
         for holder in (datablock, tree) if tree and tree.is_embedded_data else (datablock,):
-            if getattr(holder, "animation_data", None):
-                yield from ((datablock, holder, fcurve) for fcurve in holder.animation_data.drivers)
+            if animation := getattr(holder, "animation_data", None):
+                yield from ((datablock, holder, fcurve) for fcurve in animation.drivers)
 
 
-def _resolved(datablock: Any, path: str) -> Any:
+def _resolved(datablock: bpy_struct, path: str) -> Any:
     try:
         return datablock.path_resolve(path) if path else datablock
     except ValueError:
         return None
 
 
-def _owners_at(variable: Any, path: str) -> list[Any]:
+def _owners_at(variable: DriverVariable, path: str) -> list[Any]:
     """Whatever `path` can lead to. The context may be any scene, and markers may switch its camera."""
     target, scenes = variable.targets[0], list(bpy.data.scenes)
+    roots: Sequence[bpy_struct]
     if variable.type == "SINGLE_PROP":
         roots = [target.id] if target.id else []
     elif target.context_property == "ACTIVE_SCENE":
@@ -99,8 +101,9 @@ def _owners_at(variable: Any, path: str) -> list[Any]:
     return owners
 
 
-def _read_by(datablock: Any, fcurve: Any) -> Iterator[tuple[Any, Reading]]:
+def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, Reading]]:
     driver, where = fcurve.driver, f"{datablock.name} ({fcurve.data_path})"
+    assert driver
     if driver.use_self and "rotation_" in driver.expression:
         yield _resolved(datablock, fcurve.data_path.rpartition(".")[0]), Reading(where, None, None)
     for variable in driver.variables:
@@ -109,11 +112,11 @@ def _read_by(datablock: Any, fcurve: Any) -> Iterator[tuple[Any, Reading]]:
             subscript = (match[3] or "").strip("[]")
             reading = Reading(where, match[2], int(subscript) if subscript.isdecimal() else None)
             for owner in _owners_at(variable, match[1]):
-                if isinstance(owner, bpy.types.Object | bpy.types.PoseBone):
+                if isinstance(owner, Object | PoseBone):
                     yield owner, reading
         elif (
             variable.type == "TRANSFORMS"
-            and target.id is not None
+            and isinstance(target.id, Object)
             and target.transform_type.startswith("ROT_")
             and target.rotation_mode == "AUTO"
         ):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
 
-from ..cli.files import FileError
+from ..errors import FileError
 
 Version = tuple[int, ...]
 

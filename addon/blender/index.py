@@ -1,21 +1,21 @@
 """Who plays what in the open file. Built anew for each call, and only as far as that call asks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import bpy
+from bpy.types import FCurve, Object
 
 from ..curves.curve import CONSTANT
 from ..curves.forms import AXIS_ANGLE, MODES, QUATERNION, Form
-from ..report.notes import Note
-from ..report.report import Name
+from ..report.report import Held, Place
 from ..rotation.conventions import BLENDER_ORDERS
 from .clips import (
     Address,
     Clip,
     ClipKey,
+    Rotatable,
     action_constraints,
     all_strips,
     clips_in,
@@ -43,16 +43,23 @@ class Site:
 
     def in_form(self, form: Form) -> "Site":
         """Where the same rotation lives once it has another form."""
-        return Site(self.clip, self.bone, "delta_" * self.property_name.startswith("delta") + form.property_name)
+        prefix = "delta_" if self.property_name.startswith("delta") else ""
+        return Site(self.clip, self.bone, prefix + form.property_name)
 
     @property
-    def fcurves(self) -> dict[int, Any]:
+    def place(self) -> Place:
+        return Place(self.clip.key, self.bone, self.property_name)
+
+    @property
+    def fcurves(self) -> dict[int, FCurve]:
         return self.clip.rotations[self.address]
 
 
-def owner_in(obj: Any, bone: str | None) -> Any:
+def owner_in(obj: Object, bone: str | None) -> Rotatable | None:
     """The object itself or its pose bone; None where it has no such bone."""
-    return obj if bone is None else obj.pose and obj.pose.bones.get(bone)
+    if bone is None:
+        return obj
+    return obj.pose.bones.get(bone) if obj.pose else None
 
 
 def sites_in(clip: Clip) -> Iterator[Site]:
@@ -60,53 +67,58 @@ def sites_in(clip: Clip) -> Iterator[Site]:
 
 
 class Index:
-    def __init__(self, held: Mapping[Name, Note] | None = None) -> None:
-        """`held`: the tracks and owners that have to stay as they are, and why."""
+    def __init__(self, held: Held | None = None) -> None:
         self.held = held or {}
         self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
-        self._assigned: dict[Any, list[Clip]] = {}
-        self._guesses: dict[Clip, list[Any]] = {}
-        self._drivers: dict[Any, dict[Address, dict[int, Any]]] = {}
-        self._constraint_clips: dict[Any, set[ClipKey | None]] = {}
-        self._stacks: dict[Any, Stack] = {}
-        self._mode_curves: dict[Any, dict[str | None, list[Any]]] = {}
+        self._assigned: dict[Object, list[Clip]] = {}
+        self._guesses: dict[Clip, list[Object]] = {}
+        self._drivers: dict[Object, dict[Address, dict[int, FCurve]]] = {}
+        self._constraint_clips: dict[Object, set[ClipKey | None]] = {}
+        self._stacks: dict[Object, Stack] = {}
+        self._mode_curves: dict[Object, dict[str | None, list[FCurve]]] = {}
         for obj in bpy.data.objects:
             if clips := [self.clips[key] for key in dict.fromkeys(_clip_keys(obj)) if key in self.clips]:
                 self._assigned[obj] = clips
                 for clip in clips:
                     clip.users.append(obj)
 
-    def assigned(self, obj: Any) -> list[Clip]:
+    def site_at(self, place: Place) -> Site | None:
+        clip = self.clips.get(place.clip)
+        if clip is None or (place.bone, place.property_name) not in clip.rotations:
+            return None
+        return Site(clip, place.bone, place.property_name)
+
+    def assigned(self, obj: Object) -> list[Clip]:
         """The active action, NLA strips and Action constraints of `obj`."""
         return self._assigned.get(obj, [])
 
-    def repertoire(self, obj: Any) -> list[Clip]:
+    def repertoire(self, obj: Object) -> list[Clip]:
         """`assigned`, and the clips without a user that were made for `obj`."""
         return self.assigned(obj) + self._unassigned.get(obj, [])
 
-    def players(self, clip: Clip) -> list[Any]:
+    def players(self, clip: Clip) -> list[Object]:
         """The objects that use `clip`, or failing that, those it was evidently made for."""
         if not clip.users and clip not in self._guesses:
             self._guesses[clip] = self._guess(clip)
         return clip.users or self._guesses[clip]
 
-    def stack(self, obj: Any) -> Stack:
+    def stack(self, obj: Object) -> Stack:
         if obj not in self._stacks:
             self._stacks[obj] = stack_of(self.clips, obj)
         return self._stacks[obj]
 
-    def constraint_clips(self, obj: Any) -> set[ClipKey | None]:
+    def constraint_clips(self, obj: Object) -> set[ClipKey | None]:
         if obj not in self._constraint_clips:
             self._constraint_clips[obj] = {played_by(constraint) for _, constraint in action_constraints(obj)}
         return self._constraint_clips[obj]
 
-    def drivers(self, obj: Any) -> dict[Address, dict[int, Any]]:
+    def drivers(self, obj: Object) -> dict[Address, dict[int, FCurve]]:
         if obj not in self._drivers:
             drivers = obj.animation_data.drivers if obj.animation_data else ()
             self._drivers[obj] = rotation_curves((driver for driver in drivers if not driver.mute), [obj])
         return self._drivers[obj]
 
-    def mode_curves(self, obj: Any, bone: str | None) -> list[Any]:
+    def mode_curves(self, obj: Object, bone: str | None) -> list[FCurve]:
         if obj not in self._mode_curves:
             found = self._mode_curves[obj] = {}
             for clip in self.assigned(obj):
@@ -115,15 +127,15 @@ class Index:
                         found.setdefault(name, []).extend(fcurves.values())
         return self._mode_curves[obj].get(bone, [])
 
-    def modes(self, obj: Any, owner: Any, site: Site) -> set[str]:
+    def modes(self, obj: Object, owner: Rotatable, site: Site) -> set[str]:
         """Every rotation mode that `owner` can be in while it plays `site`."""
         if (site.bone, "rotation_mode") in self.drivers(obj):
             return set(MODES)
         return {owner.rotation_mode} | keyed_modes(site, self.mode_curves(obj, site.bone))
 
     @cached_property
-    def _unassigned(self) -> dict[Any, list[Clip]]:
-        found: dict[Any, list[Clip]] = {}
+    def _unassigned(self) -> dict[Object, list[Clip]]:
+        found: dict[Object, list[Clip]] = {}
         for clip in self.clips.values():
             if not clip.users:
                 for obj in self.players(clip):
@@ -131,19 +143,19 @@ class Index:
         return found
 
     @cached_property
-    def _rigs(self) -> dict[Any, set[str]]:
+    def _rigs(self) -> dict[Object, set[str]]:
         return {obj: set(obj.pose.bones.keys()) for obj in bpy.data.objects if obj.pose}
 
     @cached_property
-    def _by_slot_name(self) -> dict[str, list[Any]]:
-        found: dict[str, list[Any]] = {}
+    def _by_slot_name(self) -> dict[str, list[Object]]:
+        found: dict[str, list[Object]] = {}
         for obj in bpy.data.objects:
             last_slot = getattr(obj.animation_data, "last_slot_identifier", "")[2:]
             for name in {obj.name, last_slot} - {"", "Slot", "Legacy Slot"}:
                 found.setdefault(name, []).append(obj)
         return found
 
-    def _guess(self, clip: Clip) -> list[Any]:
+    def _guess(self, clip: Clip) -> list[Object]:
         named = self._by_slot_name.get(clip.slot_name or "", [])
         bones = {bone for bone, _ in clip.rotations if bone is not None}
         if not bones:
@@ -155,7 +167,7 @@ class Index:
         return by_slot or [rig for rig, count in matches.items() if count == most]
 
 
-def keyed_modes(site: Site, others: list[Any]) -> set[str]:
+def keyed_modes(site: Site, others: list[FCurve]) -> set[str]:
     """The modes that keys on `rotation_mode` can set, in the site's own clip or among `others`."""
     modes: set[str] = set()
     for fcurve in [*site.clip.rotations.get((site.bone, "rotation_mode"), {}).values(), *others]:
@@ -168,7 +180,7 @@ def keyed_modes(site: Site, others: list[Any]) -> set[str]:
     return modes
 
 
-def _clip_keys(obj: Any) -> Iterator[ClipKey | None]:
+def _clip_keys(obj: Object) -> Iterator[ClipKey | None]:
     if animation := obj.animation_data:
         yield played_by(animation)
         yield set_aside_by_tweak_mode(animation)

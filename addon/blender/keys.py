@@ -1,9 +1,10 @@
 """Moving keys between F-Curves and arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from bpy.types import FCurve, bpy_prop_collection
 
 from ..curves.curve import HANDLES, SELECTION, Curve, Detail
 
@@ -15,14 +16,14 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def get(points: Any, name: str) -> Detail:
+def get(points: bpy_prop_collection, name: str) -> Detail:
     """One property of all `points`, in Blender's own number type."""
     array = np.empty((len(points), 2) if name in _POINTS else len(points), _TYPES.get(name, np.uint8))
     points.foreach_get(name, array.ravel())
     return array
 
 
-def put(fcurve: Any, arrays: Mapping[str, Detail]) -> None:
+def put(fcurve: FCurve, arrays: Mapping[str, Detail]) -> None:
     """Set properties of all keys. To change the number of keys, give every property."""
     points = fcurve.keyframe_points
     count = len(arrays["co"]) if "co" in arrays else len(points)
@@ -50,7 +51,7 @@ def positions(curve: Curve) -> Detail:
     return array
 
 
-def read_curve(fcurve: Any) -> Curve | None:
+def read_curve(fcurve: FCurve) -> Curve | None:
     """Key frames and values now, the rest on demand: so use it before the F-Curve changes. None if empty."""
     points = fcurve.keyframe_points
     if len(points):
@@ -65,3 +66,11 @@ def read_curve(fcurve: Any) -> Curve | None:
 
 def _widened(array: Detail) -> Detail:
     return array.astype(np.float64) if array.dtype == np.float32 else array
+
+
+def selected_frames(fcurves: Iterable[FCurve]) -> list[float]:
+    """In order, each once."""
+    frames: set[float] = set()
+    for points in (fcurve.keyframe_points for fcurve in fcurves):
+        frames.update(get(points, "co")[get(points, "select_control_point"), 0].tolist())
+    return sorted(frames)

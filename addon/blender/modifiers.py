@@ -2,43 +2,45 @@
 
 from typing import Any
 
+from bpy.types import FCurve, FModifier, FModifierFunctionGenerator, FModifierGenerator, FModifierNoise, UILayout
+
 Settings = dict[str, Any]
 
 _COSMETIC = ("name", "active", "show_expanded")
 
 
-def is_plain_cycle(modifier: Any) -> bool:
+def is_plain_cycle(modifier: FModifier) -> bool:
     fades = modifier.use_restricted_range and (modifier.blend_in or modifier.blend_out)
     return modifier.type == "CYCLES" and not fades and not (modifier.use_influence and modifier.influence < 1)
 
 
-def only_adds(modifier: Any) -> bool:
+def only_adds(modifier: FModifier) -> bool:
     """Whether it adds something that does not depend on the curve, so that shifted keys shift the result."""
-    if modifier.type == "NOISE":
+    if isinstance(modifier, FModifierNoise):
         return modifier.blend_type != "MULTIPLY"
-    return modifier.type in ("GENERATOR", "FNGENERATOR") and modifier.use_additive
+    return isinstance(modifier, FModifierGenerator | FModifierFunctionGenerator) and modifier.use_additive
 
 
-def label(modifier: Any) -> str:
-    return modifier.bl_rna.properties["type"].enum_items[modifier.type].name
+def label(modifier: FModifier) -> str:
+    return UILayout.enum_item_name(modifier, "type", modifier.type)
 
 
-def settings_of(modifier: Any) -> Settings:
+def settings_of(modifier: FModifier) -> Settings:
     """Complete for Cycles and Stepped, the only modifiers that are ever copied."""
     names = [prop.identifier for prop in modifier.bl_rna.properties if not prop.is_readonly]
     return {name: getattr(modifier, name) for name in ("type", *names) if name not in _COSMETIC}
 
 
-def behaviour(modifier: Any) -> tuple[object, ...]:
+def behaviour(modifier: FModifier) -> tuple[object, ...]:
     """Equal for modifiers that do the same."""
     return tuple(settings_of(modifier).values())
 
 
-def replace_all(fcurve: Any, stack: list[Settings]) -> None:
+def replace_all(fcurve: FCurve, stack: list[Settings]) -> None:
     for modifier in list(fcurve.modifiers):
         fcurve.modifiers.remove(modifier)
     for settings in stack:
-        modifier = fcurve.modifiers.new(settings["type"])
+        added = fcurve.modifiers.new(settings["type"])
         for name in [*settings] * 2:  # twice, because the ends of a range clamp each other
             if name != "type":
-                setattr(modifier, name, settings[name])
+                setattr(added, name, settings[name])

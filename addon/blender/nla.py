@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from bpy.types import NlaStrip, Object
 
 from ..curves.track import ALL_FRAMES
 from .clips import Address, Clip, ClipKey, played_by, set_aside_by_tweak_mode
@@ -20,7 +22,7 @@ class Layer:
     """A strip that plays, or the active action."""
 
     clip: Clip
-    strip: Any
+    strip: NlaStrip | None
     level: int
     body: Span
     extent: Span  # the body, and the time over which its ends are held
@@ -134,8 +136,9 @@ class Stack:
             for own, other in (meeting.layers, meeting.layers[::-1])
             if own.clip is clip
         ]
-        alone = any(layer.clip is clip and (layer.fades or layer.faint) for layer in self.layers)
-        return list(dict.fromkeys(names)) or ["the rest pose"] * alone
+        if not names and any(layer.clip is clip and (layer.fades or layer.faint) for layer in self.layers):
+            return ["the rest pose"]
+        return list(dict.fromkeys(names))
 
     def is_spliced(self, clip: Clip, address: Address) -> bool:
         """Whether some channels of a rotation come from `clip` while others come from a clip beneath or above."""
@@ -152,7 +155,7 @@ def _blend(layer: Layer, frame: float, other: Layer | None, other_frame: float) 
     return Blend(layer.clip, layer.action_frame(frame), other.clip, other.action_frame(other_frame))
 
 
-def stack_of(clips: Mapping[ClipKey, Clip], obj: Any) -> Stack:
+def stack_of(clips: Mapping[ClipKey, Clip], obj: Object) -> Stack:
     stack, animation = Stack(), obj.animation_data
     if not animation:
         return stack
@@ -170,7 +173,7 @@ def stack_of(clips: Mapping[ClipKey, Clip], obj: Any) -> Stack:
     active = set_aside_by_tweak_mode(animation) if animation.use_tweak_mode else played_by(animation)
     if active and active in clips:
         clip = clips[active]
-        body = tuple(clip.action.frame_range)
+        body = clip.action.frame_range[0], clip.action.frame_range[1]
         extent = _held(body, animation.action_extrapolation, ALL_FRAMES)
         faint = animation.action_influence < 1
         on_top = Layer(clip, None, len(tracks), body, extent, (), animation.action_blend_type, faint)
@@ -192,9 +195,9 @@ def _held(body: Span, extrapolation: str, room: Span) -> Span:
 
 def _layers(
     clips: Mapping[ClipKey, Clip],
-    strips: list[Any],
+    strips: list[NlaStrip],
     level: int,
-    metas: tuple[Any, ...],
+    metas: tuple[NlaStrip, ...],
     transitions: list[Meeting] | None,
 ) -> list[Layer]:
     """The strips that play, whose transitions join `transitions`. Without that list, the muted strips too."""

@@ -3,21 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Object
 
 from ..converter.motion import Motion
 from ..converter.planner import convert_value
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
-from ..curves.track import FilterOptions, Track
-from ..errors import TargetError
+from ..curves.track import Track
 from ..filter.planner import plan_filter
+from ..options import DEFAULTS
 from ..report.report import TrackReport
 from ..rotation.arrays import Floats
-from ..rotation.orders import OrderScore, rank
-from .clips import data_path_of
+from .clips import Rotatable, data_path_of, rotatables
 from .index import Index, Site, owner_in, sites_in
 from .reader import blank_report, owners_of, read_channels, with_nla_limits
 from .targets import Targets
@@ -27,18 +26,12 @@ from .transaction import Transaction
 @dataclass(frozen=True)
 class Owner:
     index: Index = field(compare=False)
-    obj: Any
+    obj: Object
     bone: str | None
 
-    @classmethod
-    def of(cls, index: Index, owner: Any) -> "Owner":
-        if not isinstance(owner, bpy.types.Object | bpy.types.PoseBone):
-            raise TargetError(f"the owner must be an object or a pose bone, not {type(owner).__name__}")
-        return next(owners_in(index, Targets.of(owner)))
-
     @cached_property
-    def struct(self) -> Any:
-        return owner_in(self.obj, self.bone)
+    def struct(self) -> Rotatable:
+        return self.obj.pose.bones[self.bone] if self.obj.pose and self.bone is not None else self.obj
 
     @property
     def name(self) -> str:
@@ -56,17 +49,20 @@ class Owner:
         forms = [form_of(mode) for mode in (self.struct.rotation_mode, QUATERNION, AXIS_ANGLE)]
         return next((form for form in forms if self.sites(form)), forms[0])
 
-    def track(self, site: Site, entry: TrackReport) -> Track | None:
-        owners = owners_of(self.index, site)
+    def read(self, site: Site) -> tuple[Track | None, TrackReport]:
+        """As `read_site`, but in the form of `source`, whether that plays or not."""
+        owners, entry = owners_of(self.index, site), blank_report(site, self.obj)
         channels = read_channels(self.index, site, owners, entry)
-        return with_nla_limits(Track((self.source.mode,), channels), self.index, site, owners) if channels else None
+        if not channels:
+            return None, entry
+        return with_nla_limits(Track((self.source.mode,), channels), self.index, site, owners), entry
 
     def motions(self) -> Iterator[Floats]:
         """The poses of each track, with its flips fixed; or else the unanimated pose."""
-        tracks = filter(None, (self.track(site, blank_report(site, self.obj)) for site in self.sites(self.source)))
+        tracks = filter(None, (self.read(site)[0] for site in self.sites(self.source)))
         animated = False
         for track in tracks:
-            motion = Motion(plan_filter(track, FilterOptions(), with_swings=False).draft.preview(), self.source)
+            motion = Motion(plan_filter(track, DEFAULTS, with_swings=False).draft.preview(), self.source)
             poses = motion.poses(motion.sample_frames())
             animated = True
             yield poses[:, np.isfinite(poses).all(axis=0)]
@@ -83,17 +79,14 @@ class Owner:
             if hasattr(struct, prefix + target.property_name):
                 old = np.array(getattr(struct, prefix + current.property_name, current.rest), dtype=np.float64)
                 values[prefix + target.property_name] = convert_value(np.nan_to_num(old), current, target)
-        for name in (
-            "rotation_euler",
-            "rotation_quaternion",
-            "rotation_axis_angle",
-        ):  # setting the mode rewrites some of these
+        # Setting the mode rewrites some of these.
+        for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):
             transaction.remember(struct, name)
         transaction.set(struct, "rotation_mode", target.mode)
         for name, value in values.items():
             transaction.set(struct, name, tuple(value.tolist()))
         # With this on, the X, Y and Z locks would hold components instead of the angles they held so far.
-        if isinstance(current, Euler) and not isinstance(target, Euler) and any(struct.lock_rotation):
+        if isinstance(current, Euler) and not isinstance(target, Euler) and np.array(struct.lock_rotation).any():
             transaction.set(struct, "lock_rotations_4d", False)
         if current.property_name != target.property_name:
             self._retarget_keying_sets(current, target, transaction)
@@ -113,17 +106,17 @@ class Owner:
                     transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
                     transaction.set(path, "array_index", 0)
 
-    def ranking(self) -> list[OrderScore]:
-        return rank(self.motions())
-
 
 def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
     """An object that is named directly counts with all its bones. Otherwise only animated owners count."""
     for obj, named in targets.objects.items():
         if named:
-            yield from (Owner(index, obj, bone) for bone in [None, *(obj.pose.bones.keys() if obj.pose else ())])
+            yield from (Owner(index, obj, bone) for bone in rotatables(obj))
     for obj, bones in targets.bones.items():
         yield from (Owner(index, obj, bone) for bone in bones)
+    for site in filter(None, map(index.site_at, targets.picks)):  # of owners that share a track, the selected
+        sharers = list(owners_of(index, site))
+        yield from (Owner(index, obj, site.bone) for obj in [obj for obj in sharers if obj.select_get()] or sharers)
     for clip in index.clips.values():
         everyone = targets.whole_file or clip.action in targets.actions
         for obj in index.players(clip):

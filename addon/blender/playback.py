@@ -7,6 +7,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import ID, ActionConstraint, Depsgraph, FCurve, Object, Scene
 
 from ..curves.forms import form_of
 from ..curves.recording import Item, Moment, Recording
@@ -21,7 +22,7 @@ MOST_KEYS, MOST_BLENDS, SPREAD = 48, 24, 12  # frames played for each of these p
 MOST_SCENES = 4
 
 
-def unique_name(datablock: Any) -> str:
+def unique_name(datablock: ID) -> str:
     return f"{datablock.id_type} {datablock.name_full}"
 
 
@@ -79,9 +80,10 @@ def record(moments: Sequence[Moment], *, backwards: bool = False) -> Recording:
         scene = scenes[name]
         scene.frame_set(math.floor(frame), subframe=frame % 1)
         graph = scene.view_layers[0].depsgraph
+        assert graph
         shown.append({**dict(_matrices(graph)), **dict(_driven_values(graph, drivers))})
         times.append(scene.frame_current_final)
-        constraint_times.append([_constraint_time(graph, *entry) for entry in constraints])
+        constraint_times.append([_constraint_time(graph, obj, constraint) for obj, _, constraint in constraints])
     shown, times, constraint_times = shown[::step], times[::step], constraint_times[::step]
     recording.played = {item: np.stack([values.get(item, 0) for values in shown], axis=-1) for item in shown[0]}
 
@@ -102,13 +104,13 @@ def record(moments: Sequence[Moment], *, backwards: bool = False) -> Recording:
 def _users() -> dict[str, set[str]]:
     users = {unique_name(used): set(map(unique_name, by)) for used, by in bpy.data.user_map().items()}
     for datablock, _, fcurve in all_drivers():
-        if any(variable.type == "CONTEXT_PROP" for variable in fcurve.driver.variables):
+        if fcurve.driver and any(variable.type == "CONTEXT_PROP" for variable in fcurve.driver.variables):
             for scene in bpy.data.scenes:
                 users[unique_name(scene)].add(unique_name(datablock))
     return users
 
 
-def _expose(scenes: list[Any]) -> None:
+def _expose(scenes: list[Scene]) -> None:
     """Make every object play, and no modifier: they follow from what is recorded, and simulations write caches."""
     for obj in bpy.data.objects:
         obj.hide_viewport = False
@@ -125,7 +127,7 @@ def _expose(scenes: list[Any]) -> None:
         scene.view_layers[0].update()
 
 
-def _matrices(graph: Any) -> Iterator[tuple[Item, Floats]]:
+def _matrices(graph: Depsgraph) -> Iterator[tuple[Item, Floats]]:
     for obj in bpy.data.objects:
         played, name = obj.evaluated_get(graph), unique_name(obj)
         yield Item(name, repr(obj.name)), np.array(played.matrix_world).T
@@ -136,12 +138,12 @@ def _matrices(graph: Any) -> Iterator[tuple[Item, Floats]]:
                 yield Item(name, f"bone {bone!r} of {obj.name!r}"), matrix
 
 
-def _driven_values(graph: Any, drivers: list[tuple[Any, Any, Any]]) -> Iterator[tuple[Item, Floats]]:
+def _driven_values(graph: Depsgraph, drivers: list[tuple[ID, ID, FCurve]]) -> Iterator[tuple[Item, Floats]]:
     for datablock, holder, fcurve in drivers:
         # A driven rotation shows in the matrices, where a whole turn or a sign rightly does not.
-        if isinstance(datablock, bpy.types.Object) and rotation_curves([fcurve], [datablock]):
+        if isinstance(datablock, Object) and rotation_curves([fcurve], [datablock]):
             continue
-        played = datablock.evaluated_get(graph)
+        played: Any = datablock.evaluated_get(graph)
         try:
             value = (played if holder == datablock else played.node_tree).path_resolve(fcurve.data_path)
             value = np.ravel(value)[fcurve.array_index if np.ndim(value) else 0].item()
@@ -152,22 +154,22 @@ def _driven_values(graph: Any, drivers: list[tuple[Any, Any, Any]]) -> Iterator[
         yield Item(unique_name(datablock), label), np.array(number, dtype=np.float64)
 
 
-def _constraint_time(graph: Any, obj: Any, bone: str | None, constraint: Any) -> float:
+def _constraint_time(graph: Depsgraph, obj: Object, constraint: ActionConstraint) -> float:
     """The frame of its action that an Action constraint plays."""
-    constraint = owner_in(obj.evaluated_get(graph), bone).constraints[constraint.name]
+    constraint = obj.evaluated_get(graph).path_resolve(constraint.path_from_id())  # type: ignore[assignment]
     share, target = constraint.eval_time, constraint.target
     if not constraint.use_eval_time and target and constraint.max != constraint.min:
         source = target.pose.bones.get(constraint.subtarget) if target.pose else None
         matrix = target.matrix_world @ source.matrix if source else target.matrix_world
-        space = constraint.target_space.replace("LOCAL_OWNER_ORIENT", "LOCAL")
+        space: Any = constraint.target_space.replace("LOCAL_OWNER_ORIENT", "LOCAL")
         if space == "CUSTOM" and constraint.space_object:
             matrix = constraint.space_object.matrix_world.inverted_safe() @ matrix
         elif space != "CUSTOM" and (source or space == "LOCAL"):
             matrix = target.convert_space(pose_bone=source, matrix=matrix, from_space="WORLD", to_space=space)
         kind, axis = constraint.transform_channel.split("_")
-        channels = {
+        channels: dict[str, Any] = {
             "LOCATION": matrix.translation,
-            "ROTATION": np.degrees(matrix.to_euler()),
+            "ROTATION": np.degrees(matrix.to_euler()[:]),
             "SCALE": matrix.to_scale(),
         }
         share = (channels[kind]["XYZ".index(axis)] - constraint.min) / (constraint.max - constraint.min)
@@ -175,11 +177,11 @@ def _constraint_time(graph: Any, obj: Any, bone: str | None, constraint: Any) ->
 
 
 def _curve_poses(
-    index: Index, obj: Any, sites: list[Site], frames: list[float], role: str
+    index: Index, obj: Object, sites: list[Site], frames: list[float], role: str
 ) -> Iterator[tuple[tuple[str, str], Floats]]:
     for site in sites:
         owner = owner_in(obj, site.bone)
-        if not hasattr(owner, site.property_name):
+        if not owner or not hasattr(owner, site.property_name):
             continue
         form = form_of(owner.rotation_mode)
         if site.in_form(form) != site:

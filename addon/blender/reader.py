@@ -1,9 +1,9 @@
 """From a site in the file to a track for the planners."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from bpy.types import FCurve, Object
 
 from ..curves.curve import Curve
 from ..curves.forms import MODES, QUATERNION, Euler, form_of
@@ -12,7 +12,7 @@ from ..report import notes
 from ..report.notes import Note
 from ..report.report import TrackReport
 from . import modifiers
-from .clips import IGNORES_GROUP_MUTE, is_read_only, missing_library
+from .clips import IGNORES_GROUP_MUTE, Rotatable, is_read_only, missing_library
 from .index import Index, Site, keyed_modes, owner_in
 from .keys import read_curve
 
@@ -26,15 +26,16 @@ def modes_playing(property_name: str) -> tuple[str, ...]:
     return _MODES_BY_PROPERTY[property_name.removeprefix("delta_")]
 
 
-def owners_of(index: Index, site: Site) -> dict[Any, Any]:
+def owners_of(index: Index, site: Site) -> dict[Object, Rotatable]:
     """The owner of `site` in each object that plays its clip."""
     owners = {obj: owner_in(obj, site.bone) for obj in index.players(site.clip)}
-    return {obj: owner for obj, owner in owners.items() if hasattr(owner, site.property_name)}
+    return {obj: owner for obj, owner in owners.items() if owner and hasattr(owner, site.property_name)}
 
 
-def blank_report(site: Site, obj: Any) -> TrackReport:
+def blank_report(site: Site, obj: Object | None) -> TrackReport:
     clip = site.clip
-    return TrackReport(obj and obj.name, site.bone, clip.action.name, clip.slot_name, site.property_name, None)
+    name = obj.name if obj else None
+    return TrackReport(name, site.bone, clip.action.name, clip.slot_name, site.property_name, None, place=site.place)
 
 
 def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track | None, TrackReport]:
@@ -69,7 +70,7 @@ def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track
     return with_nla_limits(Track(modes, channels, doubt), index, site, owners), entry
 
 
-def with_nla_limits(track: Track, index: Index, site: Site, owners: dict[Any, Any]) -> Track:
+def with_nla_limits(track: Track, index: Index, site: Site, owners: dict[Object, Rotatable]) -> Track:
     """Other numbers for a pose are the same pose only until the NLA does sums with them."""
     form = form_of(track.modes[0])
     for stack in map(index.stack, owners):
@@ -86,7 +87,7 @@ def with_nla_limits(track: Track, index: Index, site: Site, owners: dict[Any, An
     return track
 
 
-def unkeyed_values(index: Index, obj: Any, site: Site, n: int) -> set[float]:
+def unkeyed_values(index: Index, obj: Object, site: Site, n: int) -> set[float]:
     """What plays on a channel that the site has no keys for. Never a value that depends on the current frame."""
     form, stack = form_of(modes_playing(site.property_name)[0]), index.stack(obj)
     layers = [layer for layer in stack.layers + stack.muted if layer.clip is site.clip]
@@ -104,7 +105,7 @@ def unkeyed_values(index: Index, obj: Any, site: Site, n: int) -> set[float]:
     return values | {getattr(owner_in(obj, site.bone), site.property_name)[n]}
 
 
-def _is_silenced(index: Index, site: Site, fcurve: Any) -> bool:
+def _is_silenced(index: Index, site: Site, fcurve: FCurve) -> bool:
     if fcurve.mute:
         return True
     if fcurve.is_valid and not (fcurve.group and fcurve.group.mute):
@@ -113,7 +114,7 @@ def _is_silenced(index: Index, site: Site, fcurve: Any) -> bool:
     return not (IGNORES_GROUP_MUTE and any(not stack.is_used and stack.domain == [site.clip] for stack in stacks))
 
 
-def read_channels(index: Index, site: Site, owners: dict[Any, Any], entry: TrackReport) -> tuple[Channel, ...]:
+def read_channels(index: Index, site: Site, owners: dict[Object, Rotatable], entry: TrackReport) -> tuple[Channel, ...]:
     form = form_of(modes_playing(site.property_name)[0])
     action = site.clip.action
     held = index.held.get((None, site.bone, action.name, site.clip.slot_name))
@@ -140,7 +141,8 @@ def read_channels(index: Index, site: Site, owners: dict[Any, Any], entry: Track
             silent[n] = notes.MODIFIER.about(kind=modifiers.label(fcurve.modifiers[0]), axis=axis)
     entry.skipped += silent.values()
     if not keyed:
-        entry.skipped += [] if silent else [notes.EMPTY]
+        if not silent:
+            entry.skipped.append(notes.EMPTY)
         return ()
 
     for n, axis in enumerate(form.axes):
@@ -156,16 +158,16 @@ def read_channels(index: Index, site: Site, owners: dict[Any, Any], entry: Track
     return tuple(keyed[n] for n in range(len(form.axes)))
 
 
-def _channel(fcurve: Any, curve: Curve, axis: str, frozen: Note | None) -> Channel:
-    unmirrorable, adds_offset = None, False
+def _channel(fcurve: FCurve, curve: Curve, axis: str, frozen: Note | None) -> Channel:
+    no_negation, adds_offset = None, False
     cycle: tuple[object, ...] = ()
     for modifier in fcurve.modifiers:
         if modifier.mute:
             continue
         if modifiers.is_plain_cycle(modifier):
             cycle = modifiers.behaviour(modifier)
-            adds_offset = "REPEAT_OFFSET" in (modifier.mode_before, modifier.mode_after)
+            adds_offset = "REPEAT_OFFSET" in cycle
         else:
-            unmirrorable = notes.MODIFIER.about(kind=modifiers.label(modifier), axis=axis)
-            frozen = frozen or (None if modifiers.only_adds(modifier) else unmirrorable)
-    return Channel(curve, frozen=frozen, unmirrorable=unmirrorable, cycle=cycle, cycle_adds_offset=adds_offset)
+            no_negation = notes.MODIFIER.about(kind=modifiers.label(modifier), axis=axis)
+            frozen = frozen or (None if modifiers.only_adds(modifier) else no_negation)
+    return Channel(curve, frozen=frozen, no_negation=no_negation, cycle=cycle, cycle_adds_offset=adds_offset)

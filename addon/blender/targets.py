@@ -6,10 +6,13 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 import bpy
+from bpy.types import Action, Object, PoseBone, bpy_struct
 
+from ..curves.track import ALL_FRAMES, Window
 from ..errors import OptionError, TargetError
 from ..report import notes
 from ..report.notes import Note
+from ..report.report import Picks
 from .index import Index, Site, sites_in
 
 _KINDS = "an object, pose bone, action or collection"
@@ -18,15 +21,18 @@ _KINDS = "an object, pose bone, action or collection"
 @dataclass
 class Targets:
     whole_file: bool = False
-    objects: dict[Any, bool] = field(default_factory=dict)  # True where named directly
-    bones: dict[Any, dict[str, None]] = field(default_factory=dict)
-    actions: dict[Any, None] = field(default_factory=dict)
+    objects: dict[Object, bool] = field(default_factory=dict)  # True where named directly
+    bones: dict[Object, dict[str, None]] = field(default_factory=dict)
+    actions: dict[Action, None] = field(default_factory=dict)
+    picks: Picks = field(default_factory=Picks)
 
     @classmethod
     def of(cls, targets: object) -> "Targets":
+        if isinstance(targets, Picks):
+            return cls(picks=targets)
         found = cls(whole_file=targets is None)
         if targets is not None:
-            several = isinstance(targets, Iterable) and not isinstance(targets, str | bytes | bpy.types.bpy_struct)
+            several = isinstance(targets, Iterable) and not isinstance(targets, str | bytes | bpy_struct)
             for target in targets if several else [targets]:  # type: ignore[attr-defined]
                 try:
                     found._add(target)
@@ -34,24 +40,27 @@ class Targets:
                     raise TargetError("a target has been removed from the file") from None
         return found
 
-    def _add(self, target: Any) -> None:
-        if isinstance(target, bpy.types.Object):
-            self.objects[target.original] = True
-        elif isinstance(target, bpy.types.PoseBone):
+    def _add(self, target: object) -> None:
+        if isinstance(target, Object):
+            self.objects[target.original or target] = True
+        elif isinstance(target, PoseBone):
             rig: Any = target.id_data
             self.bones.setdefault(rig.original, {})[target.name] = None
-        elif isinstance(target, bpy.types.Action):
-            self.actions[target.original] = None
+        elif isinstance(target, Action):
+            self.actions[target.original or target] = None
         elif isinstance(target, bpy.types.Collection):
             for obj in target.all_objects:
-                self.objects.setdefault(obj.original, False)
+                self.objects.setdefault(obj.original or obj, False)
         else:
-            hint = f"; for the object of that name, pass bpy.data.objects[{target!r}]" * isinstance(target, str)
+            hint = (
+                f"; for the object of that name, pass bpy.data.objects[{target!r}]" if isinstance(target, str) else ""
+            )
             raise TargetError(f"a target must be {_KINDS}, not {type(target).__name__}{hint}")
 
-    def sites(self, index: Index) -> list[Site]:
-        """Each once, however many targets lead to it."""
-        return list(dict.fromkeys(self._sites(index)))
+    def sites(self, index: Index, frames: Window = ALL_FRAMES) -> dict[Site, Window]:
+        """Each once, however many targets lead to it, with the frames to work on."""
+        picked = {site: window for place, window in self.picks.items() if (site := index.site_at(place))}
+        return dict.fromkeys(self._sites(index), frames) | picked
 
     def _sites(self, index: Index) -> Iterator[Site]:
         for clip in index.clips.values():

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+
+from bpy.types import NlaStrip, Object
 
 from ..curves.track import NO_FRAMES, Window
 from .clips import Clip, all_strips, played_by
 
 
-def action_frame(strip: Any, frame: float) -> float:
+def action_frame(strip: NlaStrip, frame: float) -> float:
     """The frame of its action that `strip` plays at a scene frame."""
     if strip.use_animated_time:
         curve = strip.fcurves.find("strip_time")
@@ -20,33 +21,36 @@ def action_frame(strip: Any, frame: float) -> float:
     return strip.action_frame_end - elapsed if strip.use_reverse else strip.action_frame_start + elapsed
 
 
-def scene_frame(strip: Any, frame: float) -> float:
+def scene_frame(strip: NlaStrip, frame: float) -> float:
     """The scene frame at which `strip` first plays a frame of its action."""
     elapsed = strip.action_frame_end - frame if strip.use_reverse else frame - strip.action_frame_start
     return strip.frame_start + elapsed * strip.scale
 
 
-def _strips_of(obj: Any, clip: Clip) -> list[Any]:
+def _strips_of(obj: Object | None, clip: Clip) -> list[NlaStrip]:
     """The strips that place `clip` in time, the tweaked one first. None do for a plain active action."""
-    animation = obj and obj.animation_data
+    animation = obj.animation_data if obj else None
     if not animation or (played_by(animation) == clip.key and not animation.use_tweak_mode):
         return []
     return sorted((s for s in all_strips(animation) if played_by(s) == clip.key), key=lambda s: not s.active)
 
 
-def to_scene(obj: Any, clip: Clip) -> Callable[[float], float]:
+def to_scene(obj: Object | None, clip: Clip) -> Callable[[float], float]:
     """A function from the clip's frames to where `obj` first plays them, or the editor shows them."""
     strips = _strips_of(obj, clip)
     if not strips:
         return float
-    if obj.animation_data.use_tweak_mode and played_by(obj.animation_data) == clip.key:
-        return obj.animation_data.nla_tweak_strip_time_to_scene
+    animation = obj.animation_data if obj else None
+    if animation and animation.use_tweak_mode and played_by(animation) == clip.key:
+        return animation.nla_tweak_strip_time_to_scene
     return partial(scene_frame, strips[0])
 
 
-def played_during(obj: Any, clip: Clip, scene_frames: Window) -> Window:
+def played_during(obj: Object | None, clip: Clip, scene_frames: Window) -> Window:
     """The range of the clip's frames that `obj` plays within a range of scene frames."""
     strips = _strips_of(obj, clip)
+    if not strips:
+        return scene_frames
     ends: list[float] = []
     for strip in strips:
         first, last = max(scene_frames[0], strip.frame_start), min(scene_frames[1], strip.frame_end)
@@ -54,4 +58,4 @@ def played_during(obj: Any, clip: Clip, scene_frames: Window) -> Window:
             part = [action_frame(strip, first), action_frame(strip, last)]
             repeats = abs(abs(part[1] - part[0]) * strip.scale - (last - first)) > 0.01
             ends += [strip.action_frame_start, strip.action_frame_end] if repeats else part
-    return (min(ends), max(ends)) if ends else NO_FRAMES if strips else scene_frames
+    return (min(ends), max(ends)) if ends else NO_FRAMES

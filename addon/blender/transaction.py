@@ -7,6 +7,7 @@ from types import TracebackType
 from typing import Any
 
 import bpy
+from bpy.types import ID, FCurve, bpy_struct
 
 from ..curves.curve import DETAILS, Curve, Detail
 from . import keys, modifiers
@@ -26,8 +27,8 @@ class Transaction:
     def __init__(self) -> None:
         self._undo: list[Callable[[], object]] = []
         self._to_finish: list[Callable[[], object]] = []
-        self._to_remove: list[tuple[Clip, Any]] = []
-        self._touched: set[Any] = set()
+        self._to_remove: list[tuple[Clip, FCurve]] = []
+        self._touched: set[ID | None] = set()
 
     def __enter__(self) -> "Transaction":
         self._journal = tempfile.SpooledTemporaryFile(MEMORY_LIMIT)
@@ -64,19 +65,19 @@ class Transaction:
             self._undo[-1]()
             self._undo.pop()  # only now, so that a step cut short by Ctrl+C is taken again
 
-    def set(self, struct: Any, name: str, value: Any) -> None:
+    def set(self, struct: bpy_struct, name: str, value: Any) -> None:
         old = _plain(getattr(struct, name))
         if old != value:
             self._touched.add(struct.id_data)
             self._undo.append(lambda: setattr(struct, name, old))
             setattr(struct, name, value)
 
-    def remember(self, struct: Any, name: str) -> None:
+    def remember(self, struct: bpy_struct, name: str) -> None:
         """Restore a property that Blender is about to change as a side effect."""
         old = _plain(getattr(struct, name))
         self._undo.append(lambda: setattr(struct, name, old))
 
-    def set_keys(self, fcurve: Any, curve: Curve, details: tuple[str, ...]) -> None:
+    def set_keys(self, fcurve: FCurve, curve: Curve, details: tuple[str, ...]) -> None:
         """Write the curve's positions and `details`; or all its details, if the number of keys changes."""
         points = fcurve.keyframe_points
         names = details if len(points) == len(curve) else DETAILS
@@ -85,7 +86,7 @@ class Transaction:
         self._undo.append(lambda: keys.put(fcurve, load()))
         keys.put(fcurve, {"co": keys.positions(curve), **{name: curve[name] for name in names}})
 
-    def move_keys(self, fcurve: Any, old: Detail, new: Detail) -> None:
+    def move_keys(self, fcurve: FCurve, old: Detail, new: Detail) -> None:
         """The fast way, for keys whose handles are all Blender's to compute.
 
         That happens last, so until then the old handles need no saving.
@@ -108,14 +109,14 @@ class Transaction:
         self._to_finish.append(recompute)
         keys.put(fcurve, {"co": new})
 
-    def set_modifiers(self, fcurve: Any, stack: list[modifiers.Settings]) -> None:
+    def set_modifiers(self, fcurve: FCurve, stack: list[modifiers.Settings]) -> None:
         """Call `set_keys` first: a Cycles modifier moves automatic handles."""
         old = [modifiers.settings_of(modifier) for modifier in fcurve.modifiers]
         if old != stack:
             self._undo.append(lambda: modifiers.replace_all(fcurve, old))
             modifiers.replace_all(fcurve, stack)
 
-    def add_curve(self, clip: Clip, data_path: str, index: int, like: Any) -> Any:
+    def add_curve(self, clip: Clip, data_path: str, index: int, like: FCurve) -> FCurve:
         self._touched.add(clip.action)
         fcurve = clip.new_curve(data_path, index, like.group.name if like.group else "")
         self._undo.append(lambda: clip.container.fcurves.remove(fcurve))
@@ -123,7 +124,7 @@ class Transaction:
             setattr(fcurve, name, getattr(like, name))
         return fcurve
 
-    def remove_curve(self, clip: Clip, fcurve: Any) -> None:
+    def remove_curve(self, clip: Clip, fcurve: FCurve) -> None:
         """It goes once nothing can fail any more, and until then stands aside."""
         self.set(fcurve, "data_path", "")
         self._to_remove.append((clip, fcurve))
@@ -140,7 +141,7 @@ class Transaction:
         return load
 
     def _show(self) -> None:
-        for datablock in self._touched:
+        for datablock in filter(None, self._touched):
             datablock.update_tag()
         for manager in bpy.data.window_managers if self._touched else ():
             for window in manager.windows:

@@ -1,8 +1,7 @@
 """Writing the filter's edits."""
 
-from typing import Any
-
 import numpy as np
+from bpy.types import FCurve
 
 from ..curves.curve import HANDLE_TYPES, HANDLES
 from ..curves.reshaping import pinned
@@ -14,7 +13,7 @@ from .transaction import Transaction
 GENTLE_ROUNDS = 6  # after these, every held key is pinned
 
 
-def write_edit(transaction: Transaction, fcurve: Any, edit: Edit, *, read_back: bool = False) -> int:
+def write_edit(transaction: Transaction, fcurve: FCurve, edit: Edit, *, read_back: bool = False) -> int:
     """Returns the number of keys whose handles had to be pinned. `read_back`: handles are needed at once."""
     result = edit.result
     same_keys = len(result) == len(edit.original)
@@ -43,7 +42,7 @@ def write_edit(transaction: Transaction, fcurve: Any, edit: Edit, *, read_back: 
     return int((pins & edit.original.has_key_at(result.frames)).sum())
 
 
-def _slipped(fcurve: Any, edit: Edit) -> Mask:
+def _slipped(fcurve: FCurve, edit: Edit) -> Mask:
     """The keys with a held handle that is no longer where it should be."""
     slipped = np.zeros(len(edit.result), dtype=bool)
     for held, side in zip(edit.held, HANDLES):

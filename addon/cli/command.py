@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from .arguments import UsageError, function_options, parse
+from .arguments import UsageError, job_options, parse
 from .files import Job, plan_jobs
 from .output import Console, Document, complain, file_entry, reader_may_leave, write_whole
 from .pool import Settings, run_jobs
@@ -60,7 +60,7 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
 
 
 def _run_files(arguments: argparse.Namespace, blender: str | None, document: Document) -> None:
-    options, plot = function_options(arguments), _side_file("--plot", arguments.plot)
+    options, plot = job_options(arguments), _side_file("--plot", arguments.plot)
     jobs: list[Job] = plan_jobs(arguments)
     if blender is None and importlib.util.find_spec("bpy") is None:
         raise UsageError(NO_BPY)

@@ -11,10 +11,6 @@ from pathlib import Path
 from .arguments import UsageError
 
 
-class FileError(Exception):
-    """One file cannot be handled. The message is the cause, without the file's name."""
-
-
 @dataclass(frozen=True, slots=True)
 class Job:
     source: Path

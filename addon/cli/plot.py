@@ -1,16 +1,18 @@
 """Curves before and after the fix, as SVG."""
 
+from collections.abc import Iterable
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..curves.curve import Curve, evaluate_all
-from ..curves.forms import Form
-from ..filter.plan import Plan
-from ..report.report import TrackReport
 from ..report.summary import printable, title
-from ..rotation.arrays import Floats
+
+if TYPE_CHECKING:
+    from ..jobs import Preview
+
+Floats = NDArray[np.float64]
 
 WIDTH, HEIGHT, MARGIN, ROW = 420, 130, 50, 195
 MOST_TRACKS = 100
@@ -21,45 +23,30 @@ def _text(x: float, y: float, words: str, style: str = "") -> str:
     return f'<text x="{x:.0f}" y="{y:.0f}" {style}>{escape(printable(words))}</text>'
 
 
-class Plot:
-    def __init__(self) -> None:
-        self._rows: list[str] = []
-        self._left_out = 0
-
-    def add(self, site: Any, entry: TrackReport, plan: Plan | None) -> None:
-        if plan is None or not (entry.flips or entry.changed):
-            return
-        if len(self._rows) == MOST_TRACKS:
-            self._left_out += 1
-            return
-        draft = plan.draft
-        keys = draft.timeline.frames
-        frames = np.union1d(keys, np.linspace(keys[0], keys[-1], WIDTH // 2 if len(keys) < WIDTH else 2))
-        sides = {"before": [channel.curve for channel in draft.track.channels], "after": draft.preview()}
-        values = {name: _sampled(curves, frames, draft.form) for name, curves in sides.items()}
-        limits = min(v.min() for v in values.values()), max(v.max() for v in values.values())
-        parts = [_text(MARGIN, 20, title(entry.to_dict()), 'font-weight="bold"')]
-        for n, (name, rows) in enumerate(values.items()):
-            chart = _chart(name, frames, dict(zip(draft.form.axes, rows)), limits, [f.frame for f in entry.flips])
-            parts.append(f'<g transform="translate({MARGIN + n * (WIDTH + MARGIN)} 42)">{chart}</g>')
-        self._rows.append(f'<g transform="translate(0 {ROW * len(self._rows)})">{"".join(parts)}</g>')
-
-    def svg(self) -> str:
-        width, height = 2 * WIDTH + 3 * MARGIN, ROW * len(self._rows) + 30
-        footer = "Frames across, angles in degrees. Dashes mark the flips." if self._rows else "No flips."
-        footer += f" {self._left_out} more rotations are not drawn." if self._left_out else ""
-        return (
-            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-            f'viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12">\n'
-            f'<rect width="{width}" height="{height}" fill="white"/>\n'
-            + "\n".join([*self._rows, _text(MARGIN, height - 10, footer), "</svg>\n"])
-        )
+def svg(previews: "Iterable[Preview]") -> str:
+    remaining = iter(previews)
+    rows = [_row(number, preview) for number, preview in zip(range(MOST_TRACKS), remaining)]
+    width, height = 2 * WIDTH + 3 * MARGIN, ROW * len(rows) + 30
+    footer = "Frames across, angles in degrees. Dashes mark the flips." if rows else "No flips."
+    if left_out := sum(1 for _ in remaining):
+        footer += f" {left_out} more rotations are not drawn."
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        f'viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12">\n'
+        f'<rect width="{width}" height="{height}" fill="white"/>\n'
+        + "\n".join([*rows, _text(MARGIN, height - 10, footer), "</svg>\n"])
+    )
 
 
-def _sampled(curves: list[Curve], frames: Floats, form: Form) -> Floats:
-    values = np.nan_to_num(evaluate_all(curves, frames), posinf=0, neginf=0)
-    values[list(form.angles)] = np.degrees(values[list(form.angles)])
-    return values
+def _row(number: int, preview: "Preview") -> str:
+    sides = np.array([preview.before, preview.after])
+    sides[:, list(preview.angles)] *= 180 / np.pi
+    flips = [flip.frame for flip in preview.entry.flips]
+    parts = [_text(MARGIN, 20, title(preview.entry.to_dict()), 'font-weight="bold"')]
+    for n, name in enumerate(("before", "after")):
+        chart = _chart(name, preview.frames, dict(zip(preview.axes, sides[n])), (sides.min(), sides.max()), flips)
+        parts.append(f'<g transform="translate({MARGIN + n * (WIDTH + MARGIN)} 42)">{chart}</g>')
+    return f'<g transform="translate(0 {ROW * number})">{"".join(parts)}</g>'
 
 
 def _chart(name: str, frames: Floats, rows: dict[str, Floats], limits: tuple[float, float], flips: list[float]) -> str:

@@ -10,7 +10,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from .files import FileError, Job
+from ..errors import FileError
+from ..options import ConvertOptions, FixOptions
+from .files import Job
 from .saving import Destination
 
 Result = dict[str, Any]
@@ -19,7 +21,7 @@ Result = dict[str, Any]
 @dataclass(frozen=True)
 class Settings:
     command: str
-    options: dict[str, Any]
+    options: FixOptions | ConvertOptions
     force: bool
     plot: bool
     verify: bool
@@ -33,10 +35,10 @@ class _Worker:
         self.job, self.task, self.timeout = job, task, settings.timeout
         self.destination = Destination(job, settings.force) if job.output and job.source.is_file() else None
         message = {
-            "command": settings.command,
-            "options": settings.options,
+            "job": settings.command,
+            "options": asdict(settings.options),
             "source": os.path.abspath(job.output if job.output and job.in_place else job.source),
-            "temporary": self.destination and str(self.destination.temporary),
+            "temporary": str(self.destination.temporary) if self.destination else None,
             "in_place": job.in_place,
             "force": settings.force,
             "plot": settings.plot,
@@ -63,7 +65,7 @@ class _Worker:
         result = json.loads(answer.read_text())
         if result.pop("saved", False) and self.destination:
             backup = self.destination.commit()
-            result.update(output=str(self.job.output), backup=backup and str(backup))
+            result.update(output=str(self.job.output), backup=str(backup) if backup else None)
             result["report"]["warnings"] += map(asdict, self.destination.warnings)
             result["report"]["counts"]["warnings"] += len(self.destination.warnings)
         return result

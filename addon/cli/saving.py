@@ -10,9 +10,10 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from ..errors import FileError
 from ..report import notes
 from ..report.notes import Note
-from .files import FileError, Job
+from .files import Job
 
 
 def temporary_beside(path: Path) -> Path:
@@ -22,7 +23,7 @@ def temporary_beside(path: Path) -> Path:
 
 def _stamp(path: Path) -> tuple[int, int] | None:
     status = path.stat() if path.exists() else None
-    return status and (status.st_mtime_ns, status.st_size)
+    return (status.st_mtime_ns, status.st_size) if status else None
 
 
 def _cache_folder(path: Path) -> Path:

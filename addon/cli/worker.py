@@ -3,20 +3,12 @@
 import json
 import os
 import sys
-from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import api
-from .. import options as checked
-from ..blender.formats import label, read_header, refuse_unsafe_save
-from ..converter.planner import ConvertOptions
 from ..errors import UnflipError
-from ..report.notes import Note
-from ..report.report import Name, Report
-from .files import FileError
-from .plot import Plot
+from ..options import FixOptions, options_of
+from .plot import svg
 
 
 def serve() -> None:
@@ -24,7 +16,7 @@ def serve() -> None:
     task = Path(sys.argv[-1])
     try:
         result = _handle(**json.loads(task.read_text()))
-    except (FileError, UnflipError) as error:
+    except UnflipError as error:
         result = {"error": str(error)}
     except OSError as error:
         result = {"error": error.strerror or str(error)}
@@ -36,54 +28,13 @@ def serve() -> None:
     os._exit(0)  # freeing a large scene takes long, and some bpy builds crash in doing so
 
 
-def _handle(
-    command: str,
-    options: dict[str, Any],
-    source: str,
-    temporary: str | None,
-    in_place: bool,
-    force: bool,
-    plot: bool,
-    verify: bool,
-) -> dict[str, Any]:
-    header = read_header(Path(source))
-    import bpy
+def _handle(job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:
+    from .. import jobs
 
-    from ..blender import blendfile
-    from ..jobs import verifying
-
-    blendfile.refuse_dropped_animation(source, header)
-    blendfile.open_file(source, header)
-    data: Any = bpy.data
-    written_by, running = tuple(data.version), tuple(bpy.app.version_file)
-    drawing = Plot() if plot else None
-
-    def run(held: Mapping[Name, Note]) -> Report:
-        if command != "convert":
-            return api.filter_targets(None, command == "fix", drawing.add if drawing else None, held=held, **options)
-        from ..jobs.converting import convert_targets
-
-        settings = ConvertOptions(checked.tolerance(options["tolerance"]), options["subframes"], options["fix_unsure"])
-        return convert_targets(None, options["mode"], checked.bone_patterns(options["bones"]), settings, held=held)
-
-    report = run({})
-    verified = False
-    if temporary and (report.counts["changed"] or not in_place):
-        if not force:
-            refuse_unsafe_save(written_by, running, overwrites=in_place)
-            blendfile.refuse_missing_libraries()
-        save = partial(blendfile.save_file, temporary, header.compression, remap=not in_place)
-        save()
-        if verify and report.counts["changed"]:
-            opens = [partial(blendfile.open_file, path, header) for path in (source, temporary)]
-            report, verified = verifying.verify(report, verifying.Steps(opens[0], run, save, opens[1])), True
-    return {
-        "report": report.to_dict(),
-        "saved": temporary is not None and (report.counts["changed"] > 0 or not in_place),
-        "verified": verified,
-        "written_by": label(written_by),
-        "plot": drawing and drawing.svg(),
-    }
+    checked = options_of(job)(**options)
+    outcome = jobs.process_file(jobs.FileTask(job, checked, **task))
+    drawing = svg(jobs.previews(None, checked)) if plot and isinstance(checked, FixOptions) else None
+    return {**outcome._asdict(), "report": outcome.report.to_dict(), "plot": drawing}
 
 
 if __name__ == "__main__":

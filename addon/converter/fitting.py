@@ -6,8 +6,9 @@ import numpy as np
 
 from ..curves.curve import KEY_SPACING, Curve, stored
 from ..curves.forms import Euler, Form
-from ..curves.track import Channel, FilterOptions, Track
+from ..curves.track import Channel, Track
 from ..filter.planner import plan_filter
+from ..options import DEFAULTS
 from ..report.findings import LOCK
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats, Ints, Mask
@@ -60,7 +61,7 @@ def filtered(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
     if not (locked or form.may_flip(values, reach).any() or (reach > np.pi).any()):
         return values, np.zeros(len(frames) - 1, dtype=bool)
     channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
-    plan = plan_filter(Track((form.mode,), channels), FilterOptions(), with_swings=False)
+    plan = plan_filter(Track((form.mode,), channels), DEFAULTS, with_swings=False)
     doubted = [step.frame for step in plan.unsure] + [flip.frame for flip in plan.flips if flip.kind != LOCK]
     return plan.draft.timeline.values, np.isin(frames[1:], doubted)
 

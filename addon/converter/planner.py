@@ -22,6 +22,7 @@ from ..curves.curve import (
     stored,
 )
 from ..curves.forms import Euler, Form
+from ..options import ConvertOptions
 from ..rotation.arrays import Floats
 from ..rotation.continuity import nearest
 from ..rotation.quaternions import unit_to_matrix
@@ -30,13 +31,6 @@ from .motion import FINEST, Motion, continuous_values
 
 AIM = 0.95  # of the tolerance; the rest is for float32 and for what lies between samples
 SAMPLE_STEP = math.radians(10)  # the most that a value should move between samples
-
-
-@dataclass(frozen=True)
-class ConvertOptions:
-    tolerance: float | None  # radians
-    subframes: bool
-    fix_unsure: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,7 +55,7 @@ def _converted_value(values: tuple[float, ...], source: Form, target: Form) -> t
 def plan_convert(motion: Motion, target: Form, options: ConvertOptions) -> Converted:
     timeline = motion.timeline
     start = _start(timeline.values[:, 0], motion.form)
-    if options.tolerance is None or motion.is_still:
+    if options.radians is None or motion.is_still:
         if motion.is_still:
             values = convert_value(timeline.values[:, 0], motion.form, target)[:, None].repeat(len(timeline.frames), 1)
         else:
@@ -69,8 +63,8 @@ def plan_convert(motion: Motion, target: Form, options: ConvertOptions) -> Conve
         curves = _curves(_inherited(motion, timeline.frames), values, np.zeros((2, 1, 1)))
         return Converted(curves, (0.0, float(timeline.frames[0])) if motion.is_still else None)
 
-    samples = _sample(motion, target, start, options.tolerance, options.subframes)
-    result = fit(samples, target, AIM * options.tolerance, options.subframes)
+    samples = _sample(motion, target, start, options.radians, options.subframes)
+    result = fit(samples, target, AIM * options.radians, options.subframes)
     curves = _curves(_fitted_keys(motion, samples, result), result.values, result.bulges)
     return Converted(curves, (float(result.errors.max()), float(samples.frames[result.errors.argmax()])))
 

@@ -1,4 +1,4 @@
-"""The three ways to store a rotation, and the second set of numbers that each has for the same pose."""
+"""The three ways to store a rotation, and the twin: the other numbers that each has for the same pose."""
 
 import math
 from abc import ABC, abstractmethod
@@ -32,7 +32,7 @@ def jumps(values: Floats) -> Mask:
 
 
 class Form(ABC):
-    """Values are (channels, n). The second form of a pose is `sign * values + offset`."""
+    """Values are (channels, n). The twin of a pose is `sign * values + offset`."""
 
     mode: str
     property_name: str
@@ -44,7 +44,7 @@ class Form(ABC):
 
     @property
     def outer_axes(self) -> str:
-        """The axes that the twin shifts without mirroring them."""
+        """The axes that the twin shifts without negating them."""
         return "".join(axis for axis, sign in zip(self.axes, self.sign) if sign > 0)
 
     @abstractmethod
@@ -53,7 +53,7 @@ class Form(ABC):
 
     @abstractmethod
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
-        """A cheap, generous guess at the steps where the second form could be nearer."""
+        """A cheap, generous guess at the steps where the twin could be nearer."""
 
     @abstractmethod
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:

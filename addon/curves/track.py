@@ -17,7 +17,7 @@ class Channel:
     keyed: bool = True
     steady: bool = False  # unkeyed, and sure to play that one value for every owner
     frozen: Note | None = None  # why the channel may not change at all
-    unmirrorable: Note | None = None  # why it may be shifted but not negated
+    no_negation: Note | None = None  # why it may be shifted but not negated
     cycle: tuple[object, ...] = ()  # the settings of its Cycles modifier
     cycle_adds_offset: bool = False
 
@@ -31,14 +31,10 @@ class Track:
     order_doubt: Note | None = None  # why there are several
     twin_ban: Note | None = None  # why no key may take its twin, whatever the curves allow
 
+    @property
+    def curves(self) -> list[Curve]:
+        return [channel.curve for channel in self.channels]
+
     def frozen(self, note: Note) -> "Track":
         """This track, with no channel free to change."""
         return replace(self, channels=tuple(replace(c, frozen=c.frozen or note) for c in self.channels))
-
-
-@dataclass(frozen=True)
-class FilterOptions:
-    keep_spins: bool = True
-    add_keys: bool = True
-    fix_unsure: bool = False
-    anchor: float | None = None  # the frame whose numbers stay; by default the first key's

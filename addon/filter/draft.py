@@ -29,7 +29,7 @@ class Draft:
     def __init__(self, track: Track) -> None:
         self.track = track
         self.form: Form = form_of(track.modes[0])
-        self.curves = [channel.curve for channel in track.channels]
+        self.curves = track.curves
         self._lock_runs: list[tuple[float, float]] = []
         # For each changed channel, rows of sign and offset: what has been done to each key so far.
         self._maps: dict[int, Floats] = {}
@@ -85,7 +85,7 @@ class Draft:
             curves[n] = curves[n].changed({"interpolation": np.where(unknown, LINEAR, kinds)})
         return curves
 
-    def mirrored(self, channel: int) -> Mask:
+    def negated(self, channel: int) -> Mask:
         return self._maps[channel][0] < 0
 
     def seams(self, channel: int) -> tuple[Mask, Mask]:
@@ -127,11 +127,11 @@ class Draft:
                 maps = maps[:, np.maximum.accumulate(~self._in_lock_run(frames) * np.arange(len(frames)))]
             seams = _seams(maps).nonzero()[0]
             change = maps[:, seams + 1] - maps[:, seams]
-            second_form = (change[0] != 0) | (np.abs(wrapped(change[1])) > math.pi / 2)
+            twinned = (change[0] != 0) | (np.abs(wrapped(change[1])) > math.pi / 2)
             spans = zip(frames[seams].tolist(), frames[seams + 1].tolist())
-            for span, is_second_form in zip(spans, second_form.tolist()):
+            for span, is_twin in zip(spans, twinned.tolist()):
                 kind, axes = found.get(span, (WRAP, ""))
-                found[span] = (self.form.flip_kind if is_second_form else kind, axes + self.form.axes[channel])
+                found[span] = (self.form.flip_kind if is_twin else kind, axes + self.form.axes[channel])
         found.update(dict.fromkeys(self._lock_runs, (LOCK, self.form.outer_axes)))
         return [
             Flip(start, frame, kind, axes, True, frame - start > CLOSE_KEYS)

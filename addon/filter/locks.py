@@ -7,7 +7,7 @@ import numpy as np
 
 from ..curves.forms import Euler, margin
 from ..curves.timeline import CLOSE_KEYS
-from ..curves.track import FilterOptions
+from ..options import FixOptions
 from ..report.findings import LOCK, Unsure
 from ..rotation.arrays import TURN, Floats, Mask
 from ..rotation.conventions import Convention
@@ -19,7 +19,7 @@ LARGE_GAIN = math.radians(30)
 
 
 def resplit_locked_keys(
-    draft: Draft, in_window: Mask, spinning: Mask, options: FilterOptions, unsure: list[Unsure]
+    draft: Draft, in_window: Mask, spinning: Mask, options: FixOptions, unsure: list[Unsure]
 ) -> bool:
     """Give each run of locked keys the split between its neighbours, where that is strictly shorter.
 

@@ -15,11 +15,11 @@ from .draft import Draft
 
 
 def followers(draft: Draft) -> list[int]:
-    """The channels that the second form changes. It leaves a still 0 of a quaternion, or a 90° middle."""
+    """The channels that the twin changes. It leaves a still 0 of a quaternion, or a 90° middle."""
     form, moving = draft.form, []
     for n, channel in enumerate(draft.track.channels):
         value = draft.curves[n].values[0]
-        if form.sign[n] > 0 or not (channel.keyed or channel.steady) or channel.unmirrorable:
+        if form.sign[n] > 0 or not (channel.keyed or channel.steady) or channel.no_negation:
             unchanged = False
         elif form.flip_kind == "sign":
             unchanged = value == 0 and n not in form.angles
@@ -30,8 +30,8 @@ def followers(draft: Draft) -> list[int]:
     return moving
 
 
-def against_second_form(draft: Draft) -> Note | None:
-    """Why no key of this track can take the second form."""
+def against_twin(draft: Draft) -> Note | None:
+    """Why no key of this track can take the twin."""
     track, form = draft.track, draft.form
     if any((form_of(mode).sign != form.sign).any() for mode in track.modes[1:]):
         return track.order_doubt
@@ -40,9 +40,9 @@ def against_second_form(draft: Draft) -> Note | None:
     moving = followers(draft)
     for n in moving:
         channel = track.channels[n]
-        if note := channel.frozen or (channel.unmirrorable if form.sign[n] < 0 else None):
+        if note := channel.frozen or (channel.no_negation if form.sign[n] < 0 else None):
             return note
-    # Channels that repeat differently would later pair one form's X with the other form's Z.
+    # Channels that repeat differently would later pair a key's X with its twin's Z.
     cycles = {(c.cycle, *c.curve.frames[[0, -1]]) if c.cycle else () for c in (track.channels[n] for n in moving)}
     return notes.CYCLES if len(cycles) > 1 else None
 
@@ -56,7 +56,7 @@ def sets_extrapolation(curve: Curve, segments: Ints) -> Mask:
 
 
 def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iterator[tuple[Mask, Note]]:
-    """Which of the timeline's steps from `starts` to `ends` cannot take the second form, and why."""
+    """Which of the timeline's steps from `starts` to `ends` cannot take the twin, and why."""
     for n in followers(draft):
         curve, axis = draft.curves[n], draft.form.axes[n]
         segments = curve.segment_at(starts)
@@ -70,7 +70,7 @@ def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iter
             moves = np.pad(np.diff(curve.values) != 0, 1)[segments + 1]
             eased = (kind == ELASTIC) | ((kind > BEZIER) & moves)
             crowded = _crowds(curve, starts) | _crowds(curve, ends) | (ends - starts < KEY_SPACING)
-            sweeping = n in draft.form.angles and _sweeps(curve, segments, starts, ends)
+            sweeping = _sweeps(curve, segments, starts, ends) if n in draft.form.angles else False
             yield lacking & (eased | crowded | sweeping), notes.UNSPLITTABLE.about(axis=axis)
 
 
@@ -89,10 +89,10 @@ def _crowds(curve: Curve, frames: Floats) -> Mask:
     return nearby & ~curve.has_key_at(frames)
 
 
-def spoiled_by_second_form(draft: Draft) -> Note | None:
-    """What a finished draft would play differently, which only shows once the mirrored stretches are known."""
+def spoiled_by_twin(draft: Draft) -> Note | None:
+    """What a finished draft would play differently, which only shows once the negated stretches are known."""
     for n in draft.changed_channels:
-        curve, channel, mirrored = draft.curves[n], draft.track.channels[n], draft.mirrored(n)
+        curve, channel, negated = draft.curves[n], draft.track.channels[n], draft.negated(n)
         if channel.cycle_adds_offset:
             # Each cycle adds (last key - first key), which may change by whole turns only.
             sign, offset = draft.net_map(n)
@@ -100,14 +100,14 @@ def spoiled_by_second_form(draft: Draft) -> Note | None:
             drifts = abs(wrapped(gain) if n in draft.form.angles else gain) > 1e-6
             if sign < 0 or abs(wrapped(np.array(offset))) > 1e-6 or draft.has_lock_fixes:
                 return notes.CYCLES
-            if drifts and mirrored.any():
+            if drifts and negated.any():
                 return notes.CYCLES
-        if mirrored.any() and (elastic_segments(curve) & mirrored[:-1] & mirrored[1:]).any():
+        if negated.any() and (elastic_segments(curve) & negated[:-1] & negated[1:]).any():
             return notes.ELASTIC.about(axis=draft.form.axes[n])
     return None
 
 
 def elastic_segments(curve: Curve) -> Mask:
-    """The segments that do not mirror with their keys: a strong elastic wave always starts the same way."""
+    """The segments that do not follow their negated keys: a strong elastic wave always starts the same way."""
     elastic = curve["interpolation"][:-1] == ELASTIC
     return elastic & (curve["amplitude"][:-1] > np.abs(np.diff(curve.values))) if elastic.any() else elastic

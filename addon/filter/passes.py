@@ -8,7 +8,8 @@ import numpy as np
 from ..curves.curve import SAME_FRAME
 from ..curves.forms import Euler, Form, form_of, jumps
 from ..curves.timeline import CLOSE_KEYS
-from ..curves.track import FilterOptions, Window
+from ..curves.track import Window
+from ..options import FixOptions
 from ..report import notes
 from ..report.findings import WRAP, Flip, Spin, Unsure
 from ..report.notes import Note
@@ -29,7 +30,7 @@ def _degrees(angle: float | Floats) -> float:
 
 
 class Passes:
-    def __init__(self, draft: Draft, options: FilterOptions, window: Window, ban: Note | None = None) -> None:
+    def __init__(self, draft: Draft, options: FixOptions, window: Window, ban: Note | None = None) -> None:
         """`ban`: why no key may take its twin, where an earlier attempt has shown that."""
         self.draft = draft
         self.options = options
@@ -47,7 +48,7 @@ class Passes:
         self.spinning: dict[int, Mask] = {}  # by channel, for its own segments
         self.kept: dict[int, Mask] = {}  # the same, and the unsure ones
 
-    def run(self) -> Plan:
+    def run(self, anchor: float | None) -> Plan:
         for _ in range(MAX_ROUNDS):
             self._start_round()
             self.detours = self._find_detours()
@@ -58,8 +59,8 @@ class Passes:
                 changed = self._take_twins() or self._unwrap()
             if not changed:
                 break
-        if self.options.anchor is not None:
-            self.draft.anchor_at(self.options.anchor)
+        if anchor is not None:
+            self.draft.anchor_at(anchor)
         unsure = [step for span, step in self.unsure.items() if span not in self.left]
         return Plan(self.draft, list(self.left.values()), self.spins, unsure, skipped=self.reasons)
 
@@ -185,7 +186,7 @@ class Passes:
 
         starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
         kind, axes = draft.form.flip_kind, "".join(draft.form.axes)
-        if note := obstacles.against_second_form(draft) or self.ban:
+        if note := obstacles.against_twin(draft) or self.ban:
             self._leave(starts, ends, kind, axes, note)
             return False
         free = np.ones(len(steps), dtype=bool)
@@ -231,7 +232,7 @@ class Passes:
         if np.abs(middle).max() < NEAR_LOCK or not rule.is_locked(middle).any() or len(draft.track.modes) > 1:
             return False
         channel = draft.track.channels[rule.middle]
-        if self.ban or obstacles.against_second_form(draft) or channel.unmirrorable:
+        if self.ban or obstacles.against_twin(draft) or channel.no_negation:
             return False
         is_open, unsure = self._is_open(draft.timeline.frames[1:]), list[Unsure]()
         changed = resplit_locked_keys(draft, is_open, self._on_timeline(self.kept), self.options, unsure)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..curves.curve import Curve
 from ..curves.forms import QUATERNION, Euler, form_of
-from ..curves.track import ALL_FRAMES, FilterOptions, Track, Window
+from ..curves.track import ALL_FRAMES, Track, Window
+from ..options import FixOptions
 from ..report import notes
 from ..report.notes import Note
 from . import obstacles
@@ -16,14 +17,22 @@ from .plan import Plan
 from .swings import CALM_STEP, find_swings
 
 
-def plan_filter(track: Track, options: FilterOptions, window: Window = ALL_FRAMES, *, with_swings: bool = True) -> Plan:
+def plan_filter(
+    track: Track,
+    options: FixOptions,
+    window: Window = ALL_FRAMES,
+    *,
+    anchor: float | None = None,
+    with_swings: bool = True,
+) -> Plan:
+    """`anchor`: the frame whose numbers stay; by default the first key's."""
     draft = Draft(track)
     if _is_plainly_clean(draft):
         return Plan(draft)
     track, damage = _without_damage(track)
-    plan = Passes(Draft(track) if damage else draft, options, window).run()
-    if ban := obstacles.spoiled_by_second_form(plan.draft):
-        plan = Passes(Draft(track), options, window, ban).run()
+    plan = Passes(Draft(track) if damage else draft, options, window).run(anchor)
+    if ban := obstacles.spoiled_by_twin(plan.draft):
+        plan = Passes(Draft(track), options, window, ban).run(anchor)
     draft = plan.draft
     if draft.form.mode == QUATERNION and not (alive := draft.timeline.sketch.any(axis=0)).all():
         damage.append(notes.ZERO_QUATERNION.about(frame=draft.timeline.frames[alive.argmin()]))

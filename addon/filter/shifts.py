@@ -37,7 +37,7 @@ def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None
     form, values = draft.form, values_at(draft, frame)
     sign, offset = np.ones(len(values)), np.zeros(len(values))
     flipped, offsets = form.twin_is_nearer(reference[:, None], values[:, None])
-    if flipped[0] and not obstacles.against_second_form(draft):
+    if flipped[0] and not obstacles.against_twin(draft):
         moving = obstacles.followers(draft)
         if not any(obstacles.elastic_segments(draft.curves[n]).any() for n in moving if form.sign[n] < 0):
             sign[moving], offset[moving] = form.sign[moving], offsets[moving, 0]

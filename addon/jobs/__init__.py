@@ -1,1 +1,9 @@
-"""x"""
+"""The one door to Unflip's work, for the functions, the buttons and the command line alike."""
+
+from ..blender.clips import select_bone
+from .converting import convert, converting, rank_orders
+from .editor import Location, locate, picks_of, picks_of_curves, played_within
+from .files import FileTask, process_file
+from .fixing import check, checking, fix, fixing
+from .previews import Preview, previews
+from .work import Work, finish

@@ -67,7 +67,7 @@ def detour(mix: Mix, form: Form, curves: Callable[[Site], list[Curve]]) -> Float
 def protect(mixes: list[Mix], plan: Planner, may_move_anchor: bool) -> Protection:
     """`plan` drafts a site with the numbers at a frame kept, or with the anchor that the caller asked for."""
     drafts = {site: draft for site in {s: None for mix in mixes for s in mix.sites} if (draft := plan(site, None))}
-    originals = {site: [channel.curve for channel in draft.track.channels] for site, draft in drafts.items()}
+    originals = {site: draft.track.curves for site, draft in drafts.items()}
     mixes = [mix for mix in mixes if all(site in drafts for site in mix.sites)]
     changed = [site for site, draft in drafts.items() if draft.changed_channels]
     current = originals | {site: drafts[site].preview() for site in changed}

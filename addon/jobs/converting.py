@@ -1,56 +1,60 @@
-"""The converter's way through the file: owner by owner, each whole or not at all."""
+"""`convert`: owner by owner, each whole or not at all."""
 
-from collections.abc import Callable, Iterator, Mapping
-from copy import deepcopy
 from dataclasses import replace
 
+import bpy
+
+from ..blender.clips import file_warnings
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
 from ..blender.owners import Owner, owners_in
 from ..blender.reader import blank_report, owners_of, read_site
 from ..blender.targets import Targets, match_bones
 from ..blender.transaction import Transaction
-from ..converter.planner import ConvertOptions
 from ..curves.forms import Form, form_of
-from ..curves.track import ALL_FRAMES, FilterOptions, Track
-from ..filter.planner import plan_filter
-from ..options import BEST
+from ..curves.track import ALL_FRAMES
+from ..errors import TargetError
+from ..options import BEST, ConvertOptions, FixOptions
 from ..report import notes
 from ..report.findings import Conversion
-from ..report.notes import Note
-from ..report.report import Name, Report, TrackReport
-from ..rotation.orders import best_order, rank
+from ..report.report import Held, Picks, Report, TrackReport
+from ..rotation.orders import OrderScore, best_order, rank
 from . import refusals
-from .fixing import Request, carry_out, run_filter
-from .new_curves import convert_track
+from .fixing import fix
+from .new_curves import fixed_motion, write_converted
 from .refusals import Refusal, refuse_if
+from .track_filter import TrackFilter
+from .work import Work, finish
 
 
-def convert_targets(
-    targets: object,
-    mode: str,
-    patterns: tuple[str, ...] | None,
-    options: ConvertOptions,
-    progress: Callable[[float], None] | None = None,
-    held: Mapping[Name, Note] | None = None,
-) -> Report:
+def convert(targets: object, options: ConvertOptions, held: Held | None = None) -> Report:
+    return finish(converting(targets, options, held))
+
+
+def converting(targets: object, options: ConvertOptions, held: Held | None = None) -> Work:
     index, report, chosen = Index(held), Report("convert"), Targets.of(targets)
     owners = dict.fromkeys(owners_in(index, chosen))
-    if patterns is not None:
-        names, report.warnings = match_bones(patterns, ())
+    if options.bones is None:
+        orphans = [site for site in chosen.sites(index) if not index.players(site.clip)]
+        report.tracks += [replace(blank_report(site, None), skipped=[notes.NO_OWNER]) for site in orphans]
+    else:
+        names, report.warnings = match_bones(options.bones, ())
         owners = {owner: None for owner in owners if owner.bone in names}
-    for site in chosen.sites(index) if patterns is None else ():
-        if not index.players(site.clip):
-            report.tracks.append(replace(blank_report(site, None), skipped=[notes.NO_OWNER]))
+    report.warnings += file_warnings()
 
     with Transaction() as transaction:
         converter = _Converter(index, transaction, owners, options)
         for number, owner in enumerate(owners, start=1):
-            report.tracks += converter.convert(owner, mode)
-            if progress:
-                progress(number / len(owners))
+            report.tracks += converter.convert(owner)
+            yield number / len(owners)
         converter.align_crossfades()
     return report
+
+
+def rank_orders(owner: object) -> list[OrderScore]:
+    if not isinstance(owner, bpy.types.Object | bpy.types.PoseBone):
+        raise TargetError(f"the owner must be an object or a pose bone, not {type(owner).__name__}")
+    return rank(next(owners_in(Index(), Targets.of(owner))).motions())
 
 
 class _Converter:
@@ -58,19 +62,20 @@ class _Converter:
         self, index: Index, transaction: Transaction, owners: dict[Owner, None], options: ConvertOptions
     ) -> None:
         self.index, self.transaction, self.owners, self.options = index, transaction, owners, options
+        self.fix_options = FixOptions(fix_unsure=options.fix_unsure)
         self.dependents = Dependents(index)
         self.done: set[Owner | Site] = set()
-        self.crossfading: list[tuple[Site, TrackReport]] = []
+        self.crossfading: list[TrackReport] = []
 
-    def convert(self, owner: Owner, mode: str) -> list[TrackReport]:
+    def convert(self, owner: Owner) -> list[TrackReport]:
         if owner in self.done:
             return []
-        group, current = self._sharing_with(owner), owner.struct.rotation_mode
+        group, current, mode = self._sharing_with(owner), owner.struct.rotation_mode, self.options.mode
         if mode == BEST:
             alike = [member for member in group if member.struct.rotation_mode == current]
             mode = best_order(rank(poses for member in alike for poses in member.motions()), current)
         if mode == current == owner.source.mode:
-            return list(self._mend(owner))
+            return self._mend(owner)
 
         savepoint = self.transaction.savepoint()
         try:
@@ -79,6 +84,7 @@ class _Converter:
             self.transaction.roll_back(savepoint)
             return [replace(_about(owner, current), skipped=[refusal.note])]
         self.done.update(group)
+        self.crossfading += [entry for entry in entries if notes.NLA_BLENDS.code in (n.code for n in entry.warnings)]
         return entries
 
     def _sharing_with(self, owner: Owner) -> dict[Owner, Site | None]:
@@ -88,13 +94,15 @@ class _Converter:
         for member in queue:
             for site in member.sites(member.source):
                 if len(self.index.players(site.clip)) > 1 and site not in group.values():
-                    for obj in owners_of(self.index, site):
-                        if (other := Owner(self.index, obj, site.bone)) not in group:
-                            group[other] = site
-                            queue.append(other)
+                    others = [other for other in self._owners_of(site) if other not in group]
+                    group.update(dict.fromkeys(others, site))
+                    queue += others
         return group
 
-    def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
+    def _owners_of(self, site: Site) -> list[Owner]:
+        return [Owner(self.index, obj, site.bone) for obj in owners_of(self.index, site)]
+
+    def _refuse_unsafe(self, group: dict[Owner, Site | None], target: Form) -> None:
         first = next(iter(group))
         for member, link in group.items():
             alike = member.source is first.source and member.struct.rotation_mode == first.struct.rotation_mode
@@ -102,66 +110,78 @@ class _Converter:
                 raise Refusal(notes.SHARED.about(action=link.clip.action.name, other=member.name))
             refuse_if(refusals.about_owner(member, target, self.dependents))
             for site in member.sites(target):  # curves that are idle here may play for another object
-                if others := [
-                    obj for obj in owners_of(self.index, site) if Owner(self.index, obj, site.bone) not in group
-                ]:
-                    raise Refusal(notes.SHARED.about(action=site.clip.action.name, other=others[0].name))
+                if others := [other for other in self._owners_of(site) if other not in group]:
+                    raise Refusal(notes.SHARED.about(action=site.clip.action.name, other=others[0].obj.name))
 
-        entries, crossfading = [], {}
-        for site, member in {site: each for each in group for site in each.sites(each.source)}.items():
-            entry = blank_report(site, member.obj)
-            if track := member.track(site, entry):
-                refuse_if(refusals.about_track(site, track, next(reversed(group))))
-                convert_track(site, track, target, entry, self.options, self.dependents, self.transaction)
-                if notes.NLA_BLENDS.code in (note.code for note in entry.warnings):
-                    crossfading[site] = entry
-                entries.append(entry)
-            else:
+    def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
+        self._refuse_unsafe(group, target)
+        readers = {site: member for member in group for site in member.sites(member.source)}
+        sites = dict.fromkeys(readers, ALL_FRAMES)
+        track_filter = TrackFilter(
+            self.index,
+            sites,
+            self.fix_options,
+            lambda site: readers[site].read(site),
+            self.dependents,
+            self.transaction,
+            with_swings=False,
+        )
+        entries = []
+        for site in sites:
+            plan, entry = track_filter.run(site, read_back=True)
+            if plan is None:
                 refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
+                continue
+            refuse_if(refusals.about_track(site, plan, next(reversed(group))))
+            write_converted(site, fixed_motion(site, plan), target, entry, self.options, track_filter)
+            entries.append(entry)
         for member in group:
-            if not any(entry.conversion and entry.object == member.obj.name for entry in entries):
+            if not any(entry.object == member.obj.name for entry in entries):
                 conversion = Conversion(member.struct.rotation_mode, target.mode, 0, 0, 0.0)
                 entries.append(replace(_about(member, target.mode), changed=True, conversion=conversion))
             member.set_mode(target, self.transaction)
-        self.crossfading += [(site.in_form(target), entry) for site, entry in crossfading.items()]
         return entries
 
-    def _mend(self, owner: Owner) -> Iterator[TrackReport]:
+    def _mend(self, owner: Owner) -> list[TrackReport]:
         """An owner that already has the mode keeps its keys, short of flips and gimbal swings."""
-        for site in owner.sites(owner.source):
-            if site in self.done:
-                continue
-            self.done.add(site)
-            track, entry = read_site(self.index, site)
-            yield self._mend_track(owner, site, track, entry) if track else entry
-
-    def _mend_track(self, owner: Owner, site: Site, track: Track, entry: TrackReport) -> TrackReport:
-        plan, savepoint = (
-            plan_filter(track, FilterOptions(fix_unsure=self.options.fix_unsure)),
-            self.transaction.savepoint(),
+        sites = dict.fromkeys((site for site in owner.sites(owner.source) if site not in self.done), ALL_FRAMES)
+        self.done.update(sites)
+        track_filter = TrackFilter(
+            self.index,
+            sites,
+            self.fix_options,
+            lambda site: read_site(self.index, site),
+            self.dependents,
+            self.transaction,
         )
-        # A fix can uncover swings that the flips hid.
-        if len(track.modes) == 1 and self.options.tolerance and (plan.swings or plan.draft.changed_channels):
+        track_filter.protect_blends()
+        entries = []
+        for site in sites:
+            plan, entry = track_filter.run(site, read_back=True)
+            entries.append(entry)
+            # A fix can uncover swings that the flips hid.
+            if plan is None or entry.order is None or not self.options.tolerance or not (plan.swings or entry.changed):
+                continue
+            savepoint = self.transaction.savepoint()
             try:
                 refuse_if(refusals.about_nla(owner, [site]))
-                refuse_if(refusals.about_track(site, track, owner))
-                attempt = deepcopy(entry)
-                convert_track(site, track, owner.source, attempt, self.options, self.dependents, self.transaction)
-                return attempt
+                refuse_if(refusals.about_track(site, plan, owner))
+                motion = fixed_motion(site, plan)
+                if len(motion.swings):
+                    write_converted(site, motion, owner.source, entry, self.options, track_filter)
             except Refusal as refusal:
                 self.transaction.roll_back(savepoint)
-                entry.skipped += [refusal.note] * bool(plan.swings)
-        carry_out(plan, site, entry, self.dependents, self.transaction)
-        return entry
+                if plan.swings:
+                    entry.skipped.append(refusal.note)
+        return entries
 
     def align_crossfades(self) -> None:
         """Each clip was converted on its own, which can leave neighbours a turn or a sign apart."""
         if self.crossfading:
-            index = Index(self.index.held)
-            entries = {replace(site, clip=index.clips[site.clip.key]): entry for site, entry in self.crossfading}
-            request = Request(index, dict.fromkeys(entries, ALL_FRAMES), FilterOptions(), align_strips=True)
-            for entry, aligned in zip(entries.values(), run_filter(request, write=True).tracks):
-                entry.aligned = aligned.aligned
+            picks = Picks((entry.place, ALL_FRAMES) for entry in self.crossfading if entry.place)
+            aligned = fix(picks, FixOptions(align_strips=True), self.index.held).tracks
+            for entry, result in zip(self.crossfading, aligned):
+                entry.aligned = result.aligned
 
 
 def _about(owner: Owner, mode: str) -> TrackReport:

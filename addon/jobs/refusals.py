@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from bpy.types import ActionConstraint, AnimData, NlaStrip
 
 from ..blender import constraints, modifiers
 from ..blender.clips import Address, action_constraints, all_strips, is_read_only, missing_library
@@ -10,7 +11,8 @@ from ..blender.dependents import Dependents
 from ..blender.index import Site
 from ..blender.owners import Owner
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Form, form_of
-from ..curves.track import ALL_FRAMES, Track
+from ..curves.track import ALL_FRAMES
+from ..filter.plan import Plan
 from ..report import notes
 from ..report.notes import Note
 
@@ -75,7 +77,7 @@ def about_nla(owner: Owner, sites: list[Site]) -> Iterator[Note]:
 def _missing_libraries(owner: Owner) -> Iterator[Note]:
     """What is missing may hold curves of the old mode, which would be dead once it is back."""
     animation = owner.obj.animation_data
-    holders = [animation, *all_strips(animation)] if animation else []
+    holders: list[AnimData | NlaStrip | ActionConstraint] = [animation, *all_strips(animation)] if animation else []
     holders += [constraint for _, constraint in action_constraints(owner.obj)]
     for datablock in (owner.obj, *(holder.action for holder in holders if holder.action)):
         if library := missing_library(datablock):
@@ -98,8 +100,8 @@ def _is_mixed_by_nla(owner: Owner, address: Address) -> bool:
     return is_posed and not any(n.extent == ALL_FRAMES and not (n.fades or n.faint) for n in playing)
 
 
-def about_track(site: Site, track: Track, sharer: Owner) -> Iterator[Note]:
-    form = form_of(track.modes[0])
+def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
+    track, form = plan.draft.track, plan.draft.form
     for n, fcurve in site.fcurves.items():
         for modifier in fcurve.modifiers:
             if modifier.type not in _RETIMING:
@@ -123,3 +125,4 @@ def about_track(site: Site, track: Track, sharer: Owner) -> Iterator[Note]:
         }
         if len(timings) > 1 or any(stack and ends != [min(frames), max(frames)] for stack, *ends in timings):
             yield notes.CANNOT_CONTINUE.about(action=site.clip.action.name)
+    yield from (note for note in plan.skipped if note.code == notes.ZERO_QUATERNION.code)

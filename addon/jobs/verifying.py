@@ -1,6 +1,6 @@
 """Proof that a saved file plays as its input did. No list of what reads a rotation's numbers is complete."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import bpy
@@ -10,7 +10,7 @@ from ..curves.recording import Difference, Item, differences
 from ..errors import UnflipError
 from ..report import notes
 from ..report.notes import Note
-from ..report.report import Name, Report
+from ..report.report import Held, Name, Report
 
 MOST_TRIALS = 200
 
@@ -22,7 +22,7 @@ class Steps:
     """What verifying has to repeat."""
 
     open_input: Callable[[], None]
-    run: Callable[[Mapping[Name, Note]], Report]  # the job, leaving these as they are
+    run: Callable[[Held], Report]  # the job, leaving these as they are
     save: Callable[[], None]
     open_output: Callable[[], None]
 

@@ -110,7 +110,7 @@ CYCLES = Note(
 )
 ELASTIC = Note(
     "elastic",
-    "Elastic easing on {axis} would swing differently once mirrored.",
+    "Elastic easing on {axis} would swing differently once negated.",
     "Lower its amplitude or choose another interpolation, and run again.",
 )
 

@@ -1,7 +1,8 @@
 """The report that `fix`, `check` and `convert` return."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from .findings import Conversion, Flip, Spin, Swing, Unsure
 from .notes import SCENE_CHANGED, Note
@@ -9,6 +10,19 @@ from .summary import headline, summary
 
 # Object, bone, action and slot. Unlike Blender's data, this outlasts opening the file again.
 Name = tuple[str | None, str | None, str | None, str | None]
+Held = Mapping[Name, Note]  # the tracks and owners that have to stay as they are, and why
+
+
+class Place(NamedTuple):
+    """Where a track lives. Unlike Blender's data, this outlasts undo."""
+
+    clip: tuple[int, int]
+    bone: str | None
+    property_name: str
+
+
+class Picks(dict[Place, tuple[float, float]]):
+    """Tracks as the target of a job, each with a range of its own frames."""
 
 
 @dataclass
@@ -32,14 +46,15 @@ class TrackReport:
     aligned: bool = False
     conversion: Conversion | None = None
     unsure: list[Unsure] = field(default_factory=list)
+    place: Place | None = field(default=None, repr=False, compare=False)  # for the buttons; no part of the data
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "owner": " / ".join(name for name in (self.object, self.bone) if name) or None,
-            **vars(self),
+            **{key: value for key, value in vars(self).items() if key != "place"},
             **{key: [item._asdict() for item in getattr(self, key)] for key in ("flips", "spins", "unsure", "swings")},
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
-            "conversion": self.conversion and self.conversion._asdict(),
+            "conversion": self.conversion._asdict() if self.conversion else None,
         }
 
 

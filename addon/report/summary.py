@@ -49,7 +49,9 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
 
 
 def title(track: Data) -> str:
-    kind = track["order"] + ", delta" * track["property"].startswith("delta") if track["order"] else track["property"]
+    kind = track["order"] or track["property"]
+    if track["order"] and track["property"].startswith("delta"):
+        kind += ", delta"
     action = f" in {track['action']}" if track["action"] else ""
     return f"{track['owner'] or '(no owner)'}{action} ({kind})"
 
@@ -76,7 +78,7 @@ def summary(report: Data) -> str:
 def _frames(findings: list[Data]) -> str:
     shown = ", ".join(f"{finding['frame']:g}" for finding in findings[:MOST_FRAMES])
     more = f" and {len(findings) - MOST_FRAMES} more" if len(findings) > MOST_FRAMES else ""
-    return f"at frame{'s' * (len(findings) > 1)} {shown}{more}"
+    return f"at {'frames' if len(findings) > 1 else 'frame'} {shown}{more}"
 
 
 def _details(track: Data) -> Iterator[str]:

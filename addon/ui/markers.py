@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
+from bpy.types import Context
 
 from . import session
 from .search import ADVICE, FLIP, LEFT, Row
+from .settings import panel_settings
 
 # Not orange, which selected keys wear.
 COLOURS = {FLIP: (0.8, 0.55, 1.0), LEFT: (1.0, 0.25, 0.25), ADVICE: (0.7, 0.7, 0.7)}
@@ -15,9 +17,9 @@ RULER = 23  # the height of the frame ruler, before the interface scale
 _handles: list[Any] = []
 
 
-def visible_rows(context: Any) -> Iterator[Row]:
+def visible_rows(context: Context) -> Iterator[Row]:
     search = session.search
-    if search.rows and not search.is_stale and context.window_manager.unflip.show_markers:
+    if search.rows and not search.is_stale and panel_settings(context).show_markers:
         shown = {fcurve.as_pointer() for fcurve in context.visible_fcurves or ()}
         yield from (row for row in search.rows if row.scene_frames and row.curves & shown)
 

@@ -3,9 +3,10 @@
 from typing import Any
 
 import bpy
+from bpy.types import Context, Menu
 
 
-def _in_key_menu(menu: Any, context: Any) -> None:
+def _in_key_menu(menu: Menu, context: Context) -> None:
     if context.area.ui_type != "DRIVERS":
         menu.layout.separator()
         menu.layout.operator_context = "INVOKE_DEFAULT"
@@ -15,11 +16,12 @@ def _in_key_menu(menu: Any, context: Any) -> None:
         menu.layout.operator("anim.unflip_convert")
 
 
-def _in_viewport_menu(menu: Any, context: Any) -> None:
+def _in_viewport_menu(menu: Menu, context: Context) -> None:
     menu.layout.separator()
     menu.layout.operator_context = "INVOKE_DEFAULT"
-    menu.layout.operator("anim.unflip").scope = "SELECTED"
-    menu.layout.operator("anim.unflip_convert").scope = "SELECTED"
+    for idname in ("anim.unflip", "anim.unflip_convert"):
+        entry: Any = menu.layout.operator(idname)
+        entry.scope = "SELECTED"
 
 
 # The Object and Pose menus share their Animation submenu.

@@ -1,29 +1,25 @@
 """Fix, Find Flips and Convert."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import bpy
 from bpy.props import EnumProperty
+from bpy.types import Context, Event, Operator
 
-from .. import options
-from ..converter import planner as convert
-from ..jobs.converting import convert_targets
-from ..jobs.fixing import run_filter
+from .. import jobs
 from ..report.report import Report
 from ..report.summary import title
 from . import selection, session
-from .settings import SCOPES, ConvertOptions, FixOptions, Scope
+from .settings import SCOPES, ConvertProperties, FixProperties, Scope
 
 MOST_MESSAGES = 20
 
 
-def is_animation_editor(context: Any) -> bool:
+def is_animation_editor(context: Context) -> bool:
     return context.area is not None and context.area.type in ("GRAPH_EDITOR", "DOPESHEET_EDITOR")
 
 
-def can_run(operator: Any, context: Any, *, needs_editor: bool) -> bool:
+def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -> bool:
     if context.area is not None and context.area.ui_type == "DRIVERS":
         operator.poll_message_set("Unflip works on keyed animation, not on drivers")
     elif needs_editor and not is_animation_editor(context):
@@ -37,17 +33,20 @@ def can_run(operator: Any, context: Any, *, needs_editor: bool) -> bool:
     return False
 
 
-@contextmanager
-def progress_cursor(context: Any) -> Iterator[Callable[[float], None]]:
+def with_progress(context: Context, work: jobs.Work) -> jobs.Work:
     manager = context.window_manager
     manager.progress_begin(0, 100)
     try:
-        yield lambda share: manager.progress_update(int(100 * share))
+        while True:
+            manager.progress_update(int(100 * next(work)))
+            yield 0
+    except StopIteration as end:
+        return end.value
     finally:
         manager.progress_end()
 
 
-def announce(operator: Any, context: Any, report: Report) -> None:
+def announce(operator: Operator, context: Context, report: Report) -> None:
     """Causes go to the Info log. The status bar shows what comes last: the counts."""
     remarks = [(track, note) for track in report.tracks for note in track.skipped + track.warnings]
     for track, note in remarks[:MOST_MESSAGES]:
@@ -59,20 +58,19 @@ def announce(operator: Any, context: Any, report: Report) -> None:
         session.outdate()
 
 
-class _Fix(Scope, FixOptions, bpy.types.Operator):
+class _Fix(Scope, FixProperties, bpy.types.Operator):
     bl_label = "Fix Euler Flips"
     bl_options = {"REGISTER", "UNDO"}
 
-    def execute(self, context: Any) -> set[Any]:
-        request = selection.request(context, self)
-        if not request.sites:
+    def execute(self, context: Context) -> set[Any]:
+        picks = selection.picks(context, self.scope, self.frame_range)
+        if not picks:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
-        with progress_cursor(context) as progress:
-            report = run_filter(request, write=True, progress=progress)
+        report = jobs.finish(with_progress(context, jobs.fixing(picks, self.fix_options())))
         announce(self, context, report)
         if report.counts["skipped"] and not session.search.headline and not bpy.app.background:
-            session.search.run(request)  # so that the panel says what was left, and why
+            session.search.run(picks, self.fix_options())  # so that the panel says what was left, and why
             session.show_rows()
         return {"FINISHED"}
 
@@ -82,7 +80,7 @@ class GRAPH_OT_unflip(_Fix):
     bl_description = "Remove sudden 360° and 180° jumps from rotation curves, keeping every keyed pose"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
 
 
@@ -93,57 +91,52 @@ class ANIM_OT_unflip(_Fix):
     scope: EnumProperty(name="Scope", description="What to work on", items=SCOPES[-2:], default="FILE")
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
 
-class GRAPH_OT_unflip_find(Scope, FixOptions, bpy.types.Operator):
+class GRAPH_OT_unflip_find(Scope, FixProperties, bpy.types.Operator):
     bl_idname = "graph.unflip_find"
     bl_label = "Find Euler Flips"
     bl_description = "List the flips in the Unflip tab and mark them over the curves. Changes nothing"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
 
-    def execute(self, context: Any) -> set[Any]:
-        request = selection.request(context, self)
+    def execute(self, context: Context) -> set[Any]:
+        picks = selection.picks(context, self.scope, self.frame_range)
         session.clear()
-        if not request.sites:
+        if not picks:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
-        with progress_cursor(context) as progress:
-            session.search.run(request, progress)
+        session.search.run(picks, self.fix_options())
         session.show_rows()
         self.report({"INFO"}, session.search.headline)
         return {"FINISHED"}
 
 
-class ANIM_OT_unflip_convert(Scope, ConvertOptions, bpy.types.Operator):
+class ANIM_OT_unflip_convert(Scope, ConvertProperties, bpy.types.Operator):
     bl_idname = "anim.unflip_convert"
     bl_label = "Convert to Flip-Free Euler or Quaternion"
     bl_description = "Change the rotation mode, and rewrite all its actions so that they play the same motion"
     bl_options = {"REGISTER", "UNDO"}
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
-    def invoke(self, context: Any, event: Any) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> set[Any]:
         if self.properties.is_property_set("mode", ghost=False):
             return self.execute(context)
         return context.window_manager.invoke_props_dialog(self)
 
-    def execute(self, context: Any) -> set[Any]:
-        owners = selection.owners(context, self.scope)
-        if owners == []:
+    def execute(self, context: Context) -> set[Any]:
+        owners = selection.targets(context, self.scope)
+        if owners is not None and not owners:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
-        settings = convert.ConvertOptions(
-            None if self.keys_only else options.tolerance(self.tolerance), self.subframes, self.fix_unsure
-        )
-        with progress_cursor(context) as progress:
-            announce(self, context, convert_targets(owners, self.mode, None, settings, progress))
+        announce(self, context, jobs.finish(with_progress(context, jobs.converting(owners, self.convert_options()))))
         return {"FINISHED"}
 
 

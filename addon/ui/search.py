@@ -1,20 +1,16 @@
 """The findings of Find Flips. Only names and numbers are kept, because undo invalidates Blender's data."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..blender.clips import Address, ClipKey
-from ..blender.index import Index, Site
-from ..blender.timing import to_scene
-from ..curves.track import FilterOptions, Window
-from ..filter.plan import Plan
-from ..jobs.fixing import Request, run_filter
+from .. import jobs
+from ..options import DEFAULTS, FixOptions
 from ..report.findings import KIND_LABELS
-from ..report.report import TrackReport
+from ..report.report import Picks, Place, TrackReport
 
-Place = tuple[ClipKey, Address]
+Window = tuple[float, float]
 FLIP, LEFT, ADVICE = "FLIP", "LEFT", "ADVICE"
 
 
@@ -31,51 +27,31 @@ class Row:
     scene_frames: Window | None = None
 
 
-def site_at(index: Index, place: Place) -> Site | None:
-    clip = index.clips.get(place[0])
-    return Site(clip, *place[1]) if clip and place[1] in clip.rotations else None
-
-
 @dataclass
 class Search:
     rows: list[Row] = field(default_factory=list)
     headline: str = ""  # empty until there has been a search
     seconds: float = 0.0
     is_stale: bool = False
-    options: FilterOptions = field(default_factory=FilterOptions)
-    _align_strips: bool = False
-    _windows: dict[Place, Window] = field(default_factory=dict)
+    options: FixOptions = DEFAULTS
+    picks: Picks = field(default_factory=Picks)
 
-    def run(self, request: Request, progress: Callable[[float], None] | None = None) -> None:
+    def run(self, picks: Picks, options: FixOptions) -> None:
         started = time.perf_counter()
-        rows: list[Row] = []
-
-        def collect(site: Site, entry: TrackReport, plan: Plan | None) -> None:
-            rows.extend(_rows(site, entry, next(iter(request.index.players(site.clip)), None)))
-
-        self.headline = run_filter(request, write=False, observe=collect, progress=progress).headline
+        report, located = jobs.check(picks, options), jobs.locate(picks)
+        rows = [
+            row for entry in report.tracks if entry.place for row in _rows(entry, entry.place, located[entry.place])
+        ]
         self.rows = sorted(
             rows, key=lambda row: (row.category == ADVICE, not row.frames, (row.scene_frames or (0, 0))[1])
         )
-        self.options, self._align_strips = request.options, request.align_strips
-        self._windows = {(site.clip.key, site.address): window for site, window in request.sites.items()}
+        self.headline, self.options, self.picks = report.headline, options, picks
         self.seconds, self.is_stale = time.perf_counter() - started, False
 
-    def repeat(self) -> None:
-        index = Index()
-        sites = {site: window for place, window in self._windows.items() if (site := site_at(index, place))}
-        self.run(Request(index, sites, self.options, align_strips=self._align_strips))
 
-
-def _rows(site: Site, entry: TrackReport, obj: Any) -> Iterator[Row]:
-    curves = frozenset(fcurve.as_pointer() for fcurve in site.fcurves.values())
-    base = Row(
-        (site.clip.key, site.address),
-        entry.bone or entry.object or site.clip.action.name,
-        site.clip.action.name,
-        curves,
-    )
-    scene_frame = to_scene(obj, site.clip)
+def _rows(entry: TrackReport, place: Place, location: jobs.Location) -> Iterator[Row]:
+    curves, action = frozenset(fcurve.as_pointer() for fcurve in location.fcurves), entry.action or ""
+    base, scene_frame = Row(place, entry.bone or entry.object or action, action, curves), location.scene_frame
 
     def row(finding: Any, category: str, label: str, detail: str) -> Row:
         frames, shown = (finding.start, finding.frame), (scene_frame(finding.start), scene_frame(finding.frame))

@@ -1,12 +1,12 @@
 """What the panel shows, and keeping it true. Analysis runs in operators and timers, never while drawing."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
 
-from .. import api
-from ..rotation.orders import OrderScore
+from .. import jobs
 from .search import Search
 
 SETTLE = 0.25  # seconds without an edit before the analysis is repeated
@@ -15,7 +15,7 @@ TOO_SLOW_TO_REPEAT = 1.0  # seconds; such findings are dropped after an edit ins
 OwnerKey = tuple[int, str | None]
 
 search = Search()
-_rankings: dict[OwnerKey, list[OrderScore] | None] = {}
+_rankings: dict[OwnerKey, Sequence[tuple[str, float]] | None] = {}
 
 
 def show_rows() -> None:
@@ -39,7 +39,7 @@ def clear() -> None:
     show_rows()
 
 
-def ranking(owner: Any) -> list[OrderScore] | None:
+def ranking(owner: Any) -> Sequence[tuple[str, float]] | None:
     """The owner's gimbal scores; None while they are being worked out."""
     key = (owner.id_data.session_uid, owner.name if isinstance(owner, bpy.types.PoseBone) else None)
     if key not in _rankings:
@@ -50,13 +50,13 @@ def ranking(owner: Any) -> list[OrderScore] | None:
 
 def catch_up() -> None:
     if search.is_stale:
-        search.repeat()
+        search.run(search.picks, search.options)
     wanted = [key for key, scores in _rankings.items() if scores is None]
     objects = {obj.session_uid: obj for obj in bpy.data.objects} if wanted else {}
     for uid, bone in wanted:
         obj = objects.get(uid)
         owner = obj.pose.bones.get(bone) if obj and obj.pose and bone else obj
-        _rankings[uid, bone] = api.rank_orders(owner) if owner else []
+        _rankings[uid, bone] = jobs.rank_orders(owner) if owner else []
     show_rows()
 
 

@@ -3,8 +3,7 @@
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 
-from ..options import BEST, SMALLEST_TOLERANCE
-from ..rotation.conventions import BLENDER_ORDERS
+from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options
 from .clicks import show_active_row
 
 SCOPES = (
@@ -32,31 +31,23 @@ class Scope:
     scope: EnumProperty(name="Scope", description="What to work on", items=SCOPES, options={"SKIP_SAVE"})
 
 
-FIX_UNSURE = BoolProperty(name="Fix Unsure Steps", description="Take the short way also where a long turn may be meant")
+def _switches(options: type[Options]) -> dict[str, object]:
+    return {
+        name: BoolProperty(name=switch.label, description=switch.description, default=switch.default)
+        for name, switch in options.switches().items()
+    }
 
 
-class FixOptions:
-    fix_unsure: FIX_UNSURE
+class FixProperties:
     frame_range: EnumProperty(
         name="Frames", description="Where to look for flips", items=FRAME_RANGES, options={"SKIP_SAVE"}
     )
-    keep_spins: BoolProperty(
-        name="Keep Spins",
-        description="Leave full turns that look keyed on purpose, such as a 0° to 360° turntable",
-        default=True,
-    )
-    add_keys: BoolProperty(
-        name="Add Keys",
-        description="Where an axis has no keys around a flip, add them without changing its shape",
-        default=True,
-    )
-    align_strips: BoolProperty(
-        name="Align NLA Strips", description="Shift whole clips so that overlapping strips blend the short way"
-    )
+
+    def fix_options(self) -> FixOptions:
+        return FixOptions(**{name: getattr(self, name) for name in FixOptions.switches()})
 
 
-class ConvertOptions:
-    fix_unsure: FIX_UNSURE
+class ConvertProperties:
     mode: EnumProperty(name="To", description="The new rotation mode", items=MODES)
     keys_only: BoolProperty(
         name="Keys Only", description="Add no keys. Poses on keys stay, but the motion between them may change"
@@ -70,22 +61,31 @@ class ConvertOptions:
         soft_min=0.05,
         soft_max=5,
     )
-    subframes: BoolProperty(
-        name="Subframes", description="Allow keys between frames where whole frames are not enough", default=True
-    )
+
+    def convert_options(self) -> ConvertOptions:
+        switches = {name: getattr(self, name) for name in ConvertOptions.switches()}
+        return ConvertOptions(mode=self.mode, tolerance=None if self.keys_only else self.tolerance, **switches)
+
+
+FixProperties.__annotations__.update(_switches(FixOptions))
+ConvertProperties.__annotations__.update(_switches(ConvertOptions))
 
 
 class UNFLIP_PG_row(bpy.types.PropertyGroup):
     """Only a place in the list. What a row says is kept outside Blender's data, so it is never saved."""
 
 
-class UNFLIP_PG_settings(Scope, FixOptions, ConvertOptions, bpy.types.PropertyGroup):
+class UNFLIP_PG_settings(Scope, FixProperties, ConvertProperties, bpy.types.PropertyGroup):
     rows: CollectionProperty(type=UNFLIP_PG_row)
     active_row: IntProperty(name="Finding", description="Click to go there", default=-1, update=show_active_row)
     show_markers: BoolProperty(name="Markers", description="Mark the findings over the curves", default=True)
 
 
 CLASSES = (UNFLIP_PG_row, UNFLIP_PG_settings)
+
+
+def panel_settings(context: bpy.types.Context) -> UNFLIP_PG_settings:
+    return context.window_manager.unflip  # type: ignore[attr-defined]
 
 
 def register() -> None:

@@ -1,0 +1,90 @@
+"""Filtering one track: the step that `fix`, `check` and `convert` share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..blender.dependents import Dependents
+from ..blender.index import Index, Site
+from ..blender.transaction import Transaction
+from ..blender.writer import write_edit
+from ..curves.track import NO_FRAMES, Track, Window
+from ..filter.draft import Draft
+from ..filter.passes import MAX_ROUNDS
+from ..filter.plan import Plan
+from ..filter.planner import plan_filter
+from ..options import FixOptions
+from ..report.report import TrackReport
+from .blends import Anchor, Protection, mixes_of, protect
+from .crossfades import Alignment, align
+
+
+@dataclass
+class TrackFilter:
+    index: Index
+    sites: Mapping[Site, Window]
+    options: FixOptions
+    read: Callable[[Site], tuple[Track | None, TrackReport]]
+    dependents: Dependents
+    transaction: Transaction | None = None  # without one, nothing is written
+    with_swings: bool = True
+    _protection: Protection = field(default_factory=Protection)
+
+    def protect_blends(self) -> None:
+        """Choose which keys stay, so that the NLA's blends get no longer. Call it before anything is written."""
+        # Aligning comes later, and mends the blends between clips.
+        mixes = [mix for mix in mixes_of(self.index, self.sites) if not (self.options.align_strips and mix.other)]
+        self._protection = protect(mixes, self._draft, may_move_anchor=True)
+
+    @cached_property
+    def _alignment(self) -> Alignment:
+        return align(self.index, list(self.sites), self._draft) if self.options.align_strips else Alignment()
+
+    def plan(self, site: Site, anchor: Anchor = None) -> tuple[Plan | None, TrackReport]:
+        track, entry = self.read(site)
+        if track is None:
+            return None, entry
+        if site in self._protection.held:
+            track = track.frozen(self._protection.held[site])
+        # A site outside the request is read only as a neighbour to blend with, just as it is.
+        window, anchor = self.sites.get(site, NO_FRAMES), self._protection.anchors.get(site, anchor)
+        return plan_filter(track, self.options, window, anchor=anchor, with_swings=self.with_swings), entry
+
+    def _draft(self, site: Site, anchor: Anchor = None) -> Draft | None:
+        plan = self.plan(site, anchor)[0]
+        return plan.draft if plan else None
+
+    def run(self, site: Site, *, read_back: bool = False) -> tuple[Plan | None, TrackReport]:
+        """Plan, write and report. `read_back`: the caller needs the handles that Blender computes, at once."""
+        alignment = self._alignment
+        first, entry = self.plan(site)
+        if first and site in alignment.shifts:
+            alignment.shifts[site].apply(first.draft)
+            entry.aligned = True
+        if first and site in alignment.failures:
+            entry.warnings.append(alignment.failures[site])
+        plan = first
+        for _ in range(MAX_ROUNDS):
+            if plan is None:
+                break
+            self.carry_out(site, plan, entry, read_back)
+            # A provisional result gets another look, now that Blender has shaped it.
+            plan = self.plan(site)[0] if self.transaction and plan.draft.is_provisional else None
+        return first, entry
+
+    def carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool = False) -> None:
+        fixed_earlier = [flip for flip in entry.flips if flip.fixable]
+        entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame)
+        entry.spins, entry.unsure, entry.swings = plan.spins, plan.unsure, plan.swings
+        entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
+        edits = plan.draft.edits()
+        if not edits:
+            return
+        entry.changed = True
+        warnings = plan.warnings + self.dependents.warnings(site, set(edits))
+        entry.warnings = list(dict.fromkeys(entry.warnings + warnings))
+        read_back = read_back or plan.draft.is_provisional
+        for n, edit in edits.items():
+            entry.keys_added += len(edit.result) - len(edit.original)
+            if self.transaction:
+                entry.keys_pinned += write_edit(self.transaction, site.fcurves[n], edit, read_back=read_back)
