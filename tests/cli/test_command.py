@@ -19,7 +19,7 @@ from commands import UNFLIP, flipped, flips_in, listing, run, save
 from helpers import SAMPLES, TWIN_FIXED, TWIN_KEYS, animated, curves, key, key_channel, keyed_degrees, new_object
 
 from unflip.blender.formats import refuse_unsafe_save
-from unflip.cli.files import FileError
+from unflip.errors import FileError
 
 
 def test_check_gates_and_fix_clears():
@@ -33,16 +33,25 @@ def test_check_gates_and_fix_clears():
     assert run("check", "out.blend").returncode == 0 and listing()["shot.blend"] == before["shot.blend"]
 
 
-def test_advice_leaves_the_exit_code_0_and_flips_left_make_it_1():
+def test_advice_leaves_the_exit_code_0():
     key_channel(new_object(), 2, [1, 50], [0, 360])
     animated([(10, 85, 5), (80, 70, 90)])
     save("advice.blend")
-    curves(animated(TWIN_KEYS))[0].lock = True
-    save("locked.blend")
     assert run("check", "advice.blend").returncode == 0
-    assert run("check", "advice.blend", "--no-keep-spins").returncode == 1
-    assert run("check", "locked.blend", "--frames", "10", "20").returncode == 0
-    assert run("fix", "locked.blend", "-o", "out.blend").returncode == 1
+
+
+def test_no_keep_spins_makes_a_spin_a_flip():
+    key_channel(new_object(), 2, [1, 50], [0, 360])
+    assert run("check", save("spin.blend"), "--no-keep-spins").returncode == 1
+
+
+def test_flips_outside_the_frames_do_not_count():
+    assert run("check", flipped(), "--frames", "10", "20").returncode == 0
+
+
+def test_a_flip_that_is_left_makes_the_exit_code_1():
+    curves(animated(TWIN_KEYS))[0].lock = True
+    assert run("fix", save("locked.blend"), "-o", "out.blend").returncode == 1
 
 
 def test_unsure_steps_show_in_the_table_and_go_on_request():
@@ -182,6 +191,9 @@ def test_a_file_is_not_overwritten_with_what_its_blender_cannot_open():
         assert done.returncode == 2 and "4.2" in done.stderr and "{}.{}".format(*bpy.app.version) in done.stderr
         done = run("fix", "shot.blend", "--in-place", "--force")
     assert done.returncode == 0
+
+
+def test_the_last_release_of_a_series_opens_the_next_ones_files():
     refuse_unsafe_save((4, 5, 9), (5, 3, 1), overwrites=True)
     refuse_unsafe_save((3, 6, 9), (4, 2, 1), overwrites=True)
     with pytest.raises(FileError, match=r"3\.4.*4\.2"):

@@ -16,6 +16,7 @@ from helpers import (
     count_flips,
     curves,
     eighths,
+    flips,
     key,
     key_channel,
     keyed_degrees,
@@ -48,25 +49,50 @@ def sparse_tumble(mode="QUATERNION", seed=0, **style):
 
 @pytest.mark.parametrize("source", ["XYZ", "YZX", "QUATERNION", "AXIS_ANGLE"])
 @pytest.mark.parametrize("target", MODES)
-def test_same_motion_with_few_keys(source, target):
-    obj, reference = (sparse_tumble(source, MODES.index(target)) for _ in range(2))
-    unflip.fix(reference)
-    report = unflip.convert(obj, target)
-    error = apart(poses(obj, eighths(1, 97)), poses(reference, eighths(1, 97)))
-    assert obj.rotation_mode == target and report.ok and error <= 0.5
-    assert apart(poses(obj, key_frames(reference)), poses(reference, key_frames(reference))) < KEYED_POSE
-    assert set(key_frames(reference)) <= set(key_frames(obj)) and len(key_frames(obj)) < 97 / 2
-    assert len(all_fcurves(obj.animation_data.action)) == len(getattr(obj, property_of(target)))
-    assert unflip.check(obj).counts["flips"] == 0
-    if source != target:
-        done = report.tracks[0].conversion
-        assert done.max_error == pytest.approx(error, abs=0.05)
-        assert (done.keys_before, done.keys_after) == (
-            9 * len(curves(reference)),
-            len(key_frames(obj)) * len(curves(obj)),
-        )
-    converted = state()
-    assert unflip.convert(obj, target).counts["changed"] == 0 and state() == converted
+class TestASparseTumble:
+    @pytest.fixture(autouse=True)
+    def convert(self, scene, source, target):
+        self.obj, self.reference = (sparse_tumble(source, MODES.index(target)) for _ in range(2))
+        unflip.fix(self.reference)
+        self.report = unflip.convert(self.obj, target)
+
+    def error(self, frames):
+        return apart(poses(self.obj, frames), poses(self.reference, frames))
+
+    def test_only_curves_of_the_new_mode_remain(self, target):
+        assert self.obj.rotation_mode == target and self.report.ok
+        assert len(all_fcurves(self.obj.animation_data.action)) == len(getattr(self.obj, property_of(target)))
+
+    def test_it_plays_the_same(self):
+        assert self.error(eighths(1, 97)) <= 0.5 and self.error(key_frames(self.reference)) < KEYED_POSE
+
+    def test_it_keeps_its_keys_and_gains_few(self):
+        assert set(key_frames(self.reference)) <= set(key_frames(self.obj)) and len(key_frames(self.obj)) < 97 / 2
+
+    def test_the_report_is_true(self, source, target):
+        done = self.report.tracks[0].conversion
+        assert done or source == target
+        if source != target:
+            assert done.max_error == pytest.approx(self.error(eighths(1, 97)), abs=0.05)
+            assert done.keys_before == 9 * len(curves(self.reference))
+            assert done.keys_after == len(key_frames(self.obj)) * len(curves(self.obj))
+
+    def test_nothing_is_left_to_do(self, target):
+        converted = state()
+        assert unflip.check(self.obj).counts["flips"] == 0
+        assert unflip.convert(self.obj, target).counts["changed"] == 0 and state() == converted
+
+
+def test_convert_takes_the_second_look_that_fix_takes():
+    def with_a_twin_inside_a_wrap():
+        obj = new_object()
+        key_channel(obj, 0, [5, 7, 8, 9], [-170, 80, 0, 80])
+        key_channel(obj, 1, [5, 6, 7, 8, 9], [10, 100, 175, 170, 80])
+        key_channel(obj, 2, [5, 6, 8, 9, 11], [80, 10, -170, 100, 170])
+        return obj
+
+    foreseen, fixed = (flips(job(with_a_twin_inside_a_wrap())) for job in (unflip.check, unflip.fix))
+    assert flips(unflip.convert(with_a_twin_inside_a_wrap(), "QUATERNION")) == fixed != foreseen
 
 
 @pytest.mark.parametrize("interpolation", ["LINEAR", "SINE", "BOUNCE", "BACK", "ELASTIC"])
@@ -175,7 +201,7 @@ def test_cycles_and_extrapolation(last, going_on, target, possible):
     assert obj.rotation_mode == target if possible else (state(), codes(report)) == (untouched, {"cannot_continue"})
 
 
-def test_swings_are_advice_and_convert_mends_them():
+def test_swings_are_advice():
     obj = animated(SWING, interpolation="LINEAR")
     arc = Slerp([2, 3], poses(obj, [2, 3]))
     report = unflip.fix()
@@ -184,8 +210,16 @@ def test_swings_are_advice_and_convert_mends_them():
     assert (swing.start, swing.frame) == (2, 3) and swing.better_order in str(report)
     assert swing.degrees == pytest.approx(apart(poses(obj, eighths(2, 3)), arc(eighths(2, 3))), abs=1)
 
-    better = animated(SWING, interpolation="LINEAR")
-    unflip.convert(better, swing.better_order, tolerance=None)
+
+def test_the_better_order_has_no_swing():
+    obj = animated(SWING, interpolation="LINEAR")
+    unflip.convert(obj, unflip.check().tracks[0].swings[0].better_order, tolerance=None)
+    assert unflip.check().counts["swings"] == 0
+
+
+def test_convert_mends_swings():
+    obj = animated(SWING, interpolation="LINEAR")
+    arc = Slerp([2, 3], poses(obj, [2, 3]))
     unflip.convert(obj, "XYZ")
     assert apart(poses(obj, eighths(2, 3)), arc(eighths(2, 3))) <= 0.5
     assert unflip.check().counts["swings"] == 0

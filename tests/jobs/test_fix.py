@@ -41,24 +41,39 @@ pytestmark = pytest.mark.usefixtures("scene")
 
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("kind", ["object", "bone", "delta"])
-def test_a_baked_tumble_loses_its_flips_and_keeps_its_poses(order, kind):
-    owner = new_rig({"b": order}).pose.bones["b"] if kind == "bone" else new_object(order)
-    prop = "delta_rotation_euler" if kind == "delta" else "rotation_euler"
-    rows, frames = as_values(tumble(200), order), range(1, 201)
-    rows[50:90] = twin(rows[50:90], order)
-    key(owner, rows, prop=prop)
-    untouched = state()
-    found = unflip.check()
-    assert state() == untouched and not found.ok
+class TestABakedTumble:
+    @pytest.fixture(autouse=True)
+    def bake(self, scene, order, kind):
+        self.owner = new_rig({"b": order}).pose.bones["b"] if kind == "bone" else new_object(order)
+        self.prop = "delta_rotation_euler" if kind == "delta" else "rotation_euler"
+        self.rows = as_values(tumble(200), order)
+        self.rows[50:90] = twin(self.rows[50:90], order)
+        key(self.owner, self.rows, prop=self.prop)
 
-    report = unflip.fix()
-    assert report.ok and flips(report) == flips(found)
-    assert report.counts["fixed"] == count_flips(rows, order) > 2
-    assert count_flips(keyed_degrees(owner, prop), order) == 0
-    assert apart(as_rotation(played(owner, frames, prop), order), tumble(200)) < KEYED_POSE
-    assert np.allclose(keyed_degrees(owner, prop)[0], rows[0], atol=1e-3)
-    fixed = state()
-    assert unflip.fix().counts["changed"] == 0 and state() == fixed
+    def test_check_writes_nothing(self):
+        untouched = state()
+        assert not unflip.check().ok and state() == untouched
+
+    def test_check_finds_what_fix_fixes(self):
+        assert flips(unflip.check()) == flips(unflip.fix())
+
+    def test_every_flip_goes(self, order):
+        report = unflip.fix()
+        assert report.ok and report.counts["fixed"] == count_flips(self.rows, order) > 2
+        assert count_flips(keyed_degrees(self.owner, self.prop), order) == 0
+
+    def test_the_poses_stay(self, order):
+        unflip.fix()
+        assert apart(as_rotation(played(self.owner, range(1, 201), self.prop), order), tumble(200)) < KEYED_POSE
+
+    def test_the_first_key_stays(self):
+        unflip.fix()
+        assert np.allclose(keyed_degrees(self.owner, self.prop)[0], self.rows[0], atol=1e-3)
+
+    def test_a_second_run_changes_nothing(self):
+        unflip.fix()
+        fixed = state()
+        assert unflip.fix().counts["changed"] == 0 and state() == fixed
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -168,27 +183,45 @@ def test_the_scene_shows_the_result_without_a_frame_change(scene):
     assert obj.matrix_world[0][0] == pytest.approx(-1)
 
 
-def test_every_kind_of_target():
-    rig = new_rig({"arm.L": "XYZ", "arm.R": "XYZ", "leg[1]": "XYZ", "leg1": "XYZ"})
-    for owner in (rig, *rig.pose.bones):
-        key(owner, TWIN_KEYS)
-    other = animated(TWIN_KEYS)
-    inner, outer = bpy.data.collections.new("inner"), bpy.data.collections.new("outer")
-    outer.children.link(inner)
-    inner.objects.link(other)
+def owners(*targets, **options):
+    return [track["owner"] for track in unflip.check(*targets, **options).to_dict()["tracks"]]
 
-    def owners(*targets, **options):
-        return [track["owner"] for track in unflip.check(*targets, **options).to_dict()["tracks"]]
 
-    assert len(owners()) == len(owners(bpy.data.objects)) == len(owners([rig, rig, outer, other])) == 6
-    assert len(owners(rig)) == len(owners(rig.animation_data.action)) == 5
-    assert owners(outer) == owners(obj for obj in [other]) == ["Thing"]
-    assert owners(rig.pose.bones["arm.R"]) == ["Rig / arm.R"]
-    assert len(owners(rig.pose.bones)) == 4
-    assert owners(bones="arm.*") == ["Rig / arm.L", "Rig / arm.R"]
-    assert owners(rig, bones=["leg[1]"]) == ["Rig / leg[1]"]
-    assert owners([]) == []
-    assert "No bone matches 'tail*'" in str(unflip.check(bones="tail*"))
+class TestTargets:
+    @pytest.fixture(autouse=True)
+    def build(self, scene):
+        self.rig = new_rig({"arm.L": "XYZ", "arm.R": "XYZ", "leg[1]": "XYZ", "leg1": "XYZ"})
+        for owner in (self.rig, *self.rig.pose.bones):
+            key(owner, TWIN_KEYS)
+        self.other = animated(TWIN_KEYS)
+        inner, self.outer = bpy.data.collections.new("inner"), bpy.data.collections.new("outer")
+        self.outer.children.link(inner)
+        inner.objects.link(self.other)
+
+    def test_each_track_counts_once(self):
+        assert len(owners()) == len(owners(bpy.data.objects)) == 6
+        assert len(owners([self.rig, self.rig, self.outer, self.other])) == 6
+
+    def test_a_rig_or_its_action_brings_its_bones(self):
+        assert len(owners(self.rig)) == len(owners(self.rig.animation_data.action)) == 5
+
+    def test_a_collection_or_a_generator(self):
+        assert owners(self.outer) == owners(obj for obj in [self.other]) == ["Thing"]
+
+    def test_pose_bones(self):
+        assert owners(self.rig.pose.bones["arm.R"]) == ["Rig / arm.R"] and len(owners(self.rig.pose.bones)) == 4
+
+    def test_a_pattern(self):
+        assert owners(bones="arm.*") == ["Rig / arm.L", "Rig / arm.R"]
+
+    def test_an_exact_name_is_no_pattern(self):
+        assert owners(self.rig, bones=["leg[1]"]) == ["Rig / leg[1]"]
+
+    def test_an_empty_list_is_nothing(self):
+        assert owners([]) == []
+
+    def test_a_pattern_that_matches_nothing_is_named(self):
+        assert "No bone matches 'tail*'" in str(unflip.check(bones="tail*"))
 
 
 @pytest.mark.parametrize(
@@ -220,7 +253,7 @@ def test_a_removed_target_is_a_clear_error():
         unflip.fix([obj])
 
 
-def test_the_report_as_text_and_data():
+def test_the_report_as_text():
     animated(TWIN_KEYS)
     report = unflip.fix()
     assert repr(report).splitlines() == [
@@ -228,7 +261,11 @@ def test_the_report_as_text_and_data():
         "  Thing in ThingAction (XYZ)",
         "    180° flip at frame 3",
     ]
-    (track,) = json.loads(json.dumps(report.to_dict(), allow_nan=False))["tracks"]
+
+
+def test_the_report_as_data():
+    animated(TWIN_KEYS)
+    (track,) = json.loads(json.dumps(unflip.fix().to_dict(), allow_nan=False))["tracks"]
     assert (track["owner"], track["action"], track["order"]) == ("Thing", "ThingAction", "XYZ")
     assert track["flips"] == [
         {"start": 2, "frame": 3, "kind": "flip_180", "axes": "XYZ", "fixable": True, "worth_a_look": False}

@@ -103,9 +103,12 @@ def test_the_editorless_operators():
     assert (chosen.rotation_mode, other.rotation_mode) == ("QUATERNION", "XYZ")
 
 
-def test_a_greyed_out_button_says_why():
+def test_a_greyed_out_button_says_that_nothing_is_animated():
     with editor(), pytest.raises(RuntimeError, match="Nothing in this file is animated"):
         bpy.ops.graph.unflip()
+
+
+def test_a_greyed_out_button_says_where_it_works():
     animated(TWIN_KEYS)
     with editor("VIEW_3D"), pytest.raises(RuntimeError, match="Needs the Graph Editor"):
         bpy.ops.graph.unflip()
