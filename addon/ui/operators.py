@@ -10,7 +10,7 @@ from .. import jobs
 from ..report.report import Report
 from ..report.summary import title
 from . import selection, session
-from .settings import SCOPES, ConvertProperties, FixProperties, Scope
+from .settings import SCOPES, ConvertProperties, FixProperties, Scope, convert_options, fix_options
 
 MOST_MESSAGES = 20
 
@@ -67,10 +67,10 @@ class _Fix(Scope, FixProperties, bpy.types.Operator):
         if not picks:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
-        report = jobs.finish(with_progress(context, jobs.fixing(picks, self.fix_options())))
+        report = jobs.finish(with_progress(context, jobs.fixing(picks, fix_options(self))))
         announce(self, context, report)
         if report.counts["skipped"] and not session.search.headline and not bpy.app.background:
-            session.search.run(picks, self.fix_options())  # so that the panel says what was left, and why
+            session.search.run(picks, fix_options(self))  # so that the panel says what was left, and why
             session.show_rows()
         return {"FINISHED"}
 
@@ -110,7 +110,7 @@ class GRAPH_OT_unflip_find(Scope, FixProperties, bpy.types.Operator):
         if not picks:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
-        session.search.run(picks, self.fix_options())
+        session.search.run(picks, fix_options(self))
         session.show_rows()
         self.report({"INFO"}, session.search.headline)
         return {"FINISHED"}
@@ -136,7 +136,7 @@ class ANIM_OT_unflip_convert(Scope, ConvertProperties, bpy.types.Operator):
         if owners is not None and not owners:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
-        announce(self, context, jobs.finish(with_progress(context, jobs.converting(owners, self.convert_options()))))
+        announce(self, context, jobs.finish(with_progress(context, jobs.converting(owners, convert_options(self)))))
         return {"FINISHED"}
 
 

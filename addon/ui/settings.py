@@ -43,9 +43,6 @@ class FixProperties:
         name="Frames", description="Where to look for flips", items=FRAME_RANGES, options={"SKIP_SAVE"}
     )
 
-    def fix_options(self) -> FixOptions:
-        return FixOptions(**{name: getattr(self, name) for name in FixOptions.switches()})
-
 
 class ConvertProperties:
     mode: EnumProperty(name="To", description="The new rotation mode", items=MODES)
@@ -62,13 +59,21 @@ class ConvertProperties:
         soft_max=5,
     )
 
-    def convert_options(self) -> ConvertOptions:
-        switches = {name: getattr(self, name) for name in ConvertOptions.switches()}
-        return ConvertOptions(mode=self.mode, tolerance=None if self.keys_only else self.tolerance, **switches)
-
 
 FixProperties.__annotations__.update(_switches(FixOptions))
 ConvertProperties.__annotations__.update(_switches(ConvertOptions))
+
+
+# No methods: Blender 4.2 never frees the settings class, and one that leads to `bpy` crashes it at exit.
+def fix_options(properties: FixProperties) -> FixOptions:
+    return FixOptions(**{name: getattr(properties, name) for name in FixOptions.switches()})
+
+
+def convert_options(properties: ConvertProperties) -> ConvertOptions:
+    switches = {name: getattr(properties, name) for name in ConvertOptions.switches()}
+    return ConvertOptions(
+        mode=properties.mode, tolerance=None if properties.keys_only else properties.tolerance, **switches
+    )
 
 
 class UNFLIP_PG_row(bpy.types.PropertyGroup):
