@@ -1,7 +1,7 @@
 """Unflip: flip-free rotation curves for Blender, with every keyed pose kept."""
 
 from . import rotation
-from .api import check, convert, fix, rank_orders
+from .api import check, convert, fix, rank_orders, turn
 from .errors import OptionError, TargetError, UnflipError
 from .report.report import Report
 
@@ -16,6 +16,7 @@ __all__ = [
     "rank_orders",
     "register",
     "rotation",
+    "turn",
     "unregister",
 ]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .options import ConvertOptions, FixOptions
+from .options import ConvertOptions, FixOptions, TurnOptions
 from .report.report import Report
 from .rotation.orders import OrderScore
 
@@ -20,6 +20,8 @@ def fix(
     order: str | None = None,
     align_strips: bool = False,
     fix_unsure: bool = False,
+    anchor: str | float = "FIRST",
+    mend_glitches: bool = False,
 ) -> Report:
     """Remove the flips from rotation curves, keeping every keyed pose.
 
@@ -33,6 +35,9 @@ def fix(
     order: the Euler order of actions whose owner cannot be found.
     align_strips: also shift whole clips, so that overlapping NLA strips blend the short way.
     fix_unsure: take the short way also on steps that could be a flip or a meant turn.
+    anchor: which keys keep their numbers: "FIRST", "LAST", "MOST", those at a frame, or "ZERO" for
+        whichever numbers are nearest to the rest pose.
+    mend_glitches: move keys that jump off the path and back. The one option that changes keyed poses.
 
     Raises TargetError or OptionError before writing. Any later error restores what had been written.
     """
@@ -49,6 +54,8 @@ def check(
     order: str | None = None,
     align_strips: bool = False,
     fix_unsure: bool = False,
+    anchor: str | float = "FIRST",
+    mend_glitches: bool = False,
 ) -> Report:
     """Report what `fix` would do with the same arguments, and write nothing."""
     return _run("check", FixOptions, **locals())
@@ -74,6 +81,20 @@ def convert(
     An owner that cannot be converted safely is left whole, and the report says why.
     """
     return _run("convert", ConvertOptions, **locals())
+
+
+def turn(owner: object, frame: float, way: str, *, axis: str | None = None, action: object = None) -> Report:
+    """Choose how an object or pose bone turns in the step that ends at the key on `frame`.
+
+    way: "SHORT", the "OTHER" way round, one turn "MORE" or "LESS", "KEEP" as keyed, or "STRAIGHT" along the
+        shortest arc. Both end poses stay. Breakdown keys are added where the choice needs them to last.
+    axis: "X", "Y" or "Z". Needed where the two keys are equal.
+    action: by default the active one. `frame` is in its own frames.
+    """
+    options = TurnOptions(frame=frame, way=way, axis=axis)
+    from . import jobs
+
+    return jobs.turn(owner, action, options)
 
 
 def rank_orders(owner: object) -> list[OrderScore]:

@@ -15,6 +15,8 @@ from .rotation.conventions import BLENDER_ORDERS
 
 BEST = "BEST"
 CONVERT_MODES = (*MODES, BEST)
+ANCHORS = ("FIRST", "LAST", "MOST", "ZERO")
+WAYS = ("SHORT", "OTHER", "MORE", "LESS", "KEEP", "STRAIGHT")
 SMALLEST_TOLERANCE = 0.001  # degrees; float32 keys hold a pose no closer
 
 
@@ -51,6 +53,20 @@ def _frames(name: str, value: object) -> Window:
 def _tolerance(name: str, value: Any) -> float | None:
     if value is not None and not (_is_number(value) and SMALLEST_TOLERANCE <= value < math.inf):
         raise OptionError(f"{name} must be a number of degrees, at least {SMALLEST_TOLERANCE}, or None, not {value!r}")
+    return value
+
+
+def _frame(name: str, value: Any) -> float:
+    if not (_is_number(value) and math.isfinite(value)):
+        raise OptionError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def _anchor(name: str, value: Any) -> str | float:
+    if _is_number(value) and math.isfinite(value):
+        return float(value)
+    if not (isinstance(value, str) and value in ANCHORS):
+        raise OptionError(f"{name} must be one of {', '.join(ANCHORS)}, or a frame, not {value!r}")
     return value
 
 
@@ -103,6 +119,17 @@ class FixOptions(_Shared):
     add_keys: bool = _switch(True, "Add Keys", "Add keys at a flip's edges where an axis lacks them, keeping its shape")
     order: str | None = _choice(None, BLENDER_ORDERS, optional=True)
     align_strips: bool = _switch(False, "Align NLA Strips", "Shift whole clips so that strips blend the short way")
+    anchor: str | float = _option("FIRST", _anchor)
+    mend_glitches: bool = _switch(
+        False, "Mend Glitches", "Move keys that jump off the path and back. Their poses change"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TurnOptions(Options):
+    frame: float = _option(None, _frame)
+    way: str = _choice(None, WAYS)
+    axis: str | None = _choice(None, ("X", "Y", "Z"), optional=True)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,9 +9,6 @@ from typing import Any
 import bpy
 from bpy.types import ID, Action, ActionConstraint, AnimData, FCurve, NlaStrip, Object, PoseBone
 
-from ..report import notes
-from ..report.notes import Note
-
 SLOTTED = bpy.app.version >= (4, 4, 0)
 # Without the NLA, a slotted action plays curves in muted groups and those marked invalid.
 IGNORES_GROUP_MUTE = SLOTTED
@@ -159,10 +156,3 @@ def action_constraints(obj: Object) -> list[tuple[str | None, ActionConstraint]]
         for c in owner.constraints
         if isinstance(c, ActionConstraint)
     ]
-
-
-def file_warnings() -> list[Note]:
-    data: Any = bpy.data
-    if bpy.app.version >= (5, 0, 0) and data.filepath and tuple(data.version) < (2, 50):
-        return [notes.OLD_ANIMATION.about(version="{}.{}".format(*data.version))]
-    return []

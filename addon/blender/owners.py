@@ -12,6 +12,7 @@ from ..converter.motion import Motion
 from ..converter.planner import convert_value
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
 from ..curves.track import Track
+from ..errors import TargetError
 from ..filter.planner import plan_filter
 from ..options import DEFAULTS
 from ..report.report import TrackReport
@@ -62,7 +63,7 @@ class Owner:
         tracks = filter(None, (self.read(site)[0] for site in self.sites(self.source)))
         animated = False
         for track in tracks:
-            motion = Motion(plan_filter(track, DEFAULTS, with_swings=False).draft.preview(), self.source)
+            motion = Motion(plan_filter(track, DEFAULTS, with_advice=False).draft.preview(), self.source)
             poses = motion.poses(motion.sample_frames())
             animated = True
             yield poses[:, np.isfinite(poses).all(axis=0)]
@@ -105,6 +106,12 @@ class Owner:
                     transaction.set(path, "data_path", renamed[path.data_path])
                     transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
                     transaction.set(path, "array_index", 0)
+
+
+def owner_of(index: Index, struct: object) -> Owner:
+    if not isinstance(struct, Rotatable):
+        raise TargetError(f"the owner must be an object or a pose bone, not {type(struct).__name__}")
+    return next(owners_in(index, Targets.of(struct)))
 
 
 def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, cast
 
 import bpy
 from bpy.types import Action, Object, PoseBone, bpy_struct
@@ -61,6 +61,21 @@ class Targets:
         """Each once, however many targets lead to it, with the frames to work on."""
         picked = {site: window for place, window in self.picks.items() if (site := index.site_at(place))}
         return dict.fromkeys(self._sites(index), frames) | picked
+
+    def warnings(self) -> list[Note]:
+        """About animation that the targets have, and no job can see."""
+        found, data = [], cast(Any, bpy.data)
+        if bpy.app.version >= (5, 0, 0) and data.filepath and tuple(data.version) < (2, 50):
+            found.append(notes.OLD_ANIMATION.about(version="{}.{}".format(*data.version)))
+        cached = [
+            obj.name
+            for obj in (data.objects if self.whole_file else self.objects)
+            if any(isinstance(constraint, bpy.types.TransformCacheConstraint) for constraint in obj.constraints)
+        ]
+        if cached:
+            others = f" and {len(cached) - 1} more" if len(cached) > 1 else ""
+            found.append(notes.TRANSFORM_CACHE.about(what=repr(cached[0]) + others))
+        return found
 
     def _sites(self, index: Index) -> Iterator[Site]:
         for clip in index.clips.values():

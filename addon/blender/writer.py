@@ -37,7 +37,7 @@ def write_edit(transaction: Transaction, fcurve: FCurve, edit: Edit, *, read_bac
         else:
             causes = _nearest(edit.disturbed, slipped) & ~pins
             pins |= causes if causes.any() else slipped
-        curve = pinned(result, pins, edit.seams)
+        curve = pinned(result, pins, edit.seams, edit.smooth)
         keys.put(fcurve, {name: curve[name] for name in HANDLE_TYPES + HANDLES})
     return int((pins & edit.original.has_key_at(result.frames)).sum())
 
@@ -49,7 +49,7 @@ def _slipped(fcurve: FCurve, edit: Edit) -> Mask:
         if held.any():
             wanted = edit.result[side]
             error = np.abs(keys.get(fcurve.keyframe_points, side) - wanted)
-            slipped |= held & (error > 2e-6 + 2.4e-7 * np.abs(wanted)).any(axis=1)
+            slipped |= held & (error > edit.slack + 2e-6 + 2.4e-7 * np.abs(wanted)).any(axis=1)
     return slipped
 
 

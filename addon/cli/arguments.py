@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..errors import OptionError
-from ..options import CONVERT_MODES, ConvertOptions, FixOptions, options_of
+from ..options import ANCHORS, CONVERT_MODES, ConvertOptions, FixOptions, options_of
 
 _COMMANDS = {
     "check": "report flips, and write nothing",
@@ -44,6 +44,13 @@ def _degrees_or_none(text: str) -> float | None:
         raise argparse.ArgumentTypeError(f"expected degrees or 'none', not {text!r}") from None
 
 
+def _frame_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.upper()
+
+
 def _add_switch(command: argparse.ArgumentParser, name: str, default: bool, purpose: str) -> None:
     if default:
         command.add_argument(f"--{name}", action=argparse.BooleanOptionalAction, default=True, help=f"{purpose} (on)")
@@ -69,6 +76,12 @@ def _parser() -> _Parser:
         else:
             add("--frames", nargs=2, type=float, metavar=("FIRST", "LAST"), help="only flips in this range")
             add("--order", type=str.upper, metavar="ORDER", help="Euler order of actions that have no owner")
+            add(
+                "--anchor",
+                type=_frame_or_word,
+                default="FIRST",
+                help=f"which keys stay: {', '.join(ANCHORS)}, or a frame",
+            )
         for option, (default, _, description) in options_of(name).switches().items():
             text = description[0].lower() + description[1:]
             _add_switch(command, option.replace("_", "-"), default, text)

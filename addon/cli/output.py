@@ -23,6 +23,7 @@ _COLUMNS = {
     "unsure": "UNSURE",
     "spins": "SPINS",
     "swings": "SWINGS",
+    "glitches": "GLITCH",
     "skipped": "SKIPPED",
 }
 _TO_READ = ("warnings", "unsure")  # with these, a file gets its details under the table

@@ -61,7 +61,7 @@ def filtered(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
     if not (locked or form.may_flip(values, reach).any() or (reach > np.pi).any()):
         return values, np.zeros(len(frames) - 1, dtype=bool)
     channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
-    plan = plan_filter(Track((form.mode,), channels), DEFAULTS, with_swings=False)
+    plan = plan_filter(Track((form.mode,), channels), DEFAULTS, with_advice=False)
     doubted = [step.frame for step in plan.unsure] + [flip.frame for flip in plan.flips if flip.kind != LOCK]
     return plan.draft.timeline.values, np.isin(frames[1:], doubted)
 

@@ -24,8 +24,6 @@ from ..curves.curve import (
 from ..curves.forms import Euler, Form
 from ..options import ConvertOptions
 from ..rotation.arrays import Floats
-from ..rotation.continuity import nearest
-from ..rotation.quaternions import unit_to_matrix
 from .fitting import Fit, Samples, filtered, fit
 from .motion import FINEST, Motion, continuous_values
 
@@ -118,7 +116,7 @@ def _values_by_whole_frames(frames: Floats, poses: Floats, coarse: np.ndarray, t
     anchors = continuous_values(poses[:, coarse], target, start)
     guide = np.array([np.interp(frames, frames[coarse], row) for row in anchors])
     if isinstance(target, Euler):
-        values = nearest(unit_to_matrix(poses), guide.T, target.mode).T
+        values = target.values_near(poses, guide)
     else:
         values = continuous_values(poses, target, start)
         # Where a frame turns more than half way round, the fine sequence parts from the coarse one.

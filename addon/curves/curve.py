@@ -14,7 +14,7 @@ from .easing import eased
 # Blender's own numbers for these settings, as `foreach_get` delivers them.
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
 FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = 0, 1, 2, 3, 4
-GENERATED = 5
+BREAKDOWN, GENERATED = 2, 5
 
 HANDLES = ("handle_left", "handle_right")
 HANDLE_TYPES = ("handle_left_type", "handle_right_type")

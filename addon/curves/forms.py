@@ -8,8 +8,9 @@ import numpy as np
 
 from ..rotation.arcs import distance, euler_to_unit, normalised
 from ..rotation.arrays import TURN, Floats, Mask, wrapped
+from ..rotation.continuity import nearest
 from ..rotation.conventions import BLENDER_ORDERS, convention
-from ..rotation.quaternions import axis_angle_to_unit
+from ..rotation.quaternions import axis_angle_to_unit, unit_to_matrix
 
 QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 MODES = (*BLENDER_ORDERS, QUATERNION, AXIS_ANGLE)
@@ -50,6 +51,10 @@ class Form(ABC):
     @abstractmethod
     def poses(self, values: Floats) -> Floats:
         """Unit quaternions (4, n), as Blender plays the values."""
+
+    @abstractmethod
+    def values_near(self, poses: Floats, guide: Floats) -> Floats:
+        """The values for `poses` that lie nearest to `guide`."""
 
     @abstractmethod
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
@@ -93,6 +98,9 @@ class Euler(Form):
     def poses(self, values: Floats) -> Floats:
         return euler_to_unit(values, self.mode)
 
+    def values_near(self, poses: Floats, guide: Floats) -> Floats:
+        return nearest(unit_to_matrix(poses), guide.T, self.mode).T
+
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         # Both forms' outer angles are 360° apart in sum, so the twin needs a step longer than 180°.
         return reach.sum(axis=0) > 0.9 * math.pi
@@ -123,6 +131,9 @@ class Quaternion(Form):
         poses[1, ~values.any(axis=0)] = 1  # Blender plays a zero quaternion as half a turn about X
         return poses
 
+    def values_near(self, poses: Floats, guide: Floats) -> Floats:
+        return poses * np.copysign(np.linalg.norm(guide, axis=0), (poses * guide).sum(axis=0))
+
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         return (reach * reach).sum(axis=0) > 0.5 * (values[:, 1:] ** 2).sum(axis=0)
 
@@ -144,6 +155,14 @@ class AxisAngle(Form):
 
     def poses(self, values: Floats) -> Floats:
         return axis_angle_to_unit(values)
+
+    def values_near(self, poses: Floats, guide: Floats) -> Floats:
+        along = (poses[1:] * guide[1:]).sum(axis=0)
+        sine = np.copysign(np.linalg.norm(poses[1:], axis=0), along)
+        has_axis = np.abs(sine) > 1e-7
+        axis = poses[1:] / np.where(has_axis, sine, 1) * np.linalg.norm(guide[1:], axis=0)
+        angle = guide[0] + wrapped(2 * np.arctan2(sine, poses[0]) - guide[0])
+        return np.vstack([angle, np.where(has_axis, axis, guide[1:])])
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         return reach[1:].max(axis=0) > 0

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..rotation.arrays import Floats, Mask
 from .curve import (
+    ALIGNED,
     BEZIER,
     DETAILS,
     FREE,
@@ -54,13 +55,23 @@ def _blossom(control: Floats, *parameters: Floats) -> Floats:
     return control[0]
 
 
-def pinned(curve: Curve, keys: Mask, seams: Mask) -> Curve:
+def is_smooth(curve: Curve) -> Mask:
+    """The keys whose two handles lie on one line."""
+    (left_run, left_rise), (right_run, right_rise) = (
+        (curve[side] - np.column_stack([curve.frames, curve.values])).T for side in HANDLES
+    )
+    return np.abs(left_rise * right_run - right_rise * left_run) <= 1e-5 * (np.abs(left_run) + np.abs(right_run))
+
+
+def pinned(curve: Curve, keys: Mask, seams: Mask, smooth: bool = False) -> Curve:
     """`curve` with free handles on `keys`, so that Blender leaves them where they are.
 
+    With `smooth`, they are aligned instead wherever the key is no corner.
     An automatic handle that points into one of the `seams`, the segments that held a flip, was shaped by
     that flip. It keeps its direction only as far as that cannot overshoot.
     """
-    details: dict[str, Detail] = {name: np.where(keys, FREE, curve[name]) for name in HANDLE_TYPES}
+    kinds = np.where(is_smooth(curve), ALIGNED, FREE) if smooth else FREE
+    details: dict[str, Detail] = {name: np.where(keys, kinds, curve[name]) for name in HANDLE_TYPES}
     computed = curve.computed_handles()
     duration, rise = np.diff(curve.frames), np.diff(curve.values)
     for side, direction, ends in ((0, -1, slice(1, None)), (1, 1, slice(None, -1))):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..curves.curve import BEZIER, LINEAR, SAME_FRAME, Curve, ends_of
+from ..curves.curve import BEZIER, BREAKDOWN, HANDLES, LINEAR, SAME_FRAME, Curve, ends_of
 from ..curves.forms import Form, form_of
 from ..curves.reshaping import with_keys
 from ..curves.timeline import CLOSE_KEYS, Timeline
@@ -23,6 +23,8 @@ class Edit:
     seams: Mask  # the segments that held a flip
     disturbed: Mask  # the keys whose neighbours moved or are new
     held: Mask  # (2, n): the handles that shape a pose which has to stay, and so must stay put
+    smooth: bool = False  # whether pinned handles should be aligned, not free
+    slack: float = 0.0  # how far held handles may move
 
 
 class Draft:
@@ -31,6 +33,7 @@ class Draft:
         self.form: Form = form_of(track.modes[0])
         self.curves = track.curves
         self._lock_runs: list[tuple[float, float]] = []
+        self._mended: dict[int, list[float]] = {}  # by channel, the frames of keys that got a new pose
         # For each changed channel, rows of sign and offset: what has been done to each key so far.
         self._maps: dict[int, Floats] = {}
         self._timeline: Timeline | None = None
@@ -55,12 +58,31 @@ class Draft:
         maps[1] += offset
         self._replace(channel, self.curves[channel].moved(sign, offset))
 
-    def anchor_at(self, frame: float) -> None:
-        """Move every channel whole, so that its key at or before `frame` has its old value again."""
-        for channel in self.changed_channels:
-            key = max(self.curves[channel].segment_at(np.array([frame]))[0], 0)
-            sign, offset = self._maps[channel][:, key].tolist()
-            self.move(channel, sign, -sign * offset)
+    def restore(self, channel: int, key: int) -> None:
+        """Move a channel whole, so that one of its keys has its old value again."""
+        sign, offset = self._maps[channel][:, key].tolist()
+        self.move(channel, sign, -sign * offset)
+
+    def commonest_change(self, channel: int, is_twin: bool) -> tuple[int, int]:
+        """Among the keys that are twins, or are not: the first of those that most often moved alike, and how many."""
+        keys = np.flatnonzero(_is_twin(self._maps[channel]) == is_twin)
+        if not len(keys):
+            return 0, 0
+        half_turns = np.rint(self._maps[channel][1, keys] / math.pi)
+        _, firsts, counts = np.unique(half_turns, return_index=True, return_counts=True)
+        return int(keys[firsts[counts == counts.max()].min()]), int(counts.max())
+
+    def mend(self, channel: int, frames: Floats, values: Floats) -> None:
+        """Give inner keys other values, with handles that lie along the new path."""
+        curve = self.curves[channel]
+        keys, new = curve.segment_at(frames), curve.values.copy()
+        new[keys] = values
+        slopes, handles = np.gradient(new, curve.frames)[keys], {side: curve[side].copy() for side in HANDLES}
+        for points in handles.values():
+            points[keys, 1] = values + slopes * (points[keys, 0] - curve.frames[keys])
+        self._map(channel)
+        self._mended.setdefault(channel, []).extend(curve.frames[keys].tolist())
+        self._replace(channel, Curve(curve.frames, new, curve.__getitem__, curve.extrapolates).changed(handles))
 
     def add_keys(self, channel: int, frames: Floats) -> None:
         curve = self.curves[channel]
@@ -85,6 +107,10 @@ class Draft:
             curves[n] = curves[n].changed({"interpolation": np.where(unknown, LINEAR, kinds)})
         return curves
 
+    def has_breakdown(self, frames: Floats) -> bool:
+        """Such keys say that somebody chose the way through them, as `turn` does."""
+        return any((c["type"][c.segment_at(frames[c.has_key_at(frames)])] == BREAKDOWN).any() for c in self.curves)
+
     def negated(self, channel: int) -> Mask:
         return self._maps[channel][0] < 0
 
@@ -93,8 +119,7 @@ class Draft:
         if channel not in self._maps:
             none = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
             return none, none
-        sign, offset = np.diff(self._maps[channel])
-        return _seams(self._maps[channel]), (sign != 0) | (np.abs(wrapped(offset)) > math.pi / 2)
+        return _seams(self._maps[channel]), np.diff(_is_twin(self._maps[channel]))
 
     def net_map(self, channel: int) -> tuple[float, float]:
         """The sign and offset that the last key has received, against the first."""
@@ -126,8 +151,7 @@ class Draft:
             if self._lock_runs:
                 maps = maps[:, np.maximum.accumulate(~self._in_lock_run(frames) * np.arange(len(frames)))]
             seams = _seams(maps).nonzero()[0]
-            change = maps[:, seams + 1] - maps[:, seams]
-            twinned = (change[0] != 0) | (np.abs(wrapped(change[1])) > math.pi / 2)
+            twinned = _is_twin(maps[:, seams]) != _is_twin(maps[:, seams + 1])
             spans = zip(frames[seams].tolist(), frames[seams + 1].tolist())
             for span, is_twin in zip(spans, twinned.tolist()):
                 kind, axes = found.get(span, (WRAP, ""))
@@ -151,6 +175,9 @@ class Draft:
         if self._lock_runs:
             locked = self._in_lock_run(result.frames)
             seams |= locked[:-1] | locked[1:]
+        if channel in self._mended:
+            mended = np.isin(result.frames, self._mended[channel])
+            seams |= mended[:-1] | mended[1:]
         held = np.zeros((2, len(result)), dtype=bool)
         touched = seams
         hosts = np.zeros_like(seams)
@@ -185,6 +212,10 @@ class Draft:
     def _replace(self, channel: int, curve: Curve) -> None:
         self.curves[channel] = curve
         self._timeline = None
+
+
+def _is_twin(maps: Floats) -> Mask:
+    return (maps[0] < 0) | (np.abs(wrapped(maps[1])) > math.pi / 2)
 
 
 def _seams(maps: Floats) -> Mask:

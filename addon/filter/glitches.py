@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..curves.forms import Form
+from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.timeline import CLOSE_KEYS, Timeline
 from ..rotation.arcs import distance, distance_from_arc
-from ..rotation.arrays import Floats
+from ..rotation.arrays import Floats, Mask
 
 LEAST_THROW = math.radians(30)
 CONTRAST = 4  # how many times faster than the motion around it a throw has to be
@@ -17,9 +17,19 @@ STILL = 1e-5
 Span = tuple[int, int]  # the sound keys before and after, by their place in the timeline
 
 
+def may_throw(form: Form, timeline: Timeline) -> Mask:
+    """The steps whose numbers move far enough. Most keys never need their pose worked out."""
+    if isinstance(form, Euler):
+        return timeline.reach.sum(axis=0) > LEAST_THROW
+    if form.mode == QUATERNION:
+        return (timeline.reach**2).sum(axis=0) > math.sin(LEAST_THROW / 2) ** 2 * (timeline.sketch[:, 1:] ** 2).sum(
+            axis=0
+        )
+    return timeline.reach.max(axis=0) > 0
+
+
 def find_glitches(form: Form, timeline: Timeline) -> list[Span]:
-    # A pose moves no further than twice the sum of its numbers, so most keys never need their pose.
-    throws = np.flatnonzero(timeline.reach.sum(axis=0) > LEAST_THROW / (1 if len(form.axes) == 3 else 4))
+    throws = np.flatnonzero(may_throw(form, timeline))
     if len(throws) < 2 or not (np.diff(throws) <= MOST_KEYS).any():
         return []
     frames, values = timeline.frames, timeline.values

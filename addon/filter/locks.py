@@ -55,6 +55,8 @@ def resplit_locked_keys(
         touches = locked[first - 1] or (has_end and locked[after])
         if gain <= (LARGE_GAIN if touches else 0):
             continue
+        if options.keep_spins and draft.has_breakdown(frames[span]):
+            continue
         run = float(frames[first - 1]), float(frames[after - 1])
         if options.keep_spins and (np.diff(frames[span]) > CLOSE_KEYS).any():
             keyed = values[:, span, None]

@@ -14,6 +14,14 @@ from ..rotation.conventions import LOCK_RADIUS
 from .draft import Draft
 
 
+class Obstacle(Exception):
+    """Something cannot be done safely. Whoever catches this leaves it as it was, and reports the note."""
+
+    def __init__(self, note: Note) -> None:
+        super().__init__(str(note))
+        self.note = note
+
+
 def followers(draft: Draft) -> list[int]:
     """The channels that the twin changes. It leaves a still 0 of a quaternion, or a 90° middle."""
     form, moving = draft.form, []
@@ -72,6 +80,26 @@ def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iter
             crowded = _crowds(curve, starts) | _crowds(curve, ends) | (ends - starts < KEY_SPACING)
             sweeping = _sweeps(curve, segments, starts, ends) if n in draft.form.angles else False
             yield lacking & (eased | crowded | sweeping), notes.UNSPLITTABLE.about(axis=axis)
+
+
+def segment_around(curve: Curve, span: tuple[float, float]) -> tuple[float, float]:
+    """`span`, widened to the curve's own keys where it has any."""
+    before, after = curve.frames[curve.frames <= span[0]], curve.frames[curve.frames >= span[1]]
+    return before.max() if len(before) else span[0], after.min() if len(after) else span[1]
+
+
+def key_edges(draft: Draft, n: int, edges: Floats, *, keeps_motion: bool = False) -> None:
+    """Make sure that a channel may change between the two frames `edges`, and has keys on them."""
+    curve, axis = draft.curves[n], draft.form.axes[n]
+    segment, lacking = curve.segment_at(edges[:1]), edges[~curve.has_key_at(edges)]
+    if note := draft.track.channels[n].frozen:
+        raise Obstacle(note)
+    if sets_extrapolation(curve, segment)[0] and (len(lacking) or not keeps_motion):
+        raise Obstacle(notes.EXTRAPOLATED.about(axis=axis))
+    if len(lacking):
+        if curve["interpolation"][max(segment[0], 0)] > BEZIER or _crowds(curve, lacking).any():
+            raise Obstacle(notes.UNSPLITTABLE.about(axis=axis))
+        draft.add_keys(n, lacking)
 
 
 def _sweeps(curve: Curve, segments: Ints, starts: Floats, ends: Floats) -> Mask:

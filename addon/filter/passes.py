@@ -48,7 +48,7 @@ class Passes:
         self.spinning: dict[int, Mask] = {}  # by channel, for its own segments
         self.kept: dict[int, Mask] = {}  # the same, and the unsure ones
 
-    def run(self, anchor: float | None) -> Plan:
+    def run(self) -> Plan:
         for _ in range(MAX_ROUNDS):
             self._start_round()
             self.detours = self._find_detours()
@@ -59,8 +59,6 @@ class Passes:
                 changed = self._take_twins() or self._unwrap()
             if not changed:
                 break
-        if anchor is not None:
-            self.draft.anchor_at(anchor)
         unsure = [step for span, step in self.unsure.items() if span not in self.left]
         return Plan(self.draft, list(self.left.values()), self.spins, unsure, skipped=self.reasons)
 

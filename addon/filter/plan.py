@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..report.findings import Flip, Spin, Swing, Unsure
+from ..report.findings import Flip, Glitch, Spin, Swing, Unsure
 from ..report.notes import Note
 from .draft import Draft
 
@@ -18,3 +18,5 @@ class Plan:
     swings: list[Swing] = field(default_factory=list)
     skipped: list[Note] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
+    glitches: list[Glitch] = field(default_factory=list)
+    is_shifted: bool = False  # as a whole, though it has no flip

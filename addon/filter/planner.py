@@ -6,50 +6,55 @@ import numpy as np
 
 from ..curves.curve import Curve
 from ..curves.forms import QUATERNION, Euler, form_of
-from ..curves.track import ALL_FRAMES, Track, Window
+from ..curves.track import ALL_FRAMES, NO_FRAMES, Track, Window
 from ..options import FixOptions
 from ..report import notes
 from ..report.notes import Note
 from . import obstacles
+from .anchors import apply_anchor, shift_to_rest
 from .draft import Draft
+from .glitches import may_throw
+from .mending import treat_glitches
 from .passes import NEAR_LOCK, Passes
 from .plan import Plan
 from .swings import CALM_STEP, find_swings
 
 
-def plan_filter(
-    track: Track,
-    options: FixOptions,
-    window: Window = ALL_FRAMES,
-    *,
-    anchor: float | None = None,
-    with_swings: bool = True,
-) -> Plan:
-    """`anchor`: the frame whose numbers stay; by default the first key's."""
-    draft = Draft(track)
-    if _is_plainly_clean(draft):
-        return Plan(draft)
-    track, damage = _without_damage(track)
-    plan = Passes(Draft(track) if damage else draft, options, window).run(anchor)
+def plan_filter(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, with_advice: bool = True) -> Plan:
+    """`with_advice`: also look for gimbal swings and glitches."""
+    plan = Plan(Draft(track))
+    if not _is_plainly_clean(plan.draft):
+        plan = _plan_passes(track, options, window, with_advice)
+    if options.anchor == "ZERO" and window != NO_FRAMES and (shift := shift_to_rest(plan.draft)):
+        shift.apply(plan.draft)
+        plan.is_shifted = not plan.flips
+    return plan
+
+
+def _plan_passes(track: Track, options: FixOptions, window: Window, with_advice: bool) -> Plan:
+    track, damage = without_damage(track)
+
+    def attempt(ban: Note | None) -> Plan:
+        draft = Draft(track)
+        glitches, reasons = treat_glitches(draft, window, options.mend_glitches) if looks_for_glitches else ([], [])
+        plan = Passes(draft, options, window, ban).run()
+        apply_anchor(draft, options.anchor)
+        return replace(plan, glitches=glitches, skipped=damage + reasons + plan.skipped)
+
+    looks_for_glitches = with_advice and len(track.modes) == 1 and not damage
+    plan = attempt(None)
     if ban := obstacles.spoiled_by_twin(plan.draft):
-        plan = Passes(Draft(track), options, window, ban).run(anchor)
+        plan = attempt(ban)
     draft = plan.draft
     if draft.form.mode == QUATERNION and not (alive := draft.timeline.sketch.any(axis=0)).all():
-        damage.append(notes.ZERO_QUATERNION.about(frame=draft.timeline.frames[alive.argmin()]))
-    plan.skipped = list(dict.fromkeys(damage + plan.skipped))
-    if with_swings and len(track.modes) == 1:
-        flipped = {flip.frame for flip in plan.flips} | {
-            spin.frame for spin in plan.spins
-        }  # so far, only flips that stay
-        first, last = window
-        plan.swings = [s for s in find_swings(draft, flipped) if first <= s.frame <= last]
-    if draft.changed_channels:
-        plan.flips += draft.flips()
-        if any(_opens_loop(draft, n) for n in draft.changed_channels):
-            plan.warnings.append(notes.LOOP_TURNS)
-    plan.flips.sort(key=lambda flip: flip.frame)
+        plan.skipped.insert(0, notes.ZERO_QUATERNION.about(frame=draft.timeline.frames[alive.argmin()]))
+    if with_advice and len(track.modes) == 1:
+        kept = {flip.frame for flip in plan.flips} | {spin.frame for spin in plan.spins}  # so far, flips that stay
+        plan.swings = [swing for swing in find_swings(draft, kept) if window[0] <= swing.frame <= window[1]]
+    plan.flips = sorted(plan.flips + draft.flips(), key=lambda flip: flip.frame)
     plan.spins.sort(key=lambda spin: spin.frame)
     plan.unsure.sort(key=lambda step: step.frame)
+    plan.skipped, plan.warnings = list(dict.fromkeys(plan.skipped)), loop_warnings(draft)
     return plan
 
 
@@ -67,6 +72,8 @@ def _is_plainly_clean(draft: Draft) -> bool:
     if not sum(largest) < np.inf:
         return False
     step = timeline.reach.max(initial=0)
+    if may_throw(draft.form, timeline).any():
+        return False
     if isinstance(draft.form, Euler):
         return step < CALM_STEP and largest[draft.form.rule.middle] < NEAR_LOCK and len(draft.track.modes) == 1
     if draft.form.mode == QUATERNION:
@@ -74,7 +81,7 @@ def _is_plainly_clean(draft: Draft) -> bool:
     return False
 
 
-def _without_damage(track: Track) -> tuple[Track, list[Note]]:
+def without_damage(track: Track) -> tuple[Track, list[Note]]:
     """Freeze the curves that Blender cannot evaluate reliably, and judge them by their usable keys."""
     channels, damage = list(track.channels), []
     for n, channel in enumerate(channels):
@@ -86,6 +93,10 @@ def _without_damage(track: Track) -> tuple[Track, list[Note]]:
             damage.append(notes.DAMAGED.about(axis=form_of(track.modes[0]).axes[n]))
             channels[n] = replace(channel, curve=Curve.polyline(*stand_in), keyed=False, frozen=damage[-1])
     return (replace(track, channels=tuple(channels)) if damage else track), damage
+
+
+def loop_warnings(draft: Draft) -> list[Note]:
+    return [notes.LOOP_TURNS] if any(_opens_loop(draft, n) for n in draft.changed_channels) else []
 
 
 def _opens_loop(draft: Draft, n: int) -> bool:

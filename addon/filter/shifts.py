@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..curves.curve import evaluate_all
-from ..curves.forms import jumps
+from ..curves.forms import Euler, jumps
 from ..rotation.arrays import TURN, Floats
 from . import obstacles
 from .draft import Draft
@@ -32,15 +32,22 @@ def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
     return flipped or any(jumps(np.array([reference[n], values[n]]))[0] for n in draft.form.angles)
 
 
+def twin_shift(draft: Draft) -> Shift | None:
+    """The shift that gives every key its twin, if the curves allow that."""
+    form, moving = draft.form, obstacles.followers(draft)
+    elastic = any(obstacles.elastic_segments(draft.curves[n]).any() for n in moving if form.sign[n] < 0)
+    if elastic or obstacles.against_twin(draft):
+        return None
+    shift = Shift(np.ones(len(form.axes)), np.zeros(len(form.axes)))
+    shift.sign[moving], shift.offset[moving] = form.sign[moving], np.pi if isinstance(form, Euler) else 0
+    return shift
+
+
 def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None:
     """The shift that brings the clip nearest to `reference` at `frame`, as far as its curves allow."""
     form, values = draft.form, values_at(draft, frame)
-    sign, offset = np.ones(len(values)), np.zeros(len(values))
-    flipped, offsets = form.twin_is_nearer(reference[:, None], values[:, None])
-    if flipped[0] and not obstacles.against_twin(draft):
-        moving = obstacles.followers(draft)
-        if not any(obstacles.elastic_segments(draft.curves[n]).any() for n in moving if form.sign[n] < 0):
-            sign[moving], offset[moving] = form.sign[moving], offsets[moving, 0]
+    twin = twin_shift(draft) if form.twin_is_nearer(reference[:, None], values[:, None])[0][0] else None
+    sign, offset = (twin.sign, twin.offset) if twin else (np.ones(len(values)), np.zeros(len(values)))
     for n in form.angles:
         pair = np.array([reference[n], sign[n] * values[n] + offset[n]])
         if jumps(pair)[0] and not draft.track.channels[n].frozen:

@@ -6,4 +6,5 @@ from .editor import Location, locate, picks_of, picks_of_curves, played_within
 from .files import FileTask, process_file
 from .fixing import check, checking, fix, fixing
 from .previews import Preview, previews
+from .turning import turn, turn_steps
 from .work import Work, finish

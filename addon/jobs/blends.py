@@ -15,7 +15,7 @@ from ..report import notes
 from ..report.notes import Note
 from ..rotation.arrays import Floats
 
-NOTICEABLE = math.radians(1)
+NOTICEABLE, LONG = math.radians(1), math.radians(10)
 Anchor = float | None
 Planner = Callable[[Site, Anchor], Draft | None]
 
@@ -41,6 +41,7 @@ class Mix(NamedTuple):
 class Protection:
     anchors: dict[Site, Anchor] = field(default_factory=dict)
     held: dict[Site, Note] = field(default_factory=dict)
+    long_blends: dict[Site, list[Note]] = field(default_factory=dict)  # crossfades that were long already
 
 
 def mixes_of(index: Index, sites: Collection[Site]) -> list[Mix]:
@@ -104,4 +105,10 @@ def protect(mixes: list[Mix], plan: Planner, may_move_anchor: bool) -> Protectio
             site = failing[0]
             result.held[site] = notes.BLEND_LENGTHENS.about(other=lengthened(site)[0].partner_of(site))
             current[site] = originals[site]
+    for mix in (mix for mix in mixes if mix.other):
+        # Half-way, which is where aligning looks too.
+        extra = detour(mix, drafts[mix.site].form, current.__getitem__)[len(mix.frames) // 2]
+        if extra > LONG:
+            note = notes.LONG_BLEND.about(other=mix.partner_of(mix.site), degrees=math.degrees(extra))
+            result.long_blends.setdefault(mix.site, []).append(note)
     return result

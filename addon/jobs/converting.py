@@ -1,19 +1,18 @@
 """`convert`: owner by owner, each whole or not at all."""
 
 from dataclasses import replace
+from functools import partial
 
-import bpy
-
-from ..blender.clips import file_warnings
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
-from ..blender.owners import Owner, owners_in
+from ..blender.owners import Owner, owner_of, owners_in
 from ..blender.reader import blank_report, owners_of, read_site
 from ..blender.targets import Targets, match_bones
 from ..blender.transaction import Transaction
 from ..curves.forms import Form, form_of
 from ..curves.track import ALL_FRAMES
-from ..errors import TargetError
+from ..filter.obstacles import Obstacle
+from ..filter.planner import plan_filter
 from ..options import BEST, ConvertOptions, FixOptions
 from ..report import notes
 from ..report.findings import Conversion
@@ -22,7 +21,7 @@ from ..rotation.orders import OrderScore, best_order, rank
 from . import refusals
 from .fixing import fix
 from .new_curves import fixed_motion, write_converted
-from .refusals import Refusal, refuse_if
+from .refusals import refuse_if
 from .track_filter import TrackFilter
 from .work import Work, finish
 
@@ -40,7 +39,7 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
     else:
         names, report.warnings = match_bones(options.bones, ())
         owners = {owner: None for owner in owners if owner.bone in names}
-    report.warnings += file_warnings()
+    report.warnings += chosen.warnings()
 
     with Transaction() as transaction:
         converter = _Converter(index, transaction, owners, options)
@@ -52,9 +51,7 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
 
 
 def rank_orders(owner: object) -> list[OrderScore]:
-    if not isinstance(owner, bpy.types.Object | bpy.types.PoseBone):
-        raise TargetError(f"the owner must be an object or a pose bone, not {type(owner).__name__}")
-    return rank(next(owners_in(Index(), Targets.of(owner))).motions())
+    return rank(owner_of(Index(), owner).motions())
 
 
 class _Converter:
@@ -80,7 +77,7 @@ class _Converter:
         savepoint = self.transaction.savepoint()
         try:
             entries = self._switch(group, form_of(mode))
-        except Refusal as refusal:
+        except Obstacle as refusal:
             self.transaction.roll_back(savepoint)
             return [replace(_about(owner, current), skipped=[refusal.note])]
         self.done.update(group)
@@ -107,11 +104,11 @@ class _Converter:
         for member, link in group.items():
             alike = member.source is first.source and member.struct.rotation_mode == first.struct.rotation_mode
             if link and not (alike and member in self.owners):
-                raise Refusal(notes.SHARED.about(action=link.clip.action.name, other=member.name))
+                raise Obstacle(notes.SHARED.about(action=link.clip.action.name, other=member.name))
             refuse_if(refusals.about_owner(member, target, self.dependents))
             for site in member.sites(target):  # curves that are idle here may play for another object
                 if others := [other for other in self._owners_of(site) if other not in group]:
-                    raise Refusal(notes.SHARED.about(action=site.clip.action.name, other=others[0].obj.name))
+                    raise Obstacle(notes.SHARED.about(action=site.clip.action.name, other=others[0].obj.name))
 
     def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
         self._refuse_unsafe(group, target)
@@ -124,7 +121,7 @@ class _Converter:
             lambda site: readers[site].read(site),
             self.dependents,
             self.transaction,
-            with_swings=False,
+            partial(plan_filter, with_advice=False),
         )
         entries = []
         for site in sites:
@@ -169,7 +166,7 @@ class _Converter:
                 motion = fixed_motion(site, plan)
                 if len(motion.swings):
                     write_converted(site, motion, owner.source, entry, self.options, track_filter)
-            except Refusal as refusal:
+            except Obstacle as refusal:
                 self.transaction.roll_back(savepoint)
                 if plan.swings:
                     entry.skipped.append(refusal.note)

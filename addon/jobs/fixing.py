@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from ..blender.clips import file_warnings
 from ..blender.dependents import Dependents
 from ..blender.index import Index
 from ..blender.reader import read_site
@@ -36,14 +35,15 @@ def prepare_filter(
     index: Index, targets: object, options: FixOptions, transaction: Transaction | None = None
 ) -> tuple[TrackFilter, list[Note]]:
     """The filter for all that `targets` cover, and the warnings about the call itself."""
-    sites, warnings = Targets.of(targets).sites(index, options.frames), list[Note]()
+    chosen = Targets.of(targets)
+    sites, warnings = chosen.sites(index, options.frames), list[Note]()
     if options.bones is not None:
         names, warnings = match_bones(options.bones, (site.bone for site in sites))
         sites = {site: window for site, window in sites.items() if site.bone in names}
     read = partial(read_site, index, order=options.order)
     track_filter = TrackFilter(index, sites, options, read, Dependents(index), transaction)
     track_filter.protect_blends()
-    return track_filter, warnings + file_warnings()
+    return track_filter, warnings + chosen.warnings()
 
 
 def _filter_all(operation: str, track_filter: TrackFilter, warnings: list[Note]) -> Work:

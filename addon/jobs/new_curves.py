@@ -11,12 +11,12 @@ from ..converter.motion import Motion
 from ..converter.planner import plan_convert
 from ..curves.curve import HANDLES, Curve
 from ..curves.forms import Form
+from ..filter.obstacles import Obstacle
 from ..filter.plan import Plan
 from ..options import ConvertOptions
 from ..report import notes
 from ..report.findings import Conversion
 from ..report.report import TrackReport
-from .refusals import Refusal
 from .track_filter import TrackFilter
 
 
@@ -32,7 +32,7 @@ def fixed_motion(site: Site, plan: Plan) -> Motion:
 def write_converted(
     site: Site, motion: Motion, target: Form, entry: TrackReport, options: ConvertOptions, track_filter: TrackFilter
 ) -> None:
-    """Also fills in `entry`. Raises Refusal, after which the caller rolls back."""
+    """Also fills in `entry`. Raises Obstacle, after which the caller rolls back."""
     assert track_filter.transaction
     source, curves = motion.form, motion.timeline.curves
     keys_before = sum(len(fcurve.keyframe_points) for fcurve in site.fcurves.values()) - entry.keys_added
@@ -43,7 +43,7 @@ def write_converted(
     if converted.error is None:  # it will be measured against the source after that has been replaced
         motion = Motion([curve.loaded() for curve in curves], source)
     if not swap.write(track_filter.transaction, converted.curves, options.radians):
-        raise Refusal(notes.CANNOT_CONTINUE.about(action=site.clip.action.name))
+        raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action.name))
 
     written = filter(None, map(read_curve, swap.fcurves))
     error, frame = converted.error or motion.largest_error(list(written), target)

@@ -12,6 +12,7 @@ from ..blender.index import Site
 from ..blender.owners import Owner
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Form, form_of
 from ..curves.track import ALL_FRAMES
+from ..filter.obstacles import Obstacle
 from ..filter.plan import Plan
 from ..report import notes
 from ..report.notes import Note
@@ -19,15 +20,9 @@ from ..report.notes import Note
 _RETIMING = ("CYCLES", "STEPPED")  # they choose which frame plays, which means the same in any mode
 
 
-class Refusal(Exception):
-    def __init__(self, note: Note) -> None:
-        super().__init__(str(note))
-        self.note = note
-
-
 def refuse_if(reasons: Iterator[Note]) -> None:
     if note := next(reasons, None):
-        raise Refusal(note)
+        raise Obstacle(note)
 
 
 def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:

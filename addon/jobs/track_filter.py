@@ -1,7 +1,7 @@
 """Filtering one track: the step that `fix`, `check` and `convert` share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..blender.dependents import Dependents
@@ -18,6 +18,8 @@ from ..report.report import TrackReport
 from .blends import Anchor, Protection, mixes_of, protect
 from .crossfades import Alignment, align
 
+Planner = Callable[[Track, FixOptions, Window], Plan]
+
 
 @dataclass
 class TrackFilter:
@@ -27,14 +29,14 @@ class TrackFilter:
     read: Callable[[Site], tuple[Track | None, TrackReport]]
     dependents: Dependents
     transaction: Transaction | None = None  # without one, nothing is written
-    with_swings: bool = True
+    planner: Planner = plan_filter
     _protection: Protection = field(default_factory=Protection)
 
     def protect_blends(self) -> None:
         """Choose which keys stay, so that the NLA's blends get no longer. Call it before anything is written."""
         # Aligning comes later, and mends the blends between clips.
         mixes = [mix for mix in mixes_of(self.index, self.sites) if not (self.options.align_strips and mix.other)]
-        self._protection = protect(mixes, self._draft, may_move_anchor=True)
+        self._protection = protect(mixes, self._draft, may_move_anchor=self.options.anchor == "FIRST")
 
     @cached_property
     def _alignment(self) -> Alignment:
@@ -46,9 +48,12 @@ class TrackFilter:
             return None, entry
         if site in self._protection.held:
             track = track.frozen(self._protection.held[site])
+            if self.options.anchor == "ZERO":  # there may be no flip to hang the reason on
+                entry.skipped.append(self._protection.held[site])
         # A site outside the request is read only as a neighbour to blend with, just as it is.
         window, anchor = self.sites.get(site, NO_FRAMES), self._protection.anchors.get(site, anchor)
-        return plan_filter(track, self.options, window, anchor=anchor, with_swings=self.with_swings), entry
+        options = self.options if anchor is None else replace(self.options, anchor=anchor)
+        return self.planner(track, options, window), entry
 
     def _draft(self, site: Site, anchor: Anchor = None) -> Draft | None:
         plan = self.plan(site, anchor)[0]
@@ -60,9 +65,10 @@ class TrackFilter:
         first, entry = self.plan(site)
         if first and site in alignment.shifts:
             alignment.shifts[site].apply(first.draft)
-            entry.aligned = True
+            first.is_shifted = True
         if first and site in alignment.failures:
             entry.warnings.append(alignment.failures[site])
+        entry.warnings += self._protection.long_blends.get(site, ())
         plan = first
         for _ in range(MAX_ROUNDS):
             if plan is None:
@@ -75,12 +81,13 @@ class TrackFilter:
     def carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool = False) -> None:
         fixed_earlier = [flip for flip in entry.flips if flip.fixable]
         entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame)
+        entry.glitches = sorted({glitch for glitch in entry.glitches if glitch.mended} | set(plan.glitches))
         entry.spins, entry.unsure, entry.swings = plan.spins, plan.unsure, plan.swings
         entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
         edits = plan.draft.edits()
         if not edits:
             return
-        entry.changed = True
+        entry.changed, entry.aligned = True, entry.aligned or plan.is_shifted
         warnings = plan.warnings + self.dependents.warnings(site, set(edits))
         entry.warnings = list(dict.fromkeys(entry.warnings + warnings))
         read_back = read_back or plan.draft.is_provisional

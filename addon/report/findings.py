@@ -31,6 +31,14 @@ class Unsure(NamedTuple):
     short_degrees: float  # the same by the short way
 
 
+class Glitch(NamedTuple):
+    start: float
+    frame: float  # its last key
+    length: int  # in keys
+    degrees: float  # how far the worst of them lies off the path
+    mended: bool
+
+
 class Swing(NamedTuple):
     start: float
     frame: float

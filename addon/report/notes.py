@@ -71,7 +71,7 @@ NEEDS_KEYS = Note(
 UNSPLITTABLE = Note(
     "unsplittable",
     "{axis} would need a key where none can be added safely: in an eased stretch, in a spin, or right beside another.",
-    "Key it at both edges of the flip and run again.",
+    "Key it at both ends of the step and run again.",
 )
 KEYS_INSIDE = Note(
     "keys_inside",
@@ -102,6 +102,17 @@ EXTRAPOLATED = Note(
     "extrapolated",
     "{axis} extrapolates linearly, and this jump sets the slope it goes on with.",
     "If that is not meant, set the extrapolation to Constant and run again.",
+)
+GLITCH_NEEDS_KEYS = Note("needs_keys", "{axis} has no keys on the frames of the glitch.", "Key it there and run again.")
+STEPPED = Note(
+    "stepped",
+    "{axis} has Constant interpolation here, so no turn plays between the keys.",
+    "Give the earlier key Bézier or Linear interpolation first.",
+)
+NO_ROOM = Note(
+    "no_room",
+    "This step jumps, or turns too fast for keys to follow it.",
+    "Move its keys further apart, or choose another way.",
 )
 CYCLES = Note(
     "cycles",
@@ -134,6 +145,16 @@ NOT_ALIGNED = Note(
     "not_aligned",
     "The blend with {other} takes the long way, and neither clip is free to move.",
     "Give this strip its own unlocked, fully keyed copy of the action.",
+)
+LONG_BLEND = Note(
+    "long_blend",
+    "The NLA blend with {other} goes the long way round, {degrees:.0f}° further than it has to.",
+    "align_strips=True (--align-strips) makes it take the short way.",
+)
+TRANSFORM_CACHE = Note(
+    "transform_cache",
+    "A Transform Cache moves {what}, and it has no curves to filter.",
+    "Bake it to keys first (Object > Animation > Bake Action, with Visual Keying), and run again.",
 )
 OLD_ANIMATION = Note(
     "old_animation",

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from .findings import Conversion, Flip, Spin, Swing, Unsure
+from .findings import Conversion, Flip, Glitch, Spin, Swing, Unsure
 from .notes import SCENE_CHANGED, Note
 from .summary import headline, summary
 
@@ -46,13 +46,17 @@ class TrackReport:
     aligned: bool = False
     conversion: Conversion | None = None
     unsure: list[Unsure] = field(default_factory=list)
+    glitches: list[Glitch] = field(default_factory=list)
     place: Place | None = field(default=None, repr=False, compare=False)  # for the buttons; no part of the data
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "owner": " / ".join(name for name in (self.object, self.bone) if name) or None,
             **{key: value for key, value in vars(self).items() if key != "place"},
-            **{key: [item._asdict() for item in getattr(self, key)] for key in ("flips", "spins", "unsure", "swings")},
+            **{
+                key: [item._asdict() for item in getattr(self, key)]
+                for key in ("flips", "spins", "unsure", "swings", "glitches")
+            },
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
             "conversion": self.conversion._asdict() if self.conversion else None,
         }
@@ -60,7 +64,7 @@ class TrackReport:
 
 @dataclass(repr=False)
 class Report:
-    operation: str  # "fix", "check" or "convert"
+    operation: str  # "fix", "check", "convert" or "turn"
     tracks: list[TrackReport] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)  # about the call, not about one track
 
@@ -78,6 +82,8 @@ class Report:
             "spins": sum(len(track.spins) for track in tracks),
             "unsure": sum(len(track.unsure) for track in tracks),
             "swings": sum(len(track.swings) for track in tracks),
+            "glitches": sum(len(track.glitches) for track in tracks),
+            "mended": sum(glitch.mended for track in tracks for glitch in track.glitches),
             "skipped": sum(bool(track.skipped) for track in tracks),
             "warnings": len(self.warnings) + sum(len(track.warnings) for track in tracks),
             "keys_added": sum(track.keys_added for track in tracks),
@@ -87,11 +93,11 @@ class Report:
 
     @property
     def ok(self) -> bool:
-        """Whether the animation is free of flips now, and `convert` had to leave no owner."""
+        """Whether the animation is free of flips now, and `convert` or `turn` had to leave nothing."""
         counts = self.counts
         if any(note.code == SCENE_CHANGED.code for track in self.tracks for note in track.skipped):
             return False
-        return counts["flips"] == counts["fixed"] and not (self.operation == "convert" and counts["skipped"])
+        return counts["flips"] == counts["fixed"] and not (self.operation in ("convert", "turn") and counts["skipped"])
 
     @property
     def headline(self) -> str:

@@ -12,7 +12,7 @@ Data = Mapping[str, Any]
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}{'es' if noun.endswith('ch') else 's'}"
 
 
 def printable(text: str) -> str:
@@ -25,6 +25,8 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
     if operation == "convert":
         parts = [f"Converted {counted(counts['converted'], 'rotation')}"]
         parts += [f"fixed {counted(counts['fixed'], 'flip')}"] if counts["fixed"] else []
+    elif operation == "turn":
+        parts = [f"Changed {counted(counts['changed'], 'step')}" if counts["changed"] else "Nothing changed"]
     elif not counts["tracks"]:
         parts = ["No rotation curves found"]
     elif not counts["flips"]:
@@ -40,6 +42,8 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         "unsure": f"{counted(counts['unsure'], 'unsure step')} left as keyed",
         "spins": f"{counted(counts['spins'], 'spin')} kept",
         "swings": counted(counts["swings"], "gimbal swing"),
+        "glitches": counted(counts["glitches"], "glitch"),
+        "mended": f"{counts['mended']} {'to mend' if operation == 'check' else 'mended'}",
         "skipped": f"{counted(counts['skipped'], 'rotation')} skipped",
         "warnings": counted(counts["warnings"], "warning"),
     }
@@ -89,11 +93,11 @@ def _details(track: Data) -> Iterator[str]:
     for (kind, remark), flips in groups.items():
         yield f"{KIND_LABELS[kind]} {_frames(flips)}{remark}"
     if track["keys_added"]:
-        yield f"{counted(track['keys_added'], 'new key')} at the edges of flips"
+        yield f"{counted(track['keys_added'], 'new key')}"
     if track["keys_pinned"]:
-        yield f"handles of {counted(track['keys_pinned'], 'key')} set to Free, to hold the poses around them"
+        yield f"handles of {counted(track['keys_pinned'], 'key')} no longer automatic, to hold the poses around them"
     if track["aligned"]:
-        yield "whole clip shifts, to blend the short way"
+        yield "the whole clip shifts"
     for step in track["unsure"][:MOST_FRAMES]:
         turn = f"{step['degrees']:.0f}° as keyed, {step['short_degrees']:.0f}° the short way"
         yield f"unsure at frame {step['frame']:g}: {turn} ({KIND_LABELS[step['kind']]} on {step['axes']})"
@@ -102,6 +106,9 @@ def _details(track: Data) -> Iterator[str]:
         yield f"{more}fix_unsure=True (--fix-unsure) takes the short way"
     if track["spins"]:
         yield f"spin kept {_frames(track['spins'])}; keep_spins=False (--no-keep-spins) removes it"
+    for mended, remark in ((True, "moved onto the path"), (False, "mend_glitches=True (--mend-glitches) mends it")):
+        if glitches := [glitch for glitch in track["glitches"] if glitch["mended"] == mended]:
+            yield f"glitch {_frames(glitches)}, up to {max(glitch['degrees'] for glitch in glitches):.0f}°; {remark}"
     if swings := track["swings"]:
         advice = f"order {swings[0]['better_order']} would do better" if swings[0]["better_order"] else ""
         worst = max(swing["degrees"] for swing in swings)

@@ -58,3 +58,9 @@ def turn_between(start: Floats, end: Floats) -> Floats:
     dot = (start * end).sum(axis=0)
     axis = start[0] * end[1:] - end[0] * start[1:] + np.cross(start[1:], end[1:], axis=0)
     return normalised(axis) * np.copysign(distance(start, end), dot)
+
+
+def product(a: Floats, b: Floats) -> Floats:
+    """The rotation `b` about the axes that `a` has turned."""
+    vector = a[0] * b[1:] + b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)
+    return np.concatenate([[a[0] * b[0] - (a[1:] * b[1:]).sum(axis=0)], vector])

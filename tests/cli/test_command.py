@@ -16,7 +16,18 @@ from xml.etree import ElementTree
 import bpy
 import pytest
 from commands import UNFLIP, flipped, flips_in, listing, run, save
-from helpers import SAMPLES, TWIN_FIXED, TWIN_KEYS, animated, curves, key, key_channel, keyed_degrees, new_object
+from helpers import (
+    SAMPLES,
+    TWIN_FIXED,
+    TWIN_KEYS,
+    animated,
+    curves,
+    degrees,
+    key,
+    key_channel,
+    keyed_degrees,
+    new_object,
+)
 
 from unflip.blender.formats import refuse_unsafe_save
 from unflip.errors import FileError
@@ -62,6 +73,12 @@ def test_unsure_steps_show_in_the_table_and_go_on_request():
     header, row = done.stdout.splitlines()[:2]
     assert done.returncode == 0 and dict(zip(header.split(), row.split()))["UNSURE"] == "1"
     assert "Fixed 1 flip" in run("fix", "a.blend", "--in-place", "--fix-unsure").stdout
+
+
+def test_the_anchor_and_mending_have_flags():
+    key_channel(new_object(), 2, range(1, 8), [370, 12, 14, 130, 18, 20, 22])
+    assert run("fix", save("a.blend"), "-o", "b.blend", "--anchor", "most", "--mend-glitches").returncode == 0
+    assert flips_in("b.blend") == 0 and degrees(curves(bpy.data.objects["Thing"])[2]) == [10, 12, 14, 16, 18, 20, 22]
 
 
 def test_a_mixed_folder_is_mirrored_and_bad_files_get_a_line_each():

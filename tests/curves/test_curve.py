@@ -52,4 +52,5 @@ def test_enum_numbers_are_blenders():
     for name in ("interpolation", "handle_left_type"):
         for item in properties[name].enum_items:
             assert item.value == getattr(numbers, item.identifier, getattr(easing, item.identifier, None))
-    assert properties["type"].enum_items["GENERATED"].value == numbers.GENERATED
+    for name in ("BREAKDOWN", "GENERATED"):
+        assert properties["type"].enum_items[name].value == getattr(numbers, name)

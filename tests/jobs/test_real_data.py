@@ -101,6 +101,12 @@ def test_swings_in_mocap_are_found_and_mended(data):
     assert counts["swings"] == counts["flips"] == 0
 
 
+def test_thrown_fingers_in_mocap_are_glitches(data):
+    bpy.ops.import_scene.fbx(filepath=str(data / "cmu_49_08.fbx"))
+    thrown = {track.bone for track in unflip.fix(mend_glitches=True).tracks if track.glitches}
+    assert thrown == {"LeftFingerBase", "RightFingerBase", "RThumb"} and unflip.check().counts["glitches"] == 0
+
+
 def test_a_clean_fbx_is_untouched(data):
     bpy.ops.import_scene.fbx(filepath=str(data / "cmu_49_08.fbx"))
     counts = unflip.fix().counts
