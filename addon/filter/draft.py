@@ -98,6 +98,17 @@ class Draft:
             self._map(channel)
             self._replace(channel, self.curves[channel].moved(1.0, shift))
 
+    def confine_lock_fixes(self, last_frame: float) -> None:
+        """Locked keys can hand a change on to the step after them. Take that back where it ends past `last_frame`."""
+        start, end = max(self._lock_runs, key=lambda run: run[1])
+        later = self.timeline.frames[self.timeline.frames > end]
+        for channel in self.changed_channels if len(later) and later[0] > last_frame + SAME_FRAME else ():
+            before, after = self.curves[channel].segment_at(np.array([start, later[0]]))
+            (sign, new_sign), (offset, new_offset) = self._maps[channel][:, [max(before, 0), after]]
+            self.move_from(
+                channel, np.array([after]), sign * new_sign, np.array([offset - sign * new_sign * new_offset])
+            )
+
     def preview(self) -> list[Curve]:
         """The curves about as they will play: straight where Blender has yet to place automatic handles."""
         curves = list(self.curves)

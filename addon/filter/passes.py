@@ -59,6 +59,8 @@ class Passes:
                 changed = self._take_twins() or self._unwrap()
             if not changed:
                 break
+        if self.draft.has_lock_fixes:
+            self.draft.confine_lock_fixes(self.window[1])
         unsure = [step for span, step in self.unsure.items() if span not in self.left]
         return Plan(self.draft, list(self.left.values()), self.spins, unsure, skipped=self.reasons)
 

@@ -44,7 +44,7 @@ def judge_turns(frames: Floats, values: Floats, fixed: Mask, twinned: Mask) -> I
     crosses = _crosses_range_end(values, short)
     allowed = np.maximum(SUPPORTED[support], np.where(crosses, ALONE_WRAP, 0))
     proven = (_share_a_range(values) | (support >= STEADY)) & (np.abs(short) < allowed)
-    proven |= _strays(step, short, jumping, twinned)
+    proven |= _strays(step, short, jumping, proven, twinned)
 
     # No source confined to one turn travels further than that without turning back.
     travel = _one_way_travel(np.where(fixed, 0, np.where(distant, step, short)))
@@ -171,12 +171,14 @@ def _one_way_travel(step: Floats) -> Floats:
     return np.abs(np.bincount(run, weights=step))[run]
 
 
-def _strays(step: Floats, short: Floats, jumping: Mask, twinned: Mask) -> Mask:
+def _strays(step: Floats, short: Floats, jumping: Mask, proven: Mask, twinned: Mask) -> Mask:
     """The steps to and from a key that is whole turns from its place, or that only a flip had led to."""
     turns = np.rint(step / TURN)
-    slight = jumping & (np.abs(short) > WHOLE_TURN_SLACK) & (np.abs(short) < ALONE_TWIN)
+    small = jumping & (np.abs(short) > ROUNDING) & (np.abs(short) < ALONE_TWIN)
+    slight = small & (np.abs(short) > WHOLE_TURN_SLACK)
     detour = (np.abs(short[:-1]) + np.abs(short[1:]) - np.abs(short[:-1] + short[1:])) / 2
-    stray = slight[:-1] & slight[1:] & (turns[:-1] == -turns[1:]) & (detour < STRAY_REACH)
+    stray = small[:-1] & small[1:] & (turns[:-1] == -turns[1:]) & (detour < STRAY_REACH)
+    stray &= (slight[:-1] & slight[1:]) | proven[:-1] | proven[1:]
     twinned = np.pad(twinned, 1)
     beside_twin = slight & (np.abs(short) < ALONE_WRAP) & (np.abs(turns) == 1) & (twinned[:-2] | twinned[2:])
     return np.pad(stray, (1, 0)) | np.pad(stray, (0, 1)) | beside_twin
