@@ -12,7 +12,9 @@ import bpy
 context: Any = bpy.context
 Steps = Iterator[None]
 
-FIX_BUTTON, FIND_BUTTON = (120, 52), (100, 140)
+FIX_BUTTON, FIND_BUTTON = (120, 52), (100, 106)
+FIRST_FINDING, FIRST_FINDING_FIX, NEXT_BUTTON = (100, 159), (227, 159), (190, 281)
+SHORT_WAY_BUTTON, KEEP_BUTTON = (70, 309), (190, 309)
 
 
 def play(script: Steps) -> None:
@@ -64,9 +66,17 @@ def press(key: str, place: tuple[int, int] | None = None, **modifiers: Any) -> S
 
 def type_text(text: str) -> Steps:
     for letter in text:
-        window().event_simulate(letter.upper(), "PRESS", unicode=letter, x=region().x + 400, y=region().y + 300)
+        key = "SPACE" if letter == " " else letter.upper()
+        window().event_simulate(key, "PRESS", unicode=letter, x=region().x + 400, y=region().y + 300)
         yield
     yield from wait(2)
+
+
+def search_and_run(text: str) -> Steps:
+    """By F3, which finds and runs the entries of the menus."""
+    yield from press("F3")
+    yield from type_text(text)
+    yield from press("RET")
 
 
 def click_sidebar(right: int, down: int) -> Steps:

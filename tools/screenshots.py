@@ -17,6 +17,8 @@ def script():
     puppet.area().spaces.active.show_handles = False
     yield from puppet.press("HOME")
     yield from puppet.click_sidebar(*puppet.FIND_BUTTON)
+    yield from puppet.click_sidebar(*puppet.FIRST_FINDING)
+    yield from puppet.click_sidebar(*puppet.NEXT_BUTTON)
     yield from puppet.screenshot("before")
     yield from puppet.click_sidebar(*puppet.FIX_BUTTON)
     yield from puppet.press("HOME")

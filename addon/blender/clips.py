@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -60,6 +60,7 @@ class Clip:
     action: Action
     container: "bpy.types.ActionChannelbag"  # or a legacy action, which has its `fcurves` and `groups`
     slot: "bpy.types.ActionSlot | None" = None
+    path: str | None = None  # set where it is only these Euler curves, of something that is no object or bone
     key: ClipKey = field(init=False)
     users: list[Object] = field(default_factory=list)  # the objects that it is assigned to
 
@@ -68,6 +69,9 @@ class Clip:
 
     @cached_property
     def rotations(self) -> dict[Address, dict[int, FCurve]]:
+        if self.path is not None:
+            fcurves = {fcurve.array_index: fcurve for fcurve in self.container.fcurves if fcurve.data_path == self.path}
+            return {(None, "rotation_euler"): fcurves} if fcurves else {}
         return rotation_curves(self.container.fcurves, self.users)
 
     @property
@@ -87,15 +91,34 @@ class Clip:
         return fcurve
 
 
-def clips_in(action: Action) -> list[Clip]:
-    """The parts of `action` that can animate an object."""
+def all_clips_in(action: Action) -> list[Clip]:
     if not SLOTTED:
         return [Clip(action, action)]  # type: ignore[arg-type]
     strips: list[Any] = [strip for layer in action.layers for strip in layer.strips]
-    bags = [bag for strip in strips for bag in strip.channelbags]
-    return [
-        Clip(action, bag, bag.slot) for bag in bags if bag.slot and bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")
-    ]
+    # Not `strip.channelbags`: from 4.5, curves reached that way carry more parents than Blender's pointer has
+    # room for, and it allocates the rest for every key that is read or written, at three times the cost.
+    bags = [(strip.channelbag(slot), slot) for strip in strips for slot in action.slots]
+    return [Clip(action, bag, slot) for bag, slot in bags if bag]
+
+
+def clips_in(action: Action) -> list[Clip]:
+    """The parts of `action` that can animate an object."""
+    return [c for c in all_clips_in(action) if not c.slot or c.slot.target_id_type in ("OBJECT", "UNSPECIFIED")]
+
+
+def other_euler_clips(fcurves: Iterable[FCurve]) -> list[Clip]:
+    """One for each Euler rotation among `fcurves` that is not an object's or a bone's, such as a node's."""
+    found = {}
+    for fcurve in fcurves:
+        if (
+            "rotation_euler" in fcurve.data_path
+            and not _parsed(fcurve.data_path)
+            and isinstance(fcurve.id_data, Action)
+        ):
+            for clip in all_clips_in(fcurve.id_data):
+                if clip.container.fcurves.find(fcurve.data_path, index=fcurve.array_index) == fcurve:
+                    found[clip.key, fcurve.data_path] = replace(clip, path=fcurve.data_path)
+    return list(found.values())
 
 
 def played_by(holder: AnimData | NlaStrip | ActionConstraint) -> ClipKey | None:
@@ -117,9 +140,11 @@ def all_strips(animation: AnimData) -> list[NlaStrip]:
     return strips
 
 
-def select_bone(bone: PoseBone) -> None:
+def select_bone(bone: PoseBone, state: bool) -> bool:
+    """Returns whether it was selected."""
     holder: Any = bone if bpy.app.version >= (5, 0, 0) else bone.bone
-    holder.select = True
+    was, holder.select = holder.select, state
+    return was
 
 
 def is_read_only(datablock: ID) -> bool:

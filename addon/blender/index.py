@@ -1,7 +1,7 @@
 """Who plays what in the open file. Built anew for each call, and only as far as that call asks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import bpy
@@ -17,6 +17,7 @@ from .clips import (
     ClipKey,
     Rotatable,
     action_constraints,
+    all_clips_in,
     all_strips,
     clips_in,
     played_by,
@@ -48,7 +49,7 @@ class Site:
 
     @property
     def place(self) -> Place:
-        return Place(self.clip.key, self.bone, self.property_name)
+        return Place(self.clip.key, self.bone, self.property_name, self.clip.path)
 
     @property
     def fcurves(self) -> dict[int, FCurve]:
@@ -84,6 +85,9 @@ class Index:
 
     def site_at(self, place: Place) -> Site | None:
         clip = self.clips.get(place.clip)
+        if place.path is not None:
+            clips = (clip for action in bpy.data.actions for clip in all_clips_in(action) if clip.key == place.clip)
+            clip = next((replace(clip, path=place.path) for clip in clips), None)
         if clip is None or (place.bone, place.property_name) not in clip.rotations:
             return None
         return Site(clip, place.bone, place.property_name)
@@ -156,6 +160,8 @@ class Index:
         return found
 
     def _guess(self, clip: Clip) -> list[Object]:
+        if clip.path is not None:
+            return []
         named = self._by_slot_name.get(clip.slot_name or "", [])
         bones = {bone for bone, _ in clip.rotations if bone is not None}
         if not bones:

@@ -68,6 +68,10 @@ def _widened(array: Detail) -> Detail:
     return array.astype(np.float64) if array.dtype == np.float32 else array
 
 
+def key_positions(fcurve: FCurve) -> Detail:
+    return get(fcurve.keyframe_points, "co")
+
+
 def selected_frames(fcurves: Iterable[FCurve]) -> list[float]:
     """In order, each once."""
     frames: set[float] = set()

@@ -43,6 +43,7 @@ def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track
     players, owners = index.players(site.clip), owners_of(index, site)
     entry = blank_report(site, next(iter(owners or players), None))
     possible = modes_playing(site.property_name)
+    order = order if site.clip.path is None else "XYZ"  # as all of Blender's other Euler properties are
     if players and not owners:
         library = next(filter(None, map(missing_library, players)), None)
         entry.skipped.append(notes.MISSING_RIG.about(library=library) if library else notes.MISSING_BONE)

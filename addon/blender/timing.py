@@ -1,8 +1,5 @@
 """Scene frames and an action's own frames, which NLA strips shift and scale against each other."""
 
-from collections.abc import Callable
-from functools import partial
-
 from bpy.types import NlaStrip, Object
 
 from ..curves.track import NO_FRAMES, Window
@@ -33,17 +30,6 @@ def _strips_of(obj: Object | None, clip: Clip) -> list[NlaStrip]:
     if not animation or (played_by(animation) == clip.key and not animation.use_tweak_mode):
         return []
     return sorted((s for s in all_strips(animation) if played_by(s) == clip.key), key=lambda s: not s.active)
-
-
-def to_scene(obj: Object | None, clip: Clip) -> Callable[[float], float]:
-    """A function from the clip's frames to where `obj` first plays them, or the editor shows them."""
-    strips = _strips_of(obj, clip)
-    if not strips:
-        return float
-    animation = obj.animation_data if obj else None
-    if animation and animation.use_tweak_mode and played_by(animation) == clip.key:
-        return animation.nla_tweak_strip_time_to_scene
-    return partial(scene_frame, strips[0])
 
 
 def played_during(obj: Object | None, clip: Clip, scene_frames: Window) -> Window:

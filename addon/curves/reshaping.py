@@ -84,3 +84,15 @@ def pinned(curve: Curve, keys: Mask, seams: Mask, smooth: bool = False) -> Curve
         handles[ends][redo] = tamed[redo]
         details[HANDLES[side]] = handles
     return curve.changed(details)
+
+
+def with_likely_handles(curve: Curve, keys: Mask) -> Curve:
+    """`curve` with about the automatic handles that Blender will give `keys`: level at the ends and at extremes."""
+    gaps, rises = np.pad(np.diff(curve.frames), 1, constant_values=1), np.pad(np.diff(curve.values), 1)
+    before, after = (rises / gaps)[:-1], (rises / gaps)[1:]
+    slopes = np.where(before * after > 0, 2 * before * after / np.where(before * after > 0, before + after, 1), 0)
+    details = {}
+    for side, computed, run in zip(HANDLES, curve.computed_handles(), (-gaps[:-1] / 3, gaps[1:] / 3)):
+        likely = np.column_stack([curve.frames + run, curve.values + slopes * run])
+        details[side] = np.where((keys & computed)[:, None], likely, curve[side])
+    return curve.changed(details)

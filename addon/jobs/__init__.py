@@ -1,8 +1,20 @@
 """The one door to Unflip's work, for the functions, the buttons and the command line alike."""
 
 from ..blender.clips import select_bone
+from ..blender.keys import key_positions, selected_frames
 from .converting import convert, converting, rank_orders
-from .editor import Location, locate, picks_of, picks_of_curves, played_within
+from .editor import (
+    Location,
+    Setup,
+    in_present_form,
+    locate,
+    named_owners,
+    picks_of,
+    picks_of_curves,
+    played_within,
+    selected_steps,
+    setup_of,
+)
 from .files import FileTask, process_file
 from .fixing import check, checking, fix, fixing
 from .previews import Preview, previews

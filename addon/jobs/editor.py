@@ -6,49 +6,109 @@ from typing import NamedTuple
 from bpy.types import FCurve, Object
 
 from ..blender import keys
-from ..blender.clips import Rotatable
-from ..blender.index import Index, sites_in
+from ..blender.clips import Clip, Rotatable, all_strips, other_euler_clips, played_by, rotatables, rotation_curves
+from ..blender.index import Index, Site, sites_in
 from ..blender.reader import owners_of
 from ..blender.targets import Targets
-from ..blender.timing import played_during, to_scene
+from ..blender.timing import played_during
+from ..curves.forms import AXIS_ANGLE, QUATERNION, form_of
+from ..curves.timeline import Timeline
 from ..curves.track import ALL_FRAMES, Window
 from ..report.report import Picks, Place
+
+_STRIP_SETTINGS = ("frame_start", "frame_end", "scale", "mute", "blend_type", "blend_in", "blend_out", "extrapolation")
 
 
 class Location(NamedTuple):
     """A track in Blender's data. Undo makes it invalid, so keep its `Place` instead."""
 
-    fcurves: list[FCurve]
+    fcurves: dict[int, FCurve]
     owners: dict[Object, Rotatable]
-    scene_frame: Callable[[float], float]
+    scene_frame: Callable[[float], float] | None  # None where nothing plays the track
+
+
+class Setup(NamedTuple):
+    """All of an object that findings depend on, short of its actions' keys. No pose or selection is part of it."""
+
+    bones: tuple[str | None, ...]
+    rest: tuple[object, ...]
+
+
+def setup_of(obj: Object) -> Setup:
+    owners, animation = rotatables(obj), obj.animation_data
+    rest: list[object] = [obj.name, *(owner.rotation_mode for owner in owners.values())]
+    if animation:
+        rest += [played_by(animation), animation.use_tweak_mode, animation.use_nla, len(animation.drivers)]
+        rest += [(track.mute, track.is_solo) for track in animation.nla_tracks]
+        rest += [(played_by(s), *(getattr(s, name) for name in _STRIP_SETTINGS)) for s in all_strips(animation)]
+    return Setup(tuple(owners), tuple(rest))
 
 
 def locate(places: Iterable[Place]) -> dict[Place, Location]:
     index, found = Index(), {}
     for place in places:
         if site := index.site_at(place):
-            scene_frame = to_scene(next(iter(index.players(site.clip)), None), site.clip)
-            found[place] = Location(list(site.fcurves.values()), owners_of(index, site), scene_frame)
+            found[place] = Location(site.fcurves, owners_of(index, site), _to_scene(index, site.clip))
     return found
+
+
+def _to_scene(index: Index, clip: Clip) -> Callable[[float], float] | None:
+    """From the clip's frames to where the editor shows them, or else where they first play."""
+    for obj in clip.users:
+        animation = obj.animation_data
+        if animation and played_by(animation) == clip.key:
+            return animation.nla_tweak_strip_time_to_scene if animation.use_tweak_mode else float
+        for layer in index.stack(obj).layers:
+            if layer.clip is clip:
+                return layer.scene_frame
+    return None if clip.path is None else float
 
 
 def picks_of(targets: object, *, active_only: bool = False) -> Picks:
     """`active_only`: just the actions that an editor would show for the targets."""
-    index = Index()
-    sites = Targets.of(targets).sites(index)
+    sites = Targets.of(targets).sites(Index())
     return Picks((site.place, ALL_FRAMES) for site in sites if not active_only or site.clip.is_active)
+
+
+def _sites_of(fcurves: Iterable[FCurve]) -> dict[Site, list[FCurve]]:
+    shown = set(fcurves)
+    actions = {fcurve.id_data for fcurve in shown}
+    clips = [clip for clip in Index().clips.values() if clip.action in actions]
+    clips += other_euler_clips(fcurve for fcurve in shown if fcurve.select)
+    sites = {site: [f for f in site.fcurves.values() if f in shown] for clip in clips for site in sites_in(clip)}
+    return {site: own for site, own in sites.items() if own}
 
 
 def picks_of_curves(fcurves: Iterable[FCurve], *, selected_keys: bool = False) -> Picks:
     """The tracks that `fcurves` belong to: whole, or from their first to their last selected key."""
-    index, shown, picks = Index(), set(fcurves), Picks()
-    actions = {fcurve.id_data for fcurve in shown}
-    for site in (site for clip in index.clips.values() if clip.action in actions for site in sites_in(clip)):
-        own = [fcurve for fcurve in site.fcurves.values() if fcurve in shown]
-        frames = keys.selected_frames(own) if selected_keys else list(ALL_FRAMES)
-        if own and frames:
+    picks = Picks()
+    for site, own in _sites_of(fcurves).items():
+        if frames := keys.selected_frames(own) if selected_keys else list(ALL_FRAMES):
             picks[site.place] = (frames[0], frames[-1])
     return picks
+
+
+def selected_steps(fcurves: Iterable[FCurve]) -> list[tuple[Place, float]]:
+    """The steps between selected keys and, for a key selected alone, the step that ends on it."""
+    steps = []
+    for site, own in _sites_of(fcurves).items():
+        selected = set(keys.selected_frames(own))
+        curves = list(filter(None, map(keys.read_curve, site.fcurves.values()))) if selected else []
+        frames = Timeline(curves).frames.tolist() if curves else []
+        for before, frame, after in zip(frames, frames[1:], [*frames[2:], None]):
+            if frame in selected and (before in selected or after not in selected):
+                steps.append((site.place, frame))
+    return steps
+
+
+def named_owners(fcurves: Iterable[FCurve]) -> set[tuple[str, str | None]]:
+    """The action and bone of each rotation among `fcurves`. Quick enough to call while drawing."""
+    return {
+        (fcurve.id_data.name, bone)
+        for fcurve in {(f.id_data, f.data_path): f for f in fcurves if "rotation_" in f.data_path}.values()
+        for bone, _ in rotation_curves([fcurve], []) or ([(None, "")] if fcurve.select else [])
+        if fcurve.id_data
+    }
 
 
 def played_within(picks: Picks, scene_frames: Window) -> Picks:
@@ -58,3 +118,17 @@ def played_within(picks: Picks, scene_frames: Window) -> Picks:
             played = played_during(next(iter(index.players(site.clip)), None), site.clip, scene_frames)
             narrowed[place] = (max(first, played[0]), min(last, played[1]))
     return narrowed
+
+
+def in_present_form(picks: Picks) -> Picks:
+    """The picks that still exist, also where a conversion or its undo has given them another property."""
+    index, found = Index(), Picks()
+    for place, window in picks.items():
+        prefix = "delta_" if place.property_name.startswith("delta") else ""
+        names = [
+            place.property_name,
+            *(prefix + form_of(mode).property_name for mode in ("XYZ", QUATERNION, AXIS_ANGLE)),
+        ]
+        if present := next(filter(index.site_at, (place._replace(property_name=name) for name in names)), None):
+            found[present] = window
+    return found

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..blender.index import Index
 from ..curves.curve import evaluate_all
+from ..curves.reshaping import with_likely_handles
 from ..options import FixOptions
 from ..report.report import TrackReport
 from ..rotation.arrays import Floats
@@ -32,6 +33,11 @@ def previews(targets: object, options: FixOptions) -> Iterator[Preview]:
             draft = plan.draft
             keys = draft.timeline.frames
             frames = np.union1d(keys, np.linspace(keys[0], keys[-1], SAMPLES if len(keys) < SAMPLES else 2))
-            sides = (draft.track.curves, draft.preview())
+            fixed = {
+                n: with_likely_handles(edit.result, edit.disturbed)
+                for n, edit in draft.edits().items()
+                if not np.allclose(edit.original.evaluate(keys), edit.result.evaluate(keys), atol=1e-6)
+            }
+            sides = (draft.track.curves, [fixed.get(n, curve) for n, curve in enumerate(draft.track.curves)])
             before, after = (np.nan_to_num(evaluate_all(curves, frames), posinf=0, neginf=0) for curves in sides)
             yield Preview(entry, frames, before, after, draft.form.axes, draft.form.angles)

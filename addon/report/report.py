@@ -19,6 +19,7 @@ class Place(NamedTuple):
     clip: tuple[int, int]
     bone: str | None
     property_name: str
+    path: str | None = None  # of curves that are no object's or bone's
 
 
 class Picks(dict[Place, tuple[float, float]]):

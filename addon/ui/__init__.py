@@ -2,9 +2,9 @@
 
 import bpy
 
-from . import markers, menus, operators, panel, rows, session, settings
+from . import markers, menus, operators, panel, row_operators, session, settings
 
-_CLASSES = (*settings.CLASSES, *operators.CLASSES, *rows.CLASSES, *panel.CLASSES)
+_CLASSES = (*settings.CLASSES, *operators.CLASSES, *row_operators.CLASSES, *panel.CLASSES, *menus.CLASSES)
 _PARTS = (settings, session, markers, menus)
 
 

@@ -2,100 +2,85 @@
 
 from typing import Any
 
-import bpy
-from bpy.props import EnumProperty
-from bpy.types import Context, Event, Operator
+from bpy.props import BoolProperty
+from bpy.types import Context, Event
 
 from .. import jobs
-from ..report.report import Report
-from ..report.summary import title
-from . import selection, session
-from .settings import SCOPES, ConvertProperties, FixProperties, Scope, convert_options, fix_options
-
-MOST_MESSAGES = 20
-
-
-def is_animation_editor(context: Context) -> bool:
-    return context.area is not None and context.area.type in ("GRAPH_EDITOR", "DOPESHEET_EDITOR")
-
-
-def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -> bool:
-    if context.area is not None and context.area.ui_type == "DRIVERS":
-        operator.poll_message_set("Unflip works on keyed animation, not on drivers")
-    elif needs_editor and not is_animation_editor(context):
-        operator.poll_message_set("Needs the Graph Editor or Dope Sheet; elsewhere, use bpy.ops.anim.unflip")
-    elif context.mode.startswith("EDIT") and not bpy.app.background:
-        operator.poll_message_set("Leave Edit Mode first: its undo does not cover animation")
-    elif needs_editor and not bpy.data.actions:
-        operator.poll_message_set("Nothing in this file is animated")
-    else:
-        return True
-    return False
+from ..report.report import Picks, Report
+from . import selection, session, view
+from .running import LongWork, announce, can_run
+from .settings import (
+    FORGET,
+    SCOPES,
+    ConvertProperties,
+    FixProperties,
+    convert_options,
+    fix_options,
+    panel_settings,
+    scope_property,
+)
 
 
-def with_progress(context: Context, work: jobs.Work) -> jobs.Work:
-    manager = context.window_manager
-    manager.progress_begin(0, 100)
-    try:
-        while True:
-            manager.progress_update(int(100 * next(work)))
-            yield 0
-    except StopIteration as end:
-        return end.value
-    finally:
-        manager.progress_end()
+def _picks(operator: Any, context: Context) -> Picks:
+    picks = selection.picks(context, operator.scope, operator.frame_range)
+    if not picks:
+        operator.report({"WARNING"}, selection.NOTHING_SELECTED[operator.scope])
+    return picks
 
 
-def announce(operator: Operator, context: Context, report: Report) -> None:
-    """Causes go to the Info log. The status bar shows what comes last: the counts."""
-    remarks = [(track, note) for track in report.tracks for note in track.skipped + track.warnings]
-    for track, note in remarks[:MOST_MESSAGES]:
-        operator.report({"WARNING"}, f"{title(track.to_dict())}: {note}")
-    cause = f". {remarks[0][1].reason}" if remarks else ""
-    operator.report({"WARNING" if remarks else "INFO"}, report.headline + cause)
-    if report.counts["changed"]:
-        context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
-        session.outdate()
-
-
-class _Fix(Scope, FixProperties, bpy.types.Operator):
+class _Fix(FixProperties, LongWork):
     bl_label = "Fix Euler Flips"
     bl_options = {"REGISTER", "UNDO"}
 
-    def execute(self, context: Context) -> set[Any]:
-        picks = selection.picks(context, self.scope, self.frame_range)
-        if not picks:
-            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
-            return {"CANCELLED"}
-        report = jobs.finish(with_progress(context, jobs.fixing(picks, fix_options(self))))
+    def takes_list(self, context: Context) -> bool:
+        return False
+
+    def start(self, context: Context) -> jobs.Work | None:
+        self._is_listed, self._in_view = self.takes_list(context), view.keys_in_view(context)
+        self._picks = jobs.in_present_form(session.listing.picks) if self._is_listed else _picks(self, context)
+        return jobs.fixing(self._picks, fix_options(self)) if self._picks else None
+
+    def conclude(self, context: Context, report: Report) -> None:
         announce(self, context, report)
-        if report.counts["skipped"] and not session.search.headline and not bpy.app.background:
-            session.search.run(picks, fix_options(self))  # so that the panel says what was left, and why
-            session.show_rows()
-        return {"FINISHED"}
+        session.show(self._picks, fix_options(self), report, was_asked_for=self._is_listed)
+        view.keep_in_view(context, self._in_view)
+        if report.counts["unsure"]:
+            view.open_tab(context)
 
 
 class GRAPH_OT_unflip(_Fix):
     bl_idname = "graph.unflip"
     bl_description = "Remove sudden 360° and 180° jumps from rotation curves, keeping every keyed pose"
 
+    use_list: BoolProperty(
+        name="Listed", description="Fix the listed flips, if there are any", options={"SKIP_SAVE", "HIDDEN"}
+    )
+
     @classmethod
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
+
+    def takes_list(self: Any, context: Context) -> bool:
+        if not (self.use_list or self.scope == "SHOWN"):
+            return False
+        session.catch_up()
+        # Another scope or range than the panel's comes from Adjust Last Operation, and is meant.
+        settings = panel_settings(context)
+        return session.listing.has_flips and (self.scope, self.frame_range) == (settings.scope, settings.frame_range)
 
 
 class ANIM_OT_unflip(_Fix):
     bl_idname = "anim.unflip"
     bl_description = "Remove sudden 360° and 180° jumps from all rotation animation, keeping every keyed pose"
 
-    scope: EnumProperty(name="Scope", description="What to work on", items=SCOPES[-2:], default="FILE")
+    scope: scope_property("FILE", [SCOPES[0], *SCOPES[-2:]], **FORGET)
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
 
-class GRAPH_OT_unflip_find(Scope, FixProperties, bpy.types.Operator):
+class GRAPH_OT_unflip_find(FixProperties, LongWork):
     bl_idname = "graph.unflip_find"
     bl_label = "Find Euler Flips"
     bl_description = "List the flips in the Unflip tab and mark them over the curves. Changes nothing"
@@ -104,19 +89,18 @@ class GRAPH_OT_unflip_find(Scope, FixProperties, bpy.types.Operator):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
 
-    def execute(self, context: Context) -> set[Any]:
-        picks = selection.picks(context, self.scope, self.frame_range)
+    def start(self, context: Context) -> jobs.Work | None:
         session.clear()
-        if not picks:
-            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
-            return {"CANCELLED"}
-        session.search.run(picks, fix_options(self))
-        session.show_rows()
-        self.report({"INFO"}, session.search.headline)
-        return {"FINISHED"}
+        self._picks = _picks(self, context)
+        return jobs.checking(self._picks, fix_options(self)) if self._picks else None
+
+    def conclude(self, context: Context, report: Report) -> None:
+        session.show(self._picks, fix_options(self), report, was_asked_for=True)
+        view.open_tab(context)
+        self.report({"INFO"}, report.headline)
 
 
-class ANIM_OT_unflip_convert(Scope, ConvertProperties, bpy.types.Operator):
+class ANIM_OT_unflip_convert(ConvertProperties, LongWork):
     bl_idname = "anim.unflip_convert"
     bl_label = "Convert to Flip-Free Euler or Quaternion"
     bl_description = "Change the rotation mode, and rewrite all its actions so that they play the same motion"
@@ -126,18 +110,21 @@ class ANIM_OT_unflip_convert(Scope, ConvertProperties, bpy.types.Operator):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
+    def start(self: Any, context: Context) -> jobs.Work | None:
+        targets = selection.targets(context, self.scope)
+        if targets is not None and not targets:
+            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
+            return None
+        return jobs.converting(targets, convert_options(self))
+
     def invoke(self, context: Context, event: Event) -> set[Any]:
         if self.properties.is_property_set("mode", ghost=False):
-            return self.execute(context)
+            return super().invoke(context, event)
         return context.window_manager.invoke_props_dialog(self)
 
-    def execute(self, context: Context) -> set[Any]:
-        owners = selection.targets(context, self.scope)
-        if owners is not None and not owners:
-            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
-            return {"CANCELLED"}
-        announce(self, context, jobs.finish(with_progress(context, jobs.converting(owners, convert_options(self)))))
-        return {"FINISHED"}
+    def conclude(self, context: Context, report: Report) -> None:
+        announce(self, context, report)
+        session.outdate()
 
 
 CLASSES = (GRAPH_OT_unflip, ANIM_OT_unflip, GRAPH_OT_unflip_find, ANIM_OT_unflip_convert)

@@ -1,108 +1,180 @@
-"""The list of findings, and what can be done with one row."""
+"""Going to a finding, and deciding it."""
 
 import math
 from typing import Any
 
 import bpy
-from bpy.props import IntProperty
-from bpy.types import Context, UILayout
+from bpy.props import EnumProperty, IntProperty
+from bpy.types import Context, Operator, PoseBone
 
 from .. import jobs
-from ..report.report import Picks
-from . import session
-from .operators import announce, can_run
-from .search import ADVICE, FLIP, LEFT, Row
+from ..errors import OptionError
+from ..options import FixOptions, TurnOptions
+from ..report.report import Place, Report
+from . import selection, session, view
+from .rows import OWNER, Row
+from .running import announce, can_run
+from .settings import FORGET, panel_settings
 
-ICONS: dict[str, Any] = {FLIP: "ERROR", LEFT: "CANCEL", ADVICE: "INFO"}
+WAYS = (
+    ("SHORT", "Short Way", "Take the nearest numbers for the later key. Keys after it move along"),
+    ("KEEP", "Keep", "Keep the motion as keyed, with Breakdown keys so that it is never taken for a flip"),
+    ("OTHER", "Other Way", "Go the other way round"),
+    ("STRAIGHT", "Straighten", "Follow the shortest arc, with the same timing"),
+    ("MEND", "Mend", "Move the keys of a glitch onto the path between their neighbours. Their poses change"),
+    ("MORE", "One Turn More", "Add a whole turn"),
+    ("LESS", "One Turn Less", "Take away a whole turn"),
+)
+AXES = (("AUTO", "Automatic", "The axis that the step turns about"), *((axis, axis, "") for axis in "XYZ"))
 
-
-class UNFLIP_UL_findings(bpy.types.UIList):
-    def draw_item(  # type: ignore[override]
-        self, context: Context, layout: UILayout, data: Any, item: Any, icon: Any, active: Any, name: Any, index: int
-    ) -> None:
-        if index >= len(session.search.rows):
-            return
-        row = session.search.rows[index]
-        left = layout.split(factor=0.4)
-        left.label(text=row.owner, icon=ICONS[row.category], translate=False)
-        right = left.split(factor=0.24)
-        right.label(text=f"{round(row.scene_frames[1], 2):g}" if row.scene_frames else "")
-        end = right.row()
-        end.label(text=row.label)
-        if row.category == FLIP:
-            button: Any = end.operator("graph.unflip_row", text="", icon="TOOL_SETTINGS", emboss=False)
-            button.row = index
-
-    def draw_filter(self, context: Context, layout: UILayout) -> None:
-        layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
-
-    def filter_items(self, context: Context, data: Any, property_name: Any) -> Any:
-        text, rows = self.filter_name.casefold(), session.search.rows
-        if not text or len(rows) != len(data.rows):
-            return [], []
-        return [self.bitflag_filter_item * (text in f"{row.owner} {row.label}".casefold()) for row in rows], []
+# What the last click on a row added to the selection, so that the next can take it away again.
+_added: list[tuple[Place, str]] = []
 
 
-class _RowOperator(bpy.types.Operator):
-    bl_options = {"UNDO", "INTERNAL"}
-
-    row: IntProperty(name="Row", min=0)
-
+class _InEditor(Operator):
     @classmethod
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
 
+
+class GRAPH_OT_unflip_turn(_InEditor):
+    bl_idname = "graph.unflip_turn"
+    bl_label = "Choose Turn"
+    bl_options = {"REGISTER", "UNDO"}
+
+    way: EnumProperty(name="Way", items=WAYS, **FORGET)
+    axis: EnumProperty(name="Axis", description="Two equal keys need one", items=AXES, **FORGET)
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        return next(text for way, _, text in WAYS if way == properties.way)
+
     def execute(self: Any, context: Context) -> set[Any]:
-        rows = session.search.rows[self.row : self.row + 1]
-        located = jobs.locate(row.place for row in rows)
-        if not located:
+        in_view, shown = view.keys_in_view(context), selection.shown_curves(context)
+        picks, steps = jobs.picks_of_curves(shown, selected_keys=True), jobs.selected_steps(shown)
+        if not steps:
+            self.report({"WARNING"}, "Select the rotation keys at the ends of a step")
+            return {"CANCELLED"}
+        if self.way == "MEND":
+            return _conclude(self, context, jobs.fix(picks, FixOptions(mend_glitches=True)), in_view)
+        axis = None if self.axis == "AUTO" else self.axis
+        try:
+            report = jobs.turn_steps((place, TurnOptions(frame=end, way=self.way, axis=axis)) for place, end in steps)
+        except OptionError:  # not cancelled, because the axis is asked for afterwards
+            self.report({"WARNING"}, "The keys are equal: choose an Axis in Adjust Last Operation")
+            return {"FINISHED"}
+        return _conclude(self, context, report, in_view)
+
+
+def _conclude(operator: Operator, context: Context, report: Report, in_view: int) -> set[Any]:
+    announce(operator, context, report)
+    session.catch_up()
+    view.keep_in_view(context, in_view)
+    return {"FINISHED"}
+
+
+class _RowOperator(_InEditor):
+    bl_options = {"UNDO", "INTERNAL"}
+
+    row: IntProperty(name="Row", min=0)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        row = session.listing.row_at(self.row)
+        location = jobs.locate([row.place]).get(row.place) if row else None
+        if location is None:
             self.report({"WARNING"}, "That finding is gone")
             return {"CANCELLED"}
-        self.act(context, located[rows[0].place], rows[0])
-        return {"FINISHED"}
+        return self.act(context, row, location)
 
 
 class GRAPH_OT_unflip_row(_RowOperator):
     bl_idname = "graph.unflip_row"
-    bl_label = "Fix This Flip"
-    bl_description = "Fix only this flip. Later keys move along, and keep their poses"
+    bl_label = "Decide Finding"
 
-    def act(self, context: Context, location: jobs.Location, row: Row) -> None:
-        start, end = row.frames or (0, 0)
-        announce(self, context, jobs.fix(Picks({row.place: (min(start + 0.01, end), end)}), session.search.options))
-        session.catch_up()
+    way: EnumProperty(name="Way", items=WAYS, **FORGET)
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        return GRAPH_OT_unflip_turn.description(context, properties)
+
+    def act(self, context: Context, row: Row, location: jobs.Location) -> set[Any]:
+        if self.way not in row.choices:
+            self.report({"WARNING"}, "That choice does not fit this finding")
+            return {"CANCELLED"}
+        in_view = view.keys_in_view(context)
+        if self.way in ("SHORT", "MEND"):
+            return _conclude(self, context, jobs.fix(*session.listing.job_for(row)), in_view)
+        try:
+            report = jobs.turn_steps([(row.place, TurnOptions(frame=row.frames[1], way=self.way))])
+        except OptionError:
+            self.report({"WARNING"}, "This step has no way round. Select its keys, and use Key > Unflip: Selected Keys")
+            return {"CANCELLED"}
+        return _conclude(self, context, report, in_view)
 
 
 class GRAPH_OT_unflip_show(_RowOperator):
     bl_idname = "graph.unflip_show"
     bl_label = "Go to Finding"
-    bl_description = "Go to this frame and select the channels"
+    bl_description = "Go to this frame and show the channels"
 
-    def act(self, context: Context, location: jobs.Location, row: Row) -> None:
-        # With Only Show Selected, channels appear only once their owner is selected.
-        for obj, owner in location.owners.items():
-            if obj.name in context.view_layer.objects and not obj.select_get():
-                obj.select_set(True)
-            if isinstance(owner, bpy.types.PoseBone):
-                jobs.select_bone(owner)
-        for fcurve in context.selected_visible_fcurves or ():
-            fcurve.select = False
-        for fcurve in location.fcurves:
-            fcurve.select, fcurve.hide = True, False
+    def act(self, context: Context, row: Row, location: jobs.Location) -> set[Any]:
+        _take_back_selection()
+        _select(context, row.place, location)
         if row.scene_frames:
             frame = round(row.scene_frames[1], 3)
             context.scene.frame_set(math.floor(frame), subframe=frame % 1)
-            _scroll_into_view(context, frame)
+            view.scroll_to(context, frame)
+        session.move_cursor(self.row)
+        return {"FINISHED"}
 
 
-def _scroll_into_view(context: Context, frame: float) -> None:
-    region = next(region for region in context.area.regions if region.type == "WINDOW")
-    if context.area.type == "GRAPH_EDITOR" and not bpy.app.background:
-        covered = sum(other.width for other in context.area.regions if other.type == "UI")
-        point: Any = region.view2d.view_to_region(frame, 0, clip=False)
-        if not 0 < point[0] < region.width - covered:
-            with context.temp_override(region=region):
-                bpy.ops.graph.view_frame()
+def _select(context: Context, place: Place, location: jobs.Location) -> None:
+    """With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected."""
+    for obj, owner in list(location.owners.items())[:1]:
+        if obj.name in context.view_layer.objects and not obj.select_get():
+            obj.select_set(True)
+            _added.append((place, "object"))
+        if obj.name in context.view_layer.objects and context.mode == "OBJECT":
+            context.view_layer.objects.active = obj
+        if isinstance(owner, PoseBone):
+            if not jobs.select_bone(owner, True):
+                _added.append((place, "bone"))
+            obj.data.bones.active = owner.bone  # type: ignore[union-attr]
+    if not any(fcurve.select for fcurve in location.fcurves.values()):
+        _added.append((place, "curves"))
+    for fcurve in location.fcurves.values():
+        fcurve.select, fcurve.hide = True, False
+
+
+def _take_back_selection() -> None:
+    located = jobs.locate(place for place, _ in _added)
+    for place, kind in _added:
+        for obj, owner in list(located[place].owners.items())[:1] if place in located else ():
+            if kind == "object":
+                obj.select_set(False)
+            elif kind == "bone" and isinstance(owner, PoseBone):
+                jobs.select_bone(owner, False)
+        for fcurve in located[place].fcurves.values() if kind == "curves" and place in located else ():
+            fcurve.select = False
+    _added.clear()
+
+
+class GRAPH_OT_unflip_step(_InEditor):
+    bl_idname = "graph.unflip_step"
+    bl_label = "Next or Previous Finding"
+    bl_description = "Go to the next or the previous finding"
+    bl_options = {"INTERNAL"}
+
+    step: IntProperty(name="Step", default=1, min=-1, max=1, **FORGET)
+
+    def execute(self, context: Context) -> set[Any]:
+        settings, rows = panel_settings(context), session.listing.rows
+        start = settings.active_row if self.step > 0 else max(settings.active_row, 0)
+        for distance in range(1, len(rows) + 1):
+            if rows[index := (start + self.step * distance) % len(rows)].category != OWNER:
+                settings.active_row = index
+                return {"FINISHED"}
+        return {"CANCELLED"}
 
 
 class GRAPH_OT_unflip_clear(bpy.types.Operator):
@@ -116,4 +188,4 @@ class GRAPH_OT_unflip_clear(bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = (UNFLIP_UL_findings, GRAPH_OT_unflip_row, GRAPH_OT_unflip_show, GRAPH_OT_unflip_clear)
+CLASSES = (GRAPH_OT_unflip_turn, GRAPH_OT_unflip_row, GRAPH_OT_unflip_show, GRAPH_OT_unflip_step, GRAPH_OT_unflip_clear)

@@ -1,22 +1,36 @@
-"""The options that operators and the panel share, and the panel's state."""
+"""The properties that operators and the panel share, and the panel's state.
+
+The classes have no methods: Blender 4.2 never frees the panel's, and one that leads to `bpy` crashes it at exit.
+"""
+
+from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
+from bpy.types import Context, UILayout
 
 from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options
-from .clicks import show_active_row
+from . import clicks
 
 SCOPES = (
-    ("AUTO", "Selection", "The selected rotation channels or, if there are none, the selected objects or bones"),
-    ("CHANNELS", "Selected Channels", "The selected rotation channels. One axis brings in the others"),
-    ("KEYS", "Selected Keys", "From the first to the last selected key of each rotation"),
-    ("SELECTED", "Selected Objects or Bones", "All their actions, NLA strips included"),
-    ("FILE", "Whole File", "Every action in the file, used or not"),
+    ("SHOWN", "Shown Channels", "The rotation channels that the editor shows, in the actions that it shows", 5),
+    ("AUTO", "Selection", "The selected rotation channels or, if there are none, the selected objects or bones", 0),
+    ("CHANNELS", "Selected Channels", "The selected rotation channels. One axis brings in the others", 1),
+    ("KEYS", "Selected Keys", "From the first to the last selected key of each rotation", 2),
+    ("SELECTED", "Selected Objects or Bones", "All their actions, NLA strips included", 3),
+    ("FILE", "Whole File", "Every action in the file, used or not", 4),
 )
 FRAME_RANGES = (
     ("ALL", "All", "Every key"),
     ("SCENE", "Scene Range", "Flips between the scene's start and end frames"),
     ("PREVIEW", "Preview Range", "Flips in the preview range, or in the scene's range while there is none"),
+)
+ANCHORS = (
+    ("FIRST", "First Key", "The first key keeps its numbers, and later ones move"),
+    ("LAST", "Last Key", "The last key keeps its numbers, and earlier ones move"),
+    ("MOST", "Most Keys", "Change as few keys as possible"),
+    ("FRAME", "Frame", "The key at or before a given frame keeps its numbers"),
+    ("ZERO", "Nearest to Rest", "Take the numbers nearest to the rest pose, also on curves without flips"),
 )
 MODES = (
     (BEST, "Best Euler Order", "For each object or bone, the order that stays furthest from gimbal lock"),
@@ -24,73 +38,105 @@ MODES = (
     ("QUATERNION", "Quaternion", "No gimbal lock, but harder to edit"),
     ("AXIS_ANGLE", "Axis Angle", "An angle around an axis"),
 )
+# A run must not inherit anything from the one before: buttons and menus pass the panel's settings.
+FORGET: Any = {"options": {"SKIP_SAVE"}}
 
 
-class Scope:
-    # A menu entry must not inherit "Whole File" from an earlier click in the panel.
-    scope: EnumProperty(name="Scope", description="What to work on", items=SCOPES, options={"SKIP_SAVE"})
+def scope_property(default: str, items: Any = SCOPES, **extra: Any) -> Any:
+    return EnumProperty(name="Scope", description="What to work on", items=items, default=default, **extra)
 
 
-def _switches(options: type[Options]) -> dict[str, object]:
+def _switches(kind: type[Options], **extra: Any) -> dict[str, object]:
     return {
-        name: BoolProperty(name=switch.label, description=switch.description, default=switch.default)
-        for name, switch in options.switches().items()
+        name: BoolProperty(name=switch.label, description=switch.description, default=switch.default, **extra)
+        for name, switch in kind.switches().items()
+    }
+
+
+def _range_property(**extra: Any) -> Any:
+    return EnumProperty(name="Frames", description="Where to look for flips", items=FRAME_RANGES, **extra)
+
+
+def _fix_properties(**extra: Any) -> dict[str, object]:
+    return {
+        **_switches(FixOptions, **extra),
+        "anchor": EnumProperty(name="Anchor", description="Which keys keep their numbers", items=ANCHORS, **extra),
+        "anchor_frame": FloatProperty(
+            name="Anchor Frame", description="In the action's own frames", default=1, **extra
+        ),
+    }
+
+
+def _convert_properties(**extra: Any) -> dict[str, object]:
+    keys_only = "Add no keys. Poses on keys stay, but the motion between them may change"
+    tolerance = "How many degrees the motion between keys may differ. Less needs more keys"
+    limits: Any = {"min": SMALLEST_TOLERANCE, "max": 180, "soft_min": 0.05, "soft_max": 5}
+    return {
+        "mode": EnumProperty(name="To", description="The new rotation mode", items=MODES, **extra),
+        "keys_only": BoolProperty(name="Keys Only", description=keys_only, **extra),
+        "tolerance": FloatProperty(name="Tolerance", description=tolerance, default=0.5, **limits, **extra),
+        **_switches(ConvertOptions, **extra),
     }
 
 
 class FixProperties:
-    frame_range: EnumProperty(
-        name="Frames", description="Where to look for flips", items=FRAME_RANGES, options={"SKIP_SAVE"}
-    )
+    __annotations__ = {
+        "scope": scope_property("AUTO", **FORGET),
+        "frame_range": _range_property(**FORGET),
+        **_fix_properties(**FORGET),
+    }
 
 
 class ConvertProperties:
-    mode: EnumProperty(name="To", description="The new rotation mode", items=MODES)
-    keys_only: BoolProperty(
-        name="Keys Only", description="Add no keys. Poses on keys stay, but the motion between them may change"
-    )
-    tolerance: FloatProperty(
-        name="Tolerance",
-        description="How many degrees the motion between keys may differ. Less needs more keys",
-        default=0.5,
-        min=SMALLEST_TOLERANCE,
-        max=180,
-        soft_min=0.05,
-        soft_max=5,
-    )
-
-
-FixProperties.__annotations__.update(_switches(FixOptions))
-ConvertProperties.__annotations__.update(_switches(ConvertOptions))
-
-
-# No methods: Blender 4.2 never frees the settings class, and one that leads to `bpy` crashes it at exit.
-def fix_options(properties: FixProperties) -> FixOptions:
-    return FixOptions(**{name: getattr(properties, name) for name in FixOptions.switches()})
-
-
-def convert_options(properties: ConvertProperties) -> ConvertOptions:
-    switches = {name: getattr(properties, name) for name in ConvertOptions.switches()}
-    return ConvertOptions(
-        mode=properties.mode, tolerance=None if properties.keys_only else properties.tolerance, **switches
-    )
+    __annotations__ = {"scope": scope_property("AUTO", **FORGET), **_convert_properties(**FORGET)}
 
 
 class UNFLIP_PG_row(bpy.types.PropertyGroup):
     """Only a place in the list. What a row says is kept outside Blender's data, so it is never saved."""
 
 
-class UNFLIP_PG_settings(Scope, FixProperties, ConvertProperties, bpy.types.PropertyGroup):
-    rows: CollectionProperty(type=UNFLIP_PG_row)
-    active_row: IntProperty(name="Finding", description="Click to go there", default=-1, update=show_active_row)
-    show_markers: BoolProperty(name="Markers", description="Mark the findings over the curves", default=True)
+class UNFLIP_PG_settings(bpy.types.PropertyGroup):
+    __annotations__ = {
+        "scope": scope_property("SHOWN", update=clicks.scope_changed),
+        "frame_range": _range_property(update=clicks.scope_changed),
+        **_convert_properties(),
+        **_fix_properties(update=clicks.options_changed),
+        "rows": CollectionProperty(type=UNFLIP_PG_row),
+        "active_row": IntProperty(
+            name="Finding", description="Click to go there", default=-1, update=clicks.show_active_row
+        ),
+        "show_markers": BoolProperty(name="Markers", description="Draw the findings over the curves", default=True),
+    }
+
+
+def panel_settings(context: Context) -> Any:
+    return context.window_manager.unflip  # type: ignore[attr-defined]
+
+
+def fix_options(properties: Any) -> FixOptions:
+    anchor = properties.anchor_frame if properties.anchor == "FRAME" else properties.anchor
+    return FixOptions(anchor=anchor, **{name: getattr(properties, name) for name in FixOptions.switches()})
+
+
+def convert_options(properties: Any) -> ConvertOptions:
+    switches = {name: getattr(properties, name) for name in ConvertOptions.switches()}
+    tolerance = None if properties.keys_only else properties.tolerance
+    return ConvertOptions(mode=properties.mode, tolerance=tolerance, **switches)
+
+
+def button(layout: UILayout, context: Context, idname: str, asks: tuple[str, ...] = (), **look: Any) -> Any:
+    """An operator's button or menu entry that runs with the panel's settings, short of those that it `asks` for."""
+    entry: Any = layout.operator(idname, **look)
+    settings = panel_settings(context)
+    for name in (ConvertProperties if idname.endswith("convert") else FixProperties).__annotations__:
+        if name not in asks:
+            setattr(entry, name, getattr(settings, name))
+    if idname == "graph.unflip":
+        entry.use_list = True
+    return entry
 
 
 CLASSES = (UNFLIP_PG_row, UNFLIP_PG_settings)
-
-
-def panel_settings(context: bpy.types.Context) -> UNFLIP_PG_settings:
-    return context.window_manager.unflip  # type: ignore[attr-defined]
 
 
 def register() -> None:

@@ -1,18 +1,40 @@
-"""Runs inside the Blender executable, on sample_scenes/tumble.blend: what an animator does with the mouse."""
+"""Runs inside the Blender executable: what an animator does with the mouse. STORY names the function to play."""
+
+import os
+import time
 
 import bpy
 import puppet
 from bl_ext.user_default import unflip
-from bl_ext.user_default.unflip.ui import markers, session
-from puppet import FIND_BUTTON, FIX_BUTTON, click_sidebar, press, screenshot, wait
+from bl_ext.user_default.unflip import jobs
+from bl_ext.user_default.unflip.ui import markers, panel, running, session, view
+from puppet import (
+    FIND_BUTTON,
+    FIRST_FINDING,
+    FIRST_FINDING_FIX,
+    FIX_BUTTON,
+    KEEP_BUTTON,
+    NEXT_BUTTON,
+    SHORT_WAY_BUTTON,
+    click_sidebar,
+    press,
+    screenshot,
+    search_and_run,
+    wait,
+)
 
-FIRST_ROW, FIRST_ROW_FIX = (60, 190), (232, 190)
+
+def fcurves(action):
+    return action.layers[0].strips[0].channelbags[0].fcurves if bpy.app.version >= (4, 4) else action.fcurves
 
 
-def keys():
-    action = bpy.data.actions[0]
-    fcurves = action.layers[0].strips[0].channelbags[0].fcurves if bpy.app.version >= (4, 4) else action.fcurves
-    return [[tuple(point.co) for point in fcurve.keyframe_points] for fcurve in fcurves]
+def keys(action=None):
+    actions = [action] if action else bpy.data.actions
+    return [[tuple(point.co) for point in f.keyframe_points] for each in actions for f in fcurves(each)]
+
+
+def settings():
+    return bpy.context.window_manager.unflip
 
 
 def shows_its_keys():
@@ -24,75 +46,216 @@ def flips():
     return unflip.check().counts["flips"]
 
 
+def listed(category="FLIP"):
+    return [row for row in session.listing.rows if row.category == category]
+
+
 def marked():
     with puppet.in_editor():
         return [row.scene_frames[1] for row in markers.visible_rows(bpy.context)]
 
 
-def script():
-    yield from puppet.open_unflip_tab()
-    yield from screenshot("opened")
+def undo():
+    yield from press("Z", ctrl=True)
+    yield from wait(6)
+
+
+def remember_for_undo():
+    with puppet.in_editor():
+        bpy.ops.ed.undo_push(message="Set-up")
+
+
+def find_fix_and_undo():
     original = keys()
     assert flips() == 3
-
     yield from click_sidebar(*FIX_BUTTON)
+    yield from wait(6)
     yield from screenshot("fixed")
-    assert flips() == 0 and keys() != original
-    yield from press("Z", ctrl=True)
-    assert keys() == original
+    assert flips() == 0 and len(listed("DONE")) == 3
+    with puppet.in_editor():
+        assert view.keys_in_view(bpy.context) == sum(map(len, keys()))
+    yield from undo()
+    assert keys() == original and not listed("DONE")
 
     yield from click_sidebar(*FIND_BUTTON)
-    yield from screenshot("found")
     assert keys() == original and marked() == [31, 73, 97]
-    yield from click_sidebar(*FIRST_ROW)
+    yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("row")
-    assert bpy.context.scene.frame_current == 31
-    yield from click_sidebar(*FIRST_ROW_FIX)
+    with puppet.in_editor():
+        assert bpy.context.scene.frame_current == 31 and list(markers.ghosts(bpy.context))
+    yield from click_sidebar(*FIRST_FINDING_FIX)
     yield from wait(8)
     assert flips() == 2 and marked() == [73, 97]
-    yield from press("Z", ctrl=True)
-    yield from wait(8)
-    assert keys() == original and marked() == [31, 73, 97]
-    assert shows_its_keys()
+    yield from undo()
+    assert keys() == original and marked() == [31, 73, 97] and shows_its_keys()
 
     # Redo with another option, as Adjust Last Operation does it.
     bpy.context.scene.frame_end = 60
-    with puppet.in_editor():
-        bpy.ops.ed.undo_push(message="Shorter scene")
+    remember_for_undo()
     yield from click_sidebar(*FIX_BUTTON)
     assert flips() == 0
     bpy.context.window_manager.operators[-1].frame_range = "SCENE"
     with puppet.in_editor():
         bpy.ops.ed.undo_redo()
     yield from wait(8)
-    assert flips() == 2 and len(session.search.rows) == 2 and shows_its_keys()
-    yield from press("Z", ctrl=True)
+    assert flips() == 2 and shows_its_keys()
+    yield from undo()
     assert keys() == original and shows_its_keys()
 
-    for word in ("euler", "flip"):
-        yield from press("F3")
-        yield from puppet.type_text(word)
-        yield from screenshot(f"search-{word}")
-        yield from press("ESC")
-    yield from press("F3")
-    yield from puppet.type_text("fixeulerflips")
-    yield from press("RET")
-    assert flips() == 0
-    yield from press("Z", ctrl=True)
+    for words in ("fixeulerflips", "unflip"):
+        yield from search_and_run(words)
+        assert flips() == 0
+        yield from undo()
 
+    yield from click_sidebar(*FIND_BUTTON)
     animation = bpy.data.objects["Tumbler"].animation_data
     track = animation.nla_tracks.new()
     strip = track.strips.new("clip", 11, animation.action)
     animation.action, strip.scale, strip.select, animation.nla_tracks.active = None, 0.5, True, track
     animation.use_tweak_mode = True
     yield from wait(8)
-    yield from screenshot("tweak")
     assert marked() == [26, 47, 59]
 
     puppet.area().ui_type = "DRIVERS"
     yield from screenshot("drivers")
     with puppet.in_editor():
         assert not bpy.ops.graph.unflip.poll()
+
+
+def the_menu_takes_the_panels_options():
+    def turntable():
+        return keys(bpy.data.objects["Turntable"].animation_data.action)
+
+    original = turntable()
+    settings().keep_spins = False
+    yield from click_sidebar(*FIX_BUTTON)
+    assert turntable() != original
+    yield from undo()
+    settings().keep_spins = True
+    yield from search_and_run("fixeulerflips")
+    assert flips() == 0 and turntable() == original
+
+
+def a_row_click_leaves_the_rest_listed():
+    yield from click_sidebar(*FIND_BUTTON)
+    assert len(listed()) == 12
+    yield from click_sidebar(*FIRST_FINDING)
+    assert bpy.data.objects["Arm"].data.bones.active.name == listed()[0].owner
+    yield from click_sidebar(*FIX_BUTTON)
+    assert flips() == 0
+
+
+def an_empty_editor_fixes_nothing():
+    original = keys()
+    with puppet.in_editor():
+        bpy.ops.pose.select_all(action="DESELECT")
+    yield from click_sidebar(*FIX_BUTTON)
+    with puppet.in_editor():
+        assert keys() == original and panel.reach(bpy.context) == "No rotation channels"
+
+
+def the_list_never_goes_stale():
+    yield from click_sidebar(*FIND_BUTTON)
+    settings().anchor = "LAST"
+    yield from wait(6)
+    assert session.listing.options.anchor == "LAST" and not session.listing.stale
+
+    with puppet.in_editor():
+        bpy.ops.anim.unflip_convert("EXEC_DEFAULT", True, mode="QUATERNION", scope="SHOWN")
+    yield from wait(6)
+    assert session.listing.headline == "No flips in 3 rotations"
+    yield from undo()
+    assert len(listed()) == 12
+
+    bpy.data.objects["Arm"].data.bones["elbow"].name = "forearm"
+    yield from wait(6)
+    assert len(listed()) == 12 and {row.owner for row in listed()} == {"shoulder", "forearm", "wrist"}
+
+    for point in fcurves(bpy.data.actions[0])[1].keyframe_points:
+        point.co_ui.y = 0
+    yield from wait(6)
+    assert len(listed()) == flips() == 8
+
+
+def a_stashed_row_goes_nowhere():
+    animation = bpy.data.objects["Tumbler"].animation_data
+    track = animation.nla_tracks.new()
+    track.strips.new("stash", 1, animation.action)
+    track.mute = track.lock = True
+    animation.action = None
+    settings().scope = "FILE"
+    yield from click_sidebar(*FIND_BUTTON)
+    yield from click_sidebar(*FIRST_FINDING)
+    yield from screenshot("stashed")
+    assert settings().active_row == 1 and bpy.context.scene.frame_current == 1 and not marked()
+
+
+def selecting_and_posing_look_at_nothing():
+    yield from click_sidebar(*FIND_BUTTON)
+    yield from wait(6)
+    looks, check = [], jobs.check
+    jobs.check = lambda *arguments: looks.append(arguments) or check(*arguments)
+    for action in ("DESELECT", "SELECT"):
+        with puppet.in_editor():
+            bpy.ops.pose.select_all(action=action)
+        yield from wait(4)
+    bpy.data.objects["Arm"].pose.bones["elbow"].location.x = 1
+    yield from click_sidebar(*FIRST_FINDING)
+    yield from press("A")
+    yield from wait(6)
+    assert not looks and len(listed()) == 12
+
+
+def a_row_fixes_one_flip_and_scrolls_only_if_needed():
+    yield from click_sidebar(*FIND_BUTTON)
+    in_view = view.bounds(puppet.region())
+    yield from click_sidebar(*FIRST_FINDING)
+    yield from screenshot("lock")
+    yield from click_sidebar(*NEXT_BUTTON)
+    assert bpy.context.scene.frame_current == 85 and (view.bounds(puppet.region()) == in_view).all()
+    yield from click_sidebar(*FIRST_FINDING_FIX)
+    yield from wait(6)
+    assert marked() == [85]
+
+
+def unsure_steps_open_and_are_decided():
+    yield from click_sidebar(*FIX_BUTTON)
+    yield from wait(6)
+    yield from screenshot("unsure")
+    assert len(listed("UNSURE")) == 4 and session.listing.rows[settings().active_row].category == "UNSURE"
+    yield from click_sidebar(*KEEP_BUTTON)
+    yield from wait(6)
+    assert len(listed("UNSURE")) == 3 and session.listing.rows[settings().active_row].category == "UNSURE"
+    yield from click_sidebar(*SHORT_WAY_BUTTON)
+    yield from wait(6)
+    assert len(listed("UNSURE")) == unflip.check().counts["unsure"] == 2
+
+
+def esc_cancels_long_work():
+    def slowly(work):
+        try:
+            for share in work:
+                yield share
+                for _ in range(10):
+                    time.sleep(running.SLICE)
+                    yield share
+        finally:
+            work.close()
+
+    original, converting = keys(), jobs.converting
+    jobs.converting = lambda *arguments: slowly(converting(*arguments))
+    with puppet.in_editor():
+        assert bpy.ops.anim.unflip_convert("INVOKE_DEFAULT", mode="QUATERNION", scope="SHOWN") == {"RUNNING_MODAL"}
+    yield from screenshot("progress")
+    assert keys() != original
+    yield from press("ESC")
+    assert keys() == original and not session.is_working
+    assert [bone.rotation_mode for bone in bpy.data.objects["Arm"].pose.bones] == ["YZX", "ZXY", "XZY"]
+
+
+def script():
+    yield from puppet.open_unflip_tab()
+    yield from globals()[os.environ["STORY"]]()
     print("all steps done")
 
 

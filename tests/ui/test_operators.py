@@ -6,6 +6,7 @@ import pytest
 from helpers import (
     TWIN_FIXED,
     TWIN_KEYS,
+    about_z,
     all_fcurves,
     animated,
     curves,
@@ -18,10 +19,12 @@ from helpers import (
     new_rig,
     push_down,
     state,
+    turning,
 )
 
 import unflip
-from unflip.ui import session
+from unflip.report import notes
+from unflip.ui import panel, session, wording
 
 WRAPS = [170, -170, -175, 175, 170]
 
@@ -43,7 +46,9 @@ def select(*objects, channels=()):
 
 
 def rows():
-    return [(row.owner, row.scene_frames and row.scene_frames[1], row.label) for row in session.search.rows]
+    return [
+        (row.owner, row.scene_frames and row.scene_frames[1], row.label) for row in session.listing.rows if row.label
+    ]
 
 
 @pytest.mark.parametrize("kind", ["GRAPH_EDITOR", "DOPESHEET_EDITOR"])
@@ -130,11 +135,11 @@ def test_find_lists_every_kind_and_a_row_works_alone(scene):
         bpy.ops.graph.unflip_find(scope="FILE")
         assert state() == before and rows() == [
             ("Wrap", 2, "Wrap"),
-            ("Locked", 3, "Skipped"),
             ("Wrap", 4, "Wrap"),
+            ("Locked", 3, "Skipped"),
             ("Idle", None, "Skipped"),
-            ("Swing", 8, "Gimbal Swing"),
             ("Spin", 50, "Kept Spin"),
+            ("Swing", 8, "Gimbal Swing"),
         ]
         bpy.context.window_manager.unflip.active_row = 2
         assert scene.frame_current == 4 and fcurve.select and wrapping.select_get()
@@ -154,11 +159,131 @@ def test_findings_follow_edits_and_are_never_saved(tmp_path):
     bpy.data.objects.remove(obj)
     bpy.data.actions.remove(bpy.data.actions[0])
     bpy.context.view_layer.update()
-    assert session.search.is_stale
+    assert session.listing.stale
     session.catch_up()
     assert rows() == []
     bpy.ops.wm.open_mainfile(filepath=str(path))
-    assert not session.search.headline and len(bpy.context.window_manager.unflip.rows) == 0
+    assert not session.listing.headline and len(bpy.context.window_manager.unflip.rows) == 0
+
+
+def test_the_shown_scope_leaves_what_the_editor_does_not_show():
+    shown, hidden = new_object(), animated(TWIN_KEYS)
+    stashed = push_down(key(shown, TWIN_KEYS)).action
+    select(key(shown, TWIN_KEYS))
+    with editor():
+        assert panel.reach(bpy.context) == f"1 object in {shown.animation_data.action.name}"
+        bpy.ops.graph.unflip(scope="SHOWN")
+    assert keyed_degrees(shown) == TWIN_FIXED
+    assert keyed_degrees(hidden) == keyed_degrees(shown, action=stashed) == TWIN_KEYS
+
+
+def test_with_findings_listed_fix_fixes_those():
+    listed, later = animated(TWIN_KEYS), animated(TWIN_KEYS)
+    select(listed)
+    with editor():
+        bpy.ops.graph.unflip_find(scope="SHOWN")
+        select(later)
+        bpy.ops.graph.unflip(scope="SHOWN")
+    assert (keyed_degrees(listed), keyed_degrees(later)) == (TWIN_FIXED, TWIN_KEYS)
+
+
+def test_row_clicks_pile_up_no_selection():
+    rig = new_rig({"a": "XYZ", "b": "XYZ", "c": "XYZ"})
+    for bone in rig.pose.bones:
+        key(bone, TWIN_KEYS)
+    bpy.ops.object.mode_set(mode="POSE")
+    bpy.ops.pose.select_all(action="DESELECT")
+    with editor():
+        bpy.ops.graph.unflip_find(scope="FILE")
+        for _ in range(3):
+            bpy.ops.graph.unflip_step()
+        assert [bone.name for bone in bpy.context.selected_pose_bones] == [rig.data.bones.active.name] == ["c"]
+
+
+def test_the_detail_gives_the_numbers():
+    turning((178, -176))
+    with editor():
+        bpy.ops.graph.unflip_find(scope="FILE")
+        bpy.ops.graph.unflip_step()
+    assert wording.numbers(session.listing.preview, 1, 11) == ["Z: 178° to -176°, becomes 184°"]
+
+
+@pytest.mark.parametrize(
+    ("given", "way", "expected"),
+    [((0, 270), "SHORT", [0, -90]), ((0, 270), "KEEP", [0, 135, 270]), ((0, 450), "OTHER", [0, -135, -270])],
+)
+def test_a_row_is_decided(given, way, expected):
+    obj = turning(given)
+    with editor():
+        bpy.ops.graph.unflip_find(scope="FILE")
+        bpy.ops.graph.unflip_row(row=1, way=way)
+    assert degrees(curves(obj)[2]) == expected and rows() == []
+
+
+def test_a_glitch_row_is_mended():
+    obj = animated(about_z((10, 12, 14, 130, 18, 20)))
+    with editor():
+        bpy.ops.graph.unflip_find(scope="FILE")
+        bpy.ops.graph.unflip_row(row=1, way="MEND")
+    assert degrees(curves(obj)[2]) == [10, 12, 14, 16, 18, 20]
+
+
+@pytest.mark.parametrize("selected", [[1], [0, 1]])
+def test_a_choice_acts_on_the_selected_keys(selected):
+    obj = turning((0, -90, -90))
+    for fcurve in curves(obj).values():
+        for n, point in enumerate(fcurve.keyframe_points):
+            point.select_control_point = n in selected
+    select(obj)
+    with editor():
+        bpy.ops.graph.unflip_turn(way="OTHER")
+    assert degrees(curves(obj)[2]) == [0, 135, 270, 270]
+
+
+def test_the_anchor_can_be_a_frame():
+    obj = animated(about_z((370, 11, 12)))
+    bpy.ops.anim.unflip(anchor="FRAME", anchor_frame=2)
+    assert degrees(curves(obj)[2]) == [10, 11, 12]
+
+
+def test_an_edit_looks_again_at_its_own_action_alone(monkeypatch):
+    edited = animated(TWIN_KEYS, name="Edited")
+    animated(TWIN_KEYS, name="Other")
+    bpy.context.view_layer.update()
+    with editor():
+        bpy.ops.graph.unflip_find(scope="FILE")
+    looked_at, check = [], unflip.jobs.check
+    monkeypatch.setattr(unflip.jobs, "check", lambda picks, options: looked_at.extend(picks) or check(picks, options))
+    unflip.fix(edited)
+    bpy.context.view_layer.update()
+    session.catch_up()
+    assert len(looked_at) == 1 and rows() == [("Other", 3, "180° Flip")]
+
+
+def test_rows_give_advice_in_the_buttons_words():
+    advice = [wording.say(note) for note in vars(notes).values() if isinstance(note, notes.Note)]
+    assert [text for text in advice if ("=" in text or "--" in text) and "--no-verify" not in text] == []
+
+
+def test_convert_says_which_owners_got_which_order():
+    animated([(0, 0, 0), (10, 170, 5)], frames=[1, 30], name="Lamp")
+    assert wording.outcome(unflip.convert(None, "ZXY")) == "Converted 1 rotation: ZXY for Lamp"
+
+
+def test_selected_euler_channels_of_a_node_are_fixed_as_xyz():
+    bpy.ops.mesh.primitive_cube_add()
+    tree = bpy.context.object.modifiers.new("Nodes", "NODES").node_group = bpy.data.node_groups.new(
+        "", "GeometryNodeTree"
+    )
+    node = tree.nodes.new("FunctionNodeInputRotation")
+    for frame, row in enumerate(TWIN_KEYS, start=1):
+        node.rotation_euler = np.radians(row)
+        node.keyframe_insert("rotation_euler", frame=frame)
+    fcurves = all_fcurves(tree.animation_data.action)
+    select(bpy.context.object, channels=fcurves)
+    with editor():
+        bpy.ops.graph.unflip(scope="SHOWN")
+    assert list(zip(*map(degrees, fcurves))) == TWIN_FIXED
 
 
 def test_scores_are_not_computed_while_drawing():

@@ -1,0 +1,105 @@
+"""The rows of the list. They hold only names and numbers, because undo invalidates Blender's data."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from .. import jobs
+from ..report import notes
+from ..report.findings import KIND_LABELS, LOCK, Flip, Glitch, Spin, Swing, Unsure
+from ..report.report import Place, TrackReport
+from ..report.summary import counted
+from .wording import LOCK_SPLIT, say
+
+Span = tuple[float, float]
+OWNER, FLIP, UNSURE, LEFT, DONE, ADVICE = "OWNER", "FLIP", "UNSURE", "LEFT", "DONE", "ADVICE"
+URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE)
+
+
+@dataclass(frozen=True)
+class Row:
+    place: Place
+    owner: str
+    action: str
+    data_path: str
+    category: str = OWNER
+    label: str = ""
+    detail: str = ""
+    choices: tuple[str, ...] = ()  # the ways of `graph.unflip_turn` that fit
+    frames: Span | None = None  # the action's own
+    scene_frames: Span | None = None  # None where nothing plays them
+    is_run: bool = False  # of keys, not one step
+
+
+def rows_of(entries: Iterable[TrackReport], *, is_done: bool) -> list[Row]:
+    """Each track's findings in the order of time, under a row for its owner. `is_done`: it reports a fix."""
+    notable = {entry.place: entry for entry in entries if entry.place and _has_findings(entry)}
+    groups = [_group(notable[place], place, location, is_done) for place, location in jobs.locate(notable).items()]
+    groups.sort(key=lambda rows: (min(URGENCY.index(row.category) for row in rows[1:]), not rows[1].scene_frames))
+    return [row for rows in groups for row in rows]
+
+
+def _has_findings(entry: TrackReport) -> bool:
+    steps = entry.flips or entry.unsure or entry.spins or entry.swings or entry.glitches
+    return bool(steps or entry.skipped or entry.aligned or _long_blends(entry))
+
+
+def _long_blends(entry: TrackReport) -> list[notes.Note]:
+    return [note for note in entry.warnings if note.code in (notes.LONG_BLEND.code, notes.NOT_ALIGNED.code)]
+
+
+def _group(entry: TrackReport, place: Place, location: jobs.Location, is_done: bool) -> list[Row]:
+    owner = entry.bone or entry.object or (place.path or "").rpartition(".")[0] or "No owner"
+    head = Row(place, owner, entry.action or "", next(iter(location.fcurves.values())).data_path)
+    rows = []
+    for finding, row in _steps(entry, head, is_done):
+        frames, scene_frame = (finding.start, finding.frame), location.scene_frame
+        scene_frames = (scene_frame(frames[0]), scene_frame(frames[1])) if scene_frame else None
+        rows.append(replace(row, frames=frames, scene_frames=scene_frames))
+    rows.sort(key=lambda row: row.frames[1])
+    if entry.aligned:
+        detail = "The whole clip moves to other numbers for the same poses."
+        rows.append(replace(head, category=DONE if is_done else FLIP, label="Shift", detail=detail))
+    rows += [replace(head, category=ADVICE, label="Long Blend", detail=say(note)) for note in _long_blends(entry)]
+    if entry.skipped and all(flip.fixable for flip in entry.flips):
+        rows.append(replace(head, category=LEFT, label="Skipped", detail=" ".join(map(say, entry.skipped))))
+    return [head, *rows]
+
+
+def _steps(entry: TrackReport, head: Row, is_done: bool) -> Iterator[tuple[Flip | Unsure | Spin | Swing | Glitch, Row]]:
+    def row(category: str, label: str, detail: str, *choices: str, is_run: bool = False) -> Row:
+        return replace(head, category=category, label=label, detail=detail.strip(), choices=choices, is_run=is_run)
+
+    straighten = ["STRAIGHT"] if entry.property.endswith("euler") else []  # other modes take the arc anyway
+    warnings = " ".join(map(say, entry.warnings))
+    for flip in entry.flips:
+        label, is_lock = KIND_LABELS[flip.kind].title(), flip.kind == LOCK
+        detail = f"{LOCK_SPLIT if is_lock else ''} {warnings}"
+        if not flip.fixable:
+            yield flip, row(LEFT, "Skipped", f"{label}: {' '.join(map(say, entry.skipped))}")
+        elif is_done:
+            yield (
+                flip,
+                row(DONE, label, f"Fixed on {', '.join(flip.axes)}. {detail.strip()}", *([] if is_lock else ["OTHER"])),
+            )
+        else:
+            yield flip, row(FLIP, label, detail, "SHORT", *([] if is_lock else ["KEEP", *straighten]), is_run=is_lock)
+    for step in entry.unsure:
+        detail = f"Turns {step.degrees:.0f}° as keyed, and {step.short_degrees:.0f}° the short way. It may be meant."
+        if step.kind == LOCK:
+            yield step, row(UNSURE, "Unsure", f"{detail} {LOCK_SPLIT}", "SHORT", is_run=True)
+        else:
+            yield step, row(UNSURE, "Unsure", detail, "SHORT", "KEEP", "OTHER", *straighten)
+    for spin in entry.spins:
+        detail = f"{spin.degrees:.0f}° on {spin.axes} looks keyed on purpose."
+        yield spin, row(ADVICE, "Kept Spin", detail, "SHORT", "KEEP", "OTHER")
+    for swing in entry.swings:
+        remedy = f" Order {swing.better_order} would do better." if swing.better_order else ""
+        detail = f"The keys are right, but the path between them strays {swing.degrees:.0f}°.{remedy}"
+        yield swing, row(ADVICE, "Gimbal Swing", detail, "STRAIGHT")
+    for glitch in entry.glitches:
+        detail = f"The pose jumps {glitch.degrees:.0f}° off the path for {counted(glitch.length, 'key')}."
+        if glitch.mended and is_done:
+            yield glitch, row(DONE, "Glitch", f"Mended. {detail}")
+        else:
+            category = FLIP if glitch.mended else ADVICE
+            yield glitch, row(category, "Glitch", f"{detail} Mending changes it.", "MEND", is_run=True)
