@@ -74,7 +74,8 @@ def convert(
 
     targets, bones: as for `fix`. An action stands for the owners that it animates.
     mode: an Euler order such as "XYZ", "BEST", "QUATERNION" or "AXIS_ANGLE".
-    tolerance: how many degrees the result may stray between keys. None converts the keys alone.
+    tolerance: how many degrees each owner may stray between keys, which adds up down a chain of bones.
+        None converts the keys alone.
     subframes: whether keys may be added between frames, where whole frames cannot hold the tolerance.
     fix_unsure: as for `fix`. Without it, those steps play as keyed.
 

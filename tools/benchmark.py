@@ -7,7 +7,12 @@ Needs the `test` extra. Rows on real animation need the data (docs/development.m
 
 import argparse
 import gc
+import itertools
 import platform
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -137,7 +142,29 @@ def convert(data: Path, repeats: int) -> None:
     race("Convert a nine-key tumble to XYZ", workloads.sample_tumble, rivals, repeats, True)
 
 
-ROWS = {row.__name__: row for row in (mocap, flipped, orders, scaling, continuous, convert)}
+def check(data: Path, repeats: int) -> None:
+    workloads.game_rig(data / "kaykit_mage.glb")
+    taken = min(seconds(gc.collect, unflip.check) for _ in range(3 * repeats))
+    print(f"\nCheck 76 clean actions\n  unflip.check {1000 * taken:7.1f} ms")
+
+
+def folder(data: Path, repeats: int) -> None:
+    opener = "import bpy, os, sys\nfor path in sys.argv[1:]: bpy.ops.wm.open_mainfile(filepath=path)\nos._exit(0)"
+    with tempfile.TemporaryDirectory() as scratch:
+        samples = itertools.cycle(sorted((workloads.ROOT / "sample_scenes").glob("*.blend")))
+        paths = [shutil.copy(sample, f"{scratch}/{n}.blend") for n, sample in zip(range(56), samples)]
+        commands = {
+            "unflip check": ["-m", "unflip", "check", scratch, "--jobs", "1"],
+            "only opening them": ["-c", opener, *paths],
+        }
+        runs = [partial(subprocess.run, [sys.executable, *words], capture_output=True) for words in commands.values()]
+        times = np.min([[seconds(gc.collect, run) for run in runs] for _ in range(repeats)], axis=0)
+    print("\n56 small files")
+    for name, taken in zip(commands, times):
+        print(f"  {name:22}{1000 * taken:7.0f} ms{taken / times[-1]:7.2f}x")
+
+
+ROWS = {row.__name__: row for row in (mocap, flipped, orders, scaling, continuous, convert, check, folder)}
 
 
 def main() -> None:
@@ -150,7 +177,7 @@ def main() -> None:
         parser.error(f"no such row: {', '.join(unknown)}")
     print(f"Blender {bpy.app.version_string}, Python {platform.python_version()}, numpy {np.__version__}")
     for name in arguments.rows or ROWS:
-        if name in ("mocap", "convert") and not arguments.data.is_dir():
+        if name in ("mocap", "convert", "check") and not arguments.data.is_dir():
             print(f"\n{name}: skipped, because there is no real animation in {arguments.data}")
         else:
             ROWS[name](arguments.data, arguments.repeats)

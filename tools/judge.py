@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 def all_fcurves(action: Any) -> list[Any]:
     if bpy.app.version < (4, 4, 0):
         return list(action.fcurves)
-    return [f for layer in action.layers for strip in layer.strips for bag in strip.channelbags for f in bag.fcurves]
+    bags = [strip.channelbag(slot) for layer in action.layers for strip in layer.strips for slot in action.slots]
+    return [f for bag in bags if bag for f in bag.fcurves]
 
 
 def positions(fcurve: Any) -> np.ndarray:

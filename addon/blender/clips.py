@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import bpy
+import numpy as np
 from bpy.types import ID, Action, ActionConstraint, AnimData, FCurve, NlaStrip, Object, PoseBone
 
 SLOTTED = bpy.app.version >= (4, 4, 0)
@@ -45,11 +46,16 @@ def data_path_of(bone: str | None, property_name: str) -> str:
 def rotation_curves(fcurves: Iterable[FCurve], users: Sequence[Object]) -> dict[Address, dict[int, FCurve]]:
     """The rotation curves among `fcurves`, by address and array index. `users`: the objects that play them."""
     found: dict[Address, dict[int, FCurve]] = {}
+    previous, parsed = None, None
     for fcurve in fcurves:
-        if parsed := _parsed(fcurve.data_path):
-            bone, property_name = parsed
-            address = (_bone_at(bone, users) if isinstance(bone, int) else bone), property_name
-            found.setdefault(address, {})[fcurve.array_index] = fcurve
+        path = fcurve.data_path
+        if path != previous:  # a property's curves mostly come in a row
+            previous, parsed = path, _parsed(path)
+            if parsed:
+                bone, property_name = parsed
+                curves = found.setdefault((_bone_at(bone, users) if isinstance(bone, int) else bone, property_name), {})
+        if parsed:
+            curves[fcurve.array_index] = fcurve
     return found
 
 
@@ -74,9 +80,24 @@ class Clip:
             return {(None, "rotation_euler"): fcurves} if fcurves else {}
         return rotation_curves(self.container.fcurves, self.users)
 
-    @property
+    @cached_property
+    def action_name(self) -> str:
+        return self.action.name
+
+    @cached_property
     def slot_name(self) -> str | None:
         return self.slot.name_display if self.slot else None
+
+    @cached_property
+    def plays_fully(self) -> bool:
+        """Whether none of its curves or groups is muted or invalid."""
+        fcurves, groups = self.container.fcurves, self.container.groups
+        for items, name, wanted in ((fcurves, "mute", False), (fcurves, "is_valid", True), (groups, "mute", False)):
+            flags = np.empty(len(items), dtype=bool)
+            items.foreach_get(name, flags)
+            if (flags != wanted).any():
+                return False
+        return True
 
     @property
     def is_active(self) -> bool:

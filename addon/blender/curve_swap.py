@@ -7,16 +7,17 @@ import numpy as np
 from bpy.types import FCurve
 
 from ..converter.motion import Motion
-from ..curves.curve import BEZIER, DETAILS, HANDLE_TYPES, HANDLES, Curve
+from ..curves.curve import ALIGNED, BEZIER, DETAILS, FREE, HANDLE_TYPES, HANDLES, Curve
 from ..curves.forms import Euler, Form
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
-from . import modifiers
+from . import keys, modifiers
 from .clips import data_path_of
 from .index import Site
 from .transaction import Transaction
 
 Continuation = tuple[list[modifiers.Settings], str]  # modifiers and extrapolation
+_SETTINGS = (*HANDLE_TYPES, "interpolation", "type")
 PERIODS = (0, -7, -2, -1, 1, 2, 3, 7)  # how far from the keys a continuation is tried, in lengths of the track
 PHASES = np.linspace(0.013, 0.991, 17)  # uneven, to stay clear of the jumps of stepped keys
 
@@ -24,13 +25,16 @@ PHASES = np.linspace(0.013, 0.991, 17)  # uneven, to stay clear of the jumps of 
 class CurveSwap:
     """The F-Curves stay and take the new path, so they keep their group and place in the channel list."""
 
-    def __init__(self, site: Site, motion: Motion, target: Form) -> None:
-        """Call while the site plays `motion`."""
+    def __init__(self, site: Site, motion: Motion, target: Form, needs_handles: bool) -> None:
+        """Call while the site plays `motion`. `needs_handles`: the caller goes on to read or change them."""
+        self.needs_handles = needs_handles
         self.site, self.target = site, target
         self.address = site.in_form(target).address
         self.idle = site.clip.rotations.get(self.address, {}) if self.address != site.address else {}
-        curves = motion.timeline.curves
-        keyed = [n for n, fcurve in site.fcurves.items() if n < len(curves) and len(fcurve.keyframe_points)]
+        curves = self.old = motion.timeline.curves
+        keyed = self.keyed = [
+            n for n, fcurve in site.fcurves.items() if n < len(curves) and len(fcurve.keyframe_points)
+        ]
         self.lead = site.fcurves[next((n for n in keyed if not curves[n].is_flat), keyed[0])]
         self.stack = [modifiers.settings_of(modifier) for modifier in self.lead.modifiers]
         self.extrapolates = any(curve.extrapolates for curve in curves)
@@ -49,17 +53,31 @@ class CurveSwap:
         for fcurve in [*self.idle.values(), *(f for n, f in site.fcurves.items() if n >= len(curves))]:
             transaction.remove_curve(site.clip, fcurve)
         # Easing settings and selection can stay a reused curve's own, unless easing is in use.
-        eased = curves[0]["interpolation"].max() > BEZIER
-        details = DETAILS if eased else (*HANDLES, *HANDLE_TYPES, "interpolation", "type")
-        # The settings are shared, and come from the very curves that are replaced next.
-        curves[0].loaded(details if all(self._fits(n, curve) for n, curve in enumerate(curves)) else DETAILS)
+        shared = curves[0]
+        settings = _SETTINGS if max(shared.kinds) <= BEZIER else tuple(set(DETAILS) - set(HANDLES))
+        # They come from the very curves that are replaced next.
+        shared.loaded(settings if all(self._fits(n, curve) for n, curve in enumerate(curves)) else DETAILS)
+        is_automatic = not {FREE, ALIGNED} & set(b"".join(shared[name].tobytes() for name in HANDLE_TYPES))
+        is_plain = is_automatic and not self.stack and not self.extrapolates
+        colour_mode = "AUTO_RGB" if isinstance(self.target, Euler) else "AUTO_YRGB"
         for n, curve in enumerate(curves):
             fcurve = site.fcurves.get(n) or transaction.add_curve(site.clip, path, n, like=self.lead)
             transaction.set(fcurve, "data_path", path)
-            if fcurve.color_mode != "CUSTOM":
-                transaction.set(fcurve, "color_mode", "AUTO_RGB" if isinstance(self.target, Euler) else "AUTO_YRGB")
-            transaction.set_keys(fcurve, curve, details)
+            if fcurve.color_mode not in ("CUSTOM", colour_mode):
+                transaction.set(fcurve, "color_mode", colour_mode)
             self.fcurves.append(fcurve)
+            # Of a baked track's keys, mostly just the values change.
+            changed = settings
+            if self._fits(n, curve):
+                changed = tuple(name for name in settings if self.old[n][name].tobytes() != shared[name].tobytes())
+            if is_plain and not changed and not self.needs_handles:
+                transaction.move_keys(fcurve, keys.positions(self.old[n]), keys.positions(curve))
+            else:
+                transaction.set_keys(fcurve, curve, (*HANDLES, *(settings if self.needs_handles else changed)))
+                if is_plain:
+                    fcurve.keyframe_points.handles_recalc()
+        if is_plain and not any(fcurve.modifiers or fcurve.extrapolation != "CONSTANT" for fcurve in self.fcurves):
+            return True
 
         for stack, extrapolation in self._continuations():
             for fcurve in self.fcurves:
@@ -76,7 +94,7 @@ class CurveSwap:
         return False
 
     def _fits(self, n: int, curve: Curve) -> bool:
-        return n in self.site.fcurves and len(self.site.fcurves[n].keyframe_points) == len(curve)
+        return n in self.keyed and len(self.old[n]) == len(curve)
 
     def _continuations(self) -> Iterator[Continuation]:
         """The source's own way of going on, then plainer ones: a full turn's offset is none in a quaternion."""

@@ -1,13 +1,14 @@
 """Who plays what in the open file. Built anew for each call, and only as far as that call asks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import bpy
 from bpy.types import FCurve, Object
 
-from ..curves.curve import CONSTANT
+from ..curves.curve import CONSTANT, Detail
 from ..curves.forms import AXIS_ANGLE, MODES, QUATERNION, Form
 from ..report.report import Held, Place
 from ..rotation.conventions import BLENDER_ORDERS
@@ -30,8 +31,7 @@ from .nla import Stack, stack_of
 _MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), start=-1))
 
 
-@dataclass(frozen=True)
-class Site:
+class Site(NamedTuple):
     """Where a track lives."""
 
     clip: Clip
@@ -53,7 +53,7 @@ class Site:
 
     @property
     def fcurves(self) -> dict[int, FCurve]:
-        return self.clip.rotations[self.address]
+        return self.clip.rotations[self.bone, self.property_name]
 
 
 def owner_in(obj: Object, bone: str | None) -> Rotatable | None:
@@ -70,6 +70,7 @@ def sites_in(clip: Clip) -> Iterator[Site]:
 class Index:
     def __init__(self, held: Held | None = None) -> None:
         self.held = held or {}
+        self.fetched: tuple[Site, Detail] | None = None  # key positions that the screen has read already
         self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
         self._assigned: dict[Object, list[Clip]] = {}
         self._guesses: dict[Clip, list[Object]] = {}

@@ -51,11 +51,15 @@ def positions(curve: Curve) -> Detail:
     return array
 
 
-def read_curve(fcurve: FCurve) -> Curve | None:
-    """Key frames and values now, the rest on demand: so use it before the F-Curve changes. None if empty."""
+def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
+    """Key frames and values now, the rest on demand: so use it before the F-Curve changes. None if empty.
+
+    `fetched`: its key positions, if the caller has them.
+    """
     points = fcurve.keyframe_points
     if len(points):
-        frames, values = np.array(get(points, "co").T, dtype=np.float64, order="C")
+        known = get(points, "co") if fetched is None else fetched.reshape(-1, 2)
+        frames, values = np.array(known.T, dtype=np.float64, order="C")
         curve = Curve(frames, values, lambda name: _widened(get(points, name)), fcurve.extrapolation == "LINEAR")
         curve.stored_values = values
         return curve

@@ -52,7 +52,7 @@ class Owner:
 
     def read(self, site: Site) -> tuple[Track | None, TrackReport]:
         """As `read_site`, but in the form of `source`, whether that plays or not."""
-        owners, entry = owners_of(self.index, site), blank_report(site, self.obj)
+        owners, entry = owners_of(self.index, site), blank_report(site, self.obj.name)
         channels = read_channels(self.index, site, owners, entry)
         if not channels:
             return None, entry

@@ -32,21 +32,25 @@ def owners_of(index: Index, site: Site) -> dict[Object, Rotatable]:
     return {obj: owner for obj, owner in owners.items() if owner and hasattr(owner, site.property_name)}
 
 
-def blank_report(site: Site, obj: Object | None) -> TrackReport:
-    clip = site.clip
-    name = obj.name if obj else None
-    return TrackReport(name, site.bone, clip.action.name, clip.slot_name, site.property_name, None, place=site.place)
+def blank_report(site: Site, object_name: str | None, order: str | None = None) -> TrackReport:
+    clip, bone, property_name = site
+    return TrackReport(object_name, bone, clip.action_name, clip.slot_name, property_name, order, place=site.place)
 
 
 def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track | None, TrackReport]:
     """The track and the start of its report. Where nothing plays there is no track, and the report says why."""
     players, owners = index.players(site.clip), owners_of(index, site)
-    entry = blank_report(site, next(iter(owners or players), None))
+    entry = blank_report(site, next((obj.name for obj in owners or players), None))
     possible = modes_playing(site.property_name)
     order = order if site.clip.path is None else "XYZ"  # as all of Blender's other Euler properties are
     if players and not owners:
         library = next(filter(None, map(missing_library, players)), None)
-        entry.skipped.append(notes.MISSING_RIG.about(library=library) if library else notes.MISSING_BONE)
+        if library:
+            entry.skipped.append(notes.MISSING_RIG.about(library=library))
+        elif any(obj.type == "ARMATURE" for obj in players):
+            entry.skipped.append(notes.MISSING_BONE)
+        else:
+            entry.skipped.append(notes.NOT_A_RIG.about(name=players[0].name))
         return None, entry
 
     in_use = {mode for obj, owner in owners.items() for mode in index.modes(obj, owner, site)}
@@ -107,6 +111,8 @@ def unkeyed_values(index: Index, obj: Object, site: Site, n: int) -> set[float]:
 
 
 def _is_silenced(index: Index, site: Site, fcurve: FCurve) -> bool:
+    if site.clip.plays_fully:
+        return False
     if fcurve.mute:
         return True
     if fcurve.is_valid and not (fcurve.group and fcurve.group.mute):
@@ -124,6 +130,9 @@ def read_channels(index: Index, site: Site, owners: dict[Object, Rotatable], ent
     if is_read_only(action):
         held = notes.LINKED.about(what=f"Action {action.name!r}")
     driven = {n for obj in owners for n in index.drivers(obj).get(site.address, ())}
+    fetched = index.fetched[1] if index.fetched and index.fetched[0] == site else None
+    if fetched is not None:
+        index.fetched = None  # a second reading comes after a write
     keyed: dict[int, Channel] = {}
     silent: dict[int, Note] = {}
     for n, fcurve in site.fcurves.items():
@@ -134,7 +143,7 @@ def read_channels(index: Index, site: Site, owners: dict[Object, Rotatable], ent
             silent[n] = notes.DRIVEN.about(axis=axis)
         elif _is_silenced(index, site, fcurve):
             silent[n] = notes.MUTED.about(axis=axis)
-        elif (curve := read_curve(fcurve)) is not None:
+        elif (curve := read_curve(fcurve, None if fetched is None else fetched[n])) is not None:
             locked = notes.LOCKED.about(axis=axis) if fcurve.lock or (group and group.lock) else None
             sampled = None if len(fcurve.keyframe_points) else notes.SAMPLED.about(axis=axis)
             keyed[n] = _channel(fcurve, curve, axis, held or locked or sampled)

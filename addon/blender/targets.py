@@ -13,6 +13,7 @@ from ..errors import OptionError, TargetError
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import Picks
+from ..report.summary import and_more
 from .index import Index, Site, sites_in
 
 _KINDS = "an object, pose bone, action or collection"
@@ -73,8 +74,7 @@ class Targets:
             if any(isinstance(constraint, bpy.types.TransformCacheConstraint) for constraint in obj.constraints)
         ]
         if cached:
-            others = f" and {len(cached) - 1} more" if len(cached) > 1 else ""
-            found.append(notes.TRANSFORM_CACHE.about(what=repr(cached[0]) + others))
+            found.append(notes.TRANSFORM_CACHE.about(what=repr(cached[0]) + and_more(len(cached) - 1)))
         return found
 
     def _sites(self, index: Index) -> Iterator[Site]:

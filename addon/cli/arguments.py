@@ -17,7 +17,7 @@ _COMMANDS = {
     "fix": "remove flips, keeping every keyed pose",
     "convert": "change the rotation mode, keeping the motion",
 }
-_TOLERANCE = "error allowed between keys (0.5); 'none' converts the keys alone"
+_TOLERANCE = "error allowed between keys, per bone (0.5); 'none' converts the keys alone"
 _EXIT_CODES = "exit codes: 0 done or clean; 1 flips found, or something had to be left; 2 an error"
 
 

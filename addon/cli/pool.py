@@ -1,11 +1,13 @@
 """Running files through worker processes, a few at a time."""
 
 import json
+import math
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from .files import Job
 from .saving import Destination
 
 Result = dict[str, Any]
+FILES_PER_WORKER = 64  # so that what Blender leaks does not add up
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,34 @@ class Settings:
 
 
 class _Worker:
-    def __init__(self, job: Job, settings: Settings, task: Path) -> None:
-        self.job, self.task, self.timeout = job, task, settings.timeout
+    """A Blender process. Starting it is nearly all of a small file's time, so it stays for the next file."""
+
+    def __init__(self, blender: str | None, scratch: Path) -> None:
+        command, environment = _launch(blender)
+        # Blender leaves crash logs and session folders in its temporary folder, so it gets ours.
+        environment.update(dict.fromkeys(("TMPDIR", "TEMP"), str(scratch)))
+        quiet = subprocess.DEVNULL
+        self.process = subprocess.Popen(
+            command, env=environment, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, bufsize=0
+        )
+        self.files = 0
+
+    def give(self, task: Path) -> None:
+        assert self.process.stdin
+        self.files += 1
+        with suppress(OSError):  # it has died, which the task will find
+            self.process.stdin.write(f"{json.dumps(str(task))}\n".encode())
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.communicate()
+
+
+class _Task:
+    """One file on its way through a worker and, if need be, again through a fresh one."""
+
+    def __init__(self, job: Job, settings: Settings, path: Path, idle: list[_Worker]) -> None:
+        self.job, self.settings, self.path, self.answer = job, settings, path, path.with_suffix(".result")
         self.destination = Destination(job, settings.force) if job.output and job.source.is_file() else None
         message = {
             "job": settings.command,
@@ -44,39 +73,51 @@ class _Worker:
             "plot": settings.plot,
             "verify": settings.verify,
         }
-        task.write_text(json.dumps(message))
-        command, environment = _launch(settings.blender)
-        # Blender leaves crash logs and session folders in its temporary folder, so it gets ours.
-        environment.update(dict.fromkeys(("TMPDIR", "TEMP"), str(task.parent)))
-        quiet = subprocess.DEVNULL
-        self.process = subprocess.Popen([*command, task], env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
-        self.started = time.monotonic()
+        path.write_text(json.dumps(message))
+        self._start(idle.pop() if idle else None)
 
-    def is_over(self) -> bool:
-        return self.process.poll() is not None or time.monotonic() - self.started > (self.timeout or float("inf"))
+    def _start(self, worker: _Worker | None) -> None:
+        self.worker = worker or _Worker(self.settings.blender, self.path.parent)
+        self.worker.give(self.path)
+        self.started, self.leaves_worker_fit = time.monotonic(), False
 
-    def outcome(self) -> Result:
-        code = self.process.poll()
-        if code is None:
-            raise FileError(f"gave up after {self.timeout:g} s (--timeout)")
-        answer = self.task.with_suffix(".result")
-        if code != 0 or not answer.exists():
+    def poll(self) -> Result | None:
+        """The result, once there is one. Raises FileError or OSError if that is a failure."""
+        code, is_fresh = self.worker.process.poll(), self.worker.files == 1
+        if self.answer.exists():
+            result = json.loads(self.answer.read_text())
+            self.answer.unlink()
+            if not result.pop("needs_fresh", False):
+                return self._concluded(result)
+        elif code is None and time.monotonic() - self.started <= (self.settings.timeout or math.inf):
+            return None
+        elif is_fresh and code is None:
+            raise FileError(f"gave up after {self.settings.timeout:g} s (--timeout)")
+        elif is_fresh and code is not None:
             raise FileError(f"Blender crashed or was killed ({f'signal {-code}' if code < 0 else f'exit code {code}'})")
-        result = json.loads(answer.read_text())
-        if result.pop("saved", False) and self.destination:
+        self.worker.close()  # an earlier file may be to blame
+        self._start(None)
+        return None
+
+    def _concluded(self, result: Result) -> Result:
+        # Where files need saving, the next is likely to as well, and only a fresh worker may do that.
+        saved, always_saves = result.pop("saved", False), bool(self.job.output and not self.job.in_place)
+        self.leaves_worker_fit = not (saved or always_saves) and self.worker.files < FILES_PER_WORKER
+        if saved and self.destination:
             backup = self.destination.commit()
             result.update(output=str(self.job.output), backup=str(backup) if backup else None)
             result["report"]["warnings"] += map(asdict, self.destination.warnings)
             result["report"]["counts"]["warnings"] += len(self.destination.warnings)
         return result
 
-    def close(self) -> None:
-        self.process.kill()
-        self.process.wait()
+    def close(self, idle: list[_Worker]) -> None:
+        if self.leaves_worker_fit:
+            idle.append(self.worker)
+        else:
+            self.worker.close()
         if self.destination:
             self.destination.discard()
-        for path in (self.task, self.task.with_suffix(".result")):
-            path.unlink(missing_ok=True)
+        self.path.unlink(missing_ok=True)
 
 
 def _launch(blender: str | None) -> tuple[list[str], dict[str, str]]:
@@ -89,14 +130,15 @@ def _launch(blender: str | None) -> tuple[list[str], dict[str, str]]:
     environment.update(PYTHONPATH=str(package.parent), PYTHONNOUSERSITE="1", UNFLIP_PACKAGE=package.name)
     code = "import importlib, os; importlib.import_module(os.environ['UNFLIP_PACKAGE'] + '.cli.worker').serve()"
     flags = ["--background", "--factory-startup", "--disable-autoexec", "--python-use-system-env"]
-    return [blender, *flags, "--python-expr", code, "--"], environment
+    return [blender, *flags, "--python-expr", code], environment
 
 
 def run_jobs(
     jobs: list[Job], settings: Settings, scratch: Path, progress: Callable[[int], None]
 ) -> Generator[Result, None, None]:
     """A result for each job, in their order. Those that finish early wait on disk, not in memory."""
-    running: dict[int, _Worker] = {}
+    running: dict[int, _Task] = {}
+    idle: list[_Worker] = []
     started = given = 0
 
     def finish(number: int, result: Result) -> None:
@@ -104,26 +146,31 @@ def run_jobs(
 
     try:
         while given < len(jobs):
-            for number in [number for number, worker in running.items() if worker.is_over()]:
+            for number, task in list(running.items()):
                 try:
-                    finish(number, running[number].outcome())
+                    result = task.poll()
                 except (FileError, OSError) as error:
-                    finish(number, _failure(error))
-                running.pop(number).close()
+                    result = _failure(error)
+                if result:
+                    finish(number, result)
+                    running.pop(number).close(idle)
             while started < len(jobs) and len(running) < settings.workers:
                 try:
-                    running[started] = _Worker(jobs[started], settings, scratch / f"{started}.task")
+                    running[started] = _Task(jobs[started], settings, scratch / f"{started}.task", idle)
                 except (FileError, OSError) as error:
                     finish(started, _failure(error))
                 started += 1
-            while (waiting := scratch / f"{given}.done").exists():
-                yield json.loads(waiting.read_text())
-                waiting.unlink()
+            while (scratch / f"{given}.done").exists():
+                yield json.loads((scratch / f"{given}.done").read_text())
+                (scratch / f"{given}.done").unlink()
                 given += 1
             progress(started - len(running))
-            time.sleep(0.02)
+            youngest = time.monotonic() - max((task.started for task in running.values()), default=math.inf)
+            time.sleep(min(max(youngest / 20, 0.0005), 0.02))
     finally:
-        for worker in running.values():
+        for task in running.values():
+            task.close(idle)
+        for worker in idle:
             worker.close()
 
 

@@ -1,8 +1,7 @@
-"""One file, in a process of its own: a crash or a leak ends with it."""
+"""A process that opens files, one after the other, so that a crash or a leak ends with it."""
 
 import json
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,27 +11,37 @@ from .plot import svg
 
 
 def serve() -> None:
-    """Carry out the task file named last on the command line, and write the result beside it."""
-    task = Path(sys.argv[-1])
-    try:
-        result = _handle(**json.loads(task.read_text()))
-    except UnflipError as error:
-        result = {"error": str(error)}
-    except OSError as error:
-        result = {"error": error.strerror or str(error)}
-    except ImportError as error:
-        result = {"error": f"Blender's Python module does not load ({error}): see 'Set-up' in the README"}
-    except Exception as error:  # the parent shows one line per file, whatever went wrong
-        result = {"error": f"unexpected {type(error).__name__}: {error}"}
-    task.with_suffix(".result").write_text(json.dumps(result))
+    """Carry out each task file named on standard input, and write the result beside it."""
+    # Read by its number, because Blender's own `sys.stdin` may be missing.
+    for number, line in enumerate(open(0, encoding="ascii")):  # noqa: SIM115  (lives as long as the process)
+        task = Path(json.loads(line))
+        unfinished = task.with_suffix(".part")
+        unfinished.write_text(json.dumps(_result(json.loads(task.read_text()), is_fresh=number == 0)))
+        unfinished.replace(task.with_suffix(".result"))
     os._exit(0)  # freeing a large scene takes long, and some bpy builds crash in doing so
 
 
-def _handle(job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:
+def _result(message: dict[str, Any], is_fresh: bool) -> dict[str, Any]:
+    try:
+        return _handle(is_fresh, **message)
+    except UnflipError as error:
+        return {"error": str(error)}
+    except OSError as error:
+        return {"error": error.strerror or str(error)}
+    except ImportError as error:
+        return {"error": f"Blender's Python module does not load ({error}): see 'Set-up' in the README"}
+    except Exception as error:  # the parent shows one line per file, whatever went wrong
+        return {"error": f"unexpected {type(error).__name__}: {error}", "needs_fresh": not is_fresh}
+
+
+def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:
     from .. import jobs
 
     checked = options_of(job)(**options)
-    outcome = jobs.process_file(jobs.FileTask(job, checked, **task))
+    # Whatever an earlier file has left in this process must not get into another.
+    outcome = jobs.process_file(jobs.FileTask(job, checked, **task), may_save=is_fresh)
+    if outcome is None:
+        return {"needs_fresh": True}
     drawing = svg(jobs.previews(None, checked)) if plot and isinstance(checked, FixOptions) else None
     return {**outcome._asdict(), "report": outcome.report.to_dict(), "plot": drawing}
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..curves.curve import KEY_SPACING, Curve, evaluate_all, stored
+from ..curves.curve import KEY_SPACING, Curve, ends_of, evaluate_all, stored
 from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.timeline import Timeline
 from ..filter.swings import swinging_steps
@@ -17,6 +17,8 @@ from ..rotation.euler import extract
 from ..rotation.quaternions import unit_to_matrix
 
 SAMPLES_PER_FRAME = 8
+NUDGE = 2e-4  # frames; just further from a key than Blender takes for the key itself
+SLOW = math.radians(0.02)  # a frame
 FINEST = 1 / 64  # frames between samples, and so between added keys
 
 
@@ -57,6 +59,19 @@ class Motion:
         between = np.unique(stored(np.concatenate([grid, *extras])))
         clear = keys.searchsorted(between - KEY_SPACING / 10) == keys.searchsorted(between + KEY_SPACING / 10)
         return np.sort(np.concatenate([keys, between[clear & (between > keys[0])]]))
+
+    def corners_and_rests(self) -> tuple[Mask, Mask]:
+        """For each key: whether the motion changes speed or direction at once, and whether a hold is beside it."""
+        keys = self.timeline.frames
+        values = self.values((keys + NUDGE * np.array([[-1], [0], [1]])).ravel())
+        before, at, after = self.form.poses(values).reshape(4, 3, -1).transpose(1, 0, 2)
+        arriving, leaving = (at - before) * (2 / NUDGE), (after - at) * (2 / NUDGE)
+        arriving[:, 0], leaving[:, -1] = leaving[:, 0], arriving[:, -1]
+        speed = np.maximum(*(np.linalg.norm(side, axis=0) for side in (arriving, leaving)))
+        is_corner = np.linalg.norm(leaving - arriving, axis=0) > SLOW + speed / 50
+        is_corner[self.swings] = is_corner[self.swings + 1] = True
+        holds = ends_of(distance(at[:, :-1], at[:, 1:]) < SLOW)
+        return is_corner, (speed < SLOW) & ~is_corner & holds
 
     def largest_error(self, curves: Sequence[Curve], form: Form) -> tuple[float, float]:
         """How far `curves` stray from this motion at most, and at which frame."""

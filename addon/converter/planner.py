@@ -1,31 +1,27 @@
 """The converter: a motion in, curves of another form out."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from ..curves.curve import (
-    AUTO_CLAMPED,
-    BEZIER,
     CONSTANT,
-    FREE,
-    GENERATED,
     HANDLE_TYPES,
-    HANDLES,
     LINEAR,
-    SELECTION,
     Curve,
     Detail,
-    ends_of,
     stored,
 )
 from ..curves.forms import Euler, Form
 from ..options import ConvertOptions
 from ..rotation.arrays import Floats
+from .batch import fit_baked
 from .fitting import Fit, Samples, filtered, fit
 from .motion import FINEST, Motion, continuous_values
+from .new_keys import curves_through, fitted_keys, inherited
 
 AIM = 0.95  # of the tolerance; the rest is for float32 and for what lies between samples
 SAMPLE_STEP = math.radians(10)  # the most that a value should move between samples
@@ -35,6 +31,8 @@ SAMPLE_STEP = math.radians(10)  # the most that a value should move between samp
 class Converted:
     curves: list[Curve]
     error: tuple[float, float] | None  # the largest and its frame; None where Blender places the handles
+    samples: Samples | None = None  # of the source, if some fitted handles may as well be automatic
+    automatic: Detail | None = None  # the handle type to try on each key
 
 
 def convert_value(values: Floats, source: Form, target: Form) -> Floats:
@@ -50,21 +48,39 @@ def _converted_value(values: tuple[float, ...], source: Form, target: Form) -> t
     return tuple(continuous_values(source.poses(array[:, None]), target, _start(array, source))[:, 0])
 
 
-def plan_convert(motion: Motion, target: Form, options: ConvertOptions) -> Converted:
-    timeline = motion.timeline
-    start = _start(timeline.values[:, 0], motion.form)
-    if options.radians is None or motion.is_still:
-        if motion.is_still:
-            values = convert_value(timeline.values[:, 0], motion.form, target)[:, None].repeat(len(timeline.frames), 1)
+def plan_convert(motions: Sequence[Motion], target: Form, options: ConvertOptions) -> Iterator[Converted]:
+    baked = fit_baked(motions, target, AIM * options.radians) if options.radians else {}
+    for motion in motions:
+        if motion.is_still or options.radians is None:
+            yield _keys_alone(motion, target)
+            continue
+        if motion in baked:
+            samples, result = baked[motion]
         else:
-            values = filtered(timeline.frames, _key_values(motion, target, start), target)[0]
-        curves = _curves(_inherited(motion, timeline.frames), values, np.zeros((2, 1, 1)))
-        return Converted(curves, (0.0, float(timeline.frames[0])) if motion.is_still else None)
+            samples = _sample(motion, target, options.radians, options.subframes)
+            result = fit(samples, target, AIM * options.radians, options.subframes)
+        yield _fitted(motion, samples, result)
 
-    samples = _sample(motion, target, start, options.radians, options.subframes)
-    result = fit(samples, target, AIM * options.radians, options.subframes)
-    curves = _curves(_fitted_keys(motion, samples, result), result.values, result.bulges)
-    return Converted(curves, (float(result.errors.max()), float(samples.frames[result.errors.argmax()])))
+
+def _keys_alone(motion: Motion, target: Form) -> Converted:
+    frames, values = motion.timeline.frames, motion.timeline.values
+    if motion.is_still:
+        values = convert_value(values[:, 0], motion.form, target)[:, None].repeat(len(frames), 1)
+    else:
+        values = filtered(frames, _key_values(motion, target, _start(values[:, 0], motion.form)), target)[0]
+    curves = curves_through(inherited(motion, frames), values)
+    return Converted(curves, (0.0, float(frames[0])) if motion.is_still else None)
+
+
+def _fitted(motion: Motion, samples: Samples, result: Fit) -> Converted:
+    source = inherited(motion, samples.frames[result.keys])
+    keys = fitted_keys(source, samples, result)
+    worst = result.errors.argmax()
+    error = float(result.errors[worst]), float(samples.frames[worst])
+    curves = curves_through(keys, result.values, result)
+    if samples.on_line.all():  # then every old key is a corner
+        return Converted(curves, error)
+    return Converted(curves, error, samples, np.array([source[name] for name in HANDLE_TYPES]))
 
 
 def _key_values(motion: Motion, target: Form, start: Floats) -> Floats:
@@ -82,8 +98,9 @@ def _start(values: Floats, source: Form) -> Floats:
     return values if isinstance(source, Euler) else np.zeros(3)
 
 
-def _sample(motion: Motion, target: Form, start: Floats, tolerance: float, subframes: bool) -> Samples:
+def _sample(motion: Motion, target: Form, tolerance: float, subframes: bool) -> Samples:
     timeline, frames = motion.timeline, motion.sample_frames()
+    start = _start(timeline.values[:, 0], motion.form)
     while True:
         is_key = np.zeros(len(frames), dtype=bool)
         is_key[np.searchsorted(frames, timeline.frames)] = True
@@ -108,7 +125,9 @@ def _sample(motion: Motion, target: Form, start: Floats, tolerance: float, subfr
     kinds = timeline.interpolation
     holds = timeline.stepped | ((kinds == CONSTANT).any(axis=0) & (kinds <= CONSTANT).all(axis=0))
     ends_hold = is_key & np.append(False, holds)[step]
-    return Samples(frames, poses, values, is_key, ends_hold, np.append((kinds <= LINEAR).all(axis=0), True)[step])
+    on_line = np.append((kinds <= LINEAR).all(axis=0), True)[step]
+    is_corner, is_at_rest = (is_key & marks[step] for marks in motion.corners_and_rests())
+    return Samples(frames, poses, values, is_key, ends_hold, on_line, is_corner, is_at_rest)
 
 
 def _values_by_whole_frames(frames: Floats, poses: Floats, coarse: np.ndarray, target: Form, start: Floats) -> Floats:
@@ -123,52 +142,3 @@ def _values_by_whole_frames(frames: Floats, poses: Floats, coarse: np.ndarray, t
         values = np.where(np.abs(values - guide).max(axis=0) < 1, values, guide)
     values[:, coarse] = anchors
     return values
-
-
-def _inherited(motion: Motion, frames: Floats) -> Curve:
-    """Keys on `frames`, each with the settings of the fullest source channel that has a key there."""
-    lead, *others = sorted(motion.timeline.curves, key=len, reverse=True)
-
-    def setting(name: str) -> Detail:
-        if len(lead) == len(frames):
-            return lead[name]
-        settings = lead[name][np.maximum(lead.segment_at(frames), 0)]
-        lacking = ~lead.has_key_at(frames)
-        for curve in others:
-            own = lacking & curve.has_key_at(frames)
-            settings[own] = curve[name][curve.segment_at(frames[own])]
-            lacking &= ~own
-        if name == "type" or name in SELECTION:
-            settings[lacking] = GENERATED if name == "type" else False
-        return settings
-
-    keys = Curve(frames, frames, setting)
-    computed = keys.computed_handles().all(axis=0)  # handles placed by hand mean nothing in other channels
-    return keys.changed({name: np.where(computed, keys[name], np.uint8(AUTO_CLAMPED)) for name in HANDLE_TYPES})
-
-
-def _fitted_keys(motion: Motion, samples: Samples, result: Fit) -> Curve:
-    keys = _inherited(motion, samples.frames[result.keys])
-    kinds = keys["interpolation"].copy()
-    kinds[:-1] = np.where(samples.ends_hold[result.keys[1:]], CONSTANT, np.where(result.straight, LINEAR, BEZIER))
-    shaped = ends_of(kinds[:-1] == BEZIER)
-    types = {name: np.where(shaped, np.uint8(FREE), keys[name]) for name in HANDLE_TYPES}
-    return keys.changed({"interpolation": kinds, **types})
-
-
-def _curves(keys: Curve, values: Floats, bulges: Floats) -> list[Curve]:
-    """Curves with handles at a third of each segment, `bulges` off the straight line."""
-    frames = keys.frames
-    arms = np.zeros((2, len(values), len(frames), 2))  # side, channel, key, (frame, value)
-    arms[0, ..., 0], arms[1, ..., 0] = -1, 1
-    if len(frames) > 1:
-        run, rise = (frames[1:] - frames[:-1]) / 3, (values[:, 1:] - values[:, :-1]) / 3
-        arms[0, :, 1:, 0], arms[0, :, 1:, 1] = -run, bulges[1] - rise
-        arms[1, :, :-1, 0], arms[1, :, :-1, 1] = run, bulges[0] + rise
-        arms[0, :, 0], arms[1, :, -1] = -arms[1, :, 0], -arms[0, :, -1]
-    arms[..., 0] += frames
-    arms[..., 1] += values
-    return [
-        Curve(frames, row, keys.__getitem__).changed({HANDLES[0]: left, HANDLES[1]: right})
-        for row, left, right in zip(values, *arms)
-    ]

@@ -96,20 +96,34 @@ class Curve:
         ends_are_finite = math.isfinite(frames[0]) and math.isfinite(frames[-1])
         return bool(ends_are_finite and np.isfinite(self.values).all() and (frames[1:] > frames[:-1]).all())
 
+    def damaged_frame(self) -> float:
+        """Where to look for the first key or handle that is not sound: its frame, or else the nearest before it."""
+        frames, finite = self.frames, np.isfinite(self.frames)
+        sound = finite & np.isfinite(self.values) & np.append(True, frames[1:] > frames[:-1])
+        if sound.all():
+            sound = np.isfinite(np.hstack([self[side] for side in HANDLES])).all(axis=1)
+        earlier = frames[: sound.argmin() + 1][finite[: sound.argmin() + 1]]
+        return float(earlier[-1] if len(earlier) else next(iter(frames[finite]), 0))
+
+    @cached_property
+    def kinds(self) -> set[int]:
+        """The interpolations that its keys have."""
+        return set(self["interpolation"].astype(np.uint8, copy=False).tobytes())
+
     @cached_property
     def is_flat(self) -> bool:
         """Whether the curve holds one value at all times."""
         level = self.values[0]
-        if self.values[-1] != level or self.values.min() != self.values.max():
+        if self.values[-1] != level or (len(self) > 2 and self.values.min() != self.values.max()):
             return False
-        curviest = self["interpolation"].max()
+        curviest = max(self.kinds)
         if curviest != BEZIER:
             return bool(curviest < BEZIER)
         return all((self[side][:, 1] == level).all() for side in HANDLES)
 
     def has_finite_handles(self) -> bool:
         """True also where no handle is in use."""
-        return self["interpolation"].max() < BEZIER or all(np.isfinite(self[side]).all() for side in HANDLES)
+        return max(self.kinds) < BEZIER or all(np.isfinite(self[side]).all() for side in HANDLES)
 
     def computed_handles(self) -> Mask:
         """(2, n): the left and right handles that Blender derives from the keys around them."""
@@ -126,7 +140,7 @@ class Curve:
     def evaluate(self, frames: Floats) -> Floats:
         """What Blender plays at `frames`, before modifiers."""
         result = np.interp(frames, self.frames, self.values)
-        if (self["interpolation"][:-1] != LINEAR).any():
+        if self.kinds != {LINEAR}:
             key = self.segment_at(frames)
             kind = np.where(self.has_key_at(frames), CONSTANT, self["interpolation"][key])
             kind[(key < 0) | (key == len(self) - 1)] = LINEAR

@@ -12,6 +12,7 @@ from ..curves.timeline import CLOSE_KEYS, Timeline
 from ..curves.track import Track
 from ..report.findings import LOCK, WRAP, Flip
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
+from .glitches import find_glitches
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,20 @@ class Draft:
         # For each changed channel, rows of sign and offset: what has been done to each key so far.
         self._maps: dict[int, Floats] = {}
         self._timeline: Timeline | None = None
+        self._glitches: list[tuple[int, int]] | None = None
 
     @property
     def timeline(self) -> Timeline:
         if self._timeline is None:
             self._timeline = Timeline(self.curves)
         return self._timeline
+
+    @property
+    def glitches(self) -> list[tuple[int, int]]:
+        """By their place in the timeline. Other numbers for the same poses change nothing about them."""
+        if self._glitches is None:
+            self._glitches = find_glitches(self.form, self.timeline)
+        return self._glitches
 
     def move_from(self, channel: int, keys: Ints, sign: float, offsets: Floats) -> None:
         """Map each of `keys`, with all that follow it, by `sign * value + offset`."""
@@ -81,6 +90,7 @@ class Draft:
         for points in handles.values():
             points[keys, 1] = values + slopes * (points[keys, 0] - curve.frames[keys])
         self._map(channel)
+        self._glitches = None
         self._mended.setdefault(channel, []).extend(curve.frames[keys].tolist())
         self._replace(channel, Curve(curve.frames, new, curve.__getitem__, curve.extrapolates).changed(handles))
 
@@ -90,6 +100,7 @@ class Draft:
         maps = self._map(channel)
         self._maps[channel] = np.insert(maps, before + 1, maps[:, np.maximum(before, 0)], axis=1)
         self._replace(channel, with_keys(curve, frames))
+        self._glitches = None
 
     def resplit(self, runs: list[tuple[float, float]], shifts: dict[int, Floats]) -> None:
         """Shift the outer angles of locked keys. A run is (the frame before it, its last frame)."""
@@ -130,7 +141,10 @@ class Draft:
         if channel not in self._maps:
             none = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
             return none, none
-        return _seams(self._maps[channel]), np.diff(_is_twin(self._maps[channel]))
+        maps, seams = self._maps[channel], _seams(self._maps[channel])
+        twinned, keys = np.zeros_like(seams), np.flatnonzero(seams)
+        twinned[keys] = _is_twin(maps[:, keys]) != _is_twin(maps[:, keys + 1])
+        return seams, twinned
 
     def net_map(self, channel: int) -> tuple[float, float]:
         """The sign and offset that the last key has received, against the first."""
@@ -201,7 +215,7 @@ class Draft:
             else:
                 hosts = np.isin(np.arange(len(seams)), result.segment_at(frames[~result.has_key_at(frames)]))
         # A flip between adjacent frames shows on no whole frame, so neither may its fix.
-        has_whole_frame = np.floor(result.frames[:-1] + SAME_FRAME) + 1 < result.frames[1:] - SAME_FRAME
+        has_whole_frame = np.floor(result.frames[:-1] + SAME_FRAME) + (1 + SAME_FRAME) < result.frames[1:]
         if (seams & ~has_whole_frame).any():
             hosts |= has_whole_frame
         if hosts.any():

@@ -17,7 +17,7 @@ STILL = 1e-5
 Span = tuple[int, int]  # the sound keys before and after, by their place in the timeline
 
 
-def may_throw(form: Form, timeline: Timeline) -> Mask:
+def _may_throw(form: Form, timeline: Timeline) -> Mask:
     """The steps whose numbers move far enough. Most keys never need their pose worked out."""
     if isinstance(form, Euler):
         return timeline.reach.sum(axis=0) > LEAST_THROW
@@ -29,12 +29,16 @@ def may_throw(form: Form, timeline: Timeline) -> Mask:
 
 
 def find_glitches(form: Form, timeline: Timeline) -> list[Span]:
-    throws = np.flatnonzero(may_throw(form, timeline))
-    if len(throws) < 2 or not (np.diff(throws) <= MOST_KEYS).any():
+    throws = np.flatnonzero(_may_throw(form, timeline))
+    near = np.diff(throws, prepend=-np.inf, append=np.inf) <= MOST_KEYS
+    throws = throws[near[:-1] | near[1:]]
+    if not len(throws):
         return []
     frames, values = timeline.frames, timeline.values
-    sizes = distance(form.poses(values[:, throws]), form.poses(values[:, throws + 1]))
-    throws = throws[(sizes > LEAST_THROW) & (frames[throws + 1] - frames[throws] <= CLOSE_KEYS)]
+    ends = form.poses(values[:, np.array([throws, throws + 1])])
+    throws = throws[
+        (distance(ends[:, 0], ends[:, 1]) > LEAST_THROW) & (frames[throws + 1] - frames[throws] <= CLOSE_KEYS)
+    ]
     if len(throws) < 2:
         return []
     poses = form.poses(values)

@@ -11,7 +11,7 @@ from ..report.findings import Glitch
 from ..report.notes import Note
 from ..rotation.arcs import along_arc, distance
 from .draft import Draft
-from .glitches import Span, find_glitches
+from .glitches import Span
 
 NEAR_ENOUGH = math.radians(5)  # what channels that cannot move may leave over
 
@@ -24,7 +24,7 @@ def treat_glitches(draft: Draft, window: Window, mend: bool) -> tuple[list[Glitc
         frames = draft.timeline.frames
         spans = [
             (first, last)
-            for first, last in find_glitches(draft.form, draft.timeline)
+            for first, last in draft.glitches
             if frames[first] not in found
             and window[0] - SAME_FRAME <= frames[last - 1]
             and frames[first + 1] <= window[1] + SAME_FRAME

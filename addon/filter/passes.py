@@ -16,7 +16,6 @@ from ..report.notes import Note
 from ..rotation.arrays import TURN, Floats, Ints, Mask, wrapped
 from . import obstacles, verdicts
 from .draft import Draft
-from .glitches import find_glitches
 from .locks import resplit_locked_keys
 from .plan import Plan
 from .verdicts import FLIP, SPIN, UNSURE
@@ -68,8 +67,9 @@ class Passes:
         """The glitches through which the nearest key, step by step, would come back on other numbers."""
         if not self.options.keep_spins:
             return []
-        form, timeline, found = self.draft.form, self.draft.timeline, []
-        for first, last in find_glitches(form, timeline):
+        form, found = self.draft.form, []
+        for first, last in self.draft.glitches:
+            timeline = self.draft.timeline
             keys = timeline.values[:, first : last + 1].T[..., None]
             chained = keys[0]
             for values in keys[1:]:
@@ -115,7 +115,8 @@ class Passes:
                 continue
             if self.options.keep_spins:
                 flipped = self._judge_turns(n) == FLIP
-            keys = np.flatnonzero(flipped & self._is_open(curve.frames[1:]))
+            keys = np.flatnonzero(flipped)
+            keys = keys[self._is_open(curve.frames[keys + 1])]
             frozen = draft.track.channels[n].frozen
             stuck = np.full(len(keys), True) if frozen else obstacles.sets_extrapolation(curve, keys)
             if stuck.any():

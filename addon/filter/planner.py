@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..curves.curve import Curve
-from ..curves.forms import QUATERNION, Euler, form_of
+from ..curves.forms import QUATERNION, form_of
 from ..curves.track import ALL_FRAMES, NO_FRAMES, Track, Window
 from ..options import FixOptions
 from ..report import notes
@@ -13,11 +13,11 @@ from ..report.notes import Note
 from . import obstacles
 from .anchors import apply_anchor, shift_to_rest
 from .draft import Draft
-from .glitches import may_throw
 from .mending import treat_glitches
-from .passes import NEAR_LOCK, Passes
+from .passes import Passes
 from .plan import Plan
-from .swings import CALM_STEP, find_swings
+from .screen import are_calm
+from .swings import find_swings
 
 
 def plan_filter(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, with_advice: bool = True) -> Plan:
@@ -59,26 +59,10 @@ def _plan_passes(track: Track, options: FixOptions, window: Window, with_advice:
 
 
 def _is_plainly_clean(draft: Draft) -> bool:
-    """Most tracks are, and a few passes over their key values show it."""
     timeline = draft.timeline
-    frames = timeline.frames
-    if (
-        not timeline.is_aligned
-        or not float(frames[-1]) - float(frames[0]) < np.inf
-        or not (frames[1:] > frames[:-1]).all()
-    ):
+    if not timeline.is_aligned or len(draft.track.modes) > 1:
         return False
-    largest = np.abs(timeline.values).max(axis=1).tolist()
-    if not sum(largest) < np.inf:
-        return False
-    step = timeline.reach.max(initial=0)
-    if may_throw(draft.form, timeline).any():
-        return False
-    if isinstance(draft.form, Euler):
-        return step < CALM_STEP and largest[draft.form.rule.middle] < NEAR_LOCK and len(draft.track.modes) == 1
-    if draft.form.mode == QUATERNION:
-        return 4 * step * step < (timeline.values**2).sum(axis=0).min()
-    return False
+    return bool(are_calm(draft.form, timeline.frames[None], timeline.values, np.zeros(1, dtype=np.intp))[0])
 
 
 def without_damage(track: Track) -> tuple[Track, list[Note]]:
@@ -90,7 +74,7 @@ def without_damage(track: Track) -> tuple[Track, list[Note]]:
             usable = np.isfinite(curve.frames) & np.isfinite(curve.values)
             frames, keys = np.unique(curve.frames[usable], return_index=True)
             stand_in = (frames, curve.values[usable][keys]) if len(keys) else (np.zeros(1), np.zeros(1))
-            damage.append(notes.DAMAGED.about(axis=form_of(track.modes[0]).axes[n]))
+            damage.append(notes.DAMAGED.about(axis=form_of(track.modes[0]).axes[n], frame=curve.damaged_frame()))
             channels[n] = replace(channel, curve=Curve.polyline(*stand_in), keyed=False, frozen=damage[-1])
     return (replace(track, channels=tuple(channels)) if damage else track), damage
 

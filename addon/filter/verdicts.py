@@ -90,8 +90,8 @@ def gains(form: Form, keyed: Floats, fixed: Floats) -> Mask:
 def baked_spins(frames: Floats, values: Floats) -> Mask:
     """The steps of steady or smoothly accelerating runs that hold jumps and leave every one-turn range."""
     step = np.diff(values)
-    large = np.abs(step) > math.pi / 3
-    if not (large[1:] & large[:-1]).any():
+    # It takes a jump and, beside it, a step the same way of at least a third its size.
+    if not (step[1:] * step[:-1] > math.pi * math.pi / 4).any():
         return np.zeros(len(step), dtype=bool)
     speed = step / np.diff(frames)
     faster = np.maximum(np.abs(speed[1:]), np.abs(speed[:-1]))

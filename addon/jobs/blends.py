@@ -47,9 +47,10 @@ class Protection:
 def mixes_of(index: Index, sites: Collection[Site]) -> list[Mix]:
     """The mixes of every rotation that one of `sites` is a clip of."""
     frames: dict[tuple[Site, Site | None], list[tuple[float, float]]] = {}
-    rotations = dict.fromkeys((obj, site.address) for site in sites for obj in site.clip.users)
-    for obj, address in rotations:
-        for blend in index.stack(obj).blends(address) if index.stack(obj).has_blends else ():
+    blending = {obj for clip in {site.clip for site in sites} for obj in clip.users if index.stack(obj).has_blends}
+    rotations = ((obj, site.address) for site in sites if blending for obj in site.clip.users if obj in blending)
+    for obj, address in dict.fromkeys(rotations):
+        for blend in index.stack(obj).blends(address):
             pair = Site(blend.clip, *address), Site(blend.other, *address) if blend.other else None
             frames.setdefault(pair, []).append((blend.frame, blend.other_frame))
     return [Mix(site, np.array(at)[:, 0], other, np.array(at)[:, 1]) for (site, other), at in frames.items()]

@@ -7,6 +7,7 @@ from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
 from ..blender.owners import Owner, owner_of, owners_in
 from ..blender.reader import blank_report, owners_of, read_site
+from ..blender.screening import screened
 from ..blender.targets import Targets, match_bones
 from ..blender.transaction import Transaction
 from ..curves.forms import Form, form_of
@@ -25,6 +26,8 @@ from .refusals import refuse_if
 from .track_filter import TrackFilter
 from .work import Work, finish
 
+_MECHANISM = {note.code for note in (notes.DRIVEN, notes.DRIVER_DEPENDS, notes.CONSTRAINT_DEPENDS, notes.ANIMATED_MODE)}
+
 
 def convert(targets: object, options: ConvertOptions, held: Held | None = None) -> Report:
     return finish(converting(targets, options, held))
@@ -32,13 +35,17 @@ def convert(targets: object, options: ConvertOptions, held: Held | None = None) 
 
 def converting(targets: object, options: ConvertOptions, held: Held | None = None) -> Work:
     index, report, chosen = Index(held), Report("convert"), Targets.of(targets)
-    owners = dict.fromkeys(owners_in(index, chosen))
+    # True for what only came along with its rig.
+    owners = {
+        o: bool(o.obj.pose) and options.bones is None and o.bone not in chosen.bones.get(o.obj, ())
+        for o in owners_in(index, chosen)
+    }
     if options.bones is None:
         orphans = [site for site in chosen.sites(index) if not index.players(site.clip)]
         report.tracks += [replace(blank_report(site, None), skipped=[notes.NO_OWNER]) for site in orphans]
     else:
         names, report.warnings = match_bones(options.bones, ())
-        owners = {owner: None for owner in owners if owner.bone in names}
+        owners = {owner: False for owner in owners if owner.bone in names}
     report.warnings += chosen.warnings()
 
     with Transaction() as transaction:
@@ -56,7 +63,7 @@ def rank_orders(owner: object) -> list[OrderScore]:
 
 class _Converter:
     def __init__(
-        self, index: Index, transaction: Transaction, owners: dict[Owner, None], options: ConvertOptions
+        self, index: Index, transaction: Transaction, owners: dict[Owner, bool], options: ConvertOptions
     ) -> None:
         self.index, self.transaction, self.owners, self.options = index, transaction, owners, options
         self.fix_options = FixOptions(fix_unsure=options.fix_unsure)
@@ -69,8 +76,7 @@ class _Converter:
             return []
         group, current, mode = self._sharing_with(owner), owner.struct.rotation_mode, self.options.mode
         if mode == BEST:
-            alike = [member for member in group if member.struct.rotation_mode == current]
-            mode = best_order(rank(poses for member in alike for poses in member.motions()), current)
+            mode = self._best_allowed(group, current)
         if mode == current == owner.source.mode:
             return self._mend(owner)
 
@@ -79,10 +85,28 @@ class _Converter:
             entries = self._switch(group, form_of(mode))
         except Obstacle as refusal:
             self.transaction.roll_back(savepoint)
-            return [replace(_about(owner, current), skipped=[refusal.note])]
+            # A rig's mechanism is full of bones that depend on their mode, and have no keys that need another.
+            is_idle = self.owners[owner] and not owner.sites(owner.source) and refusal.note.code in _MECHANISM
+            return [] if is_idle else [replace(_about(owner, current), skipped=[refusal.note])]
         self.done.update(group)
         self.crossfading += [entry for entry in entries if notes.NLA_BLENDS.code in (n.code for n in entry.warnings)]
         return entries
+
+    def _best_allowed(self, group: dict[Owner, Site | None], current: str) -> str:
+        """Where no order is allowed, the best, so that the report says why not."""
+        alike = [member for member in group if member.struct.rotation_mode == current]
+        ranking = rank(poses for member in alike for poses in member.motions())
+
+        def is_allowed(order: str) -> bool:
+            reasons = (
+                note for member in group for note in refusals.about_owner(member, form_of(order), self.dependents)
+            )
+            return order == current or next(reasons, None) is None
+
+        best = best_order(ranking, current)
+        if is_allowed(best):
+            return best
+        return best_order([entry for entry in ranking if is_allowed(entry.order)] or ranking, current)
 
     def _sharing_with(self, owner: Owner) -> dict[Owner, Site | None]:
         """The owners that shared curves tie to `owner`, each with a site that does so."""
@@ -123,15 +147,16 @@ class _Converter:
             self.transaction,
             partial(plan_filter, with_advice=False),
         )
-        entries = []
-        for site in sites:
-            plan, entry = track_filter.run(site, read_back=True)
+        tracks = []
+        for site, calm in screened(self.index, sites):
+            plan, entry = track_filter.plan_nothing(site) if calm else track_filter.run(site, read_back=True)
             if plan is None:
                 refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
                 continue
             refuse_if(refusals.about_track(site, plan, next(reversed(group))))
-            write_converted(site, fixed_motion(site, plan), target, entry, self.options, track_filter)
-            entries.append(entry)
+            tracks.append((site, fixed_motion(site, plan), entry))
+        write_converted(tracks, target, self.options, track_filter)
+        entries = [entry for _, _, entry in tracks]
         for member in group:
             if not any(entry.object == member.obj.name for entry in entries):
                 conversion = Conversion(member.struct.rotation_mode, target.mode, 0, 0, 0.0)
@@ -165,7 +190,7 @@ class _Converter:
                 refuse_if(refusals.about_track(site, plan, owner))
                 motion = fixed_motion(site, plan)
                 if len(motion.swings):
-                    write_converted(site, motion, owner.source, entry, self.options, track_filter)
+                    write_converted([(site, motion, entry)], owner.source, self.options, track_filter)
             except Obstacle as refusal:
                 self.transaction.roll_back(savepoint)
                 if plan.swings:

@@ -41,8 +41,8 @@ class Outcome(NamedTuple):
     written_by: str
 
 
-def process_file(task: FileTask) -> Outcome:
-    """Raises FileError where the file cannot be opened, or saved without loss."""
+def process_file(task: FileTask, *, may_save: bool) -> Outcome | None:
+    """None if it would have to save and may not. Raises FileError where it cannot open, or save without loss."""
     header = read_header(Path(task.source))
     open_input: Callable[[], None] = partial(blendfile.open_file, task.source, header)
     blendfile.refuse_dropped_animation(task.source, header)
@@ -50,6 +50,8 @@ def process_file(task: FileTask) -> Outcome:
     written_by, running = blendfile.versions()
     report, verified = task.run({}), False
     if task.temporary and task.saves(report):
+        if not may_save:
+            return None
         if not task.force:
             refuse_unsafe_save(written_by, running, overwrites=task.in_place)
             blendfile.refuse_missing_libraries()

@@ -4,7 +4,8 @@ from functools import partial
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index
-from ..blender.reader import read_site
+from ..blender.reader import blank_report, read_site
+from ..blender.screening import screened
 from ..blender.targets import Targets, match_bones
 from ..blender.transaction import Transaction
 from ..options import FixOptions
@@ -48,7 +49,12 @@ def prepare_filter(
 
 def _filter_all(operation: str, track_filter: TrackFilter, warnings: list[Note]) -> Work:
     report = Report(operation, warnings=warnings)
-    for site in track_filter.sites:
-        report.tracks.append(track_filter.run(site)[1])
-        yield len(report.tracks) / len(track_filter.sites)
+    options, sites = track_filter.options, track_filter.sites
+    moves_clean_tracks = options.anchor == "ZERO" or options.align_strips
+    for site, calm in screened(track_filter.index, sites):
+        if calm and not moves_clean_tracks and not track_filter.is_blended(site):
+            report.tracks.append(blank_report(site, *calm))
+        else:
+            report.tracks.append(track_filter.run(site)[1])
+        yield len(report.tracks) / len(sites)
     return report

@@ -1,14 +1,16 @@
 """Giving one track, once it is fixed, the curves of another form."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..blender.curve_swap import CurveSwap
+from ..blender.handles import automate
 from ..blender.index import Site
 from ..blender.keys import read_curve
 from ..converter.motion import Motion
-from ..converter.planner import plan_convert
+from ..converter.planner import AIM, Converted, plan_convert
 from ..curves.curve import HANDLES, Curve
 from ..curves.forms import Form
 from ..filter.obstacles import Obstacle
@@ -30,14 +32,26 @@ def fixed_motion(site: Site, plan: Plan) -> Motion:
 
 
 def write_converted(
-    site: Site, motion: Motion, target: Form, entry: TrackReport, options: ConvertOptions, track_filter: TrackFilter
+    tracks: Sequence[tuple[Site, Motion, TrackReport]], target: Form, options: ConvertOptions, track_filter: TrackFilter
 ) -> None:
-    """Also fills in `entry`. Raises Obstacle, after which the caller rolls back."""
+    """Also fills in the reports. Raises Obstacle, after which the caller rolls back."""
+    for track, converted in zip(tracks, plan_convert([motion for _, motion, _ in tracks], target, options)):
+        _write(*track, converted, target, options, track_filter)
+
+
+def _write(
+    site: Site,
+    motion: Motion,
+    entry: TrackReport,
+    converted: Converted,
+    target: Form,
+    options: ConvertOptions,
+    track_filter: TrackFilter,
+) -> None:
     assert track_filter.transaction
     source, curves = motion.form, motion.timeline.curves
-    keys_before = sum(len(fcurve.keyframe_points) for fcurve in site.fcurves.values()) - entry.keys_added
-    swap = CurveSwap(site, motion, target)
-    converted = plan_convert(motion, target, options)
+    swap = CurveSwap(site, motion, target, needs_handles=converted.error is None or converted.samples is not None)
+    keys_before = sum(len(curves[n]) for n in swap.keyed) - entry.keys_added
     if source is target and not entry.changed and all(map(_alike, curves, converted.curves)):
         return
     if converted.error is None:  # it will be measured against the source after that has been replaced
@@ -45,8 +59,12 @@ def write_converted(
     if not swap.write(track_filter.transaction, converted.curves, options.radians):
         raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action.name))
 
-    written = filter(None, map(read_curve, swap.fcurves))
-    error, frame = converted.error or motion.largest_error(list(written), target)
+    if converted.samples and options.radians:
+        error, frame = automate(swap.fcurves, converted, target, AIM * options.radians, swap.probe is not None)
+    else:
+        error, frame = converted.error or motion.largest_error(
+            list(filter(None, map(read_curve, swap.fcurves))), target
+        )
     keys_after = sum(map(len, converted.curves))
     entry.conversion = Conversion(source.mode, target.mode, keys_before, keys_after, round(math.degrees(error), 4))
     # Flips that had to stay are now part of the motion: something to know, no longer something to fix.

@@ -105,7 +105,7 @@ def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
             yield channel.frozen
         elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
-            yield notes.DAMAGED.about(axis=axis)
+            yield notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
         elif not (channel.keyed or channel.steady or len(sharer.index.players(site.clip)) > 1):
             yield notes.UNSTEADY.about(axis=axis, action=site.clip.action.name)
         elif not (channel.keyed or channel.steady):

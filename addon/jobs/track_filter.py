@@ -38,6 +38,10 @@ class TrackFilter:
         mixes = [mix for mix in mixes_of(self.index, self.sites) if not (self.options.align_strips and mix.other)]
         self._protection = protect(mixes, self._draft, may_move_anchor=self.options.anchor == "FIRST")
 
+    def is_blended(self, site: Site) -> bool:
+        """Whether there is something to say about the track's blends, however clean it is."""
+        return site in self._protection.long_blends
+
     @cached_property
     def _alignment(self) -> Alignment:
         return align(self.index, list(self.sites), self._draft) if self.options.align_strips else Alignment()
@@ -54,6 +58,11 @@ class TrackFilter:
         window, anchor = self.sites.get(site, NO_FRAMES), self._protection.anchors.get(site, anchor)
         options = self.options if anchor is None else replace(self.options, anchor=anchor)
         return self.planner(track, options, window), entry
+
+    def plan_nothing(self, site: Site) -> tuple[Plan | None, TrackReport]:
+        """For a track that is known to be calm."""
+        track, entry = self.read(site)
+        return (Plan(Draft(track)) if track else None), entry
 
     def _draft(self, site: Site, anchor: Anchor = None) -> Draft | None:
         plan = self.plan(site, anchor)[0]

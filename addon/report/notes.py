@@ -33,14 +33,19 @@ MODIFIER = Note(
 )
 DAMAGED = Note(
     "damaged",
-    "The {axis} curve has keys that are not finite, out of order or on the same frame.",
-    "Delete or move those keys and run again.",
+    "The {axis} curve has a key near frame {frame:g} that is not finite, out of order or on top of another.",
+    "Delete or move such keys and run again.",
 )
 ZERO_QUATERNION = Note("zero_quaternion", "The quaternion is zero at frame {frame:g}.", "Key a real rotation there.")
 
 # Tracks that do not play, or whose order is uncertain
 EMPTY = Note("empty", "The curves have no keys.", "Delete them, or add keys.")
 MISSING_BONE = Note("missing_bone", "The rig has no bone of this name.", "Rename the channels' bone, or delete them.")
+NOT_A_RIG = Note(
+    "missing_bone",
+    "{name!r} is no armature, so the action's bone channels do not play on it.",
+    "Assign the action to the rig that it was made for.",
+)
 MISSING_RIG = Note(
     "missing_bone",
     "The rig has no bones, because its library {library} is missing.",

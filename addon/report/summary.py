@@ -1,18 +1,23 @@
 """A report in words. It works from `Report.to_dict()`, so that reports from other processes read the same."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 from .findings import KIND_LABELS
 
-MOST_TRACKS = 12
+MOST_BLOCKS = 12
 MOST_FRAMES = 5
 
 Data = Mapping[str, Any]
+Item = TypeVar("Item")
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}{'es' if noun.endswith('ch') else 's'}"
+
+
+def and_more(number: int) -> str:
+    return f" and {number} more" if number > 0 else ""
 
 
 def printable(text: str) -> str:
@@ -60,29 +65,41 @@ def title(track: Data) -> str:
     return f"{track['owner'] or '(no owner)'}{action} ({kind})"
 
 
+def causes(noted: Iterable[tuple[str | None, str, Item]]) -> list[list[Item]]:
+    """Items that each come with an action and a note's code, in one group per cause and action."""
+    groups: dict[tuple[str | None, str], list[Item]] = {}
+    for action, code, item in noted:
+        groups.setdefault((action, code), []).append(item)
+    return list(groups.values())
+
+
 def summary(report: Data) -> str:
     lines = [headline(report["operation"], report["counts"]) + "."]
     lines += [f"  warning: {note['reason']} {note['advice']}" for note in report["warnings"]]
+    lines += _at_most([*_cause_lines(report, "skipped", "skipped"), *_cause_lines(report, "warnings", "warning")])
     notable = [(track, details) for track in report["tracks"] if (details := list(_details(track)))]
-    notable.sort(
-        key=lambda entry: (
-            not entry[0]["skipped"],
-            not entry[0]["warnings"],
-            not entry[0]["unsure"],
-            not entry[0]["flips"],
-        )
-    )
-    for track, details in notable[:MOST_TRACKS]:
-        lines += [f"  {title(track)}", *(f"    {line}" for line in details)]
-    if len(notable) > MOST_TRACKS:
-        lines.append(f"  ... and {len(notable) - MOST_TRACKS} more; to_dict() and --json list them all.")
+    notable.sort(key=lambda entry: (not entry[0]["skipped"], not entry[0]["unsure"], not entry[0]["flips"]))
+    lines += _at_most([[f"  {title(track)}", *(f"    {line}" for line in details)] for track, details in notable])
     return "\n".join(map(printable, lines))
+
+
+def _at_most(blocks: list[list[str]]) -> list[str]:
+    lines = [line for block in blocks[:MOST_BLOCKS] for line in block]
+    if len(blocks) > MOST_BLOCKS:
+        lines.append(f"  ... and {len(blocks) - MOST_BLOCKS} more; to_dict() and --json list them all.")
+    return lines
+
+
+def _cause_lines(report: Data, key: str, label: str) -> Iterator[list[str]]:
+    for group in causes((t["action"], note["code"], (t, note)) for t in report["tracks"] for note in t[key]):
+        (track, note), others = group[0], len({id(track) for track, _ in group}) - 1
+        where = title(track) + and_more(others)
+        yield [f"  {label}: {where}: {note['reason']} {note['advice']}"]
 
 
 def _frames(findings: list[Data]) -> str:
     shown = ", ".join(f"{finding['frame']:g}" for finding in findings[:MOST_FRAMES])
-    more = f" and {len(findings) - MOST_FRAMES} more" if len(findings) > MOST_FRAMES else ""
-    return f"at {'frames' if len(findings) > 1 else 'frame'} {shown}{more}"
+    return f"at {'frames' if len(findings) > 1 else 'frame'} {shown}{and_more(len(findings) - MOST_FRAMES)}"
 
 
 def _details(track: Data) -> Iterator[str]:
@@ -116,5 +133,3 @@ def _details(track: Data) -> Iterator[str]:
     if done := track["conversion"]:
         keys = f"{done['keys_before']} -> {done['keys_after']} keys, largest error {done['max_error']:.2f}°"
         yield f"{done['source']} -> {done['target']}" + (f", {keys}" if done["keys_before"] else "")
-    for label, key in (("skipped", "skipped"), ("warning", "warnings")):
-        yield from (f"{label}: {note['reason']} {note['advice']}" for note in track[key])

@@ -7,7 +7,7 @@ from .. import jobs
 from ..report import notes
 from ..report.findings import KIND_LABELS, LOCK, Flip, Glitch, Spin, Swing, Unsure
 from ..report.report import Place, TrackReport
-from ..report.summary import counted
+from ..report.summary import and_more, causes, counted
 from .wording import LOCK_SPLIT, say
 
 Span = tuple[float, float]
@@ -34,8 +34,17 @@ def rows_of(entries: Iterable[TrackReport], *, is_done: bool) -> list[Row]:
     """Each track's findings in the order of time, under a row for its owner. `is_done`: it reports a fix."""
     notable = {entry.place: entry for entry in entries if entry.place and _has_findings(entry)}
     groups = [_group(notable[place], place, location, is_done) for place, location in jobs.locate(notable).items()]
+    # Tracks that are only skipped share one row per cause and action.
+    skipped = [rows for rows in groups if _is_only_skipped(rows)]
+    groups = [rows for rows in groups if not _is_only_skipped(rows)]
+    for (head, row), *others in causes((r[0].action, notable[r[0].place].skipped[0].code, r) for r in skipped):
+        groups.append([replace(head, owner=head.owner + and_more(len(others))), row])
     groups.sort(key=lambda rows: (min(URGENCY.index(row.category) for row in rows[1:]), not rows[1].scene_frames))
     return [row for rows in groups for row in rows]
+
+
+def _is_only_skipped(rows: list[Row]) -> bool:
+    return len(rows) == 2 and rows[1].category == LEFT and not rows[1].frames
 
 
 def _has_findings(entry: TrackReport) -> bool:

@@ -8,7 +8,7 @@ from bpy.types import Context, Event, Operator
 
 from .. import jobs
 from ..report.report import Report
-from ..report.summary import title
+from ..report.summary import and_more, causes, title
 from . import session
 from .selection import is_in
 from .wording import outcome, say
@@ -33,13 +33,12 @@ def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -
 
 def announce(operator: Operator, context: Context, report: Report) -> None:
     """Causes go to the Info log. The status bar shows what comes last: the outcome."""
-    remarks = {say(note): track for track in reversed(report.tracks) for note in track.skipped + track.warnings}
-    messages = [*map(say, report.warnings), *(f"{title(t.to_dict())}: {text}" for text, t in reversed(remarks.items()))]
-    for message in messages[:MOST_MESSAGES]:
-        operator.report({"WARNING"}, message)
-    cause = next(
-        (n for track in report.tracks for n in track.skipped + track.warnings), next(iter(report.warnings), None)
-    )
+    groups = causes((t.action, note.code, (t, note)) for t in report.tracks for note in t.skipped + t.warnings)
+    for note in report.warnings:
+        operator.report({"WARNING"}, say(note))
+    for (track, note), *others in groups[:MOST_MESSAGES]:
+        operator.report({"WARNING"}, f"{title(track.to_dict())}{and_more(len(others))}: {say(note)}")
+    cause = groups[0][0][1] if groups else next(iter(report.warnings), None)
     operator.report({"WARNING" if cause else "INFO"}, outcome(report) + (f". {cause.reason}" if cause else ""))
     if report.counts["changed"] and report.operation != "check":
         context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose

@@ -69,7 +69,7 @@ def _fix_properties(**extra: Any) -> dict[str, object]:
 
 def _convert_properties(**extra: Any) -> dict[str, object]:
     keys_only = "Add no keys. Poses on keys stay, but the motion between them may change"
-    tolerance = "How many degrees the motion between keys may differ. Less needs more keys"
+    tolerance = "Degrees that each bone may differ between keys; down a chain they add up. Less needs more keys"
     limits: Any = {"min": SMALLEST_TOLERANCE, "max": 180, "soft_min": 0.05, "soft_max": 5}
     return {
         "mode": EnumProperty(name="To", description="The new rotation mode", items=MODES, **extra),

@@ -9,6 +9,7 @@ from ..jobs import Preview
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import Report
+from ..report.summary import and_more
 
 MOST_NAMES = 3
 LOCK_SPLIT = (
@@ -28,8 +29,7 @@ def say(note: Note) -> str:
 
 def listed(names: Iterable[str]) -> str:
     unique = list(dict.fromkeys(names))
-    more = f" and {len(unique) - MOST_NAMES} more" if len(unique) > MOST_NAMES else ""
-    return ", ".join(unique[:MOST_NAMES]) + more
+    return ", ".join(unique[:MOST_NAMES]) + and_more(len(unique) - MOST_NAMES)
 
 
 def in_actions(names: Iterable[str]) -> str:

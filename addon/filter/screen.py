@@ -1,0 +1,48 @@
+"""Most tracks are plainly clean, and a few passes over the key values of many at once show it."""
+
+import numpy as np
+
+from ..curves.curve import Detail
+from ..curves.forms import QUATERNION, Euler, Form
+from ..rotation.arrays import Ints, Mask
+from .glitches import CONTRAST, LEAST_THROW, MOST_KEYS
+from .passes import NEAR_LOCK
+from .swings import CALM_STEP
+
+
+def are_calm(form: Form, frames: Detail, values: Detail, starts: Ints) -> Mask:
+    """Which tracks surely have nothing to fix or report.
+
+    `frames` and `values` are (channels, keys), with the tracks one after the other, beginning at `starts`.
+    """
+    if not isinstance(form, Euler) and form.mode != QUATERNION:
+        return np.zeros(len(starts), dtype=bool)
+    with np.errstate(all="ignore"):  # whatever is not finite fails the comparisons
+        durations = frames[0, 1:] - frames[0, :-1]
+        durations[starts[1:] - 1] = np.inf
+        calm = (frames[1:] == frames[0]).all(axis=0) & np.isfinite(frames[0])
+        if isinstance(form, Euler):
+            reach = np.abs(values[:, 1:] - values[:, :-1])
+            size, is_small = reach.sum(axis=0), reach.max(axis=0) < CALM_STEP
+            calm &= (np.abs(values[form.rule.middle]) < NEAR_LOCK) & np.isfinite(values.sum(axis=0))
+            is_small &= size < LEAST_THROW
+        else:
+            poses = values / np.sqrt((values * values).sum(axis=0))
+            size = 2 * np.sqrt(((poses[:, 1:] - poses[:, :-1]) ** 2).sum(axis=0))  # nearly the angle
+            calm &= np.isfinite(poses.sum(axis=0)) & (np.abs(poses).max(axis=0) > 0.4)
+            is_small = size < 2.5
+            is_small[_possible_throws(size, durations)] = False
+        is_small[starts[1:] - 1] = True
+        calm[:-1] &= is_small & (durations > 0)
+    return np.logical_and.reduceat(calm, starts)
+
+
+def _possible_throws(size: Detail, durations: Detail) -> Ints:
+    """The steps that leave suddenly, with one soon after that ends suddenly. Generous, for `size` is rough."""
+    speed = np.concatenate([[0], size / durations, [0]])
+    throws = np.flatnonzero((size > 0.9 * LEAST_THROW) & (durations < np.inf))
+    leaving = throws[speed[throws + 1] > 0.7 * CONTRAST * speed[throws]]
+    returning = throws[speed[throws + 1] > 0.7 * CONTRAST * speed[throws + 2]]
+    return leaving[
+        np.searchsorted(returning, leaving, "right") < np.searchsorted(returning, leaving + MOST_KEYS, "right")
+    ]
