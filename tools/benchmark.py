@@ -8,6 +8,7 @@ Needs the `test` extra. Rows on real animation need the data (docs/development.m
 import argparse
 import gc
 import itertools
+import os
 import platform
 import shutil
 import subprocess
@@ -150,6 +151,7 @@ def check(data: Path, repeats: int) -> None:
 
 def folder(data: Path, repeats: int) -> None:
     opener = "import bpy, os, sys\nfor path in sys.argv[1:]: bpy.ops.wm.open_mainfile(filepath=path)\nos._exit(0)"
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an installed package is compiled
     with tempfile.TemporaryDirectory() as scratch:
         samples = itertools.cycle(sorted((workloads.ROOT / "sample_scenes").glob("*.blend")))
         paths = [shutil.copy(sample, f"{scratch}/{n}.blend") for n, sample in zip(range(56), samples)]
@@ -157,7 +159,10 @@ def folder(data: Path, repeats: int) -> None:
             "unflip check": ["-m", "unflip", "check", scratch, "--jobs", "1"],
             "only opening them": ["-c", opener, *paths],
         }
-        runs = [partial(subprocess.run, [sys.executable, *words], capture_output=True) for words in commands.values()]
+        runs = [
+            partial(subprocess.run, [sys.executable, *words], capture_output=True, env=environment)
+            for words in commands.values()
+        ]
         times = np.min([[seconds(gc.collect, run) for run in runs] for _ in range(repeats)], axis=0)
     print("\n56 small files")
     for name, taken in zip(commands, times):

@@ -32,12 +32,12 @@ def _keep_most(draft: Draft) -> None:
         draft.restore(n, key)
 
 
-def shift_to_rest(draft: Draft) -> Shift | None:
+def shift_to_rest(draft: Draft, may_take_twin: bool) -> Shift | None:
     """The turns, twin or sign that bring the keys nearest to the rest pose, in sum."""
     count = len(draft.curves)
     stay = Shift(np.ones(count), np.zeros(count))
     shortest, best = _distance(draft, stay) - NEARER, None
-    for shift in filter(None, (stay, twin_shift(draft))):
+    for shift in filter(None, (stay, twin_shift(draft) if may_take_twin else None)):
         offset = shift.offset.copy()
         for n in draft.form.angles:
             if not draft.track.channels[n].frozen:

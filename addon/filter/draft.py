@@ -161,9 +161,11 @@ class Draft:
 
     @property
     def is_provisional(self) -> bool:
-        """Whether other channels have keys inside a fixed step, where the final shape is Blender's to set."""
+        """Whether other channels have keys inside a changed step, where the final shape is Blender's to set."""
         frames = self.timeline.frames
-        return not self.timeline.is_aligned and any(
+        if self.timeline.is_aligned:
+            return False
+        return bool(self._mended) or any(
             (self.timeline.spread(n, _seams(maps)) & ~self.curves[n].has_key_at(frames[1:])).any()
             for n, maps in self._maps.items()
         )

@@ -1,5 +1,6 @@
 """A job in small steps, so that a caller can show its progress or give up."""
 
+import gc
 from collections.abc import Generator
 
 from ..report.report import Report
@@ -9,10 +10,15 @@ Work = Generator[float, None, Report]
 
 
 def finish(work: Work) -> Report:
+    # A job makes many small objects and next to no cycles, so collecting meanwhile is a sixth of its time for nothing.
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
         while True:
             next(work)
     except StopIteration as end:
         return end.value
     finally:
+        if was_collecting:
+            gc.enable()
         work.close()  # after Ctrl+C between two steps

@@ -73,6 +73,12 @@ def test_every_anchor_keeps_poses_and_settles(mode, anchor):
     assert unflip.fix(anchor=anchor).counts["changed"] == 0
 
 
+def test_zero_does_not_make_a_meant_turn_look_like_a_wrap():
+    animated([(180, 170, 360), (180, 170, 10)], frames=[1, 20])
+    unflip.fix(anchor="ZERO")
+    assert unflip.check().counts["flips"] == 0
+
+
 def test_a_wrong_anchor_raises():
     with pytest.raises(unflip.OptionError, match="anchor must be"):
         unflip.fix(anchor="first")
