@@ -159,13 +159,15 @@ class Draft:
     def has_lock_fixes(self) -> bool:
         return bool(self._lock_runs)
 
-    @property
-    def is_provisional(self) -> bool:
-        """Whether other channels have keys inside a changed step, where the final shape is Blender's to set."""
-        frames = self.timeline.frames
-        if self.timeline.is_aligned:
+    def is_provisional(self, mends: bool) -> bool:
+        """Whether poses that the filter judges depend on handles which are Blender's to set.
+
+        They do where other channels have keys inside a fixed step. Glitches are judged on every channel's keys.
+        """
+        if not self._maps or Timeline(self.track.curves).is_aligned:
             return False
-        return bool(self._mended) or any(
+        frames = self.timeline.frames
+        return mends or any(
             (self.timeline.spread(n, _seams(maps)) & ~self.curves[n].has_key_at(frames[1:])).any()
             for n, maps in self._maps.items()
         )

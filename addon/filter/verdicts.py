@@ -22,6 +22,7 @@ STEADY = 3  # with this many, even values that no one-turn source writes are a f
 PACE_SLACK = 0.4  # of the longer of two steps: how far they may differ and still be one motion
 
 ROUNDING = math.radians(0.01)
+HOLD = math.radians(0.5)  # a smaller step is no motion to continue
 WHOLE_TURN_SLACK = math.radians(1.5)  # 359° is how people key a loop
 STRAY_REACH = math.radians(9)  # how far from its neighbours a stray key may land once unwrapped
 LEAST_GAIN, LEAST_TRAVEL_RATIO = math.radians(30), 1.15
@@ -109,7 +110,8 @@ def _length(vectors: Floats) -> Floats:
 
 def _support(short: Floats, durations: Floats, doubtful: Mask) -> Ints:
     """For each short way (dimensions, n), how many steps in a row around it make one motion with it."""
-    padded = np.pad(np.where(doubtful, 0, short), ((0, 0), (STEADY, STEADY)))
+    has_direction = ~doubtful & (_length(short) > HOLD) & (_length(short) < math.pi - HOLD)
+    padded = np.pad(np.where(has_direction, short, 0), ((0, 0), (STEADY, STEADY)))
     times = np.pad(durations, STEADY, constant_values=1)
     count, beside = np.zeros(len(durations), dtype=np.intp), []
     for side in (-1, 1):
@@ -158,10 +160,10 @@ def _share_a_solver(form: Euler, values: Floats) -> Mask:
 
 
 def _crosses_range_end(values: Floats, short: Floats) -> Mask:
-    """Whether the short way passes 0° or 180°, or leaves or reaches the end of a ±180° range."""
+    """Whether the short way passes 0° or 180°, or leaves or reaches ±180° on a curve that stays within that."""
     low, high = values[:-1] + np.minimum(short, 0), values[:-1] + np.maximum(short, 0)
     passes = np.floor((high - ROUNDING) / math.pi) > np.floor((low + ROUNDING) / math.pi)
-    at_end = np.abs(wrapped(values - math.pi)) < ROUNDING
+    at_end = (np.abs(values) > math.pi - ROUNDING) & (np.abs(values).max() < math.pi + ROUNDING)
     return passes | (at_end[:-1] != at_end[1:])
 
 

@@ -82,12 +82,13 @@ class TrackFilter:
         for _ in range(MAX_ROUNDS):
             if plan is None:
                 break
-            self.carry_out(site, plan, entry, read_back)
-            # A provisional result gets another look, now that Blender has shaped it.
-            plan = self.plan(site)[0] if self.transaction and plan.draft.is_provisional else None
+            # A provisional result gets another look, once Blender has shaped it.
+            is_provisional = plan.draft.is_provisional(self.options.mend_glitches)
+            self._carry_out(site, plan, entry, read_back or is_provisional)
+            plan = self.plan(site)[0] if self.transaction and is_provisional else None
         return first, entry
 
-    def carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool = False) -> None:
+    def _carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool) -> None:
         fixed_earlier = [flip for flip in entry.flips if flip.fixable]
         entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame)
         entry.glitches = sorted({glitch for glitch in entry.glitches if glitch.mended} | set(plan.glitches))
@@ -99,7 +100,6 @@ class TrackFilter:
         entry.changed, entry.aligned = True, entry.aligned or plan.is_shifted
         warnings = plan.warnings + self.dependents.warnings(site, set(edits))
         entry.warnings = list(dict.fromkeys(entry.warnings + warnings))
-        read_back = read_back or plan.draft.is_provisional
         for n, edit in edits.items():
             entry.keys_added += len(edit.result) - len(edit.original)
             if self.transaction:
