@@ -108,7 +108,8 @@ class Curve:
     @cached_property
     def kinds(self) -> set[int]:
         """The interpolations that its keys have."""
-        return set(self["interpolation"].astype(np.uint8, copy=False).tobytes())
+        kinds = self["interpolation"].astype(np.uint8, copy=False).tobytes()
+        return set(kinds[:1] if kinds == kinds[:1] * len(kinds) else kinds)
 
     @cached_property
     def is_flat(self) -> bool:

@@ -55,11 +55,10 @@ class Draft:
 
     def move_from(self, channel: int, keys: Ints, sign: float, offsets: Floats) -> None:
         """Map each of `keys`, with all that follow it, by `sign * value + offset`."""
-        steps = np.arange(len(keys) + 1)
-        signs = sign**steps
+        signs = sign ** np.arange(len(keys) + 1)
         shifts = np.concatenate([[0], np.cumsum(signs[:-1] * offsets)])
         lengths = np.diff(np.concatenate([[0], keys, [len(self.curves[channel])]]))
-        self.move(channel, np.repeat(signs, lengths), np.repeat(shifts, lengths))
+        self.move(channel, 1.0 if sign > 0 else np.repeat(signs, lengths), np.repeat(shifts, lengths))
 
     def move(self, channel: int, sign: Floats | float, offset: Floats | float) -> None:
         maps = self._map(channel)
@@ -174,22 +173,24 @@ class Draft:
 
     def flips(self) -> list[Flip]:
         """What has been fixed, read off the net change so that passes which overlap count once."""
-        found: dict[tuple[float, float], tuple[str, str]] = {}
+        spans, channels, twinned = [np.zeros(0, dtype=complex)], [np.zeros(0)], [np.zeros(0)]
         for channel in self.changed_channels:
             frames, maps = self.curves[channel].frames, self._maps[channel]
             if self._lock_runs:
                 maps = maps[:, np.maximum.accumulate(~self._in_lock_run(frames) * np.arange(len(frames)))]
             seams = _seams(maps).nonzero()[0]
-            twinned = _is_twin(maps[:, seams]) != _is_twin(maps[:, seams + 1])
-            spans = zip(frames[seams].tolist(), frames[seams + 1].tolist())
-            for span, is_twin in zip(spans, twinned.tolist()):
-                kind, axes = found.get(span, (WRAP, ""))
-                found[span] = (self.form.flip_kind if is_twin else kind, axes + self.form.axes[channel])
+            spans.append(frames[seams + 1] + 1j * frames[seams])  # as one number, which sorts by its end
+            channels.append(np.full(len(seams), 1 << channel))
+            twinned.append(_is_twin(maps[:, seams]) != _is_twin(maps[:, seams + 1]))
+        unique, place = np.unique(np.concatenate(spans), return_inverse=True)
+        bits, twins = (np.bincount(place, np.concatenate(each)).astype(int).tolist() for each in (channels, twinned))
+        axes = ["".join(axis for n, axis in enumerate(self.form.axes) if mask >> n & 1) for mask in range(16)]
+        found = {
+            (start, end): (self.form.flip_kind if is_twin else WRAP, axes[mask])
+            for start, end, is_twin, mask in zip(unique.imag.tolist(), unique.real.tolist(), twins, bits)
+        }
         found.update(dict.fromkeys(self._lock_runs, (LOCK, self.form.outer_axes)))
-        return [
-            Flip(start, frame, kind, axes, True, frame - start > CLOSE_KEYS)
-            for (start, frame), (kind, axes) in found.items()
-        ]
+        return [Flip(*span, *what, True, span[1] - span[0] > CLOSE_KEYS) for span, what in found.items()]
 
     def edits(self) -> dict[int, Edit]:
         edits = {}
@@ -220,7 +221,7 @@ class Draft:
                 hosts = np.isin(np.arange(len(seams)), result.segment_at(frames[~result.has_key_at(frames)]))
         # A flip between adjacent frames shows on no whole frame, so neither may its fix.
         has_whole_frame = np.floor(result.frames[:-1] + SAME_FRAME) + (1 + SAME_FRAME) < result.frames[1:]
-        if (seams & ~has_whole_frame).any():
+        if not has_whole_frame[seams].all():
             hosts |= has_whole_frame
         if hosts.any():
             held[0, 1:] = held[1, :-1] = hosts & ~seams & (result["interpolation"][:-1] == BEZIER)

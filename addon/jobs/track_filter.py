@@ -82,15 +82,17 @@ class TrackFilter:
         for _ in range(MAX_ROUNDS):
             if plan is None:
                 break
-            # A provisional result gets another look, once Blender has shaped it.
-            is_provisional = plan.draft.is_provisional(self.options.mend_glitches)
+            # A provisional result gets another look, once Blender has shaped it. So does one that an anchor has
+            # shifted, because the judge asks which range the values lie in.
+            is_shifted = self.options.anchor != "FIRST" and bool(plan.draft.edits())
+            is_provisional = is_shifted or plan.draft.is_provisional(self.options.mend_glitches)
             self._carry_out(site, plan, entry, read_back or is_provisional)
             plan = self.plan(site)[0] if self.transaction and is_provisional else None
         return first, entry
 
     def _carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool) -> None:
         fixed_earlier = [flip for flip in entry.flips if flip.fixable]
-        entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame)
+        entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame) if fixed_earlier else plan.flips
         entry.glitches = sorted({glitch for glitch in entry.glitches if glitch.mended} | set(plan.glitches))
         entry.spins, entry.unsure, entry.swings = plan.spins, plan.unsure, plan.swings
         entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
