@@ -1,6 +1,7 @@
 """Why an owner cannot be converted safely."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from bpy.types import ActionConstraint, AnimData, NlaStrip
@@ -103,7 +104,8 @@ def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
                 yield notes.CANNOT_CARRY.about(kind=modifiers.label(modifier), axis=form.axes[n % len(form.axes)])
     for axis, channel in zip(form.axes, track.channels):
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
-            yield channel.frozen
+            # The report is about the owner, who may have many actions.
+            yield replace(channel.frozen, reason=f"In {site.clip.action.name!r}: {channel.frozen.reason}")
         elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
             yield notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
         elif not (channel.keyed or channel.steady or len(sharer.index.players(site.clip)) > 1):

@@ -87,6 +87,8 @@ def rotation_keys():
 
 @pytest.mark.parametrize("name", ["monster", "snake", "robot_expressive"])
 def test_hand_keyed_rigs_stay_editable(data, name):
+    if bpy.app.version >= (5, 3, 0) and name != "robot_expressive":
+        pytest.skip("Blender 5.3 crashes on opening this file")
     bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / f"{name}.blend"), use_scripts=False)
     rig = next(obj for obj in bpy.data.objects if obj.pose)
 
