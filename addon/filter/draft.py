@@ -173,24 +173,22 @@ class Draft:
 
     def flips(self) -> list[Flip]:
         """What has been fixed, read off the net change so that passes which overlap count once."""
-        spans, channels, twinned = [np.zeros(0, dtype=complex)], [np.zeros(0)], [np.zeros(0)]
+        found: dict[tuple[float, float], tuple[str, str]] = {}
         for channel in self.changed_channels:
             frames, maps = self.curves[channel].frames, self._maps[channel]
             if self._lock_runs:
                 maps = maps[:, np.maximum.accumulate(~self._in_lock_run(frames) * np.arange(len(frames)))]
             seams = _seams(maps).nonzero()[0]
-            spans.append(frames[seams + 1] + 1j * frames[seams])  # as one number, which sorts by its end
-            channels.append(np.full(len(seams), 1 << channel))
-            twinned.append(_is_twin(maps[:, seams]) != _is_twin(maps[:, seams + 1]))
-        unique, place = np.unique(np.concatenate(spans), return_inverse=True)
-        bits, twins = (np.bincount(place, np.concatenate(each)).astype(int).tolist() for each in (channels, twinned))
-        axes = ["".join(axis for n, axis in enumerate(self.form.axes) if mask >> n & 1) for mask in range(16)]
-        found = {
-            (start, end): (self.form.flip_kind if is_twin else WRAP, axes[mask])
-            for start, end, is_twin, mask in zip(unique.imag.tolist(), unique.real.tolist(), twins, bits)
-        }
+            twinned = _is_twin(maps[:, seams]) != _is_twin(maps[:, seams + 1])
+            spans = zip(frames[seams].tolist(), frames[seams + 1].tolist())
+            for span, is_twin in zip(spans, twinned.tolist()):
+                kind, axes = found.get(span, (WRAP, ""))
+                found[span] = (self.form.flip_kind if is_twin else kind, axes + self.form.axes[channel])
         found.update(dict.fromkeys(self._lock_runs, (LOCK, self.form.outer_axes)))
-        return [Flip(*span, *what, True, span[1] - span[0] > CLOSE_KEYS) for span, what in found.items()]
+        return [
+            Flip(start, frame, kind, axes, True, frame - start > CLOSE_KEYS)
+            for (start, frame), (kind, axes) in found.items()
+        ]
 
     def edits(self) -> dict[int, Edit]:
         edits = {}

@@ -19,12 +19,14 @@ from .plan import Plan
 from .screen import are_calm
 from .swings import find_swings
 
+LARGE_STEP = 1.5  # in any one number; such a track is not worth screening
+
 
 def plan_filter(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, with_advice: bool = True) -> Plan:
     """`with_advice`: also look for gimbal swings and glitches."""
     plan = Plan(Draft(track))
     if not _is_plainly_clean(plan.draft):
-        plan = _plan_passes(track, options, window, with_advice)
+        plan = _plan_passes(plan.draft, options, window, with_advice)
     # Half a turn on, a meant 0° to -350° would read as the wrap from 180° to -170°.
     may_take_twin = not any(330 < abs(step.degrees) < 360 for steps in (plan.unsure, plan.spins) for step in steps)
     if options.anchor == "ZERO" and window != NO_FRAMES and (shift := shift_to_rest(plan.draft, may_take_twin)):
@@ -33,20 +35,19 @@ def plan_filter(track: Track, options: FixOptions, window: Window = ALL_FRAMES, 
     return plan
 
 
-def _plan_passes(track: Track, options: FixOptions, window: Window, with_advice: bool) -> Plan:
-    track, damage = without_damage(track)
+def _plan_passes(untouched: Draft, options: FixOptions, window: Window, with_advice: bool) -> Plan:
+    track, damage = without_damage(untouched.track)
 
-    def attempt(ban: Note | None) -> Plan:
-        draft = Draft(track)
+    def attempt(draft: Draft, ban: Note | None) -> Plan:
         glitches, reasons = treat_glitches(draft, window, options.mend_glitches) if looks_for_glitches else ([], [])
         plan = Passes(draft, options, window, ban).run()
         apply_anchor(draft, options.anchor)
         return replace(plan, glitches=glitches, skipped=damage + reasons + plan.skipped)
 
     looks_for_glitches = with_advice and len(track.modes) == 1 and not damage
-    plan = attempt(None)
+    plan = attempt(Draft(track) if damage else untouched, None)
     if ban := obstacles.spoiled_by_twin(plan.draft):
-        plan = attempt(ban)
+        plan = attempt(Draft(track), ban)
     draft = plan.draft
     if draft.form.mode == QUATERNION and not (alive := draft.timeline.sketch.any(axis=0)).all():
         plan.skipped.insert(0, notes.ZERO_QUATERNION.about(frame=draft.timeline.frames[alive.argmin()]))
@@ -63,6 +64,8 @@ def _plan_passes(track: Track, options: FixOptions, window: Window, with_advice:
 def _is_plainly_clean(draft: Draft) -> bool:
     timeline = draft.timeline
     if not timeline.is_aligned or len(draft.track.modes) > 1:
+        return False
+    if not np.isfinite(timeline.values).all() or timeline.reach.max(initial=0) > LARGE_STEP:
         return False
     return bool(are_calm(draft.form, timeline.frames[None], timeline.values, np.zeros(1, dtype=np.intp))[0])
 
