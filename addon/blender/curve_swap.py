@@ -70,7 +70,8 @@ class CurveSwap:
             changed = settings
             if self._fits(n, curve):
                 changed = tuple(name for name in settings if self.old[n][name].tobytes() != shared[name].tobytes())
-            if is_plain and not changed and not self.needs_handles:
+            # Blender does not recompute the handles of a lone key.
+            if is_plain and not changed and not self.needs_handles and len(curve) > 1:
                 transaction.move_keys(fcurve, keys.positions(self.old[n]), keys.positions(curve))
             else:
                 transaction.set_keys(fcurve, curve, (*HANDLES, *(settings if self.needs_handles else changed)))

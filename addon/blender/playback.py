@@ -150,7 +150,7 @@ def _driven_values(graph: Depsgraph, drivers: list[tuple[ID, ID, FCurve]]) -> It
         except (ValueError, IndexError, AttributeError):  # it drives nothing
             continue
         label = f"{fcurve.data_path}[{fcurve.array_index}] of {datablock.name!r}"
-        number = sum(value.encode()) if isinstance(value, str) else value
+        number = value if isinstance(value, int | float) else sum(repr(value).encode())  # such as an enum's name
         yield Item(unique_name(datablock), label), np.array(number, dtype=np.float64)
 
 

@@ -50,7 +50,10 @@ def _write(
 ) -> None:
     assert track_filter.transaction
     source, curves = motion.form, motion.timeline.curves
-    swap = CurveSwap(site, motion, target, needs_handles=converted.error is None or converted.samples is not None)
+    warnings = track_filter.dependents.warnings(site, set(site.fcurves))
+    is_aligned_later = any(note.code == notes.NLA_BLENDS.code for note in warnings)
+    needs_handles = converted.error is None or converted.samples is not None or is_aligned_later
+    swap = CurveSwap(site, motion, target, needs_handles)
     keys_before = sum(len(curves[n]) for n in swap.keyed) - entry.keys_added
     if source is target and not entry.changed and all(map(_alike, curves, converted.curves)):
         return
@@ -68,7 +71,7 @@ def _write(
     keys_after = sum(map(len, converted.curves))
     entry.conversion = Conversion(source.mode, target.mode, keys_before, keys_after, round(math.degrees(error), 4))
     # Flips that had to stay are now part of the motion: something to know, no longer something to fix.
-    entry.warnings = entry.skipped + track_filter.dependents.warnings(site, set(site.fcurves))
+    entry.warnings = entry.skipped + warnings
     if options.radians is not None and error > options.radians:
         entry.warnings.append(notes.OVER_TOLERANCE.about(degrees=math.degrees(error), frame=frame))
     if options.radians is None and (entry.spins or entry.unsure) and error > math.pi / 2:

@@ -7,6 +7,7 @@ from helpers import (
     KEYED_POSE,
     ORDERS,
     TWIN_KEYS,
+    about_z,
     all_fcurves,
     animated,
     apart,
@@ -14,6 +15,7 @@ from helpers import (
     assign,
     codes,
     count_flips,
+    crossfade,
     curves,
     eighths,
     flips,
@@ -262,6 +264,19 @@ def test_converted_clips_still_crossfade_the_short_way():
     push_down(key(obj, [(0, 0, 185), (0, 0, 200)], [1, 20]), 11, blend_in=9, extrapolation="HOLD_FORWARD")
     assert codes(unflip.convert(obj, "QUATERNION"), "warnings") == {"nla_blends"}
     assert travel(world_poses(obj, eighths(1, 30))) < 51
+
+
+def test_held_poses_still_crossfade_the_short_way():
+    obj = crossfade("QUATERNION", about_z((170, 170), "QUATERNION"), about_z((190, 190), "QUATERNION"))
+    unflip.convert(obj, "ZXY")
+    assert travel(world_poses(obj, eighths(1, 30))) == pytest.approx(20, abs=0.1)
+
+
+def test_a_lone_key_takes_its_handles_along():
+    obj = animated(about_z((60,), "QUATERNION"), "QUATERNION")
+    unflip.convert(obj, "XYZ")
+    points = [fcurve.keyframe_points[0] for fcurve in curves(obj).values()]
+    assert [point.handle_right.y for point in points] == [point.co.y for point in points]
 
 
 def test_owners_that_share_an_action_convert_together():
