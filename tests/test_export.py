@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 
 import bpy
 import numpy as np
@@ -11,6 +13,13 @@ from helpers import about_z, animated, key, new_rig, world_poses
 import unflip
 
 FIXED = [176, 179, 182]
+# In a process of its own, because bpy 4.2 crashes at exit once its glTF exporter has run.
+EXPORT_GLTF = """
+import bpy, os
+bpy.ops.wm.open_mainfile(filepath=os.path.abspath("a.blend"))
+bpy.ops.export_scene.gltf(filepath=os.path.abspath("a.gltf"), export_format="GLTF_SEPARATE")
+os._exit(0)
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -60,7 +69,8 @@ def test_fbx_keeps_the_angles(tmp_path):
 
 
 def test_gltf_holds_quaternions_that_take_the_short_way(tmp_path):
-    bpy.ops.export_scene.gltf(filepath=str(tmp_path / "a.gltf"), export_format="GLTF_SEPARATE")
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    subprocess.run([sys.executable, "-c", EXPORT_GLTF], cwd=tmp_path, check=True)
     document = json.loads((tmp_path / "a.gltf").read_text())
     (animation,) = document["animations"]
     channel = next(channel for channel in animation["channels"] if channel["target"]["path"] == "rotation")
