@@ -194,6 +194,13 @@ def rotatables(obj: Object) -> dict[str | None, Rotatable]:
     return found | dict(obj.pose.bones.items()) if obj.pose else found
 
 
+def action_holders(obj: Object) -> list[AnimData | NlaStrip | ActionConstraint]:
+    """Whatever plays an action on an object."""
+    animation = obj.animation_data
+    holders: list[AnimData | NlaStrip | ActionConstraint] = [animation, *all_strips(animation)] if animation else []
+    return holders + [constraint for _, constraint in action_constraints(obj)]
+
+
 def action_constraints(obj: Object) -> list[tuple[str | None, ActionConstraint]]:
     """The Action constraints of an object and its bones, each with its bone's name."""
     return [

@@ -18,9 +18,10 @@ from .clips import (
     ClipKey,
     Rotatable,
     action_constraints,
+    action_holders,
     all_clips_in,
-    all_strips,
     clips_in,
+    missing_library,
     played_by,
     rotation_curves,
     set_aside_by_tweak_mode,
@@ -76,6 +77,7 @@ class Index:
         self._guesses: dict[Clip, list[Object]] = {}
         self._drivers: dict[Object, dict[Address, dict[int, FCurve]]] = {}
         self._constraint_clips: dict[Object, set[ClipKey | None]] = {}
+        self._missing: dict[Object, list[tuple[str, str]]] = {}
         self._stacks: dict[Object, Stack] = {}
         self._mode_curves: dict[Object, dict[str | None, list[FCurve]]] = {}
         for obj in bpy.data.objects:
@@ -116,6 +118,13 @@ class Index:
         if obj not in self._constraint_clips:
             self._constraint_clips[obj] = {played_by(constraint) for _, constraint in action_constraints(obj)}
         return self._constraint_clips[obj]
+
+    def missing_libraries(self, obj: Object) -> list[tuple[str, str]]:
+        """The names of the object and its actions that need a missing library, each with that library's path."""
+        if obj not in self._missing:
+            needed = [obj, *(holder.action for holder in action_holders(obj) if holder.action)]
+            self._missing[obj] = [(each.name, path) for each in needed if (path := missing_library(each))]
+        return self._missing[obj]
 
     def drivers(self, obj: Object) -> dict[Address, dict[int, FCurve]]:
         if obj not in self._drivers:
@@ -187,9 +196,8 @@ def keyed_modes(site: Site, others: list[FCurve]) -> set[str]:
     return modes
 
 
-def _clip_keys(obj: Object) -> Iterator[ClipKey | None]:
-    if animation := obj.animation_data:
-        yield played_by(animation)
-        yield set_aside_by_tweak_mode(animation)
-        yield from map(played_by, all_strips(animation))
-    yield from (played_by(constraint) for _, constraint in action_constraints(obj))
+def _clip_keys(obj: Object) -> list[ClipKey | None]:
+    keys = [played_by(holder) for holder in action_holders(obj)]
+    if obj.animation_data:
+        keys.insert(1, set_aside_by_tweak_mode(obj.animation_data))
+    return keys

@@ -61,7 +61,7 @@ def _common_keys(clip: Clip) -> list[float]:
     """The frames on which most of the clip's rotations have a key."""
     counts: Counter[float] = Counter()
     for site in sites_in(clip):
-        frames = np.concatenate([keys.get(fcurve.keyframe_points, "co")[:, 0] for fcurve in site.fcurves.values()])
+        frames = np.concatenate([keys.key_positions(fcurve)[:, 0] for fcurve in site.fcurves.values()])
         counts.update(set(frames[np.isfinite(frames)].tolist()))
     enough = min(sorted(counts.values())[-4:], default=0)
     return [frame for frame, count in counts.items() if count >= enough]

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..curves.curve import LINEAR
 from ..curves.forms import QUATERNION, Euler, Form
+from ..filter.swings import ONE_FRAME
 from ..rotation.arrays import TURN, Floats, Ints
 from .fitting import Fit, Samples, fit_segments
 from .motion import Motion, continuous_values
 
 PARTS = 8  # samples per step
-LONGEST_STEP = 1.001  # frames; so that samples are no further apart than on a track's own
 CALM_STEP, CLEAR_OF_LOCK = np.radians(60), 0.1
 
 
@@ -61,7 +61,7 @@ def _is_baked(motion: Motion) -> bool:
         and not motion.is_still
         and len(timeline.frames) > 1
         and all(curve.kinds == {LINEAR} for curve in timeline.curves)
-        and (timeline.frames[1:] - timeline.frames[:-1]).max() <= LONGEST_STEP
+        and np.diff(timeline.frames).max() <= ONE_FRAME  # so that samples are as close as on a track's own
     )
 
 

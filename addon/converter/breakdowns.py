@@ -112,8 +112,8 @@ class Sculpture(Draft):
         else:
             lengths = form.travel(path[:, :-1], path[:, 1:])
         gone = np.concatenate([[0], np.cumsum(lengths + 1e-9)])
-        least = int(np.abs(path[list(form.angles), -1] - path[list(form.angles), 0]).max(initial=0) // LONGEST_STEP)
-        least = least if form.angles else int(gone[-1] // LONGEST_STEP)
+        whole = np.abs(path[:, -1] - path[:, 0])[list(form.angles)].max() if form.angles else gone[-1]
+        least = int(whole // LONGEST_STEP)
         for count in range(least, 3 * least + 8):
             goals = np.interp(np.linspace(0, gone[-1], count + 2)[1:-1], gone, frames)
             for places in (np.rint(goals), goals):

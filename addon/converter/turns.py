@@ -25,8 +25,9 @@ NEW_PATH_TOLERANCE = math.radians(10)  # a turn that did not exist has no timing
 def step_ending_at(draft: Draft, frame: float) -> tuple[float, float]:
     frames = draft.timeline.frames
     key = int(np.abs(frames - frame).argmin())
-    if abs(frames[key] - frame) > 10 * SAME_FRAME or key == 0:
-        cause = "has no key" if key or abs(frames[key] - frame) > 10 * SAME_FRAME else "has its first key"
+    is_key = abs(frames[key] - frame) <= 10 * SAME_FRAME
+    if not is_key or key == 0:
+        cause = "has its first key" if is_key else "has no key"
         raise OptionError(f"frame must be the end of a step, but this rotation {cause} on {frame:g}")
     return float(frames[key - 1]), float(frames[key])
 

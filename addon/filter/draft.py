@@ -142,7 +142,7 @@ class Draft:
             return none, none
         maps, seams = self._maps[channel], _seams(self._maps[channel])
         twinned, keys = np.zeros_like(seams), np.flatnonzero(seams)
-        twinned[keys] = _is_twin(maps[:, keys]) != _is_twin(maps[:, keys + 1])
+        twinned[keys] = _takes_twin(maps, keys)
         return seams, twinned
 
     def net_map(self, channel: int) -> tuple[float, float]:
@@ -179,7 +179,7 @@ class Draft:
             if self._lock_runs:
                 maps = maps[:, np.maximum.accumulate(~self._in_lock_run(frames) * np.arange(len(frames)))]
             seams = _seams(maps).nonzero()[0]
-            twinned = _is_twin(maps[:, seams]) != _is_twin(maps[:, seams + 1])
+            twinned = _takes_twin(maps, seams)
             spans = zip(frames[seams].tolist(), frames[seams + 1].tolist())
             for span, is_twin in zip(spans, twinned.tolist()):
                 kind, axes = found.get(span, (WRAP, ""))
@@ -244,6 +244,10 @@ class Draft:
 
 def _is_twin(maps: Floats) -> Mask:
     return (maps[0] < 0) | (np.abs(wrapped(maps[1])) > math.pi / 2)
+
+
+def _takes_twin(maps: Floats, segments: Ints) -> Mask:
+    return _is_twin(maps[:, segments]) != _is_twin(maps[:, segments + 1])
 
 
 def _seams(maps: Floats) -> Mask:

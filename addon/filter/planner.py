@@ -27,11 +27,12 @@ def plan_filter(track: Track, options: FixOptions, window: Window = ALL_FRAMES, 
     plan = Plan(Draft(track))
     if not _is_plainly_clean(plan.draft):
         plan = _plan_passes(plan.draft, options, window, with_advice)
-    # Half a turn on, a meant 0° to -350° would read as the wrap from 180° to -170°.
-    may_take_twin = not any(330 < abs(step.degrees) < 360 for steps in (plan.unsure, plan.spins) for step in steps)
-    if options.anchor == "ZERO" and window != NO_FRAMES and (shift := shift_to_rest(plan.draft, may_take_twin)):
-        shift.apply(plan.draft)
-        plan.is_shifted = not plan.flips
+    if options.anchor == "ZERO" and window != NO_FRAMES:
+        # Half a turn on, a meant 0° to -350° would read as the wrap from 180° to -170°.
+        may_take_twin = not any(330 < abs(step.degrees) < 360 for steps in (plan.unsure, plan.spins) for step in steps)
+        if shift := shift_to_rest(plan.draft, may_take_twin):
+            shift.apply(plan.draft)
+            plan.is_shifted = not plan.flips
     return plan
 
 

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from bpy.types import ActionConstraint, AnimData, NlaStrip
 
 from ..blender import constraints, modifiers
-from ..blender.clips import Address, action_constraints, all_strips, is_read_only, missing_library
+from ..blender.clips import Address, is_read_only
 from ..blender.dependents import Dependents
 from ..blender.index import Site
 from ..blender.owners import Owner
@@ -32,7 +31,9 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
     sites = owner.sites(source)
     if held := owner.index.held.get((owner.obj.name, owner.bone, None, None)):
         yield held
-    yield from _missing_libraries(owner)
+    # What is missing may hold curves of the old mode, which would be dead once it is back.
+    for name, library in owner.index.missing_libraries(owner.obj):
+        yield notes.MISSING_LIBRARY.about(what=repr(name), library=library)
     if is_read_only(owner.obj):
         yield notes.LINKED.about(what=f"Object {owner.obj.name!r}")
 
@@ -70,16 +71,6 @@ def about_nla(owner: Owner, sites: list[Site]) -> Iterator[Note]:
         yield notes.NLA_MIXES
 
 
-def _missing_libraries(owner: Owner) -> Iterator[Note]:
-    """What is missing may hold curves of the old mode, which would be dead once it is back."""
-    animation = owner.obj.animation_data
-    holders: list[AnimData | NlaStrip | ActionConstraint] = [animation, *all_strips(animation)] if animation else []
-    holders += [constraint for _, constraint in action_constraints(owner.obj)]
-    for datablock in (owner.obj, *(holder.action for holder in holders if holder.action)):
-        if library := missing_library(datablock):
-            yield notes.MISSING_LIBRARY.about(what=repr(datablock.name), library=library)
-
-
 def _is_mixed_by_nla(owner: Owner, address: Address) -> bool:
     stack, source = owner.index.stack(owner.obj), owner.source
     playing = [layer for layer in stack.layers if address in layer.clip.rotations]
@@ -108,10 +99,9 @@ def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
             yield replace(channel.frozen, reason=f"In {site.clip.action.name!r}: {channel.frozen.reason}")
         elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
             yield notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
-        elif not (channel.keyed or channel.steady or len(sharer.index.players(site.clip)) > 1):
-            yield notes.UNSTEADY.about(axis=axis, action=site.clip.action.name)
         elif not (channel.keyed or channel.steady):
-            yield notes.SHARED.about(action=site.clip.action.name, other=sharer.name)
+            note = notes.SHARED if len(sharer.index.players(site.clip)) > 1 else notes.UNSTEADY
+            yield note.about(axis=axis, action=site.clip.action.name, other=sharer.name)
 
     if any(fcurve.modifiers for fcurve in site.fcurves.values()):
         frames = [frame for channel in track.channels for frame in channel.curve.frames[[0, -1]]]

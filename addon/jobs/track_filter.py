@@ -9,7 +9,7 @@ from ..blender.index import Index, Site
 from ..blender.transaction import Transaction
 from ..blender.writer import write_edit
 from ..curves.track import NO_FRAMES, Track, Window
-from ..filter.draft import Draft
+from ..filter.draft import Draft, Edit
 from ..filter.passes import MAX_ROUNDS
 from ..filter.plan import Plan
 from ..filter.planner import plan_filter
@@ -84,19 +84,19 @@ class TrackFilter:
                 break
             # A provisional result gets another look, once Blender has shaped it. So does one that an anchor has
             # shifted, because the judge asks which range the values lie in.
-            is_shifted = self.options.anchor != "FIRST" and bool(plan.draft.edits())
+            edits = plan.draft.edits()
+            is_shifted = self.options.anchor != "FIRST" and bool(edits)
             is_provisional = is_shifted or plan.draft.is_provisional(self.options.mend_glitches)
-            self._carry_out(site, plan, entry, read_back or is_provisional)
+            self._carry_out(site, plan, edits, entry, read_back or is_provisional)
             plan = self.plan(site)[0] if self.transaction and is_provisional else None
         return first, entry
 
-    def _carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool) -> None:
+    def _carry_out(self, site: Site, plan: Plan, edits: dict[int, Edit], entry: TrackReport, read_back: bool) -> None:
         fixed_earlier = [flip for flip in entry.flips if flip.fixable]
         entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame) if fixed_earlier else plan.flips
         entry.glitches = sorted({glitch for glitch in entry.glitches if glitch.mended} | set(plan.glitches))
         entry.spins, entry.unsure, entry.swings = plan.spins, plan.unsure, plan.swings
         entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
-        edits = plan.draft.edits()
         if not edits:
             return
         entry.changed, entry.aligned = True, entry.aligned or plan.is_shifted

@@ -61,14 +61,9 @@ def _site_of(owner: Owner, action: object) -> Site:
 
 
 def _turn_all(index: Index, steps: list[tuple[Site, TurnOptions]], order: str | None) -> Report:
-    report, dependents = Report("turn"), Dependents(index)
     with Transaction() as transaction:
-        for site, options in steps:
-            read = partial(read_site, index, order=order)
-            window = (options.frame, options.frame)
-            base = TrackFilter(index, {site: window}, _NEAREST, read, dependents, transaction)
-            report.tracks.append(_turn_one(site, options, base, transaction))
-    return report
+        base = TrackFilter(index, {}, _NEAREST, partial(read_site, index, order=order), Dependents(index), transaction)
+        return Report("turn", [_turn_one(site, options, base, transaction) for site, options in steps])
 
 
 def _turn_one(site: Site, options: TurnOptions, base: TrackFilter, transaction: Transaction) -> TrackReport:

@@ -1,6 +1,7 @@
 """What the list holds: the findings of a search, or what the last Fix did."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from .. import jobs
 from ..options import DEFAULTS, FixOptions
@@ -24,8 +25,9 @@ class Listing:
     def has_flips(self) -> bool:
         return any(row.category == FLIP for row in self.rows)
 
-    @property
+    @cached_property
     def actions(self) -> set[int]:
+        """Asked for by every drawn row and every update. Renaming changes the picks, but never their actions."""
         return {place.clip[0] for place in self.picks}
 
     def row_at(self, index: int) -> Row | None:

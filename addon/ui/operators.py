@@ -8,7 +8,7 @@ from bpy.types import Context, Event
 from .. import jobs
 from ..report.report import Picks, Report
 from . import selection, session, view
-from .running import LongWork, announce, can_run
+from .running import LongWork, can_run
 from .settings import (
     FORGET,
     SCOPES,
@@ -41,7 +41,7 @@ class _Fix(FixProperties, LongWork):
         return jobs.fixing(self._picks, fix_options(self)) if self._picks else None
 
     def conclude(self, context: Context, report: Report) -> None:
-        announce(self, context, report)
+        super().conclude(context, report)
         session.show(self._picks, fix_options(self), report, was_asked_for=self._is_listed)
         view.keep_in_view(context, self._in_view)
         if report.counts["unsure"]:
@@ -123,7 +123,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, LongWork):
         return context.window_manager.invoke_props_dialog(self)
 
     def conclude(self, context: Context, report: Report) -> None:
-        announce(self, context, report)
+        super().conclude(context, report)
         session.outdate()
 
 
