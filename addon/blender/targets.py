@@ -13,7 +13,7 @@ from ..errors import OptionError, TargetError
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import Picks
-from ..report.summary import and_more
+from ..report.words import and_more
 from .index import Index, Site, sites_in
 
 _KINDS = "an object, pose bone, action or collection"

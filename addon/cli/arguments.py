@@ -97,7 +97,7 @@ def _parser() -> _Parser:
             _add_switch(command, "verify", True, "play each changed file before saving it")
         add("--json", action="store_true", help="print one JSON document instead of the table")
         add("--report", type=Path, metavar="FILE", help="write that JSON document to a file")
-        add("-v", "--verbose", action="store_true", help="print the details of every file")
+        add("-v", "--verbose", action="store_true", help="print every detail and note of every file")
         workers = min(os.cpu_count() or 1, 4)
         add("-j", "--jobs", type=int, default=workers, metavar="N", help=f"files at once ({workers})")
         add("--timeout", type=float, metavar="SECONDS", help="give up on a file after this long")

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..report.report import Report
-from ..report.summary import counted, headline, printable, summary
+from ..report.summary import counts_for_people, headline, summary
+from ..report.words import counted, printable
 from .arguments import version
 from .saving import temporary_beside
 
@@ -24,9 +25,9 @@ _COLUMNS = {
     "spins": "SPINS",
     "swings": "SWINGS",
     "glitches": "GLITCH",
+    "jumps": "JUMPS",
     "skipped": "SKIPPED",
 }
-_TO_READ = ("warnings", "unsure")  # with these, a file gets its details under the table
 _BAR = 24
 
 
@@ -111,12 +112,11 @@ class Console:
         if entry["error"]:
             complain(f"{name}: {entry['error']}")
         if self.total > 1:
-            cells = " ".join(f"{report['counts'][key] if report else '-':>7}" for key in _COLUMNS)
-            self._say(f"{entry['status']:9} {cells}  {name}")
-            if report and (self.verbose or entry["status"] == "partial" or any(map(report["counts"].get, _TO_READ))):
-                self._say(*(f"        {line}" for line in summary(report).splitlines()[1:]))
+            self._say(f"{entry['status']:9} {_cells(report)}  {name}")
+            if report and (self.verbose or entry["status"] == "partial" or _is_worth_reading(report["counts"])):
+                self._say(*(f"        {line}" for line in summary(report, self.verbose).splitlines()[1:]))
         elif report:
-            self._say(f"{name}: {summary(report)}")
+            self._say(f"{name}: {summary(report, self.verbose)}")
             if entry["output"]:
                 backup = f", backup in {entry['backup']}" if entry["backup"] else ""
                 self._say(printable(f"Saved {entry['output']}{backup}"))
@@ -130,6 +130,16 @@ class Console:
         if lines and not self.quiet:
             with reader_may_leave():
                 print(*lines, sep="\n")
+
+
+def _cells(report: dict[str, Any] | None) -> str:
+    counts = counts_for_people(report["counts"]) if report else {}
+    return " ".join(f"{counts.get(key, '-'):>7}" for key in _COLUMNS)
+
+
+def _is_worth_reading(counts: dict[str, int]) -> bool:
+    """Whether a file gets its details under its line of the table."""
+    return bool(counts["warnings"] or counts["jumps"] or counts["unsure"] > counts["likely_meant"])
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..report.summary import printable, title
+from ..report.summary import title
+from ..report.words import printable
 
 if TYPE_CHECKING:
     from ..jobs import Preview

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..curves.curve import LINEAR
 from ..curves.forms import QUATERNION, Euler, Form
-from ..filter.swings import ONE_FRAME
+from ..curves.sampling import adjacent_steps
 from ..rotation.arrays import TURN, Floats, Ints
 from .fitting import Fit, Samples, fit_segments
 from .motion import Motion, continuous_values
@@ -61,7 +61,7 @@ def _is_baked(motion: Motion) -> bool:
         and not motion.is_still
         and len(timeline.frames) > 1
         and all(curve.kinds == {LINEAR} for curve in timeline.curves)
-        and np.diff(timeline.frames).max() <= ONE_FRAME  # so that samples are as close as on a track's own
+        and bool(adjacent_steps(timeline.frames).all())  # so that samples are as close as on a track's own
     )
 
 

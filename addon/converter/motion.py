@@ -7,6 +7,7 @@ import numpy as np
 
 from ..curves.curve import KEY_SPACING, Curve, ends_of, evaluate_all, stored
 from ..curves.forms import QUATERNION, Euler, Form
+from ..curves.sampling import adjacent_steps
 from ..curves.timeline import Timeline
 from ..filter.swings import swinging_steps
 from ..rotation.arcs import along_arc, distance, normalised
@@ -23,13 +24,14 @@ FINEST = 1 / 64  # frames between samples, and so between added keys
 
 
 class Motion:
-    """What `curves` play, except that gimbal swings follow the shortest arc."""
+    """What `curves` play, except that gimbal swings between adjacent frames follow the shortest arc."""
 
     def __init__(self, curves: Sequence[Curve], form: Form) -> None:
         self.form = form
         self.timeline = Timeline(curves)
         self.is_still = all(curve.is_flat for curve in curves)
-        self.swings = swinging_steps(self.timeline, form, lambda: curves)[0]
+        swings = swinging_steps(self.timeline, form, lambda: curves)[0]
+        self.swings = swings[adjacent_steps(self.timeline.frames)[swings]]  # mending others would change whole frames
 
     def values(self, frames: Floats) -> Floats:
         return evaluate_all(self.timeline.curves, frames)

@@ -15,7 +15,9 @@ from ..rotation.quaternions import axis_angle_to_unit, unit_to_matrix
 QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 MODES = (*BLENDER_ORDERS, QUATERNION, AXIS_ANGLE)
 NEARLY_A_TURN = math.radians(340)
+TIE = 1e-5  # quaternions whose dot product is nearer to zero are half a turn apart, either way round
 _SHARES = np.linspace(0, 1, 33)
+_MIDPOINTS = (_SHARES[:-1] + _SHARES[1:]) / 2
 
 
 def margin(before: Floats, after: Floats) -> Floats:
@@ -23,7 +25,7 @@ def margin(before: Floats, after: Floats) -> Floats:
     return 1e-4 + 2.5e-7 * (np.abs(before) + np.abs(after))
 
 
-def jumps(values: Floats) -> Mask:
+def over_half_turn(values: Floats) -> Mask:
     """The steps of an angle that whole turns would make strictly shorter."""
     size = np.abs(values[1:] - values[:-1])
     jumping = size > math.pi
@@ -116,6 +118,13 @@ class Euler(Form):
         remainder = np.abs(wrapped(self.sign[:, None] * after + math.pi - before)).sum(axis=0)
         return (remainder < math.pi / 2) & (np.abs(after - before).max(axis=0) < 2 * TURN)
 
+    def travel(self, before: Floats, after: Floats) -> Floats:
+        # The middle axis is square to both outer ones, so only the angle between those two affects the speed.
+        first, middle, last = ((after - before)[slot][..., None] for slot in self.rule.slots)
+        alignment = self.rule.alignment(before[self.rule.middle][..., None] + _MIDPOINTS * middle)
+        squared_speed = first**2 + middle**2 + last**2 + 2 * first * last * alignment
+        return np.sqrt(np.maximum(squared_speed, 0)).mean(axis=-1)
+
 
 class Quaternion(Form):
     mode = QUATERNION
@@ -138,7 +147,7 @@ class Quaternion(Form):
         return (reach * reach).sum(axis=0) > 0.5 * (values[:, 1:] ** 2).sum(axis=0)
 
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
-        return (normalised(before) * normalised(after)).sum(axis=0) < -1e-5, np.zeros_like(after)
+        return (normalised(before) * normalised(after)).sum(axis=0) < -TIE, np.zeros_like(after)
 
     def travel(self, before: Floats, after: Floats) -> Floats:
         return 2 * np.arccos(np.clip((self.poses(before) * self.poses(after)).sum(axis=0), -1, 1))

@@ -8,8 +8,6 @@ import numpy as np
 from ..rotation.arrays import Floats, Mask
 from .curve import CONSTANT, SAME_FRAME, Curve
 
-CLOSE_KEYS = 2.001  # frames; keys this close are taken for a bake
-
 
 class Timeline:
     """`frames` (n,) and the n - 1 steps between them. Arrays have one row per channel."""

@@ -32,18 +32,19 @@ def _keep_most(draft: Draft) -> None:
         draft.restore(n, key)
 
 
-def shift_to_rest(draft: Draft, may_take_twin: bool) -> Shift | None:
-    """The turns, twin or sign that bring the keys nearest to the rest pose, in sum."""
+def shift_to_rest(draft: Draft) -> Shift | None:
+    """The turns, twin or sign that bring the keys nearest to the rest pose in sum, and disguise no kept turn."""
     count = len(draft.curves)
     stay = Shift(np.ones(count), np.zeros(count))
     shortest, best = _distance(draft, stay) - NEARER, None
-    for shift in filter(None, (stay, twin_shift(draft) if may_take_twin else None)):
+    for shift in filter(None, (stay, twin_shift(draft))):
         offset = shift.offset.copy()
         for n in draft.form.angles:
             if not draft.track.channels[n].frozen:
                 offset[n] += _turns_to_zero(shift.sign[n] * draft.curves[n].values + offset[n])
         candidate = Shift(shift.sign, offset)
-        if (distance := _distance(draft, candidate)) < shortest:
+        distance = _distance(draft, candidate)
+        if distance < shortest and candidate.disguised_step(draft) is None:
             shortest, best = distance - NEARER, candidate
     return best
 

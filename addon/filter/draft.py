@@ -8,11 +8,12 @@ import numpy as np
 from ..curves.curve import BEZIER, BREAKDOWN, HANDLES, LINEAR, SAME_FRAME, Curve, ends_of
 from ..curves.forms import Form, form_of
 from ..curves.reshaping import with_keys
-from ..curves.timeline import CLOSE_KEYS, Timeline
+from ..curves.sampling import close_steps
+from ..curves.timeline import Timeline
 from ..curves.track import Track
 from ..report.findings import LOCK, WRAP, Flip
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
-from .glitches import find_glitches
+from .glitches import Span, find_excursions, find_glitches
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Draft:
         # For each changed channel, rows of sign and offset: what has been done to each key so far.
         self._maps: dict[int, Floats] = {}
         self._timeline: Timeline | None = None
-        self._glitches: list[tuple[int, int]] | None = None
+        self._excursions: list[Span] | None = None
 
     @property
     def timeline(self) -> Timeline:
@@ -47,11 +48,22 @@ class Draft:
         return self._timeline
 
     @property
-    def glitches(self) -> list[tuple[int, int]]:
-        """By their place in the timeline. Other numbers for the same poses change nothing about them."""
-        if self._glitches is None:
-            self._glitches = find_glitches(self.form, self.timeline)
-        return self._glitches
+    def excursions(self) -> list[Span]:
+        """Other numbers for the same poses change nothing about them, so they outlast a fix."""
+        if self._excursions is None:
+            self._excursions = find_excursions(self.form, self.timeline)
+        return self._excursions
+
+    @property
+    def glitches(self) -> list[Span]:
+        return find_glitches(self.form, self.timeline, self.excursions)
+
+    def written_values(self, channel: int) -> Floats:
+        """The channel's values without the turns and twins that they have been given."""
+        if channel not in self._maps:
+            return self.curves[channel].stored_values
+        signs, offsets = self._maps[channel]
+        return signs * (self.curves[channel].values - offsets)
 
     def move_from(self, channel: int, keys: Ints, sign: float, offsets: Floats) -> None:
         """Map each of `keys`, with all that follow it, by `sign * value + offset`."""
@@ -89,7 +101,7 @@ class Draft:
         for points in handles.values():
             points[keys, 1] = values + slopes * (points[keys, 0] - curve.frames[keys])
         self._map(channel)
-        self._glitches = None
+        self._excursions = None
         self._mended.setdefault(channel, []).extend(curve.frames[keys].tolist())
         self._replace(channel, Curve(curve.frames, new, curve.__getitem__, curve.extrapolates).changed(handles))
 
@@ -99,7 +111,7 @@ class Draft:
         maps = self._map(channel)
         self._maps[channel] = np.insert(maps, before + 1, maps[:, np.maximum(before, 0)], axis=1)
         self._replace(channel, with_keys(curve, frames))
-        self._glitches = None
+        self._excursions = None
 
     def resplit(self, runs: list[tuple[float, float]], shifts: dict[int, Floats]) -> None:
         """Shift the outer angles of locked keys. A run is (the frame before it, its last frame)."""
@@ -173,22 +185,32 @@ class Draft:
 
     def flips(self) -> list[Flip]:
         """What has been fixed, read off the net change so that passes which overlap count once."""
-        found: dict[tuple[float, float], tuple[str, str]] = {}
+        found: dict[tuple[float, float], Flip] = {}
         for channel in self.changed_channels:
-            frames, maps = self.curves[channel].frames, self._maps[channel]
-            if self._lock_runs:
-                maps = maps[:, np.maximum.accumulate(~self._in_lock_run(frames) * np.arange(len(frames)))]
-            seams = _seams(maps).nonzero()[0]
-            twinned = _takes_twin(maps, seams)
+            frames, maps = self.curves[channel].frames, self._maps_without_lock_fixes(channel)
+            seams = np.flatnonzero(_seams(maps))
             spans = zip(frames[seams].tolist(), frames[seams + 1].tolist())
-            for span, is_twin in zip(spans, twinned.tolist()):
-                kind, axes = found.get(span, (WRAP, ""))
-                found[span] = (self.form.flip_kind if is_twin else kind, axes + self.form.axes[channel])
-        found.update(dict.fromkeys(self._lock_runs, (LOCK, self.form.outer_axes)))
-        return [
-            Flip(start, frame, kind, axes, True, frame - start > CLOSE_KEYS)
-            for (start, frame), (kind, axes) in found.items()
-        ]
+            are_twins = _takes_twin(maps, seams).tolist()
+            are_distant = (~close_steps(frames)[seams]).tolist()
+            for span, is_twin, is_distant in zip(spans, are_twins, are_distant):
+                earlier = found.get(span)
+                kind = self.form.flip_kind if is_twin else earlier.kind if earlier else WRAP
+                axes = (earlier.axes if earlier else "") + self.form.axes[channel]
+                found[span] = Flip(*span, kind, axes, True, is_distant)
+        for span in self._lock_runs:
+            first, last = np.searchsorted(self.timeline.frames, span)
+            is_distant = not close_steps(self.timeline.frames)[first:last].all()
+            found[span] = Flip(*span, LOCK, self.form.outer_axes, True, is_distant)
+        return list(found.values())
+
+    def _maps_without_lock_fixes(self, channel: int) -> Floats:
+        """A key at gimbal lock counts as changed like the key before it."""
+        maps = self._maps[channel]
+        if self._lock_runs:
+            maps = maps.copy()
+            for key in np.flatnonzero(self._in_lock_run(self.curves[channel].frames)).tolist():
+                maps[:, key] = maps[:, max(key - 1, 0)]
+        return maps
 
     def edits(self) -> dict[int, Edit]:
         edits = {}

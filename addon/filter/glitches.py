@@ -1,75 +1,126 @@
-"""Glitches: a few closely spaced keys whose poses leave the path and come back."""
+"""Glitches: a few sampled keys whose poses leave the path and come back."""
 
 import math
 
 import numpy as np
 
 from ..curves.forms import QUATERNION, Euler, Form
-from ..curves.timeline import CLOSE_KEYS, Timeline
+from ..curves.sampling import close_steps, sampled_steps
+from ..curves.timeline import Timeline
 from ..rotation.arcs import distance, distance_from_arc
 from ..rotation.arrays import Floats, Mask
 
-LEAST_THROW = math.radians(30)
+LEAST_THROW = math.radians(30)  # a throw is a step that turns the pose further than this
 CONTRAST = 4  # how many times faster than the motion around it a throw has to be
-MOST_KEYS, MOST_HELD_KEYS = 5, 3
-STILL = 1e-5
+MOST_KEYS = 5
+MOST_HELD_KEYS = 3
+STILL = 1e-5  # radians
 
 Span = tuple[int, int]  # the sound keys before and after, by their place in the timeline
 
 
-def _may_throw(form: Form, timeline: Timeline) -> Mask:
-    """The steps whose numbers move far enough. Most keys never need their pose worked out."""
-    if isinstance(form, Euler):
-        return timeline.reach.sum(axis=0) > LEAST_THROW
-    if form.mode == QUATERNION:
-        return (timeline.reach**2).sum(axis=0) > math.sin(LEAST_THROW / 2) ** 2 * (timeline.sketch[:, 1:] ** 2).sum(
-            axis=0
-        )
-    return timeline.reach.max(axis=0) > 0
+def find_glitches(form: Form, timeline: Timeline, excursions: list[Span]) -> list[Span]:
+    """Those of the `excursions` that no animator made."""
+    if not excursions:
+        return []
+    is_sampled = sampled_steps(timeline.frames)
+    glitches = []
+    for first, last in excursions:
+        start, end = form.poses(timeline.values[:, [first, last]]).T
+        # No tracker is perfectly still. A flick that comes back to the very pose that it left is made by hand.
+        if is_sampled[first:last].all() and distance(start, end) > STILL:
+            glitches.append((first, last))
+    return glitches
 
 
-def find_glitches(form: Form, timeline: Timeline) -> list[Span]:
-    throws = np.flatnonzero(_may_throw(form, timeline))
-    near = np.diff(throws, prepend=-np.inf, append=np.inf) <= MOST_KEYS
-    throws = throws[near[:-1] | near[1:]]
-    if not len(throws):
+def find_excursions(form: Form, timeline: Timeline) -> list[Span]:
+    """Where the pose suddenly leaves its path for a few close keys, and as suddenly comes back."""
+    suspects = np.flatnonzero(_may_throw(form, timeline))
+    if not (np.diff(suspects) <= MOST_KEYS).any():
         return []
-    frames, values = timeline.frames, timeline.values
-    ends = form.poses(values[:, np.array([throws, throws + 1])])
-    throws = throws[
-        (distance(ends[:, 0], ends[:, 1]) > LEAST_THROW) & (frames[throws + 1] - frames[throws] <= CLOSE_KEYS)
-    ]
-    if len(throws) < 2:
-        return []
-    poses = form.poses(values)
-    steps = distance(poses[:, :-1], poses[:, 1:])
-    speeds = np.pad(steps / np.diff(frames), 1)
-    leaving = throws[speeds[throws + 1] > CONTRAST * speeds[throws]]
-    returning = throws[speeds[throws + 1] > CONTRAST * speeds[throws + 2]]
+    path = _Path(form, timeline)
     found: list[Span] = []
-    for first in leaving.tolist():
-        if found and first < found[-1][1]:
-            continue
-        for last in returning[(returning > first) & (returning <= first + MOST_KEYS)].tolist():
-            pace = max(speeds[first], speeds[last + 2])
-            has_context = first > 0 or last + 2 < len(frames)
-            if has_context and _is_glitch(frames[first : last + 2], poses[:, first : last + 2], pace):
-                found.append((first, last + 1))
-                break
+    for first in np.flatnonzero(path.leaves_suddenly).tolist():
+        if not found or first >= found[-1][1]:
+            found += path.single_excursion(first) or path.flicker(first)
     return found
 
 
-def _is_glitch(frames: Floats, poses: Floats, pace: float) -> bool:
-    """`frames` and `poses` include the sound keys at both ends, and `pace` is the speed beyond those."""
-    start, inside, end = poses[:, :1], poses[:, 1:-1], poses[:, -1:]
-    count = inside.shape[1]
-    if (np.diff(frames) > CLOSE_KEYS).any():
-        return False
-    # No tracker is perfectly still: several frames between two exact holds are a snap or a spin made by hand.
-    if count > 1 and pace < STILL:
-        return False
-    if count > MOST_HELD_KEYS and distance(inside[:, :-1], inside[:, 1:]).min() < LEAST_THROW / 2:
-        return False
-    gap, away = distance(start, end)[0], distance_from_arc(inside, start, end)
-    comes_back = gap < 2 * pace * (frames[-1] - frames[0]) + away.max() / CONTRAST
-    return bool(comes_back and away.min() > LEAST_THROW)
+def _may_throw(form: Form, timeline: Timeline) -> Mask:
+    """The steps whose numbers move far enough. Most tracks never need their poses worked out."""
+    if isinstance(form, Euler):
+        return timeline.reach.sum(axis=0) > LEAST_THROW
+    if form.mode == QUATERNION:
+        moved = (timeline.reach**2).sum(axis=0)
+        length = (timeline.sketch[:, 1:] ** 2).sum(axis=0)
+        return moved > math.sin(LEAST_THROW / 2) ** 2 * length
+    return timeline.reach.max(axis=0) > 0
+
+
+class _Path:
+    """A track's poses. Step k leads from key k to key k + 1, and speeds are radians a frame."""
+
+    def __init__(self, form: Form, timeline: Timeline) -> None:
+        self.frames = timeline.frames
+        self.poses = form.poses(timeline.values)
+        self.is_close = close_steps(self.frames)
+        sizes = distance(self.poses[:, :-1], self.poses[:, 1:])
+        speeds = sizes / np.diff(self.frames)
+        # For each key. Beyond the track's ends nothing moves.
+        self.speed_before = np.append(0, speeds)
+        self.speed_after = np.append(speeds, 0)
+        self.is_throw = (sizes > LEAST_THROW) & self.is_close
+        self.leaves_suddenly = self.is_throw & (speeds > CONTRAST * self.speed_before[:-1])
+        self.ends_suddenly = self.is_throw & (speeds > CONTRAST * self.speed_after[1:])
+
+    def single_excursion(self, first: int) -> list[Span]:
+        """The one that leaves from the key `first`, as in 12, 14, 130, 18, 20."""
+        for last in self._keys_thrown_to(first):
+            pace = max(self.speed_before[first], self.speed_after[last])
+            if self._is_over_at(first, last) and self._is_excursion(first, last, pace):
+                return [(first, last)]
+        return []
+
+    def flicker(self, first: int) -> list[Span]:
+        """Several with one sound key between them, as in 12, 13, 64, 15, 66, 17, 18."""
+        pace = self.speed_before[first]
+        found: list[Span] = []
+        start = first
+        while True:
+            returns = (key for key in self._keys_thrown_to(start) if self._is_excursion(start, key, pace))
+            last = next(returns, None)
+            if last is None:
+                return []
+            found.append((start, last))
+            if self._is_over_at(first, last):
+                return found
+            start = last
+
+    def _keys_thrown_to(self, first: int) -> list[int]:
+        """The keys on which an excursion from the key `first` could end."""
+        keys = range(first + 2, min(first + MOST_KEYS + 2, len(self.frames)))
+        return [key for key in keys if self.is_throw[first] and self.is_throw[key - 1]]
+
+    def _is_over_at(self, first: int, last: int) -> bool:
+        """Whether calm motion follows. Throws that fill the whole track have none to stand out from."""
+        has_context = first > 0 or last < len(self.frames) - 1
+        return has_context and bool(self.ends_suddenly[last - 1])
+
+    def _is_excursion(self, first: int, last: int, pace: float) -> bool:
+        """`first` and `last` are the sound keys at its ends, and `pace` is the speed beyond those."""
+        start, inside, end = self.poses[:, [first]], self.poses[:, first + 1 : last], self.poses[:, [last]]
+        count = last - first - 1
+        if not self.is_close[first:last].all():
+            return False
+        # Several frames between two exact holds are a snap or a spin made by hand.
+        if count > 1 and pace < STILL:
+            return False
+        if count > MOST_HELD_KEYS and _rests(inside):
+            return False
+        off_path = distance_from_arc(inside, start, end)
+        within_reach = 2 * pace * (self.frames[last] - self.frames[first]) + off_path.max() / CONTRAST
+        return bool(off_path.min() > LEAST_THROW and distance(start, end)[0] < within_reach)
+
+
+def _rests(poses: Floats) -> bool:
+    return bool(distance(poses[:, :-1], poses[:, 1:]).min() < LEAST_THROW / 2)

@@ -1,128 +1,219 @@
-"""Keys at exact gimbal lock, where the two outer angles can be traded without changing the pose."""
+"""The third pass: keys at exact gimbal lock, where the two outer angles can be traded without changing the pose.
+
+At lock the first and the last axis coincide. Only one combination of their angles, the *needed* one, moves the pose.
+The other is *free*, and a solver splits it at will. A bad split makes a detour on the way into lock and out of it.
+"""
 
 import math
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from ..curves.forms import Euler, margin
-from ..curves.timeline import CLOSE_KEYS
-from ..options import FixOptions
-from ..report.findings import LOCK, Unsure
+from ..curves.sampling import close_steps
+from ..report.findings import LOCK, Unsure, rounded_degrees
 from ..rotation.arrays import TURN, Floats, Mask
 from ..rotation.conventions import Convention
 from .draft import Draft
-from .obstacles import followers, sets_extrapolation
-from .verdicts import gains, is_proven
+from .limits import SLACK
+from .obstacles import against_twin, followers, sets_extrapolation
+from .rounds import Round
+from .steps import PoseSteps
+from .travel import is_clearly_shorter
+from .verdicts import is_proven_twin
 
+NEAR_LOCK = 1.57  # radians, just under 90°: a middle angle below it needs no closer look
 LARGE_GAIN = math.radians(30)
 
 
-def resplit_locked_keys(
-    draft: Draft, in_window: Mask, spinning: Mask, options: FixOptions, unsure: list[Unsure]
-) -> bool:
-    """Give each run of locked keys the split between its neighbours, where that is strictly shorter.
+@dataclass(frozen=True)
+class Split:
+    """A new split for one run of keys at lock. Keys are counted along the timeline."""
 
-    Both masks are per step of the timeline. Runs left in doubt join `unsure`. Returns whether anything changed.
-    """
-    assert isinstance(draft.form, Euler)
-    rule, timeline = draft.form.rule, draft.timeline
-    frames, values = timeline.frames, timeline.values
-    locked = rule.is_locked(values[rule.middle])
-    if locked.all():  # with no way into or out of lock, the split never shows
+    first: int
+    after: int  # the first key past the run
+    coupling: float  # +1 where the outer angles add up, -1 where they subtract
+    trade: Floats  # for each key of the run, what its first angle gains and its last makes up for
+    turns: int  # how many turns of the free combination the later keys move; an odd number gives their twins
+    gain: float  # how much shorter the numbers get
+
+    @property
+    def with_neighbours(self) -> slice:
+        return slice(self.first - 1, self.after + 1)
+
+
+def resplit_locked_keys(this_round: Round) -> bool:
+    """Give each run of keys at lock the split between its neighbours, where that is shorter. Returns whether any."""
+    if not _has_free_keys_at_lock(this_round):
         return False
-    locked &= np.concatenate([[False], in_window])
-    moving = followers(draft)
-    complete = np.all([draft.curves[n].has_key_at(frames) for n in moving], axis=0)
-    usable = complete[:-1] & complete[1:] & ~spinning
-    for n in moving:
-        usable &= ~sets_extrapolation(draft.curves[n], draft.curves[n].segment_at(frames[:-1]))
-
-    coupling = np.where(locked, np.sign(rule.alignment(values[rule.middle])), 0)
-    edges = np.flatnonzero(np.diff(coupling, append=0)) + 1
-    shift = np.zeros_like(values)
-    runs, crossings = [], []
-    taken = 0
-    for first, after in pairwise(edges.tolist()):
+    splits: list[Split] = []
+    for split in _shorter_splits(this_round):
         # Runs that touch lean on each other's keys, so the later one waits for the next round.
-        if not locked[first] or first == taken or not usable[first - 1 : after].all():
+        touches_previous = bool(splits) and splits[-1].after == split.first
+        if not touches_previous and _is_wanted(this_round, split):
+            splits.append(split)
+    if splits:
+        _apply(this_round.draft, splits)
+    return bool(splits)
+
+
+def _rule_of(draft: Draft) -> Convention:
+    assert isinstance(draft.form, Euler)
+    return draft.form.rule
+
+
+def _has_free_keys_at_lock(this_round: Round) -> bool:
+    draft = this_round.draft
+    rule = _rule_of(draft)
+    middle = draft.curves[rule.middle].values
+    if np.abs(middle).max() < NEAR_LOCK or not rule.is_locked(middle).any() or len(draft.track.modes) > 1:
+        return False
+    return not (this_round.twin_ban or against_twin(draft) or draft.track.channels[rule.middle].no_negation)
+
+
+def _shorter_splits(this_round: Round) -> list[Split]:
+    draft = this_round.draft
+    rule = _rule_of(draft)
+    frames, values = draft.timeline.frames, draft.timeline.values
+    at_lock = rule.is_locked(values[rule.middle])
+    if at_lock.all():  # with no way into or out of lock, the split never shows
+        return []
+    is_open = np.append(False, this_round.is_open(frames[1:]))  # for each key; the first keeps its numbers
+    at_lock &= is_open
+    is_usable = _usable_steps(this_round)
+
+    coupling = np.where(at_lock, np.sign(rule.alignment(values[rule.middle])), 0)
+    edges = np.flatnonzero(np.diff(coupling, append=0)) + 1
+    splits = []
+    for first, after in pairwise(edges.tolist()):
+        if not at_lock[first] or not is_usable[first - 1 : after].all():
             continue
         has_end = after < len(frames)
-        span = slice(first - 1, after + 1)
-        may_cross = has_end and in_window[after - 1]
-        trade, turns, gain = _best_split(frames[span], values[:, span], rule, coupling[first], has_end, may_cross)
-        # They could also trade ever smaller gains without end, so between them only a large one counts.
-        touches = locked[first - 1] or (has_end and locked[after])
-        if gain <= (LARGE_GAIN if touches else 0):
-            continue
-        if options.keep_spins and draft.has_breakdown(frames[span]):
-            continue
-        run = float(frames[first - 1]), float(frames[after - 1])
-        if options.keep_spins and (np.diff(frames[span]) > CLOSE_KEYS).any():
-            keyed = values[:, span, None]
-            fixed = _resplit(values[:, span], rule, coupling[first], trade, turns)[..., None]
-            if not gains(draft.form, keyed, fixed)[0]:
-                continue
-            steps = np.arange(len(frames) - 1)[first - 1 : after]
-            changed = np.abs(np.diff(fixed - keyed, axis=1)).sum(axis=(0, 2)) > LARGE_GAIN
-            if not (options.fix_unsure or is_proven(draft.form, frames, values, steps[changed]).all()):
-                travels = (draft.form.travel(path[:, :-1], path[:, 1:]).sum() for path in (keyed, fixed))
-                unsure.append(Unsure(*run, LOCK, draft.form.outer_axes, *(round(math.degrees(t), 2) for t in travels)))
-                continue
-        shift[rule.slots[0], first:after] = trade
-        shift[rule.slots[2], first:after] = -coupling[first] * trade
-        runs.append(run)
-        taken = after
-        if turns:
-            crossings.append((after, turns, coupling[first]))
-    if not runs:
-        return False
-
-    outer = (rule.slots[0], rule.slots[2])
-    own_keys = {n: np.searchsorted(frames, draft.curves[n].frames, side="right") - 1 for n in outer}
-    draft.resplit(runs, {n: shift[n, own_keys[n]] for n in outer})
-    for after, turns, sense in reversed(crossings):  # last first, so each is still in its own numbers
-        for n, (sign, offset) in _crossing(rule, values[rule.middle, after - 1], sense, turns).items():
-            if n in moving:
-                draft.move_from(n, draft.curves[n].segment_at(frames[[after]]), sign, np.array([offset]))
-    return True
+        split = _best_split(draft, first, after, coupling[first], may_move_later_keys=has_end and is_open[after])
+        # Runs that touch could trade ever smaller gains without end, so between them only a large one counts.
+        touches_another = at_lock[first - 1] or (has_end and at_lock[after])
+        if split.gain > (LARGE_GAIN if touches_another else 0):
+            splits.append(split)
+    return splits
 
 
-def _crossing(rule: Convention, middle: float, coupling: float, turns: int) -> dict[int, tuple[float, float]]:
-    """The sign and offset for each channel of the keys after a run, when they move by `turns`."""
-    maps = {rule.slots[0]: (1.0, -math.pi * turns), rule.slots[2]: (1.0, coupling * math.pi * turns)}
-    if turns % 2:
-        maps[rule.middle] = (-1.0, TURN * (math.floor(middle / math.pi) + 0.5))
-    return maps
+def _usable_steps(this_round: Round) -> Mask:
+    """The steps that every moving channel has keys for, that are not kept as keyed, and that set no extrapolation."""
+    draft = this_round.draft
+    frames = draft.timeline.frames
+    is_usable = ~this_round.on_timeline(this_round.kept)
+    for channel in followers(draft):
+        curve = draft.curves[channel]
+        has_key = curve.has_key_at(frames)
+        is_usable &= has_key[:-1] & has_key[1:]
+        is_usable &= ~sets_extrapolation(curve, curve.segment_at(frames[:-1]))
+    return is_usable
 
 
-def _resplit(values: Floats, rule: Convention, coupling: float, trade: Floats, turns: int) -> Floats:
-    """A run and its neighbours as they would be."""
-    values = values.copy()
-    values[rule.slots[0], 1 : len(trade) + 1] += trade
-    values[rule.slots[2], 1 : len(trade) + 1] -= coupling * trade
-    for n, (sign, offset) in _crossing(rule, values[rule.middle, 1], coupling, turns).items():
-        values[n, -1] = sign * values[n, -1] + offset
-    return values
+def _best_split(draft: Draft, first: int, after: int, coupling: float, may_move_later_keys: bool) -> Split:
+    rule = _rule_of(draft)
+    has_end = after < len(draft.timeline.frames)
+    frames = draft.timeline.frames[first - 1 : after + 1]
+    values = draft.timeline.values[:, first - 1 : after + 1]
+    first_angle, last_angle = values[rule.slots[0]], coupling * values[rule.slots[2]]
+    needed = np.abs(np.diff(first_angle + last_angle))
+    free = first_angle - last_angle
 
-
-def _best_split(
-    frames: Floats, values: Floats, rule: Convention, coupling: float, has_end: bool, may_cross: bool
-) -> tuple[Floats, int, float]:
-    """For a run and its neighbours: what to add to the first angle of each locked key, by how many turns
-    of the free combination the key after the run should move (odd: to its twin), and what that saves.
-    """
-    first, last = values[rule.slots[0]], coupling * values[rule.slots[2]]
-    needed, free = np.abs(np.diff(first + last)), first - last
+    # The free combination has to get from the key before the run to the key after it.
     gap = free[-1] - free[0] if has_end else 0.0
-    turns = round(gap / TURN) if may_cross and abs(gap) > math.pi + 1e-3 else 0
+    turns = round(gap / TURN) if may_move_later_keys and abs(gap) > math.pi + 1e-3 else 0
     gap -= TURN * turns
-    # The outer angles of a step move max(|needed|, |free|) in sum, so the gap is free of charge as far
-    # as it rides along with the motion that the poses need. The rest is spread over time.
-    present = np.maximum(needed, np.abs(np.diff(free))).sum()
-    gain = present - max(needed.sum(), abs(gap)) - margin(first, last).sum()
+
+    # The outer angles of a step move max(|needed|, |free|) in sum, so the gap costs nothing as far as it rides
+    # along with the motion that the poses need. The rest is spread over time.
     riding = min(abs(gap), needed.sum())
     shares = needed * riding / max(needed.sum(), 1e-12)
     shares += (abs(gap) - riding) * np.diff(frames) / (frames[-1] - frames[0])
-    trade = (free[0] + np.sign(gap) * np.cumsum(shares) - free[1:]) / 2
-    return (trade[:-1] if has_end else trade), turns, gain
+    new_free = free[0] + np.sign(gap) * np.cumsum(shares)
+    trade = (new_free - free[1:]) / 2
+
+    length_now = np.maximum(needed, np.abs(np.diff(free))).sum()
+    length_then = max(needed.sum(), abs(gap))
+    gain = length_now - length_then - margin(first_angle, last_angle).sum()
+    return Split(first, after, coupling, trade[: after - first], turns, gain)
+
+
+def _is_wanted(this_round: Round, split: Split) -> bool:
+    """The judge's verdict on a split. An unsure one goes on record."""
+    draft, options = this_round.draft, this_round.options
+    form, frames, values = draft.form, draft.timeline.frames, draft.timeline.values
+    steps = slice(split.first - 1, split.after)
+    if not options.keep_spins:
+        return True
+    if draft.has_breakdown(frames[split.with_neighbours]):
+        return False
+    if close_steps(frames)[steps].all():
+        return True
+
+    keyed, fixed = values[:, split.with_neighbours], _values_after(draft, split)
+    keyed_travels = form.travel(keyed[:, :-1], keyed[:, 1:])
+    fixed_travels = form.travel(fixed[:, :-1], fixed[:, 1:])
+    if not is_clearly_shorter(keyed_travels.sum(), fixed_travels.sum()):
+        return False
+    changes_much = np.abs(np.diff(fixed - keyed)).sum(axis=0) > LARGE_GAIN
+    is_proven = is_proven_twin(PoseSteps(frames, form, values))[steps][changes_much].all()
+    lengthens_a_step = (fixed_travels > keyed_travels + SLACK).any()
+    if options.fix_unsure or (is_proven and not lengthens_a_step):
+        return True
+
+    span = _span_of(draft, split)
+    degrees = rounded_degrees(keyed_travels.sum()), rounded_degrees(fixed_travels.sum())
+    this_round.unsure.setdefault(span, Unsure(*span, LOCK, form.outer_axes, *degrees))
+    return False
+
+
+def _span_of(draft: Draft, split: Split) -> tuple[float, float]:
+    """The frame before the run, and its last frame."""
+    frames = draft.timeline.frames
+    return float(frames[split.first - 1]), float(frames[split.after - 1])
+
+
+def _values_after(draft: Draft, split: Split) -> Floats:
+    """The run and its neighbours as they would be."""
+    rule = _rule_of(draft)
+    values = draft.timeline.values[:, split.with_neighbours].copy()
+    run = slice(1, len(split.trade) + 1)
+    values[rule.slots[0], run] += split.trade
+    values[rule.slots[2], run] -= split.coupling * split.trade
+    for channel, (sign, offset) in _change_of_later_keys(rule, values[rule.middle, 1], split).items():
+        values[channel, -1] = sign * values[channel, -1] + offset
+    return values
+
+
+def _change_of_later_keys(rule: Convention, middle: float, split: Split) -> dict[int, tuple[float, float]]:
+    """A sign and an offset for each channel. `middle` is the middle angle at lock."""
+    half_turns = math.pi * split.turns
+    changes = {rule.slots[0]: (1.0, -half_turns), rule.slots[2]: (1.0, split.coupling * half_turns)}
+    if split.turns % 2:  # the twin mirrors the middle angle about this lock
+        changes[rule.middle] = (-1.0, TURN * (math.floor(middle / math.pi) + 0.5))
+    return changes
+
+
+def _apply(draft: Draft, splits: list[Split]) -> None:
+    rule = _rule_of(draft)
+    frames, values = draft.timeline.frames, draft.timeline.values
+    moving = followers(draft)
+    shifts = np.zeros_like(values)
+    for split in splits:
+        shifts[rule.slots[0], split.first : split.after] = split.trade
+        shifts[rule.slots[2], split.first : split.after] = -split.coupling * split.trade
+    own_shifts = {}
+    for channel in (rule.slots[0], rule.slots[2]):
+        own_keys = np.searchsorted(frames, draft.curves[channel].frames, side="right") - 1
+        own_shifts[channel] = shifts[channel, own_keys]
+    draft.resplit([_span_of(draft, split) for split in splits], own_shifts)
+
+    for split in reversed(splits):  # the last first, so that each is still in its own numbers
+        if not split.turns:
+            continue
+        changes = _change_of_later_keys(rule, values[rule.middle, split.after - 1], split)
+        for channel, (sign, offset) in changes.items():
+            if channel in moving:
+                key = draft.curves[channel].segment_at(frames[[split.after]])
+                draft.move_from(channel, key, sign, np.array([offset]))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..report.findings import Flip, Glitch, Spin, Swing, Unsure
+from ..report.findings import Flip, Glitch, Jump, Spin, Swing, Unsure
 from ..report.notes import Note
 from .draft import Draft
 
@@ -19,4 +19,5 @@ class Plan:
     skipped: list[Note] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
     glitches: list[Glitch] = field(default_factory=list)
+    jumps: list[Jump] = field(default_factory=list)
     is_shifted: bool = False  # as a whole, though it has no flip

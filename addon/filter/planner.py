@@ -1,65 +1,88 @@
 """The filter: a track in, a plan out."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from ..curves.curve import Curve
+from ..curves.curve import SAME_FRAME, Curve
 from ..curves.forms import QUATERNION, form_of
 from ..curves.track import ALL_FRAMES, NO_FRAMES, Track, Window
 from ..options import FixOptions
 from ..report import notes
+from ..report.findings import Jump, Swing, Unsure
 from ..report.notes import Note
 from . import obstacles
 from .anchors import apply_anchor, shift_to_rest
+from .disguise import disguised_step
 from .draft import Draft
+from .jumps import find_jumps
 from .mending import treat_glitches
-from .passes import Passes
+from .passes import run_passes
 from .plan import Plan
 from .screen import are_calm
 from .swings import find_swings
+from .ties import find_ties
 
 LARGE_STEP = 1.5  # in any one number; such a track is not worth screening
 
+Finding = TypeVar("Finding", Jump, Swing, Unsure)
+
 
 def plan_filter(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, with_advice: bool = True) -> Plan:
-    """`with_advice`: also look for gimbal swings and glitches."""
+    """`with_advice`: also look for gimbal swings, glitches and pose jumps."""
     plan = Plan(Draft(track))
     if not _is_plainly_clean(plan.draft):
         plan = _plan_passes(plan.draft, options, window, with_advice)
-    if options.anchor == "ZERO" and window != NO_FRAMES:
-        # Half a turn on, a meant 0° to -350° would read as the wrap from 180° to -170°.
-        may_take_twin = not any(330 < abs(step.degrees) < 360 for steps in (plan.unsure, plan.spins) for step in steps)
-        if shift := shift_to_rest(plan.draft, may_take_twin):
-            shift.apply(plan.draft)
-            plan.is_shifted = not plan.flips
+    if options.anchor == "ZERO" and window != NO_FRAMES and (shift := shift_to_rest(plan.draft)):
+        shift.apply(plan.draft)
+        plan.is_shifted = not plan.flips
     return plan
 
 
 def _plan_passes(untouched: Draft, options: FixOptions, window: Window, with_advice: bool) -> Plan:
     track, damage = without_damage(untouched.track)
+    looks_for_glitches = with_advice and len(track.modes) == 1 and not damage
 
-    def attempt(draft: Draft, ban: Note | None) -> Plan:
+    def attempt(draft: Draft, twin_ban: Note | None = None) -> Plan:
         glitches, reasons = treat_glitches(draft, window, options.mend_glitches) if looks_for_glitches else ([], [])
-        plan = Passes(draft, options, window, ban).run()
+        plan = run_passes(draft, options, window, twin_ban)
         apply_anchor(draft, options.anchor)
         return replace(plan, glitches=glitches, skipped=damage + reasons + plan.skipped)
 
-    looks_for_glitches = with_advice and len(track.modes) == 1 and not damage
-    plan = attempt(Draft(track) if damage else untouched, None)
-    if ban := obstacles.spoiled_by_twin(plan.draft):
-        plan = attempt(Draft(track), ban)
+    # Some harm shows only in the finished draft. Then it starts again, with less freedom.
+    plan = attempt(Draft(track) if damage else untouched)
+    if twin_ban := obstacles.spoiled_by_twin(plan.draft):
+        plan = attempt(Draft(track), twin_ban)
+    if (frame := disguised_step(plan.draft)) is not None:
+        plan = attempt(Draft(track.frozen(notes.WOULD_DISGUISE.about(frame=frame))))
+
     draft = plan.draft
     if draft.form.mode == QUATERNION and not (alive := draft.timeline.sketch.any(axis=0)).all():
         plan.skipped.insert(0, notes.ZERO_QUATERNION.about(frame=draft.timeline.frames[alive.argmin()]))
-    if with_advice and len(track.modes) == 1:
-        kept = {flip.frame for flip in plan.flips} | {spin.frame for spin in plan.spins}  # so far, flips that stay
-        plan.swings = [swing for swing in find_swings(draft, kept) if window[0] <= swing.frame <= window[1]]
+    if options.keep_spins and not damage:
+        plan.unsure += _within(window, find_ties(draft))
+    if with_advice:
+        _add_advice(plan, window)
     plan.flips = sorted(plan.flips + draft.flips(), key=lambda flip: flip.frame)
     plan.spins.sort(key=lambda spin: spin.frame)
-    plan.unsure.sort(key=lambda step: step.frame)
-    plan.skipped, plan.warnings = list(dict.fromkeys(plan.skipped)), loop_warnings(draft)
+    plan.unsure.sort(key=lambda step: (step.likely_meant, step.frame))
+    plan.skipped = list(dict.fromkeys(plan.skipped))
+    plan.warnings = loop_warnings(draft)
     return plan
+
+
+def _add_advice(plan: Plan, window: Window) -> None:
+    """Call while `plan.flips` holds only the flips that stay."""
+    plan.jumps = _within(window, find_jumps(plan.draft, plan.spins))
+    if len(plan.draft.track.modes) == 1:
+        explained = {finding.frame for kind in (plan.flips, plan.spins, plan.unsure, plan.jumps) for finding in kind}
+        plan.swings = _within(window, find_swings(plan.draft, explained))
+
+
+def _within(window: Window, findings: list[Finding]) -> list[Finding]:
+    first, last = window
+    return [finding for finding in findings if first - SAME_FRAME <= finding.frame <= last + SAME_FRAME]
 
 
 def _is_plainly_clean(draft: Draft) -> bool:

@@ -4,9 +4,11 @@ import numpy as np
 
 from ..curves.curve import Detail
 from ..curves.forms import QUATERNION, Euler, Form
+from ..curves.sampling import TWO_FRAMES
 from ..rotation.arrays import Ints, Mask
 from .glitches import CONTRAST, LEAST_THROW, MOST_KEYS
-from .passes import NEAR_LOCK
+from .jumps import LEAST_JUMP
+from .locks import NEAR_LOCK
 from .swings import CALM_STEP
 
 
@@ -30,7 +32,7 @@ def are_calm(form: Form, frames: Detail, values: Detail, starts: Ints) -> Mask:
             poses = values / np.sqrt((values * values).sum(axis=0))
             size = 2 * np.sqrt(((poses[:, 1:] - poses[:, :-1]) ** 2).sum(axis=0))  # nearly the angle
             calm &= np.isfinite(poses.sum(axis=0)) & (np.abs(poses).max(axis=0) > 0.4)
-            is_small = size < 2.5
+            is_small = size < np.where(durations <= TWO_FRAMES, 0.9 * LEAST_JUMP, 2.5)
             is_small[_possible_throws(size, durations)] = False
         is_small[starts[1:] - 1] = True
         calm[:-1] &= is_small & (durations > 0)
@@ -38,11 +40,9 @@ def are_calm(form: Form, frames: Detail, values: Detail, starts: Ints) -> Mask:
 
 
 def _possible_throws(size: Detail, durations: Detail) -> Ints:
-    """The steps that leave suddenly, with one soon after that ends suddenly. Generous, for `size` is rough."""
-    speed = np.concatenate([[0], size / durations, [0]])
-    throws = np.flatnonzero((size > 0.9 * LEAST_THROW) & (durations < np.inf))
-    leaving = throws[speed[throws + 1] > 0.7 * CONTRAST * speed[throws]]
-    returning = throws[speed[throws + 1] > 0.7 * CONTRAST * speed[throws + 2]]
-    return leaving[
-        np.searchsorted(returning, leaving, "right") < np.searchsorted(returning, leaving + MOST_KEYS, "right")
-    ]
+    """The steps that leave suddenly, with another throw soon after. Generous, for `size` is rough."""
+    speed = size / durations
+    speed_before = np.append(0, speed[:-1])
+    throws = np.flatnonzero((size > 0.9 * LEAST_THROW) & (durations <= TWO_FRAMES))
+    followed = throws[:-1][np.diff(throws) <= MOST_KEYS]
+    return followed[speed[followed] > 0.7 * CONTRAST * speed_before[followed]]

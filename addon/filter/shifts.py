@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..curves.curve import evaluate_all
-from ..curves.forms import Euler, jumps
+from ..curves.forms import Euler, over_half_turn
 from ..rotation.arrays import TURN, Floats
 from . import obstacles
+from .disguise import disguised_step
 from .draft import Draft
 
 
@@ -20,6 +21,10 @@ class Shift:
         for n in np.flatnonzero((self.sign < 0) | (self.offset != 0)):
             draft.move(int(n), self.sign[n], self.offset[n])
 
+    def disguised_step(self, draft: Draft) -> float | None:
+        """The frame of a kept turn that would look like a flip once shifted."""
+        return disguised_step(draft, self.sign, self.offset)
+
 
 def values_at(draft: Draft, frame: float) -> Floats:
     return evaluate_all(draft.curves, np.array([frame]))[:, 0]
@@ -29,7 +34,7 @@ def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
     """Whether the clip has other numbers for its pose at `frame` that are nearer to `reference`."""
     values = values_at(draft, frame)
     flipped = draft.form.twin_is_nearer(reference[:, None], values[:, None])[0][0]
-    return flipped or any(jumps(np.array([reference[n], values[n]]))[0] for n in draft.form.angles)
+    return flipped or any(over_half_turn(np.array([reference[n], values[n]]))[0] for n in draft.form.angles)
 
 
 def twin_shift(draft: Draft) -> Shift | None:
@@ -50,6 +55,8 @@ def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None
     sign, offset = (twin.sign, twin.offset) if twin else (np.ones(len(values)), np.zeros(len(values)))
     for n in form.angles:
         pair = np.array([reference[n], sign[n] * values[n] + offset[n]])
-        if jumps(pair)[0] and not draft.track.channels[n].frozen:
+        if over_half_turn(pair)[0] and not draft.track.channels[n].frozen:
             offset[n] -= TURN * np.rint((pair[1] - pair[0]) / TURN)
-    return Shift(sign, offset) if (sign < 0).any() or offset.any() else None
+    shift = Shift(sign, offset)
+    moves = (sign < 0).any() or offset.any()
+    return shift if moves and shift.disguised_step(draft) is None else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..curves.curve import Curve, evaluate_all
 from ..curves.forms import Euler, Form, form_of
+from ..curves.sampling import close_steps
 from ..curves.timeline import Timeline
 from ..report.findings import Swing
 from ..rotation.arcs import distance_from_arc
@@ -21,12 +22,11 @@ LIMIT = math.radians(5)
 # half as much again.
 SUSPECT = 8 * LIMIT / 1.5
 CALM_STEP = math.sqrt(SUSPECT / 3)  # no smaller step swings, let alone flips
-ONE_FRAME = 1.001
 SHARES = np.arange(1, 8)[:, None] / 8
 
 
 def swinging_steps(timeline: Timeline, form: Form, played: Callable[[], Sequence[Curve]]) -> tuple[Ints, Floats]:
-    """The steps of at most a frame where the `played` curves stray from the shortest arc, and how far."""
+    """The close steps where the `played` curves stray from the shortest arc, and how far."""
     none = np.zeros(0, dtype=np.intp), np.zeros(0)
     if not isinstance(form, Euler):
         return none
@@ -34,7 +34,7 @@ def swinging_steps(timeline: Timeline, form: Form, played: Callable[[], Sequence
     steps = np.flatnonzero(x * (y + z) + y * z > SUSPECT)
     if not len(steps):
         return none
-    steps = steps[(timeline.frames[steps + 1] - timeline.frames[steps] <= ONE_FRAME) & ~timeline.stepped[steps]]
+    steps = steps[close_steps(timeline.frames)[steps] & ~timeline.stepped[steps]]
     start, end = timeline.frames[steps], timeline.frames[steps + 1]
     times = start + SHARES * (end - start)
     path = evaluate_all(played(), times.ravel()).reshape(3, *times.shape)

@@ -11,6 +11,7 @@ from ..blender.transaction import Transaction
 from ..options import FixOptions
 from ..report.notes import Note
 from ..report.report import Held, Report
+from .harmless import is_harmless
 from .track_filter import TrackFilter
 from .work import Work, finish
 
@@ -55,6 +56,8 @@ def _filter_all(operation: str, track_filter: TrackFilter, warnings: list[Note])
         if calm and not moves_clean_tracks and not track_filter.is_blended(site):
             report.tracks.append(blank_report(site, *calm))
         else:
-            report.tracks.append(track_filter.run(site)[1])
+            entry = track_filter.run(site)[1]
+            entry.harmless = is_harmless(site, entry, sites[site])
+            report.tracks.append(entry)
         yield len(report.tracks) / len(sites)
     return report

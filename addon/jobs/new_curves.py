@@ -20,15 +20,12 @@ from ..report import notes
 from ..report.findings import Conversion
 from ..report.report import TrackReport
 from .track_filter import TrackFilter
+from .writing import written_curves
 
 
 def fixed_motion(site: Site, plan: Plan) -> Motion:
     """The motion to keep is the one after the fix, with the handles that Blender has computed since."""
-    curves = plan.draft.track.curves
-    if plan.draft.changed_channels:
-        for n, channel in enumerate(plan.draft.track.channels):
-            curves[n] = (read_curve(site.fcurves[n]) or curves[n]) if channel.keyed else curves[n]
-    return Motion(curves, plan.draft.form)
+    return Motion(written_curves(site, plan.draft), plan.draft.form)
 
 
 def write_converted(

@@ -7,16 +7,17 @@ from functools import cached_property
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
 from ..blender.transaction import Transaction
-from ..blender.writer import write_edit
 from ..curves.track import NO_FRAMES, Track, Window
 from ..filter.draft import Draft, Edit
 from ..filter.passes import MAX_ROUNDS
 from ..filter.plan import Plan
 from ..filter.planner import plan_filter
+from ..filter.played import may_swirl
 from ..options import FixOptions
 from ..report.report import TrackReport
 from .blends import Anchor, Protection, mixes_of, protect
 from .crossfades import Alignment, align
+from .writing import write_edits, write_without_swirls
 
 Planner = Callable[[Track, FixOptions, Window], Plan]
 
@@ -82,11 +83,9 @@ class TrackFilter:
         for _ in range(MAX_ROUNDS):
             if plan is None:
                 break
-            # A provisional result gets another look, once Blender has shaped it. So does one that an anchor has
-            # shifted, because the judge asks which range the values lie in.
+            # A provisional result gets another look, once Blender has shaped it.
             edits = plan.draft.edits()
-            is_shifted = self.options.anchor != "FIRST" and bool(edits)
-            is_provisional = is_shifted or plan.draft.is_provisional(self.options.mend_glitches)
+            is_provisional = plan.draft.is_provisional(self.options.mend_glitches)
             self._carry_out(site, plan, edits, entry, read_back or is_provisional)
             plan = self.plan(site)[0] if self.transaction and is_provisional else None
         return first, entry
@@ -96,13 +95,17 @@ class TrackFilter:
         entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame) if fixed_earlier else plan.flips
         entry.glitches = sorted({glitch for glitch in entry.glitches if glitch.mended} | set(plan.glitches))
         entry.spins, entry.unsure, entry.swings = plan.spins, plan.unsure, plan.swings
+        entry.jumps = plan.jumps
         entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
         if not edits:
             return
         entry.changed, entry.aligned = True, entry.aligned or plan.is_shifted
         warnings = plan.warnings + self.dependents.warnings(site, set(edits))
         entry.warnings = list(dict.fromkeys(entry.warnings + warnings))
-        for n, edit in edits.items():
-            entry.keys_added += len(edit.result) - len(edit.original)
-            if self.transaction:
-                entry.keys_pinned += write_edit(self.transaction, site.fcurves[n], edit, read_back=read_back)
+        entry.keys_added += sum(len(edit.result) - len(edit.original) for edit in edits.values())
+        if self.transaction is None:
+            return
+        if self.options.keep_spins and may_swirl(plan.draft):
+            entry.keys_pinned += write_without_swirls(self.transaction, site, plan.draft, edits)
+        else:
+            entry.keys_pinned += write_edits(self.transaction, site, edits, read_back=read_back)

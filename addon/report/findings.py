@@ -1,9 +1,16 @@
 """What the report lists. Frames are the action's own; `start` is the key before the finding."""
 
+import math
 from typing import NamedTuple
 
 WRAP, LOCK = "wrap", "lock"
 KIND_LABELS = {WRAP: "wrap", "flip_180": "180° flip", "sign": "sign flip", LOCK: "lock split"}
+JUMP_CAUSE = "The pose itself jumps, so this is a cut, or comes from the rig or the source."
+LIKELY_MEANT = 120  # degrees; of real unsure steps with a longer short way, nearly all look meant
+
+
+def rounded_degrees(radians: float) -> float:
+    return round(math.degrees(radians), 2)
 
 
 class Flip(NamedTuple):
@@ -29,6 +36,32 @@ class Unsure(NamedTuple):
     axes: str
     degrees: float  # as keyed: a wrap's largest step, with its sign, or else how far the pose turns
     short_degrees: float  # the same by the short way
+
+    @property
+    def likely_meant(self) -> bool:
+        """Not a field, so that programs can go on unpacking six values."""
+        return abs(self.short_degrees) >= LIKELY_MEANT
+
+    @property
+    def is_tie(self) -> bool:
+        """Whether it is a quaternion's half turn, which has no short way."""
+        return self.degrees == self.short_degrees
+
+
+class TurnBack(Unsure):
+    """A quaternion's half turn that undoes the step before it, as in 0, 180, 0. Often a whole turn was wanted."""
+
+    __slots__ = ()
+
+    @property
+    def likely_meant(self) -> bool:
+        return False
+
+
+class Jump(NamedTuple):
+    start: float
+    frame: float
+    degrees: float  # how far the pose turns
 
 
 class Glitch(NamedTuple):

@@ -124,6 +124,11 @@ CYCLES = Note(
     "The Cycles modifiers would repeat other poses after this fix.",
     "Give all channels the same cycle without offset, or bake them.",
 )
+WOULD_DISGUISE = Note(
+    "would_disguise",
+    "Changing these curves would move the long turn that ends on frame {frame:g} to numbers that look like a flip.",
+    "Decide that step first, by keeping it or taking the short way, and run again.",
+)
 ELASTIC = Note(
     "elastic",
     "Elastic easing on {axis} would swing differently once negated.",

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from .findings import Conversion, Flip, Glitch, Spin, Swing, Unsure
+from .findings import Conversion, Flip, Glitch, Jump, Spin, Swing, Unsure
 from .notes import SCENE_CHANGED, Note
 from .summary import headline, summary
 
@@ -49,6 +49,8 @@ class TrackReport:
     unsure: list[Unsure] = field(default_factory=list)
     glitches: list[Glitch] = field(default_factory=list)
     place: Place | None = field(default=None, repr=False, compare=False)  # for the buttons; no part of the data
+    jumps: list[Jump] = field(default_factory=list)
+    harmless: bool = False  # it has notes under `skipped`, and they neither block nor hide a finding
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -56,8 +58,9 @@ class TrackReport:
             **{key: value for key, value in vars(self).items() if key != "place"},
             **{
                 key: [item._asdict() for item in getattr(self, key)]
-                for key in ("flips", "spins", "unsure", "swings", "glitches")
+                for key in ("flips", "spins", "swings", "glitches", "jumps")
             },
+            "unsure": [{**step._asdict(), "likely_meant": step.likely_meant} for step in self.unsure],
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
             "conversion": self.conversion._asdict() if self.conversion else None,
         }
@@ -82,10 +85,13 @@ class Report:
             "unfixable": flips - fixable,
             "spins": sum(len(track.spins) for track in tracks),
             "unsure": sum(len(track.unsure) for track in tracks),
+            "likely_meant": sum(step.likely_meant for track in tracks for step in track.unsure),
             "swings": sum(len(track.swings) for track in tracks),
             "glitches": sum(len(track.glitches) for track in tracks),
+            "jumps": sum(len(track.jumps) for track in tracks),
             "mended": sum(glitch.mended for track in tracks for glitch in track.glitches),
             "skipped": sum(bool(track.skipped) for track in tracks),
+            "harmless": sum(track.harmless for track in tracks),
             "warnings": len(self.warnings) + sum(len(track.warnings) for track in tracks),
             "keys_added": sum(track.keys_added for track in tracks),
             "aligned": sum(track.aligned for track in tracks),

@@ -3,29 +3,24 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
-from .findings import KIND_LABELS
+from .details import details
+from .words import and_more, counted, printable
 
 MOST_BLOCKS = 12
-MOST_FRAMES = 5
+SEE_ALL = "see -v, --json or to_dict()"
 
 Data = Mapping[str, Any]
+Block = list[str]  # lines that are shown or left out together
 Item = TypeVar("Item")
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}{'es' if noun.endswith('ch') else 's'}"
-
-
-def and_more(number: int) -> str:
-    return f" and {number} more" if number > 0 else ""
-
-
-def printable(text: str) -> str:
-    """Names may hold line breaks and terminal codes, which must not act as such."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+def counts_for_people(counts: Mapping[str, int]) -> dict[str, int]:
+    """A rotation with nothing to fix is not called skipped."""
+    return {**counts, "skipped": counts["skipped"] - counts["harmless"]}
 
 
 def headline(operation: str, counts: Mapping[str, int]) -> str:
+    counts = counts_for_people(counts)
     tracks = counted(counts["tracks"], "rotation")
     if operation == "convert":
         parts = [f"Converted {counted(counts['converted'], 'rotation')}"]
@@ -49,6 +44,7 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         "swings": counted(counts["swings"], "gimbal swing"),
         "glitches": counted(counts["glitches"], "glitch"),
         "mended": f"{counts['mended']} {'to mend' if operation == 'check' else 'mended'}",
+        "jumps": counted(counts["jumps"], "pose jump"),
         "skipped": f"{counted(counts['skipped'], 'rotation')} skipped",
         "warnings": counted(counts["warnings"], "warning"),
     }
@@ -73,63 +69,56 @@ def causes(noted: Iterable[tuple[str | None, str, Item]]) -> list[list[Item]]:
     return list(groups.values())
 
 
-def summary(report: Data) -> str:
-    lines = [headline(report["operation"], report["counts"]) + "."]
+def summary(report: Data, verbose: bool = False) -> str:
+    """`verbose`: also spell out the harmless notes and the turns that are likely meant, and leave out no track."""
+    counts, tracks = report["counts"], report["tracks"]
+    lines = [headline(report["operation"], counts) + "."]
     lines += [f"  warning: {note['reason']} {note['advice']}" for note in report["warnings"]]
-    lines += _at_most([*_cause_lines(report, "skipped", "skipped"), *_cause_lines(report, "warnings", "warning")])
-    notable = [(track, details) for track in report["tracks"] if (details := list(_details(track)))]
-    notable.sort(key=lambda entry: (not entry[0]["skipped"], not entry[0]["unsure"], not entry[0]["flips"]))
-    lines += _at_most([[f"  {title(track)}", *(f"    {line}" for line in details)] for track, details in notable])
+
+    blocked = [track for track in tracks if not track["harmless"]]
+    notes = [*_cause_blocks(blocked, "skipped", "skipped"), *_cause_blocks(tracks, "warnings", "warning")]
+    if verbose:
+        notes += _cause_blocks([track for track in tracks if track["harmless"]], "skipped", "skipped")
+    for blocks in (notes, _track_blocks(tracks, verbose)):
+        lines += _lines_of(blocks, most=len(blocks) if verbose else MOST_BLOCKS)
+    if not verbose:
+        lines += _counted_lines(counts)
     return "\n".join(map(printable, lines))
 
 
-def _at_most(blocks: list[list[str]]) -> list[str]:
-    lines = [line for block in blocks[:MOST_BLOCKS] for line in block]
-    if len(blocks) > MOST_BLOCKS:
-        lines.append(f"  ... and {len(blocks) - MOST_BLOCKS} more; to_dict() and --json list them all.")
+def _lines_of(blocks: list[Block], most: int) -> list[str]:
+    lines = [line for block in blocks[:most] for line in block]
+    if len(blocks) > most:
+        lines.append(f"  ... and {len(blocks) - most} more; {SEE_ALL}.")
     return lines
 
 
-def _cause_lines(report: Data, key: str, label: str) -> Iterator[list[str]]:
-    for group in causes((t["action"], note["code"], (t, note)) for t in report["tracks"] for note in t[key]):
-        (track, note), others = group[0], len({id(track) for track, _ in group}) - 1
-        where = title(track) + and_more(others)
-        yield [f"  {label}: {where}: {note['reason']} {note['advice']}"]
+def _cause_blocks(tracks: list[Data], key: str, label: str) -> Iterator[Block]:
+    noted = ((track["action"], note["code"], (track, note)) for track in tracks for note in track[key])
+    for group in causes(noted):
+        track, note = group[0]
+        others = len({id(other) for other, _ in group}) - 1
+        yield [f"  {label}: {title(track)}{and_more(others)}: {note['reason']} {note['advice']}"]
 
 
-def _frames(findings: list[Data]) -> str:
-    shown = ", ".join(f"{finding['frame']:g}" for finding in findings[:MOST_FRAMES])
-    return f"at {'frames' if len(findings) > 1 else 'frame'} {shown}{and_more(len(findings) - MOST_FRAMES)}"
+def _track_blocks(tracks: list[Data], verbose: bool) -> list[Block]:
+    blocks = []
+    for track in sorted(tracks, key=_urgency, reverse=True):
+        if lines := list(details(track, verbose)):
+            blocks.append([f"  {title(track)}", *(f"    {line}" for line in lines)])
+    return blocks
 
 
-def _details(track: Data) -> Iterator[str]:
-    groups: dict[tuple[str, str], list[Data]] = {}
-    for flip in track["flips"]:
-        remark = " (left)" if not flip["fixable"] else " (worth a look)" if flip["worth_a_look"] else ""
-        groups.setdefault((flip["kind"], remark), []).append(flip)
-    for (kind, remark), flips in groups.items():
-        yield f"{KIND_LABELS[kind]} {_frames(flips)}{remark}"
-    if track["keys_added"]:
-        yield f"{counted(track['keys_added'], 'new key')}"
-    if track["keys_pinned"]:
-        yield f"handles of {counted(track['keys_pinned'], 'key')} no longer automatic, to hold the poses around them"
-    if track["aligned"]:
-        yield "the whole clip shifts"
-    for step in track["unsure"][:MOST_FRAMES]:
-        turn = f"{step['degrees']:.0f}° as keyed, {step['short_degrees']:.0f}° the short way"
-        yield f"unsure at frame {step['frame']:g}: {turn} ({KIND_LABELS[step['kind']]} on {step['axes']})"
-    if track["unsure"]:
-        more = f"also {_frames(track['unsure'][MOST_FRAMES:])}; " if track["unsure"][MOST_FRAMES:] else ""
-        yield f"{more}fix_unsure=True (--fix-unsure) takes the short way"
-    if track["spins"]:
-        yield f"spin kept {_frames(track['spins'])}; keep_spins=False (--no-keep-spins) removes it"
-    for mended, remark in ((True, "moved onto the path"), (False, "mend_glitches=True (--mend-glitches) mends it")):
-        if glitches := [glitch for glitch in track["glitches"] if glitch["mended"] == mended]:
-            yield f"glitch {_frames(glitches)}, up to {max(glitch['degrees'] for glitch in glitches):.0f}°; {remark}"
-    if swings := track["swings"]:
-        advice = f"order {swings[0]['better_order']} would do better" if swings[0]["better_order"] else ""
-        worst = max(swing["degrees"] for swing in swings)
-        yield f"gimbal swing {_frames(swings)}, up to {worst:.0f}°; {advice or 'convert mends it'}"
-    if done := track["conversion"]:
-        keys = f"{done['keys_before']} -> {done['keys_after']} keys, largest error {done['max_error']:.2f}°"
-        yield f"{done['source']} -> {done['target']}" + (f", {keys}" if done["keys_before"] else "")
+def _urgency(track: Data) -> tuple[bool, ...]:
+    is_blocked = bool(track["skipped"]) and not track["harmless"]
+    has_question = not all(step["likely_meant"] for step in track["unsure"])
+    return is_blocked, has_question, bool(track["jumps"]), bool(track["flips"])
+
+
+def _counted_lines(counts: Mapping[str, int]) -> Iterator[str]:
+    if counts["likely_meant"]:
+        steps = counted(counts["likely_meant"], "unsure step")
+        yield f"  {steps} likely meant, since the short way is long too; {SEE_ALL}."
+    if counts["harmless"]:
+        rotations = counted(counts["harmless"], "rotation")
+        yield f"  {rotations} with notes that hide no flip; {SEE_ALL}."

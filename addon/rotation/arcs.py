@@ -60,6 +60,10 @@ def turn_between(start: Floats, end: Floats) -> Floats:
     return normalised(axis) * np.copysign(distance(start, end), dot)
 
 
+def inverse(poses: Floats) -> Floats:
+    return np.concatenate([poses[:1], -poses[1:]])
+
+
 def product(a: Floats, b: Floats) -> Floats:
     """The rotation `b` about the axes that `a` has turned."""
     vector = a[0] * b[1:] + b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)

@@ -8,11 +8,12 @@ import numpy as np
 from bpy.types import Context, FCurve
 
 from . import session, view
-from .rows import ADVICE, DONE, FLIP, LEFT, UNSURE, Row
+from .rows import ADVICE, DONE, FLIP, LEFT, MEANT, UNSURE, Row
 from .settings import panel_settings
 
 # Least urgent first, so that the others are drawn over it. Not orange, which selected keys wear.
 COLOURS = {
+    MEANT: (0.7, 0.7, 0.7),
     ADVICE: (0.7, 0.7, 0.7),
     DONE: (0.45, 0.85, 0.55),
     LEFT: (1.0, 0.25, 0.25),

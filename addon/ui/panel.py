@@ -6,14 +6,21 @@ from typing import Any
 from bpy.types import Context, Panel, PoseBone, UILayout, UIList
 
 from ..options import FixOptions
-from ..report.summary import counted
+from ..report.words import counted
 from . import selection, session
 from .row_operators import WAYS
-from .rows import ADVICE, DONE, FLIP, LEFT, OWNER, UNSURE, Row
+from .rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, Row
 from .settings import button, panel_settings
 from .wording import in_actions, numbers, tail
 
-ICONS: dict[str, Any] = {FLIP: "ERROR", UNSURE: "QUESTION", LEFT: "CANCEL", DONE: "CHECKMARK", ADVICE: "INFO"}
+ICONS: dict[str, Any] = {
+    FLIP: "ERROR",
+    UNSURE: "QUESTION",
+    LEFT: "CANCEL",
+    DONE: "CHECKMARK",
+    ADVICE: "INFO",
+    MEANT: "INFO",
+}
 LETTER = 6.2  # its average width, before the interface scale
 
 

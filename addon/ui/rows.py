@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 from .. import jobs
 from ..report import notes
-from ..report.findings import KIND_LABELS, LOCK, Flip, Glitch, Spin, Swing, Unsure
+from ..report.findings import JUMP_CAUSE, KIND_LABELS, LOCK, Flip, Glitch, Jump, Spin, Swing, Unsure
 from ..report.report import Place, TrackReport
-from ..report.summary import and_more, causes, counted
+from ..report.summary import causes
+from ..report.words import and_more, counted
 from .wording import LOCK_SPLIT, say
 
 Span = tuple[float, float]
+Finding = Flip | Unsure | Spin | Swing | Glitch | Jump
 OWNER, FLIP, UNSURE, LEFT, DONE, ADVICE = "OWNER", "FLIP", "UNSURE", "LEFT", "DONE", "ADVICE"
-URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE)
+MEANT = "MEANT"  # unsure, but likely meant
+URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT)
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,12 @@ def _is_only_skipped(rows: list[Row]) -> bool:
 
 
 def _has_findings(entry: TrackReport) -> bool:
-    steps = entry.flips or entry.unsure or entry.spins or entry.swings or entry.glitches
-    return bool(steps or entry.skipped or entry.aligned or _long_blends(entry))
+    steps = entry.flips or entry.unsure or entry.spins or entry.swings or entry.glitches or entry.jumps
+    return bool(steps or _is_blocked(entry) or entry.aligned or _long_blends(entry))
+
+
+def _is_blocked(entry: TrackReport) -> bool:
+    return bool(entry.skipped) and not entry.harmless
 
 
 def _long_blends(entry: TrackReport) -> list[notes.Note]:
@@ -64,17 +71,17 @@ def _group(entry: TrackReport, place: Place, location: jobs.Location, is_done: b
         frames, scene_frame = (finding.start, finding.frame), location.scene_frame
         scene_frames = (scene_frame(frames[0]), scene_frame(frames[1])) if scene_frame else None
         rows.append(replace(row, frames=frames, scene_frames=scene_frames))
-    rows.sort(key=lambda row: row.frames[1])
+    rows.sort(key=lambda row: (row.category == MEANT, row.frames[1]))
     if entry.aligned:
         detail = "The whole clip moves to other numbers for the same poses."
         rows.append(replace(head, category=DONE if is_done else FLIP, label="Shift", detail=detail))
     rows += [replace(head, category=ADVICE, label="Long Blend", detail=say(note)) for note in _long_blends(entry)]
-    if entry.skipped and all(flip.fixable for flip in entry.flips):
+    if _is_blocked(entry) and all(flip.fixable for flip in entry.flips):
         rows.append(replace(head, category=LEFT, label="Skipped", detail=" ".join(map(say, entry.skipped))))
     return [head, *rows]
 
 
-def _steps(entry: TrackReport, head: Row, is_done: bool) -> Iterator[tuple[Flip | Unsure | Spin | Swing | Glitch, Row]]:
+def _steps(entry: TrackReport, head: Row, is_done: bool) -> Iterator[tuple[Finding, Row]]:
     def row(category: str, label: str, detail: str, *choices: str, is_run: bool = False) -> Row:
         return replace(head, category=category, label=label, detail=detail.strip(), choices=choices, is_run=is_run)
 
@@ -93,11 +100,16 @@ def _steps(entry: TrackReport, head: Row, is_done: bool) -> Iterator[tuple[Flip 
         else:
             yield flip, row(FLIP, label, detail, "SHORT", *([] if is_lock else ["KEEP", *straighten]), is_run=is_lock)
     for step in entry.unsure:
+        category, label = (MEANT, "Likely Meant") if step.likely_meant else (UNSURE, "Unsure")
         detail = f"Turns {step.degrees:.0f}° as keyed, and {step.short_degrees:.0f}° the short way. It may be meant."
-        if step.kind == LOCK:
-            yield step, row(UNSURE, "Unsure", f"{detail} {LOCK_SPLIT}", "SHORT", is_run=True)
+        if step.is_tie:
+            yield step, row(category, label, "Turns 180°, which is as short either way round.", "KEEP", "OTHER")
+        elif step.kind == LOCK:
+            yield step, row(category, label, f"{detail} {LOCK_SPLIT}", "SHORT", is_run=True)
         else:
-            yield step, row(UNSURE, "Unsure", detail, "SHORT", "KEEP", "OTHER", *straighten)
+            yield step, row(category, label, detail, "SHORT", "KEEP", "OTHER", *straighten)
+    for jump in entry.jumps:
+        yield jump, row(ADVICE, "Pose Jump", f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}")
     for spin in entry.spins:
         detail = f"{spin.degrees:.0f}° on {spin.axes} looks keyed on purpose."
         yield spin, row(ADVICE, "Kept Spin", detail, "SHORT", "KEEP", "OTHER")

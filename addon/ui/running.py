@@ -8,7 +8,8 @@ from bpy.types import Context, Event, Operator
 
 from .. import jobs
 from ..report.report import Report
-from ..report.summary import and_more, causes, title
+from ..report.summary import causes, title
+from ..report.words import and_more
 from . import session
 from .selection import is_in
 from .wording import outcome, say
@@ -33,7 +34,11 @@ def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -
 
 def announce(operator: Operator, context: Context, report: Report) -> None:
     """Causes go to the Info log. The status bar shows what comes last: the outcome."""
-    groups = causes((t.action, note.code, (t, note)) for t in report.tracks for note in t.skipped + t.warnings)
+    groups = causes(
+        (track.action, note.code, (track, note))
+        for track in report.tracks
+        for note in ([] if track.harmless else track.skipped) + track.warnings
+    )
     for note in report.warnings:
         operator.report({"WARNING"}, say(note))
     for (track, note), *others in groups[:MOST_MESSAGES]:

@@ -4,7 +4,7 @@ from bpy.types import Context, FCurve, Object, PoseBone
 
 from .. import jobs
 from ..report.report import Picks
-from ..report.summary import counted
+from ..report.words import counted
 from .wording import in_actions
 
 NOTHING_SELECTED = {

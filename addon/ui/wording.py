@@ -9,7 +9,7 @@ from ..jobs import Preview
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import Report
-from ..report.summary import and_more
+from ..report.words import and_more
 
 MOST_NAMES = 3
 LOCK_SPLIT = (

@@ -1,0 +1,41 @@
+"""Baked or keyed by hand? The spacing of the keys tells, and only this module decides it.
+
+Each function takes the frames of n keys, and answers for the n - 1 steps between them.
+"""
+
+import numpy as np
+
+from ..rotation.arrays import Floats, Mask
+from .runs import run_lengths, run_numbers
+
+# In frames. Key times are float32, and a bake at another frame rate lands between whole frames.
+ONE_FRAME = 1.001
+TWO_FRAMES = 2.001
+SAME_SPACING = 0.02
+
+SHORTEST_BAKE = 5  # in steps; people key up to four in a row on ones or twos all the time
+
+
+def sampled_steps(frames: Floats) -> Mask:
+    """The steps that a bake, a tracker or mocap wrote: five or more in a row on ones, or evenly on up to twos.
+
+    Frames 1, 2, 3, 4, 5, 6 and 0, 2, 4, 6, 8, 10 are sampled. Frames 0, 2, 4, 5, 7, 9, 10 are keyed by hand.
+    """
+    durations = np.diff(frames)
+    on_ones = durations <= ONE_FRAME
+    if on_ones.all():
+        return np.full(len(durations), len(durations) >= SHORTEST_BAKE)
+    evenly_spaced = np.abs(np.diff(durations)) < SAME_SPACING
+    runs = run_numbers(evenly_spaced | (on_ones[:-1] & on_ones[1:]))
+    return (durations <= TWO_FRAMES) & (run_lengths(runs) >= SHORTEST_BAKE)
+
+
+def adjacent_steps(frames: Floats) -> Mask:
+    """The steps of at most one frame. Which way they turn shows only in motion blur and slow motion."""
+    return frames[1:] - frames[:-1] <= ONE_FRAME
+
+
+def close_steps(frames: Floats) -> Mask:
+    """The steps whose path nobody has shaped, because they are sampled or adjacent. All others are distant."""
+    adjacent = adjacent_steps(frames)
+    return adjacent if adjacent.all() else adjacent | sampled_steps(frames)

@@ -1,0 +1,41 @@
+"""A fix moves later keys, and the judge goes by the range that keys lie in. So a fix could disguise a kept turn.
+
+Take -170°, 170°, 220°, 520°. Unwrapping the first step moves the last, which may be meant, to -140°, 160°. That is
+the textbook wrap, and the next run would remove it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..curves.curve import stored
+from ..curves.forms import over_half_turn
+from ..rotation.arrays import Floats
+from .draft import Draft
+from .verdicts import FLIP, judge_wraps
+from .wraps import steps_of
+
+
+def disguised_step(draft: Draft, sign: Floats | None = None, offset: Floats | None = None) -> float | None:
+    """The frame on which the first disguised step ends, if there is one.
+
+    With `sign` and `offset`, which are per channel, it asks about the draft as it would be once moved by them.
+    """
+    frames: list[float] = []
+    for channel in draft.form.angles:
+        values = draft.curves[channel].stored_values
+        if sign is not None and offset is not None:
+            values = stored(sign[channel] * values + offset[channel])
+        elif channel not in draft.changed_channels:
+            continue
+        if over_half_turn(values).any():
+            frames += _disguised_in(draft, channel, values)
+    return min(frames, default=None)
+
+
+def _disguised_in(draft: Draft, channel: int, new_values: Floats) -> list[float]:
+    as_judged = steps_of(draft, channel)
+    next_time = replace(as_judged, values=new_values, written=new_values)
+    is_flip = judge_wraps(as_judged, *draft.seams(channel)) == FLIP
+    will_look_like_flip = judge_wraps(next_time, *draft.seams(channel)) == FLIP
+    return as_judged.frames[np.flatnonzero(will_look_like_flip & ~is_flip) + 1].tolist()

@@ -1,0 +1,53 @@
+"""Pose jumps: one sampled step in which the pose itself turns far, so that no choice of numbers can help."""
+
+import math
+
+import numpy as np
+
+from ..curves.forms import Euler, Form, form_of
+from ..curves.sampling import sampled_steps
+from ..curves.timeline import Timeline
+from ..report.findings import Jump, Spin, rounded_degrees
+from ..rotation.arcs import distance
+from ..rotation.arrays import Floats, Mask
+from .draft import Draft
+from .glitches import CONTRAST
+from .pace import neighbours
+
+LEAST_JUMP = math.radians(100)
+
+
+def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
+    """As in 0, 1, 2, -177, -176, -175. The steps of glitches and of `spins` are reported as those."""
+    timeline = draft.timeline
+    if not _may_jump(draft.form, timeline):
+        return []
+    frames = timeline.frames
+    is_jump = sampled_steps(frames)
+    if not is_jump.any():
+        return []
+    for form in map(form_of, draft.track.modes):  # where the order is uncertain, it has to jump in all
+        poses = form.poses(timeline.values)
+        sizes = distance(poses[:, :-1], poses[:, 1:])
+        is_jump &= _stands_out(sizes)
+    if not is_jump.any():
+        return []
+    for first, last in draft.glitches if len(draft.track.modes) == 1 else ():
+        is_jump[first:last] = False
+    is_jump &= ~np.isin(frames[1:], [spin.frame for spin in spins])
+    return [
+        Jump(float(frames[step]), float(frames[step + 1]), rounded_degrees(sizes[step]))
+        for step in np.flatnonzero(is_jump)
+    ]
+
+
+def _may_jump(form: Form, timeline: Timeline) -> bool:
+    """An Euler pose turns no further than its angles do in sum, so most tracks need no poses worked out."""
+    return not isinstance(form, Euler) or bool((timeline.reach.sum(axis=0) >= LEAST_JUMP).any())
+
+
+def _stands_out(sizes: Floats) -> Mask:
+    """One of the four steps around a jump may be large too: the way back, or the rest of a jump over two frames."""
+    around = np.array([neighbours(sizes, offset) for offset in (-2, -1, 1, 2)])
+    second_largest = np.sort(around, axis=0)[-2]
+    return (sizes >= LEAST_JUMP) & (sizes > CONTRAST * second_largest)

@@ -1,0 +1,54 @@
+"""Finding the steps that play longer after a fix because of their handles.
+
+The judge compares straight paths. Blender then recomputes the automatic handles beside each fix, and where two angles
+nearly cancel, a new slope on one of them can add a swirl, even to the next step.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..curves.curve import BEZIER, Curve, evaluate_all
+from ..curves.forms import Form
+from ..curves.sampling import close_steps
+from ..rotation.arrays import Floats
+from .draft import Draft, Edit
+
+SWIRL = math.radians(5)  # less is not worth the loss of automatic handles
+PIECES = 16  # of each step, each of which counts as straight
+
+
+def may_swirl(draft: Draft) -> bool:
+    """One angle alone cannot, because Blender's automatic handles follow its keys."""
+    if close_steps(draft.timeline.frames).all() or len(draft.track.modes) > 1:
+        return False
+    moving = [curve for curve in draft.curves if not curve.is_flat]
+    return len(draft.form.angles) > 1 and len(moving) > 1 and any(BEZIER in curve.kinds for curve in moving)
+
+
+def swirling_steps(draft: Draft, written: Sequence[Curve]) -> Floats:
+    """The middle frame of each distant step that travels noticeably further in the `written` curves than it did."""
+    frames = draft.timeline.frames
+    distant = np.flatnonzero(~close_steps(frames))
+    starts, ends = frames[distant], frames[distant + 1]
+    before = _travels(draft.form, draft.track.curves, starts, ends)
+    after = _travels(draft.form, written, starts, ends)
+    return ((starts + ends) / 2)[after > before + SWIRL]
+
+
+def holding(edit: Edit, frames: Floats) -> Edit:
+    """`edit`, with the old handles kept on the segments that `frames` lie in."""
+    segments = edit.result.segment_at(frames)
+    segments = segments[(segments >= 0) & (segments < len(edit.result) - 1)]
+    held = edit.held.copy()
+    held[1, segments] = True
+    held[0, segments + 1] = True
+    return replace(edit, held=held)
+
+
+def _travels(form: Form, curves: Sequence[Curve], starts: Floats, ends: Floats) -> Floats:
+    times = np.linspace(starts, ends, PIECES + 1)
+    values = evaluate_all(curves, times.ravel()).reshape(len(curves), *times.shape)
+    return form.travel(values[:, :-1], values[:, 1:]).sum(axis=0)

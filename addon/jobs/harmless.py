@@ -1,0 +1,63 @@
+"""Telling the notes that matter from those about curves with nothing to fix."""
+
+import numpy as np
+
+from ..blender.index import Site
+from ..blender.keys import read_curve
+from ..blender.reader import modes_playing
+from ..curves.curve import Curve
+from ..curves.forms import form_of
+from ..curves.track import Channel, Track, Window
+from ..filter.plan import Plan
+from ..filter.planner import plan_filter
+from ..options import DEFAULTS
+from ..report import notes
+from ..report.report import TrackReport
+
+# These say that curves were not read, or not in full. Every other note comes with a finding, or is one.
+_ABOUT_READING = {
+    note.code
+    for note in (
+        notes.EMPTY,
+        notes.MISSING_BONE,
+        notes.DORMANT,
+        notes.UNKNOWN_ORDER,
+        notes.MUTED,
+        notes.DRIVEN,
+        notes.MODIFIER,
+    )
+}
+
+
+def is_harmless(site: Site, entry: TrackReport, window: Window) -> bool:
+    """Whether a track has notes under `skipped`, none of which blocks or hides a finding."""
+    if not entry.skipped or any(note.code not in _ABOUT_READING for note in entry.skipped):
+        return False
+    if not all(flip.fixable for flip in entry.flips):
+        return False
+    listed = _frames_of_findings(entry)
+    for track in _as_if_playing(site, entry.order):
+        plan = plan_filter(track, DEFAULTS, window)
+        if plan.skipped or _frames_of_findings(plan) - listed:
+            return False
+    return True
+
+
+def _frames_of_findings(found: Plan | TrackReport) -> set[float]:
+    kinds = (found.flips, found.unsure, found.glitches, found.jumps)
+    return {finding.frame for kind in kinds for finding in kind}
+
+
+def _as_if_playing(site: Site, order: str | None) -> list[Track]:
+    """All of the site's curves, muted or not, in each mode that they may be meant for."""
+    modes = (order,) if order else modes_playing(site.property_name)
+    rest = form_of(modes[0]).rest
+    curves = {n: read_curve(fcurve) for n, fcurve in site.fcurves.items() if n < len(rest)}
+    first = next(filter(None, curves.values()), None)
+    if first is None:
+        return []
+    first_frame = np.nan_to_num(first.frames[:1], posinf=0, neginf=0)
+    channels = tuple(
+        Channel(curves.get(n) or Curve.polyline(first_frame, np.array([value]))) for n, value in enumerate(rest)
+    )
+    return [Track((mode,), channels) for mode in modes]

@@ -1,0 +1,40 @@
+"""Writing a fixed track, and checking the handles that Blender gives it."""
+
+import numpy as np
+
+from ..blender.index import Site
+from ..blender.keys import read_curve
+from ..blender.transaction import Transaction
+from ..blender.writer import write_edit
+from ..curves.curve import Curve
+from ..filter.draft import Draft, Edit
+from ..filter.played import holding, swirling_steps
+
+
+def write_edits(transaction: Transaction, site: Site, edits: dict[int, Edit], *, read_back: bool) -> int:
+    """Returns the number of keys whose handles had to be pinned. `read_back`: the handles are needed at once."""
+    return sum(
+        write_edit(transaction, site.fcurves[channel], edit, read_back=read_back) for channel, edit in edits.items()
+    )
+
+
+def write_without_swirls(transaction: Transaction, site: Site, draft: Draft, edits: dict[int, Edit]) -> int:
+    """As `write_edits`, but a step that new handles would make longer keeps its old ones."""
+    for curve in draft.track.curves:
+        curve.loaded()  # the old handles, while they can still be read
+    held = np.zeros(0)
+    while True:
+        pinned = write_edits(transaction, site, {n: holding(edit, held) for n, edit in edits.items()}, read_back=True)
+        swirling = swirling_steps(draft, written_curves(site, draft))
+        if np.isin(swirling, held).all():
+            return pinned
+        held = np.union1d(held, swirling)
+
+
+def written_curves(site: Site, draft: Draft) -> list[Curve]:
+    """The track's curves once `draft` is written, with the handles that Blender has computed since."""
+    curves = draft.track.curves
+    for channel in draft.changed_channels:
+        if draft.track.channels[channel].keyed:
+            curves[channel] = read_curve(site.fcurves[channel]) or curves[channel]
+    return curves
