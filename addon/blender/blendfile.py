@@ -13,6 +13,7 @@ from ..report import notes
 from .clips import missing_library
 from .dependents import all_datablocks
 from .formats import ANIMATION_REWRITE, Header, Version, block_codes, label
+from .text import name_of
 
 _MISSING_PACKED_FILE = "Unable to pack file"
 
@@ -56,7 +57,7 @@ def refuse_missing_libraries() -> None:
     for datablock in all_datablocks():
         if not datablock.library and (library := missing_library(datablock)):
             raise FileError(
-                f"the library {library} is missing, and saving without it would lose data of {datablock.name!r}: "
+                f"the library {library} is missing, and saving without it would lose data of {name_of(datablock)!r}: "
                 "restore the library, or pass --force"
             )
 
@@ -83,6 +84,10 @@ def save_file(path: str, compression: str | None, remap: bool) -> None:
             pass
     except OSError:
         raise FileError("cannot save (what was written does not read back; is the disk full?)") from None
+    except SystemError as error:
+        # It has read the file, and stumbled only over listing a name that is not UTF-8.
+        if "UnicodeDecodeError" not in repr(error.__cause__):
+            raise
 
 
 def _remap_bake_folders(folder: str) -> None:

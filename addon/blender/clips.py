@@ -8,7 +8,9 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import ID, Action, ActionConstraint, AnimData, FCurve, NlaStrip, Object, PoseBone
+from bpy.types import ID, Action, ActionConstraint, ActionGroup, AnimData, FCurve, NlaStrip, Object, PoseBone
+
+from .text import bones_by_name, name_of, path_of, text_of
 
 SLOTTED = bpy.app.version >= (4, 4, 0)
 # Without the NLA, a slotted action plays curves in muted groups and those marked invalid.
@@ -35,8 +37,14 @@ def _parsed(data_path: str) -> tuple[str | int | None, str] | None:
 
 def _bone_at(number: int, users: Sequence[Object]) -> str:
     """The name of the bone that a path gives by its place, if all `users` agree; else one that no rig has."""
-    names = {obj.pose.bones[number].name for obj in users if obj.pose and number < len(obj.pose.bones)}
+    names = {name_of(obj.pose.bones[number]) for obj in users if obj.pose and number < len(obj.pose.bones)}
     return names.pop() if len(names) == 1 else f"pose.bones[{number}]"
+
+
+def bone_in_path(path: str) -> str | None:
+    """The bone's name, if `path` is like `pose.bones["Arm"]`."""
+    bone, _ = _parsed(f"{path}.rotation_mode") or (None, "")
+    return bone if isinstance(bone, str) else None
 
 
 def data_path_of(bone: str | None, property_name: str) -> str:
@@ -48,7 +56,7 @@ def rotation_curves(fcurves: Iterable[FCurve], users: Sequence[Object]) -> dict[
     found: dict[Address, dict[int, FCurve]] = {}
     previous, parsed = None, None
     for fcurve in fcurves:
-        path = fcurve.data_path
+        path = path_of(fcurve)
         if path != previous:  # a property's curves mostly come in a row
             previous, parsed = path, _parsed(path)
             if parsed:
@@ -76,17 +84,17 @@ class Clip:
     @cached_property
     def rotations(self) -> dict[Address, dict[int, FCurve]]:
         if self.path is not None:
-            fcurves = {fcurve.array_index: fcurve for fcurve in self.container.fcurves if fcurve.data_path == self.path}
+            fcurves = {fcurve.array_index: fcurve for fcurve in self.container.fcurves if path_of(fcurve) == self.path}
             return {(None, "rotation_euler"): fcurves} if fcurves else {}
         return rotation_curves(self.container.fcurves, self.users)
 
     @cached_property
     def action_name(self) -> str:
-        return self.action.name
+        return name_of(self.action)
 
     @cached_property
     def slot_name(self) -> str | None:
-        return self.slot.name_display if self.slot else None
+        return text_of(self.slot, "name_display") if self.slot else None
 
     @cached_property
     def plays_fully(self) -> bool:
@@ -103,12 +111,10 @@ class Clip:
     def is_active(self) -> bool:
         return any(obj.animation_data and played_by(obj.animation_data) == self.key for obj in self.users)
 
-    def new_curve(self, data_path: str, index: int, group: str) -> FCurve:
-        if not SLOTTED:
-            return self.container.fcurves.new(data_path, index=index, action_group=group)  # type: ignore[call-arg]
+    def new_curve(self, data_path: str, index: int, group: ActionGroup | None) -> FCurve:
         fcurve = self.container.fcurves.new(data_path, index=index)
         if group:
-            fcurve.group = self.container.groups.get(group) or self.container.groups.new(group)
+            fcurve.group = group
         return fcurve
 
 
@@ -131,14 +137,12 @@ def other_euler_clips(fcurves: Iterable[FCurve]) -> list[Clip]:
     """One for each Euler rotation among `fcurves` that is not an object's or a bone's, such as a node's."""
     found = {}
     for fcurve in fcurves:
-        if (
-            "rotation_euler" in fcurve.data_path
-            and not _parsed(fcurve.data_path)
-            and isinstance(fcurve.id_data, Action)
-        ):
-            for clip in all_clips_in(fcurve.id_data):
-                if clip.container.fcurves.find(fcurve.data_path, index=fcurve.array_index) == fcurve:
-                    found[clip.key, fcurve.data_path] = replace(clip, path=fcurve.data_path)
+        path = path_of(fcurve)
+        if "rotation_euler" not in path or _parsed(path) or not isinstance(fcurve.id_data, Action):
+            continue
+        for clip in all_clips_in(fcurve.id_data):
+            if clip.container.fcurves.find(path, index=fcurve.array_index) == fcurve:
+                found[clip.key, path] = replace(clip, path=path)
     return list(found.values())
 
 
@@ -151,6 +155,14 @@ def played_by(holder: AnimData | NlaStrip | ActionConstraint) -> ClipKey | None:
 def set_aside_by_tweak_mode(animation: AnimData) -> ClipKey | None:
     action = animation.action_tweak_storage
     return (action.session_uid, animation.action_slot_handle_tweak_storage if SLOTTED else 0) if action else None
+
+
+def last_slot_name(obj: Object) -> str:
+    """The name of the slot that `obj` played last, if Blender remembers one."""
+    animation = obj.animation_data
+    if animation is None or not SLOTTED:
+        return ""
+    return text_of(animation, "last_slot_identifier")[2:]  # it starts with a type code such as "OB"
 
 
 def all_strips(animation: AnimData) -> list[NlaStrip]:
@@ -184,14 +196,15 @@ def missing_library(datablock: ID) -> str | None:
         sources.append(datablock.data)
     sources += [source.override_library.reference for source in sources if source and source.override_library]
     return next(
-        (source.library.filepath for source in sources if source and source.library and source.is_missing), None
+        (text_of(source.library, "filepath") for source in sources if source and source.library and source.is_missing),
+        None,
     )
 
 
 def rotatables(obj: Object) -> dict[str | None, Rotatable]:
     """The object under None, and its bones under their names."""
     found: dict[str | None, Rotatable] = {None: obj}
-    return found | dict(obj.pose.bones.items()) if obj.pose else found
+    return found | bones_by_name(obj)
 
 
 def action_holders(obj: Object) -> list[AnimData | NlaStrip | ActionConstraint]:

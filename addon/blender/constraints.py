@@ -11,6 +11,7 @@ from ..report.notes import Note
 from .dependents import Dependents
 from .index import Index
 from .owners import Owner
+from .text import name_of, path_from_id, path_of
 
 _SWITCHES = ("use_", "invert_", "mix_mode", "euler_order", "map_", "from_rotation_mode", "to_euler_order")
 
@@ -21,19 +22,19 @@ def against_conversion(owner: Owner, target: Form, dependents: Dependents) -> It
     if owner.bone is None and (current.mode == QUATERNION) != (target.mode == QUATERNION):
         for constraint in struct.constraints:
             if isinstance(constraint, ActionConstraint):
-                yield notes.ACTION_CONSTRAINT.about(name=constraint.name)
+                yield notes.ACTION_CONSTRAINT.about(name=name_of(constraint))
 
     before, after = (form.mode if isinstance(form, Euler) else "XYZ" for form in (current, target))
     if before == after:
         return
     for constraint in struct.constraints:
         if _uses_owner_order(constraint, index):
-            yield notes.CONSTRAINT_DEPENDS.about(name=constraint.name, order=before)
+            yield notes.CONSTRAINT_DEPENDS.about(name=name_of(constraint), order=before)
     own = [(struct, c) for c in struct.constraints if isinstance(c, bpy.types.ChildOfConstraint)]
     for child, constraint in own + dependents.children(struct):
         axes = {constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}
         if len(axes) > 1 or _is_switched(constraint, index, ("use_rotation",)):
-            yield notes.CHILD_OF_DEPENDS.about(name=constraint.name, where=repr(child.name))
+            yield notes.CHILD_OF_DEPENDS.about(name=name_of(constraint), where=repr(name_of(child)))
 
 
 def _uses_owner_order(constraint: Constraint, index: Index) -> bool:
@@ -59,5 +60,5 @@ def _is_switched(constraint: Constraint, index: Index, settings: tuple[str, ...]
     assert isinstance(obj, bpy.types.Object)
     fcurves = [fcurve for clip in index.repertoire(obj) for fcurve in clip.container.fcurves]
     fcurves += obj.animation_data.drivers if obj.animation_data else ()
-    paths = tuple(f"{constraint.path_from_id()}.{setting}" for setting in settings)
-    return any(fcurve.data_path.startswith(paths) for fcurve in fcurves)
+    paths = tuple(f"{path_from_id(constraint)}.{setting}" for setting in settings)
+    return any(path_of(fcurve).startswith(paths) for fcurve in fcurves)

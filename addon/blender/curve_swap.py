@@ -95,7 +95,7 @@ class CurveSwap:
         return False
 
     def _fits(self, n: int, curve: Curve) -> bool:
-        return n in self.keyed and len(self.old[n]) == len(curve)
+        return n in self.keyed and len(curve) == len(self.old[n]) == len(self.site.fcurves[n].keyframe_points)
 
     def _continuations(self) -> Iterator[Continuation]:
         """The source's own way of going on, then plainer ones: a full turn's offset is none in a quaternion."""

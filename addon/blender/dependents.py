@@ -10,8 +10,9 @@ from bpy.types import ID, ChildOfConstraint, DriverVariable, FCurve, Object, Pos
 
 from ..report import notes
 from ..report.notes import Note
-from .clips import ROTATION_PROPERTY, Rotatable, rotatables
+from .clips import ROTATION_PROPERTY, Rotatable, bone_in_path, rotatables
 from .index import Index, Site, owner_in
+from .text import bone_named, name_of, path_of, text_of
 
 _READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[.*\]|\.[wxyz])?", re.DOTALL)
 
@@ -49,8 +50,8 @@ class Dependents:
         for owner in (each for obj in bpy.data.objects for each in rotatables(obj).values()):
             for constraint in owner.constraints:
                 if isinstance(constraint, ChildOfConstraint) and constraint.target:
-                    bone = constraint.subtarget if constraint.target.pose and constraint.subtarget else None
-                    found.setdefault(owner_in(constraint.target, bone), []).append((owner, constraint))
+                    target = _target_owner(constraint.target, text_of(constraint, "subtarget"))
+                    found.setdefault(target, []).append((owner, constraint))
         return found
 
     @cached_property
@@ -81,8 +82,9 @@ def all_drivers() -> Iterator[tuple[ID, ID, FCurve]]:
 def _resolved(datablock: bpy_struct, path: str) -> Any:
     try:
         return datablock.path_resolve(path) if path else datablock
-    except ValueError:
-        return None
+    except ValueError:  # it leads nowhere, or through a name that is not UTF-8
+        bone = bone_in_path(path)
+        return bone_named(datablock, bone) if bone and isinstance(datablock, Object) else None
 
 
 def _owners_at(variable: DriverVariable, path: str) -> list[Any]:
@@ -102,13 +104,13 @@ def _owners_at(variable: DriverVariable, path: str) -> list[Any]:
 
 
 def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, Reading]]:
-    driver, where = fcurve.driver, f"{datablock.name} ({fcurve.data_path})"
+    driver, where = fcurve.driver, f"{name_of(datablock)} ({path_of(fcurve)})"
     assert driver
-    if driver.use_self and "rotation_" in driver.expression:
-        yield _resolved(datablock, fcurve.data_path.rpartition(".")[0]), Reading(where, None, None)
+    if driver.use_self and "rotation_" in text_of(driver, "expression"):
+        yield _resolved(datablock, path_of(fcurve).rpartition(".")[0]), Reading(where, None, None)
     for variable in driver.variables:
         target = variable.targets[0]
-        if variable.type in ("SINGLE_PROP", "CONTEXT_PROP") and (match := _READ.fullmatch(target.data_path)):
+        if variable.type in ("SINGLE_PROP", "CONTEXT_PROP") and (match := _READ.fullmatch(path_of(target))):
             subscript = (match[3] or "").strip("[]")
             reading = Reading(where, match[2], int(subscript) if subscript.isdecimal() else None)
             for owner in _owners_at(variable, match[1]):
@@ -121,5 +123,9 @@ def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, 
             and target.rotation_mode == "AUTO"
         ):
             # Only Auto Euler looks at the owner's numbers; the other modes work from the matrix alone.
-            bone = target.bone_target if target.id.pose and target.bone_target else None
-            yield owner_in(target.id, bone), Reading(where, None, None)
+            yield _target_owner(target.id, text_of(target, "bone_target")), Reading(where, None, None)
+
+
+def _target_owner(obj: Object, bone: str) -> Rotatable | None:
+    """What a constraint or driver aims at. Only an armature's bone field counts, and only if it is filled in."""
+    return bone_named(obj, bone) if obj.pose and bone else obj

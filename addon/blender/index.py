@@ -21,6 +21,7 @@ from .clips import (
     action_holders,
     all_clips_in,
     clips_in,
+    last_slot_name,
     missing_library,
     played_by,
     rotation_curves,
@@ -28,6 +29,7 @@ from .clips import (
 )
 from .keys import read_curve
 from .nla import Stack, stack_of
+from .text import bone_named, bones_by_name, name_of
 
 _MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), start=-1))
 
@@ -61,7 +63,7 @@ def owner_in(obj: Object, bone: str | None) -> Rotatable | None:
     """The object itself or its pose bone; None where it has no such bone."""
     if bone is None:
         return obj
-    return obj.pose.bones.get(bone) if obj.pose else None
+    return bone_named(obj, bone)
 
 
 def sites_in(clip: Clip) -> Iterator[Site]:
@@ -123,7 +125,7 @@ class Index:
         """The names of the object and its actions that need a missing library, each with that library's path."""
         if obj not in self._missing:
             needed = [obj, *(holder.action for holder in action_holders(obj) if holder.action)]
-            self._missing[obj] = [(each.name, path) for each in needed if (path := missing_library(each))]
+            self._missing[obj] = [(name_of(each), path) for each in needed if (path := missing_library(each))]
         return self._missing[obj]
 
     def drivers(self, obj: Object) -> dict[Address, dict[int, FCurve]]:
@@ -158,14 +160,13 @@ class Index:
 
     @cached_property
     def _rigs(self) -> dict[Object, set[str]]:
-        return {obj: set(obj.pose.bones.keys()) for obj in bpy.data.objects if obj.pose}
+        return {obj: set(bones_by_name(obj)) for obj in bpy.data.objects if obj.pose}
 
     @cached_property
     def _by_slot_name(self) -> dict[str, list[Object]]:
         found: dict[str, list[Object]] = {}
         for obj in bpy.data.objects:
-            last_slot = getattr(obj.animation_data, "last_slot_identifier", "")[2:]
-            for name in {obj.name, last_slot} - {"", "Slot", "Legacy Slot"}:
+            for name in {name_of(obj), last_slot_name(obj)} - {"", "Slot", "Legacy Slot"}:
                 found.setdefault(name, []).append(obj)
         return found
 

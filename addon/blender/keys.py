@@ -7,6 +7,7 @@ import numpy as np
 from bpy.types import FCurve, bpy_prop_collection
 
 from ..curves.curve import HANDLES, SELECTION, Curve, Detail
+from ..curves.reshaping import without_duplicates
 
 _POINTS = ("co", *HANDLES)
 # Blender copies a buffer of exactly its own type directly, and any other item by item, ten times slower.
@@ -54,7 +55,7 @@ def positions(curve: Curve) -> Detail:
 def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
     """Key frames and values now, the rest on demand: so use it before the F-Curve changes. None if empty.
 
-    `fetched`: its key positions, if the caller has them.
+    `fetched`: its key positions, if the caller has them. Identical keys on one frame count as one.
     """
     points = fcurve.keyframe_points
     if len(points):
@@ -62,7 +63,7 @@ def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
         frames, values = np.array(known.T, dtype=np.float64, order="C")
         curve = Curve(frames, values, lambda name: _widened(get(points, name)), fcurve.extrapolation == "LINEAR")
         curve.stored_values = values
-        return curve
+        return curve if curve.is_sound else without_duplicates(curve)
     if len(fcurve.sampled_points):
         return Curve.polyline(*get(fcurve.sampled_points, "co").T.astype(np.float64))
     return None

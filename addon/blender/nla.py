@@ -130,7 +130,7 @@ class Stack:
     def partners(self, clip: Clip, address: Address) -> list[str]:
         """What the numbers of a rotation in `clip` are mixed with."""
         names = [
-            repr(other.clip.action.name)
+            repr(other.clip.action_name)
             for meeting in self.meetings_at(address)
             if meeting.blends
             for own, other in (meeting.layers, meeting.layers[::-1])

@@ -21,6 +21,7 @@ from .clips import Rotatable, data_path_of, rotatables
 from .index import Index, Site, owner_in, sites_in
 from .reader import blank_report, owners_of, read_channels, with_nla_limits
 from .targets import Targets
+from .text import name_of, path_of
 from .transaction import Transaction
 
 
@@ -32,11 +33,11 @@ class Owner:
 
     @cached_property
     def struct(self) -> Rotatable:
-        return self.obj.pose.bones[self.bone] if self.obj.pose and self.bone is not None else self.obj
+        return owner_in(self.obj, self.bone) or self.obj
 
     @property
     def name(self) -> str:
-        return self.obj.name if self.bone is None else f"{self.obj.name} / {self.bone}"
+        return name_of(self.obj) if self.bone is None else f"{name_of(self.obj)} / {self.bone}"
 
     def sites(self, form: Form) -> list[Site]:
         """Its tracks of one form, delta included, in every action, whether they play or not."""
@@ -52,7 +53,7 @@ class Owner:
 
     def read(self, site: Site) -> tuple[Track | None, TrackReport]:
         """As `read_site`, but in the form of `source`, whether that plays or not."""
-        owners, entry = owners_of(self.index, site), blank_report(site, self.obj.name)
+        owners, entry = owners_of(self.index, site), blank_report(site, name_of(self.obj))
         channels = read_channels(self.index, site, owners, entry)
         if not channels:
             return None, entry
@@ -102,8 +103,8 @@ class Owner:
         }
         for keying_set in (each for scene in bpy.data.scenes if not scene.library for each in scene.keying_sets):
             for path in keying_set.paths:
-                if path.id == self.obj and path.data_path in renamed:
-                    transaction.set(path, "data_path", renamed[path.data_path])
+                if path.id == self.obj and path_of(path) in renamed:
+                    transaction.set(path, "data_path", renamed[path_of(path)])
                     transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
                     transaction.set(path, "array_index", 0)
 

@@ -17,13 +17,14 @@ from .clips import Clip, action_constraints, played_by, rotation_curves
 from .dependents import all_drivers
 from .index import Index, Site, owner_in, sites_in
 from .reader import unkeyed_values
+from .text import bone_named, bones_by_name, name_of, path_of, text_of
 
 MOST_KEYS, MOST_BLENDS, SPREAD = 48, 24, 12  # frames played for each of these purposes
 MOST_SCENES = 4
 
 
 def unique_name(datablock: ID) -> str:
-    return f"{datablock.id_type} {datablock.name_full}"
+    return f"{datablock.id_type} {text_of(datablock, 'name_full')}"
 
 
 def choose_moments(actions: Collection[str]) -> list[Moment]:
@@ -31,12 +32,12 @@ def choose_moments(actions: Collection[str]) -> list[Moment]:
     index = Index()
     keyed: list[list[float]] = []
     blended: set[float] = set()
-    objects = {obj: None for clip in index.clips.values() if clip.action.name in actions for obj in clip.users}
+    objects = {obj: None for clip in index.clips.values() if clip.action_name in actions for obj in clip.users}
     for obj in objects:
         stack = index.stack(obj)
         blended.update(stack.mixed_frames())
         for layer in stack.layers:
-            if layer.clip.action.name in actions and (frames := _common_keys(layer.clip)):
+            if layer.clip.action_name in actions and (frames := _common_keys(layer.clip)):
                 keyed.append([layer.scene_frame(frame) for frame in _spread(frames, MOST_KEYS)])
     share = max(MOST_KEYS // max(len(keyed), 1), 2)
     chosen = {
@@ -47,7 +48,7 @@ def choose_moments(actions: Collection[str]) -> list[Moment]:
     moments = []
     for scene in scenes[:MOST_SCENES] or list(bpy.data.scenes)[:1]:
         frames = sorted({*chosen, *np.linspace(scene.frame_start, scene.frame_end, SPREAD).round().tolist()})
-        moments += [Moment(scene.name_full, frame) for frame in frames if abs(frame) < 1e6]
+        moments += [Moment(text_of(scene, "name_full"), frame) for frame in frames if abs(frame) < 1e6]
     return moments
 
 
@@ -69,7 +70,7 @@ def _common_keys(clip: Clip) -> list[float]:
 
 def record(moments: Sequence[Moment], *, backwards: bool = False) -> Recording:
     index, recording = Index(), Recording(list(moments))
-    scenes = {scene.name_full: scene for scene in bpy.data.scenes}
+    scenes = {text_of(scene, "name_full"): scene for scene in bpy.data.scenes}
     recording.users = _users()
     _expose([scenes[name] for name in {moment.scene for moment in moments}])
     drivers = list(all_drivers())
@@ -97,7 +98,7 @@ def record(moments: Sequence[Moment], *, backwards: bool = False) -> Recording:
     for (obj, bone, constraint), frames in zip(constraints, map(list, zip(*constraint_times))):
         if (key := played_by(constraint)) and key in index.clips:
             sites = [site for site in sites_in(index.clips[key]) if site.bone == bone]
-            recording.curves.update(_curve_poses(index, obj, sites, frames, constraint.name))
+            recording.curves.update(_curve_poses(index, obj, sites, frames, name_of(constraint)))
     return recording
 
 
@@ -130,12 +131,12 @@ def _expose(scenes: list[Scene]) -> None:
 def _matrices(graph: Depsgraph) -> Iterator[tuple[Item, Floats]]:
     for obj in bpy.data.objects:
         played, name = obj.evaluated_get(graph), unique_name(obj)
-        yield Item(name, repr(obj.name)), np.array(played.matrix_world).T
+        yield Item(name, repr(name_of(obj))), np.array(played.matrix_world).T
         if played.pose:
             matrices = np.empty((len(played.pose.bones), 4, 4), dtype=np.float32)
             played.pose.bones.foreach_get("matrix", matrices.ravel())
-            for bone, matrix in zip(played.pose.bones.keys(), matrices.astype(np.float64)):
-                yield Item(name, f"bone {bone!r} of {obj.name!r}"), matrix
+            for bone, matrix in zip(bones_by_name(played), matrices.astype(np.float64)):
+                yield Item(name, f"bone {bone!r} of {name_of(obj)!r}"), matrix
 
 
 def _driven_values(graph: Depsgraph, drivers: list[tuple[ID, ID, FCurve]]) -> Iterator[tuple[Item, Floats]]:
@@ -145,21 +146,22 @@ def _driven_values(graph: Depsgraph, drivers: list[tuple[ID, ID, FCurve]]) -> It
             continue
         played: Any = datablock.evaluated_get(graph)
         try:
-            value = (played if holder == datablock else played.node_tree).path_resolve(fcurve.data_path)
+            value = (played if holder == datablock else played.node_tree).path_resolve(path_of(fcurve))
             value = np.ravel(value)[fcurve.array_index if np.ndim(value) else 0].item()
         except (ValueError, IndexError, AttributeError):  # it drives nothing
             continue
-        label = f"{fcurve.data_path}[{fcurve.array_index}] of {datablock.name!r}"
+        label = f"{path_of(fcurve)}[{fcurve.array_index}] of {name_of(datablock)!r}"
         number = value if isinstance(value, int | float) else sum(repr(value).encode())  # such as an enum's name
         yield Item(unique_name(datablock), label), np.array(number, dtype=np.float64)
 
 
 def _constraint_time(graph: Depsgraph, obj: Object, constraint: ActionConstraint) -> float:
     """The frame of its action that an Action constraint plays."""
-    constraint = obj.evaluated_get(graph).path_resolve(constraint.path_from_id())  # type: ignore[assignment]
+    place = [each for _, each in action_constraints(obj)].index(constraint)
+    constraint = action_constraints(obj.evaluated_get(graph))[place][1]
     share, target = constraint.eval_time, constraint.target
     if not constraint.use_eval_time and target and constraint.max != constraint.min:
-        source = target.pose.bones.get(constraint.subtarget) if target.pose else None
+        source = bone_named(target, text_of(constraint, "subtarget"))
         matrix = target.matrix_world @ source.matrix if source else target.matrix_world
         space: Any = constraint.target_space.replace("LOCAL_OWNER_ORIENT", "LOCAL")
         if space == "CUSTOM" and constraint.space_object:

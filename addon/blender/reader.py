@@ -15,6 +15,7 @@ from . import modifiers
 from .clips import IGNORES_GROUP_MUTE, Rotatable, is_read_only, missing_library
 from .index import Index, Site, keyed_modes, owner_in
 from .keys import read_curve
+from .text import name_of
 
 _MODES_BY_PROPERTY = {
     name: tuple(mode for mode in MODES if form_of(mode).property_name == name)
@@ -40,7 +41,7 @@ def blank_report(site: Site, object_name: str | None, order: str | None = None) 
 def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track | None, TrackReport]:
     """The track and the start of its report. Where nothing plays there is no track, and the report says why."""
     players, owners = index.players(site.clip), owners_of(index, site)
-    entry = blank_report(site, next((obj.name for obj in owners or players), None))
+    entry = blank_report(site, next((name_of(obj) for obj in owners or players), None))
     possible = modes_playing(site.property_name)
     order = order if site.clip.path is None else "XYZ"  # as all of Blender's other Euler properties are
     if players and not owners:
@@ -50,7 +51,7 @@ def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track
         elif any(obj.type == "ARMATURE" for obj in players):
             entry.skipped.append(notes.MISSING_BONE)
         else:
-            entry.skipped.append(notes.NOT_A_RIG.about(name=players[0].name))
+            entry.skipped.append(notes.NOT_A_RIG.about(name=name_of(players[0])))
         return None, entry
 
     in_use = {mode for obj, owner in owners.items() for mode in index.modes(obj, owner, site)}
@@ -124,11 +125,11 @@ def _is_silenced(index: Index, site: Site, fcurve: FCurve) -> bool:
 def read_channels(index: Index, site: Site, owners: dict[Object, Rotatable], entry: TrackReport) -> tuple[Channel, ...]:
     form = form_of(modes_playing(site.property_name)[0])
     action = site.clip.action
-    held = index.held.get((None, site.bone, action.name, site.clip.slot_name))
+    held = index.held.get((None, site.bone, name_of(action), site.clip.slot_name))
     if held:
         entry.skipped.append(held)
     if is_read_only(action):
-        held = notes.LINKED.about(what=f"Action {action.name!r}")
+        held = notes.LINKED.about(what=f"Action {name_of(action)!r}")
     driven = {n for obj in owners for n in index.drivers(obj).get(site.address, ())}
     fetched = index.fetched[1] if index.fetched and index.fetched[0] == site else None
     if fetched is not None:

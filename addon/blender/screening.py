@@ -11,6 +11,7 @@ from ..curves.forms import form_of
 from ..filter.screen import are_calm
 from .index import Index, Site
 from .reader import owners_of
+from .text import name_of
 
 BATCH = 30_000  # keys per channel, so that the arrays stay in the processor's cache
 
@@ -67,7 +68,7 @@ def _only_mode(index: Index, site: Site) -> Calm | None:
     if len(modes) != 1 or any(site.address in index.drivers(obj) for obj in owners):
         return None
     mode = modes.pop()
-    return Calm(next(iter(owners)).name, mode) if site.in_form(form_of(mode)) == site else None
+    return Calm(name_of(next(iter(owners))), mode) if site.in_form(form_of(mode)) == site else None
 
 
 def _screen(index: Index, batch: dict[Site, _Plain | None]) -> Iterator[tuple[Site, Calm | None]]:

@@ -15,6 +15,7 @@ from ..report.notes import Note
 from ..report.report import Picks
 from ..report.words import and_more
 from .index import Index, Site, sites_in
+from .text import name_of
 
 _KINDS = "an object, pose bone, action or collection"
 
@@ -46,7 +47,7 @@ class Targets:
             self.objects[target.original or target] = True
         elif isinstance(target, PoseBone):
             rig: Any = target.id_data
-            self.bones.setdefault(rig.original, {})[target.name] = None
+            self.bones.setdefault(rig.original, {})[name_of(target)] = None
         elif isinstance(target, Action):
             self.actions[target.original or target] = None
         elif isinstance(target, bpy.types.Collection):
@@ -69,7 +70,7 @@ class Targets:
         if bpy.app.version >= (5, 0, 0) and data.filepath and tuple(data.version) < (2, 50):
             found.append(notes.OLD_ANIMATION.about(version="{}.{}".format(*data.version)))
         cached = [
-            obj.name
+            name_of(obj)
             for obj in (data.objects if self.whole_file else self.objects)
             if any(isinstance(constraint, bpy.types.TransformCacheConstraint) for constraint in obj.constraints)
         ]
@@ -92,7 +93,7 @@ def match_bones(patterns: tuple[str, ...], animated: Iterable[str | None]) -> tu
     A pattern that is a bone's exact name means only that bone, even if it holds `*` or `[`.
     """
     names = {name for name in animated if name is not None}
-    names.update(bone.name for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones)
+    names.update(name_of(bone) for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones)
     picks = {p: {p} if p in names else {name for name in names if fnmatchcase(name, p)} for p in patterns}
     warnings = [notes.NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in picks.items() if not picked]
     # Patterns, and files without bones, may well match nothing. Plain names that all miss are a mistake.

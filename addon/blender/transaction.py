@@ -118,7 +118,7 @@ class Transaction:
 
     def add_curve(self, clip: Clip, data_path: str, index: int, like: FCurve) -> FCurve:
         self._touched.add(clip.action)
-        fcurve = clip.new_curve(data_path, index, like.group.name if like.group else "")
+        fcurve = clip.new_curve(data_path, index, like.group)
         self._undo.append(lambda: clip.container.fcurves.remove(fcurve))
         for name in CURVE_SETTINGS:
             setattr(fcurve, name, getattr(like, name))

@@ -16,7 +16,7 @@ GENTLE_ROUNDS = 6  # after these, every held key is pinned
 def write_edit(transaction: Transaction, fcurve: FCurve, edit: Edit, *, read_back: bool = False) -> int:
     """Returns the number of keys whose handles had to be pinned. `read_back`: handles are needed at once."""
     result = edit.result
-    same_keys = len(result) == len(edit.original)
+    same_keys = len(result) == len(edit.original) == len(fcurve.keyframe_points)
     computed = result.computed_handles()
     if same_keys and len(result) > 1 and computed.all() and not edit.held.any() and not read_back:
         transaction.move_keys(fcurve, keys.positions(edit.original), keys.positions(result))

@@ -48,6 +48,21 @@ def with_keys(curve: Curve, frames: Floats) -> Curve:
     return Curve(times, values, details.__getitem__, curve.extrapolates)
 
 
+def without_duplicates(curve: Curve) -> Curve:
+    """`curve` with one key wherever it has several of one value on one frame. It plays the same."""
+    repeats = (curve.frames[1:] == curve.frames[:-1]) & (curve.values[1:] == curve.values[:-1])
+    if not repeats.any():
+        return curve
+    firsts = np.flatnonzero(np.append(True, ~repeats))
+    lasts = np.flatnonzero(np.append(~repeats, True))
+    # The curve arrives at the first of them, and leaves from the last.
+    details = {name: curve[name][lasts] for name in DETAILS}
+    details["handle_left"] = curve["handle_left"][firsts]
+    for name in HANDLE_TYPES:
+        details[name][firsts != lasts] = FREE  # Blender would give a single key other automatic handles
+    return Curve(curve.frames[lasts], curve.values[lasts], details.__getitem__, curve.extrapolates)
+
+
 def _blossom(control: Floats, *parameters: Floats) -> Floats:
     """De Casteljau's steps with a parameter each: yields the control points of any part of a Bézier."""
     for t in parameters:

@@ -2,6 +2,7 @@
 
 from ..blender.clips import select_bone
 from ..blender.keys import key_positions, selected_frames
+from ..blender.text import bone_named, name_of, path_of
 from .converting import convert, converting, rank_orders
 from .editor import (
     Location,

@@ -34,7 +34,7 @@ class Mix(NamedTuple):
 
     def partner_of(self, site: Site) -> str:
         partner = self.other if site == self.site else self.site
-        return repr(partner.clip.action.name) if partner else "the rest pose"
+        return repr(partner.clip.action_name) if partner else "the rest pose"
 
 
 @dataclass

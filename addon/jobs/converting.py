@@ -9,6 +9,7 @@ from ..blender.owners import Owner, owner_of, owners_in
 from ..blender.reader import blank_report, owners_of, read_site
 from ..blender.screening import screened
 from ..blender.targets import Targets, match_bones
+from ..blender.text import name_of
 from ..blender.transaction import Transaction
 from ..curves.forms import Form, form_of
 from ..curves.track import ALL_FRAMES
@@ -128,11 +129,11 @@ class _Converter:
         for member, link in group.items():
             alike = member.source is first.source and member.struct.rotation_mode == first.struct.rotation_mode
             if link and not (alike and member in self.owners):
-                raise Obstacle(notes.SHARED.about(action=link.clip.action.name, other=member.name))
+                raise Obstacle(notes.SHARED.about(action=link.clip.action_name, other=member.name))
             refuse_if(refusals.about_owner(member, target, self.dependents))
             for site in member.sites(target):  # curves that are idle here may play for another object
                 if others := [other for other in self._owners_of(site) if other not in group]:
-                    raise Obstacle(notes.SHARED.about(action=site.clip.action.name, other=others[0].obj.name))
+                    raise Obstacle(notes.SHARED.about(action=site.clip.action_name, other=name_of(others[0].obj)))
 
     def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
         self._refuse_unsafe(group, target)
@@ -158,7 +159,7 @@ class _Converter:
         write_converted(tracks, target, self.options, track_filter)
         entries = [entry for _, _, entry in tracks]
         for member in group:
-            if not any(entry.object == member.obj.name for entry in entries):
+            if not any(entry.object == name_of(member.obj) for entry in entries):
                 conversion = Conversion(member.struct.rotation_mode, target.mode, 0, 0, 0.0)
                 entries.append(replace(_about(member, target.mode), changed=True, conversion=conversion))
             member.set_mode(target, self.transaction)
@@ -207,4 +208,4 @@ class _Converter:
 
 
 def _about(owner: Owner, mode: str) -> TrackReport:
-    return TrackReport(owner.obj.name, owner.bone, None, None, form_of(mode).property_name, mode)
+    return TrackReport(name_of(owner.obj), owner.bone, None, None, form_of(mode).property_name, mode)

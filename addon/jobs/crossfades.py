@@ -48,7 +48,7 @@ def align(index: Index, sites: list[Site], draft_of: Callable[[Site], Draft | No
                         shift.apply(drafts[other])
                         result.shifts[other] = shift
                 if is_long_way(drafts[other], other_frame, reference):
-                    result.failures[other] = notes.NOT_ALIGNED.about(other=repr(site.clip.action.name))
+                    result.failures[other] = notes.NOT_ALIGNED.about(other=repr(site.clip.action_name))
     return result
 
 

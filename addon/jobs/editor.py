@@ -10,6 +10,7 @@ from ..blender.clips import Clip, Rotatable, all_strips, other_euler_clips, play
 from ..blender.index import Index, Site, sites_in
 from ..blender.reader import owners_of
 from ..blender.targets import Targets
+from ..blender.text import name_of, path_of
 from ..blender.timing import played_during
 from ..curves.forms import AXIS_ANGLE, QUATERNION, form_of
 from ..curves.timeline import Timeline
@@ -36,7 +37,7 @@ class Setup(NamedTuple):
 
 def setup_of(obj: Object) -> Setup:
     owners, animation = rotatables(obj), obj.animation_data
-    rest: list[object] = [obj.name, *(owner.rotation_mode for owner in owners.values())]
+    rest: list[object] = [name_of(obj), *(owner.rotation_mode for owner in owners.values())]
     if animation:
         rest += [played_by(animation), animation.use_tweak_mode, animation.use_nla, len(animation.drivers)]
         rest += [(track.mute, track.is_solo) for track in animation.nla_tracks]
@@ -103,12 +104,16 @@ def selected_steps(fcurves: Iterable[FCurve]) -> list[tuple[Place, float]]:
 
 def named_owners(fcurves: Iterable[FCurve]) -> set[tuple[str, str | None]]:
     """The action and bone of each rotation among `fcurves`. Quick enough to call while drawing."""
-    return {
-        (fcurve.id_data.name, bone)
-        for fcurve in {(f.id_data, f.data_path): f for f in fcurves if "rotation_" in f.data_path}.values()
-        for bone, _ in rotation_curves([fcurve], []) or ([(None, "")] if fcurve.select else [])
-        if fcurve.id_data
-    }
+    one_per_path = {(fcurve.id_data, path_of(fcurve)): fcurve for fcurve in fcurves}
+    named: set[tuple[str, str | None]] = set()
+    for (action, path), fcurve in one_per_path.items():
+        if action is None or "rotation_" not in path:
+            continue
+        addresses = rotation_curves([fcurve], [])
+        named.update((name_of(action), bone) for bone, _ in addresses)
+        if not addresses and fcurve.select:  # such as a node's, which counts only when selected
+            named.add((name_of(action), None))
+    return named
 
 
 def played_within(picks: Picks, scene_frames: Window) -> Picks:

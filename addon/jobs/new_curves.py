@@ -57,7 +57,7 @@ def _write(
     if converted.error is None:  # it will be measured against the source after that has been replaced
         motion = Motion([curve.loaded() for curve in curves], source)
     if not swap.write(track_filter.transaction, converted.curves, options.radians):
-        raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action.name))
+        raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action_name))
 
     if converted.samples and options.radians:
         error, frame = automate(swap.fcurves, converted, target, AIM * options.radians, swap.probe is not None)

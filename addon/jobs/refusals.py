@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from bpy.types import PoseBone
 
 from ..blender import constraints, modifiers
 from ..blender.clips import Address, is_read_only
 from ..blender.dependents import Dependents
 from ..blender.index import Site
 from ..blender.owners import Owner
+from ..blender.text import has_utf8_name, name_of
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Form, form_of
 from ..curves.track import ALL_FRAMES
 from ..filter.obstacles import Obstacle
@@ -29,13 +31,15 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
     struct, source = owner.struct, owner.source
     current = form_of(struct.rotation_mode)
     sites = owner.sites(source)
-    if held := owner.index.held.get((owner.obj.name, owner.bone, None, None)):
+    if held := owner.index.held.get((name_of(owner.obj), owner.bone, None, None)):
         yield held
     # What is missing may hold curves of the old mode, which would be dead once it is back.
     for name, library in owner.index.missing_libraries(owner.obj):
         yield notes.MISSING_LIBRARY.about(what=repr(name), library=library)
     if is_read_only(owner.obj):
-        yield notes.LINKED.about(what=f"Object {owner.obj.name!r}")
+        yield notes.LINKED.about(what=f"Object {name_of(owner.obj)!r}")
+
+    yield from _about_name(owner)
 
     mode_address = (owner.bone, "rotation_mode")
     drivers = owner.index.drivers(owner.obj)
@@ -61,9 +65,14 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
         replaced = {site.in_form(target) for site in sites}
         for idle in owner.sites(target):
             if idle not in replaced:
-                yield notes.WOULD_WAKE.about(action=idle.clip.action.name, property=idle.property_name)
+                yield notes.WOULD_WAKE.about(action=idle.clip.action_name, property=idle.property_name)
 
     yield from about_nla(owner, sites)
+
+
+def _about_name(owner: Owner) -> Iterator[Note]:
+    if isinstance(owner.struct, PoseBone) and not has_utf8_name(owner.struct):
+        yield notes.BAD_NAME
 
 
 def about_nla(owner: Owner, sites: list[Site]) -> Iterator[Note]:
@@ -89,6 +98,7 @@ def _is_mixed_by_nla(owner: Owner, address: Address) -> bool:
 
 def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
     track, form = plan.draft.track, plan.draft.form
+    yield from _about_name(sharer)
     for n, fcurve in site.fcurves.items():
         for modifier in fcurve.modifiers:
             if modifier.type not in _RETIMING:
@@ -96,12 +106,12 @@ def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
     for axis, channel in zip(form.axes, track.channels):
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
             # The report is about the owner, who may have many actions.
-            yield replace(channel.frozen, reason=f"In {site.clip.action.name!r}: {channel.frozen.reason}")
+            yield replace(channel.frozen, reason=f"In {site.clip.action_name!r}: {channel.frozen.reason}")
         elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
             yield notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
         elif not (channel.keyed or channel.steady):
             note = notes.SHARED if len(sharer.index.players(site.clip)) > 1 else notes.UNSTEADY
-            yield note.about(axis=axis, action=site.clip.action.name, other=sharer.name)
+            yield note.about(axis=axis, action=site.clip.action_name, other=sharer.name)
 
     if any(fcurve.modifiers for fcurve in site.fcurves.values()):
         frames = [frame for channel in track.channels for frame in channel.curve.frames[[0, -1]]]
@@ -111,5 +121,5 @@ def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
             if channel.keyed and not channel.curve.is_flat
         }
         if len(timings) > 1 or any(stack and ends != [min(frames), max(frames)] for stack, *ends in timings):
-            yield notes.CANNOT_CONTINUE.about(action=site.clip.action.name)
+            yield notes.CANNOT_CONTINUE.about(action=site.clip.action_name)
     yield from (note for note in plan.skipped if note.code == notes.ZERO_QUATERNION.code)

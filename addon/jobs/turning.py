@@ -11,6 +11,7 @@ from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
 from ..blender.owners import Owner, owner_of
 from ..blender.reader import read_site
+from ..blender.text import name_of
 from ..blender.transaction import Transaction
 from ..converter import turns
 from ..converter.breakdowns import Sculpture
@@ -56,7 +57,7 @@ def _site_of(owner: Owner, action: object) -> Site:
         for property_name in (name, f"delta_{name}"):
             if (owner.bone, property_name) in clip.rotations:
                 return Site(clip, owner.bone, property_name)
-    where = repr(action.name) if isinstance(action, Action) else "an active action"
+    where = repr(name_of(action)) if isinstance(action, Action) else "an active action"
     raise TargetError(f"{owner.name!r} has no {name} keys in {where}")
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import bpy
 
 from ..blender.playback import choose_moments, record, unique_name
+from ..blender.text import name_of
 from ..curves.recording import Difference, Item, differences
 from ..errors import UnflipError
 from ..report import notes
@@ -57,7 +58,7 @@ class _Judge:
         self.reblended = {
             unique_name(user)
             for action, users in bpy.data.user_map(key_types={"ACTION"}).items()
-            if action.name in aligned
+            if name_of(action) in aligned
             for user in users
         }
         steps.open_input()

@@ -33,7 +33,7 @@ MODIFIER = Note(
 )
 DAMAGED = Note(
     "damaged",
-    "The {axis} curve has a key near frame {frame:g} that is not finite, out of order or on top of another.",
+    "The {axis} curve has a key near frame {frame:g} that is not finite, out of order or on top of a different one.",
     "Delete or move such keys and run again.",
 )
 ZERO_QUATERNION = Note("zero_quaternion", "The quaternion is zero at frame {frame:g}.", "Key a real rotation there.")
@@ -188,6 +188,11 @@ SHARED = Note(
     "Convert both together, or give each its own copy of the action.",
 )
 NO_OWNER = Note("no_owner", "No owner of this action was found.", "Assign it to its object and run again.")
+BAD_NAME = Note(
+    "bad_name",
+    "The bone's name is not UTF-8, so Blender lets no add-on make curves for it.",
+    "Rename the bone, and run again.",
+)
 ANIMATED_MODE = Note("animated_mode", "The rotation mode is keyed or driven.", "Remove those keys or that driver.")
 DRIVER_DEPENDS = Note(
     "driver_reads",

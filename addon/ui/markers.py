@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 from bpy.types import Context, FCurve
 
+from .. import jobs
 from . import session, view
 from .rows import ADVICE, DONE, FLIP, LEFT, MEANT, UNSURE, Row
 from .settings import panel_settings
@@ -30,7 +31,8 @@ def _shown(context: Context) -> dict[tuple[int, str], dict[int, FCurve]]:
     found: dict[tuple[int, str], dict[int, FCurve]] = {}
     if session.listing.rows and not session.listing.stale and panel_settings(context).show_markers:
         for fcurve in context.visible_fcurves or ():
-            found.setdefault((fcurve.id_data.session_uid, fcurve.data_path), {})[fcurve.array_index] = fcurve
+            curves = found.setdefault((fcurve.id_data.session_uid, jobs.path_of(fcurve)), {})
+            curves[fcurve.array_index] = fcurve
     return found
 
 

@@ -131,10 +131,11 @@ class GRAPH_OT_unflip_show(_RowOperator):
 def _select(context: Context, place: Place, location: jobs.Location) -> None:
     """With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected."""
     for obj, owner in list(location.owners.items())[:1]:
-        if obj.name in context.view_layer.objects and not obj.select_get():
+        is_in_scene = obj in context.view_layer.objects.values()
+        if is_in_scene and not obj.select_get():
             obj.select_set(True)
             _added.append((place, "object"))
-        if obj.name in context.view_layer.objects and context.mode == "OBJECT":
+        if is_in_scene and context.mode == "OBJECT":
             context.view_layer.objects.active = obj
         if isinstance(owner, PoseBone):
             if not jobs.select_bone(owner, True):

@@ -65,7 +65,7 @@ def _long_blends(entry: TrackReport) -> list[notes.Note]:
 
 def _group(entry: TrackReport, place: Place, location: jobs.Location, is_done: bool) -> list[Row]:
     owner = entry.bone or entry.object or (place.path or "").rpartition(".")[0] or "No owner"
-    head = Row(place, owner, entry.action or "", next(iter(location.fcurves.values())).data_path)
+    head = Row(place, owner, entry.action or "", jobs.path_of(next(iter(location.fcurves.values()))))
     rows = []
     for finding, row in _steps(entry, head, is_done):
         frames, scene_frame = (finding.start, finding.frame), location.scene_frame

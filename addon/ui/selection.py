@@ -69,7 +69,9 @@ def describe(context: Context, scope: str, *, all_actions: bool = False) -> str:
         return "Every action in the file"
     fcurves = [] if scope == "SELECTED" else list(context.visible_fcurves or ())
     if scope == "KEYS":
-        fcurves = [fcurve for fcurve in fcurves if "rotation_" in fcurve.data_path and jobs.selected_frames([fcurve])]
+        fcurves = [
+            fcurve for fcurve in fcurves if "rotation_" in jobs.path_of(fcurve) and jobs.selected_frames([fcurve])
+        ]
     named = jobs.named_owners(fcurve for fcurve in fcurves if fcurve.select or scope in ("SHOWN", "KEYS"))
     if named:
         bones = sum(bone is not None for _, bone in named)

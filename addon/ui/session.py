@@ -65,7 +65,7 @@ def redraw() -> None:
 
 def ranking(owner: Object | PoseBone) -> Ranking | None:
     """The owner's gimbal scores; None while they are being worked out."""
-    key = (owner.id_data.session_uid, owner.name if isinstance(owner, PoseBone) else None)
+    key = (owner.id_data.session_uid, jobs.name_of(owner) if isinstance(owner, PoseBone) else None)
     if key not in _rankings:
         _rankings[key] = None
         _schedule()
@@ -89,7 +89,7 @@ def catch_up() -> float | None:
     objects = {obj.session_uid: obj for obj in bpy.data.objects} if wanted else {}
     for uid, bone in wanted:
         obj = objects.get(uid)
-        owner = obj.pose.bones.get(bone) if obj and obj.pose and bone else obj
+        owner = jobs.bone_named(obj, bone) if obj and obj.pose and bone else obj
         _rankings[uid, bone] = jobs.rank_orders(owner) if owner else []
         if obj:
             _setups.setdefault(uid, jobs.setup_of(obj))

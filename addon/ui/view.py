@@ -32,7 +32,7 @@ def to_pixels(region: Region, points: Any) -> Any:
 
 def unit_of(context: Context, fcurve: FCurve) -> float:
     in_degrees = (
-        fcurve.data_path.endswith("rotation_euler") and context.scene.unit_settings.system_rotation != "RADIANS"
+        jobs.path_of(fcurve).endswith("rotation_euler") and context.scene.unit_settings.system_rotation != "RADIANS"
     )
     return 180 / math.pi if in_degrees else 1.0
 
@@ -53,7 +53,7 @@ def scroll_to(context: Context, frame: float) -> None:
 
 def _key_pixels(context: Context, region: Region) -> Any:
     """The heights of the shown rotation keys that lie between the view's left and right edge."""
-    shown = [fcurve for fcurve in context.visible_fcurves or () if "rotation_" in fcurve.data_path]
+    shown = [fcurve for fcurve in context.visible_fcurves or () if "rotation_" in jobs.path_of(fcurve)]
     points = [jobs.key_positions(fcurve) * (1, unit_of(context, fcurve)) for fcurve in shown]
     x, y = to_pixels(region, np.concatenate([np.zeros((0, 2)), *points])).T
     return y[(x >= 0) & (x <= region.width) & np.isfinite(y)]

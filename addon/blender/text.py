@@ -1,0 +1,60 @@
+"""Reading names and paths that are not UTF-8, as old files have them.
+
+Blender plays such files, but its Python API raises on reading the text, and crashes on looking up a bone by the raw
+bytes. So each stray byte is spelt out: a Latin-1 "Fuß" reads as "Fu<DF>".
+"""
+
+import re
+
+from bpy.types import Object, PoseBone, bpy_struct
+
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as Python's "surrogateescape" keeps them
+_SPELT_OUT = re.compile("<[89A-F][0-9A-F]>")
+
+
+def text_of(struct: bpy_struct, property_name: str) -> str:
+    try:
+        return getattr(struct, property_name)
+    except UnicodeDecodeError as error:
+        return _spelt_out(error.object.decode(errors="surrogateescape"))
+
+
+def name_of(struct: bpy_struct) -> str:
+    return text_of(struct, "name")
+
+
+def path_of(struct: bpy_struct) -> str:
+    """The `data_path` of an F-Curve, a driver's target or a keying set's entry."""
+    return text_of(struct, "data_path")
+
+
+def path_from_id(struct: bpy_struct) -> str:
+    """The path that leads to it from its data-block."""
+    # Blender 4.2 raises on stray bytes here, and later versions pass them on.
+    try:
+        return _spelt_out(struct.path_from_id())
+    except UnicodeDecodeError as error:
+        return _spelt_out(error.object.decode(errors="surrogateescape"))
+
+
+def has_utf8_name(bone: PoseBone) -> bool:
+    """Only then can Python write a data path that leads to it."""
+    try:
+        return bone.name is not None
+    except UnicodeDecodeError:
+        return False
+
+
+def bones_by_name(obj: Object) -> dict[str, PoseBone]:
+    return {name_of(bone): bone for bone in obj.pose.bones} if obj.pose else {}
+
+
+def bone_named(obj: Object, name: str) -> PoseBone | None:
+    bone = obj.pose.bones.get(name) if obj.pose else None
+    if bone is None and _SPELT_OUT.search(name):
+        return bones_by_name(obj).get(name)
+    return bone
+
+
+def _spelt_out(text: str) -> str:
+    return _STRAY_BYTE.sub(lambda match: f"<{ord(match[0]) - 0xDC00:02X}>", text)
