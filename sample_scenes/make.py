@@ -120,7 +120,7 @@ def turntable_and_flip() -> None:
 
 def meant_turns() -> None:
     """Long turns keyed by hand, which Fix leaves and lists, beside a wrap that it removes."""
-    turns = {"Lid": (0, -230, -230, 0, 0), "Look Back": (0, 0, 200, 200, 0), "Wrapped": (0, 90, 180, -90, 0)}
+    turns = {"Lid": (0, -250, -250, 0, 0), "Look Back": (0, 0, 200, 200, 0), "Wrapped": (0, 90, 180, -90, 0)}
     for place, (name, angles) in enumerate(turns.items()):
         obj = monkey(name, "XYZ", 3.0 * (place - 1))
         for frame, angle in zip(range(1, LAST + 1, 24), angles):

@@ -36,6 +36,6 @@ def disguised_step(draft: Draft, sign: Floats | None = None, offset: Floats | No
 def _disguised_in(draft: Draft, channel: int, new_values: Floats) -> list[float]:
     as_judged = steps_of(draft, channel)
     next_time = replace(as_judged, values=new_values, written=new_values)
-    is_flip = judge_wraps(as_judged, *draft.seams(channel)) == FLIP
-    will_look_like_flip = judge_wraps(next_time, *draft.seams(channel)) == FLIP
+    is_flip = judge_wraps(as_judged, draft.twinned(channel)) == FLIP
+    will_look_like_flip = judge_wraps(next_time, draft.twinned(channel)) == FLIP
     return as_judged.frames[np.flatnonzero(will_look_like_flip & ~is_flip) + 1].tolist()

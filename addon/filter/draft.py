@@ -147,15 +147,13 @@ class Draft:
     def negated(self, channel: int) -> Mask:
         return self._maps[channel][0] < 0
 
-    def seams(self, channel: int) -> tuple[Mask, Mask]:
-        """The channel's segments that have been fixed, and those of them that took the twin."""
-        if channel not in self._maps:
-            none = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
-            return none, none
-        maps, seams = self._maps[channel], _seams(self._maps[channel])
-        twinned, keys = np.zeros_like(seams), np.flatnonzero(seams)
-        twinned[keys] = _takes_twin(maps, keys)
-        return seams, twinned
+    def twinned(self, channel: int) -> Mask:
+        """The channel's segments that have been fixed by taking the twin."""
+        twinned = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
+        if channel in self._maps:
+            seams = np.flatnonzero(_seams(self._maps[channel]))
+            twinned[seams] = _takes_twin(self._maps[channel], seams)
+        return twinned
 
     def net_map(self, channel: int) -> tuple[float, float]:
         """The sign and offset that the last key has received, against the first."""

@@ -13,7 +13,7 @@ from ..curves.sampling import adjacent_steps, close_steps, sampled_steps
 from ..rotation.arrays import TURN, Floats, Mask, wrapped
 from .limits import FAIR, GOOD, ROUNDING, SLACK, STEADY, STRAY_REACH, STRONG, WEAK
 from .pace import AFTER, BEFORE, TINY, count_continued, dot, is_alike, neighbours
-from .spins import one_way_travel, passes_range_end
+from .spins import fit_in_one_turn, one_way_travel, passes_range_end
 from .steps import AngleSteps, PoseSteps, Steps
 
 # Evidence for any kind of flip
@@ -56,7 +56,7 @@ def continues_a_motion(steps: Steps, least: int = 1) -> Mask:
 
 def continues_a_wrapped_motion(steps: AngleSteps) -> Mask:
     """120, 170, -150. Keys that no source within one turn writes need a steady motion: 0, 120, ..., 600, 0."""
-    return np.where(_fit_in_one_turn(steps), continues_a_motion(steps), continues_a_motion(steps, STEADY))
+    return np.where(fit_in_one_turn(steps), continues_a_motion(steps), continues_a_motion(steps, STEADY))
 
 
 def wraps_at_180(steps: AngleSteps) -> Mask:
@@ -74,7 +74,7 @@ def wraps_at_180(steps: AngleSteps) -> Mask:
 
 def wraps_at_a_range_end(steps: AngleSteps) -> Mask:
     """350, 10: a source that keeps to 0° to 360°, or to ±180° some whole turns away."""
-    return _fit_in_one_turn(steps) & passes_range_end(steps) & (steps.size < WEAK)
+    return fit_in_one_turn(steps) & passes_range_end(steps) & (steps.size < WEAK)
 
 
 def leads_to_a_stray_key(steps: AngleSteps, proven: Mask) -> Mask:
@@ -95,18 +95,14 @@ def leads_to_a_stray_key(steps: AngleSteps, proven: Mask) -> Mask:
 
 
 def lies_beside_a_twin(steps: AngleSteps, twinned: Mask) -> Mask:
-    """30, 410 right after a step that was `twinned` by this run: the solver that flipped also lost its turns."""
+    """410, 55, where the 410 is one end of a step that this run has `twinned`: the solver lost its turns there too.
+
+    A step that leads away from zero instead, as in 0, -350, was not the solver's doing.
+    """
+    starts_further_out = np.abs(steps.written[:-1]) > np.abs(steps.written[1:])
+    outer_key_is_twinned = np.where(starts_further_out, neighbours(twinned, BEFORE), neighbours(twinned, AFTER))
     is_one_turn_off = np.abs(np.rint(steps.keyed / TURN)) == 1
-    is_beside = neighbours(twinned, BEFORE) | neighbours(twinned, AFTER)
-    return is_beside & is_one_turn_off & (steps.size > SLACK) & (steps.size < WEAK)
-
-
-def _fit_in_one_turn(steps: AngleSteps) -> Mask:
-    """Whether both keys fit in ±180° or in 0° to 360°, give or take whole turns."""
-    low = np.minimum(steps.values[:-1], steps.values[1:])
-    high = np.maximum(steps.values[:-1], steps.values[1:])
-    range_start = math.pi * np.floor((low + ROUNDING) / math.pi)
-    return high <= range_start + TURN + ROUNDING
+    return outer_key_is_twinned & is_one_turn_off & (steps.size > SLACK) & (steps.size < WEAK)
 
 
 # Evidence for a twin or a sign

@@ -31,14 +31,19 @@ def is_a_steady_spin(steps: AngleSteps) -> Mask:
     return is_steady & leaves_range & has_long_step
 
 
-def goes_a_whole_turn(steps: AngleSteps, fixed: Mask) -> Mask:
+def goes_a_whole_turn(steps: AngleSteps) -> Mask:
     """0, 360 or 0, 270, 540. No source that keeps to one turn gets that far without turning back.
 
-    Nearly a turn will do where no wrap explains it: 0, 359. Steps that this run has `fixed` were no part of it.
+    Nearly a turn will do where no wrap explains it: 0, 359.
     """
     as_meant = np.where(close_steps(steps.frames), steps.short, steps.keyed)
-    travel = one_way_travel(np.where(fixed, 0, as_meant))
-    return (travel > TURN - ROUNDING) | ((travel > NEARLY_A_TURN) & ~passes_range_end(steps))
+    passes_end = passes_range_end(steps)
+    # In 0, 170, 190, 400 the 190 may be a -170 that was fixed earlier, and the 400 a wrap on the way back.
+    may_be_fixed_wrap = passes_end & ~steps.in_doubt
+    may_be_wrap = passes_end & fit_in_one_turn(steps)
+    without_fixed_wraps = one_way_travel(np.where(may_be_fixed_wrap, 0, as_meant))
+    travel = np.where(may_be_wrap, without_fixed_wraps, one_way_travel(as_meant))
+    return (travel > TURN - ROUNDING) | ((travel > NEARLY_A_TURN) & ~passes_end)
 
 
 def rewinds_a_roll(steps: AngleSteps) -> Mask:
@@ -52,6 +57,14 @@ def rewinds_a_roll(steps: AngleSteps) -> Mask:
 def one_way_travel(turns: Floats) -> Floats:
     """For each step, how far the angle goes without turning back or pausing: 10, 20, -5 gives 30, 30, 5."""
     return np.abs(run_totals(_one_way_runs(turns), turns))
+
+
+def fit_in_one_turn(steps: AngleSteps) -> Mask:
+    """Whether both keys fit in ±180° or in 0° to 360°, give or take whole turns."""
+    low = np.minimum(steps.values[:-1], steps.values[1:])
+    high = np.maximum(steps.values[:-1], steps.values[1:])
+    range_start = math.pi * np.floor((low + ROUNDING) / math.pi)
+    return high <= range_start + TURN + ROUNDING
 
 
 def passes_range_end(steps: AngleSteps) -> Mask:

@@ -16,10 +16,10 @@ from .travel import is_clearly_shorter, is_worth_asking
 CLEAN, FLIP, UNSURE, SPIN = range(4)
 
 
-def judge_wraps(steps: AngleSteps, fixed: Mask, twinned: Mask) -> Ints:
+def judge_wraps(steps: AngleSteps, twinned: Mask) -> Ints:
     """A verdict for each step of one angle, seen alone. `together.py` then looks at all angles at once.
 
-    `fixed` marks the steps that this run has mended already, and `twinned` those of them that took the twin.
+    `twinned` marks the steps that this run has given the twin.
     """
     is_long = steps.in_doubt
     is_baked_spin = is_long & close_steps(steps.frames) & spins.is_a_steady_spin(steps)
@@ -29,7 +29,7 @@ def judge_wraps(steps: AngleSteps, fixed: Mask, twinned: Mask) -> Ints:
     needs_proof = is_long & ~is_baked_spin & ~evidence.between_adjacent_frames(steps)
     if needs_proof.any():
         unproven = needs_proof & ~_is_proven_wrap(steps, twinned)
-        is_spin = spins.goes_a_whole_turn(steps, fixed) & ~spins.rewinds_a_roll(steps)
+        is_spin = spins.goes_a_whole_turn(steps) & ~spins.rewinds_a_roll(steps)
         verdicts[unproven] = np.where(is_spin, SPIN, UNSURE)[unproven]
     return verdicts
 

@@ -36,7 +36,7 @@ def _judge(this_round: Round, channels: list[int]) -> dict[int, Mask]:
     """The flips of each channel. What stays goes on record."""
     draft = this_round.draft
     steps = {channel: steps_of(draft, channel) for channel in channels}
-    verdicts = {channel: _judge_alone(this_round, channel, steps[channel]) for channel in channels}
+    verdicts = {channel: judge_wraps(steps[channel], draft.twinned(channel)) for channel in channels}
 
     long_steps = [
         step for channel in channels for step in _long_steps(this_round, channel, steps[channel], verdicts[channel])
@@ -49,14 +49,6 @@ def _judge(this_round: Round, channels: list[int]) -> dict[int, Mask]:
     for channel in channels:
         _record_kept(this_round, channel, steps[channel], verdicts[channel])
     return {channel: verdicts[channel] == FLIP for channel in channels}
-
-
-def _judge_alone(this_round: Round, channel: int, steps: AngleSteps) -> Ints:
-    fixed, twinned = this_round.draft.seams(channel)
-    if this_round.options.fix_unsure:
-        # Then spin or unsure decides what is written, and a second run will not know what this one has fixed.
-        fixed = np.zeros_like(fixed)
-    return judge_wraps(steps, fixed, twinned)
 
 
 def _long_steps(this_round: Round, channel: int, steps: AngleSteps, verdicts: Ints) -> list[LongStep]:

@@ -29,7 +29,6 @@ GLITCHES = {
     (10, 12, 14, 130, 18, 20): (10, 12, 14, 16, 18, 20),
     (10, 12, 14, 130, 132, 134, 22, 24): (10, 12, 14, 16, 18, 20, 22, 24),
     (160, 165, 170, 105, 0, -105, -170, -165): (160, 165, 170, 175, 180, 185, 190, 195),
-    (0, 0, 0, 180, 0, 0): (0, 0, 0, 0, 0, 0),
 }
 SOUND = {
     "camera cut": (10, 12, 14, 130, 132, 134, 136, 138, 140, 142),
@@ -37,6 +36,10 @@ SOUND = {
     "spin between holds": (0, 0, 0, 120, 240, 360, 360, 360),
     "held snap": (10, 12, 14, 100, 100, 100, 100, 100, 100, 14, 12),
     "brief snap between holds": (0, 0, 0, 90, 90, 90, 0, 0),
+    "flick between exact holds": (0, 0, 0, 180, 0, 0),
+    "flick on four keys": (0, -61, 0, 3),
+    "flick back to the very pose": (-2, -1, 0, -61, 0, 3, 5),
+    "anticipation": (0, 1, 2, -40, 3, 50, 90, 120),
     "wrap": (160, 170, -180, -170, 179, 170),
 }
 
@@ -62,6 +65,21 @@ class TestAGlitch:
 def test_sound_motion_has_none(given):
     animated(about_z(given))
     assert unflip.check().counts["glitches"] == 0
+
+
+def test_a_foot_keyed_by_hand_on_ones_and_twos_has_none():
+    animated(about_z((0, 42, 102, 87, 0, -12, 0)), frames=[0, 2, 4, 5, 7, 9, 10])
+    assert unflip.check().counts["glitches"] == 0
+
+
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
+@pytest.mark.parametrize("thrown", [(4, 6), (4, 6, 8, 10, 12), (3, 4, 6, 8, 9)])
+def test_flicker_is_mended(mode, thrown):
+    path = 10 + np.arange(16)
+    obj = animated(about_z(path + 50 * np.isin(np.arange(16), thrown), mode), mode)
+    (track,) = unflip.fix(mend_glitches=True).tracks
+    assert sum(glitch.length for glitch in track.glitches) == len(thrown)
+    assert apart(poses(obj, range(1, 17)), Rotation.from_euler("z", path[:, None], degrees=True)) < KEYED_POSE
 
 
 def test_distant_keys_have_none():

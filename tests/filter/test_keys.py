@@ -32,8 +32,8 @@ import unflip
 pytestmark = pytest.mark.usefixtures("scene")
 
 
-def test_spins_go_on_request_and_between_close_keys():
-    far, close = (key_channel(new_object(), 2, frames, [0, 360]) for frames in ([1, 50], [1, 3]))
+def test_spins_go_on_request_and_between_adjacent_frames():
+    far, close = (key_channel(new_object(), 2, frames, [0, 360]) for frames in ([1, 50], [1, 2]))
     unflip.fix()
     assert (degrees(far), degrees(close)) == ([0, 360], [0, 0])
     unflip.fix(keep_spins=False)

@@ -12,12 +12,13 @@ from unflip.filter import planner
 def test_the_report_is_the_same_without_it(scene, monkeypatch):
     rng = np.random.default_rng(0)
     for seed in range(300):
-        mode, count = rng.choice([*ORDERS, *["QUATERNION"] * 6]), rng.integers(1, 12)
+        mode, count = rng.choice([*ORDERS, *["QUATERNION"] * 6]), rng.integers(1, 16)
         throws = (rng.random((count, 1)) < 0.1) * rng.normal(0, 0.5, (count, 3))
+        throws += (np.arange(count)[:, None] > rng.integers(60)) * rng.normal(0, 1.2, 3)
         rows = as_values(tumble(count, seed, rng.choice([1, 8, 30])) * Rotation.from_rotvec(throws), mode)
-        animated(rows, str(mode), rng.choice([0.5, 1, 1, 6], count).cumsum())
+        animated(rows, str(mode), rng.choice([0.5, 1, 2, 6], count, p=[0.1, 0.8, 0.05, 0.05]).cumsum())
     screened = unflip.check().to_dict()
     for module in (screening, planner):
         monkeypatch.setattr(module, "are_calm", lambda form, frames, values, starts: starts < 0)
     assert unflip.check().to_dict() == screened
-    assert screened["counts"]["flips"] and screened["counts"]["glitches"]
+    assert screened["counts"]["flips"] and screened["counts"]["glitches"] and screened["counts"]["jumps"]

@@ -19,6 +19,7 @@ from helpers import (
     state,
     travel,
     turning,
+    twin,
 )
 
 import unflip
@@ -26,15 +27,20 @@ import unflip
 pytestmark = pytest.mark.usefixtures("scene")
 
 UNSURE = [(0, 200), (0, -230), (0, 270), (0, 300), (0, 270, 0), (0, 330, 0), (-794, -597), (0, 150, 300, 0)]
+UNSURE += [(150, -150), (135, -135), (-100, 170), (220, 510)]
 SPINS = [
     (0, 360), (0, 359), (0, 720), (0, -990), (0, 67680), (0, 360, 720), (0, -10, 370, 360), (0, 360, 0),
     (0, 270, 540), (0, 90, 360), (-180, 180), (45, 404), (0, 450, 0), (359, 0), (0, 700, 0), (0, -10, 350, 340),
-    (0.01, 0, 360, 359.99),
+    (0.01, 0, 360, 359.99), (-400, -140, 150, 420),
 ]  # fmt: skip
 FLIPS = {
     (170, -170): (170, 190),
     (179, -179): (179, 181),
     (180, -170): (180, 190),
+    (-160, 163): (-160, -197),
+    (-124, 165): (-124, -195),
+    (160, -160): (160, 200),
+    (150, -170, 160, -150): (150, 190, 160, 210),
     (10, 375, 20): (10, 15, 20),
     (1, 2, 3, 4, 365, 5.2): (1, 2, 3, 4, 5, 5.2),
     (0, 358, 0): (0, -2, 0),
@@ -123,7 +129,15 @@ def test_an_unsure_step_says_both_ways():
     turning((0, 270))
     report = unflip.check()
     assert report.to_dict()["tracks"][0]["unsure"] == [
-        {"start": 1, "frame": 11, "kind": "wrap", "axes": "Z", "degrees": 270, "short_degrees": -90}
+        {
+            "start": 1,
+            "frame": 11,
+            "kind": "wrap",
+            "axes": "Z",
+            "degrees": 270,
+            "short_degrees": -90,
+            "likely_meant": False,
+        }
     ]
     assert "1 unsure step" in report.headline and "--fix-unsure" in str(report)
 
@@ -203,6 +217,85 @@ def test_a_fix_between_adjacent_frames_changes_no_whole_frame():
     assert degrees(curves(obj)[2]) == [100, 172, 184, 270] and apart(poses(obj, range(24)), before) < KEYED_POSE
 
 
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
+@pytest.mark.parametrize("backwards", [False, True])
+@pytest.mark.parametrize(("gap", "last"), [(11, -172), (30, -98)])
+def test_a_gap_in_a_solve_continues_its_pace(mode, backwards, gap, last):
+    frames, rows = np.array([1, 2, 3, 4, 4 + gap]), about_z([130, 134, 138, 142, last], mode)
+    obj = animated(rows[::-1], mode, 40 - frames[::-1]) if backwards else animated(rows, mode, frames)
+    assert unflip.fix().counts["fixed"] == 1
+    assert travel(poses(obj, eighths(0, 40))) == pytest.approx(last + 360 - 130, abs=0.1)
+
+
+def test_a_throw_between_two_frames_of_hand_keyed_motion_is_unsure():
+    animated(about_z([0, -95, 95, 40, 0]), frames=[1, 11, 13, 21, 45])
+    before = state()
+    assert unflip.fix().counts["unsure"] == 1 and state() == before
+
+
+@pytest.mark.parametrize("pace", [5, 100, -170])
+def test_a_wrapped_bake_on_twos_is_fixed(pace):
+    values = 150 + pace * np.arange(12)
+    fcurve = key_channel(new_object(), 2, 2 * np.arange(12), (values + 180) % 360 - 180)
+    (track,) = unflip.fix().tracks
+    assert degrees(fcurve) == pytest.approx(values, abs=0.005)
+    assert not any(flip.worth_a_look for flip in track.flips)
+
+
+def test_a_quaternion_half_turn_that_turns_back_is_unsure_and_the_advice_makes_a_whole_turn():
+    obj = turning((0, 180, 0), "QUATERNION")
+    report = unflip.fix()
+    assert [(step.frame, step.likely_meant) for step in report.tracks[0].unsure] == [(21, False)]
+    assert 'turn(owner, 21, "OTHER")' in str(report) and "fix_unsure" not in str(report)
+    unflip.turn(obj, 21, "OTHER")
+    path = poses(obj, eighths(1, 21))
+    assert np.degrees((path[:-1].inv() * path[1:]).as_rotvec()[:, 2].sum()) == pytest.approx(360, abs=0.1)
+    assert unflip.check().counts["unsure"] == 0
+
+
+@pytest.mark.parametrize(("given", "count"), [((0, 180), 1), ((0, 180, 360), 0), ((0, 90, 270), 0)])
+def test_other_quaternion_half_turns_are_likely_meant_or_plain(given, count):
+    turning(given, "QUATERNION")
+    counts = unflip.check().counts
+    assert counts["unsure"] == counts["likely_meant"] == count
+
+
+def test_turns_that_are_likely_meant_come_last_and_print_as_one_line():
+    turning((0, 200, 200, -70, -70, 140))
+    report = unflip.check()
+    assert [(step.frame, step.likely_meant) for step in report.tracks[0].unsure] == [
+        (31, False),
+        (11, True),
+        (51, True),
+    ]
+    assert "2 unsure steps likely meant" in str(report).splitlines()[-1] and "frame 11" not in str(report)
+
+
+def test_an_unsure_step_still_unpacks_to_six_values():
+    turning((0, 270))
+    assert tuple(unflip.check().tracks[0].unsure[0]) == (1, 11, "wrap", "Z", 270, -90)
+
+
+def test_no_fix_moves_a_kept_turn_to_where_it_looks_like_a_flip():
+    obj = turning((-170, 170, 170, 220, 520))
+    before = state()
+    assert codes(unflip.fix()) == {"would_disguise"} and state() == before
+    unflip.turn(obj, 41, "KEEP")
+    assert unflip.fix().ok
+    assert travel(poses(obj, eighths(1, 41))) == pytest.approx(20 + 50 + 300, abs=0.5)
+
+
+@pytest.mark.parametrize("anchor", ["FIRST", "LAST", "ZERO"])
+@pytest.mark.parametrize("flipped_key", [0, 1])
+def test_a_twin_fix_does_not_turn_a_spin_into_a_flip(anchor, flipped_key):
+    rows = np.array([(0, 40, 0), (0, 42, 0), (0, 42, 0), (0, 42, -350)])
+    rows[flipped_key] = twin(rows[flipped_key], "XYZ")
+    obj = animated(rows, frames=[1, 2, 10, 30])
+    unflip.fix(anchor=anchor)
+    assert unflip.fix(anchor=anchor).counts["changed"] == 0
+    assert travel(poses(obj, eighths(10, 30))) == pytest.approx(350, abs=0.5)
+
+
 def hand_keyed(rng):
     """Moves, holds and long turns. A turn may wind up first, overshoot, and settle."""
     steps, gaps = [], []
@@ -221,8 +314,13 @@ def hand_keyed(rng):
 @pytest.mark.parametrize("seed", range(100))
 def test_hand_keyed_motion_is_unchanged(seed):
     rng = np.random.default_rng(seed)
-    key_channel(new_object(ORDERS[seed % 6]), rng.integers(3), *hand_keyed(rng))
-    assert unflip.fix().counts["changed"] == 0
+    channel = rng.integers(3)
+    frames, values = hand_keyed(rng)
+    fcurve = key_channel(new_object(ORDERS[seed % 6]), channel, frames, values)
+    unflip.fix()
+    # A turn of over 280° that happens to lie within ±180° is the textbook wrap, number for number.
+    is_textbook_wrap = (np.abs(np.diff(values)) > 280) & (np.maximum(np.abs(values[:-1]), np.abs(values[1:])) <= 180)
+    assert np.diff(degrees(fcurve))[~is_textbook_wrap] == pytest.approx(np.diff(values)[~is_textbook_wrap], abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(100))

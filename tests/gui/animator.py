@@ -222,13 +222,14 @@ def unsure_steps_open_and_are_decided():
     yield from click_sidebar(*FIX_BUTTON)
     yield from wait(6)
     yield from screenshot("unsure")
-    assert len(listed("UNSURE")) == 4 and session.listing.rows[settings().active_row].category == "UNSURE"
+    assert len(listed("UNSURE")) == 2 and session.listing.rows[settings().active_row].category == "UNSURE"
+    assert [row.category for row in session.listing.rows[-2:]] == ["MEANT", "MEANT"]
     yield from click_sidebar(*KEEP_BUTTON)
     yield from wait(6)
-    assert len(listed("UNSURE")) == 3 and session.listing.rows[settings().active_row].category == "UNSURE"
+    assert len(listed("UNSURE")) == 1 and session.listing.rows[settings().active_row].category == "UNSURE"
     yield from click_sidebar(*SHORT_WAY_BUTTON)
     yield from wait(6)
-    assert len(listed("UNSURE")) == unflip.check().counts["unsure"] == 2
+    assert listed("UNSURE") == [] and unflip.check().counts["unsure"] == 2
 
 
 def esc_cancels_long_work():

@@ -14,7 +14,9 @@ from helpers import (
     curves,
     eighths,
     flips,
+    poses,
     property_of,
+    travel,
 )
 from judge import positions
 from mathutils import Euler
@@ -71,7 +73,15 @@ def test_on_every_fifth_key_most_flips_go_and_the_rest_are_unsure(data, order):
     flips_before = sum(count_flips(np.degrees(angles(bone)), order) for bone in bones)
     counts = unflip.fix().counts
     left = sum(count_flips(np.degrees(angles(bone)), order) for bone in bones)
-    assert left == counts["unsure"] and left <= 0.15 * flips_before
+    assert counts["unsure"] <= left <= 0.15 * flips_before
+
+    # The steps that are not listed have nearer numbers, but those would play no shorter.
+    unflip.fix(fix_unsure=True)
+    unlisted = [bone for bone in bones if count_flips(np.degrees(angles(bone)), order)]
+    assert sum(count_flips(np.degrees(angles(bone)), order) for bone in unlisted) == left - counts["unsure"]
+    before = [travel(poses(bone, eighths(1, 400))) for bone in unlisted]
+    unflip.fix(keep_spins=False)
+    assert all(travel(poses(bone, eighths(1, 400))) > old - 30 for bone, old in zip(unlisted, before))
 
 
 @pytest.mark.skipif(bpy.app.version >= (5, 0, 0), reason="Blender 5 does not read animation from 2.4x")

@@ -2,17 +2,18 @@
 
 import numpy as np
 import pytest
-from helpers import TWIN_FIXED, animated, assign, curves, key, new_object, new_rig, take_action
+from commands import run, save
+from helpers import TWIN_FIXED, TWIN_KEYS, animated, assign, curves, key, new_object, new_rig, take_action
 
 import unflip
 
 pytestmark = pytest.mark.usefixtures("scene")
 
 
-def bone_action_on_an_empty():
+def bone_action_on_an_empty(rows=TWIN_KEYS):
     rig = new_rig(dict.fromkeys("abcde", "XYZ"))
     for bone in rig.pose.bones:
-        key(bone, TWIN_FIXED)
+        key(bone, rows)
     assign(new_object(name="Crate"), take_action(rig))
 
 
@@ -22,9 +23,38 @@ def test_a_cause_gets_one_line_with_a_count():
     assert "and 4 more" in line
 
 
-def test_the_data_keeps_every_note():
-    bone_action_on_an_empty()
+@pytest.mark.parametrize("rows", [TWIN_KEYS, TWIN_FIXED])
+def test_the_data_keeps_every_note(rows):
+    bone_action_on_an_empty(rows)
     assert [len(track["skipped"]) for track in unflip.check().to_dict()["tracks"]] == [1] * 5
+
+
+def mute(obj):
+    curves(obj)[2].mute = True
+
+
+def switch_mode(obj):
+    obj.rotation_mode = "QUATERNION"
+
+
+def drive_z(obj):
+    obj.driver_add("rotation_euler", 2)
+
+
+@pytest.mark.parametrize("silence", [mute, switch_mode, drive_z])
+@pytest.mark.parametrize(("last", "is_printed"), [(175, False), (-170, True)])
+def test_a_note_is_printed_only_where_it_hides_a_flip(silence, last, is_printed):
+    silence(animated([(0, 0, 170), (0, 0, last)], frames=[1, 11]))
+    report = unflip.fix()
+    assert report.counts["skipped"] == 1 and report.counts["harmless"] == (not is_printed)
+    assert ("skipped" in str(report)) == is_printed
+    assert ("1 rotation with notes that hide no flip" in str(report)) != is_printed
+
+
+def test_verbose_prints_harmless_notes(tmp_path):
+    bone_action_on_an_empty(TWIN_FIXED)
+    path = str(save(tmp_path / "shot.blend"))
+    assert "is no armature" in run("check", path, "-v").stdout and "is no armature" not in run("check", path).stdout
 
 
 def test_what_is_no_rig_is_not_told_to_rename_its_bones():

@@ -1,0 +1,65 @@
+"""Poses that jump and stay, which no choice of numbers can mend."""
+
+import numpy as np
+import pytest
+from helpers import ORDERS, about_z, animated, apart, as_values, poses, state, take_action, tumble
+from scipy.spatial.transform import Rotation
+
+import unflip
+
+pytestmark = pytest.mark.usefixtures("scene")
+
+JUMP = (0, 1, 2, -177, -176, -175)
+
+
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION", "AXIS_ANGLE"])
+def test_a_jump_is_advice(mode):
+    animated(about_z(JUMP, mode), mode)
+    before = state()
+    report = unflip.fix()
+    assert report.to_dict()["tracks"][0]["jumps"] == [{"start": 3, "frame": 4, "degrees": 179}]
+    assert report.ok and state() == before
+    assert "1 pose jump" in report.headline and "The pose itself jumps" in str(report)
+
+
+def test_a_jump_is_listed_where_the_order_is_unknown():
+    obj = animated(about_z(JUMP))
+    take_action(obj)
+    obj.name = "Another"
+    obj.animation_data_clear()
+    assert unflip.check().counts["jumps"] == 1
+
+
+def test_only_jumps_in_the_frames_asked_for_are_listed():
+    animated(about_z(JUMP))
+    assert [unflip.check(frames=frames).counts["jumps"] for frames in ((1, 3), (4, 4))] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("given", "gap"),
+    [
+        (JUMP, 5),
+        (120 * np.arange(8), 1),
+        (200 * np.arange(8), 1),
+        ((10, 12, 14, 130, 18, 20), 1),
+        ((0, 1, 2, 92, 93, 94), 1),
+    ],
+    ids=["distant keys", "fast motion", "spin", "glitch", "small"],
+)
+def test_other_motion_has_none(given, gap):
+    animated(about_z(given), frames=gap * np.arange(len(given)))
+    assert unflip.check().counts["jumps"] == 0
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_every_jump_that_plays_after_a_fix_is_listed(seed):
+    rng = np.random.default_rng(seed)
+    mode = (*ORDERS, "QUATERNION", "AXIS_ANGLE")[seed % 8]
+    first = rng.integers(1, 25)
+    is_turned = (np.arange(60) >= first) & (np.arange(60) < first + rng.integers(8, 60))
+    turn = Rotation.random(random_state=rng).apply([np.radians(rng.uniform(115, 180)), 0, 0])
+    obj = animated(as_values(tumble(60, seed, pace=5) * Rotation.from_rotvec(is_turned[:, None] * turn), mode), mode)
+    (track,) = unflip.fix().tracks
+    played = {frame: apart(poses(obj, [frame - 1]), poses(obj, [frame])) for frame in range(2, 61)}
+    expected = {frame: degrees for frame, degrees in played.items() if degrees > 100}
+    assert expected and {jump.frame: jump.degrees for jump in track.jumps} == pytest.approx(expected, abs=0.01)
