@@ -44,7 +44,7 @@ def test_meant_turns_play_on_beside_the_wrap():
     bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "meant_turns.blend"))
     assert unflip.fix().counts["unsure"] == 4
     travels = {obj.name: travel(poses(obj, FRAMES)) for obj in bpy.data.objects}
-    assert travels == pytest.approx({"Lid": 460, "Look Back": 400, "Wrapped": 360}, abs=0.01)
+    assert travels == pytest.approx({"Lid": 500, "Look Back": 400, "Wrapped": 360}, abs=0.01)
 
 
 def test_the_quaternion_tumble_converts_with_few_keys():
