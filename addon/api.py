@@ -22,6 +22,7 @@ def fix(
     fix_unsure: bool = False,
     anchor: str | float = "FIRST",
     mend_glitches: bool = False,
+    straighten: bool = False,
 ) -> Report:
     """Remove the flips from rotation curves, keeping every keyed pose.
 
@@ -38,6 +39,7 @@ def fix(
     anchor: which keys keep their numbers: "FIRST", "LAST", "MOST", those at a frame, or "ZERO" for
         whichever numbers are nearest to the rest pose.
     mend_glitches: move keys that jump off the path and back. The one option that changes keyed poses.
+    straighten: make every listed swing follow the shortest arc between its keys.
 
     Raises TargetError or OptionError before writing. Any later error restores what had been written.
     """
@@ -56,6 +58,7 @@ def check(
     fix_unsure: bool = False,
     anchor: str | float = "FIRST",
     mend_glitches: bool = False,
+    straighten: bool = False,
 ) -> Report:
     """Report what `fix` would do with the same arguments, and write nothing."""
     return _run("check", FixOptions, **locals())

@@ -123,6 +123,9 @@ class FixOptions(_Shared):
     mend_glitches: bool = _switch(
         False, "Mend Glitches", "Move keys that jump off the path and back. Their poses change"
     )
+    straighten: bool = _switch(
+        False, "Straighten Swings", "Make every listed swing follow the shortest arc. Keyed poses stay"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

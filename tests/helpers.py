@@ -7,9 +7,14 @@ import numpy as np
 from judge import all_fcurves
 from scipy.spatial.transform import Rotation
 
+import unflip
+
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_scenes"
 ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
+MODES = (*ORDERS, "QUATERNION", "AXIS_ANGLE")
+INTERPOLATIONS = ("BEZIER", "BEZIER", "BEZIER", "LINEAR", "SINE", "CUBIC", "BOUNCE", "BACK", "ELASTIC")
+HANDLE_TYPES = ("AUTO_CLAMPED", "AUTO", "VECTOR", "ALIGNED", "FREE")
 SLOTTED = bpy.app.version >= (4, 4, 0)
 KEYED_POSE = 0.001  # degrees
 KEY_PROPERTIES = (
@@ -172,6 +177,50 @@ def tumble(count, seed=0, pace=9):
         for r in np.radians([pace, pace / 2])
     ]
     return spins[0] * Rotation.random(random_state=rng) * spins[1]
+
+
+def random_track(rng, mode, pace=60, gaps=(4, 16), kinds=INTERPOLATIONS, keyed_apart=False, **given):
+    """An object with about five keys, in a mix of interpolations and handle types, some of them dragged by hand.
+
+    It tumbles by about `pace` degrees a key, with nearest numbers, unless `about_z` gives its angles.
+    """
+    if "about_z" in given:
+        rows = np.array(about_z(given["about_z"], mode), dtype=float)
+    else:
+        rows = as_values(tumble(5, rng.integers(1 << 30), pace), mode)
+    frames = rng.integers(*gaps, len(rows)).cumsum()
+    obj = new_object(mode)
+    for index, values in enumerate(rows.T):
+        keyed = (rng.random(len(rows)) < 0.6) | (not keyed_apart)
+        keyed[[0, -1]] = True
+        key_channel(obj, index, frames[keyed], values[keyed])
+    if "about_z" not in given and pace < 100:
+        unflip.fix(obj, keep_spins=False)
+    styles = {frame: (str(rng.choice(kinds)), str(rng.choice(HANDLE_TYPES))) for frame in key_frames(obj)}
+    for fcurve in curves(obj).values():
+        is_still = len({point.co[1] for point in fcurve.keyframe_points}) == 1
+        for point in fcurve.keyframe_points:
+            point.interpolation, handles = styles[point.co[0]]
+            point.amplitude = 0 if is_still else 0.1
+            point.handle_left_type = point.handle_right_type = handles
+            if handles == "FREE" and not is_still:
+                point.handle_left.y += rng.normal(0, 0.15)
+                point.handle_right.y += rng.normal(0, 0.15)
+        fcurve.keyframe_points.handles_recalc()
+    return obj
+
+
+def key_frames(owner):
+    return sorted({point.co[0] for fcurve in curves(owner).values() for point in fcurve.keyframe_points})
+
+
+def off_arc(owner, start, end):
+    """How far the owner gets from the shortest arc between its poses on two frames, in degrees."""
+    path = poses(owner, eighths(start, end))
+    turn = (path[0].inv() * path[-1]).as_rotvec()
+    arc = (path[0] * Rotation.from_rotvec(np.linspace(0, 1, 4001)[:, None] * turn)).as_quat()
+    nearest = np.abs(path.as_quat() @ arc.T).max(axis=1)
+    return np.degrees(2 * np.arccos(min(nearest.min(), 1)))
 
 
 def twin(rows, order):

@@ -15,6 +15,7 @@ from ..curves.track import Track
 from ..errors import TargetError
 from ..filter.planner import plan_filter
 from ..options import DEFAULTS
+from ..report import notes
 from ..report.report import TrackReport
 from ..rotation.arrays import Floats
 from .clips import Rotatable, data_path_of, rotatables
@@ -23,6 +24,8 @@ from .reader import blank_report, owners_of, read_channels, with_nla_limits
 from .targets import Targets
 from .text import name_of, path_of
 from .transaction import Transaction
+
+ASSUMED_ORDER = "XYZ"  # of dead Euler curves: Blender forgets the order when the mode is switched
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,14 @@ class Owner:
     @cached_property
     def source(self) -> Form:
         """The form of its animation: that of its mode, unless a switch by hand left only dead curves."""
-        forms = [form_of(mode) for mode in (self.struct.rotation_mode, QUATERNION, AXIS_ANGLE)]
+        forms = [form_of(mode) for mode in (self.struct.rotation_mode, QUATERNION, ASSUMED_ORDER, AXIS_ANGLE)]
         return next((form for form in forms if self.sites(form)), forms[0])
+
+    @property
+    def mirror(self) -> "Owner | None":
+        """hand.R for hand.L, by Blender's own rule."""
+        other = self.bone and bpy.utils.flip_name(self.bone)
+        return Owner(self.index, self.obj, other) if other != self.bone and owner_in(self.obj, other) else None
 
     def read(self, site: Site) -> tuple[Track | None, TrackReport]:
         """As `read_site`, but in the form of `source`, whether that plays or not."""
@@ -57,6 +66,8 @@ class Owner:
         channels = read_channels(self.index, site, owners, entry)
         if not channels:
             return None, entry
+        if isinstance(self.source, Euler) and self.source.mode != self.struct.rotation_mode:
+            entry.warnings.append(notes.ASSUMED_ORDER.about(order=ASSUMED_ORDER))
         return with_nla_limits(Track((self.source.mode,), channels), self.index, site, owners), entry
 
     def motions(self) -> Iterator[Floats]:

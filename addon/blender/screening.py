@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import FCurveKeyframePoints
 
-from ..curves.curve import Detail
+from ..curves.curve import BEZIER, HANDLES, Detail
 from ..curves.forms import form_of
-from ..filter.screen import are_calm
+from ..filter.screen import are_calm, has_tame_handles, have_distant_keys
+from . import keys
 from .index import Index, Site
 from .reader import owners_of
 from .text import name_of
@@ -84,8 +85,11 @@ def _screen(index: Index, batch: dict[Site, _Plain | None]) -> Iterator[tuple[Si
         for plain, part in zip(members.values(), parts):
             for points, view in zip(plain.points, views):
                 points.foreach_get("co", view[part])
-        verdicts = are_calm(form, rows[:, 0::2], np.ascontiguousarray(rows[:, 1::2]), ends[:-1]).tolist()
-        for (site, plain), part, is_calm in zip(members.items(), parts, verdicts):
+        frames, values = rows[:, 0::2], np.ascontiguousarray(rows[:, 1::2])
+        verdicts = are_calm(form, frames, values, ends[:-1]).tolist()
+        needs_handles = have_distant_keys(frames[0], ends[:-1]).tolist()
+        for (site, plain), part, is_calm, is_distant in zip(members.items(), parts, verdicts, needs_handles):
+            is_calm = is_calm and not (is_distant and _may_overshoot(plain, rows[:, part]))
             results[site] = plain.calm if is_calm else None, rows, part
     for site in batch:
         if site in results:
@@ -95,3 +99,15 @@ def _screen(index: Index, batch: dict[Site, _Plain | None]) -> Iterator[tuple[Si
             index.fetched = None
         else:
             yield site, None
+
+
+def _may_overshoot(plain: _Plain, positions: Detail) -> bool:
+    """Whether a handle could take the pose far from its keys. Most baked clips have no Bézier key to ask about."""
+    kinds = bytearray(plain.length)
+    for points, channel in zip(plain.points, positions):
+        points.foreach_get("interpolation", kinds)
+        if BEZIER in kinds:
+            left, right = (keys.get(points, side)[:, 1] for side in HANDLES)
+            if not has_tame_handles(channel[1::2], left, right):
+                return True
+    return False

@@ -1,10 +1,12 @@
 """Writing the filter's edits."""
 
+from itertools import count
+
 import numpy as np
 from bpy.types import FCurve
 
 from ..curves.curve import HANDLE_TYPES, HANDLES
-from ..curves.reshaping import pinned
+from ..curves.reshaping import is_smooth, pinned
 from ..filter.draft import Edit
 from ..rotation.arrays import Mask
 from . import keys
@@ -22,22 +24,27 @@ def write_edit(transaction: Transaction, fcurve: FCurve, edit: Edit, *, read_bac
         transaction.move_keys(fcurve, keys.positions(edit.original), keys.positions(result))
         return 0
 
-    transaction.set_keys(fcurve, result, HANDLES + HANDLE_TYPES)
+    transaction.set_keys(fcurve, result, ("interpolation", *HANDLES, *HANDLE_TYPES))
 
     # Blender smooths automatic handles along the whole curve, which would move poses that only other
     # channels key. Pinning the keys next to the change usually holds all the rest in place.
     pins = np.zeros(len(result), dtype=bool)
-    for attempt in range(GENTLE_ROUNDS + 2):
+    aligned = is_smooth(result) if edit.smooth else np.zeros_like(pins)
+    for attempt in count():
         fcurve.keyframe_points.handles_recalc()
         slipped = _slipped(fcurve, edit)
-        if not (slipped & ~pins).any():
+        # Blender lines aligned handles up anew, and the rounding of a short one can turn a long one.
+        misaligned = slipped & pins & aligned
+        unpinned = slipped & ~pins
+        if not (misaligned.any() or unpinned.any()):
             break
+        aligned &= ~misaligned
         if attempt >= GENTLE_ROUNDS:
             pins |= edit.held.any(axis=0)
         else:
-            causes = _nearest(edit.disturbed, slipped) & ~pins
-            pins |= causes if causes.any() else slipped
-        curve = pinned(result, pins, edit.seams, edit.smooth)
+            causes = _nearest(edit.disturbed, unpinned) & ~pins
+            pins |= causes if causes.any() else unpinned
+        curve = pinned(result, pins, edit.seams, aligned)
         keys.put(fcurve, {name: curve[name] for name in HANDLE_TYPES + HANDLES})
     return int((pins & edit.original.has_key_at(result.frames)).sum())
 

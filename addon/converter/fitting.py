@@ -1,15 +1,12 @@
 """Fitting few Bézier keys to densely sampled motion, smooth through every key where the motion is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..curves.curve import KEY_SPACING, Curve, stored
+from ..curves.curve import KEY_SPACING
 from ..curves.forms import Euler, Form
-from ..curves.track import Channel, Track
-from ..filter.planner import plan_filter
-from ..options import DEFAULTS
-from ..report.findings import LOCK
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats, Ints, Mask
 from .stretching import stretched
@@ -40,12 +37,16 @@ class Fit:
     lengths: Floats | None = None  # like `bulges`: the handles' shares of their segments, if not a third
 
 
-def fit(samples: Samples, form: Form, tolerance: float, subframes: bool) -> Fit:
-    """Split the segments that stray, or that the filter would take for flips, until none can be split."""
+# Given the keys' frames and values: the values to use, and the segments that need a key whatever their error.
+Review = Callable[[Floats, Floats, Form], tuple[Floats, Mask]]
+
+
+def fit(samples: Samples, form: Form, tolerance: float, subframes: bool, review: Review) -> Fit:
+    """Split the segments that stray, or that `review` objects to, until none can be split."""
     is_key = samples.is_key.copy()
     for _ in range(MAX_ROUNDS):
         keys = is_key.nonzero()[0]
-        values, flipping = filtered(samples.frames[keys], samples.values[:, keys], form)
+        values, flipping = review(samples.frames[keys], samples.values[:, keys], form)
         if flipping.any():
             values = samples.values[:, keys]
         result = fit_segments(samples, form, keys, values, tolerance)
@@ -86,18 +87,6 @@ def _with_stretched_handles(samples: Samples, form: Form, result: Fit, tolerance
     lengths[..., tried[helps]] = found[..., helps]
     errors[own] = np.where(np.repeat(helps, counts), new_errors, errors[own])
     return replace(result, errors=errors, lengths=lengths)
-
-
-def filtered(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
-    """Keys as the filter would leave them, and the steps that it would fix or doubt, splits at lock aside."""
-    reach = np.abs(values[:, 1:] - values[:, :-1])
-    locked = isinstance(form, Euler) and form.rule.is_locked(values[form.rule.middle], 1e-4).any()
-    if not (locked or form.may_flip(values, reach).any() or (reach > np.pi).any()):
-        return values, np.zeros(len(frames) - 1, dtype=bool)
-    channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
-    plan = plan_filter(Track((form.mode,), channels), DEFAULTS, with_advice=False)
-    doubted = [step.frame for step in plan.unsure] + [flip.frame for flip in plan.flips if flip.kind != LOCK]
-    return plan.draft.timeline.values, np.isin(frames[1:], doubted)
 
 
 def fit_segments(samples: Samples, form: Form, keys: Ints, values: Floats, tolerance: float) -> Fit:

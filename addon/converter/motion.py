@@ -9,7 +9,7 @@ from ..curves.curve import KEY_SPACING, Curve, ends_of, evaluate_all, stored
 from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.sampling import adjacent_steps
 from ..curves.timeline import Timeline
-from ..filter.swings import swinging_steps
+from ..filter.swings import gimbal_swings
 from ..rotation.arcs import along_arc, distance, normalised
 from ..rotation.arrays import Floats, Mask
 from ..rotation.continuity import chain
@@ -30,7 +30,7 @@ class Motion:
         self.form = form
         self.timeline = Timeline(curves)
         self.is_still = all(curve.is_flat for curve in curves)
-        swings = swinging_steps(self.timeline, form, lambda: curves)[0]
+        swings = gimbal_swings(self.timeline, form, lambda: curves)[0]
         self.swings = swings[adjacent_steps(self.timeline.frames)[swings]]  # mending others would change whole frames
 
     def values(self, frames: Floats) -> Floats:

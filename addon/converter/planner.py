@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -19,9 +19,10 @@ from ..curves.forms import Euler, Form
 from ..options import ConvertOptions
 from ..rotation.arrays import Floats
 from .batch import fit_baked
-from .fitting import Fit, Samples, filtered, fit
+from .fitting import Fit, Samples, fit
 from .motion import FINEST, Motion, continuous_values
 from .new_keys import curves_through, fitted_keys, inherited
+from .review import filtered, review_keys
 
 AIM = 0.95  # of the tolerance; the rest is for float32 and for what lies between samples
 SAMPLE_STEP = math.radians(10)  # the most that a value should move between samples
@@ -58,7 +59,8 @@ def plan_convert(motions: Sequence[Motion], target: Form, options: ConvertOption
             samples, result = baked[motion]
         else:
             samples = _sample(motion, target, options.radians, options.subframes)
-            result = fit(samples, target, AIM * options.radians, options.subframes)
+            review = partial(review_keys, samples, options.radians)
+            result = fit(samples, target, AIM * options.radians, options.subframes, review)
         yield _fitted(motion, samples, result)
 
 

@@ -78,15 +78,19 @@ def is_smooth(curve: Curve) -> Mask:
     return np.abs(left_rise * right_run - right_rise * left_run) <= 1e-5 * (np.abs(left_run) + np.abs(right_run))
 
 
-def pinned(curve: Curve, keys: Mask, seams: Mask, smooth: bool = False) -> Curve:
-    """`curve` with free handles on `keys`, so that Blender leaves them where they are.
+def pinned(curve: Curve, keys: Mask, seams: Mask, aligned: Mask) -> Curve:
+    """`curve` with handles on `keys` that Blender leaves where they are: `aligned` ones, and otherwise free."""
+    kinds = np.where(aligned, ALIGNED, FREE)
+    types = {name: np.where(keys, kinds, curve[name]) for name in HANDLE_TYPES}
+    return tamed(curve, keys, seams).changed(types)
 
-    With `smooth`, they are aligned instead wherever the key is no corner.
-    An automatic handle that points into one of the `seams`, the segments that held a flip, was shaped by
-    that flip. It keeps its direction only as far as that cannot overshoot.
+
+def tamed(curve: Curve, keys: Mask, seams: Mask) -> Curve:
+    """An automatic handle that points into one of the `seams`, the segments that held a flip, was shaped by that flip.
+
+    On `keys`, it keeps its direction only as far as that cannot overshoot.
     """
-    kinds = np.where(is_smooth(curve), ALIGNED, FREE) if smooth else FREE
-    details: dict[str, Detail] = {name: np.where(keys, kinds, curve[name]) for name in HANDLE_TYPES}
+    details: dict[str, Detail] = {}
     computed = curve.computed_handles()
     duration, rise = np.diff(curve.frames), np.diff(curve.values)
     for side, direction, ends in ((0, -1, slice(1, None)), (1, 1, slice(None, -1))):
@@ -94,9 +98,9 @@ def pinned(curve: Curve, keys: Mask, seams: Mask, smooth: bool = False) -> Curve
         run = handles[ends, 0] - curve.frames[ends]
         slope = (handles[ends, 1] - curve.values[ends]) / np.where(run != 0, run, np.inf)
         reach = np.clip(slope * duration / 3, np.minimum(rise, 0), np.maximum(rise, 0))
-        tamed = np.column_stack([curve.frames[ends] + direction * duration / 3, curve.values[ends] + direction * reach])
+        tame = np.column_stack([curve.frames[ends] + direction * duration / 3, curve.values[ends] + direction * reach])
         redo = seams & keys[ends] & computed[side, ends]
-        handles[ends][redo] = tamed[redo]
+        handles[ends][redo] = tame[redo]
         details[HANDLES[side]] = handles
     return curve.changed(details)
 

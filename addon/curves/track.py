@@ -35,6 +35,10 @@ class Track:
     def curves(self) -> list[Curve]:
         return [channel.curve for channel in self.channels]
 
+    def with_curves(self, curves: list[Curve]) -> "Track":
+        channels = (replace(channel, curve=curve) for channel, curve in zip(self.channels, curves))
+        return replace(self, channels=tuple(channels))
+
     def frozen(self, note: Note) -> "Track":
         """This track, with no channel free to change."""
         return replace(self, channels=tuple(replace(c, frozen=c.frozen or note) for c in self.channels))

@@ -1,5 +1,6 @@
 """A track's curves while the filter works on them, and the edits that come of it."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -64,6 +65,21 @@ class Draft:
             return self.curves[channel].stored_values
         signs, offsets = self._maps[channel]
         return signs * (self.curves[channel].values - offsets)
+
+    def copy(self) -> "Draft":
+        """One that can be changed, and dropped if that fails."""
+        other = copy.copy(self)
+        other.curves = list(self.curves)
+        other._maps = {channel: maps.copy() for channel, maps in self._maps.items()}
+        other._lock_runs = list(self._lock_runs)
+        other._mended = {channel: list(frames) for channel, frames in self._mended.items()}
+        return other
+
+    def reshape(self, channel: int, curve: Curve) -> None:
+        """Give a channel another shape, on the frames that it has keys on."""
+        self._map(channel)
+        self._excursions = None
+        self._replace(channel, curve.loaded())
 
     def move_from(self, channel: int, keys: Ints, sign: float, offsets: Floats) -> None:
         """Map each of `keys`, with all that follow it, by `sign * value + offset`."""
@@ -169,17 +185,16 @@ class Draft:
         return bool(self._lock_runs)
 
     def is_provisional(self, mends: bool) -> bool:
-        """Whether poses that the filter judges depend on handles which are Blender's to set.
+        """Whether what the filter judges depends on handles which are Blender's to set.
 
-        They do where other channels have keys inside a fixed step. Glitches are judged on every channel's keys.
+        The paths between distant keys do. So do the poses where other channels have keys inside a fixed step, and
+        glitches are judged on every channel's keys.
         """
-        if not self._maps or Timeline(self.track.curves).is_aligned:
+        if not self._maps:
             return False
-        frames = self.timeline.frames
-        return mends or any(
-            (self.timeline.spread(n, _seams(maps)) & ~self.curves[n].has_key_at(frames[1:])).any()
-            for n, maps in self._maps.items()
-        )
+        if not close_steps(self.timeline.frames).all():
+            return True
+        return len(self.moved_poses()) > 0 or (mends and not Timeline(self.track.curves).is_aligned)
 
     def flips(self) -> list[Flip]:
         """What has been fixed, read off the net change so that passes which overlap count once."""
@@ -210,6 +225,32 @@ class Draft:
                 maps[:, key] = maps[:, max(key - 1, 0)]
         return maps
 
+    def changed_spans(self) -> list[tuple[float, float]]:
+        """The segments of any channel that turn another way now."""
+        spans: set[tuple[float, float]] = set()
+        for channel in self.changed_channels:
+            frames, is_changed = self.curves[channel].frames, self._changed_segments(channel)
+            spans.update(zip(frames[:-1][is_changed].tolist(), frames[1:][is_changed].tolist()))
+        return sorted(spans)
+
+    def moved_poses(self) -> Floats:
+        """The frames on which one channel has a key inside a segment that another channel has had fixed."""
+        if not self._maps or (original := Timeline(self.track.curves)).is_aligned:
+            return np.zeros(0)
+        is_inside = np.zeros(len(original.frames), dtype=bool)
+        for channel, maps in self._maps.items():
+            curve = self.curves[channel]
+            in_seam = np.pad(_seams(maps), 1)[curve.segment_at(original.frames) + 1]
+            is_inside |= in_seam & ~curve.has_key_at(original.frames)
+        return original.frames[is_inside]
+
+    def _changed_segments(self, channel: int) -> Mask:
+        frames = self.curves[channel].frames
+        is_reshaped = np.isin(frames, self._mended[channel]) if channel in self._mended else np.zeros(len(frames), bool)
+        if self._lock_runs:
+            is_reshaped |= self._in_lock_run(frames)
+        return _seams(self._maps[channel]) | is_reshaped[:-1] | is_reshaped[1:]
+
     def edits(self) -> dict[int, Edit]:
         edits = {}
         for channel in self.changed_channels:
@@ -219,13 +260,7 @@ class Draft:
         return edits
 
     def _edit(self, channel: int, original: Curve, result: Curve) -> Edit:
-        seams = _seams(self._maps[channel])
-        if self._lock_runs:
-            locked = self._in_lock_run(result.frames)
-            seams |= locked[:-1] | locked[1:]
-        if channel in self._mended:
-            mended = np.isin(result.frames, self._mended[channel])
-            seams |= mended[:-1] | mended[1:]
+        seams = self._changed_segments(channel)
         held = np.zeros((2, len(result)), dtype=bool)
         touched = seams
         hosts = np.zeros_like(seams)

@@ -12,6 +12,7 @@ from ..rotation.arrays import Floats, Mask
 
 LEAST_THROW = math.radians(30)  # a throw is a step that turns the pose further than this
 CONTRAST = 4  # how many times faster than the motion around it a throw has to be
+LONGEST_PATH = math.radians(90)
 MOST_KEYS = 5
 MOST_HELD_KEYS = 3
 STILL = 1e-5  # radians
@@ -117,8 +118,12 @@ class _Path:
             return False
         if count > MOST_HELD_KEYS and _rests(inside):
             return False
+        # The path between the sound keys is known only where it is short. A spin would "come back" by going round.
+        expected_travel = pace * (self.frames[last] - self.frames[first])
+        if expected_travel > LONGEST_PATH:
+            return False
         off_path = distance_from_arc(inside, start, end)
-        within_reach = 2 * pace * (self.frames[last] - self.frames[first]) + off_path.max() / CONTRAST
+        within_reach = 2 * expected_travel + off_path.max() / CONTRAST
         return bool(off_path.min() > LEAST_THROW and distance(start, end)[0] < within_reach)
 
 

@@ -8,13 +8,14 @@ from ..curves.forms import Euler, Form, form_of
 from ..curves.sampling import sampled_steps
 from ..curves.timeline import Timeline
 from ..report.findings import Jump, Spin, rounded_degrees
-from ..rotation.arcs import distance
+from ..rotation.arcs import distance, turn_between
 from ..rotation.arrays import Floats, Mask
 from .draft import Draft
 from .glitches import CONTRAST
 from .pace import neighbours
 
 LEAST_JUMP = math.radians(100)
+EITHER_WAY = math.radians(175)  # a larger step may as well have gone the other way round
 
 
 def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
@@ -29,7 +30,9 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
     for form in map(form_of, draft.track.modes):  # where the order is uncertain, it has to jump in all
         poses = form.poses(timeline.values)
         sizes = distance(poses[:, :-1], poses[:, 1:])
-        is_jump &= _stands_out(sizes)
+        if sizes.max() < LEAST_JUMP:
+            return []
+        is_jump &= _stands_out(sizes, _lasting_sizes(poses, sizes))
     if not is_jump.any():
         return []
     for first, last in draft.glitches if len(draft.track.modes) == 1 else ():
@@ -46,8 +49,20 @@ def _may_jump(form: Form, timeline: Timeline) -> bool:
     return not isinstance(form, Euler) or bool((timeline.reach.sum(axis=0) >= LEAST_JUMP).any())
 
 
-def _stands_out(sizes: Floats) -> Mask:
-    """One of the four steps around a jump may be large too: the way back, or the rest of a jump over two frames."""
-    around = np.array([neighbours(sizes, offset) for offset in (-2, -1, 1, 2)])
+def _stands_out(sizes: Floats, lasting_sizes: Floats) -> Mask:
+    """One of the four steps around a jump may be large too, as when it is spread over two frames."""
+    around = np.array([neighbours(lasting_sizes, offset) for offset in (-2, -1, 1, 2)])
     second_largest = np.sort(around, axis=0)[-2]
     return (sizes >= LEAST_JUMP) & (sizes > CONTRAST * second_largest)
+
+
+def _lasting_sizes(poses: Floats, sizes: Floats) -> Floats:
+    """Two steps that undo each other are no fast motion, so they must not hide the jumps in 4, 175, 6, 177, 178."""
+    lasting = sizes.copy()
+    for step in np.flatnonzero(np.minimum(sizes[:-1], sizes[1:]) >= LEAST_JUMP):
+        first, second = turn_between(poses[:, step : step + 2], poses[:, step + 1 : step + 3]).T
+        turns_back = first @ second < 0 or sizes[step : step + 2].max() > EITHER_WAY
+        net = distance(poses[:, step], poses[:, step + 2])
+        if turns_back:
+            lasting[step : step + 2] = np.minimum(lasting[step : step + 2], net)
+    return lasting

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..curves.curve import SAME_FRAME, Curve
 from ..curves.forms import QUATERNION, form_of
+from ..curves.sampling import adjacent_steps
 from ..curves.track import ALL_FRAMES, NO_FRAMES, Track, Window
 from ..options import FixOptions
 from ..report import notes
 from ..report.findings import Jump, Swing, Unsure
 from ..report.notes import Note
+from ..report.words import and_more
 from . import obstacles
 from .anchors import apply_anchor, shift_to_rest
 from .disguise import disguised_step
@@ -30,7 +32,7 @@ Finding = TypeVar("Finding", Jump, Swing, Unsure)
 
 
 def plan_filter(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, with_advice: bool = True) -> Plan:
-    """`with_advice`: also look for gimbal swings, glitches and pose jumps."""
+    """`with_advice`: also look for swings, glitches and pose jumps."""
     plan = Plan(Draft(track))
     if not _is_plainly_clean(plan.draft):
         plan = _plan_passes(plan.draft, options, window, with_advice)
@@ -68,7 +70,7 @@ def _plan_passes(untouched: Draft, options: FixOptions, window: Window, with_adv
     plan.spins.sort(key=lambda spin: spin.frame)
     plan.unsure.sort(key=lambda step: (step.likely_meant, step.frame))
     plan.skipped = list(dict.fromkeys(plan.skipped))
-    plan.warnings = loop_warnings(draft)
+    plan.warnings = warnings_about(draft)
     return plan
 
 
@@ -76,7 +78,9 @@ def _add_advice(plan: Plan, window: Window) -> None:
     """Call while `plan.flips` holds only the flips that stay."""
     plan.jumps = _within(window, find_jumps(plan.draft, plan.spins))
     if len(plan.draft.track.modes) == 1:
-        explained = {finding.frame for kind in (plan.flips, plan.spins, plan.unsure, plan.jumps) for finding in kind}
+        explained = [
+            (found.start, found.frame) for kind in (plan.flips, plan.spins, plan.unsure, plan.jumps) for found in kind
+        ]
         plan.swings = _within(window, find_swings(plan.draft, explained))
 
 
@@ -87,7 +91,7 @@ def _within(window: Window, findings: list[Finding]) -> list[Finding]:
 
 def _is_plainly_clean(draft: Draft) -> bool:
     timeline = draft.timeline
-    if not timeline.is_aligned or len(draft.track.modes) > 1:
+    if not timeline.is_aligned or len(draft.track.modes) > 1 or not adjacent_steps(timeline.frames).all():
         return False
     if not np.isfinite(timeline.values).all() or timeline.reach.max(initial=0) > LARGE_STEP:
         return False
@@ -108,8 +112,13 @@ def without_damage(track: Track) -> tuple[Track, list[Note]]:
     return (replace(track, channels=tuple(channels)) if damage else track), damage
 
 
-def loop_warnings(draft: Draft) -> list[Note]:
-    return [notes.LOOP_TURNS] if any(_opens_loop(draft, n) for n in draft.changed_channels) else []
+def warnings_about(draft: Draft) -> list[Note]:
+    warnings = []
+    if any(_opens_loop(draft, channel) for channel in draft.changed_channels):
+        warnings.append(notes.LOOP_TURNS)
+    if len(frames := draft.moved_poses()):
+        warnings.append(notes.POSE_MOVED.about(frame=frames[0], more=and_more(len(frames) - 1)))
+    return warnings
 
 
 def _opens_loop(draft: Draft, n: int) -> bool:

@@ -1,48 +1,82 @@
-"""Most tracks are plainly clean, and a few passes over the key values of many at once show it."""
+"""Most tracks are plainly clean, and a few passes over the keys of many at once show it.
+
+Every test here is generous: what it does not pass goes to the full filter, which has the last word.
+"""
 
 import numpy as np
 
 from ..curves.curve import Detail
 from ..curves.forms import QUATERNION, Euler, Form
-from ..curves.sampling import TWO_FRAMES
+from ..curves.sampling import ONE_FRAME, TWO_FRAMES
 from ..rotation.arrays import Ints, Mask
 from .glitches import CONTRAST, LEAST_THROW, MOST_KEYS
 from .jumps import LEAST_JUMP
 from .locks import NEAR_LOCK
 from .swings import CALM_STEP
 
+HANDLE_REACH = 0.01  # how far a handle may stick out beyond its segment's keys; in a quaternion that is about 1°
+SHORTEST_QUATERNION = 0.5  # in shorter ones, the same reach turns the pose much further
+
 
 def are_calm(form: Form, frames: Detail, values: Detail, starts: Ints) -> Mask:
-    """Which tracks surely have nothing to fix or report.
+    """Which tracks surely have nothing to fix or report, short of what the handles of distant keys do.
 
     `frames` and `values` are (channels, keys), with the tracks one after the other, beginning at `starts`.
     """
     if not isinstance(form, Euler) and form.mode != QUATERNION:
         return np.zeros(len(starts), dtype=bool)
+    between_tracks = starts[1:] - 1
     with np.errstate(all="ignore"):  # whatever is not finite fails the comparisons
         durations = frames[0, 1:] - frames[0, :-1]
-        durations[starts[1:] - 1] = np.inf
-        calm = (frames[1:] == frames[0]).all(axis=0) & np.isfinite(frames[0])
+        durations[between_tracks] = np.inf
         if isinstance(form, Euler):
-            reach = np.abs(values[:, 1:] - values[:, :-1])
-            size, is_small = reach.sum(axis=0), reach.max(axis=0) < CALM_STEP
-            calm &= (np.abs(values[form.rule.middle]) < NEAR_LOCK) & np.isfinite(values.sum(axis=0))
-            is_small &= size < LEAST_THROW
+            calm_keys, calm_steps = _screen_euler(form, values)
         else:
-            poses = values / np.sqrt((values * values).sum(axis=0))
-            size = 2 * np.sqrt(((poses[:, 1:] - poses[:, :-1]) ** 2).sum(axis=0))  # nearly the angle
-            calm &= np.isfinite(poses.sum(axis=0)) & (np.abs(poses).max(axis=0) > 0.4)
-            is_small = size < np.where(durations <= TWO_FRAMES, 0.9 * LEAST_JUMP, 2.5)
-            is_small[_possible_throws(size, durations)] = False
-        is_small[starts[1:] - 1] = True
-        calm[:-1] &= is_small & (durations > 0)
-    return np.logical_and.reduceat(calm, starts)
+            calm_keys, calm_steps = _screen_quaternions(values, durations)
+        calm_keys &= (frames[1:] == frames[0]).all(axis=0) & np.isfinite(frames[0])
+        calm_steps[between_tracks] = True
+        calm_keys[:-1] &= calm_steps & (durations > 0)
+    return np.logical_and.reduceat(calm_keys, starts)
 
 
-def _possible_throws(size: Detail, durations: Detail) -> Ints:
-    """The steps that leave suddenly, with another throw soon after. Generous, for `size` is rough."""
-    speed = size / durations
-    speed_before = np.append(0, speed[:-1])
-    throws = np.flatnonzero((size > 0.9 * LEAST_THROW) & (durations <= TWO_FRAMES))
+def have_distant_keys(frames: Detail, starts: Ints) -> Mask:
+    """Which tracks have a step of over a frame. Of those, calm ones still need `has_tame_handles`."""
+    is_long = np.append(frames[1:] - frames[:-1] > ONE_FRAME, False)
+    is_long[starts[1:] - 1] = False
+    return np.logical_or.reduceat(is_long, starts)
+
+
+def has_tame_handles(values: Detail, left: Detail, right: Detail) -> bool:
+    """Whether a Bézier curve keeps between its keys, so that a small step cannot swing wide. All are heights (n,)."""
+    low = np.minimum(values[:-1], values[1:]) - HANDLE_REACH
+    high = np.maximum(values[:-1], values[1:]) + HANDLE_REACH
+    inner_handles = np.array([right[:-1], left[1:]])
+    return bool(((low <= inner_handles) & (inner_handles <= high)).all())
+
+
+def _screen_euler(form: Euler, values: Detail) -> tuple[Mask, Mask]:
+    reach = np.abs(values[:, 1:] - values[:, :-1])
+    calm_keys = (np.abs(values[form.rule.middle]) < NEAR_LOCK) & np.isfinite(values.sum(axis=0))
+    calm_steps = (reach.max(axis=0) < CALM_STEP) & (reach.sum(axis=0) < LEAST_THROW)
+    return calm_keys, calm_steps
+
+
+def _screen_quaternions(values: Detail, durations: Detail) -> tuple[Mask, Mask]:
+    lengths = np.sqrt((values * values).sum(axis=0))
+    poses = values / lengths
+    sizes = 2 * np.sqrt(((poses[:, 1:] - poses[:, :-1]) ** 2).sum(axis=0))  # nearly the angle
+    calm_keys = (lengths > SHORTEST_QUATERNION) & np.isfinite(lengths)
+    # Distant keys could swing wide, also where the pose moves little and the length much.
+    reach = 2 * np.abs(values[:, 1:] - values[:, :-1]).max(axis=0) / lengths[1:]
+    calm_steps = np.where(durations <= ONE_FRAME, sizes < 0.9 * LEAST_JUMP, reach < 0.7 * LEAST_THROW)
+    calm_steps[_possible_throws(sizes, durations)] = False
+    return calm_keys, calm_steps
+
+
+def _possible_throws(sizes: Detail, durations: Detail) -> Ints:
+    """The steps that leave suddenly, with another throw soon after."""
+    speeds = sizes / durations
+    speeds_before = np.append(0, speeds[:-1])
+    throws = np.flatnonzero((sizes > 0.9 * LEAST_THROW) & (durations <= TWO_FRAMES))
     followed = throws[:-1][np.diff(throws) <= MOST_KEYS]
-    return followed[speed[followed] > 0.7 * CONTRAST * speed_before[followed]]
+    return followed[speeds[followed] > 0.7 * CONTRAST * speeds_before[followed]]

@@ -1,78 +1,121 @@
-"""Gimbal swings: Euler keys that are right, with a path between them that is not."""
+"""Swings: two keys that are right, with a path between them that leaves the shortest arc."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ..curves.curve import Curve, evaluate_all
+from ..curves.easing import BACK, ELASTIC
 from ..curves.forms import Euler, Form, form_of
 from ..curves.sampling import close_steps
 from ..curves.timeline import Timeline
-from ..report.findings import Swing
-from ..rotation.arcs import distance_from_arc
-from ..rotation.arrays import Floats, Ints
+from ..curves.track import Window
+from ..report.findings import Swing, rounded_degrees
+from ..rotation.arcs import distance_from_arc, nearer_arc_end
+from ..rotation.arrays import Floats, Ints, Mask
 from ..rotation.continuity import nearest
 from ..rotation.orders import rank
 from ..rotation.quaternions import quaternion_to_matrix
 from .draft import Draft
 
-LIMIT = math.radians(5)
-# A straight step strays by at most an eighth of the sum of its angles' pairwise products. Curved steps get
+GIMBAL_SWING = math.radians(5)  # between close keys, whose path nobody has shaped
+WIDE_SWING = math.radians(25)  # between distant keys, where some arc is wanted
+# A straight Euler step strays by at most an eighth of the sum of its angles' pairwise products. Curved steps get
 # half as much again.
-SUSPECT = 8 * LIMIT / 1.5
+SUSPECT = 8 * GIMBAL_SWING / 1.5
 CALM_STEP = math.sqrt(SUSPECT / 3)  # no smaller step swings, let alone flips
-SHARES = np.arange(1, 8)[:, None] / 8
+# Where a step is sampled, as shares of its length.
+CLOSE_SHARES = np.arange(1, 8)[:, None] / 8
+DISTANT_SHARES = np.arange(1, 32)[:, None] / 32
+
+NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)
 
 
-def swinging_steps(timeline: Timeline, form: Form, played: Callable[[], Sequence[Curve]]) -> tuple[Ints, Floats]:
-    """The close steps where the `played` curves stray from the shortest arc, and how far."""
-    none = np.zeros(0, dtype=np.intp), np.zeros(0)
+def find_swings(draft: Draft, explained: Iterable[Window]) -> list[Swing]:
+    """`explained`: the spans of other findings, such as spins, whose steps leave the arc for a reason."""
+    timeline, form = draft.timeline, draft.form
+    steps, strays = gimbal_swings(timeline, form, draft.preview)
+    better_order = _better_order(form, timeline.values, steps, strays.max()) if len(steps) else None
+    swings = _as_findings(timeline, steps, strays, better_order)
+    swings += _as_findings(timeline, *_wide_swings(timeline, form, draft.preview), better_order=None)
+    for start, end in explained if swings else ():
+        swings = [swing for swing in swings if swing.frame <= start or swing.start >= end]
+    return sorted(swings, key=lambda swing: swing.frame)
+
+
+def may_swing(reach: Floats) -> Mask:
+    """Whether Euler steps in which the angles move by `reach` (3, n) are large enough for a gimbal swing."""
+    x, y, z = reach
+    return x * (y + z) + y * z > SUSPECT
+
+
+def gimbal_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[Curve]]) -> tuple[Ints, Floats]:
+    """The close Euler steps where the `played` curves stray from the shortest arc, and how far."""
     if not isinstance(form, Euler):
-        return none
-    x, y, z = timeline.reach
-    steps = np.flatnonzero(x * (y + z) + y * z > SUSPECT)
-    if not len(steps):
-        return none
-    steps = steps[close_steps(timeline.frames)[steps] & ~timeline.stepped[steps]]
-    start, end = timeline.frames[steps], timeline.frames[steps + 1]
-    times = start + SHARES * (end - start)
-    path = evaluate_all(played(), times.ravel()).reshape(3, *times.shape)
-    stray = _stray(form, timeline.values[:, steps], timeline.values[:, steps + 1], path)
-    return steps[stray > LIMIT], stray[stray > LIMIT]
+        return NO_STEPS
+    is_suspect = may_swing(timeline.reach)
+    if not is_suspect.any():
+        return NO_STEPS
+    steps = np.flatnonzero(is_suspect & close_steps(timeline.frames) & ~timeline.stepped)
+    strays = _strays(timeline, form, played(), steps, CLOSE_SHARES)
+    return steps[strays > GIMBAL_SWING], strays[strays > GIMBAL_SWING]
 
 
-def find_swings(draft: Draft, flipped_frames: Collection[float]) -> list[Swing]:
-    timeline = draft.timeline
-    steps, strays = swinging_steps(timeline, draft.form, draft.preview)
-    if not len(steps):
-        return []
-    better = _better_order(draft.form, timeline.values, steps, strays.max())
-    spans = zip(timeline.frames[steps].tolist(), timeline.frames[steps + 1].tolist())
-    return [
-        Swing(start, frame, round(math.degrees(stray), 2), better)
-        for (start, frame), stray in zip(spans, strays)
-        if frame not in flipped_frames
-    ]
+def _wide_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[Curve]]) -> tuple[Ints, Floats]:
+    is_distant = ~close_steps(timeline.frames)
+    if not is_distant.any():
+        return NO_STEPS
+    overshoots_on_purpose = np.isin(timeline.interpolation, (BACK, ELASTIC)).any(axis=0)
+    steps = np.flatnonzero(is_distant & ~timeline.stepped & ~overshoots_on_purpose)
+    strays = _strays(timeline, form, played(), steps, DISTANT_SHARES)
+    limits = np.where(_touches_lock(timeline, form)[steps], GIMBAL_SWING, WIDE_SWING)
+    return steps[strays > limits], strays[strays > limits]
+
+
+def _touches_lock(timeline: Timeline, form: Form) -> Mask:
+    """The steps with a key at exact gimbal lock. Their path follows from a split that Blender chose at will."""
+    if not isinstance(form, Euler):
+        return np.zeros(len(timeline.frames) - 1, dtype=bool)
+    at_lock = form.rule.is_locked(timeline.values[form.rule.middle])
+    return at_lock[:-1] | at_lock[1:]
+
+
+def _strays(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: Ints, shares: Floats) -> Floats:
+    starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
+    times = starts + shares * (ends - starts)
+    path = evaluate_all(curves, times.ravel()).reshape(len(curves), *times.shape)
+    return _stray(form, timeline.values[:, steps], timeline.values[:, steps + 1], path)
 
 
 def _stray(form: Form, before: Floats, after: Floats, path: Floats) -> Floats:
-    ends = form.poses(np.stack([before, after], axis=1))
-    return distance_from_arc(form.poses(path), ends[:, :1], ends[:, 1:]).max(axis=0)
+    """How far each step's `path` (channels, samples, steps) gets from the shortest arc between its ends."""
+    start, poses = form.poses(before), form.poses(path)
+    end = nearer_arc_end(start, form.poses(after), poses)
+    return distance_from_arc(poses, start[:, None], end[:, None]).max(axis=0)
+
+
+def _as_findings(timeline: Timeline, steps: Ints, strays: Floats, better_order: str | None) -> list[Swing]:
+    frames = timeline.frames
+    return [
+        Swing(float(frames[step]), float(frames[step + 1]), rounded_degrees(stray), better_order)
+        for step, stray in zip(steps, strays)
+    ]
 
 
 def _better_order(form: Form, values: Floats, steps: Ints, worst: float) -> str | None:
     """The order furthest from lock that mends these steps, or else the one that helps most."""
     poses = form.poses(values)
-    matrices = quaternion_to_matrix(poses[:, np.array([steps, steps + 1])].transpose(1, 2, 0))
+    start_matrices = quaternion_to_matrix(poses[:, steps].T)
+    end_matrices = quaternion_to_matrix(poses[:, steps + 1].T)
     better = None
     for order, _ in rank([poses]):
-        before = nearest(matrices[0], np.zeros(3), order)
-        before, after = before.T, nearest(matrices[1], before, order).T
-        path = before[:, None] + SHARES * (after - before)[:, None]
+        before = nearest(start_matrices, np.zeros(3), order).T
+        after = nearest(end_matrices, before.T, order).T
+        path = before[:, None] + CLOSE_SHARES * (after - before)[:, None]
         stray = _stray(form_of(order), before, after, path).max()
         if order != form.mode and stray < worst:
             better, worst = order, stray
-            if stray <= LIMIT:
+            if stray <= GIMBAL_SWING:
                 break
     return better

@@ -1,7 +1,6 @@
 """`convert`: owner by owner, each whole or not at all."""
 
 from dataclasses import replace
-from functools import partial
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
@@ -9,18 +8,20 @@ from ..blender.owners import Owner, owner_of, owners_in
 from ..blender.reader import blank_report, owners_of, read_site
 from ..blender.screening import screened
 from ..blender.targets import Targets, match_bones
-from ..blender.text import name_of
+from ..blender.text import bones_by_name, name_of
 from ..blender.transaction import Transaction
 from ..curves.forms import Form, form_of
+from ..curves.sampling import ONE_FRAME
 from ..curves.track import ALL_FRAMES
 from ..filter.obstacles import Obstacle
-from ..filter.planner import plan_filter
 from ..options import BEST, ConvertOptions, FixOptions
 from ..report import notes
-from ..report.findings import Conversion
+from ..report.findings import Conversion, PassedOver
 from ..report.report import Held, Picks, Report, TrackReport
-from ..rotation.orders import OrderScore, best_order, rank
+from ..rotation.conventions import BLENDER_ORDERS
+from ..rotation.orders import OrderScore, rank
 from . import refusals
+from .best_order import choose_order
 from .fixing import fix
 from .new_curves import fixed_motion, write_converted
 from .refusals import refuse_if
@@ -55,7 +56,22 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
             report.tracks += converter.convert(owner)
             yield number / len(owners)
         converter.align_crossfades()
+    report.passed_over = converter.passed_over
+    if options.bones is None and not chosen.picks:
+        report.passed_over += _unanimated_bones(owners, options.mode)
     return report
+
+
+def _unanimated_bones(owners: dict[Owner, bool], mode: str) -> list[PassedOver]:
+    """The bones in another mode that are no target, though their rig is converted as a whole."""
+    wanted = BLENDER_ORDERS if mode == BEST else (mode,)
+    rigs = {owner.obj: owner.index for owner, came_with_rig in owners.items() if came_with_rig}
+    bones = (Owner(index, rig, bone) for rig, index in rigs.items() for bone in bones_by_name(rig))
+    return [
+        PassedOver(bone.name, bone.struct.rotation_mode, "unanimated")
+        for bone in bones
+        if bone not in owners and bone.struct.rotation_mode not in wanted
+    ]
 
 
 def rank_orders(owner: object) -> list[OrderScore]:
@@ -70,6 +86,8 @@ class _Converter:
         self.fix_options = FixOptions(fix_unsure=options.fix_unsure)
         self.dependents = Dependents(index)
         self.done: set[Owner | Site] = set()
+        self.best_orders: dict[Owner, str] = {}
+        self.passed_over: list[PassedOver] = []
         self.crossfading: list[TrackReport] = []
 
     def convert(self, owner: Owner) -> list[TrackReport]:
@@ -77,7 +95,7 @@ class _Converter:
             return []
         group, current, mode = self._sharing_with(owner), owner.struct.rotation_mode, self.options.mode
         if mode == BEST:
-            mode = self._best_allowed(group, current)
+            mode = self._best_order(owner)
         if mode == current == owner.source.mode:
             return self._mend(owner)
 
@@ -88,26 +106,27 @@ class _Converter:
             self.transaction.roll_back(savepoint)
             # A rig's mechanism is full of bones that depend on their mode, and have no keys that need another.
             is_idle = self.owners[owner] and not owner.sites(owner.source) and refusal.note.code in _MECHANISM
-            return [] if is_idle else [replace(_about(owner, current), skipped=[refusal.note])]
+            if is_idle:
+                self.passed_over.append(PassedOver(owner.name, current, refusal.note.code))
+                return []
+            return [replace(_about(owner, current), skipped=[refusal.note])]
         self.done.update(group)
         self.crossfading += [entry for entry in entries if notes.NLA_BLENDS.code in (n.code for n in entry.warnings)]
         return entries
 
-    def _best_allowed(self, group: dict[Owner, Site | None], current: str) -> str:
-        """Where no order is allowed, the best, so that the report says why not."""
-        alike = [member for member in group if member.struct.rotation_mode == current]
-        ranking = rank(poses for member in alike for poses in member.motions())
+    def _best_order(self, owner: Owner) -> str:
+        """Mirrored bones get the same, or pasting a flipped pose would go wrong."""
+        if owner not in self.best_orders:
+            mirror = owner.mirror
+            own_group = self._alike_in_group(owner)
+            mirror_group = self._alike_in_group(mirror) if mirror else []
+            order = choose_order(own_group, mirror_group, self.dependents)
+            self.best_orders.update(dict.fromkeys(filter(None, (owner, mirror)), order))
+        return self.best_orders[owner]
 
-        def is_allowed(order: str) -> bool:
-            reasons = (
-                note for member in group for note in refusals.about_owner(member, form_of(order), self.dependents)
-            )
-            return order == current or next(reasons, None) is None
-
-        best = best_order(ranking, current)
-        if is_allowed(best):
-            return best
-        return best_order([entry for entry in ranking if is_allowed(entry.order)] or ranking, current)
+    def _alike_in_group(self, owner: Owner) -> list[Owner]:
+        mode = owner.struct.rotation_mode
+        return [member for member in self._sharing_with(owner) if member.struct.rotation_mode == mode]
 
     def _sharing_with(self, owner: Owner) -> dict[Owner, Site | None]:
         """The owners that shared curves tie to `owner`, each with a site that does so."""
@@ -146,7 +165,7 @@ class _Converter:
             lambda site: readers[site].read(site),
             self.dependents,
             self.transaction,
-            partial(plan_filter, with_advice=False),
+            with_advice=False,
         )
         tracks = []
         for site, calm in screened(self.index, sites):
@@ -166,7 +185,7 @@ class _Converter:
         return entries
 
     def _mend(self, owner: Owner) -> list[TrackReport]:
-        """An owner that already has the mode keeps its keys, short of flips and gimbal swings."""
+        """An owner that already has the mode keeps its keys, short of flips and the swings between adjacent frames."""
         sites = dict.fromkeys((site for site in owner.sites(owner.source) if site not in self.done), ALL_FRAMES)
         self.done.update(sites)
         track_filter = TrackFilter(
@@ -182,20 +201,21 @@ class _Converter:
         for site in sites:
             plan, entry = track_filter.run(site, read_back=True)
             entries.append(entry)
-            # A fix can uncover swings that the flips hid.
-            if plan is None or entry.order is None or not self.options.tolerance or not (plan.swings or entry.changed):
+            if plan is None or entry.order is None or not self.options.tolerance:
                 continue
+            # A fix can uncover swings that the flips hid.
+            if not (entry.swings or entry.changed) or not len((motion := fixed_motion(site, plan)).swings):
+                continue
+            longer_swings = [swing for swing in entry.swings if swing.frame - swing.start > ONE_FRAME]
             savepoint = self.transaction.savepoint()
             try:
                 refuse_if(refusals.about_nla(owner, [site]))
                 refuse_if(refusals.about_track(site, plan, owner))
-                motion = fixed_motion(site, plan)
-                if len(motion.swings):
-                    write_converted([(site, motion, entry)], owner.source, self.options, track_filter)
+                write_converted([(site, motion, entry)], owner.source, self.options, track_filter)
+                entry.swings = longer_swings
             except Obstacle as refusal:
                 self.transaction.roll_back(savepoint)
-                if plan.swings:
-                    entry.skipped.append(refusal.note)
+                entry.skipped.append(refusal.note)
         return entries
 
     def align_crossfades(self) -> None:

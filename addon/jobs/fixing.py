@@ -49,8 +49,8 @@ def prepare_filter(
 
 
 def _filter_all(operation: str, track_filter: TrackFilter, warnings: list[Note]) -> Work:
-    report = Report(operation, warnings=warnings)
     options, sites = track_filter.options, track_filter.sites
+    report = Report(operation, warnings=warnings, asked_to_straighten=options.straighten)
     moves_clean_tracks = options.anchor == "ZERO" or options.align_strips
     for site, calm in screened(track_filter.index, sites):
         if calm and not moves_clean_tracks and not track_filter.is_blended(site):

@@ -33,7 +33,7 @@ def is_harmless(site: Site, entry: TrackReport, window: Window) -> bool:
     """Whether a track has notes under `skipped`, none of which blocks or hides a finding."""
     if not entry.skipped or any(note.code not in _ABOUT_READING for note in entry.skipped):
         return False
-    if not all(flip.fixable for flip in entry.flips):
+    if entry.swings or entry.glitches or not all(flip.fixable for flip in entry.flips):
         return False
     listed = _frames_of_findings(entry)
     for track in _as_if_playing(site, entry.order):

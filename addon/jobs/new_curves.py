@@ -3,15 +3,12 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..blender.curve_swap import CurveSwap
 from ..blender.handles import automate
 from ..blender.index import Site
 from ..blender.keys import read_curve
 from ..converter.motion import Motion
 from ..converter.planner import AIM, Converted, plan_convert
-from ..curves.curve import HANDLES, Curve
 from ..curves.forms import Form
 from ..filter.obstacles import Obstacle
 from ..filter.plan import Plan
@@ -21,6 +18,8 @@ from ..report.findings import Conversion
 from ..report.report import TrackReport
 from .track_filter import TrackFilter
 from .writing import written_curves
+
+_STILL_TRUE = (notes.ASSUMED_ORDER.code, notes.POSE_MOVED.code)  # of the warnings from before the conversion
 
 
 def fixed_motion(site: Site, plan: Plan) -> Motion:
@@ -52,8 +51,6 @@ def _write(
     needs_handles = converted.error is None or converted.samples is not None or is_aligned_later
     swap = CurveSwap(site, motion, target, needs_handles)
     keys_before = sum(len(curves[n]) for n in swap.keyed) - entry.keys_added
-    if source is target and not entry.changed and all(map(_alike, curves, converted.curves)):
-        return
     if converted.error is None:  # it will be measured against the source after that has been replaced
         motion = Motion([curve.loaded() for curve in curves], source)
     if not swap.write(track_filter.transaction, converted.curves, options.radians):
@@ -68,7 +65,7 @@ def _write(
     keys_after = sum(map(len, converted.curves))
     entry.conversion = Conversion(source.mode, target.mode, keys_before, keys_after, round(math.degrees(error), 4))
     # Flips that had to stay are now part of the motion: something to know, no longer something to fix.
-    entry.warnings = entry.skipped + warnings
+    entry.warnings = [note for note in entry.warnings if note.code in _STILL_TRUE] + entry.skipped + warnings
     if options.radians is not None and error > options.radians:
         entry.warnings.append(notes.OVER_TOLERANCE.about(degrees=math.degrees(error), frame=frame))
     if options.radians is None and (entry.spins or entry.unsure) and error > math.pi / 2:
@@ -76,11 +73,6 @@ def _write(
     if swap.idle:
         entry.warnings.append(notes.REPLACED.about(property=swap.address[1]))
     entry.flips = [flip for flip in entry.flips if flip.fixable]
-    entry.skipped, entry.spins, entry.swings, entry.keys_added, entry.keys_pinned = [], [], [], 0, 0
+    entry.skipped, entry.spins, entry.swings = [], [], []
+    entry.keys_added = entry.keys_pinned = 0
     entry.changed, entry.order, entry.place = True, target.mode, site.in_form(target).place
-
-
-def _alike(a: Curve, b: Curve) -> bool:
-    if len(a) != len(b) or not np.allclose(a.values, b.values, atol=1e-5):
-        return False
-    return all(np.allclose(a[side], b[side], atol=1e-3) for side in HANDLES)

@@ -2,24 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
 from ..blender.transaction import Transaction
 from ..curves.track import NO_FRAMES, Track, Window
-from ..filter.draft import Draft, Edit
+from ..filter.draft import Draft
 from ..filter.passes import MAX_ROUNDS
 from ..filter.plan import Plan
 from ..filter.planner import plan_filter
 from ..filter.played import may_swirl
 from ..options import FixOptions
 from ..report.report import TrackReport
+from ..turner.planner import plan_straighten
 from .blends import Anchor, Protection, mixes_of, protect
 from .crossfades import Alignment, align
-from .writing import write_edits, write_without_swirls
-
-Planner = Callable[[Track, FixOptions, Window], Plan]
+from .track_turner import TrackTurner
+from .writing import record_edits, write_edits, write_without_swirls, written_curves
 
 
 @dataclass
@@ -30,7 +30,7 @@ class TrackFilter:
     read: Callable[[Site], tuple[Track | None, TrackReport]]
     dependents: Dependents
     transaction: Transaction | None = None  # without one, nothing is written
-    planner: Planner = plan_filter
+    with_advice: bool = True
     _protection: Protection = field(default_factory=Protection)
 
     def protect_blends(self) -> None:
@@ -58,7 +58,7 @@ class TrackFilter:
         # A site outside the request is read only as a neighbour to blend with, just as it is.
         window, anchor = self.sites.get(site, NO_FRAMES), self._protection.anchors.get(site, anchor)
         options = self.options if anchor is None else replace(self.options, anchor=anchor)
-        return self.planner(track, options, window), entry
+        return plan_filter(track, options, window, with_advice=self.with_advice), entry
 
     def plan_nothing(self, site: Site) -> tuple[Plan | None, TrackReport]:
         """For a track that is known to be calm."""
@@ -83,14 +83,34 @@ class TrackFilter:
         for _ in range(MAX_ROUNDS):
             if plan is None:
                 break
-            # A provisional result gets another look, once Blender has shaped it.
-            edits = plan.draft.edits()
             is_provisional = plan.draft.is_provisional(self.options.mend_glitches)
-            self._carry_out(site, plan, edits, entry, read_back or is_provisional)
-            plan = self.plan(site)[0] if self.transaction and is_provisional else None
+            needs_handles = read_back or is_provisional or self.options.straighten
+            self._carry_out(site, plan, entry, needs_handles)
+            if self.transaction and is_provisional:  # it gets another look, now that Blender has shaped it
+                plan = self.plan(site)[0]
+            elif self.options.straighten and entry.swings and self._straighten(site, plan, entry):
+                plan = self.plan(site)[0] if self.transaction else None
+            else:
+                break
         return first, entry
 
-    def _carry_out(self, site: Site, plan: Plan, edits: dict[int, Edit], entry: TrackReport, read_back: bool) -> None:
+    def _straighten(self, site: Site, fixed: Plan, entry: TrackReport) -> bool:
+        """Straighten the swings that the `fixed` curves have. Returns whether anything changed."""
+        track = fixed.draft.track
+        curves = written_curves(site, fixed.draft) if self.transaction else fixed.draft.preview()
+        steps = [(swing.start, swing.frame) for swing in entry.swings]
+        anchor = "FIRST" if self.options.anchor == "ZERO" else self.options.anchor
+        turner = TrackTurner(self.index, self.read, self.dependents, self.transaction)
+        plan = turner.plan(site, partial(plan_straighten, track.with_curves(curves), steps), anchor)
+        is_changed = turner.write(site, plan, entry)
+        entry.skipped = list(dict.fromkeys(entry.skipped))
+        if is_changed:
+            entry.straightened += [swing for swing in entry.swings if (swing.start, swing.frame) in plan.steps]
+            entry.swings = [swing for swing in entry.swings if swing not in entry.straightened]
+        return is_changed
+
+    def _carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool) -> None:
+        edits = plan.draft.edits()
         fixed_earlier = [flip for flip in entry.flips if flip.fixable]
         entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame) if fixed_earlier else plan.flips
         entry.glitches = sorted({glitch for glitch in entry.glitches if glitch.mended} | set(plan.glitches))
@@ -99,10 +119,8 @@ class TrackFilter:
         entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
         if not edits:
             return
-        entry.changed, entry.aligned = True, entry.aligned or plan.is_shifted
-        warnings = plan.warnings + self.dependents.warnings(site, set(edits))
-        entry.warnings = list(dict.fromkeys(entry.warnings + warnings))
-        entry.keys_added += sum(len(edit.result) - len(edit.original) for edit in edits.values())
+        entry.aligned |= plan.is_shifted
+        record_edits(entry, edits, plan.warnings + self.dependents.warnings(site, set(edits)))
         if self.transaction is None:
             return
         if self.options.keep_spins and may_swirl(plan.draft):

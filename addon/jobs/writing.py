@@ -9,6 +9,8 @@ from ..blender.writer import write_edit
 from ..curves.curve import Curve
 from ..filter.draft import Draft, Edit
 from ..filter.played import holding, swirling_steps
+from ..report.notes import Note
+from ..report.report import TrackReport
 
 
 def write_edits(transaction: Transaction, site: Site, edits: dict[int, Edit], *, read_back: bool) -> int:
@@ -29,6 +31,12 @@ def write_without_swirls(transaction: Transaction, site: Site, draft: Draft, edi
         if np.isin(swirling, held).all():
             return pinned
         held = np.union1d(held, swirling)
+
+
+def record_edits(entry: TrackReport, edits: dict[int, Edit], warnings: list[Note]) -> None:
+    entry.changed = True
+    entry.keys_added += sum(len(edit.result) - len(edit.original) for edit in edits.values())
+    entry.warnings = list(dict.fromkeys(entry.warnings + warnings))
 
 
 def written_curves(site: Site, draft: Draft) -> list[Curve]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .findings import JUMP_CAUSE, KIND_LABELS
+from .findings import JUMP_CAUSE, KIND_LABELS, swing_label
 from .words import and_more, counted
 
 MOST_FRAMES = 5
@@ -20,9 +20,8 @@ def details(track: Data, verbose: bool) -> Iterator[str]:
     if spins := track["spins"]:
         # No switch is offered, because one that removes a spin removes them all.
         yield f"spin kept {_frames(spins)}"
-    yield from _glitches(track["glitches"])
-    if swings := track["swings"]:
-        yield f"gimbal swing {_frames(swings)}, {_size(swings)}; {_swing_advice(swings)}"
+    yield from _glitches(track)
+    yield from _swings(track)
     if verbose:
         yield from (f"likely meant {_both_ways(step)}" for step in track["unsure"] if step["likely_meant"])
     if done := track["conversion"]:
@@ -87,13 +86,27 @@ def _both_ways(step: Data) -> str:
     return f"{where}: {ways} ({KIND_LABELS[step['kind']]} on {step['axes']})"
 
 
-def _glitches(glitches: list[Data]) -> Iterator[str]:
-    remarks = {True: "moved onto the path", False: "mend_glitches=True (--mend-glitches) mends it"}
+def _remedy(track: Data, option: str) -> str:
+    """On a track with a note under `skipped`, the option may be the very thing that could not be done."""
+    remedy = f"{option}=True (--{option.replace('_', '-')}) mends it"
+    return f"{remedy} once the note above is dealt with" if track["skipped"] else remedy
+
+
+def _glitches(track: Data) -> Iterator[str]:
+    remarks = {True: "moved onto the path", False: _remedy(track, "mend_glitches")}
     for is_mended, remark in remarks.items():
-        if group := [glitch for glitch in glitches if glitch["mended"] == is_mended]:
-            yield f"glitch {_frames(group)}, {_size(group)}; {remark}"
+        if group := [glitch for glitch in track["glitches"] if glitch["mended"] == is_mended]:
+            longest = counted(max(glitch["length"] for glitch in group), "key")
+            yield f"glitch ending {_frames(group)}, {_size(group)} and {longest}; {remark}"
 
 
-def _swing_advice(swings: list[Data]) -> str:
-    order = swings[0]["better_order"]
-    return f"order {order} would do better" if order else "convert mends it"
+def _swings(track: Data) -> Iterator[str]:
+    if done := track["straightened"]:
+        yield f"swing {_frames(done)}, {_size(done)}; put on the shortest arc"
+    groups: dict[str, list[Data]] = {}
+    for swing in track["swings"]:
+        groups.setdefault(swing_label(swing["start"], swing["frame"]), []).append(swing)
+    for label, swings in groups.items():
+        order = swings[0]["better_order"]
+        remedy = _remedy(track, "straighten") + (f", and order {order} would do better" if order else "")
+        yield f"{label} {_frames(swings)}, {_size(swings)} off the shortest arc; {remedy}"

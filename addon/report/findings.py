@@ -13,6 +13,11 @@ def rounded_degrees(radians: float) -> float:
     return round(math.degrees(radians), 2)
 
 
+def swing_label(start: float, frame: float) -> str:
+    """Only gimbal lock makes a step of a frame or two swing."""
+    return "wide swing" if round(frame - start, 2) > 2 else "gimbal swing"
+
+
 class Flip(NamedTuple):
     start: float
     frame: float
@@ -85,3 +90,11 @@ class Conversion(NamedTuple):
     keys_before: int
     keys_after: int
     max_error: float  # degrees
+
+
+class PassedOver(NamedTuple):
+    """An unanimated bone that `convert` leaves in its mode."""
+
+    owner: str
+    mode: str
+    code: str  # "unanimated" where it is no target, or else the code of what ties it to its mode

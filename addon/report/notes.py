@@ -119,6 +119,11 @@ NO_ROOM = Note(
     "This step jumps, or turns too fast for keys to follow it.",
     "Move its keys further apart, or choose another way.",
 )
+MISSES_BOUND = Note(
+    "misses_bound",
+    "Blender would play the result {degrees:.3g}° off at frame {frame:g}.",
+    "Key all channels at both ends of the step, and run again.",
+)
 CYCLES = Note(
     "cycles",
     "The Cycles modifiers would repeat other poses after this fix.",
@@ -145,6 +150,11 @@ NLA_BLENDS = Note(
     "nla_blends",
     "The NLA mixes this clip with {other} number by number, so the mix may play differently.",
     "Check the blend.",
+)
+POSE_MOVED = Note(
+    "pose_moved",
+    "The pose changes on frame {frame:g}{more}, where another channel has a key inside the step.",
+    "Check it. To keep that pose, undo, and key all channels there.",
 )
 LOOP_TURNS = Note(
     "loop_turns",
@@ -242,6 +252,11 @@ CANNOT_CONTINUE = Note(
 )
 NO_DELTA = Note(
     "no_delta", "Blender has no delta rotation in axis-angle mode.", "Clear the delta, or choose another mode."
+)
+ASSUMED_ORDER = Note(
+    "assumed_order",
+    "These Euler curves were not playing, and are taken to be in {order} order.",
+    "If they were keyed in another, undo, set that mode by hand, and convert again.",
 )
 REPLACED = Note("replaced", "Idle {property} curves in this action were replaced.", "Undo if you still need them.")
 OVER_TOLERANCE = Note(

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from .findings import Conversion, Flip, Glitch, Jump, Spin, Swing, Unsure
-from .notes import SCENE_CHANGED, Note
+from .findings import Conversion, Flip, Glitch, Jump, PassedOver, Spin, Swing, Unsure
+from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note
 from .summary import headline, summary
 
 # Object, bone, action and slot. Unlike Blender's data, this outlasts opening the file again.
@@ -50,6 +50,7 @@ class TrackReport:
     glitches: list[Glitch] = field(default_factory=list)
     place: Place | None = field(default=None, repr=False, compare=False)  # for the buttons; no part of the data
     jumps: list[Jump] = field(default_factory=list)
+    straightened: list[Swing] = field(default_factory=list)  # these are no longer under `swings`
     harmless: bool = False  # it has notes under `skipped`, and they neither block nor hide a finding
 
     def to_dict(self) -> dict[str, Any]:
@@ -58,7 +59,7 @@ class TrackReport:
             **{key: value for key, value in vars(self).items() if key != "place"},
             **{
                 key: [item._asdict() for item in getattr(self, key)]
-                for key in ("flips", "spins", "swings", "glitches", "jumps")
+                for key in ("flips", "spins", "swings", "straightened", "glitches", "jumps")
             },
             "unsure": [{**step._asdict(), "likely_meant": step.likely_meant} for step in self.unsure],
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
@@ -71,6 +72,8 @@ class Report:
     operation: str  # "fix", "check", "convert" or "turn"
     tracks: list[TrackReport] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)  # about the call, not about one track
+    passed_over: list[PassedOver] = field(default_factory=list)
+    asked_to_straighten: bool = False  # then a swing that stays counts like a flip that stays
 
     @property
     def counts(self) -> dict[str, int]:
@@ -87,6 +90,7 @@ class Report:
             "unsure": sum(len(track.unsure) for track in tracks),
             "likely_meant": sum(step.likely_meant for track in tracks for step in track.unsure),
             "swings": sum(len(track.swings) for track in tracks),
+            "straightened": sum(len(track.straightened) for track in tracks),
             "glitches": sum(len(track.glitches) for track in tracks),
             "jumps": sum(len(track.jumps) for track in tracks),
             "mended": sum(glitch.mended for track in tracks for glitch in track.glitches),
@@ -96,12 +100,17 @@ class Report:
             "keys_added": sum(track.keys_added for track in tracks),
             "aligned": sum(track.aligned for track in tracks),
             "converted": sum(track.conversion is not None for track in tracks),
+            "passed_over": len(self.passed_over),
         }
 
     @property
     def ok(self) -> bool:
-        """Whether the animation is free of flips now, and `convert` or `turn` had to leave nothing."""
+        """Whether the animation is free of flips now, and all else that was asked for is done."""
         counts = self.counts
+        if self.asked_to_straighten and (counts["swings"] or (self.operation == "check" and counts["straightened"])):
+            return False
+        if any(note.code == OVER_TOLERANCE.code for track in self.tracks for note in track.warnings):
+            return False
         if any(note.code == SCENE_CHANGED.code for track in self.tracks for note in track.skipped):
             return False
         return counts["flips"] == counts["fixed"] and not (self.operation in ("convert", "turn") and counts["skipped"])
@@ -117,6 +126,7 @@ class Report:
             "ok": self.ok,
             "counts": self.counts,
             "warnings": [asdict(note) for note in self.warnings],
+            "passed_over": [owner._asdict() for owner in self.passed_over],
             "tracks": [track.to_dict() for track in self.tracks],
         }
 

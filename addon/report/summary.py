@@ -35,17 +35,20 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         parts = [f"Found {counted(counts['flips'], 'flip')} in {tracks}"]
     else:
         parts = [f"Fixed {counted(counts['fixed'], 'flip')} in {counts['changed']} of {tracks}"]
+    is_check = operation == "check"
     extras = {
         "unfixable": f"{counts['unfixable']} cannot be fixed safely",
-        "keys_added": f"{counted(counts['keys_added'], 'key')} {'to add' if operation == 'check' else 'added'}",
-        "aligned": f"{counts['aligned']} {'to align' if operation == 'check' else 'aligned'}",
+        "keys_added": f"{counted(counts['keys_added'], 'key')} {'to add' if is_check else 'added'}",
+        "aligned": f"{counts['aligned']} {'to align' if is_check else 'aligned'}",
         "unsure": f"{counted(counts['unsure'], 'unsure step')} left as keyed",
         "spins": f"{counted(counts['spins'], 'spin')} kept",
-        "swings": counted(counts["swings"], "gimbal swing"),
+        "swings": counted(counts["swings"], "swing"),
+        "straightened": counted(counts["straightened"], "swing") + (" to straighten" if is_check else " straightened"),
         "glitches": counted(counts["glitches"], "glitch"),
-        "mended": f"{counts['mended']} {'to mend' if operation == 'check' else 'mended'}",
+        "mended": f"{counts['mended']} {'to mend' if is_check else 'mended'}",
         "jumps": counted(counts["jumps"], "pose jump"),
         "skipped": f"{counted(counts['skipped'], 'rotation')} skipped",
+        "passed_over": f"{counted(counts['passed_over'], 'unanimated bone')} left in the old mode",
         "warnings": counted(counts["warnings"], "warning"),
     }
     if counts["unfixable"] and operation != "convert":
@@ -81,7 +84,9 @@ def summary(report: Data, verbose: bool = False) -> str:
         notes += _cause_blocks([track for track in tracks if track["harmless"]], "skipped", "skipped")
     for blocks in (notes, _track_blocks(tracks, verbose)):
         lines += _lines_of(blocks, most=len(blocks) if verbose else MOST_BLOCKS)
-    if not verbose:
+    if verbose:
+        lines += [f"  passed over: {each['owner']} ({each['mode']}): {each['code']}" for each in report["passed_over"]]
+    else:
         lines += _counted_lines(counts)
     return "\n".join(map(printable, lines))
 

@@ -5,6 +5,8 @@ import numpy as np
 from .arrays import Floats
 from .conventions import convention
 
+HALF_TURN_SLACK = 1e-4  # in the dot product of two poses; about 0.01°
+
 
 def normalised(vectors: Floats) -> Floats:
     """Unit vectors along the first axis. Zero vectors stay zero."""
@@ -51,6 +53,19 @@ def distance_from_arc(poses: Floats, start: Floats, end: Floats) -> Floats:
     from_centre = (position - length / 2 + np.pi / 2) % np.pi - np.pi / 2
     position = np.clip(from_centre + length / 2, 0, length)
     return distance(poses, start * np.cos(position) + direction * np.sin(position))
+
+
+def nearer_arc_end(start: Floats, end: Floats, paths: Floats) -> Floats:
+    """`end` (4, n), settled for half a turn, which has two shortest arcs: the one nearer to `paths` (4, samples, n)."""
+    is_half_turn = np.abs((start * end).sum(axis=0)) < HALF_TURN_SLACK
+    if not is_half_turn.any():
+        return end
+    square = end - (start * end).sum(axis=0) * start
+    one_way, other_way = (square + lean * start for lean in (HALF_TURN_SLACK, -HALF_TURN_SLACK))
+    one_stray, other_stray = (
+        distance_from_arc(paths, start[:, None], way[:, None]).max(axis=0) for way in (one_way, other_way)
+    )
+    return np.where(is_half_turn, np.where(one_stray <= other_stray, one_way, other_way), end)
 
 
 def turn_between(start: Floats, end: Floats) -> Floats:

@@ -62,7 +62,8 @@ class Listing:
         mends = "MEND" in row.choices
         picks = Picks({row.place: (min(start + 0.01, end) if row.is_run else end, end)})
         anchor = "FIRST" if self.options.anchor == "ZERO" else self.options.anchor
-        return picks, replace(self.options, keep_spins=mends, mend_glitches=mends, align_strips=False, anchor=anchor)
+        only_this = replace(self.options, align_strips=False, straighten=False, anchor=anchor)
+        return picks, replace(only_this, keep_spins=mends, mend_glitches=mends)
 
     def focus(self, index: int) -> None:
         row, self.preview = self.row_at(index), None

@@ -44,7 +44,7 @@ class _Fix(FixProperties, LongWork):
         super().conclude(context, report)
         session.show(self._picks, fix_options(self), report, was_asked_for=self._is_listed)
         view.keep_in_view(context, self._in_view)
-        if report.counts["unsure"]:
+        if report.counts["unsure"] > report.counts["likely_meant"]:
             view.open_tab(context)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from .. import jobs
 from ..report import notes
-from ..report.findings import JUMP_CAUSE, KIND_LABELS, LOCK, Flip, Glitch, Jump, Spin, Swing, Unsure
+from ..report.findings import JUMP_CAUSE, KIND_LABELS, LOCK, Flip, Glitch, Jump, Spin, Swing, Unsure, swing_label
 from ..report.report import Place, TrackReport
 from ..report.summary import causes
 from ..report.words import and_more, counted
@@ -52,6 +52,7 @@ def _is_only_skipped(rows: list[Row]) -> bool:
 
 def _has_findings(entry: TrackReport) -> bool:
     steps = entry.flips or entry.unsure or entry.spins or entry.swings or entry.glitches or entry.jumps
+    steps = steps or entry.straightened
     return bool(steps or _is_blocked(entry) or entry.aligned or _long_blends(entry))
 
 
@@ -116,7 +117,11 @@ def _steps(entry: TrackReport, head: Row, is_done: bool) -> Iterator[tuple[Findi
     for swing in entry.swings:
         remedy = f" Order {swing.better_order} would do better." if swing.better_order else ""
         detail = f"The keys are right, but the path between them strays {swing.degrees:.0f}°.{remedy}"
-        yield swing, row(ADVICE, "Gimbal Swing", detail, "STRAIGHT")
+        yield swing, row(ADVICE, swing_label(swing.start, swing.frame).title(), detail, "STRAIGHT")
+    for swing in entry.straightened:
+        label = swing_label(swing.start, swing.frame).title()
+        detail = f"The path between the keys strays {swing.degrees:.0f}° from the shortest arc."
+        yield swing, row(DONE, label, f"Straightened. {detail}") if is_done else row(FLIP, label, detail, "STRAIGHT")
     for glitch in entry.glitches:
         detail = f"The pose jumps {glitch.degrees:.0f}° off the path for {counted(glitch.length, 'key')}."
         if glitch.mended and is_done:

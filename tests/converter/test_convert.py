@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from helpers import (
     KEYED_POSE,
+    MODES,
     ORDERS,
     TWIN_KEYS,
     about_z,
@@ -21,6 +22,7 @@ from helpers import (
     flips,
     key,
     key_channel,
+    key_frames,
     keyed_degrees,
     new_object,
     new_rig,
@@ -37,12 +39,7 @@ from scipy.spatial.transform import Rotation, Slerp
 import unflip
 
 pytestmark = pytest.mark.usefixtures("scene")
-MODES = (*ORDERS, "QUATERNION", "AXIS_ANGLE")
 SWING = [(0, 80, 0), (10, 85, 5), (80, 70, 90), (85, 60, 95)]
-
-
-def key_frames(owner):
-    return [point.co[0] for point in curves(owner)[0].keyframe_points]
 
 
 def sparse_tumble(mode="QUATERNION", seed=0, **style):

@@ -40,6 +40,8 @@ SOUND = {
     "flick on four keys": (0, -61, 0, 3),
     "flick back to the very pose": (-2, -1, 0, -61, 0, 3, 5),
     "anticipation": (0, 1, 2, -40, 3, 50, 90, 120),
+    "cut in a young spin": (0, 30, 60, 90, 120, 150, 320, 350, 380, 410, 440, 470),
+    "cut in a spin": 36 * np.arange(60) - 186 * (np.arange(60) >= 30),
     "wrap": (160, 170, -180, -170, 179, 170),
 }
 
@@ -102,6 +104,11 @@ def test_a_lone_channel_is_mended():
     fcurve = key_channel(new_object(), 0, range(6), (10, 12, 14, 130, 18, 20))
     unflip.fix(mend_glitches=True)
     assert degrees(fcurve) == [10, 12, 14, 16, 18, 20]
+
+
+def test_the_note_that_blocks_a_mend_is_printed():
+    curves(animated(about_z((10, 12, 14, 130, 18, 20))))[2].modifiers.new("LIMITS")
+    assert "Limits modifier" in str(unflip.fix(mend_glitches=True))
 
 
 def test_a_locked_glitch_is_left():

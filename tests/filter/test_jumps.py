@@ -1,5 +1,7 @@
 """Poses that jump and stay, which no choice of numbers can mend."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from helpers import ORDERS, about_z, animated, apart, as_values, poses, state, take_action, tumble
@@ -41,10 +43,11 @@ def test_only_jumps_in_the_frames_asked_for_are_listed():
         (JUMP, 5),
         (120 * np.arange(8), 1),
         (200 * np.arange(8), 1),
+        (170 * np.arange(8), 1),
         ((10, 12, 14, 130, 18, 20), 1),
         ((0, 1, 2, 92, 93, 94), 1),
     ],
-    ids=["distant keys", "fast motion", "spin", "glitch", "small"],
+    ids=["distant keys", "fast motion", "spin", "wheel", "glitch", "small"],
 )
 def test_other_motion_has_none(given, gap):
     animated(about_z(given), frames=gap * np.arange(len(given)))
@@ -63,3 +66,11 @@ def test_every_jump_that_plays_after_a_fix_is_listed(seed):
     played = {frame: apart(poses(obj, [frame - 1]), poses(obj, [frame])) for frame in range(2, 61)}
     expected = {frame: degrees for frame, degrees in played.items() if degrees > 100}
     assert expected and {jump.frame: jump.degrees for jump in track.jumps} == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("size", [120, 170, 180])
+def test_no_pattern_of_throws_is_called_clean(size):
+    for pattern in product([0, 1], repeat=7):
+        thrown = np.array([0, 0, 0, 0, *pattern, *pattern[-1:] * 4])
+        counts = unflip.check(animated(about_z(np.arange(15) + size * thrown))).counts
+        assert bool(counts["jumps"] + counts["glitches"]) == any(pattern), pattern

@@ -91,9 +91,9 @@ def test_a_tie_is_no_flip(values):
     assert unflip.fix().counts["changed"] == 0
 
 
-def test_a_clean_curve_is_only_read_for_its_key_values(monkeypatch):
+def test_a_clean_bake_is_only_read_for_its_key_values(monkeypatch):
     animated([(n, 2 * n, -n) for n in range(40)])
-    key_channel(new_object(), 1, [1, 10, 30], [0, 20, 10])
+    key_channel(new_object(), 1, [1, 2, 3], [0, 20, 10])
     read, real = set(), keys.get
     monkeypatch.setattr(keys, "get", lambda points, name: read.add(name) or real(points, name))
     monkeypatch.setattr(keys, "put", None)

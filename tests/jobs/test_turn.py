@@ -205,3 +205,14 @@ def test_wrong_arguments_raise(arguments, message):
 def test_an_owner_without_keys_is_a_wrong_target():
     with pytest.raises(unflip.TargetError, match="no rotation_euler keys"):
         unflip.turn(new_object(), 11, "KEEP", action=bpy.data.actions.new("Empty"))
+
+
+@pytest.mark.parametrize("change", [lambda obj: unflip.turn(obj, 21, "SHORT"), lambda _: unflip.fix(fix_unsure=True)])
+def test_a_pose_that_moves_inside_the_step_is_named(change):
+    obj = new_object()
+    key_channel(obj, 2, [1, 21], [150, -150])
+    key_channel(obj, 0, [1, 11, 21], [0, 10, 0])
+    before = poses(obj, [11])
+    report = change(obj)
+    assert apart(poses(obj, [11]), before) == pytest.approx(180, abs=0.01)
+    assert codes(report, "warnings") == {"pose_moved"} and "frame 11" in str(report)

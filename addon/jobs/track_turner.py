@@ -1,0 +1,59 @@
+"""Carrying out the turner's plan for one track: the step that `turn` and `fix(straighten=True)` share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..blender.dependents import Dependents
+from ..blender.index import Index, Site
+from ..blender.transaction import Transaction
+from ..curves.track import Track
+from ..filter.draft import Draft
+from ..report.report import TrackReport
+from ..turner.plan import TurnPlan
+from ..turner.planner import Anchor
+from .blends import mixes_of, protect
+from .writing import record_edits, write_edits, written_curves
+
+
+@dataclass
+class TrackTurner:
+    index: Index
+    read: Callable[[Site], tuple[Track | None, TrackReport]]
+    dependents: Dependents
+    transaction: Transaction | None  # without one, nothing is written
+
+    def plan(self, site: Site, plan_with: Callable[[Anchor], TurnPlan], anchor: Anchor = "FIRST") -> TurnPlan:
+        """The plan with `anchor`, or with another if that keeps the NLA's blends as short as they are."""
+        plan = plan_with(anchor)
+
+        def draft_of(clip: Site, other_anchor: float | None) -> Draft | None:
+            if clip == site:
+                return (plan if other_anchor is None else plan_with(other_anchor)).draft
+            track = self.read(clip)[0]
+            return Draft(track) if track else None
+
+        protection = protect(mixes_of(self.index, [site]), draft_of, may_move_anchor=anchor == "FIRST")
+        if site in protection.held:
+            return TurnPlan(Draft(plan.draft.track), skipped=[protection.held[site]])
+        better_anchor = protection.anchors.get(site)
+        return plan if better_anchor is None else plan_with(better_anchor)
+
+    def write(self, site: Site, plan: TurnPlan, entry: TrackReport) -> bool:
+        """Write the plan, check what it plays, and fill in the report. Returns whether the curves have changed."""
+        entry.skipped += plan.skipped
+        edits = plan.edits()
+        if not edits:
+            return False
+        if self.transaction:
+            for curve in plan.draft.track.curves:
+                curve.loaded()  # the old motion, while it can still be read
+            savepoint = self.transaction.savepoint()
+            pinned = write_edits(self.transaction, site, edits, read_back=True)
+            if note := plan.broken_promise(written_curves(site, plan.draft)):
+                self.transaction.roll_back(savepoint)
+                entry.skipped.append(note)
+                return False
+            entry.keys_pinned += pinned
+        entry.flips += plan.flips
+        record_edits(entry, edits, plan.warnings + self.dependents.warnings(site, set(edits)))
+        return True

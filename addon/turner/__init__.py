@@ -1,0 +1,1 @@
+"""One step's way round, and straightening. numpy only."""

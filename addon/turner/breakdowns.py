@@ -1,0 +1,152 @@
+"""Breakdown keys that make a step play a given path, and leave no doubt about its way round."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..converter.fitting import Fit, Samples, fit
+from ..converter.new_keys import curves_through
+from ..curves.curve import AUTO_CLAMPED, BEZIER, BREAKDOWN, HANDLE_TYPES, HANDLES, LINEAR, Curve, evaluate_all
+from ..curves.forms import Form
+from ..filter.draft import Draft
+from ..filter.obstacles import Obstacle
+from ..report import notes
+from ..rotation.arcs import distance
+from ..rotation.arrays import Floats, Ints, Mask
+from .steps import Step, interpolation_in
+
+LONGEST_STEP = math.radians(179)  # at 180° both ways round are as short
+AT_REST = 0.02  # of a path's top speed: an end that moves more slowly gets a level handle
+
+
+@dataclass(frozen=True)
+class Path:
+    """How one step should play, sampled densely from its first key to its last."""
+
+    frames: Floats
+    values: Floats  # (channels, samples)
+    poses: Floats  # (4, samples); close to gimbal lock the values may miss these by a little
+    corners: list[int] = field(default_factory=list)  # the samples that need a key, because the values kink there
+
+    @property
+    def step(self) -> Step:
+        return float(self.frames[0]), float(self.frames[-1])
+
+
+def steps_in_doubt(form: Form, values: Floats) -> Mask:
+    """The steps between these keys that have other numbers which are as near, or nearly so."""
+    before, after = values[:, :-1], values[:, 1:]
+    return (_lengths(form, values) > LONGEST_STEP) | form.twin_is_nearer(before, after)[0]
+
+
+def cut_into_pieces(draft: Draft, path: Path, channels: list[int]) -> None:
+    """For a path that the curves play already, as lines or Béziers: cutting those keeps their shape exactly."""
+    frames = path.frames[_fewest_keys(draft.form, path)[1:-1]]
+    for channel in channels:
+        _add_breakdowns(draft, channel, frames)
+
+
+def follow(draft: Draft, path: Path, channels: list[int], tolerance: float, *, keeps_end_handles: bool = False) -> None:
+    """Fit the `channels` to `path`, which starts and ends on their keys.
+
+    `keeps_end_handles`: leave and arrive in the old directions, for a smooth join that may lead a little off the path.
+    """
+    fitted = _fit_within(draft, path, channels, tolerance)
+    for channel in channels:
+        was_bezier = interpolation_in(draft.curves[channel], path.step) == BEZIER
+        _add_breakdowns(draft, channel, fitted[channel].frames[1:-1])
+        spliced = _spliced(draft.curves[channel], fitted[channel], keeps_end_handles and was_bezier)
+        draft.reshape(channel, spliced)
+
+
+def _lengths(form: Form, values: Floats) -> Floats:
+    """For each step, the most that any angle turns. A quaternion has none, so there it is the pose."""
+    if form.angles:
+        return np.abs(np.diff(values))[list(form.angles)].max(axis=0)
+    return form.travel(values[:, :-1], values[:, 1:])
+
+
+def _fewest_keys(form: Form, path: Path) -> Ints:
+    """The samples to key, ends included: evenly spread along the way, and on whole frames if that takes no more."""
+    last = len(path.frames) - 1
+    gone = np.concatenate([[0], np.cumsum(_lengths(form, path.values) + 1e-9)])  # strictly rising, to look frames up
+    net_turn = _lengths(form, path.values[:, [0, -1]])[0] if form.angles else gone[-1]
+    least = int(net_turn // LONGEST_STEP)
+    for count in range(least, 3 * least + 8):
+        even = np.interp(np.linspace(0, gone[-1], count + 2)[1:-1], gone, path.frames)
+        for frames in (np.rint(even), even):
+            keys = np.array([0, *np.searchsorted(path.frames, frames).clip(0, last), last])
+            if (np.diff(keys) > 0).all() and not steps_in_doubt(form, path.values[:, keys]).any():
+                return keys
+    raise Obstacle(notes.NO_ROOM)
+
+
+def _fit_within(draft: Draft, path: Path, channels: list[int], tolerance: float) -> list[Curve]:
+    """A curve for every channel, over the step alone."""
+    form = draft.form
+    samples = _samples(draft, path, channels)
+
+    def review(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
+        return values, steps_in_doubt(form, values)
+
+    # The fit may lean on a channel that is not written. Then it has to aim closer.
+    for aim in (tolerance, tolerance / 4):
+        result = fit(samples, form, aim, subframes=True, review=review)
+        fitted = _as_curves(path, result)
+        played = [fitted[n] if n in channels else curve for n, curve in enumerate(draft.curves)]
+        errors = distance(path.poses, form.poses(evaluate_all(played, path.frames)))
+        if errors.max() <= tolerance and not steps_in_doubt(form, result.values).any():
+            return fitted
+    raise Obstacle(notes.NO_ROOM)
+
+
+def _samples(draft: Draft, path: Path, channels: list[int]) -> Samples:
+    def marking(samples: list[int] | Ints) -> Mask:
+        return np.isin(np.arange(len(path.frames)), samples)
+
+    last = len(path.frames) - 1
+    is_key = marking([0, *path.corners, last]) | marking(_fewest_keys(draft.form, path))
+    speeds = distance(path.poses[:, :-1], path.poses[:, 1:]) / np.diff(path.frames)
+    resting_ends = [end for end, speed in ((0, speeds[0]), (last, speeds[-1])) if speed <= AT_REST * speeds.max()]
+    was_linear = all(interpolation_in(draft.curves[channel], path.step) == LINEAR for channel in channels)
+    return Samples(
+        path.frames,
+        path.poses,
+        path.values,
+        is_key=is_key,
+        ends_hold=marking([]),
+        on_line=np.full(len(path.frames), was_linear),
+        is_corner=marking(path.corners),
+        is_at_rest=marking(resting_ends),
+    )
+
+
+def _as_curves(path: Path, result: Fit) -> list[Curve]:
+    frames = path.frames[result.keys]
+    interpolation = np.append(np.where(result.straight, LINEAR, BEZIER), BEZIER)
+    keys = Curve.polyline(frames, frames).changed({"interpolation": interpolation})
+    return curves_through(keys, result.values, result)
+
+
+def _add_breakdowns(draft: Draft, channel: int, frames: Floats) -> None:
+    draft.add_keys(channel, frames)
+    curve = draft.curves[channel]
+    is_new = np.isin(curve.frames, frames)
+    settings = {"type": BREAKDOWN, **dict.fromkeys(HANDLE_TYPES, AUTO_CLAMPED)}
+    details = {name: np.where(is_new, value, curve[name]) for name, value in settings.items()}
+    draft.reshape(channel, curve.changed(details))
+
+
+def _spliced(curve: Curve, part: Curve, keeps_end_handles: bool) -> Curve:
+    """`curve`, which has keys on all the frames of `part`, with the shape of `part` between them."""
+    keys = curve.segment_at(part.frames)
+    values = curve.values.copy()
+    values[keys[1:-1]] = part.values[1:-1]
+    details = {name: curve[name].copy() for name in ("interpolation", *HANDLES)}
+    details["interpolation"][keys[:-1]] = part["interpolation"][:-1]
+    leaving = slice(1 if keeps_end_handles else 0, -1)
+    arriving = slice(1, -1 if keeps_end_handles else None)
+    details["handle_right"][keys[leaving]] = part["handle_right"][leaving]
+    details["handle_left"][keys[arriving]] = part["handle_left"][arriving]
+    return Curve(curve.frames, values, curve.__getitem__, curve.extrapolates).changed(details)

@@ -1,0 +1,102 @@
+"""From the poses that a step should pass through to numbers that join the keys at both its ends."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from ..converter.motion import continuous_values
+from ..curves.forms import AXIS_ANGLE, QUATERNION, Form
+from ..filter import obstacles
+from ..filter.draft import Draft
+from ..filter.obstacles import Obstacle
+from ..rotation.arcs import distance
+from ..rotation.arrays import TURN, Floats
+from .breakdowns import Path
+from .splits import try_split
+from .steps import MOVES, Step, values_at_ends
+
+NEARLY_THERE = math.radians(0.1)  # this close to an end's pose, the numbers may take any way
+LEAP = math.radians(3)  # numbers that move this much further than the pose are changing their split or their axis
+
+
+def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> Path:
+    """Later keys move by whole turns, or take their twins, to meet the path's end.
+
+    `also_redone`: other steps that get a new path too, so that their present one need not be kept.
+    """
+    step = float(frames[0]), float(frames[-1])
+    leaves, arrives = _first_and_last_away_from_ends(poses)
+
+    start, end = values_at_ends(draft, step).T
+    # Out of lock, both twins can be as near. Leaning a little towards the last key picks the one that it has.
+    leaning = _values_from(draft.form, poses, start + 1e-4 * (end - start))
+    try_split(draft, step, step[0], leaning[:, leaves], also_redone)
+    values = _values_from(draft.form, poses, values_at_ends(draft, step)[:, 0])
+    _move_later_keys(draft, step, values[:, [arrives]])
+    try_split(draft, step, step[1], values[:, arrives], also_redone)
+
+    ends = values_at_ends(draft, step)
+    _blend_lengths(draft.form, frames, values, ends)
+    values[:, [0, -1]] = ends
+    corners = [
+        sample for end, sample in ((0, leaves), (len(frames) - 1, arrives)) if _bridge(values, poses, end, sample)
+    ]
+    return Path(frames, values, poses, corners)
+
+
+def _first_and_last_away_from_ends(poses: Floats) -> tuple[int, int]:
+    """Two samples whose numbers the path itself decides, even if an end is at gimbal lock."""
+    has_left = np.flatnonzero(distance(poses, poses[:, :1]) > NEARLY_THERE)
+    has_not_arrived = np.flatnonzero(distance(poses, poses[:, -1:]) > NEARLY_THERE)
+    if not (len(has_left) and len(has_not_arrived)):
+        return 0, 0
+    return int(has_left[0]), int(has_not_arrived[-1])
+
+
+def _values_from(form: Form, poses: Floats, start: Floats) -> Floats:
+    """Continuous values for `poses`, with the sign and the turns of the numbers `start`."""
+    values = continuous_values(poses, form, start, NEARLY_THERE)
+    if form.mode == QUATERNION and values[:, 0] @ start < 0:
+        return -values
+    if form.mode == AXIS_ANGLE:
+        values = values if values[1:, 0] @ start[1:] >= 0 else -values
+        values[0] += TURN * np.rint((start[0] - values[0, 0]) / TURN)
+    return values
+
+
+def _move_later_keys(draft: Draft, step: Step, arriving: Floats) -> None:
+    """Give the step's last key, and all after it, the numbers that are nearest to `arriving` (channels, 1)."""
+    form, end = draft.form, values_at_ends(draft, step)[:, 1:]
+    takes_twin = form.twin_is_nearer(arriving, end)[0][0]
+    if takes_twin and (note := obstacles.against_twin(draft)):
+        raise Obstacle(note)
+    signs = form.sign if takes_twin else np.ones(len(end))
+    offsets = form.nearest(arriving, end)[:, 0] - signs * end[:, 0]
+    for channel in obstacles.followers(draft):
+        if signs[channel] < 0 or abs(offsets[channel]) > MOVES:
+            obstacles.key_edges(draft, channel, np.array(step))
+            key = draft.curves[channel].segment_at(np.array(step[1:]))
+            draft.move_from(channel, key, signs[channel], offsets[[channel]])
+
+
+def _blend_lengths(form: Form, frames: Floats, values: Floats, ends: Floats) -> None:
+    """A keyed quaternion or axis may have any length. Take the path's from the first key's to the last key's."""
+    if form.mode not in (QUATERNION, AXIS_ANGLE):
+        return
+    vector = slice(0 if form.mode == QUATERNION else 1, None)
+    lengths = np.linalg.norm(ends[vector], axis=0)
+    values[vector] *= np.interp(frames, frames[[0, -1]], np.where(lengths > 0, lengths, 1))
+
+
+def _bridge(values: Floats, poses: Floats, end: int, sample: int) -> bool:
+    """Where the numbers leap between the key `end` and a `sample` of nearly its pose, lead them straight across.
+
+    That happens at gimbal lock, and to the axis of no rotation. Returns whether `sample` now needs a key.
+    """
+    leap = np.abs(values[:, sample] - values[:, end]).max()
+    if leap < LEAP + 2 * distance(poses[:, sample], poses[:, end]):
+        return False
+    first, last = sorted((end, sample))
+    values[:, first : last + 1] = np.linspace(values[:, first], values[:, last], last - first + 1, axis=1)
+    return True

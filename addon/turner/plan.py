@@ -1,0 +1,100 @@
+"""What the turner makes of a track: the curves to write, and what they then have to play."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..curves.curve import BEZIER, HANDLES, Curve, evaluate_all
+from ..curves.timeline import Timeline
+from ..filter.draft import Draft, Edit
+from ..report import notes
+from ..report.findings import Flip
+from ..report.notes import Note
+from ..rotation.arcs import distance
+from ..rotation.arrays import Floats, Mask
+from .breakdowns import Path
+from .steps import Step
+
+KEYED_POSE = math.radians(0.001)
+SAME_MOTION = math.radians(0.5)
+HANDLE_SLACK = 2e-4  # how far automatic handles may end up from the ones drawn here
+
+
+@dataclass
+class TurnPlan:
+    draft: Draft
+    steps: list[Step] = field(default_factory=list)  # where the motion changes
+    paths: list[Path] = field(default_factory=list)  # what is promised inside those
+    flips: list[Flip] = field(default_factory=list)
+    skipped: list[Note] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
+
+    def edits(self) -> dict[int, Edit]:
+        """The curves that differ, be it only in a handle or an interpolation."""
+        originals = self.draft.track.curves
+        return {
+            channel: self._edit(originals[channel], self.draft.curves[channel])
+            for channel in self.draft.changed_channels
+            if _differs(originals[channel], self.draft.curves[channel])
+        }
+
+    def broken_promise(self, written: Sequence[Curve]) -> Note | None:
+        """Where the `written` curves miss a bound that the manual gives, if anywhere."""
+        form, original = self.draft.form, Timeline(self.draft.track.curves)
+        keys = self._outside_steps(original.frames)
+        between = self._outside_steps(_frames_around_keys(original.frames))
+        float_spacing = sum(np.spacing(np.float32(np.abs(curve.values).max())) for curve in written)
+        promises = [
+            (keys, form.poses(evaluate_all(original.curves, keys)), KEYED_POSE + float_spacing),
+            (between, form.poses(evaluate_all(original.curves, between)), SAME_MOTION),
+            *((path.frames, path.poses, SAME_MOTION) for path in self.paths),
+        ]
+        for frames, poses, allowed in promises:
+            errors = distance(poses, form.poses(evaluate_all(written, frames)))
+            if errors.max() > allowed:
+                return notes.MISSES_BOUND.about(degrees=math.degrees(errors.max()), frame=frames[errors.argmax()])
+        return None
+
+    def _outside_steps(self, frames: Floats) -> Floats:
+        for start, end in self.steps:
+            frames = frames[(frames <= start) | (frames >= end)]
+        return frames
+
+    def _edit(self, original: Curve, result: Curve) -> Edit:
+        """Every handle in use is held. It stays automatic only where Blender puts it in the same place."""
+        is_curved = result["interpolation"][:-1] == BEZIER
+        held = np.array([np.append(False, is_curved), np.append(is_curved, False)])
+        if result.extrapolates:
+            held[0, 0], held[1, -1] = result["interpolation"][[0, -1]] >= BEZIER
+        # Where another channel has keys in between, or the curve runs on, the least slip would move a keyed pose.
+        is_exacting = result.extrapolates or not Timeline(self.draft.track.curves).is_aligned
+        return Edit(
+            original,
+            result,
+            seams=np.zeros_like(is_curved),
+            disturbed=self._keys_in_steps(result) | ~original.has_key_at(result.frames),
+            held=held,
+            smooth=True,
+            slack=0.0 if is_exacting else HANDLE_SLACK,
+        )
+
+    def _keys_in_steps(self, curve: Curve) -> Mask:
+        inside = np.zeros(len(curve), dtype=bool)
+        for start, end in self.steps:
+            inside |= (curve.frames >= start) & (curve.frames <= end)
+        return inside
+
+
+def _differs(original: Curve, result: Curve) -> bool:
+    if len(original) != len(result) or (original["interpolation"] != result["interpolation"]).any():
+        return True
+    pairs = [(original.values, result.values), *((original[side], result[side]) for side in HANDLES)]
+    return not all(np.allclose(old, new, rtol=0, atol=1e-9) for old, new in pairs)
+
+
+def _frames_around_keys(keys: Floats) -> Floats:
+    """Seven frames inside every step, and one beyond each end."""
+    inside = np.linspace(keys[:-1], keys[1:], 9)[1:-1]
+    return np.concatenate([keys[:1] - 1, inside.ravel(), keys[-1:] + 1])

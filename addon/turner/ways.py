@@ -1,0 +1,159 @@
+"""The ways that one step can turn. Each function drafts one change, or raises Obstacle."""
+
+import math
+from collections.abc import Collection
+from itertools import pairwise
+
+import numpy as np
+
+from ..curves.curve import LINEAR, evaluate_all
+from ..curves.forms import AXIS_ANGLE, QUATERNION
+from ..errors import OptionError
+from ..filter import obstacles
+from ..filter.draft import Draft
+from ..options import TurnOptions
+from ..rotation.arcs import along_arc, distance_from_arc, inverse, nearer_arc_end, normalised, product
+from ..rotation.arrays import TURN, Floats
+from .breakdowns import Path, cut_into_pieces, follow, steps_in_doubt
+from .paths import path_through
+from .steps import (
+    MOVES,
+    Step,
+    channels_to_key,
+    interpolation_in,
+    is_eased,
+    moving_channels,
+    refuse_stepped,
+    sample_frames,
+    values_at_ends,
+)
+
+STILL = math.radians(0.01)
+TOLERANCE = math.radians(0.4)  # of the 0.5° that is promised; the rest is for Blender's handles
+STRAIGHT_ENOUGH = math.radians(0.49)
+NEW_PATH_TOLERANCE = math.radians(10)  # a turn that did not exist has no timing to keep
+
+
+def keep(draft: Draft, step: Step) -> None:
+    """Add keys that leave no doubt about the motion as it plays, over every segment that reaches into `step`."""
+    moving = moving_channels(draft, sample_frames(step))
+    segments = [step, *(obstacles.segment_around(draft.curves[channel], step) for channel in moving)]
+    frames = draft.timeline.frames
+    frames = frames[(frames >= min(start for start, _ in segments)) & (frames <= max(end for _, end in segments))]
+    values = evaluate_all(draft.curves, frames)
+    if steps_in_doubt(draft.form, values).any() or steps_in_doubt(draft.form, values[:, [0, -1]]).any():
+        for piece in pairwise(frames.tolist()):
+            _keep_piece(draft, piece)
+
+
+def _keep_piece(draft: Draft, step: Step) -> None:
+    frames = sample_frames(step)
+    values = evaluate_all(draft.curves, frames)
+    moving = moving_channels(draft, frames)
+    is_in_doubt = steps_in_doubt(draft.form, values[:, [0, -1]])[0]
+    if is_in_doubt:
+        refuse_stepped(draft, step, moving)
+    channels = channels_to_key(draft, step, moving, keeps_motion=True)
+    if not is_in_doubt:
+        return
+    path = Path(frames, values, draft.form.poses(values))
+    if is_eased(draft, step, channels):  # an eased segment cannot be cut
+        follow(draft, path, channels, TOLERANCE)
+    else:
+        cut_into_pieces(draft, path, channels)
+
+
+def straighten(draft: Draft, step: Step, also_redone: Collection[Step] = ()) -> Path | None:
+    """Follow the shortest arc with the step's own timing. Returns that path, or None if the step is on it already."""
+    frames = sample_frames(step)
+    values = evaluate_all(draft.curves, frames)
+    poses = draft.form.poses(values)
+    start = poses[:, :1]
+    end = nearer_arc_end(poses[:, :1], poses[:, -1:], poses[..., None])
+    if distance_from_arc(poses, start, end).max() <= STRAIGHT_ENOUGH:
+        return None
+    path = _prepare_path(draft, frames, along_arc(start, end, _progress(values)), also_redone)
+    follow(draft, path, _channels_for(draft, path), TOLERANCE)
+    return path
+
+
+def _progress(values: Floats) -> Floats:
+    """A step's timing: how far its values have got along the line from their start to their end, from 0 to 1."""
+    line = values[:, -1] - values[:, 0]
+    if line @ line < MOVES**2:
+        return np.zeros(values.shape[1])
+    return np.clip(line @ (values - values[:, :1]) / (line @ line), 0, 1)
+
+
+def go_round(draft: Draft, step: Step, options: TurnOptions) -> None:
+    """The other way round, or one turn more or less."""
+    if _turns_one_angle(draft, step, options):
+        _shift_turns(draft, step, options)
+        keep(draft, step)
+    else:
+        _turn_about_axis(draft, step, options)
+
+
+def _turns_one_angle(draft: Draft, step: Step, options: TurnOptions) -> bool:
+    """Whether whole turns on one channel give the way that is asked for."""
+    if draft.form.mode != AXIS_ANGLE:
+        return draft.form.mode != QUATERNION
+    ends = values_at_ends(draft, step)
+    axes = normalised(ends[1:])
+    if options.axis and abs(ends[0, 1] - ends[0, 0]) < STILL:
+        return bool(axes["XYZ".index(options.axis)].min() > 1 - 1e-9)
+    return bool(axes[:, 0] @ axes[:, 1] > 1 - 1e-9)
+
+
+def _shift_turns(draft: Draft, step: Step, options: TurnOptions) -> None:
+    """Move the key at the step's end, and all later ones, by whole turns."""
+    angles = np.diff(values_at_ends(draft, step))[list(draft.form.angles), 0]
+    channel = "XYZ".index(options.axis) if options.axis and len(angles) > 1 else int(np.abs(angles).argmax())
+    change = _new_angle(angles[channel], options) - angles[channel]
+    refuse_stepped(draft, step, [channel])
+    obstacles.key_edges(draft, channel, np.array(step))
+    key = draft.curves[channel].segment_at(np.array(step[1:]))
+    draft.move_from(channel, key, 1.0, np.array([change]))
+
+
+def _new_angle(angle: float, options: TurnOptions) -> float:
+    if abs(angle) < STILL:
+        if options.axis is None:
+            raise OptionError(f"axis must be X, Y or Z here: the step to frame {options.frame:g} does not turn")
+        return angle + (-TURN if options.way == "LESS" else TURN)
+    whole_turns = math.floor((abs(angle) + STILL) / TURN)
+    added_turns = {"MORE": 1, "LESS": -1, "OTHER": -whole_turns - 1}[options.way]
+    return angle + math.copysign(TURN, angle) * added_turns
+
+
+def _turn_about_axis(draft: Draft, step: Step, options: TurnOptions) -> None:
+    """For the forms without an angle to shift: a new path about the axis of the step."""
+    start, end = draft.form.poses(values_at_ends(draft, step)).T
+    keyed_turn = product(inverse(start), end)
+    sine = float(np.linalg.norm(keyed_turn[1:]))
+    if sine > STILL:
+        axis = keyed_turn[1:] / sine
+        angle = _new_angle(2 * math.atan2(sine, keyed_turn[0]), options)
+    else:
+        angle = _new_angle(0.0, options)
+        axis = np.eye(3)["XYZ".index(options.axis or "")]
+
+    frames = sample_frames(step)
+    share = (frames - step[0]) / (step[1] - step[0])
+    if any(interpolation_in(curve, step) != LINEAR for curve in draft.curves):
+        share = share * share * (3 - 2 * share)  # ease in and out
+    half_angles = share * angle / 2
+    turns = np.vstack([np.cos(half_angles), axis[:, None] * np.sin(half_angles)])
+    path = _prepare_path(draft, frames, product(start[:, None], turns))
+    follow(draft, path, _channels_for(draft, path), NEW_PATH_TOLERANCE, keeps_end_handles=True)
+
+
+def _prepare_path(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> Path:
+    refuse_stepped(draft, (frames[0], frames[-1]), list(range(len(draft.curves))))
+    return path_through(draft, frames, poses, also_redone)
+
+
+def _channels_for(draft: Draft, path: Path) -> list[int]:
+    """Those that move now or on the new path, with keys at both its ends."""
+    will_move = np.flatnonzero(np.ptp(path.values, axis=1) > MOVES).tolist()
+    return channels_to_key(draft, path.step, will_move + moving_channels(draft, path.frames), keeps_motion=False)
