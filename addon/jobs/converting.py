@@ -1,5 +1,6 @@
 """`convert`: owner by owner, each whole or not at all."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ..blender.dependents import Dependents
@@ -17,6 +18,7 @@ from ..filter.obstacles import Obstacle
 from ..options import BEST, ConvertOptions, FixOptions
 from ..report import notes
 from ..report.findings import Conversion, PassedOver
+from ..report.notes import Note
 from ..report.report import Held, Picks, Report, TrackReport
 from ..rotation.conventions import BLENDER_ORDERS
 from ..rotation.orders import OrderScore, rank
@@ -42,6 +44,9 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
         o: bool(o.obj.pose) and options.bones is None and o.bone not in chosen.bones.get(o.obj, ())
         for o in owners_in(index, chosen)
     }
+    if options.mode == BEST and not chosen.picks:
+        mirrors = [owner.mirror for owner, came_with_rig in owners.items() if came_with_rig]
+        owners |= {mirror: True for mirror in mirrors if mirror and mirror not in owners}
     if options.bones is None:
         orphans = [site for site in chosen.sites(index) if not index.players(site.clip)]
         report.tracks += [replace(blank_report(site, None), skipped=[notes.NO_OWNER]) for site in orphans]
@@ -56,10 +61,22 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
             report.tracks += converter.convert(owner)
             yield number / len(owners)
         converter.align_crossfades()
+    if options.mode == BEST:
+        report.warnings += _split_pairs(owners)
     report.passed_over = converter.passed_over
     if options.bones is None and not chosen.picks:
         report.passed_over += _unanimated_bones(owners, options.mode)
     return report
+
+
+def _split_pairs(owners: Iterable[Owner]) -> list[Note]:
+    """About mirrored bones that are in different modes now, because one was no target or had to be left."""
+    pairs = {
+        tuple(sorted((owner.name, mirror.name)))
+        for owner in owners
+        if (mirror := owner.mirror) and mirror.struct.rotation_mode != owner.struct.rotation_mode
+    }
+    return [notes.MIRROR_DIFFERS.about(one=one, other=other) for one, other in sorted(pairs)]
 
 
 def _unanimated_bones(owners: dict[Owner, bool], mode: str) -> list[PassedOver]:
@@ -201,7 +218,8 @@ class _Converter:
         for site in sites:
             plan, entry = track_filter.run(site, read_back=True)
             entries.append(entry)
-            if plan is None or entry.order is None or not self.options.tolerance:
+            # Whole frames cannot hold the arc, and each run would bend the step anew.
+            if plan is None or entry.order is None or not (self.options.tolerance and self.options.subframes):
                 continue
             # A fix can uncover swings that the flips hid.
             if not (entry.swings or entry.changed) or not len((motion := fixed_motion(site, plan)).swings):

@@ -258,11 +258,16 @@ ASSUMED_ORDER = Note(
     "These Euler curves were not playing, and are taken to be in {order} order.",
     "If they were keyed in another, undo, set that mode by hand, and convert again.",
 )
+MIRROR_DIFFERS = Note(
+    "mirror_differs",
+    "{one!r} and {other!r} are in different rotation modes, so Paste Flipped goes wrong between them.",
+    "Convert both together.",
+)
 REPLACED = Note("replaced", "Idle {property} curves in this action were replaced.", "Undo if you still need them.")
 OVER_TOLERANCE = Note(
     "over_tolerance",
     "The result strays {degrees:.3g}° from the source at frame {frame:g}.",
-    "Allow keys between frames, or choose another mode.",
+    "Undo, and allow keys between frames or choose another mode.",
 )
 TURN_LOST = Note(
     "turn_lost",

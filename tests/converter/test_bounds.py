@@ -6,6 +6,7 @@ from helpers import (
     KEYED_POSE,
     MODES,
     about_z,
+    animated,
     apart,
     as_values,
     codes,
@@ -89,3 +90,19 @@ def test_bones_that_keep_their_mode_are_counted(whole_file, expected):
     assert [each["owner"] for each in report.to_dict()["passed_over"]] == left
     assert {each.code for each in report.passed_over} == expected
     assert report.ok and f"{len(left)} unanimated bone" in report.headline
+
+
+def test_the_whole_file_takes_an_unanimated_mirror_along_and_one_bone_warns():
+    rig = new_rig(dict.fromkeys(["a.L", "a.R", "b.L", "b.R"], "XYZ"))
+    for name in ("a.L", "b.L"):
+        key(rig.pose.bones[name], [(0, 0, 0), (20, 85, 10), (40, 80, 60)], [1, 11, 21])
+    assert [note.code for note in unflip.convert(rig, "BEST", bones="a.L").warnings] == ["mirror_differs"]
+    assert unflip.convert(None, "BEST").warnings == []
+    assert len({bone.rotation_mode for bone in rig.pose.bones} - {"XYZ"}) == 1
+    assert "XYZ" not in [bone.rotation_mode for bone in rig.pose.bones]
+
+
+def test_a_second_conversion_without_subframes_changes_nothing():
+    obj = animated([(40, 0, 10), (-40, 120, -20)], "YZX", [1, 3], handles="VECTOR")
+    unflip.convert(obj, "ZXY", subframes=False)
+    assert unflip.convert(obj, "ZXY", subframes=False).counts["changed"] == 0
