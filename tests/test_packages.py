@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, SAMPLES
@@ -69,6 +70,27 @@ def test_the_executable_has_the_command(blender, installed, tmp_path):
     assert [entry["status"] for entry in files] == ["clean"] * len(list(SAMPLES.glob("*.blend")))
 
 
+def test_another_extension_cannot_pass_for_a_standard_module(blender, installed, tmp_path):
+    impostor = Path(installed["BLENDER_USER_RESOURCES"], "extensions", "user_default", "random")
+    impostor.mkdir()
+    try:
+        (impostor / "__init__.py").write_text("raise SystemExit(9)")
+        output_of(blender, "--command", "unflip", "check", SAMPLES / "quaternion_tumble.blend", env=installed)
+    finally:
+        shutil.rmtree(impostor)
+
+
+def test_the_executable_notices_unknown_colour_settings(blender, installed, tmp_path):
+    make = "import bpy; bpy.context.scene.view_settings.view_transform = 'False Color'; "
+    make += "bpy.ops.wm.save_as_mainfile(filepath='shot.blend', compress=False)"
+    output_of(blender, "--background", SAMPLES / "tumble.blend", "--python-expr", make, env=installed, cwd=tmp_path)
+    shot = tmp_path / "shot.blend"
+    shot.write_bytes(shot.read_bytes().replace(b"False Color", b"Studio Look"))
+    command = [blender, "--command", "unflip", "fix", shot, "--in-place"]
+    done = subprocess.run(command, env=installed, capture_output=True, text=True)
+    assert done.returncode == 2 and "Studio Look" in done.stderr
+
+
 def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(ROOT / "addon", source / "addon")
@@ -98,8 +120,8 @@ def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path):
 
 
 def test_imports_point_one_way():
-    layers = ["errors", "rotation", "report", "curves", "options", "filter", "converter", "turner", "blender", "jobs"]
-    layers += ["api", "ui", "cli", "__main__", "__init__"]
+    layers = ["errors", "rotation", "report", "curves", "options", "filter", "converter", "turner", "blender"]
+    layers += ["files", "nla", "verifier", "jobs", "api", "ui", "cli", "__main__", "__init__"]
     for path in (ROOT / "addon").rglob("*.py"):
         parts = path.relative_to(ROOT / "addon").with_suffix("").parts
         rank = layers.index(parts[0])

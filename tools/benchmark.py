@@ -169,7 +169,28 @@ def folder(data: Path, repeats: int) -> None:
         print(f"  {name:22}{1000 * taken:7.0f} ms{taken / times[-1]:7.2f}x")
 
 
-ROWS = {row.__name__: row for row in (mocap, flipped, orders, scaling, continuous, convert, check, folder)}
+def verify(data: Path, repeats: int) -> None:
+    rig = data / "kaykit_mage.glb"
+    cases: dict[str, tuple[Work, list[str]]] = {
+        "sign flips, transitions": (partial(workloads.signs_with_transitions, rig), ["fix"]),
+        "convert, one crossfade": (partial(workloads.rig_with_a_crossfade, rig), ["convert", "--to", "XYZ"]),
+        "convert, 76 actions": (partial(workloads.game_rig, rig), ["convert", "--to", "XYZ"]),
+        "10,000 objects": (partial(workloads.one_flip_in_a_crowd, 10_000), ["fix"]),
+    }
+    print(f"\nThe command line, with and without verifying\n  {'':24}{'with':>9}{'without':>9}{'ratio':>8}")
+    for name, (build, words) in cases.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            build()
+            bpy.ops.wm.save_as_mainfile(filepath=f"{scratch}/in.blend", compress=False)
+            command = [sys.executable, "-m", "unflip", *words, "in.blend", "-o", "out.blend", "--force"]
+            run = partial(subprocess.run, cwd=scratch, capture_output=True, text=True, check=True)
+            runs = [partial(run, command), partial(run, [*command, "--no-verify"])]
+            verified, plain = np.min([[seconds(gc.collect, each) for each in runs] for _ in range(repeats)], axis=0)
+            headline = runs[0]().stdout.splitlines()[0].removeprefix("in.blend: ")
+        print(f"  {name:24}{verified:7.1f} s{plain:7.1f} s{verified / plain:7.2f}x  {headline}")
+
+
+ROWS = {row.__name__: row for row in (mocap, flipped, orders, scaling, continuous, convert, check, folder, verify)}
 
 
 def main() -> None:
@@ -182,7 +203,7 @@ def main() -> None:
         parser.error(f"no such row: {', '.join(unknown)}")
     print(f"Blender {bpy.app.version_string}, Python {platform.python_version()}, numpy {np.__version__}")
     for name in arguments.rows or ROWS:
-        if name in ("mocap", "convert", "check") and not arguments.data.is_dir():
+        if name in ("mocap", "convert", "check", "verify") and not arguments.data.is_dir():
             print(f"\n{name}: skipped, because there is no real animation in {arguments.data}")
         else:
             ROWS[name](arguments.data, arguments.repeats)

@@ -69,6 +69,53 @@ def game_rig(path: Path) -> None:
         bpy.ops.import_scene.gltf(filepath=str(path), loglevel=40)
 
 
+def _rig_on_one_track(path: Path, clips: int, gap: int) -> Any:
+    """The game rig, with its first clips as strips in a row. A negative `gap` puts each on a track of its own."""
+    game_rig(path)
+    animation = next(obj for obj in bpy.data.objects if obj.pose).animation_data
+    assert animation
+    actions: list[Any] = [track.strips[0].action for track in animation.nla_tracks][:clips]
+    animation.action = None
+    for track in list(animation.nla_tracks):
+        animation.nla_tracks.remove(track)
+    bpy.data.batch_remove([action for action in bpy.data.actions if action not in actions])
+    track, start = animation.nla_tracks.new(), 1
+    for action in actions:
+        strip = track.strips.new(action.name, start, action)
+        strip.blend_in = -gap if gap < 0 and start > 1 else 0
+        start = round(strip.frame_end) + gap
+        track = animation.nla_tracks.new() if gap < 0 else track
+    return animation
+
+
+def signs_with_transitions(path: Path) -> None:
+    """Eight clips joined by Transition strips, with a few keys negated in the middle of every moving rotation."""
+    animation = _rig_on_one_track(path, clips=8, gap=6)
+    for fcurve in (fcurve for action in bpy.data.actions for fcurve in all_fcurves(action)):
+        keys = positions(fcurve)
+        if fcurve.data_path.endswith("quaternion") and len(keys) > 12:
+            keys[5:8, 1] *= -1
+            fcurve.keyframe_points.foreach_set("co", keys.ravel())
+    animation.id_data.select_set(True)
+    area = _area()
+    area.type = "NLA_EDITOR"
+    with context.temp_override(window=context.window_manager.windows[0], area=area, region=area.regions[-1]):
+        bpy.ops.nla.select_all(action="SELECT")
+        bpy.ops.nla.transition_add()
+
+
+def rig_with_a_crossfade(path: Path) -> None:
+    _rig_on_one_track(path, clips=2, gap=-6)
+
+
+def one_flip_in_a_crowd(count: int) -> None:
+    tumblers(1, 100, "XYZ")
+    crowd = bpy.data.collections.new("Crowd")
+    for number in range(count):
+        crowd.objects.link(bpy.data.objects.new(f"Prop {number}", None))
+    context.scene.collection.children.link(crowd)
+
+
 def sample_tumble() -> None:
     bpy.ops.wm.open_mainfile(filepath=str(ROOT / "sample_scenes" / "quaternion_tumble.blend"))
 

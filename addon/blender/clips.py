@@ -152,6 +152,12 @@ def played_by(holder: AnimData | NlaStrip | ActionConstraint) -> ClipKey | None:
     return (action.session_uid, holder.action_slot_handle if SLOTTED else 0) if action else None
 
 
+def assign_clip(animation: AnimData, clip: Clip) -> None:
+    animation.action = clip.action
+    if clip.slot:
+        animation.action_slot = clip.slot
+
+
 def set_aside_by_tweak_mode(animation: AnimData) -> ClipKey | None:
     action = animation.action_tweak_storage
     return (action.session_uid, animation.action_slot_handle_tweak_storage if SLOTTED else 0) if action else None

@@ -1,4 +1,4 @@
-"""What else in the file sees a rotation's raw numbers: drivers and NLA blends."""
+"""What else in the file sees a rotation's raw numbers: drivers and Child Of constraints."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import ID, ChildOfConstraint, DriverVariable, FCurve, Object, PoseBone, bpy_struct
+from bpy.types import ID, ChildOfConstraint, DriverVariable, FCurve, Library, Object, PoseBone, bpy_struct
 
 from ..report import notes
 from ..report.notes import Note
@@ -21,6 +21,7 @@ class Reading(NamedTuple):
     where: str
     property_name: str | None  # None: whichever rotation plays
     channel: int | None
+    library: Library | None  # the file that the driver is in; None for the open one
 
 
 class Dependents:
@@ -36,8 +37,6 @@ class Dependents:
             for reading in self.readings(owner_in(obj, site.bone)):
                 if reading.property_name in (None, site.property_name) and reading.channel in (None, *changed):
                     found.append(notes.DRIVER_READS.about(where=reading.where))
-            if partners := self._index.stack(obj).partners(site.clip, site.address):
-                found.append(notes.NLA_BLENDS.about(other=", ".join(partners)))
         return list(dict.fromkeys(found))
 
     def children(self, owner: Rotatable | None) -> list[tuple[Rotatable, ChildOfConstraint]]:
@@ -107,12 +106,12 @@ def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, 
     driver, where = fcurve.driver, f"{name_of(datablock)} ({path_of(fcurve)})"
     assert driver
     if driver.use_self and "rotation_" in text_of(driver, "expression"):
-        yield _resolved(datablock, path_of(fcurve).rpartition(".")[0]), Reading(where, None, None)
+        yield _resolved(datablock, path_of(fcurve).rpartition(".")[0]), Reading(where, None, None, datablock.library)
     for variable in driver.variables:
         target = variable.targets[0]
         if variable.type in ("SINGLE_PROP", "CONTEXT_PROP") and (match := _READ.fullmatch(path_of(target))):
             subscript = (match[3] or "").strip("[]")
-            reading = Reading(where, match[2], int(subscript) if subscript.isdecimal() else None)
+            reading = Reading(where, match[2], int(subscript) if subscript.isdecimal() else None, datablock.library)
             for owner in _owners_at(variable, match[1]):
                 if isinstance(owner, Object | PoseBone):
                     yield owner, reading
@@ -123,7 +122,10 @@ def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, 
             and target.rotation_mode == "AUTO"
         ):
             # Only Auto Euler looks at the owner's numbers; the other modes work from the matrix alone.
-            yield _target_owner(target.id, text_of(target, "bone_target")), Reading(where, None, None)
+            yield (
+                _target_owner(target.id, text_of(target, "bone_target")),
+                Reading(where, None, None, datablock.library),
+            )
 
 
 def _target_owner(obj: Object, bone: str) -> Rotatable | None:

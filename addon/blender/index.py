@@ -28,7 +28,7 @@ from .clips import (
     set_aside_by_tweak_mode,
 )
 from .keys import read_curve
-from .nla import Stack, stack_of
+from .stack import Stack, stack_of
 from .text import bone_named, bones_by_name, name_of
 
 _MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), start=-1))
@@ -181,7 +181,10 @@ class Index:
         matches = {rig: count for rig, names in self._rigs.items() if 2 * (count := len(bones & names)) > len(bones)}
         most = max(matches.values(), default=0)
         by_slot = [rig for rig in named if bones & self._rigs.get(rig, set())]
-        return by_slot or [rig for rig, count in matches.items() if count == most]
+        best = [rig for rig, count in matches.items() if count == most]
+        if clip.action.asset_data:  # a pose asset is there for every rig that it fits
+            return list(dict.fromkeys(by_slot + best))
+        return by_slot or best
 
 
 def keyed_modes(site: Site, others: list[FCurve]) -> set[str]:

@@ -126,7 +126,7 @@ def read_channels(index: Index, site: Site, owners: dict[Object, Rotatable], ent
     form = form_of(modes_playing(site.property_name)[0])
     action = site.clip.action
     held = index.held.get((None, site.bone, name_of(action), site.clip.slot_name))
-    if held:
+    if held and held.code == notes.SCENE_CHANGED.code:  # other reasons matter only where there is something to do
         entry.skipped.append(held)
     if is_read_only(action):
         held = notes.LINKED.about(what=f"Action {name_of(action)!r}")

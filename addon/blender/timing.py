@@ -1,4 +1,6 @@
-"""Scene frames and an action's own frames, which NLA strips shift and scale against each other."""
+"""Scene frames and an action's own frames, which NLA strips shift and scale, and how strips fade."""
+
+from itertools import pairwise
 
 from bpy.types import NlaStrip, Object
 
@@ -22,6 +24,32 @@ def scene_frame(strip: NlaStrip, frame: float) -> float:
     """The scene frame at which `strip` first plays a frame of its action."""
     elapsed = strip.action_frame_end - frame if strip.use_reverse else frame - strip.action_frame_start
     return strip.frame_start + elapsed * strip.scale
+
+
+def influence(strip: NlaStrip, frame: float) -> float:
+    """Outside the strip, a held end keeps the influence that it has at that end."""
+    if strip.use_animated_influence:
+        curve = strip.fcurves.find("influence")
+        value = curve.evaluate(frame) if curve and len(curve.keyframe_points) else strip.influence
+        return min(max(value, 0.0), 1.0)
+    frame = min(max(frame, strip.frame_start), strip.frame_end)
+    if strip.blend_in and frame <= strip.frame_start + strip.blend_in:
+        return (frame - strip.frame_start) / strip.blend_in
+    if strip.blend_out and frame >= strip.frame_end - strip.blend_out:
+        return (strip.frame_end - frame) / strip.blend_out
+    return 1.0
+
+
+def fading_spans(strip: NlaStrip) -> list[Window]:
+    """Where its influence may lie between 0 and 1."""
+    start, end = strip.frame_start, strip.frame_end
+    if not strip.use_animated_influence:
+        return [(a, b) for a, b in ((start, start + strip.blend_in), (end - strip.blend_out, end)) if a < b]
+    curve = strip.fcurves.find("influence")
+    keys = [point.co[0] for point in curve.keyframe_points] if curve else []
+    holds_before, holds_after = strip.extrapolation == "HOLD", strip.extrapolation != "NOTHING"
+    keys = [key for key in keys if (holds_before or key >= start) and (holds_after or key <= end)]
+    return list(pairwise(sorted({start, end, *keys})))
 
 
 def _strips_of(obj: Object | None, clip: Clip) -> list[NlaStrip]:

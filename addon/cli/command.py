@@ -5,18 +5,19 @@ import importlib.util
 import io
 import os
 import shutil
-import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from .arguments import UsageError, job_options, parse
+from .batch import Batch, Settings
 from .files import Job, plan_jobs
 from .output import Console, Document, complain, file_entry, reader_may_leave, write_whole
-from .pool import Settings, run_jobs
+from .pool import Pool
+from .processes import stop_requests
 
 ERROR, INTERRUPTED = 2, 130
 NO_BPY = (
@@ -32,10 +33,10 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
             stream.reconfigure(errors="backslashreplace")  # any name prints, whatever the terminal
     document, command, report, error = Document(), None, None, None
     try:
-        with _stoppable():
+        with stop_requests() as stop:
             arguments = parse(words)
             command, report = arguments.command, _side_file("--report", arguments.report)
-            _run_files(arguments, blender, document)
+            _run_files(arguments, blender, document, stop)
         code = document.exit_code
     except SystemExit:  # --help and --version
         return 0
@@ -59,35 +60,27 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
     return code
 
 
-def _run_files(arguments: argparse.Namespace, blender: str | None, document: Document) -> None:
+def _run_files(arguments: argparse.Namespace, blender: str | None, document: Document, stop: threading.Event) -> None:
     options, plot = job_options(arguments), _side_file("--plot", arguments.plot)
     jobs: list[Job] = plan_jobs(arguments)
     if blender is None and importlib.util.find_spec("bpy") is None:
         raise UsageError(NO_BPY)
-    settings = Settings(
-        arguments.command,
-        options,
-        arguments.force,
-        bool(plot),
-        arguments.verify,
-        arguments.jobs,
-        arguments.timeout,
-        blender,
-    )
+    settings = Settings(arguments.command, options, arguments.force, bool(plot), arguments.verify)
     console = Console(len(jobs), quiet=arguments.json, verbose=arguments.verbose)
-    with (
-        tempfile.TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as scratch,
-        closing(run_jobs(jobs, settings, Path(scratch), console.progress)) as results,
-    ):
+    with tempfile.TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as scratch:
+        pool = Pool(blender, arguments.jobs, arguments.timeout, Path(scratch), stop)
         try:
-            for result in results:
-                entry = file_entry(result)
-                document.add(entry)
-                console.show(entry)
-                if plot and result.get("plot"):
-                    write_whole(plot, io.StringIO(result["plot"]))
+            with closing(Batch(jobs, settings, pool, console.progress).results()) as results:
+                for result in results:
+                    entry = file_entry(result)
+                    document.add(entry)
+                    console.show(entry)
+                    if plot and result.get("plot"):
+                        write_whole(plot, io.StringIO(result["plot"]))
         finally:
             console.clear_bar()
+    if stop.is_set():
+        raise KeyboardInterrupt
     console.conclude(arguments.command, document)
 
 
@@ -99,16 +92,3 @@ def _side_file(flag: str, path: Path | None) -> Path | None:
         if not path.parent.is_dir():
             raise UsageError(f"{flag} {path}: the folder {path.parent} does not exist")
     return path
-
-
-@contextmanager
-def _stoppable() -> Iterator[None]:
-    """Let Ctrl+C and a polite kill both unwind. Blender has handlers of its own that would not."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
-    earlier = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler or signal.SIG_DFL)

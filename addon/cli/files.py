@@ -22,7 +22,7 @@ def is_blend(name: str) -> bool:
     return name.lower().endswith(".blend")
 
 
-def _identity(path: Path) -> str:
+def identity(path: Path) -> str:
     real = os.path.realpath(path)
     return real if sys.platform == "linux" else real.casefold()
 
@@ -30,7 +30,7 @@ def _identity(path: Path) -> str:
 def _found_in(folder: Path, skip: str | None) -> Iterator[Path]:
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):
-        folders[:] = sorted(name for name in folders if _identity(Path(parent, name)) != skip)
+        folders[:] = sorted(name for name in folders if identity(Path(parent, name)) != skip)
         # macOS leaves "._name" beside each file on foreign disks.
         yield from (Path(parent, name) for name in sorted(names) if is_blend(name) and not name.startswith("._"))
     yield from (Path(error.filename) for error in unreadable)  # each gets its own error later
@@ -59,13 +59,13 @@ def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
     jobs: dict[str, Job] = {}
     for path in paths:
         is_folder = path.is_dir()
-        for source in _found_in(path, _identity(output) if output else None) if is_folder else [path]:
+        for source in _found_in(path, identity(output) if output else None) if is_folder else [path]:
             target = output
             if output and not to_file:
                 target = output / (source.relative_to(path) if is_folder else source.name)
             if arguments.in_place:
                 target = Path(os.path.realpath(source))  # replace the file, not a link to it
-            jobs.setdefault(_identity(source), Job(source, target, arguments.in_place))
+            jobs.setdefault(identity(source), Job(source, target, arguments.in_place))
     if not jobs:
         raise UsageError(f"no .blend files in {', '.join(map(str, arguments.paths))}")
     if arguments.plot and len(jobs) > 1:
@@ -79,7 +79,7 @@ def _refuse_collisions(jobs: dict[str, Job]) -> None:
     taken: dict[str, Job] = {}
     for job in jobs.values():
         assert job.output
-        target = _identity(job.output)
+        target = identity(job.output)
         if target in jobs:
             raise UsageError(f"the output {job.output} is also an input: use --in-place, which keeps a backup")
         if taken.setdefault(target, job) is not job:

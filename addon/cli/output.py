@@ -1,5 +1,6 @@
 """What the command line prints: a table for people, and a JSON document for programs."""
 
+import errno
 import json
 import os
 import shutil
@@ -51,11 +52,11 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
         status = "fixed" if report["operation"] == "fix" else "converted"
     else:
         status = "clean"
-    keys = ("error", "output", "backup", "written_by", "report")
+    keys = ("error", "output", "backup", "written_by", "verification", "report")
     return {
         "path": result["path"],
         "status": status,
-        "verified": result.get("verified", False),
+        "verified": bool(result.get("verification")),
         **{key: result.get(key) for key in keys},
     }
 
@@ -99,11 +100,13 @@ class Console:
         bar = f"[{'#' * filled}{'.' * (_BAR - filled)}] {done}/{self.total}"
         if sys.stderr.isatty() and bar != self._bar:
             self._bar = bar
-            print(f"\r{bar}", end="", file=sys.stderr, flush=True)
+            with reader_may_leave(sys.stderr):
+                print(f"\r{bar}", end="", file=sys.stderr)
 
     def clear_bar(self) -> None:
         if self._bar:
-            print(f"\r{' ' * len(self._bar)}\r", end="", file=sys.stderr, flush=True)
+            with reader_may_leave(sys.stderr):
+                print(f"\r{' ' * len(self._bar)}\r", end="", file=sys.stderr)
             self._bar = ""
 
     def show(self, entry: dict[str, Any]) -> None:
@@ -149,7 +152,9 @@ def reader_may_leave(stream: IO[str] | None = None) -> Iterator[None]:
     try:
         yield
         stream.flush()
-    except BrokenPipeError:
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError) and error.errno != errno.EIO:  # the second is a closed terminal
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 

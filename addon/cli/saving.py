@@ -72,7 +72,9 @@ class Destination:
             with suppress(OSError):
                 _make_writable(path)
                 path.unlink()
-        shutil.rmtree(_cache_folder(self.temporary), ignore_errors=True)
+        # Opening the file can start a disk cache, and Blender's versions differ in how they cut its name.
+        for folder in self.temporary.parent.glob(f"blendcache_{self.temporary.name[:-6]}*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
     def _replace(self, backup: Path | None) -> None:
         if not self._stamp or sys.platform != "win32":

@@ -23,7 +23,7 @@ def serve() -> None:
 
 def _result(message: dict[str, Any], is_fresh: bool) -> dict[str, Any]:
     try:
-        return _handle(is_fresh, **message)
+        return _survey(message["source"]) if message["job"] == "survey" else _handle(is_fresh, **message)
     except UnflipError as error:
         return {"error": str(error)}
     except OSError as error:
@@ -32,6 +32,12 @@ def _result(message: dict[str, Any], is_fresh: bool) -> dict[str, Any]:
         return {"error": f"Blender's Python module does not load ({error}): see 'Set-up' in the README"}
     except Exception as error:  # the parent shows one line per file, whatever went wrong
         return {"error": f"unexpected {type(error).__name__}: {error}", "needs_fresh": not is_fresh}
+
+
+def _survey(source: str) -> dict[str, Any]:
+    from .. import jobs
+
+    return {"libraries": jobs.survey_file(source)}
 
 
 def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:
@@ -43,7 +49,8 @@ def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **tas
     if outcome is None:
         return {"needs_fresh": True}
     drawing = svg(jobs.previews(None, checked)) if plot and isinstance(checked, FixOptions) else None
-    return {**outcome._asdict(), "report": outcome.report.to_dict(), "plot": drawing}
+    verification = outcome.verification._asdict() if outcome.verification else None
+    return {**outcome._asdict(), "report": outcome.report.to_dict(), "verification": verification, "plot": drawing}
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from .editor import (
     selected_steps,
     setup_of,
 )
-from .files import FileTask, process_file
+from .files import FileTask, process_file, survey_file
 from .fixing import check, checking, fix, fixing
 from .previews import Preview, previews
 from .turning import turn, turn_steps

@@ -3,8 +3,12 @@
 from ..blender.dependents import Dependents
 from ..blender.owners import Owner
 from ..curves.forms import form_of
+from ..report import notes
 from ..rotation.orders import OrderScore, best_order, rank
 from . import refusals
+
+# These forbid every order. Keeping the current one for their sake would hide them.
+_FOR_THE_REPORT = (notes.SCENE_CHANGED.code, notes.USED_ELSEWHERE.code)
 
 
 def choose_order(owners: list[Owner], mirrors: list[Owner], dependents: Dependents) -> str:
@@ -32,4 +36,5 @@ def _allowed(ranking: list[OrderScore], owners: list[Owner], dependents: Depende
 
 def _is_allowed(order: str, owners: list[Owner], dependents: Dependents) -> bool:
     changing = (owner for owner in owners if owner.struct.rotation_mode != order)
-    return not any(any(refusals.about_owner(owner, form_of(order), dependents)) for owner in changing)
+    reasons = (note for owner in changing for note in refusals.about_owner(owner, form_of(order), dependents))
+    return all(note.code in _FOR_THE_REPORT for note in reasons)

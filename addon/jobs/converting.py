@@ -15,17 +15,17 @@ from ..curves.forms import Form, form_of
 from ..curves.sampling import ONE_FRAME
 from ..curves.track import ALL_FRAMES
 from ..filter.obstacles import Obstacle
+from ..nla.blends import Blends
 from ..options import BEST, ConvertOptions, FixOptions
 from ..report import notes
 from ..report.findings import Conversion, PassedOver
 from ..report.notes import Note
-from ..report.report import Held, Picks, Report, TrackReport
+from ..report.report import Held, Report, TrackReport
 from ..rotation.conventions import BLENDER_ORDERS
 from ..rotation.orders import OrderScore, rank
 from . import refusals
 from .best_order import choose_order
-from .fixing import fix
-from .new_curves import fixed_motion, write_converted
+from .new_curves import CurveConverter, Source, fixed_motion
 from .refusals import refuse_if
 from .track_filter import TrackFilter
 from .work import Work, finish
@@ -60,7 +60,6 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
         for number, owner in enumerate(owners, start=1):
             report.tracks += converter.convert(owner)
             yield number / len(owners)
-        converter.align_crossfades()
     if options.mode == BEST:
         report.warnings += _split_pairs(owners)
     report.passed_over = converter.passed_over
@@ -105,7 +104,7 @@ class _Converter:
         self.done: set[Owner | Site] = set()
         self.best_orders: dict[Owner, str] = {}
         self.passed_over: list[PassedOver] = []
-        self.crossfading: list[TrackReport] = []
+        self.curves = CurveConverter(options, self.dependents, transaction)
 
     def convert(self, owner: Owner) -> list[TrackReport]:
         if owner in self.done:
@@ -128,7 +127,6 @@ class _Converter:
                 return []
             return [replace(_about(owner, current), skipped=[refusal.note])]
         self.done.update(group)
-        self.crossfading += [entry for entry in entries if notes.NLA_BLENDS.code in (n.code for n in entry.warnings)]
         return entries
 
     def _best_order(self, owner: Owner) -> str:
@@ -183,17 +181,19 @@ class _Converter:
             self.dependents,
             self.transaction,
             with_advice=False,
+            protects_blends=False,  # the converted clips are aligned afterwards
         )
-        tracks = []
+        blends = Blends(self.index, sites, lambda site: readers[site].read(site)[0] if site in readers else None)
+        sources = []
         for site, calm in screened(self.index, sites):
             plan, entry = track_filter.plan_nothing(site) if calm else track_filter.run(site, read_back=True)
             if plan is None:
                 refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
                 continue
             refuse_if(refusals.about_track(site, plan, next(reversed(group))))
-            tracks.append((site, fixed_motion(site, plan), entry))
-        write_converted(tracks, target, self.options, track_filter)
-        entries = [entry for _, _, entry in tracks]
+            sources.append(Source(site, fixed_motion(site, plan), entry))
+        self.curves.convert(sources, target, blends)
+        entries = [source.entry for source in sources]
         for member in group:
             if not any(entry.object == name_of(member.obj) for entry in entries):
                 conversion = Conversion(member.struct.rotation_mode, target.mode, 0, 0, 0.0)
@@ -213,7 +213,6 @@ class _Converter:
             self.dependents,
             self.transaction,
         )
-        track_filter.protect_blends()
         entries = []
         for site in sites:
             plan, entry = track_filter.run(site, read_back=True)
@@ -229,20 +228,15 @@ class _Converter:
             try:
                 refuse_if(refusals.about_nla(owner, [site]))
                 refuse_if(refusals.about_track(site, plan, owner))
-                write_converted([(site, motion, entry)], owner.source, self.options, track_filter)
+                blends = Blends(self.index, [site], lambda each: read_site(self.index, each)[0])
+                of_the_fix = [note for note in entry.warnings if note.code == notes.NLA_BLENDS.code]
+                self.curves.convert([Source(site, motion, entry)], owner.source, blends)
+                entry.warnings += of_the_fix
                 entry.swings = longer_swings
             except Obstacle as refusal:
                 self.transaction.roll_back(savepoint)
                 entry.skipped.append(refusal.note)
         return entries
-
-    def align_crossfades(self) -> None:
-        """Each clip was converted on its own, which can leave neighbours a turn or a sign apart."""
-        if self.crossfading:
-            picks = Picks((entry.place, ALL_FRAMES) for entry in self.crossfading if entry.place)
-            aligned = fix(picks, FixOptions(align_strips=True), self.index.held).tracks
-            for entry, result in zip(self.crossfading, aligned):
-                entry.aligned = result.aligned
 
 
 def _about(owner: Owner, mode: str) -> TrackReport:

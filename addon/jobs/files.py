@@ -1,18 +1,22 @@
 """One job on one .blend file: open it, run the job, save, and verify."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..blender import blendfile
-from ..blender.formats import label, read_header, refuse_unsafe_save
+from ..blender.index import Index, sites_in
+from ..files import blendfile
+from ..files.colours import noting_unknown_colours, refuse_unknown_colours
+from ..files.formats import label, read_header, refuse_unsafe_save
+from ..files.links import Need, find_needs, held_for
+from ..nla.mixes import mixes_of
 from ..options import ConvertOptions, FixOptions
 from ..report.report import Held, Report
+from ..verifier.verifying import Steps, Verification, verify
 from .converting import convert
 from .fixing import check, fix
-from .verifying import Steps, verify
 
 
 @dataclass(frozen=True)
@@ -24,11 +28,17 @@ class FileTask:
     in_place: bool
     force: bool
     verify: bool
+    needs: Sequence[tuple[str, Sequence[Any]]] = ()  # what other files need of this one, each with that file's name
 
     def run(self, held: Held) -> Report:
+        if self.job == "check":
+            assert isinstance(self.options, FixOptions)
+            return check(None, self.options)
+        needs = [(user, Need(*need)) for user, need in self.needs]
+        held = {**held_for(needs, converts=self.job == "convert"), **held}
         if isinstance(self.options, ConvertOptions):
             return convert(None, self.options, held)
-        return fix(None, self.options, held) if self.job == "fix" else check(None, self.options)
+        return fix(None, self.options, held)
 
     def saves(self, report: Report) -> bool:
         return self.temporary is not None and (report.counts["changed"] > 0 or not self.in_place)
@@ -37,27 +47,41 @@ class FileTask:
 class Outcome(NamedTuple):
     report: Report
     saved: bool
-    verified: bool
+    verification: Verification | None
     written_by: str
+
+
+def survey_file(source: str) -> list[tuple[list[str], list[Need]]]:
+    """What a file needs of each of its libraries, with the paths that the library may have."""
+    blendfile.open_file(source, read_header(Path(source)))
+    index = Index()
+    linked = [site for clip in index.clips.values() if clip.action.library for site in sites_in(clip)]
+    blended = {site for mix in mixes_of(index, linked) if not mix.is_cut for site in mix.sites}
+    return find_needs(index, blended)
 
 
 def process_file(task: FileTask, *, may_save: bool) -> Outcome | None:
     """None if it would have to save and may not. Raises FileError where it cannot open, or save without loss."""
     header = read_header(Path(task.source))
-    open_input: Callable[[], None] = partial(blendfile.open_file, task.source, header)
+    open_input = partial(blendfile.open_file, task.source, header)
     blendfile.refuse_dropped_animation(task.source, header)
-    open_input()
+    with noting_unknown_colours() as unknown_colours:
+        open_input()
     written_by, running = blendfile.versions()
-    report, verified = task.run({}), False
-    if task.temporary and task.saves(report):
-        if not may_save:
-            return None
-        if not task.force:
-            refuse_unsafe_save(written_by, running, overwrites=task.in_place)
-            blendfile.refuse_missing_libraries()
-        save = partial(blendfile.save_file, task.temporary, header.compression, remap=not task.in_place)
-        save()
-        if task.verify and report.counts["changed"]:
-            open_output = partial(blendfile.open_file, task.temporary, header)
-            report, verified = verify(report, Steps(open_input, task.run, save, open_output)), True
-    return Outcome(report, task.saves(report), verified, label(written_by))
+    report = task.run({})
+    if not (task.temporary and task.saves(report)):
+        return Outcome(report, False, None, label(written_by))
+    if not may_save:
+        return None
+
+    if not task.force:
+        refuse_unsafe_save(written_by, running, overwrites=task.in_place)
+        blendfile.refuse_missing_libraries()
+        refuse_unknown_colours(unknown_colours or blendfile.missing_colour_configuration())
+    save = partial(blendfile.save_file, task.temporary, header.compression, remap=not task.in_place)
+    save()
+    verification = None
+    if task.verify and report.counts["changed"]:
+        open_output = partial(blendfile.open_file, task.temporary, header)
+        report, verification = verify(report, Steps(open_input, task.run, save, open_output))
+    return Outcome(report, task.saves(report), verification, label(written_by))

@@ -44,14 +44,13 @@ def prepare_filter(
         sites = {site: window for site, window in sites.items() if site.bone in names}
     read = partial(read_site, index, order=options.order)
     track_filter = TrackFilter(index, sites, options, read, Dependents(index), transaction)
-    track_filter.protect_blends()
     return track_filter, warnings + chosen.warnings()
 
 
 def _filter_all(operation: str, track_filter: TrackFilter, warnings: list[Note]) -> Work:
     options, sites = track_filter.options, track_filter.sites
     report = Report(operation, warnings=warnings, asked_to_straighten=options.straighten)
-    moves_clean_tracks = options.anchor == "ZERO" or options.align_strips
+    moves_clean_tracks = options.anchor == "ZERO"
     for site, calm in screened(track_filter.index, sites):
         if calm and not moves_clean_tracks and not track_filter.is_blended(site):
             report.tracks.append(blank_report(site, *calm))

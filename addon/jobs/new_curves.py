@@ -1,25 +1,41 @@
-"""Giving one track, once it is fixed, the curves of another form."""
+"""Giving one owner's tracks, once they are fixed, the curves of another form."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from ..blender.curve_swap import CurveSwap
+from ..blender.dependents import Dependents
 from ..blender.handles import automate
 from ..blender.index import Site
 from ..blender.keys import read_curve
+from ..blender.transaction import Transaction
 from ..converter.motion import Motion
 from ..converter.planner import AIM, Converted, plan_convert
 from ..curves.forms import Form
+from ..curves.track import Channel, Track
+from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle
 from ..filter.plan import Plan
+from ..nla.alignment import align, connected_groups
+from ..nla.blends import Blends
 from ..options import ConvertOptions
 from ..report import notes
 from ..report.findings import Conversion
+from ..report.notes import Note
 from ..report.report import TrackReport
-from .track_filter import TrackFilter
 from .writing import written_curves
 
 _STILL_TRUE = (notes.ASSUMED_ORDER.code, notes.POSE_MOVED.code)  # of the warnings from before the conversion
+
+
+@dataclass(frozen=True)
+class Source:
+    """A track that is ready to be converted."""
+
+    site: Site
+    motion: Motion
+    entry: TrackReport
 
 
 def fixed_motion(site: Site, plan: Plan) -> Motion:
@@ -27,52 +43,76 @@ def fixed_motion(site: Site, plan: Plan) -> Motion:
     return Motion(written_curves(site, plan.draft), plan.draft.form)
 
 
-def write_converted(
-    tracks: Sequence[tuple[Site, Motion, TrackReport]], target: Form, options: ConvertOptions, track_filter: TrackFilter
-) -> None:
-    """Also fills in the reports. Raises Obstacle, after which the caller rolls back."""
-    for track, converted in zip(tracks, plan_convert([motion for _, motion, _ in tracks], target, options)):
-        _write(*track, converted, target, options, track_filter)
+@dataclass
+class CurveConverter:
+    options: ConvertOptions
+    dependents: Dependents
+    transaction: Transaction
+
+    def convert(self, sources: Sequence[Source], target: Form, blends: Blends) -> None:
+        """Also fills in the reports. Raises Obstacle, after which the caller rolls back."""
+        planned = plan_convert([source.motion for source in sources], target, self.options)
+        results = {source.site: result for source, result in zip(sources, planned)}
+        drafts = _aligned_drafts(results, target, blends)
+        for source in sources:
+            result, draft = results[source.site], drafts.get(source.site)
+            if draft and draft.changed_channels:
+                result = replace(result, curves=draft.curves)
+                source.entry.aligned = True
+            self._write(source, result, target, blends.changes(source.site, drafts))
+
+    def _write(self, source: Source, converted: Converted, target: Form, blend_warnings: list[Note]) -> None:
+        site, motion, entry = source.site, source.motion, source.entry
+        tolerance, old_curves = self.options.radians, motion.timeline.curves
+        needs_handles = converted.error is None or converted.samples is not None
+        swap = CurveSwap(site, motion, target, needs_handles)
+        keys_before = sum(len(old_curves[channel]) for channel in swap.keyed) - entry.keys_added
+        if converted.error is None:  # it will be measured against the source after that has been replaced
+            motion = Motion([curve.loaded() for curve in old_curves], motion.form)
+        if not swap.write(self.transaction, converted.curves, tolerance):
+            raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action_name))
+
+        if converted.samples and tolerance:
+            error, frame = automate(swap.fcurves, converted, target, AIM * tolerance, swap.probe is not None)
+        elif converted.error:
+            error, frame = converted.error
+        else:
+            error, frame = motion.largest_error(list(filter(None, map(read_curve, swap.fcurves))), target)
+
+        # Flips that had to stay are now part of the motion: something to know, no longer something to fix.
+        warnings = [note for note in entry.warnings if note.code in _STILL_TRUE] + entry.skipped + blend_warnings
+        warnings += self.dependents.warnings(site, set(site.fcurves))
+        if tolerance is not None and error > tolerance:
+            warnings.append(notes.OVER_TOLERANCE.about(degrees=math.degrees(error), frame=frame))
+        if tolerance is None and (entry.spins or entry.unsure) and error > math.pi / 2:
+            warnings.append(notes.TURN_LOST.about(frame=frame))
+        if swap.idle:
+            warnings.append(notes.REPLACED.about(property=swap.address[1]))
+        keys_after = sum(map(len, converted.curves))
+        done = Conversion(motion.form.mode, target.mode, keys_before, keys_after, round(math.degrees(error), 4))
+        _record(entry, done, warnings)
+        entry.place = site.in_form(target).place
 
 
-def _write(
-    site: Site,
-    motion: Motion,
-    entry: TrackReport,
-    converted: Converted,
-    target: Form,
-    options: ConvertOptions,
-    track_filter: TrackFilter,
-) -> None:
-    assert track_filter.transaction
-    source, curves = motion.form, motion.timeline.curves
-    warnings = track_filter.dependents.warnings(site, set(site.fcurves))
-    is_aligned_later = any(note.code == notes.NLA_BLENDS.code for note in warnings)
-    needs_handles = converted.error is None or converted.samples is not None or is_aligned_later
-    swap = CurveSwap(site, motion, target, needs_handles)
-    keys_before = sum(len(curves[n]) for n in swap.keyed) - entry.keys_added
-    if converted.error is None:  # it will be measured against the source after that has been replaced
-        motion = Motion([curve.loaded() for curve in curves], source)
-    if not swap.write(track_filter.transaction, converted.curves, options.radians):
-        raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action_name))
+def _aligned_drafts(results: dict[Site, Converted], target: Form, blends: Blends) -> dict[Site, Draft]:
+    """The converted tracks that blend. Each was converted alone, which can leave it a turn or a sign from the next."""
+    drafts = {
+        site: Draft(Track((target.mode,), tuple(map(Channel, result.curves))))
+        for site, result in results.items()
+        if site in blends.untouched
+    }
+    for group in connected_groups(blends.mixes):
+        aligned = align(blends, group, drafts, movable=results).drafts
+        drafts.update((site, draft) for site, draft in aligned.items() if site in results)
+    for site in drafts:
+        for mix in blends.lengthened(site, drafts):
+            raise Obstacle(notes.BLEND_LENGTHENS.about(other=mix.partner_of(site)))
+    return drafts
 
-    if converted.samples and options.radians:
-        error, frame = automate(swap.fcurves, converted, target, AIM * options.radians, swap.probe is not None)
-    else:
-        error, frame = converted.error or motion.largest_error(
-            list(filter(None, map(read_curve, swap.fcurves))), target
-        )
-    keys_after = sum(map(len, converted.curves))
-    entry.conversion = Conversion(source.mode, target.mode, keys_before, keys_after, round(math.degrees(error), 4))
-    # Flips that had to stay are now part of the motion: something to know, no longer something to fix.
-    entry.warnings = [note for note in entry.warnings if note.code in _STILL_TRUE] + entry.skipped + warnings
-    if options.radians is not None and error > options.radians:
-        entry.warnings.append(notes.OVER_TOLERANCE.about(degrees=math.degrees(error), frame=frame))
-    if options.radians is None and (entry.spins or entry.unsure) and error > math.pi / 2:
-        entry.warnings.append(notes.TURN_LOST.about(frame=frame))
-    if swap.idle:
-        entry.warnings.append(notes.REPLACED.about(property=swap.address[1]))
+
+def _record(entry: TrackReport, conversion: Conversion, warnings: list[Note]) -> None:
+    entry.conversion, entry.warnings = conversion, warnings
+    entry.changed, entry.order = True, conversion.target
     entry.flips = [flip for flip in entry.flips if flip.fixable]
     entry.skipped, entry.spins, entry.swings = [], [], []
     entry.keys_added = entry.keys_pinned = 0
-    entry.changed, entry.order, entry.place = True, target.mode, site.in_form(target).place

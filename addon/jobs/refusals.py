@@ -93,7 +93,7 @@ def _is_mixed_by_nla(owner: Owner, address: Address) -> bool:
     # An unkeyed axis keeps the owner's value throughout. Once keyed, it would go to rest wherever the strips do.
     values, keyed = getattr(owner.struct, address[1]), channel_sets.pop()
     is_posed = any(values[n] != rest for n, rest in enumerate(source.rest) if n not in keyed)
-    return is_posed and not any(n.extent == ALL_FRAMES and not (n.fades or n.faint) for n in playing)
+    return is_posed and not any(n.extent == ALL_FRAMES and not n.fading_spans() for n in playing)
 
 
 def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:

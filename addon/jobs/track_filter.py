@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
 from ..blender.transaction import Transaction
-from ..curves.track import NO_FRAMES, Track, Window
+from ..curves.track import Track, Window
 from ..filter.draft import Draft
 from ..filter.passes import MAX_ROUNDS
 from ..filter.plan import Plan
 from ..filter.planner import plan_filter
 from ..filter.played import may_swirl
+from ..nla.blends import Blends
+from ..nla.protection import Protection, protect
 from ..options import FixOptions
 from ..report.report import TrackReport
 from ..turner.planner import plan_straighten
-from .blends import Anchor, Protection, mixes_of, protect
-from .crossfades import Alignment, align
 from .track_turner import TrackTurner
 from .writing import record_edits, write_edits, write_without_swirls, written_curves
 
@@ -31,23 +31,26 @@ class TrackFilter:
     dependents: Dependents
     transaction: Transaction | None = None  # without one, nothing is written
     with_advice: bool = True
+    protects_blends: bool = True
     _protection: Protection = field(default_factory=Protection)
 
-    def protect_blends(self) -> None:
-        """Choose which keys stay, so that the NLA's blends get no longer. Call it before anything is written."""
-        # Aligning comes later, and mends the blends between clips.
-        mixes = [mix for mix in mixes_of(self.index, self.sites) if not (self.options.align_strips and mix.other)]
-        self._protection = protect(mixes, self._draft, may_move_anchor=self.options.anchor == "FIRST")
+    def __post_init__(self) -> None:
+        """The blends are judged here, before anything can be written."""
+        if self.protects_blends:
+            blends = Blends(self.index, self.sites, lambda site: self.read(site)[0])
+            self._protection = protect(
+                blends,
+                self.sites,
+                lambda site, anchor: self._plan_track(site, blends.untouched[site].track, anchor).draft,
+                may_move_anchor=self.options.anchor == "FIRST",
+                aligns=self.options.align_strips,
+            )
 
     def is_blended(self, site: Site) -> bool:
-        """Whether there is something to say about the track's blends, however clean it is."""
-        return site in self._protection.long_blends
+        """Whether there is something to say or do about the track's blends, however clean it is."""
+        return bool(self._protection.warnings.get(site)) or site in self._protection.shifts
 
-    @cached_property
-    def _alignment(self) -> Alignment:
-        return align(self.index, list(self.sites), self._draft) if self.options.align_strips else Alignment()
-
-    def plan(self, site: Site, anchor: Anchor = None) -> tuple[Plan | None, TrackReport]:
+    def plan(self, site: Site) -> tuple[Plan | None, TrackReport]:
         track, entry = self.read(site)
         if track is None:
             return None, entry
@@ -55,30 +58,24 @@ class TrackFilter:
             track = track.frozen(self._protection.held[site])
             if self.options.anchor == "ZERO":  # there may be no flip to hang the reason on
                 entry.skipped.append(self._protection.held[site])
-        # A site outside the request is read only as a neighbour to blend with, just as it is.
-        window, anchor = self.sites.get(site, NO_FRAMES), self._protection.anchors.get(site, anchor)
+        return self._plan_track(site, track, self._protection.anchors.get(site)), entry
+
+    def _plan_track(self, site: Site, track: Track, anchor: float | None) -> Plan:
         options = self.options if anchor is None else replace(self.options, anchor=anchor)
-        return plan_filter(track, options, window, with_advice=self.with_advice), entry
+        return plan_filter(track, options, self.sites[site], with_advice=self.with_advice)
 
     def plan_nothing(self, site: Site) -> tuple[Plan | None, TrackReport]:
         """For a track that is known to be calm."""
         track, entry = self.read(site)
         return (Plan(Draft(track)) if track else None), entry
 
-    def _draft(self, site: Site, anchor: Anchor = None) -> Draft | None:
-        plan = self.plan(site, anchor)[0]
-        return plan.draft if plan else None
-
     def run(self, site: Site, *, read_back: bool = False) -> tuple[Plan | None, TrackReport]:
         """Plan, write and report. `read_back`: the caller needs the handles that Blender computes, at once."""
-        alignment = self._alignment
         first, entry = self.plan(site)
-        if first and site in alignment.shifts:
-            alignment.shifts[site].apply(first.draft)
+        if first and site in self._protection.shifts:
+            self._protection.shifts[site].apply(first.draft)
             first.is_shifted = True
-        if first and site in alignment.failures:
-            entry.warnings.append(alignment.failures[site])
-        entry.warnings += self._protection.long_blends.get(site, ())
+        entry.warnings += self._protection.warnings.get(site, ())
         plan = first
         for _ in range(MAX_ROUNDS):
             if plan is None:

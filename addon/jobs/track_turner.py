@@ -8,10 +8,11 @@ from ..blender.index import Index, Site
 from ..blender.transaction import Transaction
 from ..curves.track import Track
 from ..filter.draft import Draft
+from ..nla.blends import Blends
+from ..nla.protection import protect
 from ..report.report import TrackReport
 from ..turner.plan import TurnPlan
 from ..turner.planner import Anchor
-from .blends import mixes_of, protect
 from .writing import record_edits, write_edits, written_curves
 
 
@@ -26,17 +27,17 @@ class TrackTurner:
         """The plan with `anchor`, or with another if that keeps the NLA's blends as short as they are."""
         plan = plan_with(anchor)
 
-        def draft_of(clip: Site, other_anchor: float | None) -> Draft | None:
-            if clip == site:
-                return (plan if other_anchor is None else plan_with(other_anchor)).draft
-            track = self.read(clip)[0]
-            return Draft(track) if track else None
+        def draft_of(_: Site, other_anchor: float | None) -> Draft:
+            return (plan if other_anchor is None else plan_with(other_anchor)).draft
 
-        protection = protect(mixes_of(self.index, [site]), draft_of, may_move_anchor=anchor == "FIRST")
+        blends = Blends(self.index, [site], lambda each: plan.draft.track if each == site else self.read(each)[0])
+        protection = protect(blends, [site], draft_of, may_move_anchor=anchor == "FIRST")
         if site in protection.held:
             return TurnPlan(Draft(plan.draft.track), skipped=[protection.held[site]])
-        better_anchor = protection.anchors.get(site)
-        return plan if better_anchor is None else plan_with(better_anchor)
+        if site in protection.anchors:
+            plan = plan_with(protection.anchors[site])
+        plan.warnings += protection.warnings.get(site, [])
+        return plan
 
     def write(self, site: Site, plan: TurnPlan, entry: TrackReport) -> bool:
         """Write the plan, check what it plays, and fill in the report. Returns whether the curves have changed."""

@@ -95,13 +95,18 @@ NLA_ARITHMETIC = Note(
 )
 BLEND_LENGTHENS = Note(
     "blend_lengthens",
-    "Whichever keys moved, an NLA blend with {other} would go the long way round.",
+    "Whichever numbers it took, an NLA blend with {other} would go the long way round.",
     "Remove that blend or bake the strips, and run again.",
 )
 SCENE_CHANGED = Note(
     "scene_changed",
-    "Changing this rotation changes {item} by {size} at frame {frame:g}.",
-    "Find what reads or blends its numbers, or accept the change with --no-verify.",
+    "Changing this rotation changes {item} by {size} at {moment}.",
+    "Find what reads its numbers, or accept the change with --no-verify.",
+)
+USED_ELSEWHERE = Note(
+    "used_elsewhere",
+    "{files} links this, and would play differently.",
+    "Make it local there, or run on this file alone and then see to that one.",
 )
 EXTRAPOLATED = Note(
     "extrapolated",
@@ -148,7 +153,7 @@ DRIVER_READS = Note(
 )
 NLA_BLENDS = Note(
     "nla_blends",
-    "The NLA mixes this clip with {other} number by number, so the mix may play differently.",
+    "The NLA mixes this clip with {other} number by number, and that blend changes by up to {degrees:.3g}°.",
     "Check the blend.",
 )
 POSE_MOVED = Note(
@@ -163,7 +168,7 @@ LOOP_TURNS = Note(
 )
 NOT_ALIGNED = Note(
     "not_aligned",
-    "The blend with {other} takes the long way, and neither clip is free to move.",
+    "The blend with {other} takes the long way, and no clip is free to move.",
     "Give this strip its own unlocked, fully keyed copy of the action.",
 )
 LONG_BLEND = Note(
@@ -180,6 +185,11 @@ OLD_ANIMATION = Note(
     "old_animation",
     "This file is from Blender {version}, and Blender 5 and later drop such files' animation on loading.",
     "Open and save it with Blender 4.2 first.",
+)
+DRIVERS_NOT_PLAYED = Note(
+    "drivers_not_played",
+    "Verifying left out {drivers} with Python expressions, since a file's scripts never run.",
+    "Heed any warning about drivers.",
 )
 CACHE_DETACHED = Note(
     "cache_detached",

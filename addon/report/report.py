@@ -53,6 +53,9 @@ class TrackReport:
     straightened: list[Swing] = field(default_factory=list)  # these are no longer under `swings`
     harmless: bool = False  # it has notes under `skipped`, and they neither block nor hide a finding
 
+    def has_warning(self, note: Note) -> bool:
+        return any(warning.code == note.code for warning in self.warnings)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "owner": " / ".join(name for name in (self.object, self.bone) if name) or None,
@@ -109,7 +112,7 @@ class Report:
         counts = self.counts
         if self.asked_to_straighten and (counts["swings"] or (self.operation == "check" and counts["straightened"])):
             return False
-        if any(note.code == OVER_TOLERANCE.code for track in self.tracks for note in track.warnings):
+        if any(track.has_warning(OVER_TOLERANCE) for track in self.tracks):
             return False
         if any(note.code == SCENE_CHANGED.code for track in self.tracks for note in track.skipped):
             return False

@@ -34,6 +34,7 @@ from helpers import (
 
 import unflip
 from unflip.blender import keys, transaction
+from unflip.blender.transaction import Transaction
 
 pytestmark = pytest.mark.usefixtures("scene")
 WRAP_AND_TWIN = [(170, 70, 20), (-175, 80, 25), (10, 85, -150)]
@@ -334,3 +335,21 @@ def test_a_failure_at_any_write_restores_everything(run, failure, monkeypatch):
         except failure:
             assert state() == before
     assert 10 < writes < 199
+
+
+def test_an_interruption_at_the_very_end_restores_the_handles_too(monkeypatch):
+    """Automatic handles are recomputed last, so by then they have the shape of the fixed keys."""
+    animated(TWIN_KEYS)
+    before, move_keys = state(), Transaction.move_keys
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    def move_keys_then_interrupt(transaction, *arguments):
+        move_keys(transaction, *arguments)
+        transaction._to_finish.append(interrupt)
+
+    monkeypatch.setattr(Transaction, "move_keys", move_keys_then_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        unflip.fix()
+    assert state() == before

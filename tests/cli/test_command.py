@@ -29,8 +29,8 @@ from helpers import (
     new_object,
 )
 
-from unflip.blender.formats import refuse_unsafe_save
 from unflip.errors import FileError
+from unflip.files.formats import refuse_unsafe_save
 
 
 def test_check_gates_and_fix_clears():
@@ -229,7 +229,7 @@ def test_a_full_disk_leaves_the_original_whole(compress):
     done = run(
         "fix", "shot.blend", "--in-place", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
     )
-    assert done.returncode == 2 and "cannot save" in done.stderr and listing() == before
+    assert done.returncode == 2 and "cannot save (File too large)" in done.stderr and listing() == before
 
 
 def test_a_read_only_folder_or_file_is_left_whole(needs):

@@ -3,8 +3,10 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import bpy
@@ -13,6 +15,7 @@ from commands import UNFLIP, flipped, flips_in, listing, run, save
 from helpers import TWIN_KEYS, animated, codes, key, new_rig
 
 import unflip
+from unflip.cli import main, pool
 
 
 def shot_without_its_library(kind):
@@ -191,3 +194,73 @@ def test_a_reader_that_leaves_is_no_error(flags):
 def test_patterns_that_the_shell_left_are_expanded():
     shutil.copy(flipped("take[1].blend"), "take[2].blend")
     assert len(json.loads(run("check", "take[?].blend", "--json").stdout)["files"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("known", "studio"), [(b"False Color", b"Studio Look"), (b"Linear Rec.2020", b"Studio Rec.2020")]
+)
+def test_a_file_whose_colour_settings_are_unknown_here_is_not_saved(known, studio):
+    image = bpy.data.images.new("Skin", 1, 1)
+    image.use_fake_user, image.colorspace_settings.name = True, "Linear Rec.2020"
+    bpy.context.scene.view_settings.view_transform = "False Color"
+    path = flipped()
+    path.write_bytes(path.read_bytes().replace(known, studio))
+    before = listing()
+    done = run("fix", "shot.blend", "--in-place")
+    assert done.returncode == 2 and "OCIO" in done.stderr and listing() == before
+    assert run("check", "shot.blend").returncode == 1
+    assert run("fix", "shot.blend", "--in-place", "--force").returncode == 0
+
+
+@pytest.mark.parametrize("where", [["--in-place"], ["-o", "out.blend"]])
+def test_an_unbaked_disk_cache_stays_whole_and_leaves_nothing_behind(where):
+    bpy.ops.mesh.primitive_grid_add()
+    cache = bpy.context.object.modifiers.new("Cloth", "CLOTH").point_cache
+    animated(TWIN_KEYS)
+    bpy.ops.wm.save_as_mainfile(filepath=os.path.abspath("shot.blend"))
+    cache.use_disk_cache = True
+    for frame in range(1, 9):
+        bpy.context.scene.frame_set(frame)
+    bpy.ops.wm.save_mainfile()
+    cached = {name: content for name, content in listing().items() if name.startswith("blendcache")}
+    assert run("fix", "shot.blend", *where).returncode == 0
+    assert len(cached) == 8 and listing().items() >= cached.items() and not list(Path().rglob("*unflip*"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there a backslash separates folders")
+def test_a_backslash_in_a_folders_name_is_no_trouble():
+    Path("a\\b").mkdir()
+    shutil.move(flipped(), "a\\b/shot.blend")
+    assert run("fix", "a\\b", "--in-place").returncode == 0
+    assert flips_in(shutil.copy("a\\b/shot.blend", ".")) == 0
+
+
+def test_a_file_that_changes_meanwhile_is_left_as_it_is(monkeypatch, capsys):
+    path, give = flipped(), pool.Worker.give
+
+    def give_and_save_over(worker, task):
+        path.write_bytes(path.read_bytes() + b"newer")
+        give(worker, task)
+
+    monkeypatch.setattr(pool.Worker, "give", give_and_save_over)
+    assert main(["fix", "shot.blend", "--in-place"]) == 2 and "changed by something else" in capsys.readouterr().err
+    assert list(listing()) == ["shot.blend"] and path.read_bytes().endswith(b"newer")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="stops the command with signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_stopped_command_reports_what_it_replaced_and_leaves_nothing_behind(name):
+    flipped("b.blend")
+    bpy.data.meshes.new("Heavy").vertices.add(12_000_000)
+    bpy.data.meshes["Heavy"].use_fake_user = True
+    save("a.blend", compress=True)
+    command = [*UNFLIP, "fix", ".", "--in-place", "--jobs", "2", "--json"]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    while not Path("b.blend1").exists():
+        assert process.poll() is None
+        time.sleep(0.001)
+    process.send_signal(getattr(signal, name))
+    document = json.loads(process.communicate()[0])
+    replaced = sorted(path.name[:-1] for path in Path().glob("*.blend1"))
+    assert process.returncode == 130 and [file["path"] for file in document["files"]] == replaced
+    assert not list(Path().glob(".unflip*"))

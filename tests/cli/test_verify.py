@@ -7,25 +7,27 @@ import bpy
 import pytest
 from commands import flipped, listing, run, save
 from helpers import (
-    KEYED_POSE,
     TWIN_FIXED,
     TWIN_KEYS,
+    about_z,
     animated,
-    apart,
     constrain_by_action,
     crossfade,
     drive,
+    eighths,
     key,
     keyed_degrees,
     new_object,
     new_rig,
+    push_down,
     take_action,
+    travel,
     turning,
     world_poses,
 )
 
 from unflip.errors import UnflipError
-from unflip.jobs import verifying
+from unflip.verifier import verifying
 
 
 def entry(*words):
@@ -106,12 +108,121 @@ def test_what_follows_a_mended_step_is_no_change(command):
     assert (code, file["verified"], file["report"]["counts"]["fixed"]) == (0, True, 2)
 
 
-def test_a_conversion_that_changes_a_crossfade_is_left():
-    obj = crossfade("XYZ", [(0, 0, 0), (0, 0, 0)], [(90, 60, 120), (90, 60, 120)])
-    before = world_poses(obj, range(1, 30))
+def test_a_conversion_that_changes_a_crossfade_is_saved_with_a_warning():
+    crossfade("XYZ", [(0, 0, 0), (0, 0, 0)], [(90, 60, 120), (90, 60, 120)])
     save("shot.blend")
-    assert run("convert", "shot.blend", "--to", "QUATERNION", "-o", "out.blend").returncode == 1
-    assert apart(world_poses(reopened()["Thing"], range(1, 30)), before) < KEYED_POSE
+    done = run("convert", "shot.blend", "--to", "QUATERNION", "-o", "out.blend")
+    assert done.returncode == 0 and "that blend changes by up to" in done.stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["--align-strips"]])
+def test_a_wrap_inside_a_crossfade_is_repaired(flags):
+    crossfade("XYZ", [(0, 0, 170), (0, 0, -175)], [(0, 0, -175), (0, 0, -170)])
+    save("shot.blend")
+    code, file = entry("fix", "shot.blend", "-o", "out.blend", *flags)
+    assert (code, file["verified"]) == (0, True)
+    assert travel(world_poses(reopened()["Thing"], eighths(1, 30))) < 25
+
+
+def wrist_with_a_twist_bone():
+    rig = new_rig(dict.fromkeys(["wrist", "twist", "tail"], "XYZ"))
+    key(rig.pose.bones["wrist"], [(0, angle, 0) for angle in (170, 175, -175, -170, -165)], [1, 10, 11, 20, 40])
+    key(rig.pose.bones["tail"], about_z((170, -170)), [0, 300])
+    drive(rig.pose.bones["twist"], "rotation_euler", 1, rig, 'pose.bones["wrist"].rotation_euler[1]', "var / 2")
+    return rig
+
+
+def left_bones(file):
+    return [(track["action"], track["bone"]) for track in file["report"]["tracks"] if track["skipped"]]
+
+
+def test_one_bones_fix_excuses_no_other_bone():
+    wrist_with_a_twist_bone()
+    save("shot.blend")
+    code, file = entry("fix", "shot.blend", "-o", "out.blend")
+    assert (code, left_bones(file), file["report"]["counts"]["fixed"]) == (1, [("RigAction", "wrist")], 1)
+
+
+@pytest.mark.parametrize("where", ["unassigned", "stashed", "late strip"])
+def test_every_changed_action_is_played(where):
+    rig = wrist_with_a_twist_bone()
+    if where == "unassigned":
+        take_action(rig)
+    else:
+        push_down(rig, 5000)
+        rig.animation_data.nla_tracks[0].mute = where == "stashed"
+    key(rig.pose.bones["tail"], TWIN_KEYS)
+    save("shot.blend")
+    code, file = entry("fix", "shot.blend", "-o", "out.blend")
+    assert (code, left_bones(file), file["verification"]["actions"]) == (1, [("RigAction", "wrist")], 2)
+
+
+@pytest.mark.parametrize("hidden_by", ["key", "driver", "collection"])
+def test_a_hidden_object_is_judged(hidden_by):
+    child, source = new_object(name="Child"), animated(TWIN_KEYS)
+    drive(child, "rotation_euler", 0, source, "rotation_euler[2]", "var / 2")
+    child.hide_viewport = hidden_by != "collection"
+    if hidden_by == "key":
+        child.keyframe_insert("hide_viewport", frame=1)
+    elif hidden_by == "driver":
+        child.driver_add("hide_viewport").driver.expression = "1"
+    else:
+        hidden = bpy.data.collections.new("Hidden")
+        bpy.context.scene.collection.children.link(hidden)
+        bpy.context.scene.collection.objects.unlink(child)
+        hidden.objects.link(child)
+        hidden.hide_viewport = True
+    save("shot.blend")
+    assert run("fix", "shot.blend", "-o", "out.blend").returncode == 1
+
+
+@pytest.mark.parametrize(
+    ("path", "expression"), [("rotation_euler", "var / 360"), ("scale", "1 + var / 300"), ("location", "var / 1000")]
+)
+def test_a_small_change_is_noticed(path, expression):
+    """Half a degree, one percent, and three millimetres."""
+    source = animated(TWIN_KEYS)
+    drive(new_object(name="Gauge"), path, 0, source, "rotation_euler[2]", expression)
+    save("shot.blend")
+    assert run("fix", "shot.blend", "-o", "out.blend").returncode == 1
+
+
+@pytest.mark.parametrize("change", ["turn", "scale", "shift"])
+def test_each_aspect_of_a_matrix_counts(change):
+    def tamper(is_input):
+        prop = bpy.data.objects["Prop"]
+        prop.rotation_euler.x = 0.006 * (change == "turn" and is_input)
+        prop.scale.y = 1 + 0.01 * (change == "scale" and is_input)
+        prop.location.z = 0.003 * (change == "shift" and is_input)
+
+    new_object(name="Prop")
+    with pytest.raises(UnflipError, match="'Prop' would change"):
+        verifying.verify(*steps_with(tamper))
+
+
+@pytest.mark.parametrize(("expression", "is_left_out"), [("var * 0", False), ("0 if hasattr(var, 'x') else 0", True)])
+def test_the_report_says_what_was_played(expression, is_left_out):
+    drive(new_object(name="Gauge"), "location", 0, animated(TWIN_KEYS), "rotation_euler[2]", expression)
+    save("shot.blend")
+    played = entry("fix", "shot.blend", "-o", "a.blend")[1]["verification"]
+    assert played["frames"] >= 4 and (played["actions"], played["python_drivers_left_out"]) == (1, is_left_out)
+    assert ("Python expressions" in run("fix", "shot.blend", "-o", "b.blend").stdout) == is_left_out
+
+
+def test_dead_curves_that_come_back_are_no_change():
+    obj = animated(TWIN_FIXED)
+    obj.rotation_mode = "QUATERNION"
+    save("shot.blend")
+    assert entry("convert", "shot.blend", "--to", "QUATERNION", "-o", "out.blend")[0] == 0
+
+
+@pytest.mark.skipif(bpy.app.version >= (5, 1, 0), reason="this Blender crashes on opening some of them")
+@pytest.mark.parametrize("name", ["monster", "robot_expressive", "snake"])
+def test_converting_a_hand_keyed_rig_is_verified_on_all_its_actions(data, name):
+    code, file = entry("convert", str(data / "hand_keyed" / f"{name}.blend"), "--to", "ZXY", "-o", "out.blend")
+    changed = {track["action"] for track in file["report"]["tracks"] if track["changed"] and track["action"]}
+    skipped = {note["code"] for track in file["report"]["tracks"] for note in track["skipped"]}
+    assert code < 2 and "scene_changed" not in skipped and file["verification"]["actions"] == len(changed)
 
 
 def test_aligning_strips_is_a_change_on_request():
@@ -147,4 +258,4 @@ def test_what_differs_between_two_plays_is_no_evidence():
     new_object(name="Prop")
     places = iter(range(100))
     report, steps = steps_with(lambda is_input: setattr(bpy.data.objects["Prop"].location, "x", next(places)))
-    assert verifying.verify(report, steps) is report
+    assert verifying.verify(report, steps)[0] is report

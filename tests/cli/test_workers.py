@@ -15,13 +15,15 @@ from unflip.cli import main, pool
 @pytest.fixture
 def given(monkeypatch):
     """For each worker process, the files that it was given."""
-    files, give = {}, pool._Worker.give
+    files, give = {}, pool.Worker.give
 
     def record(worker, task):
-        files.setdefault(worker.process.pid, []).append(Path(json.loads(task.read_text())["source"]).stem)
+        message = json.loads(task.read_text())
+        if message["job"] != "survey":
+            files.setdefault(worker.process.pid, []).append(Path(message["source"]).stem)
         give(worker, task)
 
-    monkeypatch.setattr(pool._Worker, "give", record)
+    monkeypatch.setattr(pool.Worker, "give", record)
     return files
 
 
@@ -51,13 +53,13 @@ def test_only_a_fresh_worker_saves(given):
 @pytest.mark.skipif(sys.platform != "linux", reason="stops the worker with signals")
 @pytest.mark.parametrize("number", [signal.SIGKILL, getattr(signal, "SIGSTOP", None)])
 def test_a_crash_or_time_out_is_blamed_only_after_a_fresh_try(number, monkeypatch, capsys):
-    give = pool._Worker.give
+    give = pool.Worker.give
 
     def sabotage(worker, task):
         if worker.files:
             os.kill(worker.process.pid, number)
         give(worker, task)
 
-    monkeypatch.setattr(pool._Worker, "give", sabotage)
+    monkeypatch.setattr(pool.Worker, "give", sabotage)
     clean_files("ab")
     assert main(["check", ".", "--jobs", "1", "--timeout", "10"]) == 0 and not capsys.readouterr().err

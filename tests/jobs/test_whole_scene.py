@@ -33,11 +33,10 @@ from helpers import (
 )
 
 import unflip
-from unflip.blender.playback import choose_moments, record
-from unflip.curves.recording import differences
 
 pytestmark = pytest.mark.usefixtures("scene")
 FRAMES = [1, 2, 3, 4]
+SCENE_FRAMES = range(1, 25)
 SIGN_KEYS = about_z((0, 20, 400, 420), "QUATERNION")
 
 
@@ -245,16 +244,36 @@ def random_scene(rng):
     return modes
 
 
+def everything_played():
+    played = {}
+    for frame in SCENE_FRAMES:
+        bpy.context.scene.frame_set(frame)
+        for obj in bpy.data.objects:
+            played.setdefault(obj.name, []).append(np.array(obj.matrix_world))
+            for bone in obj.pose.bones if obj.pose else ():
+                played.setdefault(bone.name, []).append(np.array(bone.matrix))
+    return {name: np.array(matrices) for name, matrices in played.items()}
+
+
+def is_blending(obj, frame):
+    tracks = obj.animation_data.nla_tracks if obj.animation_data else ()
+    return any(0 < frame - strip.frame_start < strip.blend_in for track in tracks for strip in track.strips)
+
+
 @pytest.mark.parametrize("job", ["fix", "convert"])
 @pytest.mark.parametrize("seed", [*range(40), 304, 321, 382, 418, 444])
 def test_a_random_scene_plays_as_before_or_the_user_is_told(seed, job):
     rng = np.random.default_rng(seed)
     modes = random_scene(rng)
-    moments = choose_moments(bpy.data.actions.keys())
-    before = record(moments)
+    before = everything_played()
+    blending = {obj.name: [is_blending(obj, frame) for frame in SCENE_FRAMES] for obj in bpy.data.objects}
     report = unflip.fix() if job == "fix" else unflip.convert(None, str(rng.choice(modes)))
-    after = record(moments)
-    told = {f"OBJECT {track.object}" for track in report.tracks if "nla_blends" in [n.code for n in track.warnings]}
-    changed = {each.item.label for each in differences(before, after, reblended=told)}
-    assert changed <= ({"'Gauge'", "location[0] of 'Gauge'"} if "driver_reads" in codes(report, "warnings") else set())
+    # Every clip is keyed on every frame, so on whole frames only what the report warns of may differ.
+    excused = np.zeros(len(SCENE_FRAMES), dtype=bool)
+    for track in report.tracks:
+        if "nla_blends" in [note.code for note in track.warnings]:
+            excused |= blending[track.object]
+    for name, matrices in everything_played().items():
+        if name != "Gauge" or "driver_reads" not in codes(report, "warnings"):
+            assert np.abs(matrices - before[name])[~excused].max(initial=0) < 2e-3, name
     assert job == "convert" or unflip.fix().counts["changed"] == 0

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import bpy
-
-from ..blender.playback import choose_moments, record, unique_name
-from ..blender.text import name_of
-from ..curves.recording import Difference, Item, differences
 from ..errors import UnflipError
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import Held, Name, Report
+from ..report.words import counted
+from .comparing import Difference, differences
+from .holds import holds_for
+from .recording import record
+from .takes import plan_takes
 
 MOST_TRIALS = 200
 
@@ -28,65 +29,72 @@ class Steps:
     open_output: Callable[[], None]
 
 
-def verify(report: Report, steps: Steps) -> Report:
-    """Call when the job has run and the output is saved. Where the scene changed, both are done again without
-    the tracks to blame, and the new report is returned. Raises UnflipError if that does not help.
+class Verification(NamedTuple):
+    frames: int
+    actions: int
+    python_drivers_left_out: bool
+
+
+def verify(report: Report, steps: Steps) -> tuple[Report, Verification]:
+    """Call when the job has run and the output is saved.
+
+    Where the scene changed, both are done again without the tracks to blame, and the new report is returned.
+    Raises UnflipError if that does not help.
     """
     judge = _Judge(report, steps)
     difference = judge.of_output()
-    if difference is None:
-        return report
-    held = _blame(_suspects(report), judge, difference)
-    if held:
+    if difference and (held := _blame(_suspects(report), judge, difference)):
         steps.open_input()
         report = steps.run(held)
         steps.save()
         difference = judge.of_output()
     if difference:
         raise UnflipError(
-            f"not saved (scene_changed): {difference.item.label} would change by {difference.size} at frame "
-            f"{difference.frame:g}, and no rotation could be singled out as the cause; --no-verify saves anyway"
+            f"not saved (scene_changed): {difference.item} would change by {difference.size} at "
+            f"{difference.moment}, and no rotation could be singled out as the cause; --no-verify saves anyway"
         )
-    return report
+    if left_out := judge.before.python_drivers_left_out:
+        report.warnings.append(notes.DRIVERS_NOT_PLAYED.about(drivers=counted(left_out, "driver")))
+    return report, Verification(len(judge.before.frames), judge.actions, left_out > 0)
 
 
 class _Judge:
     def __init__(self, report: Report, steps: Steps) -> None:
         self.steps, self.trials = steps, 0
-        aligned = {track.action for track in report.tracks if track.aligned and report.operation == "fix"}
-        self.moments = choose_moments({track.action for track in report.tracks if track.changed and track.action})
-        self.reblended = {
-            unique_name(user)
-            for action, users in bpy.data.user_map(key_types={"ACTION"}).items()
-            if name_of(action) in aligned
-            for user in users
-        }
         steps.open_input()
-        self.before = record(self.moments)
-        self.unsteady: set[Item] | None = None
+        self.holds = holds_for(report.tracks)
+        self.takes, self.actions = plan_takes(self.holds)
+        self.before = record(self.holds, self.takes)
+        self._unsteady: set[str] | None = None
 
     def of_output(self) -> Difference | None:
         self.steps.open_output()
         return self._first_difference()
 
     def of_trial(self, left: list[Suspect]) -> Difference | None:
+        """What differs if the job leaves these suspects alone."""
         self.trials += 1
         self.steps.open_input()
         self.steps.run({name: notes.SCENE_CHANGED for suspect in left for name in suspect})
         return self._first_difference()
 
     def _first_difference(self) -> Difference | None:
-        found = differences(self.before, record(self.moments), self.reblended)
-        if found and self.unsteady is None:
-            # Backwards, so that whatever remembers earlier frames gives itself away.
+        found = differences(self.before, record(self.holds, self.takes))
+        return next((each for each in found if each.item not in self._unsteady_items()), None)
+
+    def _unsteady_items(self) -> set[str]:
+        """What differs between two plays of the input. The second goes backwards, to show what remembers frames."""
+        if self._unsteady is None:
             self.steps.open_input()
-            self.unsteady = {each.item for each in differences(self.before, record(self.moments, backwards=True))}
-        return next((each for each in found if each.item not in (self.unsteady or ())), None)
+            again = record(self.holds, self.takes, backwards=True)
+            self._unsteady = {each.item for each in differences(self.before, again)}
+        return self._unsteady
 
 
 def _suspects(report: Report) -> list[Suspect]:
+    """Those that a driver is known to read come last, so that halving soon has them by themselves."""
     found: dict[Name, Suspect] = {}
-    for track in report.tracks:
+    for track in sorted(report.tracks, key=lambda track: track.has_warning(notes.DRIVER_READS)):
         if track.changed:
             name = (None, track.bone, track.action, track.slot)
             whole = (track.object, track.bone, None, None) if report.operation == "convert" else name
@@ -107,8 +115,9 @@ def _blame(suspects: list[Suspect], judge: _Judge, difference: Difference) -> di
         if found is None:
             left = rest
         elif len(group) > 1:
-            groups += [group[len(group) // 2 :], group[: len(group) // 2]]
+            middle = len(group) // 2
+            groups += [group[middle:], group[:middle]]
         else:
-            note = notes.SCENE_CHANGED.about(item=found.item.label, size=found.size, frame=found.frame)
+            note = notes.SCENE_CHANGED.about(item=found.item, size=found.size, moment=found.moment)
             blamed.update(dict.fromkeys(group[0], note))
     return {} if groups else blamed

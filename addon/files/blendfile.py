@@ -3,17 +3,18 @@
 import gzip
 import os
 import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import bpy
 
+from ..blender.clips import missing_library
+from ..blender.dependents import all_datablocks
+from ..blender.text import name_of
 from ..errors import FileError
 from ..report import notes
-from .clips import missing_library
-from .dependents import all_datablocks
 from .formats import ANIMATION_REWRITE, Header, Version, block_codes, label
-from .text import name_of
 
 _MISSING_PACKED_FILE = "Unable to pack file"
 
@@ -62,28 +63,73 @@ def refuse_missing_libraries() -> None:
             )
 
 
+def missing_colour_configuration() -> list[str]:
+    """What Blender 5 has noticed by itself, in the form of `noting_unknown_colours`."""
+    colours = getattr(bpy.data, "colorspace", None)
+    return ["colour space"] if colours and colours.is_missing_opencolorio_config else []
+
+
 def save_file(path: str, compression: str | None, remap: bool) -> None:
     for datablock in all_datablocks():
         if not datablock.users and not datablock.library:
             datablock.use_extra_user = True  # or saving would drop it
     Path(path).unlink(missing_ok=True)  # an earlier attempt, of which Blender would keep a backup
     if remap:
+        _refuse_backslashes(path)
         _remap_bake_folders(os.path.dirname(path))
     try:
         bpy.ops.wm.save_as_mainfile(filepath=path, copy=True, compress=compression == "zstd", relative_remap=remap)
     except RuntimeError as error:
         # Auto-pack complains of files that were missing before too, and then saves.
         if causes := [cause for cause in _causes(error, path) if not cause.startswith(_MISSING_PACKED_FILE)]:
-            raise FileError(f"cannot save ({causes[0]})") from None
+            raise FileError(f"cannot save ({_trouble_with_disk(path) or causes[0]})") from None
     if compression == "gzip":  # Blender still reads it, but no longer writes it
         with open(path, "rb") as plain, open(path + "@", "wb") as file, gzip.GzipFile("", "wb", 6, file) as packed:
             shutil.copyfileobj(plain, packed)
         os.replace(path + "@", path)
+    _read_back(path)
+
+
+def _refuse_backslashes(path: str) -> None:
+    """Blender takes them for slashes when it works out relative paths."""
+    has_backslash = os.sep == "/" and "\\" in path + bpy.data.filepath
+    if has_backslash and any(each.startswith("//") for each in bpy.utils.blend_paths()):
+        raise FileError(
+            "cannot save (a backslash in a folder's name would break its relative paths): rename the folder"
+        )
+
+
+def _trouble_with_disk(path: str) -> str | None:
+    """Blender often names the wrong cause. Writing a file as large as the input there brings out the real one."""
+    try:
+        with open(bpy.data.filepath, "rb") as original, tempfile.TemporaryFile(dir=os.path.dirname(path)) as probe:
+            shutil.copyfileobj(original, probe)
+            probe.write(bytes(max(original.tell() // 2, 1 << 20)))  # the new file may be larger
+            probe.flush()
+            os.fsync(probe.fileno())
+    except OSError as error:
+        return error.strerror
+    return None
+
+
+def _read_back(path: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        readable = path
+        if os.sep == "/" and "\\" in path:  # the reader would take it for a slash
+            readable = os.path.join(folder, "link.blend")
+            os.symlink(path, readable)
+        try:
+            _list_contents(readable)
+        except OSError:
+            raise FileError(
+                f"cannot save ({_trouble_with_disk(path) or 'what was written does not read back'})"
+            ) from None
+
+
+def _list_contents(path: str) -> None:
     try:
         with bpy.data.libraries.load(path):  # type: ignore[func-returns-value, attr-defined]
             pass
-    except OSError:
-        raise FileError("cannot save (what was written does not read back; is the disk full?)") from None
     except SystemError as error:
         # It has read the file, and stumbled only over listing a name that is not UTF-8.
         if "UnicodeDecodeError" not in repr(error.__cause__):

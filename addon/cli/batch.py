@@ -1,0 +1,135 @@
+"""One command on all its files: learn what they link from each other, run each, and put the results in place."""
+
+import json
+import os
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import FileError
+from ..options import ConvertOptions, FixOptions
+from .files import Job, identity
+from .pool import Message, Pool
+from .saving import Destination
+
+
+@dataclass(frozen=True)
+class Settings:
+    command: str
+    options: FixOptions | ConvertOptions
+    force: bool
+    plot: bool
+    verify: bool
+
+
+class Batch:
+    """Files go by their place in `jobs`."""
+
+    def __init__(self, jobs: list[Job], settings: Settings, pool: Pool, progress: Callable[[int], None]) -> None:
+        self.jobs, self.settings, self.pool, self.progress = jobs, settings, pool, progress
+        self.needs: dict[int, list[tuple[str, Any]]] = {}  # of the files that others link from
+        self.destinations: dict[int, Destination] = {}
+        self.finished: set[int] = set()
+
+    def results(self) -> Generator[Message, None, None]:
+        """One for each file, in the order given. After a stop, one for each file that was finished."""
+        given = 0
+        try:
+            self.progress(0)
+            if self.settings.command != "check" and len(self.jobs) > 1:
+                self._survey()
+            for _ in self._work():
+                self.progress(len(self.finished))
+                while given in self.finished:
+                    yield self._take_result(given)
+                    given += 1
+            yield from map(self._take_result, sorted(number for number in self.finished if number >= given))
+        finally:
+            self.pool.close()
+            for destination in self.destinations.values():
+                destination.discard()
+
+    def _survey(self) -> None:
+        numbers = {identity(job.source): number for number, job in enumerate(self.jobs)}
+        messages = ((number, {"job": "survey", "source": _source_of(job)}) for number, job in enumerate(self.jobs))
+        for user, answer in self.pool.run(messages):
+            for paths, needs in answer.get("libraries", ()):  # a file that does not open gets its error later
+                for library in {numbers.get(identity(Path(path)), user) for path in paths} - {user}:
+                    self.needs.setdefault(library, []).extend((str(self.jobs[user].source), need) for need in needs)
+
+    def _work(self) -> Iterator[None]:
+        """Yields whenever a file may have been finished."""
+        libraries: dict[int, Message] = {}
+        with closing(self.pool.run(self._messages())) as answers:
+            for number, answer in answers:
+                # A library is replaced last, so that all its users see the same one, whatever the order.
+                if number in self.needs and self.jobs[number].in_place and answer.get("saved"):
+                    libraries[number] = answer
+                else:
+                    self._finish(number, answer)
+                yield
+        for number, answer in libraries.items():
+            if not self.pool.stop.is_set():
+                self._finish(number, answer)
+                yield
+
+    def _messages(self) -> Iterator[tuple[int, Message]]:
+        settings = self.settings
+        for number, job in enumerate(self.jobs):
+            try:
+                if job.output and job.source.is_file():
+                    self.destinations[number] = Destination(job, settings.force)
+            except (FileError, OSError) as error:
+                self._finish(number, _failure(error))
+                continue
+            destination = self.destinations.get(number)
+            message = {
+                "job": settings.command,
+                "options": asdict(settings.options),
+                "source": _source_of(job),
+                "temporary": str(destination.temporary) if destination else None,
+                "in_place": job.in_place,
+                "force": settings.force,
+                "plot": settings.plot,
+                "verify": settings.verify,
+                "needs": self.needs.get(number, []),
+            }
+            yield number, message
+
+    def _finish(self, number: int, answer: Message) -> None:
+        """Results that come early wait on disk, not in memory."""
+        destination = self.destinations.get(number)
+        try:
+            if answer.pop("saved", False) and destination:
+                _commit(destination, answer)
+        except (FileError, OSError) as error:
+            answer = _failure(error)
+        if destination:
+            self.destinations.pop(number).discard()
+        self._result_path(number).write_text(json.dumps({"path": str(self.jobs[number].source), **answer}))
+        self.finished.add(number)
+
+    def _take_result(self, number: int) -> Message:
+        result = json.loads(self._result_path(number).read_text())
+        self._result_path(number).unlink()
+        return result
+
+    def _result_path(self, number: int) -> Path:
+        return self.pool.scratch / f"{number}.done"
+
+
+def _source_of(job: Job) -> str:
+    return os.path.abspath(job.output if job.output and job.in_place else job.source)
+
+
+def _commit(destination: Destination, answer: Message) -> None:
+    backup = destination.commit()
+    answer.update(output=str(destination.path), backup=str(backup) if backup else None)
+    answer["report"]["warnings"] += map(asdict, destination.warnings)
+    answer["report"]["counts"]["warnings"] += len(destination.warnings)
+
+
+def _failure(error: Exception) -> Message:
+    return {"error": f"cannot save ({error.strerror})" if isinstance(error, OSError) else str(error)}

@@ -1,0 +1,1 @@
+"""Opening and saving .blend files; their formats and links."""

@@ -1,0 +1,115 @@
+"""What one file needs of the files that it links from, and what those therefore have to leave as it is."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import bpy
+from bpy.types import Library, Object
+
+from ..blender.clips import Clip, rotatables
+from ..blender.dependents import Dependents
+from ..blender.index import Index, Site, owner_in, sites_in
+from ..blender.reader import modes_playing, read_site
+from ..blender.text import name_of, text_of
+from ..curves.forms import form_of
+from ..report import notes
+from ..report.notes import Note
+from ..report.report import Name
+from ..report.words import and_more
+
+# What a file needs of a linked track or object.
+NUMBERS = "numbers"  # a driver, a blend or a sum uses the track's very numbers
+MODE = "mode"  # the track plays on an owner that its own file cannot convert
+OBJECT = "object"  # the object is overridden or read, so none of its owners may change mode
+
+
+class Need(NamedTuple):
+    kind: str
+    name: str  # of the action or the object
+    slot: str | None = None
+    bone: str | None = None
+    modes: Sequence[str] = ()  # those that the track plays in, where it is linked
+
+
+def paths_of(library: Library) -> list[str]:
+    """Where it may be. An indirect library's path is relative to the open file or to its parent, by version."""
+    path = text_of(library, "filepath")
+    return [os.path.normpath(bpy.path.abspath(path, library=parent)) for parent in (None, library.parent)]
+
+
+def find_needs(index: Index, blended: set[Site]) -> list[tuple[list[str], list[Need]]]:
+    """For each library of the open file, its possible paths and what is needed of it. `blended`: tracks in blends."""
+    dependents = Dependents(index)
+    needs: dict[Library, list[Need]] = {library: [] for library in bpy.data.libraries}
+    for obj in bpy.data.objects if needs else ():
+        original = obj.override_library.reference if obj.override_library else obj
+        if original and original.library and (original != obj or _is_read_from_outside(obj, dependents)):
+            needs[original.library].append(Need(OBJECT, name_of(original)))
+    for clip in index.clips.values():
+        if clip.action.library:
+            needs[clip.action.library] += _needs_of_clip(index, clip, blended, dependents)
+    return [(paths_of(library), found) for library, found in needs.items()]
+
+
+def _is_read_from_outside(obj: Object, dependents: Dependents) -> bool:
+    for owner in rotatables(obj).values():
+        libraries = [reading.library for reading in dependents.readings(owner)]
+        libraries += [child.id_data.library for child, _ in dependents.children(owner) if child.id_data]
+        if any(library != obj.library for library in libraries):
+            return True
+    return False
+
+
+def _needs_of_clip(index: Index, clip: Clip, blended: set[Site], dependents: Dependents) -> Iterator[Need]:
+    home = clip.action.library
+    strangers = [obj for obj in index.players(clip) if obj.library != home]
+    was_linked_by_hand = not clip.action.is_library_indirect and not clip.users
+    for site in sites_in(clip):
+        readings = [each for obj in index.players(clip) for each in dependents.readings(owner_in(obj, site.bone))]
+        uses_numbers = any(reading.library != home for reading in readings)
+        for obj in strangers:
+            stack = index.stack(obj)
+            is_summed = any(stack.arithmetic_on(clip, site.address)) or stack.is_spliced(clip, site.address)
+            uses_numbers |= is_summed or site in blended
+        if uses_numbers:
+            yield Need(NUMBERS, clip.action_name, clip.slot_name, site.bone)
+        elif strangers or was_linked_by_hand:
+            owners = filter(None, (owner_in(obj, site.bone) for obj in strangers))
+            modes = {owner.rotation_mode for owner in owners} & set(modes_playing(site.property_name))
+            yield Need(MODE, clip.action_name, clip.slot_name, site.bone, sorted(modes))
+
+
+def held_for(needs: Sequence[tuple[str, Need]], converts: bool) -> dict[Name, Note]:
+    """What the open file has to leave, given each need of another file with that file's name."""
+    if not needs:
+        return {}
+    index = Index()
+    clips = {(clip.action_name, clip.slot_name): clip for clip in index.clips.values() if not clip.action.library}
+    objects = {name_of(obj): obj for obj in bpy.data.objects if not obj.library}
+    users: dict[Name, set[str]] = {}
+    for user, need in needs:
+        names: list[Name] = []
+        clip = clips.get((need.name, need.slot))
+        if need.kind == OBJECT:
+            bones = rotatables(objects[need.name]) if converts and need.name in objects else ()
+            names = [(need.name, bone, None, None) for bone in bones]
+        elif clip and (converts or need.kind == NUMBERS or _has_other_twins(index, clip, need)):
+            names = [(None, need.bone, need.name, need.slot)]
+        for name in names:
+            users.setdefault(name, set()).add(user)
+    return {
+        name: notes.USED_ELSEWHERE.about(files=min(files) + and_more(len(files) - 1)) for name, files in users.items()
+    }
+
+
+def _has_other_twins(index: Index, clip: Clip, need: Need) -> bool:
+    """Whether the other file plays the track in an order for which this file's 180° fix would change poses."""
+    for site in sites_in(clip):
+        track = read_site(index, site)[0] if site.bone == need.bone and need.modes else None
+        if track and len(track.modes) == 1:
+            own = form_of(track.modes[0])
+            others = [form_of(mode) for mode in need.modes if form_of(mode).property_name == own.property_name]
+            if any((other.sign != own.sign).any() for other in others):
+                return True
+    return False

@@ -1,0 +1,1 @@
+"""How clips mix in the NLA, and what a change does to their blends."""

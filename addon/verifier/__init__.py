@@ -1,0 +1,1 @@
+"""Playing a file before and after a job, and comparing the two."""

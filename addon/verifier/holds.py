@@ -1,0 +1,121 @@
+"""Making the changed tracks play the same poses in both files, so that whatever still differs is a fault.
+
+A fix is meant to change the motion between keys. So each changed track is held in steps on keys whose pose was to stay.
+Its numbers still differ from file to file, and whatever reads those gives itself away.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from bpy.types import FCurve
+
+from ..blender import keys
+from ..blender.clips import Clip
+from ..blender.index import Index, Site, sites_in
+from ..blender.reader import owners_of
+from ..curves.curve import CONSTANT
+from ..curves.forms import form_of
+from ..report import notes
+from ..report.report import TrackReport
+from ..rotation.arrays import Floats
+
+MOST_KEYS = 32  # for each track, beside those of its flips
+MOST_FLIPS = 16
+# Each step starts this much before its key, so that rounding cannot put a round frame on either side of it.
+LEAD = 0.0137
+
+ClipName = tuple[str, str | None]  # the action's and the slot's
+
+
+class Hold(NamedTuple):
+    """One changed track, by names that outlast opening a file."""
+
+    clip: ClipName
+    bone: str | None
+    is_delta: bool
+    old_mode: str | None  # set where it was converted
+    frames: list[float]  # the action's own
+    flip_frames: list[float]  # those of them that are most worth playing
+
+
+def spread(frames: Iterable[float], count: int) -> list[float]:
+    """At most `count` of them, evenly, with the first and the last."""
+    ordered = sorted(set(frames))
+    places = np.unique(np.linspace(0, len(ordered) - 1, min(count, len(ordered))).round())
+    return [ordered[int(place)] for place in places]
+
+
+def clips_by_name(index: Index) -> dict[ClipName, Clip]:
+    return {(clip.action_name, clip.slot_name): clip for clip in index.clips.values() if not clip.action.library}
+
+
+def holds_for(tracks: list[TrackReport]) -> list[Hold]:
+    """Call with the input open."""
+    clips = clips_by_name(Index())
+    holds = []
+    for track in tracks:
+        if not (track.changed and track.action):
+            continue
+        name, is_delta = (track.action, track.slot), track.property.startswith("delta")
+        site = Site(clips[name], track.bone, track.property)
+        frames = _keys_that_keep_their_pose(site, track)
+        flip_frames = spread(np.intersect1d(frames, [flip.frame for flip in track.flips]).tolist(), MOST_FLIPS)
+        held_frames = sorted({*spread(frames.tolist(), MOST_KEYS), *flip_frames})
+        old_mode = track.conversion.source if track.conversion else None
+        holds.append(Hold(name, track.bone, is_delta, old_mode, held_frames or [0.0], flip_frames))
+    return holds
+
+
+def _keys_that_keep_their_pose(site: Site, track: TrackReport) -> Floats:
+    """All but the mended keys of glitches, and those of other channels inside a fixed step."""
+    frames = np.unique(np.concatenate([keys.key_positions(fcurve)[:, 0] for fcurve in site.fcurves.values()]))
+    frames = frames[np.isfinite(frames)].astype(np.float64)
+    for flip in track.flips:
+        if flip.fixable and track.has_warning(notes.POSE_MOVED):
+            frames = frames[(frames <= flip.start) | (frames >= flip.frame)]
+    for glitch in track.glitches:
+        if glitch.mended:
+            frames = frames[(frames <= glitch.start) | (frames > glitch.frame)]
+    return frames
+
+
+def apply_holds(index: Index, holds: list[Hold]) -> dict[Clip, list[Site]]:
+    """Alters the open file. Returns the held tracks that play, by their clip."""
+    clips = clips_by_name(index)
+    sites_by_owner: dict[tuple[Clip, str | None, bool], list[Site]] = {}
+    for clip in {clips[hold.clip] for hold in holds}:
+        for site in sites_in(clip):
+            sites_by_owner.setdefault((clip, site.bone, site.property_name.startswith("delta")), []).append(site)
+
+    held: dict[Clip, list[Site]] = {}
+    for hold in holds:
+        clip = clips[hold.clip]
+        sites = sites_by_owner[clip, hold.bone, hold.is_delta]  # in any form, since it may be converted or not
+        for site in sites:
+            for fcurve in site.fcurves.values():
+                _hold_in_steps(fcurve, hold.frames)
+        if hold.old_mode:
+            _wake_dead_curves(index, sites, hold.old_mode)
+        held.setdefault(clip, []).extend(sites)
+        clip.action.update_tag()
+    return held
+
+
+def _hold_in_steps(fcurve: FCurve, frames: list[float]) -> None:
+    if not len(fcurve.keyframe_points):
+        return
+    for modifier in list(fcurve.modifiers):  # they choose other frames, where the poses need not agree
+        fcurve.modifiers.remove(modifier)
+    values = np.nan_to_num([fcurve.evaluate(frame) for frame in frames], posinf=0, neginf=0)
+    positions = np.column_stack([np.array(frames) - LEAD, values])
+    fcurve.keyframe_points.clear()
+    keys.put(fcurve, {"co": positions, "interpolation": np.full(len(frames), CONSTANT)})
+    fcurve.extrapolation = "CONSTANT"
+
+
+def _wake_dead_curves(index: Index, sites: list[Site], old_mode: str) -> None:
+    """Bringing dead curves back is a change on request, so the input gets it too."""
+    for owner in owners_of(index, sites[0]).values():
+        if sites[0].in_form(form_of(owner.rotation_mode)) not in sites:
+            owner.rotation_mode = old_mode  # type: ignore[assignment]

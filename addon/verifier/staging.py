@@ -1,0 +1,96 @@
+"""Setting the open file up to be played. That alters it, so it must never be saved afterwards."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import bpy
+from bpy.types import Object, Scene
+
+from ..blender.clips import Clip, all_strips, assign_clip
+from ..blender.index import Index, Site
+from ..blender.reader import modes_playing, owners_of, unkeyed_values
+from ..blender.text import path_of
+from ..curves.forms import form_of
+
+
+@contextmanager
+def away_from_disk_caches() -> Iterator[None]:
+    """Playing writes and deletes the files of unbaked caches. Those go by the file's name, so give it another."""
+    if not any(cache.use_disk_cache for cache in _point_caches()):
+        yield
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        bpy.data.use_autopack = False
+        bpy.ops.wm.save_as_mainfile(filepath=os.path.join(folder, "play.blend"), compress=False, relative_remap=True)
+        yield
+
+
+def _point_caches() -> Iterator[bpy.types.PointCache]:
+    holders: list[object] = [scene.rigidbody_world for scene in bpy.data.scenes]
+    for modifier in (modifier for obj in bpy.data.objects for modifier in obj.modifiers):
+        holders += [modifier, getattr(modifier, "particle_system", None)]
+        holders += getattr(getattr(modifier, "canvas_settings", None), "canvas_surfaces", ())
+    return filter(None, (getattr(holder, "point_cache", None) for holder in holders))
+
+
+def expose_everything(index: Index, scenes: list[Scene]) -> None:
+    """Make every object play, hidden or not, and no modifier: meshes only follow from what is recorded."""
+    fcurves = [fcurve for clip in index.clips.values() for fcurve in clip.container.fcurves]
+    everything = bpy.data.collections.new("Everything")
+    for obj in bpy.data.objects:
+        fcurves += obj.animation_data.drivers if obj.animation_data else ()
+        if obj.hide_viewport:
+            obj.hide_viewport = False
+        for modifier in obj.modifiers:
+            modifier.show_viewport = False
+        everything.objects.link(obj)  # before the collection is in a scene, which would be rebuilt each time
+    for fcurve in fcurves:
+        if path_of(fcurve) == "hide_viewport":
+            fcurve.data_path = "show_bounds"  # a harmless switch, so that a driver's result is still recorded
+    for armature in bpy.data.armatures:
+        armature.pose_position = "POSE"
+    for scene in scenes:
+        if scene.rigidbody_world:
+            scene.rigidbody_world.enabled = False
+        if not scene.library and not scene.override_library:
+            scene.collection.children.link(everything)
+
+
+def remove_blends(obj: Object) -> None:
+    """Blends are meant to change a little, and have a rule of their own. Every strip plays in full here."""
+    animation = obj.animation_data
+    if not animation:
+        return
+    animation.use_tweak_mode = False
+    animation.action_influence = 1
+    for strip in all_strips(animation):
+        strip.mute |= strip.type == "TRANSITION"
+        strip.use_auto_blend = strip.use_animated_influence = False
+        strip.blend_in = strip.blend_out = 0
+
+
+def rest_pose(index: Index, held: dict[Clip, list[Site]]) -> None:
+    """What an earlier take, or the frame that the file was saved on, has left on the held owners must not count."""
+    for site in (site for sites in held.values() for site in sites):
+        for owner in owners_of(index, site).values():
+            setattr(owner, site.property_name, form_of(modes_playing(site.property_name)[0]).rest)
+
+
+def unkeyed_channels(index: Index, obj: Object, sites: list[Site]) -> list[tuple[object, str, int, float]]:
+    """What plays on the channels that `sites` have no keys for: an owner, its property, an index and the value."""
+    found: list[tuple[object, str, int, float]] = []
+    for site in sites:
+        owner = owners_of(index, site).get(obj)
+        for channel in range(len(getattr(owner, site.property_name)) if owner else 0):
+            if channel not in site.fcurves:
+                found.append((owner, site.property_name, channel, min(unkeyed_values(index, obj, site, channel))))
+    return found
+
+
+def play_alone(obj: Object, clip: Clip) -> None:
+    animation = obj.animation_data or obj.animation_data_create()
+    assert animation
+    animation.use_nla = False
+    assign_clip(animation, clip)

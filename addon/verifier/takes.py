@@ -1,0 +1,95 @@
+"""What the verifier plays: the scene as it is put together, and then each changed clip that it has not shown whole."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import bpy
+import numpy as np
+from bpy.types import Object, Scene
+
+from ..blender.clips import Clip, action_holders, played_by
+from ..blender.index import Index
+from ..blender.text import text_of
+from .holds import ClipName, Hold, clips_by_name, spread
+
+MOST_SCENES = 4
+MOST_FLIP_FRAMES = 64  # in one take
+KEY_FRAMES = 8  # of each clip
+SCENE_FRAMES = 12  # spread over the scene's range
+LAST_FRAME = 1e6  # Blender plays nothing beyond
+
+
+@dataclass(frozen=True)
+class Take:
+    """One play-through. Names are the full ones, which are unique in a file."""
+
+    scene: str
+    frames: list[float]
+    solos: dict[str, ClipName]  # the objects that play one clip alone, without their NLA
+
+
+def full_name(datablock: bpy.types.ID) -> str:
+    return text_of(datablock, "name_full")
+
+
+def plan_takes(holds: list[Hold]) -> tuple[list[Take], int]:
+    """Call with the input open. Also returns the number of changed actions that play."""
+    index = Index()
+    clips = clips_by_name(index)
+    holds_by_clip: dict[Clip, list[Hold]] = {}
+    for hold in holds:
+        holds_by_clip.setdefault(clips[hold.clip], []).append(hold)
+    clips_by_object: dict[Object, list[Clip]] = {}
+    for clip in holds_by_clip:
+        for obj in index.players(clip):
+            clips_by_object.setdefault(obj, []).append(clip)
+
+    scenes = [scene for scene in bpy.data.scenes if not clips_by_object.keys().isdisjoint(scene.objects)]
+    scenes = scenes[:MOST_SCENES] or list(bpy.data.scenes)[:1]
+    takes = [_as_put_together(index, scene, clips_by_object, holds_by_clip) for scene in scenes]
+
+    # Objects do not get in each other's way, so each take has the next clip of every one.
+    waiting = [[(obj, clip) for clip in own if _needs_solo(index, obj, clip)] for obj, own in clips_by_object.items()]
+    for row in zip_longest(*waiting):
+        solos = dict(filter(None, row))
+        frames = _frames_for(
+            [(hold.flip_frames, hold.frames) for clip in solos.values() for hold in holds_by_clip[clip]]
+        )
+        names = {full_name(obj): (clip.action_name, clip.slot_name) for obj, clip in solos.items()}
+        takes.append(Take(full_name(scenes[0]), frames, names))
+    return takes, len({clip.action for own in clips_by_object.values() for clip in own})
+
+
+def _needs_solo(index: Index, obj: Object, clip: Clip) -> bool:
+    """A plain active action plays whole anyway, and one that only a constraint uses never plays by itself."""
+    animation = obj.animation_data
+    if animation and played_by(animation) == clip.key and not index.stack(obj).is_used:
+        return False
+    holders = [holder for holder in action_holders(obj) if played_by(holder) == clip.key]
+    return not (holders and all(isinstance(holder, bpy.types.ActionConstraint) for holder in holders))
+
+
+def _as_put_together(
+    index: Index, scene: Scene, clips_by_object: dict[Object, list[Clip]], holds_by_clip: dict[Clip, list[Hold]]
+) -> Take:
+    wanted = []
+    for obj in clips_by_object:
+        for layer in index.stack(obj).layers:
+            for hold in holds_by_clip.get(layer.clip, ()):
+                keys = spread(hold.frames, KEY_FRAMES)
+                wanted.append((list(map(layer.scene_frame, hold.flip_frames)), list(map(layer.scene_frame, keys))))
+    across_scene = np.linspace(scene.frame_start, scene.frame_end, SCENE_FRAMES).round().tolist()
+    return Take(full_name(scene), sorted({*_frames_for(wanted), *across_scene}), {})
+
+
+def _frames_for(tracks: list[tuple[list[float], list[float]]]) -> list[float]:
+    """From each track's flip frames and key frames. Every track's first flip counts before any second one."""
+    first_flips = spread((flips[0] for flips, _ in tracks if flips), MOST_FLIP_FRAMES)
+    later_flips = spread(_flat(flips[1:] for flips, _ in tracks), MOST_FLIP_FRAMES - len(first_flips))
+    keys = spread(_flat(frames for _, frames in tracks), KEY_FRAMES)
+    return sorted(frame for frame in {*first_flips, *later_flips, *keys} if abs(frame) < LAST_FRAME)
+
+
+def _flat(lists: Iterable[list[float]]) -> list[float]:
+    return [frame for frames in lists for frame in frames]

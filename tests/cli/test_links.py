@@ -1,0 +1,136 @@
+"""A folder of files that link from each other plays as before."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import bpy
+import pytest
+from commands import run, save
+from helpers import (
+    KEYED_POSE,
+    SLOTTED,
+    TWIN_FIXED,
+    TWIN_KEYS,
+    about_z,
+    animated,
+    apart,
+    assign,
+    codes,
+    drive,
+    key,
+    new_object,
+    new_rig,
+    push_down,
+    state,
+    take_action,
+    world_poses,
+)
+
+import unflip
+
+FRAMES = range(1, 30)
+
+
+def start_shot(library, kind, names):
+    """A new file, with these things linked from `library`."""
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(str(library), link=True) as (_, loaded):
+        setattr(loaded, kind, list(names))
+    return getattr(loaded, kind)
+
+
+def shot_with_overridden_rig():
+    key(new_rig({"b": "XYZ"}).pose.bones["b"], TWIN_FIXED)
+    animated(TWIN_FIXED, name="Unused")
+    (rig,) = start_shot(save("show/rig.blend"), "objects", ["Rig"])
+    context = bpy.context
+    context.scene.collection.objects.link(rig)
+    context.view_layer.update()
+    rig = rig.override_hierarchy_create(context.scene, context.view_layer, do_fully_editable=True)
+    context.view_layer.update()
+    rig.animation_data.action = None
+    key(rig.pose.bones["b"], [(40, 50, 60), (80, -30, 100)], [1, 29])
+
+
+def shot_with_linked_action(rows=TWIN_FIXED, mode="XYZ"):
+    animated(rows, name="Mover")
+    (action,) = start_shot(save("show/clips.blend"), "actions", ["MoverAction"])
+    assign(new_object(mode), action)
+
+
+def shot_with_linked_crossfade():
+    first = take_action(animated(about_z((0, 20, 400, 420), "QUATERNION"), "QUATERNION", [1, 2, 3, 20], name="A"))
+    second = take_action(animated(about_z((430, 440), "QUATERNION"), "QUATERNION", [1, 20], name="B"))
+    actions = start_shot(save("show/clips.blend"), "actions", [first.name, second.name])
+    obj = new_object("QUATERNION")
+    push_down(assign(obj, actions[0]))
+    push_down(assign(obj, actions[1]), 11, blend_in=9, extrapolation="HOLD_FORWARD")
+
+
+def shot_with_driver():
+    animated(TWIN_KEYS, name="Mover")
+    (mover,) = start_shot(save("show/props.blend"), "objects", ["Mover"])
+    bpy.context.scene.collection.objects.link(mover)
+    drive(new_object(), "rotation_euler", 0, mover, "rotation_euler[2]", "var / 2")
+
+
+def played(path):
+    bpy.ops.wm.open_mainfile(filepath=os.path.abspath(path))
+    obj = next(obj for obj in bpy.data.objects if not obj.library)
+    return world_poses(obj.pose.bones["b"] if obj.pose else obj, FRAMES)
+
+
+CASES = {
+    "override": (shot_with_overridden_rig, ["convert", "--to", "ZXY"]),
+    "override, to quaternions": (shot_with_overridden_rig, ["convert", "--to", "QUATERNION"]),
+    "action": (shot_with_linked_action, ["convert", "--to", "ZXY"]),
+    "crossfade": (shot_with_linked_crossfade, ["fix"]),
+    "another order": (lambda: shot_with_linked_action(TWIN_KEYS, "YXZ"), ["fix"]),
+    "driver": (shot_with_driver, ["fix"]),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_what_a_shot_depends_on_is_left_and_the_shot_is_named(case):
+    build, command = CASES[case]
+    build()
+    before = played(save("show/shot.blend"))
+    done = run(*command, "show", "--in-place")
+    assert done.returncode == 1 and f"{Path('show/shot.blend')} links this" in done.stdout
+    assert apart(played("show/shot.blend"), before) <= 0.5
+
+
+def test_the_rest_of_a_library_is_converted_whatever_the_order_and_the_jobs():
+    shot_with_overridden_rig()
+    save("show/shot.blend")
+    shutil.copytree("show", "original")
+    outcomes = []
+    for names, jobs in ((["rig", "shot"], "1"), (["shot", "rig"], "1"), (["rig", "shot"], "2")):
+        shutil.copytree("original", "show", dirs_exist_ok=True)
+        paths = [f"show/{name}.blend" for name in names]
+        files = json.loads(run("convert", *paths, "--to", "ZXY", "--in-place", "--jobs", jobs, "--json").stdout)[
+            "files"
+        ]
+        outcomes.append({file["path"]: file["report"] for file in files})
+    assert outcomes[0] == outcomes[1] == outcomes[2]
+    bpy.ops.wm.open_mainfile(filepath=os.path.abspath("show/rig.blend"))
+    assert bpy.data.objects["Unused"].rotation_mode == "ZXY"
+
+
+def test_a_linked_action_that_only_plays_is_fixed_in_its_library():
+    shot_with_linked_action(TWIN_KEYS)
+    before = played(save("show/shot.blend"))
+    files = json.loads(run("fix", "show", "--in-place", "--json").stdout)["files"]
+    assert files[0]["status"] == "fixed" and apart(played("show/shot.blend"), before) < KEYED_POSE
+
+
+@pytest.mark.skipif(not SLOTTED, reason="without slots, nothing ties the asset to one of the rigs")
+def test_a_pose_asset_ties_two_identical_rigs_together():
+    first, second = (new_rig({"b": "XYZ"}, name) for name in ("First", "Second"))
+    key(first.pose.bones["b"], [(40, 50, 60)])
+    take_action(first).asset_mark()
+    before = state()
+    assert codes(unflip.convert(first.pose.bones["b"], "ZXY")) == {"shared"} and state() == before
+    assert unflip.convert([first, second], "ZXY").ok
