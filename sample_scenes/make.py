@@ -169,7 +169,10 @@ def lay_out() -> None:
     editor = max((area for area in window.screen.areas if area.type == "VIEW_3D"), key=lambda area: area.height)
     editor.ui_type = "FCURVES"
     editor.spaces[0].show_region_ui = True
+    # Blender 5 opens a rig from 4.2 with no bone selected, and would show no curves.
+    editor.spaces[0].dopesheet.show_only_selected = not bpy.data.armatures
     for fcurve in (fcurve for action in context.blend_data.actions for fcurve in action.fcurves):
+        fcurve.hide = False
         for point in fcurve.keyframe_points:
             point.select_control_point = point.select_left_handle = point.select_right_handle = False
     with context.temp_override(window=window, area=editor, region=editor.regions[-1]):

@@ -13,8 +13,8 @@ context: Any = bpy.context
 Steps = Iterator[None]
 
 FIX_BUTTON, FIND_BUTTON = (120, 52), (100, 106)
-FIRST_FINDING, FIRST_FINDING_FIX, NEXT_BUTTON = (100, 159), (227, 159), (190, 281)
-SHORT_WAY_BUTTON, KEEP_BUTTON = (70, 309), (190, 309)
+FIRST_FINDING, NEXT_BUTTON = (100, 159), (190, 281)
+SHORT_WAY_BUTTON, KEEP_BUTTON = (70, 349), (190, 349)
 
 
 def play(script: Steps) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -33,6 +33,11 @@ def _parsed(data_path: str) -> tuple[str | int | None, str] | None:
     if number is not None:
         return int(number), property_name
     return (None if name is None else bpy.utils.unescape_identifier(name)), property_name
+
+
+def is_owners_rotation(data_path: str) -> bool:
+    """Whether it leads to a rotation of an object or a bone."""
+    return _parsed(data_path) is not None
 
 
 def _bone_at(number: int, users: Sequence[Object]) -> str:
@@ -133,19 +138,6 @@ def clips_in(action: Action) -> list[Clip]:
     return [c for c in all_clips_in(action) if not c.slot or c.slot.target_id_type in ("OBJECT", "UNSPECIFIED")]
 
 
-def other_euler_clips(fcurves: Iterable[FCurve]) -> list[Clip]:
-    """One for each Euler rotation among `fcurves` that is not an object's or a bone's, such as a node's."""
-    found = {}
-    for fcurve in fcurves:
-        path = path_of(fcurve)
-        if "rotation_euler" not in path or _parsed(path) or not isinstance(fcurve.id_data, Action):
-            continue
-        for clip in all_clips_in(fcurve.id_data):
-            if clip.container.fcurves.find(path, index=fcurve.array_index) == fcurve:
-                found[clip.key, path] = replace(clip, path=path)
-    return list(found.values())
-
-
 def played_by(holder: AnimData | NlaStrip | ActionConstraint) -> ClipKey | None:
     """The clip of an object's animation data, an NLA strip or an Action constraint."""
     action = holder.action
@@ -179,11 +171,16 @@ def all_strips(animation: AnimData) -> list[NlaStrip]:
     return strips
 
 
-def select_bone(bone: PoseBone, state: bool) -> bool:
-    """Returns whether it was selected."""
-    holder: Any = bone if bpy.app.version >= (5, 0, 0) else bone.bone
-    was, holder.select = holder.select, state
-    return was
+def _selectable(bone: PoseBone) -> Any:
+    return bone if bpy.app.version >= (5, 0, 0) else bone.bone
+
+
+def is_bone_selected(bone: PoseBone) -> bool:
+    return _selectable(bone).select
+
+
+def select_bone(bone: PoseBone, state: bool) -> None:
+    _selectable(bone).select = state
 
 
 def is_read_only(datablock: ID) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import ID, ChildOfConstraint, DriverVariable, FCurve, Library, Object, PoseBone, bpy_struct
+from bpy.types import ID, AnimData, ChildOfConstraint, DriverVariable, FCurve, Library, Object, PoseBone, bpy_struct
 
 from ..report import notes
 from ..report.notes import Note
@@ -69,13 +69,18 @@ def all_datablocks() -> Iterator[ID]:
             yield from getattr(bpy.data, prop.identifier)
 
 
-def all_drivers() -> Iterator[tuple[ID, ID, FCurve]]:
-    """Each driver's data-block, what holds it (that, or its own node tree), and its F-Curve."""
+def animation_holders() -> Iterator[tuple[ID, ID, AnimData]]:
+    """Each animated data-block, what holds the animation (that, or its own node tree), and the animation."""
     for datablock in all_datablocks():
         tree = getattr(datablock, "node_tree", None)
         for holder in (datablock, tree) if tree and tree.is_embedded_data else (datablock,):
             if animation := getattr(holder, "animation_data", None):
-                yield from ((datablock, holder, fcurve) for fcurve in animation.drivers)
+                yield datablock, holder, animation
+
+
+def all_drivers() -> Iterator[tuple[ID, ID, FCurve]]:
+    for datablock, holder, animation in animation_holders():
+        yield from ((datablock, holder, fcurve) for fcurve in animation.drivers)
 
 
 def _resolved(datablock: bpy_struct, path: str) -> Any:

@@ -58,7 +58,7 @@ def gimbal_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[
     if not is_suspect.any():
         return NO_STEPS
     steps = np.flatnonzero(is_suspect & close_steps(timeline.frames) & ~timeline.stepped)
-    strays = _strays(timeline, form, played(), steps, CLOSE_SHARES)
+    strays = strays_of(timeline, form, played(), steps, CLOSE_SHARES)
     return steps[strays > GIMBAL_SWING], strays[strays > GIMBAL_SWING]
 
 
@@ -68,7 +68,7 @@ def _wide_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[C
         return NO_STEPS
     overshoots_on_purpose = np.isin(timeline.interpolation, (BACK, ELASTIC)).any(axis=0)
     steps = np.flatnonzero(is_distant & ~timeline.stepped & ~overshoots_on_purpose)
-    strays = _strays(timeline, form, played(), steps, DISTANT_SHARES)
+    strays = strays_of(timeline, form, played(), steps, DISTANT_SHARES)
     limits = np.where(_touches_lock(timeline, form)[steps], GIMBAL_SWING, WIDE_SWING)
     return steps[strays > limits], strays[strays > limits]
 
@@ -81,7 +81,8 @@ def _touches_lock(timeline: Timeline, form: Form) -> Mask:
     return at_lock[:-1] | at_lock[1:]
 
 
-def _strays(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: Ints, shares: Floats) -> Floats:
+def strays_of(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: Ints, shares: Floats) -> Floats:
+    """How far `curves` get from the shortest arc in each of `steps`, sampled at `shares` of it."""
     starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
     times = starts + shares * (ends - starts)
     path = evaluate_all(curves, times.ravel()).reshape(len(curves), *times.shape)

@@ -1,13 +1,13 @@
 """The one door to Unflip's work, for the functions, the buttons and the command line alike."""
 
-from ..blender.clips import select_bone
+from ..blender.clips import is_bone_selected, select_bone
 from ..blender.keys import key_positions, selected_frames
+from ..blender.other_eulers import is_other_euler
 from ..blender.text import bone_named, name_of, path_of
 from .converting import convert, converting, rank_orders
 from .editor import (
     Location,
     Setup,
-    in_present_form,
     locate,
     named_owners,
     picks_of,
@@ -17,7 +17,8 @@ from .editor import (
     setup_of,
 )
 from .files import FileTask, process_file, survey_file
-from .fixing import check, checking, fix, fixing
-from .previews import Preview, previews
-from .turning import turn, turn_steps
+from .fixing import check, checking, fix, fix_steps, fixing
+from .previews import Preview, StepPreview, Way, preview_fix, preview_turn, previews
+from .showing import WayBack, go_back, show_action
+from .turning import turn, turn_selected, turn_steps
 from .work import Work, finish

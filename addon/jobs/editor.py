@@ -6,13 +6,13 @@ from typing import NamedTuple
 from bpy.types import FCurve, Object
 
 from ..blender import keys
-from ..blender.clips import Clip, Rotatable, all_strips, other_euler_clips, played_by, rotatables, rotation_curves
+from ..blender.clips import Clip, Rotatable, all_strips, played_by, rotatables, rotation_curves
 from ..blender.index import Index, Site, sites_in
+from ..blender.other_eulers import is_other_euler, other_euler_clips
 from ..blender.reader import owners_of
 from ..blender.targets import Targets
 from ..blender.text import name_of, path_of
 from ..blender.timing import played_during
-from ..curves.forms import AXIS_ANGLE, QUATERNION, form_of
 from ..curves.timeline import Timeline
 from ..curves.track import ALL_FRAMES, Window
 from ..report.report import Picks, Place
@@ -33,6 +33,7 @@ class Setup(NamedTuple):
 
     bones: tuple[str | None, ...]
     rest: tuple[object, ...]
+    has_strips: bool
 
 
 def setup_of(obj: Object) -> Setup:
@@ -42,7 +43,7 @@ def setup_of(obj: Object) -> Setup:
         rest += [played_by(animation), animation.use_tweak_mode, animation.use_nla, len(animation.drivers)]
         rest += [(track.mute, track.is_solo) for track in animation.nla_tracks]
         rest += [(played_by(s), *(getattr(s, name) for name in _STRIP_SETTINGS)) for s in all_strips(animation)]
-    return Setup(tuple(owners), tuple(rest))
+    return Setup(tuple(owners), tuple(rest), bool(animation and animation.nla_tracks))
 
 
 def locate(places: Iterable[Place]) -> dict[Place, Location]:
@@ -104,14 +105,16 @@ def selected_steps(fcurves: Iterable[FCurve]) -> list[tuple[Place, float]]:
 
 def named_owners(fcurves: Iterable[FCurve]) -> set[tuple[str, str | None]]:
     """The action and bone of each rotation among `fcurves`. Quick enough to call while drawing."""
-    one_per_path = {(fcurve.id_data, path_of(fcurve)): fcurve for fcurve in fcurves}
+    one_per_path = {
+        (fcurve.id_data, path_of(fcurve)): fcurve for fcurve in sorted(fcurves, key=lambda fcurve: fcurve.select)
+    }
     named: set[tuple[str, str | None]] = set()
     for (action, path), fcurve in one_per_path.items():
-        if action is None or "rotation_" not in path:
+        if action is None:
             continue
-        addresses = rotation_curves([fcurve], [])
+        addresses = rotation_curves([fcurve], []) if "rotation_" in path else {}
         named.update((name_of(action), bone) for bone, _ in addresses)
-        if not addresses and fcurve.select:  # such as a node's, which counts only when selected
+        if fcurve.select and is_other_euler(fcurve):
             named.add((name_of(action), None))
     return named
 
@@ -123,17 +126,3 @@ def played_within(picks: Picks, scene_frames: Window) -> Picks:
             played = played_during(next(iter(index.players(site.clip)), None), site.clip, scene_frames)
             narrowed[place] = (max(first, played[0]), min(last, played[1]))
     return narrowed
-
-
-def in_present_form(picks: Picks) -> Picks:
-    """The picks that still exist, also where a conversion or its undo has given them another property."""
-    index, found = Index(), Picks()
-    for place, window in picks.items():
-        prefix = "delta_" if place.property_name.startswith("delta") else ""
-        names = [
-            place.property_name,
-            *(prefix + form_of(mode).property_name for mode in ("XYZ", QUATERNION, AXIS_ANGLE)),
-        ]
-        if present := next(filter(index.site_at, (place._replace(property_name=name) for name in names)), None):
-            found[present] = window
-    return found

@@ -10,7 +10,7 @@ from ..blender.targets import Targets, match_bones
 from ..blender.transaction import Transaction
 from ..options import FixOptions
 from ..report.notes import Note
-from ..report.report import Held, Report
+from ..report.report import Held, Picks, Report
 from .harmless import is_harmless
 from .track_filter import TrackFilter
 from .work import Work, finish
@@ -27,6 +27,17 @@ def check(targets: object, options: FixOptions) -> Report:
 def fixing(targets: object, options: FixOptions, held: Held | None = None) -> Work:
     with Transaction() as transaction:
         return (yield from _filter_all("fix", *prepare_filter(Index(held), targets, options, transaction)))
+
+
+def fix_steps(steps: list[tuple[Picks, FixOptions]]) -> Report:
+    """Several small fixes, one after the other, and all or none of them."""
+    report = Report("fix")
+    with Transaction() as transaction:
+        index = Index()
+        for picks, options in steps:
+            track_filter = prepare_filter(index, picks, options, transaction)[0]
+            report.tracks += [track_filter.run(site, read_back=True)[1] for site in track_filter.sites]
+    return report
 
 
 def checking(targets: object, options: FixOptions) -> Work:

@@ -17,6 +17,7 @@ from ..errors import TargetError
 from ..options import TurnOptions
 from ..report.report import Place, Report, TrackReport
 from ..turner.planner import plan_turn
+from ..turner.shortlist import shortlist
 from .track_turner import TrackTurner
 
 
@@ -29,6 +30,20 @@ def turn(owner: object, action: object, options: TurnOptions) -> Report:
 def turn_steps(steps: Iterable[tuple[Place, TurnOptions]]) -> Report:
     index = Index()
     return _turn_all(index, [(site, options) for place, options in steps if (site := index.site_at(place))], None)
+
+
+def turn_selected(steps: Iterable[tuple[Place, float]], way: str, axis: str | None) -> Report:
+    """One choice for any number of steps, each given by the frame that it ends on."""
+    frames_by_place: dict[Place, list[float]] = {}
+    for place, frame in steps:
+        frames_by_place.setdefault(place, []).append(frame)
+    index, worthwhile = Index(), []
+    for place, frames in frames_by_place.items():
+        if site := index.site_at(place):
+            track = read_site(index, site)[0]
+            frames = shortlist(track, way, frames) if track else frames[:1]
+            worthwhile += [(site, TurnOptions(frame=frame, way=way, axis=axis)) for frame in frames]
+    return _turn_all(index, worthwhile, None)
 
 
 def _site_of(owner: Owner, action: object) -> Site:

@@ -1,7 +1,7 @@
-"""A job in small steps, so that a caller can show its progress or give up."""
+"""A job in small steps, so that a caller can show its progress."""
 
 import gc
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 from ..report.report import Report
 
@@ -9,13 +9,15 @@ from ..report.report import Report
 Work = Generator[float, None, Report]
 
 
-def finish(work: Work) -> Report:
+def finish(work: Work, progress: Callable[[float], None] | None = None) -> Report:
     # A job makes many small objects and next to no cycles, so collecting meanwhile is a sixth of its time for nothing.
     was_collecting = gc.isenabled()
     gc.disable()
     try:
         while True:
-            next(work)
+            share = next(work)
+            if progress:
+                progress(share)
     except StopIteration as end:
         return end.value
     finally:

@@ -20,7 +20,6 @@ def counts_for_people(counts: Mapping[str, int]) -> dict[str, int]:
 
 
 def headline(operation: str, counts: Mapping[str, int]) -> str:
-    counts = counts_for_people(counts)
     tracks = counted(counts["tracks"], "rotation")
     if operation == "convert":
         parts = [f"Converted {counted(counts['converted'], 'rotation')}"]
@@ -35,6 +34,12 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         parts = [f"Found {counted(counts['flips'], 'flip')} in {tracks}"]
     else:
         parts = [f"Fixed {counted(counts['fixed'], 'flip')} in {counts['changed']} of {tracks}"]
+    return ", ".join(parts + further_counts(operation, counts))
+
+
+def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
+    """What a headline says after the flips, such as "2 spins kept"."""
+    counts = counts_for_people(counts)
     is_check = operation == "check"
     extras = {
         "unfixable": f"{counts['unfixable']} cannot be fixed safely",
@@ -53,7 +58,7 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
     }
     if counts["unfixable"] and operation != "convert":
         del extras["skipped"]  # it would mostly count the same trouble again
-    return ", ".join(parts + [text for key, text in extras.items() if counts[key]])
+    return [text for key, text in extras.items() if counts[key]]
 
 
 def title(track: Data) -> str:

@@ -1,29 +1,21 @@
-"""The properties' update callbacks.
+"""The list's active row, as a property. It stores nothing: the session knows the row by its track and frames.
 
-Blender 4.2 never releases such a function. If its globals led to `bpy`, the bpy module would skip its
+Blender 4.2 never releases a property's functions. If their globals led to `bpy`, the bpy module would skip its
 shutdown and crash at exit, so this module imports nothing of Blender at the top.
 """
 
 from typing import Any
 
 
-def show_active_row(settings: Any, context: Any) -> None:
+def get_active_row(settings: Any) -> int:
+    from . import session
+
+    return session.active_index()
+
+
+def set_active_row(settings: Any, index: int) -> None:
     import bpy
 
-    from . import session
+    from . import browsing
 
-    if session.listing.row_at(settings.active_row) and not session.is_moving_cursor:
-        bpy.ops.graph.unflip_show("EXEC_DEFAULT", True, row=settings.active_row)  # type: ignore[attr-defined]
-
-
-def options_changed(settings: Any, context: Any) -> None:
-    from . import session
-    from .settings import fix_options
-
-    session.look_again(fix_options(settings))
-
-
-def scope_changed(settings: Any, context: Any) -> None:
-    from . import session
-
-    session.clear()
+    browsing.go_to_index(bpy.context, index)

@@ -1,120 +1,121 @@
-"""Over the curves: a marker for each finding, and for the active one the curves as they would be."""
+"""Over the curves: a marker for each finding, and for the active one its curves as they are and as they would be."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Context, FCurve
+from bpy.types import Context
 
 from .. import jobs
-from . import session, view
-from .rows import ADVICE, DONE, FLIP, LEFT, MEANT, UNSURE, Row
-from .settings import panel_settings
+from . import drawing, session, view
+from .query import panel_settings
+from .rows import Row
 
-# Least urgent first, so that the others are drawn over it. Not orange, which selected keys wear.
-COLOURS = {
-    MEANT: (0.7, 0.7, 0.7),
-    ADVICE: (0.7, 0.7, 0.7),
-    DONE: (0.45, 0.85, 0.55),
-    LEFT: (1.0, 0.25, 0.25),
-    UNSURE: (0.3, 0.85, 1.0),
-    FLIP: (0.8, 0.55, 1.0),
-}
 RULER = 23  # the height of the frame ruler, before the interface scale
-DASH = 5  # pixels
+BAND = 7  # the height of a marker's band
+DASH = 5
+VEIL = 0.65  # how far the other curves fade while a row is active
+AXIS_COLOURS = {"X": (1.0, 0.3, 0.35), "Y": (0.55, 0.86, 0.1), "Z": (0.25, 0.6, 1.0), "W": (0.95, 0.85, 0.3)}
 
 _handles: list[object] = []
 
 
-def _shown(context: Context) -> dict[tuple[int, str], dict[int, FCurve]]:
-    found: dict[tuple[int, str], dict[int, FCurve]] = {}
-    if session.listing.rows and not session.listing.stale and panel_settings(context).show_markers:
-        for fcurve in context.visible_fcurves or ():
-            curves = found.setdefault((fcurve.id_data.session_uid, jobs.path_of(fcurve)), {})
-            curves[fcurve.array_index] = fcurve
-    return found
+def _is_drawn(context: Context) -> bool:
+    return session.is_fresh(context) and panel_settings(context).show_markers and context.area.ui_type == "FCURVES"
 
 
 def visible_rows(context: Context) -> list[Row]:
-    shown = _shown(context)
+    if not _is_drawn(context):
+        return []
+    shown = {(fcurve.id_data.session_uid, jobs.path_of(fcurve)) for fcurve in context.visible_fcurves or ()}
     return [row for row in session.listing.rows if row.scene_frames and (row.place.clip[0], row.data_path) in shown]
 
 
-def ghosts(context: Context) -> Iterator[tuple[FCurve, Any]]:
-    """For each shown curve that the active row would change, points (n, 2) in the editor's own units."""
-    preview, row = session.listing.preview, session.listing.row_at(panel_settings(context).active_row)
-    if not (preview and row and row.scene_frames):
+def ghosts(context: Context) -> Iterator[tuple[str, Any]]:
+    """Each stretch of a curve that the active row would change: its axis, and points (n, 2) in the editor's units."""
+    row, preview = session.active_row(), session.state.preview
+    if not (row and preview and row.scene_frames):
         return
-    (start, end), (scene_start, scene_end) = row.frames, row.scene_frames
-    frames = scene_start + (preview.frames - start) * (scene_end - scene_start) / (end - start)
-    scene, counted = context.scene, np.ones(len(frames), dtype=bool)
-    if scene.use_preview_range:
-        counted = (preview.frames >= scene.frame_preview_start) & (preview.frames <= scene.frame_preview_end)
-    for n, fcurve in _shown(context).get((row.place.clip[0], row.data_path), {}).items():
-        if n >= len(preview.axes) or np.allclose(preview.before[n], preview.after[n], atol=1e-4):
-            continue
-        values, real = preview.after[n], preview.before[n][counted if counted.any() else ~counted]
-        if context.space_data.use_normalization:  # type: ignore[attr-defined]
-            # On the scale of the real curve, which Blender stretches from -1 to 1.
-            values = (values - (real.max() + real.min()) / 2) / (np.ptp(real) / 2 or 1)
-        else:
-            values = values * view.unit_of(context, fcurve)
-        yield fcurve, np.column_stack([frames, values])
+    for axis, keyed, other in view.curves_of(context, row, preview):
+        differs = np.abs(keyed[:, 1] - other[:, 1]) > 1e-3 * max(np.ptp(keyed[:, 1]), 0.1)
+        differs[:-1] |= differs[1:]  # from where the two part
+        differs[1:] |= differs[:-1].copy()
+        edges = np.flatnonzero(np.diff(differs, prepend=False, append=False))
+        yield from ((axis, other[first:after]) for first, after in edges.reshape(-1, 2))
 
 
-def _marker_shapes(context: Context) -> Iterator[tuple[tuple[float, ...], list[tuple[float, float]]]]:
-    region, scale, rows = context.region, context.preferences.system.ui_scale, visible_rows(context)
-    top, tip = region.height - RULER * scale, 6 * scale
-    for category, colour in COLOURS.items() if rows else ():
+def _draw_markers(context: Context, top: float, background: Any) -> None:
+    """A band along the top, and a thin line at each finding's last key. Nothing that could hide a curve."""
+    region, scale, rows = context.region, drawing.ui_scale(), visible_rows(context)
+    for category, colour in drawing.COLOURS.items():
         frames = np.array([row.scene_frames for row in rows if row.category == category]).reshape(-1, 2)
         spans = view.to_pixels(region, np.stack([frames, frames], axis=-1))[..., 0].round()
-        spans = np.unique(spans[(spans.max(axis=1) >= -tip) & (spans.min(axis=1) <= region.width + tip)], axis=0)
-        shade = 0.1 if len(spans) < 20 else 0.03  # they add up
-        for opacity, edges in ((shade, spans), (0.6, spans[:, 1:] + np.array([-scale, scale]) / 2)):
-            corners = [[(a, 0), (b, 0), (b, top), (a, 0), (b, top), (a, top)] for a, b in edges.tolist()]
-            yield (*colour, opacity), [corner for box in corners for corner in box]
-        tips = [[(x - tip, top), (x + tip, top), (x, top - 1.5 * tip)] for x in spans[:, 1].tolist()]
-        yield (*colour, 1.0), [corner for triangle in tips for corner in triangle]
+        spans = np.unique(spans[(spans.max(axis=1) >= 0) & (spans.min(axis=1) <= region.width)], axis=0).tolist()
+        bands = [corner for a, b in spans for corner in drawing.box(min(a, b - 4 * scale), top - BAND * scale, b, top)]
+        lines = [corner for _, x in spans for corner in drawing.box(x - scale / 2, 0, x + scale / 2, top)]
+        drawing.triangles(bands, drawing.readable_on(background, colour))
+        drawing.triangles(lines, drawing.readable_on(background, colour), 0.5)
 
 
-def _dashes(context: Context, points: Any) -> Any:
-    """Pairs of pixels along the part of a line that is in sight."""
-    region, scale = context.region, context.preferences.system.ui_scale
+def _draw_active_row(context: Context, top: float, background: Any) -> None:
+    """The other curves fade behind a veil, and the row's own are drawn over it. So no channel has to be hidden."""
+    row, preview = session.active_row(), session.state.preview
+    if not (row and preview and row.scene_frames):
+        return
+    drawing.triangles(drawing.box(0, 0, context.region.width, top), background[:3], VEIL)
+    is_key = np.isin(preview.curves.frames, preview.curves.keys)
+    for axis, keyed, _ in view.curves_of(context, row, preview):
+        pieces = np.repeat(_in_sight(context, keyed), 2, axis=0)[1:-1]
+        drawing.segments(_below(pieces, top), drawing.readable_on(background, AXIS_COLOURS[axis]), 2.5)
+        _draw_keys(context, keyed[is_key], top, drawing.readable_on(background, (1, 1, 1)))
+    for axis, points in ghosts(context):
+        dashes = _dashes(_in_sight(context, points))
+        drawing.segments(_below(dashes, top), drawing.readable_on(background, AXIS_COLOURS[axis]), 2.5)
+
+
+def _draw_keys(context: Context, points: Any, top: float, colour: drawing.Colour) -> None:
+    pixels, size = view.to_pixels(context.region, points), 2 * drawing.ui_scale()
+    pixels = pixels[(pixels[:, 0] >= 0) & (pixels[:, 0] <= context.region.width) & (pixels[:, 1] < top)]
+    squares = (drawing.box(x - size, y - size, x + size, y + size) for x, y in pixels.tolist())
+    drawing.triangles([corner for square in squares for corner in square], colour)
+
+
+def _in_sight(context: Context, points: Any) -> Any:
+    """A curve's pixels (n, 2), cut to the editor's width, with one for every second column."""
+    region = context.region
     pixels = view.to_pixels(region, points)
     pixels = pixels[np.argsort(pixels[:, 0])]
-    across = np.union1d(np.arange(region.width), pixels[:, 0].clip(0, region.width))
+    across = np.union1d(np.arange(0, region.width, 2), pixels[:, 0].clip(0, region.width))
     across = across[(across >= pixels[0, 0]) & (across <= pixels[-1, 0])]
-    line = np.column_stack([across, np.interp(across, *pixels.T).clip(-region.height, 2 * region.height)])
-    if len(line) < 2:
-        return []
-    gone = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))])
-    marks = np.arange(0, gone[-1], max(DASH * scale, gone[-1] / 20000))
+    heights = np.interp(across, *pixels.T).clip(-region.height, 2 * region.height)
+    return np.column_stack([across, heights])
+
+
+def _dashes(pixels: Any) -> Any:
+    """The ends of the dashes along a line."""
+    if len(pixels) < 2:
+        return np.zeros((0, 2))
+    gone = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(pixels, axis=0), axis=1))])
+    marks = np.arange(0, gone[-1], max(DASH * drawing.ui_scale(), gone[-1] / 20000))
     marks = marks[: len(marks) // 2 * 2]
-    dashes = np.column_stack([np.interp(marks, gone, line[:, 0]), np.interp(marks, gone, line[:, 1])]).reshape(-1, 2, 2)
-    return dashes[dashes[..., 1].max(axis=1) < region.height - RULER * scale].reshape(-1, 2).tolist()
+    return np.column_stack([np.interp(marks, gone, pixels[:, 0]), np.interp(marks, gone, pixels[:, 1])])
+
+
+def _below(ends: Any, top: float) -> Any:
+    """The segments that keep clear of the frame ruler."""
+    pairs = ends.reshape(-1, 2, 2)
+    return pairs[pairs[..., 1].max(axis=1, initial=0) < top].reshape(-1, 2)
 
 
 def _draw() -> None:
-    # Not at the top: headless Blender has no GPU module to load.
-    import gpu
-    from gpu_extras.batch import batch_for_shader
-
     context = bpy.context
-    gpu.state.blend_set("ALPHA")
-    shader = gpu.shader.from_builtin("UNIFORM_COLOR")
-    for colour, corners in _marker_shapes(context):
-        if corners:
-            shader.uniform_float("color", colour)
-            batch_for_shader(shader, "TRIS", {"pos": corners}).draw(shader)
-    for fcurve, points in ghosts(context):
-        if dashes := _dashes(context, points):
-            shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
-            shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
-            shader.uniform_float("lineWidth", 2 * context.preferences.system.ui_scale)
-            shader.uniform_float("color", (*(0.45 + 0.55 * part for part in fcurve.color[:]), 0.95))
-            batch_for_shader(shader, "LINES", {"pos": [(x, y, 0) for x, y in dashes]}).draw(shader)
-    gpu.state.blend_set("NONE")
+    if _is_drawn(context):
+        top = context.region.height - RULER * drawing.ui_scale()
+        background = context.preferences.themes[0].graph_editor.space.back[:]
+        with drawing.translucent():
+            _draw_active_row(context, top, background)
+            _draw_markers(context, top, background)
 
 
 def register() -> None:

@@ -5,8 +5,9 @@ from typing import Any
 import bpy
 from bpy.types import Context, Menu
 
+from .query import panel_settings
 from .row_operators import WAYS
-from .settings import MODES, button, panel_settings
+from .settings import MODES, button
 
 
 class UNFLIP_MT_convert(Menu):

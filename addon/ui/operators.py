@@ -3,22 +3,15 @@
 from typing import Any
 
 from bpy.props import BoolProperty
-from bpy.types import Context, Event
+from bpy.types import Context, Event, Operator
 
 from .. import jobs
 from ..report.report import Picks, Report
-from . import selection, session, view
-from .running import LongWork, can_run
-from .settings import (
-    FORGET,
-    SCOPES,
-    ConvertProperties,
-    FixProperties,
-    convert_options,
-    fix_options,
-    panel_settings,
-    scope_property,
-)
+from . import browsing, selection, session, view, wording
+from .query import fix_options
+from .rows import UNSURE
+from .running import announce, can_run, run_with_progress
+from .settings import FORGET, SCOPES, ConvertProperties, FixProperties, adopt, convert_options, scope_property
 
 
 def _picks(operator: Any, context: Context) -> Picks:
@@ -28,45 +21,40 @@ def _picks(operator: Any, context: Context) -> Picks:
     return picks
 
 
-class _Fix(FixProperties, LongWork):
+class _Fix(FixProperties, Operator):
     bl_label = "Fix Euler Flips"
     bl_options = {"REGISTER", "UNDO"}
 
-    def takes_list(self, context: Context) -> bool:
-        return False
+    def execute(self, context: Context) -> set[Any]:
+        picks, keys_in_view = _picks(self, context), view.keys_in_view(context)
+        if not picks:
+            return {"CANCELLED"}
+        report = run_with_progress(context, jobs.fixing(picks, fix_options(self)))
+        announce(self, context, report)
+        session.open_list(context, last_fix=report)
+        view.keep_in_view(context, keys_in_view)
+        return {"FINISHED"}
 
-    def start(self, context: Context) -> jobs.Work | None:
-        self._is_listed, self._in_view = self.takes_list(context), view.keys_in_view(context)
-        self._picks = jobs.in_present_form(session.listing.picks) if self._is_listed else _picks(self, context)
-        return jobs.fixing(self._picks, fix_options(self)) if self._picks else None
-
-    def conclude(self, context: Context, report: Report) -> None:
-        super().conclude(context, report)
-        session.show(self._picks, fix_options(self), report, was_asked_for=self._is_listed)
-        view.keep_in_view(context, self._in_view)
-        if report.counts["unsure"] > report.counts["likely_meant"]:
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        """After a click, the first step that needs an answer opens. A script's frame stays where it is."""
+        status = self.execute(context)
+        questions = [row for row in session.listing.rows if row.category == UNSURE]
+        if status == {"FINISHED"} and questions and session.has_list(context):
             view.open_tab(context)
+            browsing.go_to(context, questions[0])
+        return status
 
 
 class GRAPH_OT_unflip(_Fix):
     bl_idname = "graph.unflip"
     bl_description = "Remove sudden 360° and 180° jumps from rotation curves, keeping every keyed pose"
 
-    use_list: BoolProperty(
-        name="Listed", description="Fix the listed flips, if there are any", options={"SKIP_SAVE", "HIDDEN"}
-    )
+    # Scripts may still pass it. The list is always of what Fix acts on, so it has nothing to choose.
+    use_list: BoolProperty(name="Listed", options={"SKIP_SAVE", "HIDDEN"})
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
-
-    def takes_list(self: Any, context: Context) -> bool:
-        if not (self.use_list or self.scope == "SHOWN"):
-            return False
-        session.catch_up()
-        # Another scope or range than the panel's comes from Adjust Last Operation, and is meant.
-        settings = panel_settings(context)
-        return session.listing.has_flips and (self.scope, self.frame_range) == (settings.scope, settings.frame_range)
 
 
 class ANIM_OT_unflip(_Fix):
@@ -80,7 +68,7 @@ class ANIM_OT_unflip(_Fix):
         return can_run(cls, context, needs_editor=False)
 
 
-class GRAPH_OT_unflip_find(FixProperties, LongWork):
+class GRAPH_OT_unflip_find(FixProperties, Operator):
     bl_idname = "graph.unflip_find"
     bl_label = "Find Euler Flips"
     bl_description = "List the flips in the Unflip tab and mark them over the curves. Changes nothing"
@@ -89,18 +77,19 @@ class GRAPH_OT_unflip_find(FixProperties, LongWork):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
 
-    def start(self, context: Context) -> jobs.Work | None:
-        session.clear()
-        self._picks = _picks(self, context)
-        return jobs.checking(self._picks, fix_options(self)) if self._picks else None
-
-    def conclude(self, context: Context, report: Report) -> None:
-        session.show(self._picks, fix_options(self), report, was_asked_for=True)
+    def execute(self, context: Context) -> set[Any]:
+        picks = _picks(self, context)
+        if not picks:
+            return {"CANCELLED"}
+        adopt(context, self)
+        session.findings.forget()  # a script may have changed the data without telling Blender
+        session.open_list(context)
         view.open_tab(context)
-        self.report({"INFO"}, report.headline)
+        self.report({"INFO"}, wording.headline(Report("check", session.findings.of(picks, fix_options(self)))))
+        return {"FINISHED"}
 
 
-class ANIM_OT_unflip_convert(ConvertProperties, LongWork):
+class ANIM_OT_unflip_convert(ConvertProperties, Operator):
     bl_idname = "anim.unflip_convert"
     bl_label = "Convert to Flip-Free Euler or Quaternion"
     bl_description = "Change the rotation mode, and rewrite all its actions so that they play the same motion"
@@ -110,21 +99,21 @@ class ANIM_OT_unflip_convert(ConvertProperties, LongWork):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
-    def start(self: Any, context: Context) -> jobs.Work | None:
+    def execute(self: Any, context: Context) -> set[Any]:
         targets = selection.targets(context, self.scope)
         if targets is not None and not targets:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
-            return None
-        return jobs.converting(targets, convert_options(self))
+            return {"CANCELLED"}
+        report = run_with_progress(context, jobs.converting(targets, convert_options(self)))
+        announce(self, context, report)
+        session.forget_everything()
+        session.state.conversion = wording.conversion(report)
+        return {"FINISHED"}
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         if self.properties.is_property_set("mode", ghost=False):
-            return super().invoke(context, event)
+            return self.execute(context)
         return context.window_manager.invoke_props_dialog(self)
-
-    def conclude(self, context: Context, report: Report) -> None:
-        super().conclude(context, report)
-        session.outdate()
 
 
 CLASSES = (GRAPH_OT_unflip, ANIM_OT_unflip, GRAPH_OT_unflip_find, ANIM_OT_unflip_convert)

@@ -1,20 +1,18 @@
-"""Going to a finding, and deciding it."""
+"""Going through the findings, and deciding them."""
 
-import math
 from typing import Any
 
-import bpy
 from bpy.props import EnumProperty, IntProperty
-from bpy.types import Context, Operator, PoseBone
+from bpy.types import Context, Operator
 
 from .. import jobs
 from ..errors import OptionError
-from ..options import FixOptions, TurnOptions
-from ..report.report import Place, Report
-from . import selection, session, view
-from .rows import OWNER, Row
+from ..options import FixOptions
+from ..report.report import Report
+from . import browsing, choices, selection, session, view
+from .rows import MEANT, UNSURE, Row
 from .running import announce, can_run
-from .settings import FORGET, panel_settings
+from .settings import FORGET
 
 WAYS = (
     ("SHORT", "Short Way", "Take the nearest numbers for the later key. Keys after it move along"),
@@ -25,16 +23,50 @@ WAYS = (
     ("MORE", "One Turn More", "Add a whole turn"),
     ("LESS", "One Turn Less", "Take away a whole turn"),
 )
+WAYS_FOR_ALL = (
+    ("KEEP", "Keep All", "Keep every unsure step as keyed, those that are likely meant too"),
+    ("SHORT", "Short Way for All", "Take the short way on every unsure step that is not likely meant"),
+    ("STRAIGHT", "Straighten All", "Make every listed swing follow the shortest arc"),
+)
 AXES = (("AUTO", "Automatic", "The axis that the step turns about"), *((axis, axis, "") for axis in "XYZ"))
 
-# What the last click on a row added to the selection, so that the next can take it away again.
-_added: list[tuple[Place, str]] = []
+
+def rows_for_all(way: str) -> list[Row]:
+    """The listed rows that one of `WAYS_FOR_ALL` acts on."""
+    if way == "STRAIGHT":
+        return [row for row in session.listing.rows if row.is_swing]
+    categories = (UNSURE, MEANT) if way == "KEEP" else (UNSURE,)
+    return [row for row in session.listing.rows if row.category in categories and way in row.choices]
 
 
 class _InEditor(Operator):
     @classmethod
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
+
+    def conclude(self, context: Context, report: Report, keys_in_view: int) -> set[Any]:
+        announce(self, context, report)
+        session.refresh(context)
+        view.keep_in_view(context, keys_in_view)
+        return {"FINISHED"}
+
+    def refuse(self, message: str) -> set[Any]:
+        self.report({"WARNING"}, message)
+        return {"CANCELLED"}
+
+    def decide(self, context: Context, drawn_rows: list[Row], way: str) -> set[Any]:
+        """Act on the rows that the user saw, as far as they are still true."""
+        session.refresh(context)
+        listed = {row.key for row in session.listing.rows if way in row.choices} if session.has_list(context) else set()
+        rows = [row for row in drawn_rows if row.key in listed]
+        if not rows:
+            return self.refuse("That finding is gone, or the choice does not fit it")
+        keys_in_view = view.keys_in_view(context)
+        try:
+            report = choices.carry_out(rows, way, session.listing.query.options)
+        except OptionError:
+            return self.refuse("This step has no way round. Select its keys, and use Key > Unflip: Selected Keys")
+        return self.conclude(context, report, keys_in_view)
 
 
 class GRAPH_OT_unflip_turn(_InEditor):
@@ -50,114 +82,64 @@ class GRAPH_OT_unflip_turn(_InEditor):
         return next(text for way, _, text in WAYS if way == properties.way)
 
     def execute(self: Any, context: Context) -> set[Any]:
-        in_view, shown = view.keys_in_view(context), selection.shown_curves(context)
-        picks, steps = jobs.picks_of_curves(shown, selected_keys=True), jobs.selected_steps(shown)
+        keys_in_view, shown = view.keys_in_view(context), selection.shown_curves(context)
+        steps = jobs.selected_steps(shown)
         if not steps:
-            self.report({"WARNING"}, "Select the rotation keys at the ends of a step")
-            return {"CANCELLED"}
+            return self.refuse("Select the rotation keys at the ends of a step")
         if self.way == "MEND":
-            return _conclude(self, context, jobs.fix(picks, FixOptions(mend_glitches=True)), in_view)
+            picks = jobs.picks_of_curves(shown, selected_keys=True)
+            return self.conclude(context, jobs.fix(picks, FixOptions(mend_glitches=True)), keys_in_view)
         axis = None if self.axis == "AUTO" else self.axis
         try:
-            report = jobs.turn_steps((place, TurnOptions(frame=end, way=self.way, axis=axis)) for place, end in steps)
+            report = jobs.turn_selected(steps, self.way, axis)
         except OptionError:  # not cancelled, because the axis is asked for afterwards
             self.report({"WARNING"}, "The keys are equal: choose an Axis in Adjust Last Operation")
             return {"FINISHED"}
-        return _conclude(self, context, report, in_view)
+        return self.conclude(context, report, keys_in_view)
 
 
-def _conclude(operator: Operator, context: Context, report: Report, in_view: int) -> set[Any]:
-    announce(operator, context, report)
-    session.catch_up()
-    view.keep_in_view(context, in_view)
-    return {"FINISHED"}
-
-
-class _RowOperator(_InEditor):
+class GRAPH_OT_unflip_row(_InEditor):
+    bl_idname = "graph.unflip_row"
+    bl_label = "Decide Finding"
     bl_options = {"UNDO", "INTERNAL"}
 
     row: IntProperty(name="Row", min=0)
-
-    def execute(self: Any, context: Context) -> set[Any]:
-        row = session.listing.row_at(self.row)
-        location = jobs.locate([row.place]).get(row.place) if row else None
-        if location is None:
-            self.report({"WARNING"}, "That finding is gone")
-            return {"CANCELLED"}
-        return self.act(context, row, location)
-
-
-class GRAPH_OT_unflip_row(_RowOperator):
-    bl_idname = "graph.unflip_row"
-    bl_label = "Decide Finding"
-
     way: EnumProperty(name="Way", items=WAYS, **FORGET)
 
     @classmethod
     def description(cls, context: Context, properties: Any) -> str:
         return GRAPH_OT_unflip_turn.description(context, properties)
 
-    def act(self, context: Context, row: Row, location: jobs.Location) -> set[Any]:
-        if self.way not in row.choices:
-            self.report({"WARNING"}, "That choice does not fit this finding")
-            return {"CANCELLED"}
-        in_view = view.keys_in_view(context)
-        if self.way in ("SHORT", "MEND"):
-            return _conclude(self, context, jobs.fix(*session.listing.job_for(row)), in_view)
-        try:
-            report = jobs.turn_steps([(row.place, TurnOptions(frame=row.frames[1], way=self.way))])
-        except OptionError:
-            self.report({"WARNING"}, "This step has no way round. Select its keys, and use Key > Unflip: Selected Keys")
-            return {"CANCELLED"}
-        return _conclude(self, context, report, in_view)
+    def execute(self: Any, context: Context) -> set[Any]:
+        return self.decide(context, session.listing.rows[self.row : self.row + 1], self.way)
 
 
-class GRAPH_OT_unflip_show(_RowOperator):
+class GRAPH_OT_unflip_all(_InEditor):
+    bl_idname = "graph.unflip_all"
+    bl_label = "Decide All"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    way: EnumProperty(name="Way", items=WAYS_FOR_ALL, **FORGET)
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        return next(text for way, _, text in WAYS_FOR_ALL if way == properties.way)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        return self.decide(context, rows_for_all(self.way), self.way)
+
+
+class GRAPH_OT_unflip_show(_InEditor):
     bl_idname = "graph.unflip_show"
     bl_label = "Go to Finding"
-    bl_description = "Go to this frame and show the channels"
+    bl_description = "Go to this step, and show both ways through it"
+    bl_options = {"INTERNAL"}
 
-    def act(self, context: Context, row: Row, location: jobs.Location) -> set[Any]:
-        _take_back_selection()
-        _select(context, row.place, location)
-        if row.scene_frames:
-            frame = round(row.scene_frames[1], 3)
-            context.scene.frame_set(math.floor(frame), subframe=frame % 1)
-            view.scroll_to(context, frame)
-        session.move_cursor(self.row)
+    row: IntProperty(name="Row", min=0)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        browsing.go_to_index(context, self.row)
         return {"FINISHED"}
-
-
-def _select(context: Context, place: Place, location: jobs.Location) -> None:
-    """With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected."""
-    for obj, owner in list(location.owners.items())[:1]:
-        is_in_scene = obj in context.view_layer.objects.values()
-        if is_in_scene and not obj.select_get():
-            obj.select_set(True)
-            _added.append((place, "object"))
-        if is_in_scene and context.mode == "OBJECT":
-            context.view_layer.objects.active = obj
-        if isinstance(owner, PoseBone):
-            if not jobs.select_bone(owner, True):
-                _added.append((place, "bone"))
-            obj.data.bones.active = owner.bone  # type: ignore[union-attr]
-    if not any(fcurve.select for fcurve in location.fcurves.values()):
-        _added.append((place, "curves"))
-    for fcurve in location.fcurves.values():
-        fcurve.select, fcurve.hide = True, False
-
-
-def _take_back_selection() -> None:
-    located = jobs.locate(place for place, _ in _added)
-    for place, kind in _added:
-        for obj, owner in list(located[place].owners.items())[:1] if place in located else ():
-            if kind == "object":
-                obj.select_set(False)
-            elif kind == "bone" and isinstance(owner, PoseBone):
-                jobs.select_bone(owner, False)
-        for fcurve in located[place].fcurves.values() if kind == "curves" and place in located else ():
-            fcurve.select = False
-    _added.clear()
 
 
 class GRAPH_OT_unflip_step(_InEditor):
@@ -168,25 +150,69 @@ class GRAPH_OT_unflip_step(_InEditor):
 
     step: IntProperty(name="Step", default=1, min=-1, max=1, **FORGET)
 
-    def execute(self, context: Context) -> set[Any]:
-        settings, rows = panel_settings(context), session.listing.rows
-        start = settings.active_row if self.step > 0 else max(settings.active_row, 0)
-        for distance in range(1, len(rows) + 1):
-            if rows[index := (start + self.step * distance) % len(rows)].category != OWNER:
-                settings.active_row = index
-                return {"FINISHED"}
-        return {"CANCELLED"}
+    def execute(self: Any, context: Context) -> set[Any]:
+        session.refresh(context)
+        return {"FINISHED"} if browsing.go_to_neighbour(context, self.step) else {"CANCELLED"}
 
 
-class GRAPH_OT_unflip_clear(bpy.types.Operator):
-    bl_idname = "graph.unflip_clear"
-    bl_label = "Clear Findings"
-    bl_description = "Empty the list and remove the markers"
-    bl_options = {"INTERNAL"}
+class GRAPH_OT_unflip_show_action(_InEditor):
+    bl_idname = "graph.unflip_show_action"
+    bl_label = "Show Action"
+    bl_description = "Let the owner play this action alone, until you go back"
+    bl_options = {"UNDO", "INTERNAL"}
 
     def execute(self, context: Context) -> set[Any]:
-        session.clear()
+        row = session.active_row()
+        if row is None:
+            return self.refuse("That finding is gone")
+        if session.state.way_back:
+            jobs.go_back(session.state.way_back)
+        session.state.way_back = jobs.show_action(row.place)
+        if session.state.way_back is None:
+            return self.refuse("Its owner is linked or in Tweak Mode, and cannot play another action")
+        _look_again(context)
+        if shown := session.active_row():
+            browsing.go_to(context, shown)
         return {"FINISHED"}
 
 
-CLASSES = (GRAPH_OT_unflip_turn, GRAPH_OT_unflip_row, GRAPH_OT_unflip_show, GRAPH_OT_unflip_step, GRAPH_OT_unflip_clear)
+class GRAPH_OT_unflip_go_back(_InEditor):
+    bl_idname = "graph.unflip_go_back"
+    bl_label = "Go Back"
+    bl_description = "Let the object play what it played before Show Action"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        if session.state.way_back:  # it stays known, for an undo
+            jobs.go_back(session.state.way_back)
+        _look_again(context)
+        return {"FINISHED"}
+
+
+def _look_again(context: Context) -> None:
+    context.view_layer.update()
+    session.forget_everything()
+    session.refresh(context)
+
+
+class GRAPH_OT_unflip_clear(Operator):
+    bl_idname = "graph.unflip_clear"
+    bl_label = "Clear Findings"
+    bl_description = "Close the list and remove the markers"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        session.close_list()
+        return {"FINISHED"}
+
+
+CLASSES = (
+    GRAPH_OT_unflip_turn,
+    GRAPH_OT_unflip_row,
+    GRAPH_OT_unflip_all,
+    GRAPH_OT_unflip_show,
+    GRAPH_OT_unflip_step,
+    GRAPH_OT_unflip_show_action,
+    GRAPH_OT_unflip_go_back,
+    GRAPH_OT_unflip_clear,
+)

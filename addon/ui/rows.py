@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 from .. import jobs
 from ..report import notes
-from ..report.findings import JUMP_CAUSE, KIND_LABELS, LOCK, Flip, Glitch, Jump, Spin, Swing, Unsure, swing_label
+from ..report.findings import JUMP_CAUSE, KIND_LABELS, LOCK, WRAP, Flip, Glitch, Spin, Swing, Unsure, swing_label
 from ..report.report import Place, TrackReport
 from ..report.summary import causes
 from ..report.words import and_more, counted
 from .wording import LOCK_SPLIT, say
 
-Span = tuple[float, float]
-Finding = Flip | Unsure | Spin | Swing | Glitch | Jump
-OWNER, FLIP, UNSURE, LEFT, DONE, ADVICE = "OWNER", "FLIP", "UNSURE", "LEFT", "DONE", "ADVICE"
-MEANT = "MEANT"  # unsure, but likely meant
+Frames = tuple[float, float]
+
+# A row's category, most urgent first. MEANT is unsure, but likely meant.
+OWNER, FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT = "OWNER", "FLIP", "UNSURE", "LEFT", "DONE", "ADVICE", "MEANT"
 URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT)
 
 
@@ -22,28 +22,51 @@ URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT)
 class Row:
     place: Place
     owner: str
+    rig: str  # empty unless the owner is a bone
     action: str
     data_path: str
+    object_uid: int | None  # of the object that plays it, or that it was made for
     category: str = OWNER
     label: str = ""
+    sentence: str = ""  # what it is. Empty where the two ways through the step say that best
     detail: str = ""
     choices: tuple[str, ...] = ()  # the ways of `graph.unflip_turn` that fit
-    frames: Span | None = None  # the action's own
-    scene_frames: Span | None = None  # None where nothing plays them
+    frames: Frames | None = None  # the action's own
+    scene_frames: Frames | None = None  # None where nothing plays them
     is_run: bool = False  # of keys, not one step
 
+    @property
+    def key(self) -> tuple[object, ...]:
+        """What makes it the same row after the list has been worked out again."""
+        return self.place, self.frames, self.label
 
-def rows_of(entries: Iterable[TrackReport], *, is_done: bool) -> list[Row]:
-    """Each track's findings in the order of time, under a row for its owner. `is_done`: it reports a fix."""
-    notable = {entry.place: entry for entry in entries if entry.place and _has_findings(entry)}
-    groups = [_group(notable[place], place, location, is_done) for place, location in jobs.locate(notable).items()]
+    @property
+    def full_owner(self) -> str:
+        return f"{self.rig} / {self.owner}" if self.rig else self.owner
+
+    @property
+    def is_swing(self) -> bool:
+        return self.choices == ("STRAIGHT",)
+
+
+def rows_of(entries: Iterable[TrackReport], fixed: Iterable[TrackReport]) -> list[Row]:
+    """Each track's findings, under a row for its owner. `fixed`: the reports of the last Fix."""
+    done = {entry.place: entry for entry in fixed if entry.changed}
+    notable = {entry.place: entry for entry in entries if entry.place in done or _has_findings(entry)}
+    groups = [_group(notable[place], done.get(place), location) for place, location in jobs.locate(notable).items()]
+    groups = [rows for rows in groups if len(rows) > 1]
+
     # Tracks that are only skipped share one row per cause and action.
     skipped = [rows for rows in groups if _is_only_skipped(rows)]
     groups = [rows for rows in groups if not _is_only_skipped(rows)]
     for (head, row), *others in causes((r[0].action, notable[r[0].place].skipped[0].code, r) for r in skipped):
         groups.append([replace(head, owner=head.owner + and_more(len(others))), row])
-    groups.sort(key=lambda rows: (min(URGENCY.index(row.category) for row in rows[1:]), not rows[1].scene_frames))
+    groups.sort(key=_urgency)
     return [row for rows in groups for row in rows]
+
+
+def _urgency(rows: list[Row]) -> tuple[int, bool]:
+    return min(URGENCY.index(row.category) for row in rows[1:]), not rows[1].scene_frames
 
 
 def _is_only_skipped(rows: list[Row]) -> bool:
@@ -51,9 +74,8 @@ def _is_only_skipped(rows: list[Row]) -> bool:
 
 
 def _has_findings(entry: TrackReport) -> bool:
-    steps = entry.flips or entry.unsure or entry.spins or entry.swings or entry.glitches or entry.jumps
-    steps = steps or entry.straightened
-    return bool(steps or _is_blocked(entry) or entry.aligned or _long_blends(entry))
+    steps = (entry.flips, entry.unsure, entry.spins, entry.swings, entry.straightened, entry.glitches, entry.jumps)
+    return any(steps) or _is_blocked(entry) or entry.aligned or bool(_long_blends(entry))
 
 
 def _is_blocked(entry: TrackReport) -> bool:
@@ -64,68 +86,128 @@ def _long_blends(entry: TrackReport) -> list[notes.Note]:
     return [note for note in entry.warnings if note.code in (notes.LONG_BLEND.code, notes.NOT_ALIGNED.code)]
 
 
-def _group(entry: TrackReport, place: Place, location: jobs.Location, is_done: bool) -> list[Row]:
+def _group(entry: TrackReport, fixed: TrackReport | None, location: jobs.Location) -> list[Row]:
+    place = entry.place
     owner = entry.bone or entry.object or (place.path or "").rpartition(".")[0] or "No owner"
-    head = Row(place, owner, entry.action or "", jobs.path_of(next(iter(location.fcurves.values()))))
-    rows = []
-    for finding, row in _steps(entry, head, is_done):
-        frames, scene_frame = (finding.start, finding.frame), location.scene_frame
-        scene_frames = (scene_frame(frames[0]), scene_frame(frames[1])) if scene_frame else None
-        rows.append(replace(row, frames=frames, scene_frames=scene_frames))
+    rig = entry.object if entry.bone and entry.object else ""
+    data_path = jobs.path_of(next(iter(location.fcurves.values())))
+    object_uid = next((obj.session_uid for obj in location.owners), None)
+    head = Row(place, owner, rig, entry.action or "", data_path, object_uid)
+
+    rows = [*_open_steps(entry, head), *(_done_steps(fixed, head) if fixed else ())]
+    if to_scene := location.scene_frame:
+        rows = [replace(row, scene_frames=(to_scene(row.frames[0]), to_scene(row.frames[1]))) for row in rows]
     rows.sort(key=lambda row: (row.category == MEANT, row.frames[1]))
-    if entry.aligned:
-        detail = "The whole clip moves to other numbers for the same poses."
-        rows.append(replace(head, category=DONE if is_done else FLIP, label="Shift", detail=detail))
-    rows += [replace(head, category=ADVICE, label="Long Blend", detail=say(note)) for note in _long_blends(entry)]
+
+    if entry.aligned or (fixed and fixed.aligned):
+        sentence = "The whole clip moves to other numbers for the same poses."
+        rows.append(replace(head, category=FLIP if entry.aligned else DONE, label="Shift", sentence=sentence))
+    if long_blends := _long_blends(entry):
+        rows.append(replace(head, category=ADVICE, label="Long Blend", sentence=_all_of(long_blends)))
     if _is_blocked(entry) and all(flip.fixable for flip in entry.flips):
-        rows.append(replace(head, category=LEFT, label="Skipped", detail=" ".join(map(say, entry.skipped))))
+        rows.append(replace(head, category=LEFT, label="Skipped", sentence=_all_of(entry.skipped)))
     return [head, *rows]
 
 
-def _steps(entry: TrackReport, head: Row, is_done: bool) -> Iterator[tuple[Finding, Row]]:
-    def row(category: str, label: str, detail: str, *choices: str, is_run: bool = False) -> Row:
-        return replace(head, category=category, label=label, detail=detail.strip(), choices=choices, is_run=is_run)
+def _all_of(causes: list[notes.Note]) -> str:
+    return " ".join(map(say, causes))
 
-    straighten = ["STRAIGHT"] if entry.property.endswith("euler") else []  # other modes take the arc anyway
-    warnings = " ".join(map(say, entry.warnings))
+
+def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
+    # Other modes take the shortest arc anyway.
+    straighten = ("STRAIGHT",) if entry.property.endswith("euler") else ()
     for flip in entry.flips:
-        label, is_lock = KIND_LABELS[flip.kind].title(), flip.kind == LOCK
-        detail = f"{LOCK_SPLIT if is_lock else ''} {warnings}"
-        if not flip.fixable:
-            yield flip, row(LEFT, "Skipped", f"{label}: {' '.join(map(say, entry.skipped))}")
-        elif is_done:
-            yield (
-                flip,
-                row(DONE, label, f"Fixed on {', '.join(flip.axes)}. {detail.strip()}", *([] if is_lock else ["OTHER"])),
-            )
-        else:
-            yield flip, row(FLIP, label, detail, "SHORT", *([] if is_lock else ["KEEP", *straighten]), is_run=is_lock)
+        yield _flip_row(head, flip, entry, straighten)
     for step in entry.unsure:
-        category, label = (MEANT, "Likely Meant") if step.likely_meant else (UNSURE, "Unsure")
-        detail = f"Turns {step.degrees:.0f}° as keyed, and {step.short_degrees:.0f}° the short way. It may be meant."
-        if step.is_tie:
-            yield step, row(category, label, "Turns 180°, which is as short either way round.", "KEEP", "OTHER")
-        elif step.kind == LOCK:
-            yield step, row(category, label, f"{detail} {LOCK_SPLIT}", "SHORT", is_run=True)
-        else:
-            yield step, row(category, label, detail, "SHORT", "KEEP", "OTHER", *straighten)
-    for jump in entry.jumps:
-        yield jump, row(ADVICE, "Pose Jump", f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}")
-    for spin in entry.spins:
-        detail = f"{spin.degrees:.0f}° on {spin.axes} looks keyed on purpose."
-        yield spin, row(ADVICE, "Kept Spin", detail, "SHORT", "KEEP", "OTHER")
+        yield _unsure_row(head, step, straighten)
+    for spin in {(spin.start, spin.frame): spin for spin in sorted(entry.spins, key=lambda s: abs(s.degrees))}.values():
+        yield _spin_row(head, spin)
     for swing in entry.swings:
-        remedy = f" Order {swing.better_order} would do better." if swing.better_order else ""
-        detail = f"The keys are right, but the path between them strays {swing.degrees:.0f}°.{remedy}"
-        yield swing, row(ADVICE, swing_label(swing.start, swing.frame).title(), detail, "STRAIGHT")
+        yield _swing_row(head, swing, ADVICE)
     for swing in entry.straightened:
-        label = swing_label(swing.start, swing.frame).title()
-        detail = f"The path between the keys strays {swing.degrees:.0f}° from the shortest arc."
-        yield swing, row(DONE, label, f"Straightened. {detail}") if is_done else row(FLIP, label, detail, "STRAIGHT")
+        yield _swing_row(head, swing, FLIP)
     for glitch in entry.glitches:
-        detail = f"The pose jumps {glitch.degrees:.0f}° off the path for {counted(glitch.length, 'key')}."
-        if glitch.mended and is_done:
-            yield glitch, row(DONE, "Glitch", f"Mended. {detail}")
-        else:
-            category = FLIP if glitch.mended else ADVICE
-            yield glitch, row(category, "Glitch", f"{detail} Mending changes it.", "MEND", is_run=True)
+        yield _glitch_row(head, glitch, FLIP if glitch.mended else ADVICE)
+    for jump in entry.jumps:
+        sentence = f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}"
+        yield replace(head, category=ADVICE, label="Pose Jump", sentence=sentence, frames=(jump.start, jump.frame))
+
+
+def _done_steps(fixed: TrackReport, head: Row) -> Iterator[Row]:
+    warnings = _all_of(fixed.warnings)
+    for flip in (flip for flip in fixed.flips if flip.fixable):
+        yield replace(
+            head,
+            category=DONE,
+            label=KIND_LABELS[flip.kind].title(),
+            sentence="Fixed. It takes the short way now.",
+            detail=f"{LOCK_SPLIT} {warnings}" if flip.kind == LOCK else warnings,
+            choices=() if flip.kind == LOCK else ("OTHER",),
+            frames=(flip.start, flip.frame),
+        )
+    for swing in fixed.straightened:
+        yield replace(_swing_row(head, swing, DONE), sentence="Straightened.", detail=warnings, choices=())
+    for glitch in (glitch for glitch in fixed.glitches if glitch.mended):
+        yield replace(_glitch_row(head, glitch, DONE), sentence="Mended.", detail=warnings, choices=())
+
+
+def _flip_row(head: Row, flip: Flip, entry: TrackReport, straighten: tuple[str, ...]) -> Row:
+    label = KIND_LABELS[flip.kind].title()
+    row = replace(head, category=FLIP, label=label, detail=_all_of(entry.warnings), frames=(flip.start, flip.frame))
+    if not flip.fixable:
+        return replace(row, category=LEFT, label="Skipped", sentence=f"{label}: {_all_of(entry.skipped)}", detail="")
+    if flip.kind == LOCK:
+        return replace(row, detail=f"{LOCK_SPLIT} {row.detail}", choices=("SHORT",), is_run=True)
+    return replace(row, choices=("SHORT", "KEEP", *straighten))
+
+
+def _unsure_row(head: Row, step: Unsure, straighten: tuple[str, ...]) -> Row:
+    category, label = (MEANT, "Likely Meant") if step.likely_meant else (UNSURE, "Unsure")
+    row = replace(head, category=category, label=label, frames=(step.start, step.frame))
+    if step.is_tie:
+        return replace(row, choices=("OTHER", "KEEP"))
+    if step.kind == LOCK:
+        return replace(row, detail=LOCK_SPLIT, choices=("SHORT",), is_run=True)
+    other = _other_way(step.degrees) if step.kind == WRAP else ()
+    return replace(row, choices=("SHORT", "KEEP", *other, *straighten))
+
+
+def _spin_row(head: Row, spin: Spin) -> Row:
+    return replace(
+        head,
+        category=ADVICE,
+        label="Kept Spin",
+        detail="It looks keyed on purpose.",
+        choices=("SHORT", "KEEP", *_other_way(spin.degrees)),
+        frames=(spin.start, spin.frame),
+    )
+
+
+def _other_way(degrees: float) -> tuple[str, ...]:
+    """For 270° the short way is the other way round. For 450° it is 90°, and the other way is a choice of its own."""
+    return ("OTHER",) if abs(degrees) % 360 < 180 else ()
+
+
+def _swing_row(head: Row, swing: Swing, category: str) -> Row:
+    return replace(
+        head,
+        category=category,
+        label=swing_label(swing.start, swing.frame).title(),
+        sentence=f"The keys are right, but the path between them strays {swing.degrees:.0f}°.",
+        detail=f"Order {swing.better_order} would do better." if swing.better_order else "",
+        choices=("STRAIGHT",),
+        frames=(swing.start, swing.frame),
+    )
+
+
+def _glitch_row(head: Row, glitch: Glitch, category: str) -> Row:
+    return replace(
+        head,
+        category=category,
+        label="Glitch",
+        sentence=f"The pose jumps {glitch.degrees:.0f}° off its path for {counted(glitch.length, 'key')}.",
+        detail="Mending changes those poses.",
+        choices=("MEND",),
+        frames=(glitch.start, glitch.frame),
+        is_run=True,
+    )

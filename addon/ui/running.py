@@ -1,10 +1,7 @@
-"""What the operators share: when they can run, long work with progress and Esc, and saying what was done."""
-
-import time
-from typing import Any
+"""What the operators share: when they can run, running a job, and saying what was done."""
 
 import bpy
-from bpy.types import Context, Event, Operator
+from bpy.types import Context, Operator
 
 from .. import jobs
 from ..report.report import Report
@@ -15,7 +12,6 @@ from .selection import is_in
 from .wording import outcome, say
 
 MOST_MESSAGES = 20
-AT_ONCE, SLICE = 0.3, 0.1  # seconds of work before progress shows, and then between redraws
 
 
 def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -> bool:
@@ -47,67 +43,22 @@ def announce(operator: Operator, context: Context, report: Report) -> None:
     operator.report({"WARNING" if cause else "INFO"}, outcome(report) + (f". {cause.reason}" if cause else ""))
     if report.counts["changed"] and report.operation != "check":
         context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
-        session.look_again(actions={track.place.clip[0] for track in report.tracks if track.changed and track.place})
+        session.findings.forget(track.place.clip[0] for track in report.tracks if track.changed and track.place)
+        session.state.last_fix = None
 
 
-class LongWork(Operator):
-    """From a click, work that takes long shows its progress, and Esc restores all that it wrote."""
+def run_with_progress(context: Context, work: jobs.Work) -> Report:
+    """It blocks, so that no window can save, undo or edit what is half-written. The cursor shows the percentage."""
+    manager, shown = context.window_manager, 0
 
-    def start(self, context: Context) -> jobs.Work | None:
-        """None if there is nothing to work on."""
-        raise NotImplementedError
+    def show(share: float) -> None:
+        nonlocal shown
+        if int(100 * share) > shown:
+            shown = int(100 * share)
+            manager.progress_update(shown)
 
-    def conclude(self, context: Context, report: Report) -> None:
-        announce(self, context, report)
-
-    def execute(self, context: Context) -> set[Any]:
-        work = self.start(context)
-        if work is None:
-            return {"CANCELLED"}
-        self.conclude(context, jobs.finish(work))
-        return {"FINISHED"}
-
-    def invoke(self, context: Context, event: Event) -> set[Any]:
-        if bpy.app.background:
-            return self.execute(context)
-        self._work, self._timer = self.start(context), None
-        if self._work is None:
-            return {"CANCELLED"}
-        status = self._advance(context, AT_ONCE)
-        if status == {"RUNNING_MODAL"}:
-            self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
-            context.window_manager.modal_handler_add(self)
-        return status
-
-    def modal(self, context: Context, event: Event) -> set[Any]:
-        """Every other event is swallowed, because nothing else may touch the data meanwhile."""
-        if event.type == "ESC":
-            self.cancel(context)
-            self.report({"INFO"}, "Cancelled; nothing was changed")
-            return {"CANCELLED"}
-        return self._advance(context, SLICE) if event.type == "TIMER" else {"RUNNING_MODAL"}
-
-    def cancel(self, context: Context) -> None:
-        try:
-            self._work.close()
-        finally:
-            session.is_working = False
-            context.workspace.status_text_set(None)
-            if self._timer:
-                context.window_manager.event_timer_remove(self._timer)
-
-    def _advance(self, context: Context, seconds: float) -> set[Any]:
-        session.is_working, deadline = True, time.perf_counter() + seconds
-        try:
-            share = next(self._work)
-            while time.perf_counter() < deadline:
-                share = next(self._work)
-        except StopIteration as end:
-            self.cancel(context)
-            self.conclude(context, end.value)
-            return {"FINISHED"}
-        except BaseException:
-            self.cancel(context)
-            raise
-        context.workspace.status_text_set(f"Unflip: {share:.0%} done. Esc cancels, with nothing changed")
-        return {"RUNNING_MODAL"}
+    manager.progress_begin(0, 100)
+    try:
+        return jobs.finish(work, show)
+    finally:
+        manager.progress_end()

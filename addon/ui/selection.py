@@ -1,5 +1,8 @@
 """From what the screen shows to what the jobs work on."""
 
+from collections.abc import Hashable
+from typing import NamedTuple
+
 from bpy.types import Context, FCurve, Object, PoseBone
 
 from .. import jobs
@@ -32,6 +35,12 @@ def _selected_owners(context: Context, *, or_rig: bool) -> list[Object | PoseBon
     return list(context.selected_objects)
 
 
+def _rigs_without_selected_bones(context: Context) -> list[Object]:
+    """An editor shows none of their channels, and the user evidently means the whole rig."""
+    rigs = [obj for obj in context.selected_objects if obj.pose and obj.animation_data and obj.animation_data.action]
+    return [rig for rig in rigs if not any(map(jobs.is_bone_selected, rig.pose.bones))]
+
+
 def shown_curves(context: Context) -> list[FCurve]:
     """Outside an animation editor, those that one would show."""
     fcurves = list(context.visible_fcurves or ())
@@ -48,6 +57,8 @@ def targets(context: Context, scope: str) -> Picks | list[Object | PoseBone] | N
     if scope == "SHOWN" or (scope != "SELECTED" and is_in(context, "GRAPH_EDITOR", "DOPESHEET_EDITOR")):
         fcurves = [fcurve for fcurve in shown_curves(context) if fcurve.select or scope in ("SHOWN", "KEYS")]
         picked = jobs.picks_of_curves(fcurves, selected_keys=scope == "KEYS")
+    if scope == "SHOWN" and not picked:
+        return jobs.picks_of(_rigs_without_selected_bones(context), active_only=True)
     if picked or scope not in ("AUTO", "SELECTED"):
         return picked
     return _selected_owners(context, or_rig=True)
@@ -63,24 +74,59 @@ def picks(context: Context, scope: str, frame_range: str) -> Picks:
     return jobs.played_within(found, (scene.frame_start, scene.frame_end))
 
 
-def describe(context: Context, scope: str, *, all_actions: bool = False) -> str:
-    """What a press in the Graph Editor will touch, such as "3 bones in Walk". Empty if nothing."""
+def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
+    """All on screen that `picks` depends on in the Graph Editor. Unlike that, it is quick enough for drawing."""
+    scene = context.scene
+    preview_range = scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end
+    frames = None if frame_range == "ALL" else (scene.frame_start, scene.frame_end, preview_range)
     if scope == "FILE":
-        return "Every action in the file"
+        return frames
+    fcurves = context.visible_fcurves or ()
+    if scope == "KEYS":
+        return frames, tuple((fcurve.as_pointer(), *jobs.selected_frames([fcurve])) for fcurve in fcurves)
+    counts_selection = scope != "SHOWN"
+    curves = tuple(
+        (fcurve.as_pointer(), fcurve.select and (counts_selection or jobs.is_other_euler(fcurve))) for fcurve in fcurves
+    )
+    owners = _selected_owners(context, or_rig=True) if counts_selection else _rigs_without_selected_bones(context)
+    return frames, curves, tuple(owner.as_pointer() for owner in owners)
+
+
+class Target(NamedTuple):
+    """What a press will touch, in words."""
+
+    what: str  # for the button, such as "3 Bones". Empty if nothing
+    where: str  # for the line under it
+
+
+def describe(context: Context, scope: str) -> Target:
+    if scope == "FILE":
+        return Target("Whole File", "In every action")
     fcurves = [] if scope == "SELECTED" else list(context.visible_fcurves or ())
     if scope == "KEYS":
-        fcurves = [
-            fcurve for fcurve in fcurves if "rotation_" in jobs.path_of(fcurve) and jobs.selected_frames([fcurve])
-        ]
-    named = jobs.named_owners(fcurve for fcurve in fcurves if fcurve.select or scope in ("SHOWN", "KEYS"))
-    if named:
+        fcurves = [fcurve for fcurve in fcurves if jobs.selected_frames([fcurve])]
+    if named := jobs.named_owners(fcurve for fcurve in fcurves if fcurve.select or scope in ("SHOWN", "KEYS")):
+        names = [bone or _player_of(context, action) for action, bone in named]
         bones = sum(bone is not None for _, bone in named)
-        owners = _count_owners(bones, len(named) - bones)
-        return f"{owners}, in all actions" if all_actions else f"{owners} {in_actions(action for action, _ in named)}"
-    selected = _selected_owners(context, or_rig=True) if scope in ("AUTO", "SELECTED") else []
-    bones = sum(isinstance(owner, PoseBone) for owner in selected)
-    return f"{_count_owners(bones, len(selected) - bones)}, in all actions" if selected else ""
+        return Target(_owners_in_words(names, bones), in_actions(action for action, _ in named))
+    if scope == "SHOWN" and (rigs := _rigs_without_selected_bones(context)):
+        actions = [jobs.name_of(rig.animation_data.action) for rig in rigs]
+        return Target("Whole Rig" if len(rigs) == 1 else f"{len(rigs)} Whole Rigs", in_actions(actions))
+    if scope in ("AUTO", "SELECTED") and (selected := _selected_owners(context, or_rig=True)):
+        bones = sum(isinstance(owner, PoseBone) for owner in selected)
+        return Target(_owners_in_words(list(map(jobs.name_of, selected)), bones), "In every action")
+    return Target("", "No rotation channels")
 
 
-def _count_owners(bones: int, objects: int) -> str:
-    return " and ".join(counted(count, noun) for count, noun in ((objects, "object"), (bones, "bone")) if count)
+def _player_of(context: Context, action: str) -> str | None:
+    for obj in context.selected_objects:
+        if obj.animation_data and obj.animation_data.action and jobs.name_of(obj.animation_data.action) == action:
+            return jobs.name_of(obj)
+    return None
+
+
+def _owners_in_words(names: list[str | None], bones: int) -> str:
+    if len(names) == 1 and names[0]:
+        return names[0]
+    kinds = ((len(names) - bones, "Object"), (bones, "Bone"))
+    return " and ".join(counted(count, noun) for count, noun in kinds if count)

@@ -1,66 +1,138 @@
-"""What the panel shows, and keeping it true. Analysis runs in operators and timers, never while drawing."""
+"""The list that the panel shows.
+
+It is worked out from the editor's `Query` and the file's data, and never patched: when either changes, it is worked
+out again. That happens in operators and in a timer, never while drawing.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import bpy
 from bpy.app.handlers import persistent
-from bpy.types import Action, Depsgraph, Object, PoseBone, Scene
+from bpy.types import Context, Depsgraph, Object, PoseBone, Scene
 
 from .. import jobs
-from ..options import FixOptions
-from ..report.report import Picks, Report
-from .listing import Listing
-from .rows import UNSURE
-from .settings import panel_settings
+from ..report.report import Report
+from . import choices, selection, wording
+from .findings import Findings
+from .query import Query, panel_settings, query_of
+from .rows import Row, rows_of
 
-SETTLE = 0.25  # seconds without an edit before the analysis is repeated
+SETTLE = 0.25  # seconds without an edit before the list is worked out again
 
 Ranking = Sequence[tuple[str, float]]
 
-listing = Listing()
-is_working = False  # a job is half-way, so the data must not be read
-is_moving_cursor = False  # the active row is set by us, and not by a click
-_setups: dict[int, jobs.Setup] = {}
+
+@dataclass(frozen=True)
+class Listing:
+    query: Query | None = None
+    version: int = -1  # of the data
+    rows: list[Row] = field(default_factory=list)
+    headline: str = ""
+
+    @cached_property
+    def has_one_action(self) -> bool:
+        return len({row.action for row in self.rows}) == 1
+
+
+@dataclass
+class State:
+    """All that the user has chosen. None of it is saved, and none of it is Blender's data."""
+
+    is_open: bool = False
+    editor: int | None = None  # the address of the Graph Editor that has the list; None until one is drawn
+    last_fix: Report | None = None  # until the next edit
+    active: Row | None = None  # stays after it has been answered, so that an undo brings it back
+    active_place_in_list: int = -1
+    preview: jobs.StepPreview | None = None  # of the active row
+    conversion: list[str] = field(default_factory=list)  # what the last Convert did, in words
+    way_back: jobs.WayBack | None = None
+
+
+state, listing, findings = State(), Listing(), Findings()
 _rankings: dict[tuple[int, str | None], Ranking | None] = {}
 
 
-def show(picks: Picks, options: FixOptions, report: Report, *, was_asked_for: bool) -> None:
-    """List what a search has found or a fix has done. The first unsure step that a fix left opens."""
-    global listing
-    listing = Listing(picks, options, was_asked_for)
-    listing.show(report)
-    _remember_setups()
-    unsure = [index for index, row in enumerate(listing.rows) if row.category == UNSURE and listing.is_done]
-    move_cursor(unsure[0] if unsure else -1)
+def open_list(context: Context, last_fix: Report | None = None) -> None:
+    state.is_open, state.last_fix, state.active, state.active_place_in_list = True, last_fix, None, -1
+    state.editor = context.space_data.as_pointer() if selection.is_in(context, "GRAPH_EDITOR") else None
+    findings.forget(())
+    findings.remember_setups()
+    refresh(context)
 
 
-def clear() -> None:
+def close_list() -> None:
     global listing
     listing = Listing()
-    move_cursor(-1)
+    state.is_open, state.last_fix, state.active, state.preview = False, None, None, None
+    findings.forget()
+    _show()
 
 
-def move_cursor(index: int) -> None:
-    """Make a row the active one without going there, and give the list as many places as there are rows."""
-    global is_moving_cursor
-    settings = panel_settings(bpy.context)
-    if len(settings.rows) != len(listing.rows):
-        settings.rows.clear()
+def has_list(context: Context) -> bool:
+    """Whether this editor has it. Two editors show different channels, so only one can."""
+    if not (state.is_open and selection.is_in(context, "GRAPH_EDITOR")):
+        return False
+    if state.editor is None:
+        state.editor = context.space_data.as_pointer()
+    return state.editor == context.space_data.as_pointer()
+
+
+def is_fresh(context: Context) -> bool:
+    """Whether the list is true for this editor. If not, it soon will be. Safe to call while drawing."""
+    if not has_list(context):
+        return False
+    if (listing.query, listing.version) == (query_of(context), findings.version):
+        return True
+    if not bpy.app.timers.is_registered(catch_up):
+        _schedule()
+    return False
+
+
+def refresh(context: Context) -> None:
+    global listing
+    if not has_list(context) or is_fresh(context):
+        return
+    query = query_of(context)
+    picks = selection.picks(context, query.scope, query.frame_range)
+    report = Report("check", findings.of(picks, query.options))
+    done = [entry for entry in state.last_fix.tracks if entry.place in picks] if state.last_fix else []
+    headline = wording.headline(Report("fix", done) if done else report)
+    listing = Listing(query, findings.version, rows_of(report.tracks, done), headline)
+    activate(state.active)
+
+
+def active_index() -> int:
+    key = state.active.key if state.active else None
+    return next((index for index, row in enumerate(listing.rows) if row.key == key), -1)
+
+
+def active_row() -> Row | None:
+    """None if there is none, or if it is no longer listed."""
+    index = active_index()
+    return listing.rows[index] if index >= 0 else None
+
+
+def activate(row: Row | None) -> None:
+    state.active, state.preview = row, None
+    if listed := active_row():
+        state.active, state.active_place_in_list = listed, active_index()
+        state.preview = choices.preview_of(listed, listing.query.options)
+    _show()
+
+
+def _show() -> None:
+    """Blender's list widget needs a collection with as many places as there are rows."""
+    places = panel_settings(bpy.context).rows
+    if len(places) != len(listing.rows):
+        places.clear()
         for _ in listing.rows:
-            settings.rows.add()
-    is_moving_cursor = True
-    try:
-        settings.active_row = index
-    finally:
-        is_moving_cursor = False
-    listing.focus(index)
-    redraw()
-
-
-def redraw() -> None:
-    for area in (area for window in bpy.context.window_manager.windows for area in window.screen.areas):
-        if area.type == "GRAPH_EDITOR":
-            area.tag_redraw()
+            places.add()
+    for window in bpy.context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type in ("GRAPH_EDITOR", "VIEW_3D"):
+                area.tag_redraw()
 
 
 def ranking(owner: Object | PoseBone) -> Ranking | None:
@@ -72,60 +144,26 @@ def ranking(owner: Object | PoseBone) -> Ranking | None:
     return _rankings[key]
 
 
-def look_again(options: FixOptions | None = None, actions: set[int] | None = None) -> None:
-    """Soon, and at the given actions or all."""
-    listing.options = options or listing.options
-    listing.stale |= listing.actions if actions is None else listing.actions & actions
-    if listing.stale:
-        _schedule()
+def catch_up() -> None:
+    for window in bpy.context.window_manager.windows if state.is_open else ():
+        for area in window.screen.areas:
+            if area.type == "GRAPH_EDITOR" and area.spaces.active.as_pointer() == state.editor:
+                with bpy.context.temp_override(window=window, area=area):
+                    refresh(bpy.context)
+    _rank_what_is_wanted()
+    _show()
 
 
-def catch_up() -> float | None:
-    if is_working:
-        return SETTLE
-    if listing.stale:
-        _refresh()
+def _rank_what_is_wanted() -> None:
     wanted = [key for key, scores in _rankings.items() if scores is None]
-    objects = {obj.session_uid: obj for obj in bpy.data.objects} if wanted else {}
+    if not wanted:
+        return
+    findings.remember_setups()
+    objects = {obj.session_uid: obj for obj in bpy.data.objects}
     for uid, bone in wanted:
         obj = objects.get(uid)
-        owner = jobs.bone_named(obj, bone) if obj and obj.pose and bone else obj
+        owner = jobs.bone_named(obj, bone) if obj and bone else obj
         _rankings[uid, bone] = jobs.rank_orders(owner) if owner else []
-        if obj:
-            _setups.setdefault(uid, jobs.setup_of(obj))
-    redraw()
-    return None
-
-
-def _refresh() -> None:
-    """The cursor stays on its finding or, where that is gone, goes on to the next."""
-    index = panel_settings(bpy.context).active_row
-    before = listing.row_at(index)
-    _remember_setups()
-    listing.refresh()
-    findings = listing.findings()
-    # Left over from a Fix, it must not steer the next one after an undo.
-    if not listing.was_asked_for and (listing.has_flips or not findings):
-        clear()
-    elif before and findings:
-        same = [n for n in findings if (listing.rows[n].place, listing.rows[n].frames) == (before.place, before.frames)]
-        move_cursor(next(iter(same or [n for n in findings if n >= index]), findings[-1]))
-    else:
-        move_cursor(-1)
-
-
-def _remember_setups() -> None:
-    for obj in bpy.data.objects:
-        if obj.animation_data or obj.pose:
-            _has_new_setup(obj)
-
-
-def _has_new_setup(obj: Object) -> bool:
-    old, new = _setups.get(obj.session_uid), jobs.setup_of(obj)
-    _setups[obj.session_uid] = new
-    if old and len(old.bones) == len(new.bones) and set(old.bones) != set(new.bones):
-        listing.follow_renaming({before: after for before, after in zip(old.bones, new.bones) if before != after})
-    return old != new
 
 
 def _schedule() -> None:
@@ -139,36 +177,39 @@ def _cancel() -> None:
         bpy.app.timers.unregister(catch_up)
 
 
-@persistent
-def outdate(*_: object) -> None:
+def _data_changed() -> None:
+    state.last_fix, state.preview, state.conversion = None, None, []
     _rankings.clear()
-    look_again()
+    if state.is_open:
+        _schedule()
 
 
 @persistent
-def _after_edit(scene: Scene, depsgraph: Depsgraph) -> None:
-    """Selecting and posing update objects too, so an object counts only if its set-up is another."""
-    if is_working or not (listing.picks or _rankings):
-        return
-    updated = [update.id.original for update in depsgraph.updates]
-    objects = [obj for obj in updated if isinstance(obj, Object) and (obj.animation_data or obj.session_uid in _setups)]
-    is_gone = depsgraph.id_type_updated("SCENE") and not listing.actions <= {a.session_uid for a in bpy.data.actions}
-    if [obj for obj in objects if _has_new_setup(obj)] or is_gone:
-        outdate()
-    elif actions := {action.session_uid for action in updated if isinstance(action, Action)}:
-        _rankings.clear()
-        look_again(actions=actions)
+def forget_everything(*_: object) -> None:
+    findings.forget()
+    _data_changed()
+
+
+@persistent
+def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    if (state.is_open or _rankings) and findings.notice(depsgraph):
+        _data_changed()
 
 
 @persistent
 def _after_load(*_: object) -> None:
     _cancel()
     _rankings.clear()
-    _setups.clear()
-    clear()
+    state.conversion, state.way_back = [], None
+    close_list()
 
 
-_HANDLERS = {"depsgraph_update_post": _after_edit, "undo_post": outdate, "redo_post": outdate, "load_post": _after_load}
+_HANDLERS = {
+    "depsgraph_update_post": _after_update,
+    "undo_post": forget_everything,
+    "redo_post": forget_everything,
+    "load_post": _after_load,
+}
 
 
 def register() -> None:

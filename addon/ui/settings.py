@@ -11,6 +11,7 @@ from bpy.types import Context, UILayout
 
 from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options
 from . import clicks
+from .query import panel_settings
 
 SCOPES = (
     ("SHOWN", "Shown Channels", "The rotation channels that the editor shows, in the actions that it shows", 5),
@@ -97,25 +98,24 @@ class UNFLIP_PG_row(bpy.types.PropertyGroup):
 
 class UNFLIP_PG_settings(bpy.types.PropertyGroup):
     __annotations__ = {
-        "scope": scope_property("SHOWN", update=clicks.scope_changed),
-        "frame_range": _range_property(update=clicks.scope_changed),
+        "scope": scope_property("SHOWN"),
+        "frame_range": _range_property(),
         **_convert_properties(),
-        **_fix_properties(update=clicks.options_changed),
+        **_fix_properties(),
         "rows": CollectionProperty(type=UNFLIP_PG_row),
         "active_row": IntProperty(
-            name="Finding", description="Click to go there", default=-1, update=clicks.show_active_row
+            name="Finding", description="Click to go there", get=clicks.get_active_row, set=clicks.set_active_row
         ),
-        "show_markers": BoolProperty(name="Markers", description="Draw the findings over the curves", default=True),
+        "show_markers": BoolProperty(
+            name="Markers", description="Draw the findings over the curves and in the 3D Viewport", default=True
+        ),
     }
 
 
-def panel_settings(context: Context) -> Any:
-    return context.window_manager.unflip  # type: ignore[attr-defined]
-
-
-def fix_options(properties: Any) -> FixOptions:
-    anchor = properties.anchor_frame if properties.anchor == "FRAME" else properties.anchor
-    return FixOptions(anchor=anchor, **{name: getattr(properties, name) for name in FixOptions.switches()})
+def adopt(context: Context, operator: Any) -> None:
+    """Give the panel an operator's settings, since the list always answers to the panel's."""
+    for name in FixProperties.__annotations__:
+        setattr(panel_settings(context), name, getattr(operator, name))
 
 
 def convert_options(properties: Any) -> ConvertOptions:
@@ -131,8 +131,6 @@ def button(layout: UILayout, context: Context, idname: str, asks: tuple[str, ...
     for name in (ConvertProperties if idname.endswith("convert") else FixProperties).__annotations__:
         if name not in asks:
             setattr(entry, name, getattr(settings, name))
-    if idname == "graph.unflip":
-        entry.use_list = True
     return entry
 
 

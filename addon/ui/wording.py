@@ -1,30 +1,33 @@
 """Reports in the words of the buttons, where the report's own are those of Python and the command line."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..jobs import Preview
+from ..jobs import Preview, StepPreview
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import Report
-from ..report.words import and_more
+from ..report.summary import causes, further_counts
+from ..report.words import and_more, counted
 
 MOST_NAMES = 3
+_MODE_NAMES = {"QUATERNION": "Quaternion", "AXIS_ANGLE": "Axis Angle"}
 LOCK_SPLIT = (
     "Here two axes line up (gimbal lock), so many pairs of their values give the same pose. "
     "The keyed pair makes a detour; the fix takes one between the neighbours."
 )
+# By a note's code, where its own advice names an argument or a flag.
 _ADVICE = {
-    notes.UNKNOWN_ORDER.advice: "Assign the action to its object or rig.",
-    notes.NEEDS_KEYS.advice: "Key it there, or turn on Add Keys under Options.",
-    notes.LONG_BLEND.advice: "Turn on Align NLA Strips under Options, and press Fix.",
+    notes.UNKNOWN_ORDER.code: "Assign the action to its object or rig.",
+    notes.NEEDS_KEYS.code: "Key it there. For a flip, Add Keys under Options does that for you.",
+    notes.LONG_BLEND.code: "Turn on Align NLA Strips under Options, and press Fix.",
 }
 
 
 def say(note: Note) -> str:
-    return f"{note.reason} {_ADVICE.get(note.advice, note.advice)}"
+    return f"{note.reason} {_ADVICE.get(note.code, note.advice)}"
 
 
 def listed(names: Iterable[str]) -> str:
@@ -34,36 +37,86 @@ def listed(names: Iterable[str]) -> str:
 
 def in_actions(names: Iterable[str]) -> str:
     unique = sorted(set(names))
-    return f"in {unique[0]}" if len(unique) == 1 else f"in {len(unique)} actions"
+    return f"Action: {unique[0]}" if len(unique) == 1 else f"In {len(unique)} actions"
+
+
+def headline(report: Report) -> str:
+    """As the report's own, but with the owners' names in place of a count of rotations."""
+    counts = report.counts
+    if report.operation not in ("fix", "check") or not counts["tracks"]:
+        return report.headline
+    owners = [track.bone or track.object or track.action for track in report.tracks if track.flips]
+    if not owners:
+        lead = "No flips"
+    elif report.operation == "check":
+        lead = f"{counted(counts['flips'], 'flip')} in {listed(owners)}"
+    else:
+        lead = f"Fixed {counted(counts['fixed'], 'flip')} in {listed(owners)}"
+    return ", ".join([lead, *further_counts(report.operation, counts)])
+
+
+def _new_modes(report: Report) -> list[str]:
+    owners: dict[str, list[str]] = {}
+    for track in report.tracks:
+        if track.conversion:
+            owners.setdefault(track.conversion.target, []).append(track.bone or track.object or "")
+    return [f"{_MODE_NAMES.get(mode, mode)} for {listed(names)}" for mode, names in owners.items()]
 
 
 def outcome(report: Report) -> str:
     """For the status bar: the counts, and the actions that changed or the owners that got each mode."""
-    modes: dict[str, list[str]] = {}
-    for track in report.tracks:
-        if track.conversion:
-            modes.setdefault(track.conversion.target, []).append(track.bone or track.object or "")
-    if modes:
-        return f"{report.headline}: " + "; ".join(f"{mode} for {listed(names)}" for mode, names in modes.items())
+    if modes := _new_modes(report):
+        return f"{report.headline}: {'; '.join(modes)}"
     actions = [track.action for track in report.tracks if track.changed and track.action]
-    return f"{report.headline} ({listed(actions)})" if actions else report.headline
+    return f"{headline(report)} ({listed(actions)})" if actions else headline(report)
 
 
-def numbers(preview: Preview, start: float, frame: float) -> list[str]:
-    """For each channel that changes, a line such as "Z: 178° to -176°, becomes 184°"."""
-    lines = []
-    for n, axis in enumerate(preview.axes):
-        old, new = (np.interp([start, frame], preview.frames, side[n]) for side in (preview.before, preview.after))
-        first, last, new_first, new_last = (_number(value, n in preview.angles) for value in (*old, *new))
-        if first != new_first:
-            lines.append(f"{axis}: {first} to {last}, becomes {new_first} to {new_last}")
-        elif last != new_last:
-            lines.append(f"{axis}: {first} to {last}, becomes {new_last}")
+def conversion(report: Report) -> list[str]:
+    """For the panel: who got which mode, how exact it is, and what was left or wants a look."""
+    lines = [f"{line}." for line in _new_modes(report)] or ["Nothing was converted."]
+    if errors := [track.conversion.max_error for track in report.tracks if track.conversion and track.action]:
+        lines.append(f"The motion is within {max(errors):.2f}° of what it was.")
+    for kind, label in (("skipped", "Left"), ("warnings", "Check")):
+        noted = ((None, note.code, (track, note)) for track in report.tracks for note in getattr(track, kind))
+        for group in causes(noted):
+            owners = listed(track.bone or track.object or track.action or "" for track, _ in group)
+            lines.append(f"{label} {owners}: {say(group[0][1])}")
+    lines += map(say, report.warnings)
+    if report.passed_over:
+        lines.append(f"{counted(len(report.passed_over), 'unanimated bone')} kept the old mode.")
     return lines
 
 
-def _number(value: float, is_angle: bool) -> str:
-    return f"{round(math.degrees(value))}°" if is_angle else f"{round(value, 2) + 0:g}"
+def name_of_other_way(choices: Sequence[str], preview: StepPreview) -> str:
+    if "MEND" in choices:
+        return "mended"
+    if tuple(choices) == ("STRAIGHT",):
+        return "straightened"
+    goes_back = preview.keyed.direction @ preview.other.direction < -0.01
+    return "the other way" if goes_back else "the short way"
+
+
+def both_ways(choices: Sequence[str], preview: StepPreview) -> str:
+    other = f"{preview.other.degrees:.0f}° {name_of_other_way(choices, preview)}"
+    return f"Turns {preview.keyed.degrees:.0f}° as keyed, or {other}."
+
+
+def numbers(preview: Preview, start: float, frame: float) -> list[str]:
+    """For each angle that changes, a line such as "Z: 178° to -176°, becomes 184°". A quaternion has none."""
+    lines = []
+    for channel in preview.angles:
+        first, last = _degrees_at((start, frame), preview.frames, preview.before[channel])
+        new_first, new_last = _degrees_at((start, frame), preview.frames, preview.after[channel])
+        keyed = f"{preview.axes[channel] if len(preview.angles) > 1 else 'Angle'}: {first} to {last}"
+        if first != new_first:
+            lines.append(f"{keyed}, becomes {new_first} to {new_last}")
+        elif last != new_last:
+            lines.append(f"{keyed}, becomes {new_last}")
+    return lines
+
+
+def _degrees_at(wanted: Sequence[float], frames: np.ndarray, radians: np.ndarray) -> list[str]:
+    return [f"{round(math.degrees(value))}°" for value in np.interp(wanted, frames, radians)]
 
 
 def tail(name: str, room: int) -> str:

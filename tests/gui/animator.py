@@ -1,17 +1,15 @@
 """Runs inside the Blender executable: what an animator does with the mouse. STORY names the function to play."""
 
 import os
-import time
 
 import bpy
 import puppet
 from bl_ext.user_default import unflip
 from bl_ext.user_default.unflip import jobs
-from bl_ext.user_default.unflip.ui import markers, panel, running, session, view
+from bl_ext.user_default.unflip.ui import markers, panel, session, view, viewport
 from puppet import (
     FIND_BUTTON,
     FIRST_FINDING,
-    FIRST_FINDING_FIX,
     FIX_BUTTON,
     KEEP_BUTTON,
     NEXT_BUTTON,
@@ -78,12 +76,13 @@ def find_fix_and_undo():
     assert keys() == original and not listed("DONE")
 
     yield from click_sidebar(*FIND_BUTTON)
+    yield from wait(4)
     assert keys() == original and marked() == [31, 73, 97]
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("row")
     with puppet.in_editor():
         assert bpy.context.scene.frame_current == 31 and list(markers.ghosts(bpy.context))
-    yield from click_sidebar(*FIRST_FINDING_FIX)
+    yield from click_sidebar(*SHORT_WAY_BUTTON)
     yield from wait(8)
     assert flips() == 2 and marked() == [73, 97]
     yield from undo()
@@ -140,30 +139,56 @@ def a_row_click_leaves_the_rest_listed():
     yield from click_sidebar(*FIND_BUTTON)
     assert len(listed()) == 12
     yield from click_sidebar(*FIRST_FINDING)
-    assert bpy.data.objects["Arm"].data.bones.active.name == listed()[0].owner
+    assert len(listed()) == 12 and session.active_row() == listed()[0]
     yield from click_sidebar(*FIX_BUTTON)
     assert flips() == 0
 
 
-def an_empty_editor_fixes_nothing():
-    original = keys()
+def a_rig_without_a_selected_bone_is_offered_whole():
+    puppet.area().spaces.active.dopesheet.show_only_selected = True
     with puppet.in_editor():
         bpy.ops.pose.select_all(action="DESELECT")
+        assert panel.fix_label(bpy.context) == "Fix Whole Rig"
     yield from click_sidebar(*FIX_BUTTON)
+    assert flips() == 0
+
+
+def the_sample_opens_with_its_curves_drawn():
+    yield from wait(2)
     with puppet.in_editor():
-        assert keys() == original and panel.reach(bpy.context) == "No rotation channels"
+        assert len(bpy.context.visible_fcurves) == len(keys())
+
+
+def browsing_keeps_undo_and_redo():
+    yield from click_sidebar(*FIX_BUTTON)
+    yield from undo()
+    yield from click_sidebar(*FIRST_FINDING)
+    yield from click_sidebar(*NEXT_BUTTON)
+    assert flips() == 12 and session.active_index() == 2
+    yield from press("Z", ctrl=True, shift=True)
+    assert flips() == 0
+
+
+def a_row_click_in_edit_mode_shows_its_own_numbers():
+    settings().scope = "FILE"
+    yield from click_sidebar(*FIND_BUTTON)
+    with puppet.in_editor():
+        bpy.ops.object.mode_set(mode="EDIT")
+    yield from wait(6)
+    yield from click_sidebar(*FIRST_FINDING)
+    assert session.state.preview.curves.entry.place == session.active_row().place == listed()[0].place
 
 
 def the_list_never_goes_stale():
     yield from click_sidebar(*FIND_BUTTON)
     settings().anchor = "LAST"
     yield from wait(6)
-    assert session.listing.options.anchor == "LAST" and not session.listing.stale
+    assert session.listing.query.options.anchor == "LAST"
 
     with puppet.in_editor():
         bpy.ops.anim.unflip_convert("EXEC_DEFAULT", True, mode="QUATERNION", scope="SHOWN")
     yield from wait(6)
-    assert session.listing.headline == "No flips in 3 rotations"
+    assert session.listing.headline == "No flips"
     yield from undo()
     assert len(listed()) == 12
 
@@ -206,52 +231,60 @@ def selecting_and_posing_look_at_nothing():
     assert not looks and len(listed()) == 12
 
 
-def a_row_fixes_one_flip_and_scrolls_only_if_needed():
+def a_row_frames_its_step_and_fixes_one_flip():
     yield from click_sidebar(*FIND_BUTTON)
-    in_view = view.bounds(puppet.region())
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("lock")
     yield from click_sidebar(*NEXT_BUTTON)
-    assert bpy.context.scene.frame_current == 85 and (view.bounds(puppet.region()) == in_view).all()
-    yield from click_sidebar(*FIRST_FINDING_FIX)
+    (left, bottom), (right, top) = view.bounds(puppet.region())
+    assert bpy.context.scene.frame_current == 85 and 0 < left < 49 and right > 85
+    with puppet.in_editor():
+        heights = [y for _, points in markers.ghosts(bpy.context) for x, y in points if 49 <= x <= 85]
+    assert bottom < min(heights) and max(heights) < top
+    assert not any(fcurve.hide for fcurve in fcurves(bpy.data.actions[0]))
+    yield from click_sidebar(*SHORT_WAY_BUTTON)
     yield from wait(6)
-    assert marked() == [85]
+    assert marked() == [49]
 
 
-def unsure_steps_open_and_are_decided():
+def an_answer_lands_on_the_step_that_is_shown():
+    def lid():
+        return [frame for frame, _ in keys(bpy.data.actions["LidAction"])[0]]
+
     yield from click_sidebar(*FIX_BUTTON)
     yield from wait(6)
     yield from screenshot("unsure")
-    assert len(listed("UNSURE")) == 2 and session.listing.rows[settings().active_row].category == "UNSURE"
-    assert [row.category for row in session.listing.rows[-2:]] == ["MEANT", "MEANT"]
+    assert len(listed("UNSURE")) == 2 and [row.category for row in session.listing.rows[-2:]] == ["MEANT", "MEANT"]
+    assert session.active_row().frames == (1, 25) and bpy.context.scene.frame_current == 25
+    for _ in range(2):  # a double click
+        yield from click_sidebar(*SHORT_WAY_BUTTON)
+    yield from wait(6)
+    assert len(listed("UNSURE")) == 1 and session.active_row() is None
+    yield from undo()
     yield from click_sidebar(*KEEP_BUTTON)
     yield from wait(6)
-    assert len(listed("UNSURE")) == 1 and session.listing.rows[settings().active_row].category == "UNSURE"
-    yield from click_sidebar(*SHORT_WAY_BUTTON)
-    yield from wait(6)
-    assert listed("UNSURE") == [] and unflip.check().counts["unsure"] == 2
+    assert lid() == [1, 13, 25, 49, 73, 97]
+    yield from click_sidebar(*NEXT_BUTTON)
+    assert session.active_row().frames == (49, 73) and bpy.context.scene.frame_current == 73
 
 
-def esc_cancels_long_work():
-    def slowly(work):
-        try:
-            for share in work:
-                yield share
-                for _ in range(10):
-                    time.sleep(running.SLICE)
-                    yield share
-        finally:
-            work.close()
-
-    original, converting = keys(), jobs.converting
-    jobs.converting = lambda *arguments: slowly(converting(*arguments))
+def a_conversion_is_whole_before_blender_takes_input():
     with puppet.in_editor():
-        assert bpy.ops.anim.unflip_convert("INVOKE_DEFAULT", mode="QUATERNION", scope="SHOWN") == {"RUNNING_MODAL"}
-    yield from screenshot("progress")
-    assert keys() != original
-    yield from press("ESC")
-    assert keys() == original and not session.is_working
-    assert [bone.rotation_mode for bone in bpy.data.objects["Arm"].pose.bones] == ["YZX", "ZXY", "XZY"]
+        assert bpy.ops.anim.unflip_convert("INVOKE_DEFAULT", mode="QUATERNION", scope="SHOWN") == {"FINISHED"}
+    assert {bone.rotation_mode for bone in bpy.data.objects["Arm"].pose.bones} == {"QUATERNION"}
+    yield from wait(6)
+    assert session.state.conversion[0] == "Quaternion for shoulder, elbow, wrist."
+
+
+def the_viewport_draws_both_ways():
+    drawn, draw_way = [], viewport._draw_way
+    viewport._draw_way = lambda *arguments: drawn.append(round(arguments[2].degrees)) or draw_way(*arguments)
+    yield from click_sidebar(*FIX_BUTTON)
+    with puppet.in_editor():
+        bpy.ops.screen.back_to_previous()
+    bpy.context.scene.frame_set(13)
+    yield from screenshot("viewport")
+    assert drawn[-2:] == [250, 110]
 
 
 def script():

@@ -1,5 +1,7 @@
 """The operators without a window. tests/gui clicks them."""
 
+from itertools import combinations
+
 import bpy
 import numpy as np
 import pytest
@@ -9,22 +11,27 @@ from helpers import (
     about_z,
     all_fcurves,
     animated,
+    apart,
     curves,
     degrees,
     editor,
+    eighths,
     key,
     key_channel,
     keyed_degrees,
     new_object,
     new_rig,
+    poses,
     push_down,
     state,
+    take_action,
+    travel,
     turning,
 )
 
 import unflip
 from unflip.report import notes
-from unflip.ui import panel, session, wording
+from unflip.ui import choices, panel, session, stage, viewport, wording
 
 WRAPS = [170, -170, -175, 175, 170]
 
@@ -142,7 +149,7 @@ def test_find_lists_every_kind_and_a_row_works_alone(scene):
             ("Swing", 8, "Gimbal Swing"),
         ]
         bpy.context.window_manager.unflip.active_row = 2
-        assert scene.frame_current == 4 and fcurve.select and wrapping.select_get()
+        assert scene.frame_current == 4 and wrapping.select_get()
         bpy.ops.graph.unflip_row(row=2)
     assert degrees(fcurve) == [170, -170, -175, -185, -190] and ("Wrap", 4, "Wrap") not in rows()
 
@@ -159,7 +166,8 @@ def test_findings_follow_edits_and_are_never_saved(tmp_path):
     bpy.data.objects.remove(obj)
     bpy.data.actions.remove(bpy.data.actions[0])
     bpy.context.view_layer.update()
-    assert session.listing.stale
+    with editor():
+        assert not session.is_fresh(bpy.context)
     session.catch_up()
     assert rows() == []
     bpy.ops.wm.open_mainfile(filepath=str(path))
@@ -171,20 +179,145 @@ def test_the_shown_scope_leaves_what_the_editor_does_not_show():
     stashed = push_down(key(shown, TWIN_KEYS)).action
     select(key(shown, TWIN_KEYS))
     with editor():
-        assert panel.reach(bpy.context) == f"1 object in {shown.animation_data.action.name}"
+        assert panel.fix_label(bpy.context) == f"Fix {shown.name}"
         bpy.ops.graph.unflip(scope="SHOWN")
     assert keyed_degrees(shown) == TWIN_FIXED
     assert keyed_degrees(hidden) == keyed_degrees(shown, action=stashed) == TWIN_KEYS
 
 
-def test_with_findings_listed_fix_fixes_those():
-    listed, later = animated(TWIN_KEYS), animated(TWIN_KEYS)
-    select(listed)
+def test_the_list_and_the_fix_follow_what_the_editor_shows():
+    first, second = animated(TWIN_KEYS, name="First"), animated(TWIN_KEYS, name="Second")
+    select(first)
     with editor():
         bpy.ops.graph.unflip_find(scope="SHOWN")
-        select(later)
+        assert panel.fix_label(bpy.context) == "Fix 1 Flip"
+        select(second)
+        assert not session.is_fresh(bpy.context)
+        session.catch_up()
+        assert rows() == [("Second", 3, "180° Flip")]
+        bpy.ops.graph.unflip(scope="SHOWN", use_list=True)
+    assert (keyed_degrees(first), keyed_degrees(second)) == (TWIN_KEYS, TWIN_FIXED)
+
+
+@pytest.mark.parametrize("change", ["another action", "deleted"])
+def test_a_row_that_is_no_longer_shown_cannot_be_answered(change):
+    obj = animated(TWIN_KEYS)
+    select(obj, animated(TWIN_FIXED))
+    with editor():
+        bpy.ops.graph.unflip_find(scope="SHOWN")
+        if change == "deleted":
+            bpy.data.objects.remove(obj)
+        else:
+            take_action(obj)
+            key(obj, TWIN_FIXED)
+        before = state()
+        assert bpy.ops.graph.unflip_row(row=1, way="SHORT") == {"CANCELLED"}
         bpy.ops.graph.unflip(scope="SHOWN")
-    assert (keyed_degrees(listed), keyed_degrees(later)) == (TWIN_FIXED, TWIN_KEYS)
+    assert state() == before and rows() == []
+
+
+def test_a_rig_without_a_selected_bone_is_offered_whole():
+    rig = new_rig({"a": "XYZ", "b": "XYZ"})
+    a, b = (key(bone, TWIN_KEYS) for bone in rig.pose.bones)
+    bpy.ops.object.mode_set(mode="POSE")
+    bpy.ops.pose.select_all(action="DESELECT")
+    select(rig)
+    with editor():
+        assert panel.fix_label(bpy.context) == "Fix Whole Rig"
+        bpy.ops.graph.unflip(scope="SHOWN")
+    assert keyed_degrees(a) == keyed_degrees(b) == TWIN_FIXED and session.listing.rows[0].full_owner == "Rig / a"
+
+
+def open_first_row():
+    bpy.ops.graph.unflip_find(scope="FILE")
+    bpy.ops.graph.unflip_step()
+    return session.active_row(), session.state.preview
+
+
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
+def test_the_box_says_both_ways_in_degrees(mode):
+    turning((0, 185), mode)
+    with editor():
+        row, preview = open_first_row()
+    assert wording.both_ways(row.choices, preview) == "Turns 185° as keyed, or 175° the other way."
+    assert all("°" in line for line in wording.numbers(preview.curves, *row.frames))
+
+
+@pytest.mark.parametrize("end", [(0, 0, 270), (0, 0, 360), (0, 0, 450), (0, 0, 700), (70, 40, 250), (180, 120, 150)])
+def test_no_two_choices_give_the_same_motion(end):
+    def played_after(way):
+        obj = animated([(0, 0, 0), end], frames=[1, 21])
+        unflip.turn(obj, 21, way)
+        return poses(obj, eighths(1, 21))
+
+    animated([(0, 0, 0), end], frames=[1, 21])
+    with editor():
+        offered = choices.distinct_choices(*open_first_row())
+    assert {"SHORT", "KEEP"} <= set(offered)
+    assert all(apart(one, other) > 4 for one, other in combinations(map(played_after, offered), 2))
+
+
+@pytest.mark.parametrize("bone", [False, True])
+def test_the_viewport_ghost_is_where_the_short_way_puts_the_owner(bone):
+    owner = new_rig({"b": "ZXY"}).pose.bones["b"] if bone else new_object("ZXY")
+    obj = key(owner, [(10, 0, 20), (10, 260, 20)], [1, 21]).id_data
+    obj.parent = new_object(name="Parent")
+    obj.parent.rotation_euler, obj.delta_rotation_euler = (0.3, 0.5, 0.7), (0.2, 0, 0.4)
+    bpy.context.scene.frame_set(1)
+    with editor():
+        row, preview = open_first_row()
+        where = stage.stage_of(row.object_uid, row.place.bone, is_delta=False)
+        bpy.ops.graph.unflip_row(row=1, way="SHORT")
+    bpy.context.scene.frame_set(11)
+    played = obj.matrix_world @ owner.matrix if bone else obj.matrix_world
+    assert where.space @ preview.other.matrices[64] == pytest.approx(np.array(played.to_3x3()), abs=1e-3)
+    assert viewport.pointer_for(preview)[1] == 0  # a twist about Y does not move the tip of Y
+
+
+@pytest.mark.parametrize(("way", "expected"), [("KEEP", 270 + 270 + 200), ("SHORT", 90 + 90 + 200)])
+def test_all_unsure_rows_are_answered_at_once(way, expected):
+    obj = turning((0, 270, 270, 0, 0, 200))
+    with editor():
+        bpy.ops.graph.unflip_find(scope="FILE")
+        bpy.ops.graph.unflip_all(way=way)
+    assert travel(poses(obj, eighths(1, 51))) == pytest.approx(expected, abs=0.5)
+    assert [label for _, _, label in rows()] == ([] if way == "KEEP" else ["Likely Meant"])
+
+
+def test_wide_swings_and_pose_jumps_have_rows_and_all_swings_are_straightened_at_once():
+    animated([(-90, -90, 0), (-180, -90, 0), (-90, 0, -90)], frames=[1, 11, 21], name="Cube")
+    animated(about_z((0, 1, 2, -177, -176, -175)), name="Track")
+    with editor():
+        bpy.ops.graph.unflip_find(scope="FILE")
+        assert rows() == [("Cube", 21, "Wide Swing"), ("Track", 4, "Pose Jump")]
+        bpy.ops.graph.unflip_all(way="STRAIGHT")
+    assert rows() == [("Track", 4, "Pose Jump")]
+
+
+def test_show_action_plays_it_and_going_back_restores_everything():
+    obj = turning((0, 270))
+    idle = push_down(obj).action
+    obj.animation_data.nla_tracks[0].mute = True
+    obj.keyframe_insert("location", frame=1)
+    earlier, pose = obj.animation_data.action, obj.rotation_euler[:]
+    with editor():
+        assert open_first_row()[0].scene_frames is None
+        bpy.ops.graph.unflip_show_action()
+        assert obj.animation_data.action == idle and earlier.users and session.active_row().scene_frames == (1, 11)
+        assert obj.rotation_euler.z == pytest.approx(np.radians(135), abs=1e-4)
+        bpy.ops.graph.unflip_go_back()
+    assert (obj.animation_data.action, earlier.use_fake_user, obj.animation_data.use_nla) == (earlier, False, True)
+    assert obj.rotation_euler[:] == pose
+
+
+@pytest.mark.parametrize("way", ["SHORT", "KEEP", "STRAIGHT"])
+def test_a_choice_on_all_keys_of_a_clean_bake_plans_no_step(way, monkeypatch):
+    select(animated(about_z(np.arange(200))))
+    for fcurve in curves(bpy.data.objects["Thing"]).values():
+        fcurve.keyframe_points.foreach_set("select_control_point", [True] * 200)
+    monkeypatch.setattr(unflip.jobs.turning, "plan_turn", None)
+    with editor():
+        assert bpy.ops.graph.unflip_turn(way=way) == {"FINISHED"}
 
 
 def test_row_clicks_pile_up_no_selection():
@@ -205,7 +338,7 @@ def test_the_detail_gives_the_numbers():
     with editor():
         bpy.ops.graph.unflip_find(scope="FILE")
         bpy.ops.graph.unflip_step()
-    assert wording.numbers(session.listing.preview, 1, 11) == ["Z: 178° to -176°, becomes 184°"]
+    assert wording.numbers(session.state.preview.curves, 1, 11) == ["Z: 178° to -176°, becomes 184°"]
 
 
 @pytest.mark.parametrize(
@@ -267,23 +400,45 @@ def test_rows_give_advice_in_the_buttons_words():
 
 def test_convert_says_which_owners_got_which_order():
     animated([(0, 0, 0), (10, 170, 5)], frames=[1, 30], name="Lamp")
-    assert wording.outcome(unflip.convert(None, "ZXY")) == "Converted 1 rotation: ZXY for Lamp"
+    bpy.ops.anim.unflip_convert(mode="ZXY", scope="FILE")
+    assert session.state.conversion[0] == "ZXY for Lamp."
 
 
-def test_selected_euler_channels_of_a_node_are_fixed_as_xyz():
+def node_input(tree, kind, socket):
+    return tree.nodes.new(kind).inputs[socket], "default_value"
+
+
+ROTATIONS = {
+    "Rotation": lambda tree: (tree.nodes.new("FunctionNodeInputRotation"), "rotation_euler"),
+    "Transform Geometry": lambda tree: node_input(tree, "GeometryNodeTransform", "Rotation"),
+    "Euler to Rotation": lambda tree: node_input(tree, "FunctionNodeEulerToRotation", "Euler"),
+    "Mapping": lambda _: node_input(material_tree(), "ShaderNodeMapping", "Rotation"),
+    "a translation": lambda tree: node_input(tree, "GeometryNodeTransform", "Translation"),
+}
+
+
+def material_tree():
+    material = bpy.data.materials.new("Skin")
+    if material.node_tree is None:
+        material.use_nodes = True
+    bpy.context.object.data.materials.append(material)
+    return material.node_tree
+
+
+@pytest.mark.parametrize("name", ROTATIONS)
+def test_selected_curves_are_fixed_as_xyz_if_their_property_is_an_euler_rotation(name):
     bpy.ops.mesh.primitive_cube_add()
-    tree = bpy.context.object.modifiers.new("Nodes", "NODES").node_group = bpy.data.node_groups.new(
-        "", "GeometryNodeTree"
-    )
-    node = tree.nodes.new("FunctionNodeInputRotation")
+    tree = bpy.data.node_groups.new("Nodes", "GeometryNodeTree")
+    bpy.context.object.modifiers.new("Nodes", "NODES").node_group = tree
+    holder, property_name = ROTATIONS[name](tree)
     for frame, row in enumerate(TWIN_KEYS, start=1):
-        node.rotation_euler = np.radians(row)
-        node.keyframe_insert("rotation_euler", frame=frame)
-    fcurves = all_fcurves(tree.animation_data.action)
+        setattr(holder, property_name, np.radians(row))
+        holder.keyframe_insert(property_name, frame=frame)
+    fcurves = all_fcurves(holder.id_data.animation_data.action)
     select(bpy.context.object, channels=fcurves)
     with editor():
         bpy.ops.graph.unflip(scope="SHOWN")
-    assert list(zip(*map(degrees, fcurves))) == TWIN_FIXED
+    assert list(zip(*map(degrees, fcurves))) == (TWIN_KEYS if name == "a translation" else TWIN_FIXED)
 
 
 def test_scores_are_not_computed_while_drawing():

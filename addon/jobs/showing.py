@@ -1,0 +1,80 @@
+"""Letting an object play one of its other actions for a look, and putting everything back."""
+
+from dataclasses import dataclass
+
+import bpy
+from bpy.types import Object
+
+from ..blender.clips import ClipKey, assign_clip, played_by, rotatables
+from ..blender.index import Index
+from ..blender.text import name_of
+from ..report.report import Place
+
+_POSE = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+
+
+@dataclass(frozen=True)
+class WayBack:
+    """How an object was set up before. It holds plain values, since undo makes Blender's data invalid."""
+
+    object_uid: int
+    shown: ClipKey
+    earlier: ClipKey | None
+    earlier_name: str | None
+    had_fake_user: bool
+    used_nla: bool
+    pose: dict[tuple[str | None, str], tuple[float, ...]]
+
+    def find_object(self) -> Object | None:
+        """None once it plays something else, as after an undo."""
+        for obj in bpy.data.objects:
+            if obj.session_uid == self.object_uid:
+                return obj if obj.animation_data and played_by(obj.animation_data) == self.shown else None
+        return None
+
+
+def show_action(place: Place) -> WayBack | None:
+    """None where no object is free to play it."""
+    index = Index()
+    site = index.site_at(place)
+    players = [obj for obj in index.players(site.clip) if not obj.library] if site else []
+    if not (site and players):
+        return None
+    obj = players[0]
+    animation = obj.animation_data or obj.animation_data_create()
+    if animation is None or animation.use_tweak_mode:
+        return None
+
+    earlier = animation.action
+    way_back = WayBack(
+        obj.session_uid,
+        site.clip.key,
+        played_by(animation),
+        name_of(earlier) if earlier else None,
+        bool(earlier and earlier.use_fake_user),
+        animation.use_nla,
+        {(bone, name): tuple(getattr(owner, name)) for bone, owner in rotatables(obj).items() for name in _POSE},
+    )
+    if earlier and not earlier.library:
+        earlier.use_fake_user = True  # or a save meanwhile would drop it
+    animation.use_nla = False
+    assign_clip(animation, site.clip)
+    return way_back
+
+
+def go_back(way_back: WayBack) -> None:
+    obj = way_back.find_object()
+    if obj is None or obj.animation_data is None:
+        return
+    animation, clips = obj.animation_data, Index().clips
+    animation.use_nla = way_back.used_nla
+    earlier_uid = way_back.earlier[0] if way_back.earlier else None
+    animation.action = next((action for action in bpy.data.actions if action.session_uid == earlier_uid), None)
+    if way_back.earlier in clips:
+        assign_clip(animation, clips[way_back.earlier])
+    if animation.action and not animation.action.library:
+        animation.action.use_fake_user = way_back.had_fake_user
+    owners = rotatables(obj)
+    for (bone, name), values in way_back.pose.items():
+        if bone in owners:
+            setattr(owners[bone], name, values)

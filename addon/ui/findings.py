@@ -1,0 +1,68 @@
+"""Checking tracks, and remembering the results until their data changes."""
+
+from collections.abc import Iterable
+
+import bpy
+from bpy.types import Action, Depsgraph, Object
+
+from .. import jobs
+from ..options import FixOptions
+from ..report.report import Picks, Place, TrackReport
+
+
+class Findings:
+    """A cache. Edits only ever remove entries from it, so it can be slow but never wrong."""
+
+    def __init__(self) -> None:
+        self.version = 0  # counts the changes to the data
+        self._options: FixOptions | None = None
+        self._entries: dict[Place, tuple[tuple[float, float], TrackReport]] = {}
+        self._setups: dict[int, jobs.Setup] = {}
+        self._census = (0, 0)
+
+    def of(self, picks: Picks, options: FixOptions) -> list[TrackReport]:
+        if options != self._options:
+            self._options, self._entries = options, {}
+        self.remember_setups()
+        known = {place for place, (window, _) in self._entries.items() if picks.get(place) == window}
+        if missing := Picks(pick for pick in picks.items() if pick[0] not in known):
+            for entry in jobs.check(missing, options).tracks:
+                self._entries[entry.place] = picks[entry.place], entry
+        return [self._entries[place][1] for place in picks if place in self._entries]
+
+    def forget(self, actions: Iterable[int] | None = None) -> None:
+        """About the actions with these session_uids, or about all."""
+        self.version += 1
+        uids = None if actions is None else set(actions)
+        self._entries = {p: entry for p, entry in self._entries.items() if uids is not None and p.clip[0] not in uids}
+
+    def remember_setups(self) -> None:
+        self._census = _census()
+        self._setups = {
+            obj.session_uid: jobs.setup_of(obj) for obj in bpy.data.objects if obj.animation_data or obj.pose
+        }
+
+    def notice(self, depsgraph: Depsgraph) -> bool:
+        """Returns whether the update matters. Selecting and posing update objects too, and do not."""
+        updated = [update.id.original for update in depsgraph.updates]
+        objects = [each for each in updated if isinstance(each, Object)]
+        actions = {each.session_uid for each in updated if isinstance(each, Action)}
+        if _census() != self._census or any(map(self._has_new_setup, objects)):
+            self.remember_setups()
+            self.forget()
+        elif actions:
+            # A clip's findings depend on the clips that it blends with.
+            blends = any(setup.has_strips for setup in self._setups.values())
+            self.forget(None if blends else actions)
+        else:
+            return False
+        return True
+
+    def _has_new_setup(self, obj: Object) -> bool:
+        is_of_interest = obj.animation_data or obj.session_uid in self._setups
+        return bool(is_of_interest) and self._setups.get(obj.session_uid) != jobs.setup_of(obj)
+
+
+def _census() -> tuple[int, int]:
+    """Deleting something updates nothing that is left."""
+    return len(bpy.data.objects), len(bpy.data.actions)

@@ -1,0 +1,22 @@
+"""Fitting text into the sidebar, where Blender would cut it off."""
+
+import textwrap
+
+from bpy.types import Context, UILayout
+
+LETTER = 6.2  # its average width, before the interface scale
+
+
+def room(context: Context, taken: int) -> int:
+    """How many letters fit across the sidebar, beside `taken` pixels."""
+    width = context.region.width / (context.preferences.system.ui_scale or 1)
+    return max(int((width - taken) / LETTER), 8)
+
+
+def paragraph(layout: UILayout, context: Context, *texts: str, least_lines: int = 0) -> None:
+    lines = [line for text in texts for line in textwrap.wrap(text, room(context, 55))]
+    if lines or least_lines:
+        column = layout.column(align=True)
+        column.scale_y = 0.8
+        for line in lines + [""] * (least_lines - len(lines)):
+            column.label(text=line, translate=False)
