@@ -39,8 +39,9 @@ def carry_out(rows: list[Row], way: str, options: FixOptions) -> Report:
 
 def _fix_for(row: Row, options: FixOptions) -> tuple[Picks, FixOptions]:
     """The fix that takes the short way at one row, or mends its glitch, and does nothing else."""
-    start, end = row.frames
-    picks = Picks({row.place: (min(start + 0.01, end) if row.is_run else end, end)})
+    end = row.frames[1]
+    first = end if row.run_start is None else min(row.run_start + 0.01, end)
+    picks = Picks({row.place: (first, end)})
     anchor = "FIRST" if options.anchor == "ZERO" else options.anchor
     only_this = replace(options, align_strips=False, straighten=False, anchor=anchor)
     mends = "MEND" in row.choices

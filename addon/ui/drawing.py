@@ -28,7 +28,7 @@ def ui_scale() -> float:
 
 
 def is_light(background: Sequence[float]) -> bool:
-    return sum(background[:3]) / 3 > 0.38
+    return sum(background[:3]) / 3 > 0.6  # the curves of Blender's light theme lie on mid grey
 
 
 def readable_on(background: Sequence[float], colour: Sequence[float]) -> Colour:

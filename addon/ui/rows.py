@@ -33,7 +33,7 @@ class Row:
     choices: tuple[str, ...] = ()  # the ways of `graph.unflip_turn` that fit
     frames: Frames | None = None  # the action's own
     scene_frames: Frames | None = None  # None where nothing plays them
-    is_run: bool = False  # of keys, not one step
+    run_start: float | None = None  # where its fix covers a run of keys and not one step: the key before those
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -157,8 +157,10 @@ def _flip_row(head: Row, flip: Flip, entry: TrackReport, straighten: tuple[str, 
     if not flip.fixable:
         return replace(row, category=LEFT, label="Skipped", sentence=f"{label}: {_all_of(entry.skipped)}", detail="")
     if flip.kind == LOCK:
-        return replace(row, detail=f"{LOCK_SPLIT} {row.detail}", choices=("SHORT",), is_run=True)
-    return replace(row, choices=("SHORT", "KEEP", *straighten))
+        return replace(row, detail=f"{LOCK_SPLIT} {row.detail}", choices=("SHORT",), run_start=flip.start)
+    # A flip out of gimbal lock shows only once the key at lock has its split, so it needs that fix too.
+    lock_start = next((lock.start for lock in entry.flips if lock.kind == LOCK and lock.frame == flip.start), None)
+    return replace(row, choices=("SHORT", "KEEP", *straighten), run_start=lock_start)
 
 
 def _unsure_row(head: Row, step: Unsure, straighten: tuple[str, ...]) -> Row:
@@ -167,7 +169,7 @@ def _unsure_row(head: Row, step: Unsure, straighten: tuple[str, ...]) -> Row:
     if step.is_tie:
         return replace(row, choices=("OTHER", "KEEP"))
     if step.kind == LOCK:
-        return replace(row, detail=LOCK_SPLIT, choices=("SHORT",), is_run=True)
+        return replace(row, detail=LOCK_SPLIT, choices=("SHORT",), run_start=step.start)
     other = _other_way(step.degrees) if step.kind == WRAP else ()
     return replace(row, choices=("SHORT", "KEEP", *other, *straighten))
 
@@ -209,5 +211,5 @@ def _glitch_row(head: Row, glitch: Glitch, category: str) -> Row:
         detail="Mending changes those poses.",
         choices=("MEND",),
         frames=(glitch.start, glitch.frame),
-        is_run=True,
+        run_start=glitch.start,
     )

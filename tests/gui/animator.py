@@ -127,6 +127,7 @@ def the_menu_takes_the_panels_options():
 
     original = turntable()
     settings().keep_spins = False
+    puppet.area().tag_redraw()  # as a click on it would
     yield from click_sidebar(*FIX_BUTTON)
     assert turntable() != original
     yield from undo()
@@ -231,7 +232,7 @@ def selecting_and_posing_look_at_nothing():
     assert not looks and len(listed()) == 12
 
 
-def a_row_frames_its_step_and_fixes_one_flip():
+def a_row_frames_its_step_and_fixes_it():
     yield from click_sidebar(*FIND_BUTTON)
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("lock")
@@ -244,7 +245,7 @@ def a_row_frames_its_step_and_fixes_one_flip():
     assert not any(fcurve.hide for fcurve in fcurves(bpy.data.actions[0]))
     yield from click_sidebar(*SHORT_WAY_BUTTON)
     yield from wait(6)
-    assert marked() == [49]
+    assert marked() == []
 
 
 def an_answer_lands_on_the_step_that_is_shown():

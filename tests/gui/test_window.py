@@ -16,7 +16,7 @@ STORIES = [
     ("the_list_never_goes_stale", "rig_mixed_orders"),
     ("a_stashed_row_goes_nowhere", "tumble"),
     ("selecting_and_posing_look_at_nothing", "rig_mixed_orders"),
-    ("a_row_frames_its_step_and_fixes_one_flip", "camera_gimbal_lock"),
+    ("a_row_frames_its_step_and_fixes_it", "camera_gimbal_lock"),
     ("an_answer_lands_on_the_step_that_is_shown", "meant_turns"),
     ("the_viewport_draws_both_ways", "meant_turns"),
     ("a_conversion_is_whole_before_blender_takes_input", "rig_mixed_orders"),
