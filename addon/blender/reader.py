@@ -73,7 +73,13 @@ def read_site(index: Index, site: Site, order: str | None = None) -> tuple[Track
     channels = read_channels(index, site, owners, entry)
     if not channels:
         return None, entry
-    return with_nla_limits(Track(modes, channels, doubt), index, site, owners), entry
+    held = _held(index, site)
+    track = Track(modes, channels, doubt, twin_ban=held if isinstance(held, notes.TwinBan) else None)
+    return with_nla_limits(track, index, site, owners), entry
+
+
+def _held(index: Index, site: Site) -> Note | None:
+    return index.held.get((None, site.bone, site.clip.action_name, site.clip.slot_name))
 
 
 def with_nla_limits(track: Track, index: Index, site: Site, owners: dict[Object, Rotatable]) -> Track:
@@ -125,7 +131,9 @@ def _is_silenced(index: Index, site: Site, fcurve: FCurve) -> bool:
 def read_channels(index: Index, site: Site, owners: dict[Object, Rotatable], entry: TrackReport) -> tuple[Channel, ...]:
     form = form_of(modes_playing(site.property_name)[0])
     action = site.clip.action
-    held = index.held.get((None, site.bone, name_of(action), site.clip.slot_name))
+    held = _held(index, site)
+    if isinstance(held, notes.TwinBan):
+        held = None
     if held and held.code == notes.SCENE_CHANGED.code:  # other reasons matter only where there is something to do
         entry.skipped.append(held)
     if is_read_only(action):

@@ -10,6 +10,8 @@ from typing import Any
 
 from ..errors import FileError
 from ..options import ConvertOptions, FixOptions
+from ..report import notes
+from ..report.words import first_and_more
 from .files import Job, identity
 from .pool import Message, Pool
 from .saving import Destination
@@ -30,6 +32,8 @@ class Batch:
     def __init__(self, jobs: list[Job], settings: Settings, pool: Pool, progress: Callable[[int], None]) -> None:
         self.jobs, self.settings, self.pool, self.progress = jobs, settings, pool, progress
         self.needs: dict[int, list[tuple[str, Any]]] = {}  # of the files that others link from
+        self.libraries_in_run: dict[int, list[str]] = {}
+        self.unreadable: list[str] = []
         self.destinations: dict[int, Destination] = {}
         self.finished: set[int] = set()
 
@@ -55,9 +59,14 @@ class Batch:
         numbers = {identity(job.source): number for number, job in enumerate(self.jobs)}
         messages = ((number, {"job": "survey", "source": _source_of(job)}) for number, job in enumerate(self.jobs))
         for user, answer in self.pool.run(messages):
-            for paths, needs in answer.get("libraries", ()):  # a file that does not open gets its error later
+            name = str(self.jobs[user].source)
+            if "error" in answer:  # which it gets again when its turn comes
+                self.unreadable.append(name)
+            for paths, needs in answer.get("libraries", ()):
                 for library in {numbers.get(identity(Path(path)), user) for path in paths} - {user}:
-                    self.needs.setdefault(library, []).extend((str(self.jobs[user].source), need) for need in needs)
+                    self.needs.setdefault(library, []).extend((name, need) for need in needs)
+                    if self.jobs[library].in_place:
+                        self.libraries_in_run.setdefault(user, []).extend(paths)
 
     def _work(self) -> Iterator[None]:
         """Yields whenever a file may have been finished."""
@@ -95,6 +104,7 @@ class Batch:
                 "plot": settings.plot,
                 "verify": settings.verify,
                 "needs": self.needs.get(number, []),
+                "libraries_in_run": self.libraries_in_run.get(number, []),
             }
             yield number, message
 
@@ -103,6 +113,8 @@ class Batch:
         destination = self.destinations.get(number)
         try:
             if answer.pop("saved", False) and destination:
+                if self.unreadable and destination.in_place:
+                    destination.warnings.append(notes.LINKS_UNKNOWN.about(files=first_and_more(self.unreadable)))
                 _commit(destination, answer)
         except (FileError, OSError) as error:
             answer = _failure(error)

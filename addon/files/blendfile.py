@@ -38,7 +38,8 @@ def open_file(path: str, header: Header) -> None:
                 f"written by Blender {label(header.version)}, and {label(running)} is too new to read all of it "
                 f"({cause}): open and save it with Blender 4.2 or older first"
             ) from None
-        raise FileError(f"truncated or damaged ({cause})") from None
+        or_newer = "" if header.version else ", or written by a newer Blender"
+        raise FileError(f"truncated or damaged{or_newer} ({cause})") from None
 
 
 def versions() -> tuple[Version, Version]:

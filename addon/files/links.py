@@ -1,7 +1,7 @@
 """What one file needs of the files that it links from, and what those therefore have to leave as it is."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import bpy
@@ -15,8 +15,8 @@ from ..blender.text import name_of, text_of
 from ..curves.forms import form_of
 from ..report import notes
 from ..report.notes import Note
-from ..report.report import Name
-from ..report.words import and_more
+from ..report.report import Name, TrackReport
+from ..report.words import first_and_more
 
 # What a file needs of a linked track or object.
 NUMBERS = "numbers"  # a driver, a blend or a sum uses the track's very numbers
@@ -30,6 +30,7 @@ class Need(NamedTuple):
     slot: str | None = None
     bone: str | None = None
     modes: Sequence[str] = ()  # those that the track plays in, where it is linked
+    lacks_channels: bool = False  # whether some of its axes get their values from elsewhere there
 
 
 def paths_of(library: Library) -> list[str]:
@@ -77,7 +78,13 @@ def _needs_of_clip(index: Index, clip: Clip, blended: set[Site], dependents: Dep
         elif strangers or was_linked_by_hand:
             owners = filter(None, (owner_in(obj, site.bone) for obj in strangers))
             modes = {owner.rotation_mode for owner in owners} & set(modes_playing(site.property_name))
-            yield Need(MODE, clip.action_name, clip.slot_name, site.bone, sorted(modes))
+            is_driven = any(site.address in index.drivers(obj) for obj in strangers)
+            lacks_channels = is_driven or any(_has_unkeyed_axis(site, mode) for mode in modes)
+            yield Need(MODE, clip.action_name, clip.slot_name, site.bone, sorted(modes), lacks_channels)
+
+
+def _has_unkeyed_axis(site: Site, mode: str) -> bool:
+    return len(site.fcurves) < len(form_of(mode).axes)
 
 
 def held_for(needs: Sequence[tuple[str, Need]], converts: bool) -> dict[Name, Note]:
@@ -88,19 +95,32 @@ def held_for(needs: Sequence[tuple[str, Need]], converts: bool) -> dict[Name, No
     clips = {(clip.action_name, clip.slot_name): clip for clip in index.clips.values() if not clip.action.library}
     objects = {name_of(obj): obj for obj in bpy.data.objects if not obj.library}
     users: dict[Name, set[str]] = {}
+    twin_users: dict[Name, set[str]] = {}
     for user, need in needs:
-        names: list[Name] = []
-        clip = clips.get((need.name, need.slot))
         if need.kind == OBJECT:
-            bones = rotatables(objects[need.name]) if converts and need.name in objects else ()
-            names = [(need.name, bone, None, None) for bone in bones]
-        elif clip and (converts or need.kind == NUMBERS or _has_other_twins(index, clip, need)):
-            names = [(None, need.bone, need.name, need.slot)]
-        for name in names:
-            users.setdefault(name, set()).add(user)
-    return {
-        name: notes.USED_ELSEWHERE.about(files=min(files) + and_more(len(files) - 1)) for name, files in users.items()
-    }
+            for bone in rotatables(objects[need.name]) if converts and need.name in objects else ():
+                users.setdefault((need.name, bone, None, None), set()).add(user)
+        elif clip := clips.get((need.name, need.slot)):
+            name = None, need.bone, need.name, need.slot
+            if converts or need.kind == NUMBERS:
+                users.setdefault(name, set()).add(user)
+            elif need.lacks_channels or _has_other_twins(index, clip, need):
+                twin_users.setdefault(name, set()).add(user)
+    held = {name: notes.TWIN_USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in twin_users.items()}
+    return held | {name: notes.USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in users.items()}
+
+
+def without_tracks_of(libraries: Collection[str], tracks: list[TrackReport]) -> list[TrackReport]:
+    """What is linked from these paths is left to the library's own report, since the same run changes it there."""
+    theirs = {library for library in bpy.data.libraries if not set(libraries).isdisjoint(paths_of(library))}
+    if not theirs:
+        return tracks
+    actions = {action.session_uid for action in bpy.data.actions if action.library in theirs}
+    objects = {name_of(obj) for obj in bpy.data.objects if obj.library in theirs}
+    objects -= {name_of(obj) for obj in bpy.data.objects if not obj.library}
+    return [
+        track for track in tracks if not (track.place.clip[0] in actions if track.place else track.object in objects)
+    ]
 
 
 def _has_other_twins(index: Index, clip: Clip, need: Need) -> bool:

@@ -10,7 +10,7 @@ from ..blender.index import Index, sites_in
 from ..files import blendfile
 from ..files.colours import noting_unknown_colours, refuse_unknown_colours
 from ..files.formats import label, read_header, refuse_unsafe_save
-from ..files.links import Need, find_needs, held_for
+from ..files.links import Need, find_needs, held_for, without_tracks_of
 from ..nla.mixes import mixes_of
 from ..options import ConvertOptions, FixOptions
 from ..report.report import Held, Report
@@ -29,6 +29,7 @@ class FileTask:
     force: bool
     verify: bool
     needs: Sequence[tuple[str, Sequence[Any]]] = ()  # what other files need of this one, each with that file's name
+    libraries_in_run: Sequence[str] = ()  # the paths of its libraries that the same run replaces
 
     def run(self, held: Held) -> Report:
         if self.job == "check":
@@ -37,8 +38,11 @@ class FileTask:
         needs = [(user, Need(*need)) for user, need in self.needs]
         held = {**held_for(needs, converts=self.job == "convert"), **held}
         if isinstance(self.options, ConvertOptions):
-            return convert(None, self.options, held)
-        return fix(None, self.options, held)
+            report = convert(None, self.options, held)
+        else:
+            report = fix(None, self.options, held)
+        report.tracks = without_tracks_of(self.libraries_in_run, report.tracks)
+        return report
 
     def saves(self, report: Report) -> bool:
         return self.temporary is not None and (report.counts["changed"] > 0 or not self.in_place)

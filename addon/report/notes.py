@@ -11,10 +11,14 @@ class Note:
 
     def about(self, **names: object) -> "Note":
         """This note with its blanks filled in."""
-        return Note(self.code, self.reason.format(**names), self.advice.format(**names))
+        return type(self)(self.code, self.reason.format(**names), self.advice.format(**names))
 
     def __str__(self) -> str:
         return f"{self.reason} {self.advice}"
+
+
+class TwinBan(Note):
+    """A reason that forbids only 180° fixes and signs. Whole turns may still be fixed."""
 
 
 # Curves that cannot be changed
@@ -105,8 +109,13 @@ SCENE_CHANGED = Note(
 )
 USED_ELSEWHERE = Note(
     "used_elsewhere",
-    "{files} links this, and would play differently.",
+    "{files} links this, and its drivers, blends or owners could play differently.",
     "Make it local there, or run on this file alone and then see to that one.",
+)
+TWIN_USED_ELSEWHERE = TwinBan(
+    "used_elsewhere",
+    "{files} links this, and plays it in another order or with other values on some axis.",
+    "Make it local there, and run again.",
 )
 EXTRAPOLATED = Note(
     "extrapolated",
@@ -190,6 +199,11 @@ DRIVERS_NOT_PLAYED = Note(
     "drivers_not_played",
     "Verifying left out {drivers} with Python expressions, since a file's scripts never run.",
     "Heed any warning about drivers.",
+)
+LINKS_UNKNOWN = Note(
+    "links_unknown",
+    "{files} could not be opened, so nothing was left for the sake of what it may link from this file.",
+    "If it does, check it, or restore the backup.",
 )
 CACHE_DETACHED = Note(
     "cache_detached",

@@ -1,5 +1,7 @@
 """Small pieces of English that reports and buttons share."""
 
+from collections.abc import Collection
+
 
 def counted(number: int, noun: str) -> str:
     if number == 1:
@@ -10,6 +12,11 @@ def counted(number: int, noun: str) -> str:
 
 def and_more(number: int) -> str:
     return f" and {number} more" if number > 0 else ""
+
+
+def first_and_more(names: Collection[str]) -> str:
+    """Such as "a.blend and 2 more", whatever order they come in."""
+    return min(names) + and_more(len(names) - 1)
 
 
 def printable(text: str) -> str:

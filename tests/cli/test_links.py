@@ -76,6 +76,11 @@ def shot_with_driver():
     drive(new_object(), "rotation_euler", 0, mover, "rotation_euler[2]", "var / 2")
 
 
+def shot_with_driven_axis():
+    shot_with_linked_action(TWIN_KEYS)
+    bpy.data.objects["Thing"].driver_add("rotation_euler", 1).driver.expression = "0.3"
+
+
 def played(path):
     bpy.ops.wm.open_mainfile(filepath=os.path.abspath(path))
     obj = next(obj for obj in bpy.data.objects if not obj.library)
@@ -88,6 +93,7 @@ CASES = {
     "action": (shot_with_linked_action, ["convert", "--to", "ZXY"]),
     "crossfade": (shot_with_linked_crossfade, ["fix"]),
     "another order": (lambda: shot_with_linked_action(TWIN_KEYS, "YXZ"), ["fix"]),
+    "driven axis": (shot_with_driven_axis, ["fix"]),
     "driver": (shot_with_driver, ["fix"]),
 }
 
@@ -123,7 +129,22 @@ def test_a_linked_action_that_only_plays_is_fixed_in_its_library():
     shot_with_linked_action(TWIN_KEYS)
     before = played(save("show/shot.blend"))
     files = json.loads(run("fix", "show", "--in-place", "--json").stdout)["files"]
-    assert files[0]["status"] == "fixed" and apart(played("show/shot.blend"), before) < KEYED_POSE
+    assert [file["status"] for file in files] == ["fixed", "clean"]
+    assert apart(played("show/shot.blend"), before) < KEYED_POSE
+
+
+def test_a_wrap_is_fixed_where_only_a_twin_would_harm_the_shot():
+    shot_with_linked_action(about_z((170, -170)), "YXZ")
+    save("show/shot.blend")
+    done = run("fix", "show", "--in-place")
+    assert done.returncode == 0 and "Fixed 1 flip" in done.stdout
+
+
+def test_an_input_that_does_not_open_is_named_on_the_files_that_were_replaced():
+    animated(TWIN_KEYS)
+    save("show/clips.blend")
+    Path("show/shot.blend").write_text("not a scene")
+    assert "shot.blend could not be opened" in run("fix", "show", "--in-place").stdout
 
 
 @pytest.mark.skipif(not SLOTTED, reason="without slots, nothing ties the asset to one of the rigs")
