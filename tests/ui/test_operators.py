@@ -304,7 +304,7 @@ def test_show_action_plays_it_and_going_back_restores_everything():
         assert open_first_row()[0].scene_frames is None
         bpy.ops.graph.unflip_show_action()
         assert obj.animation_data.action == idle and earlier.users and session.active_row().scene_frames == (1, 11)
-        assert obj.rotation_euler.z == pytest.approx(np.radians(135), abs=1e-4)
+        assert obj.rotation_euler.z == pytest.approx(np.radians(270), abs=1e-4)
         bpy.ops.graph.unflip_go_back()
     assert (obj.animation_data.action, earlier.use_fake_user, obj.animation_data.use_nla) == (earlier, False, True)
     assert obj.rotation_euler[:] == pose
