@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 from bpy.types import ID, Action, ActionConstraint, ActionGroup, AnimData, FCurve, NlaStrip, Object, PoseBone
 
-from .text import bones_by_name, name_of, path_of, text_of
+from .text import bones_by_name, full_name_of, name_of, path_of, text_of
 
 SLOTTED = bpy.app.version >= (4, 4, 0)
 # Without the NLA, a slotted action plays curves in muted groups and those marked invalid.
@@ -18,7 +18,8 @@ IGNORES_GROUP_MUTE = SLOTTED
 
 Rotatable = Object | PoseBone
 ClipKey = tuple[int, int]  # the action's session_uid and the slot's handle
-Address = tuple[str | None, str]  # a bone's name, or None for the object, and a property
+ClipName = tuple[str, str | None]  # the action's full name and the slot's name
+RotationPath = tuple[str | None, str]  # a data path, taken apart: a bone's name or None, and a property
 
 ROTATION_PROPERTY = r"((?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode))"
 _ROTATION_PATH = re.compile(r'(?:pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|(\d+))\]\.)?' + ROTATION_PROPERTY, re.DOTALL)
@@ -56,9 +57,9 @@ def data_path_of(bone: str | None, property_name: str) -> str:
     return property_name if bone is None else f'pose.bones["{bpy.utils.escape_identifier(bone)}"].{property_name}'
 
 
-def rotation_curves(fcurves: Iterable[FCurve], users: Sequence[Object]) -> dict[Address, dict[int, FCurve]]:
-    """The rotation curves among `fcurves`, by address and array index. `users`: the objects that play them."""
-    found: dict[Address, dict[int, FCurve]] = {}
+def rotation_curves(fcurves: Iterable[FCurve], users: Sequence[Object]) -> dict[RotationPath, dict[int, FCurve]]:
+    """The rotation curves among `fcurves`, by rotation and array index. `users`: the objects that play them."""
+    found: dict[RotationPath, dict[int, FCurve]] = {}
     previous, parsed = None, None
     for fcurve in fcurves:
         path = path_of(fcurve)
@@ -87,7 +88,7 @@ class Clip:
         self.key = (self.action.session_uid, self.slot.handle if self.slot else 0)
 
     @cached_property
-    def rotations(self) -> dict[Address, dict[int, FCurve]]:
+    def rotations(self) -> dict[RotationPath, dict[int, FCurve]]:
         if self.path is not None:
             fcurves = {fcurve.array_index: fcurve for fcurve in self.container.fcurves if path_of(fcurve) == self.path}
             return {(None, "rotation_euler"): fcurves} if fcurves else {}
@@ -100,6 +101,10 @@ class Clip:
     @cached_property
     def slot_name(self) -> str | None:
         return text_of(self.slot, "name_display") if self.slot else None
+
+    @cached_property
+    def names(self) -> ClipName:
+        return full_name_of(self.action), self.slot_name
 
     @cached_property
     def plays_fully(self) -> bool:

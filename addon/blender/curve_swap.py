@@ -16,10 +16,11 @@ from .clips import data_path_of
 from .index import Site
 from .transaction import Transaction
 
-Continuation = tuple[list[modifiers.Settings], str]  # modifiers and extrapolation
-_SETTINGS = (*HANDLE_TYPES, "interpolation", "type")
+_USUAL_SETTINGS = (*HANDLE_TYPES, "interpolation", "type")
+_ALL_SETTINGS = tuple(name for name in DETAILS if name not in HANDLES)
 PERIODS = (0, -7, -2, -1, 1, 2, 3, 7)  # how far from the keys a continuation is tried, in lengths of the track
 PHASES = np.linspace(0.013, 0.991, 17)  # uneven, to stay clear of the jumps of stepped keys
+DEFAULT_TOLERANCE = math.radians(0.5)
 
 
 class CurveSwap:
@@ -27,83 +28,122 @@ class CurveSwap:
 
     def __init__(self, site: Site, motion: Motion, target: Form, needs_handles: bool) -> None:
         """Call while the site plays `motion`. `needs_handles`: the caller goes on to read or change them."""
-        self.needs_handles = needs_handles
-        self.site, self.target = site, target
-        self.address = site.in_form(target).address
-        self.idle = site.clip.rotations.get(self.address, {}) if self.address != site.address else {}
-        curves = self.old = motion.timeline.curves
-        keyed = self.keyed = [
-            n for n, fcurve in site.fcurves.items() if n < len(curves) and len(fcurve.keyframe_points)
+        self.site, self.target, self.needs_handles = site, target, needs_handles
+        self.new_rotation = site.in_form(target).rotation
+        self.old_curves = motion.timeline.curves
+        self.fcurves: list[FCurve] = []  # the new ones, once written
+
+        # Curves of the new mode that are there already, and have not been playing.
+        self.idle = site.clip.rotations.get(self.new_rotation, {}) if self.new_rotation != site.rotation else {}
+        self.keyed = [
+            channel
+            for channel, fcurve in site.fcurves.items()
+            if channel < len(self.old_curves) and len(fcurve.keyframe_points)
         ]
-        self.lead = site.fcurves[next((n for n in keyed if not curves[n].is_flat), keyed[0])]
-        self.stack = [modifiers.settings_of(modifier) for modifier in self.lead.modifiers]
-        self.extrapolates = any(curve.extrapolates for curve in curves)
-        self.probe: tuple[Floats, Floats] | None = None
-        if self.extrapolates or any("REPEAT_OFFSET" in settings.values() for settings in self.stack):
-            frames = motion.timeline.frames
-            frames = frames[0] + max(np.ptp(frames), 1) * (PHASES + np.array(PERIODS)[:, None]).ravel()
-            values = motion.values(frames)
-            values[keyed] = _played([site.fcurves[n] for n in keyed], frames)
-            self.probe = frames, motion.form.poses(values)
-        self.fcurves: list[FCurve] = []
+        moving = (channel for channel in self.keyed if not self.old_curves[channel].is_flat)
+        self.model = site.fcurves[next(moving, self.keyed[0])]  # new curves get its group, settings and modifiers
+        self.modifiers = [modifiers.settings_of(modifier) for modifier in self.model.modifiers]
+        self.extrapolates = any(curve.extrapolates for curve in self.old_curves)
+
+        # Repeating works in any mode. Running on, or repeating with an offset, has to be tried.
+        runs_on = self.extrapolates or any("REPEAT_OFFSET" in settings.values() for settings in self.modifiers)
+        self.beyond_keys = self._poses_beyond_keys(motion) if runs_on else None
+
+    def _poses_beyond_keys(self, motion: Motion) -> tuple[Floats, Floats]:
+        """Some frames in each of `PERIODS`, and the poses that Blender plays there."""
+        key_frames = motion.timeline.frames
+        length = max(np.ptp(key_frames), 1)
+        frames = key_frames[0] + length * (PHASES + np.array(PERIODS)[:, None]).ravel()
+        values = motion.values(frames)
+        values[self.keyed] = _played([self.site.fcurves[channel] for channel in self.keyed], frames)
+        return frames, motion.form.poses(values)
 
     def write(self, transaction: Transaction, curves: list[Curve], tolerance: float | None) -> bool:
         """Returns whether the new curves could be made to go on beyond their keys as the old ones did."""
-        site, path = self.site, data_path_of(*self.address)
-        for fcurve in [*self.idle.values(), *(f for n, f in site.fcurves.items() if n >= len(curves))]:
-            transaction.remove_curve(site.clip, fcurve)
-        # Easing settings and selection can stay a reused curve's own, unless easing is in use.
-        shared = curves[0]
-        settings = _SETTINGS if max(shared.kinds) <= BEZIER else tuple(set(DETAILS) - set(HANDLES))
-        # They come from the very curves that are replaced next.
-        shared.loaded(settings if all(self._fits(n, curve) for n, curve in enumerate(curves)) else DETAILS)
-        is_automatic = not {FREE, ALIGNED} & set(b"".join(shared[name].tobytes() for name in HANDLE_TYPES))
-        is_plain = is_automatic and not self.stack and not self.extrapolates
-        colour_mode = "AUTO_RGB" if isinstance(self.target, Euler) else "AUTO_YRGB"
-        for n, curve in enumerate(curves):
-            fcurve = site.fcurves.get(n) or transaction.add_curve(site.clip, path, n, like=self.lead)
-            transaction.set(fcurve, "data_path", path)
-            if fcurve.color_mode not in ("CUSTOM", colour_mode):
-                transaction.set(fcurve, "color_mode", colour_mode)
-            self.fcurves.append(fcurve)
-            # Of a baked track's keys, mostly just the values change.
-            changed = settings
-            if self._fits(n, curve):
-                changed = tuple(name for name in settings if self.old[n][name].tobytes() != shared[name].tobytes())
-            # Blender does not recompute the handles of a lone key.
-            if is_plain and not changed and not self.needs_handles and len(curve) > 1:
-                transaction.move_keys(fcurve, keys.positions(self.old[n]), keys.positions(curve))
-            else:
-                transaction.set_keys(fcurve, curve, (*HANDLES, *(settings if self.needs_handles else changed)))
-                if is_plain:
-                    fcurve.keyframe_points.handles_recalc()
+        spare = [fcurve for channel, fcurve in self.site.fcurves.items() if channel >= len(curves)]
+        for fcurve in [*self.idle.values(), *spare]:
+            transaction.remove_curve(self.site.clip, fcurve)
+
+        settings = self._read_settings(curves)
+        types = set(b"".join(curves[0][name].tobytes() for name in HANDLE_TYPES))
+        is_plain = types.isdisjoint((FREE, ALIGNED)) and not self.modifiers and not self.extrapolates
+        for channel, curve in enumerate(curves):
+            self.fcurves.append(self._take_over(transaction, channel))
+            self._write_keys(transaction, channel, curve, settings, is_plain)
+
         if is_plain and not any(fcurve.modifiers or fcurve.extrapolation != "CONSTANT" for fcurve in self.fcurves):
             return True
+        return self._continue_beyond_keys(transaction, tolerance or DEFAULT_TOLERANCE)
 
+    def _read_settings(self, curves: list[Curve]) -> tuple[str, ...]:
+        """Fetch the new keys' settings, which come from the curves about to be replaced. Returns those that count."""
+        # Easing settings and selection can stay a reused curve's own, unless easing is in use.
+        settings = _USUAL_SETTINGS if max(curves[0].kinds) <= BEZIER else _ALL_SETTINGS
+        reuses_all_keys = all(self._has_room(channel, curve) for channel, curve in enumerate(curves))
+        curves[0].load(settings if reuses_all_keys else DETAILS)
+        return settings
+
+    def _has_room(self, channel: int, curve: Curve) -> bool:
+        """Whether the channel's F-Curve has just as many keys as `curve`."""
+        if channel not in self.keyed:
+            return False
+        return len(curve) == len(self.old_curves[channel]) == len(self.site.fcurves[channel].keyframe_points)
+
+    def _take_over(self, transaction: Transaction, channel: int) -> FCurve:
+        """The channel's F-Curve, or a new one, set to the new property."""
+        path = data_path_of(*self.new_rotation)
+        fcurve = self.site.fcurves.get(channel) or transaction.add_curve(self.site.clip, path, channel, self.model)
+        transaction.set(fcurve, "data_path", path)
+        colour_mode = "AUTO_RGB" if isinstance(self.target, Euler) else "AUTO_YRGB"
+        if fcurve.color_mode not in ("CUSTOM", colour_mode):
+            transaction.set(fcurve, "color_mode", colour_mode)
+        return fcurve
+
+    def _write_keys(
+        self, transaction: Transaction, channel: int, curve: Curve, settings: tuple[str, ...], is_plain: bool
+    ) -> None:
+        """`is_plain`: all handles are Blender's to compute, from the keys alone."""
+        fcurve, changed = self.fcurves[channel], settings
+        if self._has_room(channel, curve):
+            old = self.old_curves[channel]
+            changed = tuple(name for name in settings if old[name].tobytes() != curve[name].tobytes())
+
+        # Of a baked track's keys, mostly just the values change. Blender does not recompute a lone key's handles.
+        if is_plain and not changed and not self.needs_handles and len(curve) > 1:
+            transaction.move_keys(fcurve, keys.positions(self.old_curves[channel]), keys.positions(curve))
+            return
+        transaction.set_keys(fcurve, curve, (*HANDLES, *(settings if self.needs_handles else changed)))
+        if is_plain:
+            fcurve.keyframe_points.handles_recalc()
+
+    def _continue_beyond_keys(self, transaction: Transaction, tolerance: float) -> bool:
         for stack, extrapolation in self._continuations():
             for fcurve in self.fcurves:
                 transaction.set(fcurve, "extrapolation", extrapolation)
                 transaction.set_modifiers(fcurve, stack)
                 fcurve.keyframe_points.handles_recalc()
-            if self.probe is None:
-                return True
-            frames, poses = self.probe
-            errors = distance(poses, self.target.poses(_played(self.fcurves, frames))).reshape(len(PERIODS), -1)
-            # No worse than within the keys, where a mended swing differs from the source on purpose.
-            if (errors <= np.maximum(errors[0] + 1e-3, tolerance or math.radians(0.5))).all():
+            if self._plays_as_before_beyond_keys(tolerance):
                 return True
         return False
 
-    def _fits(self, n: int, curve: Curve) -> bool:
-        return n in self.keyed and len(curve) == len(self.old[n]) == len(self.site.fcurves[n].keyframe_points)
-
-    def _continuations(self) -> Iterator[Continuation]:
-        """The source's own way of going on, then plainer ones: a full turn's offset is none in a quaternion."""
-        plain = [{k: "REPEAT" if v == "REPEAT_OFFSET" else v for k, v in settings.items()} for settings in self.stack]
+    def _continuations(self) -> Iterator[tuple[list[modifiers.Settings], str]]:
+        """Modifiers and an extrapolation: the source's own, then plainer ones. A quaternion needs no turn's offset."""
+        without_offset = [
+            {name: "REPEAT" if value == "REPEAT_OFFSET" else value for name, value in settings.items()}
+            for settings in self.modifiers
+        ]
         for extrapolation in ("LINEAR", "CONSTANT") if self.extrapolates else ("CONSTANT",):
-            yield self.stack, extrapolation
-            if plain != self.stack:
-                yield plain, extrapolation
+            yield self.modifiers, extrapolation
+            if without_offset != self.modifiers:
+                yield without_offset, extrapolation
+
+    def _plays_as_before_beyond_keys(self, tolerance: float) -> bool:
+        if self.beyond_keys is None:
+            return True
+        frames, poses = self.beyond_keys
+        errors = distance(poses, self.target.poses(_played(self.fcurves, frames))).reshape(len(PERIODS), -1)
+        within_keys = errors[0]  # where a mended swing differs from the source on purpose
+        return bool((errors <= np.maximum(within_keys + 1e-3, tolerance)).all())
 
 
 def _played(fcurves: list[FCurve], frames: Floats) -> Floats:

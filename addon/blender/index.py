@@ -8,15 +8,16 @@ from typing import NamedTuple
 import bpy
 from bpy.types import FCurve, Object
 
-from ..curves.curve import CONSTANT, Detail
+from ..curves.curve import CONSTANT
 from ..curves.forms import AXIS_ANGLE, MODES, QUATERNION, Form
 from ..report.report import Held, Place
 from ..rotation.conventions import BLENDER_ORDERS
 from .clips import (
-    Address,
     Clip,
     ClipKey,
+    ClipName,
     Rotatable,
+    RotationPath,
     action_constraints,
     action_holders,
     all_clips_in,
@@ -35,14 +36,14 @@ _MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), star
 
 
 class Site(NamedTuple):
-    """Where a track lives."""
+    """Where a track lives, in Blender's data. It is good for one call; to keep it, take its `place`."""
 
     clip: Clip
     bone: str | None
     property_name: str
 
     @property
-    def address(self) -> Address:
+    def rotation(self) -> RotationPath:
         return self.bone, self.property_name
 
     def in_form(self, form: Form) -> "Site":
@@ -52,7 +53,7 @@ class Site(NamedTuple):
 
     @property
     def place(self) -> Place:
-        return Place(self.clip.key, self.bone, self.property_name, self.clip.path)
+        return Place(*self.clip.names, self.bone, self.property_name, self.clip.path)
 
     @property
     def fcurves(self) -> dict[int, FCurve]:
@@ -73,11 +74,10 @@ def sites_in(clip: Clip) -> Iterator[Site]:
 class Index:
     def __init__(self, held: Held | None = None) -> None:
         self.held = held or {}
-        self.fetched: tuple[Site, Detail] | None = None  # key positions that the screen has read already
         self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
         self._assigned: dict[Object, list[Clip]] = {}
         self._guesses: dict[Clip, list[Object]] = {}
-        self._drivers: dict[Object, dict[Address, dict[int, FCurve]]] = {}
+        self._drivers: dict[Object, dict[RotationPath, dict[int, FCurve]]] = {}
         self._constraint_clips: dict[Object, set[ClipKey | None]] = {}
         self._missing: dict[Object, list[tuple[str, str]]] = {}
         self._stacks: dict[Object, Stack] = {}
@@ -88,10 +88,15 @@ class Index:
                 for clip in clips:
                     clip.users.append(obj)
 
+    @cached_property
+    def clips_by_name(self) -> dict[ClipName, Clip]:
+        return {clip.names: clip for clip in self.clips.values()}
+
     def site_at(self, place: Place) -> Site | None:
-        clip = self.clips.get(place.clip)
+        names = place.action, place.slot
+        clip = self.clips_by_name.get(names)
         if place.path is not None:
-            clips = (clip for action in bpy.data.actions for clip in all_clips_in(action) if clip.key == place.clip)
+            clips = (clip for action in bpy.data.actions for clip in all_clips_in(action) if clip.names == names)
             clip = next((replace(clip, path=place.path) for clip in clips), None)
         if clip is None or (place.bone, place.property_name) not in clip.rotations:
             return None
@@ -128,7 +133,7 @@ class Index:
             self._missing[obj] = [(name_of(each), path) for each in needed if (path := missing_library(each))]
         return self._missing[obj]
 
-    def drivers(self, obj: Object) -> dict[Address, dict[int, FCurve]]:
+    def drivers(self, obj: Object) -> dict[RotationPath, dict[int, FCurve]]:
         if obj not in self._drivers:
             drivers = obj.animation_data.drivers if obj.animation_data else ()
             self._drivers[obj] = rotation_curves((driver for driver in drivers if not driver.mute), [obj])

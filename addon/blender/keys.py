@@ -1,13 +1,20 @@
 """Moving keys between F-Curves and arrays."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from bpy.types import FCurve, bpy_prop_collection
 
 from ..curves.curve import HANDLES, SELECTION, Curve, Detail
 from ..curves.reshaping import without_duplicates
+
+Positions = Detail  # (channels, 2 * keys): frame, value, frame, value, as Blender has them
+
+# For each F-Curve that curves are fetching details from, its `_Source`. Writing the F-Curve closes that.
+_sources: "WeakValueDictionary[int, _Source]" = WeakValueDictionary()
 
 _POINTS = ("co", *HANDLES)
 # Blender copies a buffer of exactly its own type directly, and any other item by item, ten times slower.
@@ -26,6 +33,8 @@ def get(points: bpy_prop_collection, name: str) -> Detail:
 
 def put(fcurve: FCurve, arrays: Mapping[str, Detail]) -> None:
     """Set properties of all keys. To change the number of keys, give every property."""
+    if source := _sources.pop(fcurve.as_pointer(), None):
+        source.is_outdated = True
     points = fcurve.keyframe_points
     count = len(arrays["co"]) if "co" in arrays else len(points)
     if count < len(points):
@@ -52,8 +61,21 @@ def positions(curve: Curve) -> Detail:
     return array
 
 
+class _Source:
+    """The keys of an F-Curve as they are now, for curves that fetch their details later."""
+
+    def __init__(self) -> None:
+        self.is_outdated = False
+
+    def fetch(self, points: bpy_prop_collection, name: str) -> Detail:
+        if self.is_outdated:
+            raise RuntimeError(f"{name} was asked of a curve whose F-Curve has been written since it was read")
+        array = get(points, name)
+        return array.astype(np.float64) if array.dtype == np.float32 else array
+
+
 def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
-    """Key frames and values now, the rest on demand: so use it before the F-Curve changes. None if empty.
+    """Key frames and values now, and the rest on demand. None if empty.
 
     `fetched`: its key positions, if the caller has them. Identical keys on one frame count as one.
     """
@@ -61,16 +83,13 @@ def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
     if len(points):
         known = get(points, "co") if fetched is None else fetched.reshape(-1, 2)
         frames, values = np.array(known.T, dtype=np.float64, order="C")
-        curve = Curve(frames, values, lambda name: _widened(get(points, name)), fcurve.extrapolation == "LINEAR")
+        source = _sources.setdefault(fcurve.as_pointer(), _Source())
+        curve = Curve(frames, values, partial(source.fetch, points), fcurve.extrapolation == "LINEAR")
         curve.stored_values = values
         return curve if curve.is_sound else without_duplicates(curve)
     if len(fcurve.sampled_points):
         return Curve.polyline(*get(fcurve.sampled_points, "co").T.astype(np.float64))
     return None
-
-
-def _widened(array: Detail) -> Detail:
-    return array.astype(np.float64) if array.dtype == np.float32 else array
 
 
 def key_positions(fcurve: FCurve) -> Detail:

@@ -11,16 +11,15 @@ from bpy.types import Object
 from ..converter.motion import Motion
 from ..converter.planner import convert_value
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
-from ..curves.track import Track
 from ..errors import TargetError
 from ..filter.planner import plan_filter
 from ..options import DEFAULTS
 from ..report import notes
-from ..report.report import TrackReport
 from ..rotation.arrays import Floats
 from .clips import Rotatable, data_path_of, rotatables
 from .index import Index, Site, owner_in, sites_in
-from .reader import blank_report, owners_of, read_channels, with_nla_limits
+from .keys import Positions
+from .reader import Reading, blank_report, owners_of, read_in_modes
 from .targets import Targets
 from .text import name_of, path_of
 from .transaction import Transaction
@@ -60,15 +59,13 @@ class Owner:
         other = self.bone and bpy.utils.flip_name(self.bone)
         return Owner(self.index, self.obj, other) if other != self.bone and owner_in(self.obj, other) else None
 
-    def read(self, site: Site) -> tuple[Track | None, TrackReport]:
+    def read(self, site: Site, positions: Positions | None = None) -> Reading:
         """As `read_site`, but in the form of `source`, whether that plays or not."""
-        owners, entry = owners_of(self.index, site), blank_report(site, name_of(self.obj))
-        channels = read_channels(self.index, site, owners, entry)
-        if not channels:
-            return None, entry
-        if isinstance(self.source, Euler) and self.source.mode != self.struct.rotation_mode:
+        entry = blank_report(site, name_of(self.obj))
+        track = read_in_modes(self.index, site, (self.source.mode,), entry, positions)
+        if track and isinstance(self.source, Euler) and self.source.mode != self.struct.rotation_mode:
             entry.warnings.append(notes.ASSUMED_ORDER.about(order=ASSUMED_ORDER))
-        return with_nla_limits(Track((self.source.mode,), channels), self.index, site, owners), entry
+        return track, entry
 
     def motions(self) -> Iterator[Floats]:
         """The poses of each track, with its flips fixed; or else the unanimated pose."""

@@ -6,108 +6,118 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import FCurveKeyframePoints
 
-from ..curves.curve import BEZIER, HANDLES, Detail
-from ..curves.forms import form_of
-from ..filter.screen import are_calm, has_tame_handles, have_distant_keys
+from ..curves.curve import BEZIER, HANDLES
+from ..curves.forms import Form, form_of
+from ..filter.screen import are_plainly_clean, has_tame_handles, have_distant_keys
 from . import keys
 from .index import Index, Site
+from .keys import Positions
 from .reader import owners_of
 from .text import name_of
 
 BATCH = 30_000  # keys per channel, so that the arrays stay in the processor's cache
 
 
-class Calm(NamedTuple):
-    """Who plays a track, and in which mode, should it turn out to have nothing to fix or report."""
+class Player(NamedTuple):
+    """Who plays a track, and in which mode."""
 
     object_name: str
     mode: str
 
 
-class _Plain(NamedTuple):
-    """A track whose channels all play, with equally many keys."""
+class Screened(NamedTuple):
+    site: Site
+    clean_in: Player | None = None  # set where the track surely has nothing to fix or report
+    positions: Positions | None = None  # as far as they were read; true only until the track is written
 
-    calm: Calm
+
+class _Simple(NamedTuple):
+    """A track that can be screened: all its channels play, in one mode, with equally many keys."""
+
+    player: Player
     points: list[FCurveKeyframePoints]
     length: int
 
 
-def screened(index: Index, sites: Iterable[Site]) -> Iterator[tuple[Site, Calm | None]]:
-    """Each site in turn. While it is the current one, its key positions wait in the index for the reader."""
-    batch: dict[Site, _Plain | None] = {}
-    size, owners = 0, dict[object, Calm | None]()
+def screened(index: Index, sites: Iterable[Site]) -> Iterator[Screened]:
+    """Each site in turn."""
+    batch: dict[Site, _Simple | None] = {}
+    keys_in_batch = 0
+    known_players: dict[object, Player | None] = {}
     for site in sites:
-        plain = batch[site] = _plain(index, site, owners)
-        size += plain.length if plain else 0
-        if size >= BATCH:
-            yield from _screen(index, batch)
-            batch, size = {}, 0
-    yield from _screen(index, batch)
+        simple = batch[site] = _as_simple(index, site, known_players)
+        keys_in_batch += simple.length if simple else 0
+        if keys_in_batch >= BATCH:
+            yield from _screen_batch(batch)
+            batch, keys_in_batch = {}, 0
+    yield from _screen_batch(batch)
 
 
-def _plain(index: Index, site: Site, owners: dict[object, Calm | None]) -> _Plain | None:
-    """`owners` remembers what is the same in all of a rig's clips."""
+def _as_simple(index: Index, site: Site, known_players: dict[object, Player | None]) -> _Simple | None:
+    """`known_players` remembers what is the same in all of a rig's clips."""
     clip, bone, property_name = site
     if index.held or not clip.plays_fully or (bone, "rotation_mode") in clip.rotations:
         return None
     key = (bone, property_name, *index.players(clip))
-    if key not in owners:
-        owners[key] = _only_mode(index, site)
-    calm, fcurves = owners[key], clip.rotations[bone, property_name]
+    if key not in known_players:
+        known_players[key] = _only_player(index, site)
+    player = known_players[key]
+
+    fcurves = clip.rotations[bone, property_name]
     width = len(fcurves)
-    if calm is None or width != len(form_of(calm.mode).axes) or max(fcurves) >= width:
+    if player is None or width != len(form_of(player.mode).axes) or max(fcurves) >= width:
         return None
-    points = [fcurves[n].keyframe_points for n in range(width)]
+    points = [fcurves[channel].keyframe_points for channel in range(width)]
     lengths = set(map(len, points))
-    return _Plain(calm, points, max(lengths)) if len(lengths) == 1 and 0 not in lengths else None
+    return _Simple(player, points, max(lengths)) if len(lengths) == 1 and 0 not in lengths else None
 
 
-def _only_mode(index: Index, site: Site) -> Calm | None:
-    """The mode in which all of the site's owners play it, with no driver in the way."""
+def _only_player(index: Index, site: Site) -> Player | None:
+    """None unless all of the site's owners play it in one mode, with no driver in the way."""
     owners = owners_of(index, site)
     modes = {mode for obj, owner in owners.items() for mode in index.modes(obj, owner, site)}
-    if len(modes) != 1 or any(site.address in index.drivers(obj) for obj in owners):
+    if len(modes) != 1 or any(site.rotation in index.drivers(obj) for obj in owners):
         return None
     mode = modes.pop()
-    return Calm(name_of(next(iter(owners))), mode) if site.in_form(form_of(mode)) == site else None
+    return Player(name_of(next(iter(owners))), mode) if site.in_form(form_of(mode)) == site else None
 
 
-def _screen(index: Index, batch: dict[Site, _Plain | None]) -> Iterator[tuple[Site, Calm | None]]:
-    by_mode: dict[str, dict[Site, _Plain]] = {}
-    for site, plain in batch.items():
-        if plain:
-            by_mode.setdefault(plain.calm.mode, {})[site] = plain
-    results: dict[Site, tuple[Calm | None, Detail, slice]] = {}
-    for mode, members in by_mode.items():
-        form, ends = form_of(mode), np.cumsum([0, *(plain.length for plain in members.values())])
-        rows = np.empty((len(form.axes), 2 * ends[-1]), dtype=np.float32)
-        views, parts = [row.data for row in rows], list(map(slice, (2 * ends).tolist(), (2 * ends[1:]).tolist()))
-        for plain, part in zip(members.values(), parts):
-            for points, view in zip(plain.points, views):
-                points.foreach_get("co", view[part])
-        frames, values = rows[:, 0::2], np.ascontiguousarray(rows[:, 1::2])
-        verdicts = are_calm(form, frames, values, ends[:-1]).tolist()
-        needs_handles = have_distant_keys(frames[0], ends[:-1]).tolist()
-        for (site, plain), part, is_calm, is_distant in zip(members.items(), parts, verdicts, needs_handles):
-            is_calm = is_calm and not (is_distant and _may_overshoot(plain, rows[:, part]))
-            results[site] = plain.calm if is_calm else None, rows, part
-    for site in batch:
-        if site in results:
-            calm, rows, part = results[site]
-            index.fetched = site, rows[:, part]
-            yield site, calm
-            index.fetched = None
-        else:
-            yield site, None
+def _screen_batch(batch: dict[Site, _Simple | None]) -> list[Screened]:
+    by_mode: dict[str, dict[Site, _Simple]] = {}
+    for site, simple in batch.items():
+        if simple:
+            by_mode.setdefault(simple.player.mode, {})[site] = simple
+    results = {each.site: each for mode, tracks in by_mode.items() for each in _screen_alike(form_of(mode), tracks)}
+    return [results.get(site) or Screened(site) for site in batch]
 
 
-def _may_overshoot(plain: _Plain, positions: Detail) -> bool:
+def _screen_alike(form: Form, tracks: dict[Site, _Simple]) -> Iterator[Screened]:
+    """All tracks' keys go into one array, one track after the other, as frame, value, frame, value."""
+    edges = np.cumsum([0, *(track.length for track in tracks.values())])
+    parts = list(map(slice, (2 * edges).tolist(), (2 * edges[1:]).tolist()))
+    rows = np.empty((len(form.axes), 2 * edges[-1]), dtype=np.float32)
+    buffers = [row.data for row in rows]  # slicing these is quicker than slicing arrays
+    for track, part in zip(tracks.values(), parts):
+        for points, buffer in zip(track.points, buffers):
+            points.foreach_get("co", buffer[part])
+
+    frames, values = rows[:, 0::2], np.ascontiguousarray(rows[:, 1::2])
+    are_clean = are_plainly_clean(form, frames, values, edges[:-1]).tolist()
+    are_distant = have_distant_keys(frames[0], edges[:-1]).tolist()
+    for (site, track), part, is_clean, is_distant in zip(tracks.items(), parts, are_clean, are_distant):
+        positions = rows[:, part]
+        if is_clean and is_distant:
+            is_clean = not _may_overshoot(track, positions)
+        yield Screened(site, track.player if is_clean else None, positions)
+
+
+def _may_overshoot(track: _Simple, positions: Positions) -> bool:
     """Whether a handle could take the pose far from its keys. Most baked clips have no Bézier key to ask about."""
-    kinds = bytearray(plain.length)
-    for points, channel in zip(plain.points, positions):
-        points.foreach_get("interpolation", kinds)
-        if BEZIER in kinds:
+    interpolation = bytearray(track.length)
+    for channel, points in enumerate(track.points):
+        points.foreach_get("interpolation", interpolation)
+        if BEZIER in interpolation:
             left, right = (keys.get(points, side)[:, 1] for side in HANDLES)
-            if not has_tame_handles(channel[1::2], left, right):
+            if not has_tame_handles(positions[channel, 1::2], left, right):
                 return True
     return False

@@ -7,14 +7,12 @@ from functools import cached_property
 
 from bpy.types import NlaStrip, Object
 
-from ..curves.track import ALL_FRAMES
-from .clips import Address, Clip, ClipKey, played_by, set_aside_by_tweak_mode
+from ..curves.track import ALL_FRAMES, Window
+from .clips import Clip, ClipKey, RotationPath, played_by, set_aside_by_tweak_mode
 from .timing import action_frame, fading_spans, influence, scene_frame
 
-Span = tuple[float, float]
 
-
-def overlap(a: Span, b: Span) -> Span | None:
+def overlap(a: Window, b: Window) -> Window | None:
     start, end = max(a[0], b[0]), min(a[1], b[1])
     return (start, end) if start < end else None
 
@@ -26,8 +24,8 @@ class Layer:
     clip: Clip
     nest: tuple[NlaStrip, ...]  # the meta strips that it lies in, and last its own strip; none for the active action
     level: int  # of its track, from the bottom
-    body: Span
-    extent: Span  # the body, and the time over which its ends are held
+    body: Window
+    extent: Window  # the body, and the time over which its ends are held
     blend_type: str
     action_influence: float = 1.0
 
@@ -35,7 +33,7 @@ class Layer:
     def strip(self) -> NlaStrip | None:
         return self.nest[-1] if self.nest else None
 
-    def fading_spans(self) -> list[Span]:
+    def fading_spans(self) -> list[Window]:
         """Where its influence may lie between 0 and 1."""
         if self.action_influence < 1:
             return [self.body]
@@ -71,21 +69,21 @@ class Stack:
     def may_mix(self) -> bool:
         return len(self.layers) > 1 or any(layer.fading_spans() for layer in self.layers + self.muted)
 
-    def arithmetic_on(self, clip: Clip, address: Address) -> Iterator[tuple[str, bool]]:
+    def arithmetic_on(self, clip: Clip, rotation: RotationPath) -> Iterator[tuple[str, bool]]:
         """Each blend type other than Replace that a rotation goes through, and whether another clip's joins it."""
         for upper in self.arithmetic:
-            if address in upper.clip.rotations:
-                beneath = [n.clip for n in self.layers if n.level < upper.level and address in n.clip.rotations]
+            if rotation in upper.clip.rotations:
+                beneath = [n.clip for n in self.layers if n.level < upper.level and rotation in n.clip.rotations]
                 if clip is upper.clip or clip in beneath:
                     yield upper.blend_type, bool(beneath)
 
-    def is_spliced(self, clip: Clip, address: Address) -> bool:
+    def is_spliced(self, clip: Clip, rotation: RotationPath) -> bool:
         """Whether some channels of a rotation come from `clip` while others come from a clip beneath or above."""
         for lower, upper in self._clips_playing_together:
-            is_keyed_in_both = address in lower.rotations and address in upper.rotations
+            is_keyed_in_both = rotation in lower.rotations and rotation in upper.rotations
             if not is_keyed_in_both or clip not in (lower, upper):
                 continue
-            if lower.rotations[address].keys() - upper.rotations[address].keys():
+            if lower.rotations[rotation].keys() - upper.rotations[rotation].keys():
                 return True
         return False
 
@@ -133,7 +131,7 @@ def stack_of(clips: Mapping[ClipKey, Clip], obj: Object) -> Stack:
     return stack
 
 
-def _held(body: Span, extrapolation: str, room: Span) -> Span:
+def _held(body: Window, extrapolation: str, room: Window) -> Window:
     start = room[0] if extrapolation == "HOLD" else body[0]
     return start, body[1] if extrapolation == "NOTHING" else room[1]
 

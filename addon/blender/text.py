@@ -6,7 +6,7 @@ bytes. So each stray byte is spelt out: a Latin-1 "Fuß" reads as "Fu<DF>".
 
 import re
 
-from bpy.types import Object, PoseBone, bpy_struct
+from bpy.types import ID, Object, PoseBone, bpy_struct
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as Python's "surrogateescape" keeps them
 _SPELT_OUT = re.compile("<[89A-F][0-9A-F]>")
@@ -21,6 +21,11 @@ def text_of(struct: bpy_struct, property_name: str) -> str:
 
 def name_of(struct: bpy_struct) -> str:
     return text_of(struct, "name")
+
+
+def full_name_of(datablock: ID) -> str:
+    """With its library's name, and so unique among its kind."""
+    return text_of(datablock, "name_full")
 
 
 def path_of(struct: bpy_struct) -> str:

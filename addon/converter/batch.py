@@ -12,7 +12,7 @@ from .fitting import Fit, Samples, fit_segments
 from .motion import Motion, continuous_values
 
 PARTS = 8  # samples per step
-CALM_STEP, CLEAR_OF_LOCK = np.radians(60), 0.1
+LARGEST_STEP, CLEAR_OF_LOCK = np.radians(60), 0.1
 
 
 def fit_baked(motions: Sequence[Motion], target: Form, tolerance: float) -> dict[Motion, tuple[Samples, Fit]]:
@@ -38,8 +38,8 @@ def fit_baked(motions: Sequence[Motion], target: Form, tolerance: float) -> dict
     samples = Samples(times, poses, values, is_key, ends_hold, everywhere, is_key, ~everywhere)
     fit = fit_segments(samples, target, keys, values[:, keys], tolerance)
 
-    troubled = (fit.errors > tolerance) | target.rule.is_locked(values[target.rule.middle], CLEAR_OF_LOCK)
-    troubled[keys[:-1]] |= (np.abs(np.diff(fit.values)).sum(axis=0) > CALM_STEP) & ~is_last[:-1]
+    troubled = (fit.errors > tolerance) | target.rule.is_at_lock(values[target.rule.middle], CLEAR_OF_LOCK)
+    troubled[keys[:-1]] |= (np.abs(np.diff(fit.values)).sum(axis=0) > LARGEST_STEP) & ~is_last[:-1]
     found = {}
     for number in np.flatnonzero(~np.logical_or.reduceat(troubled, starts)).tolist():
         first, after = ends[number : number + 2]
@@ -48,7 +48,7 @@ def fit_baked(motions: Sequence[Motion], target: Form, tolerance: float) -> dict
         own_keys = keys[first:after] - keys[first]
         found[baked[number]] = (
             part,
-            Fit(own_keys, fit.values[:, first:after], fit.bulges[..., steps], fit.straight[steps], fit.errors[own]),
+            Fit(own_keys, fit.values[:, first:after], fit.lifts[..., steps], fit.straight[steps], fit.errors[own]),
         )
     return found
 

@@ -30,7 +30,7 @@ def review_keys(samples: Samples, tolerance: float, frames: Floats, values: Floa
 def filtered(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
     """Keys as the filter would leave them, and the steps that it would fix or doubt, splits at lock aside."""
     reach = np.abs(values[:, 1:] - values[:, :-1])
-    near_lock = isinstance(form, Euler) and form.rule.is_locked(values[form.rule.middle], 1e-4).any()
+    near_lock = isinstance(form, Euler) and form.rule.is_at_lock(values[form.rule.middle], 1e-4).any()
     if not (near_lock or form.may_flip(values, reach).any() or (reach > np.pi).any()):
         return values, np.zeros(len(frames) - 1, dtype=bool)
     channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))

@@ -7,41 +7,44 @@ import numpy as np
 
 from ..curves.curve import bezier, bezier_parameter
 from ..rotation.arrays import Floats, Ints
+from .least_squares import equations_for, handle_influence
 
 SHORTEST, LONGEST = 0.05, 0.85  # of the segment
 STEPS = 3
 
 
-def stretched(share: Floats, wanted: Floats, starts: Ints, rise: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """The handles' lengths (2, channels, segments) as shares of their segments, and the values that they play.
+def stretched(shares: Floats, wanted: Floats, starts: Ints, rises: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """The handles' lengths (2, channels, segments) as shares of their segments, and the heights that they play.
 
-    Samples lie `share` of the way through their segment and should be `wanted` above its first key; each segment's
-    begin at `starts`. `slopes` (2, channels, segments) are per whole segment, like `rise`.
+    Samples lie `shares` of the way through their segment, and should be `wanted` (channels, samples) above its first
+    key. Each segment's samples begin at `starts`. `slopes` (2, channels, segments) are per whole segment, like `rises`.
+
+    The curve is not linear in the lengths, so this takes a few Gauss-Newton steps.
     """
-    segment = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(share)))
-    rise, (out, into) = rise[:, segment], slopes[..., segment]
-    lengths, zero = np.full(slopes.shape, 1 / 3), np.zeros_like(rise)
+    segment_of = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(shares)))
+    rise = rises[:, segment_of]
+    out_slope, in_slope = slopes[..., segment_of]
+    zero = np.zeros_like(rise)
+    lengths = np.full(slopes.shape, 1 / 3)
     for step in range(STEPS + 1):
-        first, second = lengths[..., segment]
-        across, up = (
-            np.array([zero, first, 1 - second, zero + 1]),
-            np.array([zero, out * first, rise - into * second, rise]),
-        )
-        t = bezier_parameter(across, zero + share)
-        played = bezier(up, t)
+        out_length, in_length = lengths[..., segment_of]
+        times = np.array([zero, out_length, 1 - in_length, zero + 1])
+        heights = np.array([zero, out_slope * out_length, rise - in_slope * in_length, rise])
+        parameter = bezier_parameter(times, zero + shares)
+        played = bezier(heights, parameter)
         if step == STEPS:
             break
-        # Gauss-Newton: a longer handle moves the curve as far as its slope differs from the curve's own.
-        speeds = [
-            (np.diff(points, axis=0) * np.array([(1 - t) ** 2, 2 * t * (1 - t), t * t])).sum(axis=0)
-            for points in (across, up)
-        ]
-        slope = speeds[1] / np.maximum(speeds[0], 1e-6)
-        p, q = 3 * t * (1 - t) ** 2 * (out - slope), 3 * t * t * (1 - t) * (slope - into)
-        miss = wanted - played
-        pp, pq, qq, pr, qr = np.add.reduceat(np.array([p * p, p * q, q * q, p * miss, q * miss]), starts, axis=2)
-        pp, qq = pp + 1e-3 * (pp + qq) + 1e-9, qq + 1e-3 * (pp + qq) + 1e-9
-        lengths = (lengths + np.array([qq * pr - pq * qr, pp * qr - pq * pr]) / (pp * qq - pq * pq)).clip(
-            SHORTEST, LONGEST
-        )
+
+        # A longer handle moves the curve as far as the handle's slope differs from the curve's own.
+        slope = _speed(heights, parameter) / np.maximum(_speed(times, parameter), 1e-6)
+        p, q = handle_influence(parameter)
+        equations = equations_for(p * (out_slope - slope), q * (slope - in_slope), wanted - played, 1.0, starts)
+        lengths = np.clip(lengths + equations.damped(1e-3, 1e-9).solved(), SHORTEST, LONGEST)
     return lengths, played
+
+
+def _speed(points: Floats, parameter: Floats) -> Floats:
+    """A third of a Bézier's derivative by its parameter."""
+    first, second, third = np.diff(points, axis=0)
+    rest = 1 - parameter
+    return first * rest**2 + second * (2 * parameter * rest) + third * parameter**2

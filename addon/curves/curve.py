@@ -34,7 +34,10 @@ def stored(values: Floats) -> Floats:
 
 
 class Curve:
-    """Key frames and values. Each of `DETAILS` is fetched by `curve[name]` on first use. Never modified."""
+    """Key frames and values, which never change. Each of `DETAILS` is fetched by `curve[name]` on first use.
+
+    For a curve from Blender, fetching raises once its F-Curve has been written. So `load` first what is needed later.
+    """
 
     def __init__(
         self, frames: Floats, values: Floats, fetch: Callable[[str], Detail], extrapolates: bool = False
@@ -56,6 +59,12 @@ class Curve:
 
         return cls(frames, values, fetch)
 
+    @classmethod
+    def still(cls, value: float, beside: "Curve") -> "Curve":
+        """One value at all times. Its one point lies on a frame of the other curve, so that it adds no step."""
+        frame = np.nan_to_num(beside.frames[:1], posinf=0, neginf=0)
+        return cls.polyline(frame, np.array([value], dtype=np.float64))
+
     def __len__(self) -> int:
         return len(self.frames)
 
@@ -64,9 +73,19 @@ class Curve:
             self._details[name] = self._fetch(name)
         return self._details[name]
 
-    def loaded(self, names: tuple[str, ...] = DETAILS) -> "Curve":
-        """This curve, with those details fetched."""
-        return self.changed({name: self[name] for name in names})
+    def load(self, names: tuple[str, ...] = DETAILS) -> None:
+        """Fetch details now, while the F-Curve still has them."""
+        for name in names:
+            self[name]
+
+    def loaded(self) -> "Curve":
+        """This curve with all its details, no longer tied to whatever it was made from."""
+        details = {name: self[name] for name in DETAILS}
+        return Curve(self.frames, self.values, details.__getitem__, self.extrapolates)
+
+    def with_values(self, values: Floats) -> "Curve":
+        """Other key values, with the handles where they are."""
+        return Curve(self.frames, values, self.__getitem__, self.extrapolates)
 
     def changed(self, details: Mapping[str, Detail]) -> "Curve":
         """The same keys with other `details`."""

@@ -191,3 +191,10 @@ class AxisAngle(Form):
 @cache
 def form_of(mode: str) -> Form:
     return Quaternion() if mode == QUATERNION else AxisAngle() if mode == AXIS_ANGLE else Euler(mode)
+
+
+@cache
+def forms_of_property(property_name: str) -> tuple[Form, ...]:
+    """The forms in which such curves play: six for "rotation_euler", and one for the others."""
+    name = property_name.removeprefix("delta_")
+    return tuple(form_of(mode) for mode in MODES if form_of(mode).property_name == name)

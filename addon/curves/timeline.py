@@ -31,7 +31,7 @@ class Timeline:
         return np.array(rows)
 
     @cached_property
-    def sketch(self) -> Floats:
+    def linear_values(self) -> Floats:
         """`values` with straight lines between each channel's keys, for which no handles are read."""
         if self.is_aligned:
             return self.values

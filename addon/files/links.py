@@ -11,11 +11,10 @@ from ..blender.clips import Clip, rotatables
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site, owner_in, sites_in
 from ..blender.reader import modes_playing, read_site
-from ..blender.text import name_of, text_of
+from ..blender.text import full_name_of, name_of, text_of
 from ..curves.forms import form_of
 from ..report import notes
-from ..report.notes import Note
-from ..report.report import Name, TrackReport
+from ..report.report import Held, OwnerName, Place, TrackReport
 from ..report.words import first_and_more
 
 # What a file needs of a linked track or object.
@@ -29,6 +28,7 @@ class Need(NamedTuple):
     name: str  # of the action or the object
     slot: str | None = None
     bone: str | None = None
+    property_name: str = ""
     modes: Sequence[str] = ()  # those that the track plays in, where it is linked
     lacks_channels: bool = False  # whether some of its axes get their values from elsewhere there
 
@@ -71,41 +71,39 @@ def _needs_of_clip(index: Index, clip: Clip, blended: set[Site], dependents: Dep
         uses_numbers = any(reading.library != home for reading in readings)
         for obj in strangers:
             stack = index.stack(obj)
-            is_summed = any(stack.arithmetic_on(clip, site.address)) or stack.is_spliced(clip, site.address)
+            is_summed = any(stack.arithmetic_on(clip, site.rotation)) or stack.is_spliced(clip, site.rotation)
             uses_numbers |= is_summed or site in blended
         if uses_numbers:
-            yield Need(NUMBERS, clip.action_name, clip.slot_name, site.bone)
+            yield Need(NUMBERS, clip.action_name, clip.slot_name, *site.rotation)
         elif strangers or was_linked_by_hand:
             owners = filter(None, (owner_in(obj, site.bone) for obj in strangers))
             modes = {owner.rotation_mode for owner in owners} & set(modes_playing(site.property_name))
-            is_driven = any(site.address in index.drivers(obj) for obj in strangers)
+            is_driven = any(site.rotation in index.drivers(obj) for obj in strangers)
             lacks_channels = is_driven or any(_has_unkeyed_axis(site, mode) for mode in modes)
-            yield Need(MODE, clip.action_name, clip.slot_name, site.bone, sorted(modes), lacks_channels)
+            yield Need(MODE, clip.action_name, clip.slot_name, *site.rotation, sorted(modes), lacks_channels)
 
 
 def _has_unkeyed_axis(site: Site, mode: str) -> bool:
     return len(site.fcurves) < len(form_of(mode).axes)
 
 
-def held_for(needs: Sequence[tuple[str, Need]], converts: bool) -> dict[Name, Note]:
+def held_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Held:
     """What the open file has to leave, given each need of another file with that file's name."""
     if not needs:
         return {}
     index = Index()
-    clips = {(clip.action_name, clip.slot_name): clip for clip in index.clips.values() if not clip.action.library}
     objects = {name_of(obj): obj for obj in bpy.data.objects if not obj.library}
-    users: dict[Name, set[str]] = {}
-    twin_users: dict[Name, set[str]] = {}
+    users: dict[Place | OwnerName, set[str]] = {}
+    twin_users: dict[Place | OwnerName, set[str]] = {}
     for user, need in needs:
         if need.kind == OBJECT:
             for bone in rotatables(objects[need.name]) if converts and need.name in objects else ():
-                users.setdefault((need.name, bone, None, None), set()).add(user)
-        elif clip := clips.get((need.name, need.slot)):
-            name = None, need.bone, need.name, need.slot
+                users.setdefault(OwnerName(need.name, bone), set()).add(user)
+        elif site := index.site_at(Place(need.name, need.slot, need.bone, need.property_name)):
             if converts or need.kind == NUMBERS:
-                users.setdefault(name, set()).add(user)
-            elif need.lacks_channels or _has_other_twins(index, clip, need):
-                twin_users.setdefault(name, set()).add(user)
+                users.setdefault(site.place, set()).add(user)
+            elif need.lacks_channels or _has_other_twins(index, site, need.modes):
+                twin_users.setdefault(site.place, set()).add(user)
     held = {name: notes.TWIN_USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in twin_users.items()}
     return held | {name: notes.USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in users.items()}
 
@@ -115,21 +113,18 @@ def without_tracks_of(libraries: Collection[str], tracks: list[TrackReport]) -> 
     theirs = {library for library in bpy.data.libraries if not set(libraries).isdisjoint(paths_of(library))}
     if not theirs:
         return tracks
-    actions = {action.session_uid for action in bpy.data.actions if action.library in theirs}
+    actions = {full_name_of(action) for action in bpy.data.actions if action.library in theirs}
     objects = {name_of(obj) for obj in bpy.data.objects if obj.library in theirs}
     objects -= {name_of(obj) for obj in bpy.data.objects if not obj.library}
     return [
-        track for track in tracks if not (track.place.clip[0] in actions if track.place else track.object in objects)
+        track for track in tracks if not (track.place.action in actions if track.place else track.object in objects)
     ]
 
 
-def _has_other_twins(index: Index, clip: Clip, need: Need) -> bool:
+def _has_other_twins(index: Index, site: Site, other_modes: Sequence[str]) -> bool:
     """Whether the other file plays the track in an order for which this file's 180° fix would change poses."""
-    for site in sites_in(clip):
-        track = read_site(index, site)[0] if site.bone == need.bone and need.modes else None
-        if track and len(track.modes) == 1:
-            own = form_of(track.modes[0])
-            others = [form_of(mode) for mode in need.modes if form_of(mode).property_name == own.property_name]
-            if any((other.sign != own.sign).any() for other in others):
-                return True
-    return False
+    track = read_site(index, site)[0] if other_modes else None
+    if track is None or len(track.modes) > 1:  # in an uncertain order it gets no such fix anyway
+        return False
+    own = form_of(track.modes[0])
+    return any((form_of(mode).sign != own.sign).any() for mode in other_modes)

@@ -6,54 +6,85 @@ import numpy as np
 
 from ..rotation.arrays import TURN, Floats
 from .draft import Draft
+from .moves import Moves
 from .shifts import Shift, twin_shift
 
 NEARER = 1e-3  # per key; less is rounding
 
 
 def apply_anchor(draft: Draft, anchor: str | float) -> None:
+    """The anchors "FIRST" and "ZERO" need nothing here."""
     if anchor == "MOST":
         _keep_most(draft)
-    elif anchor == "LAST" or not isinstance(anchor, str):
-        frame = np.array([math.inf if isinstance(anchor, str) else anchor])
-        for n in draft.changed_channels:
-            draft.restore(n, max(draft.curves[n].segment_at(frame)[0], 0))
+    elif anchor == "LAST":
+        _keep_key_at(draft, math.inf)
+    elif not isinstance(anchor, str):
+        _keep_key_at(draft, anchor)
+
+
+def _keep_key_at(draft: Draft, frame: float) -> None:
+    for channel in draft.changed_channels:
+        key = draft.curves[channel].segment_at(np.array([frame]))[0]
+        draft.restore(channel, max(key, 0))
 
 
 def _keep_most(draft: Draft) -> None:
     """Each channel chooses its own turns, but all take the twin together or not at all."""
-    best: tuple[int, dict[int, int]] = (0, {})
-    for is_twin in (False, True):
-        choices = {n: draft.commonest_change(n, is_twin) for n in draft.changed_channels}
-        total = sum(count for _, count in choices.values())
-        if total > best[0] and all(count for _, count in choices.values()):
-            best = total, {n: key for n, (key, _) in choices.items()}
-    for n, key in best[1].items():
-        draft.restore(n, key)
+    most_kept, keys_to_restore = 0, {}
+    for among_twins in (False, True):
+        groups = {channel: _largest_group(draft.moves[channel], among_twins) for channel in draft.changed_channels}
+        sizes = [size for _, size in groups.values()]
+        if all(sizes) and sum(sizes) > most_kept:
+            most_kept = sum(sizes)
+            keys_to_restore = {channel: key for channel, (key, _) in groups.items()}
+    for channel, key in keys_to_restore.items():
+        draft.restore(channel, key)
+
+
+def _largest_group(moves: Moves, among_twins: bool) -> tuple[int, int]:
+    """The first key and the size of the largest group of keys that have moved alike. The earliest wins a tie."""
+    keys = np.arange(len(moves.signs))
+    keys = keys[moves.is_twin(keys) == among_twins]
+    if not len(keys):
+        return 0, 0
+    half_turns = np.rint(moves.offsets[keys] / math.pi)
+    _, firsts, sizes = np.unique(half_turns, return_index=True, return_counts=True)
+    return int(keys[firsts[sizes == sizes.max()].min()]), int(sizes.max())
 
 
 def shift_to_rest(draft: Draft) -> Shift | None:
     """The turns, twin or sign that bring the keys nearest to the rest pose in sum, and disguise no kept turn."""
-    count = len(draft.curves)
-    stay = Shift(np.ones(count), np.zeros(count))
-    shortest, best = _distance(draft, stay) - NEARER, None
-    for shift in filter(None, (stay, twin_shift(draft))):
-        offset = shift.offset.copy()
-        for n in draft.form.angles:
-            if not draft.track.channels[n].frozen:
-                offset[n] += _turns_to_zero(shift.sign[n] * draft.curves[n].values + offset[n])
-        candidate = Shift(shift.sign, offset)
-        distance = _distance(draft, candidate)
-        if distance < shortest and candidate.disguised_step(draft) is None:
-            shortest, best = distance - NEARER, candidate
+    no_shift = Shift.none(len(draft.curves))
+    best, best_distance = None, _distance_from_rest(draft, no_shift)
+    for start in filter(None, (no_shift, twin_shift(draft))):
+        shift = _with_nearest_turns(draft, start)
+        distance = _distance_from_rest(draft, shift)
+        if distance < best_distance - NEARER and shift.disguised_step(draft) is None:
+            best, best_distance = shift, distance
     return best
 
 
+def _with_nearest_turns(draft: Draft, shift: Shift) -> Shift:
+    offsets = shift.offset.copy()
+    for channel in draft.form.angles:
+        if not draft.track.channels[channel].frozen:
+            shifted = shift.sign[channel] * draft.curves[channel].values + offsets[channel]
+            offsets[channel] += _turns_to_zero(shifted)
+    return Shift(shift.sign, offsets)
+
+
 def _turns_to_zero(values: Floats) -> float:
-    around = -TURN * (math.floor(np.median(values) / TURN) + np.array([0.0, 1.0]))
-    return min([0.0, *around], key=lambda offset: np.abs(values + offset).mean() + (NEARER if offset else 0))
+    """The whole turns to add. The summed distance is least at the median, so only the two around that can win."""
+
+    def cost(offset: float) -> float:
+        return np.abs(values + offset).mean() + (NEARER if offset else 0)
+
+    turns_below = math.floor(np.median(values) / TURN)
+    return min([0.0, -TURN * turns_below, -TURN * (turns_below + 1)], key=cost)
 
 
-def _distance(draft: Draft, shift: Shift) -> float:
-    rows = zip(draft.curves, shift.sign, shift.offset, draft.form.rest)
-    return sum(float(np.abs(sign * curve.values + offset - rest).mean()) for curve, sign, offset, rest in rows)
+def _distance_from_rest(draft: Draft, shift: Shift) -> float:
+    total = 0.0
+    for curve, sign, offset, rest in zip(draft.curves, shift.sign, shift.offset, draft.form.rest):
+        total += np.abs(sign * curve.values + offset - rest).mean()
+    return total

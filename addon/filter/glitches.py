@@ -10,17 +10,17 @@ from ..curves.timeline import Timeline
 from ..rotation.arcs import distance, distance_from_arc
 from ..rotation.arrays import Floats, Mask
 
-LEAST_THROW = math.radians(30)  # a throw is a step that turns the pose further than this
-CONTRAST = 4  # how many times faster than the motion around it a throw has to be
+LEAST_LEAP = math.radians(30)  # a leap is a step that turns the pose further than this
+CONTRAST = 4  # how many times faster than the motion around it a leap has to be
 LONGEST_PATH = math.radians(90)
 MOST_KEYS = 5
 MOST_HELD_KEYS = 3
 STILL = 1e-5  # radians
 
-Span = tuple[int, int]  # the sound keys before and after, by their place in the timeline
+KeyRange = tuple[int, int]  # the sound keys before and after, by their place in the timeline
 
 
-def find_glitches(form: Form, timeline: Timeline, excursions: list[Span]) -> list[Span]:
+def find_glitches(form: Form, timeline: Timeline, excursions: list[KeyRange]) -> list[KeyRange]:
     """Those of the `excursions` that no animator made."""
     if not excursions:
         return []
@@ -34,27 +34,27 @@ def find_glitches(form: Form, timeline: Timeline, excursions: list[Span]) -> lis
     return glitches
 
 
-def find_excursions(form: Form, timeline: Timeline) -> list[Span]:
+def find_excursions(form: Form, timeline: Timeline) -> list[KeyRange]:
     """Where the pose suddenly leaves its path for a few close keys, and as suddenly comes back."""
-    suspects = np.flatnonzero(_may_throw(form, timeline))
+    suspects = np.flatnonzero(_may_leap(form, timeline))
     if not (np.diff(suspects) <= MOST_KEYS).any():
         return []
     path = _Path(form, timeline)
-    found: list[Span] = []
+    found: list[KeyRange] = []
     for first in np.flatnonzero(path.leaves_suddenly).tolist():
         if not found or first >= found[-1][1]:
             found += path.single_excursion(first) or path.flicker(first)
     return found
 
 
-def _may_throw(form: Form, timeline: Timeline) -> Mask:
+def _may_leap(form: Form, timeline: Timeline) -> Mask:
     """The steps whose numbers move far enough. Most tracks never need their poses worked out."""
     if isinstance(form, Euler):
-        return timeline.reach.sum(axis=0) > LEAST_THROW
+        return timeline.reach.sum(axis=0) > LEAST_LEAP
     if form.mode == QUATERNION:
         moved = (timeline.reach**2).sum(axis=0)
-        length = (timeline.sketch[:, 1:] ** 2).sum(axis=0)
-        return moved > math.sin(LEAST_THROW / 2) ** 2 * length
+        length = (timeline.linear_values[:, 1:] ** 2).sum(axis=0)
+        return moved > math.sin(LEAST_LEAP / 2) ** 2 * length
     return timeline.reach.max(axis=0) > 0
 
 
@@ -70,25 +70,25 @@ class _Path:
         # For each key. Beyond the track's ends nothing moves.
         self.speed_before = np.append(0, speeds)
         self.speed_after = np.append(speeds, 0)
-        self.is_throw = (sizes > LEAST_THROW) & self.is_close
-        self.leaves_suddenly = self.is_throw & (speeds > CONTRAST * self.speed_before[:-1])
-        self.ends_suddenly = self.is_throw & (speeds > CONTRAST * self.speed_after[1:])
+        self.is_leap = (sizes > LEAST_LEAP) & self.is_close
+        self.leaves_suddenly = self.is_leap & (speeds > CONTRAST * self.speed_before[:-1])
+        self.ends_suddenly = self.is_leap & (speeds > CONTRAST * self.speed_after[1:])
 
-    def single_excursion(self, first: int) -> list[Span]:
+    def single_excursion(self, first: int) -> list[KeyRange]:
         """The one that leaves from the key `first`, as in 12, 14, 130, 18, 20."""
-        for last in self._keys_thrown_to(first):
+        for last in self._possible_ends(first):
             pace = max(self.speed_before[first], self.speed_after[last])
             if self._is_over_at(first, last) and self._is_excursion(first, last, pace):
                 return [(first, last)]
         return []
 
-    def flicker(self, first: int) -> list[Span]:
+    def flicker(self, first: int) -> list[KeyRange]:
         """Several with one sound key between them, as in 12, 13, 64, 15, 66, 17, 18."""
         pace = self.speed_before[first]
-        found: list[Span] = []
+        found: list[KeyRange] = []
         start = first
         while True:
-            returns = (key for key in self._keys_thrown_to(start) if self._is_excursion(start, key, pace))
+            returns = (key for key in self._possible_ends(start) if self._is_excursion(start, key, pace))
             last = next(returns, None)
             if last is None:
                 return []
@@ -97,13 +97,13 @@ class _Path:
                 return found
             start = last
 
-    def _keys_thrown_to(self, first: int) -> list[int]:
+    def _possible_ends(self, first: int) -> list[int]:
         """The keys on which an excursion from the key `first` could end."""
         keys = range(first + 2, min(first + MOST_KEYS + 2, len(self.frames)))
-        return [key for key in keys if self.is_throw[first] and self.is_throw[key - 1]]
+        return [key for key in keys if self.is_leap[first] and self.is_leap[key - 1]]
 
     def _is_over_at(self, first: int, last: int) -> bool:
-        """Whether calm motion follows. Throws that fill the whole track have none to stand out from."""
+        """Whether quiet motion follows. Leaps that fill the whole track have none to stand out from."""
         has_context = first > 0 or last < len(self.frames) - 1
         return has_context and bool(self.ends_suddenly[last - 1])
 
@@ -124,8 +124,8 @@ class _Path:
             return False
         off_path = distance_from_arc(inside, start, end)
         within_reach = 2 * expected_travel + off_path.max() / CONTRAST
-        return bool(off_path.min() > LEAST_THROW and distance(start, end)[0] < within_reach)
+        return bool(off_path.min() > LEAST_LEAP and distance(start, end)[0] < within_reach)
 
 
 def _rests(poses: Floats) -> bool:
-    return bool(distance(poses[:, :-1], poses[:, 1:]).min() < LEAST_THROW / 2)
+    return bool(distance(poses[:, :-1], poses[:, 1:]).min() < LEAST_LEAP / 2)

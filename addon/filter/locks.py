@@ -10,14 +10,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..curves.curve import SAME_FRAME
 from ..curves.forms import Euler, margin
 from ..curves.sampling import close_steps
+from ..curves.track import Window
 from ..report.findings import LOCK, Unsure, rounded_degrees
 from ..rotation.arrays import TURN, Floats, Mask
 from ..rotation.conventions import Convention
 from .draft import Draft
 from .limits import SLACK
-from .obstacles import against_twin, followers, sets_extrapolation
+from .obstacles import against_twin, sets_extrapolation, twin_channels
 from .rounds import Round
 from .steps import PoseSteps
 from .travel import is_clearly_shorter
@@ -43,7 +45,7 @@ class Split:
         return slice(self.first - 1, self.after + 1)
 
 
-def resplit_locked_keys(this_round: Round) -> bool:
+def resplit_keys_at_lock(this_round: Round) -> bool:
     """Give each run of keys at lock the split between its neighbours, where that is shorter. Returns whether any."""
     if not _has_free_keys_at_lock(this_round):
         return False
@@ -58,6 +60,22 @@ def resplit_locked_keys(this_round: Round) -> bool:
     return bool(splits)
 
 
+def keep_to_window(draft: Draft, window: Window) -> None:
+    """A new split at the window's end may have moved the keys after it, which fixes a step outside. Take that back."""
+    run_start, run_end = max(draft.lock_runs, key=lambda run: run[1])
+    later_frames = draft.timeline.frames[draft.timeline.frames > run_end]
+    if not len(later_frames) or later_frames[0] <= window[1] + SAME_FRAME:
+        return
+    for channel in draft.changed_channels:
+        moves = draft.moves[channel]
+        before, after = draft.curves[channel].segment_at(np.array([run_start, later_frames[0]]))
+        before = max(before, 0)
+        # The keys after the run should have moved just as the key before it has.
+        sign = moves.signs[before] * moves.signs[after]
+        offset = moves.offsets[before] - sign * moves.offsets[after]
+        draft.move_from(channel, np.array([after]), sign, np.array([offset]))
+
+
 def _rule_of(draft: Draft) -> Convention:
     assert isinstance(draft.form, Euler)
     return draft.form.rule
@@ -67,7 +85,7 @@ def _has_free_keys_at_lock(this_round: Round) -> bool:
     draft = this_round.draft
     rule = _rule_of(draft)
     middle = draft.curves[rule.middle].values
-    if np.abs(middle).max() < NEAR_LOCK or not rule.is_locked(middle).any() or len(draft.track.modes) > 1:
+    if np.abs(middle).max() < NEAR_LOCK or not rule.is_at_lock(middle).any() or len(draft.track.modes) > 1:
         return False
     return not (this_round.twin_ban or against_twin(draft) or draft.track.channels[rule.middle].no_negation)
 
@@ -76,7 +94,7 @@ def _shorter_splits(this_round: Round) -> list[Split]:
     draft = this_round.draft
     rule = _rule_of(draft)
     frames, values = draft.timeline.frames, draft.timeline.values
-    at_lock = rule.is_locked(values[rule.middle])
+    at_lock = rule.is_at_lock(values[rule.middle])
     if at_lock.all():  # with no way into or out of lock, the split never shows
         return []
     is_open = np.append(False, this_round.is_open(frames[1:]))  # for each key; the first keeps its numbers
@@ -103,7 +121,7 @@ def _usable_steps(this_round: Round) -> Mask:
     draft = this_round.draft
     frames = draft.timeline.frames
     is_usable = ~this_round.on_timeline(this_round.kept)
-    for channel in followers(draft):
+    for channel in twin_channels(draft):
         curve = draft.curves[channel]
         has_key = curve.has_key_at(frames)
         is_usable &= has_key[:-1] & has_key[1:]
@@ -198,7 +216,7 @@ def _change_of_later_keys(rule: Convention, middle: float, split: Split) -> dict
 def _apply(draft: Draft, splits: list[Split]) -> None:
     rule = _rule_of(draft)
     frames, values = draft.timeline.frames, draft.timeline.values
-    moving = followers(draft)
+    moving = twin_channels(draft)
     shifts = np.zeros_like(values)
     for split in splits:
         shifts[rule.slots[0], split.first : split.after] = split.trade

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..curves.curve import BEZIER, CONSTANT, KEY_SPACING, Curve
 from ..curves.easing import ELASTIC
-from ..curves.forms import form_of
+from ..curves.forms import Euler, form_of
+from ..curves.track import Channel, Window
 from ..report import notes
 from ..report.notes import Note
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
@@ -22,20 +23,20 @@ class Obstacle(Exception):
         self.note = note
 
 
-def followers(draft: Draft) -> list[int]:
-    """The channels that the twin changes. It leaves a still 0 of a quaternion, or a 90° middle."""
-    form, moving = draft.form, []
-    for n, channel in enumerate(draft.track.channels):
-        value = draft.curves[n].values[0]
-        if form.sign[n] > 0 or not (channel.keyed or channel.steady) or channel.no_negation:
-            unchanged = False
-        elif form.flip_kind == "sign":
-            unchanged = value == 0 and n not in form.angles
-        else:
-            unchanged = abs(np.cos(value)) < LOCK_RADIUS / 2
-        if not (unchanged and draft.curves[n].is_flat):
-            moving.append(n)
-    return moving
+def twin_channels(draft: Draft) -> list[int]:
+    """The channels that have to change when keys take their twins."""
+    return [channel for channel in range(len(draft.curves)) if not _is_its_own_twin(draft, channel)]
+
+
+def _is_its_own_twin(draft: Draft, number: int) -> bool:
+    """A quaternion component that stays at 0 is, and so is a middle angle that stays at 90°."""
+    form, channel, curve = draft.form, draft.track.channels[number], draft.curves[number]
+    has_known_value = channel.keyed or channel.steady
+    if form.sign[number] > 0 or not has_known_value or channel.no_negation:
+        return False
+    if isinstance(form, Euler):
+        return abs(np.cos(curve.values[0])) < LOCK_RADIUS / 2 and curve.is_flat
+    return curve.values[0] == 0 and number not in form.angles and curve.is_flat
 
 
 def against_twin(draft: Draft) -> Note | None:
@@ -45,97 +46,129 @@ def against_twin(draft: Draft) -> Note | None:
         return track.order_doubt
     if track.twin_ban:
         return track.twin_ban
-    moving = followers(draft)
-    for n in moving:
-        channel = track.channels[n]
-        if note := channel.frozen or (channel.no_negation if form.sign[n] < 0 else None):
-            return note
+    changing = twin_channels(draft)
+    for number in changing:
+        channel = track.channels[number]
+        if channel.frozen:
+            return channel.frozen
+        if channel.no_negation and form.sign[number] < 0:
+            return channel.no_negation
     # Channels that repeat differently would later pair a key's X with its twin's Z.
-    cycles = {(c.cycle, *c.curve.frames[[0, -1]]) if c.cycle else () for c in (track.channels[n] for n in moving)}
+    cycles = {_cycle_of(track.channels[number]) for number in changing}
     return notes.CYCLES if len(cycles) > 1 else None
+
+
+def _cycle_of(channel: Channel) -> tuple[object, ...]:
+    """How a channel repeats, and over which frames."""
+    return (channel.cycle, channel.curve.frames[0], channel.curve.frames[-1]) if channel.cycle else ()
 
 
 def sets_extrapolation(curve: Curve, segments: Ints) -> Mask:
     """Which `segments` lead into a linear extrapolation, or lie in it. A jump there may be a spin's speed."""
     if not curve.extrapolates:
         return np.zeros(len(segments), dtype=bool)
-    sloped = (curve["interpolation"][[0, -1]] != CONSTANT).tolist()
-    return (segments < sloped[0]) | (segments > len(curve) - 2 - sloped[1])
+    first_free, last_free = 0, len(curve) - 2
+    if curve["interpolation"][0] != CONSTANT:
+        first_free += 1
+    if curve["interpolation"][-1] != CONSTANT:
+        last_free -= 1
+    return (segments < first_free) | (segments > last_free)
 
 
 def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iterator[tuple[Mask, Note]]:
     """Which of the timeline's steps from `starts` to `ends` cannot take the twin, and why."""
-    for n in followers(draft):
-        curve, axis = draft.curves[n], draft.form.axes[n]
-        segments = curve.segment_at(starts)
+    for channel in twin_channels(draft):
+        curve, axis = draft.curves[channel], draft.form.axes[channel]
         if curve.extrapolates:
-            yield sets_extrapolation(curve, segments), notes.EXTRAPOLATED.about(axis=axis)
-        lacking = ~(curve.has_key_at(starts) & curve.has_key_at(ends))
-        if lacking.any() and not add_keys:
-            yield lacking, notes.NEEDS_KEYS.about(axis=axis)
-        elif lacking.any():
-            kind = curve["interpolation"][np.maximum(segments, 0)]
-            moves = np.pad(np.diff(curve.values) != 0, 1)[segments + 1]
-            eased = (kind == ELASTIC) | ((kind > BEZIER) & moves)
-            crowded = _crowds(curve, starts) | _crowds(curve, ends) | (ends - starts < KEY_SPACING)
-            sweeping = _sweeps(curve, segments, starts, ends) if n in draft.form.angles else False
-            yield lacking & (eased | crowded | sweeping), notes.UNSPLITTABLE.about(axis=axis)
+            yield sets_extrapolation(curve, curve.segment_at(starts)), notes.EXTRAPOLATED.about(axis=axis)
+        if len(curve) == len(draft.timeline.frames):  # it has a key wherever any channel has
+            continue
+        lacks_keys = ~(curve.has_key_at(starts) & curve.has_key_at(ends))
+        if lacks_keys.any() and not add_keys:
+            yield lacks_keys, notes.NEEDS_KEYS.about(axis=axis)
+        elif lacks_keys.any():
+            is_angle = channel in draft.form.angles
+            yield lacks_keys & _cannot_take_keys(curve, starts, ends, is_angle), notes.UNSPLITTABLE.about(axis=axis)
 
 
-def segment_around(curve: Curve, span: tuple[float, float]) -> tuple[float, float]:
-    """`span`, widened to the curve's own keys where it has any."""
-    before, after = curve.frames[curve.frames <= span[0]], curve.frames[curve.frames >= span[1]]
-    return before.max() if len(before) else span[0], after.min() if len(after) else span[1]
+def _cannot_take_keys(curve: Curve, starts: Floats, ends: Floats, is_angle: bool) -> Mask:
+    segments = curve.segment_at(starts)
+    interpolation = curve["interpolation"][np.maximum(segments, 0)]
+    moves = np.isin(segments, np.flatnonzero(np.diff(curve.values)))
+    # An eased segment has no handles to keep its shape with. Elastic easing moves even between equal keys.
+    is_eased = (interpolation == ELASTIC) | ((interpolation > BEZIER) & moves)
+    is_crowded = _is_beside_key(curve, starts) | _is_beside_key(curve, ends) | (ends - starts < KEY_SPACING)
+    if not is_angle:
+        return is_eased | is_crowded
+    return is_eased | is_crowded | _sweeps_half_a_turn(curve, segments, starts, ends)
 
 
-def key_edges(draft: Draft, n: int, edges: Floats, *, keeps_motion: bool = False) -> None:
+def _sweeps_half_a_turn(curve: Curve, segments: Ints, starts: Floats, ends: Floats) -> Mask:
+    """Whether keys there could cut a spin or an overshoot into pieces that look like wraps."""
+    # One more segment at either end stands for the time before the first key and after the last.
+    keys = np.pad(curve.values, 1, mode="edge")
+    places = segments + 1
+    low, high = np.minimum(keys[:-1], keys[1:]), np.maximum(keys[:-1], keys[1:])
+    for new_values in (curve.evaluate(starts), curve.evaluate(ends)):
+        np.minimum.at(low, places, new_values)
+        np.maximum.at(high, places, new_values)
+    return (high - low)[places] > np.pi + 1e-4
+
+
+def _is_beside_key(curve: Curve, frames: Floats) -> Mask:
+    """So close to one, without being on it, that Blender would merge a new key with it."""
+    has_key_nearby = curve.segment_at(frames - KEY_SPACING) != curve.segment_at(frames + KEY_SPACING)
+    return has_key_nearby & ~curve.has_key_at(frames)
+
+
+def segment_around(curve: Curve, step: Window) -> Window:
+    """`step`, widened to the curve's own keys where it has any."""
+    start, end = step
+    earlier, later = curve.frames[curve.frames <= start], curve.frames[curve.frames >= end]
+    return earlier.max() if len(earlier) else start, later.min() if len(later) else end
+
+
+def key_edges(draft: Draft, channel: int, edges: Floats, *, keeps_motion: bool = False) -> None:
     """Make sure that a channel may change between the two frames `edges`, and has keys on them."""
-    curve, axis = draft.curves[n], draft.form.axes[n]
-    segment, lacking = curve.segment_at(edges[:1]), edges[~curve.has_key_at(edges)]
-    if note := draft.track.channels[n].frozen:
+    curve, axis = draft.curves[channel], draft.form.axes[channel]
+    segment = curve.segment_at(edges[:1])
+    lacking = edges[~curve.has_key_at(edges)]
+    if note := draft.track.channels[channel].frozen:
         raise Obstacle(note)
     if sets_extrapolation(curve, segment)[0] and (len(lacking) or not keeps_motion):
         raise Obstacle(notes.EXTRAPOLATED.about(axis=axis))
     if len(lacking):
-        if curve["interpolation"][max(segment[0], 0)] > BEZIER or _crowds(curve, lacking).any():
+        is_eased = curve["interpolation"][max(segment[0], 0)] > BEZIER
+        if is_eased or _is_beside_key(curve, lacking).any():
             raise Obstacle(notes.UNSPLITTABLE.about(axis=axis))
-        draft.add_keys(n, lacking)
-
-
-def _sweeps(curve: Curve, segments: Ints, starts: Floats, ends: Floats) -> Mask:
-    """Whether keys there could cut a spin or an overshoot into pieces that look like wraps."""
-    keys = np.pad(curve.values, 1, mode="edge")
-    low, high = np.minimum(keys[:-1], keys[1:]), np.maximum(keys[:-1], keys[1:])
-    for values in map(curve.evaluate, (starts, ends)):
-        np.minimum.at(low, segments + 1, values)
-        np.maximum.at(high, segments + 1, values)
-    return (high - low)[segments + 1] > np.pi + 1e-4
-
-
-def _crowds(curve: Curve, frames: Floats) -> Mask:
-    nearby = curve.segment_at(frames - KEY_SPACING) != curve.segment_at(frames + KEY_SPACING)
-    return nearby & ~curve.has_key_at(frames)
+        draft.add_keys(channel, lacking)
 
 
 def spoiled_by_twin(draft: Draft) -> Note | None:
     """What a finished draft would play differently, which only shows once the negated stretches are known."""
-    for n in draft.changed_channels:
-        curve, channel, negated = draft.curves[n], draft.track.channels[n], draft.negated(n)
-        if channel.cycle_adds_offset:
-            # Each cycle adds (last key - first key), which may change by whole turns only.
-            sign, offset = draft.net_map(n)
-            gain = channel.curve.values[-1] - channel.curve.values[0]
-            drifts = abs(wrapped(gain) if n in draft.form.angles else gain) > 1e-6
-            if sign < 0 or abs(wrapped(np.array(offset))) > 1e-6 or draft.has_lock_fixes:
-                return notes.CYCLES
-            if drifts and negated.any():
-                return notes.CYCLES
-        if negated.any() and (elastic_segments(curve) & negated[:-1] & negated[1:]).any():
-            return notes.ELASTIC.about(axis=draft.form.axes[n])
+    for channel in draft.changed_channels:
+        if draft.track.channels[channel].cycle_adds_offset and _changes_cycle_offset(draft, channel):
+            return notes.CYCLES
+        is_negated = draft.moves[channel].signs < 0
+        if is_negated.any() and (elastic_segments(draft.curves[channel]) & is_negated[:-1] & is_negated[1:]).any():
+            return notes.ELASTIC.about(axis=draft.form.axes[channel])
     return None
+
+
+def _changes_cycle_offset(draft: Draft, channel: int) -> bool:
+    """Each cycle adds the last key less the first. That may change by whole turns only."""
+    moves, old_values = draft.moves[channel], draft.track.channels[channel].curve.values
+    ends_moved_alike = moves.signs[0] == moves.signs[-1] and abs(wrapped(moves.offsets[-1] - moves.offsets[0])) <= 1e-6
+    if not ends_moved_alike or draft.lock_runs:
+        return True
+    gain = old_values[-1] - old_values[0]
+    drifts = abs(wrapped(gain) if channel in draft.form.angles else gain) > 1e-6
+    return bool(drifts and (moves.signs < 0).any())  # a negated key would drift the wrong way
 
 
 def elastic_segments(curve: Curve) -> Mask:
     """The segments that do not follow their negated keys: a strong elastic wave always starts the same way."""
-    elastic = curve["interpolation"][:-1] == ELASTIC
-    return elastic & (curve["amplitude"][:-1] > np.abs(np.diff(curve.values))) if elastic.any() else elastic
+    is_elastic = curve["interpolation"][:-1] == ELASTIC
+    if not is_elastic.any():
+        return is_elastic
+    return is_elastic & (curve["amplitude"][:-1] > np.abs(np.diff(curve.values)))

@@ -8,7 +8,7 @@ from ..curves.track import Window
 from ..options import FixOptions
 from ..report.notes import Note
 from .draft import Draft
-from .locks import resplit_locked_keys
+from .locks import keep_to_window, resplit_keys_at_lock
 from .plan import Plan
 from .rounds import Round
 from .twins import take_twins
@@ -23,8 +23,8 @@ def run_passes(draft: Draft, options: FixOptions, window: Window, twin_ban: Note
         this_round = Round(draft, options, window, twin_ban)
         if not _changes_something(this_round):
             break
-    if draft.has_lock_fixes:
-        draft.confine_lock_fixes(window[1])
+    if draft.lock_runs:
+        keep_to_window(draft, window)
     return this_round.plan()
 
 
@@ -33,4 +33,4 @@ def _changes_something(this_round: Round) -> bool:
         # The sign comes first, because a negated angle is no wrap to judge.
         return take_twins(this_round) or unwrap(this_round)
     unwrapped = unwrap(this_round)
-    return take_twins(this_round) or unwrapped or resplit_locked_keys(this_round)
+    return take_twins(this_round) or unwrapped or resplit_keys_at_lock(this_round)

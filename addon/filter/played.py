@@ -14,7 +14,8 @@ from ..curves.curve import BEZIER, Curve, evaluate_all
 from ..curves.forms import Form
 from ..curves.sampling import close_steps
 from ..rotation.arrays import Floats
-from .draft import Draft, Edit
+from .draft import Draft
+from .edits import Edit
 
 SWIRL = math.radians(5)  # less is not worth the loss of automatic handles
 PIECES = 16  # of each step, each of which counts as straight

@@ -9,16 +9,16 @@ from ..curves.curve import Detail
 from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.sampling import ONE_FRAME, TWO_FRAMES
 from ..rotation.arrays import Ints, Mask
-from .glitches import CONTRAST, LEAST_THROW, MOST_KEYS
+from .glitches import CONTRAST, LEAST_LEAP, MOST_KEYS
 from .jumps import LEAST_JUMP
 from .locks import NEAR_LOCK
-from .swings import CALM_STEP
+from .swings import SWING_FREE_STEP
 
 HANDLE_REACH = 0.01  # how far a handle may stick out beyond its segment's keys; in a quaternion that is about 1°
 SHORTEST_QUATERNION = 0.5  # in shorter ones, the same reach turns the pose much further
 
 
-def are_calm(form: Form, frames: Detail, values: Detail, starts: Ints) -> Mask:
+def are_plainly_clean(form: Form, frames: Detail, values: Detail, starts: Ints) -> Mask:
     """Which tracks surely have nothing to fix or report, short of what the handles of distant keys do.
 
     `frames` and `values` are (channels, keys), with the tracks one after the other, beginning at `starts`.
@@ -30,17 +30,17 @@ def are_calm(form: Form, frames: Detail, values: Detail, starts: Ints) -> Mask:
         durations = frames[0, 1:] - frames[0, :-1]
         durations[between_tracks] = np.inf
         if isinstance(form, Euler):
-            calm_keys, calm_steps = _screen_euler(form, values)
+            clean_keys, clean_steps = _screen_euler(form, values)
         else:
-            calm_keys, calm_steps = _screen_quaternions(values, durations)
-        calm_keys &= (frames[1:] == frames[0]).all(axis=0) & np.isfinite(frames[0])
-        calm_steps[between_tracks] = True
-        calm_keys[:-1] &= calm_steps & (durations > 0)
-    return np.logical_and.reduceat(calm_keys, starts)
+            clean_keys, clean_steps = _screen_quaternions(values, durations)
+        clean_keys &= (frames[1:] == frames[0]).all(axis=0) & np.isfinite(frames[0])
+        clean_steps[between_tracks] = True
+        clean_keys[:-1] &= clean_steps & (durations > 0)
+    return np.logical_and.reduceat(clean_keys, starts)
 
 
 def have_distant_keys(frames: Detail, starts: Ints) -> Mask:
-    """Which tracks have a step of over a frame. Of those, calm ones still need `has_tame_handles`."""
+    """Which tracks have a step of over a frame. Of those, clean ones still need `has_tame_handles`."""
     is_long = np.append(frames[1:] - frames[:-1] > ONE_FRAME, False)
     is_long[starts[1:] - 1] = False
     return np.logical_or.reduceat(is_long, starts)
@@ -56,27 +56,27 @@ def has_tame_handles(values: Detail, left: Detail, right: Detail) -> bool:
 
 def _screen_euler(form: Euler, values: Detail) -> tuple[Mask, Mask]:
     reach = np.abs(values[:, 1:] - values[:, :-1])
-    calm_keys = (np.abs(values[form.rule.middle]) < NEAR_LOCK) & np.isfinite(values.sum(axis=0))
-    calm_steps = (reach.max(axis=0) < CALM_STEP) & (reach.sum(axis=0) < LEAST_THROW)
-    return calm_keys, calm_steps
+    clean_keys = (np.abs(values[form.rule.middle]) < NEAR_LOCK) & np.isfinite(values.sum(axis=0))
+    clean_steps = (reach.max(axis=0) < SWING_FREE_STEP) & (reach.sum(axis=0) < LEAST_LEAP)
+    return clean_keys, clean_steps
 
 
 def _screen_quaternions(values: Detail, durations: Detail) -> tuple[Mask, Mask]:
     lengths = np.sqrt((values * values).sum(axis=0))
     poses = values / lengths
     sizes = 2 * np.sqrt(((poses[:, 1:] - poses[:, :-1]) ** 2).sum(axis=0))  # nearly the angle
-    calm_keys = (lengths > SHORTEST_QUATERNION) & np.isfinite(lengths)
+    clean_keys = (lengths > SHORTEST_QUATERNION) & np.isfinite(lengths)
     # Distant keys could swing wide, also where the pose moves little and the length much.
     reach = 2 * np.abs(values[:, 1:] - values[:, :-1]).max(axis=0) / lengths[1:]
-    calm_steps = np.where(durations <= ONE_FRAME, sizes < 0.9 * LEAST_JUMP, reach < 0.7 * LEAST_THROW)
-    calm_steps[_possible_throws(sizes, durations)] = False
-    return calm_keys, calm_steps
+    clean_steps = np.where(durations <= ONE_FRAME, sizes < 0.9 * LEAST_JUMP, reach < 0.7 * LEAST_LEAP)
+    clean_steps[_possible_leaps(sizes, durations)] = False
+    return clean_keys, clean_steps
 
 
-def _possible_throws(sizes: Detail, durations: Detail) -> Ints:
-    """The steps that leave suddenly, with another throw soon after."""
+def _possible_leaps(sizes: Detail, durations: Detail) -> Ints:
+    """The steps that leave suddenly, with another leap soon after."""
     speeds = sizes / durations
     speeds_before = np.append(0, speeds[:-1])
-    throws = np.flatnonzero((sizes > 0.9 * LEAST_THROW) & (durations <= TWO_FRAMES))
-    followed = throws[:-1][np.diff(throws) <= MOST_KEYS]
+    leaps = np.flatnonzero((sizes > 0.9 * LEAST_LEAP) & (durations <= TWO_FRAMES))
+    followed = leaps[:-1][np.diff(leaps) <= MOST_KEYS]
     return followed[speeds[followed] > 0.7 * CONTRAST * speeds_before[followed]]

@@ -14,8 +14,14 @@ from .draft import Draft
 
 @dataclass(frozen=True)
 class Shift:
+    """Every key of each channel moves to `sign * value + offset`."""
+
     sign: Floats
     offset: Floats
+
+    @classmethod
+    def none(cls, channels: int) -> "Shift":
+        return cls(np.ones(channels), np.zeros(channels))
 
     def apply(self, draft: Draft) -> None:
         for n in np.flatnonzero((self.sign < 0) | (self.offset != 0)):
@@ -39,12 +45,13 @@ def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
 
 def twin_shift(draft: Draft) -> Shift | None:
     """The shift that gives every key its twin, if the curves allow that."""
-    form, moving = draft.form, obstacles.followers(draft)
-    elastic = any(obstacles.elastic_segments(draft.curves[n]).any() for n in moving if form.sign[n] < 0)
-    if elastic or obstacles.against_twin(draft):
+    form, changing = draft.form, obstacles.twin_channels(draft)
+    negated = [draft.curves[channel] for channel in changing if form.sign[channel] < 0]
+    if any(obstacles.elastic_segments(curve).any() for curve in negated) or obstacles.against_twin(draft):
         return None
-    shift = Shift(np.ones(len(form.axes)), np.zeros(len(form.axes)))
-    shift.sign[moving], shift.offset[moving] = form.sign[moving], np.pi if isinstance(form, Euler) else 0
+    shift = Shift.none(len(form.axes))
+    shift.sign[changing] = form.sign[changing]
+    shift.offset[changing] = np.pi if isinstance(form, Euler) else 0
     return shift
 
 
@@ -52,11 +59,11 @@ def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None
     """The shift that brings the clip nearest to `reference` at `frame`, as far as its curves allow."""
     form, values = draft.form, values_at(draft, frame)
     twin = twin_shift(draft) if form.twin_is_nearer(reference[:, None], values[:, None])[0][0] else None
-    sign, offset = (twin.sign, twin.offset) if twin else (np.ones(len(values)), np.zeros(len(values)))
-    for n in form.angles:
-        pair = np.array([reference[n], sign[n] * values[n] + offset[n]])
-        if over_half_turn(pair)[0] and not draft.track.channels[n].frozen:
-            offset[n] -= TURN * np.rint((pair[1] - pair[0]) / TURN)
-    shift = Shift(sign, offset)
-    moves = (sign < 0).any() or offset.any()
+    shift = twin or Shift.none(len(values))
+    for channel in form.angles:
+        value = shift.sign[channel] * values[channel] + shift.offset[channel]
+        is_long = over_half_turn(np.array([reference[channel], value]))[0]
+        if is_long and not draft.track.channels[channel].frozen:
+            shift.offset[channel] -= TURN * np.rint((value - reference[channel]) / TURN)
+    moves = (shift.sign < 0).any() or shift.offset.any()
     return shift if moves and shift.disguised_step(draft) is None else None

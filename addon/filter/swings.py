@@ -24,7 +24,7 @@ WIDE_SWING = math.radians(25)  # between distant keys, where some arc is wanted
 # A straight Euler step strays by at most an eighth of the sum of its angles' pairwise products. Curved steps get
 # half as much again.
 SUSPECT = 8 * GIMBAL_SWING / 1.5
-CALM_STEP = math.sqrt(SUSPECT / 3)  # no smaller step swings, let alone flips
+SWING_FREE_STEP = math.sqrt(SUSPECT / 3)  # no smaller step swings, let alone flips
 # Where a step is sampled, as shares of its length.
 CLOSE_SHARES = np.arange(1, 8)[:, None] / 8
 DISTANT_SHARES = np.arange(1, 32)[:, None] / 32
@@ -77,7 +77,7 @@ def _touches_lock(timeline: Timeline, form: Form) -> Mask:
     """The steps with a key at exact gimbal lock. Their path follows from a split that Blender chose at will."""
     if not isinstance(form, Euler):
         return np.zeros(len(timeline.frames) - 1, dtype=bool)
-    at_lock = form.rule.is_locked(timeline.values[form.rule.middle])
+    at_lock = form.rule.is_at_lock(timeline.values[form.rule.middle])
     return at_lock[:-1] | at_lock[1:]
 
 

@@ -17,7 +17,7 @@ SAME_WAY = 0.5  # the cosine between the axes of two steps; its negative is the 
 def find_ties(draft: Draft) -> list[Unsure]:
     """The half turns that the motion around them does not settle. 0, 180, 360 has none; 0, 180, 0 has one."""
     form, timeline = draft.form, draft.timeline
-    if form.mode != QUATERNION or not form.may_flip(timeline.sketch, timeline.reach).any():
+    if form.mode != QUATERNION or not form.may_flip(timeline.linear_values, timeline.reach).any():
         return []
     is_distant = ~close_steps(timeline.frames)
     if not is_distant.any():

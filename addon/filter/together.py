@@ -87,7 +87,7 @@ class _Path:
 
     def __init__(self, draft: Draft) -> None:
         self.frames = draft.timeline.frames
-        self.values = draft.timeline.sketch.copy()
+        self.values = draft.timeline.linear_values.copy()
         self.forms = [form_of(mode) for mode in draft.track.modes]
 
     def unwrap(self, step: LongStep) -> None:

@@ -19,7 +19,7 @@ def take_twins(this_round: Round) -> bool:
     """Returns whether anything changed."""
     draft = this_round.draft
     timeline = draft.timeline
-    may_flip = draft.form.may_flip(timeline.sketch, timeline.reach)
+    may_flip = draft.form.may_flip(timeline.linear_values, timeline.reach)
     if not may_flip.any():
         return False
     suspects = np.flatnonzero(may_flip & this_round.is_open(timeline.frames[1:]))
@@ -102,7 +102,7 @@ def _give_twins(this_round: Round, flips: Ints) -> None:
     offsets = draft.form.twin_is_nearer(values[:, flips], values[:, flips + 1])[1]
     ends = frames[flips + 1]
     edges = np.union1d(frames[flips], ends)
-    for channel in obstacles.followers(draft):
+    for channel in obstacles.twin_channels(draft):
         lacking = edges[~draft.curves[channel].has_key_at(edges)]
         if len(lacking):
             draft.add_keys(channel, lacking)

@@ -3,10 +3,10 @@
 from ..blender.clips import is_bone_selected, select_bone
 from ..blender.keys import key_positions, selected_frames
 from ..blender.other_eulers import is_other_euler
-from ..blender.text import bone_named, name_of, path_of
+from ..blender.text import bone_named, full_name_of, name_of, path_of
 from .converting import convert, converting, rank_orders
 from .editor import (
-    Location,
+    EditorView,
     Setup,
     locate,
     named_owners,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
@@ -14,7 +15,9 @@ from ..blender.transaction import Transaction
 from ..curves.forms import Form, form_of
 from ..curves.sampling import ONE_FRAME
 from ..curves.track import ALL_FRAMES
+from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle
+from ..filter.plan import Plan
 from ..nla.blends import Blends
 from ..options import BEST, ConvertOptions, FixOptions
 from ..report import notes
@@ -177,7 +180,7 @@ class _Converter:
             self.index,
             sites,
             self.fix_options,
-            lambda site: readers[site].read(site),
+            lambda site, positions=None: readers[site].read(site, positions),
             self.dependents,
             self.transaction,
             with_advice=False,
@@ -185,8 +188,12 @@ class _Converter:
         )
         blends = Blends(self.index, sites, lambda site: readers[site].read(site)[0] if site in readers else None)
         sources = []
-        for site, calm in screened(self.index, sites):
-            plan, entry = track_filter.plan_nothing(site) if calm else track_filter.run(site, read_back=True)
+        for site, is_clean, positions in screened(self.index, sites):
+            if is_clean:
+                track, entry = readers[site].read(site, positions)
+                plan = Plan(Draft(track)) if track else None
+            else:
+                plan, entry = track_filter.run(site, positions, read_back=True)
             if plan is None:
                 refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
                 continue
@@ -209,7 +216,7 @@ class _Converter:
             self.index,
             sites,
             self.fix_options,
-            lambda site: read_site(self.index, site),
+            partial(read_site, self.index),
             self.dependents,
             self.transaction,
         )

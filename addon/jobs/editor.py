@@ -20,8 +20,8 @@ from ..report.report import Picks, Place
 _STRIP_SETTINGS = ("frame_start", "frame_end", "scale", "mute", "blend_type", "blend_in", "blend_out", "extrapolation")
 
 
-class Location(NamedTuple):
-    """A track in Blender's data. Undo makes it invalid, so keep its `Place` instead."""
+class EditorView(NamedTuple):
+    """What an editor needs to show a track. It is Blender's data, which undo makes invalid, so keep the `Place`."""
 
     fcurves: dict[int, FCurve]
     owners: dict[Object, Rotatable]
@@ -46,11 +46,11 @@ def setup_of(obj: Object) -> Setup:
     return Setup(tuple(owners), tuple(rest), bool(animation and animation.nla_tracks))
 
 
-def locate(places: Iterable[Place]) -> dict[Place, Location]:
+def locate(places: Iterable[Place]) -> dict[Place, EditorView]:
     index, found = Index(), {}
     for place in places:
         if site := index.site_at(place):
-            found[place] = Location(site.fcurves, owners_of(index, site), _to_scene(index, site.clip))
+            found[place] = EditorView(site.fcurves, owners_of(index, site), _to_scene(index, site.clip))
     return found
 
 
@@ -112,8 +112,8 @@ def named_owners(fcurves: Iterable[FCurve]) -> set[tuple[str, str | None]]:
     for (action, path), fcurve in one_per_path.items():
         if action is None:
             continue
-        addresses = rotation_curves([fcurve], []) if "rotation_" in path else {}
-        named.update((name_of(action), bone) for bone, _ in addresses)
+        rotations = rotation_curves([fcurve], []) if "rotation_" in path else {}
+        named.update((name_of(action), bone) for bone, _ in rotations)
         if fcurve.select and is_other_euler(fcurve):
             named.add((name_of(action), None))
     return named

@@ -62,11 +62,11 @@ def _filter_all(operation: str, track_filter: TrackFilter, warnings: list[Note])
     options, sites = track_filter.options, track_filter.sites
     report = Report(operation, warnings=warnings, asked_to_straighten=options.straighten)
     moves_clean_tracks = options.anchor == "ZERO"
-    for site, calm in screened(track_filter.index, sites):
-        if calm and not moves_clean_tracks and not track_filter.is_blended(site):
-            report.tracks.append(blank_report(site, *calm))
+    for site, clean_in, positions in screened(track_filter.index, sites):
+        if clean_in and not moves_clean_tracks and not track_filter.is_blended(site):
+            report.tracks.append(blank_report(site, *clean_in))
         else:
-            entry = track_filter.run(site)[1]
+            entry = track_filter.run(site, positions)[1]
             entry.harmless = is_harmless(site, entry, sites[site])
             report.tracks.append(entry)
         yield len(report.tracks) / len(sites)

@@ -1,7 +1,5 @@
 """Telling the notes that matter from those about curves with nothing to fix."""
 
-import numpy as np
-
 from ..blender.index import Site
 from ..blender.keys import read_curve
 from ..blender.reader import modes_playing
@@ -56,8 +54,5 @@ def _as_if_playing(site: Site, order: str | None) -> list[Track]:
     first = next(filter(None, curves.values()), None)
     if first is None:
         return []
-    first_frame = np.nan_to_num(first.frames[:1], posinf=0, neginf=0)
-    channels = tuple(
-        Channel(curves.get(n) or Curve.polyline(first_frame, np.array([value]))) for n, value in enumerate(rest)
-    )
+    channels = tuple(Channel(curves.get(n) or Curve.still(value, beside=first)) for n, value in enumerate(rest))
     return [Track((mode,), channels) for mode in modes]

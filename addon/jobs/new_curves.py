@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from ..blender.curve_swap import CurveSwap
 from ..blender.dependents import Dependents
-from ..blender.handles import automate
 from ..blender.index import Site
 from ..blender.keys import read_curve
+from ..blender.pinning import automate
 from ..blender.transaction import Transaction
 from ..converter.motion import Motion
 from ..converter.planner import AIM, Converted, plan_convert
@@ -73,7 +73,7 @@ class CurveConverter:
             raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action_name))
 
         if converted.samples and tolerance:
-            error, frame = automate(swap.fcurves, converted, target, AIM * tolerance, swap.probe is not None)
+            error, frame = automate(swap.fcurves, converted, target, AIM * tolerance, swap.beyond_keys is not None)
         elif converted.error:
             error, frame = converted.error
         else:
@@ -87,7 +87,7 @@ class CurveConverter:
         if tolerance is None and (entry.spins or entry.unsure) and error > math.pi / 2:
             warnings.append(notes.TURN_LOST.about(frame=frame))
         if swap.idle:
-            warnings.append(notes.REPLACED.about(property=swap.address[1]))
+            warnings.append(notes.REPLACED.about(property=swap.new_rotation[1]))
         keys_after = sum(map(len, converted.curves))
         done = Conversion(motion.form.mode, target.mode, keys_before, keys_after, round(math.degrees(error), 4))
         _record(entry, done, warnings)

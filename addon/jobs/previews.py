@@ -12,6 +12,7 @@ from ..curves.forms import Form
 from ..curves.reshaping import with_likely_handles
 from ..curves.track import Window
 from ..filter.draft import Draft
+from ..filter.edits import edits_of
 from ..options import FixOptions, TurnOptions
 from ..report.report import Picks, Place, TrackReport
 from ..rotation.arcs import distance_from_arc, turn_between
@@ -78,7 +79,7 @@ def preview_turn(place: Place, way: str, step: Window) -> StepPreview | None:
 
 
 def _as_fixed(draft: Draft) -> list[Curve]:
-    edits = draft.edits()
+    edits = edits_of(draft)
     return [
         with_likely_handles(edits[n].result, edits[n].disturbed) if n in edits else curve
         for n, curve in enumerate(draft.track.curves)

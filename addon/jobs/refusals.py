@@ -7,7 +7,7 @@ import numpy as np
 from bpy.types import PoseBone
 
 from ..blender import constraints, modifiers
-from ..blender.clips import Address, is_read_only
+from ..blender.clips import RotationPath, is_read_only
 from ..blender.dependents import Dependents
 from ..blender.index import Site
 from ..blender.owners import Owner
@@ -18,6 +18,7 @@ from ..filter.obstacles import Obstacle
 from ..filter.plan import Plan
 from ..report import notes
 from ..report.notes import Note
+from ..report.report import OwnerName
 
 _RETIMING = ("CYCLES", "STEPPED")  # they choose which frame plays, which means the same in any mode
 
@@ -31,7 +32,7 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
     struct, source = owner.struct, owner.source
     current = form_of(struct.rotation_mode)
     sites = owner.sites(source)
-    if held := owner.index.held.get((name_of(owner.obj), owner.bone, None, None)):
+    if held := owner.index.held.get(OwnerName(name_of(owner.obj), owner.bone)):
         yield held
     # What is missing may hold curves of the old mode, which would be dead once it is back.
     for name, library in owner.index.missing_libraries(owner.obj):
@@ -41,9 +42,9 @@ def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[
 
     yield from _about_name(owner)
 
-    mode_address = (owner.bone, "rotation_mode")
+    mode_path = (owner.bone, "rotation_mode")
     drivers = owner.index.drivers(owner.obj)
-    if mode_address in drivers or any(mode_address in c.rotations for c in owner.index.repertoire(owner.obj)):
+    if mode_path in drivers or any(mode_path in c.rotations for c in owner.index.repertoire(owner.obj)):
         yield notes.ANIMATED_MODE
     forms = (source, target, current)
     involved = {prefix + form.property_name for form in forms for prefix in ("", "delta_")}
@@ -76,22 +77,22 @@ def _about_name(owner: Owner) -> Iterator[Note]:
 
 
 def about_nla(owner: Owner, sites: list[Site]) -> Iterator[Note]:
-    if any(_is_mixed_by_nla(owner, address) for address in dict.fromkeys(site.address for site in sites)):
+    if any(_is_mixed_by_nla(owner, rotation) for rotation in dict.fromkeys(site.rotation for site in sites)):
         yield notes.NLA_MIXES
 
 
-def _is_mixed_by_nla(owner: Owner, address: Address) -> bool:
+def _is_mixed_by_nla(owner: Owner, rotation: RotationPath) -> bool:
     stack, source = owner.index.stack(owner.obj), owner.source
-    playing = [layer for layer in stack.layers if address in layer.clip.rotations]
-    levels = {layer.level for layer in playing + stack.muted if address in layer.clip.rotations}
+    playing = [layer for layer in stack.layers if rotation in layer.clip.rotations]
+    levels = {layer.level for layer in playing + stack.muted if rotation in layer.clip.rotations}
     for layer in stack.arithmetic:
-        if address in layer.clip.rotations and (layer.blend_type != "COMBINE" or len(levels) > 1):
+        if rotation in layer.clip.rotations and (layer.blend_type != "COMBINE" or len(levels) > 1):
             return True
-    channel_sets = {frozenset(layer.clip.rotations[address]) for layer in playing}
+    channel_sets = {frozenset(layer.clip.rotations[rotation]) for layer in playing}
     if len(channel_sets) != 1 or not stack.is_used or source.mode == QUATERNION:
         return len(channel_sets) > 1
     # An unkeyed axis keeps the owner's value throughout. Once keyed, it would go to rest wherever the strips do.
-    values, keyed = getattr(owner.struct, address[1]), channel_sets.pop()
+    values, keyed = getattr(owner.struct, rotation[1]), channel_sets.pop()
     is_posed = any(values[n] != rest for n, rest in enumerate(source.rest) if n not in keyed)
     return is_posed and not any(n.extent == ALL_FRAMES and not n.fading_spans() for n in playing)
 

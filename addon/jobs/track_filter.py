@@ -6,9 +6,12 @@ from functools import partial
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
+from ..blender.keys import Positions
+from ..blender.reader import Reading
 from ..blender.transaction import Transaction
 from ..curves.track import Track, Window
-from ..filter.draft import Draft
+from ..filter.edits import edits_of
+from ..filter.outcome import depends_on_new_handles
 from ..filter.passes import MAX_ROUNDS
 from ..filter.plan import Plan
 from ..filter.planner import plan_filter
@@ -27,7 +30,7 @@ class TrackFilter:
     index: Index
     sites: Mapping[Site, Window]
     options: FixOptions
-    read: Callable[[Site], tuple[Track | None, TrackReport]]
+    read: Callable[..., Reading]  # given a site, and perhaps its key positions
     dependents: Dependents
     transaction: Transaction | None = None  # without one, nothing is written
     with_advice: bool = True
@@ -50,46 +53,64 @@ class TrackFilter:
         """Whether there is something to say or do about the track's blends, however clean it is."""
         return bool(self._protection.warnings.get(site)) or site in self._protection.shifts
 
-    def plan(self, site: Site) -> tuple[Plan | None, TrackReport]:
-        track, entry = self.read(site)
+    def _plan(self, site: Site, positions: Positions | None = None) -> tuple[Plan | None, TrackReport]:
+        track, entry = self.read(site, positions)
         if track is None:
             return None, entry
-        if site in self._protection.held:
-            track = track.frozen(self._protection.held[site])
+        if held := self._protection.held.get(site):
+            track = track.frozen(held)
             if self.options.anchor == "ZERO":  # there may be no flip to hang the reason on
-                entry.skipped.append(self._protection.held[site])
+                entry.skipped.append(held)
         return self._plan_track(site, track, self._protection.anchors.get(site)), entry
 
     def _plan_track(self, site: Site, track: Track, anchor: float | None) -> Plan:
         options = self.options if anchor is None else replace(self.options, anchor=anchor)
         return plan_filter(track, options, self.sites[site], with_advice=self.with_advice)
 
-    def plan_nothing(self, site: Site) -> tuple[Plan | None, TrackReport]:
-        """For a track that is known to be calm."""
-        track, entry = self.read(site)
-        return (Plan(Draft(track)) if track else None), entry
+    def run(
+        self, site: Site, positions: Positions | None = None, *, read_back: bool = False
+    ) -> tuple[Plan | None, TrackReport]:
+        """Plan, write and report. Returns the first plan, which has the curves as they were.
 
-    def run(self, site: Site, *, read_back: bool = False) -> tuple[Plan | None, TrackReport]:
-        """Plan, write and report. `read_back`: the caller needs the handles that Blender computes, at once."""
-        first, entry = self.plan(site)
-        if first and site in self._protection.shifts:
-            self._protection.shifts[site].apply(first.draft)
+        `positions`: the keys, if they have been read already. `read_back`: the caller needs the new handles at once.
+        """
+        first, entry = self._plan(site, positions)
+        if first and (shift := self._protection.shifts.get(site)):
+            shift.apply(first.draft)
             first.is_shifted = True
         entry.warnings += self._protection.warnings.get(site, ())
+
         plan = first
         for _ in range(MAX_ROUNDS):
-            if plan is None:
+            if plan is None or not self._carry_out(site, plan, entry, read_back):
                 break
-            is_provisional = plan.draft.is_provisional(self.options.mend_glitches)
-            needs_handles = read_back or is_provisional or self.options.straighten
-            self._carry_out(site, plan, entry, needs_handles)
-            if self.transaction and is_provisional:  # it gets another look, now that Blender has shaped it
-                plan = self.plan(site)[0]
-            elif self.options.straighten and entry.swings and self._straighten(site, plan, entry):
-                plan = self.plan(site)[0] if self.transaction else None
-            else:
-                break
+            plan = self._plan(site)[0]
         return first, entry
+
+    def _carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool) -> bool:
+        """Returns whether the written curves need another look, now that Blender has shaped them."""
+        is_writing = self.transaction is not None
+        is_provisional = is_writing and depends_on_new_handles(plan.draft, self.options.mend_glitches)
+        _record_findings(entry, plan)
+        self._write(site, plan, entry, read_back or is_provisional or self.options.straighten)
+        if is_provisional:
+            return True
+        if self.options.straighten and entry.swings:
+            return self._straighten(site, plan, entry) and is_writing
+        return False
+
+    def _write(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool) -> None:
+        edits = edits_of(plan.draft)
+        if not edits:
+            return
+        entry.aligned |= plan.is_shifted
+        record_edits(entry, edits, plan.warnings + self.dependents.warnings(site, set(edits)))
+        if self.transaction is None:
+            return
+        if self.options.keep_spins and may_swirl(plan.draft):
+            entry.keys_pinned += write_without_swirls(self.transaction, site, plan.draft, edits)
+        else:
+            entry.keys_pinned += write_edits(self.transaction, site, edits, read_back=read_back)
 
     def _straighten(self, site: Site, fixed: Plan, entry: TrackReport) -> bool:
         """Straighten the swings that the `fixed` curves have. Returns whether anything changed."""
@@ -106,21 +127,15 @@ class TrackFilter:
             entry.swings = [swing for swing in entry.swings if swing not in entry.straightened]
         return is_changed
 
-    def _carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool) -> None:
-        edits = plan.draft.edits()
-        fixed_earlier = [flip for flip in entry.flips if flip.fixable]
-        entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame) if fixed_earlier else plan.flips
-        entry.glitches = sorted({glitch for glitch in entry.glitches if glitch.mended} | set(plan.glitches))
-        entry.spins, entry.unsure, entry.swings = plan.spins, plan.unsure, plan.swings
-        entry.jumps = plan.jumps
-        entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))
-        if not edits:
-            return
-        entry.aligned |= plan.is_shifted
-        record_edits(entry, edits, plan.warnings + self.dependents.warnings(site, set(edits)))
-        if self.transaction is None:
-            return
-        if self.options.keep_spins and may_swirl(plan.draft):
-            entry.keys_pinned += write_without_swirls(self.transaction, site, plan.draft, edits)
-        else:
-            entry.keys_pinned += write_edits(self.transaction, site, edits, read_back=read_back)
+
+def _record_findings(entry: TrackReport, plan: Plan) -> None:
+    """What an earlier look has fixed stays on record. What is left is taken from the latest."""
+    fixed_earlier = [flip for flip in entry.flips if flip.fixable]
+    mended_earlier = {glitch for glitch in entry.glitches if glitch.mended}
+    entry.flips = sorted(fixed_earlier + plan.flips, key=lambda flip: flip.frame) if fixed_earlier else plan.flips
+    entry.glitches = sorted(mended_earlier | set(plan.glitches))
+    entry.spins = plan.spins
+    entry.unsure = plan.unsure
+    entry.swings = plan.swings
+    entry.jumps = plan.jumps
+    entry.skipped = list(dict.fromkeys(entry.skipped + plan.skipped))

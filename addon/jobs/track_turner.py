@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
+from ..blender.reader import Reading
 from ..blender.transaction import Transaction
-from ..curves.track import Track
 from ..filter.draft import Draft
 from ..nla.blends import Blends
 from ..nla.protection import protect
@@ -19,7 +19,7 @@ from .writing import record_edits, write_edits, written_curves
 @dataclass
 class TrackTurner:
     index: Index
-    read: Callable[[Site], tuple[Track | None, TrackReport]]
+    read: Callable[[Site], Reading]
     dependents: Dependents
     transaction: Transaction | None  # without one, nothing is written
 
@@ -47,7 +47,7 @@ class TrackTurner:
             return False
         if self.transaction:
             for curve in plan.draft.track.curves:
-                curve.loaded()  # the old motion, while it can still be read
+                curve.load()  # the old motion, while it can still be read
             savepoint = self.transaction.savepoint()
             pinned = write_edits(self.transaction, site, edits, read_back=True)
             if note := plan.broken_promise(written_curves(site, plan.draft)):

@@ -7,7 +7,8 @@ from ..blender.keys import read_curve
 from ..blender.transaction import Transaction
 from ..blender.writer import write_edit
 from ..curves.curve import Curve
-from ..filter.draft import Draft, Edit
+from ..filter.draft import Draft
+from ..filter.edits import Edit
 from ..filter.played import holding, swirling_steps
 from ..report.notes import Note
 from ..report.report import TrackReport
@@ -23,7 +24,7 @@ def write_edits(transaction: Transaction, site: Site, edits: dict[int, Edit], *,
 def write_without_swirls(transaction: Transaction, site: Site, draft: Draft, edits: dict[int, Edit]) -> int:
     """As `write_edits`, but a step that new handles would make longer keeps its old ones."""
     for curve in draft.track.curves:
-        curve.loaded()  # the old handles, while they can still be read
+        curve.load()  # the old handles, while they can still be read
     held = np.zeros(0)
     while True:
         pinned = write_edits(transaction, site, {n: holding(edit, held) for n, edit in edits.items()}, read_back=True)

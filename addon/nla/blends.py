@@ -39,7 +39,7 @@ class Blends:
         tracks = {site: read(site) for site in dict.fromkeys(site for mix in mixes for site in mix.sites)}
         self.untouched = {site: Draft(track) for site, track in tracks.items() if track}
         for curve in (curve for draft in self.untouched.values() for curve in draft.curves):
-            curve.loaded(("interpolation", *HANDLES, "easing", "back", "amplitude", "period"))
+            curve.load(("interpolation", *HANDLES, "easing", "back", "amplitude", "period"))
         self.mixes = [mix for mix in mixes if all(site in self.untouched for site in mix.sites)]
         self._blending: dict[Site, list[Mix]] = {}
         for mix in self.mixes:

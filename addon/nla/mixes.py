@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blender.clips import Address
+from ..blender.clips import RotationPath
 from ..blender.index import Index, Site
 from ..blender.stack import Layer, Stack, overlap
 from ..rotation.arrays import Floats
@@ -25,7 +25,7 @@ class Side:
 class Mix:
     """One rotation in two clips, at some moments. Without a `lower` clip, the upper one mixes with the rest pose."""
 
-    address: Address
+    rotation: RotationPath
     upper: Side
     lower: Side | None
     weights: Floats  # of the upper clip. At a cut, where it simply takes over, the one weight is 1
@@ -48,7 +48,7 @@ class Mix:
         return [self.site_of(side) for side in self.sides]
 
     def site_of(self, side: Side) -> Site:
-        return Site(side.layer.clip, *self.address)
+        return Site(side.layer.clip, *self.rotation)
 
     def partner_of(self, site: Site) -> str:
         """In words."""
@@ -56,7 +56,7 @@ class Mix:
         return repr(partner.layer.clip.action_name) if partner else "the rest pose"
 
 
-Pairing = tuple[Side, Side | None, Floats]  # a mix without its address
+Pairing = tuple[Side, Side | None, Floats]  # a mix without its rotation
 
 
 def mixes_of(index: Index, sites: Collection[Site]) -> list[Mix]:
@@ -64,16 +64,16 @@ def mixes_of(index: Index, sites: Collection[Site]) -> list[Mix]:
     users = {obj for clip in {site.clip for site in sites} for obj in clip.users if index.stack(obj).may_mix}
     if not users:
         return []
-    rotations = dict.fromkeys((obj, site.address) for site in sites for obj in site.clip.users if obj in users)
+    rotations = dict.fromkeys((obj, site.rotation) for site in sites for obj in site.clip.users if obj in users)
     known: dict[tuple[int, ...], list[Pairing]] = {}  # a rig's bones are mostly keyed in the same clips
     mixes = []
-    for obj, address in rotations:
+    for obj, rotation in rotations:
         stack = index.stack(obj)
-        keyed = [layer for layer in stack.layers + stack.muted if address in layer.clip.rotations]
+        keyed = [layer for layer in stack.layers + stack.muted if rotation in layer.clip.rotations]
         key = tuple(map(id, keyed))
         if key not in known:
             known[key] = list(_pairings(stack, keyed))
-        mixes += [Mix(address, *pairing) for pairing in known[key]]
+        mixes += [Mix(rotation, *pairing) for pairing in known[key]]
     return mixes
 
 

@@ -8,18 +8,23 @@ from .findings import Conversion, Flip, Glitch, Jump, PassedOver, Spin, Swing, U
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note
 from .summary import headline, summary
 
-# Object, bone, action and slot. Unlike Blender's data, this outlasts opening the file again.
-Name = tuple[str | None, str | None, str | None, str | None]
-Held = Mapping[Name, Note]  # the tracks and owners that have to stay as they are, and why
-
 
 class Place(NamedTuple):
-    """Where a track lives. Unlike Blender's data, this outlasts undo."""
+    """Where a track lives, by names. Unlike a `Site`, which is Blender's data, this outlasts undo and reopening."""
 
-    clip: tuple[int, int]
+    action: str  # its full name, with the library's
+    slot: str | None
     bone: str | None
     property_name: str
     path: str | None = None  # of curves that are no object's or bone's
+
+
+class OwnerName(NamedTuple):
+    object: str
+    bone: str | None
+
+
+Held = Mapping[Place | OwnerName, Note]  # the tracks that have to stay as they are, the owners that keep their mode
 
 
 class Picks(dict[Place, tuple[float, float]]):

@@ -11,7 +11,7 @@ SEE_ALL = "see -v, --json or to_dict()"
 
 Data = Mapping[str, Any]
 Block = list[str]  # lines that are shown or left out together
-Item = TypeVar("Item")
+Noted = TypeVar("Noted")
 
 
 def counts_for_people(counts: Mapping[str, int]) -> dict[str, int]:
@@ -69,9 +69,9 @@ def title(track: Data) -> str:
     return f"{track['owner'] or '(no owner)'}{action} ({kind})"
 
 
-def causes(noted: Iterable[tuple[str | None, str, Item]]) -> list[list[Item]]:
+def causes(noted: Iterable[tuple[str | None, str, Noted]]) -> list[list[Noted]]:
     """Items that each come with an action and a note's code, in one group per cause and action."""
-    groups: dict[tuple[str | None, str], list[Item]] = {}
+    groups: dict[tuple[str | None, str], list[Noted]] = {}
     for action, code, item in noted:
         groups.setdefault((action, code), []).append(item)
     return list(groups.values())

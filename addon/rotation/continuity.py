@@ -36,11 +36,11 @@ def nearest(matrices: ArrayLike, reference: ArrayLike, order: str) -> Floats:
     twin_is_nearer = np.abs(twin_step).sum(axis=-1) < np.abs(step).sum(axis=-1)
     step = np.where(twin_is_nearer[..., None], twin_step, step)
 
-    locked = rule.is_locked(angles[..., middle])
+    at_lock = rule.is_at_lock(angles[..., middle])
     coupling = np.sign(rule.alignment(angles[..., middle]))
     share = wrapped(step[..., first] + coupling * step[..., last]) / 2
-    step[..., first] = np.where(locked, share, step[..., first])
-    step[..., last] = np.where(locked, coupling * share, step[..., last])
+    step[..., first] = np.where(at_lock, share, step[..., first])
+    step[..., last] = np.where(at_lock, coupling * share, step[..., last])
     return target + step
 
 
@@ -66,11 +66,11 @@ def continuous(matrices: ArrayLike, order: str, start: ArrayLike | None = None) 
 
 
 def chain(angles: Floats, start: Floats, rule: Convention, radius: float | Floats = LOCK_RADIUS) -> Floats:
-    """Make the triples (3, n) continuous from `start`. Those within `radius` of lock count as locked."""
-    locked = np.flatnonzero(rule.is_locked(angles[rule.middle], radius)) + 1
+    """Make the triples (3, n) continuous from `start`. Those within `radius` of lock count as at lock."""
+    at_lock = np.flatnonzero(rule.is_at_lock(angles[rule.middle], radius)) + 1
     angles = np.concatenate([start[:, None], angles], axis=1)
-    if len(locked):
-        _hold_split(angles, locked, rule)
+    if len(at_lock):
+        _hold_split(angles, at_lock, rule)
 
     # Whether two neighbours lie on the same branch does not depend on earlier choices, so a running
     # XOR of branch changes and a running sum of turns replace the loop over keys.
@@ -86,14 +86,14 @@ def chain(angles: Floats, start: Floats, rule: Convention, radius: float | Float
     return angles[:, 1:] - TURN * np.cumsum(np.rint(np.diff(angles) / TURN), axis=1)
 
 
-def _hold_split(angles: Floats, locked: np.ndarray, rule: Convention) -> None:
-    """Give the `locked` triples their predecessor's value of the angle combination that lock leaves free."""
+def _hold_split(angles: Floats, at_lock: np.ndarray, rule: Convention) -> None:
+    """Give the triples `at_lock` their predecessor's value of the angle combination that lock leaves free."""
     first, middle, last = rule.slots
-    coupling = np.sign(rule.alignment(angles[middle, locked]))
-    opens_run = np.ones(len(locked), dtype=bool)
-    opens_run[1:] = (np.diff(locked) > 1) | (np.diff(coupling) != 0)
-    anchor = np.maximum.accumulate(np.where(opens_run, locked - 1, 0))
+    coupling = np.sign(rule.alignment(angles[middle, at_lock]))
+    opens_run = np.ones(len(at_lock), dtype=bool)
+    opens_run[1:] = (np.diff(at_lock) > 1) | (np.diff(coupling) != 0)
+    anchor = np.maximum.accumulate(np.where(opens_run, at_lock - 1, 0))
     free = angles[first, anchor] - coupling * angles[last, anchor]
-    fixed = angles[first, locked] + coupling * angles[last, locked]
-    angles[first, locked] = (fixed + free) / 2
-    angles[last, locked] = coupling * (fixed - free) / 2
+    fixed = angles[first, at_lock] + coupling * angles[last, at_lock]
+    angles[first, at_lock] = (fixed + free) / 2
+    angles[last, at_lock] = coupling * (fixed - free) / 2

@@ -36,7 +36,7 @@ class Convention:
             offset[self.middle] = 0
         return sign, offset
 
-    def is_locked(self, middle: Floats, radius: float | Floats = LOCK_RADIUS) -> Mask:
+    def is_at_lock(self, middle: Floats, radius: float | Floats = LOCK_RADIUS) -> Mask:
         return np.abs(np.sin(middle) if self.repeats else np.cos(middle)) <= radius
 
     def alignment(self, middle: Floats) -> Floats:

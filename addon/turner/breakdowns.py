@@ -149,4 +149,4 @@ def _spliced(curve: Curve, part: Curve, keeps_end_handles: bool) -> Curve:
     arriving = slice(1, -1 if keeps_end_handles else None)
     details["handle_right"][keys[leaving]] = part["handle_right"][leaving]
     details["handle_left"][keys[arriving]] = part["handle_left"][arriving]
-    return Curve(curve.frames, values, curve.__getitem__, curve.extrapolates).changed(details)
+    return curve.with_values(values).changed(details)

@@ -73,7 +73,7 @@ def _move_later_keys(draft: Draft, step: Step, arriving: Floats) -> None:
         raise Obstacle(note)
     signs = form.sign if takes_twin else np.ones(len(end))
     offsets = form.nearest(arriving, end)[:, 0] - signs * end[:, 0]
-    for channel in obstacles.followers(draft):
+    for channel in obstacles.twin_channels(draft):
         if signs[channel] < 0 or abs(offsets[channel]) > MOVES:
             obstacles.key_edges(draft, channel, np.array(step))
             key = draft.curves[channel].segment_at(np.array(step[1:]))

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..curves.curve import BEZIER, HANDLES, Curve, evaluate_all
+from ..curves.curve import HANDLES, Curve, evaluate_all
 from ..curves.timeline import Timeline
-from ..filter.draft import Draft, Edit
+from ..filter.draft import Draft
+from ..filter.edits import Edit, handles_of
 from ..report import notes
 from ..report.findings import Flip
 from ..report.notes import Note
@@ -64,18 +65,15 @@ class TurnPlan:
 
     def _edit(self, original: Curve, result: Curve) -> Edit:
         """Every handle in use is held. It stays automatic only where Blender puts it in the same place."""
-        is_curved = result["interpolation"][:-1] == BEZIER
-        held = np.array([np.append(False, is_curved), np.append(is_curved, False)])
-        if result.extrapolates:
-            held[0, 0], held[1, -1] = result["interpolation"][[0, -1]] >= BEZIER
+        every_segment = np.ones(len(result) - 1, dtype=bool)
         # Where another channel has keys in between, or the curve runs on, the least slip would move a keyed pose.
         is_exacting = result.extrapolates or not Timeline(self.draft.track.curves).is_aligned
         return Edit(
             original,
             result,
-            seams=np.zeros_like(is_curved),
+            seams=~every_segment,
             disturbed=self._keys_in_steps(result) | ~original.has_key_at(result.frames),
-            held=held,
+            held=handles_of(result, every_segment),
             smooth=True,
             slack=0.0 if is_exacting else HANDLE_SLACK,
         )

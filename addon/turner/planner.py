@@ -12,7 +12,8 @@ from ..filter.anchors import apply_anchor
 from ..filter.disguise import disguised_step
 from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle
-from ..filter.planner import plan_filter, warnings_about, without_damage
+from ..filter.outcome import changed_spans, warnings_about
+from ..filter.planner import plan_filter, without_damage
 from ..options import FixOptions, TurnOptions
 from ..report import notes
 from . import ways
@@ -73,7 +74,7 @@ def _plan_short(track: Track, step: Step, anchor: Anchor) -> TurnPlan:
     if not all(flip.fixable for flip in fixed.flips):
         return TurnPlan(Draft(track), skipped=fixed.skipped)
     draft = fixed.draft
-    steps = draft.changed_spans()
+    steps = changed_spans(draft)
     for channel in draft.changed_channels:
         draft.reshape(channel, _without_overshoot(draft.curves[channel], steps))
     skipped = [] if fixed.flips else fixed.skipped

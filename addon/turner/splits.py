@@ -26,7 +26,7 @@ def try_split(draft: Draft, step: Step, frame: float, model: Floats, also_redone
         return False
     first, middle, last = form.rule.slots
     values = evaluate_all(draft.curves, np.array([frame]))[:, 0]
-    if not form.rule.is_locked(values[middle]) or not _may_trade(draft, frame, (first, last)):
+    if not form.rule.is_at_lock(values[middle]) or not _may_trade(draft, frame, (first, last)):
         return False
     coupling = np.sign(form.rule.alignment(values[middle]))
     wanted = model - values

@@ -55,7 +55,7 @@ def _place_of_answered_row() -> int:
     return max(session.state.active_place_in_list - (not has_kept_its_heading), 0)
 
 
-def _make_active(context: Context, location: jobs.Location) -> None:
+def _make_active(context: Context, location: jobs.EditorView) -> None:
     for obj, owner in list(location.owners.items())[:1]:
         if context.mode == "OBJECT" and obj in context.selected_objects:
             context.view_layer.objects.active = obj
@@ -63,7 +63,7 @@ def _make_active(context: Context, location: jobs.Location) -> None:
             obj.data.bones.active = owner.bone  # type: ignore[union-attr]
 
 
-def _select(context: Context, place: Place, location: jobs.Location) -> None:
+def _select(context: Context, place: Place, location: jobs.EditorView) -> None:
     """With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected."""
     for obj, owner in list(location.owners.items())[:1]:
         if obj in context.view_layer.objects.values() and not obj.select_get():

@@ -18,7 +18,7 @@ class Findings:
         self._options: FixOptions | None = None
         self._entries: dict[Place, tuple[tuple[float, float], TrackReport]] = {}
         self._setups: dict[int, jobs.Setup] = {}
-        self._census = (0, 0)
+        self._census: object = None
 
     def of(self, picks: Picks, options: FixOptions) -> list[TrackReport]:
         if options != self._options:
@@ -30,11 +30,11 @@ class Findings:
                 self._entries[entry.place] = picks[entry.place], entry
         return [self._entries[place][1] for place in picks if place in self._entries]
 
-    def forget(self, actions: Iterable[int] | None = None) -> None:
-        """About the actions with these session_uids, or about all."""
+    def forget(self, actions: Iterable[str] | None = None) -> None:
+        """About the actions with these full names, or about all."""
         self.version += 1
-        uids = None if actions is None else set(actions)
-        self._entries = {p: entry for p, entry in self._entries.items() if uids is not None and p.clip[0] not in uids}
+        names = None if actions is None else set(actions)
+        self._entries = {p: entry for p, entry in self._entries.items() if names is not None and p.action not in names}
 
     def remember_setups(self) -> None:
         self._census = _census()
@@ -46,7 +46,7 @@ class Findings:
         """Returns whether the update matters. Selecting and posing update objects too, and do not."""
         updated = [update.id.original for update in depsgraph.updates]
         objects = [each for each in updated if isinstance(each, Object)]
-        actions = {each.session_uid for each in updated if isinstance(each, Action)}
+        actions = {jobs.full_name_of(each) for each in updated if isinstance(each, Action)}
         if _census() != self._census or any(map(self._has_new_setup, objects)):
             self.remember_setups()
             self.forget()
@@ -63,6 +63,6 @@ class Findings:
         return bool(is_of_interest) and self._setups.get(obj.session_uid) != jobs.setup_of(obj)
 
 
-def _census() -> tuple[int, int]:
-    """Deleting something updates nothing that is left."""
-    return len(bpy.data.objects), len(bpy.data.actions)
+def _census() -> tuple[int, tuple[str, ...]]:
+    """Deleting an object or renaming an action updates nothing that says so."""
+    return len(bpy.data.objects), tuple(map(jobs.full_name_of, bpy.data.actions))

@@ -28,8 +28,8 @@ def _is_drawn(context: Context) -> bool:
 def visible_rows(context: Context) -> list[Row]:
     if not _is_drawn(context):
         return []
-    shown = {(fcurve.id_data.session_uid, jobs.path_of(fcurve)) for fcurve in context.visible_fcurves or ()}
-    return [row for row in session.listing.rows if row.scene_frames and (row.place.clip[0], row.data_path) in shown]
+    shown = {(jobs.full_name_of(fcurve.id_data), jobs.path_of(fcurve)) for fcurve in context.visible_fcurves or ()}
+    return [row for row in session.listing.rows if row.scene_frames and (row.place.action, row.data_path) in shown]
 
 
 def ghosts(context: Context) -> Iterator[tuple[str, Any]]:

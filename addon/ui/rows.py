@@ -86,7 +86,7 @@ def _long_blends(entry: TrackReport) -> list[notes.Note]:
     return [note for note in entry.warnings if note.code in (notes.LONG_BLEND.code, notes.NOT_ALIGNED.code)]
 
 
-def _group(entry: TrackReport, fixed: TrackReport | None, location: jobs.Location) -> list[Row]:
+def _group(entry: TrackReport, fixed: TrackReport | None, location: jobs.EditorView) -> list[Row]:
     place = entry.place
     owner = entry.bone or entry.object or (place.path or "").rpartition(".")[0] or "No owner"
     rig = entry.object if entry.bone and entry.object else ""

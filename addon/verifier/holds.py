@@ -11,13 +11,13 @@ import numpy as np
 from bpy.types import FCurve
 
 from ..blender import keys
-from ..blender.clips import Clip
+from ..blender.clips import Clip, ClipName
 from ..blender.index import Index, Site, sites_in
 from ..blender.reader import owners_of
 from ..curves.curve import CONSTANT
 from ..curves.forms import form_of
 from ..report import notes
-from ..report.report import TrackReport
+from ..report.report import Place, TrackReport
 from ..rotation.arrays import Floats
 
 MOST_KEYS = 32  # for each track, beside those of its flips
@@ -25,18 +25,18 @@ MOST_FLIPS = 16
 # Each step starts this much before its key, so that rounding cannot put a round frame on either side of it.
 LEAD = 0.0137
 
-ClipName = tuple[str, str | None]  # the action's and the slot's
-
 
 class Hold(NamedTuple):
-    """One changed track, by names that outlast opening a file."""
+    """How to hold one changed track."""
 
-    clip: ClipName
-    bone: str | None
-    is_delta: bool
+    place: Place  # in the input
     old_mode: str | None  # set where it was converted
     frames: list[float]  # the action's own
     flip_frames: list[float]  # those of them that are most worth playing
+
+    @property
+    def clip(self) -> ClipName:
+        return self.place.action, self.place.slot
 
 
 def spread(frames: Iterable[float], count: int) -> list[float]:
@@ -46,24 +46,24 @@ def spread(frames: Iterable[float], count: int) -> list[float]:
     return [ordered[int(place)] for place in places]
 
 
-def clips_by_name(index: Index) -> dict[ClipName, Clip]:
-    return {(clip.action_name, clip.slot_name): clip for clip in index.clips.values() if not clip.action.library}
+def place_in_input(track: TrackReport) -> Place:
+    """A converted track's report has its new place."""
+    assert track.place
+    return track.place._replace(property_name=track.property)
 
 
 def holds_for(tracks: list[TrackReport]) -> list[Hold]:
     """Call with the input open."""
-    clips = clips_by_name(Index())
-    holds = []
+    index, holds = Index(), []
     for track in tracks:
-        if not (track.changed and track.action):
+        site = index.site_at(place_in_input(track)) if track.changed and track.place else None
+        if site is None:
             continue
-        name, is_delta = (track.action, track.slot), track.property.startswith("delta")
-        site = Site(clips[name], track.bone, track.property)
         frames = _keys_that_keep_their_pose(site, track)
         flip_frames = spread(np.intersect1d(frames, [flip.frame for flip in track.flips]).tolist(), MOST_FLIPS)
         held_frames = sorted({*spread(frames.tolist(), MOST_KEYS), *flip_frames})
         old_mode = track.conversion.source if track.conversion else None
-        holds.append(Hold(name, track.bone, is_delta, old_mode, held_frames or [0.0], flip_frames))
+        holds.append(Hold(site.place, old_mode, held_frames or [0.0], flip_frames))
     return holds
 
 
@@ -82,7 +82,7 @@ def _keys_that_keep_their_pose(site: Site, track: TrackReport) -> Floats:
 
 def apply_holds(index: Index, holds: list[Hold]) -> dict[Clip, list[Site]]:
     """Alters the open file. Returns the held tracks that play, by their clip."""
-    clips = clips_by_name(index)
+    clips = index.clips_by_name
     sites_by_owner: dict[tuple[Clip, str | None, bool], list[Site]] = {}
     for clip in {clips[hold.clip] for hold in holds}:
         for site in sites_in(clip):
@@ -91,7 +91,8 @@ def apply_holds(index: Index, holds: list[Hold]) -> dict[Clip, list[Site]]:
     held: dict[Clip, list[Site]] = {}
     for hold in holds:
         clip = clips[hold.clip]
-        sites = sites_by_owner[clip, hold.bone, hold.is_delta]  # in any form, since it may be converted or not
+        # In any form, since the track may be converted or not.
+        sites = sites_by_owner[clip, hold.place.bone, hold.place.property_name.startswith("delta")]
         for site in sites:
             for fcurve in site.fcurves.values():
                 _hold_in_steps(fcurve, hold.frames)

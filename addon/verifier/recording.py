@@ -11,11 +11,11 @@ from bpy.types import ID, FCurve, Object, bpy_prop_collection
 from ..blender.clips import rotation_curves
 from ..blender.dependents import all_drivers
 from ..blender.index import Index
-from ..blender.text import bones_by_name, name_of, path_of
+from ..blender.text import bones_by_name, full_name_of, name_of, path_of
 from ..rotation.arrays import Floats
 from . import staging
-from .holds import Hold, apply_holds, clips_by_name
-from .takes import Take, full_name
+from .holds import Hold, apply_holds
+from .takes import Take
 
 
 @dataclass
@@ -40,9 +40,9 @@ def record(holds: list[Hold], takes: list[Take], *, backwards: bool = False) -> 
 class _Player:
     def __init__(self, holds: list[Hold], takes: list[Take]) -> None:
         self.index, self.takes = Index(), takes
-        self.scenes = {full_name(scene): scene for scene in bpy.data.scenes}
-        self.objects = {full_name(obj): obj for obj in bpy.data.objects}
-        self.clips = clips_by_name(self.index)
+        self.scenes = {full_name_of(scene): scene for scene in bpy.data.scenes}
+        self.objects = {full_name_of(obj): obj for obj in bpy.data.objects}
+        self.clips = self.index.clips_by_name
         self.held = apply_holds(self.index, holds)
         # Read now, while the owners still have the values that the file came with.
         self.unkeyed = {

@@ -8,10 +8,10 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..blender.clips import Clip, action_holders, played_by
+from ..blender.clips import Clip, ClipName, action_holders, played_by
 from ..blender.index import Index
-from ..blender.text import text_of
-from .holds import ClipName, Hold, clips_by_name, spread
+from ..blender.text import full_name_of
+from .holds import Hold, spread
 
 MOST_SCENES = 4
 MOST_FLIP_FRAMES = 64  # in one take
@@ -29,14 +29,10 @@ class Take:
     solos: dict[str, ClipName]  # the objects that play one clip alone, without their NLA
 
 
-def full_name(datablock: bpy.types.ID) -> str:
-    return text_of(datablock, "name_full")
-
-
 def plan_takes(holds: list[Hold]) -> tuple[list[Take], int]:
     """Call with the input open. Also returns the number of changed actions that play."""
     index = Index()
-    clips = clips_by_name(index)
+    clips = index.clips_by_name
     holds_by_clip: dict[Clip, list[Hold]] = {}
     for hold in holds:
         holds_by_clip.setdefault(clips[hold.clip], []).append(hold)
@@ -56,8 +52,8 @@ def plan_takes(holds: list[Hold]) -> tuple[list[Take], int]:
         frames = _frames_for(
             [(hold.flip_frames, hold.frames) for clip in solos.values() for hold in holds_by_clip[clip]]
         )
-        names = {full_name(obj): (clip.action_name, clip.slot_name) for obj, clip in solos.items()}
-        takes.append(Take(full_name(scenes[0]), frames, names))
+        names = {full_name_of(obj): clip.names for obj, clip in solos.items()}
+        takes.append(Take(full_name_of(scenes[0]), frames, names))
     return takes, len({clip.action for own in clips_by_object.values() for clip in own})
 
 
@@ -80,7 +76,7 @@ def _as_put_together(
                 keys = spread(hold.frames, KEY_FRAMES)
                 wanted.append((list(map(layer.scene_frame, hold.flip_frames)), list(map(layer.scene_frame, keys))))
     across_scene = np.linspace(scene.frame_start, scene.frame_end, SCENE_FRAMES).round().tolist()
-    return Take(full_name(scene), sorted({*_frames_for(wanted), *across_scene}), {})
+    return Take(full_name_of(scene), sorted({*_frames_for(wanted), *across_scene}), {})
 
 
 def _frames_for(tracks: list[tuple[list[float], list[float]]]) -> list[float]:

@@ -7,16 +7,16 @@ from typing import NamedTuple
 from ..errors import UnflipError
 from ..report import notes
 from ..report.notes import Note
-from ..report.report import Held, Name, Report
+from ..report.report import Held, OwnerName, Place, Report
 from ..report.words import counted
 from .comparing import Difference, differences
-from .holds import holds_for
+from .holds import holds_for, place_in_input
 from .recording import record
 from .takes import plan_takes
 
 MOST_TRIALS = 200
 
-Suspect = list[Name]  # what is changed or left together: a track, or an owner with its tracks
+Suspect = list[Place | OwnerName]  # what is changed or left together: a track, or an owner with its tracks
 
 
 @dataclass(frozen=True)
@@ -93,18 +93,19 @@ class _Judge:
 
 def _suspects(report: Report) -> list[Suspect]:
     """Those that a driver is known to read come last, so that halving soon has them by themselves."""
-    found: dict[Name, Suspect] = {}
+    found: dict[Place | OwnerName, Suspect] = {}
     for track in sorted(report.tracks, key=lambda track: track.has_warning(notes.DRIVER_READS)):
-        if track.changed:
-            name = (None, track.bone, track.action, track.slot)
-            whole = (track.object, track.bone, None, None) if report.operation == "convert" else name
-            found.setdefault(whole, [whole]).append(name)
+        if not track.changed:
+            continue
+        places: Suspect = [place_in_input(track)] if track.place else []
+        whole = OwnerName(track.object or "", track.bone) if report.operation == "convert" else places[0]
+        found.setdefault(whole, [whole]).extend(places)
     return list(found.values())
 
 
-def _blame(suspects: list[Suspect], judge: _Judge, difference: Difference) -> dict[Name, Note]:
+def _blame(suspects: list[Suspect], judge: _Judge, difference: Difference) -> Held:
     """Admit the suspects half by half. Those that change the scene on top of all that was admitted are to blame."""
-    left, blamed = list(suspects), dict[Name, Note]()
+    left, blamed = list(suspects), dict[Place | OwnerName, Note]()
     if judge.of_trial(left):
         return {}
     groups = [suspects]

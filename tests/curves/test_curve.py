@@ -54,3 +54,13 @@ def test_enum_numbers_are_blenders():
             assert item.value == getattr(numbers, item.identifier, getattr(easing, item.identifier, None))
     for name in ("BREAKDOWN", "GENERATED"):
         assert properties["type"].enum_items[name].value == getattr(numbers, name)
+
+
+def test_details_cannot_be_fetched_from_an_fcurve_that_has_been_written(scene):
+    fcurve = key_channel(new_object(), 0, [1, 2], [0, 10])
+    curve = keys.read_curve(fcurve)
+    curve.load(("interpolation",))
+    keys.put(fcurve, {"co": keys.positions(curve) + 1})
+    assert len(curve["interpolation"]) == 2 and len(keys.read_curve(fcurve)["handle_left"]) == 2
+    with pytest.raises(RuntimeError, match="has been written"):
+        curve["handle_left"]

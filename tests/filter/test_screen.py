@@ -6,7 +6,6 @@ from scipy.spatial.transform import Rotation
 
 import unflip
 from unflip.blender import screening
-from unflip.filter import planner
 
 
 def test_the_report_is_the_same_without_it(scene, monkeypatch):
@@ -18,7 +17,6 @@ def test_the_report_is_the_same_without_it(scene, monkeypatch):
         rows = as_values(tumble(count, seed, rng.choice([1, 8, 30])) * Rotation.from_rotvec(throws), mode)
         animated(rows, str(mode), rng.choice([0.5, 1, 2, 6], count, p=[0.1, 0.8, 0.05, 0.05]).cumsum())
     screened = unflip.check().to_dict()
-    for module in (screening, planner):
-        monkeypatch.setattr(module, "are_calm", lambda form, frames, values, starts: starts < 0)
+    monkeypatch.setattr(screening, "are_plainly_clean", lambda form, frames, values, starts: starts < 0)
     assert unflip.check().to_dict() == screened
     assert screened["counts"]["flips"] and screened["counts"]["glitches"] and screened["counts"]["jumps"]

@@ -1,0 +1,47 @@
+"""A record of how the keys of one curve have been moved to other numbers for the same poses."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..rotation.arrays import Floats, Ints, Mask, wrapped
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Each key now has `sign * old value + offset`. Whole turns, twins and sign changes all have that form."""
+
+    signs: Floats
+    offsets: Floats
+
+    @classmethod
+    def none(cls, keys: int) -> "Moves":
+        return cls(np.ones(keys), np.zeros(keys))
+
+    def then(self, sign: Floats | float, offset: Floats | float) -> "Moves":
+        """These moves, followed by another."""
+        return Moves(sign * self.signs, sign * self.offsets + offset)
+
+    def of_keys(self, keys: Ints) -> "Moves":
+        return Moves(self.signs[keys], self.offsets[keys])
+
+    def undone(self, values: Floats) -> Floats:
+        """The old values, given the new."""
+        return self.signs * (values - self.offsets)
+
+    @cached_property
+    def seams(self) -> Mask:
+        """The segments whose two keys have moved differently. These are the ones that held a flip."""
+        changes_sign = self.signs[1:] != self.signs[:-1]
+        changes_offset = np.abs(self.offsets[1:] - self.offsets[:-1]) > 1e-6
+        return changes_sign | changes_offset
+
+    def is_twin(self, keys: Ints) -> Mask:
+        """Which of `keys` are negated, or half a turn from their old value."""
+        return (self.signs[keys] < 0) | (np.abs(wrapped(self.offsets[keys])) > math.pi / 2)
+
+    def takes_twin(self, segments: Ints) -> Mask:
+        """Which of `segments` lead from a key that is a twin to one that is not, or the other way."""
+        return self.is_twin(segments) != self.is_twin(segments + 1)
