@@ -67,3 +67,16 @@ def built_zip(tmp_path_factory):
 def installed(blender, built_zip, tmp_path_factory):
     """The environment of a Blender executable that has the zip installed and enabled."""
     return install(blender, built_zip, tmp_path_factory.mktemp("resources"))
+
+
+SLOW_PLACES = {"cli", "gui", "test_packages.py", "test_docs.py", "test_export.py"}
+QUICK_SEEDS = 8
+
+
+def pytest_collection_modifyitems(items):
+    """What `-m "not slow"` leaves out. Of a seeded test, the first few seeds stay in."""
+    for item in items:
+        seed = getattr(item, "callspec", None) and item.callspec.params.get("seed")
+        is_in_slow_place = not SLOW_PLACES.isdisjoint(item.path.relative_to(ROOT).parts)
+        if is_in_slow_place or "data" in item.fixturenames or (seed or 0) >= QUICK_SEEDS:
+            item.add_marker("slow")

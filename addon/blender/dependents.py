@@ -17,7 +17,7 @@ from .text import bone_named, name_of, path_of, text_of
 _READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[.*\]|\.[wxyz])?", re.DOTALL)
 
 
-class Reading(NamedTuple):
+class DriverRead(NamedTuple):
     where: str
     property_name: str | None  # None: whichever rotation plays
     channel: int | None
@@ -28,7 +28,7 @@ class Dependents:
     def __init__(self, index: Index) -> None:
         self._index = index
 
-    def readings(self, owner: Rotatable | None) -> list[Reading]:
+    def readings(self, owner: Rotatable | None) -> list[DriverRead]:
         return self._readings.get(owner, [])
 
     def warnings(self, site: Site, changed: set[int]) -> list[Note]:
@@ -54,8 +54,8 @@ class Dependents:
         return found
 
     @cached_property
-    def _readings(self) -> dict[Rotatable | None, list[Reading]]:
-        found: dict[Rotatable | None, list[Reading]] = {}
+    def _readings(self) -> dict[Rotatable | None, list[DriverRead]]:
+        found: dict[Rotatable | None, list[DriverRead]] = {}
         for _, holder, fcurve in all_drivers():
             for owner, reading in _read_by(holder, fcurve):
                 found.setdefault(owner, []).append(reading)
@@ -107,16 +107,16 @@ def _owners_at(variable: DriverVariable, path: str) -> list[Any]:
     return owners
 
 
-def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, Reading]]:
+def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, DriverRead]]:
     driver, where = fcurve.driver, f"{name_of(datablock)} ({path_of(fcurve)})"
     assert driver
     if driver.use_self and "rotation_" in text_of(driver, "expression"):
-        yield _resolved(datablock, path_of(fcurve).rpartition(".")[0]), Reading(where, None, None, datablock.library)
+        yield _resolved(datablock, path_of(fcurve).rpartition(".")[0]), DriverRead(where, None, None, datablock.library)
     for variable in driver.variables:
         target = variable.targets[0]
         if variable.type in ("SINGLE_PROP", "CONTEXT_PROP") and (match := _READ.fullmatch(path_of(target))):
             subscript = (match[3] or "").strip("[]")
-            reading = Reading(where, match[2], int(subscript) if subscript.isdecimal() else None, datablock.library)
+            reading = DriverRead(where, match[2], int(subscript) if subscript.isdecimal() else None, datablock.library)
             for owner in _owners_at(variable, match[1]):
                 if isinstance(owner, Object | PoseBone):
                     yield owner, reading
@@ -129,7 +129,7 @@ def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, 
             # Only Auto Euler looks at the owner's numbers; the other modes work from the matrix alone.
             yield (
                 _target_owner(target.id, text_of(target, "bone_target")),
-                Reading(where, None, None, datablock.library),
+                DriverRead(where, None, None, datablock.library),
             )
 
 

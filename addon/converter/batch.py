@@ -1,56 +1,44 @@
-"""Fitting many baked tracks in one go. A game rig has thousands, and on its own each costs far more than its keys."""
+"""Fitting many baked tracks in one go. A game rig has thousands, and on its own each costs far more than its keys.
+
+The tracks are laid end to end as one long motion, which jumps from each track's last key to the next one's first.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..curves.curve import LINEAR
-from ..curves.forms import QUATERNION, Euler, Form
+from ..curves.forms import QUATERNION, Euler, Form, form_of
 from ..curves.sampling import adjacent_steps
-from ..rotation.arrays import TURN, Floats, Ints
+from ..rotation.arrays import TURN, Floats, Ints, Mask
 from .fitting import Fit, Samples, fit_segments
 from .motion import Motion, continuous_values
 
-PARTS = 8  # samples per step
-LARGEST_STEP, CLEAR_OF_LOCK = np.radians(60), 0.1
+SAMPLES_PER_STEP = 8
+LARGEST_STEP = np.radians(60)  # summed over the angles
+CLEAR_OF_LOCK = 0.1  # the cosine of the middle angle
 
 
 def fit_baked(motions: Sequence[Motion], target: Form, tolerance: float) -> dict[Motion, tuple[Samples, Fit]]:
     """The fits of those quaternion bakes that need no new key and come nowhere near a flip. The rest is left out."""
-    baked = [motion for motion in motions if _is_baked(motion)] if isinstance(target, Euler) else []
-    if not baked:
+    baked = [motion for motion in motions if _is_baked(motion)]
+    if not baked or not isinstance(target, Euler):
         return {}
-    assert isinstance(target, Euler)
-    ends = np.cumsum([0, *(len(motion.timeline.frames) for motion in baked)])
-    frames = np.concatenate([motion.timeline.frames for motion in baked])
-    keyed = np.concatenate([motion.timeline.values for motion in baked], axis=1)
-    is_last = np.isin(np.arange(len(frames)), ends[1:] - 1)
-    parts = np.where(is_last, 1, PARTS)
-    keys, step = np.cumsum(parts) - parts, np.repeat(np.arange(len(frames)), parts)
-    share = (np.arange(len(step)) - keys[step]) / PARTS
-    poses = baked[0].form.poses(keyed[:, step] + share * np.diff(keyed, append=keyed[:, -1:])[:, step])
-    starts = keys[ends[:-1]]
-    values = _each_from_rest(continuous_values(poses, target, np.zeros(3)), starts, target)
+    key_edges = np.cumsum([0, *(len(motion.timeline.frames) for motion in baked)])
+    is_last_key = np.isin(np.arange(key_edges[-1]), key_edges[1:] - 1)
+    samples = _sample_end_to_end(baked, is_last_key, target)
+    keys = np.flatnonzero(samples.is_key)
+    fit = fit_segments(samples, target, keys, samples.values[:, keys], tolerance)
 
-    is_key, ends_hold = share == 0, np.isin(np.arange(len(step)), starts)  # from one track to the next is a jump
-    everywhere = np.ones(len(step), dtype=bool)
-    times = frames[step] + share * np.diff(frames, append=frames[-1])[step]
-    samples = Samples(times, poses, values, is_key, ends_hold, everywhere, is_key, ~everywhere)
-    fit = fit_segments(samples, target, keys, values[:, keys], tolerance)
-
-    troubled = (fit.errors > tolerance) | target.rule.is_at_lock(values[target.rule.middle], CLEAR_OF_LOCK)
-    troubled[keys[:-1]] |= (np.abs(np.diff(fit.values)).sum(axis=0) > LARGEST_STEP) & ~is_last[:-1]
-    found = {}
-    for number in np.flatnonzero(~np.logical_or.reduceat(troubled, starts)).tolist():
-        first, after = ends[number : number + 2]
-        own, steps = slice(keys[first], keys[after - 1] + 1), slice(first, after - 1)
-        part = Samples(*(array[..., own] for array in vars(samples).values()))
-        own_keys = keys[first:after] - keys[first]
-        found[baked[number]] = (
-            part,
-            Fit(own_keys, fit.values[:, first:after], fit.lifts[..., steps], fit.straight[steps], fit.errors[own]),
-        )
-    return found
+    is_trouble = fit.errors > tolerance
+    is_trouble |= target.rule.is_at_lock(samples.values[target.rule.middle], CLEAR_OF_LOCK)
+    is_large_step = np.abs(np.diff(fit.values)).sum(axis=0) > LARGEST_STEP
+    is_trouble[keys[:-1]] |= is_large_step & ~is_last_key[:-1]
+    has_trouble = np.logical_or.reduceat(is_trouble, keys[key_edges[:-1]])
+    return {
+        baked[number]: _part(samples, fit, key_edges[number], key_edges[number + 1])
+        for number in np.flatnonzero(~has_trouble).tolist()
+    }
 
 
 def _is_baked(motion: Motion) -> bool:
@@ -65,11 +53,54 @@ def _is_baked(motion: Motion) -> bool:
     )
 
 
+def _sample_end_to_end(baked: list[Motion], is_last_key: Mask, target: Euler) -> Samples:
+    key_frames = np.concatenate([motion.timeline.frames for motion in baked])
+    key_values = np.concatenate([motion.timeline.values for motion in baked], axis=1)
+    counts = np.where(is_last_key, 1, SAMPLES_PER_STEP)
+    keys = np.cumsum(counts) - counts
+    key_of = np.repeat(np.arange(len(key_frames)), counts)
+    shares = (np.arange(len(key_of)) - keys[key_of]) / SAMPLES_PER_STEP
+
+    def between_keys(at_keys: Floats) -> Floats:
+        return at_keys[..., key_of] + shares * np.diff(at_keys, append=at_keys[..., -1:])[..., key_of]
+
+    poses = form_of(QUATERNION).poses(between_keys(key_values))
+    track_starts = keys[np.append(True, is_last_key[:-1])]
+    values = _each_from_rest(continuous_values(poses, target, np.zeros(3)), track_starts, target)
+    is_key = shares == 0
+    return Samples(
+        between_keys(key_frames),
+        poses,
+        values,
+        is_key=is_key,
+        ends_hold=np.isin(np.arange(len(shares)), track_starts),
+        on_line=np.ones_like(is_key),
+        is_corner=is_key,
+        is_at_rest=np.zeros_like(is_key),
+    )
+
+
 def _each_from_rest(values: Floats, starts: Ints, form: Euler) -> Floats:
     """Move each track whole, so that it starts as near to zero as it would on its own."""
     first = values[:, starts]
     is_twin = form.twin_is_nearer(np.zeros_like(first), first)[0]
-    sign = np.where(is_twin, form.sign[:, None], 1)
-    offset = np.pi * is_twin - TURN * np.rint((sign * first + np.pi * is_twin) / TURN)
+    signs = np.where(is_twin, form.sign[:, None], 1)
+    offsets = np.pi * is_twin - TURN * np.rint((signs * first + np.pi * is_twin) / TURN)
     lengths = np.diff(starts, append=values.shape[1])
-    return np.repeat(sign, lengths, axis=1) * values + np.repeat(offset, lengths, axis=1)
+    return np.repeat(signs, lengths, axis=1) * values + np.repeat(offsets, lengths, axis=1)
+
+
+def _part(samples: Samples, fit: Fit, first_key: int, next_tracks_key: int) -> tuple[Samples, Fit]:
+    """One track, cut out again."""
+    keys = slice(first_key, next_tracks_key)
+    segments = slice(first_key, next_tracks_key - 1)
+    own = slice(fit.keys[first_key], fit.keys[next_tracks_key - 1] + 1)
+    own_samples = Samples(*(array[..., own] for array in vars(samples).values()))
+    own_fit = Fit(
+        fit.keys[keys] - own.start,
+        fit.values[:, keys],
+        fit.lifts[..., segments],
+        fit.straight[segments],
+        fit.errors[own],
+    )
+    return own_samples, own_fit

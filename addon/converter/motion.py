@@ -54,26 +54,28 @@ class Motion:
         if self.is_still:
             return keys
         grid = np.arange(math.ceil(keys[0] * SAMPLES_PER_FRAME), keys[-1] * SAMPLES_PER_FRAME) / SAMPLES_PER_FRAME
-        gaps = keys[1:] - keys[:-1]
         extras = [keys[1:][self.timeline.stepped] - FINEST]
-        if (short := gaps < 0.5).any():
-            extras += [keys[:-1][short] + share * gaps[short] for share in (0.25, 0.5, 0.75)]
+        gaps = np.diff(keys)
+        if (is_short := gaps < 0.5).any():
+            extras += [keys[:-1][is_short] + share * gaps[is_short] for share in (0.25, 0.5, 0.75)]
         between = np.unique(stored(np.concatenate([grid, *extras])))
-        clear = keys.searchsorted(between - KEY_SPACING / 10) == keys.searchsorted(between + KEY_SPACING / 10)
-        return np.sort(np.concatenate([keys, between[clear & (between > keys[0])]]))
+        clearance = KEY_SPACING / 10
+        is_clear_of_keys = keys.searchsorted(between - clearance) == keys.searchsorted(between + clearance)
+        return np.sort(np.concatenate([keys, between[is_clear_of_keys & (between > keys[0])]]))
 
     def corners_and_rests(self) -> tuple[Mask, Mask]:
         """For each key: whether the motion changes speed or direction at once, and whether a hold is beside it."""
         keys = self.timeline.frames
-        values = self.values((keys + NUDGE * np.array([[-1], [0], [1]])).ravel())
-        before, at, after = self.form.poses(values).reshape(4, 3, -1).transpose(1, 0, 2)
+        around = self.form.poses(self.values(np.concatenate([keys - NUDGE, keys, keys + NUDGE])))
+        before, at, after = np.split(around, 3, axis=1)
+        # A quaternion moves half as fast as its pose. The track's ends are no corners.
         arriving, leaving = (at - before) * (2 / NUDGE), (after - at) * (2 / NUDGE)
         arriving[:, 0], leaving[:, -1] = leaving[:, 0], arriving[:, -1]
-        speed = np.maximum(*(np.linalg.norm(side, axis=0) for side in (arriving, leaving)))
+        speed = np.maximum(np.linalg.norm(arriving, axis=0), np.linalg.norm(leaving, axis=0))
         is_corner = np.linalg.norm(leaving - arriving, axis=0) > SLOW + speed / 50
         is_corner[self.swings] = is_corner[self.swings + 1] = True
-        holds = ends_of(distance(at[:, :-1], at[:, 1:]) < SLOW)
-        return is_corner, (speed < SLOW) & ~is_corner & holds
+        is_beside_hold = ends_of(distance(at[:, :-1], at[:, 1:]) < SLOW)
+        return is_corner, (speed < SLOW) & ~is_corner & is_beside_hold
 
     def largest_error(self, curves: Sequence[Curve], form: Form) -> tuple[float, float]:
         """How far `curves` stray from this motion at most, and at which frame."""
@@ -92,17 +94,23 @@ def continuous_values(poses: Floats, form: Form, start: Floats, slack: Floats | 
         angles = extract(unit_to_matrix(poses).transpose(1, 2, 0), form.rule)
         return chain(angles, start, form.rule, np.maximum(slack / 2, LOCK_RADIUS))
     poses = _without_sign_changes(poses) * math.copysign(1, poses[0, 0])
-    if form.mode == QUATERNION:
-        return poses
-    has_axis: Mask = np.sqrt((poses[1:] ** 2).sum(axis=0)) > np.maximum(slack / 2, 1e-6)
+    return poses if form.mode == QUATERNION else _as_axis_angle(poses, form, slack)
+
+
+def _as_axis_angle(poses: Floats, form: Form, slack: Floats | float) -> Floats:
+    """No rotation has no axis, so it borrows that of the last pose that had one, or else of the first."""
+    has_axis: Mask = np.linalg.norm(poses[1:], axis=0) > np.maximum(slack / 2, 1e-6)
     if has_axis.any():
-        donor = np.maximum.accumulate(np.where(has_axis, np.arange(len(has_axis)), has_axis.argmax()))
-        axis = _without_sign_changes(normalised(poses[1:, donor]))
+        own_or_first = np.where(has_axis, np.arange(len(has_axis)), has_axis.argmax())
+        lenders = np.maximum.accumulate(own_or_first)
+        axes = _without_sign_changes(normalised(poses[1:, lenders]))
     else:
-        axis = np.repeat(np.array(form.rest)[1:, None], len(has_axis), axis=1)
-    return np.vstack([np.unwrap(2 * np.arctan2((poses[1:] * axis).sum(axis=0), poses[0])), axis])
+        axes = np.repeat(np.array(form.rest)[1:, None], len(has_axis), axis=1)
+    half_sines = (poses[1:] * axes).sum(axis=0)
+    return np.vstack([np.unwrap(2 * np.arctan2(half_sines, poses[0])), axes])
 
 
 def _without_sign_changes(vectors: Floats) -> Floats:
+    """Each of the vectors (dimensions, n) negated where that brings it nearer to the one before."""
     opposed = (vectors[:, 1:] * vectors[:, :-1]).sum(axis=0) < 0
     return vectors * np.concatenate([[1], np.cumprod(np.where(opposed, -1, 1))])

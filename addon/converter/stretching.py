@@ -5,7 +5,7 @@ Between two level keys, it is the only freedom that a segment has.
 
 import numpy as np
 
-from ..curves.curve import bezier, bezier_parameter
+from ..curves.bezier import bezier, bezier_parameter, bezier_speed
 from ..rotation.arrays import Floats, Ints
 from .least_squares import equations_for, handle_influence
 
@@ -36,15 +36,8 @@ def stretched(shares: Floats, wanted: Floats, starts: Ints, rises: Floats, slope
             break
 
         # A longer handle moves the curve as far as the handle's slope differs from the curve's own.
-        slope = _speed(heights, parameter) / np.maximum(_speed(times, parameter), 1e-6)
+        slope = bezier_speed(heights, parameter) / np.maximum(bezier_speed(times, parameter), 1e-6)
         p, q = handle_influence(parameter)
         equations = equations_for(p * (out_slope - slope), q * (slope - in_slope), wanted - played, 1.0, starts)
         lengths = np.clip(lengths + equations.damped(1e-3, 1e-9).solved(), SHORTEST, LONGEST)
     return lengths, played
-
-
-def _speed(points: Floats, parameter: Floats) -> Floats:
-    """A third of a Bézier's derivative by its parameter."""
-    first, second, third = np.diff(points, axis=0)
-    rest = 1 - parameter
-    return first * rest**2 + second * (2 * parameter * rest) + third * parameter**2

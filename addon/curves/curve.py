@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..rotation.arrays import Floats, Ints, Mask
+from .bezier import bezier, bezier_parameter
 from .easing import eased
 
 # Blender's own numbers for these settings, as `foreach_get` delivers them.
@@ -117,18 +118,23 @@ class Curve:
 
     def damaged_frame(self) -> float:
         """Where to look for the first key or handle that is not sound: its frame, or else the nearest before it."""
-        frames, finite = self.frames, np.isfinite(self.frames)
-        sound = finite & np.isfinite(self.values) & np.append(True, frames[1:] > frames[:-1])
-        if sound.all():
-            sound = np.isfinite(np.hstack([self[side] for side in HANDLES])).all(axis=1)
-        earlier = frames[: sound.argmin() + 1][finite[: sound.argmin() + 1]]
-        return float(earlier[-1] if len(earlier) else next(iter(frames[finite]), 0))
+        has_frame = np.isfinite(self.frames)
+        is_in_order = np.append(True, self.frames[1:] > self.frames[:-1])
+        is_sound = has_frame & np.isfinite(self.values) & is_in_order
+        if is_sound.all():
+            is_sound = np.isfinite(np.hstack([self[side] for side in HANDLES])).all(axis=1)
+        is_up_to_damage = np.arange(len(self)) <= is_sound.argmin()
+        earlier, known = self.frames[has_frame & is_up_to_damage], self.frames[has_frame]
+        if len(earlier):
+            return float(earlier[-1])
+        return float(known[0]) if len(known) else 0.0
 
     @cached_property
     def kinds(self) -> set[int]:
         """The interpolations that its keys have."""
         kinds = self["interpolation"].astype(np.uint8, copy=False).tobytes()
-        return set(kinds[:1] if kinds == kinds[:1] * len(kinds) else kinds)
+        is_uniform = kinds == kinds[:1] * len(kinds)  # far quicker to see than making a set of a long bake
+        return set(kinds[:1] if is_uniform else kinds)
 
     @cached_property
     def is_flat(self) -> bool:
@@ -161,38 +167,52 @@ class Curve:
         """What Blender plays at `frames`, before modifiers."""
         result = np.interp(frames, self.frames, self.values)
         if self.kinds != {LINEAR}:
-            key = self.segment_at(frames)
-            kind = np.where(self.has_key_at(frames), CONSTANT, self["interpolation"][key])
-            kind[(key < 0) | (key == len(self) - 1)] = LINEAR
-            result[kind == CONSTANT] = self.values[key[kind == CONSTANT]]
-            if len(where := np.flatnonzero(kind == BEZIER)):
-                points = self.control_points(key[where])
-                result[where] = bezier(points[..., 1], bezier_parameter(points[..., 0], frames[where]))
-            for easing_kind in np.unique(kind[kind > BEZIER]):
-                where = np.flatnonzero(kind == easing_kind)
-                result[where] = self._eased(int(easing_kind), key[where], frames[where])
+            self._shape_segments(frames, result)
         if self.extrapolates:
             result += self.end_slope(0) * np.minimum(frames - self.frames[0], 0)
             result += self.end_slope(-1) * np.maximum(frames - self.frames[-1], 0)
         return result
 
+    def _shape_segments(self, frames: Floats, result: Floats) -> None:
+        """`result` has straight lines between the keys. Replace those wherever a segment is not Linear."""
+        keys = self.segment_at(frames)
+        kinds = np.where(self.has_key_at(frames), CONSTANT, self["interpolation"][keys])
+        kinds[(keys < 0) | (keys == len(self) - 1)] = LINEAR
+
+        result[kinds == CONSTANT] = self.values[keys[kinds == CONSTANT]]
+        curved = np.flatnonzero(kinds == BEZIER)
+        if len(curved):
+            times, values = np.moveaxis(self.control_points(keys[curved]), -1, 0)
+            result[curved] = bezier(values, bezier_parameter(times, frames[curved]))
+        for kind in np.unique(kinds[kinds > BEZIER]).tolist():
+            result[kinds == kind] = self._eased(kind, keys[kinds == kind], frames[kinds == kind])
+
     def control_points(self, keys: Ints) -> Floats:
-        """(4, n, 2): the Bézier segments that start at `keys`, with overlong handles cut as Blender does."""
+        """(4, n, 2): the Bézier segments that start at `keys`."""
         start = np.column_stack([self.frames[keys], self.values[keys]])
         end = np.column_stack([self.frames[keys + 1], self.values[keys + 1]])
         duration = (end - start)[:, :1]
-        out, into = self["handle_right"][keys] - start, self["handle_left"][keys + 1] - end
-        out, into = (arm * duration / np.maximum(np.abs(arm[:, :1]), duration) for arm in (out, into))
-        return np.array([start, start + out, end + into, end])
+
+        def cut_to_segment(handle: Floats) -> Floats:
+            """As `BKE_fcurve_correct_bezpart` in Blender's fcurve.cc does."""
+            return handle * duration / np.maximum(np.abs(handle[:, :1]), duration)
+
+        leaving = cut_to_segment(self["handle_right"][keys] - start)
+        arriving = cut_to_segment(self["handle_left"][keys + 1] - end)
+        return np.array([start, start + leaving, end + arriving, end])
 
     def end_slope(self, end: int) -> float:
         """The slope of the extrapolation before the first key (`end` 0) or after the last (-1)."""
         kind = self["interpolation"][end]
         if not self.extrapolates or kind == CONSTANT or (kind == LINEAR and len(self) == 1):
             return 0.0
-        neighbour = 1 if end == 0 else -2
-        x, y = (self.frames[neighbour], self.values[neighbour]) if kind == LINEAR else self[HANDLES[end]][end]
-        return float((y - self.values[end]) / (x - self.frames[end])) if x != self.frames[end] else 0.0
+        if kind == LINEAR:
+            neighbour = 1 if end == 0 else -2
+            frame, value = self.frames[neighbour], self.values[neighbour]
+        else:
+            frame, value = self[HANDLES[end]][end]
+        run = frame - self.frames[end]
+        return float((value - self.values[end]) / run) if run else 0.0
 
     def _eased(self, kind: int, keys: Ints, frames: Floats) -> Floats:
         return self.values[keys] + eased(
@@ -215,25 +235,3 @@ def ends_of(segments: Mask) -> Mask:
     keys[1:] = segments
     keys[:-1] |= segments
     return keys
-
-
-def bezier(points: Floats, t: Floats) -> Floats:
-    rest = 1 - t
-    return rest * rest * (rest * points[0] + 3 * t * points[1]) + t * t * (3 * rest * points[2] + t * points[3])
-
-
-def bezier_parameter(times: Floats, frames: Floats) -> Floats:
-    """Where the Béziers with control `times` (4, n) reach `frames`: Newton's method inside a bracket."""
-    goal = (frames - times[0]) / (times[3] - times[0])
-    unit = (times - times[0]) / (times[3] - times[0])
-    t, low, high = goal, np.zeros_like(goal), np.ones_like(goal)
-    for _ in range(50):
-        miss = bezier(unit, t) - goal
-        found = ~(np.abs(miss) > 1e-9)
-        if found.all():
-            break
-        low, high = np.where(miss < 0, t, low), np.where(miss < 0, high, t)
-        slope = 3 * ((1 - t) ** 2 * unit[1] + 2 * t * (1 - t) * (unit[2] - unit[1]) + t * t * (1 - unit[2]))
-        guess = t - miss / np.maximum(slope, 1e-12)
-        t = np.where(found, t, np.where((low < guess) & (guess < high), guess, (low + high) / 2))
-    return t

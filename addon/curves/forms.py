@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..rotation.arcs import distance, euler_to_unit, normalised
+from ..rotation.arcs import distance, dot, euler_to_unit, normalised
 from ..rotation.arrays import TURN, Floats, Mask, wrapped
 from ..rotation.continuity import nearest
 from ..rotation.conventions import BLENDER_ORDERS, convention
@@ -28,10 +28,10 @@ def margin(before: Floats, after: Floats) -> Floats:
 def over_half_turn(values: Floats) -> Mask:
     """The steps of an angle that whole turns would make strictly shorter."""
     size = np.abs(values[1:] - values[:-1])
-    jumping = size > math.pi
-    if len(steps := jumping.nonzero()[0]):
-        jumping[steps] = size[steps] > math.pi + margin(values[steps], values[steps + 1])
-    return jumping
+    is_long = size > math.pi
+    steps = np.flatnonzero(is_long)
+    is_long[steps] = size[steps] > math.pi + margin(values[steps], values[steps + 1])
+    return is_long
 
 
 class Form(ABC):
@@ -76,7 +76,8 @@ class Form(ABC):
         values = np.where(nearer, self.sign[:, None] * after + offsets, after)
         for n in self.angles:
             step = values[n] - before[n]
-            values[n] -= TURN * np.rint(step / TURN) * (np.abs(step) > math.pi + margin(before[n], values[n]))
+            is_long = np.abs(step) > math.pi + margin(before[n], values[n])
+            values[n] -= TURN * np.rint(step / TURN) * is_long
         return values
 
     def travel(self, before: Floats, after: Floats) -> Floats:
@@ -108,15 +109,19 @@ class Euler(Form):
         return reach.sum(axis=0) > 0.9 * math.pi
 
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
-        step = after - before
-        twin_step = self.sign[:, None] * after + math.pi - before
-        remainder = np.abs(wrapped(twin_step)).sum(axis=0)
-        nearer = remainder + margin(before, after).sum(axis=0) < np.abs(wrapped(step)).sum(axis=0)
-        return nearer, math.pi - TURN * np.rint(twin_step / TURN)
+        twin_step = self._step_to_twin(before, after)
+        with_twin = np.abs(wrapped(twin_step)).sum(axis=0)
+        without_twin = np.abs(wrapped(after - before)).sum(axis=0)
+        is_nearer = with_twin + margin(before, after).sum(axis=0) < without_twin
+        return is_nearer, math.pi - TURN * np.rint(twin_step / TURN)
 
     def twin_cancels(self, before: Floats, after: Floats) -> Mask:
-        remainder = np.abs(wrapped(self.sign[:, None] * after + math.pi - before)).sum(axis=0)
-        return (remainder < math.pi / 2) & (np.abs(after - before).max(axis=0) < 2 * TURN)
+        left_over = np.abs(wrapped(self._step_to_twin(before, after))).sum(axis=0)
+        is_under_two_turns = np.abs(after - before).max(axis=0) < 2 * TURN
+        return (left_over < math.pi / 2) & is_under_two_turns
+
+    def _step_to_twin(self, before: Floats, after: Floats) -> Floats:
+        return self.sign[:, None] * after + math.pi - before
 
     def travel(self, before: Floats, after: Floats) -> Floats:
         # The middle axis is square to both outer ones, so only the angle between those two affects the speed.
@@ -141,16 +146,16 @@ class Quaternion(Form):
         return poses
 
     def values_near(self, poses: Floats, guide: Floats) -> Floats:
-        return poses * np.copysign(np.linalg.norm(guide, axis=0), (poses * guide).sum(axis=0))
+        return poses * np.copysign(np.linalg.norm(guide, axis=0), dot(poses, guide))
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         return (reach * reach).sum(axis=0) > 0.5 * (values[:, 1:] ** 2).sum(axis=0)
 
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
-        return (normalised(before) * normalised(after)).sum(axis=0) < -TIE, np.zeros_like(after)
+        return dot(normalised(before), normalised(after)) < -TIE, np.zeros_like(after)
 
     def travel(self, before: Floats, after: Floats) -> Floats:
-        return 2 * np.arccos(np.clip((self.poses(before) * self.poses(after)).sum(axis=0), -1, 1))
+        return 2 * np.arccos(np.clip(dot(self.poses(before), self.poses(after)), -1, 1))
 
 
 class AxisAngle(Form):
@@ -166,21 +171,24 @@ class AxisAngle(Form):
         return axis_angle_to_unit(values)
 
     def values_near(self, poses: Floats, guide: Floats) -> Floats:
-        along = (poses[1:] * guide[1:]).sum(axis=0)
-        sine = np.copysign(np.linalg.norm(poses[1:], axis=0), along)
+        guide_angle, guide_axis = guide[0], guide[1:]
+        # The sine of half the angle, with the sign that makes the axis point the guide's way.
+        sine = np.copysign(np.linalg.norm(poses[1:], axis=0), dot(poses[1:], guide_axis))
         has_axis = np.abs(sine) > 1e-7
-        axis = poses[1:] / np.where(has_axis, sine, 1) * np.linalg.norm(guide[1:], axis=0)
-        angle = guide[0] + wrapped(2 * np.arctan2(sine, poses[0]) - guide[0])
-        return np.vstack([angle, np.where(has_axis, axis, guide[1:])])
+        axis = poses[1:] / np.where(has_axis, sine, 1) * np.linalg.norm(guide_axis, axis=0)
+        angle = guide_angle + wrapped(2 * np.arctan2(sine, poses[0]) - guide_angle)
+        return np.vstack([angle, np.where(has_axis, axis, guide_axis)])
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         return reach[1:].max(axis=0) > 0
 
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
-        swing = np.arccos(np.clip((normalised(before[1:]) * normalised(after[1:])).sum(axis=0), -1, 1))
+        swing = np.arccos(np.clip(dot(normalised(before[1:]), normalised(after[1:])), -1, 1))
         negated_step = -after[0] - before[0]
-        # Swinging the axis can move the pose twice as far as the axis itself goes.
-        gain = np.abs(wrapped(after[0] - before[0])) - np.abs(wrapped(negated_step)) + 4 * swing - TURN
+        # Swinging the axis can move the pose twice as far as the axis itself goes. Negated, it swings the rest of 180°.
+        as_keyed = np.abs(wrapped(after[0] - before[0])) + 2 * swing
+        negated = np.abs(wrapped(negated_step)) + 2 * (math.pi - swing)
+        gain = as_keyed - negated
         # Larger angles may be spins, whose turns are for the spin rule to judge.
         within_a_turn = np.maximum(np.abs(before[0]), np.abs(after[0])) < NEARLY_A_TURN
         offset = np.zeros_like(after)

@@ -2,50 +2,50 @@
 
 import numpy as np
 
-from ..rotation.arrays import Floats, Mask
-from .curve import (
-    ALIGNED,
-    BEZIER,
-    DETAILS,
-    FREE,
-    GENERATED,
-    HANDLE_TYPES,
-    HANDLES,
-    SELECTION,
-    Curve,
-    Detail,
-    bezier_parameter,
-)
+from ..rotation.arrays import Floats, Ints, Mask
+from .bezier import bezier_parameter, blossom
+from .curve import ALIGNED, BEZIER, DETAILS, FREE, GENERATED, HANDLE_TYPES, HANDLES, SELECTION, Curve
 
 
 def with_keys(curve: Curve, frames: Floats) -> Curve:
     """`curve` with keys at `frames`, which lie outside eased segments and linear extrapolation."""
-    before = curve.segment_at(frames)
-    model = np.insert(np.arange(len(curve)), before + 1, np.maximum(before, 0))
-    new = before + 1 + np.arange(len(frames))
-    times = np.insert(curve.frames, before + 1, frames)
-    values = np.insert(curve.values, before + 1, curve.evaluate(frames))
-    details = {name: curve[name][model] for name in DETAILS}
-    details["type"][new] = GENERATED
+    earlier_keys = curve.segment_at(frames)
+    places = earlier_keys + 1
+    new_keys = places + np.arange(len(frames))
+    times = np.insert(curve.frames, places, frames)
+    values = np.insert(curve.values, places, curve.evaluate(frames))
+
+    # A new key gets the settings of the key before it.
+    models = np.insert(np.arange(len(curve)), places, np.maximum(earlier_keys, 0))
+    details = {name: curve[name][models] for name in DETAILS}
+    details["type"][new_keys] = GENERATED
     for name in SELECTION:
-        details[name][new] = False
-
-    # Straight handles suit every piece but those cut from a Bézier segment, which follow below.
-    points = np.column_stack([times, values])
-    third = np.diff(points, axis=0) / 3
-    left, right = (details[side] for side in HANDLES)
-    left[new], right[new] = points[new] - (1 / 3, 0), points[new] + (1 / 3, 0)
-    cut = np.union1d(new - 1, new)
-    cut = cut[(cut >= 0) & (cut < len(third))]
-    right[cut], left[cut + 1] = points[cut] + third[cut], points[cut + 1] - third[cut]
-
-    parent = curve.segment_at(times[cut])
-    curved = (parent >= 0) & (parent < len(curve) - 1) & (curve["interpolation"][parent] == BEZIER)
-    cut, control = cut[curved], curve.control_points(parent[curved])
-    start, end = (bezier_parameter(control[..., 0], times[keys]) for keys in (cut, cut + 1))
-    right[cut] = _blossom(control, start, start, end)
-    left[cut + 1] = _blossom(control, start, end, end)
+        details[name][new_keys] = False
+    _cut_handles(curve, np.column_stack([times, values]), new_keys, details["handle_left"], details["handle_right"])
     return Curve(times, values, details.__getitem__, curve.extrapolates)
+
+
+def _cut_handles(old: Curve, points: Floats, new_keys: Ints, left: Floats, right: Floats) -> None:
+    """Set the handles of the pieces on both sides of `new_keys`. `points` (n, 2) are all keys, the new included."""
+    level = np.array([1 / 3, 0])  # for a new first or last key's outer handle
+    left[new_keys] = points[new_keys] - level
+    right[new_keys] = points[new_keys] + level
+
+    pieces = np.union1d(new_keys - 1, new_keys)
+    pieces = pieces[(pieces >= 0) & (pieces < len(points) - 1)]
+    thirds = (points[pieces + 1] - points[pieces]) / 3
+    right[pieces] = points[pieces] + thirds
+    left[pieces + 1] = points[pieces + 1] - thirds
+
+    # Those straight handles suit every piece but one that was cut from a Bézier.
+    segments = old.segment_at(points[pieces, 0])
+    is_curved = (segments >= 0) & (segments < len(old) - 1) & (old["interpolation"][segments] == BEZIER)
+    pieces = pieces[is_curved]
+    control = old.control_points(segments[is_curved])
+    start = bezier_parameter(control[..., 0], points[pieces, 0])
+    end = bezier_parameter(control[..., 0], points[pieces + 1, 0])
+    right[pieces] = blossom(control, start, start, end)
+    left[pieces + 1] = blossom(control, start, end, end)
 
 
 def without_duplicates(curve: Curve) -> Curve:
@@ -63,19 +63,13 @@ def without_duplicates(curve: Curve) -> Curve:
     return Curve(curve.frames[lasts], curve.values[lasts], details.__getitem__, curve.extrapolates)
 
 
-def _blossom(control: Floats, *parameters: Floats) -> Floats:
-    """De Casteljau's steps with a parameter each: yields the control points of any part of a Bézier."""
-    for t in parameters:
-        control = control[:-1] + t[:, None] * (control[1:] - control[:-1])
-    return control[0]
-
-
 def is_smooth(curve: Curve) -> Mask:
     """The keys whose two handles lie on one line."""
-    (left_run, left_rise), (right_run, right_rise) = (
-        (curve[side] - np.column_stack([curve.frames, curve.values])).T for side in HANDLES
-    )
-    return np.abs(left_rise * right_run - right_rise * left_run) <= 1e-5 * (np.abs(left_run) + np.abs(right_run))
+    keys = np.column_stack([curve.frames, curve.values])
+    left_run, left_rise = (curve["handle_left"] - keys).T
+    right_run, right_rise = (curve["handle_right"] - keys).T
+    cross_product = left_rise * right_run - right_rise * left_run
+    return np.abs(cross_product) <= 1e-5 * (np.abs(left_run) + np.abs(right_run))
 
 
 def pinned(curve: Curve, keys: Mask, seams: Mask, aligned: Mask) -> Curve:
@@ -90,28 +84,36 @@ def tamed(curve: Curve, keys: Mask, seams: Mask) -> Curve:
 
     On `keys`, it keeps its direction only as far as that cannot overshoot.
     """
-    details: dict[str, Detail] = {}
-    computed = curve.computed_handles()
-    duration, rise = np.diff(curve.frames), np.diff(curve.values)
-    for side, direction, ends in ((0, -1, slice(1, None)), (1, 1, slice(None, -1))):
-        handles = curve[HANDLES[side]].copy()
-        run = handles[ends, 0] - curve.frames[ends]
-        slope = (handles[ends, 1] - curve.values[ends]) / np.where(run != 0, run, np.inf)
-        reach = np.clip(slope * duration / 3, np.minimum(rise, 0), np.maximum(rise, 0))
-        tame = np.column_stack([curve.frames[ends] + direction * duration / 3, curve.values[ends] + direction * reach])
-        redo = seams & keys[ends] & computed[side, ends]
-        handles[ends][redo] = tame[redo]
-        details[HANDLES[side]] = handles
-    return curve.changed(details)
+    handles = {side: curve[side].copy() for side in HANDLES}
+    is_automatic = curve.computed_handles()
+    segments = np.flatnonzero(seams)
+    thirds = np.diff(curve.frames)[segments] / 3
+    rises = np.diff(curve.values)[segments]
+    # A segment is shaped by the left handle of its last key, and the right handle of its first.
+    for side, direction, ends in ((0, -1, segments + 1), (1, 1, segments)):
+        points = handles[HANDLES[side]]
+        frames, values = curve.frames[ends], curve.values[ends]
+        runs = points[ends, 0] - frames
+        slopes = (points[ends, 1] - values) / np.where(runs != 0, runs, np.inf)
+        heights = np.clip(slopes * thirds, np.minimum(rises, 0), np.maximum(rises, 0))
+        tame = np.column_stack([frames + direction * thirds, values + direction * heights])
+        is_redone = keys[ends] & is_automatic[side, ends]
+        points[ends[is_redone]] = tame[is_redone]
+    return curve.changed(handles)
 
 
 def with_likely_handles(curve: Curve, keys: Mask) -> Curve:
     """`curve` with about the automatic handles that Blender will give `keys`: level at the ends and at extremes."""
-    gaps, rises = np.pad(np.diff(curve.frames), 1, constant_values=1), np.pad(np.diff(curve.values), 1)
-    before, after = (rises / gaps)[:-1], (rises / gaps)[1:]
-    slopes = np.where(before * after > 0, 2 * before * after / np.where(before * after > 0, before + after, 1), 0)
-    details = {}
-    for side, computed, run in zip(HANDLES, curve.computed_handles(), (-gaps[:-1] / 3, gaps[1:] / 3)):
+    gaps = np.pad(np.diff(curve.frames), 1, constant_values=1)
+    segment_slopes = np.pad(np.diff(curve.values), 1) / gaps
+    before, after = segment_slopes[:-1], segment_slopes[1:]
+    goes_one_way = before * after > 0
+    harmonic_mean = 2 * before * after / np.where(goes_one_way, before + after, 1)
+    slopes = np.where(goes_one_way, harmonic_mean, 0)
+
+    handles = {}
+    runs = -gaps[:-1] / 3, gaps[1:] / 3
+    for side, is_automatic, run in zip(HANDLES, curve.computed_handles(), runs):
         likely = np.column_stack([curve.frames + run, curve.values + slopes * run])
-        details[side] = np.where((keys & computed)[:, None], likely, curve[side])
-    return curve.changed(details)
+        handles[side] = np.where((keys & is_automatic)[:, None], likely, curve[side])
+    return curve.changed(handles)

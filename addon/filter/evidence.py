@@ -10,9 +10,10 @@ import numpy as np
 
 from ..curves.forms import Euler
 from ..curves.sampling import adjacent_steps, close_steps, sampled_steps
+from ..rotation.arcs import dot
 from ..rotation.arrays import TURN, Floats, Mask, wrapped
 from .limits import FAIR, GOOD, ROUNDING, SLACK, STEADY, STRAY_REACH, STRONG, WEAK
-from .pace import AFTER, BEFORE, TINY, count_continued, dot, is_alike, neighbours
+from .pace import AFTER, BEFORE, TINY, count_continued, is_alike, neighbours
 from .spins import fit_in_one_turn, one_way_travel, passes_range_end
 from .steps import AngleSteps, PoseSteps, Steps
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..rotation.arcs import dot
 from ..rotation.arrays import Floats, Ints, Mask
 from .limits import HOLD, PACE_SLACK, ROUNDING, STEADY
 from .steps import Steps, lengths
@@ -21,10 +22,6 @@ def neighbours(per_step: np.ndarray, offset: int, beyond: float = 0) -> np.ndarr
     elif 0 < -offset < count:
         found[..., -offset:] = per_step[..., :offset]
     return found
-
-
-def dot(a: Floats, b: Floats) -> Floats:
-    return (a * b).sum(axis=0)
 
 
 def is_alike(step: Floats, expected: Floats) -> Mask:

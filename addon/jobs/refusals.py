@@ -13,7 +13,7 @@ from ..blender.index import Site
 from ..blender.owners import Owner
 from ..blender.text import has_utf8_name, name_of
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Form, form_of
-from ..curves.track import ALL_FRAMES
+from ..curves.track import ALL_FRAMES, Track
 from ..filter.obstacles import Obstacle
 from ..filter.plan import Plan
 from ..report import notes
@@ -29,46 +29,60 @@ def refuse_if(reasons: Iterator[Note]) -> None:
 
 
 def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
-    struct, source = owner.struct, owner.source
-    current = form_of(struct.rotation_mode)
-    sites = owner.sites(source)
+    """The most telling reason comes first."""
     if held := owner.index.held.get(OwnerName(name_of(owner.obj), owner.bone)):
         yield held
+    yield from _about_libraries(owner)
+    yield from _about_name(owner)
+    yield from _about_drivers(owner, target, dependents)
+    yield from constraints.against_conversion(owner, target, dependents)
+    yield from _about_delta(owner, target)
+    yield from _about_idle_curves(owner, target)
+    yield from about_nla(owner, owner.sites(owner.source))
+
+
+def _about_libraries(owner: Owner) -> Iterator[Note]:
     # What is missing may hold curves of the old mode, which would be dead once it is back.
     for name, library in owner.index.missing_libraries(owner.obj):
         yield notes.MISSING_LIBRARY.about(what=repr(name), library=library)
     if is_read_only(owner.obj):
         yield notes.LINKED.about(what=f"Object {name_of(owner.obj)!r}")
 
-    yield from _about_name(owner)
 
-    mode_path = (owner.bone, "rotation_mode")
+def _about_drivers(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
     drivers = owner.index.drivers(owner.obj)
-    if mode_path in drivers or any(mode_path in c.rotations for c in owner.index.repertoire(owner.obj)):
+    mode_path = (owner.bone, "rotation_mode")
+    if mode_path in drivers or any(mode_path in clip.rotations for clip in owner.index.repertoire(owner.obj)):
         yield notes.ANIMATED_MODE
-    forms = (source, target, current)
-    involved = {prefix + form.property_name for form in forms for prefix in ("", "delta_")}
-    for name in sorted(involved):
+
+    forms = (owner.source, target, form_of(owner.struct.rotation_mode))
+    properties = {prefix + form.property_name for form in forms for prefix in ("", "delta_")}
+    for name in sorted(properties):
         if (owner.bone, name) in drivers:
             yield notes.DRIVEN.about(axis=name)
-    for reading in dependents.readings(struct):
-        if reading.property_name in (None, "rotation_mode", *involved):
+    for reading in dependents.readings(owner.struct):
+        if reading.property_name in (None, "rotation_mode", *properties):
             yield notes.DRIVER_DEPENDS.about(where=reading.where)
 
-    yield from constraints.against_conversion(owner, target, dependents)
 
-    if target.mode == AXIS_ANGLE and owner.bone is None:
-        delta = getattr(struct, f"delta_{current.property_name}", current.rest)
-        turned = abs(current.poses(np.array(delta, dtype=np.float64)[:, None])[0, 0]) < 1 - 1e-12
-        if turned or any(site.property_name.startswith("delta") for site in sites):
-            yield notes.NO_DELTA
-    if target.property_name != source.property_name:
-        replaced = {site.in_form(target) for site in sites}
-        for idle in owner.sites(target):
-            if idle not in replaced:
-                yield notes.WOULD_WAKE.about(action=idle.clip.action_name, property=idle.property_name)
+def _about_delta(owner: Owner, target: Form) -> Iterator[Note]:
+    if target.mode != AXIS_ANGLE or owner.bone is not None:
+        return
+    current = form_of(owner.struct.rotation_mode)
+    delta = np.array(getattr(owner.struct, f"delta_{current.property_name}", current.rest), dtype=np.float64)
+    is_turned = abs(current.poses(delta[:, None])[0, 0]) < 1 - 1e-12
+    is_keyed = any(site.property_name.startswith("delta") for site in owner.sites(owner.source))
+    if is_turned or is_keyed:
+        yield notes.NO_DELTA
 
-    yield from about_nla(owner, sites)
+
+def _about_idle_curves(owner: Owner, target: Form) -> Iterator[Note]:
+    if target.property_name == owner.source.property_name:
+        return
+    replaced = {site.in_form(target) for site in owner.sites(owner.source)}
+    for idle in owner.sites(target):
+        if idle not in replaced:
+            yield notes.WOULD_WAKE.about(action=idle.clip.action_name, property=idle.property_name)
 
 
 def _about_name(owner: Owner) -> Iterator[Note]:
@@ -114,13 +128,18 @@ def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
             note = notes.SHARED if len(sharer.index.players(site.clip)) > 1 else notes.UNSTEADY
             yield note.about(axis=axis, action=site.clip.action_name, other=sharer.name)
 
-    if any(fcurve.modifiers for fcurve in site.fcurves.values()):
-        frames = [frame for channel in track.channels for frame in channel.curve.frames[[0, -1]]]
-        timings = {
-            (tuple(map(modifiers.behaviour, site.fcurves[n].modifiers)), *channel.curve.frames[[0, -1]])
-            for n, channel in enumerate(track.channels)
-            if channel.keyed and not channel.curve.is_flat
-        }
-        if len(timings) > 1 or any(stack and ends != [min(frames), max(frames)] for stack, *ends in timings):
-            yield notes.CANNOT_CONTINUE.about(action=site.clip.action_name)
+    if any(fcurve.modifiers for fcurve in site.fcurves.values()) and not _is_retimed_alike(site, track):
+        yield notes.CANNOT_CONTINUE.about(action=site.clip.action_name)
     yield from (note for note in plan.skipped if note.code == notes.ZERO_QUATERNION.code)
+
+
+def _is_retimed_alike(site: Site, track: Track) -> bool:
+    """Whether all moving channels have the same modifiers, over the whole track. The new channels mix them all."""
+    first = min(curve.frames[0] for curve in track.curves)
+    last = max(curve.frames[-1] for curve in track.curves)
+    timings = set()
+    for number, channel in enumerate(track.channels):
+        if channel.keyed and not channel.curve.is_flat:
+            stack = tuple(map(modifiers.behaviour, site.fcurves[number].modifiers))
+            timings.add((stack, channel.curve.frames[0], channel.curve.frames[-1]))
+    return len(timings) <= 1 and all(not stack or (start, end) == (first, last) for stack, start, end in timings)

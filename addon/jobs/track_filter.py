@@ -92,6 +92,9 @@ class TrackFilter:
         is_writing = self.transaction is not None
         is_provisional = is_writing and depends_on_new_handles(plan.draft, self.options.mend_glitches)
         _record_findings(entry, plan)
+        if is_provisional:
+            for curve in plan.draft.track.curves:
+                curve.load()  # the next look may write channels that this one leaves alone
         self._write(site, plan, entry, read_back or is_provisional or self.options.straighten)
         if is_provisional:
             return True

@@ -41,9 +41,14 @@ def record_edits(entry: TrackReport, edits: dict[int, Edit], warnings: list[Note
 
 
 def written_curves(site: Site, draft: Draft) -> list[Curve]:
-    """The track's curves once `draft` is written, with the handles that Blender has computed since."""
+    """The track's curves once `draft` is written, with the handles that Blender has computed since.
+
+    All channels are read again, since a second look may have changed others than `draft` did.
+    """
     curves = draft.track.curves
-    for channel in draft.changed_channels:
-        if draft.track.channels[channel].keyed:
-            curves[channel] = read_curve(site.fcurves[channel]) or curves[channel]
+    if not draft.changed_channels:
+        return curves
+    for number, channel in enumerate(draft.track.channels):
+        if channel.keyed:
+            curves[number] = read_curve(site.fcurves[number]) or curves[number]
     return curves

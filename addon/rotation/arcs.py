@@ -8,6 +8,11 @@ from .conventions import convention
 HALF_TURN_SLACK = 1e-4  # in the dot product of two poses; about 0.01°
 
 
+def dot(a: Floats, b: Floats) -> Floats:
+    """Along the first axis. For two poses it is the cosine of half the angle between them, give or take its sign."""
+    return (a * b).sum(axis=0)
+
+
 def normalised(vectors: Floats) -> Floats:
     """Unit vectors along the first axis. Zero vectors stay zero."""
     length = np.sqrt((vectors * vectors).sum(axis=0))
@@ -19,7 +24,9 @@ def euler_to_unit(angles: Floats, order: str) -> Floats:
     rule = convention(order)
     i, j, k = rule.axes
     cos, sin = np.cos(angles / 2), np.sin(angles / 2)
-    cc, cs, sc, ss = cos[i] * cos[k], cos[i] * sin[k], sin[i] * cos[k], sin[i] * sin[k]
+    # The product of three turns about one axis each. c and s are the cosine and sine of the first and last half angle.
+    cc, cs = cos[i] * cos[k], cos[i] * sin[k]
+    sc, ss = sin[i] * cos[k], sin[i] * sin[k]
     signed = rule.parity * sin[j]
     result = np.empty((4, *angles.shape[1:]))
     result[0] = cos[j] * cc + signed * ss
@@ -31,13 +38,14 @@ def euler_to_unit(angles: Floats, order: str) -> Floats:
 
 def distance(a: Floats, b: Floats) -> Floats:
     """The angle of the rotation from `a` to `b`."""
-    return 2 * np.arccos(np.minimum(np.abs((a * b).sum(axis=0)), 1))
+    return 2 * np.arccos(np.minimum(np.abs(dot(a, b)), 1))
 
 
 def _arc(start: Floats, end: Floats) -> tuple[Floats, Floats]:
     """The direction in which the shortest arc leaves `start`, and its length on the unit sphere."""
-    dot = (start * end).sum(axis=0)
-    return normalised(np.copysign(1, dot) * (end - dot * start)), np.arccos(np.minimum(np.abs(dot), 1))
+    cosine = dot(start, end)
+    direction = normalised(np.copysign(1, cosine) * (end - cosine * start))
+    return direction, np.arccos(np.minimum(np.abs(cosine), 1))
 
 
 def along_arc(start: Floats, end: Floats, share: Floats) -> Floats:
@@ -49,7 +57,8 @@ def along_arc(start: Floats, end: Floats, share: Floats) -> Floats:
 def distance_from_arc(poses: Floats, start: Floats, end: Floats) -> Floats:
     """The angle from each pose to the closest point of the shortest arc, whatever the timing."""
     direction, length = _arc(start, end)
-    position = np.arctan2((poses * direction).sum(axis=0), (poses * start).sum(axis=0))
+    position = np.arctan2(dot(poses, direction), dot(poses, start))  # along the whole circle that the arc lies on
+    # A quaternion and its negative are one pose, so take the position within a quarter circle of the arc's centre.
     from_centre = (position - length / 2 + np.pi / 2) % np.pi - np.pi / 2
     position = np.clip(from_centre + length / 2, 0, length)
     return distance(poses, start * np.cos(position) + direction * np.sin(position))
@@ -57,10 +66,10 @@ def distance_from_arc(poses: Floats, start: Floats, end: Floats) -> Floats:
 
 def nearer_arc_end(start: Floats, end: Floats, paths: Floats) -> Floats:
     """`end` (4, n), settled for half a turn, which has two shortest arcs: the one nearer to `paths` (4, samples, n)."""
-    is_half_turn = np.abs((start * end).sum(axis=0)) < HALF_TURN_SLACK
+    is_half_turn = np.abs(dot(start, end)) < HALF_TURN_SLACK
     if not is_half_turn.any():
         return end
-    square = end - (start * end).sum(axis=0) * start
+    square = end - dot(start, end) * start
     one_way, other_way = (square + lean * start for lean in (HALF_TURN_SLACK, -HALF_TURN_SLACK))
     one_stray, other_stray = (
         distance_from_arc(paths, start[:, None], way[:, None]).max(axis=0) for way in (one_way, other_way)
@@ -70,9 +79,8 @@ def nearer_arc_end(start: Floats, end: Floats, paths: Floats) -> Floats:
 
 def turn_between(start: Floats, end: Floats) -> Floats:
     """The shortest rotations from `start` to `end`, as vectors (3, ...): the axis times the angle."""
-    dot = (start * end).sum(axis=0)
     axis = start[0] * end[1:] - end[0] * start[1:] + np.cross(start[1:], end[1:], axis=0)
-    return normalised(axis) * np.copysign(distance(start, end), dot)
+    return normalised(axis) * np.copysign(distance(start, end), dot(start, end))
 
 
 def inverse(poses: Floats) -> Floats:
@@ -82,4 +90,4 @@ def inverse(poses: Floats) -> Floats:
 def product(a: Floats, b: Floats) -> Floats:
     """The rotation `b` about the axes that `a` has turned."""
     vector = a[0] * b[1:] + b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)
-    return np.concatenate([[a[0] * b[0] - (a[1:] * b[1:]).sum(axis=0)], vector])
+    return np.concatenate([[a[0] * b[0] - dot(a[1:], b[1:])], vector])

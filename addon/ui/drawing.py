@@ -77,8 +77,23 @@ def segments(ends: Any, colour: Colour, width: float, opacity: float = 1.0) -> N
         batch_for_shader(shader, "LINES", {"pos": points}).draw(shader)
 
 
+def as_segments(points: Any) -> Any:
+    """The ends of the segments that join `points`: a, b, c gives a, b, b, c."""
+    return np.repeat(points, 2, axis=0)[1:-1]
+
+
 def line(points: Any, colour: Colour, width: float, opacity: float = 1.0) -> None:
-    segments(np.repeat(points, 2, axis=0)[1:-1], colour, width, opacity)
+    segments(as_segments(points), colour, width, opacity)
+
+
+def distances_along(points: Any) -> Any:
+    """For each of the `points` (n, dimensions) of a line, how long the line is up to there."""
+    return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
+
+
+def points_along(points: Any, distances: Any) -> Any:
+    """The points that lie at `distances` along a line."""
+    return np.column_stack([np.interp(distances, distances_along(points), column) for column in points.T])
 
 
 def text(words: str, position: Sequence[float], colour: Colour) -> None:

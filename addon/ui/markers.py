@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Context
+from bpy.types import Context, Region
 
 from .. import jobs
 from . import drawing, session, view
@@ -15,6 +15,7 @@ from .rows import Row
 RULER = 23  # the height of the frame ruler, before the interface scale
 BAND = 7  # the height of a marker's band
 DASH = 5
+MOST_DASHES = 20_000
 VEIL = 0.65  # how far the other curves fade while a row is active
 AXIS_COLOURS = {"X": (1.0, 0.3, 0.35), "Y": (0.55, 0.86, 0.1), "Z": (0.25, 0.6, 1.0), "W": (0.95, 0.85, 0.3)}
 
@@ -39,8 +40,7 @@ def ghosts(context: Context) -> Iterator[tuple[str, Any]]:
         return
     for axis, keyed, other in view.curves_of(context, row, preview):
         differs = np.abs(keyed[:, 1] - other[:, 1]) > 1e-3 * max(np.ptp(keyed[:, 1]), 0.1)
-        differs[:-1] |= differs[1:]  # from where the two part
-        differs[1:] |= differs[:-1].copy()
+        differs = np.convolve(differs, [True] * 3, "same")  # with the points at which the two part and meet
         edges = np.flatnonzero(np.diff(differs, prepend=False, append=False))
         yield from ((axis, other[first:after]) for first, after in edges.reshape(-1, 2))
 
@@ -49,13 +49,21 @@ def _draw_markers(context: Context, top: float, background: Any) -> None:
     """A band along the top, and a thin line at each finding's last key. Nothing that could hide a curve."""
     region, scale, rows = context.region, drawing.ui_scale(), visible_rows(context)
     for category, colour in drawing.COLOURS.items():
-        frames = np.array([row.scene_frames for row in rows if row.category == category]).reshape(-1, 2)
-        spans = view.to_pixels(region, np.stack([frames, frames], axis=-1))[..., 0].round()
-        spans = np.unique(spans[(spans.max(axis=1) >= 0) & (spans.min(axis=1) <= region.width)], axis=0).tolist()
-        bands = [corner for a, b in spans for corner in drawing.box(min(a, b - 4 * scale), top - BAND * scale, b, top)]
-        lines = [corner for _, x in spans for corner in drawing.box(x - scale / 2, 0, x + scale / 2, top)]
+        bands, lines = [], []
+        for start, end in _columns(region, [row for row in rows if row.category == category]):
+            bands += drawing.box(min(start, end - 4 * scale), top - BAND * scale, end, top)
+            lines += drawing.box(end - scale / 2, 0, end + scale / 2, top)
         drawing.triangles(bands, drawing.readable_on(background, colour))
         drawing.triangles(lines, drawing.readable_on(background, colour), 0.5)
+
+
+def _columns(region: Region, rows: list[Row]) -> list[list[float]]:
+    """The pixel columns on which the rows in sight start and end. Rows that share both count once."""
+    (first_frame, _), (last_frame, _) = view.bounds(region)
+    frames = np.array([row.scene_frames for row in rows]).reshape(-1, 2)
+    columns = np.round((frames - first_frame) / (last_frame - first_frame) * region.width)
+    is_in_sight = (columns.max(axis=1) >= 0) & (columns.min(axis=1) <= region.width)
+    return np.unique(columns[is_in_sight], axis=0).tolist()
 
 
 def _draw_active_row(context: Context, top: float, background: Any) -> None:
@@ -66,7 +74,7 @@ def _draw_active_row(context: Context, top: float, background: Any) -> None:
     drawing.triangles(drawing.box(0, 0, context.region.width, top), background[:3], VEIL)
     is_key = np.isin(preview.curves.frames, preview.curves.keys)
     for axis, keyed, _ in view.curves_of(context, row, preview):
-        pieces = np.repeat(_in_sight(context, keyed), 2, axis=0)[1:-1]
+        pieces = drawing.as_segments(_in_sight(context, keyed))
         drawing.segments(_below(pieces, top), drawing.readable_on(background, AXIS_COLOURS[axis]), 2.5)
         _draw_keys(context, keyed[is_key], top, drawing.readable_on(background, (1, 1, 1)))
     for axis, points in ghosts(context):
@@ -96,10 +104,9 @@ def _dashes(pixels: Any) -> Any:
     """The ends of the dashes along a line."""
     if len(pixels) < 2:
         return np.zeros((0, 2))
-    gone = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(pixels, axis=0), axis=1))])
-    marks = np.arange(0, gone[-1], max(DASH * drawing.ui_scale(), gone[-1] / 20000))
-    marks = marks[: len(marks) // 2 * 2]
-    return np.column_stack([np.interp(marks, gone, pixels[:, 0]), np.interp(marks, gone, pixels[:, 1])])
+    length = drawing.distances_along(pixels)[-1]
+    marks = np.arange(0, length, max(DASH * drawing.ui_scale(), length / MOST_DASHES))
+    return drawing.points_along(pixels, marks[: len(marks) // 2 * 2])
 
 
 def _below(ends: Any, top: float) -> Any:

@@ -16,6 +16,7 @@ KEYED_RADIUS, OTHER_RADIUS = 105, 80  # in pixels, before the interface scale
 SPIRAL = 0.14  # the radius grows by this share with each turn, so that a spin does not cover itself
 ARROW = 13
 DOT = 5
+LINE = 22
 
 _handles: list[object] = []
 
@@ -53,7 +54,7 @@ def _draw_way(
 ) -> Any:
     """Returns the arc's pixels."""
     tips = way.matrices @ pointer @ stage.space.T
-    turns = np.cumsum(np.linalg.norm(np.diff(tips, axis=0, prepend=tips[:1]), axis=1)) / (2 * np.pi)
+    turns = drawing.distances_along(tips) / (2 * np.pi)
     radii = radius * (1 + SPIRAL * np.minimum(turns, 4))
     pixels = _to_pixels(context, stage.pivot + tips * radii[:, None])
     if np.isfinite(pixels).all():
@@ -66,16 +67,11 @@ def _draw_way(
     return pixels
 
 
-def _along(pixels: Any, back_from_end: float = 0, share: float = 1) -> Any:
-    """The point that lies `share` of the way along a line, less so many pixels."""
-    gone = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(pixels, axis=0), axis=1))])
-    return np.array([np.interp(share * gone[-1] - back_from_end, gone, column) for column in pixels.T])
-
-
 def _arrowheads(pixels: Any) -> list[Any]:
     size, corners = ARROW * drawing.ui_scale(), []
+    length = drawing.distances_along(pixels)[-1]
     for share in (0.33, 0.67, 1):
-        tip, base = _along(pixels, 0, share), _along(pixels, size, share)
+        tip, base = drawing.points_along(pixels, [share * length, share * length - size])
         forward = (tip - base) / 2
         sideways = np.array([-forward[1], forward[0]])
         corners += [tip + forward, base + sideways, base - sideways]
@@ -88,9 +84,7 @@ def _draw_both_ways(context: Context, row: Row, preview: jobs.StepPreview, stage
         return
     now = _sample_now(context, row, len(preview.other.matrices))
     if now is not None:
-        ghost = _to_pixels(context, stage.pivot + stage.outline @ (stage.space @ preview.other.matrices[now]).T)
-        if np.isfinite(ghost).all():
-            drawing.segments(ghost, drawing.OTHER_WAY, 1 if len(ghost) > 100 else 2, 0.45 if len(ghost) > 100 else 0.9)
+        _draw_ghost(context, stage, preview.other.matrices[now])
 
     pointer = pointer_for(preview)
     ways = (
@@ -98,12 +92,20 @@ def _draw_both_ways(context: Context, row: Row, preview: jobs.StepPreview, stage
         (preview.other, OTHER_RADIUS, drawing.OTHER_WAY, wording.name_of_other_way(row.choices, preview)),
     )
     arcs = [_draw_way(context, stage, way, pointer, radius * unit, colour, now) for way, radius, colour, _ in ways]
-    # The legend keeps its place, since labels on the arcs would cover each other when seen from the side.
-    centre = _to_pixels(context, stage.pivot[None])[0]
-    lowest = min(centre[1] - KEYED_RADIUS * drawing.ui_scale(), *(np.nanmin(arc[:, 1], initial=np.inf) for arc in arcs))
-    for number, (way, _, colour, name) in enumerate(ways, start=1):
-        position = centre[0], max(lowest - 22 * number * drawing.ui_scale(), 22 * (3 - number) * drawing.ui_scale())
-        drawing.text(f"{way.degrees:.0f}° {name}", position, colour)
+    # The legend goes underneath, since labels on the arcs would cover each other when seen from the side.
+    x, y = _to_pixels(context, stage.pivot[None])[0]
+    line_height = LINE * drawing.ui_scale()
+    lowest = np.nanmin([y - KEYED_RADIUS * drawing.ui_scale(), *np.concatenate(arcs)[:, 1]])
+    top = max(lowest - line_height, 2 * line_height)
+    for number, (way, _, colour, name) in enumerate(ways):
+        drawing.text(f"{way.degrees:.0f}° {name}", (x, top - number * line_height), colour)
+
+
+def _draw_ghost(context: Context, stage: Stage, pose: Any) -> None:
+    ends = _to_pixels(context, stage.pivot + stage.outline @ (stage.space @ pose).T)
+    is_dense = len(ends) > 100  # such as a mesh, which would become a blot
+    if np.isfinite(ends).all():
+        drawing.segments(ends, drawing.OTHER_WAY, width=1 if is_dense else 2, opacity=0.45 if is_dense else 0.9)
 
 
 def _draw() -> None:

@@ -1,0 +1,107 @@
+"""Sampling a motion densely, as continuous values of the form that it is converted to."""
+
+import math
+
+import numpy as np
+
+from ..curves.curve import CONSTANT, LINEAR, stored
+from ..curves.forms import Euler, Form
+from ..rotation.arrays import Floats, Mask
+from .fitting import Samples
+from .motion import FINEST, Motion, continuous_values
+from .review import filtered
+
+SAMPLE_STEP = math.radians(10)  # the most that a value should move between samples
+
+
+def starting_values(first_key: Floats, source: Form) -> Floats:
+    """An Euler source keeps its count of turns; any other starts as near to zero as it can."""
+    return first_key if isinstance(source, Euler) else np.zeros(3)
+
+
+def sample(motion: Motion, target: Form, tolerance: float, subframes: bool) -> Samples:
+    timeline = motion.timeline
+    start = starting_values(timeline.values[:, 0], motion.form)
+    if subframes:
+        frames, poses, values = _finely(motion, target, start, tolerance)
+    else:
+        frames, poses, values = _by_whole_frames(motion, target, start)
+
+    is_key = _keys_among(frames, motion)
+    key_of = is_key.cumsum() - 1  # the source's last key at or before each sample
+    kinds = timeline.interpolation
+    only_holds = (kinds == CONSTANT).any(axis=0) & (kinds <= CONSTANT).all(axis=0)
+    ends_hold = np.append(False, timeline.stepped | only_holds)
+    starts_line = np.append((kinds <= LINEAR).all(axis=0), True)
+    is_corner, is_at_rest = motion.corners_and_rests()
+    return Samples(
+        frames,
+        poses,
+        values,
+        is_key=is_key,
+        ends_hold=is_key & ends_hold[key_of],
+        on_line=starts_line[key_of],
+        is_corner=is_key & is_corner[key_of],
+        is_at_rest=is_key & is_at_rest[key_of],
+    )
+
+
+def _keys_among(frames: Floats, motion: Motion) -> Mask:
+    is_key = np.zeros(len(frames), dtype=bool)
+    is_key[np.searchsorted(frames, motion.timeline.frames)] = True
+    return is_key
+
+
+def _finely(motion: Motion, target: Form, start: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
+    """Frames, poses and values. Gaps are halved for as long as the values move far in them."""
+    frames = motion.sample_frames()
+    while True:
+        played = motion.values(frames)
+        poses = motion.poses(frames, played)
+        slack = np.where(_keys_among(frames, motion), 0.0, tolerance / 2)  # a keyed pose has to be exact
+        values = continuous_values(poses, target, start, slack)
+
+        moves = np.abs(np.diff(values)).max(axis=0)
+        if motion.form.angles:  # a very fast spin can look still from one sample to the next
+            moves = np.maximum(moves, np.abs(np.diff(played)).max(axis=0) / 8)
+        is_coarse = (moves > SAMPLE_STEP) & (np.diff(frames) >= 2 * FINEST)
+        middles = stored((frames[1:] + frames[:-1])[is_coarse] / 2)
+        finer = np.union1d(frames, middles) if len(middles) else frames
+        if len(finer) == len(frames):
+            break
+        frames = finer
+    if isinstance(target, Euler):
+        values = filtered(frames, values, target)[0]  # keys at lock: between their neighbours, not beside one
+    return frames, poses, values
+
+
+def _by_whole_frames(motion: Motion, target: Form, start: Floats) -> tuple[Floats, Floats, Floats]:
+    """The same, continuous as seen from frame to frame, since keys cannot follow what happens in between."""
+    frames = motion.sample_frames()
+    poses = motion.poses(frames)
+    may_be_key = _keys_among(frames, motion) | (frames == np.rint(frames))
+    key_values = continuous_values(poses[:, may_be_key], target, start)
+    guide = np.array([np.interp(frames, frames[may_be_key], row) for row in key_values])
+    if isinstance(target, Euler):
+        values = target.values_near(poses, guide)
+    else:
+        values = continuous_values(poses, target, start)
+        # Where a frame turns more than half way round, the fine sequence parts from the coarse one.
+        values = np.where(np.abs(values - guide).max(axis=0) < 1, values, guide)
+    values[:, may_be_key] = key_values
+    return frames, poses, values
+
+
+def values_at_keys(motion: Motion, target: Form) -> Floats:
+    """For converting the keys alone. A step that goes the long way round is followed along, so that it still does."""
+    frames, values = motion.timeline.frames, motion.timeline.values
+    before, after = values[:, :-1], values[:, 1:]
+    is_long = np.abs(motion.form.nearest(before, after) - after).max(axis=0) > 1e-6
+    along = [frames]
+    for step in np.flatnonzero(is_long):
+        count = 16 + int(np.abs(after[:, step] - before[:, step]).max() // SAMPLE_STEP)
+        along.append(np.linspace(frames[step], frames[step + 1], count))
+    all_frames = np.unique(np.concatenate(along))
+    start = starting_values(values[:, 0], motion.form)
+    all_values = continuous_values(motion.poses(all_frames), target, start)
+    return all_values[:, np.searchsorted(all_frames, frames)]
