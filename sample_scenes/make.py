@@ -1,5 +1,6 @@
 """Remake the sample scenes, or those named. Run it with bpy 4.2, so that every supported Blender opens them."""
 
+import itertools
 import math
 import sys
 from collections.abc import Callable, Iterable
@@ -143,6 +144,99 @@ def quaternion_tumble() -> None:
         obj.keyframe_insert("rotation_quaternion", frame=frame)
 
 
+def material(name: str, colour: tuple[float, float, float]) -> Any:
+    made: Any = bpy.data.materials.new(name)
+    made.diffuse_color = (*colour, 1)
+    return made
+
+
+def cube_pieces() -> list[Any]:
+    """The eight pieces of a pocket cube, each with its origin in the cube's middle."""
+    stickers = {
+        (1, 0, 0): material("Red", (0.8, 0.03, 0.03)),
+        (-1, 0, 0): material("Orange", (1, 0.3, 0.02)),
+        (0, 1, 0): material("Blue", (0.03, 0.15, 0.9)),
+        (0, -1, 0): material("Green", (0.03, 0.6, 0.1)),
+        (0, 0, 1): material("White", (1, 1, 1)),
+        (0, 0, -1): material("Yellow", (1, 0.8, 0.03)),
+    }
+    plastic = material("Plastic", (0.02, 0.02, 0.02))
+    pieces = []
+    for number, corner in enumerate(itertools.product((-0.5, 0.5), repeat=3), start=1):
+        bpy.ops.mesh.primitive_cube_add(size=0.94)
+        piece = context.object
+        piece.name = f"Piece {number}"
+        piece.data.transform(Matrix.Translation(corner))
+        for face in piece.data.polygons:
+            is_outside = face.normal.dot(corner) > 0
+            piece.data.materials.append(stickers[tuple(map(round, face.normal))] if is_outside else plastic)
+            face.material_index = face.index
+        pieces.append(piece)
+    return pieces
+
+
+def rubiks_cube() -> None:
+    """Three quarter turns of a layer. Every key is right, and some pieces leave their layer in between."""
+    for piece in cube_pieces():
+        corner = sum((vertex.co for vertex in piece.data.vertices), Vector()) / 8
+        pose = Matrix.Identity(3)
+        piece.keyframe_insert("rotation_euler", frame=1)
+        for frame, axis in ((33, "Z"), (65, "X"), (LAST, "Z")):
+            is_in_layer = (pose @ corner)["XYZ".index(axis)] > 0
+            if is_in_layer:
+                pose = Matrix.Rotation(math.radians(90), 3, axis) @ pose  # type: ignore[arg-type]
+                piece.rotation_euler = pose.to_euler("XYZ", piece.rotation_euler)
+            piece.keyframe_insert("rotation_euler", frame=frame)
+    bpy.ops.object.select_all(action="SELECT")
+
+
+def track_pops() -> None:
+    """A head tracked on every frame. The tracker loses it on frames 40 and 41, and on frame 70."""
+    throws = {40: (65, 20, -50), 41: (60, 25, -55), 70: (-20, 70, 30)}
+
+    def tracked(frame: float) -> Quaternion:
+        phase = math.tau * (frame - 1) / (LAST - 1)
+        angles = Vector((10 * math.sin(2 * phase), 5 * math.cos(phase), 35 * math.sin(phase)))
+        angles += Vector(throws.get(round(frame), (0, 0, 0)))
+        return Euler([math.radians(angle) for angle in angles[:]]).to_quaternion()
+
+    bake(monkey("Head", "XYZ"), tracked, range(1, LAST + 1))
+
+
+def crossfade() -> None:
+    """Two clean clips, a whole turn apart. The outer heads play one each, and the middle one fades between them."""
+    blended = monkey("Blended", "XYZ")
+    tracks = blended.animation_data_create().nla_tracks
+    clips = (("First", -3.5, {1: 0, 61: 40}), ("Second", 3.5, {37: 380, LAST: 420}))
+    for name, x, angles in clips:
+        obj = monkey(name, "XYZ", x)
+        for frame, angle in angles.items():
+            obj.rotation_euler.z = math.radians(angle)
+            obj.keyframe_insert("rotation_euler", frame=frame)
+        strip = tracks.new().strips.new(name, min(angles), obj.animation_data.action)
+    strip.blend_in, strip.extrapolation = 24, "HOLD_FORWARD"
+    bpy.ops.object.select_all(action="SELECT")
+    context.view_layer.objects.active = blended
+
+
+def constraint_pole() -> None:
+    """A ball flies over a head that tracks it. No curve flips, but Track To whips round under the ball."""
+    bpy.ops.mesh.primitive_ico_sphere_add(radius=0.25)
+    ball = context.object
+    ball.name = "Ball"
+    for frame, place, roll in ((1, (0.005, -2, 1), 0), (49, (0.005, 0.02, 2), -60), (LAST, (0.005, 2, 1), -120)):
+        ball.location, ball.rotation_euler.x = place, math.radians(roll)
+        ball.keyframe_insert("location", frame=frame)
+        ball.keyframe_insert("rotation_euler", frame=frame)
+    head = monkey("Head", "XYZ")
+    for kind in ("TRACK_TO", "DAMPED_TRACK"):
+        constraint = head.constraints.new(kind)
+        constraint.target, constraint.track_axis = ball, "TRACK_NEGATIVE_Y"
+    head.constraints["Track To"].up_axis = "UP_Z"
+    head.constraints["Damped Track"].enabled = False
+    bpy.ops.object.select_all(action="SELECT")
+
+
 SCENES = (
     tumble,
     camera_gimbal_lock,
@@ -152,6 +246,10 @@ SCENES = (
     meant_turns,
     quaternion_signs,
     quaternion_tumble,
+    rubiks_cube,
+    track_pops,
+    crossfade,
+    constraint_pole,
 )
 
 

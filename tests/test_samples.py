@@ -3,15 +3,15 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import KEYED_POSE, SAMPLES, apart, curves, eighths, poses, travel
+from helpers import KEYED_POSE, SAMPLES, apart, curves, eighths, poses, travel, world_poses
 
 import unflip
 
 FRAMES = np.arange(1, 98)
 
 
-def fastest_frame(owner):
-    path = poses(owner, FRAMES)
+def fastest_frame(owner, play=poses):
+    path = play(owner, FRAMES)
     return np.degrees((path[:-1].inv() * path[1:]).magnitude()).max()
 
 
@@ -53,3 +53,48 @@ def test_the_quaternion_tumble_converts_with_few_keys():
     before = poses(obj, eighths(1, 97))
     unflip.convert(obj, "XYZ")
     assert apart(poses(obj, eighths(1, 97)), before) <= 0.5 and len(curves(obj)[0].keyframe_points) < 97 / 2
+
+
+def test_the_cubes_pieces_stay_in_their_layer_once_straightened():
+    def furthest_from_the_x_axis():
+        paths = [poses(piece, np.arange(33, 66)) for piece in bpy.data.objects]
+        return max(np.abs((path * path[0].inv()).as_rotvec(degrees=True)[:, 1:]).max() for path in paths)
+
+    bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "rubiks_cube.blend"))
+    assert furthest_from_the_x_axis() > 15
+    assert unflip.fix(straighten=True, fix_unsure=True).ok
+    assert furthest_from_the_x_axis() < 0.6
+
+
+def test_the_track_pops_until_it_is_mended():
+    bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "track_pops.blend"))
+    head, good_frames = bpy.data.objects["Head"], np.setdiff1d(FRAMES, (40, 41, 70))
+    before = poses(head, good_frames)
+    assert unflip.fix().counts["glitches"] == 2 and fastest_frame(head) > 60
+    unflip.fix(mend_glitches=True)
+    assert fastest_frame(head) < 5 and apart(poses(head, good_frames), before) < KEYED_POSE
+
+
+def test_the_crossfade_spins_until_its_strips_are_aligned():
+    bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "crossfade.blend"))
+    blended = bpy.data.objects["Blended"]
+    unflip.fix()
+    assert travel(world_poses(blended, FRAMES)) == pytest.approx(420, abs=1)
+    unflip.fix(align_strips=True)
+    assert travel(world_poses(blended, FRAMES)) == pytest.approx(60, abs=1)
+
+
+def test_the_pole_flips_without_a_finding_until_damped_track_takes_over():
+    bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "constraint_pole.blend"))
+    head = bpy.data.objects["Head"]
+    assert unflip.fix().counts["flips"] == 0 and fastest_frame(head, world_poses) > 60
+    head.constraints["Track To"].enabled = False
+    head.constraints["Damped Track"].enabled = True
+    assert fastest_frame(head, world_poses) < 5
+
+
+def test_the_baked_pole_is_a_pose_jump():
+    bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "constraint_pole.blend"))
+    bpy.data.objects["Ball"].select_set(False)
+    bpy.ops.nla.bake(frame_start=1, frame_end=97, visual_keying=True, clear_constraints=True, bake_types={"OBJECT"})
+    assert unflip.check().counts["jumps"] == 1
