@@ -1,13 +1,15 @@
 """Inside Blender: work the window with simulated events. A script is a generator, and yields to let it draw."""
 
+import math
 import os
 import shutil
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import bpy
+from mathutils import Euler
 
 context: Any = bpy.context
 Steps = Iterator[None]
@@ -15,6 +17,7 @@ Steps = Iterator[None]
 FIX_BUTTON, FIND_BUTTON = (120, 52), (100, 106)
 FIRST_FINDING, NEXT_BUTTON = (100, 159), (190, 281)
 SHORT_WAY_BUTTON, KEEP_BUTTON = (70, 349), (190, 349)
+CONVERT_HEADER = (100, 168)  # while there is no list
 
 
 def play(script: Steps) -> None:
@@ -100,3 +103,28 @@ def screenshot(name: str) -> Steps:
     """From the virtual screen's own memory: Blender's screenshot operator comes out black there."""
     yield from wait()
     shutil.copy("Xvfb_screen0", f"{name}.xwd")
+
+
+def show_viewport(
+    subject: Any = None, distance: float = 4.5, turn: float = 0, tilt: float = 80, overlays: bool = False
+) -> None:
+    """Make the editor a bare 3D Viewport that looks at the subject, or at the origin. Angles are in degrees."""
+    area().ui_type = "VIEW_3D"
+    space = area().spaces.active
+    space.show_gizmo = space.show_region_toolbar = space.show_region_header = False
+    space.overlay.show_overlays = overlays
+    space.overlay.show_floor = space.overlay.show_text = space.overlay.show_cursor = False
+    space.region_3d.view_location = subject.location if subject else (0, 0, 0)
+    space.region_3d.view_distance = distance
+    space.region_3d.view_rotation = Euler((math.radians(tilt), 0, math.radians(turn))).to_quaternion()
+
+
+def film(name: str, frames: Iterable[int], **view: Any) -> Steps:
+    """A screenshot of the viewport on each frame. Then it is a Graph Editor again."""
+    show_viewport(**view)
+    yield from wait()
+    for frame in frames:
+        context.scene.frame_set(frame)
+        yield from screenshot(f"{name}-{frame}")
+    area().ui_type = "FCURVES"
+    yield from wait()
