@@ -1,0 +1,82 @@
+"""Import an FBX or BVH file in headless Blender, fix it, print the report and export the result.
+
+    blender --background --python-exit-code 2 --python scripts/fix_mocap.py -- take.bvh fixed.fbx [--mend-glitches]
+
+Copy it as the start of your own pipeline step, and give the exporters the settings that your project needs.
+"""
+
+import argparse
+import importlib
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+context: Any = bpy.context
+operators: Any = bpy.ops
+
+
+def import_unflip() -> Any:
+    """The enabled add-on, from whichever repository it was installed; or else the wheel."""
+    enabled = (name for name in sys.modules if name.startswith("bl_ext.") and name.endswith(".unflip"))
+    try:
+        return importlib.import_module(next(enabled, "unflip"))
+    except ModuleNotFoundError:
+        raise RuntimeError("Install and enable Unflip first, and leave out --factory-startup") from None
+
+
+def take_path(text: str) -> Path:
+    if Path(text).suffix.lower() not in (".fbx", ".bvh"):
+        raise argparse.ArgumentTypeError(f"{text} is no .fbx or .bvh file")
+    return Path(text).resolve()
+
+
+def import_take(path: Path, keeps_axes: bool) -> None:
+    """Into an empty scene, which gets the take's frame rate and length."""
+    operators.wm.read_homefile(use_empty=True)
+    if path.suffix.lower() == ".bvh":
+        axes = {"axis_forward": "Y", "axis_up": "Z"} if keeps_axes else {}
+        operators.import_anim.bvh(filepath=str(path), update_scene_fps=True, **axes)
+    else:
+        operators.import_scene.fbx(filepath=str(path))
+    ends = [frame for action in context.blend_data.actions for frame in action.frame_range]
+    if not ends:
+        raise RuntimeError(f"{path} has no animation")
+    context.scene.frame_start, context.scene.frame_end = math.floor(min(ends)), round(max(ends))
+
+
+def export_bvh(path: Path) -> None:
+    rigs = [obj for obj in context.scene.objects if obj.type == "ARMATURE"]
+    if len(rigs) != 1:
+        raise RuntimeError(f"A BVH file holds one armature, and this take has {len(rigs)}")
+    context.view_layer.objects.active = rigs[0]
+    scene = context.scene
+    operators.export_anim.bvh(filepath=str(path), frame_start=scene.frame_start, frame_end=scene.frame_end)
+
+
+def export_fbx(path: Path) -> None:
+    """One animated object gets all its clips. Several get what the scene plays, so that none gets another's."""
+    animated = [obj for obj in context.scene.objects if obj.animation_data]
+    operators.export_scene.fbx(
+        filepath=str(path),
+        add_leaf_bones=False,
+        bake_anim_simplify_factor=0,
+        bake_anim_use_nla_strips=False,
+        bake_anim_use_all_actions=len(animated) == 1,
+    )
+
+
+parser = argparse.ArgumentParser(prog="fix_mocap.py")
+parser.add_argument("source", type=take_path)
+parser.add_argument("target", type=take_path)
+parser.add_argument("--mend-glitches", action="store_true", help="also mend poses that pop for a few frames")
+arguments = parser.parse_args(sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else [])
+
+writes_bvh = arguments.target.suffix.lower() == ".bvh"
+# Blender's BVH importer turns Y up into Z up, and its exporter does not turn it back.
+import_take(arguments.source, keeps_axes=writes_bvh)
+print(import_unflip().fix(mend_glitches=arguments.mend_glitches))
+export = export_bvh if writes_bvh else export_fbx
+export(arguments.target)
