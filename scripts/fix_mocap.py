@@ -48,10 +48,6 @@ def import_take(path: Path, keeps_axes: bool) -> None:
 
 
 def export_bvh(path: Path) -> None:
-    rigs = [obj for obj in context.scene.objects if obj.type == "ARMATURE"]
-    if len(rigs) != 1:
-        raise RuntimeError(f"A BVH file holds one armature, and this take has {len(rigs)}")
-    context.view_layer.objects.active = rigs[0]
     scene = context.scene
     operators.export_anim.bvh(filepath=str(path), frame_start=scene.frame_start, frame_end=scene.frame_end)
 
@@ -75,6 +71,8 @@ parser.add_argument("--mend-glitches", action="store_true", help="also mend pose
 arguments = parser.parse_args(sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else [])
 
 writes_bvh = arguments.target.suffix.lower() == ".bvh"
+if writes_bvh and arguments.source.suffix.lower() != ".bvh":
+    parser.error("export an FBX take as FBX: a BVH file would lose the transform of the rig's object")
 # Blender's BVH importer turns Y up into Z up, and its exporter does not turn it back.
 import_take(arguments.source, keeps_axes=writes_bvh)
 print(import_unflip().fix(mend_glitches=arguments.mend_glitches))
