@@ -259,7 +259,8 @@ def lay_out() -> None:
     bpy.data.batch_remove([*others, *(screen for workspace in others for screen in workspace.screens)])
     window = context.window_manager.windows[0]
     viewport = next(area for area in window.screen.areas if area.type == "VIEW_3D")
-    viewport.spaces[0].region_3d.view_distance = 8
+    half_width = max(abs(obj.location.x) for obj in context.selected_objects)
+    viewport.spaces[0].region_3d.view_distance = 8 + 2 * half_width
     if context.scene.camera:
         viewport.spaces[0].region_3d.view_perspective = "CAMERA"
     with context.temp_override(window=window, area=viewport):
@@ -269,11 +270,15 @@ def lay_out() -> None:
     editor.spaces[0].show_region_ui = True
     # Blender 5 opens a rig from 4.2 with no bone selected, and would show no curves.
     editor.spaces[0].dopesheet.show_only_selected = not bpy.data.armatures
+    in_editor = {"window": window, "area": editor, "region": editor.regions[-1]}
+    # Each new action has an active curve, and Blender 4 draws only the last of those. Deselecting clears them.
+    with context.temp_override(**in_editor):
+        bpy.ops.anim.channels_select_all(action="DESELECT")
     for fcurve in (fcurve for action in context.blend_data.actions for fcurve in action.fcurves):
-        fcurve.hide = False
+        fcurve.hide, fcurve.select = False, True
         for point in fcurve.keyframe_points:
             point.select_control_point = point.select_left_handle = point.select_right_handle = False
-    with context.temp_override(window=window, area=editor, region=editor.regions[-1]):
+    with context.temp_override(**in_editor):
         bpy.ops.graph.view_all()
 
 

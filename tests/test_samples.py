@@ -70,7 +70,8 @@ def test_the_track_pops_until_it_is_mended():
     bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "track_pops.blend"))
     head, good_frames = bpy.data.objects["Head"], np.setdiff1d(FRAMES, (40, 41, 70))
     before = poses(head, good_frames)
-    assert unflip.fix().counts["glitches"] == 2 and fastest_frame(head) > 60
+    counts = unflip.fix().counts
+    assert (counts["glitches"], counts["swings"]) == (2, 0) and fastest_frame(head) > 60
     unflip.fix(mend_glitches=True)
     assert fastest_frame(head) < 5 and apart(poses(head, good_frames), before) < KEYED_POSE
 

@@ -39,8 +39,7 @@ def plan_filter(track: Track, options: FixOptions, window: Window = ALL_FRAMES, 
     if with_advice:
         plan.jumps = _within(window, find_jumps(draft, plan.spins))
     if with_advice and len(track.modes) == 1:
-        kept: list[Flip | Spin | Unsure | Jump] = [*plan.flips, *plan.spins, *plan.unsure, *plan.jumps]
-        plan.swings = _within(window, find_swings(draft, [(step.start, step.frame) for step in kept]))
+        plan.swings = _within(window, find_swings(draft, _explained_spans(plan)))
 
     plan.flips = sorted(plan.flips + fixed_flips(draft), key=lambda flip: flip.frame)
     plan.spins.sort(key=lambda spin: spin.frame)
@@ -72,6 +71,16 @@ def _safe_plan(track: Track, options: FixOptions, window: Window, looks_for_glit
     if (frame := disguised_step(plan.draft)) is not None:
         plan = attempt(track.frozen(notes.WOULD_DISGUISE.about(frame=frame)))
     return plan
+
+
+def _explained_spans(plan: Plan) -> list[Window]:
+    """Where another finding already says why the motion looks wrong."""
+    steps: list[Flip | Spin | Unsure | Jump] = [*plan.flips, *plan.spins, *plan.unsure, *plan.jumps]
+    spans = [(step.start, step.frame) for step in steps]
+    for glitch in plan.glitches:
+        if not glitch.mended:
+            spans.append((glitch.start, glitch.frame + SAME_FRAME))  # into the step that leads back from it
+    return spans
 
 
 def _within(window: Window, findings: list[Finding]) -> list[Finding]:

@@ -19,6 +19,6 @@ from .editor import (
 from .files import FileTask, process_file, survey_file
 from .fixing import check, checking, fix, fix_steps, fixing
 from .previews import Preview, StepPreview, Way, preview_fix, preview_turn, previews
-from .showing import WayBack, go_back, show_action
+from .showing import WayBack, go_back, restore_setup, show_action
 from .turning import turn, turn_selected, turn_steps
 from .work import Work, finish

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import bpy
-from bpy.types import Object
+from bpy.types import Action, Object
 
 from ..blender.clips import ClipKey, assign_clip, played_by, rotatables
 from ..blender.index import Index
@@ -26,11 +26,16 @@ class WayBack:
     pose: dict[tuple[str | None, str], tuple[float, ...]]
 
     def find_object(self) -> Object | None:
-        """None once it plays something else, as after an undo."""
-        for obj in bpy.data.objects:
-            if obj.session_uid == self.object_uid:
-                return obj if obj.animation_data and played_by(obj.animation_data) == self.shown else None
-        return None
+        return next((obj for obj in bpy.data.objects if obj.session_uid == self.object_uid), None)
+
+    def find_earlier_action(self) -> Action | None:
+        uid = self.earlier[0] if self.earlier else None
+        return next((action for action in bpy.data.actions if action.session_uid == uid), None)
+
+    def is_showing(self) -> bool:
+        """False once the object plays something else, as after an undo."""
+        obj = self.find_object()
+        return bool(obj and obj.animation_data and played_by(obj.animation_data) == self.shown)
 
 
 def show_action(place: Place) -> WayBack | None:
@@ -56,7 +61,7 @@ def show_action(place: Place) -> WayBack | None:
         {(bone, name): tuple(getattr(owner, name)) for bone, owner in rotatables(obj).items() for name in _POSE},
     )
     if earlier and not earlier.library:
-        earlier.use_fake_user = True  # or a save meanwhile would drop it
+        earlier.use_fake_user = True  # or a purge meanwhile would drop it
     animation.use_nla = False
     assign_clip(animation, site.clip)
     return way_back
@@ -66,15 +71,24 @@ def go_back(way_back: WayBack) -> None:
     obj = way_back.find_object()
     if obj is None or obj.animation_data is None:
         return
-    animation, clips = obj.animation_data, Index().clips
-    animation.use_nla = way_back.used_nla
-    earlier_uid = way_back.earlier[0] if way_back.earlier else None
-    animation.action = next((action for action in bpy.data.actions if action.session_uid == earlier_uid), None)
+    clips = Index().clips
+    obj.animation_data.action = way_back.find_earlier_action()
     if way_back.earlier in clips:
-        assign_clip(animation, clips[way_back.earlier])
-    if animation.action and not animation.action.library:
-        animation.action.use_fake_user = way_back.had_fake_user
+        assign_clip(obj.animation_data, clips[way_back.earlier])
+    restore_setup(way_back)
+
+
+def restore_setup(way_back: WayBack) -> None:
+    """Put back all but the action."""
+    earlier, obj = way_back.find_earlier_action(), way_back.find_object()
+    if earlier and not earlier.library:
+        earlier.use_fake_user = way_back.had_fake_user
+    if obj is None:
+        return
     owners = rotatables(obj)
     for (bone, name), values in way_back.pose.items():
         if bone in owners:
             setattr(owners[bone], name, values)
+    if obj.animation_data:
+        obj.animation_data.use_nla = way_back.used_nla
+    obj.update_tag(refresh={"TIME"})  # so that keyed channels take their values from the curves again

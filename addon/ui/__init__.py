@@ -2,10 +2,10 @@
 
 import bpy
 
-from . import markers, menus, operators, panel, row_operators, session, settings, viewport
+from . import markers, menus, operators, panel, row_operators, session, settings, shown_action, viewport
 
 _CLASSES = (*settings.CLASSES, *operators.CLASSES, *row_operators.CLASSES, *panel.CLASSES, *menus.CLASSES)
-_PARTS = (settings, session, markers, viewport, menus)
+_PARTS = (settings, session, shown_action, markers, viewport, menus)
 
 
 def register() -> None:

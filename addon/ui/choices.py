@@ -6,7 +6,7 @@ from .. import jobs
 from ..errors import OptionError
 from ..options import FixOptions, TurnOptions
 from ..report.report import Picks, Report
-from .rows import DONE, Row
+from .rows import Row
 
 NOTICEABLY_BENT = 5  # degrees from the shortest arc
 
@@ -14,7 +14,7 @@ NOTICEABLY_BENT = 5  # degrees from the shortest arc
 def preview_of(row: Row, options: FixOptions) -> jobs.StepPreview | None:
     """The row's first choice that changes the motion, beside the motion as keyed."""
     way = next((way for way in row.choices if way != "KEEP"), None)
-    if way is None or row.category == DONE:
+    if way is None:
         return None
     if way in ("SHORT", "MEND"):
         return jobs.preview_fix(*_fix_for(row, options), row.frames)

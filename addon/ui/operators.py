@@ -104,10 +104,12 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
         if targets is not None and not targets:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
+        keys_in_view = view.keys_in_view(context)
         report = run_with_progress(context, jobs.converting(targets, convert_options(self)))
         announce(self, context, report)
         session.forget_everything()
         session.state.conversion = wording.conversion(report)
+        view.keep_in_view(context, keys_in_view)
         return {"FINISHED"}
 
     def invoke(self, context: Context, event: Event) -> set[Any]:

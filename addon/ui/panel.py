@@ -7,7 +7,7 @@ from bpy.types import Context, Panel, PoseBone, UILayout
 from .. import jobs
 from ..options import FixOptions
 from ..report.words import counted
-from . import results, selection, session
+from . import results, selection, session, shown_action
 from .layouts import paragraph, room
 from .query import panel_settings
 from .rows import FLIP
@@ -45,17 +45,17 @@ class UNFLIP_PT_fix(_Panel):
         main = layout.row()
         main.scale_y = 1.5
         button(main, context, "graph.unflip", text=fix_label(context), translate=False)
-        paragraph(layout, context, selection.describe(context, settings.scope).where)
+        if way_back := shown_action.way_back():  # in place of the line, so that nothing under the mouse moves
+            text = f"Back to {way_back.earlier_name or 'No Action'}"
+            layout.operator("graph.unflip_go_back", text=text, icon="LOOP_BACK", translate=False)
+        else:
+            paragraph(layout, context, selection.describe(context, settings.scope).where)
         buttons = layout.row(align=True)
         button(buttons, context, "graph.unflip_find", text="Find Flips", icon="VIEWZOOM")
         if session.has_list(context):
             buttons.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
             buttons.operator("graph.unflip_clear", text="", icon="X")
             results.draw(layout, context, settings)
-        way_back = session.state.way_back
-        if way_back and way_back.find_object():
-            text = f"Back to {way_back.earlier_name}" if way_back.earlier_name else "Back to No Action"
-            layout.operator("graph.unflip_go_back", text=text, icon="LOOP_BACK", translate=False)
 
 
 class UNFLIP_PT_options(_Panel):

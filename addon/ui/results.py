@@ -78,7 +78,8 @@ def draw(layout: UILayout, context: Context, settings: Any) -> None:
         _draw_box(column.box(), context, row)
     elif session.state.active:
         # It keeps the place of the buttons, so that the second half of a double click hits nothing.
-        paragraph(column.box(), context, "That one is no longer listed. Next goes on.", least_lines=8)
+        what_now = "Next goes on." if listing.rows else "Nothing else is."
+        paragraph(column.box(), context, f"That one is no longer listed. {what_now}", least_lines=8)
     _draw_buttons_for_all(column, context)
     paragraph(column, context, listing.headline if is_fresh else "Updating...")
 
@@ -95,9 +96,11 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
             entry: Any = grid.operator("graph.unflip_row", text=labels[way])
             entry.row, entry.way = session.active_index(), way
     if row.frames and not row.scene_frames:
-        paragraph(box, context, "This action is not playing.")
         if row.object_uid:
+            paragraph(box, context, "This action is not playing.")
             box.operator("graph.unflip_show_action", icon="PLAY")
+        else:
+            paragraph(box, context, "No object or bone in this file can play it.")
     numbers = wording.numbers(preview.curves, *row.frames) if preview else []
     paragraph(box, context, *numbers, row.detail)
     names = box.column(align=True)

@@ -9,7 +9,7 @@ from .. import jobs
 from ..errors import OptionError
 from ..options import FixOptions
 from ..report.report import Report
-from . import browsing, choices, selection, session, view
+from . import browsing, choices, selection, session, shown_action, view
 from .rows import MEANT, UNSURE, Row
 from .running import announce, can_run
 from .settings import FORGET
@@ -165,10 +165,7 @@ class GRAPH_OT_unflip_show_action(_InEditor):
         row = session.active_row()
         if row is None:
             return self.refuse("That finding is gone")
-        if session.state.way_back:
-            jobs.go_back(session.state.way_back)
-        session.state.way_back = jobs.show_action(row.place)
-        if session.state.way_back is None:
+        if not shown_action.show(row.place):
             return self.refuse("Its owner is linked or in Tweak Mode, and cannot play another action")
         _look_again(context)
         if shown := session.active_row():
@@ -183,8 +180,7 @@ class GRAPH_OT_unflip_go_back(_InEditor):
     bl_options = {"UNDO", "INTERNAL"}
 
     def execute(self, context: Context) -> set[Any]:
-        if session.state.way_back:  # it stays known, for an undo
-            jobs.go_back(session.state.way_back)
+        shown_action.go_back()
         _look_again(context)
         return {"FINISHED"}
 

@@ -88,7 +88,7 @@ def _long_blends(entry: TrackReport) -> list[notes.Note]:
 
 def _group(entry: TrackReport, fixed: TrackReport | None, location: jobs.EditorView) -> list[Row]:
     place = entry.place
-    owner = entry.bone or entry.object or (place.path or "").rpartition(".")[0] or "No owner"
+    owner = entry.bone or entry.object or _holder_in(place.path or "") or "No owner"
     rig = entry.object if entry.bone and entry.object else ""
     data_path = jobs.path_of(next(iter(location.fcurves.values())))
     object_uid = next((obj.session_uid for obj in location.owners), None)
@@ -107,6 +107,12 @@ def _group(entry: TrackReport, fixed: TrackReport | None, location: jobs.EditorV
     if _is_blocked(entry) and all(flip.fixable for flip in entry.flips):
         rows.append(replace(head, category=LEFT, label="Skipped", sentence=_all_of(entry.skipped)))
     return [head, *rows]
+
+
+def _holder_in(path: str) -> str:
+    """Mapping for `nodes["Mapping"].inputs[2].default_value`."""
+    quoted = path.partition('["')[2].rpartition('"]')[0]
+    return quoted or path.rpartition(".")[0]
 
 
 def _all_of(causes: list[notes.Note]) -> str:

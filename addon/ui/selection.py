@@ -16,7 +16,7 @@ NOTHING_SELECTED = {
     "CHANNELS": "No rotation channels are selected",
     "KEYS": "No rotation keys are selected",
     "SELECTED": "Select objects or bones with rotation keys",
-    "FILE": "This file has no rotation keys",
+    "FILE": "No object or bone in this file has rotation keys",
 }
 
 
@@ -106,9 +106,12 @@ def describe(context: Context, scope: str) -> Target:
     if scope == "KEYS":
         fcurves = [fcurve for fcurve in fcurves if jobs.selected_frames([fcurve])]
     if named := jobs.named_owners(fcurve for fcurve in fcurves if fcurve.select or scope in ("SHOWN", "KEYS")):
+        where = in_actions(action for action, _ in named)
+        if any(fcurve.select and jobs.is_other_euler(fcurve) for fcurve in fcurves):
+            return Target("Rotations", where)
         names = [bone or _player_of(context, action) for action, bone in named]
         bones = sum(bone is not None for _, bone in named)
-        return Target(_owners_in_words(names, bones), in_actions(action for action, _ in named))
+        return Target(_owners_in_words(names, bones), where)
     if scope == "SHOWN" and (rigs := _rigs_without_selected_bones(context)):
         actions = [jobs.name_of(rig.animation_data.action) for rig in rigs]
         return Target("Whole Rig" if len(rigs) == 1 else f"{len(rigs)} Whole Rigs", in_actions(actions))

@@ -47,7 +47,6 @@ class State:
     active_place_in_list: int = -1
     preview: jobs.StepPreview | None = None  # of the active row
     conversion: list[str] = field(default_factory=list)  # what the last Convert did, in words
-    way_back: jobs.WayBack | None = None
 
 
 state, listing, findings = State(), Listing(), Findings()
@@ -200,7 +199,7 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
 def _after_load(*_: object) -> None:
     _cancel()
     _rankings.clear()
-    state.conversion, state.way_back = [], None
+    state.conversion = []
     close_list()
 
 

@@ -40,8 +40,10 @@ def _of_bone(rig: Object, bone: PoseBone) -> Stage:
 
 
 def _of_object(obj: Object, is_delta: bool) -> Stage:
-    space = obj.convert_space(matrix=Matrix(), from_space="LOCAL", to_space="WORLD").to_quaternion()
-    outline = _outline(obj) * np.array(obj.matrix_world.to_scale())
+    # Not `convert_space`: for an object without a parent, its local space turns with the object itself.
+    around = obj.matrix_world @ obj.matrix_basis.inverted_safe()
+    space = around.to_quaternion()
+    outline = _outline(obj) * np.array(around.to_scale()) * np.array(obj.scale) * np.array(obj.delta_scale)
     delta = _delta_rotation(obj)
     if is_delta:  # the plain rotation comes first, so it belongs to the shape
         outline = outline @ np.array((delta.inverted() @ obj.matrix_basis.to_quaternion()).to_matrix()).T

@@ -9,7 +9,7 @@ from bpy.types import Context
 from .. import jobs
 from . import drawing, session, wording
 from .query import panel_settings
-from .rows import Row
+from .rows import ADVICE, DONE, Row
 from .stage import Stage, stage_of
 
 KEYED_RADIUS, OTHER_RADIUS = 105, 80  # in pixels, before the interface scale
@@ -87,8 +87,9 @@ def _draw_both_ways(context: Context, row: Row, preview: jobs.StepPreview, stage
         _draw_ghost(context, stage, preview.other.matrices[now])
 
     pointer = pointer_for(preview)
+    keyed_colour = drawing.COLOURS[ADVICE if row.category == DONE else row.category]  # DONE has the other's green
     ways = (
-        (preview.keyed, KEYED_RADIUS, drawing.COLOURS[row.category], "as keyed"),
+        (preview.keyed, KEYED_RADIUS, keyed_colour, "as keyed"),
         (preview.other, OTHER_RADIUS, drawing.OTHER_WAY, wording.name_of_other_way(row.choices, preview)),
     )
     arcs = [_draw_way(context, stage, way, pointer, radius * unit, colour, now) for way, radius, colour, _ in ways]

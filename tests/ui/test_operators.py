@@ -257,15 +257,20 @@ def test_no_two_choices_give_the_same_motion(end):
     assert all(apart(one, other) > 4 for one, other in combinations(map(played_after, offered), 2))
 
 
+@pytest.mark.parametrize("frame", [1, 8])
+@pytest.mark.parametrize("has_parent", [False, True])
 @pytest.mark.parametrize("bone", [False, True])
-def test_the_viewport_ghost_is_where_the_short_way_puts_the_owner(bone):
+def test_the_viewport_ghost_is_where_the_short_way_puts_the_owner(bone, has_parent, frame):
     owner = new_rig({"b": "ZXY"}).pose.bones["b"] if bone else new_object("ZXY")
     obj = key(owner, [(10, 0, 20), (10, 260, 20)], [1, 21]).id_data
-    obj.parent = new_object(name="Parent")
-    obj.parent.rotation_euler, obj.delta_rotation_euler = (0.3, 0.5, 0.7), (0.2, 0, 0.4)
+    obj.delta_rotation_euler = (0.2, 0, 0.4)
+    if has_parent:
+        obj.parent = new_object(name="Parent")
+        obj.parent.rotation_euler = (0.3, 0.5, 0.7)
     bpy.context.scene.frame_set(1)
     with editor():
         row, preview = open_first_row()
+        bpy.context.scene.frame_set(frame)
         where = stage.stage_of(row.object_uid, row.place.bone, is_delta=False)
         bpy.ops.graph.unflip_row(row=1, way="SHORT")
     bpy.context.scene.frame_set(11)
@@ -294,7 +299,8 @@ def test_wide_swings_and_pose_jumps_have_rows_and_all_swings_are_straightened_at
     assert rows() == [("Track", 4, "Pose Jump")]
 
 
-def test_show_action_plays_it_and_going_back_restores_everything():
+@pytest.mark.parametrize("ending", ["back", "assign", "save"])
+def test_show_action_plays_it_and_every_way_out_restores_everything(ending, tmp_path):
     obj = turning((0, 270))
     idle = push_down(obj).action
     obj.animation_data.nla_tracks[0].mute = True
@@ -305,9 +311,27 @@ def test_show_action_plays_it_and_going_back_restores_everything():
         bpy.ops.graph.unflip_show_action()
         assert obj.animation_data.action == idle and earlier.users and session.active_row().scene_frames == (1, 11)
         assert obj.rotation_euler.z == pytest.approx(np.radians(270), abs=1e-4)
-        bpy.ops.graph.unflip_go_back()
+        if ending == "back":
+            bpy.ops.graph.unflip_go_back()
+    if ending == "assign":
+        obj.animation_data.action = earlier
+        bpy.context.view_layer.update()
+    if ending == "save":
+        earlier_name = earlier.name
+        bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+        bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
+        obj, earlier = bpy.data.objects["Thing"], bpy.data.actions[earlier_name]
     assert (obj.animation_data.action, earlier.use_fake_user, obj.animation_data.use_nla) == (earlier, False, True)
     assert obj.rotation_euler[:] == pose
+
+
+def test_a_fixed_row_shows_the_other_way_that_it_offers():
+    turning((170, -170))
+    with editor():
+        bpy.ops.graph.unflip(scope="FILE")
+        bpy.ops.graph.unflip_step()
+    preview = session.state.preview
+    assert (preview.keyed.degrees, preview.other.degrees) == pytest.approx((20, 340), abs=0.1)
 
 
 @pytest.mark.parametrize("way", ["SHORT", "KEEP", "STRAIGHT"])

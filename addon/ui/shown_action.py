@@ -1,0 +1,76 @@
+"""Show Action is for a look. Its changes go again on Back, on saving, and when the user assigns another action."""
+
+from dataclasses import dataclass
+
+import bpy
+from bpy.app.handlers import persistent
+
+from .. import jobs
+from ..report.report import Place
+
+
+@dataclass
+class _State:
+    way_back: jobs.WayBack | None = None  # stays known after going back, since an undo shows the action again
+    was_showing: bool = False  # at the last look
+
+
+_state = _State()
+
+
+def way_back() -> jobs.WayBack | None:
+    """None unless an action is being shown."""
+    return _state.way_back if _state.way_back and _state.way_back.is_showing() else None
+
+
+def show(place: Place) -> bool:
+    """False where no object is free to play the action."""
+    go_back()
+    _state.way_back = jobs.show_action(place)
+    _look()
+    return _state.was_showing
+
+
+@persistent
+def go_back(*_: object) -> None:
+    if shown := way_back():
+        _state.was_showing = False
+        jobs.go_back(shown)
+
+
+@persistent
+def _look(*_: object) -> None:
+    """After an undo or a redo there is nothing to put back, since Blender has done that."""
+    _state.was_showing = way_back() is not None
+
+
+@persistent
+def _after_update(*_: object) -> None:
+    if _state.way_back and _state.was_showing and not way_back():
+        _state.was_showing = False
+        jobs.restore_setup(_state.way_back)
+
+
+@persistent
+def _forget(*_: object) -> None:
+    _state.way_back, _state.was_showing = None, False
+
+
+_HANDLERS = {
+    "depsgraph_update_post": _after_update,
+    "undo_post": _look,
+    "redo_post": _look,
+    "save_pre": go_back,
+    "load_post": _forget,
+}
+
+
+def register() -> None:
+    for event, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, event).append(handler)
+
+
+def unregister() -> None:
+    for event, handler in _HANDLERS.items():
+        getattr(bpy.app.handlers, event).remove(handler)
+    _forget()
