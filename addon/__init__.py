@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Unflip: flip-free rotation curves for Blender, with every keyed pose kept."""
 
 from . import rotation

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The options of each job, checked once on the way in. Flags and operator properties follow from the switches."""
 
 import math

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Import an FBX or BVH file in headless Blender, fix it, print the report and export the result.
 
     blender --background --python-exit-code 2 --python scripts/fix_mocap.py -- take.bvh fixed.fbx [--mend-glitches]

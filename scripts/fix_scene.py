@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Fix the open file in headless Blender, print the report and save the result.
 
     blender --background scene.blend --python-exit-code 2 --python scripts/fix_scene.py -- fixed.blend

@@ -3,10 +3,13 @@
 import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -58,6 +61,19 @@ def test_the_zip_installs_and_survives_disabling(host, built_zip, tmp_path, requ
 
 def test_blenders_validator_accepts_the_zip(blender, built_zip):
     assert "Success" in output_of(blender, "--command", "extension", "validate", built_zip)
+
+
+def test_the_zip_holds_only_licensed_plain_source(built_zip):
+    with zipfile.ZipFile(built_zip) as archive:
+        files = {name: archive.read(name).decode() for name in archive.namelist()}
+    manifest = tomllib.loads(files.pop("blender_manifest.toml"))
+    assert "GNU GENERAL PUBLIC LICENSE" in files.pop("LICENSE")
+    (holder,) = manifest["copyright"]
+    header = f"# SPDX-FileCopyrightText: {holder}\n# SPDX-License-Identifier: GPL-3.0-or-later\n"
+    unwanted = re.compile(r"\b(marshal|pickle|ctypes|bl_info|redraw_timer|sys\.path)\b|\b(eval|exec)\(")
+    for name, source in files.items():
+        assert name.endswith(".py") and source.startswith(header), name
+        assert not unwanted.search(source), name
 
 
 def test_the_executable_has_the_command(blender, installed, tmp_path):

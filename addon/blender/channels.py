@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """A track's channels: what plays on each, and what may be done to it."""
 
 from bpy.types import FCurve, Object

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Legacy and slotted actions behind one shape. The only module that knows Blender's versions."""
 
 import re

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The constraints whose result depends on an owner's rotation mode."""
 
 from collections.abc import Iterator

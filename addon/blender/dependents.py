@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """What else in the file sees a rotation's raw numbers: drivers and Child Of constraints."""
 
 import re

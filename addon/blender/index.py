@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Who plays what in the open file. Built anew for each call, and only as far as that call asks."""
 
 from collections.abc import Iterator

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Moving keys between F-Curves and arrays."""
 
 from collections.abc import Iterable, Mapping
@@ -45,14 +48,10 @@ def put(fcurve: FCurve, arrays: Mapping[str, Detail]) -> None:
         points.foreach_set(name, np.ascontiguousarray(array, dtype=_TYPES.get(name, np.uint8)).ravel())
 
 
-def packed(arrays: Mapping[str, Detail]) -> dict[str, bytes]:
-    """Arrays as `get` returns them, as bytes."""
-    return {name: array.tobytes() for name, array in arrays.items()}
-
-
-def unpacked(data: Mapping[str, bytes]) -> dict[str, Detail]:
-    arrays = {name: np.frombuffer(raw, dtype=_TYPES.get(name, np.uint8)).copy() for name, raw in data.items()}
-    return {name: array.reshape(-1, 2) if name in _POINTS else array for name, array in arrays.items()}
+def from_bytes(name: str, raw: bytes) -> Detail:
+    """An array as `get` returned it, from its `tobytes()`."""
+    array = np.frombuffer(raw, dtype=_TYPES.get(name, np.uint8)).copy()
+    return array.reshape(-1, 2) if name in _POINTS else array
 
 
 def positions(curve: Curve) -> Detail:

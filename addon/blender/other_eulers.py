@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Euler rotations that belong to no object or bone, such as a Mapping node's or a Grease Pencil layer's."""
 
 from collections.abc import Iterable, Iterator

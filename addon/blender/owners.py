@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """An object or pose bone with all its rotation tracks: the unit that has a rotation mode."""
 
 from collections.abc import Iterator

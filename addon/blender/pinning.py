@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Pinning handles that Blender would otherwise move.
 
 Only Blender knows where it puts automatic handles, since it smooths them along the whole curve

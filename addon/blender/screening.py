@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Reading the keys of many tracks at once. A rig is thousands of short ones, so Python per track is the cost."""
 
 from collections.abc import Iterable, Iterator

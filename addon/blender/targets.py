@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """From what a caller names to the sites that it covers."""
 
 from collections.abc import Iterable, Iterator

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Reading names and paths that are not UTF-8, as old files have them.
 
 Blender plays such files, but its Python API raises on reading the text, and crashes on looking up a bone by the raw

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Scene frames and an action's own frames, which NLA strips shift and scale, and how strips fade."""
 
 from itertools import pairwise

@@ -1,6 +1,9 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """All writing goes through here, so that a failure can put everything back."""
 
-import marshal
+import os
 import tempfile
 from collections.abc import Callable, Mapping
 from types import TracebackType
@@ -130,13 +133,14 @@ class Transaction:
         self._to_remove.append((clip, fcurve))
 
     def _store(self, arrays: Mapping[str, Detail]) -> Callable[[], Mapping[str, Detail]]:
-        position = self._journal.seek(0, 2)
-        size = self._journal.write(marshal.dumps(keys.packed(arrays)))
+        """Append the arrays' raw bytes to the journal. Returns a function that reads them back."""
+        position = self._journal.seek(0, os.SEEK_END)
+        sizes = {name: self._journal.write(array.tobytes()) for name, array in arrays.items()}
         self._journal.flush()  # a full disk has to show before the curve is written, not during a roll-back
 
         def load() -> Mapping[str, Detail]:
             self._journal.seek(position)
-            return keys.unpacked(marshal.loads(self._journal.read(size)))
+            return {name: keys.from_bytes(name, self._journal.read(size)) for name, size in sizes.items()}
 
         return load
 

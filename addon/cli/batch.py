@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """One command on all its files: learn what they link from each other, run each, and put the results in place."""
 
 import json

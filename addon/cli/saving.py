@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Putting a finished file in its place. Until the final rename, nothing that exists is touched."""
 
 import filecmp

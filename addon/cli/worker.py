@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """A process that opens files, one after the other, so that a crash or a leak ends with it."""
 
 import json

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Fitting many baked tracks in one go. A game rig has thousands, and on its own each costs far more than its keys.
 
 The tracks are laid end to end as one long motion, which jumps from each track's last key to the next one's first.
@@ -9,7 +12,7 @@ import numpy as np
 
 from ..curves.curve import LINEAR
 from ..curves.forms import QUATERNION, Euler, Form, form_of
-from ..curves.sampling import adjacent_steps
+from ..curves.spacing import adjacent_steps
 from ..rotation.arrays import TURN, Floats, Ints, Mask
 from .fitting import Fit, Samples, fit_segments
 from .motion import Motion, continuous_values

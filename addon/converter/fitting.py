@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Fitting few Bézier keys to densely sampled motion, smooth through every key where the motion is."""
 
 from collections.abc import Callable

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The Bézier handles that bring a row of segments closest to sampled values.
 
 With both handles at a third of a segment's length, time runs evenly along it, and the curve is a cubic in the share u

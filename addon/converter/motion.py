@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The motion that a track plays, and the same poses as continuous values of another form."""
 
 import math
@@ -7,7 +10,7 @@ import numpy as np
 
 from ..curves.curve import KEY_SPACING, Curve, ends_of, evaluate_all, stored
 from ..curves.forms import QUATERNION, Euler, Form
-from ..curves.sampling import adjacent_steps
+from ..curves.spacing import adjacent_steps
 from ..curves.timeline import Timeline
 from ..filter.swings import gimbal_swings
 from ..rotation.arcs import along_arc, distance, normalised

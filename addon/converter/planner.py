@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The converter: a motion in, curves of another form out."""
 
 from collections.abc import Iterator, Sequence

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Converted keys as a later run will see them. Whatever that would change or doubt needs another key now."""
 
 import math
@@ -6,7 +9,7 @@ import numpy as np
 
 from ..curves.curve import Curve, stored
 from ..curves.forms import Euler, Form
-from ..curves.sampling import adjacent_steps
+from ..curves.spacing import adjacent_steps
 from ..curves.track import Channel, Track
 from ..filter.planner import plan_filter
 from ..filter.swings import GIMBAL_SWING, may_swing

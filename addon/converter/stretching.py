@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Lengthening and shortening handles along their own direction, which bends a path and keeps its keys smooth.
 
 Between two level keys, it is the only freedom that a segment has.

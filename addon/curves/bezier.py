@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Cubic Béziers, many at once. Control points lie along the first axis: (4, ...)."""
 
 import numpy as np

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The values of Blender's easing interpolations, which are Robert Penner's family of curves."""
 
 from collections.abc import Callable, Mapping

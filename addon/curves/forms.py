@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The three ways to store a rotation, and the twin: the other numbers that each has for the same pose."""
 
 import math

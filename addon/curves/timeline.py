@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """A track's channels side by side, on every frame where any of them has a key."""
 
 from collections.abc import Sequence

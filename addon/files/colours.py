@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Noticing colour settings that this Blender does not know, and would replace for good on saving."""
 
 import os

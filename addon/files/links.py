@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """What one file needs of the files that it links from, and what those therefore have to leave as it is."""
 
 import os

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Which keys keep their numbers. The passes keep the first; every channel can then move as a whole."""
 
 import math

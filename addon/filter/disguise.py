@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """A fix moves later keys, and the judge goes by the range that keys lie in. So a fix could disguise a kept turn.
 
 Take -170°, 170°, 220°, 520°. Unwrapping the first step moves the last, which may be meant, to -140°, 160°. That is

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """From a finished draft to the curves to write, and which of their handles Blender may not move.
 
 Blender recomputes automatic handles along a whole curve. That is wanted around a fixed flip, which should become

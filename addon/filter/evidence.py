@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """What proves that a long step is a flip. Each function is one kind of evidence, and returns the steps that it proves.
 
 Examples are degrees about one axis, with keys ten frames apart unless they say otherwise. The answer counts only
@@ -9,7 +12,7 @@ import math
 import numpy as np
 
 from ..curves.forms import Euler
-from ..curves.sampling import adjacent_steps, close_steps, sampled_steps
+from ..curves.spacing import adjacent_steps, baked_steps, close_steps
 from ..rotation.arcs import dot
 from ..rotation.arrays import TURN, Floats, Mask, wrapped
 from .limits import FAIR, GOOD, ROUNDING, SLACK, STEADY, STRAY_REACH, STRONG, WEAK
@@ -29,7 +32,7 @@ def inside_a_bake(steps: Steps) -> Mask:
     """100, 105, 110, -130, -125, -120 on twos. A larger step has to keep the bake's pace, or it may be a throw."""
     keeps_pace = is_alike(steps.short_way, neighbours(steps.short_way, BEFORE))
     keeps_pace |= is_alike(steps.short_way, neighbours(steps.short_way, AFTER))
-    return sampled_steps(steps.frames) & ((steps.size < STRONG) | keeps_pace)
+    return baked_steps(steps.frames) & ((steps.size < STRONG) | keeps_pace)
 
 
 def bridges_a_gap(steps: Steps) -> Mask:

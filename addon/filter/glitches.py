@@ -1,11 +1,14 @@
-"""Glitches: a few sampled keys whose poses leave the path and come back."""
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Glitches: a few baked keys whose poses leave the path and come back."""
 
 import math
 
 import numpy as np
 
 from ..curves.forms import QUATERNION, Euler, Form
-from ..curves.sampling import close_steps, sampled_steps
+from ..curves.spacing import baked_steps, close_steps
 from ..curves.timeline import Timeline
 from ..rotation.arcs import distance, distance_from_arc
 from ..rotation.arrays import Floats, Mask
@@ -24,12 +27,12 @@ def find_glitches(form: Form, timeline: Timeline, excursions: list[KeyRange]) ->
     """Those of the `excursions` that no animator made."""
     if not excursions:
         return []
-    is_sampled = sampled_steps(timeline.frames)
+    is_baked = baked_steps(timeline.frames)
     glitches = []
     for first, last in excursions:
         start, end = form.poses(timeline.values[:, [first, last]]).T
         # No tracker is perfectly still. A flick that comes back to the very pose that it left is made by hand.
-        if is_sampled[first:last].all() and distance(start, end) > STILL:
+        if is_baked[first:last].all() and distance(start, end) > STILL:
             glitches.append((first, last))
     return glitches
 

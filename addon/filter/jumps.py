@@ -1,11 +1,14 @@
-"""Pose jumps: one sampled step in which the pose itself turns far, so that no choice of numbers can help."""
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Pose jumps: one baked step in which the pose itself turns far, so that no choice of numbers can help."""
 
 import math
 
 import numpy as np
 
 from ..curves.forms import Euler, Form, form_of
-from ..curves.sampling import sampled_steps
+from ..curves.spacing import baked_steps
 from ..curves.timeline import Timeline
 from ..report.findings import Jump, Spin, rounded_degrees
 from ..rotation.arcs import distance, turn_between
@@ -24,7 +27,7 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
     if not _may_jump(draft.form, timeline):
         return []
     frames = timeline.frames
-    is_jump = sampled_steps(frames)
+    is_jump = baked_steps(frames)
     if not is_jump.any():
         return []
     for form in map(form_of, draft.track.modes):  # where the order is uncertain, it has to jump in all

@@ -1,4 +1,7 @@
-"""Every threshold of the judge. docs/situations.md says what they mean for an animator."""
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Every threshold of the judge. docs/method.md says what each is for."""
 
 import math
 

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The third pass: keys at exact gimbal lock, where the two outer angles can be traded without changing the pose.
 
 At lock the first and the last axis coincide. Only one combination of their angles, the *needed* one, moves the pose.
@@ -12,7 +15,7 @@ import numpy as np
 
 from ..curves.curve import SAME_FRAME
 from ..curves.forms import Euler, margin
-from ..curves.sampling import close_steps
+from ..curves.spacing import close_steps
 from ..curves.track import Window
 from ..report.findings import LOCK, Unsure, rounded_degrees
 from ..rotation.arrays import TURN, Floats, Mask

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Reporting glitches and, on request, moving their keys onto the path between their neighbours."""
 
 import math

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """What stands in the way of a fix: the few rules behind every "left as it was"."""
 
 from collections.abc import Iterator

@@ -1,10 +1,13 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """What a finished draft has changed, for the report. It is read off the net change, so nothing counts twice."""
 
 from itertools import compress
 
 import numpy as np
 
-from ..curves.sampling import close_steps
+from ..curves.spacing import close_steps
 from ..curves.timeline import Timeline
 from ..curves.track import Window
 from ..report import notes

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Whether a step's short way goes on with the motion around it. Steps are vectors (dimensions, n)."""
 
 import math

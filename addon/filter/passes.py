@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The filter's three passes: whole turns, twins, and keys at gimbal lock.
 
 They repeat until none finds anything, which is why a second run changes nothing.

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Finding the steps that play longer after a fix because of their handles.
 
 The judge compares straight paths. Blender then recomputes the automatic handles beside each fix, and where two angles
@@ -12,7 +15,7 @@ import numpy as np
 
 from ..curves.curve import BEZIER, Curve, evaluate_all
 from ..curves.forms import Form
-from ..curves.sampling import close_steps
+from ..curves.spacing import close_steps
 from ..rotation.arrays import Floats
 from .draft import Draft
 from .edits import Edit

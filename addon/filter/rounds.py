@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """One round of the filter's passes: where it may work, and what it has left as keyed."""
 
 import numpy as np

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Most tracks are plainly clean, and a few passes over the keys of many at once show it.
 
 Every test here is generous: what it does not pass goes to the full filter, which has the last word.
@@ -7,7 +10,7 @@ import numpy as np
 
 from ..curves.curve import Detail
 from ..curves.forms import QUATERNION, Euler, Form
-from ..curves.sampling import ONE_FRAME, TWO_FRAMES
+from ..curves.spacing import ONE_FRAME, TWO_FRAMES
 from ..rotation.arrays import Ints, Mask
 from .glitches import CONTRAST, LEAST_LEAP, MOST_KEYS
 from .jumps import LEAST_JUMP

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Shifting a whole clip, so that its blend with another takes the short way."""
 
 from dataclasses import dataclass

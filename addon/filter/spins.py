@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """What shows that a long step of one angle is meant. Examples are degrees."""
 
 import math
@@ -6,7 +9,7 @@ import numpy as np
 
 from ..curves.forms import NEARLY_A_TURN
 from ..curves.runs import run_lengths, run_numbers, run_totals
-from ..curves.sampling import close_steps
+from ..curves.spacing import close_steps
 from ..rotation.arrays import TURN, Floats, Mask
 from .limits import ACCELERATION, PACE_SLACK, ROUNDING, SLACK, STEADY
 from .pace import BEFORE, TINY, neighbours

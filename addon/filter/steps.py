@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The steps between keys, as the judge measures them. Arrays have one entry per step, and angles are radians."""
 
 from dataclasses import dataclass

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Swings: two keys that are right, with a path between them that leaves the shortest arc."""
 
 import math
@@ -8,7 +11,7 @@ import numpy as np
 from ..curves.curve import Curve, evaluate_all
 from ..curves.easing import BACK, ELASTIC
 from ..curves.forms import Euler, Form, form_of
-from ..curves.sampling import close_steps
+from ..curves.spacing import close_steps
 from ..curves.timeline import Timeline
 from ..curves.track import Window
 from ..report.findings import Swing, rounded_degrees

@@ -1,9 +1,12 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Quaternion steps of exactly half a turn. Both ways round are as short, and the keys' signs alone choose one."""
 
 import numpy as np
 
 from ..curves.forms import QUATERNION, TIE
-from ..curves.sampling import close_steps
+from ..curves.spacing import close_steps
 from ..report.findings import TurnBack, Unsure
 from ..rotation.arcs import inverse, normalised, product
 from ..rotation.arrays import Floats, Ints

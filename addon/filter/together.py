@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Judging the wraps of all angles together, so that no fix makes the pose travel further.
 
 Near gimbal lock the two outer angles turn about almost the same axis. X going -302° while Z goes -305° then nearly

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Comparing two ways through a step by how far the pose travels, in radians. Shorter numbers need not play shorter."""
 
 import math

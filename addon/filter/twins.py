@@ -1,9 +1,12 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The second pass: the other Euler solution or the other sign, on all channels at once."""
 
 import numpy as np
 
 from ..curves.forms import Form, form_of
-from ..curves.sampling import close_steps
+from ..curves.spacing import close_steps
 from ..report import notes
 from ..report.findings import Unsure, rounded_degrees
 from ..rotation.arrays import Floats, Ints

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The judge. A step that has a shorter way is a flip, a spin, or unsure, and the burden of proof is on the flip.
 
 `evidence.py` has what proves a flip, `spins.py` what shows a spin, and `limits.py` the thresholds.
@@ -6,7 +9,7 @@
 import numpy as np
 
 from ..curves.forms import Euler
-from ..curves.sampling import adjacent_steps, close_steps
+from ..curves.spacing import adjacent_steps, close_steps
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
 from . import evidence, spins
 from .limits import ROUNDING

@@ -1,9 +1,12 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The first pass: whole turns, each angle on its own keys. They keep the pose in every order."""
 
 import numpy as np
 
 from ..curves.forms import over_half_turn
-from ..curves.sampling import adjacent_steps
+from ..curves.spacing import adjacent_steps
 from ..report import notes
 from ..report.findings import WRAP, Spin, Unsure, rounded_degrees
 from ..rotation.arrays import TURN, Ints, Mask

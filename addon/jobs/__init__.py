@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The one door to Unflip's work, for the functions, the buttons and the command line alike."""
 
 from ..blender.clips import is_bone_selected, select_bone

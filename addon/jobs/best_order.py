@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Choosing the Euler order for `convert(..., "BEST")`."""
 
 from ..blender.dependents import Dependents

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """`convert`: owner by owner, each whole or not at all."""
 
 from collections.abc import Iterable
@@ -13,7 +16,7 @@ from ..blender.targets import Targets, match_bones
 from ..blender.text import bones_by_name, name_of
 from ..blender.transaction import Transaction
 from ..curves.forms import Form, form_of
-from ..curves.sampling import ONE_FRAME
+from ..curves.spacing import ONE_FRAME
 from ..curves.track import ALL_FRAMES
 from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle

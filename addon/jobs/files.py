@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """One job on one .blend file: open it, run the job, save, and verify."""
 
 from collections.abc import Sequence

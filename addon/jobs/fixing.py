@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """`fix` and `check`: find the tracks, filter each, and report."""
 
 from functools import partial

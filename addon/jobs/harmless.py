@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Telling the notes that matter from those about curves with nothing to fix."""
 
 from ..blender.index import Site

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Giving one owner's tracks, once they are fixed, the curves of another form."""
 
 import math

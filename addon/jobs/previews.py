@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Curves as they are and as a fix or a choice would leave them, for drawing."""
 
 from collections.abc import Iterator

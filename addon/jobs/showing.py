@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Letting an object play one of its other actions for a look, and putting everything back."""
 
 from dataclasses import dataclass

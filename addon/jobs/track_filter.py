@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Filtering one track: the step that `fix`, `check` and `convert` share."""
 
 from collections.abc import Callable, Mapping

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Carrying out the turner's plan for one track: the step that `turn` and `fix(straighten=True)` share."""
 
 from collections.abc import Callable

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """`turn`: the animator's choice for one step, written so that it lasts."""
 
 from collections.abc import Iterable

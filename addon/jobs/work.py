@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """A job in small steps, so that a caller can show its progress."""
 
 import gc
@@ -11,6 +14,7 @@ Work = Generator[float, None, Report]
 
 def finish(work: Work, progress: Callable[[float], None] | None = None) -> Report:
     # A job makes many small objects and next to no cycles, so collecting meanwhile is a sixth of its time for nothing.
+    # The pause ends with the job, however that ends. Blender takes no input until then.
     was_collecting = gc.isenabled()
     gc.disable()
     try:

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Writing a fixed track, and checking the handles that Blender gives it."""
 
 import numpy as np

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Shifting whole clips by turns, twins or signs, so that their blends take the short way."""
 
 from collections.abc import Collection, Iterator

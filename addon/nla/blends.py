@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The one rule for blends: each may get shorter, or change with a warning, but never goes the long way anew."""
 
 import math

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Where the NLA mixes two rotations. It does so number by number, so other numbers for a pose give another mix."""
 
 from collections.abc import Collection, Iterator

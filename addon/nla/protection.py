@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Choosing which keys of each clip stay, and which clips shift, so that no change sends a blend the long way."""
 
 from collections.abc import Callable, Collection

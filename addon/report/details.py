@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The lines that the printed report gives one track, from its `to_dict()`."""
 
 from collections.abc import Iterator, Mapping

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Everything Unflip says about what it left alone or wants looked at: a cause, and what to do."""
 
 from dataclasses import dataclass

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """A report in words. It works from `Report.to_dict()`, so that reports from other processes read the same."""
 
 from collections.abc import Iterable, Iterator, Mapping

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Rotation mathematics: batched, numpy only, usable without Blender.
 
 Angles are radians, matrices act on column vectors, and results are float64. An order is Blender's

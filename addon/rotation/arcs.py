@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Distances and shortest arcs between poses, held as unit quaternions (4, ...). Input is not checked."""
 
 import numpy as np

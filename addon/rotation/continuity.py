@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Choosing among the triples that describe one rotation."""
 
 import numpy as np

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The 24 Euler conventions and Blender's six orders, each reduced to a few parameters."""
 
 import math

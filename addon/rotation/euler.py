@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Euler angles to and from matrices: one routine for all conventions, with no gimbal threshold."""
 
 import numpy as np

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Scoring the six orders by how near a motion comes to their gimbal lock."""
 
 from collections.abc import Iterable

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Quaternions (w, x, y, z) and axis-angle (angle, x, y, z) to and from matrices."""
 
 import numpy as np

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Breakdown keys that make a step play a given path, and leave no doubt about its way round."""
 
 import math

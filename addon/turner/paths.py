@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """From the poses that a step should pass through to numbers that join the keys at both its ends."""
 
 import math

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The turner: a track and a choice in, a plan out."""
 
 from collections.abc import Sequence

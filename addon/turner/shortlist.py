@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Of many selected steps, the few on which a choice can change anything. Planning each would take seconds."""
 
 import math

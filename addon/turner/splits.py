@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Choosing the split of a key at gimbal lock to suit a new path, which saves the keys that a wrong one costs.
 
 XYZ (-180, -90, 0) and (-90, -90, -90) are one pose. From the second, (-90, 0, -90) is a plain turn about Y.

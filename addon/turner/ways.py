@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The ways that one step can turn. Each function drafts one change, or raises Obstacle."""
 
 import math

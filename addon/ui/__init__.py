@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Operators, panel, menus and markers: thin callers of the filter and the converter."""
 
 import bpy

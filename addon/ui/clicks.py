@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The list's active row, as a property. It stores nothing: the session knows the row by its track and frames.
 
 Blender 4.2 never releases a property's functions. If their globals led to `bpy`, the bpy module would skip its

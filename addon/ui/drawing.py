@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Drawing over an editor, in pixels. Headless Blender has no GPU module, so it is imported only when drawing."""
 
 from collections.abc import Iterator, Sequence

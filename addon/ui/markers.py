@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Over the curves: a marker for each finding, and for the active one its curves as they are and as they would be."""
 
 from collections.abc import Iterator

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Entries in Blender's own menus, which is also how F3 finds the operators."""
 
 from typing import Any

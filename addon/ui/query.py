@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The question that the list answers: what the editor shows, and the panel's options."""
 
 from collections.abc import Hashable

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The part of the panel that shows the findings: the list, the box for the active row, and the buttons for all."""
 
 from typing import Any

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The rows of the list. They hold only names and numbers, because undo invalidates Blender's data."""
 
 from collections.abc import Iterable, Iterator

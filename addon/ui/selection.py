@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """From what the screen shows to what the jobs work on."""
 
 from collections.abc import Hashable

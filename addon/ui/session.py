@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The list that the panel shows.
 
 It is worked out from the editor's `Query` and the file's data, and never patched: when either changes, it is worked

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """The properties that operators and the panel share, and the panel's state.
 
 The classes have no methods: Blender 4.2 never frees the panel's, and one that leads to `bpy` crashes it at exit.

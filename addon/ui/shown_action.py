@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Show Action is for a look. Its changes go again on Back, on saving, and when the user assigns another action."""
 
 from dataclasses import dataclass

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Where the active row's owner stands in the world, and an outline of it."""
 
 from typing import Any, NamedTuple

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """In the 3D Viewport: both ways through the active row's step, as arrowed arcs around the owner, and a ghost."""
 
 from typing import Any

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Reports in the words of the buttons, where the report's own are those of Python and the command line."""
 
 import math

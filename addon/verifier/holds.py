@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Making the changed tracks play the same poses in both files, so that whatever still differs is a fault.
 
 A fix is meant to change the motion between keys. So each changed track is held in steps on keys whose pose was to stay.

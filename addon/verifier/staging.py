@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Setting the open file up to be played. That alters it, so it must never be saved afterwards."""
 
 import os

@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """What the verifier plays: the scene as it is put together, and then each changed clip that it has not shown whole."""
 
 from collections.abc import Iterable

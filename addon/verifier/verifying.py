@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Proof that a saved file plays as its input did. No list of what reads a rotation's numbers is complete."""
 
 from collections.abc import Callable

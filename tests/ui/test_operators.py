@@ -328,6 +328,7 @@ def test_show_action_plays_it_and_every_way_out_restores_everything(ending, tmp_
 def test_a_fixed_row_shows_the_other_way_that_it_offers():
     turning((170, -170))
     with editor():
+        bpy.ops.graph.unflip_find(scope="FILE")
         bpy.ops.graph.unflip(scope="FILE")
         bpy.ops.graph.unflip_step()
     preview = session.state.preview

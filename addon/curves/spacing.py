@@ -1,3 +1,6 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
 """Baked or keyed by hand? The spacing of the keys tells, and only this module decides it.
 
 Each function takes the frames of n keys, and answers for the n - 1 steps between them.
@@ -16,10 +19,10 @@ SAME_SPACING = 0.02
 SHORTEST_BAKE = 5  # in steps; people key up to four in a row on ones or twos all the time
 
 
-def sampled_steps(frames: Floats) -> Mask:
+def baked_steps(frames: Floats) -> Mask:
     """The steps that a bake, a tracker or mocap wrote: five or more in a row on ones, or evenly on up to twos.
 
-    Frames 1, 2, 3, 4, 5, 6 and 0, 2, 4, 6, 8, 10 are sampled. Frames 0, 2, 4, 5, 7, 9, 10 are keyed by hand.
+    Frames 1, 2, 3, 4, 5, 6 and 0, 2, 4, 6, 8, 10 are baked. Frames 0, 2, 4, 5, 7, 9, 10 are keyed by hand.
     """
     durations = np.diff(frames)
     on_ones = durations <= ONE_FRAME
@@ -36,6 +39,6 @@ def adjacent_steps(frames: Floats) -> Mask:
 
 
 def close_steps(frames: Floats) -> Mask:
-    """The steps whose path nobody has shaped, because they are sampled or adjacent. All others are distant."""
+    """The steps whose path nobody has shaped, because they are baked or adjacent. All others are distant."""
     adjacent = adjacent_steps(frames)
-    return adjacent if adjacent.all() else adjacent | sampled_steps(frames)
+    return adjacent if adjacent.all() else adjacent | baked_steps(frames)
