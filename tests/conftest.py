@@ -1,10 +1,12 @@
 """Fixtures shared by all tests. Every test runs against real Blender."""
 
+import math
 import os
 import re
 import shutil
 import subprocess
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -70,13 +72,17 @@ def installed(blender, built_zip, tmp_path_factory):
 
 
 SLOW_PLACES = {"cli", "gui", "test_packages.py", "test_docs.py", "test_export.py"}
-QUICK_SEEDS = 8
+QUICK_CASES = 3
 
 
 def pytest_collection_modifyitems(items):
-    """What `-m "not slow"` leaves out. Of a seeded test, the first few seeds stay in."""
+    """What `-m "not slow"` leaves out. Of a test with many cases or seeds, a few stay in, spread evenly."""
+    cases_by_test = defaultdict(list)
     for item in items:
-        seed = getattr(item, "callspec", None) and item.callspec.params.get("seed")
-        is_in_slow_place = not SLOW_PLACES.isdisjoint(item.path.relative_to(ROOT).parts)
-        if is_in_slow_place or "data" in item.fixturenames or (seed or 0) >= QUICK_SEEDS:
-            item.add_marker("slow")
+        cases_by_test[item.nodeid.partition("[")[0]].append(item)
+    for cases in cases_by_test.values():
+        stride = math.ceil(len(cases) / QUICK_CASES)
+        for number, item in enumerate(cases):
+            is_in_slow_place = not SLOW_PLACES.isdisjoint(item.path.relative_to(ROOT).parts)
+            if is_in_slow_place or "data" in item.fixturenames or number % stride:
+                item.add_marker("slow")

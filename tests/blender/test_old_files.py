@@ -74,6 +74,7 @@ def test_such_a_bone_is_left_by_convert(latin_1):
     assert [bone.rotation_mode for bone in rig().pose.bones] == ["XYZ", "QUATERNION"]
 
 
+@pytest.mark.slow
 def test_the_command_line_fixes_and_verifies_such_a_file(latin_1):
     done = run("fix", str(latin_1), "--in-place", "--json")
     (entry,) = json.loads(done.stdout)["files"]

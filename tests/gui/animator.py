@@ -183,6 +183,7 @@ def a_row_click_in_edit_mode_shows_its_own_numbers():
 def the_list_never_goes_stale():
     yield from click_sidebar(*FIND_BUTTON)
     settings().anchor = "LAST"
+    puppet.area().tag_redraw()  # as a click on the option does
     yield from wait(6)
     assert session.listing.query.options.anchor == "LAST"
 

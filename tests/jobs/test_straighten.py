@@ -143,6 +143,7 @@ def test_straightening_lengthens_no_blend(seed):
     assert travel(world_poses(obj, eighths(33, 41))) < 1
 
 
+@pytest.mark.slow
 def test_the_command_line_straightens(tmp_path):
     animated(OUT_OF_LOCK, frames=[1, 11, 21])
     done = run("fix", str(save(tmp_path / "cube.blend")), "--in-place", "--straighten")

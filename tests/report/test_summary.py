@@ -51,6 +51,7 @@ def test_a_note_is_printed_only_where_it_hides_a_flip(silence, last, is_printed)
     assert ("1 rotation with notes that hide no flip" in str(report)) != is_printed
 
 
+@pytest.mark.slow
 def test_verbose_prints_harmless_notes(tmp_path):
     bone_action_on_an_empty(TWIN_FIXED)
     path = str(save(tmp_path / "shot.blend"))
