@@ -10,7 +10,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import bpy
-import numpy as np
 from bpy.types import ID, Action, ActionConstraint, ActionGroup, AnimData, FCurve, NlaStrip, Object, PoseBone
 
 from .text import bones_by_name, full_name_of, name_of, path_of, text_of
@@ -65,9 +64,13 @@ def rotation_curves(fcurves: Iterable[FCurve], users: Sequence[Object]) -> dict[
     found: dict[RotationPath, dict[int, FCurve]] = {}
     previous, parsed = None, None
     for fcurve in fcurves:
-        path = path_of(fcurve)
+        try:  # not `path_of` at once: a call for each of a file's curves shows in the time of a check
+            path = fcurve.data_path
+        except UnicodeDecodeError:
+            path = path_of(fcurve)
         if path != previous:  # a property's curves mostly come in a row
-            previous, parsed = path, _parsed(path)
+            previous = path
+            parsed = _parsed(path) if "rotation_" in path else None
             if parsed:
                 bone, property_name = parsed
                 curves = found.setdefault((_bone_at(bone, users) if isinstance(bone, int) else bone, property_name), {})
@@ -111,14 +114,14 @@ class Clip:
 
     @cached_property
     def plays_fully(self) -> bool:
-        """Whether none of its curves or groups is muted or invalid."""
-        fcurves, groups = self.container.fcurves, self.container.groups
-        for items, name, wanted in ((fcurves, "mute", False), (fcurves, "is_valid", True), (groups, "mute", False)):
-            flags = np.empty(len(items), dtype=bool)
-            items.foreach_get(name, flags)
-            if (flags != wanted).any():
-                return False
-        return True
+        """Whether none of its rotation curves or groups is muted or invalid."""
+        for fcurves in self.rotations.values():
+            for fcurve in fcurves.values():
+                if fcurve.mute or not fcurve.is_valid:
+                    return False
+        muted_groups = [False] * len(self.container.groups)
+        self.container.groups.foreach_get("mute", muted_groups)
+        return not any(muted_groups)
 
     @property
     def is_active(self) -> bool:

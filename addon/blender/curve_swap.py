@@ -33,6 +33,7 @@ class CurveSwap:
         """Call while the site plays `motion`. `needs_handles`: the caller goes on to read or change them."""
         self.site, self.target, self.needs_handles = site, target, needs_handles
         self.new_rotation = site.in_form(target).rotation
+        self.new_path = data_path_of(*self.new_rotation)
         self.old_curves = motion.timeline.curves
         self.fcurves: list[FCurve] = []  # the new ones, once written
 
@@ -94,7 +95,7 @@ class CurveSwap:
 
     def _take_over(self, transaction: Transaction, channel: int) -> FCurve:
         """The channel's F-Curve, or a new one, set to the new property."""
-        path = data_path_of(*self.new_rotation)
+        path = self.new_path
         fcurve = self.site.fcurves.get(channel) or transaction.add_curve(self.site.clip, path, channel, self.model)
         transaction.set(fcurve, "data_path", path)
         colour_mode = "AUTO_RGB" if isinstance(self.target, Euler) else "AUTO_YRGB"

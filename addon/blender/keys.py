@@ -6,7 +6,6 @@
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 from bpy.types import FCurve, bpy_prop_collection
@@ -16,8 +15,8 @@ from ..curves.reshaping import without_duplicates
 
 Positions = Detail  # (channels, 2 * keys): frame, value, frame, value, as Blender has them
 
-# For each F-Curve that curves are fetching details from, its `_Source`. Writing the F-Curve closes that.
-_sources: "WeakValueDictionary[int, _Source]" = WeakValueDictionary()
+# By each F-Curve's address. A curve fetches its details later, and must notice if they are no longer its own.
+_times_written: dict[int, int] = {}
 
 _POINTS = ("co", *HANDLES)
 # Blender copies a buffer of exactly its own type directly, and any other item by item, ten times slower.
@@ -36,8 +35,8 @@ def get(points: bpy_prop_collection, name: str) -> Detail:
 
 def put(fcurve: FCurve, arrays: Mapping[str, Detail]) -> None:
     """Set properties of all keys. To change the number of keys, give every property."""
-    if source := _sources.pop(fcurve.as_pointer(), None):
-        source.is_outdated = True
+    address = fcurve.as_pointer()
+    _times_written[address] = _times_written.get(address, 0) + 1
     points = fcurve.keyframe_points
     count = len(arrays["co"]) if "co" in arrays else len(points)
     if count < len(points):
@@ -60,17 +59,11 @@ def positions(curve: Curve) -> Detail:
     return array
 
 
-class _Source:
-    """The keys of an F-Curve as they are now, for curves that fetch their details later."""
-
-    def __init__(self) -> None:
-        self.is_outdated = False
-
-    def fetch(self, points: bpy_prop_collection, name: str) -> Detail:
-        if self.is_outdated:
-            raise RuntimeError(f"{name} was asked of a curve whose F-Curve has been written since it was read")
-        array = get(points, name)
-        return array.astype(np.float64) if array.dtype == np.float32 else array
+def _fetch(points: bpy_prop_collection, address: int, times_written: int, name: str) -> Detail:
+    if _times_written.get(address, 0) != times_written:
+        raise RuntimeError(f"{name} was asked of a curve whose F-Curve has been written since it was read")
+    array = get(points, name)
+    return array.astype(np.float64) if array.dtype == np.float32 else array
 
 
 def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
@@ -82,8 +75,9 @@ def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
     if len(points):
         known = get(points, "co") if fetched is None else fetched.reshape(-1, 2)
         frames, values = np.array(known.T, dtype=np.float64, order="C")
-        source = _sources.setdefault(fcurve.as_pointer(), _Source())
-        curve = Curve(frames, values, partial(source.fetch, points), fcurve.extrapolation == "LINEAR")
+        address = fcurve.as_pointer()
+        fetch = partial(_fetch, points, address, _times_written.get(address, 0))
+        curve = Curve(frames, values, fetch, fcurve.extrapolation == "LINEAR")
         curve.stored_values = values
         return curve if curve.is_sound else without_duplicates(curve)
     if len(fcurve.sampled_points):

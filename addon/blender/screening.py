@@ -3,7 +3,9 @@
 
 """Reading the keys of many tracks at once. A rig is thousands of short ones, so Python per track is the cost."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +36,11 @@ class Screened(NamedTuple):
     positions: Positions | None = None  # as far as they were read; true only until the track is written
 
 
-class _Simple(NamedTuple):
+@dataclass(slots=True)
+class _Simple:
     """A track that can be screened: all its channels play, in one mode, with equally many keys."""
 
+    site: Site
     player: Player
     points: list[FCurveKeyframePoints]
     length: int
@@ -72,7 +76,9 @@ def _as_simple(index: Index, site: Site, known_players: dict[object, Player | No
         return None
     points = [fcurves[channel].keyframe_points for channel in range(width)]
     lengths = set(map(len, points))
-    return _Simple(player, points, max(lengths)) if len(lengths) == 1 and 0 not in lengths else None
+    if len(lengths) > 1 or 0 in lengths:
+        return None
+    return _Simple(site, player, points, lengths.pop())
 
 
 def _only_player(index: Index, site: Site) -> Player | None:
@@ -86,32 +92,32 @@ def _only_player(index: Index, site: Site) -> Player | None:
 
 
 def _screen_batch(batch: dict[Site, _Simple | None]) -> list[Screened]:
-    by_mode: dict[str, dict[Site, _Simple]] = {}
-    for site, simple in batch.items():
-        if simple:
-            by_mode.setdefault(simple.player.mode, {})[site] = simple
-    results = {each.site: each for mode, tracks in by_mode.items() for each in _screen_alike(form_of(mode), tracks)}
-    return [results.get(site) or Screened(site) for site in batch]
+    by_mode: dict[str, list[_Simple]] = defaultdict(list)
+    for simple in filter(None, batch.values()):
+        by_mode[simple.player.mode].append(simple)
+    # Each of these gives its tracks in the order of the batch.
+    results = {mode: _screen_alike(form_of(mode), tracks) for mode, tracks in by_mode.items()}
+    return [next(results[simple.player.mode]) if simple else Screened(site) for site, simple in batch.items()]
 
 
-def _screen_alike(form: Form, tracks: dict[Site, _Simple]) -> Iterator[Screened]:
+def _screen_alike(form: Form, tracks: list[_Simple]) -> Iterator[Screened]:
     """All tracks' keys go into one array, one track after the other, as frame, value, frame, value."""
-    edges = np.cumsum([0, *(track.length for track in tracks.values())])
+    edges = np.cumsum([0, *(track.length for track in tracks)])
     parts = list(map(slice, (2 * edges).tolist(), (2 * edges[1:]).tolist()))
     rows = np.empty((len(form.axes), 2 * edges[-1]), dtype=np.float32)
     buffers = [row.data for row in rows]  # slicing these is quicker than slicing arrays
-    for track, part in zip(tracks.values(), parts):
+    for track, part in zip(tracks, parts):
         for points, buffer in zip(track.points, buffers):
             points.foreach_get("co", buffer[part])
 
     frames, values = rows[:, 0::2], np.ascontiguousarray(rows[:, 1::2])
     are_clean = are_plainly_clean(form, frames, values, edges[:-1]).tolist()
     are_distant = have_distant_keys(frames[0], edges[:-1]).tolist()
-    for (site, track), part, is_clean, is_distant in zip(tracks.items(), parts, are_clean, are_distant):
+    for track, part, is_clean, is_distant in zip(tracks, parts, are_clean, are_distant):
         positions = rows[:, part]
         if is_clean and is_distant:
             is_clean = not _may_overshoot(track, positions)
-        yield Screened(site, track.player if is_clean else None, positions)
+        yield Screened(track.site, track.player if is_clean else None, positions)
 
 
 def _may_overshoot(track: _Simple, positions: Positions) -> bool:

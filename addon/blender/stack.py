@@ -68,7 +68,7 @@ class Stack:
         """The layers that add, multiply or combine, muted ones too."""
         return [layer for layer in self.layers + self.muted if layer.blend_type != "REPLACE"]
 
-    @property
+    @cached_property
     def may_mix(self) -> bool:
         return len(self.layers) > 1 or any(layer.fading_spans() for layer in self.layers + self.muted)
 

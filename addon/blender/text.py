@@ -33,10 +33,7 @@ def full_name_of(datablock: ID) -> str:
 
 def path_of(struct: bpy_struct) -> str:
     """The `data_path` of an F-Curve, a driver's target or a keying set's entry."""
-    try:  # as `text_of`, less one call for each of a file's many curves
-        return struct.data_path  # type: ignore[attr-defined]
-    except UnicodeDecodeError:
-        return text_of(struct, "data_path")
+    return text_of(struct, "data_path")
 
 
 def path_from_id(struct: bpy_struct) -> str:

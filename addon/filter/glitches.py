@@ -11,7 +11,7 @@ from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.spacing import baked_steps, close_steps
 from ..curves.timeline import Timeline
 from ..rotation.arcs import distance, distance_from_arc
-from ..rotation.arrays import Floats, Mask
+from ..rotation.arrays import Floats, Ints, Mask
 
 LEAST_LEAP = math.radians(30)  # a leap is a step that turns the pose further than this
 CONTRAST = 4  # how many times faster than the motion around it a leap has to be
@@ -40,7 +40,10 @@ def find_glitches(form: Form, timeline: Timeline, excursions: list[KeyRange]) ->
 def find_excursions(form: Form, timeline: Timeline) -> list[KeyRange]:
     """Where the pose suddenly leaves its path for a few close keys, and as suddenly comes back."""
     suspects = np.flatnonzero(_may_leap(form, timeline))
-    if not (np.diff(suspects) <= MOST_KEYS).any():
+    if not _has_close_pair(suspects):
+        return []
+    # Most Euler suspects are flips, whose numbers leap while the pose does not.
+    if isinstance(form, Euler) and not _has_close_pair(suspects[step_sizes(form, timeline, suspects) > LEAST_LEAP]):
         return []
     path = _Path(form, timeline)
     found: list[KeyRange] = []
@@ -48,6 +51,16 @@ def find_excursions(form: Form, timeline: Timeline) -> list[KeyRange]:
         if not found or first >= found[-1][1]:
             found += path.single_excursion(first) or path.flicker(first)
     return found
+
+
+def step_sizes(form: Form, timeline: Timeline, steps: Ints) -> Floats:
+    """How far the pose turns from key to key in each of `steps`, in radians."""
+    return distance(form.poses(timeline.values[:, steps]), form.poses(timeline.values[:, steps + 1]))
+
+
+def _has_close_pair(steps: Ints) -> bool:
+    """An excursion needs two leaps: one away from the path, and one back."""
+    return bool((np.diff(steps) <= MOST_KEYS).any())
 
 
 def _may_leap(form: Form, timeline: Timeline) -> Mask:

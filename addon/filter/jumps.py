@@ -14,7 +14,7 @@ from ..report.findings import Jump, Spin, rounded_degrees
 from ..rotation.arcs import distance, turn_between
 from ..rotation.arrays import Floats, Mask
 from .draft import Draft
-from .glitches import CONTRAST
+from .glitches import CONTRAST, step_sizes
 from .pace import neighbours
 
 LEAST_JUMP = math.radians(100)
@@ -49,7 +49,10 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
 
 def _may_jump(form: Form, timeline: Timeline) -> bool:
     """An Euler pose turns no further than its angles do in sum, so most tracks need no poses worked out."""
-    return not isinstance(form, Euler) or bool((timeline.reach.sum(axis=0) >= LEAST_JUMP).any())
+    if not isinstance(form, Euler):
+        return True
+    suspects = np.flatnonzero(timeline.reach.sum(axis=0) >= LEAST_JUMP)
+    return len(suspects) > 0 and bool(step_sizes(form, timeline, suspects).max() >= LEAST_JUMP)
 
 
 def _stands_out(sizes: Floats, lasting_sizes: Floats) -> Mask:

@@ -64,9 +64,10 @@ def prepare_filter(
 def _filter_all(operation: str, track_filter: TrackFilter, warnings: list[Note]) -> Work:
     options, sites = track_filter.options, track_filter.sites
     report = Report(operation, warnings=warnings, asked_to_straighten=options.straighten)
-    moves_clean_tracks = options.anchor == "ZERO"
+    # The anchor ZERO moves clean tracks too.
+    never_skipped = sites if options.anchor == "ZERO" else track_filter.blended_sites()
     for site, clean_in, positions in screened(track_filter.index, sites):
-        if clean_in and not moves_clean_tracks and not track_filter.is_blended(site):
+        if clean_in and site not in never_skipped:
             report.tracks.append(blank_report(site, *clean_in))
         else:
             entry = track_filter.run(site, positions)[1]

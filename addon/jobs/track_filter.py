@@ -52,9 +52,9 @@ class TrackFilter:
                 aligns=self.options.align_strips,
             )
 
-    def is_blended(self, site: Site) -> bool:
-        """Whether there is something to say or do about the track's blends, however clean it is."""
-        return bool(self._protection.warnings.get(site)) or site in self._protection.shifts
+    def blended_sites(self) -> set[Site]:
+        """The tracks about whose blends there is something to say or do, however clean they are."""
+        return {site for site, warnings in self._protection.warnings.items() if warnings} | set(self._protection.shifts)
 
     def _plan(self, site: Site, positions: Positions | None = None) -> tuple[Plan | None, TrackReport]:
         track, entry = self.read(site, positions)
