@@ -196,15 +196,33 @@ def test_patterns_that_the_shell_left_are_expanded():
     assert len(json.loads(run("check", "take[?].blend", "--json").stdout)["files"]) == 2
 
 
-@pytest.mark.parametrize(
-    ("known", "studio"), [(b"False Color", b"Studio Look"), (b"Linear Rec.2020", b"Studio Rec.2020")]
-)
-def test_a_file_whose_colour_settings_are_unknown_here_is_not_saved(known, studio):
+STUDIO_VIEW = {b"False Color": b"Studio Look"}
+STUDIO_SPACE_NAME = {b"Linear Rec.2020": b"Studio Rec.2020"}
+# Blender 5.3 also stores a colour space's standard name, the interop ID, and finds the space by either.
+STANDARD_NAME = b"lin_rec2020_scene"
+STUDIO_SPACE = STUDIO_SPACE_NAME | {STANDARD_NAME: b"lin_studio0_scene"}
+
+
+def with_studio_colours(renamed):
     image = bpy.data.images.new("Skin", 1, 1)
     image.use_fake_user, image.colorspace_settings.name = True, "Linear Rec.2020"
     bpy.context.scene.view_settings.view_transform = "False Color"
     path = flipped()
-    path.write_bytes(path.read_bytes().replace(known, studio))
+    for known, studio in renamed.items():
+        path.write_bytes(path.read_bytes().replace(known, studio))
+    return path
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 3), reason="this Blender stores no standard names")
+def test_a_colour_space_that_is_known_here_by_its_standard_name_is_saved_with_it():
+    path = with_studio_colours(STUDIO_SPACE_NAME)
+    assert run("fix", "shot.blend", "--in-place").returncode == 0
+    assert STANDARD_NAME in path.read_bytes()
+
+
+@pytest.mark.parametrize("renamed", [STUDIO_VIEW, STUDIO_SPACE], ids=["view", "space"])
+def test_a_file_whose_colour_settings_are_unknown_here_is_not_saved(renamed):
+    with_studio_colours(renamed)
     before = listing()
     done = run("fix", "shot.blend", "--in-place")
     assert done.returncode == 2 and "OCIO" in done.stderr and listing() == before
