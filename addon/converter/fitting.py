@@ -135,7 +135,8 @@ def fit_segments(samples: Samples, form: Form, keys: Ints, values: Floats, toler
 def _with_stretched_handles(samples: Samples, form: Form, result: Fit, tolerance: float) -> Fit:
     """Try other handle lengths on the segments that stray, before they cost a key."""
     keys, old_errors = result.keys, result.segment_errors
-    tried = np.flatnonzero((old_errors > tolerance) & ~samples.ends_hold[keys[1:]] & ~samples.on_line[keys[:-1]])
+    is_curved = ~samples.ends_hold[keys[1:]] & ~samples.on_line[keys[:-1]]
+    tried = np.flatnonzero(is_curved & (old_errors > tolerance))
     if not len(tried):
         return result
 

@@ -13,7 +13,7 @@ from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.spacing import adjacent_steps
 from ..curves.timeline import Timeline
 from ..filter.swings import gimbal_swings
-from ..rotation.arcs import along_arc, distance, normalised
+from ..rotation.arcs import along_arc, distance, dot, normalised
 from ..rotation.arrays import Floats, Mask
 from ..rotation.continuity import chain
 from ..rotation.conventions import LOCK_RADIUS
@@ -43,37 +43,43 @@ class Motion:
         """`values`: those at `frames`, where the caller already has them."""
         poses = self.form.poses(self.values(frames) if values is None else values)
         if len(self.swings):
-            keys, ends = self.timeline.frames, self.form.poses(self.timeline.values)
-            step = np.searchsorted(keys, frames, side="right") - 1
-            inside = np.isin(step, self.swings)
-            step = step[inside]
-            share = (frames[inside] - keys[step]) / (keys[step + 1] - keys[step])
-            poses[:, inside] = along_arc(ends[:, step], ends[:, step + 1], share)
+            self._put_swings_on_arcs(frames, poses)
         return poses
+
+    def _put_swings_on_arcs(self, frames: Floats, poses: Floats) -> None:
+        keys = self.timeline.frames
+        keyed_poses = self.form.poses(self.timeline.values)
+        step_of_frame = np.searchsorted(keys, frames, side="right") - 1
+        is_in_swing = np.isin(step_of_frame, self.swings)
+        steps = step_of_frame[is_in_swing]
+        shares = (frames[is_in_swing] - keys[steps]) / (keys[steps + 1] - keys[steps])
+        poses[:, is_in_swing] = along_arc(keyed_poses[:, steps], keyed_poses[:, steps + 1], shares)
 
     def sample_frames(self) -> Floats:
         """The keys, every eighth of a frame, and enough more to see into short steps and up to jumps."""
         keys = self.timeline.frames
         if self.is_still:
             return keys
-        grid = np.arange(math.ceil(keys[0] * SAMPLES_PER_FRAME), keys[-1] * SAMPLES_PER_FRAME) / SAMPLES_PER_FRAME
-        extras = [keys[1:][self.timeline.stepped] - FINEST]
-        gaps = np.diff(keys)
-        if (is_short := gaps < 0.5).any():
-            extras += [keys[:-1][is_short] + share * gaps[is_short] for share in (0.25, 0.5, 0.75)]
-        between = np.unique(stored(np.concatenate([grid, *extras])))
-        clearance = KEY_SPACING / 10
-        is_clear_of_keys = keys.searchsorted(between - clearance) == keys.searchsorted(between + clearance)
-        return np.sort(np.concatenate([keys, between[is_clear_of_keys & (between > keys[0])]]))
+        first_tick = math.ceil(keys[0] * SAMPLES_PER_FRAME)
+        grid = np.arange(first_tick, keys[-1] * SAMPLES_PER_FRAME) / SAMPLES_PER_FRAME
+        before_jumps = keys[1:][self.timeline.stepped] - FINEST
+        between = np.unique(stored(np.concatenate([grid, before_jumps, *_quarters_of_short_steps(keys)])))
+        between = between[_is_clear_of(keys, between) & (between > keys[0])]
+        return np.sort(np.concatenate([keys, between]))
 
     def corners_and_rests(self) -> tuple[Mask, Mask]:
         """For each key: whether the motion changes speed or direction at once, and whether a hold is beside it."""
         keys = self.timeline.frames
-        around = self.form.poses(self.values(np.concatenate([keys - NUDGE, keys, keys + NUDGE])))
-        before, at, after = np.split(around, 3, axis=1)
-        # A quaternion moves half as fast as its pose. The track's ends are no corners.
-        arriving, leaving = (at - before) * (2 / NUDGE), (after - at) * (2 / NUDGE)
-        arriving[:, 0], leaving[:, -1] = leaving[:, 0], arriving[:, -1]
+        frames_around = np.concatenate([keys - NUDGE, keys, keys + NUDGE])
+        before, at, after = np.split(self.form.poses(self.values(frames_around)), 3, axis=1)
+
+        # Velocities, in radians a frame. A quaternion moves half as fast as its pose.
+        arriving = (at - before) * (2 / NUDGE)
+        leaving = (after - at) * (2 / NUDGE)
+        # The track's ends are no corners.
+        arriving[:, 0] = leaving[:, 0]
+        leaving[:, -1] = arriving[:, -1]
+
         speed = np.maximum(np.linalg.norm(arriving, axis=0), np.linalg.norm(leaving, axis=0))
         is_corner = np.linalg.norm(leaving - arriving, axis=0) > SLOW + speed / 50
         is_corner[self.swings] = is_corner[self.swings + 1] = True
@@ -85,6 +91,21 @@ class Motion:
         frames = self.sample_frames()
         errors = distance(self.poses(frames), form.poses(evaluate_all(curves, frames)))
         return float(errors.max()), float(frames[errors.argmax()])
+
+
+def _quarters_of_short_steps(keys: Floats) -> list[Floats]:
+    """The grid of samples is too coarse for steps of under half a frame."""
+    durations = np.diff(keys)
+    is_short = durations < 0.5
+    if not is_short.any():
+        return []
+    return [keys[:-1][is_short] + share * durations[is_short] for share in (0.25, 0.5, 0.75)]
+
+
+def _is_clear_of(keys: Floats, frames: Floats) -> Mask:
+    """Which `frames` have no key right beside them."""
+    clearance = KEY_SPACING / 10
+    return keys.searchsorted(frames - clearance) == keys.searchsorted(frames + clearance)
 
 
 def continuous_values(poses: Floats, form: Form, start: Floats, slack: Floats | float = 0.0) -> Floats:
@@ -115,5 +136,6 @@ def _as_axis_angle(poses: Floats, form: Form, slack: Floats | float) -> Floats:
 
 def _without_sign_changes(vectors: Floats) -> Floats:
     """Each of the vectors (dimensions, n) negated where that brings it nearer to the one before."""
-    opposed = (vectors[:, 1:] * vectors[:, :-1]).sum(axis=0) < 0
-    return vectors * np.concatenate([[1], np.cumprod(np.where(opposed, -1, 1))])
+    opposes_previous = dot(vectors[:, 1:], vectors[:, :-1]) < 0
+    signs = np.cumprod(np.where(opposes_previous, -1, 1))  # each change of sign carries on to all later vectors
+    return vectors * np.append(1, signs)

@@ -117,7 +117,8 @@ class Curve:
         """Whether all keys are finite and each comes after the one before."""
         frames = self.frames
         ends_are_finite = math.isfinite(frames[0]) and math.isfinite(frames[-1])
-        return bool(ends_are_finite and np.isfinite(self.values).all() and (frames[1:] > frames[:-1]).all())
+        are_in_order = (frames[1:] > frames[:-1]).all()
+        return bool(ends_are_finite and are_in_order and np.isfinite(self.values).all())
 
     def damaged_frame(self) -> float:
         """Where to look for the first key or handle that is not sound: its frame, or else the nearest before it."""

@@ -14,12 +14,14 @@ AUTOMATIC, EASE_IN, EASE_OUT, EASE_IN_OUT = range(4)
 
 
 def _bounce(u: Floats) -> Floats:
-    """Four parabolas of equal curvature, each half as wide as the one before."""
+    """The highest of four parabolas of equal curvature, each half as wide as the one before."""
     x = 2.75 * (1 - u)
-    centres, heights = np.array([0, 1.5, 2.25, 2.625]), np.array([1, 1 / 4, 1 / 16, 1 / 64])
-    return (heights[:, None] - (x - centres[:, None]) ** 2).max(axis=0)
+    centres = np.array([[0], [1.5], [2.25], [2.625]])
+    heights = np.array([[1], [1 / 4], [1 / 16], [1 / 64]])
+    return (heights - (x - centres) ** 2).max(axis=0)
 
 
+# Each takes the share `u` of the time that has passed, and gives the share of the way that is done.
 _EASE_IN: dict[int, Callable[[Floats], Floats]] = {
     BOUNCE: _bounce,
     CIRC: lambda u: 1 - np.sqrt(1 - u * u),
@@ -36,28 +38,38 @@ def eased(kind: int, time: Floats, duration: Floats, change: Floats, key: Mappin
     """How far a segment has moved after `time`. `key` holds its easing, back, amplitude and period."""
     automatic = EASE_OUT if kind in (BACK, BOUNCE, ELASTIC) else EASE_IN
     easing = np.where(key["easing"] == AUTOMATIC, automatic, key["easing"])
-    both = easing == EASE_IN_OUT
+    is_in_out = easing == EASE_IN_OUT
     progress = time / duration
-    # Easing out is easing in, seen from the far end.
-    outward = np.where(both, progress >= 0.5, easing == EASE_OUT)
-    size = np.where(both, 0.5, 1.0)
-    u = np.clip(np.where(outward, 1 - progress, progress) / size, 0, 1)
+
+    # Easing out is easing in, seen from the far end. In and Out is one of each, at half the size.
+    is_outward = np.where(is_in_out, progress >= 0.5, easing == EASE_OUT)
+    size = np.where(is_in_out, 0.5, 1.0)
+    from_slow_end = np.where(is_outward, 1 - progress, progress)
+    u = np.clip(from_slow_end / size, 0, 1)
+
+    # The odd factors are those of Blender's easing.cc.
     if kind == ELASTIC:
-        period = np.where(key["period"] != 0, key["period"], duration * np.where(both, 0.45, 0.3))
+        default_period = duration * np.where(is_in_out, 0.45, 0.3)
+        period = np.where(key["period"] != 0, key["period"], default_period)
         moved = _elastic(u, (1 - u) * duration, change, key["amplitude"], period)
     elif kind == BACK:
-        overshoot = key["back"] * np.where(both, 1.525, 1)
+        overshoot = key["back"] * np.where(is_in_out, 1.525, 1)
         moved = change * u * u * (u + overshoot * (u - 1))
     else:
         moved = change * _EASE_IN[kind](u)
-    return np.where(outward, change - size * moved, size * moved)
+    return np.where(is_outward, change - size * moved, size * moved)
 
 
-def _elastic(u: Floats, lead: Floats, change: Floats, amplitude: Floats, period: Floats) -> Floats:
-    """A growing wave that arrives at `change`, `lead` frames from now."""
-    strong = (amplitude >= np.abs(change)) & (amplitude != 0)
-    phase = np.where(strong, np.arcsin(change / np.where(strong, amplitude, np.inf)), np.pi / 2)
+def _elastic(u: Floats, frames_left: Floats, change: Floats, amplitude: Floats, period: Floats) -> Floats:
+    """A growing wave that arrives at `change` when no frames are left."""
+    is_strong = (amplitude >= np.abs(change)) & (amplitude != 0)
+    share_of_amplitude = change / np.where(is_strong, amplitude, np.inf)
+    phase = np.where(is_strong, np.arcsin(share_of_amplitude), np.pi / 2)
+
     # A wave too weak to get there is blended up to full height over its last quarter period.
-    blend = np.minimum(4 * lead / np.abs(period), 1)
-    height = np.where(strong, amplitude, np.sign(change) * amplitude * blend + change * (1 - blend))
-    return height * 2 ** (10 * (u - 1)) * np.sin(TURN * lead / period + phase)
+    blend = np.minimum(4 * frames_left / np.abs(period), 1)
+    blended_height = np.sign(change) * amplitude * blend + change * (1 - blend)
+    height = np.where(is_strong, amplitude, blended_height)
+
+    growth = 2 ** (10 * (u - 1))
+    return height * growth * np.sin(TURN * frames_left / period + phase)

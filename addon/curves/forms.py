@@ -37,6 +37,11 @@ def over_half_turn(values: Floats) -> Mask:
     return is_long
 
 
+def _angle_between(units: Floats, others: Floats) -> Floats:
+    """Of two sets of unit vectors (dimensions, n)."""
+    return np.arccos(np.clip(dot(units, others), -1, 1))
+
+
 class Form(ABC):
     """Values are (channels, n). The twin of a pose is `sign * values + offset`."""
 
@@ -152,13 +157,16 @@ class Quaternion(Form):
         return poses * np.copysign(np.linalg.norm(guide, axis=0), dot(poses, guide))
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
-        return (reach * reach).sum(axis=0) > 0.5 * (values[:, 1:] ** 2).sum(axis=0)
+        # The other sign is nearer only beyond a right angle, and so after a step longer than the quaternion itself.
+        squared_step = (reach**2).sum(axis=0)
+        squared_length = (values[:, 1:] ** 2).sum(axis=0)
+        return squared_step > 0.5 * squared_length
 
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
         return dot(normalised(before), normalised(after)) < -TIE, np.zeros_like(after)
 
     def travel(self, before: Floats, after: Floats) -> Floats:
-        return 2 * np.arccos(np.clip(dot(self.poses(before), self.poses(after)), -1, 1))
+        return 2 * _angle_between(self.poses(before), self.poses(after))
 
 
 class AxisAngle(Form):
@@ -186,7 +194,7 @@ class AxisAngle(Form):
         return reach[1:].max(axis=0) > 0
 
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
-        swing = np.arccos(np.clip(dot(normalised(before[1:]), normalised(after[1:])), -1, 1))
+        swing = _angle_between(normalised(before[1:]), normalised(after[1:]))
         negated_step = -after[0] - before[0]
         # Swinging the axis can move the pose twice as far as the axis itself goes. Negated, it swings the rest of 180°.
         as_keyed = np.abs(wrapped(after[0] - before[0])) + 2 * swing

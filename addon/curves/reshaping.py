@@ -53,7 +53,8 @@ def _cut_handles(old: Curve, points: Floats, new_keys: Ints, left: Floats, right
 
 def without_duplicates(curve: Curve) -> Curve:
     """`curve` with one key wherever it has several of one value on one frame. It plays the same."""
-    repeats = (curve.frames[1:] == curve.frames[:-1]) & (curve.values[1:] == curve.values[:-1])
+    on_same_frame = curve.frames[1:] == curve.frames[:-1]
+    repeats = on_same_frame & (curve.values[1:] == curve.values[:-1])
     if not repeats.any():
         return curve
     firsts = np.flatnonzero(np.append(True, ~repeats))

@@ -45,7 +45,8 @@ class Timeline:
         """For each step, how far each channel moves between its own keys around that step."""
         if self.is_aligned:
             return np.abs(self.values[:, 1:] - self.values[:, :-1])
-        return np.array([self.spread(n, np.abs(np.diff(c.values))) for n, c in enumerate(self.curves)])
+        moves = (np.abs(np.diff(curve.values)) for curve in self.curves)
+        return np.array([self.spread(channel, move) for channel, move in enumerate(moves)])
 
     def spread(self, channel: int, per_segment: np.ndarray) -> np.ndarray:
         """A value for each of a channel's own segments, repeated for the steps in it; zero outside."""
@@ -56,13 +57,18 @@ class Timeline:
     @cached_property
     def interpolation(self) -> np.ndarray:
         """For each step, how each channel interpolates; -1 outside its keys."""
-        return np.array([self.spread(n, c["interpolation"][:-1] + 1) for n, c in enumerate(self.curves)], int) - 1
+        # `spread` fills up with 0, which is an interpolation, so they go through it one too high.
+        raised = (curve["interpolation"][:-1] + 1 for curve in self.curves)
+        return np.array([self.spread(channel, kinds) for channel, kinds in enumerate(raised)], int) - 1
 
     @cached_property
     def stepped(self) -> Mask:
         """The steps through which some channel holds its value, and then jumps."""
         holding = self.interpolation == CONSTANT
-        return (holding & (self.values[:, 1:] != self.values[:, :-1])).any(axis=0) if holding.any() else holding[0]
+        if not holding.any():
+            return holding[0]
+        moves = self.values[:, 1:] != self.values[:, :-1]
+        return (holding & moves).any(axis=0)
 
 
 def _same(a: Floats, b: Floats) -> bool:

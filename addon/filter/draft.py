@@ -115,7 +115,8 @@ class Draft:
 
     def move(self, channel: int, sign: Floats | float, offset: Floats | float) -> None:
         """Give every key, with its handles, the value `sign * value + offset`."""
-        self._set(channel, self.curves[channel].moved(sign, offset), self._moves_of(channel).then(sign, offset))
+        curve = self.curves[channel].moved(sign, offset)
+        self._set(channel, curve, self._moves_of(channel).then(sign, offset))
 
     def move_from(self, channel: int, keys: Ints, sign: float, offsets: Floats) -> None:
         """Move each of `keys`, with all that follow it, by `sign` and its own offset.

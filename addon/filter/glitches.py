@@ -125,7 +125,8 @@ class _Path:
 
     def _is_excursion(self, first: int, last: int, pace: float) -> bool:
         """`first` and `last` are the sound keys at its ends, and `pace` is the speed beyond those."""
-        start, inside, end = self.poses[:, [first]], self.poses[:, first + 1 : last], self.poses[:, [last]]
+        start, end = self.poses[:, [first]], self.poses[:, [last]]
+        inside = self.poses[:, first + 1 : last]
         count = last - first - 1
         if not self.is_close[first:last].all():
             return False

@@ -88,7 +88,9 @@ def _has_free_keys_at_lock(this_round: Round) -> bool:
     draft = this_round.draft
     rule = _rule_of(draft)
     middle = draft.curves[rule.middle].values
-    if np.abs(middle).max() < NEAR_LOCK or not rule.is_at_lock(middle).any() or len(draft.track.modes) > 1:
+    has_keys_at_lock = np.abs(middle).max() >= NEAR_LOCK and rule.is_at_lock(middle).any()
+    is_order_certain = len(draft.track.modes) == 1
+    if not (has_keys_at_lock and is_order_certain):
         return False
     return not (this_round.twin_ban or against_twin(draft) or draft.track.channels[rule.middle].no_negation)
 

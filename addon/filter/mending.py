@@ -56,13 +56,16 @@ def _shares(frames: Floats) -> Floats:
 
 def _sound_poses(draft: Draft, frames: Floats, values: Floats) -> Floats:
     """Where the inner keys would be on the shortest arc between the outer ones."""
-    return along_arc(draft.form.poses(values[:, :1]), draft.form.poses(values[:, -1:]), _shares(frames))
+    start = draft.form.poses(values[:, :1])
+    end = draft.form.poses(values[:, -1:])
+    return along_arc(start, end, _shares(frames))
 
 
 def _described(draft: Draft, keys: KeyRange) -> Glitch:
     frames, values = _keys_of(draft, keys)
     off_path = distance(draft.form.poses(values[:, 1:-1]), _sound_poses(draft, frames, values))
-    return Glitch(float(frames[0]), float(frames[-2]), len(off_path), rounded_degrees(off_path.max()), mended=False)
+    start, last_inside = float(frames[0]), float(frames[-2])
+    return Glitch(start, last_inside, len(off_path), rounded_degrees(off_path.max()), mended=False)
 
 
 def _mend(draft: Draft, keys: KeyRange) -> Note | None:

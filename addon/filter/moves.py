@@ -43,7 +43,8 @@ class Moves:
 
     def is_twin(self, keys: Ints) -> Mask:
         """Which of `keys` are negated, or half a turn from their old value."""
-        return (self.signs[keys] < 0) | (np.abs(wrapped(self.offsets[keys])) > math.pi / 2)
+        is_negated = self.signs[keys] < 0
+        return is_negated | (np.abs(wrapped(self.offsets[keys])) > math.pi / 2)
 
     def takes_twin(self, segments: Ints) -> Mask:
         """Which of `segments` lead from a key that is a twin to one that is not, or the other way."""

@@ -153,7 +153,8 @@ def spoiled_by_twin(draft: Draft) -> Note | None:
         if draft.track.channels[channel].cycle_adds_offset and _changes_cycle_offset(draft, channel):
             return notes.CYCLES
         is_negated = draft.moves[channel].signs < 0
-        if is_negated.any() and (elastic_segments(draft.curves[channel]) & is_negated[:-1] & is_negated[1:]).any():
+        negated_segments = is_negated[:-1] & is_negated[1:]
+        if is_negated.any() and (negated_segments & elastic_segments(draft.curves[channel])).any():
             return notes.ELASTIC.about(axis=draft.form.axes[channel])
     return None
 
@@ -161,7 +162,8 @@ def spoiled_by_twin(draft: Draft) -> Note | None:
 def _changes_cycle_offset(draft: Draft, channel: int) -> bool:
     """Each cycle adds the last key less the first. That may change by whole turns only."""
     moves, old_values = draft.moves[channel], draft.track.channels[channel].curve.values
-    ends_moved_alike = moves.signs[0] == moves.signs[-1] and abs(wrapped(moves.offsets[-1] - moves.offsets[0])) <= 1e-6
+    gap_in_offsets = abs(wrapped(moves.offsets[-1] - moves.offsets[0]))
+    ends_moved_alike = moves.signs[0] == moves.signs[-1] and gap_in_offsets <= 1e-6
     if not ends_moved_alike or draft.lock_runs:
         return True
     gain = old_values[-1] - old_values[0]

@@ -67,7 +67,8 @@ def _screen_euler(form: Euler, values: Detail) -> tuple[Mask, Mask]:
 def _screen_quaternions(values: Detail, durations: Detail) -> tuple[Mask, Mask]:
     lengths = np.sqrt((values * values).sum(axis=0))
     poses = values / lengths
-    sizes = 2 * np.sqrt(((poses[:, 1:] - poses[:, :-1]) ** 2).sum(axis=0))  # nearly the angle
+    chords = poses[:, 1:] - poses[:, :-1]
+    sizes = 2 * np.sqrt((chords**2).sum(axis=0))  # nearly the angle
     clean_keys = (lengths > SHORTEST_QUATERNION) & np.isfinite(lengths)
     # Distant keys could swing wide, also where the pose moves little and the length much.
     reach = 2 * np.abs(values[:, 1:] - values[:, :-1]).max(axis=0) / lengths[1:]

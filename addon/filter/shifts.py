@@ -42,8 +42,9 @@ def values_at(draft: Draft, frame: float) -> Floats:
 def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
     """Whether the clip has other numbers for its pose at `frame` that are nearer to `reference`."""
     values = values_at(draft, frame)
-    flipped = draft.form.twin_is_nearer(reference[:, None], values[:, None])[0][0]
-    return flipped or any(over_half_turn(np.array([reference[n], values[n]]))[0] for n in draft.form.angles)
+    twin_is_nearer, _ = draft.form.twin_is_nearer(reference[:, None], values[:, None])
+    steps = np.column_stack([reference, values])  # one for each channel
+    return twin_is_nearer[0] or any(over_half_turn(steps[channel])[0] for channel in draft.form.angles)
 
 
 def twin_shift(draft: Draft) -> Shift | None:

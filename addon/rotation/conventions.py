@@ -5,13 +5,16 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from .arrays import Floats, Mask
 
 BLENDER_ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
-CONVENTIONS = tuple(a + b + c + frame for frame in "sr" for a in "xyz" for b in "xyz" for c in "xyz" if a != b != c)
+# Three axes, of which no two in a row are equal, and then s (static axes) or r (rotating ones).
+_SEQUENCES = [first + middle + last for first, middle, last in product("xyz", repeat=3) if first != middle != last]
+CONVENTIONS = tuple(sequence + frame for frame in "sr" for sequence in _SEQUENCES)
 
 # Trading the outer angles this close to lock moves a pose by at most twice as much: under 0.0006°.
 LOCK_RADIUS = 5e-6
@@ -49,13 +52,15 @@ class Convention:
 
 def _describe(order: str) -> Convention:
     applied = ["xyz".index(letter) for letter in order[:3].lower()]
-    slots = (applied[0], applied[1], applied[2]) if order.isupper() else (0, 1, 2)
-    if order.endswith("r"):
+    # Blender stores X, Y, Z whatever the order. The conventions store the angles as they are named.
+    slots = (applied[0], applied[1], applied[2]) if order in BLENDER_ORDERS else (0, 1, 2)
+    if order.endswith("r"):  # turning about rotating axes is turning about static ones in reverse
         applied.reverse()
         slots = (2, 1, 0)
     first, second, last = applied
     parity = 1 if (second - first) % 3 == 1 else -1
-    return Convention((first, second, 3 - first - second), parity, first == last, slots)
+    remaining = 3 - first - second
+    return Convention((first, second, remaining), parity, repeats=first == last, slots=slots)
 
 
 _BY_NAME = {order: _describe(order) for order in BLENDER_ORDERS + CONVENTIONS}

@@ -16,16 +16,22 @@ def to_matrix(angles: ArrayLike, order: str) -> Floats:
     """Angles (..., 3) to rotation matrices (..., 3, 3)."""
     rule = convention(order)
     triples = rule.parity * numbers(angles, (3,), "angles")
-    ca, cb, cc = (np.cos(triples[..., slot]) for slot in rule.slots)
-    sa, sb, sc = (np.sin(triples[..., slot]) for slot in rule.slots)
-    rows: list[tuple[Floats | float, ...]] = [(cb, sb * sa, sb * ca), (0.0, ca, -sa), (-sb, cb * sa, cb * ca)]
-    # The last rotation mixes two rows of the product of the first two, and leaves the third.
-    p, q, still = (1, 2, 0) if rule.repeats else (0, 1, 2)
+    cos_first, cos_middle, cos_last = (np.cos(triples[..., slot]) for slot in rule.slots)
+    sin_first, sin_middle, sin_last = (np.sin(triples[..., slot]) for slot in rule.slots)
+
+    # Work as if the order were XYZ (or XYX); `rule.axes` puts each entry in its real place.
+    first_two_turns: list[tuple[Floats | float, ...]] = [
+        (cos_middle, sin_middle * sin_first, sin_middle * cos_first),
+        (0.0, cos_first, -sin_first),
+        (-sin_middle, cos_middle * sin_first, cos_middle * cos_first),
+    ]
+    # The last turn mixes two rows of that product, and leaves the row of its own axis.
+    one, other, own = (1, 2, 0) if rule.repeats else (0, 1, 2)
     matrices = np.empty((*triples.shape, 3))
-    for n, column in enumerate(rule.axes):
-        matrices[..., rule.axes[p], column] = cc * rows[p][n] - sc * rows[q][n]
-        matrices[..., rule.axes[q], column] = sc * rows[p][n] + cc * rows[q][n]
-        matrices[..., rule.axes[still], column] = rows[still][n]
+    for column, entries in zip(rule.axes, zip(*first_two_turns)):
+        matrices[..., rule.axes[one], column] = cos_last * entries[one] - sin_last * entries[other]
+        matrices[..., rule.axes[other], column] = sin_last * entries[one] + cos_last * entries[other]
+        matrices[..., rule.axes[own], column] = entries[own]
     return matrices
 
 
@@ -40,13 +46,18 @@ def from_matrix(matrices: ArrayLike, order: str) -> Floats:
     flat = array.reshape(-1, 3, 3)
     angles = np.empty((len(flat), 3))
     for start in range(0, len(flat), BLOCK):
-        angles[start : start + BLOCK] = extract(elements(flat[start : start + BLOCK]), rule).T
+        block = slice(start, start + BLOCK)
+        angles[block] = extract(elements(flat[block]), rule).T
     return angles.reshape(array.shape[:-1])
 
 
 def extract(m: Floats, rule: Convention) -> Floats:
-    """Principal angles (3, n) of rotation matrices, given as elements (3, 3, n)."""
+    """Principal angles (3, n) of rotation matrices, given as elements `m[row, column]` (3, 3, n).
+
+    The method is Mike Day's; docs/method.md has the source. For XYZ, read i, j and k as 0, 1 and 2.
+    """
     i, j, k = rule.axes
+    # The last angle's cosine and sine, both times `radius`, which is 0 at gimbal lock.
     if rule.repeats:
         cos_last, sin_last = -rule.parity * m[k, i], rule.parity * m[j, i]
     else:
@@ -62,9 +73,12 @@ def extract(m: Floats, rule: Convention) -> Floats:
     else:
         middle = np.arctan2(-m[k, i], radius)
         other = -m[i]
-    first = np.arctan2(-cos_last * m[j, k] - sin_last * other[k], cos_last * m[j, j] + sin_last * other[j])
+    sin_first = -cos_last * m[j, k] - sin_last * other[k]
+    cos_first = cos_last * m[j, j] + sin_last * other[j]
+    first = np.arctan2(sin_first, cos_first)
+    last = np.arctan2(sin_last, cos_last)
 
     angles = np.empty((3, len(radius)))
-    for slot, angle in zip(rule.slots, (first, middle, np.arctan2(sin_last, cos_last))):
+    for slot, angle in zip(rule.slots, (first, middle, last)):
         angles[slot] = rule.parity * angle + 0.0  # adding zero turns -0.0 into 0.0
     return angles

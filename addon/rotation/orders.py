@@ -14,6 +14,7 @@ from .quaternions import unit_to_matrix
 
 CLEARLY_BETTER = 0.1
 
+# For each order, the matrix entry that is the sine of its middle angle, short of the sign.
 _ROWS = [convention(order).axes[2] for order in BLENDER_ORDERS]
 _COLUMNS = [convention(order).axes[0] for order in BLENDER_ORDERS]
 
@@ -36,11 +37,13 @@ def rank(motions: Iterable[Floats]) -> list[OrderScore]:
         worst = np.maximum(worst, nearness.max(axis=0))
         total += nearness.sum(axis=0)
         count += len(nearness)
-    scores = ((worst + total / max(count, 1)) / 2).round(4).tolist()
+    mean = total / max(count, 1)
+    scores = ((worst + mean) / 2).round(4).tolist()
     return sorted(map(OrderScore, BLENDER_ORDERS, scores), key=lambda entry: entry.score)
 
 
 def best_order(ranking: list[OrderScore], current: str) -> str:
     """The current order, unless another is clearly better."""
-    scores = dict(ranking)
-    return current if scores.get(current, np.inf) < ranking[0].score + CLEARLY_BETTER else ranking[0].order
+    best = ranking[0]
+    current_score = dict(ranking).get(current, np.inf)  # a mode that is no order always loses
+    return current if current_score < best.score + CLEARLY_BETTER else best.order

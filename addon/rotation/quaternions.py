@@ -15,18 +15,20 @@ def quaternion_to_matrix(quaternions: ArrayLike) -> Floats:
     length = np.linalg.norm(array, axis=-1)
     if not length.all():
         raise ValueError("a quaternion of zero length is no rotation")
-    return unit_to_matrix((array / length[..., None]).reshape(-1, 4).T).reshape(*array.shape[:-1], 3, 3)
+    units = array / length[..., None]
+    matrices = unit_to_matrix(units.reshape(-1, 4).T)
+    return matrices.reshape(*array.shape[:-1], 3, 3)
 
 
 def unit_to_matrix(poses: Floats) -> Floats:
     """Unit quaternions (4, n), unchecked, to matrices (n, 3, 3)."""
-    w, x, y, z = poses * np.sqrt(2)
-    entries = [
-        *(1 - y * y - z * z, x * y - w * z, x * z + w * y),
-        *(x * y + w * z, 1 - x * x - z * z, y * z - w * x),
-        *(x * z - w * y, y * z + w * x, 1 - x * x - y * y),
+    w, x, y, z = poses * np.sqrt(2)  # so that each product below has the usual formula's factor of 2
+    rows = [
+        (1 - y * y - z * z, x * y - w * z, x * z + w * y),
+        (x * y + w * z, 1 - x * x - z * z, y * z - w * x),
+        (x * z - w * y, y * z + w * x, 1 - x * x - y * y),
     ]
-    return np.array(entries).T.reshape(-1, 3, 3)
+    return np.array(rows).transpose(2, 0, 1)
 
 
 def matrix_to_quaternion(matrices: ArrayLike) -> Floats:
@@ -42,27 +44,36 @@ def matrix_to_quaternion(matrices: ArrayLike) -> Floats:
             [yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz],
         ]
     )
-    best = rows[rows.diagonal().argmax(axis=1), :, np.arange(len(xx))]
-    best /= np.copysign(np.linalg.norm(best, axis=1), best[:, 0])[:, None]
-    return best.reshape(*array.shape[:-2], 4)
+    best_row = rows.diagonal().argmax(axis=1)  # for each matrix
+    best = rows[best_row, :, np.arange(len(best_row))]
+    length_with_sign_of_w = np.copysign(np.linalg.norm(best, axis=1), best[:, 0])
+    quaternions = best / length_with_sign_of_w[:, None]
+    return quaternions.reshape(*array.shape[:-2], 4)
 
 
 def axis_angle_to_matrix(axis_angles: ArrayLike) -> Floats:
     """(angle, x, y, z), as Blender stores it, (..., 4) to matrices (..., 3, 3). A zero axis turns nothing."""
     array = numbers(axis_angles, (4,), "axis_angles")
-    return quaternion_to_matrix(np.moveaxis(axis_angle_to_unit(np.moveaxis(array, -1, 0)), 0, -1))
+    quaternions = axis_angle_to_unit(array.T).T
+    return quaternion_to_matrix(quaternions)
 
 
 def matrix_to_axis_angle(matrices: ArrayLike) -> Floats:
     """Matrices (..., 3, 3) to (angle, x, y, z) (..., 4): angle in [0, π], unit axis (+Y for no rotation)."""
     quaternions = matrix_to_quaternion(matrices)
-    sine = np.linalg.norm(quaternions[..., 1:], axis=-1, keepdims=True)
-    axis = np.where(sine > 0, quaternions[..., 1:] / np.where(sine > 0, sine, 1), (0.0, 1.0, 0.0))
-    return np.concatenate([2 * np.arctan2(sine, quaternions[..., :1]), axis], axis=-1)
+    cosine, vector = quaternions[..., :1], quaternions[..., 1:]  # of half the angle, and the axis times its sine
+    sine = np.linalg.norm(vector, axis=-1, keepdims=True)
+    turns = sine > 0
+    axis = np.where(turns, vector / np.where(turns, sine, 1), (0.0, 1.0, 0.0))
+    angle = 2 * np.arctan2(sine, cosine)
+    return np.concatenate([angle, axis], axis=-1)
 
 
 def axis_angle_to_unit(values: Floats) -> Floats:
     """Axis-angle (4, ...) to unit quaternions (4, ...)."""
-    length = np.sqrt((values[1:] ** 2).sum(axis=0))
-    half = np.where(length > 0, values[0] / 2, 0.0)
-    return np.concatenate([np.cos(half)[None], values[1:] * (np.sin(half) / np.where(length > 0, length, 1))])
+    angle, axis = values[0], values[1:]
+    length = np.sqrt((axis**2).sum(axis=0))
+    has_axis = length > 0
+    half_angle = np.where(has_axis, angle / 2, 0.0)
+    scale = np.sin(half_angle) / np.where(has_axis, length, 1)
+    return np.concatenate([np.cos(half_angle)[None], axis * scale])

@@ -72,17 +72,26 @@ def _lengths(form: Form, values: Floats) -> Floats:
 
 def _fewest_keys(form: Form, path: Path) -> Ints:
     """The samples to key, ends included: evenly spread along the way, and on whole frames if that takes no more."""
-    last = len(path.frames) - 1
-    gone = np.concatenate([[0], np.cumsum(_lengths(form, path.values) + 1e-9)])  # strictly rising, to look frames up
-    net_turn = _lengths(form, path.values[:, [0, -1]])[0] if form.angles else gone[-1]
+    turns = _lengths(form, path.values) + 1e-9  # never zero, so that a frame can be looked up by its distance
+    travelled = np.append(0, np.cumsum(turns))
+    net_turn = _lengths(form, path.values[:, [0, -1]])[0] if form.angles else travelled[-1]
     least = int(net_turn // LONGEST_STEP)
     for count in range(least, 3 * least + 8):
-        even = np.interp(np.linspace(0, gone[-1], count + 2)[1:-1], gone, path.frames)
-        for frames in (np.rint(even), even):
-            keys = np.array([0, *np.searchsorted(path.frames, frames).clip(0, last), last])
-            if (np.diff(keys) > 0).all() and not steps_in_doubt(form, path.values[:, keys]).any():
+        distances = np.linspace(0, travelled[-1], count + 2)[1:-1]
+        evenly_spread = np.interp(distances, travelled, path.frames)
+        for frames in (np.rint(evenly_spread), evenly_spread):
+            keys = _samples_at(path, frames)
+            are_distinct = (np.diff(keys) > 0).all()
+            if are_distinct and not steps_in_doubt(form, path.values[:, keys]).any():
                 return keys
     raise Obstacle(notes.NO_ROOM)
+
+
+def _samples_at(path: Path, frames: Floats) -> Ints:
+    """The first sample, the one at or just after each of `frames`, and the last."""
+    last = len(path.frames) - 1
+    inner = np.searchsorted(path.frames, frames).clip(0, last)
+    return np.array([0, *inner, last])
 
 
 def _fit_within(draft: Draft, path: Path, channels: list[int], tolerance: float) -> list[Curve]:
@@ -111,7 +120,8 @@ def _samples(draft: Draft, path: Path, channels: list[int]) -> Samples:
     last = len(path.frames) - 1
     is_key = marking([0, *path.corners, last]) | marking(_fewest_keys(draft.form, path))
     speeds = distance(path.poses[:, :-1], path.poses[:, 1:]) / np.diff(path.frames)
-    resting_ends = [end for end, speed in ((0, speeds[0]), (last, speeds[-1])) if speed <= AT_REST * speeds.max()]
+    speed_at_ends = {0: speeds[0], last: speeds[-1]}
+    resting_ends = [end for end, speed in speed_at_ends.items() if speed <= AT_REST * speeds.max()]
     was_linear = all(interpolation_in(draft.curves[channel], path.step) == LINEAR for channel in channels)
     return Samples(
         path.frames,

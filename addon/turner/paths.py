@@ -42,9 +42,10 @@ def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Colle
     ends = values_at_ends(draft, step)
     _blend_lengths(draft.form, frames, values, ends)
     values[:, [0, -1]] = ends
-    corners = [
-        sample for end, sample in ((0, leaves), (len(frames) - 1, arrives)) if _bridge(values, poses, end, sample)
-    ]
+    corners = []
+    for end, sample in ((0, leaves), (len(frames) - 1, arrives)):
+        if _bridge(values, poses, end, sample):
+            corners.append(sample)
     return Path(frames, values, poses, corners)
 
 

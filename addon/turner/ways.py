@@ -42,9 +42,11 @@ def keep(draft: Draft, step: Step) -> None:
     moving = moving_channels(draft, sample_frames(step))
     segments = [step, *(obstacles.segment_around(draft.curves[channel], step) for channel in moving)]
     frames = draft.timeline.frames
-    frames = frames[(frames >= min(start for start, _ in segments)) & (frames <= max(end for _, end in segments))]
+    starts, ends = zip(*segments)
+    frames = frames[(frames >= min(starts)) & (frames <= max(ends))]
     values = evaluate_all(draft.curves, frames)
-    if steps_in_doubt(draft.form, values).any() or steps_in_doubt(draft.form, values[:, [0, -1]]).any():
+    as_one_step = values[:, [0, -1]]
+    if steps_in_doubt(draft.form, values).any() or steps_in_doubt(draft.form, as_one_step).any():
         for piece in pairwise(frames.tolist()):
             _keep_piece(draft, piece)
 
@@ -111,7 +113,9 @@ def _turns_one_angle(draft: Draft, step: Step, options: TurnOptions) -> bool:
 def _shift_turns(draft: Draft, step: Step, options: TurnOptions) -> None:
     """Move the key at the step's end, and all later ones, by whole turns."""
     angles = np.diff(values_at_ends(draft, step))[list(draft.form.angles), 0]
-    channel = "XYZ".index(options.axis) if options.axis and len(angles) > 1 else int(np.abs(angles).argmax())
+    channel = int(np.abs(angles).argmax())
+    if options.axis and len(angles) > 1:  # axis-angle has only one
+        channel = "XYZ".index(options.axis)
     change = _new_angle(angles[channel], options) - angles[channel]
     refuse_stepped(draft, step, [channel])
     obstacles.key_edges(draft, channel, np.array(step))
