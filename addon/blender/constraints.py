@@ -20,34 +20,44 @@ _SWITCHES = ("use_", "invert_", "mix_mode", "euler_order", "map_", "from_rotatio
 
 
 def against_conversion(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
-    struct, index = owner.struct, owner.index
-    current = form_of(struct.rotation_mode)
+    current = form_of(owner.struct.rotation_mode)
     if owner.bone is None and (current.mode == QUATERNION) != (target.mode == QUATERNION):
-        for constraint in struct.constraints:
+        for constraint in owner.struct.constraints:
             if isinstance(constraint, ActionConstraint):
                 yield notes.ACTION_CONSTRAINT.about(name=name_of(constraint))
+    if _default_order(current) != _default_order(target):
+        yield from _against_another_order(owner, _default_order(current), dependents)
 
-    before, after = (form.mode if isinstance(form, Euler) else "XYZ" for form in (current, target))
-    if before == after:
-        return
+
+def _default_order(form: Form) -> str:
+    """The order in which a constraint that is set to Default takes its owner's rotation apart."""
+    return form.mode if isinstance(form, Euler) else "XYZ"
+
+
+def _against_another_order(owner: Owner, order: str, dependents: Dependents) -> Iterator[Note]:
+    struct, index = owner.struct, owner.index
     for constraint in struct.constraints:
         if _uses_owner_order(constraint, index):
-            yield notes.CONSTRAINT_DEPENDS.about(name=name_of(constraint), order=before)
-    own = [(struct, c) for c in struct.constraints if isinstance(c, bpy.types.ChildOfConstraint)]
+            yield notes.CONSTRAINT_DEPENDS.about(name=name_of(constraint), order=order)
+
+    # A Child Of with only some rotation axes takes both its owner and its target apart, each in its own order.
+    own = [(struct, each) for each in struct.constraints if isinstance(each, bpy.types.ChildOfConstraint)]
     for child, constraint in own + dependents.children(struct):
-        axes = {constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}
-        if len(axes) > 1 or _is_switched(constraint, index, ("use_rotation",)):
+        uses_only_some = len({constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}) > 1
+        if uses_only_some or _is_switched(constraint, index, ("use_rotation",)):
             yield notes.CHILD_OF_DEPENDS.about(name=name_of(constraint), where=repr(name_of(child)))
 
 
 def _uses_owner_order(constraint: Constraint, index: Index) -> bool:
+    """Whether it treats the axes differently, now or once a key switches it, in an order that is left on Default."""
     if isinstance(constraint, bpy.types.LimitRotationConstraint):
         is_automatic = constraint.euler_order == "AUTO"
         splits_axes = constraint.use_limit_x or constraint.use_limit_y or constraint.use_limit_z
     elif isinstance(constraint, bpy.types.CopyRotationConstraint):
         is_automatic = constraint.euler_order == "AUTO"
-        whole = all(getattr(constraint, f"use_{a}") and not getattr(constraint, f"invert_{a}") for a in "xyz")
-        splits_axes = not whole or constraint.mix_mode in ("ADD", "OFFSET")
+        uses_all = constraint.use_x and constraint.use_y and constraint.use_z
+        inverts = constraint.invert_x or constraint.invert_y or constraint.invert_z
+        splits_axes = not uses_all or inverts or constraint.mix_mode in ("ADD", "OFFSET")
     elif isinstance(constraint, bpy.types.TransformConstraint):
         reads, writes = constraint.from_rotation_mode == "AUTO", constraint.to_euler_order == "AUTO"
         is_automatic = reads or writes

@@ -186,7 +186,8 @@ class Index:
         if not bones:
             return named
         # More than half, because clips outlive bones, and unrelated rigs share a name like "root".
-        matches = {rig: count for rig, names in self._rigs.items() if 2 * (count := len(bones & names)) > len(bones)}
+        shared = {rig: len(bones & names) for rig, names in self._rigs.items()}
+        matches = {rig: count for rig, count in shared.items() if count > len(bones) / 2}
         most = max(matches.values(), default=0)
         by_slot = [rig for rig in named if bones & self._rigs.get(rig, set())]
         best = [rig for rig, count in matches.items() if count == most]

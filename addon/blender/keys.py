@@ -28,7 +28,8 @@ _TYPES: dict[str, Any] = {
 
 def get(points: bpy_prop_collection, name: str) -> Detail:
     """One property of all `points`, in Blender's own number type."""
-    array = np.empty((len(points), 2) if name in _POINTS else len(points), _TYPES.get(name, np.uint8))
+    shape = (len(points), 2) if name in _POINTS else len(points)
+    array = np.empty(shape, _TYPES.get(name, np.uint8))
     points.foreach_get(name, array.ravel())
     return array
 

@@ -78,4 +78,5 @@ def automate(
 
 
 def _is_peak(values: Floats) -> Mask:
-    return (values >= np.append(values[1:], 0)) & (values >= np.append(0, values[:-1]))
+    previous, following = np.append(0, values[:-1]), np.append(values[1:], 0)
+    return (values >= previous) & (values >= following)

@@ -156,9 +156,11 @@ def _layers(
             groups[n] = _layers(clips, list(strip.strips), level, (*metas, strip), transitions)
         elif (key := played_by(strip)) and key in clips:
             body, nest = (strip.frame_start, strip.frame_end), (*metas, strip)
-            room = (body[0] if n else -math.inf, strips[n + 1].frame_start if n + 1 < len(strips) else math.inf)
+            # Only a track's first strip is held backwards, and each is held forwards until the next.
+            room_start = -math.inf if n == 0 else strip.frame_start
+            room_end = strips[n + 1].frame_start if n + 1 < len(strips) else math.inf
             blend_type = next((s.blend_type for s in nest if s.blend_type != "REPLACE"), "REPLACE")
-            extent = _held(body, strip.extrapolation, room)
+            extent = _held(body, strip.extrapolation, (room_start, room_end))
             groups[n] = [Layer(clips[key], nest, level, body, extent, blend_type)]
     for strip, before, after in zip(strips[1:], groups, groups[2:]):
         if strip.type == "TRANSITION" and not strip.mute and before and after and transitions is not None:

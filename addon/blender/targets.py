@@ -25,6 +25,8 @@ _KINDS = "an object, pose bone, action or collection"
 
 @dataclass
 class Targets:
+    """Dictionaries stand in for sets here, since they keep the caller's order."""
+
     whole_file: bool = False
     objects: dict[Object, bool] = field(default_factory=dict)  # True where named directly
     bones: dict[Object, dict[str, None]] = field(default_factory=dict)
@@ -35,14 +37,14 @@ class Targets:
     def of(cls, targets: object) -> "Targets":
         if isinstance(targets, Picks):
             return cls(picks=targets)
-        found = cls(whole_file=targets is None)
-        if targets is not None:
-            several = isinstance(targets, Iterable) and not isinstance(targets, str | bytes | bpy_struct)
-            for target in targets if several else [targets]:  # type: ignore[attr-defined]
-                try:
-                    found._add(target)
-                except ReferenceError:
-                    raise TargetError("a target has been removed from the file") from None
+        if targets is None:
+            return cls(whole_file=True)
+        found = cls()
+        for target in _one_by_one(targets):
+            try:
+                found._add(target)
+            except ReferenceError:
+                raise TargetError("a target has been removed from the file") from None
         return found
 
     def _add(self, target: object) -> None:
@@ -57,10 +59,10 @@ class Targets:
             for obj in target.all_objects:
                 self.objects.setdefault(obj.original or obj, False)
         else:
-            hint = (
-                f"; for the object of that name, pass bpy.data.objects[{target!r}]" if isinstance(target, str) else ""
-            )
-            raise TargetError(f"a target must be {_KINDS}, not {type(target).__name__}{hint}")
+            message = f"a target must be {_KINDS}, not {type(target).__name__}"
+            if isinstance(target, str):
+                message += f"; for the object of that name, pass bpy.data.objects[{target!r}]"
+            raise TargetError(message)
 
     def sites(self, index: Index, frames: Window = ALL_FRAMES) -> dict[Site, Window]:
         """Each once, however many targets lead to it, with the frames to work on."""
@@ -69,15 +71,13 @@ class Targets:
 
     def warnings(self) -> list[Note]:
         """About animation that the targets have, and no job can see."""
-        found, data = [], cast(Any, bpy.data)
-        if bpy.app.version >= (5, 0, 0) and data.filepath and tuple(data.version) < (2, 50):
+        found = []
+        data = cast(Any, bpy.data)
+        is_from_before_fcurves = data.filepath and tuple(data.version) < (2, 50)
+        if is_from_before_fcurves and bpy.app.version >= (5, 0, 0):
             found.append(notes.OLD_ANIMATION.about(version="{}.{}".format(*data.version)))
-        cached = [
-            name_of(obj)
-            for obj in (data.objects if self.whole_file else self.objects)
-            if any(isinstance(constraint, bpy.types.TransformCacheConstraint) for constraint in obj.constraints)
-        ]
-        if cached:
+        objects = data.objects if self.whole_file else self.objects
+        if cached := [name_of(obj) for obj in objects if _plays_a_cache(obj)]:
             found.append(notes.TRANSFORM_CACHE.about(what=repr(cached[0]) + and_more(len(cached) - 1)))
         return found
 
@@ -87,7 +87,20 @@ class Targets:
                 yield from sites_in(clip)
         for obj in [*self.objects, *self.bones]:
             for clip in index.assigned(obj):
-                yield from (s for s in sites_in(clip) if obj in self.objects or s.bone in self.bones[obj])
+                for site in sites_in(clip):
+                    if obj in self.objects or site.bone in self.bones[obj]:
+                        yield site
+
+
+def _one_by_one(targets: object) -> Iterable[object]:
+    """Text and Blender's data can be iterated too, but are one thing."""
+    if isinstance(targets, Iterable) and not isinstance(targets, str | bytes | bpy_struct):
+        return targets
+    return [targets]
+
+
+def _plays_a_cache(obj: Object) -> bool:
+    return any(isinstance(constraint, bpy.types.TransformCacheConstraint) for constraint in obj.constraints)
 
 
 def match_bones(patterns: tuple[str, ...], animated: Iterable[str | None]) -> tuple[set[str], list[Note]]:
@@ -97,9 +110,18 @@ def match_bones(patterns: tuple[str, ...], animated: Iterable[str | None]) -> tu
     """
     names = {name for name in animated if name is not None}
     names.update(name_of(bone) for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones)
-    picks = {p: {p} if p in names else {name for name in names if fnmatchcase(name, p)} for p in patterns}
+    picks = {pattern: _matching(pattern, names) for pattern in patterns}
     warnings = [notes.NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in picks.items() if not picked]
+
     # Patterns, and files without bones, may well match nothing. Plain names that all miss are a mistake.
-    if names and warnings and len(warnings) == len(picks) and not set("*?") & set("".join(patterns)):
+    has_wildcards = any("*" in pattern or "?" in pattern for pattern in patterns)
+    all_miss = warnings and len(warnings) == len(picks)
+    if names and all_miss and not has_wildcards:
         raise OptionError(str(warnings[0]))
     return set().union(*picks.values()), warnings
+
+
+def _matching(pattern: str, names: set[str]) -> set[str]:
+    if pattern in names:
+        return {pattern}
+    return {name for name in names if fnmatchcase(name, pattern)}

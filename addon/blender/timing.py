@@ -47,7 +47,9 @@ def fading_spans(strip: NlaStrip) -> list[Window]:
     """Where its influence may lie between 0 and 1."""
     start, end = strip.frame_start, strip.frame_end
     if not strip.use_animated_influence:
-        return [(a, b) for a, b in ((start, start + strip.blend_in), (end - strip.blend_out, end)) if a < b]
+        fade_in = start, start + strip.blend_in
+        fade_out = end - strip.blend_out, end
+        return [(first, last) for first, last in (fade_in, fade_out) if first < last]
     curve = strip.fcurves.find("influence")
     keys = [point.co[0] for point in curve.keyframe_points] if curve else []
     holds_before, holds_after = strip.extrapolation == "HOLD", strip.extrapolation != "NOTHING"

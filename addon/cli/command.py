@@ -90,7 +90,8 @@ def _run_files(arguments: argparse.Namespace, blender: str | None, document: Doc
 def _side_file(flag: str, path: Path | None) -> Path | None:
     """Check where a report or plot goes before the work, so that it cannot land on a scene."""
     if path is not None:
-        if ".blend" in Path(os.path.realpath(path)).suffix.lower() or (path.exists() and not path.is_file()):
+        is_scene_or_backup = ".blend" in Path(os.path.realpath(path)).suffix.lower()
+        if is_scene_or_backup or (path.exists() and not path.is_file()):
             raise UsageError(f"{flag} {path} must name a plain file other than a .blend file")
         if not path.parent.is_dir():
             raise UsageError(f"{flag} {path}: the folder {path.parent} does not exist")

@@ -26,11 +26,13 @@ def is_blend(name: str) -> bool:
 
 
 def identity(path: Path) -> str:
+    """Equal for paths that lead to one file. Outside Linux, disks mostly ignore case."""
     real = os.path.realpath(path)
     return real if sys.platform == "linux" else real.casefold()
 
 
 def _found_in(folder: Path, skip: str | None) -> Iterator[Path]:
+    """`skip`: the identity of a folder to leave out."""
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):
         folders[:] = sorted(name for name in folders if identity(Path(parent, name)) != skip)
@@ -43,9 +45,20 @@ def _expanded(paths: list[Path]) -> list[Path]:
     """The Windows shell leaves patterns to the program. A name that exists is never one."""
     found: list[Path] = []
     for path in paths:
-        matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path).replace("[", "[[]")))
+        pattern = str(path).replace("[", "[[]")  # only * and ? are wildcards
+        matches = [] if os.path.lexists(path) else sorted(glob.glob(pattern))
         found += map(Path, matches or [str(path)])
     return found
+
+
+def _sources(paths: list[Path], output: Path | None) -> Iterator[tuple[Path, Path]]:
+    """Each file to read, and its place below an output folder. What lies in that folder is no input."""
+    for path in paths:
+        if path.is_dir():
+            for source in _found_in(path, skip=identity(output) if output else None):
+                yield source, source.relative_to(path)
+        else:
+            yield path, Path(path.name)
 
 
 def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
@@ -53,22 +66,20 @@ def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
         raise UsageError("nothing was written: pass -o FILE, -o FOLDER or --in-place ('unflip check' only looks)")
     paths = _expanded(arguments.paths)
     output = Path(arguments.output) if arguments.output else None
-    to_file = output is not None and is_blend(arguments.output) and not output.is_dir()
-    if to_file and any(path.is_dir() for path in paths):
+    is_one_file = output is not None and is_blend(arguments.output) and not output.is_dir()
+    if is_one_file and any(path.is_dir() for path in paths):
         raise UsageError(f"-o {output} is one file, but the input is a folder: pass a folder")
-    if output and not to_file and output.exists() and not output.is_dir():
+    if output and not is_one_file and output.exists() and not output.is_dir():
         raise UsageError(f"-o {output} is neither a .blend file nor a folder")
 
     jobs: dict[str, Job] = {}
-    for path in paths:
-        is_folder = path.is_dir()
-        for source in _found_in(path, identity(output) if output else None) if is_folder else [path]:
-            target = output
-            if output and not to_file:
-                target = output / (source.relative_to(path) if is_folder else source.name)
-            if arguments.in_place:
-                target = Path(os.path.realpath(source))  # replace the file, not a link to it
-            jobs.setdefault(identity(source), Job(source, target, arguments.in_place))
+    for source, relative_path in _sources(paths, output):
+        target = output
+        if arguments.in_place:
+            target = Path(os.path.realpath(source))  # replace the file, not a link to it
+        elif output and not is_one_file:
+            target = output / relative_path
+        jobs.setdefault(identity(source), Job(source, target, arguments.in_place))
     if not jobs:
         raise UsageError(f"no .blend files in {', '.join(map(str, arguments.paths))}")
     if arguments.plot and len(jobs) > 1:

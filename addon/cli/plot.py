@@ -17,8 +17,11 @@ if TYPE_CHECKING:
     from ..jobs import Preview
 
 Floats = NDArray[np.float64]
+Limits = tuple[float, float]  # the lowest and the highest value
 
-WIDTH, HEIGHT, MARGIN, ROW = 420, 130, 50, 195
+WIDTH, HEIGHT = 420, 130  # of one chart, in pixels
+MARGIN = 50
+ROW = 195  # the height of a track's charts with their title and labels
 MOST_TRACKS = 100
 COLOURS = {"W": "#b8860b", "X": "#d62839", "Y": "#3a9d23", "Z": "#2274d9"}
 
@@ -43,29 +46,52 @@ def svg(previews: "Iterable[Preview]") -> str:
 
 
 def _row(number: int, preview: "Preview") -> str:
+    """One track: its title, and two charts on one scale."""
     sides = np.array([preview.before, preview.after])
     sides[:, list(preview.angles)] *= 180 / np.pi
+    limits = sides.min(), sides.max()
     flips = [flip.frame for flip in preview.entry.flips]
     parts = [_text(MARGIN, 20, title(preview.entry.to_dict()), 'font-weight="bold"')]
-    for n, name in enumerate(("before", "after")):
-        chart = _chart(name, preview.frames, dict(zip(preview.axes, sides[n])), (sides.min(), sides.max()), flips)
-        parts.append(f'<g transform="translate({MARGIN + n * (WIDTH + MARGIN)} 42)">{chart}</g>')
-    return f'<g transform="translate(0 {ROW * number})">{"".join(parts)}</g>'
+    for column, name in enumerate(("before", "after")):
+        curves = dict(zip(preview.axes, sides[column]))
+        chart = _chart(name, preview.frames, curves, limits, flips)
+        parts.append(_moved(chart, MARGIN + column * (WIDTH + MARGIN), 42))
+    return _moved("".join(parts), 0, ROW * number)
 
 
-def _chart(name: str, frames: Floats, rows: dict[str, Floats], limits: tuple[float, float], flips: list[float]) -> str:
-    def across(frame: Any) -> Any:
+def _moved(drawing: str, x: int, y: int) -> str:
+    return f'<g transform="translate({x} {y})">{drawing}</g>'
+
+
+def _chart(name: str, frames: Floats, curves: dict[str, Floats], limits: Limits, flips: list[float]) -> str:
+    low, high = limits
+
+    def x_of(frame: Any) -> Any:
         return (frame - frames[0]) / (np.ptp(frames) or 1) * WIDTH
 
-    parts = [f'<rect width="{WIDTH}" height="{HEIGHT}" fill="#f6f6f6" stroke="#cccccc"/>', _text(0, -5, name)]
-    marks = "".join(f"M{across(frame):.1f} 0V{HEIGHT}" for frame in flips)
-    parts.append(f'<path d="{marks}" fill="none" stroke="#999999" stroke-dasharray="3 3"/>')
-    for n, (axis, values) in enumerate(rows.items()):
-        heights = (limits[1] - values) / (limits[1] - limits[0] or 1) * HEIGHT
-        points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(across(frames), heights))
+    def y_of(values: Floats) -> Floats:
+        return (high - values) / (high - low or 1) * HEIGHT
+
+    marks = "".join(f"M{x_of(frame):.1f} 0V{HEIGHT}" for frame in flips)
+    parts = [
+        f'<rect width="{WIDTH}" height="{HEIGHT}" fill="#f6f6f6" stroke="#cccccc"/>',
+        _text(0, -5, name),
+        f'<path d="{marks}" fill="none" stroke="#999999" stroke-dasharray="3 3"/>',
+    ]
+    for number, (axis, values) in enumerate(curves.items()):
+        points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(x_of(frames), y_of(values)))
         parts.append(f'<polyline points="{points}" fill="none" stroke="{COLOURS[axis]}" stroke-width="1.5"/>')
-        parts.append(_text(WIDTH - 15 * (len(rows) - n), -5, axis, f'fill="{COLOURS[axis]}"'))
-    end = 'text-anchor="end"'
-    parts += [_text(-4, 10, f"{limits[1]:.4g}", end), _text(-4, HEIGHT, f"{limits[0]:.4g}", end)]
-    parts += [_text(0, HEIGHT + 14, f"{frames[0]:g}"), _text(WIDTH, HEIGHT + 14, f"{frames[-1]:g}", end)]
-    return "".join(parts)
+        legend_x = WIDTH - 15 * (len(curves) - number)
+        parts.append(_text(legend_x, -5, axis, f'fill="{COLOURS[axis]}"'))
+    return "".join(parts + _scale_labels(frames, limits))
+
+
+def _scale_labels(frames: Floats, limits: Limits) -> list[str]:
+    low, high = limits
+    flush_right = 'text-anchor="end"'
+    return [
+        _text(-4, 10, f"{high:.4g}", flush_right),
+        _text(-4, HEIGHT, f"{low:.4g}", flush_right),
+        _text(0, HEIGHT + 14, f"{frames[0]:g}"),
+        _text(WIDTH, HEIGHT + 14, f"{frames[-1]:g}", flush_right),
+    ]

@@ -16,7 +16,7 @@ from pathlib import Path
 from ..errors import FileError
 from ..report import notes
 from ..report.notes import Note
-from .files import Job
+from .files import Job, is_blend
 
 
 def temporary_beside(path: Path) -> Path:
@@ -25,13 +25,15 @@ def temporary_beside(path: Path) -> Path:
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
+    """Changes when the file is written. None if there is no file."""
     status = path.stat() if path.exists() else None
     return (status.st_mtime_ns, status.st_size) if status else None
 
 
 def _cache_folder(path: Path) -> Path:
     """Where Blender keeps the disk caches of a file's simulations."""
-    return path.with_name(f"blendcache_{path.name[:-6] if path.name.lower().endswith('.blend') else path.name}")
+    name = path.name[: -len(".blend")] if is_blend(path.name) else path.name
+    return path.with_name(f"blendcache_{name}")
 
 
 def _make_writable(path: Path) -> None:
@@ -40,7 +42,38 @@ def _make_writable(path: Path) -> None:
         path.chmod(path.stat().st_mode | stat.S_IWUSR)
 
 
+def _copy_extended_attributes(old: Path, new: Path) -> list[str]:
+    """Returns what could not be copied."""
+    lost = []
+    if sys.platform == "linux":
+        with suppress(OSError):  # a file system without them
+            for name in os.listxattr(old):
+                try:
+                    os.setxattr(new, name, os.getxattr(old, name))
+                except OSError:
+                    lost.append(f"attribute {name}")
+    return lost
+
+
+def _copy_ownership(old: Path, new: Path) -> list[str]:
+    """Returns what could not be copied. One by one, since a user may be allowed the group and not the owner."""
+    lost = []
+    if sys.platform != "win32":
+        wanted = old.stat()
+        with suppress(OSError):
+            os.chown(new, -1, wanted.st_gid)
+        with suppress(OSError):
+            os.chown(new, wanted.st_uid, -1)
+        if new.stat().st_gid != wanted.st_gid:
+            lost.append("group")
+        if new.stat().st_uid != wanted.st_uid:
+            lost.append("owner")
+    return lost
+
+
 class Destination:
+    """A worker saves to `temporary`. Then `commit` puts that in its place, and `discard` clears up either way."""
+
     def __init__(self, job: Job, force: bool) -> None:
         assert job.output
         self.path, self.in_place, self.force = job.output, job.in_place, force
@@ -93,21 +126,7 @@ class Destination:
 
     def _copy_attributes(self) -> None:
         """The new file takes the old one's place, so it gets its owner, group, extended attributes and mode."""
-        old, lost = self.path.stat(), []
-        if sys.platform == "linux":
-            with suppress(OSError):  # a file system without them
-                for name in os.listxattr(self.path):
-                    try:
-                        os.setxattr(self.temporary, name, os.getxattr(self.path, name))
-                    except OSError:
-                        lost.append(f"attribute {name}")
-        if sys.platform != "win32":
-            for what, ids in (("group", (-1, old.st_gid)), ("owner", (old.st_uid, -1))):
-                with suppress(OSError):
-                    os.chown(self.temporary, *ids)
-                new = self.temporary.stat()
-                if ids not in ((-1, new.st_gid), (new.st_uid, -1)):
-                    lost.append(what)
+        lost = _copy_extended_attributes(self.path, self.temporary) + _copy_ownership(self.path, self.temporary)
         shutil.copymode(self.path, self.temporary)
         if lost:
             self.warnings.append(notes.ATTRIBUTES_LOST.about(what=", ".join(lost)))
@@ -124,7 +143,8 @@ class Destination:
                 for name in names:
                     shutil.copy2(source / name, staging)
                 staging.rename(target)
-        if len(filecmp.cmpfiles(source, target, names)[0]) < len(names):
+        equal_files = filecmp.cmpfiles(source, target, names)[0]
+        if len(equal_files) < len(names):
             self.warnings.append(notes.CACHE_DETACHED.about(source=source, target=target))
 
     def _back_up(self) -> Path:

@@ -45,11 +45,7 @@ def convert(targets: object, options: ConvertOptions, held: Held | None = None) 
 
 def converting(targets: object, options: ConvertOptions, held: Held | None = None) -> Work:
     index, report, chosen = Index(held), Report("convert"), Targets.of(targets)
-    # True for what only came along with its rig.
-    owners = {
-        o: bool(o.obj.pose) and options.bones is None and o.bone not in chosen.bones.get(o.obj, ())
-        for o in owners_in(index, chosen)
-    }
+    owners = {owner: _came_with_rig(owner, chosen, options) for owner in owners_in(index, chosen)}
     if options.mode == BEST and not chosen.picks:
         mirrors = [owner.mirror for owner, came_with_rig in owners.items() if came_with_rig]
         owners |= {mirror: True for mirror in mirrors if mirror and mirror not in owners}
@@ -72,6 +68,12 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
     if options.bones is None and not chosen.picks:
         report.passed_over += _unanimated_bones(owners, options.mode)
     return report
+
+
+def _came_with_rig(owner: Owner, chosen: Targets, options: ConvertOptions) -> bool:
+    """True for a rig's object and bones, unless the bone was asked for by itself or by name."""
+    is_named = options.bones is not None or owner.bone in chosen.bones.get(owner.obj, ())
+    return bool(owner.obj.pose) and not is_named
 
 
 def _split_pairs(owners: Iterable[Owner]) -> list[Note]:

@@ -80,8 +80,11 @@ def _sites_of(fcurves: Iterable[FCurve]) -> dict[Site, list[FCurve]]:
     actions = {fcurve.id_data for fcurve in shown}
     clips = [clip for clip in Index().clips.values() if clip.action in actions]
     clips += other_euler_clips(fcurve for fcurve in shown if fcurve.select)
-    sites = {site: [f for f in site.fcurves.values() if f in shown] for clip in clips for site in sites_in(clip)}
-    return {site: own for site, own in sites.items() if own}
+    found = {}
+    for site in (site for clip in clips for site in sites_in(clip)):
+        if own := [fcurve for fcurve in site.fcurves.values() if fcurve in shown]:
+            found[site] = own
+    return found
 
 
 def picks_of_curves(fcurves: Iterable[FCurve], *, selected_keys: bool = False) -> Picks:

@@ -57,5 +57,6 @@ def _as_if_playing(site: Site, order: str | None) -> list[Track]:
     first = next(filter(None, curves.values()), None)
     if first is None:
         return []
-    channels = tuple(Channel(curves.get(n) or Curve.still(value, beside=first)) for n, value in enumerate(rest))
+    filled = [curves.get(channel) or Curve.still(value, beside=first) for channel, value in enumerate(rest)]
+    channels = tuple(map(Channel, filled))
     return [Track((mode,), channels) for mode in modes]

@@ -61,13 +61,22 @@ def show_action(place: Place) -> WayBack | None:
         name_of(earlier) if earlier else None,
         bool(earlier and earlier.use_fake_user),
         animation.use_nla,
-        {(bone, name): tuple(getattr(owner, name)) for bone, owner in rotatables(obj).items() for name in _POSE},
+        _pose_of(obj),
     )
     if earlier and not earlier.library:
         earlier.use_fake_user = True  # or a purge meanwhile would drop it
     animation.use_nla = False
     assign_clip(animation, site.clip)
     return way_back
+
+
+def _pose_of(obj: Object) -> dict[tuple[str | None, str], tuple[float, ...]]:
+    """The shown action overwrites these, and the earlier one may not key them."""
+    pose = {}
+    for bone, owner in rotatables(obj).items():
+        for name in _POSE:
+            pose[bone, name] = tuple(getattr(owner, name))
+    return pose
 
 
 def go_back(way_back: WayBack) -> None:

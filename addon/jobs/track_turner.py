@@ -10,6 +10,7 @@ from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
 from ..blender.reader import Reading
 from ..blender.transaction import Transaction
+from ..curves.track import Track
 from ..filter.draft import Draft
 from ..nla.blends import Blends
 from ..nla.protection import protect
@@ -33,7 +34,10 @@ class TrackTurner:
         def draft_of(_: Site, other_anchor: float | None) -> Draft:
             return (plan if other_anchor is None else plan_with(other_anchor)).draft
 
-        blends = Blends(self.index, [site], lambda each: plan.draft.track if each == site else self.read(each)[0])
+        def track_of(each: Site) -> Track | None:
+            return plan.draft.track if each == site else self.read(each)[0]
+
+        blends = Blends(self.index, [site], track_of)
         protection = protect(blends, [site], draft_of, may_move_anchor=anchor == "FIRST")
         if site in protection.held:
             return TurnPlan(Draft(plan.draft.track), skipped=[protection.held[site]])

@@ -91,7 +91,8 @@ def line(points: Any, colour: Colour, width: float, opacity: float = 1.0) -> Non
 
 def distances_along(points: Any) -> Any:
     """For each of the `points` (n, dimensions) of a line, how long the line is up to there."""
-    return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
+    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    return np.append(0, np.cumsum(lengths))
 
 
 def points_along(points: Any, distances: Any) -> Any:

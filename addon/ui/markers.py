@@ -42,10 +42,17 @@ def ghosts(context: Context) -> Iterator[tuple[str, Any]]:
     if not (row and preview and row.scene_frames):
         return
     for axis, keyed, other in view.curves_of(context, row, preview):
-        differs = np.abs(keyed[:, 1] - other[:, 1]) > 1e-3 * max(np.ptp(keyed[:, 1]), 0.1)
-        differs = np.convolve(differs, [True] * 3, "same")  # with the points at which the two part and meet
-        edges = np.flatnonzero(np.diff(differs, prepend=False, append=False))
-        yield from ((axis, other[first:after]) for first, after in edges.reshape(-1, 2))
+        keyed_heights, other_heights = keyed[:, 1], other[:, 1]
+        least_visible = 1e-3 * max(np.ptp(keyed_heights), 0.1)
+        for stretch in _stretches(np.abs(keyed_heights - other_heights) > least_visible):
+            yield axis, other[stretch]
+
+
+def _stretches(differs: Any) -> list[slice]:
+    """Each run of True, and one point more at either end, where the two curves part and meet."""
+    widened = np.convolve(differs, [True] * 3, "same")
+    edges = np.flatnonzero(np.diff(widened, prepend=False, append=False))
+    return [slice(first, after) for first, after in edges.reshape(-1, 2)]
 
 
 def _draw_markers(context: Context, top: float, background: Any) -> None:
@@ -86,10 +93,12 @@ def _draw_active_row(context: Context, top: float, background: Any) -> None:
 
 
 def _draw_keys(context: Context, points: Any, top: float, colour: drawing.Colour) -> None:
-    pixels, size = view.to_pixels(context.region, points), 2 * drawing.ui_scale()
-    pixels = pixels[(pixels[:, 0] >= 0) & (pixels[:, 0] <= context.region.width) & (pixels[:, 1] < top)]
-    squares = (drawing.box(x - size, y - size, x + size, y + size) for x, y in pixels.tolist())
-    drawing.triangles([corner for square in squares for corner in square], colour)
+    size = 2 * drawing.ui_scale()
+    corners = []
+    for x, y in view.to_pixels(context.region, points).tolist():
+        if 0 <= x <= context.region.width and y < top:
+            corners += drawing.box(x - size, y - size, x + size, y + size)
+    drawing.triangles(corners, colour)
 
 
 def _in_sight(context: Context, points: Any) -> Any:
@@ -97,7 +106,8 @@ def _in_sight(context: Context, points: Any) -> Any:
     region = context.region
     pixels = view.to_pixels(region, points)
     pixels = pixels[np.argsort(pixels[:, 0])]
-    across = np.union1d(np.arange(0, region.width, 2), pixels[:, 0].clip(0, region.width))
+    every_second_column = np.arange(0, region.width, 2)
+    across = np.union1d(every_second_column, pixels[:, 0].clip(0, region.width))
     across = across[(across >= pixels[0, 0]) & (across <= pixels[-1, 0])]
     heights = np.interp(across, *pixels.T).clip(-region.height, 2 * region.height)
     return np.column_stack([across, heights])

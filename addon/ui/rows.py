@@ -3,7 +3,7 @@
 
 """The rows of the list. They hold only names and numbers, because undo invalidates Blender's data."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from .. import jobs
@@ -56,13 +56,17 @@ def rows_of(entries: Iterable[TrackReport], fixed: Iterable[TrackReport]) -> lis
     """Each track's findings, under a row for its owner. `fixed`: the reports of the last Fix."""
     done = {entry.place: entry for entry in fixed if entry.changed}
     notable = {entry.place: entry for entry in entries if entry.place in done or _has_findings(entry)}
-    groups = [_group(notable[place], done.get(place), location) for place, location in jobs.locate(notable).items()]
-    groups = [rows for rows in groups if len(rows) > 1]
+    groups, skipped = [], []
+    for place, location in jobs.locate(notable).items():
+        entry = notable[place]
+        rows = _group(entry, done.get(place), location)
+        if _is_only_skipped(rows):
+            skipped.append((rows[0].action, entry.skipped[0].code, rows))
+        elif len(rows) > 1:
+            groups.append(rows)
 
     # Tracks that are only skipped share one row per cause and action.
-    skipped = [rows for rows in groups if _is_only_skipped(rows)]
-    groups = [rows for rows in groups if not _is_only_skipped(rows)]
-    for (head, row), *others in causes((r[0].action, notable[r[0].place].skipped[0].code, r) for r in skipped):
+    for (head, row), *others in causes(skipped):
         groups.append([replace(head, owner=head.owner + and_more(len(others))), row])
     groups.sort(key=_urgency)
     return [row for rows in groups for row in rows]
@@ -98,8 +102,8 @@ def _group(entry: TrackReport, fixed: TrackReport | None, location: jobs.EditorV
     head = Row(place, owner, rig, entry.action or "", data_path, object_uid)
 
     rows = [*_open_steps(entry, head), *(_done_steps(fixed, head) if fixed else ())]
-    if to_scene := location.scene_frame:
-        rows = [replace(row, scene_frames=(to_scene(row.frames[0]), to_scene(row.frames[1]))) for row in rows]
+    if location.scene_frame:
+        rows = [_in_scene_time(row, location.scene_frame) for row in rows]
     rows.sort(key=lambda row: (row.category == MEANT, row.frames[1]))
 
     if entry.aligned or (fixed and fixed.aligned):
@@ -110,6 +114,11 @@ def _group(entry: TrackReport, fixed: TrackReport | None, location: jobs.EditorV
     if _is_blocked(entry) and all(flip.fixable for flip in entry.flips):
         rows.append(replace(head, category=LEFT, label="Skipped", sentence=_all_of(entry.skipped)))
     return [head, *rows]
+
+
+def _in_scene_time(row: Row, scene_frame: Callable[[float], float]) -> Row:
+    start, end = row.frames
+    return replace(row, scene_frames=(scene_frame(start), scene_frame(end)))
 
 
 def _holder_in(path: str) -> str:
@@ -129,7 +138,7 @@ def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
         yield _flip_row(head, flip, entry, straighten)
     for step in entry.unsure:
         yield _unsure_row(head, step, straighten)
-    for spin in {(spin.start, spin.frame): spin for spin in sorted(entry.spins, key=lambda s: abs(s.degrees))}.values():
+    for spin in _largest_per_step(entry.spins):
         yield _spin_row(head, spin)
     for swing in entry.swings:
         yield _swing_row(head, swing, ADVICE)
@@ -140,6 +149,12 @@ def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
     for jump in entry.jumps:
         sentence = f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}"
         yield replace(head, category=ADVICE, label="Pose Jump", sentence=sentence, frames=(jump.start, jump.frame))
+
+
+def _largest_per_step(spins: list[Spin]) -> Iterable[Spin]:
+    """A step that spins on several axes gets one row."""
+    smallest_first = sorted(spins, key=lambda spin: abs(spin.degrees))
+    return {(spin.start, spin.frame): spin for spin in smallest_first}.values()
 
 
 def _done_steps(fixed: TrackReport, head: Row) -> Iterator[Row]:

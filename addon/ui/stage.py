@@ -46,7 +46,8 @@ def _of_object(obj: Object, is_delta: bool) -> Stage:
     # Not `convert_space`: for an object without a parent, its local space turns with the object itself.
     around = obj.matrix_world @ obj.matrix_basis.inverted_safe()
     space = around.to_quaternion()
-    outline = _outline(obj) * np.array(around.to_scale()) * np.array(obj.scale) * np.array(obj.delta_scale)
+    scale = np.prod([around.to_scale()[:], obj.scale[:], obj.delta_scale[:]], axis=0)
+    outline = _outline(obj) * scale
     delta = _delta_rotation(obj)
     if is_delta:  # the plain rotation comes first, so it belongs to the shape
         outline = outline @ np.array((delta.inverted() @ obj.matrix_basis.to_quaternion()).to_matrix()).T

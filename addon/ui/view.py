@@ -96,7 +96,8 @@ def _uncovered_width(context: Context, region: Region) -> int:
 
 
 def _zoom(context: Context, region: Region, low: Any, high: Any) -> None:
-    (left, bottom), (right, top) = np.floor(low).clip(-1e8, 1e8), np.ceil(high).clip(-1e8, 1e8)
+    left, bottom = np.floor(low).clip(-1e8, 1e8)  # the operator takes 32-bit integers
+    right, top = np.ceil(high).clip(-1e8, 1e8)
     with context.temp_override(region=region):
         bpy.ops.view2d.zoom_border(
             xmin=int(left), xmax=int(right), ymin=int(bottom), ymax=int(top), wait_for_input=False

@@ -26,10 +26,14 @@ _handles: list[object] = []
 
 def pointer_for(preview: jobs.StepPreview) -> Any:
     """The owner's own axis whose tip shows both ways best. For a twist, that is one square to the twisting axis."""
-    lengths = [
-        np.linalg.norm(np.diff(way.matrices, axis=0), axis=1).sum(axis=0) for way in (preview.keyed, preview.other)
-    ]
-    return np.eye(3)[np.argmax(lengths[0] + lengths[1])]
+    travel = _travel_of_axes(preview.keyed) + _travel_of_axes(preview.other)
+    return np.eye(3)[np.argmax(travel)]
+
+
+def _travel_of_axes(way: jobs.Way) -> Any:
+    """How far the tips of the owner's X, Y and Z move. They are the columns of its matrices."""
+    moves = np.diff(way.matrices, axis=0)
+    return np.linalg.norm(moves, axis=1).sum(axis=0)
 
 
 def _to_pixels(context: Context, points: Any) -> Any:

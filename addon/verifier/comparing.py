@@ -44,27 +44,46 @@ def _finite(values: Floats) -> Floats:
 def _value_changes(labels: list[str], old: Floats, new: Floats) -> list[tuple[str, str]]:
     old, new = _finite(old), _finite(new)
     change = np.abs(new - old)
-    return [(labels[n], f"{change[n]:.3g}") for n in np.flatnonzero(change > VALUE_SLACK * np.maximum(np.abs(old), 1))]
+    allowed = VALUE_SLACK * np.maximum(np.abs(old), 1)
+    return [(labels[number], f"{change[number]:.3g}") for number in np.flatnonzero(change > allowed)]
 
 
-def _matrix_changes(labels: list[str], old: Floats, new: Floats) -> list[tuple[str, str]]:
-    things = np.flatnonzero((old != new).any(axis=(1, 2)))  # most things do not depend on the change at all
-    old, new = _finite(old[things]), _finite(new[things])
-    old_scales, new_scales = (np.linalg.norm(matrices[:, :3, :3], axis=2) for matrices in (old, new))
-    old_axes = old[:, :3, :3] / np.maximum(old_scales[..., None], 1e-12)
-    new_axes = new[:, :3, :3] / np.maximum(new_scales[..., None], 1e-12)
+class _Parts(NamedTuple):
+    """World matrices, taken apart."""
+
+    locations: Floats  # (n, 3)
+    axes: Floats  # (n, 3, 3), of length 1
+    scales: Floats  # (n, 3)
+
+
+def _parts(matrices: Floats) -> _Parts:
+    """`matrices` (n, 4, 4) are as Blender keeps them: three axes and the location, one to a row."""
+    matrices = _finite(matrices)
+    scaled_axes = matrices[:, :3, :3]
+    scales = np.linalg.norm(scaled_axes, axis=2)
+    return _Parts(matrices[:, 3, :3], scaled_axes / np.maximum(scales[..., None], 1e-12), scales)
+
+
+def _matrix_changes(labels: list[str], old_matrices: Floats, new_matrices: Floats) -> list[tuple[str, str]]:
+    # Most things do not depend on the change at all.
+    things = np.flatnonzero((old_matrices != new_matrices).any(axis=(1, 2)))
+    old, new = _parts(old_matrices[things]), _parts(new_matrices[things])
 
     # Two rotation matrices that are an angle apart differ by sqrt(8) * sin(angle / 2) in all.
-    turn = 2 * np.arcsin(np.minimum(np.linalg.norm(new_axes - old_axes, axis=(1, 2)) / math.sqrt(8), 1))
-    shift = np.linalg.norm(new[:, 3, :3] - old[:, 3, :3], axis=1)
-    growth = np.abs(new_scales - old_scales).max(axis=1, initial=0)
+    half_sines = np.linalg.norm(new.axes - old.axes, axis=(1, 2)) / math.sqrt(8)
+    turn = 2 * np.arcsin(np.minimum(half_sines, 1))
+    shift = np.linalg.norm(new.locations - old.locations, axis=1)
+    allowed_shift = SHIFT_SLACK * (1 + np.linalg.norm(old.locations, axis=1) / 10)
+    growth = np.abs(new.scales - old.scales).max(axis=1, initial=0)
+    allowed_growth = RELATIVE_SLACK * old.scales.max(axis=1, initial=0)
+
     aspects = (
         (turn > TURN_SLACK, np.degrees(turn), "°"),
-        (shift > SHIFT_SLACK * (1 + np.linalg.norm(old[:, 3, :3], axis=1) / 10), shift, " in location"),
-        (growth > RELATIVE_SLACK * old_scales.max(axis=1, initial=0), growth, " in scale"),
+        (shift > allowed_shift, shift, " in location"),
+        (growth > allowed_growth, growth, " in scale"),
     )
-    return [
-        (labels[things[n]], f"{sizes[n]:.3g}{unit}")
-        for differs, sizes, unit in aspects
-        for n in np.flatnonzero(differs)
-    ]
+    changes = []
+    for differs, sizes, unit in aspects:
+        for number in np.flatnonzero(differs):
+            changes.append((labels[things[number]], f"{sizes[number]:.3g}{unit}"))
+    return changes

@@ -45,7 +45,8 @@ class Hold(NamedTuple):
 def spread(frames: Iterable[float], count: int) -> list[float]:
     """At most `count` of them, evenly, with the first and the last."""
     ordered = sorted(set(frames))
-    places = np.unique(np.linspace(0, len(ordered) - 1, min(count, len(ordered))).round())
+    count = min(count, len(ordered))
+    places = np.unique(np.linspace(0, len(ordered) - 1, count).round())
     return [ordered[int(place)] for place in places]
 
 

@@ -49,7 +49,9 @@ def plan_takes(holds: list[Hold]) -> tuple[list[Take], int]:
     takes = [_as_put_together(index, scene, clips_by_object, holds_by_clip) for scene in scenes]
 
     # Objects do not get in each other's way, so each take has the next clip of every one.
-    waiting = [[(obj, clip) for clip in own if _needs_solo(index, obj, clip)] for obj, own in clips_by_object.items()]
+    waiting = []
+    for obj, own in clips_by_object.items():
+        waiting.append([(obj, clip) for clip in own if _needs_solo(index, obj, clip)])
     for row in zip_longest(*waiting):
         solos = dict(filter(None, row))
         frames = _frames_for(
