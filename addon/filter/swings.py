@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..curves.curve import Curve, evaluate_all
+from ..curves.curve import GENERATED, Curve, evaluate_all
 from ..curves.easing import BACK, ELASTIC
 from ..curves.forms import Euler, Form, form_of
 from ..curves.spacing import close_steps
@@ -62,7 +62,19 @@ def gimbal_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[
         return NO_STEPS
     steps = np.flatnonzero(is_suspect & close_steps(timeline.frames) & ~timeline.stepped)
     strays = strays_of(timeline, form, played(), steps, CLOSE_SHARES)
-    return steps[strays > GIMBAL_SWING], strays[strays > GIMBAL_SWING]
+    swings = strays > GIMBAL_SWING
+    if swings.any():
+        swings &= ~_fitted_steps(timeline)[steps]
+    return steps[swings], strays[swings]
+
+
+def _fitted_steps(timeline: Timeline) -> Mask:
+    """The steps beside a key that Convert has put between two frames. They bend because the motion did."""
+    is_fitted = np.zeros(len(timeline.frames), dtype=bool)
+    for curve in timeline.curves:
+        generated = curve.frames[curve["type"] == GENERATED]
+        is_fitted |= np.isin(timeline.frames, generated[generated % 1 != 0])
+    return is_fitted[:-1] | is_fitted[1:]
 
 
 def _wide_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[Curve]]) -> tuple[Ints, Floats]:
