@@ -27,6 +27,7 @@ class Draft:
         self.moves: dict[int, Moves] = {}  # for every channel that has been changed in any way
         self.lock_runs: list[Window] = []  # keys at gimbal lock with a new split: the frame before them, and their last
         self.mended_frames: dict[int, list[float]] = {}  # by channel, the keys that have a new pose
+        self.added_inside_fixes: list[float] = []  # the frames of keys added to a segment after it was fixed
         self._timeline: Timeline | None = None
         self._excursions: list[KeyRange] | None = None
 
@@ -36,6 +37,7 @@ class Draft:
         other.curves = list(self.curves)
         other.moves = dict(self.moves)
         other.lock_runs = list(self.lock_runs)
+        other.added_inside_fixes = list(self.added_inside_fixes)
         other.mended_frames = {channel: list(frames) for channel, frames in self.mended_frames.items()}
         return other
 
@@ -146,10 +148,11 @@ class Draft:
 
     def add_keys(self, channel: int, frames: Floats) -> None:
         """Without changing what the curve plays. A new key counts as moved like the key before it."""
-        curve = self.curves[channel]
+        curve, moves = self.curves[channel], self._moves_of(channel)
         earlier_keys = curve.segment_at(frames)
+        self.added_inside_fixes += frames[np.isin(earlier_keys, np.flatnonzero(moves.seams))].tolist()
         models = np.insert(np.arange(len(curve)), earlier_keys + 1, np.maximum(earlier_keys, 0))
-        self._set(channel, with_keys(curve, frames), self._moves_of(channel).of_keys(models))
+        self._set(channel, with_keys(curve, frames), moves.of_keys(models))
         self._excursions = None
 
     def reshape(self, channel: int, curve: Curve) -> None:

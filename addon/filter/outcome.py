@@ -10,6 +10,7 @@ import numpy as np
 from ..curves.spacing import close_steps
 from ..curves.timeline import Timeline
 from ..curves.track import Window
+from ..options import FixOptions
 from ..report import notes
 from ..report.findings import LOCK, WRAP, Flip
 from ..report.notes import Note
@@ -71,7 +72,7 @@ def moved_poses(draft: Draft) -> Floats:
     original = Timeline(draft.track.curves)
     if original.is_aligned:
         return np.zeros(0)
-    is_moved = np.zeros(len(original.frames), dtype=bool)
+    is_moved = np.isin(original.frames, draft.added_inside_fixes)
     for channel, moves in draft.moves.items():
         curve = draft.curves[channel]
         in_seam = np.isin(curve.segment_at(original.frames), np.flatnonzero(moves.seams))
@@ -79,17 +80,17 @@ def moved_poses(draft: Draft) -> Floats:
     return original.frames[is_moved]
 
 
-def depends_on_new_handles(draft: Draft, mends_glitches: bool) -> bool:
+def depends_on_new_handles(draft: Draft, options: FixOptions) -> bool:
     """Whether the findings may be others once Blender has recomputed the automatic handles.
 
     The paths between distant keys depend on those. So do the poses where other channels have keys inside a fixed step,
-    and glitches are judged on every channel's keys.
+    and glitches are judged on every channel's keys. Between close keys they matter only to swings.
     """
     if not draft.moves:
         return False
-    if not close_steps(draft.timeline.frames).all() or len(moved_poses(draft)):
+    if options.straighten or not close_steps(draft.timeline.frames).all() or len(moved_poses(draft)):
         return True
-    return mends_glitches and not Timeline(draft.track.curves).is_aligned
+    return options.mend_glitches and not Timeline(draft.track.curves).is_aligned
 
 
 def warnings_about(draft: Draft) -> list[Note]:

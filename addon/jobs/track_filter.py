@@ -93,7 +93,7 @@ class TrackFilter:
     def _carry_out(self, site: Site, plan: Plan, entry: TrackReport, read_back: bool) -> bool:
         """Returns whether the written curves need another look, now that Blender has shaped them."""
         is_writing = self.transaction is not None
-        is_provisional = is_writing and depends_on_new_handles(plan.draft, self.options.mend_glitches)
+        is_provisional = is_writing and depends_on_new_handles(plan.draft, self.options)
         _record_findings(entry, plan)
         if is_provisional:
             for curve in plan.draft.track.curves:

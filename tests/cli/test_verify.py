@@ -4,6 +4,7 @@ import json
 import os
 
 import bpy
+import numpy as np
 import pytest
 from commands import flipped, listing, run, save
 from helpers import (
@@ -20,6 +21,7 @@ from helpers import (
     new_object,
     new_rig,
     push_down,
+    random_track,
     take_action,
     travel,
     turning,
@@ -259,3 +261,10 @@ def test_what_differs_between_two_plays_is_no_evidence():
     places = iter(range(100))
     report, steps = steps_with(lambda is_input: setattr(bpy.data.objects["Prop"].location, "x", next(places)))
     assert verifying.verify(report, steps)[0] is report
+
+
+def test_a_pose_that_is_reported_as_moved_is_no_reason_to_refuse():
+    # Here a wrap is fixed first, and then a twin needs keys inside it.
+    random_track(np.random.default_rng(64), "ZXY", pace=150, keyed_apart=True)
+    code, found = entry("fix", save("shot.blend"), "--fix-unsure", "-o", "out.blend")
+    assert code == 0 and found["verified"] and "pose_moved" in json.dumps(found)
