@@ -10,7 +10,6 @@ Copy it as the start of your own pipeline step, and give the exporters the setti
 
 import argparse
 import importlib
-import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -47,7 +46,7 @@ def import_take(path: Path, keeps_axes: bool) -> None:
     ends = [frame for action in context.blend_data.actions for frame in action.frame_range]
     if not ends:
         raise RuntimeError(f"{path} has no animation")
-    context.scene.frame_start, context.scene.frame_end = math.floor(min(ends)), round(max(ends))
+    context.scene.frame_start, context.scene.frame_end = round(min(ends)), round(max(ends))
 
 
 def export_bvh(path: Path) -> None:
@@ -56,15 +55,34 @@ def export_bvh(path: Path) -> None:
 
 
 def export_fbx(path: Path) -> None:
-    """One animated object gets all its clips. Several get what the scene plays, so that none gets another's."""
-    animated = [obj for obj in context.scene.objects if obj.animation_data]
+    """The exporter can write all clips of one object, or one clip of all objects. Anything else would lose clips."""
+    data = context.blend_data
+    animated = [each for each in data.user_map() if getattr(each, "animation_data", None)]
+    is_one_object = len(animated) == 1 and isinstance(animated[0], bpy.types.Object)
+    playing = {each.animation_data.action for each in animated}
+    if is_one_object:
+        for action in data.actions:
+            prepare_clip(action, animated[0].name)
+    elif set(data.actions) - playing:
+        raise RuntimeError("the take has several clips and several animated things: export each clip to its own file")
     operators.export_scene.fbx(
         filepath=str(path),
         add_leaf_bones=False,
         bake_anim_simplify_factor=0,
         bake_anim_use_nla_strips=False,
-        bake_anim_use_all_actions=len(animated) == 1,
+        bake_anim_use_all_actions=is_one_object,
     )
+
+
+def prepare_clip(action: Any, object_name: str) -> None:
+    # At some frame rates a clip is imported to end on 59.99994, and would be exported without frame 60.
+    start, end = action.frame_range
+    action.use_frame_range = True
+    action.frame_start, action.frame_end = round(start), round(end)
+
+    # The importer and the exporter each put the object's name in front.
+    prefix = f"{object_name}|"
+    action.name = action.name.removeprefix(prefix).removeprefix(prefix)
 
 
 parser = argparse.ArgumentParser(prog="fix_mocap.py")

@@ -12,7 +12,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
-from helpers import ROOT, SAMPLES, apart, world_poses
+from helpers import ROOT, SAMPLES, about_z, animated, apart, world_poses
 
 import unflip
 from unflip.report import notes
@@ -65,6 +65,11 @@ def wrist_in(path):
     return world_poses(rig.pose.bones["wrist"], np.arange(1, 98))
 
 
+def run_mocap_script(monkeypatch, *words):
+    monkeypatch.setattr(sys, "argv", ["blender", "--", *map(str, words)])
+    runpy.run_path(str(ROOT / "scripts" / "fix_mocap.py"))
+
+
 @pytest.mark.parametrize("suffix", [".bvh", ".fbx"])
 def test_the_mocap_script_takes_a_pop_out_and_keeps_the_rest(suffix, tmp_path, monkeypatch):
     clean, popped, fixed = (tmp_path / f"{name}{suffix}" for name in ("clean", "popped", "fixed"))
@@ -78,10 +83,41 @@ def test_the_mocap_script_takes_a_pop_out_and_keeps_the_rest(suffix, tmp_path, m
         wrist.keyframe_insert("rotation_euler", frame=frame)
     export_take(popped)
 
-    monkeypatch.setattr(sys, "argv", ["blender", "--", str(popped), str(fixed), "--mend-glitches"])
-    runpy.run_path(str(ROOT / "scripts" / "fix_mocap.py"))
+    run_mocap_script(monkeypatch, popped, fixed, "--mend-glitches")
     assert apart(wrist_in(popped), wrist_in(clean)) > 80
     assert apart(wrist_in(fixed), wrist_in(clean)) < 3
+
+
+def export_two_clips(path, frame_time, with_prop):
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.context.scene.render.fps, bpy.context.scene.render.fps_base = 30, 30 * frame_time
+    walk = animated(about_z([0, 90]), frames=[1, 60], name="Hero").animation_data.action
+    walk.name, walk.copy().name = "Walk", "Run"
+    if with_prop:
+        animated(about_z([0, 40]), frames=[1, 60], name="Prop")
+    export_take(path)
+
+
+def clips_in(path):
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.import_scene.fbx(filepath=str(path))
+    return {action.name: round(action.frame_range[1]) for action in bpy.data.actions}
+
+
+@pytest.mark.parametrize("frame_time", [1 / 30, 0.0333333])
+def test_the_mocap_script_keeps_each_clips_name_and_last_frame(frame_time, tmp_path, monkeypatch):
+    source, fixed = tmp_path / "source.fbx", tmp_path / "fixed.fbx"
+    export_two_clips(source, frame_time, with_prop=False)
+    run_mocap_script(monkeypatch, source, fixed)
+    assert clips_in(fixed) == clips_in(source) == {"Hero|Hero|Walk": 60, "Hero|Hero|Run": 60}
+
+
+def test_the_mocap_script_refuses_to_lose_clips(tmp_path, monkeypatch):
+    source, fixed = tmp_path / "source.fbx", tmp_path / "fixed.fbx"
+    export_two_clips(source, 1 / 30, with_prop=True)
+    with pytest.raises(RuntimeError, match="several clips"):
+        run_mocap_script(monkeypatch, source, fixed)
+    assert not fixed.exists()
 
 
 def test_the_reference_names_every_field_and_code():
