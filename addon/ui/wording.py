@@ -66,19 +66,32 @@ def _new_modes(report: Report) -> list[str]:
     return [f"{_MODE_NAMES.get(mode, mode)} for {listed(names)}" for mode, names in owners.items()]
 
 
+def _already_in_mode(report: Report) -> list[str]:
+    """The owners of which no track was converted or left."""
+    owners = {(track.object, track.bone): track.bone or track.object or "" for track in report.tracks}
+    handled = {(track.object, track.bone) for track in report.tracks if track.conversion or track.skipped}
+    return [name for owner, name in owners.items() if owner not in handled]
+
+
 def outcome(report: Report) -> str:
     """For the status bar: the counts, and the actions that changed or the owners that got each mode."""
     if modes := _new_modes(report):
         return f"{report.headline}: {'; '.join(modes)}"
     actions = [track.action for track in report.tracks if track.changed and track.action]
-    return f"{headline(report)} ({listed(actions)})" if actions else headline(report)
+    return f"{headline(report)}. Changed {listed(actions)}" if actions else headline(report)
 
 
 def conversion(report: Report) -> list[str]:
     """For the panel: who got which mode, how exact it is, and what was left or wants a look."""
     lines = [f"{line}." for line in _new_modes(report)] or ["Nothing was converted."]
+    if staying := _already_in_mode(report):
+        lines.append(f"No new mode is needed for {listed(staying)}.")
+    fixed = report.counts["fixed"]
+    if fixed:
+        lines.append(f"Fixed {counted(fixed, 'flip')}.")
     if errors := [track.conversion.max_error for track in report.tracks if track.conversion and track.action]:
-        lines.append(f"The motion is within {max(errors):.2f}° of what it was.")
+        subject = "Otherwise the motion" if fixed else "The motion"
+        lines.append(f"{subject} is within {max(errors):.2f}° of what it was.")
     for kind, label in (("skipped", "Left"), ("warnings", "Check")):
         noted = ((None, note.code, (track, note)) for track in report.tracks for note in getattr(track, kind))
         for group in causes(noted):

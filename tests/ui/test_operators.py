@@ -429,6 +429,15 @@ def test_convert_says_which_owners_got_which_order():
     assert session.state.conversion[0] == "ZXY for Lamp."
 
 
+def test_convert_says_that_fixed_flips_changed_the_motion_and_who_needed_no_new_mode():
+    animated(about_z([170, -170]), frames=[1, 30], name="Lamp")
+    animated(about_z([0, 20]), "ZXY", frames=[1, 30], name="Door")
+    bpy.ops.anim.unflip_convert(mode="ZXY", scope="FILE")
+    *lines, exactness = session.state.conversion
+    assert lines == ["ZXY for Lamp.", "No new mode is needed for Door.", "Fixed 1 flip."]
+    assert exactness.startswith("Otherwise the motion is within")
+
+
 def node_input(tree, kind, socket):
     return tree.nodes.new(kind).inputs[socket], "default_value"
 
