@@ -99,3 +99,18 @@ def test_the_baked_pole_is_a_pose_jump():
     bpy.data.objects["Ball"].select_set(False)
     bpy.ops.nla.bake(frame_start=1, frame_end=97, visual_keying=True, clear_constraints=True, bake_types={"OBJECT"})
     assert unflip.check().counts["jumps"] == 1
+
+
+@pytest.mark.parametrize("interpolation", ["LINEAR", "SINE"])
+def test_with_one_timing_each_layer_of_the_cube_turns_as_a_block(interpolation):
+    bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "rubiks_cube.blend"))
+    for piece in bpy.data.objects:
+        for fcurve in curves(piece).values():
+            for point in fcurve.keyframe_points:
+                point.interpolation, point.easing = interpolation, "EASE_IN_OUT"
+    unflip.fix(straighten=True, fix_unsure=True)
+    for start in (1, 33, 65):
+        paths = [poses(piece, np.arange(start, start + 33)) for piece in bpy.data.objects]
+        turns = [path * path[0].inv() for path in paths]
+        layer = [turn for turn in turns if turn.magnitude().max() > np.radians(0.5)]
+        assert len(layer) == 4 and max(apart(layer[0], turn) for turn in layer) < 0.5

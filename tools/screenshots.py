@@ -94,6 +94,9 @@ def unsure():
 
 def wobble():
     view = dict(distance=5.5, turn=-15, tilt=65)
+    with puppet.in_editor():
+        bpy.ops.graph.select_all(action="SELECT")
+        bpy.ops.graph.interpolation_type(type="LINEAR")
     yield from film("before", (33, 49, 65), **view)
     yield from find_first()
     yield from click_sidebar(*puppet.NEXT_BUTTON)
