@@ -17,7 +17,7 @@ from bpy.types import Context, Depsgraph, Object, PoseBone, Scene
 
 from .. import jobs
 from ..report.report import Report
-from . import choices, selection, wording
+from . import choices, handlers, selection, wording
 from .findings import Findings
 from .query import Query, panel_settings, query_of
 from .rows import Row, rows_of
@@ -206,7 +206,7 @@ def _after_load(*_: object) -> None:
     close_list()
 
 
-_HANDLERS = {
+_HANDLERS: handlers.Handlers = {
     "depsgraph_update_post": _after_update,
     "undo_post": forget_everything,
     "redo_post": forget_everything,
@@ -215,11 +215,9 @@ _HANDLERS = {
 
 
 def register() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).append(handler)
+    handlers.add(_HANDLERS)
 
 
 def unregister() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).remove(handler)
+    handlers.remove(_HANDLERS)
     _after_load()

@@ -5,11 +5,11 @@
 
 from dataclasses import dataclass
 
-import bpy
 from bpy.app.handlers import persistent
 
 from .. import jobs
 from ..report.report import Place
+from . import handlers
 
 
 @dataclass
@@ -59,7 +59,7 @@ def _forget(*_: object) -> None:
     _state.way_back, _state.was_showing = None, False
 
 
-_HANDLERS = {
+_HANDLERS: handlers.Handlers = {
     "depsgraph_update_post": _after_update,
     "undo_post": _look,
     "redo_post": _look,
@@ -69,11 +69,9 @@ _HANDLERS = {
 
 
 def register() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).append(handler)
+    handlers.add(_HANDLERS)
 
 
 def unregister() -> None:
-    for event, handler in _HANDLERS.items():
-        getattr(bpy.app.handlers, event).remove(handler)
+    handlers.remove(_HANDLERS)
     _forget()
