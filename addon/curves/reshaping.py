@@ -12,20 +12,27 @@ from .curve import ALIGNED, BEZIER, DETAILS, FREE, GENERATED, HANDLE_TYPES, HAND
 
 def with_keys(curve: Curve, frames: Floats) -> Curve:
     """`curve` with keys at `frames`, which lie outside eased segments and linear extrapolation."""
-    earlier_keys = curve.segment_at(frames)
-    places = earlier_keys + 1
+    places = curve.segment_at(frames) + 1
     new_keys = places + np.arange(len(frames))
     times = np.insert(curve.frames, places, frames)
     values = np.insert(curve.values, places, curve.evaluate(frames))
 
-    # A new key gets the settings of the key before it.
-    models = np.insert(np.arange(len(curve)), places, np.maximum(earlier_keys, 0))
+    models = model_keys(curve, frames)
     details = {name: curve[name][models] for name in DETAILS}
     details["type"][new_keys] = GENERATED
     for name in SELECTION:
         details[name][new_keys] = False
     _cut_handles(curve, np.column_stack([times, values]), new_keys, details["handle_left"], details["handle_right"])
     return Curve(times, values, details.__getitem__, curve.extrapolates)
+
+
+def model_keys(curve: Curve, frames: Floats) -> Ints:
+    """For each key of `with_keys(curve, frames)`, the old key that it takes after: itself, or else the one before it.
+
+    Keys on frames 1 and 9 with new ones on 0 and 5 give 0, 0, 0, 1.
+    """
+    earlier_keys = curve.segment_at(frames)
+    return np.insert(np.arange(len(curve)), earlier_keys + 1, np.maximum(earlier_keys, 0))
 
 
 def _cut_handles(old: Curve, points: Floats, new_keys: Ints, left: Floats, right: Floats) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..curves.curve import BEZIER, BREAKDOWN, LINEAR, Curve
 from ..curves.forms import Form, form_of
-from ..curves.reshaping import with_keys
+from ..curves.reshaping import model_keys, with_keys
 from ..curves.timeline import Timeline
 from ..curves.track import Track, Window
 from ..rotation.arrays import Floats, Ints, Mask
@@ -149,10 +149,8 @@ class Draft:
     def add_keys(self, channel: int, frames: Floats) -> None:
         """Without changing what the curve plays. A new key counts as moved like the key before it."""
         curve, moves = self.curves[channel], self._moves_of(channel)
-        earlier_keys = curve.segment_at(frames)
-        self.added_inside_fixes += frames[np.isin(earlier_keys, np.flatnonzero(moves.seams))].tolist()
-        models = np.insert(np.arange(len(curve)), earlier_keys + 1, np.maximum(earlier_keys, 0))
-        self._set(channel, with_keys(curve, frames), moves.of_keys(models))
+        self.added_inside_fixes += frames[moves.is_seam(curve.segment_at(frames))].tolist()
+        self._set(channel, with_keys(curve, frames), moves.of_keys(model_keys(curve, frames)))
         self._excursions = None
 
     def reshape(self, channel: int, curve: Curve) -> None:

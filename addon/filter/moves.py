@@ -41,6 +41,10 @@ class Moves:
         changes_offset = np.abs(self.offsets[1:] - self.offsets[:-1]) > 1e-6
         return changes_sign | changes_offset
 
+    def is_seam(self, segments: Ints) -> Mask:
+        """`segments` are as `Curve.segment_at` gives them, and so may lie before the first key or after the last."""
+        return np.isin(segments, np.flatnonzero(self.seams))
+
     def is_twin(self, keys: Ints) -> Mask:
         """Which of `keys` are negated, or half a turn from their old value."""
         is_negated = self.signs[keys] < 0

@@ -75,7 +75,7 @@ def moved_poses(draft: Draft) -> Floats:
     is_moved = np.isin(original.frames, draft.added_inside_fixes)
     for channel, moves in draft.moves.items():
         curve = draft.curves[channel]
-        in_seam = np.isin(curve.segment_at(original.frames), np.flatnonzero(moves.seams))
+        in_seam = moves.is_seam(curve.segment_at(original.frames))
         is_moved |= in_seam & ~curve.has_key_at(original.frames)
     return original.frames[is_moved]
 
