@@ -25,7 +25,7 @@ from ..options import FixOptions
 from ..report.report import TrackReport
 from ..turner.planner import plan_straighten
 from .track_turner import TrackTurner
-from .writing import record_edits, write_edits, write_without_swirls, written_curves
+from .writing import record_edits, write_edits, write_without_swirls
 
 
 @dataclass
@@ -98,7 +98,7 @@ class TrackFilter:
         if is_provisional:
             for curve in plan.draft.track.curves:
                 curve.load()  # the next look may write channels that this one leaves alone
-        self._write(site, plan, entry, read_back or is_provisional or self.options.straighten)
+        self._write(site, plan, entry, read_back or is_provisional)
         if is_provisional:
             return True
         if self.options.straighten and entry.swings:
@@ -119,13 +119,15 @@ class TrackFilter:
             entry.keys_pinned += write_edits(self.transaction, site, edits, read_back=read_back)
 
     def _straighten(self, site: Site, fixed: Plan, entry: TrackReport) -> bool:
-        """Straighten the swings that the `fixed` curves have. Returns whether anything changed."""
-        track = fixed.draft.track
-        curves = written_curves(site, fixed.draft) if self.transaction else fixed.draft.preview()
+        """Straighten the swings that the `fixed` curves have. Returns whether anything changed.
+
+        A run that writes gets here only with a draft that changes nothing, so the preview is then exact.
+        """
+        track = fixed.draft.track.with_curves(fixed.draft.preview())
         steps = [(swing.start, swing.frame) for swing in entry.swings]
         anchor = "FIRST" if self.options.anchor == "ZERO" else self.options.anchor
         turner = TrackTurner(self.index, self.read, self.dependents, self.transaction)
-        plan = turner.plan(site, partial(plan_straighten, track.with_curves(curves), steps), anchor)
+        plan = turner.plan(site, partial(plan_straighten, track, steps), anchor)
         is_changed = turner.write(site, plan, entry)
         entry.skipped = list(dict.fromkeys(entry.skipped))
         if is_changed:

@@ -75,11 +75,11 @@ def holds_for(tracks: list[TrackReport]) -> list[Hold]:
 def _keys_that_keep_their_pose(site: Site, track: TrackReport) -> Floats:
     """All but the mended keys of glitches, and those of other channels inside a fixed step."""
     by_channel = [keys.key_positions(fcurve)[:, 0] for fcurve in site.fcurves.values()]
-    on_all_channels = reduce(np.intersect1d, by_channel)
     frames = np.unique(np.concatenate(by_channel))
     frames = frames[np.isfinite(frames)].astype(np.float64)
-    for flip in track.flips:
-        if flip.fixable and track.has_warning(notes.POSE_MOVED):
+    if track.has_warning(notes.POSE_MOVED):
+        on_all_channels = reduce(np.intersect1d, by_channel)
+        for flip in (flip for flip in track.flips if flip.fixable):
             # A flip can end on a key that the fix has added, so its ends count as inside.
             is_outside = (frames < flip.start) | (frames > flip.frame)
             frames = frames[is_outside | np.isin(frames, on_all_channels)]
