@@ -165,6 +165,10 @@ def travel(rotations):
     return np.degrees((rotations[:-1].inv() * rotations[1:]).magnitude()).sum()
 
 
+def largest_step(rotations):
+    return apart(rotations[:-1], rotations[1:])
+
+
 def eighths(first, last):
     return np.arange(first * 8, last * 8 + 1) / 8
 

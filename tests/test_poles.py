@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import animated, as_values, key_channel, new_object, new_rig, world_poses
+from helpers import animated, as_values, key_channel, largest_step, new_object, new_rig, world_poses
 from scipy.spatial.transform import Rotation
 
 import unflip
@@ -15,8 +15,7 @@ pytestmark = pytest.mark.usefixtures("scene")
 
 
 def fastest_frame(owner):
-    path = world_poses(owner, FRAMES)
-    return np.degrees((path[:-1].inv() * path[1:]).magnitude()).max()
+    return largest_step(world_poses(owner, FRAMES))
 
 
 def assert_flips_unseen(owner):

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import KEYED_POSE, SAMPLES, apart, curves, eighths, poses, travel, world_poses
+from helpers import KEYED_POSE, SAMPLES, apart, curves, eighths, largest_step, poses, travel, world_poses
 
 import unflip
 
@@ -11,8 +11,7 @@ FRAMES = np.arange(1, 98)
 
 
 def fastest_frame(owner, play=poses):
-    path = play(owner, FRAMES)
-    return np.degrees((path[:-1].inv() * path[1:]).magnitude()).max()
+    return largest_step(play(owner, FRAMES))
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,7 @@ class CurveSwap:
             transaction.remove_curve(self.site.clip, fcurve)
 
         settings = self._read_settings(curves)
+        # Each handle type is one byte, so the set of the bytes is the set of the types in use.
         types = set(b"".join(curves[0][name].tobytes() for name in HANDLE_TYPES))
         is_plain = types.isdisjoint((FREE, ALIGNED)) and not self.modifiers and not self.extrapolates
         for channel, curve in enumerate(curves):

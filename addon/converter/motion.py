@@ -130,7 +130,7 @@ def _as_axis_angle(poses: Floats, form: Form, slack: Floats | float) -> Floats:
         axes = _without_sign_changes(normalised(poses[1:, lenders]))
     else:
         axes = np.repeat(np.array(form.rest)[1:, None], len(has_axis), axis=1)
-    half_sines = (poses[1:] * axes).sum(axis=0)
+    half_sines = dot(poses[1:], axes)
     return np.vstack([np.unwrap(2 * np.arctan2(half_sines, poses[0])), axes])
 
 
