@@ -24,6 +24,7 @@ from .mending import treat_glitches
 from .outcome import fixed_flips, warnings_about
 from .passes import run_passes
 from .plan import Plan
+from .played import lengthened_step
 from .swings import find_swings
 from .ties import find_ties
 
@@ -73,6 +74,8 @@ def _safe_plan(track: Track, options: FixOptions, window: Window, looks_for_glit
         plan = attempt(track, twin_ban)
     if (frame := disguised_step(plan.draft)) is not None:
         plan = attempt(track.frozen(notes.WOULD_DISGUISE.about(frame=frame)))
+    if options.keep_spins and (frame := lengthened_step(plan.draft)) is not None:
+        plan = attempt(track.frozen(notes.WOULD_LENGTHEN.about(frame=frame)))
     return plan
 
 

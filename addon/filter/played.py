@@ -13,12 +13,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..curves.curve import BEZIER, Curve, evaluate_all
+from ..curves.curve import BEZIER, Curve, ends_of, evaluate_all
 from ..curves.forms import Form
+from ..curves.reshaping import tamed
 from ..curves.spacing import close_steps
+from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
 from .draft import Draft
 from .edits import Edit
+from .limits import ROUNDING
 
 SWIRL = math.radians(5)  # less is not worth the loss of automatic handles
 PIECES = 16  # of each step, each of which counts as straight
@@ -40,6 +43,32 @@ def swirling_steps(draft: Draft, written: Sequence[Curve]) -> Floats:
     before = _travels(draft.form, draft.track.curves, starts, ends)
     after = _travels(draft.form, written, starts, ends)
     return ((starts + ends) / 2)[after > before + SWIRL]
+
+
+def lengthened_step(draft: Draft) -> float | None:
+    """The end of the first step that would swirl even with its old handles, which are the writer's last resort.
+
+    That takes a fix whose straight path is barely shorter, in a step where the keyed handles cut a corner.
+    """
+    if not draft.changed_channels or not may_swirl(draft):
+        return None
+    held = list(draft.curves)
+    for channel in draft.changed_channels:
+        seams = draft.changed_segments(channel)
+        held[channel] = tamed(held[channel], ends_of(seams), seams)
+
+    frames = draft.timeline.frames
+    for end in np.searchsorted(frames, swirling_steps(draft, held)).tolist():
+        if _joins_the_same_poses(draft, frames[end - 1 : end + 1]):
+            return float(frames[end])
+    return None
+
+
+def _joins_the_same_poses(draft: Draft, step: Floats) -> bool:
+    """A step beside a mended glitch, or inside another channel's wrap, does not. Its old length says nothing."""
+    before = draft.form.poses(evaluate_all(draft.track.curves, step))
+    after = draft.form.poses(evaluate_all(draft.curves, step))
+    return bool(distance(before, after).max() < ROUNDING)
 
 
 def holding(edit: Edit, frames: Floats) -> Edit:

@@ -151,6 +151,11 @@ WOULD_DISGUISE = Note(
     "Changing these curves would move the long turn that ends on frame {frame:g} to numbers that look like a flip.",
     "Decide that step first, by keeping it or taking the short way, and run again.",
 )
+WOULD_LENGTHEN = Note(
+    "would_lengthen",
+    "With these handles, a fix would make the step that ends on frame {frame:g} travel further than it does now.",
+    "Keep that step, or give it Linear interpolation, and run again.",
+)
 ELASTIC = Note(
     "elastic",
     "Elastic easing on {axis} would swing differently once negated.",

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import ORDERS, animated, codes, keyed_degrees, poses, state, travel, turning, twin
+from helpers import ORDERS, animated, codes, curves, keyed_degrees, poses, state, travel, turning, twin
 
 import unflip
 
@@ -56,6 +56,39 @@ def test_following_the_advice_shortens_every_unsure_step(seed):
     if not codes(report):
         assert (change[np.isin(frames[1:], [step.frame for step in track.unsure])] < 0).all()
     assert unflip.fix(fix_unsure=True).counts["changed"] == 0
+
+
+@pytest.mark.parametrize("seed", range(90))
+def test_no_bezier_step_gets_longer_by_following_the_advice(seed):
+    order = ORDERS[seed % 6]
+    frames, rows = careless_keys(np.random.default_rng(seed), order)
+    obj = animated(rows, order, frames)
+    before = step_travels(obj, frames)
+    unflip.fix(fix_unsure=True)
+    assert (step_travels(obj, frames) - before).max() < ALLOWED["BEZIER"]
+    assert unflip.fix(fix_unsure=True).counts["changed"] == 0
+
+
+@pytest.mark.parametrize("remedy", ["keep", "linear"])
+@pytest.mark.parametrize(("seed", "end"), [(248, 23), (610, 27), (1066, 40), (1493, 46)])
+def test_a_fix_that_the_handles_would_lengthen_waits_for_that_step(seed, end, remedy):
+    """Each of these steps would grow by 19° to 120°."""
+    order = ORDERS[seed % 6]
+    frames, rows = careless_keys(np.random.default_rng(seed), order)
+    obj = animated(rows, order, frames)
+    as_keyed = state()
+    report = unflip.fix(fix_unsure=True)
+    assert codes(report) == {"would_lengthen"} and f"ends on frame {end} " in str(report)
+    assert not report.ok and state() == as_keyed
+
+    if remedy == "keep":
+        unflip.turn(obj, end, "KEEP")
+    else:
+        for fcurve in curves(obj).values():
+            fcurve.keyframe_points[frames.tolist().index(end) - 1].interpolation = "LINEAR"
+    before = step_travels(obj, frames)
+    assert unflip.fix(fix_unsure=True).ok
+    assert (step_travels(obj, frames) - before).max() < ALLOWED["BEZIER"]
 
 
 def test_outer_angles_that_cancel_are_unwrapped_together():
