@@ -11,12 +11,9 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ..converter.motion import Motion
 from ..converter.planner import convert_value
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
 from ..errors import TargetError
-from ..filter.planner import plan_filter
-from ..options import DEFAULTS
 from ..report import notes
 from ..rotation.arrays import Floats
 from .clips import Rotatable, data_path_of, rotatables
@@ -70,18 +67,10 @@ class Owner:
             entry.warnings.append(notes.ASSUMED_ORDER.about(order=ASSUMED_ORDER))
         return track, entry
 
-    def motions(self) -> Iterator[Floats]:
-        """The poses of each track, with its flips fixed; or else the unanimated pose."""
-        tracks = filter(None, (self.read(site)[0] for site in self.sites(self.source)))
-        animated = False
-        for track in tracks:
-            motion = Motion(plan_filter(track, DEFAULTS, with_advice=False).draft.preview(), self.source)
-            poses = motion.poses(motion.sample_frames())
-            animated = True
-            yield poses[:, np.isfinite(poses).all(axis=0)]
-        if not animated:
-            form = form_of(self.struct.rotation_mode)
-            yield form.poses(np.array(getattr(self.struct, form.property_name), dtype=np.float64)[:, None])
+    def unanimated_pose(self) -> Floats:
+        """The pose that its properties hold, as a quaternion (4, 1)."""
+        form = form_of(self.struct.rotation_mode)
+        return form.poses(np.array(getattr(self.struct, form.property_name), dtype=np.float64)[:, None])
 
     def set_mode(self, target: Form, transaction: Transaction) -> None:
         """Switch the mode, and with it the unanimated values and the meaning of the locks."""

@@ -7,7 +7,8 @@ from ..blender.clips import is_bone_selected, select_bone
 from ..blender.keys import key_positions, selected_frames
 from ..blender.other_eulers import is_other_euler
 from ..blender.text import bone_named, full_name_of, name_of, path_of
-from .converting import convert, converting, rank_orders
+from .best_order import rank_orders
+from .converting import convert, converting
 from .editor import (
     EditorView,
     Setup,

@@ -3,13 +3,13 @@
 
 """`convert`: owner by owner, each whole or not at all."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
-from ..blender.owners import Owner, owner_of, owners_in
+from ..blender.owners import Owner, owners_in
 from ..blender.reader import blank_report, owners_of, read_site
 from ..blender.screening import screened
 from ..blender.targets import Targets, match_bones
@@ -27,10 +27,10 @@ from ..report import notes
 from ..report.findings import Conversion, PassedOver
 from ..report.notes import Note
 from ..report.report import Held, Report, TrackReport
+from ..rotation.arrays import Floats
 from ..rotation.conventions import BLENDER_ORDERS
-from ..rotation.orders import OrderScore, rank
 from . import refusals
-from .best_order import choose_order
+from .best_order import choose_order, poses_to_score
 from .new_curves import CurveConverter, Source, fixed_motion
 from .refusals import refuse_if
 from .track_filter import TrackFilter
@@ -98,10 +98,6 @@ def _unanimated_bones(owners: dict[Owner, bool], mode: str) -> list[PassedOver]:
     ]
 
 
-def rank_orders(owner: object) -> list[OrderScore]:
-    return rank(owner_of(Index(), owner).motions())
-
-
 class _Converter:
     def __init__(
         self, index: Index, transaction: Transaction, owners: dict[Owner, bool], options: ConvertOptions
@@ -143,9 +139,21 @@ class _Converter:
             mirror = owner.mirror
             own_group = self._alike_in_group(owner)
             mirror_group = self._alike_in_group(mirror) if mirror else []
-            order = choose_order(own_group, mirror_group, self.dependents)
+            order = choose_order(own_group, mirror_group, self._poses_to_convert, self.dependents)
             self.best_orders.update(dict.fromkeys(filter(None, (owner, mirror)), order))
         return self.best_orders[owner]
+
+    def _poses_to_convert(self, owner: Owner) -> list[Floats]:
+        """The poses that the result will have too, so that a second run scores the orders as the first did.
+
+        The fix is written on trial, because only Blender knows the handles that it will get.
+        """
+        savepoint = self.transaction.savepoint()
+        fixed = self._fix(dict.fromkeys(owner.sites(owner.source), owner))
+        motions = (fixed_motion(site, plan) for site, plan, _ in fixed if plan)
+        poses = poses_to_score(owner, motions, keys_only=self.options.tolerance is None)
+        self.transaction.roll_back(savepoint)
+        return poses
 
     def _alike_in_group(self, owner: Owner) -> list[Owner]:
         mode = owner.struct.rotation_mode
@@ -177,9 +185,8 @@ class _Converter:
                 if others := [other for other in self._owners_of(site) if other not in group]:
                     raise Obstacle(notes.SHARED.about(action=site.clip.action_name, other=name_of(others[0].obj)))
 
-    def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
-        self._refuse_unsafe(group, target)
-        readers = {site: member for member in group for site in member.sites(member.source)}
+    def _fix(self, readers: dict[Site, Owner]) -> Iterator[tuple[Site, Plan | None, TrackReport]]:
+        """Fix each track as its owner reads it. One that cannot be read has no plan."""
         sites = dict.fromkeys(readers, ALL_FRAMES)
         track_filter = TrackFilter(
             self.index,
@@ -191,14 +198,20 @@ class _Converter:
             with_advice=False,
             protects_blends=False,  # the converted clips are aligned afterwards
         )
-        blends = Blends(self.index, sites, lambda site: readers[site].read(site)[0] if site in readers else None)
-        sources = []
         for site, is_clean, positions in screened(self.index, sites):
             if is_clean:
                 track, entry = readers[site].read(site, positions)
                 plan = Plan(Draft(track)) if track else None
             else:
                 plan, entry = track_filter.run(site, positions, read_back=True)
+            yield site, plan, entry
+
+    def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
+        self._refuse_unsafe(group, target)
+        readers = {site: member for member in group for site in member.sites(member.source)}
+        blends = Blends(self.index, readers, lambda site: readers[site].read(site)[0] if site in readers else None)
+        sources = []
+        for site, plan, entry in self._fix(readers):
             if plan is None:
                 refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
                 continue

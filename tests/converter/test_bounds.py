@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import (
+    INTERPOLATIONS,
     KEYED_POSE,
     MODES,
     about_z,
@@ -10,6 +11,8 @@ from helpers import (
     apart,
     as_values,
     codes,
+    curves,
+    details,
     eighths,
     key,
     key_frames,
@@ -49,6 +52,41 @@ def test_the_motion_holds_the_tolerance_and_a_second_run_changes_nothing(seed):
     converted = state()
     assert unflip.convert(obj, target, tolerance=tolerance).counts["changed"] == 0
     assert unflip.fix().counts["changed"] == 0 and state() == converted
+
+
+def rough_track(seed):
+    """About 120° a key, with its flips and unsure steps. Elastic easing would move too far between two samples."""
+    rng = np.random.default_rng(seed)
+    kinds = [kind for kind in INTERPOLATIONS if kind != "ELASTIC"]
+    return random_track(rng, str(rng.choice(MODES)), pace=120, kinds=kinds, keyed_apart=seed % 4 == 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"fix_unsure": True}, {"tolerance": None}], ids=str)
+@pytest.mark.parametrize("seed", range(30))
+def test_the_best_order_is_still_the_best_in_a_second_run(seed, options):
+    obj = rough_track(seed)
+    unflip.convert(obj, "BEST", **options)
+    converted = state()
+    assert unflip.convert(obj, "BEST", **options).counts["changed"] == 0
+    assert state() == converted
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_best_order_gives_the_same_curves_as_naming_that_order(seed):
+    chosen, named = rough_track(seed), rough_track(seed)
+    unflip.convert(chosen, "BEST", fix_unsure=True)
+    unflip.convert(named, chosen.rotation_mode, fix_unsure=True)
+    assert list(map(details, curves(chosen).values())) == list(map(details, curves(named).values()))
+
+
+def test_a_mirror_that_is_no_target_keeps_its_flips():
+    rig = new_rig(dict.fromkeys(["a.L", "a.R"], "XYZ"))
+    for bone in rig.pose.bones:
+        key(bone, [(0, 0, 150), (20, 85, -170), (40, 80, -140)], [1, 11, 21])
+    mirror = rig.pose.bones["a.R"]
+    before = list(map(details, curves(mirror).values()))
+    assert unflip.convert(rig, "BEST", bones="a.L").counts["flips"] == 1
+    assert list(map(details, curves(mirror).values())) == before
 
 
 @pytest.mark.parametrize("target", ["XYZ", "ZXY", "QUATERNION", "AXIS_ANGLE", "BEST"])
