@@ -186,9 +186,10 @@ class Curve:
         result[kinds == CONSTANT] = self.values[keys[kinds == CONSTANT]]
         curved = np.flatnonzero(kinds == BEZIER)
         if len(curved):
-            times, values = np.moveaxis(self.control_points(keys[curved]), -1, 0)
+            points = self.control_points(keys[curved])
+            times, values = points[..., 0], points[..., 1]
             result[curved] = bezier(values, bezier_parameter(times, frames[curved]))
-        for kind in np.unique(kinds[kinds > BEZIER]).tolist():
+        for kind in set(kinds[kinds > BEZIER].tolist()):
             result[kinds == kind] = self._eased(kind, keys[kinds == kind], frames[kinds == kind])
 
     def control_points(self, keys: Ints) -> Floats:

@@ -28,9 +28,12 @@ def baked_steps(frames: Floats) -> Mask:
     on_ones = durations <= ONE_FRAME
     if on_ones.all():
         return np.full(len(durations), len(durations) >= SHORTEST_BAKE)
+    is_brief = durations <= TWO_FRAMES
+    if not is_brief.any():
+        return is_brief
     evenly_spaced = np.abs(np.diff(durations)) < SAME_SPACING
     runs = run_numbers(evenly_spaced | (on_ones[:-1] & on_ones[1:]))
-    return (durations <= TWO_FRAMES) & (run_lengths(runs) >= SHORTEST_BAKE)
+    return is_brief & (run_lengths(runs) >= SHORTEST_BAKE)
 
 
 def adjacent_steps(frames: Floats) -> Mask:

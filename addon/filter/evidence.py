@@ -14,7 +14,7 @@ import numpy as np
 from ..curves.forms import Euler
 from ..curves.spacing import adjacent_steps, baked_steps, close_steps
 from ..rotation.arcs import dot
-from ..rotation.arrays import TURN, Floats, Mask, wrapped
+from ..rotation.arrays import TURN, Floats, Ints, Mask, wrapped
 from .limits import FAIR, GOOD, ROUNDING, SLACK, STEADY, STRAY_REACH, STRONG, WEAK
 from .pace import AFTER, BEFORE, TINY, count_continued, is_alike, neighbours
 from .spins import fit_in_one_turn, one_way_travel, passes_range_end
@@ -30,16 +30,21 @@ def between_adjacent_frames(steps: Steps) -> Mask:
 
 def inside_a_bake(steps: Steps) -> Mask:
     """100, 105, 110, -130, -125, -120 on twos. A larger step has to keep the bake's pace, or it may be a throw."""
+    is_baked = baked_steps(steps.frames)
+    if not is_baked.any():
+        return is_baked
     keeps_pace = is_alike(steps.short_way, neighbours(steps.short_way, BEFORE))
     keeps_pace |= is_alike(steps.short_way, neighbours(steps.short_way, AFTER))
-    return baked_steps(steps.frames) & ((steps.size < STRONG) | keeps_pace)
+    return is_baked & ((steps.size < STRONG) | keeps_pace)
 
 
 def bridges_a_gap(steps: Steps) -> Mask:
     """130, 134, 138, 142 on ones, and -172 eleven frames later: a solve lost its track, and went on at its pace."""
-    speeds = steps.short_way / steps.durations
     is_witness = close_steps(steps.frames) & ~steps.in_doubt
     proven = np.zeros(len(steps.durations), dtype=bool)
+    if not is_witness.any():
+        return proven
+    speeds = steps.short_way / steps.durations
     for side in (BEFORE, AFTER):
         keeps_pace = np.ones(len(steps.durations), dtype=bool)
         for distance in range(1, STEADY + 1):
@@ -49,7 +54,7 @@ def bridges_a_gap(steps: Steps) -> Mask:
     return proven
 
 
-def continues_a_motion(steps: Steps, least: int = 1) -> Mask:
+def continues_a_motion(steps: Steps, least: Ints | int = 1) -> Mask:
     """0, 90, 180, -90, 0: the short way goes on as `least` steps around it do. Two prove more than one."""
     count = count_continued(steps)
     return (count >= least) & (steps.size < np.where(count > 1, STRONG, GOOD))
@@ -60,7 +65,7 @@ def continues_a_motion(steps: Steps, least: int = 1) -> Mask:
 
 def continues_a_wrapped_motion(steps: AngleSteps) -> Mask:
     """120, 170, -150. Keys that no source within one turn writes need a steady motion: 0, 120, ..., 600, 0."""
-    return np.where(fit_in_one_turn(steps), continues_a_motion(steps), continues_a_motion(steps, STEADY))
+    return continues_a_motion(steps, least=np.where(fit_in_one_turn(steps), 1, STEADY))
 
 
 def wraps_at_180(steps: AngleSteps) -> Mask:

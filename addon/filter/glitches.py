@@ -40,7 +40,7 @@ def find_glitches(form: Form, timeline: Timeline, excursions: list[KeyRange]) ->
 def find_excursions(form: Form, timeline: Timeline) -> list[KeyRange]:
     """Where the pose suddenly leaves its path for a few close keys, and as suddenly comes back."""
     suspects = np.flatnonzero(_may_leap(form, timeline))
-    if not _has_close_pair(suspects):
+    if not _has_close_pair(suspects) or not close_steps(timeline.frames).any():
         return []
     # Most Euler suspects are flips, whose numbers leap while the pose does not.
     if isinstance(form, Euler) and not _has_close_pair(suspects[step_sizes(form, timeline, suspects) > LEAST_LEAP]):

@@ -60,6 +60,8 @@ def _count_on_side(steps: Steps, witnesses: Floats, side: int) -> Ints:
         outer = neighbours(witnesses, side * distance)
         outer_time = neighbours(steps.durations, side * distance, beyond=1)
         unbroken &= continues(inner, outer, inner_time / outer_time)
+        if not unbroken.any():
+            break
         count += unbroken
         inner, inner_time = outer, outer_time
     return count

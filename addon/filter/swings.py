@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..curves.curve import GENERATED, Curve, evaluate_all
+from ..curves.curve import GENERATED, Curve
 from ..curves.easing import BACK, ELASTIC
 from ..curves.forms import Euler, Form, form_of
 from ..curves.spacing import close_steps
@@ -100,7 +100,9 @@ def strays_of(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: In
     """How far `curves` get from the shortest arc in each of `steps`, sampled at `shares` of it."""
     starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
     times = starts + shares * (ends - starts)
-    path = evaluate_all(curves, times.ravel()).reshape(len(curves), *times.shape)
+    path = np.empty((len(curves), *times.shape))
+    for channel, curve in enumerate(curves):
+        path[channel] = curve.values[0] if curve.is_flat else curve.evaluate(times.ravel()).reshape(times.shape)
     return _stray(form, timeline.values[:, steps], timeline.values[:, steps + 1], path)
 
 
