@@ -15,6 +15,7 @@ from ..curves.forms import form_of
 from ..filter.planner import plan_filter
 from ..options import DEFAULTS
 from ..report import notes
+from ..report.notes import Note
 from ..rotation.arrays import Floats
 from ..rotation.orders import OrderScore, best_order, rank
 from . import refusals
@@ -42,31 +43,44 @@ def poses_to_score(owner: Owner, motions: Iterable[Motion], *, keys_only: bool =
 
 
 def choose_order(
-    owners: list[Owner], mirrors: list[Owner], poses_of: Callable[[Owner], list[Floats]], dependents: Dependents
-) -> str:
-    """One order for `owners`, which share their curves and their mode, and for their `mirrors` if those allow it.
+    owners: list[Owner], poses_of: Callable[[Owner], list[Floats]], dependents: Dependents
+) -> tuple[str, list[Note]]:
+    """The best of the orders that most of `owners` can take, and a warning if that rules out a better one.
 
-    Where no order is allowed it is the best, so that the report says why not.
+    Where none can take any, it is the best of all, so that the report says why not.
     """
-    everyone = owners + mirrors
     # An unanimated side has only its one pose, and should not outvote the other.
-    animated = [owner for owner in everyone if owner.sites(owner.source)]
-    ranking = rank(poses for owner in animated or everyone for poses in poses_of(owner))
-    in_use = {owner.struct.rotation_mode for owner in everyone}
-    current = next((entry.order for entry in ranking if entry.order in in_use), owners[0].struct.rotation_mode)
+    animated = [owner for owner in owners if owner.sites(owner.source)]
+    ranking = rank(poses for owner in animated or owners for poses in poses_of(owner))
+    wanted = _best_for(owners, ranking)
+    if not _objections(wanted, owners, dependents):
+        return wanted, []
 
-    best = best_order(ranking, current)
-    if _is_allowed(best, everyone, dependents):
-        return best
-    allowed = _allowed(ranking, everyone, dependents) or _allowed(ranking, owners, dependents)
-    return best_order(allowed or ranking, current)
+    objections = {entry.order: _objections(entry.order, owners, dependents) for entry in ranking}
+    fewest = min(map(len, objections.values()))
+    order = _best_for(owners, [entry for entry in ranking if len(objections[entry.order]) == fewest])
+    if not animated or best_order(ranking, order) == order:
+        return order, []
+    best = ranking[0].order
+    # Some owners object to `order` as well. They get an entry of their own.
+    objector = next(owner for owner in objections[best] if owner not in objections[order])
+    note = objections[best][objector]
+    return order, [notes.ORDER_LIMITED.about(best=best, owner=objector.name, reason=note.reason, advice=note.advice)]
 
 
-def _allowed(ranking: list[OrderScore], owners: list[Owner], dependents: Dependents) -> list[OrderScore]:
-    return [entry for entry in ranking if _is_allowed(entry.order, owners, dependents)]
+def _best_for(owners: list[Owner], ranking: list[OrderScore]) -> str:
+    """The best order that one of them has already, unless another is clearly better."""
+    in_use = {owner.struct.rotation_mode for owner in owners}
+    current = next((entry for entry in ranking if entry.order in in_use), ranking[0])
+    return best_order(ranking, current.order)
 
 
-def _is_allowed(order: str, owners: list[Owner], dependents: Dependents) -> bool:
-    changing = (owner for owner in owners if owner.struct.rotation_mode != order)
-    reasons = (note for owner in changing for note in refusals.about_owner(owner, form_of(order), dependents))
-    return all(note.code in _FOR_THE_REPORT for note in reasons)
+def _objections(order: str, owners: list[Owner], dependents: Dependents) -> dict[Owner, Note]:
+    """The owners that cannot change to `order`, each with its most telling reason."""
+    found: dict[Owner, Note] = {}
+    for owner in owners:
+        if owner.struct.rotation_mode != order:
+            reasons = refusals.about_owner(owner, form_of(order), dependents)
+            if note := next((note for note in reasons if note.code not in _FOR_THE_REPORT), None):
+                found[owner] = note
+    return found

@@ -63,7 +63,7 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
             report.tracks += converter.convert(owner)
             yield number / len(owners)
     if options.mode == BEST:
-        report.warnings += _split_pairs(owners)
+        report.warnings += converter.warnings + _split_pairs(owners)
     report.passed_over = converter.passed_over
     if options.bones is None and not chosen.picks:
         report.passed_over += _unanimated_bones(owners, options.mode)
@@ -107,6 +107,7 @@ class _Converter:
         self.dependents = Dependents(index)
         self.done: set[Owner | Site] = set()
         self.best_orders: dict[Owner, str] = {}
+        self.warnings: list[Note] = []
         self.passed_over: list[PassedOver] = []
         self.curves = CurveConverter(options, self.dependents, transaction)
 
@@ -134,14 +135,25 @@ class _Converter:
         return entries
 
     def _best_order(self, owner: Owner) -> str:
-        """Mirrored bones get the same, or pasting a flipped pose would go wrong."""
         if owner not in self.best_orders:
-            mirror = owner.mirror
-            own_group = self._alike_in_group(owner)
-            mirror_group = self._alike_in_group(mirror) if mirror else []
-            order = choose_order(own_group, mirror_group, self._poses_to_convert, self.dependents)
-            self.best_orders.update(dict.fromkeys(filter(None, (owner, mirror)), order))
+            tied = self._needing_one_order(owner)
+            order, warnings = choose_order(tied, self._poses_to_convert, self.dependents)
+            self.best_orders.update(dict.fromkeys(tied, order))
+            self.warnings += warnings
         return self.best_orders[owner]
+
+    def _needing_one_order(self, owner: Owner) -> list[Owner]:
+        """`owner` and all that are tied to it, however indirectly, by shared curves or as mirrors.
+
+        Pasting a flipped pose goes wrong between mirrored bones in different orders.
+        """
+        tied = {owner: None}  # a set that keeps its order
+        queue = [owner]
+        for member in queue:
+            others = [other for other in (*self._alike_in_group(member), member.mirror) if other and other not in tied]
+            tied.update(dict.fromkeys(others))
+            queue += others
+        return list(tied)
 
     def _poses_to_convert(self, owner: Owner) -> list[Floats]:
         """The poses that the result will have too, so that a second run scores the orders as the first did.

@@ -295,6 +295,9 @@ MIRROR_DIFFERS = Note(
     "{one!r} and {other!r} are in different rotation modes, so Paste Flipped goes wrong between them.",
     "Convert both together.",
 )
+ORDER_LIMITED = Note(
+    "order_limited", "{best} would be further from gimbal lock, but {owner!r} cannot take it. {reason}", "{advice}"
+)
 REPLACED = Note("replaced", "Idle {property} curves in this action were replaced.", "Undo if you still need them.")
 OVER_TOLERANCE = Note(
     "over_tolerance",

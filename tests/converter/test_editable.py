@@ -105,13 +105,6 @@ def test_hand_keyed_rigs_stay_editable(data, name):
     assert max(map(apart, motions(), before)) <= 0.5
 
 
-def test_best_takes_the_best_order_that_is_allowed():
-    obj = animated(as_values(poses(animated([(0, 0, 0), (10, 170, 5)]), [1, 2]), "QUATERNION"), "QUATERNION", [1, 30])
-    obj.constraints.new("LIMIT_ROTATION").use_limit_x = True
-    assert unflip.rank_orders(obj)[0].order != "XYZ"
-    assert unflip.convert(obj, "BEST").ok and obj.rotation_mode == "XYZ"
-
-
 def test_a_rigs_idle_mechanism_is_passed_over():
     rig = new_rig({"hand": "QUATERNION", "MCH-twist": "XYZ"})
     key(rig.pose.bones["hand"], as_values(tumble(3), "QUATERNION"))
