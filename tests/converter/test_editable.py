@@ -20,6 +20,7 @@ from helpers import (
     new_rig,
     poses,
     property_of,
+    state,
     tumble,
     turning,
 )
@@ -103,6 +104,20 @@ def test_hand_keyed_rigs_stay_editable(data, name):
     frames, types = rotation_keys()
     assert types["FREE"] <= 0.05 * types.total() and frames <= 1.3 * frames_before
     assert max(map(apart, motions(), before)) <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("code", "rows", "frames"),
+    [
+        ("would_disguise", [(0, 0, -170), (0, 0, 170), (0, 0, 220), (0, 0, 520)], [1, 11, 21, 31]),
+        ("would_lengthen", [(-50, 30, 25), (-180, 30, 95), (-235, 115, -135)], [1, 7, 15]),
+    ],
+)
+def test_an_owner_with_a_flip_that_must_be_left_is_not_converted(code, rows, frames):
+    obj = animated(rows, "YXZ", frames)
+    before = state()
+    report = unflip.convert(obj, "QUATERNION", fix_unsure=code == "would_lengthen")
+    assert codes(report) == {code} and not report.ok and state() == before
 
 
 def test_a_rigs_idle_mechanism_is_passed_over():
