@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The constraints whose result depends on an owner's rotation mode."""
+"""The constraints that take a rotation apart into Euler angles, or otherwise depend on its mode."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,7 @@ from bpy.types import ActionConstraint, Constraint
 from ..curves.forms import QUATERNION, Euler, Form, form_of
 from ..report import notes
 from ..report.notes import Note
+from ..rotation.conventions import BLENDER_ORDERS
 from .dependents import Dependents
 from .index import Index
 from .owners import Owner
@@ -29,6 +30,43 @@ def against_conversion(owner: Owner, target: Form, dependents: Dependents) -> It
         yield from _against_another_order(owner, _default_order(current), dependents)
 
 
+def reading_angles(owner: Owner, dependents: Dependents) -> Iterator[str]:
+    """The constraints that work on single Euler angles of the owner's pose, by name, in whichever order."""
+    for constraint in owner.struct.constraints:
+        if _splits_owner(constraint):
+            yield f"Constraint {name_of(constraint)!r}"
+    for holder, constraint in dependents.targeting(owner.struct):
+        if _splits_target(constraint):
+            yield f"Constraint {name_of(constraint)!r} on {name_of(holder)!r}"
+
+
+def _splits_owner(constraint: Constraint) -> bool:
+    if isinstance(constraint, bpy.types.LimitRotationConstraint):
+        return constraint.use_limit_x or constraint.use_limit_y or constraint.use_limit_z
+    if isinstance(constraint, bpy.types.TransformConstraint):
+        return constraint.map_to == "ROTATION" and constraint.mix_mode_rot == "ADD"
+    return _splits_both(constraint)
+
+
+def _splits_target(constraint: Constraint) -> bool:
+    if isinstance(constraint, bpy.types.TransformConstraint):
+        return constraint.map_from == "ROTATION" and constraint.from_rotation_mode in ("AUTO", *BLENDER_ORDERS)
+    if isinstance(constraint, ActionConstraint):
+        return constraint.transform_channel.startswith("ROTATION") and not constraint.use_eval_time
+    return _splits_both(constraint)
+
+
+def _splits_both(constraint: Constraint) -> bool:
+    """Whether it takes both its owner and its target apart, to treat the axes differently."""
+    if isinstance(constraint, bpy.types.ChildOfConstraint):
+        return len({constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}) > 1
+    if isinstance(constraint, bpy.types.CopyRotationConstraint):
+        uses_all = constraint.use_x and constraint.use_y and constraint.use_z
+        inverts = constraint.invert_x or constraint.invert_y or constraint.invert_z
+        return not uses_all or inverts or constraint.mix_mode in ("ADD", "OFFSET")
+    return False
+
+
 def _default_order(form: Form) -> str:
     """The order in which a constraint that is set to Default takes its owner's rotation apart."""
     return form.mode if isinstance(form, Euler) else "XYZ"
@@ -43,21 +81,15 @@ def _against_another_order(owner: Owner, order: str, dependents: Dependents) -> 
     # A Child Of with only some rotation axes takes both its owner and its target apart, each in its own order.
     own = [(struct, each) for each in struct.constraints if isinstance(each, bpy.types.ChildOfConstraint)]
     for child, constraint in own + dependents.children(struct):
-        uses_only_some = len({constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}) > 1
-        if uses_only_some or _is_switched(constraint, index, ("use_rotation",)):
+        if _splits_both(constraint) or _is_switched(constraint, index, ("use_rotation",)):
             yield notes.CHILD_OF_DEPENDS.about(name=name_of(constraint), where=repr(name_of(child)))
 
 
 def _uses_owner_order(constraint: Constraint, index: Index) -> bool:
     """Whether it treats the axes differently, now or once a key switches it, in an order that is left on Default."""
-    if isinstance(constraint, bpy.types.LimitRotationConstraint):
+    if isinstance(constraint, bpy.types.LimitRotationConstraint | bpy.types.CopyRotationConstraint):
         is_automatic = constraint.euler_order == "AUTO"
-        splits_axes = constraint.use_limit_x or constraint.use_limit_y or constraint.use_limit_z
-    elif isinstance(constraint, bpy.types.CopyRotationConstraint):
-        is_automatic = constraint.euler_order == "AUTO"
-        uses_all = constraint.use_x and constraint.use_y and constraint.use_z
-        inverts = constraint.invert_x or constraint.invert_y or constraint.invert_z
-        splits_axes = not uses_all or inverts or constraint.mix_mode in ("ADD", "OFFSET")
+        splits_axes = _splits_owner(constraint)
     elif isinstance(constraint, bpy.types.TransformConstraint):
         reads, writes = constraint.from_rotation_mode == "AUTO", constraint.to_euler_order == "AUTO"
         is_automatic = reads or writes

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""What else in the file sees a rotation's raw numbers: drivers and Child Of constraints."""
+"""What else in the file reads a rotation: drivers, and the constraints that have its owner as their target."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,22 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import ID, AnimData, ChildOfConstraint, DriverVariable, FCurve, Library, Object, PoseBone, bpy_struct
+from bpy.types import (
+    ID,
+    AnimData,
+    ChildOfConstraint,
+    Constraint,
+    DriverVariable,
+    FCurve,
+    Library,
+    Object,
+    PoseBone,
+    bpy_struct,
+)
 
 from ..report import notes
 from ..report.notes import Note
+from ..rotation.conventions import BLENDER_ORDERS
 from .clips import ROTATION_PROPERTY, Rotatable, bone_in_path, rotatables
 from .index import Index, Site, owner_in
 from .text import bone_named, name_of, path_of, text_of
@@ -44,16 +56,34 @@ class Dependents:
 
     def children(self, owner: Rotatable | None) -> list[tuple[Rotatable, ChildOfConstraint]]:
         """The Child Of constraints that have `owner` as their target, each with its own owner."""
-        return self._children.get(owner, [])
+        return [(child, each) for child, each in self.targeting(owner) if isinstance(each, ChildOfConstraint)]
+
+    def targeting(self, owner: Rotatable | None) -> list[tuple[Rotatable, Constraint]]:
+        """All constraints that have `owner` as their target, each with its own owner."""
+        return self._targeting.get(owner, [])
+
+    def angle_drivers(self, owner: Rotatable) -> list[str]:
+        """Where a driver works out an Euler angle from the owner's pose, in an order of its own."""
+        return self._angle_drivers.get(owner, [])
 
     @cached_property
-    def _children(self) -> dict[Rotatable | None, list[tuple[Rotatable, ChildOfConstraint]]]:
-        found: dict[Rotatable | None, list[tuple[Rotatable, ChildOfConstraint]]] = {}
+    def _targeting(self) -> dict[Rotatable | None, list[tuple[Rotatable, Constraint]]]:
+        found: dict[Rotatable | None, list[tuple[Rotatable, Constraint]]] = {}
         for owner in (each for obj in bpy.data.objects for each in rotatables(obj).values()):
             for constraint in owner.constraints:
-                if isinstance(constraint, ChildOfConstraint) and constraint.target:
-                    target = _target_owner(constraint.target, text_of(constraint, "subtarget"))
-                    found.setdefault(target, []).append((owner, constraint))
+                if obj := getattr(constraint, "target", None):
+                    bone = text_of(constraint, "subtarget") if hasattr(constraint, "subtarget") else ""
+                    found.setdefault(_target_owner(obj, bone), []).append((owner, constraint))
+        return found
+
+    @cached_property
+    def _angle_drivers(self) -> dict[Rotatable | None, list[str]]:
+        found: dict[Rotatable | None, list[str]] = {}
+        for _, holder, fcurve in all_drivers():
+            assert fcurve.driver
+            for variable in fcurve.driver.variables:
+                if _rotation_channel_mode(variable) in BLENDER_ORDERS:
+                    found.setdefault(_channel_owner(variable), []).append(_where(holder, fcurve))
         return found
 
     @cached_property
@@ -111,7 +141,7 @@ def _owners_at(variable: DriverVariable, path: str) -> list[Any]:
 
 
 def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, DriverRead]]:
-    driver, where = fcurve.driver, f"{name_of(datablock)} ({path_of(fcurve)})"
+    driver, where = fcurve.driver, _where(datablock, fcurve)
     assert driver
     if driver.use_self and "rotation_" in text_of(driver, "expression"):
         yield _resolved(datablock, path_of(fcurve).rpartition(".")[0]), DriverRead(where, None, None, datablock.library)
@@ -123,17 +153,25 @@ def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, 
             for owner in _owners_at(variable, match[1]):
                 if isinstance(owner, Object | PoseBone):
                     yield owner, reading
-        elif (
-            variable.type == "TRANSFORMS"
-            and isinstance(target.id, Object)
-            and target.transform_type.startswith("ROT_")
-            and target.rotation_mode == "AUTO"
-        ):
+        elif _rotation_channel_mode(variable) == "AUTO":
             # Only Auto Euler looks at the owner's numbers; the other modes work from the matrix alone.
-            yield (
-                _target_owner(target.id, text_of(target, "bone_target")),
-                DriverRead(where, None, None, datablock.library),
-            )
+            yield _channel_owner(variable), DriverRead(where, None, None, datablock.library)
+
+
+def _where(datablock: ID, driver: FCurve) -> str:
+    return f"{name_of(datablock)} ({path_of(driver)})"
+
+
+def _rotation_channel_mode(variable: DriverVariable) -> str | None:
+    """The mode in which a Transform Channel variable reads a rotation. None for any other variable."""
+    target = variable.targets[0]
+    is_rotation = variable.type == "TRANSFORMS" and target.transform_type.startswith("ROT_")
+    return target.rotation_mode if is_rotation else None
+
+
+def _channel_owner(variable: DriverVariable) -> Rotatable | None:
+    target = variable.targets[0]
+    return _target_owner(target.id, text_of(target, "bone_target")) if isinstance(target.id, Object) else None
 
 
 def _target_owner(obj: Object, bone: str) -> Rotatable | None:

@@ -31,7 +31,7 @@ from ..rotation.arrays import Floats
 from ..rotation.conventions import BLENDER_ORDERS
 from . import refusals
 from .best_order import choose_order, poses_to_score
-from .new_curves import CurveConverter, Source, fixed_motion
+from .new_curves import CurveConverter, Source, angle_warnings, fixed_motion
 from .refusals import refuse_if
 from .track_filter import TrackFilter
 from .work import Work, finish
@@ -230,6 +230,8 @@ class _Converter:
             refuse_if(refusals.about_track(site, plan, next(reversed(group))))
             sources.append(Source(site, fixed_motion(site, plan), entry))
         self.curves.convert(sources, target, blends)
+        for source in sources:
+            source.entry.warnings += angle_warnings(self._owners_of(source.site), source, self.dependents)
         entries = [source.entry for source in sources]
         for member in group:
             if not any(entry.object == name_of(member.obj) for entry in entries):

@@ -7,22 +7,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..blender import constraints
 from ..blender.curve_swap import CurveSwap
 from ..blender.dependents import Dependents
 from ..blender.index import Site
 from ..blender.keys import read_curve
+from ..blender.owners import Owner
 from ..blender.pinning import automate
 from ..blender.transaction import Transaction
 from ..converter.motion import Motion
 from ..converter.planner import AIM, Converted, plan_convert
 from ..curves.forms import Form
+from ..curves.spacing import adjacent_steps
 from ..curves.track import Channel, Track
 from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle
 from ..filter.plan import Plan
 from ..nla.alignment import align, connected_groups
 from ..nla.blends import Blends
-from ..options import ConvertOptions
+from ..options import SMALLEST_TOLERANCE, ConvertOptions
 from ..report import notes
 from ..report.findings import Conversion
 from ..report.notes import Note
@@ -54,7 +57,8 @@ class CurveConverter:
 
     def convert(self, sources: Sequence[Source], target: Form, blends: Blends) -> None:
         """Also fills in the reports. Raises Obstacle, after which the caller rolls back."""
-        planned = plan_convert([source.motion for source in sources], target, self.options)
+        options = _sharing_tolerance(self.options, sources)
+        planned = plan_convert([source.motion for source in sources], target, options)
         results = {source.site: result for source, result in zip(sources, planned)}
         drafts = _aligned_drafts(results, target, blends)
         for source in sources:
@@ -62,11 +66,13 @@ class CurveConverter:
             if draft and draft.changed_channels:
                 result = replace(result, curves=draft.curves)
                 source.entry.aligned = True
-            self._write(source, result, target, blends.changes(source.site, drafts))
+            self._write(source, result, target, options.radians, blends.changes(source.site, drafts))
 
-    def _write(self, source: Source, converted: Converted, target: Form, blend_warnings: list[Note]) -> None:
+    def _write(
+        self, source: Source, converted: Converted, target: Form, tolerance: float | None, blend_warnings: list[Note]
+    ) -> None:
         site, motion, entry = source.site, source.motion, source.entry
-        tolerance, old_curves = self.options.radians, motion.timeline.curves
+        old_curves = motion.timeline.curves
         needs_handles = converted.error is None or converted.samples is not None
         swap = CurveSwap(site, motion, target, needs_handles)
         keys_before = sum(len(old_curves[channel]) for channel in swap.keyed) - entry.keys_added
@@ -95,6 +101,27 @@ class CurveConverter:
         done = Conversion(motion.form.mode, target.mode, keys_before, keys_after, round(math.degrees(error), 4))
         _record(entry, done, warnings)
         entry.place = site.in_form(target).place
+
+
+def _sharing_tolerance(options: ConvertOptions, sources: Sequence[Source]) -> ConvertOptions:
+    """An object's rotation and its delta play together, and their errors add up. Where both move, each gets half."""
+    moving = {source.site.property_name for source in sources if not source.motion.is_still}
+    if options.tolerance is None or len(moving) < 2:
+        return options
+    return replace(options, tolerance=max(options.tolerance / 2, SMALLEST_TOLERANCE))
+
+
+def angle_warnings(owners: list[Owner], source: Source, dependents: Dependents) -> list[Note]:
+    """About what may magnify the error of a track that has been converted. A key on every frame leaves none to see."""
+    assert source.entry.conversion
+    is_exact = source.entry.conversion.max_error <= SMALLEST_TOLERANCE
+    if is_exact or adjacent_steps(source.motion.timeline.frames).all():
+        return []
+    readers: list[str] = []
+    for owner in owners:
+        readers += constraints.reading_angles(owner, dependents)
+        readers += [f"A driver on {where}" for where in dependents.angle_drivers(owner.struct)]
+    return [notes.READ_AS_ANGLES.about(reader=reader) for reader in dict.fromkeys(readers)]
 
 
 def _aligned_drafts(results: dict[Site, Converted], target: Form, blends: Blends) -> dict[Site, Draft]:

@@ -280,7 +280,7 @@ CANNOT_CARRY = Note(
 CANNOT_CONTINUE = Note(
     "cannot_continue",
     "The modifiers or the extrapolation in {action!r} would play other poses in the new mode.",
-    "Bake the channels over the frames you need.",
+    "Try another mode or order, or bake the channels over the frames you need.",
 )
 NO_DELTA = Note(
     "no_delta", "Blender has no delta rotation in axis-angle mode.", "Clear the delta, or choose another mode."
@@ -297,6 +297,11 @@ MIRROR_DIFFERS = Note(
 )
 ORDER_LIMITED = Note(
     "order_limited", "{best} would be further from gimbal lock, but {owner!r} cannot take it. {reason}", "{advice}"
+)
+READ_AS_ANGLES = Note(
+    "read_as_angles",
+    "{reader} reads single Euler angles of this rotation, which near gimbal lock can turn a small error into a pop.",
+    "Play what it moves. If that pops, undo, and lower the tolerance or keep the mode.",
 )
 REPLACED = Note("replaced", "Idle {property} curves in this action were replaced.", "Undo if you still need them.")
 OVER_TOLERANCE = Note(
