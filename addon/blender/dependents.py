@@ -72,7 +72,9 @@ class Dependents:
         for owner in (each for obj in bpy.data.objects for each in rotatables(obj).values()):
             for constraint in owner.constraints:
                 if obj := getattr(constraint, "target", None):
-                    bone = text_of(constraint, "subtarget") if hasattr(constraint, "subtarget") else ""
+                    # Not `hasattr`, which reads the name and raises if it is not UTF-8.
+                    can_name_bone = "subtarget" in constraint.bl_rna.properties
+                    bone = text_of(constraint, "subtarget") if can_name_bone else ""
                     found.setdefault(_target_owner(obj, bone), []).append((owner, constraint))
         return found
 

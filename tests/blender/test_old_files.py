@@ -30,19 +30,24 @@ import unflip
 pytestmark = pytest.mark.usefixtures("scene")
 
 
+def reopen_as_latin_1(folder):
+    """Turns every "FuQe" into "Fuße" in Latin-1. Python cannot write that name, so the file's bytes are changed."""
+    path = save(folder / "old.blend")
+    path.write_bytes(path.read_bytes().replace(b"FuQe", b"Fu\xdfe"))
+    bpy.ops.wm.open_mainfile(filepath=str(path))
+    return path
+
+
 @pytest.fixture
 def latin_1(tmp_path):
-    """A rig, its action, a bone and a constraint named with a Latin-1 ß. Python cannot write that, so bytes do."""
+    """A rig, its action, a bone and a constraint named with a Latin-1 ß."""
     rig = new_rig({"FuQe": "XYZ", "Hand": "XYZ"}, name="FuQe rig")
     for bone in rig.pose.bones:
         key(bone, about_z([170, -170]), [1, 11])
     constraint = new_object(name="Follower").constraints.new("CHILD_OF")
     constraint.name, constraint.target, constraint.subtarget = "FuQe", rig, "FuQe"
     drive(new_object(name="Reader"), "location", 0, rig, 'pose.bones["FuQe"].rotation_euler[2]', "0 * var")
-    path = save(tmp_path / "old.blend")
-    path.write_bytes(path.read_bytes().replace(b"FuQe", b"Fu\xdfe"))
-    bpy.ops.wm.open_mainfile(filepath=str(path))
-    return path
+    return reopen_as_latin_1(tmp_path)
 
 
 def rig():
@@ -72,6 +77,16 @@ def test_such_a_bone_is_left_by_convert(latin_1):
     report = unflip.convert(rig(), "QUATERNION")
     assert codes(report) == {"bad_name"}
     assert [bone.rotation_mode for bone in rig().pose.bones] == ["XYZ", "QUATERNION"]
+
+
+def test_convert_names_such_a_constraint_where_it_reads_single_angles(tmp_path):
+    source = animated([(0, 0, 0), (20, 85, 10), (50, 95, -30)], frames=[1, 11, 21], name="Source")
+    constraint = new_object(name="FuQe").constraints.new("COPY_ROTATION")
+    constraint.name, constraint.target, constraint.use_x = "FuQe", source, False
+    reopen_as_latin_1(tmp_path)
+    (track,) = unflip.convert(bpy.data.objects["Source"], "YZX").tracks
+    (warning,) = track.warnings
+    assert warning.reason.startswith("Constraint 'Fu<DF>e' on 'Fu<DF>e' reads")
 
 
 @pytest.mark.slow
