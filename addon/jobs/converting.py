@@ -147,12 +147,14 @@ class _Converter:
 
         Pasting a flipped pose goes wrong between mirrored bones in different orders.
         """
-        tied = {owner: None}  # a set that keeps its order
+        tied: dict[Owner, None] = {}  # a set that keeps its order
         queue = [owner]
-        for member in queue:
-            others = [other for other in (*self._alike_in_group(member), member.mirror) if other and other not in tied]
-            tied.update(dict.fromkeys(others))
-            queue += others
+        for start in queue:
+            if start in tied:
+                continue
+            group = self._alike_in_group(start)
+            tied.update(dict.fromkeys(group))
+            queue += [mirror for member in group if (mirror := member.mirror)]
         return list(tied)
 
     def _poses_to_convert(self, owner: Owner) -> list[Floats]:
