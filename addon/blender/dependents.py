@@ -79,9 +79,13 @@ class Dependents:
         return found
 
     @cached_property
+    def _drivers(self) -> list[tuple[ID, ID, FCurve]]:
+        return list(all_drivers())
+
+    @cached_property
     def _angle_drivers(self) -> dict[Rotatable | None, list[str]]:
         found: dict[Rotatable | None, list[str]] = {}
-        for _, holder, fcurve in all_drivers():
+        for _, holder, fcurve in self._drivers:
             assert fcurve.driver
             for variable in fcurve.driver.variables:
                 if _rotation_channel_mode(variable) in BLENDER_ORDERS:
@@ -91,7 +95,7 @@ class Dependents:
     @cached_property
     def _readings(self) -> dict[Rotatable | None, list[DriverRead]]:
         found: dict[Rotatable | None, list[DriverRead]] = {}
-        for _, holder, fcurve in all_drivers():
+        for _, holder, fcurve in self._drivers:
             for owner, reading in _read_by(holder, fcurve):
                 found.setdefault(owner, []).append(reading)
         found.pop(None, None)
