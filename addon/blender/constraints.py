@@ -41,6 +41,7 @@ def reading_angles(owner: Owner, dependents: Dependents) -> Iterator[str]:
 
 
 def _splits_owner(constraint: Constraint) -> bool:
+    """Whether it splits its owner's rotation into Euler angles, as Limit Rotation does to clamp X."""
     if isinstance(constraint, bpy.types.LimitRotationConstraint):
         return constraint.use_limit_x or constraint.use_limit_y or constraint.use_limit_z
     if isinstance(constraint, bpy.types.TransformConstraint):
@@ -49,6 +50,7 @@ def _splits_owner(constraint: Constraint) -> bool:
 
 
 def _splits_target(constraint: Constraint) -> bool:
+    """Whether it splits its target's rotation into Euler angles, as Transformation does to map X to a location."""
     if isinstance(constraint, bpy.types.TransformConstraint):
         return constraint.map_from == "ROTATION" and constraint.from_rotation_mode in ("AUTO", *BLENDER_ORDERS)
     if isinstance(constraint, ActionConstraint):

@@ -59,10 +59,11 @@ def choose_order(
     objections = {entry.order: _objections(entry.order, owners, dependents) for entry in ranking}
     fewest = min(map(len, objections.values()))
     order = _best_for(owners, [entry for entry in ranking if len(objections[entry.order]) == fewest])
-    if not animated or best_order(ranking, order) == order:
+    is_nearly_best = best_order(ranking, order) == order
+    if not animated or is_nearly_best:
         return order, []
     best = ranking[0].order
-    # Some owners object to `order` as well. They get an entry of their own.
+    # Name an owner that can take `order`. One that cannot take either is reported when its conversion is refused.
     objector = next(owner for owner in objections[best] if owner not in objections[order])
     note = objections[best][objector]
     return order, [notes.ORDER_LIMITED.about(best=best, owner=objector.name, reason=note.reason, advice=note.advice)]
