@@ -293,6 +293,13 @@ def drive(owner, path, index, source, source_path, expression="var"):
     return variable
 
 
+def constrained(owner, kind, **settings):
+    constraint = owner.constraints.new(kind)
+    for name, value in settings.items():
+        setattr(constraint, name, value)
+    return constraint
+
+
 def constrain_by_action(owner, action, share=1.0, frames=(1, 4)):
     constraint = owner.constraints.new("ACTION")
     constraint.action, constraint.use_eval_time, constraint.eval_time = action, True, share

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import animated, as_values, key_channel, largest_step, new_object, new_rig, world_poses
+from helpers import animated, as_values, constrained, key_channel, largest_step, new_object, new_rig, world_poses
 from scipy.spatial.transform import Rotation
 
 import unflip
@@ -37,13 +37,6 @@ def turning_about_y(seed):
     turns = Rotation.from_euler("y", np.linspace(0, rng.uniform(130, 170), len(FRAMES))[:, None], degrees=True)
     tilt = Rotation.from_euler("x", rng.uniform(1, 2), degrees=True)
     return animated(as_values(tilt * turns, "QUATERNION"), "QUATERNION", FRAMES, name="Source")
-
-
-def constrained(owner, kind, **settings):
-    constraint = owner.constraints.new(kind)
-    for name, value in settings.items():
-        setattr(constraint, name, value)
-    return constraint
 
 
 @seeds

@@ -13,6 +13,7 @@ from helpers import (
     animated,
     apart,
     codes,
+    constrained,
     curves,
     drive,
     editor,
@@ -81,8 +82,7 @@ def test_such_a_bone_is_left_by_convert(latin_1):
 
 def test_convert_names_such_a_constraint_where_it_reads_single_angles(tmp_path):
     source = animated([(0, 0, 0), (20, 85, 10), (50, 95, -30)], frames=[1, 11, 21], name="Source")
-    constraint = new_object(name="FuQe").constraints.new("COPY_ROTATION")
-    constraint.name, constraint.target, constraint.use_x = "FuQe", source, False
+    constrained(new_object(name="FuQe"), "COPY_ROTATION", name="FuQe", target=source, use_x=False)
     reopen_as_latin_1(tmp_path)
     (track,) = unflip.convert(bpy.data.objects["Source"], "YZX").tracks
     (warning,) = track.warnings

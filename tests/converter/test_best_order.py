@@ -11,6 +11,7 @@ from helpers import (
     apart,
     as_values,
     assign,
+    constrained,
     curves,
     details,
     drive,
@@ -30,6 +31,10 @@ pytestmark = pytest.mark.usefixtures("scene")
 
 THROUGH_XYZ_LOCK = [(0, 0, 0), (20, 85, 10), (40, 100, -20), (10, 60, 30)]
 FRAMES = [1, 10, 20, 30]
+
+
+def limit(owner):
+    constrained(owner, "LIMIT_ROTATION", use_limit_x=True)
 
 
 def rough_track(seed):
@@ -92,13 +97,9 @@ def test_the_whole_file_takes_an_unanimated_mirror_along_and_one_bone_warns():
 
 def test_best_takes_the_best_order_that_is_allowed():
     obj = animated(as_values(poses(animated([(0, 0, 0), (10, 170, 5)]), [1, 2]), "QUATERNION"), "QUATERNION", [1, 30])
-    obj.constraints.new("LIMIT_ROTATION").use_limit_x = True
+    limit(obj)
     assert unflip.rank_orders(obj)[0].order != "XYZ"
     assert unflip.convert(obj, "BEST").ok and obj.rotation_mode == "XYZ"
-
-
-def limit(owner):
-    owner.constraints.new("LIMIT_ROTATION").use_limit_x = True
 
 
 def rigs_sharing_actions(seed):

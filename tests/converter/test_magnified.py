@@ -9,6 +9,7 @@ from helpers import (
     as_values,
     codes,
     constrain_by_action,
+    constrained,
     eighths,
     key,
     new_object,
@@ -27,31 +28,25 @@ FRAMES = [1, 10, 20, 30]
 NEAR_XYZ_LOCK = np.array([(0, 0, 0), (20, 85, 10), (50, 95, -30), (10, 60, 40)])
 
 
-def constrained(owner, kind, target=None, **settings):
-    constraint = owner.constraints.new(kind)
-    if target:
-        constraint.target = target.id_data
-        constraint.subtarget = "" if target is target.id_data else target.name
-    for name, value in settings.items():
-        setattr(constraint, name, value)
-    return owner
-
-
-def follower():
-    return animated([(0, 0, 0), (85, 10, 20), (95, -20, 30), (60, 30, 10)], "XYZ", FRAMES, name="Follower")
+def follower(kind, source, **settings):
+    obj = animated([(0, 0, 0), (85, 10, 20), (95, -20, 30), (60, 30, 10)], "XYZ", FRAMES, name="Follower")
+    bone = "" if source is source.id_data else source.name
+    constrained(obj, kind, target=source.id_data, subtarget=bone, **settings)
+    return obj
 
 
 def copy_two_axes(source):
-    return constrained(follower(), "COPY_ROTATION", source, use_x=False)
+    return follower("COPY_ROTATION", source, use_x=False)
 
 
 def transform_one_axis(source):
     ranges = {"from_min_x_rot": -3, "from_max_x_rot": 3, "to_min_x_rot": -3, "to_max_x_rot": 3}
-    return constrained(follower(), "TRANSFORM", source, map_from="ROTATION", map_to="ROTATION", **ranges)
+    return follower("TRANSFORM", source, map_from="ROTATION", map_to="ROTATION", **ranges)
 
 
 def limit_itself(source):
-    return constrained(source, "LIMIT_ROTATION", use_limit_x=True, max_x=0.2, euler_order="XYZ")
+    constrained(source, "LIMIT_ROTATION", use_limit_x=True, max_x=0.2, euler_order="XYZ")
+    return source
 
 
 def drive_by_channel(source):
@@ -100,7 +95,7 @@ def test_only_the_bone_that_is_read_gets_the_warning():
 @pytest.mark.parametrize("kind", ["COPY_ROTATION", "COPY_TRANSFORMS", "CHILD_OF"])
 def test_what_follows_the_whole_pose_holds_the_tolerance_without_a_warning(kind):
     source = animated(NEAR_XYZ_LOCK, "XYZ", FRAMES)
-    moved = constrained(follower(), kind, source)
+    moved = follower(kind, source)
     before = world_poses(moved, range(1, 31))
     assert not codes(unflip.convert(source, "YZX"), "warnings")
     assert apart(world_poses(moved, range(1, 31)), before) <= 0.5
