@@ -11,8 +11,11 @@ from contextlib import contextmanager
 
 from ..errors import FileError
 
-# Blender 4 tells only by printing it. Blender 5 prints the same, after another label.
-_UNKNOWN = re.compile(r'color.management\W+(?:WARNING )?(.*"[^"]+") not found', re.IGNORECASE)
+# Blender 4 tells only by printing it, and Blender 5 prints the same after another label. Its colormanagement.cc has
+# five such messages: a colour space, a display, a view or a look is "not found", or a look "is not compatible".
+_UNKNOWN = re.compile(
+    r'color.management\W+(?:WARNING )?(.*?"[^"]+") (?:(?:used by .* )?not found|is not compatible)', re.IGNORECASE
+)
 
 
 @contextmanager

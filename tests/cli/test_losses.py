@@ -206,7 +206,10 @@ STUDIO_SPACE = STUDIO_SPACE_NAME | {STANDARD_NAME: b"lin_studio0_scene"}
 def with_studio_colours(renamed):
     image = bpy.data.images.new("Skin", 1, 1)
     image.use_fake_user, image.colorspace_settings.name = True, "Linear Rec.2020"
-    bpy.context.scene.view_settings.view_transform = "False Color"
+    bpy.context.scene.display_settings.display_device = "Display P3"
+    bpy.context.scene.view_settings.view_transform = "AgX" if b"AgX - Punchy" in renamed else "False Color"
+    if b"AgX - Punchy" in renamed:
+        bpy.context.scene.view_settings.look = "AgX - Punchy"
     path = flipped()
     for known, studio in renamed.items():
         path.write_bytes(path.read_bytes().replace(known, studio))
@@ -220,9 +223,18 @@ def test_a_colour_space_that_is_known_here_by_its_standard_name_is_saved_with_it
     assert STANDARD_NAME in path.read_bytes()
 
 
-@pytest.mark.parametrize("renamed", [STUDIO_VIEW, STUDIO_SPACE], ids=["view", "space"])
-def test_a_file_whose_colour_settings_are_unknown_here_is_not_saved(renamed):
-    with_studio_colours(renamed)
+UNKNOWN_COLOURS = {
+    "view": STUDIO_VIEW,
+    "space": STUDIO_SPACE,
+    "display": {b"Display P3": b"Studio LCD"},
+    "look": {b"AgX - Punchy": b"AgX - Studio"},
+    "look of another view": {b"AgX - Punchy": b"Low Contrast"},
+}
+
+
+@pytest.mark.parametrize("setting", UNKNOWN_COLOURS)
+def test_a_file_whose_colour_settings_are_unknown_here_is_not_saved(setting):
+    with_studio_colours(UNKNOWN_COLOURS[setting])
     before = listing()
     done = run("fix", "shot.blend", "--in-place")
     assert done.returncode == 2 and "OCIO" in done.stderr and listing() == before
