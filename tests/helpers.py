@@ -173,6 +173,10 @@ def eighths(first, last):
     return np.arange(first * 8, last * 8 + 1) / 8
 
 
+def finely(first, last, per_frame=128):
+    return np.arange(first * per_frame, last * per_frame + 1) / per_frame
+
+
 def tumble(count, seed=0, pace=9):
     """Smooth motion of about `pace` degrees a key that visits all orientations."""
     rng, time = np.random.default_rng(seed), np.arange(count)[:, None]

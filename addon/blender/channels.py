@@ -60,7 +60,7 @@ def _frozen_whole(index: Index, site: Site) -> Note | None:
     if is_read_only(site.clip.action):
         return notes.LINKED.about(what=f"Action {site.clip.action_name!r}")
     held = index.held.get(site.place) if index.held else None
-    return None if isinstance(held, notes.TwinBan) else held
+    return None if isinstance(held, notes.TwinBan | notes.SwingBan) else held
 
 
 def _is_muted(index: Index, site: Site, fcurve: FCurve) -> bool:

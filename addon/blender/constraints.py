@@ -12,6 +12,7 @@ from ..curves.forms import QUATERNION, Euler, Form, form_of
 from ..report import notes
 from ..report.notes import Note
 from ..rotation.conventions import BLENDER_ORDERS
+from .clips import Rotatable
 from .dependents import Dependents
 from .index import Index
 from .owners import Owner
@@ -30,14 +31,10 @@ def against_conversion(owner: Owner, target: Form, dependents: Dependents) -> It
         yield from _against_another_order(owner, _default_order(current), dependents)
 
 
-def reading_angles(owner: Owner, dependents: Dependents) -> Iterator[str]:
-    """The constraints that work on single Euler angles of the owner's pose, by name, in whichever order."""
-    for constraint in owner.struct.constraints:
-        if _splits_owner(constraint):
-            yield f"Constraint {name_of(constraint)!r}"
-    for holder, constraint in dependents.targeting(owner.struct):
-        if _splits_target(constraint):
-            yield f"Constraint {name_of(constraint)!r} on {name_of(holder)!r}"
+def reading_angles(owner: Rotatable, dependents: Dependents) -> list[tuple[Rotatable, Constraint]]:
+    """The constraints that work on single Euler angles of the owner's pose, in whichever order, with their owners."""
+    own = [(owner, constraint) for constraint in owner.constraints if _splits_owner(constraint)]
+    return own + [(holder, each) for holder, each in dependents.targeting(owner) if _splits_target(each)]
 
 
 def _splits_owner(constraint: Constraint) -> bool:

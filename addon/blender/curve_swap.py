@@ -6,9 +6,11 @@
 import math
 from collections.abc import Iterator
 
+import bpy
 import numpy as np
 from bpy.types import FCurve
 
+from ..converter.measuring import Error, largest
 from ..converter.motion import Motion
 from ..curves.curve import ALIGNED, BEZIER, DETAILS, FREE, HANDLE_TYPES, HANDLES, Curve
 from ..curves.forms import Euler, Form
@@ -22,7 +24,7 @@ from .transaction import Transaction
 _USUAL_SETTINGS = (*HANDLE_TYPES, "interpolation", "type")
 _ALL_SETTINGS = tuple(name for name in DETAILS if name not in HANDLES)
 PERIODS = (0, -7, -2, -1, 1, 2, 3, 7)  # how far from the keys a continuation is tried, in lengths of the track
-PHASES = np.linspace(0.013, 0.991, 17)  # uneven, to stay clear of the jumps of stepped keys
+PHASES = np.linspace(0.0013, 0.9991, 127)  # uneven, to stay clear of the jumps of stepped keys
 DEFAULT_TOLERANCE = math.radians(0.5)
 
 
@@ -54,10 +56,12 @@ class CurveSwap:
         self.beyond_keys = self._poses_beyond_keys(motion) if runs_on else None
 
     def _poses_beyond_keys(self, motion: Motion) -> tuple[Floats, Floats]:
-        """Some frames in each of `PERIODS`, and the poses that Blender plays there."""
+        """Some frames in each of `PERIODS` and at the scenes' ends, and the poses that Blender plays there."""
         key_frames = motion.timeline.frames
         length = max(np.ptp(key_frames), 1)
-        frames = key_frames[0] + length * (PHASES + np.array(PERIODS)[:, None]).ravel()
+        scene_ends = np.array([(scene.frame_start, scene.frame_end) for scene in bpy.data.scenes])
+        furthest = (np.array([scene_ends.min(), scene_ends.max()]) - key_frames[0]) // length
+        frames = key_frames[0] + length * (PHASES + np.append(PERIODS, furthest)[:, None]).ravel()
         values = motion.values(frames)
         values[self.keyed] = _played([self.site.fcurves[channel] for channel in self.keyed], frames)
         return frames, motion.form.poses(values)
@@ -145,10 +149,18 @@ class CurveSwap:
     def _plays_as_before_beyond_keys(self, tolerance: float) -> bool:
         if self.beyond_keys is None:
             return True
-        frames, poses = self.beyond_keys
-        errors = distance(poses, self.target.poses(_played(self.fcurves, frames))).reshape(len(PERIODS), -1)
+        errors = self._errors_beyond_keys().reshape(-1, len(PHASES))
         within_keys = errors[0]  # where a mended swing differs from the source on purpose
         return bool((errors <= np.maximum(within_keys + 1e-3, tolerance)).all())
+
+    def error_beyond_keys(self) -> Error:
+        """Of curves that run on, once they are written. Plain repeats have no error of their own."""
+        return largest(self.beyond_keys[0], self._errors_beyond_keys()) if self.beyond_keys else Error(0.0, 0.0)
+
+    def _errors_beyond_keys(self) -> Floats:
+        assert self.beyond_keys
+        frames, poses = self.beyond_keys
+        return distance(poses, self.target.poses(_played(self.fcurves, frames)))
 
 
 def _played(fcurves: list[FCurve], frames: Floats) -> Floats:

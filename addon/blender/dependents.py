@@ -30,6 +30,9 @@ from .index import Index, Site, owner_in
 from .text import bone_named, name_of, path_of, text_of
 
 _READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[.*\]|\.[wxyz])?", re.DOTALL)
+_ROTATION_ATTRIBUTE = re.compile(rf"""[.'"]{ROTATION_PROPERTY}""")
+_QUOTED = re.compile(r"""(['"])((?:\\.|(?!\1).)*)\1""")
+_PROPERTY_VARIABLES = ("SINGLE_PROP", "CONTEXT_PROP")
 
 
 class DriverRead(NamedTuple):
@@ -37,6 +40,7 @@ class DriverRead(NamedTuple):
     property_name: str | None  # None: whichever rotation plays
     channel: int | None
     library: Library | None  # the file that the driver is in; None for the open one
+    driver: FCurve
 
 
 class Dependents:
@@ -62,8 +66,15 @@ class Dependents:
         """All constraints that have `owner` as their target, each with its own owner."""
         return self._targeting.get(owner, [])
 
-    def angle_drivers(self, owner: Rotatable) -> list[str]:
-        """Where a driver works out an Euler angle from the owner's pose, in an order of its own."""
+    def descendants(self, obj: Object) -> list[Object]:
+        """As `children_recursive`, which searches the whole file each time."""
+        found = list(self._by_parent.get(obj, ()))
+        for child in found:
+            found += self._by_parent.get(child, ())
+        return found
+
+    def angle_drivers(self, owner: Rotatable) -> list[DriverRead]:
+        """The drivers that work out an Euler angle from the owner's pose, in an order of its own."""
         return self._angle_drivers.get(owner, [])
 
     @cached_property
@@ -79,17 +90,24 @@ class Dependents:
         return found
 
     @cached_property
+    def _by_parent(self) -> dict[Object | None, list[Object]]:
+        found: dict[Object | None, list[Object]] = {}
+        for obj in bpy.data.objects:
+            found.setdefault(obj.parent, []).append(obj)
+        return found
+
+    @cached_property
     def _drivers(self) -> list[tuple[ID, ID, FCurve]]:
         return list(all_drivers())
 
     @cached_property
-    def _angle_drivers(self) -> dict[Rotatable | None, list[str]]:
-        found: dict[Rotatable | None, list[str]] = {}
+    def _angle_drivers(self) -> dict[Rotatable | None, list[DriverRead]]:
+        found: dict[Rotatable | None, list[DriverRead]] = {}
         for _, holder, fcurve in self._drivers:
             assert fcurve.driver
             for variable in fcurve.driver.variables:
                 if _rotation_channel_mode(variable) in BLENDER_ORDERS:
-                    found.setdefault(_channel_owner(variable), []).append(_where(holder, fcurve))
+                    found.setdefault(_channel_owner(variable), []).append(_reading(holder, fcurve))
         return found
 
     @cached_property
@@ -147,25 +165,60 @@ def _owners_at(variable: DriverVariable, path: str) -> list[Any]:
 
 
 def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, DriverRead]]:
-    driver, where = fcurve.driver, _where(datablock, fcurve)
+    driver = fcurve.driver
     assert driver
-    if driver.use_self and "rotation_" in text_of(driver, "expression"):
-        yield _resolved(datablock, path_of(fcurve).rpartition(".")[0]), DriverRead(where, None, None, datablock.library)
+    for owner in _named_by_expression(fcurve):
+        yield owner, _reading(datablock, fcurve)
     for variable in driver.variables:
         target = variable.targets[0]
-        if variable.type in ("SINGLE_PROP", "CONTEXT_PROP") and (match := _READ.fullmatch(path_of(target))):
+        if variable.type in _PROPERTY_VARIABLES and (match := _READ.fullmatch(path_of(target))):
             subscript = (match[3] or "").strip("[]")
-            reading = DriverRead(where, match[2], int(subscript) if subscript.isdecimal() else None, datablock.library)
+            reading = _reading(datablock, fcurve, match[2], int(subscript) if subscript.isdecimal() else None)
             for owner in _owners_at(variable, match[1]):
                 if isinstance(owner, Object | PoseBone):
                     yield owner, reading
         elif _rotation_channel_mode(variable) == "AUTO":
             # Only Auto Euler looks at the owner's numbers; the other modes work from the matrix alone.
-            yield _channel_owner(variable), DriverRead(where, None, None, datablock.library)
+            yield _channel_owner(variable), _reading(datablock, fcurve)
 
 
-def _where(datablock: ID, driver: FCurve) -> str:
-    return f"{name_of(datablock)} ({path_of(driver)})"
+def _named_by_expression(fcurve: FCurve) -> Iterator[Rotatable]:
+    """Whose rotation a Python expression may read: as `self`, through a variable, or by a name in quotes.
+
+    The expression is only searched, and never run.
+    """
+    driver = fcurve.driver
+    assert driver
+    expression = text_of(driver, "expression") if driver.type == "SCRIPTED" else ""
+    if not _ROTATION_ATTRIBUTE.search(expression):
+        return
+    quoted = {bpy.utils.unescape_identifier(text) for _, text in _QUOTED.findall(expression)}
+    starts: list[Any] = [obj for obj in bpy.data.objects if name_of(obj) in quoted]
+    if driver.use_self:
+        starts.append(driven_struct(fcurve))
+    for variable in driver.variables:
+        if variable.type in _PROPERTY_VARIABLES:
+            starts += _owners_at(variable, path_of(variable.targets[0]))
+    for start in starts:
+        if isinstance(start, Object | PoseBone) and isinstance(start.id_data, Object):
+            bones: list[Rotatable] = [bone for name in quoted if (bone := bone_named(start.id_data, name))]
+            yield from bones or [start]
+
+
+def driven_struct(driver: FCurve) -> Any:
+    """What has the property that a driver sets."""
+    assert driver.id_data
+    return _resolved(driver.id_data, path_of(driver).rpartition(".")[0])
+
+
+def needs_python(fcurve: FCurve) -> bool:
+    """Whether a driver's expression is more than Blender works out by itself."""
+    driver = fcurve.driver
+    return bool(driver and driver.type == "SCRIPTED" and not driver.is_simple_expression)
+
+
+def _reading(datablock: ID, driver: FCurve, property_name: str | None = None, channel: int | None = None) -> DriverRead:
+    return DriverRead(f"{name_of(datablock)} ({path_of(driver)})", property_name, channel, datablock.library, driver)
 
 
 def _rotation_channel_mode(variable: DriverVariable) -> str | None:

@@ -13,6 +13,8 @@ from itertools import count
 import numpy as np
 from bpy.types import FCurve
 
+from ..converter.grid import FINEST, middles
+from ..converter.motion import Motion
 from ..converter.planner import Converted
 from ..curves.curve import HANDLE_TYPES, HANDLES, Detail, ends_of, evaluate_all
 from ..curves.forms import Form
@@ -41,18 +43,16 @@ def settle(fcurves: Sequence[FCurve], next_try: Callable[[int], Sequence[Handles
 
 
 def automate(
-    fcurves: list[FCurve], converted: Converted, form: Form, tolerance: float, pins_ends: bool
-) -> tuple[float, float]:
-    """Give fitted keys automatic handles wherever those hold the tolerance, so that they follow later edits.
-
-    Returns the largest error and its frame.
-    """
+    fcurves: list[FCurve], converted: Converted, motion: Motion, form: Form, tolerance: float, pins_ends: bool
+) -> None:
+    """Give fitted keys automatic handles wherever those hold the tolerance, so that they follow later edits."""
     samples, automatic_types, fitted = converted.samples, converted.automatic, converted.curves
     assert samples and automatic_types is not None
-    segment_starts = np.searchsorted(samples.frames, fitted[0].frames)
+    frames = np.union1d(samples.frames, middles(samples.frames, np.diff(samples.frames) > 0, FINEST / 4))
+    poses = motion.poses(frames)
+    segment_starts = np.searchsorted(frames, fitted[0].frames)
     is_pinned = np.zeros(len(segment_starts), dtype=bool)
     is_pinned[[0, -1]] = pins_ends
-    errors = np.zeros(len(samples.frames))
 
     def with_pins() -> list[Handles]:
         types = {
@@ -61,8 +61,8 @@ def automate(
         return [{**types, **{side: curve[side] for side in HANDLES}} for curve in fitted]
 
     def next_try(tries: int) -> list[Handles] | None:
-        played = evaluate_all(filter(None, map(keys.read_curve, fcurves)), samples.frames)
-        errors[:] = distance(samples.poses, form.poses(played))
+        played = evaluate_all(filter(None, map(keys.read_curve, fcurves)), frames)
+        errors = distance(poses, form.poses(played))
         can_be_pinned = ~(is_pinned[:-1] & is_pinned[1:])
         segment_errors = np.maximum.reduceat(errors, segment_starts)[:-1] * can_be_pinned
         strays = segment_errors > tolerance
@@ -74,7 +74,6 @@ def automate(
     for fcurve, handles in zip(fcurves, with_pins()):
         keys.put(fcurve, handles)
     settle(fcurves, next_try)
-    return float(errors.max()), float(samples.frames[errors.argmax()])
 
 
 def _is_peak(values: Floats) -> Mask:

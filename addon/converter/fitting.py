@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..curves.curve import KEY_SPACING
 from ..curves.forms import Form
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats, Ints, Mask
+from .grid import FINEST
 from .least_squares import equations_for, handle_influence, independent_combinations, smoothed_lifts
 from .stretching import stretched
 
@@ -86,7 +86,7 @@ def _best_key(samples: Samples, result: Fit, segment: int, subframes: bool) -> i
     first, last = result.keys[segment : segment + 2]
     frames = samples.frames[first:last]
     ends_in_jump = samples.ends_hold[last]
-    is_allowed = (frames - frames[0] > KEY_SPACING) & (samples.frames[last] - frames > KEY_SPACING)
+    is_allowed = np.minimum(frames - frames[0], samples.frames[last] - frames) >= FINEST
     on_whole_frame = is_allowed & (frames == np.rint(frames))
     if not subframes or (on_whole_frame.any() and not ends_in_jump):
         is_allowed = on_whole_frame

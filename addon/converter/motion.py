@@ -5,39 +5,56 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from ..curves.curve import KEY_SPACING, Curve, ends_of, evaluate_all, stored
+from ..curves.curve import Curve, ends_of, evaluate_all
 from ..curves.forms import QUATERNION, Euler, Form
-from ..curves.spacing import adjacent_steps
+from ..curves.spacing import adjacent_steps, steps_over_whole_frames
 from ..curves.timeline import Timeline
 from ..filter.swings import gimbal_swings
 from ..rotation.arcs import along_arc, distance, dot, normalised
-from ..rotation.arrays import Floats, Mask
+from ..rotation.arrays import Floats, Ints, Mask
 from ..rotation.continuity import chain
 from ..rotation.conventions import LOCK_RADIUS
 from ..rotation.euler import extract
 from ..rotation.quaternions import unit_to_matrix
+from .grid import USUAL, first_grid, middles, refuse_too_many_turns
 
-SAMPLES_PER_FRAME = 8
 NUDGE = 2e-4  # frames; just further from a key than Blender takes for the key itself
 SLOW = math.radians(0.02)  # a frame
-FINEST = 1 / 64  # frames between samples, and so between added keys
+SAMPLE_STEP = math.radians(10)  # the most that a value should move between samples
 
 
 class Motion:
-    """What `curves` play, except that gimbal swings between adjacent frames follow the shortest arc."""
+    """What `curves` play, short of the `swings`: the steps that are to follow the shortest arc instead."""
 
-    def __init__(self, curves: Sequence[Curve], form: Form) -> None:
+    def __init__(self, curves: Sequence[Curve], form: Form, *, straightens: bool = False) -> None:
+        """`straightens`: nothing plays the curves between whole frames, so gimbal swings there may go."""
         self.form = form
         self.timeline = Timeline(curves)
         self.is_still = all(curve.is_flat for curve in curves)
-        swings = gimbal_swings(self.timeline, form, lambda: curves)[0]
-        self.swings = swings[adjacent_steps(self.timeline.frames)[swings]]  # mending others would change whole frames
+        self.swings, self.strays = self._unseen_swings() if straightens else (np.zeros(0, np.intp), np.zeros(0))
+
+    def _unseen_swings(self) -> tuple[Ints, Floats]:
+        """The gimbal swings that hold no whole frame and are no part of a spin, and how far they stray."""
+        timeline = self.timeline
+        steps, strays = gimbal_swings(timeline, self.form, lambda: timeline.curves)
+        if not len(steps):
+            return steps, strays
+        is_unseen = adjacent_steps(timeline.frames) & ~steps_over_whole_frames(timeline.frames)
+        spins = timeline.reach[:, steps].max(axis=0) >= math.pi
+        goes_long_way = self.form.travel(timeline.values[:, steps], timeline.values[:, steps + 1]) >= math.pi
+        may_go = is_unseen[steps] & ~spins & ~goes_long_way
+        return steps[may_go], strays[may_go]
 
     def values(self, frames: Floats) -> Floats:
         return evaluate_all(self.timeline.curves, frames)
+
+    def played_poses(self, frames: Floats) -> Floats:
+        """With the swings as the curves play them."""
+        return self.form.poses(self.values(frames))
 
     def poses(self, frames: Floats, values: Floats | None = None) -> Floats:
         """`values`: those at `frames`, where the caller already has them."""
@@ -55,23 +72,29 @@ class Motion:
         shares = (frames[is_in_swing] - keys[steps]) / (keys[steps + 1] - keys[steps])
         poses[:, is_in_swing] = along_arc(keyed_poses[:, steps], keyed_poses[:, steps + 1], shares)
 
+    @cached_property
     def sample_frames(self) -> Floats:
-        """The keys, every eighth of a frame, and enough more to see into short steps and up to jumps."""
+        """The first grid, made finer where that is coarse and the values move fast. Raises Obstacle if endless."""
         keys = self.timeline.frames
         if self.is_still:
             return keys
-        first_tick = math.ceil(keys[0] * SAMPLES_PER_FRAME)
-        grid = np.arange(first_tick, keys[-1] * SAMPLES_PER_FRAME) / SAMPLES_PER_FRAME
-        before_jumps = keys[1:][self.timeline.stepped] - FINEST
-        between = np.unique(stored(np.concatenate([grid, before_jumps, *_quarters_of_short_steps(keys)])))
-        between = between[_is_clear_of(keys, between) & (between > keys[0])]
-        return np.sort(np.concatenate([keys, between]))
+        frames = first_grid(self.timeline)
+        values = self.values(frames)
+        refuse_too_many_turns(self.form, keys, frames, values)
+        while True:
+            angles = values[list(self.form.angles)] if self.form.angles else normalised(values)
+            is_fast = np.abs(np.diff(angles)).max(axis=0) > SAMPLE_STEP
+            more = middles(frames, is_fast & (np.diff(frames) >= 2 * USUAL))
+            if not len(more):
+                return frames
+            frames = np.union1d(frames, more)
+            values = self.values(frames)
 
     def corners_and_rests(self) -> tuple[Mask, Mask]:
         """For each key: whether the motion changes speed or direction at once, and whether a hold is beside it."""
         keys = self.timeline.frames
         frames_around = np.concatenate([keys - NUDGE, keys, keys + NUDGE])
-        before, at, after = np.split(self.form.poses(self.values(frames_around)), 3, axis=1)
+        before, at, after = np.split(self.played_poses(frames_around), 3, axis=1)
 
         # Velocities, in radians a frame. A quaternion moves half as fast as its pose.
         arriving = (at - before) * (2 / NUDGE)
@@ -85,27 +108,6 @@ class Motion:
         is_corner[self.swings] = is_corner[self.swings + 1] = True
         is_beside_hold = ends_of(distance(at[:, :-1], at[:, 1:]) < SLOW)
         return is_corner, (speed < SLOW) & ~is_corner & is_beside_hold
-
-    def largest_error(self, curves: Sequence[Curve], form: Form) -> tuple[float, float]:
-        """How far `curves` stray from this motion at most, and at which frame."""
-        frames = self.sample_frames()
-        errors = distance(self.poses(frames), form.poses(evaluate_all(curves, frames)))
-        return float(errors.max()), float(frames[errors.argmax()])
-
-
-def _quarters_of_short_steps(keys: Floats) -> list[Floats]:
-    """The grid of samples is too coarse for steps of under half a frame."""
-    durations = np.diff(keys)
-    is_short = durations < 0.5
-    if not is_short.any():
-        return []
-    return [keys[:-1][is_short] + share * durations[is_short] for share in (0.25, 0.5, 0.75)]
-
-
-def _is_clear_of(keys: Floats, frames: Floats) -> Mask:
-    """Which `frames` have no key right beside them."""
-    clearance = KEY_SPACING / 10
-    return keys.searchsorted(frames - clearance) == keys.searchsorted(frames + clearance)
 
 
 def continuous_values(poses: Floats, form: Form, start: Floats, slack: Floats | float = 0.0) -> Floats:

@@ -4,7 +4,7 @@
 """The converter: a motion in, curves of another form out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -19,18 +19,21 @@ from ..options import ConvertOptions
 from ..rotation.arrays import Floats
 from .batch import fit_baked
 from .fitting import Fit, Samples, fit
+from .measuring import Error, errors_along, largest
 from .motion import Motion, continuous_values
 from .new_keys import curves_through, fitted_keys, inherited
 from .review import filtered, review_keys
 from .sampler import sample, starting_values, values_at_keys
 
 AIM = 0.95  # of the tolerance; the rest is for float32 and for what lies between samples
+MOST_FITS = 4
 
 
 @dataclass(frozen=True)
 class Converted:
     curves: list[Curve]
-    error: tuple[float, float] | None  # the largest and its frame; None where Blender places the handles
+    frames: Floats  # on which to start measuring them
+    error: Error | None = None  # set where it is so plain that the written curves need no measuring
     samples: Samples | None = None  # of the source, if some fitted handles may as well be automatic
     automatic: Detail | None = None  # the handle type to try on each key
 
@@ -49,36 +52,52 @@ def _converted_value(values: tuple[float, ...], source: Form, target: Form) -> t
 
 
 def plan_convert(motions: Sequence[Motion], target: Form, options: ConvertOptions) -> Iterator[Converted]:
+    """Raises Obstacle for a motion that is too large to sample."""
     baked = fit_baked(motions, target, AIM * options.radians) if options.radians else {}
     for motion in motions:
-        if motion.is_still or options.radians is None:
+        if motion.is_still:
+            yield _still(motion, target)
+        elif options.radians is None:
             yield _keys_alone(motion, target)
-            continue
-        if motion in baked:
+        elif motion in baked:
             samples, result = baked[motion]
+            yield replace(_as_curves(motion, samples, result), error=largest(samples.frames, result.errors))
         else:
-            samples = sample(motion, target, options.radians, options.subframes)
-            review = partial(review_keys, samples, options.radians)
-            result = fit(samples, target, AIM * options.radians, options.subframes, review)
-        yield _fitted(motion, samples, result)
+            yield _fitted(motion, target, options.radians, options.subframes)
+
+
+def _still(motion: Motion, target: Form) -> Converted:
+    frames = motion.timeline.frames
+    values = convert_value(motion.timeline.values[:, 0], motion.form, target)[:, None].repeat(len(frames), 1)
+    return Converted(curves_through(inherited(motion, frames), values), frames, Error(0.0, float(frames[0])))
 
 
 def _keys_alone(motion: Motion, target: Form) -> Converted:
-    frames, values = motion.timeline.frames, motion.timeline.values
-    if motion.is_still:
-        values = convert_value(values[:, 0], motion.form, target)[:, None].repeat(len(frames), 1)
-    else:
-        values = filtered(frames, values_at_keys(motion, target), target)[0]
-    curves = curves_through(inherited(motion, frames), values)
-    return Converted(curves, (0.0, float(frames[0])) if motion.is_still else None)
+    keys, sample_frames = motion.timeline.frames, motion.sample_frames
+    values = filtered(keys, values_at_keys(motion, target), target)[0]
+    return Converted(curves_through(inherited(motion, keys), values), sample_frames)
 
 
-def _fitted(motion: Motion, samples: Samples, result: Fit) -> Converted:
+def _fitted(motion: Motion, target: Form, tolerance: float, subframes: bool) -> Converted:
+    """Wherever the fit strays between its samples, it gets more of them and starts again."""
+    frames = motion.sample_frames
+    for _ in range(MOST_FITS):
+        samples = sample(motion, frames, target, tolerance, subframes)
+        result = fit(samples, target, AIM * tolerance, subframes, partial(review_keys, samples, tolerance))
+        converted = _as_curves(motion, samples, result)
+        if not subframes:
+            break
+        finer, errors = errors_along(motion.poses, converted.curves, target, samples.frames)
+        strays = errors > (1 + AIM) / 2 * tolerance
+        if np.isin(finer[strays], samples.frames).all():
+            break
+        frames = np.union1d(samples.frames, finer[errors > AIM * tolerance / 2])
+    return converted
+
+
+def _as_curves(motion: Motion, samples: Samples, result: Fit) -> Converted:
     source = inherited(motion, samples.frames[result.keys])
-    keys = fitted_keys(source, samples, result)
-    worst = result.errors.argmax()
-    error = float(result.errors[worst]), float(samples.frames[worst])
-    curves = curves_through(keys, result.values, result)
+    curves = curves_through(fitted_keys(source, samples, result), result.values, result)
     if samples.on_line.all():  # then every old key is a corner
-        return Converted(curves, error)
-    return Converted(curves, error, samples, np.array([source[name] for name in HANDLE_TYPES]))
+        return Converted(curves, samples.frames)
+    return Converted(curves, samples.frames, None, samples, np.array([source[name] for name in HANDLE_TYPES]))

@@ -3,18 +3,15 @@
 
 """Sampling a motion densely, as continuous values of the form that it is converted to."""
 
-import math
-
 import numpy as np
 
-from ..curves.curve import CONSTANT, LINEAR, stored
+from ..curves.curve import CONSTANT, LINEAR
 from ..curves.forms import Euler, Form
 from ..rotation.arrays import Floats, Mask
 from .fitting import Samples
-from .motion import FINEST, Motion, continuous_values
+from .grid import corners_between_keys, middles
+from .motion import SAMPLE_STEP, Motion, continuous_values
 from .review import filtered
-
-SAMPLE_STEP = math.radians(10)  # the most that a value should move between samples
 
 
 def starting_values(first_key: Floats, source: Form) -> Floats:
@@ -22,13 +19,14 @@ def starting_values(first_key: Floats, source: Form) -> Floats:
     return first_key if isinstance(source, Euler) else np.zeros(3)
 
 
-def sample(motion: Motion, target: Form, tolerance: float, subframes: bool) -> Samples:
+def sample(motion: Motion, frames: Floats, target: Form, tolerance: float, subframes: bool) -> Samples:
+    """On `frames`, and between them where the target's values need it."""
     timeline = motion.timeline
     start = starting_values(timeline.values[:, 0], motion.form)
     if subframes:
-        frames, poses, values = _finely(motion, target, start, tolerance)
+        frames, poses, values = _finely(motion, frames, target, start, tolerance)
     else:
-        frames, poses, values = _by_whole_frames(motion, target, start)
+        frames, poses, values = _by_whole_frames(motion, frames, target, start)
 
     is_key = _keys_among(frames, motion)
     key_of = is_key.cumsum() - 1  # the source's last key at or before each sample
@@ -44,7 +42,7 @@ def sample(motion: Motion, target: Form, tolerance: float, subframes: bool) -> S
         is_key=is_key,
         ends_hold=is_key & ends_hold[key_of],
         on_line=starts_line[key_of],
-        is_corner=is_key & is_corner[key_of],
+        is_corner=(is_key & is_corner[key_of]) | np.isin(frames, corners_between_keys(timeline)),
         is_at_rest=is_key & is_at_rest[key_of],
     )
 
@@ -55,9 +53,10 @@ def _keys_among(frames: Floats, motion: Motion) -> Mask:
     return is_key
 
 
-def _finely(motion: Motion, target: Form, start: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
+def _finely(
+    motion: Motion, frames: Floats, target: Form, start: Floats, tolerance: float
+) -> tuple[Floats, Floats, Floats]:
     """Frames, poses and values. Gaps are halved for as long as the values move far in them."""
-    frames = motion.sample_frames()
     while True:
         played = motion.values(frames)
         poses = motion.poses(frames, played)
@@ -67,20 +66,17 @@ def _finely(motion: Motion, target: Form, start: Floats, tolerance: float) -> tu
         moves = np.abs(np.diff(values)).max(axis=0)
         if motion.form.angles:  # a very fast spin can look still from one sample to the next
             moves = np.maximum(moves, np.abs(np.diff(played)).max(axis=0) / 8)
-        is_coarse = (moves > SAMPLE_STEP) & (np.diff(frames) >= 2 * FINEST)
-        middles = stored((frames[1:] + frames[:-1])[is_coarse] / 2)
-        finer = np.union1d(frames, middles) if len(middles) else frames
-        if len(finer) == len(frames):
+        more = middles(frames, moves > SAMPLE_STEP)
+        if not len(more):
             break
-        frames = finer
+        frames = np.union1d(frames, more)
     if isinstance(target, Euler):
         values = filtered(frames, values, target)[0]  # keys at lock: between their neighbours, not beside one
     return frames, poses, values
 
 
-def _by_whole_frames(motion: Motion, target: Form, start: Floats) -> tuple[Floats, Floats, Floats]:
+def _by_whole_frames(motion: Motion, frames: Floats, target: Form, start: Floats) -> tuple[Floats, Floats, Floats]:
     """The same, continuous as seen from frame to frame, since keys cannot follow what happens in between."""
-    frames = motion.sample_frames()
     poses = motion.poses(frames)
     may_be_key = _keys_among(frames, motion) | (frames == np.rint(frames))
     key_values = continuous_values(poses[:, may_be_key], target, start)
@@ -102,8 +98,8 @@ def values_at_keys(motion: Motion, target: Form) -> Floats:
     is_long = np.abs(motion.form.nearest(before, after) - after).max(axis=0) > 1e-6
     along = [frames]
     for step in np.flatnonzero(is_long):
-        count = 16 + int(np.abs(after[:, step] - before[:, step]).max() // SAMPLE_STEP)
-        along.append(np.linspace(frames[step], frames[step + 1], count))
+        moves = np.abs(after[:, step] - before[:, step])[list(motion.form.angles)]
+        along.append(np.linspace(frames[step], frames[step + 1], 16 + int(moves.max(initial=0) // SAMPLE_STEP)))
     all_frames = np.unique(np.concatenate(along))
     start = starting_values(values[:, 0], motion.form)
     all_values = continuous_values(motion.poses(all_frames), target, start)

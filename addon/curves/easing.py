@@ -73,3 +73,11 @@ def _elastic(u: Floats, frames_left: Floats, change: Floats, amplitude: Floats, 
 
     growth = 2 ** (10 * (u - 1))
     return height * growth * np.sin(TURN * frames_left / period + phase)
+
+
+def bounce_corners(easing: int) -> Floats:
+    """The shares of a Bounce segment's time at which it bounces."""
+    easing_in = 1 - np.array([2.5, 2, 1]) / 2.75  # where the parabolas of `_bounce` meet
+    if easing == EASE_IN_OUT:
+        return np.concatenate([easing_in / 2, 1 - easing_in / 2])
+    return easing_in if easing == EASE_IN else 1 - easing_in

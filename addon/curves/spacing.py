@@ -9,6 +9,7 @@ Each function takes the frames of n keys, and answers for the n - 1 steps betwee
 import numpy as np
 
 from ..rotation.arrays import Floats, Mask
+from .curve import SAME_FRAME
 from .runs import run_lengths, run_numbers
 
 # In frames. Key times are float32, and a bake at another frame rate lands between whole frames.
@@ -45,3 +46,9 @@ def close_steps(frames: Floats) -> Mask:
     """The steps whose path nobody has shaped, because they are baked or adjacent. All others are distant."""
     adjacent = adjacent_steps(frames)
     return adjacent if adjacent.all() else adjacent | baked_steps(frames)
+
+
+def steps_over_whole_frames(frames: Floats) -> Mask:
+    """The steps with a whole frame inside. All others show only where something plays between frames."""
+    next_whole_frames = np.floor(frames[:-1] + SAME_FRAME) + 1
+    return next_whole_frames + SAME_FRAME < frames[1:]

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..curves.curve import BEZIER, SAME_FRAME, Curve, ends_of
-from ..rotation.arrays import Floats, Mask
+from ..curves.curve import BEZIER, Curve, ends_of
+from ..curves.spacing import steps_over_whole_frames
+from ..rotation.arrays import Mask
 from .draft import Draft
 
 
@@ -58,7 +59,7 @@ def _edit(draft: Draft, channel: int) -> Edit:
     keeps_shape = _with_other_channels_keys(draft, channel)
 
     # A flip between adjacent frames shows on no whole frame, so neither may its fix.
-    has_whole_frame = _has_whole_frame_inside(result.frames)
+    has_whole_frame = steps_over_whole_frames(result.frames)
     if not has_whole_frame[seams].all():
         keeps_shape |= has_whole_frame
 
@@ -80,8 +81,3 @@ def _with_other_channels_keys(draft: Draft, channel: int) -> Mask:
         return np.ones(segments, dtype=bool)
     foreign_frames = keyed_frames[~result.has_key_at(keyed_frames)]
     return np.isin(np.arange(segments), result.segment_at(foreign_frames))
-
-
-def _has_whole_frame_inside(frames: Floats) -> Mask:
-    next_whole_frames = np.floor(frames[:-1] + SAME_FRAME) + 1
-    return next_whole_frames + SAME_FRAME < frames[1:]

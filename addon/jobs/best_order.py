@@ -10,6 +10,7 @@ import numpy as np
 from ..blender.dependents import Dependents
 from ..blender.index import Index
 from ..blender.owners import Owner, owner_of
+from ..converter.grid import even_grid
 from ..converter.motion import Motion
 from ..curves.forms import form_of
 from ..filter.planner import plan_filter
@@ -37,7 +38,8 @@ def poses_to_score(owner: Owner, motions: Iterable[Motion], *, keys_only: bool =
     """The poses (4, n) of each of the owner's `motions`, or else its unanimated pose."""
     scored = []
     for motion in motions:
-        poses = motion.poses(motion.timeline.frames if keys_only else motion.sample_frames())
+        keys = motion.timeline.frames
+        poses = motion.poses(keys if keys_only or motion.is_still else even_grid(keys))
         scored.append(poses[:, np.isfinite(poses).all(axis=0)])
     return scored or [owner.unanimated_pose()]
 

@@ -16,7 +16,6 @@ from ..blender.targets import Targets, match_bones
 from ..blender.text import bones_by_name, name_of
 from ..blender.transaction import Transaction
 from ..curves.forms import Form, form_of
-from ..curves.spacing import ONE_FRAME
 from ..curves.track import ALL_FRAMES
 from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle
@@ -164,7 +163,7 @@ class _Converter:
         """
         savepoint = self.transaction.savepoint()
         fixed = self._fix(dict.fromkeys(owner.sites(owner.source), owner))
-        motions = (fixed_motion(site, plan) for site, plan, _ in fixed if plan)
+        motions = (fixed_motion(self.index, site, plan) for site, plan, _ in fixed if plan)
         poses = poses_to_score(owner, motions, keys_only=self.options.tolerance is None)
         self.transaction.roll_back(savepoint)
         return poses
@@ -230,7 +229,7 @@ class _Converter:
                 refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
                 continue
             refuse_if(refusals.about_track(site, plan, next(reversed(group))))
-            sources.append(Source(site, fixed_motion(site, plan), entry))
+            sources.append(Source(site, fixed_motion(self.index, site, plan), entry))
         self.curves.convert(sources, target, blends)
         for source in sources:
             source.entry.warnings += angle_warnings(self._owners_of(source.site), source, self.dependents)
@@ -262,9 +261,13 @@ class _Converter:
             if plan is None or entry.order is None or not (self.options.tolerance and self.options.subframes):
                 continue
             # A fix can uncover swings that the flips hid.
-            if not (entry.swings or entry.changed) or not len((motion := fixed_motion(site, plan)).swings):
+            if not (entry.swings or entry.changed):
                 continue
-            longer_swings = [swing for swing in entry.swings if swing.frame - swing.start > ONE_FRAME]
+            motion = fixed_motion(self.index, site, plan)
+            if not len(motion.swings):
+                continue
+            mended_ends = motion.timeline.frames[motion.swings + 1].tolist()
+            other_swings = [swing for swing in entry.swings if swing.frame not in mended_ends]
             savepoint = self.transaction.savepoint()
             try:
                 refuse_if(refusals.about_nla(owner, [site]))
@@ -273,7 +276,7 @@ class _Converter:
                 of_the_fix = [note for note in entry.warnings if note.code == notes.NLA_BLENDS.code]
                 self.curves.convert([Source(site, motion, entry)], owner.source, blends)
                 entry.warnings += of_the_fix
-                entry.swings = longer_swings
+                entry.swings = other_swings
             except Obstacle as refusal:
                 self.transaction.roll_back(savepoint)
                 entry.skipped.append(refusal.note)

@@ -10,15 +10,18 @@ from dataclasses import dataclass, replace
 from ..blender import constraints
 from ..blender.curve_swap import CurveSwap
 from ..blender.dependents import Dependents
-from ..blender.index import Site
+from ..blender.index import Index, Site
 from ..blender.keys import read_curve
 from ..blender.owners import Owner
 from ..blender.pinning import automate
+from ..blender.subframes import plays_between_frames
+from ..blender.text import name_of
 from ..blender.transaction import Transaction
+from ..converter.measuring import Error, measure
 from ..converter.motion import Motion
 from ..converter.planner import AIM, Converted, plan_convert
-from ..curves.forms import Form
-from ..curves.spacing import adjacent_steps
+from ..curves.forms import Euler, Form
+from ..curves.spacing import steps_over_whole_frames
 from ..curves.track import Channel, Track
 from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle
@@ -27,7 +30,7 @@ from ..nla.alignment import align, connected_groups
 from ..nla.blends import Blends
 from ..options import SMALLEST_TOLERANCE, ConvertOptions
 from ..report import notes
-from ..report.findings import Conversion
+from ..report.findings import Conversion, Swing, rounded_degrees
 from ..report.notes import Note
 from ..report.report import TrackReport
 from .writing import written_curves
@@ -44,9 +47,11 @@ class Source:
     entry: TrackReport
 
 
-def fixed_motion(site: Site, plan: Plan) -> Motion:
+def fixed_motion(index: Index, site: Site, plan: Plan) -> Motion:
     """The motion to keep is the one after the fix, with the handles that Blender has computed since."""
-    return Motion(written_curves(site, plan.draft), plan.draft.form)
+    form = plan.draft.form
+    straightens = isinstance(form, Euler) and not plays_between_frames(index, site)
+    return Motion(written_curves(site, plan.draft), form, straightens=straightens)
 
 
 @dataclass
@@ -73,20 +78,17 @@ class CurveConverter:
     ) -> None:
         site, motion, entry = source.site, source.motion, source.entry
         old_curves = motion.timeline.curves
-        needs_handles = converted.error is None or converted.samples is not None
+        needs_handles = converted.error is None
         swap = CurveSwap(site, motion, target, needs_handles)
         keys_before = sum(len(old_curves[channel]) for channel in swap.keyed) - entry.keys_added
-        if converted.error is None:  # it will be measured against the source after that has been replaced
-            motion = Motion([curve.loaded() for curve in old_curves], motion.form)
+        if needs_handles:  # it will be measured against the source after that has been replaced
+            for curve in old_curves:
+                curve.load()
         if not swap.write(self.transaction, converted.curves, tolerance):
             raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action_name))
-
         if converted.samples and tolerance:
-            error, frame = automate(swap.fcurves, converted, target, AIM * tolerance, swap.beyond_keys is not None)
-        elif converted.error:
-            error, frame = converted.error
-        else:
-            error, frame = motion.largest_error(list(filter(None, map(read_curve, swap.fcurves))), target)
+            automate(swap.fcurves, converted, motion, target, AIM * tolerance, swap.beyond_keys is not None)
+        largest, (error, frame) = _errors(swap, converted, motion, target)
 
         # Flips that had to stay are now part of the motion: something to know, no longer something to fix.
         warnings = [note for note in entry.warnings if note.code in _STILL_TRUE] + entry.skipped + blend_warnings
@@ -98,9 +100,33 @@ class CurveConverter:
         if swap.idle:
             warnings.append(notes.REPLACED.about(property=swap.new_rotation[1]))
         keys_after = sum(map(len, converted.curves))
-        done = Conversion(motion.form.mode, target.mode, keys_before, keys_after, round(math.degrees(error), 4))
+        done = Conversion(
+            motion.form.mode, target.mode, keys_before, keys_after, round(math.degrees(largest.radians), 4)
+        )
         _record(entry, done, warnings)
+        entry.fit_error = round(math.degrees(error), 4)
+        entry.straightened = _straightened(motion)
         entry.place = site.in_form(target).place
+
+
+def _errors(swap: CurveSwap, converted: Converted, motion: Motion, target: Form) -> tuple[Error, Error]:
+    """The largest error of the written curves, and the largest outside the swings that were straightened."""
+    if converted.error:
+        largest = of_the_fit = converted.error
+    else:
+        written = list(filter(None, map(read_curve, swap.fcurves)))
+        largest, of_the_fit = measure(motion, written, target, converted.frames)
+    beyond = swap.error_beyond_keys()
+    # Those frames repeat the swings too. There the swap has already held them to the tolerance.
+    return max(largest, beyond), of_the_fit if len(motion.swings) else max(of_the_fit, beyond)
+
+
+def _straightened(motion: Motion) -> list[Swing]:
+    frames = motion.timeline.frames.tolist()
+    return [
+        Swing(frames[step], frames[step + 1], rounded_degrees(stray), None)
+        for step, stray in zip(motion.swings.tolist(), motion.strays.tolist())
+    ]
 
 
 def _sharing_tolerance(options: ConvertOptions, sources: Sequence[Source]) -> ConvertOptions:
@@ -115,12 +141,15 @@ def angle_warnings(owners: list[Owner], source: Source, dependents: Dependents) 
     """About what may magnify the error of a track that has been converted. A key on every frame leaves none to see."""
     assert source.entry.conversion
     is_exact = source.entry.conversion.max_error <= SMALLEST_TOLERANCE
-    if is_exact or adjacent_steps(source.motion.timeline.frames).all():
+    has_key_on_every_frame = not steps_over_whole_frames(source.motion.timeline.frames).any()
+    if is_exact or (has_key_on_every_frame and not plays_between_frames(owners[0].index, source.site)):
         return []
     readers: list[str] = []
     for owner in owners:
-        readers += constraints.reading_angles(owner, dependents)
-        readers += [f"A driver on {where}" for where in dependents.angle_drivers(owner.struct)]
+        for holder, constraint in constraints.reading_angles(owner.struct, dependents):
+            where = "" if holder == owner.struct else f" on {name_of(holder)!r}"
+            readers.append(f"Constraint {name_of(constraint)!r}{where}")
+        readers += [f"A driver on {reading.where}" for reading in dependents.angle_drivers(owner.struct)]
     return [notes.READ_AS_ANGLES.about(reader=reader) for reader in dict.fromkeys(readers)]
 
 

@@ -29,6 +29,10 @@ def details(track: Data, verbose: bool) -> Iterator[str]:
         yield from (f"likely meant {_both_ways(step)}" for step in track["unsure"] if step["likely_meant"])
     if done := track["conversion"]:
         keys = f"{done['keys_before']} -> {done['keys_after']} keys, largest error {done['max_error']:.2f}°"
+        if track["straightened"]:
+            keys += f", and {track['fit_error']:.2f}° outside those swings"
+        if any(flip["fixable"] for flip in track["flips"]):
+            keys += ", beside the fixed flips"
         yield f"{done['source']} -> {done['target']}" + (f", {keys}" if done["keys_before"] else "")
 
 

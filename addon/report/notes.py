@@ -24,6 +24,10 @@ class TwinBan(Note):
     """A reason that forbids only 180° fixes and signs. Whole turns may still be fixed."""
 
 
+class SwingBan(Note):
+    """A reason that forbids only straightening a swing unasked."""
+
+
 # Curves that cannot be changed
 LINKED = Note(
     "linked", "{what} belongs to a library, so changes here would be lost.", "Work in the library, or make it local."
@@ -110,6 +114,11 @@ SCENE_CHANGED = Note(
     "Changing this rotation changes {item} by {size} at {moment}.",
     "Find what reads its numbers, or accept the change with --no-verify.",
 )
+NOT_CLEARED = Note(
+    "scene_changed",
+    "Changing this rotation, or one of many others, changes {item} by {size} at {moment}.",
+    "Run again on the saved file, or accept the change with --no-verify.",
+)
 USED_ELSEWHERE = Note(
     "used_elsewhere",
     "{files} links this, and its drivers, blends or owners could play differently.",
@@ -120,6 +129,7 @@ TWIN_USED_ELSEWHERE = TwinBan(
     "{files} links this, and plays it in another order or with other values on some axis.",
     "Make it local there, and run again.",
 )
+PLAYED_BETWEEN_FRAMES = SwingBan("used_elsewhere", "Another file plays this between its frames.", "")
 EXTRAPOLATED = Note(
     "extrapolated",
     "{axis} extrapolates linearly, and this jump sets the slope it goes on with.",
@@ -135,6 +145,11 @@ NO_ROOM = Note(
     "no_room",
     "This step jumps, or turns too fast for keys to follow it.",
     "Move its keys further apart, or choose another way.",
+)
+TOO_MANY_TURNS = Note(
+    "too_large",
+    "The rotation goes round {turns:.3g} times between its keys, and Unflip follows at most {most} turns.",
+    "Look for a key with a wild value, or split the motion into several actions.",
 )
 MISSES_BOUND = Note(
     "misses_bound",
@@ -207,6 +222,11 @@ DRIVERS_NOT_PLAYED = Note(
     "drivers_not_played",
     "Verifying left out {drivers} with Python expressions, since a file's scripts never run.",
     "Heed any warning about drivers.",
+)
+SCRIPTS_ELSEWHERE = Note(
+    "drivers_not_played",
+    "{files} links from this file, and has drivers with Python expressions, which may read what has changed.",
+    "Play it, and check those drivers.",
 )
 LINKS_UNKNOWN = Note(
     "links_unknown",

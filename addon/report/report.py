@@ -60,6 +60,7 @@ class TrackReport:
     jumps: list[Jump] = field(default_factory=list)
     straightened: list[Swing] = field(default_factory=list)  # these are no longer under `swings`
     harmless: bool = False  # it has notes under `skipped`, and they neither block nor hide a finding
+    fit_error: float | None = None  # a conversion's largest error outside the steps that it has straightened
 
     def has_warning(self, note: Note) -> bool:
         return any(warning.code == note.code for warning in self.warnings)

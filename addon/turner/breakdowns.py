@@ -76,7 +76,7 @@ def _fewest_keys(form: Form, path: Path) -> Ints:
     travelled = np.append(0, np.cumsum(turns))
     net_turn = _lengths(form, path.values[:, [0, -1]])[0] if form.angles else travelled[-1]
     least = int(net_turn // LONGEST_STEP)
-    for count in range(least, 3 * least + 8):
+    for count in range(least, min(3 * least + 8, len(path.frames)), 1 + least // 16):
         distances = np.linspace(0, travelled[-1], count + 2)[1:-1]
         evenly_spread = np.interp(distances, travelled, path.frames)
         for frames in (np.rint(evenly_spread), evenly_spread):

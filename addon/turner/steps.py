@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..converter.motion import FINEST
+from ..converter.grid import FINEST, refuse_too_many_turns
 from ..curves.curve import BEZIER, CONSTANT, KEY_SPACING, LINEAR, SAME_FRAME, Curve, evaluate_all, stored
 from ..errors import OptionError
 from ..filter import obstacles
@@ -40,6 +40,14 @@ def sample_frames(step: Step) -> Floats:
     grid = np.unique(stored(np.arange(math.ceil(start / spacing), end / spacing) * spacing))
     is_clear_of_ends = (grid > start + KEY_SPACING) & (grid < end - KEY_SPACING)
     return np.concatenate([[start], grid[is_clear_of_ends], [end]])
+
+
+def played_in(draft: Draft, step: Step) -> tuple[Floats, Floats]:
+    """The step's sample frames, and its values there. Raises Obstacle where they turn too often to follow."""
+    frames = sample_frames(step)
+    values = evaluate_all(draft.curves, frames)
+    refuse_too_many_turns(draft.form, np.array(step), frames, values)
+    return frames, values
 
 
 def values_at_ends(draft: Draft, step: Step) -> Floats:

@@ -26,6 +26,7 @@ from .steps import (
     interpolation_in,
     is_eased,
     moving_channels,
+    played_in,
     refuse_stepped,
     sample_frames,
     values_at_ends,
@@ -52,8 +53,7 @@ def keep(draft: Draft, step: Step) -> None:
 
 
 def _keep_piece(draft: Draft, step: Step) -> None:
-    frames = sample_frames(step)
-    values = evaluate_all(draft.curves, frames)
+    frames, values = played_in(draft, step)
     moving = moving_channels(draft, frames)
     is_in_doubt = steps_in_doubt(draft.form, values[:, [0, -1]])[0]
     if is_in_doubt:
@@ -70,8 +70,7 @@ def _keep_piece(draft: Draft, step: Step) -> None:
 
 def straighten(draft: Draft, step: Step, also_redone: Collection[Step] = ()) -> Path | None:
     """Follow the shortest arc with the step's own timing. Returns that path, or None if the step is on it already."""
-    frames = sample_frames(step)
-    values = evaluate_all(draft.curves, frames)
+    frames, values = played_in(draft, step)
     poses = draft.form.poses(values)
     start = poses[:, :1]
     end = nearer_arc_end(poses[:, :1], poses[:, -1:], poses[..., None])

@@ -89,9 +89,14 @@ def conversion(report: Report) -> list[str]:
     fixed = report.counts["fixed"]
     if fixed:
         lines.append(f"Fixed {counted(fixed, 'flip')}.")
-    if errors := [track.conversion.max_error for track in report.tracks if track.conversion and track.action]:
-        subject = "Otherwise the motion" if fixed else "The motion"
-        lines.append(f"{subject} is within {max(errors):.2f}° of what it was.")
+    converted = [track for track in report.tracks if track.conversion and track.action]
+    straightened = report.counts["straightened"]
+    if straightened:
+        most = max(track.conversion.max_error for track in converted)
+        lines.append(f"Straightened {counted(straightened, 'gimbal swing')} between frames, by up to {most:.0f}°.")
+    if converted:
+        subject = "Otherwise the motion" if fixed or straightened else "The motion"
+        lines.append(f"{subject} is within {max(track.fit_error for track in converted):.2f}° of what it was.")
     for kind, label in (("skipped", "Left"), ("warnings", "Check")):
         noted = ((None, note.code, (track, note)) for track in report.tracks for note in getattr(track, kind))
         for group in causes(noted):

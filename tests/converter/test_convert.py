@@ -19,6 +19,7 @@ from helpers import (
     crossfade,
     curves,
     eighths,
+    finely,
     flips,
     key,
     key_channel,
@@ -132,10 +133,10 @@ def test_a_pass_near_lock(miss, frames):
 def test_without_subframes_the_error_is_reported(target):
     obj = animated(as_values(tumble(30, pace=80), "QUATERNION"), "QUATERNION", interpolation="LINEAR")
     unflip.fix()
-    before = poses(obj, eighths(1, 30))
+    before = poses(obj, finely(1, 30))
     report = unflip.convert(obj, target, subframes=False, tolerance=0.1)
     assert key_frames(obj) == list(range(1, 31)) and codes(report, "warnings") == {"over_tolerance"}
-    assert report.tracks[0].conversion.max_error == pytest.approx(apart(poses(obj, eighths(1, 30)), before), abs=0.01)
+    assert report.tracks[0].conversion.max_error == pytest.approx(apart(poses(obj, finely(1, 30)), before), abs=0.01)
     assert unflip.check().counts["flips"] == 0
 
 
