@@ -11,12 +11,15 @@ import bpy
 from bpy.types import Library, Object
 
 from ..blender.clips import Clip, rotatables
-from ..blender.dependents import Dependents
+from ..blender.constraints import reading_angles
+from ..blender.dependents import Dependents, all_drivers, needs_python
 from ..blender.index import Index, Site, owner_in, sites_in
 from ..blender.reader import modes_playing, read_site
+from ..blender.subframes import scenes_play_between_frames
 from ..blender.text import full_name_of, name_of, text_of
 from ..curves.forms import form_of
 from ..report import notes
+from ..report.notes import Note
 from ..report.report import Held, OwnerName, Place, TrackReport
 from ..report.words import first_and_more
 
@@ -24,6 +27,8 @@ from ..report.words import first_and_more
 NUMBERS = "numbers"  # a driver, a blend or a sum uses the track's very numbers
 MODE = "mode"  # the track plays on an owner that its own file cannot convert
 OBJECT = "object"  # the object is overridden or read, so none of its owners may change mode
+SUBFRAMES = "subframes"  # the clip plays between its frames there
+SCRIPTS = "scripts"  # some driver there runs Python, and nobody can tell all that it reads
 
 
 class Need(NamedTuple):
@@ -46,23 +51,33 @@ def find_needs(index: Index, blended: set[Site]) -> list[tuple[list[str], list[N
     """For each library of the open file, its possible paths and what is needed of it. `blended`: tracks in blends."""
     dependents = Dependents(index)
     needs: dict[Library, list[Need]] = {library: [] for library in bpy.data.libraries}
-    for obj in bpy.data.objects if needs else ():
+    if not needs:
+        return []
+    for obj in bpy.data.objects:
         original = obj.override_library.reference if obj.override_library else obj
         if original and original.library and (original != obj or _is_read_from_outside(obj, dependents)):
             needs[original.library].append(Need(OBJECT, name_of(original)))
     for clip in index.clips.values():
         if clip.action.library:
             needs[clip.action.library] += _needs_of_clip(index, clip, blended, dependents)
+            if scenes_play_between_frames():
+                needs[clip.action.library].append(Need(SUBFRAMES, clip.action_name, clip.slot_name))
+    homes_of_scripts = {datablock.library for datablock, _, fcurve in all_drivers() if needs_python(fcurve)}
+    for library, found in needs.items():
+        if homes_of_scripts - {library}:
+            found.append(Need(SCRIPTS, ""))
     return [(paths_of(library), found) for library, found in needs.items()]
 
 
 def _is_read_from_outside(obj: Object, dependents: Dependents) -> bool:
-    for owner in rotatables(obj).values():
-        libraries = [reading.library for reading in dependents.readings(owner)]
-        libraries += [child.id_data.library for child, _ in dependents.children(owner) if child.id_data]
-        if any(library != obj.library for library in libraries):
-            return True
-    return False
+    """By its numbers, or by single angles of its own pose or of a child's, which can magnify a conversion's error."""
+    libraries = [reading.library for owner in rotatables(obj).values() for reading in dependents.readings(owner)]
+    holders = [child for owner in rotatables(obj).values() for child, _ in dependents.children(owner)]
+    for owner in (each for moved in (obj, *dependents.descendants(obj)) for each in rotatables(moved).values()):
+        libraries += [reading.library for reading in dependents.angle_drivers(owner)]
+        holders += [holder for holder, _ in reading_angles(owner, dependents)]
+    libraries += [holder.id_data.library for holder in holders if holder.id_data]
+    return any(library != obj.library for library in libraries)
 
 
 def _needs_of_clip(index: Index, clip: Clip, blended: set[Site], dependents: Dependents) -> Iterator[Need]:
@@ -98,8 +113,12 @@ def held_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Held:
     objects = {name_of(obj): obj for obj in bpy.data.objects if not obj.library}
     users: dict[Place | OwnerName, set[str]] = {}
     twin_users: dict[Place | OwnerName, set[str]] = {}
+    held: dict[Place | OwnerName, Note] = {}
     for user, need in needs:
-        if need.kind == OBJECT:
+        if need.kind == SUBFRAMES:
+            clip = index.clips_by_name.get((need.name, need.slot)) if converts else None
+            held |= {site.place: notes.PLAYED_BETWEEN_FRAMES for site in (sites_in(clip) if clip else ())}
+        elif need.kind == OBJECT:
             for bone in rotatables(objects[need.name]) if converts and need.name in objects else ():
                 users.setdefault(OwnerName(need.name, bone), set()).add(user)
         elif site := index.site_at(Place(need.name, need.slot, need.bone, need.property_name)):
@@ -107,8 +126,14 @@ def held_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Held:
                 users.setdefault(site.place, set()).add(user)
             elif need.lacks_channels or _has_other_twins(index, site, need.modes):
                 twin_users.setdefault(site.place, set()).add(user)
-    held = {name: notes.TWIN_USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in twin_users.items()}
+    held |= {name: notes.TWIN_USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in twin_users.items()}
     return held | {name: notes.USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in users.items()}
+
+
+def warnings_for(needs: Sequence[tuple[str, Need]]) -> list[Note]:
+    """What other files may need of a file that has changed, without its being known."""
+    users = {user for user, need in needs if need.kind == SCRIPTS}
+    return [notes.SCRIPTS_ELSEWHERE.about(files=first_and_more(users))] if users else []
 
 
 def without_tracks_of(libraries: Collection[str], tracks: list[TrackReport]) -> list[TrackReport]:

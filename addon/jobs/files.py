@@ -13,11 +13,12 @@ from ..blender.index import Index, sites_in
 from ..files import blendfile
 from ..files.colours import noting_unknown_colours, refuse_unknown_colours
 from ..files.formats import label, read_header, refuse_unsafe_save
-from ..files.links import Need, find_needs, held_for, without_tracks_of
+from ..files.links import Need, find_needs, held_for, warnings_for, without_tracks_of
 from ..nla.mixes import mixes_of
 from ..options import ConvertOptions, FixOptions
 from ..report.report import Held, Report
-from ..verifier.verifying import Steps, Verification, verify
+from ..verifier.judge import Steps
+from ..verifier.verifying import Verification, verify
 from .converting import convert
 from .fixing import check, fix
 
@@ -45,7 +46,13 @@ class FileTask:
         else:
             report = fix(None, self.options, held)
         report.tracks = without_tracks_of(self.libraries_in_run, report.tracks)
+        if self.in_place and report.counts["changed"]:
+            report.warnings += warnings_for(needs)
         return report
+
+    def fix_flips(self) -> None:
+        """As a conversion does before it starts."""
+        fix(None, FixOptions(fix_unsure=self.options.fix_unsure))
 
     def saves(self, report: Report) -> bool:
         return self.temporary is not None and (report.counts["changed"] > 0 or not self.in_place)
@@ -90,5 +97,5 @@ def process_file(task: FileTask, *, may_save: bool) -> Outcome | None:
     verification = None
     if task.verify and report.counts["changed"]:
         open_output = partial(blendfile.open_file, task.temporary, header)
-        report, verification = verify(report, Steps(open_input, task.run, save, open_output))
+        report, verification = verify(report, Steps(open_input, task.run, save, open_output, task.fix_flips))
     return Outcome(report, task.saves(report), verification, label(written_by))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..rotation.arrays import Floats
+from .leeway import Leeway
 from .recording import Recording
 
 # Constraints and IK magnify rounding, and what matters is far larger than these.
@@ -22,18 +23,24 @@ class Difference(NamedTuple):
     item: str  # an object, a bone or a driven value, in words
     moment: str
     size: str
+    is_inherited: bool = False  # its parent differs too
 
 
-def differences(before: Recording, after: Recording) -> list[Difference]:
+Change = tuple[str, str, bool]  # a difference without its moment
+
+
+def differences(before: Recording, after: Recording, leeway: Leeway) -> list[Difference]:
     """For each thing that differs, the first moment at which it does."""
     if (before.matrix_labels, before.value_labels) != (after.matrix_labels, after.value_labels):
         return [Difference("the list of objects, bones and drivers", "any frame", "an entry")]
+    # A value that runs from 0 to 90 is taken to be in degrees, and so feels an error more than one that runs to 1.
+    value_slack = leeway.for_values * np.maximum(np.ptp(_finite(np.array(before.values)), axis=0), 1) * 2
     found: dict[str, Difference] = {}
     for number, (frame, take) in enumerate(zip(before.frames, before.moments)):
-        changes = _matrix_changes(before.matrix_labels, before.matrices[number], after.matrices[number])
-        changes += _value_changes(before.value_labels, before.values[number], after.values[number])
-        for item, size in changes:
-            found.setdefault(item, Difference(item, f"frame {frame:g}{take}", size))
+        changes = _matrix_changes(before.matrix_labels, before.matrices[number], after.matrices[number], leeway)
+        changes += _value_changes(before.value_labels, before.values[number], after.values[number], value_slack)
+        for item, size, is_inherited in changes:
+            found.setdefault(item, Difference(item, f"frame {frame:g}{take}", size, is_inherited))
     return list(found.values())
 
 
@@ -41,11 +48,11 @@ def _finite(values: Floats) -> Floats:
     return np.nan_to_num(values.astype(np.float64), posinf=1e15, neginf=-1e15)
 
 
-def _value_changes(labels: list[str], old: Floats, new: Floats) -> list[tuple[str, str]]:
+def _value_changes(labels: list[str], old: Floats, new: Floats, slack: Floats) -> list[Change]:
     old, new = _finite(old), _finite(new)
     change = np.abs(new - old)
-    allowed = VALUE_SLACK * np.maximum(np.abs(old), 1)
-    return [(labels[number], f"{change[number]:.3g}") for number in np.flatnonzero(change > allowed)]
+    allowed = VALUE_SLACK * np.maximum(np.abs(old), 1) + slack
+    return [(labels[number], f"{change[number]:.3g}", False) for number in np.flatnonzero(change > allowed)]
 
 
 class _Parts(NamedTuple):
@@ -64,26 +71,32 @@ def _parts(matrices: Floats) -> _Parts:
     return _Parts(matrices[:, 3, :3], scaled_axes / np.maximum(scales[..., None], 1e-12), scales)
 
 
-def _matrix_changes(labels: list[str], old_matrices: Floats, new_matrices: Floats) -> list[tuple[str, str]]:
+def _matrix_changes(labels: list[str], old_matrices: Floats, new_matrices: Floats, leeway: Leeway) -> list[Change]:
     # Most things do not depend on the change at all.
-    things = np.flatnonzero((old_matrices != new_matrices).any(axis=(1, 2)))
+    things = np.flatnonzero((old_matrices != new_matrices).any(axis=(1, 2)) & leeway.is_judged)
+    if not len(things):
+        return []
+    angles = leeway.angles[things]
+    longest_lever = max(float(np.linalg.norm(np.ptp(_finite(old_matrices[:, 3, :3]), axis=0))), 1)
     old, new = _parts(old_matrices[things]), _parts(new_matrices[things])
 
     # Two rotation matrices that are an angle apart differ by sqrt(8) * sin(angle / 2) in all.
     half_sines = np.linalg.norm(new.axes - old.axes, axis=(1, 2)) / math.sqrt(8)
     turn = 2 * np.arcsin(np.minimum(half_sines, 1))
     shift = np.linalg.norm(new.locations - old.locations, axis=1)
-    allowed_shift = SHIFT_SLACK * (1 + np.linalg.norm(old.locations, axis=1) / 10)
+    allowed_shift = SHIFT_SLACK * (1 + np.linalg.norm(old.locations, axis=1) / 10) + angles * longest_lever
     growth = np.abs(new.scales - old.scales).max(axis=1, initial=0)
-    allowed_growth = RELATIVE_SLACK * old.scales.max(axis=1, initial=0)
+    allowed_growth = (RELATIVE_SLACK + angles) * old.scales.max(axis=1, initial=0)
 
     aspects = (
-        (turn > TURN_SLACK, np.degrees(turn), "°"),
+        (turn > TURN_SLACK + angles, np.degrees(turn), "°"),
         (shift > allowed_shift, shift, " in location"),
         (growth > allowed_growth, growth, " in scale"),
     )
+    has_changed = np.any([differs for differs, _, _ in aspects], axis=0)
+    is_inherited = np.isin(leeway.parents[things], things[has_changed]).tolist()
     changes = []
     for differs, sizes, unit in aspects:
         for number in np.flatnonzero(differs):
-            changes.append((labels[things[number]], f"{sizes[number]:.3g}{unit}"))
+            changes.append((labels[things[number]], f"{sizes[number]:.3g}{unit}", is_inherited[number]))
     return changes

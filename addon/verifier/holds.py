@@ -89,27 +89,31 @@ def _keys_that_keep_their_pose(site: Site, track: TrackReport) -> Floats:
     return frames
 
 
-def apply_holds(index: Index, holds: list[Hold]) -> dict[Clip, list[Site]]:
-    """Alters the open file. Returns the held tracks that play, by their clip."""
-    clips = index.clips_by_name
-    sites_by_owner: dict[tuple[Clip, str | None, bool], list[Site]] = {}
-    for clip in {clips[hold.clip] for hold in holds}:
-        for site in sites_in(clip):
-            sites_by_owner.setdefault((clip, site.bone, site.property_name.startswith("delta")), []).append(site)
-
-    held: dict[Clip, list[Site]] = {}
-    for hold in holds:
-        clip = clips[hold.clip]
-        # In any form, since the track may be converted or not.
-        sites = sites_by_owner[clip, hold.place.bone, hold.place.property_name.startswith("delta")]
-        for site in sites:
-            for fcurve in site.fcurves.values():
-                _hold_in_steps(fcurve, hold.frames)
+def changed_sites(index: Index, holds: list[Hold]) -> dict[Clip, list[Site]]:
+    """The tracks that `holds` are about, by their clip. Dead ones that were converted are made to play."""
+    changed: dict[Clip, list[Site]] = {}
+    for hold, sites in _with_sites(index, holds):
         if hold.old_mode:
             _wake_dead_curves(index, sites, hold.old_mode)
-        held.setdefault(clip, []).extend(sites)
-        clip.action.update_tag()
-    return held
+        changed.setdefault(sites[0].clip, []).extend(sites)
+    return changed
+
+
+def hold_in_steps(index: Index, holds: list[Hold]) -> None:
+    """Alters the open file."""
+    for hold, sites in _with_sites(index, holds):
+        for fcurve in (fcurve for site in sites for fcurve in site.fcurves.values()):
+            _hold_in_steps(fcurve, hold.frames)
+        sites[0].clip.action.update_tag()
+
+
+def _with_sites(index: Index, holds: list[Hold]) -> list[tuple[Hold, list[Site]]]:
+    """In any form, since the track may be converted or not."""
+    sites: dict[tuple[ClipName, str | None, bool], list[Site]] = {}
+    for clip in {hold.clip for hold in holds}:
+        for site in sites_in(index.clips_by_name[clip]):
+            sites.setdefault((clip, site.bone, site.property_name.startswith("delta")), []).append(site)
+    return [(hold, sites[hold.clip, hold.place.bone, hold.place.property_name.startswith("delta")]) for hold in holds]
 
 
 def _hold_in_steps(fcurve: FCurve, frames: list[float]) -> None:

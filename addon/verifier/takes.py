@@ -3,8 +3,9 @@
 
 """What the verifier plays: the scene as it is put together, and then each changed clip that it has not shown whole."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import bpy
@@ -20,6 +21,8 @@ MOST_SCENES = 4
 MOST_FLIP_FRAMES = 64  # in one take
 KEY_FRAMES = 8  # of each clip
 SCENE_FRAMES = 12  # spread over the scene's range
+MOST_FRAMES = 5000  # in one take between keys
+MOST_MATRICES = 4_000_000  # in one recording, at 64 bytes each
 LAST_FRAME = 1e6  # Blender plays nothing beyond
 
 
@@ -33,7 +36,7 @@ class Take:
 
 
 def plan_takes(holds: list[Hold]) -> tuple[list[Take], int]:
-    """Call with the input open. Also returns the number of changed actions that play."""
+    """On some keys and flips. Call with the input open. Also returns the number of changed actions that play."""
     index = Index()
     clips = index.clips_by_name
     holds_by_clip: dict[Clip, list[Hold]] = {}
@@ -60,6 +63,17 @@ def plan_takes(holds: list[Hold]) -> tuple[list[Take], int]:
         names = {full_name_of(obj): clip.names for obj, clip in solos.items()}
         takes.append(Take(full_name_of(scenes[0]), frames, names))
     return takes, len({clip.action for own in clips_by_object.values() for clip in own})
+
+
+def on_every_frame(takes: list[Take], things: int) -> list[Take]:
+    """The same takes on all whole frames, or on as many as a recording of so many `things` has room for."""
+    most = min(max(MOST_MATRICES // (things * len(takes)), KEY_FRAMES), MOST_FRAMES)
+    return [replace(take, frames=_whole_frames(take, most)) for take in takes]
+
+
+def _whole_frames(take: Take, most: int) -> list[float]:
+    first, last = math.floor(take.frames[0]), math.ceil(take.frames[-1])
+    return np.unique(np.linspace(first, last, min(last - first + 1, most)).round()).tolist()
 
 
 def _needs_solo(index: Index, obj: Object, clip: Clip) -> bool:

@@ -27,6 +27,7 @@ from helpers import (
     take_action,
     world_poses,
 )
+from readers import NEAR_XYZ_LOCK, copy_two_axes
 
 import unflip
 
@@ -70,10 +71,24 @@ def shot_with_linked_crossfade():
 
 
 def shot_with_driver():
-    animated(TWIN_KEYS, name="Mover")
+    mover = shot_with_linked_mover()
+    drive(new_object(), "rotation_euler", 0, mover, "rotation_euler[2]", "var / 2")
+
+
+def shot_with_linked_mover(rows=TWIN_KEYS, frames=None):
+    animated(rows, frames=frames, name="Mover")
     (mover,) = start_shot(save("show/props.blend"), "objects", ["Mover"])
     bpy.context.scene.collection.objects.link(mover)
-    drive(new_object(), "rotation_euler", 0, mover, "rotation_euler[2]", "var / 2")
+    return mover
+
+
+def shot_with_expression(expression='bpy.data.objects["Mover"].rotation_euler[2] / 2'):
+    shot_with_linked_mover()
+    new_object().driver_add("rotation_euler", 0).driver.expression = expression
+
+
+def shot_with_constraint_on_single_angles():
+    copy_two_axes(shot_with_linked_mover(NEAR_XYZ_LOCK, [1, 10, 20, 30]))
 
 
 def shot_with_driven_axis():
@@ -95,6 +110,8 @@ CASES = {
     "another order": (lambda: shot_with_linked_action(TWIN_KEYS, "YXZ"), ["fix"]),
     "driven axis": (shot_with_driven_axis, ["fix"]),
     "driver": (shot_with_driver, ["fix"]),
+    "expression": (shot_with_expression, ["fix"]),
+    "single angles": (shot_with_constraint_on_single_angles, ["convert", "--to", "YZX"]),
 }
 
 
@@ -106,6 +123,24 @@ def test_what_a_shot_depends_on_is_left_and_the_shot_is_named(case):
     done = run(*command, "show", "--in-place")
     assert done.returncode == 1 and f"{Path('show/shot.blend')} links this" in done.stdout
     assert apart(played("show/shot.blend"), before) <= 0.5
+
+
+def test_a_shot_whose_scripts_may_read_anything_is_named():
+    shot_with_expression("studio_dial()")
+    save("show/shot.blend")
+    done = run("fix", "show", "--in-place")
+    assert done.returncode == 0 and "shot.blend links from this file, and has drivers with Python" in done.stdout
+
+
+def test_a_swing_that_a_shot_plays_in_slow_motion_stays():
+    shot_with_linked_mover([(0, 0, 0), (90, 0, 90)])
+    bpy.context.scene.render.frame_map_new = 800
+    before = world_poses(bpy.data.objects["Mover"], FRAMES)
+    shot = save("show/shot.blend")
+    assert run("convert", "show", "--to", "QUATERNION", "--in-place").returncode == 0
+    bpy.ops.wm.open_mainfile(filepath=str(shot))
+    mover = bpy.data.objects["Mover"]
+    assert mover.rotation_mode == "QUATERNION" and apart(world_poses(mover, FRAMES), before) <= 0.5
 
 
 def test_the_rest_of_a_library_is_converted_whatever_the_order_and_the_jobs():

@@ -12,6 +12,7 @@ from helpers import (
     TWIN_KEYS,
     about_z,
     animated,
+    apart,
     constrain_by_action,
     crossfade,
     drive,
@@ -27,9 +28,13 @@ from helpers import (
     turning,
     world_poses,
 )
+from readers import NEAR_XYZ_LOCK, copy_two_axes, drive_by_channel, follower, limit_itself, transform_one_axis
 
 from unflip.errors import UnflipError
-from unflip.verifier import verifying
+from unflip.jobs import FileTask, process_file
+from unflip.options import FixOptions
+from unflip.verifier import blaming, verifying
+from unflip.verifier.judge import Steps
 
 
 def entry(*words):
@@ -244,7 +249,7 @@ def steps_with(tamper):
         return lambda: (bpy.ops.wm.open_mainfile(filepath=path), tamper(path == source))
 
     output = os.path.abspath("out.blend")
-    steps = verifying.Steps(opener(source), lambda held: unflip.fix(), lambda: save(output), opener(output))
+    steps = Steps(opener(source), lambda held: unflip.fix(), lambda: save(output), opener(output))
     report = unflip.fix()
     steps.save()
     return report, steps
@@ -268,3 +273,61 @@ def test_a_pose_that_is_reported_as_moved_is_no_reason_to_refuse():
     random_track(np.random.default_rng(64), "ZXY", pace=150, keyed_apart=True)
     code, found = entry("fix", save("shot.blend"), "--fix-unsure", "-o", "out.blend")
     assert code == 0 and found["verified"] and "pose_moved" in json.dumps(found)
+
+
+def test_rounding_that_a_long_arm_magnifies_is_no_change():
+    parent = animated(about_z((100 * np.arange(1, 3001) + 180) % 360 - 180), interpolation="LINEAR")
+    child = new_object(name="Child")
+    child.parent, child.location = parent, (50, 0, 0)
+    code, file = entry("fix", save("shot.blend"), "-o", "out.blend")
+    assert (code, file["verified"], file["report"]["counts"]["fixed"]) == (0, True, 833)
+
+
+def test_many_tracks_that_drivers_read_do_not_stop_the_rest():
+    for number in range(120):
+        gauge_on(animated(TWIN_KEYS, name=f"Read {number}"))
+    animated(TWIN_KEYS, name="Free")
+    drive(new_object(name="Idle"), "location", 0, animated(TWIN_KEYS, name="Harmless"), "rotation_euler[2]", "0 * var")
+    code, file = entry("fix", save("shot.blend"), "-o", "out.blend")
+    changed = [track["object"] for track in file["report"]["tracks"] if track["changed"]]
+    assert (code, changed) == (1, ["Free", "Harmless"]) and keyed_degrees(reopened()["Free"]) == TWIN_FIXED
+
+
+def test_when_the_trials_run_out_the_rest_is_left_and_the_file_is_saved(monkeypatch):
+    gauge = new_object(name="Gauge")
+    driver = gauge.driver_add("location", 0).driver
+    driver.type = "SUM"
+    for name in "ABCD":
+        target = driver.variables.new().targets[0]
+        target.id, target.data_path = animated(TWIN_KEYS, name=name), "rotation_euler[2]"
+    for name in "WXYZ":
+        animated(TWIN_KEYS, name=name)
+    monkeypatch.setattr(blaming, "MOST_TRIALS", 3)
+    task = FileTask("fix", FixOptions(), str(save("shot.blend")), os.path.abspath("out.blend"), False, False, True)
+    report = process_file(task, may_save=True).report
+    assert [track.object for track in report.tracks if track.changed] == list("WXYZ") and not report.ok
+
+
+@pytest.mark.parametrize("reader", [copy_two_axes, transform_one_axis, limit_itself, drive_by_channel])
+@pytest.mark.parametrize("through_a_child", [False, True])
+def test_an_owner_whose_reader_would_pop_between_keys_is_left(reader, through_a_child):
+    read = source = animated(NEAR_XYZ_LOCK, "XYZ", [1, 10, 20, 30], name="Source")
+    if through_a_child:
+        read = new_object(name="Child")
+        read.parent = source
+    name = reader(read).name
+    animated(NEAR_XYZ_LOCK, "XYZ", [1, 10, 20, 30], name="Free")
+    before = world_poses(bpy.data.objects[name], range(1, 31))
+    code, file = entry("convert", save("shot.blend"), "--to", "YZX", "-o", "out.blend")
+    objects = reopened()
+    assert apart(world_poses(objects[name], range(1, 31)), before) < 2 and objects["Free"].rotation_mode == "YZX"
+    is_left = objects["Source"].rotation_mode == "XYZ"
+    assert (code, "scene_changed" in json.dumps(file)) == (is_left, is_left)
+    assert is_left or through_a_child
+
+
+def test_a_reader_of_the_whole_pose_lets_a_conversion_through():
+    source = animated([(0, 0, 170), (20, 85, -170), (50, 95, -130)], "XYZ", [1, 10, 20])
+    follower("COPY_TRANSFORMS", source)
+    code, file = entry("convert", save("shot.blend"), "--to", "YZX", "-o", "out.blend")
+    assert (code, file["report"]["counts"]["converted"]) == (0, 2) and file["verification"]["frames"] > 250

@@ -1,0 +1,121 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Finding the changes that are to blame for a difference: by who is known to read them, or else by trial."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from bpy.types import Object, PoseBone
+
+from ..blender.clips import Rotatable
+from ..blender.constraints import reading_angles
+from ..blender.dependents import Dependents, driven_struct
+from ..blender.index import Index
+from ..blender.reader import owners_of
+from ..report import notes
+from ..report.notes import Note
+from ..report.report import Held, OwnerName, Place, Report
+from .cast import Cast, owner_label, value_label
+from .comparing import Difference
+from .holds import place_in_input
+from .judge import Judge
+
+MOST_TRIALS = 200
+
+# What a driver or a constraint moves, by the labels of a recording. The last one shows its work most directly.
+Reader = tuple[str, ...]
+
+
+@dataclass(eq=False)
+class Suspect:
+    """What is changed or left together: a track, or an owner with its tracks."""
+
+    names: list[Place | OwnerName]
+    readers: set[Reader] = field(default_factory=set)
+
+
+def suspects_in(report: Report, cast: Cast) -> list[Suspect]:
+    """Call with the input open. Those with readers come last, so that halving soon has them by themselves."""
+    index = Index()
+    dependents = Dependents(index)
+    labels = {fcurve: value_label(datablock, fcurve) for datablock, _, fcurve in cast.drivers}
+
+    def readers_of(owner: Rotatable, is_converted: bool) -> set[Reader]:
+        readings = dependents.readings(owner) + (dependents.angle_drivers(owner) if is_converted else [])
+        holders = [holder for holder, _ in reading_angles(owner, dependents)] if is_converted else []
+        found: set[Reader] = {(owner_label(holder),) for holder in holders}
+        for driver in (reading.driver for reading in readings):
+            moved = driven_struct(driver)
+            of_owner = (owner_label(moved),) if isinstance(moved, Object | PoseBone) else ()
+            found.add(of_owner + ((labels[driver],) if driver in labels else ()))
+        return found - {()}
+
+    suspects: dict[Place | OwnerName, Suspect] = {}
+    for track in (track for track in report.tracks if track.changed):
+        places = [place_in_input(track)] if track.place else []
+        whole = OwnerName(track.object or "", track.bone) if report.operation == "convert" else places[0]
+        suspect = suspects.setdefault(whole, Suspect([whole]))
+        suspect.names += places
+        for site in filter(None, map(index.site_at, places)):
+            for owner in owners_of(index, site).values():
+                suspect.readers |= readers_of(owner, track.conversion is not None)
+    return sorted(suspects.values(), key=lambda suspect: bool(suspect.readers))
+
+
+def blame(suspects: list[Suspect], judge: Judge, found: list[Difference], held: Held) -> Held:
+    """What has to be left beside `held`, at least. Nothing if the scene would differ even with all of them left."""
+    suspects = [suspect for suspect in suspects if suspect.names[0] not in held]
+    return _by_readers(suspects, found) or _by_trial(suspects, judge, found[0], held)
+
+
+def _by_readers(suspects: list[Suspect], found: list[Difference]) -> Held:
+    """Where a reader of just one suspect differs, and not by its parent's doing, that suspect is to blame."""
+    differing = {difference.item: difference for difference in found}
+    suspects_read: dict[Reader, list[Suspect]] = defaultdict(list)
+    for suspect in suspects:
+        for reader in sorted(suspect.readers):
+            suspects_read[reader].append(suspect)
+
+    blamed: dict[Place | OwnerName, Note] = {}
+    for reader, (suspect, *others) in suspects_read.items():
+        if not others and reader[-1] in differing and not differing[reader[-1]].is_inherited:
+            shown = next(differing[item] for item in reader if item in differing)
+            blamed |= _leaving([suspect], _noted(notes.SCENE_CHANGED, shown))
+    return blamed
+
+
+def _by_trial(suspects: list[Suspect], judge: Judge, difference: Difference, held: Held) -> Held:
+    """Admit the suspects half by half. Those that change the scene on top of all that was admitted are to blame."""
+
+    def differences_without(left: list[Suspect]) -> list[Difference]:
+        return judge.of_trial({**held, **_leaving(left, notes.SCENE_CHANGED)}) if left else [difference]
+
+    left, blamed = list(suspects), dict[Place | OwnerName, Note]()
+    if differences_without(left):
+        return {}
+    groups = [suspects]
+    for _ in range(MOST_TRIALS):
+        if not groups:
+            break
+        group = groups.pop()
+        rest = [suspect for suspect in left if suspect not in group]
+        found = differences_without(rest)
+        if not found:
+            left = rest
+        elif len(group) > 1:
+            middle = len(group) // 2
+            groups += [group[middle:], group[:middle]]
+        else:
+            blamed |= _leaving(group, _noted(notes.SCENE_CHANGED, found[0]))
+    for untried in groups:
+        blamed |= _leaving(untried, _noted(notes.NOT_CLEARED, difference))
+    return blamed
+
+
+def _leaving(suspects: list[Suspect], note: Note) -> dict[Place | OwnerName, Note]:
+    return {name: note for suspect in suspects for name in suspect.names}
+
+
+def _noted(note: Note, difference: Difference) -> Note:
+    return note.about(item=difference.item, size=difference.size, moment=difference.moment)

@@ -1,0 +1,89 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""How far each thing may turn without being a fault: by rounding, and between keys by a conversion's tolerance."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from bpy.types import Object
+
+from ..blender.clips import rotatables
+from ..blender.index import Index, Site
+from ..blender.keys import key_positions
+from ..blender.reader import owners_of
+from ..report.report import TrackReport
+from ..rotation.arrays import Floats, Ints, Mask
+from .cast import Cast, OwnerKey, key_of, parent_of
+
+Errors = dict[OwnerKey, float]  # in radians
+
+
+class Leeway(NamedTuple):
+    """Arrays run over the cast's owners."""
+
+    angles: Floats
+    is_judged: Mask
+    parents: Ints  # -1 for none
+    for_values: float  # the angle that any driver may have been fed
+
+
+def rounding_errors(tracks: list[TrackReport]) -> Errors:
+    """What float32 does to the changed keys. Call with the job's result open."""
+
+    def spacing(site: Site, _: TrackReport) -> float:
+        values = (key_positions(fcurve)[:, 1] for fcurve in site.fcurves.values())
+        return sum(float(np.spacing(np.abs(row[np.isfinite(row)]).max(initial=0))) for row in values)
+
+    return _by_owner(tracks, spacing)
+
+
+def fit_errors(tracks: list[TrackReport]) -> Errors:
+    """What conversions have said of the motion between keys. Call with the job's result open."""
+    inexact = [track for track in tracks if track.fit_error]
+    return _by_owner(inexact, lambda _, track: math.radians(track.fit_error or 0))
+
+
+def _by_owner(tracks: list[TrackReport], error_of: Callable[[Site, TrackReport], float]) -> Errors:
+    """An owner plays one clip at a time, but its rotation and its delta together."""
+    index, largest = Index(), dict[tuple[OwnerKey, str], float]()
+    for track in tracks:
+        if site := index.site_at(track.place) if track.changed and track.place else None:
+            error = error_of(site, track)
+            for owner in owners_of(index, site).values():
+                key = key_of(owner), site.property_name
+                largest[key] = max(largest.get(key, 0), error)
+    errors: Errors = {}
+    for (owner_key, _), error in largest.items():
+        errors[owner_key] = errors.get(owner_key, 0) + error
+    return errors
+
+
+def leeway_for(cast: Cast, errors: Errors, *, only_readers: bool) -> Leeway:
+    """Errors add up from parent to child. What a constraint or driver moves may get the worst sum on top."""
+    numbers = {owner: number for number, owner in enumerate(cast.owners)}
+    parents = np.array([numbers.get(parent_of(owner), -1) for owner in cast.owners], dtype=np.intp)  # type: ignore[arg-type]
+    rigged = {owner for owner in cast.owners if isinstance(owner, Object) and _is_rigged(owner)}
+    inherited = _summed_down(parents, np.array([errors.get(key_of(owner), 0.0) for owner in cast.owners]))
+    is_reader = _summed_down(parents, np.array([float(owner.id_data in rigged) for owner in cast.owners])) > 0
+    worst = float(inherited.max(initial=0))
+    return Leeway(inherited + worst * is_reader, is_reader | (not only_readers), parents, worst)
+
+
+def _is_rigged(obj: Object) -> bool:
+    """One constraint can move many bones, as IK does, so an object counts as a whole."""
+    has_drivers = obj.animation_data and obj.animation_data.drivers
+    return bool(has_drivers) or any(owner.constraints for owner in rotatables(obj).values())
+
+
+def _summed_down(parents: Ints, own: Floats) -> Floats:
+    """For each owner, the sum of its own number and those of all its ancestors."""
+    total, ancestors = own.copy(), parents
+    for _ in parents:
+        if ancestors.max() < 0:
+            break
+        total += np.where(ancestors >= 0, own[ancestors], 0)
+        ancestors = np.where(ancestors >= 0, parents[ancestors], -1)
+    return total
