@@ -66,12 +66,16 @@ class Dependents:
         """All constraints that have `owner` as their target, each with its own owner."""
         return self._targeting.get(owner, [])
 
-    def descendants(self, obj: Object) -> list[Object]:
-        """As `children_recursive`, which searches the whole file each time."""
-        found = list(self._by_parent.get(obj, ()))
-        for child in found:
-            found += self._by_parent.get(child, ())
-        return found
+    def followers(self, obj: Object) -> list[Object]:
+        """The objects that move with it, as children or by constraints, however indirectly."""
+        found, queue = {obj}, [obj]
+        for leader in queue:
+            holders = [holder.id_data for each in rotatables(leader).values() for holder, _ in self.targeting(each)]
+            for follower in (*self._by_parent.get(leader, ()), *holders):
+                if isinstance(follower, Object) and follower not in found:
+                    found.add(follower)
+                    queue.append(follower)
+        return queue[1:]
 
     def angle_drivers(self, owner: Rotatable) -> list[DriverRead]:
         """The drivers that work out an Euler angle from the owner's pose, in an order of its own."""

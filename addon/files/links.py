@@ -70,10 +70,10 @@ def find_needs(index: Index, blended: set[Site]) -> list[tuple[list[str], list[N
 
 
 def _is_read_from_outside(obj: Object, dependents: Dependents) -> bool:
-    """By its numbers, or by single angles of its own pose or of a child's, which can magnify a conversion's error."""
+    """By its numbers, or by single angles of its pose or a follower's, which can magnify a conversion's error."""
     libraries = [reading.library for owner in rotatables(obj).values() for reading in dependents.readings(owner)]
     holders = [child for owner in rotatables(obj).values() for child, _ in dependents.children(owner)]
-    for owner in (each for moved in (obj, *dependents.descendants(obj)) for each in rotatables(moved).values()):
+    for owner in (each for moved in (obj, *dependents.followers(obj)) for each in rotatables(moved).values()):
         libraries += [reading.library for reading in dependents.angle_drivers(owner)]
         holders += [holder for holder, _ in reading_angles(owner, dependents)]
     libraries += [holder.id_data.library for holder in holders if holder.id_data]

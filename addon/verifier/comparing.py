@@ -26,33 +26,42 @@ class Difference(NamedTuple):
     is_inherited: bool = False  # its parent differs too
 
 
-Change = tuple[str, str, bool]  # a difference without its moment
+class _Change(NamedTuple):
+    item: str
+    size: float
+    unit: str
+    is_inherited: bool = False
 
 
 def differences(before: Recording, after: Recording, leeway: Leeway) -> list[Difference]:
-    """For each thing that differs, the first moment at which it does."""
+    """For each thing that differs, the moment at which it does most."""
     if (before.matrix_labels, before.value_labels) != (after.matrix_labels, after.value_labels):
         return [Difference("the list of objects, bones and drivers", "any frame", "an entry")]
     # A value that runs from 0 to 90 is taken to be in degrees, and so feels an error more than one that runs to 1.
     value_slack = leeway.for_values * np.maximum(np.ptp(_finite(np.array(before.values)), axis=0), 1) * 2
-    found: dict[str, Difference] = {}
+    worst: dict[str, tuple[_Change, str]] = {}
     for number, (frame, take) in enumerate(zip(before.frames, before.moments)):
         changes = _matrix_changes(before.matrix_labels, before.matrices[number], after.matrices[number], leeway)
         changes += _value_changes(before.value_labels, before.values[number], after.values[number], value_slack)
-        for item, size, is_inherited in changes:
-            found.setdefault(item, Difference(item, f"frame {frame:g}{take}", size, is_inherited))
-    return list(found.values())
+        for change in changes:
+            known = worst[change.item][0] if change.item in worst else None
+            if known is None or (change.unit == known.unit and change.size > 1.01 * known.size):
+                worst[change.item] = change, f"frame {frame:g}{take}"
+    return [
+        Difference(change.item, moment, f"{change.size:.3g}{change.unit}", change.is_inherited)
+        for change, moment in worst.values()
+    ]
 
 
 def _finite(values: Floats) -> Floats:
     return np.nan_to_num(values.astype(np.float64), posinf=1e15, neginf=-1e15)
 
 
-def _value_changes(labels: list[str], old: Floats, new: Floats, slack: Floats) -> list[Change]:
+def _value_changes(labels: list[str], old: Floats, new: Floats, slack: Floats) -> list[_Change]:
     old, new = _finite(old), _finite(new)
     change = np.abs(new - old)
     allowed = VALUE_SLACK * np.maximum(np.abs(old), 1) + slack
-    return [(labels[number], f"{change[number]:.3g}", False) for number in np.flatnonzero(change > allowed)]
+    return [_Change(labels[number], change[number], "") for number in np.flatnonzero(change > allowed)]
 
 
 class _Parts(NamedTuple):
@@ -71,7 +80,7 @@ def _parts(matrices: Floats) -> _Parts:
     return _Parts(matrices[:, 3, :3], scaled_axes / np.maximum(scales[..., None], 1e-12), scales)
 
 
-def _matrix_changes(labels: list[str], old_matrices: Floats, new_matrices: Floats, leeway: Leeway) -> list[Change]:
+def _matrix_changes(labels: list[str], old_matrices: Floats, new_matrices: Floats, leeway: Leeway) -> list[_Change]:
     # Most things do not depend on the change at all.
     things = np.flatnonzero((old_matrices != new_matrices).any(axis=(1, 2)) & leeway.is_judged)
     if not len(things):
@@ -98,5 +107,5 @@ def _matrix_changes(labels: list[str], old_matrices: Floats, new_matrices: Float
     changes = []
     for differs, sizes, unit in aspects:
         for number in np.flatnonzero(differs):
-            changes.append((labels[things[number]], f"{sizes[number]:.3g}{unit}", is_inherited[number]))
+            changes.append(_Change(labels[things[number]], sizes[number], unit, is_inherited[number]))
     return changes

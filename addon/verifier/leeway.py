@@ -47,17 +47,13 @@ def fit_errors(tracks: list[TrackReport]) -> Errors:
 
 
 def _by_owner(tracks: list[TrackReport], error_of: Callable[[Site, TrackReport], float]) -> Errors:
-    """An owner plays one clip at a time, but its rotation and its delta together."""
-    index, largest = Index(), dict[tuple[OwnerKey, str], float]()
+    """The largest of each owner's tracks."""
+    index, errors = Index(), dict[OwnerKey, float]()
     for track in tracks:
         if site := index.site_at(track.place) if track.changed and track.place else None:
             error = error_of(site, track)
-            for owner in owners_of(index, site).values():
-                key = key_of(owner), site.property_name
-                largest[key] = max(largest.get(key, 0), error)
-    errors: Errors = {}
-    for (owner_key, _), error in largest.items():
-        errors[owner_key] = errors.get(owner_key, 0) + error
+            for key in map(key_of, owners_of(index, site).values()):
+                errors[key] = max(errors.get(key, 0), error)
     return errors
 
 

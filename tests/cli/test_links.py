@@ -18,6 +18,7 @@ from helpers import (
     apart,
     assign,
     codes,
+    constrained,
     drive,
     key,
     new_object,
@@ -88,7 +89,10 @@ def shot_with_expression(expression='bpy.data.objects["Mover"].rotation_euler[2]
 
 
 def shot_with_constraint_on_single_angles():
-    copy_two_axes(shot_with_linked_mover(NEAR_XYZ_LOCK, [1, 10, 20, 30]))
+    mover = shot_with_linked_mover(NEAR_XYZ_LOCK, [1, 10, 20, 30])
+    helper = new_object(name="Helper")
+    constrained(helper, "COPY_TRANSFORMS", target=mover)
+    copy_two_axes(helper)
 
 
 def shot_with_driven_axis():

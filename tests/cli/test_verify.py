@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 
 import bpy
 import numpy as np
@@ -30,8 +31,9 @@ from helpers import (
 )
 from readers import NEAR_XYZ_LOCK, copy_two_axes, drive_by_channel, follower, limit_itself, transform_one_axis
 
+import unflip
 from unflip.errors import UnflipError
-from unflip.jobs import FileTask, process_file
+from unflip.jobs.files import FileTask, process_file
 from unflip.options import FixOptions
 from unflip.verifier import blaming, verifying
 from unflip.verifier.judge import Steps
@@ -241,8 +243,6 @@ def test_aligning_strips_is_a_change_on_request():
 
 def steps_with(tamper):
     """Verification of a real fix, in which `tamper` also changes the scene each time a file is opened."""
-    import unflip
-
     source = str(flipped())
 
     def opener(path):
@@ -324,6 +324,15 @@ def test_an_owner_whose_reader_would_pop_between_keys_is_left(reader, through_a_
     is_left = objects["Source"].rotation_mode == "XYZ"
     assert (code, "scene_changed" in json.dumps(file)) == (is_left, is_left)
     assert is_left or through_a_child
+
+
+def test_the_note_gives_the_worst_frame():
+    moved = copy_two_axes(animated(NEAR_XYZ_LOCK, "XYZ", [1, 10, 20, 30], name="Source"))
+    before = world_poses(moved, range(1, 31))
+    file = entry("convert", save("shot.blend"), "--to", "QUATERNION", "-o", "out.blend")[1]
+    unflip.convert(bpy.data.objects["Source"], "QUATERNION")
+    (size,) = re.findall(r"'Follower' by ([\d.]+)", json.dumps(file))
+    assert float(size) == pytest.approx(apart(world_poses(moved, range(1, 31)), before), abs=1)
 
 
 def test_a_reader_of_the_whole_pose_lets_a_conversion_through():
