@@ -4,9 +4,8 @@
 """The public functions. They import Blender only when called, so that the package loads without it."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
-from .options import ConvertOptions, FixOptions, TurnOptions
+from .options import ConvertOptions, FixOptions, TurnOptions, checked_bones, checked_frames
 from .report.report import Report
 from .rotation.orders import OrderScore
 
@@ -46,7 +45,21 @@ def fix(
 
     Raises TargetError or OptionError before writing. Any later error restores what had been written.
     """
-    return _run("fix", FixOptions, **locals())
+    options = FixOptions(
+        bones=checked_bones(bones),
+        frames=checked_frames(frames),
+        keep_spins=keep_spins,
+        add_keys=add_keys,
+        order=order,
+        align_strips=align_strips,
+        fix_unsure=fix_unsure,
+        anchor=anchor,
+        mend_glitches=mend_glitches,
+        straighten=straighten,
+    )
+    from .jobs import fixing
+
+    return fixing.fix(targets, options)
 
 
 def check(
@@ -64,7 +77,21 @@ def check(
     straighten: bool = False,
 ) -> Report:
     """Report what `fix` would do with the same arguments, and write nothing."""
-    return _run("check", FixOptions, **locals())
+    options = FixOptions(
+        bones=checked_bones(bones),
+        frames=checked_frames(frames),
+        keep_spins=keep_spins,
+        add_keys=add_keys,
+        order=order,
+        align_strips=align_strips,
+        fix_unsure=fix_unsure,
+        anchor=anchor,
+        mend_glitches=mend_glitches,
+        straighten=straighten,
+    )
+    from .jobs import fixing
+
+    return fixing.check(targets, options)
 
 
 def convert(
@@ -87,7 +114,12 @@ def convert(
 
     An owner that cannot be converted safely is left whole, and the report says why.
     """
-    return _run("convert", ConvertOptions, **locals())
+    options = ConvertOptions(
+        mode=mode, bones=checked_bones(bones), tolerance=tolerance, subframes=subframes, fix_unsure=fix_unsure
+    )
+    from .jobs import converting
+
+    return converting.convert(targets, options)
 
 
 def turn(owner: object, frame: float, way: str, *, axis: str | None = None, action: object = None) -> Report:
@@ -99,9 +131,9 @@ def turn(owner: object, frame: float, way: str, *, axis: str | None = None, acti
     action: by default the active one. `frame` is in its own frames.
     """
     options = TurnOptions(frame=frame, way=way, axis=axis)
-    from . import jobs
+    from .jobs import turning
 
-    return jobs.turn(owner, action, options)
+    return turning.turn(owner, action, options)
 
 
 def rank_orders(owner: object) -> list[OrderScore]:
@@ -109,14 +141,6 @@ def rank_orders(owner: object) -> list[OrderScore]:
 
     A score of 0 is as far from gimbal lock as can be, and 1 is always at lock.
     """
-    from . import jobs
+    from .jobs import best_order
 
-    return jobs.rank_orders(owner)
-
-
-def _run(job: str, kind: type[FixOptions | ConvertOptions], /, targets: object, **arguments: Any) -> Report:
-    """A public function's arguments are its targets and, name for name, its job's options."""
-    options = kind(**arguments)
-    from . import jobs
-
-    return getattr(jobs, job)(targets, options)
+    return best_order.rank_orders(owner)

@@ -33,7 +33,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
 
 
-def _bones(name: str, value: object) -> tuple[str, ...] | None:
+def checked_bones(value: object, name: str = "bones") -> tuple[str, ...] | None:
     if value is None:
         return None
     patterns = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
@@ -42,7 +42,7 @@ def _bones(name: str, value: object) -> tuple[str, ...] | None:
     return patterns
 
 
-def _frames(name: str, value: object) -> Window:
+def checked_frames(value: object, name: str = "frames") -> Window:
     if value is None:
         return ALL_FRAMES
     ends = tuple(value) if isinstance(value, Iterable) and not isinstance(value, range) else ()
@@ -53,19 +53,19 @@ def _frames(name: str, value: object) -> Window:
     return float(ends[0]), float(ends[1])
 
 
-def _tolerance(name: str, value: Any) -> float | None:
+def _tolerance(value: Any, name: str) -> float | None:
     if value is not None and not (_is_number(value) and SMALLEST_TOLERANCE <= value < math.inf):
         raise OptionError(f"{name} must be a number of degrees, at least {SMALLEST_TOLERANCE}, or None, not {value!r}")
     return value
 
 
-def _frame(name: str, value: Any) -> float:
+def _frame(value: Any, name: str) -> float:
     if not (_is_number(value) and math.isfinite(value)):
         raise OptionError(f"{name} must be a number, not {value!r}")
     return float(value)
 
 
-def _anchor(name: str, value: Any) -> str | float:
+def _anchor(value: Any, name: str) -> str | float:
     if _is_number(value) and math.isfinite(value):
         return float(value)
     if not (isinstance(value, str) and value in ANCHORS):
@@ -73,18 +73,18 @@ def _anchor(name: str, value: Any) -> str | float:
     return value
 
 
-def _boolean(name: str, value: object) -> bool:
+def _boolean(value: object, name: str) -> bool:
     if not isinstance(value, int | np.bool_) or value not in (0, 1):
         raise OptionError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def _option(default: object, check: Callable[[str, Any], object]) -> Any:
+def _option(default: object, check: Callable[[Any, str], object]) -> Any:
     return field(default=default, metadata={"check": check})
 
 
 def _choice(default: str | None, choices: tuple[str, ...], *, optional: bool = False) -> Any:
-    def check(name: str, value: object) -> object:
+    def check(value: object, name: str) -> object:
         if not (optional and value is None) and not (isinstance(value, str) and value in choices):
             raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         return value
@@ -100,7 +100,7 @@ def _switch(default: bool, label: str, description: str) -> Any:
 class Options:
     def __post_init__(self) -> None:
         for option in fields(self):
-            object.__setattr__(self, option.name, option.metadata["check"](option.name, getattr(self, option.name)))
+            object.__setattr__(self, option.name, option.metadata["check"](getattr(self, option.name), option.name))
 
     @classmethod
     def switches(cls) -> dict[str, Switch]:
@@ -109,7 +109,7 @@ class Options:
 
 @dataclass(frozen=True, kw_only=True)
 class _Shared(Options):
-    bones: tuple[str, ...] | None = _option(None, _bones)
+    bones: tuple[str, ...] | None = _option(None, checked_bones)
     fix_unsure: bool = _switch(False, "Fix Unsure Steps", "Take the short way also where a long turn may be meant")
 
 
@@ -117,7 +117,7 @@ class _Shared(Options):
 class FixOptions(_Shared):
     """For `fix` and `check`."""
 
-    frames: Window = _option(None, _frames)
+    frames: Window = _option(None, checked_frames)
     keep_spins: bool = _switch(True, "Keep Spins", "Leave turns that may be meant, such as a 0° to 360° turntable")
     add_keys: bool = _switch(True, "Add Keys", "Add keys at a flip's edges where an axis lacks them, keeping its shape")
     order: str | None = _choice(None, BLENDER_ORDERS, optional=True)

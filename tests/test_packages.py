@@ -136,7 +136,18 @@ def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path):
 
 
 def test_imports_point_one_way():
-    layers = ["errors", "rotation", "report", "curves", "options", "filter", "converter", "turner", "blender"]
+    layers = [
+        "errors",
+        "rotation",
+        "report",
+        "curves",
+        "options",
+        "filter",
+        "converter",
+        "turner",
+        "planner",
+        "blender",
+    ]
     layers += ["files", "nla", "verifier", "jobs", "api", "ui", "cli", "__main__", "__init__"]
     for path in (ROOT / "addon").rglob("*.py"):
         parts = path.relative_to(ROOT / "addon").with_suffix("").parts

@@ -3,6 +3,8 @@
 
 """A track's channels: what plays on each, and what may be done to it."""
 
+from functools import partial
+
 from bpy.types import FCurve, Object
 
 from ..curves.curve import Curve
@@ -14,6 +16,7 @@ from . import modifiers
 from .clips import IGNORES_GROUP_MUTE, is_read_only
 from .index import Index, Site, owner_in
 from .keys import Positions, read_curve
+from .scratch import with_blenders_handles
 
 
 def read_channels(
@@ -95,7 +98,14 @@ def _keyed_channel(fcurve: FCurve, curve: Curve, axis: str, frozen: Note | None)
         if not modifiers.only_adds(modifier):
             frozen = frozen or no_negation
     adds_offset = "REPEAT_OFFSET" in cycle
-    return Channel(curve, frozen=frozen, no_negation=no_negation, cycle=cycle, cycle_adds_offset=adds_offset)
+    return Channel(
+        curve,
+        frozen=frozen,
+        no_negation=no_negation,
+        cycle=cycle,
+        cycle_adds_offset=adds_offset,
+        place_handles=partial(with_blenders_handles, fcurve),
+    )
 
 
 def _unkeyed_channel(

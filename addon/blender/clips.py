@@ -144,6 +144,14 @@ def all_clips_in(action: Action) -> list[Clip]:
     return [Clip(action, bag, slot) for bag, slot in bags if bag]
 
 
+def new_lone_curve(action: Action) -> FCurve:
+    """An F-Curve in an empty action."""
+    if not SLOTTED:
+        return all_clips_in(action)[0].new_curve("x", 0, None)
+    strip: Any = action.layers.new("Layer").strips.new(type="KEYFRAME")
+    return strip.channelbag(action.slots.new("OBJECT", "Slot"), ensure=True).fcurves.new("x")
+
+
 def clips_in(action: Action) -> list[Clip]:
     """The parts of `action` that can animate an object."""
     return [c for c in all_clips_in(action) if not c.slot or c.slot.target_id_type in ("OBJECT", "UNSPECIFIED")]

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from bpy.types import FCurve, bpy_prop_collection
+from bpy.types import FCurve, FCurveKeyframePoints, bpy_prop_collection
 
 from ..curves.curve import HANDLES, SELECTION, Curve, Detail
 from ..curves.reshaping import without_duplicates
@@ -38,7 +38,11 @@ def put(fcurve: FCurve, arrays: Mapping[str, Detail]) -> None:
     """Set properties of all keys. To change the number of keys, give every property."""
     address = fcurve.as_pointer()
     _times_written[address] = _times_written.get(address, 0) + 1
-    points = fcurve.keyframe_points
+    fill(fcurve.keyframe_points, arrays)
+
+
+def fill(points: FCurveKeyframePoints, arrays: Mapping[str, Detail]) -> None:
+    """As `put`, for keys that no curve has been read from."""
     count = len(arrays["co"]) if "co" in arrays else len(points)
     if count < len(points):
         points.clear()

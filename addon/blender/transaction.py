@@ -10,9 +10,11 @@ from types import TracebackType
 from typing import Any
 
 import bpy
-from bpy.types import ID, FCurve, bpy_struct
+from bpy.types import ID, Action, FCurve, bpy_struct
 
-from ..curves.curve import DETAILS, Curve, Detail
+from ..curves.curve import DETAILS, HANDLE_TYPES, HANDLES, Curve, Detail
+from ..filter.handles import PendingCurve
+from ..planner import TrackPlan
 from . import keys, modifiers
 from .clips import Clip
 
@@ -79,6 +81,16 @@ class Transaction:
         """Restore a property that Blender is about to change as a side effect."""
         old = _plain(getattr(struct, name))
         self._undo.append(lambda: setattr(struct, name, old))
+
+    def write(self, fcurves: Mapping[int, FCurve], plan: TrackPlan) -> None:
+        """Write each curve that `plan` changes, once."""
+        for channel, curve in plan.edits.items():
+            fcurve, old = fcurves[channel], plan.track.channels[channel].curve
+            has_all_keys = len(old) == len(fcurve.keyframe_points)  # not so with duplicates, which count as one
+            if has_all_keys and isinstance(curve, PendingCurve) and curve.is_pending:
+                self.move_keys(fcurve, keys.positions(old), keys.positions(curve))
+            else:
+                self.set_keys(fcurve, curve, ("interpolation", *HANDLES, *HANDLE_TYPES) if has_all_keys else DETAILS)
 
     def set_keys(self, fcurve: FCurve, curve: Curve, details: tuple[str, ...]) -> None:
         """Write the curve's positions and `details`; or all its details, if the number of keys changes."""
@@ -147,6 +159,8 @@ class Transaction:
     def _show(self) -> None:
         for datablock in filter(None, self._touched):
             datablock.update_tag()
+            if isinstance(datablock, Action):
+                datablock.update_tag(refresh={"TIME"})  # or what it animates keeps its pose until the frame changes
         for manager in bpy.data.window_managers if self._touched else ():
             for window in manager.windows:
                 for area in window.screen.areas:

@@ -14,7 +14,7 @@ from ..report.summary import title
 from ..report.words import printable
 
 if TYPE_CHECKING:
-    from ..jobs import Preview
+    from ..jobs.previews import Preview
 
 Floats = NDArray[np.float64]
 Limits = tuple[float, float]  # the lowest and the highest value

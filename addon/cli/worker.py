@@ -38,20 +38,21 @@ def _result(message: dict[str, Any], is_fresh: bool) -> dict[str, Any]:
 
 
 def _survey(source: str) -> dict[str, Any]:
-    from .. import jobs
+    from ..jobs.files import survey_file
 
-    return {"libraries": jobs.survey_file(source)}
+    return {"libraries": survey_file(source)}
 
 
 def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:
-    from .. import jobs
+    from ..jobs.files import FileTask, process_file
+    from ..jobs.previews import previews
 
     checked = options_of(job)(**options)
     # Whatever an earlier file has left in this process must not get into another.
-    outcome = jobs.process_file(jobs.FileTask(job, checked, **task), may_save=is_fresh)
+    outcome = process_file(FileTask(job, checked, **task), may_save=is_fresh)
     if outcome is None:
         return {"needs_fresh": True}
-    drawing = svg(jobs.previews(None, checked)) if plot and isinstance(checked, FixOptions) else None
+    drawing = svg(previews(None, checked)) if plot and isinstance(checked, FixOptions) else None
     verification = outcome.verification._asdict() if outcome.verification else None
     return {**outcome._asdict(), "report": outcome.report.to_dict(), "verification": verification, "plot": drawing}
 

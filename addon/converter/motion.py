@@ -40,7 +40,7 @@ class Motion:
     def _unseen_swings(self) -> tuple[Ints, Floats]:
         """The gimbal swings that hold no whole frame and are no part of a spin, and how far they stray."""
         timeline = self.timeline
-        steps, strays = gimbal_swings(timeline, self.form, lambda: timeline.curves)
+        steps, strays = gimbal_swings(timeline, self.form, timeline.curves)
         if not len(steps):
             return steps, strays
         is_unseen = adjacent_steps(timeline.frames) & ~steps_over_whole_frames(timeline.frames)

@@ -81,9 +81,12 @@ def _keys_alone(motion: Motion, target: Form) -> Converted:
 def _fitted(motion: Motion, target: Form, tolerance: float, subframes: bool) -> Converted:
     """Wherever the fit strays between its samples, it gets more of them and starts again."""
     frames = motion.sample_frames
-    for _ in range(MOST_FITS):
+    for attempt in range(MOST_FITS):
         samples = sample(motion, frames, target, tolerance, subframes)
         result = fit(samples, target, AIM * tolerance, subframes, partial(review_keys, samples, tolerance))
+        # Samples closer than keys may be can show a whip that keys could only follow with a flip.
+        if attempt and filtered(samples.frames[result.keys], result.values, target)[1].any():
+            break
         converted = _as_curves(motion, samples, result)
         if not subframes:
             break

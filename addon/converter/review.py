@@ -11,7 +11,7 @@ from ..curves.curve import Curve, stored
 from ..curves.forms import Euler, Form
 from ..curves.spacing import adjacent_steps
 from ..curves.track import Channel, Track
-from ..filter.planner import plan_filter
+from ..filter.looking import look_at
 from ..filter.swings import GIMBAL_SWING, may_swing
 from ..options import DEFAULTS
 from ..report.findings import LOCK
@@ -37,9 +37,9 @@ def filtered(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
     if not (near_lock or form.may_flip(values, reach).any() or (reach > np.pi).any()):
         return values, np.zeros(len(frames) - 1, dtype=bool)
     channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
-    plan = plan_filter(Track((form.mode,), channels), DEFAULTS, with_advice=False)
-    doubted = [step.frame for step in plan.unsure] + [flip.frame for flip in plan.flips if flip.kind != LOCK]
-    return plan.draft.timeline.values, np.isin(frames[1:], doubted)
+    look = look_at(Track((form.mode,), channels), DEFAULTS)
+    doubted = [step.frame for step in look.unsure] + [flip.frame for flip in look.flips if flip.kind != LOCK]
+    return look.draft.timeline.values, np.isin(frames[1:], doubted)
 
 
 def _would_swing(samples: Samples, frames: Floats, values: Floats, limit: float) -> Mask:

@@ -107,6 +107,13 @@ class Curve:
 
         return Curve(self.frames, sign * self.values + offset, fetch, self.extrapolates)
 
+    def part(self, keys: Ints) -> "Curve":
+        return Curve(self.frames[keys], self.values[keys], lambda name: self[name][keys], self.extrapolates)
+
+    def near(self, frames: Floats) -> "Curve":
+        """A curve that plays like this one in the segments around `frames`. It may be cheaper to evaluate."""
+        return self
+
     @cached_property
     def stored_values(self) -> Floats:
         """Decisions rest on these, so that a second run sees just what the first one did."""

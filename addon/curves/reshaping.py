@@ -111,20 +111,3 @@ def tamed(curve: Curve, keys: Mask, seams: Mask) -> Curve:
         is_redone = keys[ends] & is_automatic[side, ends]
         points[ends[is_redone]] = tame[is_redone]
     return curve.changed(handles)
-
-
-def with_likely_handles(curve: Curve, keys: Mask) -> Curve:
-    """`curve` with about the automatic handles that Blender will give `keys`: level at the ends and at extremes."""
-    gaps = np.pad(np.diff(curve.frames), 1, constant_values=1)
-    segment_slopes = np.pad(np.diff(curve.values), 1) / gaps
-    before, after = segment_slopes[:-1], segment_slopes[1:]
-    goes_one_way = before * after > 0
-    harmonic_mean = 2 * before * after / np.where(goes_one_way, before + after, 1)
-    slopes = np.where(goes_one_way, harmonic_mean, 0)
-
-    handles = {}
-    runs = -gaps[:-1] / 3, gaps[1:] / 3
-    for side, is_automatic, run in zip(HANDLES, curve.computed_handles(), runs):
-        likely = np.column_stack([curve.frames + run, curve.values + slopes * run])
-        handles[side] = np.where((keys & is_automatic)[:, None], likely, curve[side])
-    return curve.changed(handles)

@@ -4,14 +4,24 @@
 """What the planners are given: one rotation's curves, and what may be done to each."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
+from ..report.findings import Jump, Swing, Unsure
 from ..report.notes import Note
-from .curve import Curve
+from .curve import SAME_FRAME, Curve
 
 Window = tuple[float, float]
 ALL_FRAMES: Window = (-math.inf, math.inf)
 NO_FRAMES: Window = (math.inf, -math.inf)
+
+Finding = TypeVar("Finding", Jump, Swing, Unsure)
+
+
+def within(window: Window, findings: list[Finding]) -> list[Finding]:
+    first, last = window
+    return [finding for finding in findings if first - SAME_FRAME <= finding.frame <= last + SAME_FRAME]
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,8 @@ class Channel:
     no_negation: Note | None = None  # why it may be shifted but not negated
     cycle: tuple[object, ...] = ()  # the settings of its Cycles modifier
     cycle_adds_offset: bool = False
+    # Gives a changed curve the automatic handles that it will play with. Outside Blender, no handles are automatic.
+    place_handles: Callable[[Curve], Curve] = lambda curve: curve
 
 
 @dataclass(frozen=True)
@@ -38,8 +50,11 @@ class Track:
     def curves(self) -> list[Curve]:
         return [channel.curve for channel in self.channels]
 
-    def with_curves(self, curves: list[Curve]) -> "Track":
-        channels = (replace(channel, curve=curve) for channel, curve in zip(self.channels, curves))
+    def edited(self, curves: Mapping[int, Curve]) -> "Track":
+        """This track, with other curves on some channels."""
+        channels = list(self.channels)
+        for number, curve in curves.items():
+            channels[number] = replace(channels[number], curve=curve)
         return replace(self, channels=tuple(channels))
 
     def frozen(self, note: Note) -> "Track":

@@ -7,7 +7,7 @@ import copy
 
 import numpy as np
 
-from ..curves.curve import BEZIER, BREAKDOWN, LINEAR, Curve
+from ..curves.curve import BREAKDOWN, Curve
 from ..curves.forms import Form, form_of
 from ..curves.reshaping import model_keys, with_keys
 from ..curves.timeline import Timeline
@@ -101,17 +101,6 @@ class Draft:
             if (curve["type"][keys] == BREAKDOWN).any():
                 return True
         return False
-
-    def preview(self) -> list[Curve]:
-        """The curves about as they will play: straight where Blender has yet to place automatic handles."""
-        curves = list(self.curves)
-        for channel in self.moves:
-            curve = curves[channel]
-            is_automatic = np.logical_or(*curve.computed_handles())
-            next_is_automatic = np.append(is_automatic[1:], False)
-            is_unknown = (curve["interpolation"] == BEZIER) & (is_automatic | next_is_automatic)
-            curves[channel] = curve.changed({"interpolation": np.where(is_unknown, LINEAR, curve["interpolation"])})
-        return curves
 
     # Other numbers for the same poses
 

@@ -92,7 +92,7 @@ def _has_free_keys_at_lock(this_round: Round) -> bool:
     is_order_certain = len(draft.track.modes) == 1
     if not (has_keys_at_lock and is_order_certain):
         return False
-    return not (this_round.twin_ban or against_twin(draft) or draft.track.channels[rule.middle].no_negation)
+    return not (against_twin(draft) or draft.track.channels[rule.middle].no_negation)
 
 
 def _shorter_splits(this_round: Round) -> list[Split]:

@@ -10,7 +10,6 @@ import numpy as np
 from ..curves.spacing import close_steps
 from ..curves.timeline import Timeline
 from ..curves.track import Window
-from ..options import FixOptions
 from ..report import notes
 from ..report.findings import LOCK, WRAP, Flip
 from ..report.notes import Note
@@ -78,19 +77,6 @@ def moved_poses(draft: Draft) -> Floats:
         in_seam = moves.is_seam(curve.segment_at(original.frames))
         is_moved |= in_seam & ~curve.has_key_at(original.frames)
     return original.frames[is_moved]
-
-
-def depends_on_new_handles(draft: Draft, options: FixOptions) -> bool:
-    """Whether the findings may be others once Blender has recomputed the automatic handles.
-
-    The paths between distant keys depend on those. So do the poses where other channels have keys inside a fixed step,
-    and glitches are judged on every channel's keys. Between close keys they matter only to swings.
-    """
-    if not draft.moves:
-        return False
-    if options.straighten or not close_steps(draft.timeline.frames).all() or len(moved_poses(draft)):
-        return True
-    return options.mend_glitches and not Timeline(draft.track.curves).is_aligned
 
 
 def warnings_about(draft: Draft) -> list[Note]:

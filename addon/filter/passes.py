@@ -9,26 +9,24 @@ They repeat until none finds anything, which is why a second run changes nothing
 from ..curves.forms import Euler
 from ..curves.track import Window
 from ..options import FixOptions
-from ..report.notes import Note
 from .draft import Draft
 from .locks import keep_to_window, resplit_keys_at_lock
-from .plan import Plan
-from .rounds import Round
+from .rounds import Look, Round
 from .twins import take_twins
 from .wraps import unwrap
 
 MAX_ROUNDS = 50  # every round shortens the path; two or three settle all but pathological curves
 
 
-def run_passes(draft: Draft, options: FixOptions, window: Window, twin_ban: Note | None) -> Plan:
+def run_passes(draft: Draft, options: FixOptions, window: Window) -> Look:
     """Fix `draft`. What is left as keyed is reported from the last round, which changes nothing."""
     for _ in range(MAX_ROUNDS):
-        this_round = Round(draft, options, window, twin_ban)
+        this_round = Round(draft, options, window)
         if not _changes_something(this_round):
             break
     if draft.lock_runs:
         keep_to_window(draft, window)
-    return this_round.plan()
+    return this_round.look()
 
 
 def _changes_something(this_round: Round) -> bool:

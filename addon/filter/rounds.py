@@ -3,25 +3,38 @@
 
 """One round of the filter's passes: where it may work, and what it has left as keyed."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from ..curves.curve import SAME_FRAME
 from ..curves.track import Window
 from ..options import FixOptions
-from ..report.findings import WRAP, Flip, Spin, Unsure
+from ..report.findings import WRAP, Flip, Glitch, Spin, Unsure
 from ..report.notes import Note
 from ..rotation.arrays import Floats, Mask
 from .draft import Draft
-from .plan import Plan
+
+
+@dataclass
+class Look:
+    """What one look at a track makes of it: the keys as they should be, and what there is to say about them."""
+
+    draft: Draft
+    flips: list[Flip]
+    spins: list[Spin]
+    unsure: list[Unsure]
+    skipped: list[Note]
+    warnings: list[Note] = field(default_factory=list)
+    glitches: list[Glitch] = field(default_factory=list)
+    is_shifted: bool = False  # as a whole, though it has no flip
 
 
 class Round:
-    def __init__(self, draft: Draft, options: FixOptions, window: Window, twin_ban: Note | None) -> None:
-        """`twin_ban`: why no key may take its twin, where an earlier attempt has shown that."""
+    def __init__(self, draft: Draft, options: FixOptions, window: Window) -> None:
         self.draft = draft
         self.options = options
         self.window = window
-        self.twin_ban = twin_ban
         self.spins: list[Spin] = []
         self.unsure: dict[Window, Unsure] = {}
         # Both are by channel, with an entry for each of that channel's own segments.
@@ -56,9 +69,9 @@ class Round:
         if len(starts):
             self._reasons.append(reason)
 
-    def plan(self) -> Plan:
+    def look(self) -> Look:
         unsure = [step for span, step in self.unsure.items() if span not in self._left]
-        return Plan(self.draft, list(self._left.values()), self.spins, unsure, skipped=self._reasons)
+        return Look(self.draft, list(self._left.values()), self.spins, unsure, self._reasons)
 
 
 def _find_detours(draft: Draft) -> list[Window]:

@@ -4,7 +4,7 @@
 """Swings: two keys that are right, with a path between them that leaves the shortest arc."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -35,13 +35,16 @@ DISTANT_SHARES = np.arange(1, 32)[:, None] / 32
 NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)
 
 
-def find_swings(draft: Draft, explained: Iterable[Window]) -> list[Swing]:
-    """`explained`: the spans of other findings, such as spins, whose steps leave the arc for a reason."""
+def find_swings(draft: Draft, played: Sequence[Curve], explained: Iterable[Window]) -> list[Swing]:
+    """`played`: the draft's curves with their true handles.
+
+    `explained`: the spans of other findings, such as spins, whose steps leave the arc for a reason.
+    """
     timeline, form = draft.timeline, draft.form
-    steps, strays = gimbal_swings(timeline, form, draft.preview)
+    steps, strays = gimbal_swings(timeline, form, played)
     better_order = _better_order(form, timeline.values, steps, strays.max()) if len(steps) else None
     swings = _as_findings(timeline, steps, strays, better_order)
-    swings += _as_findings(timeline, *_wide_swings(timeline, form, draft.preview), better_order=None)
+    swings += _as_findings(timeline, *_wide_swings(timeline, form, played), better_order=None)
     for start, end in explained if swings else ():
         swings = [swing for swing in swings if swing.frame <= start or swing.start >= end]
     return sorted(swings, key=lambda swing: swing.frame)
@@ -53,7 +56,7 @@ def may_swing(reach: Floats) -> Mask:
     return x * (y + z) + y * z > SUSPECT
 
 
-def gimbal_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[Curve]]) -> tuple[Ints, Floats]:
+def gimbal_swings(timeline: Timeline, form: Form, played: Sequence[Curve]) -> tuple[Ints, Floats]:
     """The close Euler steps where the `played` curves stray from the shortest arc, and how far."""
     if not isinstance(form, Euler):
         return NO_STEPS
@@ -61,7 +64,7 @@ def gimbal_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[
     if not is_suspect.any():
         return NO_STEPS
     steps = np.flatnonzero(is_suspect & close_steps(timeline.frames) & ~timeline.stepped)
-    strays = strays_of(timeline, form, played(), steps, CLOSE_SHARES)
+    strays = strays_of(timeline, form, played, steps, CLOSE_SHARES)
     swings = strays > GIMBAL_SWING
     if swings.any():
         swings &= ~_fitted_steps(timeline)[steps]
@@ -77,13 +80,13 @@ def _fitted_steps(timeline: Timeline) -> Mask:
     return is_fitted[:-1] | is_fitted[1:]
 
 
-def _wide_swings(timeline: Timeline, form: Form, played: Callable[[], Sequence[Curve]]) -> tuple[Ints, Floats]:
+def _wide_swings(timeline: Timeline, form: Form, played: Sequence[Curve]) -> tuple[Ints, Floats]:
     is_distant = ~close_steps(timeline.frames)
     if not is_distant.any():
         return NO_STEPS
     overshoots_on_purpose = np.isin(timeline.interpolation, (BACK, ELASTIC)).any(axis=0)
     steps = np.flatnonzero(is_distant & ~timeline.stepped & ~overshoots_on_purpose)
-    strays = strays_of(timeline, form, played(), steps, DISTANT_SHARES)
+    strays = strays_of(timeline, form, played, steps, DISTANT_SHARES)
     limits = np.where(_touches_lock(timeline, form)[steps], GIMBAL_SWING, WIDE_SWING)
     return steps[strays > limits], strays[strays > limits]
 
@@ -102,7 +105,9 @@ def strays_of(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: In
     times = starts + shares * (ends - starts)
     path = np.empty((len(curves), *times.shape))
     for channel, curve in enumerate(curves):
-        path[channel] = curve.values[0] if curve.is_flat else curve.evaluate(times.ravel()).reshape(times.shape)
+        path[channel] = (
+            curve.values[0] if curve.is_flat else curve.near(starts).evaluate(times.ravel()).reshape(times.shape)
+        )
     return _stray(form, timeline.values[:, steps], timeline.values[:, steps + 1], path)
 
 

@@ -84,7 +84,7 @@ def _leave_stuck_flips(this_round: Round, flips: Ints) -> Ints:
     """Report the flips that cannot take the twin, and return the others."""
     draft = this_round.draft
     starts, ends = draft.timeline.frames[flips], draft.timeline.frames[flips + 1]
-    if reason := obstacles.against_twin(draft) or this_round.twin_ban:
+    if reason := obstacles.against_twin(draft):
         _leave(this_round, starts, ends, reason)
         return flips[:0]
     is_free = np.ones(len(flips), dtype=bool)

@@ -3,45 +3,43 @@
 
 """Choosing the Euler order for `convert(..., "BEST")`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
 from ..blender.dependents import Dependents
-from ..blender.index import Index
+from ..blender.index import Index, Site
 from ..blender.owners import Owner, owner_of
 from ..converter.grid import even_grid
-from ..converter.motion import Motion
 from ..curves.forms import form_of
-from ..filter.planner import plan_filter
-from ..options import DEFAULTS
+from ..options import DEFAULTS, FixOptions
+from ..planner import plan_track
 from ..report import notes
 from ..report.notes import Note
 from ..rotation.arrays import Floats
 from ..rotation.orders import OrderScore, best_order, rank
 from . import refusals
+from .new_curves import fixed_motion
 
 # These forbid every order. Keeping the current one for their sake would hide them.
 _FOR_THE_REPORT = (notes.SCENE_CHANGED.code, notes.USED_ELSEWHERE.code)
 
 
 def rank_orders(struct: object) -> list[OrderScore]:
-    """It may not write, so a track with flips is scored by a preview of its fix."""
     owner = owner_of(Index(), struct)
-    tracks = filter(None, (owner.read(site)[0] for site in owner.sites(owner.source)))
-    drafts = (plan_filter(track, DEFAULTS, with_advice=False).draft for track in tracks)
-    motions = (Motion(draft.preview(), owner.source) for draft in drafts)
-    return rank(poses_to_score(owner, motions))
+    scored = [poses_to_score(owner, site, DEFAULTS) for site in owner.sites(owner.source)]
+    return rank([poses for poses in scored if poses is not None] or [owner.unanimated_pose()])
 
 
-def poses_to_score(owner: Owner, motions: Iterable[Motion], *, keys_only: bool = False) -> list[Floats]:
-    """The poses (4, n) of each of the owner's `motions`, or else its unanimated pose."""
-    scored = []
-    for motion in motions:
-        keys = motion.timeline.frames
-        poses = motion.poses(keys if keys_only or motion.is_still else even_grid(keys))
-        scored.append(poses[:, np.isfinite(poses).all(axis=0)])
-    return scored or [owner.unanimated_pose()]
+def poses_to_score(owner: Owner, site: Site, options: FixOptions, *, keys_only: bool = False) -> Floats | None:
+    """Poses (4, n) of one track once its flips are fixed, so that a second conversion scores as the first did."""
+    track, entry = owner.read(site)
+    if track is None:
+        return None
+    motion = fixed_motion(owner.index, site, plan_track(track, options, entry, with_advice=False))
+    keys = motion.timeline.frames
+    poses = motion.poses(keys if keys_only or motion.is_still else even_grid(keys))
+    return poses[:, np.isfinite(poses).all(axis=0)]
 
 
 def choose_order(

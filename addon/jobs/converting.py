@@ -9,19 +9,19 @@ from functools import partial
 
 from ..blender.dependents import Dependents
 from ..blender.index import Index, Site
+from ..blender.keys import Positions
 from ..blender.owners import Owner, owners_in
-from ..blender.reader import blank_report, owners_of, read_site
+from ..blender.reader import Reading, blank_report, owners_of, read_site
 from ..blender.screening import screened
 from ..blender.targets import Targets, match_bones
 from ..blender.text import bones_by_name, name_of
 from ..blender.transaction import Transaction
 from ..curves.forms import Form, form_of
 from ..curves.track import ALL_FRAMES
-from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle
-from ..filter.plan import Plan
 from ..nla.blends import Blends
 from ..options import BEST, ConvertOptions, FixOptions
+from ..planner import TrackPlan
 from ..report import notes
 from ..report.findings import Conversion, PassedOver
 from ..report.notes import Note
@@ -30,9 +30,9 @@ from ..rotation.arrays import Floats
 from ..rotation.conventions import BLENDER_ORDERS
 from . import refusals
 from .best_order import choose_order, poses_to_score
+from .filtering import Filtering
 from .new_curves import CurveConverter, Source, angle_warnings, fixed_motion
 from .refusals import refuse_if
-from .track_filter import TrackFilter
 from .work import Work, finish
 
 _MECHANISM = {note.code for note in (notes.DRIVEN, notes.DRIVER_DEPENDS, notes.CONSTRAINT_DEPENDS, notes.ANIMATED_MODE)}
@@ -106,6 +106,7 @@ class _Converter:
         self.dependents = Dependents(index)
         self.done: set[Owner | Site] = set()
         self.best_orders: dict[Owner, str] = {}
+        self.scored: dict[tuple[Site, Form], Floats | None] = {}
         self.warnings: list[Note] = []
         self.passed_over: list[PassedOver] = []
         self.curves = CurveConverter(options, self.dependents, transaction)
@@ -113,13 +114,13 @@ class _Converter:
     def convert(self, owner: Owner) -> list[TrackReport]:
         if owner in self.done:
             return []
-        group, current, mode = self._sharing_with(owner), owner.struct.rotation_mode, self.options.mode
+        current, mode = owner.struct.rotation_mode, self.options.mode
         if mode == BEST:
             mode = self._best_order(owner)
         if mode == current == owner.source.mode:
             return self._mend(owner)
 
-        savepoint = self.transaction.savepoint()
+        group, savepoint = self._sharing_with(owner), self.transaction.savepoint()
         try:
             entries = self._switch(group, form_of(mode))
         except Obstacle as refusal:
@@ -157,16 +158,12 @@ class _Converter:
         return list(tied)
 
     def _poses_to_convert(self, owner: Owner) -> list[Floats]:
-        """The poses that the result will have too, so that a second run scores the orders as the first did.
-
-        The fix is written on trial, because only Blender knows the handles that it will get.
-        """
-        savepoint = self.transaction.savepoint()
-        fixed = self._fix(dict.fromkeys(owner.sites(owner.source), owner))
-        motions = (fixed_motion(self.index, site, plan) for site, plan, _ in fixed if plan)
-        poses = poses_to_score(owner, motions, keys_only=self.options.tolerance is None)
-        self.transaction.roll_back(savepoint)
-        return poses
+        sites, keys_only = owner.sites(owner.source), self.options.tolerance is None
+        for site in sites:
+            if (site, owner.source) not in self.scored:
+                self.scored[site, owner.source] = poses_to_score(owner, site, self.fix_options, keys_only=keys_only)
+        scored = (self.scored[site, owner.source] for site in sites)
+        return [poses for poses in scored if poses is not None] or [owner.unanimated_pose()]
 
     def _alike_in_group(self, owner: Owner) -> list[Owner]:
         mode = owner.struct.rotation_mode
@@ -175,10 +172,11 @@ class _Converter:
     def _sharing_with(self, owner: Owner) -> dict[Owner, Site | None]:
         """The owners that shared curves tie to `owner`, each with a site that does so."""
         group: dict[Owner, Site | None] = {owner: None}
-        queue = [owner]
+        queue, followed = [owner], set()
         for member in queue:
             for site in member.sites(member.source):
-                if len(self.index.players(site.clip)) > 1 and site not in group.values():
+                if len(self.index.players(site.clip)) > 1 and site not in followed:
+                    followed.add(site)
                     others = [other for other in self._owners_of(site) if other not in group]
                     group.update(dict.fromkeys(others, site))
                     queue += others
@@ -198,44 +196,45 @@ class _Converter:
                 if others := [other for other in self._owners_of(site) if other not in group]:
                     raise Obstacle(notes.SHARED.about(action=site.clip.action_name, other=name_of(others[0].obj)))
 
-    def _fix(self, readers: dict[Site, Owner]) -> Iterator[tuple[Site, Plan | None, TrackReport]]:
-        """Fix each track as its owner reads it. One that cannot be read has no plan."""
+    def _planned_fixes(self, readers: dict[Site, Owner]) -> Iterator[tuple[Site, TrackPlan | None, TrackReport]]:
+        """For each track as its owner reads it. The blends need no protection, since they are aligned afterwards."""
+
+        def read(site: Site, positions: Positions | None = None) -> Reading:
+            return readers[site].read(site, positions)
+
         sites = dict.fromkeys(readers, ALL_FRAMES)
-        track_filter = TrackFilter(
-            self.index,
-            sites,
-            self.fix_options,
-            lambda site, positions=None: readers[site].read(site, positions),
-            self.dependents,
-            self.transaction,
-            with_advice=False,
-            protects_blends=False,  # the converted clips are aligned afterwards
-        )
+        filtering = Filtering(self.index, sites, self.fix_options, read, self.dependents, with_advice=False)
         for site, is_clean, positions in screened(self.index, sites):
             if is_clean:
-                track, entry = readers[site].read(site, positions)
-                plan = Plan(Draft(track)) if track else None
+                track, entry = read(site, positions)
+                yield site, TrackPlan(track, entry) if track else None, entry
             else:
-                plan, entry = track_filter.run(site, positions, read_back=True)
-            yield site, plan, entry
+                yield site, *filtering.plan(site, positions)
+
+    def _write_fix(self, site: Site, plan: TrackPlan) -> None:
+        """The conversion goes on from the fixed curves."""
+        plan.load()
+        self.transaction.write(site.fcurves, plan)
 
     def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
         self._refuse_unsafe(group, target)
         readers = {site: member for member in group for site in member.sites(member.source)}
         blends = Blends(self.index, readers, lambda site: readers[site].read(site)[0] if site in readers else None)
         sources = []
-        for site, plan, entry in self._fix(readers):
+        for site, plan, entry in self._planned_fixes(readers):
             if plan is None:
                 refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
                 continue
             refuse_if(refusals.about_track(site, plan, next(reversed(group))))
+            self._write_fix(site, plan)
             sources.append(Source(site, fixed_motion(self.index, site, plan), entry))
         self.curves.convert(sources, target, blends)
         for source in sources:
             source.entry.warnings += angle_warnings(self._owners_of(source.site), source, self.dependents)
         entries = [source.entry for source in sources]
+        reported = {entry.object for entry in entries}
         for member in group:
-            if not any(entry.object == name_of(member.obj) for entry in entries):
+            if name_of(member.obj) not in reported:
                 conversion = Conversion(member.struct.rotation_mode, target.mode, 0, 0, 0.0)
                 entries.append(replace(_about(member, target.mode), changed=True, conversion=conversion))
             member.set_mode(target, self.transaction)
@@ -245,23 +244,18 @@ class _Converter:
         """An owner that already has the mode keeps its keys, short of flips and the swings between adjacent frames."""
         sites = dict.fromkeys((site for site in owner.sites(owner.source) if site not in self.done), ALL_FRAMES)
         self.done.update(sites)
-        track_filter = TrackFilter(
-            self.index,
-            sites,
-            self.fix_options,
-            partial(read_site, self.index),
-            self.dependents,
-            self.transaction,
-        )
+        filtering = Filtering(self.index, sites, self.fix_options, partial(read_site, self.index), self.dependents)
+        filtering.protect_blends()
         entries = []
         for site in sites:
-            plan, entry = track_filter.run(site, read_back=True)
+            plan, entry = filtering.plan(site)
             entries.append(entry)
+            if plan:
+                self._write_fix(site, plan)
             # Whole frames cannot hold the arc, and each run would bend the step anew.
             if plan is None or entry.order is None or not (self.options.tolerance and self.options.subframes):
                 continue
-            # A fix can uncover swings that the flips hid.
-            if not (entry.swings or entry.changed):
+            if not (entry.swings or entry.changed):  # a fix can uncover swings that another finding explains
                 continue
             motion = fixed_motion(self.index, site, plan)
             if not len(motion.swings):

@@ -1,7 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Between what an editor shows and the tracks that jobs work on."""
+"""Between what an editor shows and the tracks that jobs work on.
+
+The names that are imported `as` themselves are passed on to `ui/`, which looks no deeper than `jobs/`.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -10,10 +13,16 @@ from bpy.types import FCurve, Object
 
 from ..blender import keys
 from ..blender.clips import Clip, Rotatable, all_strips, played_by, rotatables, rotation_curves
+from ..blender.clips import is_bone_selected as is_bone_selected
+from ..blender.clips import select_bone as select_bone
 from ..blender.index import Index, Site, sites_in
+from ..blender.keys import key_positions as key_positions
+from ..blender.keys import selected_frames as selected_frames
 from ..blender.other_eulers import is_other_euler, other_euler_clips
 from ..blender.reader import owners_of
 from ..blender.targets import Targets
+from ..blender.text import bone_named as bone_named
+from ..blender.text import full_name_of as full_name_of
 from ..blender.text import name_of, path_of
 from ..blender.timing import played_during
 from ..curves.timeline import Timeline

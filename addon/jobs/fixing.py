@@ -14,8 +14,8 @@ from ..blender.transaction import Transaction
 from ..options import FixOptions
 from ..report.notes import Note
 from ..report.report import Held, Picks, Report
+from .filtering import Filtering
 from .harmless import is_harmless
-from .track_filter import TrackFilter
 from .work import Work, finish
 
 
@@ -28,50 +28,56 @@ def check(targets: object, options: FixOptions) -> Report:
 
 
 def fixing(targets: object, options: FixOptions, held: Held | None = None) -> Work:
+    filtering, warnings = prepare_filter(Index(held), targets, options)
     with Transaction() as transaction:
-        return (yield from _filter_all("fix", *prepare_filter(Index(held), targets, options, transaction)))
+        return (yield from _filter_all(Report("fix", warnings=warnings), filtering, transaction))
+
+
+def checking(targets: object, options: FixOptions) -> Work:
+    filtering, warnings = prepare_filter(Index(), targets, options)
+    return _filter_all(Report("check", warnings=warnings), filtering, None)
 
 
 def fix_steps(steps: list[tuple[Picks, FixOptions]]) -> Report:
     """Several small fixes, one after the other, and all or none of them."""
-    report = Report("fix")
+    report, index = Report("fix"), Index()
     with Transaction() as transaction:
-        index = Index()
         for picks, options in steps:
-            track_filter = prepare_filter(index, picks, options, transaction)[0]
-            report.tracks += [track_filter.run(site, read_back=True)[1] for site in track_filter.sites]
+            filtering = prepare_filter(index, picks, options)[0]
+            for site in filtering.sites:
+                plan, entry = filtering.plan(site)
+                report.tracks.append(entry)
+                if plan:
+                    plan.load()  # the next step may read this track's handles
+                    transaction.write(site.fcurves, plan)
     return report
 
 
-def checking(targets: object, options: FixOptions) -> Work:
-    return _filter_all("check", *prepare_filter(Index(), targets, options))
-
-
-def prepare_filter(
-    index: Index, targets: object, options: FixOptions, transaction: Transaction | None = None
-) -> tuple[TrackFilter, list[Note]]:
+def prepare_filter(index: Index, targets: object, options: FixOptions) -> tuple[Filtering, list[Note]]:
     """The filter for all that `targets` cover, and the warnings about the call itself."""
     chosen = Targets.of(targets)
     sites, warnings = chosen.sites(index, options.frames), list[Note]()
     if options.bones is not None:
         names, warnings = match_bones(options.bones, (site.bone for site in sites))
         sites = {site: window for site, window in sites.items() if site.bone in names}
-    read = partial(read_site, index, order=options.order)
-    track_filter = TrackFilter(index, sites, options, read, Dependents(index), transaction)
-    return track_filter, warnings + chosen.warnings()
+    filtering = Filtering(index, sites, options, partial(read_site, index, order=options.order), Dependents(index))
+    filtering.protect_blends()
+    return filtering, warnings + chosen.warnings()
 
 
-def _filter_all(operation: str, track_filter: TrackFilter, warnings: list[Note]) -> Work:
-    options, sites = track_filter.options, track_filter.sites
-    report = Report(operation, warnings=warnings, asked_to_straighten=options.straighten)
+def _filter_all(report: Report, filtering: Filtering, transaction: Transaction | None) -> Work:
+    options, sites = filtering.options, filtering.sites
+    report.asked_to_straighten = options.straighten
     # The anchor ZERO moves clean tracks too.
-    never_skipped = sites if options.anchor == "ZERO" else track_filter.blended_sites()
-    for site, clean_in, positions in screened(track_filter.index, sites):
+    never_skipped = sites if options.anchor == "ZERO" else filtering.protection.busy_sites()
+    for site, clean_in, positions in screened(filtering.index, sites):
         if clean_in and site not in never_skipped:
             report.tracks.append(blank_report(site, *clean_in))
         else:
-            entry = track_filter.run(site, positions)[1]
+            plan, entry = filtering.plan(site, positions)
             entry.harmless = is_harmless(site, entry, sites[site])
             report.tracks.append(entry)
+            if plan and transaction:
+                transaction.write(site.fcurves, plan)
         yield len(report.tracks) / len(sites)
     return report

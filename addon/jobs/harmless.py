@@ -5,13 +5,12 @@
 
 from ..blender.index import Site
 from ..blender.keys import read_curve
-from ..blender.reader import modes_playing
+from ..blender.reader import blank_report, modes_playing
 from ..curves.curve import Curve
 from ..curves.forms import form_of
 from ..curves.track import Channel, Track, Window
-from ..filter.plan import Plan
-from ..filter.planner import plan_filter
 from ..options import DEFAULTS
+from ..planner import plan_track
 from ..report import notes
 from ..report.report import TrackReport
 
@@ -38,13 +37,13 @@ def is_harmless(site: Site, entry: TrackReport, window: Window) -> bool:
         return False
     listed = _frames_of_findings(entry)
     for track in _as_if_playing(site, entry.order):
-        plan = plan_filter(track, DEFAULTS, window)
-        if plan.skipped or _frames_of_findings(plan) - listed:
+        unmuted = plan_track(track, DEFAULTS, blank_report(site, None), window).report
+        if unmuted.skipped or _frames_of_findings(unmuted) - listed:
             return False
     return True
 
 
-def _frames_of_findings(found: Plan | TrackReport) -> set[float]:
+def _frames_of_findings(found: TrackReport) -> set[float]:
     kinds = (found.flips, found.unsure, found.glitches, found.jumps)
     return {finding.frame for kind in kinds for finding in kind}
 

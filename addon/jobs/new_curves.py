@@ -20,20 +20,19 @@ from ..blender.transaction import Transaction
 from ..converter.measuring import Error, measure
 from ..converter.motion import Motion
 from ..converter.planner import AIM, Converted, plan_convert
-from ..curves.forms import Euler, Form
+from ..curves.forms import Euler, Form, form_of
 from ..curves.spacing import steps_over_whole_frames
 from ..curves.track import Channel, Track
 from ..filter.draft import Draft
 from ..filter.obstacles import Obstacle
-from ..filter.plan import Plan
 from ..nla.alignment import align, connected_groups
 from ..nla.blends import Blends
 from ..options import SMALLEST_TOLERANCE, ConvertOptions
+from ..planner import TrackPlan
 from ..report import notes
 from ..report.findings import Conversion, Swing, rounded_degrees
 from ..report.notes import Note
 from ..report.report import TrackReport
-from .writing import written_curves
 
 _STILL_TRUE = (notes.ASSUMED_ORDER.code, notes.POSE_MOVED.code)  # of the warnings from before the conversion
 
@@ -47,11 +46,11 @@ class Source:
     entry: TrackReport
 
 
-def fixed_motion(index: Index, site: Site, plan: Plan) -> Motion:
-    """The motion to keep is the one after the fix, with the handles that Blender has computed since."""
-    form = plan.draft.form
+def fixed_motion(index: Index, site: Site, plan: TrackPlan) -> Motion:
+    """The motion to keep is the one after the fix."""
+    form = form_of(plan.track.modes[0])
     straightens = isinstance(form, Euler) and not plays_between_frames(index, site)
-    return Motion(written_curves(site, plan.draft), form, straightens=straightens)
+    return Motion(plan.playable_result.curves, form, straightens=straightens)
 
 
 @dataclass
@@ -72,6 +71,7 @@ class CurveConverter:
                 result = replace(result, curves=draft.curves)
                 source.entry.aligned = True
             self._write(source, result, target, options.radians, blends.changes(source.site, drafts))
+        _add_errors_of_deltas([source.entry for source in sources])
 
     def _write(
         self, source: Source, converted: Converted, target: Form, tolerance: float | None, blend_warnings: list[Note]
@@ -135,6 +135,20 @@ def _sharing_tolerance(options: ConvertOptions, sources: Sequence[Source]) -> Co
     if options.tolerance is None or len(moving) < 2:
         return options
     return replace(options, tolerance=max(options.tolerance / 2, SMALLEST_TOLERANCE))
+
+
+def _add_errors_of_deltas(entries: list[TrackReport]) -> None:
+    """Where an object's rotation and its delta are both converted, each states the error of the two together."""
+    largest: dict[str, tuple[float, float]] = {}
+    for entry in entries:
+        assert entry.conversion and entry.fit_error is not None
+        known = largest.get(entry.property, (0.0, 0.0))
+        largest[entry.property] = max(known[0], entry.conversion.max_error), max(known[1], entry.fit_error)
+    for entry in entries:
+        assert entry.conversion and entry.fit_error is not None
+        for max_error, fit_error in (errors for name, errors in largest.items() if name != entry.property):
+            entry.conversion = entry.conversion._replace(max_error=round(entry.conversion.max_error + max_error, 4))
+            entry.fit_error = round(entry.fit_error + fit_error, 4)
 
 
 def angle_warnings(owners: list[Owner], source: Source, dependents: Dependents) -> list[Note]:

@@ -9,20 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..blender.index import Index
-from ..blender.reader import read_site
 from ..curves.curve import Curve, evaluate_all
-from ..curves.forms import Form
-from ..curves.reshaping import with_likely_handles
+from ..curves.forms import Form, form_of
+from ..curves.timeline import Timeline
 from ..curves.track import Window
-from ..filter.draft import Draft
-from ..filter.edits import edits_of
+from ..filter.looking import without_damage
 from ..options import FixOptions, TurnOptions
+from ..planner import TrackPlan
 from ..report.report import Picks, Place, TrackReport
 from ..rotation.arcs import distance_from_arc, turn_between
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
-from ..turner.planner import plan_turn
 from .fixing import prepare_filter
+from .turning import plan_one_turn
 
 SAMPLES = 400  # between the keys of a sparse track
 STEP_SAMPLES = 129
@@ -55,56 +54,48 @@ class StepPreview(NamedTuple):
 
 def previews(targets: object, options: FixOptions) -> Iterator[Preview]:
     """One for each track that has a flip, or that `fix` would change."""
-    track_filter = prepare_filter(Index(), targets, options)[0]
-    for plan, entry in map(track_filter.run, track_filter.sites):
+    filtering = prepare_filter(Index(), targets, options)[0]
+    for plan, entry in map(filtering.plan, filtering.sites):
         if plan and (entry.flips or entry.changed):
-            yield _preview(entry, plan.draft, _as_fixed(plan.draft), np.zeros(0))
+            yield _preview(plan, np.zeros(0))
 
 
 def preview_fix(picks: Picks, options: FixOptions, step: Window) -> StepPreview | None:
     """What `fix` would make of one step of the one track in `picks`. None if nothing."""
-    track_filter = prepare_filter(Index(), picks, options)[0]
-    for plan, entry in map(track_filter.run, track_filter.sites):
-        if plan and entry.changed:
-            return _step_preview(entry, plan.draft, _as_fixed(plan.draft), step)
-    return None
+    filtering = prepare_filter(Index(), picks, options)[0]
+    plans = (plan for plan, _ in map(filtering.plan, filtering.sites))
+    return _step_preview(next(plans, None), step)
 
 
 def preview_turn(place: Place, way: str, step: Window) -> StepPreview | None:
     """The same for `turn`."""
     index = Index()
     site = index.site_at(place)
-    track, entry = read_site(index, site) if site else (None, None)
-    if track is None or entry is None:
-        return None
-    draft = plan_turn(track, TurnOptions(frame=step[1], way=way), "FIRST").draft
-    return _step_preview(entry, draft, draft.curves, step) if draft.changed_channels else None
-
-
-def _as_fixed(draft: Draft) -> list[Curve]:
-    edits = edits_of(draft)
-    return [
-        with_likely_handles(edits[n].result, edits[n].disturbed) if n in edits else curve
-        for n, curve in enumerate(draft.track.curves)
-    ]
+    return (
+        _step_preview(plan_one_turn(index, site, TurnOptions(frame=step[1], way=way), None)[0], step) if site else None
+    )
 
 
 def _played(curves: list[Curve], frames: Floats) -> Floats:
     return np.nan_to_num(evaluate_all(curves, frames), posinf=0, neginf=0)
 
 
-def _preview(entry: TrackReport, draft: Draft, changed: list[Curve], more_frames: Floats) -> Preview:
-    keys = draft.timeline.frames
+def _preview(plan: TrackPlan, more_frames: Floats) -> Preview:
+    old, new = without_damage(plan.track)[0].curves, plan.playable_result.curves
+    form, keys = form_of(plan.track.modes[0]), Timeline(new).frames
     between = np.linspace(keys[0], keys[-1], SAMPLES if len(keys) < SAMPLES else 2)
     frames = np.unique(np.concatenate([keys, between, more_frames]))
-    before, after = _played(draft.track.curves, frames), _played(changed, frames)
-    return Preview(entry, frames, before, after, draft.form.axes, draft.form.angles, keys)
+    return Preview(plan.report, frames, _played(old, frames), _played(new, frames), form.axes, form.angles, keys)
 
 
-def _step_preview(entry: TrackReport, draft: Draft, changed: list[Curve], step: Window) -> StepPreview:
+def _step_preview(plan: TrackPlan | None, step: Window) -> StepPreview | None:
+    if not (plan and plan.edits):
+        return None
     frames = np.linspace(*step, STEP_SAMPLES)
-    keyed, other = (_way(draft.form, _played(curves, frames)) for curves in (draft.track.curves, changed))
-    return StepPreview(_preview(entry, draft, changed, frames), keyed, other)
+    curves = _preview(plan, frames)
+    in_step = np.searchsorted(curves.frames, frames)
+    keyed, other = (_way(form_of(plan.track.modes[0]), side[:, in_step]) for side in (curves.before, curves.after))
+    return StepPreview(curves, keyed, other)
 
 
 def _way(form: Form, values: Floats) -> Way:

@@ -17,12 +17,14 @@ from ..blender.owners import Owner
 from ..blender.text import has_utf8_name, name_of
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Form, form_of
 from ..curves.track import ALL_FRAMES, Track
+from ..filter.looking import without_damage
 from ..filter.obstacles import Obstacle
-from ..filter.plan import Plan
+from ..planner import TrackPlan
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import OwnerName
 
+_VETOES = (notes.WOULD_DISGUISE.code, notes.WOULD_LENGTHEN.code)
 _RETIMING = ("CYCLES", "STEPPED")  # they choose which frame plays, which means the same in any mode
 
 
@@ -114,17 +116,19 @@ def _is_mixed_by_nla(owner: Owner, rotation: RotationPath) -> bool:
     return is_posed and not any(n.extent == ALL_FRAMES and not n.fading_spans() for n in playing)
 
 
-def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
-    track, form = plan.draft.track, plan.draft.form
+def about_track(site: Site, plan: TrackPlan, sharer: Owner) -> Iterator[Note]:
+    track, form = without_damage(plan.track)[0], form_of(plan.track.modes[0])
     yield from _about_name(sharer)
     for n, fcurve in site.fcurves.items():
         for modifier in fcurve.modifiers:
             if modifier.type not in _RETIMING:
                 yield notes.CANNOT_CARRY.about(kind=modifiers.label(modifier), axis=form.axes[n % len(form.axes)])
+    # A veto has left a flip, whose detour the new curves would keep for good.
+    for note in (note for note in plan.report.skipped if note.code in _VETOES):
+        yield _in_action(site, note)
     for axis, channel in zip(form.axes, track.channels):
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
-            # The report is about the owner, who may have many actions.
-            yield replace(channel.frozen, reason=f"In {site.clip.action_name!r}: {channel.frozen.reason}")
+            yield _in_action(site, channel.frozen)
         elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
             yield notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
         elif not (channel.keyed or channel.steady):
@@ -133,7 +137,12 @@ def about_track(site: Site, plan: Plan, sharer: Owner) -> Iterator[Note]:
 
     if any(fcurve.modifiers for fcurve in site.fcurves.values()) and not _is_retimed_alike(site, track):
         yield notes.CANNOT_CONTINUE.about(action=site.clip.action_name)
-    yield from (note for note in plan.skipped if note.code == notes.ZERO_QUATERNION.code)
+    yield from (note for note in plan.report.skipped if note.code == notes.ZERO_QUATERNION.code)
+
+
+def _in_action(site: Site, note: Note) -> Note:
+    """The report is about the owner, who may have many actions."""
+    return replace(note, reason=f"In {site.clip.action_name!r}: {note.reason}")
 
 
 def _is_retimed_alike(site: Site, track: Track) -> bool:

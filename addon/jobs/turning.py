@@ -16,12 +16,14 @@ from ..blender.reader import read_site
 from ..blender.text import name_of
 from ..blender.transaction import Transaction
 from ..curves.forms import form_of
+from ..curves.track import Track
 from ..errors import TargetError
+from ..nla.protection import protect_turn
 from ..options import TurnOptions
+from ..planner import TrackPlan
 from ..report.report import Place, Report, TrackReport
 from ..turner.planner import plan_turn
 from ..turner.shortlist import shortlist
-from .track_turner import TrackTurner
 
 
 def turn(owner: object, action: object, options: TurnOptions) -> Report:
@@ -69,20 +71,30 @@ def _site_of(owner: Owner, action: object) -> Site:
     raise TargetError(f"{owner.name!r} has no {name} keys in {where}")
 
 
-def _turn_all(index: Index, steps: list[tuple[Site, TurnOptions]], order: str | None) -> Report:
-    with Transaction() as transaction:
-        turner = TrackTurner(index, partial(read_site, index, order=order), Dependents(index), transaction)
-        return Report("turn", [_turn_one(turner, site, options) for site, options in steps])
-
-
-def _turn_one(turner: TrackTurner, site: Site, options: TurnOptions) -> TrackReport:
-    track, entry = turner.read(site)
+def plan_one_turn(
+    index: Index, site: Site, options: TurnOptions, order: str | None
+) -> tuple[TrackPlan | None, TrackReport]:
+    track, entry = read_site(index, site, order=order)
     if track is None:
-        return entry
-    plan = turner.plan(site, lambda anchor: plan_turn(track, options, anchor))
-    notes_on_reading = entry.skipped
-    entry.skipped = []
-    turner.write(site, plan, entry)
-    if not entry.changed:  # a muted or driven channel may be why
-        entry.skipped = entry.skipped or notes_on_reading
-    return entry
+        return None, entry
+
+    def read(other: Site) -> Track | None:
+        return read_site(index, other, order=order)[0]
+
+    notes_on_reading, entry.skipped = entry.skipped, []
+    plan = TrackPlan(track, entry)
+    if not plan.take_turn(protect_turn(index, site, read, partial(plan_turn, track, options), "FIRST")):
+        entry.skipped = entry.skipped or notes_on_reading  # a muted or driven channel may be why
+    return plan, entry
+
+
+def _turn_all(index: Index, steps: list[tuple[Site, TurnOptions]], order: str | None) -> Report:
+    report, dependents = Report("turn"), Dependents(index)
+    with Transaction() as transaction:
+        for site, options in steps:
+            plan, entry = plan_one_turn(index, site, options, order)
+            report.tracks.append(entry)
+            if plan and plan.edits:
+                entry.warnings += dependents.warnings(site, set(plan.edits))
+                transaction.write(site.fcurves, plan)
+    return report

@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..blender.index import Site
+from ..blender.index import Index, Site
+from ..curves.track import Track
 from ..filter.draft import Draft
 from ..filter.shifts import Shift
 from ..report import notes
 from ..report.notes import Note
+from ..turner.plan import TurnPlan
+from ..turner.planner import Anchor
 from .alignment import align, connected_groups
 from .blends import Blends
 from .mixes import Mix
@@ -28,7 +31,11 @@ class Protection:
     anchors: dict[Site, float] = field(default_factory=dict)
     shifts: dict[Site, Shift] = field(default_factory=dict)
     held: dict[Site, Note] = field(default_factory=dict)  # these have to stay as they are
-    warnings: dict[Site, list[Note]] = field(default_factory=dict)
+    warnings: dict[Site, list[Note]] = field(default_factory=dict)  # has every track that blends
+
+    def busy_sites(self) -> set[Site]:
+        """The tracks about whose blends there is something to say or do, however clean they are."""
+        return {site for site, warnings in self.warnings.items() if warnings} | set(self.shifts)
 
 
 def protect(
@@ -99,3 +106,26 @@ def _keys_beside_blends(blends: Blends, site: Site, draft: Draft) -> list[float]
     keys = draft.timeline.frames
     after = np.searchsorted(keys, edges)
     return keys[np.union1d(after - 1, after).clip(0, len(keys) - 1)].tolist()
+
+
+def protect_turn(
+    index: Index,
+    site: Site,
+    read: Callable[[Site], Track | None],
+    plan_with: Callable[[Anchor], TurnPlan],
+    anchor: Anchor,
+) -> TurnPlan:
+    """The plan with `anchor`, or with another if that keeps the track's blends as short as they are."""
+    plan = plan_with(anchor)
+
+    def draft_of(_: Site, other_anchor: float | None) -> Draft:
+        return (plan if other_anchor is None else plan_with(other_anchor)).draft
+
+    blends = Blends(index, [site], lambda each: plan.draft.track if each == site else read(each))
+    protection = protect(blends, [site], draft_of, may_move_anchor=anchor == "FIRST")
+    if site in protection.held:
+        return TurnPlan(Draft(plan.draft.track), skipped=[protection.held[site]])
+    if site in protection.anchors:
+        plan = plan_with(protection.anchors[site])
+    plan.warnings += protection.warnings.get(site, [])
+    return plan

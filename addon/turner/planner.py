@@ -14,9 +14,9 @@ from ..filter import obstacles
 from ..filter.anchors import apply_anchor
 from ..filter.disguise import disguised_step
 from ..filter.draft import Draft
+from ..filter.looking import look_at, without_damage
 from ..filter.obstacles import Obstacle
 from ..filter.outcome import changed_spans, warnings_about
-from ..filter.planner import plan_filter, without_damage
 from ..options import FixOptions, TurnOptions
 from ..report import notes
 from . import ways
@@ -73,7 +73,7 @@ def _try_straighten(plan: TurnPlan, step: Step, also_redone: Sequence[Step]) -> 
 def _plan_short(track: Track, step: Step, anchor: Anchor) -> TurnPlan:
     """The filter's own fix, with no questions asked, for the flips that land on the step's last key."""
     nearest = FixOptions(keep_spins=False, anchor=anchor)
-    fixed = plan_filter(track, nearest, (step[1], step[1]), with_advice=False)
+    fixed = look_at(track, nearest, (step[1], step[1]))
     if not all(flip.fixable for flip in fixed.flips):
         return TurnPlan(Draft(track), skipped=fixed.skipped)
     draft = fixed.draft

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..curves.track import Track
 from ..filter.draft import Draft
-from ..filter.planner import plan_filter
+from ..filter.looking import look_at
 from ..filter.swings import DISTANT_SHARES, strays_of
 from ..options import FixOptions
 from .breakdowns import steps_in_doubt
@@ -25,7 +25,7 @@ def shortlist(track: Track, way: str, frames: list[float]) -> list[float]:
     timeline = draft.timeline
     ends = timeline.frames[1:]
     if way == "SHORT":
-        flips = plan_filter(track, FixOptions(keep_spins=False), with_advice=False).flips
+        flips = look_at(track, FixOptions(keep_spins=False)).flips
         worthwhile = np.array([flip.frame for flip in flips])
     elif way == "STRAIGHT":
         strays = strays_of(timeline, draft.form, draft.curves, np.arange(len(ends)), DISTANT_SHARES)

@@ -8,7 +8,7 @@ import math
 import bpy
 from bpy.types import Context, PoseBone
 
-from .. import jobs
+from ..jobs.editor import EditorView, is_bone_selected, locate, select_bone
 from ..report.report import Place
 from . import session, view
 from .rows import OWNER, Row
@@ -23,7 +23,7 @@ def go_to_index(context: Context, index: int) -> None:
 
 
 def go_to(context: Context, row: Row) -> None:
-    location = jobs.locate([row.place]).get(row.place)
+    location = locate([row.place]).get(row.place)
     if location and not context.mode.startswith("EDIT"):
         # In any other scope the selection decides what is listed, and so has to stay.
         if session.listing.query.scope == "FILE":
@@ -58,31 +58,31 @@ def _place_of_answered_row() -> int:
     return max(session.state.active_place_in_list - (not has_kept_its_heading), 0)
 
 
-def _make_active(context: Context, location: jobs.EditorView) -> None:
+def _make_active(context: Context, location: EditorView) -> None:
     for obj, owner in list(location.owners.items())[:1]:
         if context.mode == "OBJECT" and obj in context.selected_objects:
             context.view_layer.objects.active = obj
-        if isinstance(owner, PoseBone) and jobs.is_bone_selected(owner):
+        if isinstance(owner, PoseBone) and is_bone_selected(owner):
             obj.data.bones.active = owner.bone  # type: ignore[union-attr]
 
 
-def _select(context: Context, place: Place, location: jobs.EditorView) -> None:
+def _select(context: Context, place: Place, location: EditorView) -> None:
     """With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected."""
     for obj, owner in list(location.owners.items())[:1]:
         if obj in context.view_layer.objects.values() and not obj.select_get():
             obj.select_set(True)
             _added.append((place, "object"))
-        if isinstance(owner, PoseBone) and not jobs.is_bone_selected(owner):
-            jobs.select_bone(owner, True)
+        if isinstance(owner, PoseBone) and not is_bone_selected(owner):
+            select_bone(owner, True)
             _added.append((place, "bone"))
 
 
 def _take_back_selection() -> None:
-    located = jobs.locate(place for place, _ in _added)
+    located = locate(place for place, _ in _added)
     for place, kind in _added:
         for obj, owner in list(located[place].owners.items())[:1] if place in located else ():
             if kind == "object" and obj in bpy.context.view_layer.objects.values():
                 obj.select_set(False)
             elif kind == "bone" and isinstance(owner, PoseBone):
-                jobs.select_bone(owner, False)
+                select_bone(owner, False)
     _added.clear()

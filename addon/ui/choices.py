@@ -5,8 +5,10 @@
 
 from dataclasses import replace
 
-from .. import jobs
 from ..errors import OptionError
+from ..jobs.fixing import fix_steps
+from ..jobs.previews import StepPreview, preview_fix, preview_turn
+from ..jobs.turning import turn_steps
 from ..options import FixOptions, TurnOptions
 from ..report.report import Picks, Report
 from .rows import Row
@@ -14,20 +16,20 @@ from .rows import Row
 NOTICEABLY_BENT = 5  # degrees from the shortest arc
 
 
-def preview_of(row: Row, options: FixOptions) -> jobs.StepPreview | None:
+def preview_of(row: Row, options: FixOptions) -> StepPreview | None:
     """The row's first choice that changes the motion, beside the motion as keyed."""
     way = next((way for way in row.choices if way != "KEEP"), None)
     if way is None:
         return None
     if way in ("SHORT", "MEND"):
-        return jobs.preview_fix(*_fix_for(row, options), row.frames)
+        return preview_fix(*_fix_for(row, options), row.frames)
     try:
-        return jobs.preview_turn(row.place, way, row.frames)
+        return preview_turn(row.place, way, row.frames)
     except OptionError:
         return None
 
 
-def distinct_choices(row: Row, preview: jobs.StepPreview | None) -> list[str]:
+def distinct_choices(row: Row, preview: StepPreview | None) -> list[str]:
     """Where the short way follows the shortest arc anyway, straightening would give the same."""
     short_way_bends = preview is not None and preview.other.stray > NOTICEABLY_BENT
     return [way for way in row.choices if way != "STRAIGHT" or "SHORT" not in row.choices or short_way_bends]
@@ -36,8 +38,8 @@ def distinct_choices(row: Row, preview: jobs.StepPreview | None) -> list[str]:
 def carry_out(rows: list[Row], way: str, options: FixOptions) -> Report:
     """Raises OptionError where a step has no way round."""
     if way not in ("SHORT", "MEND"):
-        return jobs.turn_steps([(row.place, TurnOptions(frame=row.frames[1], way=way)) for row in rows])
-    return jobs.fix_steps([_fix_for(row, options) for row in rows])
+        return turn_steps([(row.place, TurnOptions(frame=row.frames[1], way=way)) for row in rows])
+    return fix_steps([_fix_for(row, options) for row in rows])
 
 
 def _fix_for(row: Row, options: FixOptions) -> tuple[Picks, FixOptions]:

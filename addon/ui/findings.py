@@ -8,7 +8,8 @@ from collections.abc import Iterable
 import bpy
 from bpy.types import Action, Depsgraph, Object
 
-from .. import jobs
+from ..jobs.editor import Setup, full_name_of, setup_of
+from ..jobs.fixing import check
 from ..options import FixOptions
 from ..report.report import Picks, Place, TrackReport
 
@@ -20,7 +21,7 @@ class Findings:
         self.version = 0  # counts the changes to the data
         self._options: FixOptions | None = None
         self._entries: dict[Place, tuple[tuple[float, float], TrackReport]] = {}
-        self._setups: dict[int, jobs.Setup] = {}
+        self._setups: dict[int, Setup] = {}
         self._census: object = None
 
     def of(self, picks: Picks, options: FixOptions) -> list[TrackReport]:
@@ -29,7 +30,7 @@ class Findings:
         self.remember_setups()
         known = {place for place, (window, _) in self._entries.items() if picks.get(place) == window}
         if missing := Picks(pick for pick in picks.items() if pick[0] not in known):
-            for entry in jobs.check(missing, options).tracks:
+            for entry in check(missing, options).tracks:
                 self._entries[entry.place] = picks[entry.place], entry
         return [self._entries[place][1] for place in picks if place in self._entries]
 
@@ -41,15 +42,13 @@ class Findings:
 
     def remember_setups(self) -> None:
         self._census = _census()
-        self._setups = {
-            obj.session_uid: jobs.setup_of(obj) for obj in bpy.data.objects if obj.animation_data or obj.pose
-        }
+        self._setups = {obj.session_uid: setup_of(obj) for obj in bpy.data.objects if obj.animation_data or obj.pose}
 
     def notice(self, depsgraph: Depsgraph) -> bool:
         """Returns whether the update matters. Selecting and posing update objects too, and do not."""
         updated = [update.id.original for update in depsgraph.updates]
         objects = [each for each in updated if isinstance(each, Object)]
-        actions = {jobs.full_name_of(each) for each in updated if isinstance(each, Action)}
+        actions = {full_name_of(each) for each in updated if isinstance(each, Action)}
         if _census() != self._census or any(map(self._has_new_setup, objects)):
             self.remember_setups()
             self.forget()
@@ -63,9 +62,9 @@ class Findings:
 
     def _has_new_setup(self, obj: Object) -> bool:
         is_of_interest = obj.animation_data or obj.session_uid in self._setups
-        return bool(is_of_interest) and self._setups.get(obj.session_uid) != jobs.setup_of(obj)
+        return bool(is_of_interest) and self._setups.get(obj.session_uid) != setup_of(obj)
 
 
 def _census() -> tuple[int, tuple[str, ...]]:
     """Deleting an object or renaming an action updates nothing that says so."""
-    return len(bpy.data.objects), tuple(map(jobs.full_name_of, bpy.data.actions))
+    return len(bpy.data.objects), tuple(map(full_name_of, bpy.data.actions))

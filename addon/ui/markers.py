@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 from bpy.types import Context, Region
 
-from .. import jobs
+from ..jobs.editor import full_name_of, path_of
 from . import drawing, session, view
 from .query import panel_settings
 from .rows import Row
@@ -32,7 +32,7 @@ def _is_drawn(context: Context) -> bool:
 def visible_rows(context: Context) -> list[Row]:
     if not _is_drawn(context):
         return []
-    shown = {(jobs.full_name_of(fcurve.id_data), jobs.path_of(fcurve)) for fcurve in context.visible_fcurves or ()}
+    shown = {(full_name_of(fcurve.id_data), path_of(fcurve)) for fcurve in context.visible_fcurves or ()}
     return [row for row in session.listing.rows if row.scene_frames and (row.place.action, row.data_path) in shown]
 
 

@@ -8,7 +8,8 @@ from typing import Any
 from bpy.props import BoolProperty
 from bpy.types import Context, Event, Operator
 
-from .. import jobs
+from ..jobs.converting import converting
+from ..jobs.fixing import fixing
 from ..report.report import Picks, Report
 from . import browsing, selection, session, view, wording
 from .query import fix_options
@@ -32,7 +33,7 @@ class _Fix(FixProperties, Operator):
         picks, keys_in_view = _picks(self, context), view.keys_in_view(context)
         if not picks:
             return {"CANCELLED"}
-        report = run_with_progress(context, jobs.fixing(picks, fix_options(self)))
+        report = run_with_progress(context, fixing(picks, fix_options(self)))
         announce(self, context, report)
         session.open_list(context, last_fix=report)
         view.keep_in_view(context, keys_in_view)
@@ -108,7 +109,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
             return {"CANCELLED"}
         keys_in_view = view.keys_in_view(context)
-        report = run_with_progress(context, jobs.converting(targets, convert_options(self)))
+        report = run_with_progress(context, converting(targets, convert_options(self)))
         announce(self, context, report)
         session.forget_everything()
         session.state.conversion = wording.conversion(report)

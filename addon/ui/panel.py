@@ -7,7 +7,7 @@ from typing import Any
 
 from bpy.types import Context, Panel, PoseBone, UILayout
 
-from .. import jobs
+from ..jobs.editor import name_of
 from ..options import FixOptions
 from ..report.words import counted
 from . import results, selection, session, shown_action
@@ -108,7 +108,7 @@ class UNFLIP_PT_scores(_Panel):
             layout.label(text="No active object or bone")
             return
         icon: Any = "BONE_DATA" if isinstance(owner, PoseBone) else "OBJECT_DATA"
-        layout.label(text=tail(jobs.name_of(owner), room(context, 75)), icon=icon, translate=False)
+        layout.label(text=tail(name_of(owner), room(context, 75)), icon=icon, translate=False)
         grid = layout.grid_flow(columns=2, even_columns=True, align=True)
         ranking = session.ranking(owner) or []
         for order, score in ranking:

@@ -8,8 +8,10 @@ from typing import Any
 from bpy.props import EnumProperty, IntProperty
 from bpy.types import Context, Operator
 
-from .. import jobs
 from ..errors import OptionError
+from ..jobs.editor import picks_of_curves, selected_steps
+from ..jobs.fixing import fix
+from ..jobs.turning import turn_selected
 from ..options import FixOptions
 from ..report.report import Report
 from . import browsing, choices, selection, session, shown_action, view
@@ -86,15 +88,15 @@ class GRAPH_OT_unflip_turn(_InEditor):
 
     def execute(self: Any, context: Context) -> set[Any]:
         keys_in_view, shown = view.keys_in_view(context), selection.shown_curves(context)
-        steps = jobs.selected_steps(shown)
+        steps = selected_steps(shown)
         if not steps:
             return self.refuse("Select the rotation keys at the ends of a step")
         if self.way == "MEND":
-            picks = jobs.picks_of_curves(shown, selected_keys=True)
-            return self.conclude(context, jobs.fix(picks, FixOptions(mend_glitches=True)), keys_in_view)
+            picks = picks_of_curves(shown, selected_keys=True)
+            return self.conclude(context, fix(picks, FixOptions(mend_glitches=True)), keys_in_view)
         axis = None if self.axis == "AUTO" else self.axis
         try:
-            report = jobs.turn_selected(steps, self.way, axis)
+            report = turn_selected(steps, self.way, axis)
         except OptionError:  # not cancelled, because the axis is asked for afterwards
             self.report({"WARNING"}, "The keys are equal: choose an Axis in Adjust Last Operation")
             return {"FINISHED"}

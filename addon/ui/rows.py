@@ -6,7 +6,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from .. import jobs
+from ..jobs.editor import EditorView, locate, path_of
 from ..report import notes
 from ..report.findings import JUMP_CAUSE, KIND_LABELS, LOCK, WRAP, Flip, Glitch, Spin, Swing, Unsure, swing_label
 from ..report.report import Place, TrackReport
@@ -57,7 +57,7 @@ def rows_of(entries: Iterable[TrackReport], fixed: Iterable[TrackReport]) -> lis
     done = {entry.place: entry for entry in fixed if entry.changed}
     notable = {entry.place: entry for entry in entries if entry.place in done or _has_findings(entry)}
     groups, skipped = [], []
-    for place, location in jobs.locate(notable).items():
+    for place, location in locate(notable).items():
         entry = notable[place]
         rows = _group(entry, done.get(place), location)
         if _is_only_skipped(rows):
@@ -93,11 +93,11 @@ def _long_blends(entry: TrackReport) -> list[notes.Note]:
     return [note for note in entry.warnings if note.code in (notes.LONG_BLEND.code, notes.NOT_ALIGNED.code)]
 
 
-def _group(entry: TrackReport, fixed: TrackReport | None, location: jobs.EditorView) -> list[Row]:
+def _group(entry: TrackReport, fixed: TrackReport | None, location: EditorView) -> list[Row]:
     place = entry.place
     owner = entry.bone or entry.object or _holder_in(place.path or "") or "No owner"
     rig = entry.object if entry.bone and entry.object else ""
-    data_path = jobs.path_of(next(iter(location.fcurves.values())))
+    data_path = path_of(next(iter(location.fcurves.values())))
     object_uid = next((obj.session_uid for obj in location.owners), None)
     head = Row(place, owner, rig, entry.action or "", data_path, object_uid)
 

@@ -6,7 +6,7 @@
 import bpy
 from bpy.types import Context, Operator
 
-from .. import jobs
+from ..jobs.work import Work, finish
 from ..report.report import Report
 from ..report.summary import causes, title
 from ..report.words import and_more
@@ -50,7 +50,7 @@ def announce(operator: Operator, context: Context, report: Report) -> None:
         session.state.last_fix = None
 
 
-def run_with_progress(context: Context, work: jobs.Work) -> Report:
+def run_with_progress(context: Context, work: Work) -> Report:
     """It blocks, so that no window can save, undo or edit what is half-written. The cursor shows the percentage."""
     manager, shown = context.window_manager, 0
 
@@ -62,6 +62,6 @@ def run_with_progress(context: Context, work: jobs.Work) -> Report:
 
     manager.progress_begin(0, 100)
     try:
-        return jobs.finish(work, show)
+        return finish(work, show)
     finally:
         manager.progress_end()

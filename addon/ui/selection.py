@@ -8,7 +8,17 @@ from typing import NamedTuple
 
 from bpy.types import Context, FCurve, Object, PoseBone
 
-from .. import jobs
+from ..jobs.editor import (
+    is_bone_selected,
+    is_other_euler,
+    locate,
+    name_of,
+    named_owners,
+    picks_of,
+    picks_of_curves,
+    played_within,
+    selected_frames,
+)
 from ..report.report import Picks
 from ..report.words import counted
 from .wording import in_actions
@@ -41,14 +51,14 @@ def _selected_owners(context: Context, *, or_rig: bool) -> list[Object | PoseBon
 def _rigs_without_selected_bones(context: Context) -> list[Object]:
     """An editor shows none of their channels, and the user evidently means the whole rig."""
     rigs = [obj for obj in context.selected_objects if obj.pose and obj.animation_data and obj.animation_data.action]
-    return [rig for rig in rigs if not any(map(jobs.is_bone_selected, rig.pose.bones))]
+    return [rig for rig in rigs if not any(map(is_bone_selected, rig.pose.bones))]
 
 
 def shown_curves(context: Context) -> list[FCurve]:
     """Outside an animation editor, those that one would show."""
     fcurves = list(context.visible_fcurves or ())
     if not is_in(context, "GRAPH_EDITOR"):  # the Dope Sheet shows collapsed channels too, and does not count them
-        located = jobs.locate(jobs.picks_of(_selected_owners(context, or_rig=False), active_only=True))
+        located = locate(picks_of(_selected_owners(context, or_rig=False), active_only=True))
         fcurves += [fcurve for location in located.values() for fcurve in location.fcurves.values()]
     return fcurves
 
@@ -59,9 +69,9 @@ def targets(context: Context, scope: str) -> Picks | list[Object | PoseBone] | N
     picked = Picks()
     if scope == "SHOWN" or (scope != "SELECTED" and is_in(context, "GRAPH_EDITOR", "DOPESHEET_EDITOR")):
         fcurves = [fcurve for fcurve in shown_curves(context) if fcurve.select or scope in ("SHOWN", "KEYS")]
-        picked = jobs.picks_of_curves(fcurves, selected_keys=scope == "KEYS")
+        picked = picks_of_curves(fcurves, selected_keys=scope == "KEYS")
     if scope == "SHOWN" and not picked:
-        return jobs.picks_of(_rigs_without_selected_bones(context), active_only=True)
+        return picks_of(_rigs_without_selected_bones(context), active_only=True)
     if picked or scope not in ("AUTO", "SELECTED"):
         return picked
     return _selected_owners(context, or_rig=True)
@@ -69,12 +79,12 @@ def targets(context: Context, scope: str) -> Picks | list[Object | PoseBone] | N
 
 def picks(context: Context, scope: str, frame_range: str) -> Picks:
     found, scene = targets(context, scope), context.scene
-    found = found if isinstance(found, Picks) else jobs.picks_of(found)
+    found = found if isinstance(found, Picks) else picks_of(found)
     if frame_range == "ALL":
         return found
     if frame_range == "PREVIEW" and scene.use_preview_range:
-        return jobs.played_within(found, (scene.frame_preview_start, scene.frame_preview_end))
-    return jobs.played_within(found, (scene.frame_start, scene.frame_end))
+        return played_within(found, (scene.frame_preview_start, scene.frame_preview_end))
+    return played_within(found, (scene.frame_start, scene.frame_end))
 
 
 def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
@@ -86,10 +96,10 @@ def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
         return frames
     fcurves = context.visible_fcurves or ()
     if scope == "KEYS":
-        return frames, tuple((fcurve.as_pointer(), *jobs.selected_frames([fcurve])) for fcurve in fcurves)
+        return frames, tuple((fcurve.as_pointer(), *selected_frames([fcurve])) for fcurve in fcurves)
     counts_selection = scope != "SHOWN"
     curves = tuple(
-        (fcurve.as_pointer(), fcurve.select and (counts_selection or jobs.is_other_euler(fcurve))) for fcurve in fcurves
+        (fcurve.as_pointer(), fcurve.select and (counts_selection or is_other_euler(fcurve))) for fcurve in fcurves
     )
     owners = _selected_owners(context, or_rig=True) if counts_selection else _rigs_without_selected_bones(context)
     return frames, curves, tuple(owner.as_pointer() for owner in owners)
@@ -107,27 +117,27 @@ def describe(context: Context, scope: str) -> Target:
         return Target("Whole File", "In every action")
     fcurves = [] if scope == "SELECTED" else list(context.visible_fcurves or ())
     if scope == "KEYS":
-        fcurves = [fcurve for fcurve in fcurves if jobs.selected_frames([fcurve])]
-    if named := jobs.named_owners(fcurve for fcurve in fcurves if fcurve.select or scope in ("SHOWN", "KEYS")):
+        fcurves = [fcurve for fcurve in fcurves if selected_frames([fcurve])]
+    if named := named_owners(fcurve for fcurve in fcurves if fcurve.select or scope in ("SHOWN", "KEYS")):
         where = in_actions(action for action, _ in named)
-        if any(fcurve.select and jobs.is_other_euler(fcurve) for fcurve in fcurves):
+        if any(fcurve.select and is_other_euler(fcurve) for fcurve in fcurves):
             return Target("Rotations", where)
         names = [bone or _player_of(context, action) for action, bone in named]
         bones = sum(bone is not None for _, bone in named)
         return Target(_owners_in_words(names, bones), where)
     if scope == "SHOWN" and (rigs := _rigs_without_selected_bones(context)):
-        actions = [jobs.name_of(rig.animation_data.action) for rig in rigs]
+        actions = [name_of(rig.animation_data.action) for rig in rigs]
         return Target("Whole Rig" if len(rigs) == 1 else f"{len(rigs)} Whole Rigs", in_actions(actions))
     if scope in ("AUTO", "SELECTED") and (selected := _selected_owners(context, or_rig=True)):
         bones = sum(isinstance(owner, PoseBone) for owner in selected)
-        return Target(_owners_in_words(list(map(jobs.name_of, selected)), bones), "In every action")
+        return Target(_owners_in_words(list(map(name_of, selected)), bones), "In every action")
     return Target("", "No rotation channels")
 
 
 def _player_of(context: Context, action: str) -> str | None:
     for obj in context.selected_objects:
-        if obj.animation_data and obj.animation_data.action and jobs.name_of(obj.animation_data.action) == action:
-            return jobs.name_of(obj)
+        if obj.animation_data and obj.animation_data.action and name_of(obj.animation_data.action) == action:
+            return name_of(obj)
     return None
 
 

@@ -15,7 +15,9 @@ import bpy
 from bpy.app.handlers import persistent
 from bpy.types import Context, Depsgraph, Object, PoseBone, Scene
 
-from .. import jobs
+from ..jobs.best_order import rank_orders
+from ..jobs.editor import bone_named, name_of
+from ..jobs.previews import StepPreview
 from ..report.report import Report
 from . import choices, handlers, selection, wording
 from .findings import Findings
@@ -48,7 +50,7 @@ class State:
     last_fix: Report | None = None  # until the next edit
     active: Row | None = None  # stays after it has been answered, so that an undo brings it back
     active_place_in_list: int = -1
-    preview: jobs.StepPreview | None = None  # of the active row
+    preview: StepPreview | None = None  # of the active row
     conversion: list[str] = field(default_factory=list)  # what the last Convert did, in words
 
 
@@ -139,7 +141,7 @@ def _show() -> None:
 
 def ranking(owner: Object | PoseBone) -> Ranking | None:
     """The owner's gimbal scores; None while they are being worked out."""
-    key = (owner.id_data.session_uid, jobs.name_of(owner) if isinstance(owner, PoseBone) else None)
+    key = (owner.id_data.session_uid, name_of(owner) if isinstance(owner, PoseBone) else None)
     if key not in _rankings:
         _rankings[key] = None
         _schedule()
@@ -164,8 +166,8 @@ def _rank_what_is_wanted() -> None:
     objects = {obj.session_uid: obj for obj in bpy.data.objects}
     for uid, bone in wanted:
         obj = objects.get(uid)
-        owner = jobs.bone_named(obj, bone) if obj and bone else obj
-        _rankings[uid, bone] = jobs.rank_orders(owner) if owner else []
+        owner = bone_named(obj, bone) if obj and bone else obj
+        _rankings[uid, bone] = rank_orders(owner) if owner else []
 
 
 def _schedule() -> None:

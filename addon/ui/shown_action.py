@@ -7,21 +7,21 @@ from dataclasses import dataclass
 
 from bpy.app.handlers import persistent
 
-from .. import jobs
+from ..jobs import showing
 from ..report.report import Place
 from . import handlers
 
 
 @dataclass
 class _State:
-    way_back: jobs.WayBack | None = None  # stays known after going back, since an undo shows the action again
+    way_back: showing.WayBack | None = None  # stays known after going back, since an undo shows the action again
     was_showing: bool = False  # at the last look
 
 
 _state = _State()
 
 
-def way_back() -> jobs.WayBack | None:
+def way_back() -> showing.WayBack | None:
     """None unless an action is being shown."""
     return _state.way_back if _state.way_back and _state.way_back.is_showing() else None
 
@@ -29,7 +29,7 @@ def way_back() -> jobs.WayBack | None:
 def show(place: Place) -> bool:
     """False where no object is free to play the action."""
     go_back()
-    _state.way_back = jobs.show_action(place)
+    _state.way_back = showing.show_action(place)
     _look()
     return _state.was_showing
 
@@ -38,7 +38,7 @@ def show(place: Place) -> bool:
 def go_back(*_: object) -> None:
     if shown := way_back():
         _state.was_showing = False
-        jobs.go_back(shown)
+        showing.go_back(shown)
 
 
 @persistent
@@ -51,7 +51,7 @@ def _look(*_: object) -> None:
 def _after_update(*_: object) -> None:
     if _state.way_back and _state.was_showing and not way_back():
         _state.was_showing = False
-        jobs.restore_setup(_state.way_back)
+        showing.restore_setup(_state.way_back)
 
 
 @persistent

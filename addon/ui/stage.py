@@ -10,7 +10,7 @@ import numpy as np
 from bpy.types import Mesh, Object, PoseBone
 from mathutils import Euler, Matrix, Quaternion
 
-from .. import jobs
+from ..jobs.editor import bone_named
 
 MOST_EDGES = 6000  # a larger mesh is outlined by its bounding box
 _BOX_EDGES = [0, 1, 1, 2, 2, 3, 3, 0, 4, 5, 5, 6, 6, 7, 7, 4, 0, 4, 1, 5, 2, 6, 3, 7]
@@ -30,7 +30,7 @@ def stage_of(object_uid: int, bone_name: str | None, is_delta: bool) -> Stage | 
     if obj is None:
         return None
     if bone_name is not None:
-        bone = jobs.bone_named(obj, bone_name)
+        bone = bone_named(obj, bone_name)
         return _of_bone(obj, bone) if bone else None
     return _of_object(obj, is_delta)
 

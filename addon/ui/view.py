@@ -11,7 +11,8 @@ import bpy
 import numpy as np
 from bpy.types import Context, Region
 
-from .. import jobs
+from ..jobs.editor import is_other_euler, key_positions, path_of
+from ..jobs.previews import StepPreview
 from .rows import Row
 from .selection import is_in
 
@@ -41,7 +42,7 @@ def _euler_unit(context: Context) -> float:
     return 1.0 if context.scene.unit_settings.system_rotation == "RADIANS" else 180 / math.pi
 
 
-def curves_of(context: Context, row: Row, preview: jobs.StepPreview) -> Iterator[tuple[str, Any, Any]]:
+def curves_of(context: Context, row: Row, preview: StepPreview) -> Iterator[tuple[str, Any, Any]]:
     """For each of a row's channels that moves: its axis, and points (n, 2) as keyed and as they would be."""
     curves = preview.curves
     (start, end), (scene_start, scene_end) = row.frames, row.scene_frames
@@ -68,7 +69,7 @@ def _normalisation(context: Context, frames: Any, values: Any) -> tuple[float, f
     return (values.max() + values.min()) / 2, 2 / (np.ptp(values) or 2)
 
 
-def frame_step(context: Context, row: Row, preview: jobs.StepPreview | None) -> None:
+def frame_step(context: Context, row: Row, preview: StepPreview | None) -> None:
     """Zoom to the step, with its own length again on either side, and to both ways through it."""
     region = main_region(context)
     if region is None:
@@ -108,10 +109,10 @@ def _key_pixels(context: Context, region: Region) -> Any:
     """The heights of the shown rotation keys that lie between the view's left and right edge."""
     points = []
     for fcurve in context.visible_fcurves or ():
-        path = jobs.path_of(fcurve)
-        is_euler = path.endswith("rotation_euler") or (fcurve.select and jobs.is_other_euler(fcurve))
+        path = path_of(fcurve)
+        is_euler = path.endswith("rotation_euler") or (fcurve.select and is_other_euler(fcurve))
         if is_euler or "rotation_" in path:
-            points.append(jobs.key_positions(fcurve) * (1, _euler_unit(context) if is_euler else 1))
+            points.append(key_positions(fcurve) * (1, _euler_unit(context) if is_euler else 1))
     x, y = to_pixels(region, np.concatenate([np.zeros((0, 2)), *points])).T
     return y[(x >= 0) & (x <= region.width) & np.isfinite(y)]
 

@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 from bpy.types import Context
 
-from .. import jobs
+from ..jobs.previews import StepPreview, Way
 from . import drawing, session, wording
 from .query import panel_settings
 from .rows import ADVICE, DONE, Row
@@ -24,13 +24,13 @@ LINE = 22
 _handles: list[object] = []
 
 
-def pointer_for(preview: jobs.StepPreview) -> Any:
+def pointer_for(preview: StepPreview) -> Any:
     """The owner's own axis whose tip shows both ways best. For a twist, that is one square to the twisting axis."""
     travel = _travel_of_axes(preview.keyed) + _travel_of_axes(preview.other)
     return np.eye(3)[np.argmax(travel)]
 
 
-def _travel_of_axes(way: jobs.Way) -> Any:
+def _travel_of_axes(way: Way) -> Any:
     """How far the tips of the owner's X, Y and Z move. They are the columns of its matrices."""
     moves = np.diff(way.matrices, axis=0)
     return np.linalg.norm(moves, axis=1).sum(axis=0)
@@ -57,7 +57,7 @@ def _sample_now(context: Context, row: Row, count: int) -> int | None:
 
 
 def _draw_way(
-    context: Context, stage: Stage, way: jobs.Way, pointer: Any, radius: float, colour: drawing.Colour, now: int | None
+    context: Context, stage: Stage, way: Way, pointer: Any, radius: float, colour: drawing.Colour, now: int | None
 ) -> Any:
     """Returns the arc's pixels."""
     tips = way.matrices @ pointer @ stage.space.T
@@ -85,7 +85,7 @@ def _arrowheads(pixels: Any) -> list[Any]:
     return corners
 
 
-def _draw_both_ways(context: Context, row: Row, preview: jobs.StepPreview, stage: Stage) -> None:
+def _draw_both_ways(context: Context, row: Row, preview: StepPreview, stage: Stage) -> None:
     unit = _units_per_pixel(context, stage.pivot) * drawing.ui_scale()
     if not np.isfinite(unit):
         return

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..jobs import Preview, StepPreview
+from ..jobs.previews import Preview, StepPreview
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import Report

@@ -92,7 +92,8 @@ def test_convert_takes_the_second_look_that_fix_takes():
         return obj
 
     foreseen, fixed = (flips(job(with_a_twin_inside_a_wrap())) for job in (unflip.check, unflip.fix))
-    assert flips(unflip.convert(with_a_twin_inside_a_wrap(), "QUATERNION")) == fixed != foreseen
+    assert flips(unflip.convert(with_a_twin_inside_a_wrap(), "QUATERNION")) == fixed == foreseen
+    assert "flip_180" in [kind for _, kind in fixed]
 
 
 @pytest.mark.parametrize("interpolation", ["LINEAR", "SINE", "BOUNCE", "BACK", "ELASTIC"])

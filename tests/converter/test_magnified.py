@@ -79,5 +79,6 @@ def test_a_rotation_and_its_animated_delta_hold_the_tolerance_together(seed):
     key(obj, as_values(tumble(4, seed + 100, pace=40), source), FRAMES, delta)
     unflip.fix(obj, keep_spins=False)
     before = world_poses(obj, eighths(1, 30))
-    assert unflip.convert(obj, target).ok
-    assert apart(world_poses(obj, eighths(1, 30)), before) <= 0.5
+    report = unflip.convert(obj, target)
+    stated = min(track.conversion.max_error for track in report.tracks)
+    assert report.ok and apart(world_poses(obj, eighths(1, 30)), before) <= stated + 0.001 <= 0.501

@@ -31,7 +31,7 @@ from helpers import (
 
 import unflip
 from unflip.report import notes
-from unflip.ui import choices, panel, session, stage, viewport, wording
+from unflip.ui import choices, findings, panel, session, stage, viewport, wording
 
 WRAPS = [170, -170, -175, 175, 170]
 
@@ -340,7 +340,7 @@ def test_a_choice_on_all_keys_of_a_clean_bake_plans_no_step(way, monkeypatch):
     select(animated(about_z(np.arange(200))))
     for fcurve in curves(bpy.data.objects["Thing"]).values():
         fcurve.keyframe_points.foreach_set("select_control_point", [True] * 200)
-    monkeypatch.setattr(unflip.jobs.turning, "plan_turn", None)
+    monkeypatch.setattr("unflip.jobs.turning.plan_turn", None)
     with editor():
         assert bpy.ops.graph.unflip_turn(way=way) == {"FINISHED"}
 
@@ -410,8 +410,8 @@ def test_an_edit_looks_again_at_its_own_action_alone(monkeypatch):
     bpy.context.view_layer.update()
     with editor():
         bpy.ops.graph.unflip_find(scope="FILE")
-    looked_at, check = [], unflip.jobs.check
-    monkeypatch.setattr(unflip.jobs, "check", lambda picks, options: looked_at.extend(picks) or check(picks, options))
+    looked_at, check = [], findings.check
+    monkeypatch.setattr(findings, "check", lambda picks, options: looked_at.extend(picks) or check(picks, options))
     unflip.fix(edited)
     bpy.context.view_layer.update()
     session.catch_up()

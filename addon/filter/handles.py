@@ -1,0 +1,118 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The handles that an edited curve ends up with. Automatic ones stay so, unless they would move what has to stay."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from ..curves.curve import HANDLES, Curve, Detail
+from ..curves.reshaping import is_smooth, pinned
+from ..curves.track import Track
+from ..rotation.arrays import Floats, Mask
+from .edits import Edit
+
+GENTLE_ROUNDS = 6  # after these, every held key is pinned
+REACH = 16  # in keys. An automatic handle feels each key about a quarter as much as the one before it
+
+
+class Shaped(NamedTuple):
+    """Edits as they will be written."""
+
+    curves: dict[int, Curve]  # by channel
+    keys_pinned: int
+
+
+class PendingCurve(Curve):
+    """Moved keys whose handles are all automatic. On a bake nobody asks for those, which saves most of the time."""
+
+    def __init__(self, keys: Curve, place_handles: Callable[[Curve], Curve]) -> None:
+        super().__init__(keys.frames, keys.stored_values, self._detail, keys.extrapolates)
+        self.stored_values = keys.stored_values
+        self._keys, self._place_handles = keys, place_handles
+
+    @property
+    def is_pending(self) -> bool:
+        return "_placed" not in vars(self)
+
+    def near(self, frames: Floats) -> Curve:
+        if not self.is_pending or len(self) < 2 * REACH * (len(frames) + 1):
+            return self
+        wanted = self.segment_at(frames)[:, None] + np.arange(-REACH, REACH + 2)
+        ends = np.arange(-REACH, REACH)  # which a cycle joins
+        return self._place_handles(self._keys.part(np.unique(np.append(wanted, ends) % len(self))))
+
+    @cached_property
+    def _placed(self) -> Curve:
+        return self._place_handles(self._keys)
+
+    def _detail(self, name: str) -> Detail:
+        return self._placed[name] if name in HANDLES else self._keys[name]
+
+
+def shaped(track: Track, edits: Mapping[int, Edit]) -> Shaped:
+    curves: dict[int, Curve] = {}
+    keys_pinned = 0
+    for channel, edit in edits.items():
+        place_handles = track.channels[channel].place_handles
+        if _only_moves_keys(edit):
+            curves[channel] = PendingCurve(edit.result, place_handles)
+        else:
+            curves[channel], is_pinned = _with_held_handles(edit, place_handles)
+            keys_pinned += int((is_pinned & edit.original.has_key_at(edit.result.frames)).sum())
+    return Shaped(curves, keys_pinned)
+
+
+def _only_moves_keys(edit: Edit) -> bool:
+    is_lone_key = len(edit.result) == 1  # Blender does not recompute its handles
+    has_same_keys = len(edit.result) == len(edit.original)
+    is_free = not (is_lone_key or edit.smooth or edit.held.any())
+    return has_same_keys and is_free and bool(edit.result.computed_handles().all())
+
+
+def _with_held_handles(edit: Edit, place_handles: Callable[[Curve], Curve]) -> tuple[Curve, Mask]:
+    """Pin keys until every held handle is in its place. Also returns those keys."""
+    is_pinned = np.zeros(len(edit.result), dtype=bool)
+    stays_aligned = is_smooth(edit.result) if edit.smooth else np.zeros_like(is_pinned)
+    curve = place_handles(edit.result)
+    for tries in count():
+        slipped = _slipped(curve, edit)
+        # Blender lines aligned handles up anew, and the rounding of a short one can turn a long one.
+        misaligned = slipped & is_pinned & stays_aligned
+        unpinned = slipped & ~is_pinned
+        if not (misaligned.any() or unpinned.any()):
+            break
+        stays_aligned[misaligned] = False
+        if tries >= GENTLE_ROUNDS:
+            is_pinned[edit.held.any(axis=0)] = True
+        else:
+            # Pinning the keys next to the change usually holds all the rest in place.
+            causes = _nearest(edit.disturbed, unpinned) & ~is_pinned
+            is_pinned[causes if causes.any() else unpinned] = True
+        curve = place_handles(pinned(edit.result, is_pinned, edit.seams, stays_aligned))
+    return curve, is_pinned
+
+
+def _slipped(curve: Curve, edit: Edit) -> Mask:
+    """The keys with a held handle that is no longer where it should be."""
+    slipped = np.zeros(len(edit.result), dtype=bool)
+    for is_held, side in zip(edit.held, HANDLES):
+        if is_held.any():
+            wanted = edit.result[side]
+            float32_rounding = 2e-6 + 2.4e-7 * np.abs(wanted)
+            slipped |= is_held & (np.abs(curve[side] - wanted) > edit.slack + float32_rounding).any(axis=1)
+    return slipped
+
+
+def _nearest(candidates: Mask, keys: Mask) -> Mask:
+    """For each of `keys`, the nearest of the `candidates`."""
+    places = np.flatnonzero(candidates)
+    chosen = np.zeros_like(candidates)
+    if len(places):
+        borders = (places[:-1] + places[1:]) / 2
+        chosen[places[np.searchsorted(borders, np.flatnonzero(keys))]] = True
+    return chosen
