@@ -1,7 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Unflip: flip-free rotation curves for Blender, with every keyed pose kept."""
+"""Unflip: flip-free rotation curves for Blender, with every keyed pose kept.
+
+`api` has the public functions, and `planner` the way through the filter. docs/method.md has the map of the rooms.
+"""
 
 from . import rotation
 from .api import check, convert, fix, rank_orders, turn

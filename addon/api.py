@@ -117,9 +117,9 @@ def convert(
     options = ConvertOptions(
         mode=mode, bones=checked_bones(bones), tolerance=tolerance, subframes=subframes, fix_unsure=fix_unsure
     )
-    from .jobs import converting
+    from .jobs.converting import owners
 
-    return converting.convert(targets, options)
+    return owners.convert(targets, options)
 
 
 def turn(owner: object, frame: float, way: str, *, axis: str | None = None, action: object = None) -> Report:
@@ -141,6 +141,6 @@ def rank_orders(owner: object) -> list[OrderScore]:
 
     A score of 0 is as far from gimbal lock as can be, and 1 is always at lock.
     """
-    from .jobs import best_order
+    from .jobs.converting import best_order
 
     return best_order.rank_orders(owner)

@@ -13,15 +13,15 @@ from functools import partial
 from .curves.curve import SAME_FRAME, Curve
 from .curves.spacing import close_steps
 from .curves.track import ALL_FRAMES, Track, Window, within
-from .filter.draft import Draft
-from .filter.edits import edits_of
-from .filter.handles import Shaped, shaped
-from .filter.jumps import find_jumps
+from .drafts.draft import Draft
+from .drafts.edits import edits_of
+from .drafts.handles import Shaped, shaped
+from .drafts.shifts import Shift
+from .filter.advice.jumps import find_jumps
+from .filter.advice.swings import find_swings
+from .filter.guards.swirls import may_swirl, shaped_without_swirls
 from .filter.looking import look_at, without_damage
-from .filter.rounds import Look
-from .filter.shifts import Shift
-from .filter.swings import find_swings
-from .filter.swirls import may_swirl, shaped_without_swirls
+from .filter.passes.one_round import Look
 from .options import FixOptions
 from .report.findings import Flip, Jump, Spin, Unsure
 from .report.notes import Note

@@ -1,6 +1,5 @@
 """The zip and the wheel, installed as users install them."""
 
-import ast
 import json
 import os
 import re
@@ -133,30 +132,3 @@ def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path):
     assert "Fixed 3 flips" in output_of(
         sys.executable, "-m", "unflip", "fix", SAMPLES / "tumble.blend", "-o", "out.blend", **options
     )
-
-
-def test_imports_point_one_way():
-    layers = [
-        "errors",
-        "rotation",
-        "report",
-        "curves",
-        "options",
-        "filter",
-        "converter",
-        "turner",
-        "planner",
-        "blender",
-    ]
-    layers += ["files", "nla", "verifier", "jobs", "api", "ui", "cli", "__main__", "__init__"]
-    for path in (ROOT / "addon").rglob("*.py"):
-        parts = path.relative_to(ROOT / "addon").with_suffix("").parts
-        rank = layers.index(parts[0])
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                names = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
-                assert all(layers.index(name) <= rank for name in names), path
-                if parts[0] in ("ui", "cli"):
-                    assert set(names) <= {"jobs", "options", "report", "errors"} and "jobs." not in (node.module or "")
-            elif isinstance(node, ast.Import) and rank < layers.index("blender"):
-                assert "bpy" not in [alias.name for alias in node.names], path

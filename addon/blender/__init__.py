@@ -1,4 +1,8 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Finding, reading and writing curves: the layer between Blender's data and the planners."""
+"""The layer between Blender's data and the planners.
+
+Read `storage/` for how Blender keeps curves, `finding/` for who plays them, `reading/` for how they become tracks, and
+`writing/` for the way back. `dependents/` knows what else in the file would notice a change.
+"""

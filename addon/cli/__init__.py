@@ -1,7 +1,11 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The command line: `unflip`, `python -m unflip` and `blender --command unflip`."""
+"""The command line: `unflip`, `python -m unflip` and `blender --command unflip`.
+
+Start with `command`. It reads the `arguments`, finds the `files`, and runs a `batch` through a `pool` of `processes`,
+each of which is a `worker`. `saving` puts the results in place, and `output` and `plot` show them.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -38,13 +38,13 @@ def _result(message: dict[str, Any], is_fresh: bool) -> dict[str, Any]:
 
 
 def _survey(source: str) -> dict[str, Any]:
-    from ..jobs.files import survey_file
+    from ..jobs.blend_files import survey_file
 
     return {"libraries": survey_file(source)}
 
 
 def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:
-    from ..jobs.files import FileTask, process_file
+    from ..jobs.blend_files import FileTask, process_file
     from ..jobs.previews import previews
 
     checked = options_of(job)(**options)

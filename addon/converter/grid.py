@@ -11,7 +11,7 @@ from ..curves.curve import KEY_SPACING, stored
 from ..curves.easing import BOUNCE, ELASTIC, bounce_corners
 from ..curves.forms import Form
 from ..curves.timeline import Timeline
-from ..filter.obstacles import Obstacle
+from ..drafts.obstacles import Obstacle
 from ..report import notes
 from ..rotation.arrays import TURN, Floats, Mask
 

@@ -13,7 +13,7 @@ from ..curves.curve import Curve, ends_of, evaluate_all
 from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.spacing import adjacent_steps, steps_over_whole_frames
 from ..curves.timeline import Timeline
-from ..filter.swings import gimbal_swings
+from ..filter.advice.swings import gimbal_swings
 from ..rotation.arcs import along_arc, distance, dot, normalised
 from ..rotation.arrays import Floats, Ints, Mask
 from ..rotation.continuity import chain

@@ -9,11 +9,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..curves.curve import (
-    HANDLE_TYPES,
-    Curve,
-    Detail,
-)
+from ..curves.curve import HANDLE_TYPES, Curve, Detail
 from ..curves.forms import Form
 from ..options import ConvertOptions
 from ..rotation.arrays import Floats

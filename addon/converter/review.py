@@ -11,8 +11,9 @@ from ..curves.curve import Curve, stored
 from ..curves.forms import Euler, Form
 from ..curves.spacing import adjacent_steps
 from ..curves.track import Channel, Track
+from ..filter.advice.swings import may_swing
+from ..filter.judge.thresholds import GIMBAL_SWING
 from ..filter.looking import look_at
-from ..filter.swings import GIMBAL_SWING, may_swing
 from ..options import DEFAULTS
 from ..report.findings import LOCK
 from ..rotation.arcs import distance_from_arc

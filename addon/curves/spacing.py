@@ -3,14 +3,14 @@
 
 """Baked or keyed by hand? The spacing of the keys tells, and only this module decides it.
 
-Each function takes the frames of n keys, and answers for the n - 1 steps between them.
+Each `_steps` function takes the frames of n keys, and answers for the n - 1 steps between them. A *run* is several
+neighbouring steps that belong together.
 """
 
 import numpy as np
 
-from ..rotation.arrays import Floats, Mask
+from ..rotation.arrays import Floats, Ints, Mask
 from .curve import SAME_FRAME
-from .runs import run_lengths, run_numbers
 
 # In frames. Key times are float32, and a bake at another frame rate lands between whole frames.
 ONE_FRAME = 1.001
@@ -52,3 +52,21 @@ def steps_over_whole_frames(frames: Floats) -> Mask:
     """The steps with a whole frame inside. All others show only where something plays between frames."""
     next_whole_frames = np.floor(frames[:-1] + SAME_FRAME) + 1
     return next_whole_frames + SAME_FRAME < frames[1:]
+
+
+def run_numbers(linked: Mask) -> Ints:
+    """Which run each of n steps is in. `linked` (n - 1,) says whether a step belongs with the next.
+
+    Links of True, False, True give the runs 0, 0, 1, 1.
+    """
+    return np.concatenate([[0], np.cumsum(~linked)])
+
+
+def run_lengths(runs: Ints) -> Ints:
+    """For each step, how many steps its run has."""
+    return np.bincount(runs)[runs]
+
+
+def run_totals(runs: Ints, per_step: Floats | Mask) -> Floats:
+    """For each step, the sum of `per_step` over its run."""
+    return np.bincount(runs, weights=per_step).astype(np.float64)[runs]

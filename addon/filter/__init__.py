@@ -1,4 +1,8 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Judge each step, and draft the fixed curves. numpy only."""
+"""One look at a track: which steps are flips, and the draft that fixes them. numpy only.
+
+Start with `looking`. It runs the `passes/`, which ask the `judge/`, applies the `anchors`, and lets the `guards/` veto
+the result. `advice/` finds what no other numbers can fix, and `screen` the tracks that need no look at all.
+"""

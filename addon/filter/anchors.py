@@ -7,10 +7,12 @@ import math
 
 import numpy as np
 
+from ..curves.forms import over_half_turn
+from ..drafts.draft import Draft
+from ..drafts.key_moves import Moves
+from ..drafts.shifts import Shift, twin_shift, values_at
 from ..rotation.arrays import TURN, Floats
-from .draft import Draft
-from .moves import Moves
-from .shifts import Shift, twin_shift
+from .guards.disguise import disguised_step
 
 NEARER = 1e-3  # per key; less is rounding
 
@@ -62,7 +64,7 @@ def shift_to_rest(draft: Draft) -> Shift | None:
     for start in filter(None, (no_shift, twin_shift(draft))):
         shift = _with_nearest_turns(draft, start)
         distance = _distance_from_rest(draft, shift)
-        if distance < best_distance - NEARER and shift.disguised_step(draft) is None:
+        if distance < best_distance - NEARER and disguised_step(draft, shift) is None:
             best, best_distance = shift, distance
     return best
 
@@ -91,3 +93,17 @@ def _distance_from_rest(draft: Draft, shift: Shift) -> float:
     for curve, sign, offset, rest in zip(draft.curves, shift.sign, shift.offset, draft.form.rest):
         total += np.abs(sign * curve.values + offset - rest).mean()
     return total
+
+
+def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None:
+    """The shift that brings the clip nearest to `reference` at `frame`, as far as its curves allow."""
+    form, values = draft.form, values_at(draft, frame)
+    twin = twin_shift(draft) if form.twin_is_nearer(reference[:, None], values[:, None])[0][0] else None
+    shift = twin or Shift.none(len(values))
+    for channel in form.angles:
+        value = shift.sign[channel] * values[channel] + shift.offset[channel]
+        is_long = over_half_turn(np.array([reference[channel], value]))[0]
+        if is_long and not draft.track.channels[channel].frozen:
+            shift.offset[channel] -= TURN * np.rint((value - reference[channel]) / TURN)
+    moves = (shift.sign < 0).any() or shift.offset.any()
+    return shift if moves and disguised_step(draft, shift) is None else None

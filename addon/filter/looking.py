@@ -10,17 +10,17 @@ import numpy as np
 from ..curves.curve import Curve
 from ..curves.forms import QUATERNION, form_of
 from ..curves.track import ALL_FRAMES, NO_FRAMES, Track, Window, within
+from ..drafts.draft import Draft
+from ..drafts.net_change import fixed_flips, warnings_about
 from ..options import FixOptions
 from ..report import notes
 from ..report.notes import Note
+from .advice.half_turns import find_ties
+from .advice.mending import treat_glitches
 from .anchors import apply_anchor, shift_to_rest
-from .draft import Draft
-from .mending import treat_glitches
-from .outcome import fixed_flips, warnings_about
-from .passes import run_passes
-from .rounds import Look
-from .ties import find_ties
-from .vetoes import VETOES
+from .guards.vetoes import VETOES
+from .passes.all_rounds import run_passes
+from .passes.one_round import Look
 
 
 def look_at(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, with_glitches: bool = False) -> Look:

@@ -12,10 +12,9 @@ from ..curves.curve import Detail
 from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.spacing import ONE_FRAME, TWO_FRAMES
 from ..rotation.arrays import Ints, Mask
-from .glitches import CONTRAST, LEAST_LEAP, MOST_KEYS
-from .jumps import LEAST_JUMP
-from .locks import NEAR_LOCK
-from .swings import SWING_FREE_STEP
+from .advice.swings import SWING_FREE_STEP
+from .judge.thresholds import CONTRAST, LEAST_JUMP, LEAST_LEAP, MOST_KEYS
+from .passes.locks import NEAR_LOCK
 
 HANDLE_REACH = 0.01  # how far a handle may stick out beyond its segment's keys; in a quaternion that is about 1°
 SHORTEST_QUATERNION = 0.5  # in shorter ones, the same reach turns the pose much further

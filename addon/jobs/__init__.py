@@ -1,4 +1,9 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Each job reads, plans, writes and reports."""
+"""Each job reads, plans, writes and reports. Importing this package does not import Blender.
+
+Start with `fixing`, which plans through `filtering` and runs in small steps (`work`); `harmless` sorts its notes.
+`turning` and `converting/` are the other jobs, and `blend_files` runs one on a file. `editor`, `previews` and
+`other_actions` serve the buttons.
+"""

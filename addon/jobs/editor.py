@@ -11,20 +11,20 @@ from typing import NamedTuple
 
 from bpy.types import FCurve, Object
 
-from ..blender import keys
-from ..blender.clips import Clip, Rotatable, all_strips, played_by, rotatables, rotation_curves
-from ..blender.clips import is_bone_selected as is_bone_selected
-from ..blender.clips import select_bone as select_bone
-from ..blender.index import Index, Site, sites_in
-from ..blender.keys import key_positions as key_positions
-from ..blender.keys import selected_frames as selected_frames
-from ..blender.other_eulers import is_other_euler, other_euler_clips
-from ..blender.reader import owners_of
-from ..blender.targets import Targets
-from ..blender.text import bone_named as bone_named
-from ..blender.text import full_name_of as full_name_of
-from ..blender.text import name_of, path_of
-from ..blender.timing import played_during
+from ..blender.finding.index import Index, Site, sites_in
+from ..blender.finding.other_eulers import is_other_euler, other_euler_clips
+from ..blender.finding.strip_timing import played_during
+from ..blender.finding.targets import Targets
+from ..blender.reading.tracks import owners_of
+from ..blender.storage import keys
+from ..blender.storage.clips import Clip, Rotatable, all_strips, played_by, rotatables, rotation_curves
+from ..blender.storage.clips import is_bone_selected as is_bone_selected
+from ..blender.storage.clips import select_bone as select_bone
+from ..blender.storage.keys import key_positions as key_positions
+from ..blender.storage.keys import selected_frames as selected_frames
+from ..blender.storage.names import bone_named as bone_named
+from ..blender.storage.names import full_name_of as full_name_of
+from ..blender.storage.names import name_of, path_of
 from ..curves.timeline import Timeline
 from ..curves.track import ALL_FRAMES, Window
 from ..report.report import Picks, Place

@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from ..blender.dependents import Dependents
-from ..blender.index import Index, Site
-from ..blender.keys import Positions
-from ..blender.reader import Reading
+from ..blender.dependents.readers import Dependents
+from ..blender.finding.index import Index, Site
+from ..blender.reading.tracks import Reading
+from ..blender.storage.keys import Positions
 from ..curves.track import Track, Window
-from ..filter.draft import Draft
+from ..drafts.draft import Draft
 from ..filter.looking import look_at
 from ..nla.blends import Blends
 from ..nla.protection import Protection, protect, protect_turn

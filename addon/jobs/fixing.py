@@ -5,12 +5,12 @@
 
 from functools import partial
 
-from ..blender.dependents import Dependents
-from ..blender.index import Index
-from ..blender.reader import blank_report, read_site
-from ..blender.screening import screened
-from ..blender.targets import Targets, match_bones
-from ..blender.transaction import Transaction
+from ..blender.dependents.readers import Dependents
+from ..blender.finding.index import Index
+from ..blender.finding.targets import Targets, match_bones
+from ..blender.reading.screening import screened
+from ..blender.reading.tracks import blank_report, read_site
+from ..blender.writing.transaction import Transaction
 from ..options import FixOptions
 from ..report.notes import Note
 from ..report.report import Held, Picks, Report

@@ -3,9 +3,9 @@
 
 """Telling the notes that matter from those about curves with nothing to fix."""
 
-from ..blender.index import Site
-from ..blender.keys import read_curve
-from ..blender.reader import blank_report, modes_playing
+from ..blender.finding.index import Site
+from ..blender.reading.tracks import blank_report, modes_playing
+from ..blender.storage.keys import read_curve
 from ..curves.curve import Curve
 from ..curves.forms import form_of
 from ..curves.track import Channel, Track, Window

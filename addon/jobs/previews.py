@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blender.index import Index
+from ..blender.finding.index import Index
 from ..curves.curve import Curve, evaluate_all
 from ..curves.forms import Form, form_of
 from ..curves.timeline import Timeline

@@ -8,13 +8,13 @@ from functools import partial
 
 from bpy.types import Action
 
-from ..blender.clips import played_by
-from ..blender.dependents import Dependents
-from ..blender.index import Index, Site
-from ..blender.owners import Owner, owner_of
-from ..blender.reader import read_site
-from ..blender.text import name_of
-from ..blender.transaction import Transaction
+from ..blender.dependents.readers import Dependents
+from ..blender.finding.index import Index, Site
+from ..blender.finding.owners import Owner, owner_of
+from ..blender.reading.tracks import read_site
+from ..blender.storage.clips import played_by
+from ..blender.storage.names import name_of
+from ..blender.writing.transaction import Transaction
 from ..curves.forms import form_of
 from ..curves.track import Track
 from ..errors import TargetError

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..blender.index import Site
-from ..filter.draft import Draft
-from ..filter.shifts import Shift, is_long_way, shift_towards, values_at
+from ..blender.finding.index import Site
+from ..drafts.draft import Draft
+from ..drafts.shifts import Shift, is_long_way, values_at
+from ..filter.anchors import shift_towards
 from ..report import notes
 from ..report.notes import Note
 from ..rotation.arrays import Floats

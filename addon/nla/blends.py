@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blender.index import Index, Site
+from ..blender.finding.index import Index, Site
 from ..curves.curve import HANDLES, evaluate_all
 from ..curves.forms import QUATERNION
 from ..curves.track import Track
-from ..filter.draft import Draft
+from ..drafts.draft import Draft
 from ..report import notes
 from ..report.notes import Note
 from ..rotation.arcs import distance

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blender.clips import RotationPath
-from ..blender.index import Index, Site
-from ..blender.stack import Layer, Stack, overlap
+from ..blender.finding.index import Index, Site
+from ..blender.finding.nla_stack import Layer, Stack, overlap
+from ..blender.storage.clips import RotationPath
 from ..rotation.arrays import Floats
 
 SHARES = np.array([0.02, *np.arange(1, 10) / 10, 0.98])  # where a fade or a transition is sampled

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..blender.index import Index, Site
+from ..blender.finding.index import Index, Site
 from ..curves.track import Track
-from ..filter.draft import Draft
-from ..filter.shifts import Shift
+from ..drafts.draft import Draft
+from ..drafts.shifts import Shift
 from ..report import notes
 from ..report.notes import Note
 from ..turner.plan import TurnPlan

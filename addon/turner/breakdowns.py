@@ -12,8 +12,8 @@ from ..converter.fitting import Fit, Samples, fit
 from ..converter.new_keys import curves_through
 from ..curves.curve import AUTO_CLAMPED, BEZIER, BREAKDOWN, HANDLE_TYPES, HANDLES, LINEAR, Curve, evaluate_all
 from ..curves.forms import Form
-from ..filter.draft import Draft
-from ..filter.obstacles import Obstacle
+from ..drafts.draft import Draft
+from ..drafts.obstacles import Obstacle
 from ..report import notes
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats, Ints, Mask

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..converter.motion import continuous_values
 from ..curves.forms import AXIS_ANGLE, QUATERNION, Form
-from ..filter import obstacles
-from ..filter.draft import Draft
-from ..filter.obstacles import Obstacle
+from ..drafts import obstacles
+from ..drafts.draft import Draft
+from ..drafts.obstacles import Obstacle
 from ..rotation.arcs import distance
 from ..rotation.arrays import TURN, Floats
 from .breakdowns import Path

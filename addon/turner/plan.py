@@ -11,8 +11,8 @@ import numpy as np
 
 from ..curves.curve import HANDLES, Curve, evaluate_all
 from ..curves.timeline import Timeline
-from ..filter.draft import Draft
-from ..filter.edits import Edit, handles_of
+from ..drafts.draft import Draft
+from ..drafts.edits import Edit, handles_of
 from ..report import notes
 from ..report.findings import Flip
 from ..report.notes import Note

@@ -10,13 +10,13 @@ import numpy as np
 from ..curves.curve import BEZIER, Curve, ends_of
 from ..curves.reshaping import tamed
 from ..curves.track import Track
-from ..filter import obstacles
+from ..drafts import obstacles
+from ..drafts.draft import Draft
+from ..drafts.net_change import changed_spans, warnings_about
+from ..drafts.obstacles import Obstacle
 from ..filter.anchors import apply_anchor
-from ..filter.disguise import disguised_step
-from ..filter.draft import Draft
+from ..filter.guards.disguise import disguised_step
 from ..filter.looking import look_at, without_damage
-from ..filter.obstacles import Obstacle
-from ..filter.outcome import changed_spans, warnings_about
 from ..options import FixOptions, TurnOptions
 from ..report import notes
 from . import ways

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from ..curves.track import Track
-from ..filter.draft import Draft
+from ..drafts.draft import Draft
+from ..filter.advice.swings import DISTANT_SHARES, strays_of
 from ..filter.looking import look_at
-from ..filter.swings import DISTANT_SHARES, strays_of
 from ..options import FixOptions
 from .breakdowns import steps_in_doubt
 

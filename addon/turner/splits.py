@@ -13,7 +13,7 @@ import numpy as np
 
 from ..curves.curve import Curve, evaluate_all
 from ..curves.forms import Euler
-from ..filter.draft import Draft
+from ..drafts.draft import Draft
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
 from .steps import Step

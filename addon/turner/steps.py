@@ -9,10 +9,10 @@ import numpy as np
 
 from ..converter.grid import FINEST, refuse_too_many_turns
 from ..curves.curve import BEZIER, CONSTANT, KEY_SPACING, LINEAR, SAME_FRAME, Curve, evaluate_all, stored
+from ..drafts import obstacles
+from ..drafts.draft import Draft
+from ..drafts.obstacles import Obstacle
 from ..errors import OptionError
-from ..filter import obstacles
-from ..filter.draft import Draft
-from ..filter.obstacles import Obstacle
 from ..report import notes
 from ..rotation.arrays import Floats
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..curves.curve import LINEAR, evaluate_all
 from ..curves.forms import AXIS_ANGLE, QUATERNION
+from ..drafts import obstacles
+from ..drafts.draft import Draft
 from ..errors import OptionError
-from ..filter import obstacles
-from ..filter.draft import Draft
 from ..options import TurnOptions
 from ..rotation.arcs import along_arc, distance_from_arc, inverse, nearer_arc_end, normalised, product
 from ..rotation.arrays import TURN, Floats

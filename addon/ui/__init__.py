@@ -1,13 +1,21 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Operators, panel, menus and markers: thin callers of the filter and the converter."""
+"""What the animator sees: thin callers of the jobs.
+
+Start with `operators/`, which take `settings` and a `selection`. They fill the `listing/`, which `panels/` and
+`overlays/` show in the panel's own `wording`.
+"""
 
 import bpy
 
-from . import markers, menus, operators, panel, row_operators, session, settings, shown_action, viewport
+from . import settings
+from .listing import session, shown_action
+from .operators import deciding, fixing, menus
+from .overlays import markers, viewport
+from .panels import sidebar
 
-_CLASSES = (*settings.CLASSES, *operators.CLASSES, *row_operators.CLASSES, *panel.CLASSES, *menus.CLASSES)
+_CLASSES = (*settings.CLASSES, *fixing.CLASSES, *deciding.CLASSES, *sidebar.CLASSES, *menus.CLASSES)
 _PARTS = (settings, session, shown_action, markers, viewport, menus)
 
 

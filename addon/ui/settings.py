@@ -13,8 +13,7 @@ from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatPrope
 from bpy.types import Context, UILayout
 
 from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options
-from . import clicks
-from .query import panel_settings
+from .listing import clicks
 
 SCOPES = (
     ("SHOWN", "Shown Channels", "The rotation channels that the editor shows, in the actions that it shows", 5),
@@ -148,3 +147,13 @@ def unregister() -> None:
     for manager in bpy.data.window_managers:
         manager.property_unset("unflip")
     del bpy.types.WindowManager.unflip  # type: ignore[attr-defined]
+
+
+def panel_settings(context: Context) -> Any:
+    return context.window_manager.unflip  # type: ignore[attr-defined]
+
+
+def fix_options(properties: Any) -> FixOptions:
+    """From the panel's settings, or from an operator's."""
+    anchor = properties.anchor_frame if properties.anchor == "FRAME" else properties.anchor
+    return FixOptions(anchor=anchor, **{name: getattr(properties, name) for name in FixOptions.switches()})

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 from bpy.types import Object, PoseBone
 
-from ..blender.clips import Rotatable
-from ..blender.constraints import reading_angles
-from ..blender.dependents import Dependents, driven_struct
-from ..blender.index import Index
-from ..blender.reader import owners_of
+from ..blender.dependents.constraints import reading_angles
+from ..blender.dependents.readers import Dependents, driven_struct
+from ..blender.finding.index import Index
+from ..blender.reading.tracks import owners_of
+from ..blender.storage.clips import Rotatable
 from ..report import notes
 from ..report.notes import Note
 from ..report.report import Held, OwnerName, Place, Report

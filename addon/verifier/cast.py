@@ -9,9 +9,9 @@ import bpy
 import numpy as np
 from bpy.types import ID, FCurve, Object, PoseBone, bpy_prop_collection
 
-from ..blender.clips import Rotatable, rotation_curves
-from ..blender.dependents import all_drivers
-from ..blender.text import bone_named, full_name_of, name_of, path_of, text_of
+from ..blender.dependents.readers import all_drivers
+from ..blender.storage.clips import Rotatable, rotation_curves
+from ..blender.storage.names import bone_named, full_name_of, name_of, path_of, text_of
 from ..rotation.arrays import Floats
 
 OwnerKey = tuple[str, str | None]  # an object's full name and a bone's, which outlast reopening the file

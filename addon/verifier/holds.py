@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import FCurve
 
-from ..blender import keys
-from ..blender.clips import Clip, ClipName
-from ..blender.index import Index, Site, sites_in
-from ..blender.reader import owners_of
+from ..blender.finding.index import Index, Site, sites_in
+from ..blender.reading.tracks import owners_of
+from ..blender.storage import keys
+from ..blender.storage.clips import Clip, ClipName
 from ..curves.curve import CONSTANT
 from ..curves.forms import form_of
 from ..report import notes

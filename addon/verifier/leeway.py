@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import Object
 
-from ..blender.clips import rotatables
-from ..blender.index import Index, Site
-from ..blender.keys import key_positions
-from ..blender.reader import owners_of
+from ..blender.finding.index import Index, Site
+from ..blender.reading.tracks import owners_of
+from ..blender.storage.clips import rotatables
+from ..blender.storage.keys import key_positions
 from ..report.report import TrackReport
 from ..rotation.arrays import Floats, Ints, Mask
 from .cast import Cast, OwnerKey, key_of, parent_of

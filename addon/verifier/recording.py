@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import bpy
 
-from ..blender.clips import Clip
-from ..blender.dependents import all_drivers, needs_python
-from ..blender.index import Index, Site
-from ..blender.text import full_name_of
+from ..blender.dependents.readers import all_drivers, needs_python
+from ..blender.finding.index import Index, Site
+from ..blender.storage.clips import Clip
+from ..blender.storage.names import full_name_of
 from ..rotation.arrays import Floats
 from . import staging
 from .cast import Cast, owner_label, value_label

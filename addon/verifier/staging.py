@@ -11,11 +11,11 @@ from contextlib import contextmanager
 import bpy
 from bpy.types import Object, Scene
 
-from ..blender.channels import unkeyed_values
-from ..blender.clips import Clip, all_strips, assign_clip
-from ..blender.index import Index, Site
-from ..blender.reader import modes_playing, owners_of
-from ..blender.text import path_of
+from ..blender.finding.index import Index, Site
+from ..blender.reading.channels import unkeyed_values
+from ..blender.reading.tracks import modes_playing, owners_of
+from ..blender.storage.clips import Clip, all_strips, assign_clip
+from ..blender.storage.names import path_of
 from ..curves.forms import form_of
 
 

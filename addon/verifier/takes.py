@@ -12,9 +12,9 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..blender.clips import Clip, ClipName, action_holders, played_by
-from ..blender.index import Index
-from ..blender.text import full_name_of
+from ..blender.finding.index import Index
+from ..blender.storage.clips import Clip, ClipName, action_holders, played_by
+from ..blender.storage.names import full_name_of
 from .holds import Hold, spread
 
 MOST_SCENES = 4

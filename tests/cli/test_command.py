@@ -29,8 +29,8 @@ from helpers import (
     new_object,
 )
 
+from unflip.blendfile.headers import refuse_unsafe_save
 from unflip.errors import FileError
-from unflip.files.formats import refuse_unsafe_save
 
 
 def test_check_gates_and_fix_clears():

@@ -33,7 +33,7 @@ from readers import NEAR_XYZ_LOCK, copy_two_axes, drive_by_channel, follower, li
 
 import unflip
 from unflip.errors import UnflipError
-from unflip.jobs.files import FileTask, process_file
+from unflip.jobs.blend_files import FileTask, process_file
 from unflip.options import FixOptions
 from unflip.verifier import blaming, verifying
 from unflip.verifier.judge import Steps

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import key_channel, new_object
 
-from unflip.blender import keys
+from unflip.blender.storage import keys
 from unflip.curves import curve as numbers
 from unflip.curves import easing
 from unflip.curves.reshaping import with_keys

@@ -66,7 +66,8 @@ def test_the_two_reports_are_equal_and_the_handles_are_blenders(seed):
 @pytest.mark.parametrize("order", ORDERS)
 def test_the_swings_of_a_fixed_bake_are_those_that_it_plays(order):
     for seed in range(8):
-        animated(as_values(tumble(900, seed, pace=9), order), order)
+        strides = np.random.default_rng(seed).choice([1, 8], 900, p=[0.98, 0.02])
+        animated(as_values(tumble(strides.sum() + 1, seed)[strides.cumsum()], order), order)
     foreseen = [(swing.frame, swing.degrees) for track in unflip.fix().tracks for swing in track.swings]
     found = [(swing.frame, swing.degrees) for track in unflip.check().tracks for swing in track.swings]
     assert len(found) > 3 and np.array(foreseen) == pytest.approx(np.array(found), abs=0.011)

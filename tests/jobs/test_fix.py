@@ -34,7 +34,7 @@ from helpers import (
 )
 
 import unflip
-from unflip.blender import keys
+from unflip.blender.storage import keys
 
 pytestmark = pytest.mark.usefixtures("scene")
 

@@ -1,12 +1,13 @@
 """The promises on curves that nobody would key: fast, noisy, and with each channel keyed on frames of its own."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import (
     KEYED_POSE,
     ORDERS,
     animated,
-    apart,
     as_values,
     codes,
     key_frames,
@@ -51,4 +52,12 @@ def test_a_pose_that_some_channels_key_stays_or_is_named(seed):
     frames = key_frames(obj)
     before = poses(obj, frames)
     report = unflip.fix(fix_unsure=True)
-    assert "pose_moved" in codes(report, "warnings") or apart(poses(obj, frames), before) < KEYED_POSE
+    (track,) = report.tracks
+    moved = np.array(frames)[np.degrees((poses(obj, frames).inv() * before).magnitude()) >= KEYED_POSE].tolist()
+    if "pose_moved" not in codes(report, "warnings"):
+        assert moved == []
+        return
+    named = re.findall(r"on frame ([\d.]+)(?: and (\d+) more)?", " ".join(note.reason for note in track.warnings))
+    assert len(moved) <= sum(1 + int(more or 0) for _, more in named)
+    assert all(frame >= min(float(first) for first, _ in named) for frame in moved)
+    assert all(any(flip.start <= frame <= flip.frame for flip in track.flips) for frame in moved)

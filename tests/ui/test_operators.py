@@ -31,7 +31,10 @@ from helpers import (
 
 import unflip
 from unflip.report import notes
-from unflip.ui import choices, findings, panel, session, stage, viewport, wording
+from unflip.ui import wording
+from unflip.ui.listing import cache, choices, session
+from unflip.ui.overlays import owner_outline, viewport
+from unflip.ui.panels import sidebar
 
 WRAPS = [170, -170, -175, 175, 170]
 
@@ -179,7 +182,7 @@ def test_the_shown_scope_leaves_what_the_editor_does_not_show():
     stashed = push_down(key(shown, TWIN_KEYS)).action
     select(key(shown, TWIN_KEYS))
     with editor():
-        assert panel.fix_label(bpy.context) == f"Fix {shown.name}"
+        assert sidebar.fix_label(bpy.context) == f"Fix {shown.name}"
         bpy.ops.graph.unflip(scope="SHOWN")
     assert keyed_degrees(shown) == TWIN_FIXED
     assert keyed_degrees(hidden) == keyed_degrees(shown, action=stashed) == TWIN_KEYS
@@ -190,7 +193,7 @@ def test_the_list_and_the_fix_follow_what_the_editor_shows():
     select(first)
     with editor():
         bpy.ops.graph.unflip_find(scope="SHOWN")
-        assert panel.fix_label(bpy.context) == "Fix 1 Flip"
+        assert sidebar.fix_label(bpy.context) == "Fix 1 Flip"
         select(second)
         assert not session.is_fresh(bpy.context)
         session.catch_up()
@@ -223,7 +226,7 @@ def test_a_rig_without_a_selected_bone_is_offered_whole():
     bpy.ops.pose.select_all(action="DESELECT")
     select(rig)
     with editor():
-        assert panel.fix_label(bpy.context) == "Fix Whole Rig"
+        assert sidebar.fix_label(bpy.context) == "Fix Whole Rig"
         bpy.ops.graph.unflip(scope="SHOWN")
     assert keyed_degrees(a) == keyed_degrees(b) == TWIN_FIXED and session.listing.rows[0].full_owner == "Rig / a"
 
@@ -271,7 +274,7 @@ def test_the_viewport_ghost_is_where_the_short_way_puts_the_owner(bone, has_pare
     with editor():
         row, preview = open_first_row()
         bpy.context.scene.frame_set(frame)
-        where = stage.stage_of(row.object_uid, row.place.bone, is_delta=False)
+        where = owner_outline.stage_of(row.object_uid, row.place.bone, is_delta=False)
         bpy.ops.graph.unflip_row(row=1, way="SHORT")
     bpy.context.scene.frame_set(11)
     played = obj.matrix_world @ owner.matrix if bone else obj.matrix_world
@@ -410,8 +413,8 @@ def test_an_edit_looks_again_at_its_own_action_alone(monkeypatch):
     bpy.context.view_layer.update()
     with editor():
         bpy.ops.graph.unflip_find(scope="FILE")
-    looked_at, check = [], findings.check
-    monkeypatch.setattr(findings, "check", lambda picks, options: looked_at.extend(picks) or check(picks, options))
+    looked_at, check = [], cache.check
+    monkeypatch.setattr(cache, "check", lambda picks, options: looked_at.extend(picks) or check(picks, options))
     unflip.fix(edited)
     bpy.context.view_layer.update()
     session.catch_up()

@@ -1,0 +1,216 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Who plays what in the open file. Built anew for each call, and only as far as that call asks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import bpy
+from bpy.types import FCurve, Object
+
+from ...curves.curve import CONSTANT
+from ...curves.forms import AXIS_ANGLE, MODES, QUATERNION, Form
+from ...report.report import Held, Place
+from ...rotation.conventions import BLENDER_ORDERS
+from ..storage.clips import (
+    Clip,
+    ClipKey,
+    ClipName,
+    Rotatable,
+    RotationPath,
+    action_constraints,
+    action_holders,
+    all_clips_in,
+    clips_in,
+    last_slot_name,
+    missing_library,
+    played_by,
+    rotation_curves,
+    set_aside_by_tweak_mode,
+)
+from ..storage.keys import read_curve
+from ..storage.names import bone_named, bones_by_name, name_of
+from .nla_stack import Stack, stack_of
+
+_MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), start=-1))
+
+
+class Site(NamedTuple):
+    """Where a track lives, in Blender's data. It is good for one call; to keep it, take its `place`."""
+
+    clip: Clip
+    bone: str | None
+    property_name: str
+
+    @property
+    def rotation(self) -> RotationPath:
+        return self.bone, self.property_name
+
+    def in_form(self, form: Form) -> "Site":
+        """Where the same rotation lives once it has another form."""
+        prefix = "delta_" if self.property_name.startswith("delta") else ""
+        return Site(self.clip, self.bone, prefix + form.property_name)
+
+    @property
+    def place(self) -> Place:
+        return Place(*self.clip.names, self.bone, self.property_name, self.clip.path)
+
+    @property
+    def fcurves(self) -> dict[int, FCurve]:
+        return self.clip.rotations[self.bone, self.property_name]
+
+
+def owner_in(obj: Object, bone: str | None) -> Rotatable | None:
+    """The object itself or its pose bone; None where it has no such bone."""
+    if bone is None:
+        return obj
+    return bone_named(obj, bone)
+
+
+def sites_in(clip: Clip) -> Iterator[Site]:
+    return (Site(clip, bone, name) for bone, name in clip.rotations if name != "rotation_mode")
+
+
+class Index:
+    def __init__(self, held: Held | None = None) -> None:
+        self.held = held or {}
+        self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
+        self._assigned: dict[Object, list[Clip]] = {}
+        self._guesses: dict[Clip, list[Object]] = {}
+        self._drivers: dict[Object, dict[RotationPath, dict[int, FCurve]]] = {}
+        self._constraint_clips: dict[Object, set[ClipKey | None]] = {}
+        self._missing: dict[Object, list[tuple[str, str]]] = {}
+        self._stacks: dict[Object, Stack] = {}
+        self._mode_curves: dict[Object, dict[str | None, list[FCurve]]] = {}
+        for obj in bpy.data.objects:
+            if clips := [self.clips[key] for key in dict.fromkeys(_clip_keys(obj)) if key in self.clips]:
+                self._assigned[obj] = clips
+                for clip in clips:
+                    clip.users.append(obj)
+
+    @cached_property
+    def clips_by_name(self) -> dict[ClipName, Clip]:
+        return {clip.names: clip for clip in self.clips.values()}
+
+    def site_at(self, place: Place) -> Site | None:
+        names = place.action, place.slot
+        clip = self.clips_by_name.get(names)
+        if place.path is not None:
+            clips = (clip for action in bpy.data.actions for clip in all_clips_in(action) if clip.names == names)
+            clip = next((replace(clip, path=place.path) for clip in clips), None)
+        if clip is None or (place.bone, place.property_name) not in clip.rotations:
+            return None
+        return Site(clip, place.bone, place.property_name)
+
+    def assigned(self, obj: Object) -> list[Clip]:
+        """The active action, NLA strips and Action constraints of `obj`."""
+        return self._assigned.get(obj, [])
+
+    def repertoire(self, obj: Object) -> list[Clip]:
+        """`assigned`, and the clips without a user that were made for `obj`."""
+        return self.assigned(obj) + self._unassigned.get(obj, [])
+
+    def players(self, clip: Clip) -> list[Object]:
+        """The objects that use `clip`, or failing that, those it was evidently made for."""
+        if not clip.users and clip not in self._guesses:
+            self._guesses[clip] = self._guess(clip)
+        return clip.users or self._guesses[clip]
+
+    def stack(self, obj: Object) -> Stack:
+        if obj not in self._stacks:
+            self._stacks[obj] = stack_of(self.clips, obj)
+        return self._stacks[obj]
+
+    def constraint_clips(self, obj: Object) -> set[ClipKey | None]:
+        if obj not in self._constraint_clips:
+            self._constraint_clips[obj] = {played_by(constraint) for _, constraint in action_constraints(obj)}
+        return self._constraint_clips[obj]
+
+    def missing_libraries(self, obj: Object) -> list[tuple[str, str]]:
+        """The names of the object and its actions that need a missing library, each with that library's path."""
+        if obj not in self._missing:
+            needed = [obj, *(holder.action for holder in action_holders(obj) if holder.action)]
+            self._missing[obj] = [(name_of(each), path) for each in needed if (path := missing_library(each))]
+        return self._missing[obj]
+
+    def drivers(self, obj: Object) -> dict[RotationPath, dict[int, FCurve]]:
+        if obj not in self._drivers:
+            drivers = obj.animation_data.drivers if obj.animation_data else ()
+            self._drivers[obj] = rotation_curves((driver for driver in drivers if not driver.mute), [obj])
+        return self._drivers[obj]
+
+    def mode_curves(self, obj: Object, bone: str | None) -> list[FCurve]:
+        if obj not in self._mode_curves:
+            found = self._mode_curves[obj] = {}
+            for clip in self.assigned(obj):
+                for (name, property_name), fcurves in clip.rotations.items():
+                    if property_name == "rotation_mode":
+                        found.setdefault(name, []).extend(fcurves.values())
+        return self._mode_curves[obj].get(bone, [])
+
+    def modes(self, obj: Object, owner: Rotatable, site: Site) -> set[str]:
+        """Every rotation mode that `owner` can be in while it plays `site`."""
+        if (site.bone, "rotation_mode") in self.drivers(obj):
+            return set(MODES)
+        return {owner.rotation_mode} | keyed_modes(site, self.mode_curves(obj, site.bone))
+
+    @cached_property
+    def _unassigned(self) -> dict[Object, list[Clip]]:
+        found: dict[Object, list[Clip]] = {}
+        for clip in self.clips.values():
+            if not clip.users:
+                for obj in self.players(clip):
+                    found.setdefault(obj, []).append(clip)
+        return found
+
+    @cached_property
+    def _rigs(self) -> dict[Object, set[str]]:
+        return {obj: set(bones_by_name(obj)) for obj in bpy.data.objects if obj.pose}
+
+    @cached_property
+    def _by_slot_name(self) -> dict[str, list[Object]]:
+        found: dict[str, list[Object]] = {}
+        for obj in bpy.data.objects:
+            for name in {name_of(obj), last_slot_name(obj)} - {"", "Slot", "Legacy Slot"}:
+                found.setdefault(name, []).append(obj)
+        return found
+
+    def _guess(self, clip: Clip) -> list[Object]:
+        if clip.path is not None:
+            return []
+        named = self._by_slot_name.get(clip.slot_name or "", [])
+        bones = {bone for bone, _ in clip.rotations if bone is not None}
+        if not bones:
+            return named
+        # More than half, because clips outlive bones, and unrelated rigs share a name like "root".
+        shared = {rig: len(bones & names) for rig, names in self._rigs.items()}
+        matches = {rig: count for rig, count in shared.items() if count > len(bones) / 2}
+        most = max(matches.values(), default=0)
+        by_slot = [rig for rig in named if bones & self._rigs.get(rig, set())]
+        best = [rig for rig, count in matches.items() if count == most]
+        if clip.action.asset_data:  # a pose asset is there for every rig that it fits
+            return list(dict.fromkeys(by_slot + best))
+        return by_slot or best
+
+
+def keyed_modes(site: Site, others: list[FCurve]) -> set[str]:
+    """The modes that keys on `rotation_mode` can set, in the site's own clip or among `others`."""
+    modes: set[str] = set()
+    for fcurve in [*site.clip.rotations.get((site.bone, "rotation_mode"), {}).values(), *others]:
+        curve = read_curve(fcurve)
+        if curve is None:
+            continue
+        modes.update(_MODE_BY_NUMBER[value] for value in set(curve.values) if value in _MODE_BY_NUMBER)
+        if fcurve.modifiers or not (curve.is_flat or (curve["interpolation"][:-1] == CONSTANT).all()):
+            return set(MODES)  # it passes through the numbers in between
+    return modes
+
+
+def _clip_keys(obj: Object) -> list[ClipKey | None]:
+    keys = [played_by(holder) for holder in action_holders(obj)]
+    if obj.animation_data:
+        keys.insert(1, set_aside_by_tweak_mode(obj.animation_data))
+    return keys

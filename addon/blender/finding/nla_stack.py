@@ -1,0 +1,168 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Which of an object's clips play together in the NLA, and when."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from bpy.types import NlaStrip, Object
+
+from ...curves.track import ALL_FRAMES, Window
+from ..storage.clips import Clip, ClipKey, RotationPath, played_by, set_aside_by_tweak_mode
+from .strip_timing import action_frame, fading_spans, influence, scene_frame
+
+
+def overlap(a: Window, b: Window) -> Window | None:
+    start, end = max(a[0], b[0]), min(a[1], b[1])
+    return (start, end) if start < end else None
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A strip, or the active action. Frames are the scene's."""
+
+    clip: Clip
+    nest: tuple[NlaStrip, ...]  # the meta strips that it lies in, and last its own strip; none for the active action
+    level: int  # of its track, from the bottom
+    body: Window
+    extent: Window  # the body, and the time over which its ends are held
+    blend_type: str
+    action_influence: float = 1.0
+
+    @property
+    def strip(self) -> NlaStrip | None:
+        return self.nest[-1] if self.nest else None
+
+    def fading_spans(self) -> list[Window]:
+        """Where its influence may lie between 0 and 1."""
+        if self.action_influence < 1:
+            return [self.body]
+        return [span for strip in self.nest for span in fading_spans(strip)]
+
+    def influence(self, frame: float) -> float:
+        return self.action_influence * math.prod(influence(strip, frame) for strip in self.nest)
+
+    def action_frame(self, frame: float) -> float:
+        return action_frame(self.strip, frame) if self.strip else frame
+
+    def scene_frame(self, frame: float) -> float:
+        return scene_frame(self.strip, frame) if self.strip else frame
+
+
+Transition = tuple[Layer, Layer]  # the layers before and after a Transition strip
+
+
+@dataclass
+class Stack:
+    layers: list[Layer] = field(default_factory=list)  # those that play, from the bottom up
+    transitions: list[Transition] = field(default_factory=list)
+    muted: list[Layer] = field(default_factory=list)  # the layers that would play if nothing were muted
+    domain: list[Clip] = field(default_factory=list)  # the clips whose channels are written on every frame
+    is_used: bool = False  # if not, Blender plays the active action directly
+
+    @cached_property
+    def arithmetic(self) -> list[Layer]:
+        """The layers that add, multiply or combine, muted ones too."""
+        return [layer for layer in self.layers + self.muted if layer.blend_type != "REPLACE"]
+
+    @cached_property
+    def may_mix(self) -> bool:
+        return len(self.layers) > 1 or any(layer.fading_spans() for layer in self.layers + self.muted)
+
+    def arithmetic_on(self, clip: Clip, rotation: RotationPath) -> Iterator[tuple[str, bool]]:
+        """Each blend type other than Replace that a rotation goes through, and whether another clip's joins it."""
+        for upper in self.arithmetic:
+            if rotation in upper.clip.rotations:
+                beneath = [n.clip for n in self.layers if n.level < upper.level and rotation in n.clip.rotations]
+                if clip is upper.clip or clip in beneath:
+                    yield upper.blend_type, bool(beneath)
+
+    def is_spliced(self, clip: Clip, rotation: RotationPath) -> bool:
+        """Whether some channels of a rotation come from `clip` while others come from a clip beneath or above."""
+        for lower, upper in self._clips_playing_together:
+            is_keyed_in_both = rotation in lower.rotations and rotation in upper.rotations
+            if not is_keyed_in_both or clip not in (lower, upper):
+                continue
+            if lower.rotations[rotation].keys() - upper.rotations[rotation].keys():
+                return True
+        return False
+
+    @cached_property
+    def _clips_playing_together(self) -> set[tuple[Clip, Clip]]:
+        """The lower or earlier one first."""
+        stacked = [
+            (lower, upper)
+            for lower in self.layers
+            for upper in self.layers
+            if lower.level < upper.level and overlap(lower.extent, upper.extent)
+        ]
+        return {(lower.clip, upper.clip) for lower, upper in stacked + self.transitions}
+
+
+def stack_of(clips: Mapping[ClipKey, Clip], obj: Object) -> Stack:
+    stack, animation = Stack(), obj.animation_data
+    if not animation:
+        return stack
+    tracks = list(animation.nla_tracks)
+    solo = [track for track in tracks if track.is_solo]
+    playing = (solo or [track for track in tracks if not track.mute]) if animation.use_nla else []
+    stack.is_used = any(len(track.strips) for track in playing)
+    for level, track in enumerate(tracks):
+        everything = _layers(clips, list(track.strips), level, (), None)
+        heard = _layers(clips, list(track.strips), level, (), stack.transitions) if track in playing else []
+        stack.layers += heard
+        heard_strips = {layer.strip for layer in heard}
+        stack.muted += [layer for layer in everything if layer.strip not in heard_strips]
+        stack.domain += [layer.clip for layer in everything if track in playing]
+
+    active = set_aside_by_tweak_mode(animation) if animation.use_tweak_mode else played_by(animation)
+    if active and active in clips:
+        clip = clips[active]
+        body = clip.action.frame_range[0], clip.action.frame_range[1]
+        extent = _held(body, animation.action_extrapolation, ALL_FRAMES)
+        on_top = Layer(clip, (), len(tracks), body, extent, animation.action_blend_type, animation.action_influence)
+        if not stack.is_used:  # then Blender ignores the action's blend mode and influence
+            stack.layers.append(Layer(clip, (), len(tracks), ALL_FRAMES, ALL_FRAMES, "REPLACE"))
+        if stack.is_used and not solo:
+            stack.layers.append(on_top)
+        elif stack.muted or solo:
+            stack.muted.append(on_top)
+        stack.domain.append(clip)
+    return stack
+
+
+def _held(body: Window, extrapolation: str, room: Window) -> Window:
+    start = room[0] if extrapolation == "HOLD" else body[0]
+    return start, body[1] if extrapolation == "NOTHING" else room[1]
+
+
+def _layers(
+    clips: Mapping[ClipKey, Clip],
+    strips: list[NlaStrip],
+    level: int,
+    metas: tuple[NlaStrip, ...],
+    transitions: list[Transition] | None,
+) -> list[Layer]:
+    """The strips that play, whose transitions join `transitions`. Without that list, the muted strips too."""
+    groups: list[list[Layer]] = []
+    for n, strip in enumerate(strips):
+        groups.append([])
+        if strip.mute and transitions is not None:
+            continue
+        if strip.type == "META":
+            groups[n] = _layers(clips, list(strip.strips), level, (*metas, strip), transitions)
+        elif (key := played_by(strip)) and key in clips:
+            body, nest = (strip.frame_start, strip.frame_end), (*metas, strip)
+            # Only a track's first strip is held backwards, and each is held forwards until the next.
+            room_start = -math.inf if n == 0 else strip.frame_start
+            room_end = strips[n + 1].frame_start if n + 1 < len(strips) else math.inf
+            blend_type = next((s.blend_type for s in nest if s.blend_type != "REPLACE"), "REPLACE")
+            extent = _held(body, strip.extrapolation, (room_start, room_end))
+            groups[n] = [Layer(clips[key], nest, level, body, extent, blend_type)]
+    for strip, before, after in zip(strips[1:], groups, groups[2:]):
+        if strip.type == "TRANSITION" and not strip.mute and before and after and transitions is not None:
+            transitions.append((before[-1], after[0]))
+    return [layer for group in groups for layer in group]

@@ -1,0 +1,132 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""An object or pose bone with all its rotation tracks: the unit that has a rotation mode."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ...converter.planner import convert_value
+from ...curves.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
+from ...errors import TargetError
+from ...report import notes
+from ...rotation.arrays import Floats
+from ..reading.tracks import Reading, blank_report, owners_of, read_in_modes
+from ..storage.clips import Rotatable, data_path_of, rotatables
+from ..storage.keys import Positions
+from ..storage.names import name_of, path_of
+from ..writing.transaction import Transaction
+from .index import Index, Site, owner_in, sites_in
+from .targets import Targets
+
+ASSUMED_ORDER = "XYZ"  # of dead Euler curves: Blender forgets the order when the mode is switched
+
+
+@dataclass(frozen=True)
+class Owner:
+    index: Index = field(compare=False)
+    obj: Object
+    bone: str | None
+
+    @cached_property
+    def struct(self) -> Rotatable:
+        return owner_in(self.obj, self.bone) or self.obj
+
+    @property
+    def name(self) -> str:
+        return name_of(self.obj) if self.bone is None else f"{name_of(self.obj)} / {self.bone}"
+
+    def sites(self, form: Form) -> list[Site]:
+        """Its tracks of one form, delta included, in every action, whether they play or not."""
+        names = [name for name in (form.property_name, f"delta_{form.property_name}") if hasattr(self.struct, name)]
+        clips = self.index.repertoire(self.obj)
+        return [Site(clip, self.bone, name) for clip in clips for name in names if (self.bone, name) in clip.rotations]
+
+    @cached_property
+    def source(self) -> Form:
+        """The form of its animation: that of its mode, unless a switch by hand left only dead curves."""
+        forms = [form_of(mode) for mode in (self.struct.rotation_mode, QUATERNION, ASSUMED_ORDER, AXIS_ANGLE)]
+        return next((form for form in forms if self.sites(form)), forms[0])
+
+    @property
+    def mirror(self) -> "Owner | None":
+        """hand.R for hand.L, by Blender's own rule."""
+        other = self.bone and bpy.utils.flip_name(self.bone)
+        return Owner(self.index, self.obj, other) if other != self.bone and owner_in(self.obj, other) else None
+
+    def read(self, site: Site, positions: Positions | None = None) -> Reading:
+        """As `read_site`, but in the form of `source`, whether that plays or not."""
+        entry = blank_report(site, name_of(self.obj))
+        track = read_in_modes(self.index, site, (self.source.mode,), entry, positions)
+        if track and isinstance(self.source, Euler) and self.source.mode != self.struct.rotation_mode:
+            entry.warnings.append(notes.ASSUMED_ORDER.about(order=ASSUMED_ORDER))
+        return track, entry
+
+    def unanimated_pose(self) -> Floats:
+        """The pose that its properties hold, as a quaternion (4, 1)."""
+        form = form_of(self.struct.rotation_mode)
+        return form.poses(np.array(getattr(self.struct, form.property_name), dtype=np.float64)[:, None])
+
+    def set_mode(self, target: Form, transaction: Transaction) -> None:
+        """Switch the mode, and with it the unanimated values and the meaning of the locks."""
+        struct = self.struct
+        current = form_of(struct.rotation_mode)
+        values = {}
+        for prefix in ("", "delta_"):
+            if hasattr(struct, prefix + target.property_name):
+                old = np.array(getattr(struct, prefix + current.property_name, current.rest), dtype=np.float64)
+                values[prefix + target.property_name] = convert_value(np.nan_to_num(old), current, target)
+        # Setting the mode rewrites some of these.
+        for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):
+            transaction.remember(struct, name)
+        transaction.set(struct, "rotation_mode", target.mode)
+        for name, value in values.items():
+            transaction.set(struct, name, tuple(value.tolist()))
+        # With this on, the X, Y and Z locks would hold components instead of the angles they held so far.
+        if isinstance(current, Euler) and not isinstance(target, Euler) and np.array(struct.lock_rotation).any():
+            transaction.set(struct, "lock_rotations_4d", False)
+        if current.property_name != target.property_name:
+            self._retarget_keying_sets(current, target, transaction)
+
+    def _retarget_keying_sets(self, current: Form, target: Form, transaction: Transaction) -> None:
+        renamed = {
+            data_path_of(self.bone, prefix + current.property_name): data_path_of(
+                self.bone, prefix + target.property_name
+            )
+            for prefix in ("", "delta_")
+            if hasattr(self.struct, prefix + target.property_name)
+        }
+        for keying_set in (each for scene in bpy.data.scenes if not scene.library for each in scene.keying_sets):
+            for path in keying_set.paths:
+                if path.id == self.obj and path_of(path) in renamed:
+                    transaction.set(path, "data_path", renamed[path_of(path)])
+                    transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
+                    transaction.set(path, "array_index", 0)
+
+
+def owner_of(index: Index, struct: object) -> Owner:
+    if not isinstance(struct, Rotatable):
+        raise TargetError(f"the owner must be an object or a pose bone, not {type(struct).__name__}")
+    return next(owners_in(index, Targets.of(struct)))
+
+
+def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
+    """An object that is named directly counts with all its bones. Otherwise only animated owners count."""
+    for obj, named in targets.objects.items():
+        if named:
+            yield from (Owner(index, obj, bone) for bone in rotatables(obj))
+    for obj, bones in targets.bones.items():
+        yield from (Owner(index, obj, bone) for bone in bones)
+    for site in filter(None, map(index.site_at, targets.picks)):  # of owners that share a track, the selected
+        sharers = list(owners_of(index, site))
+        yield from (Owner(index, obj, site.bone) for obj in [obj for obj in sharers if obj.select_get()] or sharers)
+    for clip in index.clips.values():
+        everyone = targets.whole_file or clip.action in targets.actions
+        for obj in index.players(clip):
+            if everyone or targets.objects.get(obj) is False:
+                yield from (Owner(index, obj, site.bone) for site in sites_in(clip) if owner_in(obj, site.bone))

@@ -1,0 +1,127 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""From what a caller names to the sites that it covers."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Any, cast
+
+import bpy
+from bpy.types import Action, Object, PoseBone, bpy_struct
+
+from ...curves.track import ALL_FRAMES, Window
+from ...errors import OptionError, TargetError
+from ...report import notes
+from ...report.notes import Note
+from ...report.report import Picks
+from ...report.words import and_more
+from ..storage.names import name_of
+from .index import Index, Site, sites_in
+
+_KINDS = "an object, pose bone, action or collection"
+
+
+@dataclass
+class Targets:
+    """Dictionaries stand in for sets here, since they keep the caller's order."""
+
+    whole_file: bool = False
+    objects: dict[Object, bool] = field(default_factory=dict)  # True where named directly
+    bones: dict[Object, dict[str, None]] = field(default_factory=dict)
+    actions: dict[Action, None] = field(default_factory=dict)
+    picks: Picks = field(default_factory=Picks)
+
+    @classmethod
+    def of(cls, targets: object) -> "Targets":
+        if isinstance(targets, Picks):
+            return cls(picks=targets)
+        if targets is None:
+            return cls(whole_file=True)
+        found = cls()
+        for target in _one_by_one(targets):
+            try:
+                found._add(target)
+            except ReferenceError:
+                raise TargetError("a target has been removed from the file") from None
+        return found
+
+    def _add(self, target: object) -> None:
+        if isinstance(target, Object):
+            self.objects[target.original or target] = True
+        elif isinstance(target, PoseBone):
+            rig: Any = target.id_data
+            self.bones.setdefault(rig.original, {})[name_of(target)] = None
+        elif isinstance(target, Action):
+            self.actions[target.original or target] = None
+        elif isinstance(target, bpy.types.Collection):
+            for obj in target.all_objects:
+                self.objects.setdefault(obj.original or obj, False)
+        else:
+            message = f"a target must be {_KINDS}, not {type(target).__name__}"
+            if isinstance(target, str):
+                message += f"; for the object of that name, pass bpy.data.objects[{target!r}]"
+            raise TargetError(message)
+
+    def sites(self, index: Index, frames: Window = ALL_FRAMES) -> dict[Site, Window]:
+        """Each once, however many targets lead to it, with the frames to work on."""
+        picked = {site: window for place, window in self.picks.items() if (site := index.site_at(place))}
+        return dict.fromkeys(self._sites(index), frames) | picked
+
+    def warnings(self) -> list[Note]:
+        """About animation that the targets have, and no job can see."""
+        found = []
+        data = cast(Any, bpy.data)
+        is_from_before_fcurves = data.filepath and tuple(data.version) < (2, 50)
+        if is_from_before_fcurves and bpy.app.version >= (5, 0, 0):
+            found.append(notes.OLD_ANIMATION.about(version="{}.{}".format(*data.version)))
+        objects = data.objects if self.whole_file else self.objects
+        if cached := [name_of(obj) for obj in objects if _plays_a_cache(obj)]:
+            found.append(notes.TRANSFORM_CACHE.about(what=repr(cached[0]) + and_more(len(cached) - 1)))
+        return found
+
+    def _sites(self, index: Index) -> Iterator[Site]:
+        for clip in index.clips.values():
+            if self.whole_file or clip.action in self.actions:
+                yield from sites_in(clip)
+        for obj in [*self.objects, *self.bones]:
+            for clip in index.assigned(obj):
+                for site in sites_in(clip):
+                    if obj in self.objects or site.bone in self.bones[obj]:
+                        yield site
+
+
+def _one_by_one(targets: object) -> Iterable[object]:
+    """Text and Blender's data can be iterated too, but are one thing."""
+    if isinstance(targets, Iterable) and not isinstance(targets, str | bytes | bpy_struct):
+        return targets
+    return [targets]
+
+
+def _plays_a_cache(obj: Object) -> bool:
+    return any(isinstance(constraint, bpy.types.TransformCacheConstraint) for constraint in obj.constraints)
+
+
+def match_bones(patterns: tuple[str, ...], animated: Iterable[str | None]) -> tuple[set[str], list[Note]]:
+    """The bone names that `patterns` pick, and a warning for each pattern that picks none.
+
+    A pattern that is a bone's exact name means only that bone, even if it holds `*` or `[`.
+    """
+    names = {name for name in animated if name is not None}
+    names.update(name_of(bone) for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones)
+    picks = {pattern: _matching(pattern, names) for pattern in patterns}
+    warnings = [notes.NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in picks.items() if not picked]
+
+    # Patterns, and files without bones, may well match nothing. Plain names that all miss are a mistake.
+    has_wildcards = any("*" in pattern or "?" in pattern for pattern in patterns)
+    all_miss = warnings and len(warnings) == len(picks)
+    if names and all_miss and not has_wildcards:
+        raise OptionError(str(warnings[0]))
+    return set().union(*picks.values()), warnings
+
+
+def _matching(pattern: str, names: set[str]) -> set[str]:
+    if pattern in names:
+        return {pattern}
+    return {name for name in names if fnmatchcase(name, pattern)}

@@ -1,0 +1,102 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Moving keys between F-Curves and arrays."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from bpy.types import FCurve, FCurveKeyframePoints, bpy_prop_collection
+
+from ...curves.curve import HANDLES, SELECTION, Curve, Detail
+from ...curves.reshaping import without_duplicates
+
+Positions = Detail  # (channels, 2 * keys): frame, value, frame, value, as Blender has them
+
+# By each F-Curve's address. A curve fetches its details later, and must notice if they are no longer its own.
+_times_written: dict[int, int] = {}
+
+_POINTS = ("co", *HANDLES)
+# Blender copies a buffer of exactly its own type directly, and any other item by item, ten times slower.
+_TYPES: dict[str, Any] = {
+    **dict.fromkeys((*_POINTS, "back", "amplitude", "period"), np.float32),
+    **dict.fromkeys(SELECTION, np.bool_),
+}
+
+
+def get(points: bpy_prop_collection, name: str) -> Detail:
+    """One property of all `points`, in Blender's own number type."""
+    shape = (len(points), 2) if name in _POINTS else len(points)
+    array = np.empty(shape, _TYPES.get(name, np.uint8))
+    points.foreach_get(name, array.ravel())
+    return array
+
+
+def put(fcurve: FCurve, arrays: Mapping[str, Detail]) -> None:
+    """Set properties of all keys. To change the number of keys, give every property."""
+    address = fcurve.as_pointer()
+    _times_written[address] = _times_written.get(address, 0) + 1
+    fill(fcurve.keyframe_points, arrays)
+
+
+def fill(points: FCurveKeyframePoints, arrays: Mapping[str, Detail]) -> None:
+    """As `put`, for keys that no curve has been read from."""
+    count = len(arrays["co"]) if "co" in arrays else len(points)
+    if count < len(points):
+        points.clear()
+    if count > len(points):
+        points.add(count - len(points))
+    for name, array in arrays.items():
+        points.foreach_set(name, np.ascontiguousarray(array, dtype=_TYPES.get(name, np.uint8)).ravel())
+
+
+def from_bytes(name: str, raw: bytes) -> Detail:
+    """An array as `get` returned it, from its `tobytes()`."""
+    array = np.frombuffer(raw, dtype=_TYPES.get(name, np.uint8)).copy()
+    return array.reshape(-1, 2) if name in _POINTS else array
+
+
+def positions(curve: Curve) -> Detail:
+    array = np.empty((len(curve), 2), dtype=np.float32)
+    array[:, 0], array[:, 1] = curve.frames, curve.values
+    return array
+
+
+def _fetch(points: bpy_prop_collection, address: int, times_written: int, name: str) -> Detail:
+    if _times_written.get(address, 0) != times_written:
+        raise RuntimeError(f"{name} was asked of a curve whose F-Curve has been written since it was read")
+    array = get(points, name)
+    return array.astype(np.float64) if array.dtype == np.float32 else array
+
+
+def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
+    """Key frames and values now, and the rest on demand. None if empty.
+
+    `fetched`: its key positions, if the caller has them. Identical keys on one frame count as one.
+    """
+    points = fcurve.keyframe_points
+    if len(points):
+        known = get(points, "co") if fetched is None else fetched.reshape(-1, 2)
+        frames, values = np.array(known.T, dtype=np.float64, order="C")
+        address = fcurve.as_pointer()
+        fetch = partial(_fetch, points, address, _times_written.get(address, 0))
+        curve = Curve(frames, values, fetch, fcurve.extrapolation == "LINEAR")
+        curve.stored_values = values
+        return curve if curve.is_sound else without_duplicates(curve)
+    if len(fcurve.sampled_points):
+        return Curve.polyline(*get(fcurve.sampled_points, "co").T.astype(np.float64))
+    return None
+
+
+def key_positions(fcurve: FCurve) -> Detail:
+    return get(fcurve.keyframe_points, "co")
+
+
+def selected_frames(fcurves: Iterable[FCurve]) -> list[float]:
+    """In order, each once."""
+    frames: set[float] = set()
+    for points in (fcurve.keyframe_points for fcurve in fcurves):
+        frames.update(get(points, "co")[get(points, "select_control_point"), 0].tolist())
+    return sorted(frames)

@@ -1,0 +1,4 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""All writing goes through `transaction`. A conversion also needs `curve_swap`, and then `automatic_handles`."""

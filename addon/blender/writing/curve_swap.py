@@ -1,0 +1,167 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Replacing a track's curves with converted ones."""
+
+import math
+from collections.abc import Iterator
+
+import bpy
+import numpy as np
+from bpy.types import FCurve
+
+from ...converter.measuring import Error, largest
+from ...converter.motion import Motion
+from ...curves.curve import ALIGNED, BEZIER, DETAILS, FREE, HANDLE_TYPES, HANDLES, Curve
+from ...curves.forms import Euler, Form
+from ...rotation.arcs import distance
+from ...rotation.arrays import Floats
+from ..finding.index import Site
+from ..storage import keys, modifiers
+from ..storage.clips import data_path_of
+from .transaction import Transaction
+
+_USUAL_SETTINGS = (*HANDLE_TYPES, "interpolation", "type")
+_ALL_SETTINGS = tuple(name for name in DETAILS if name not in HANDLES)
+PERIODS = (0, -7, -2, -1, 1, 2, 3, 7)  # how far from the keys a continuation is tried, in lengths of the track
+PHASES = np.linspace(0.0013, 0.9991, 127)  # uneven, to stay clear of the jumps of stepped keys
+DEFAULT_TOLERANCE = math.radians(0.5)
+
+
+class CurveSwap:
+    """The F-Curves stay and take the new path, so they keep their group and place in the channel list."""
+
+    def __init__(self, site: Site, motion: Motion, target: Form, needs_handles: bool) -> None:
+        """Call while the site plays `motion`. `needs_handles`: the caller goes on to read or change them."""
+        self.site, self.target, self.needs_handles = site, target, needs_handles
+        self.new_rotation = site.in_form(target).rotation
+        self.new_path = data_path_of(*self.new_rotation)
+        self.old_curves = motion.timeline.curves
+        self.fcurves: list[FCurve] = []  # the new ones, once written
+
+        # Curves of the new mode that are there already, and have not been playing.
+        self.idle = site.clip.rotations.get(self.new_rotation, {}) if self.new_rotation != site.rotation else {}
+        self.keyed = [
+            channel
+            for channel, fcurve in site.fcurves.items()
+            if channel < len(self.old_curves) and len(fcurve.keyframe_points)
+        ]
+        moving = (channel for channel in self.keyed if not self.old_curves[channel].is_flat)
+        self.model = site.fcurves[next(moving, self.keyed[0])]  # new curves get its group, settings and modifiers
+        self.modifiers = [modifiers.settings_of(modifier) for modifier in self.model.modifiers]
+        self.extrapolates = any(curve.extrapolates for curve in self.old_curves)
+
+        # Repeating works in any mode. Running on, or repeating with an offset, has to be tried.
+        runs_on = self.extrapolates or any("REPEAT_OFFSET" in settings.values() for settings in self.modifiers)
+        self.beyond_keys = self._poses_beyond_keys(motion) if runs_on else None
+
+    def _poses_beyond_keys(self, motion: Motion) -> tuple[Floats, Floats]:
+        """Some frames in each of `PERIODS` and at the scenes' ends, and the poses that Blender plays there."""
+        key_frames = motion.timeline.frames
+        length = max(np.ptp(key_frames), 1)
+        scene_ends = np.array([(scene.frame_start, scene.frame_end) for scene in bpy.data.scenes])
+        furthest = (np.array([scene_ends.min(), scene_ends.max()]) - key_frames[0]) // length
+        frames = key_frames[0] + length * (PHASES + np.append(PERIODS, furthest)[:, None]).ravel()
+        values = motion.values(frames)
+        values[self.keyed] = _played([self.site.fcurves[channel] for channel in self.keyed], frames)
+        return frames, motion.form.poses(values)
+
+    def write(self, transaction: Transaction, curves: list[Curve], tolerance: float | None) -> bool:
+        """Returns whether the new curves could be made to go on beyond their keys as the old ones did."""
+        spare = [fcurve for channel, fcurve in self.site.fcurves.items() if channel >= len(curves)]
+        for fcurve in [*self.idle.values(), *spare]:
+            transaction.remove_curve(self.site.clip, fcurve)
+
+        settings = self._read_settings(curves)
+        # Each handle type is one byte, so the set of the bytes is the set of the types in use.
+        types = set(b"".join(curves[0][name].tobytes() for name in HANDLE_TYPES))
+        is_plain = types.isdisjoint((FREE, ALIGNED)) and not self.modifiers and not self.extrapolates
+        for channel, curve in enumerate(curves):
+            self.fcurves.append(self._take_over(transaction, channel))
+            self._write_keys(transaction, channel, curve, settings, is_plain)
+
+        if is_plain and not any(fcurve.modifiers or fcurve.extrapolation != "CONSTANT" for fcurve in self.fcurves):
+            return True
+        return self._continue_beyond_keys(transaction, tolerance or DEFAULT_TOLERANCE)
+
+    def _read_settings(self, curves: list[Curve]) -> tuple[str, ...]:
+        """Fetch the new keys' settings, which come from the curves about to be replaced. Returns those that count."""
+        # Easing settings and selection can stay a reused curve's own, unless easing is in use.
+        settings = _USUAL_SETTINGS if max(curves[0].kinds) <= BEZIER else _ALL_SETTINGS
+        reuses_all_keys = all(self._has_room(channel, curve) for channel, curve in enumerate(curves))
+        curves[0].load(settings if reuses_all_keys else DETAILS)
+        return settings
+
+    def _has_room(self, channel: int, curve: Curve) -> bool:
+        """Whether the channel's F-Curve has just as many keys as `curve`."""
+        if channel not in self.keyed:
+            return False
+        return len(curve) == len(self.old_curves[channel]) == len(self.site.fcurves[channel].keyframe_points)
+
+    def _take_over(self, transaction: Transaction, channel: int) -> FCurve:
+        """The channel's F-Curve, or a new one, set to the new property."""
+        path = self.new_path
+        fcurve = self.site.fcurves.get(channel) or transaction.add_curve(self.site.clip, path, channel, self.model)
+        transaction.set(fcurve, "data_path", path)
+        colour_mode = "AUTO_RGB" if isinstance(self.target, Euler) else "AUTO_YRGB"
+        if fcurve.color_mode not in ("CUSTOM", colour_mode):
+            transaction.set(fcurve, "color_mode", colour_mode)
+        return fcurve
+
+    def _write_keys(
+        self, transaction: Transaction, channel: int, curve: Curve, settings: tuple[str, ...], is_plain: bool
+    ) -> None:
+        """`is_plain`: all handles are Blender's to compute, from the keys alone."""
+        fcurve, changed = self.fcurves[channel], settings
+        if self._has_room(channel, curve):
+            old = self.old_curves[channel]
+            changed = tuple(name for name in settings if old[name].tobytes() != curve[name].tobytes())
+
+        # Of a baked track's keys, mostly just the values change. Blender does not recompute a lone key's handles.
+        if is_plain and not changed and not self.needs_handles and len(curve) > 1:
+            transaction.move_keys(fcurve, keys.positions(self.old_curves[channel]), keys.positions(curve))
+            return
+        transaction.set_keys(fcurve, curve, (*HANDLES, *(settings if self.needs_handles else changed)))
+        if is_plain:
+            fcurve.keyframe_points.handles_recalc()
+
+    def _continue_beyond_keys(self, transaction: Transaction, tolerance: float) -> bool:
+        for stack, extrapolation in self._continuations():
+            for fcurve in self.fcurves:
+                transaction.set(fcurve, "extrapolation", extrapolation)
+                transaction.set_modifiers(fcurve, stack)
+                fcurve.keyframe_points.handles_recalc()
+            if self._plays_as_before_beyond_keys(tolerance):
+                return True
+        return False
+
+    def _continuations(self) -> Iterator[tuple[list[modifiers.Settings], str]]:
+        """Modifiers and an extrapolation: the source's own, then plainer ones. A quaternion needs no turn's offset."""
+        without_offset = [
+            {name: "REPEAT" if value == "REPEAT_OFFSET" else value for name, value in settings.items()}
+            for settings in self.modifiers
+        ]
+        for extrapolation in ("LINEAR", "CONSTANT") if self.extrapolates else ("CONSTANT",):
+            yield self.modifiers, extrapolation
+            if without_offset != self.modifiers:
+                yield without_offset, extrapolation
+
+    def _plays_as_before_beyond_keys(self, tolerance: float) -> bool:
+        if self.beyond_keys is None:
+            return True
+        errors = self._errors_beyond_keys().reshape(-1, len(PHASES))
+        within_keys = errors[0]  # where a mended swing differs from the source on purpose
+        return bool((errors <= np.maximum(within_keys + 1e-3, tolerance)).all())
+
+    def error_beyond_keys(self) -> Error:
+        """Of curves that run on, once they are written. Plain repeats have no error of their own."""
+        return largest(self.beyond_keys[0], self._errors_beyond_keys()) if self.beyond_keys else Error(0.0, 0.0)
+
+    def _errors_beyond_keys(self) -> Floats:
+        assert self.beyond_keys
+        frames, poses = self.beyond_keys
+        return distance(poses, self.target.poses(_played(self.fcurves, frames)))
+
+
+def _played(fcurves: list[FCurve], frames: Floats) -> Floats:
+    return np.array([[fcurve.evaluate(frame) for frame in frames.tolist()] for fcurve in fcurves])

@@ -1,0 +1,154 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""A track's curves while the filter or the turner works on them."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..curves.curve import BREAKDOWN, Curve
+from ..curves.forms import Form, form_of
+from ..curves.reshaping import model_keys, with_keys
+from ..curves.timeline import Timeline
+from ..curves.track import Track, Window
+from ..rotation.arrays import Floats, Ints, Mask
+from .key_moves import Moves
+
+Found = TypeVar("Found")
+
+
+class Draft:
+    """`track` keeps the curves as they were read, and `curves` has them as they are going to be."""
+
+    def __init__(self, track: Track) -> None:
+        self.track = track
+        self.form: Form = form_of(track.modes[0])
+        self.curves = track.curves
+        self.moves: dict[int, Moves] = {}  # for every channel that has been changed in any way
+        self.lock_runs: list[Window] = []  # keys at gimbal lock with a new split: the frame before them, and their last
+        self.mended_frames: dict[int, list[float]] = {}  # by channel, the keys that have a new pose
+        self.added_inside_fixes: list[float] = []  # the frames of keys added to a segment after it was fixed
+        self._timeline: Timeline | None = None
+        self._found: dict[object, Any] = {}
+
+    def copy(self) -> "Draft":
+        """One that can be changed, and dropped if that fails."""
+        other = copy.copy(self)
+        other.curves = list(self.curves)
+        other.moves = dict(self.moves)
+        other.lock_runs = list(self.lock_runs)
+        other.added_inside_fixes = list(self.added_inside_fixes)
+        other.mended_frames = {channel: list(frames) for channel, frames in self.mended_frames.items()}
+        return other
+
+    # What it is like now
+
+    @property
+    def changed_channels(self) -> list[int]:
+        return sorted(self.moves)
+
+    @property
+    def timeline(self) -> Timeline:
+        if self._timeline is None:
+            self._timeline = Timeline(self.curves)
+        return self._timeline
+
+    def of_poses(self, search: Callable[[Form, Timeline], Found]) -> Found:
+        """What a `search` of the poses alone finds. It need not run again after keys have only been moved."""
+        if search not in self._found:
+            self._found = {**self._found, search: search(self.form, self.timeline)}
+        return self._found[search]
+
+    def written_values(self, channel: int) -> Floats:
+        """The channel's values without the turns and twins that they have been given."""
+        curve = self.curves[channel]
+        return self.moves[channel].undone(curve.values) if channel in self.moves else curve.stored_values
+
+    def twinned(self, channel: int) -> Mask:
+        """The channel's segments that have been fixed by taking the twin."""
+        twinned = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
+        if moves := self.moves.get(channel):
+            seams = np.flatnonzero(moves.seams)
+            twinned[seams] = moves.takes_twin(seams)
+        return twinned
+
+    def changed_segments(self, channel: int) -> Mask:
+        """The segments of a changed channel that take another way now."""
+        frames, seams = self.curves[channel].frames, self.moves[channel].seams
+        if not self.lock_runs and channel not in self.mended_frames:
+            return seams
+        has_new_value = self.in_lock_run(frames) | np.isin(frames, self.mended_frames.get(channel, []))
+        return seams | has_new_value[:-1] | has_new_value[1:]
+
+    def in_lock_run(self, frames: Floats) -> Mask:
+        """Which of `frames` have a key at gimbal lock that has been given a new split."""
+        if not self.lock_runs:
+            return np.zeros(len(frames), dtype=bool)
+        starts, ends = np.sort(np.array(self.lock_runs), axis=0).T
+        runs_begun = np.searchsorted(starts, frames)
+        runs_ended = np.searchsorted(ends, frames)
+        return runs_begun > runs_ended
+
+    def has_breakdown(self, frames: Floats) -> bool:
+        """Such keys say that somebody chose the way through them, as `turn` does."""
+        for curve in self.curves:
+            keys = curve.segment_at(frames[curve.has_key_at(frames)])
+            if (curve["type"][keys] == BREAKDOWN).any():
+                return True
+        return False
+
+    # Other numbers for the same poses
+
+    def move(self, channel: int, sign: Floats | float, offset: Floats | float) -> None:
+        """Give every key, with its handles, the value `sign * value + offset`."""
+        curve = self.curves[channel].moved(sign, offset)
+        self._set(channel, curve, self._moves_of(channel).then(sign, offset))
+
+    def move_from(self, channel: int, keys: Ints, sign: float, offsets: Floats) -> None:
+        """Move each of `keys`, with all that follow it, by `sign` and its own offset.
+
+        The moves pile up. With keys 2 and 5, a sign of 1 and offsets of 360° each, keys 2 to 4 gain 360° and the
+        later ones 720°.
+        """
+        stretch_signs = sign ** np.arange(len(keys) + 1)
+        stretch_offsets = np.concatenate([[0], np.cumsum(stretch_signs[:-1] * offsets)])
+        stretch_lengths = np.diff(np.concatenate([[0], keys, [len(self.curves[channel])]]))
+        signs = 1.0 if sign > 0 else np.repeat(stretch_signs, stretch_lengths)
+        self.move(channel, signs, np.repeat(stretch_offsets, stretch_lengths))
+
+    def restore(self, channel: int, key: int) -> None:
+        """Move a channel whole, so that one of its keys has its old value again."""
+        moves = self.moves[channel]
+        sign, offset = float(moves.signs[key]), float(moves.offsets[key])
+        self.move(channel, sign, -sign * offset)
+
+    def resplit(self, runs: list[Window], shifts: dict[int, Floats]) -> None:
+        """Trade the outer angles of keys at gimbal lock. `shifts` has, by channel, what each key gains."""
+        self.lock_runs += runs
+        for channel, shift in shifts.items():
+            self._set(channel, self.curves[channel].moved(1.0, shift), self._moves_of(channel))
+
+    # Other keys and shapes
+
+    def add_keys(self, channel: int, frames: Floats) -> None:
+        """Without changing what the curve plays. A new key counts as moved like the key before it."""
+        curve, moves = self.curves[channel], self._moves_of(channel)
+        self.added_inside_fixes += frames[moves.is_seam(curve.segment_at(frames))].tolist()
+        self._set(channel, with_keys(curve, frames), moves.of_keys(model_keys(curve, frames)))
+        self._found = {}
+
+    def reshape(self, channel: int, curve: Curve) -> None:
+        """Give a channel another shape, on the frames that it has keys on."""
+        self._set(channel, curve.loaded(), self._moves_of(channel))
+        self._found = {}
+
+    def _moves_of(self, channel: int) -> Moves:
+        return self.moves.get(channel) or Moves.none(len(self.curves[channel]))
+
+    def _set(self, channel: int, curve: Curve, moves: Moves) -> None:
+        self.curves[channel] = curve
+        self.moves[channel] = moves
+        self._timeline = None

@@ -1,0 +1,98 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What a finished draft has changed, for the report. It is read off the net change, so nothing counts twice."""
+
+from itertools import compress
+
+import numpy as np
+
+from ..curves.spacing import close_steps
+from ..curves.timeline import Timeline
+from ..curves.track import Window
+from ..report import notes
+from ..report.findings import LOCK, WRAP, Flip
+from ..report.notes import Note
+from ..report.words import and_more
+from ..rotation.arrays import Floats
+from .draft import Draft
+from .key_moves import Moves
+
+
+def fixed_flips(draft: Draft) -> list[Flip]:
+    """One for each step, with all the axes that were fixed there."""
+    axes: dict[Window, str] = {}
+    twins: set[Window] = set()
+    distant: set[Window] = set()
+    for channel in draft.changed_channels:
+        frames, moves = draft.curves[channel].frames, _moves_without_lock_fixes(draft, channel)
+        seams = np.flatnonzero(moves.seams)
+        spans = list(zip(frames[seams].tolist(), frames[seams + 1].tolist()))
+        for span in spans:
+            axes[span] = axes.get(span, "") + draft.form.axes[channel]
+        twins.update(compress(spans, moves.takes_twin(seams)))
+        distant.update(compress(spans, ~close_steps(frames)[seams]))
+
+    flips = {
+        span: Flip(*span, draft.form.flip_kind if span in twins else WRAP, fixed_axes, True, span in distant)
+        for span, fixed_axes in axes.items()
+    }
+    for span in draft.lock_runs:
+        first, last = np.searchsorted(draft.timeline.frames, span)
+        is_distant = not close_steps(draft.timeline.frames)[first:last].all()
+        flips[span] = Flip(*span, LOCK, draft.form.outer_axes, True, is_distant)
+    return list(flips.values())
+
+
+def _moves_without_lock_fixes(draft: Draft, channel: int) -> Moves:
+    """A key at gimbal lock counts as changed like the key before it."""
+    if not draft.lock_runs:
+        return draft.moves[channel]
+    frames = draft.curves[channel].frames
+    models = np.arange(len(frames))
+    for key in np.flatnonzero(draft.in_lock_run(frames)).tolist():
+        models[key] = models[max(key - 1, 0)]
+    return draft.moves[channel].of_keys(models)
+
+
+def changed_spans(draft: Draft) -> list[Window]:
+    """The segments of any channel that take another way now."""
+    spans: set[Window] = set()
+    for channel in draft.changed_channels:
+        frames, is_changed = draft.curves[channel].frames, draft.changed_segments(channel)
+        spans.update(zip(frames[:-1][is_changed].tolist(), frames[1:][is_changed].tolist()))
+    return sorted(spans)
+
+
+def moved_poses(draft: Draft) -> Floats:
+    """The frames on which one channel has a key inside a segment that another channel has had fixed."""
+    if not draft.moves:
+        return np.zeros(0)
+    original = Timeline(draft.track.curves)
+    if original.is_aligned:
+        return np.zeros(0)
+    is_moved = np.isin(original.frames, draft.added_inside_fixes)
+    for channel, moves in draft.moves.items():
+        curve = draft.curves[channel]
+        in_seam = moves.is_seam(curve.segment_at(original.frames))
+        is_moved |= in_seam & ~curve.has_key_at(original.frames)
+    return original.frames[is_moved]
+
+
+def warnings_about(draft: Draft) -> list[Note]:
+    warnings = []
+    if any(_opens_loop(draft, channel) for channel in draft.changed_channels):
+        warnings.append(notes.LOOP_TURNS)
+    frames = moved_poses(draft)
+    if len(frames):
+        warnings.append(notes.POSE_MOVED.about(frame=frames[0], more=and_more(len(frames) - 1)))
+    return warnings
+
+
+def _opens_loop(draft: Draft, channel: int) -> bool:
+    """Whether a repeating curve that ended on its first value no longer does."""
+    original = draft.track.channels[channel]
+    if not original.cycle or original.cycle_adds_offset:
+        return False
+    old, new = original.curve.values, draft.curves[channel].values
+    return bool(abs(old[-1] - old[0]) < 1e-4 < abs(new[-1] - new[0]))

@@ -1,0 +1,143 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Swings: two keys that are right, with a path between them that leaves the shortest arc."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ...curves.curve import GENERATED, Curve
+from ...curves.easing import BACK, ELASTIC
+from ...curves.forms import Euler, Form, form_of
+from ...curves.spacing import close_steps
+from ...curves.timeline import Timeline
+from ...curves.track import Window
+from ...drafts.draft import Draft
+from ...report.findings import Swing, rounded_degrees
+from ...rotation.arcs import distance_from_arc, nearer_arc_end
+from ...rotation.arrays import Floats, Ints, Mask
+from ...rotation.continuity import nearest
+from ...rotation.orders import rank
+from ...rotation.quaternions import quaternion_to_matrix
+from ..judge.thresholds import GIMBAL_SWING, WIDE_SWING
+
+# A straight Euler step strays by at most an eighth of the sum of its angles' pairwise products. Curved steps get
+# half as much again.
+SUSPECT = 8 * GIMBAL_SWING / 1.5
+SWING_FREE_STEP = math.sqrt(SUSPECT / 3)  # no smaller step swings, let alone flips
+# Where a step is sampled, as shares of its length.
+CLOSE_SHARES = np.arange(1, 8)[:, None] / 8
+DISTANT_SHARES = np.arange(1, 32)[:, None] / 32
+
+NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)
+
+
+def find_swings(draft: Draft, played: Sequence[Curve], explained: Iterable[Window]) -> list[Swing]:
+    """`played`: the draft's curves with their true handles.
+
+    `explained`: the spans of other findings, such as spins, whose steps leave the arc for a reason.
+    """
+    timeline, form = draft.timeline, draft.form
+    steps, strays = gimbal_swings(timeline, form, played)
+    better_order = _better_order(form, timeline.values, steps, strays.max()) if len(steps) else None
+    swings = _as_findings(timeline, steps, strays, better_order)
+    swings += _as_findings(timeline, *_wide_swings(timeline, form, played), better_order=None)
+    for start, end in explained if swings else ():
+        swings = [swing for swing in swings if swing.frame <= start or swing.start >= end]
+    return sorted(swings, key=lambda swing: swing.frame)
+
+
+def may_swing(reach: Floats) -> Mask:
+    """Whether Euler steps in which the angles move by `reach` (3, n) are large enough for a gimbal swing."""
+    x, y, z = reach
+    return x * (y + z) + y * z > SUSPECT
+
+
+def gimbal_swings(timeline: Timeline, form: Form, played: Sequence[Curve]) -> tuple[Ints, Floats]:
+    """The close Euler steps where the `played` curves stray from the shortest arc, and how far."""
+    if not isinstance(form, Euler):
+        return NO_STEPS
+    is_suspect = may_swing(timeline.reach)
+    if not is_suspect.any():
+        return NO_STEPS
+    steps = np.flatnonzero(is_suspect & close_steps(timeline.frames) & ~timeline.stepped)
+    strays = strays_of(timeline, form, played, steps, CLOSE_SHARES)
+    swings = strays > GIMBAL_SWING
+    if swings.any():
+        swings &= ~_fitted_steps(timeline)[steps]
+    return steps[swings], strays[swings]
+
+
+def _fitted_steps(timeline: Timeline) -> Mask:
+    """The steps beside a key that Convert has put between two frames. They bend because the motion did."""
+    is_fitted = np.zeros(len(timeline.frames), dtype=bool)
+    for curve in timeline.curves:
+        generated = curve.frames[curve["type"] == GENERATED]
+        is_fitted |= np.isin(timeline.frames, generated[generated % 1 != 0])
+    return is_fitted[:-1] | is_fitted[1:]
+
+
+def _wide_swings(timeline: Timeline, form: Form, played: Sequence[Curve]) -> tuple[Ints, Floats]:
+    is_distant = ~close_steps(timeline.frames)
+    if not is_distant.any():
+        return NO_STEPS
+    overshoots_on_purpose = np.isin(timeline.interpolation, (BACK, ELASTIC)).any(axis=0)
+    steps = np.flatnonzero(is_distant & ~timeline.stepped & ~overshoots_on_purpose)
+    strays = strays_of(timeline, form, played, steps, DISTANT_SHARES)
+    limits = np.where(_touches_lock(timeline, form)[steps], GIMBAL_SWING, WIDE_SWING)
+    return steps[strays > limits], strays[strays > limits]
+
+
+def _touches_lock(timeline: Timeline, form: Form) -> Mask:
+    """The steps with a key at exact gimbal lock. Their path follows from a split that Blender chose at will."""
+    if not isinstance(form, Euler):
+        return np.zeros(len(timeline.frames) - 1, dtype=bool)
+    at_lock = form.rule.is_at_lock(timeline.values[form.rule.middle])
+    return at_lock[:-1] | at_lock[1:]
+
+
+def strays_of(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: Ints, shares: Floats) -> Floats:
+    """How far `curves` get from the shortest arc in each of `steps`, sampled at `shares` of it."""
+    starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
+    times = starts + shares * (ends - starts)
+    path = np.empty((len(curves), *times.shape))
+    for channel, curve in enumerate(curves):
+        path[channel] = (
+            curve.values[0] if curve.is_flat else curve.near(starts).evaluate(times.ravel()).reshape(times.shape)
+        )
+    return _stray(form, timeline.values[:, steps], timeline.values[:, steps + 1], path)
+
+
+def _stray(form: Form, before: Floats, after: Floats, path: Floats) -> Floats:
+    """How far each step's `path` (channels, samples, steps) gets from the shortest arc between its ends."""
+    start, poses = form.poses(before), form.poses(path)
+    end = nearer_arc_end(start, form.poses(after), poses)
+    return distance_from_arc(poses, start[:, None], end[:, None]).max(axis=0)
+
+
+def _as_findings(timeline: Timeline, steps: Ints, strays: Floats, better_order: str | None) -> list[Swing]:
+    frames = timeline.frames
+    return [
+        Swing(float(frames[step]), float(frames[step + 1]), rounded_degrees(stray), better_order)
+        for step, stray in zip(steps, strays)
+    ]
+
+
+def _better_order(form: Form, values: Floats, steps: Ints, worst: float) -> str | None:
+    """The order furthest from lock that mends these steps, or else the one that helps most."""
+    poses = form.poses(values)
+    start_matrices = quaternion_to_matrix(poses[:, steps].T)
+    end_matrices = quaternion_to_matrix(poses[:, steps + 1].T)
+    better = None
+    for order, _ in rank([poses]):
+        before = nearest(start_matrices, np.zeros(3), order).T
+        after = nearest(end_matrices, before.T, order).T
+        path = before[:, None] + CLOSE_SHARES * (after - before)[:, None]
+        stray = _stray(form_of(order), before, after, path).max()
+        if order != form.mode and stray < worst:
+            better, worst = order, stray
+            if stray <= GIMBAL_SWING:
+                break
+    return better

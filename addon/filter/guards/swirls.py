@@ -1,0 +1,97 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Finding the steps that play longer after a fix because of their handles.
+
+The judge compares straight paths. Blender then recomputes the automatic handles beside each fix, and where two angles
+nearly cancel, a new slope on one of them can add a swirl, even to the next step.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...curves.curve import BEZIER, Curve, ends_of, evaluate_all
+from ...curves.forms import Form
+from ...curves.reshaping import tamed
+from ...curves.spacing import close_steps
+from ...drafts.draft import Draft
+from ...drafts.edits import Edit
+from ...drafts.handles import Shaped, shaped
+from ...rotation.arcs import distance
+from ...rotation.arrays import Floats
+from ..judge.thresholds import ROUNDING, SWIRL
+
+PIECES = 16  # of each step, each of which counts as straight
+
+
+def may_swirl(draft: Draft) -> bool:
+    """One angle alone cannot, because Blender's automatic handles follow its keys."""
+    if close_steps(draft.timeline.frames).all() or len(draft.track.modes) > 1:
+        return False
+    moving = [curve for curve in draft.curves if not curve.is_flat]
+    return len(draft.form.angles) > 1 and len(moving) > 1 and any(BEZIER in curve.kinds for curve in moving)
+
+
+def shaped_without_swirls(draft: Draft, edits: dict[int, Edit]) -> Shaped:
+    """A step that new handles would make longer keeps its old ones."""
+    held = np.zeros(0)
+    while True:
+        result = shaped(draft.track, {channel: _holding(edit, held) for channel, edit in edits.items()})
+        swirling = _swirling_steps(draft, draft.track.edited(result.curves).curves)
+        if np.isin(swirling, held).all():
+            return result
+        held = np.union1d(held, swirling)
+
+
+def _swirling_steps(draft: Draft, written: Sequence[Curve]) -> Floats:
+    """The middle frame of each distant step that travels noticeably further in the `written` curves than it did."""
+    frames = draft.timeline.frames
+    distant = np.flatnonzero(~close_steps(frames))
+    starts, ends = frames[distant], frames[distant + 1]
+    before = _travels(draft.form, draft.track.curves, starts, ends)
+    after = _travels(draft.form, written, starts, ends)
+    return ((starts + ends) / 2)[after > before + SWIRL]
+
+
+def lengthened_step(draft: Draft) -> float | None:
+    """The end of the first step that would swirl even with its old handles, which are the last resort.
+
+    That takes a fix whose straight path is barely shorter, in a step where the keyed handles cut a corner.
+    """
+    if not draft.changed_channels or not may_swirl(draft):
+        return None
+    held = list(draft.curves)
+    for channel in draft.changed_channels:
+        seams = draft.changed_segments(channel)
+        held[channel] = tamed(held[channel], ends_of(seams), seams)
+
+    frames = draft.timeline.frames
+    for end in np.searchsorted(frames, _swirling_steps(draft, held)).tolist():
+        if _joins_the_same_poses(draft, frames[end - 1 : end + 1]):
+            return float(frames[end])
+    return None
+
+
+def _joins_the_same_poses(draft: Draft, step: Floats) -> bool:
+    """A step beside a mended glitch, or inside another channel's wrap, does not. Its old length says nothing."""
+    before = draft.form.poses(evaluate_all(draft.track.curves, step))
+    after = draft.form.poses(evaluate_all(draft.curves, step))
+    return bool(distance(before, after).max() < ROUNDING)
+
+
+def _holding(edit: Edit, frames: Floats) -> Edit:
+    """`edit`, with the old handles kept on the segments that `frames` lie in."""
+    segments = edit.result.segment_at(frames)
+    segments = segments[(segments >= 0) & (segments < len(edit.result) - 1)]
+    held = edit.held.copy()
+    held[1, segments] = True
+    held[0, segments + 1] = True
+    return replace(edit, held=held)
+
+
+def _travels(form: Form, curves: Sequence[Curve], starts: Floats, ends: Floats) -> Floats:
+    times = np.linspace(starts, ends, PIECES + 1)
+    values = evaluate_all(curves, times.ravel()).reshape(len(curves), *times.shape)
+    return form.travel(values[:, :-1], values[:, 1:]).sum(axis=0)

@@ -1,0 +1,42 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Every threshold by which the filter judges. docs/method.md says what each is for.
+
+What counts as a bake is for `curves/spacing.py` to say, and what is likely meant for `report/findings.py`.
+"""
+
+import math
+
+# The longest short way that a piece of evidence proves to be a flip. The better the evidence, the longer.
+WEAK = math.radians(25)
+FAIR = math.radians(45)
+GOOD = math.radians(80)
+STRONG = math.radians(135)
+
+STEADY = 3  # this many steps in a row at one pace are a steady motion
+PACE_SLACK = 0.4  # how far two steps of one motion may differ, as a share of the longer
+# From rest, an even acceleration makes the first step a third of the second. This leaves room for rounding.
+ACCELERATION = 0.32
+
+ROUNDING = math.radians(0.01)
+HOLD = math.radians(0.5)  # a smaller step is no motion
+SLACK = math.radians(1.5)  # people type no more exactly: 359° means a whole turn
+STRAY_REACH = math.radians(9)  # how far outside its neighbours a stray key may land once it is unwrapped
+CLEARLY_SHORTER = 1.15  # the keyed path over the short way, in how far the pose travels
+MOSTLY = 0.8  # the share of a hidden flip that has to happen within single segments
+LARGE_GAIN = math.radians(30)  # of a new split at gimbal lock; a smaller one needs no proof
+SAME_WAY = 0.5  # the cosine between the axes of two half turns; its negative is the opposite way
+SWIRL = math.radians(5)  # how much new handles may add to a step; less is not worth the loss of automatic ones
+
+GIMBAL_SWING = math.radians(5)  # between close keys, whose path nobody has shaped
+WIDE_SWING = math.radians(25)  # between distant keys, where some arc is wanted
+
+LEAST_LEAP = math.radians(30)  # a leap is a step that turns the pose further than this
+CONTRAST = 4  # how many times faster than the motion around it a leap has to be
+LONGEST_PATH = math.radians(90)
+MOST_KEYS = 5
+MOST_HELD_KEYS = 3
+STILL = 1e-5  # radians
+LEAST_JUMP = math.radians(100)
+EITHER_WAY = math.radians(175)  # a larger step may as well have gone the other way round

@@ -1,0 +1,99 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The judge. A step that has a shorter way is a flip, a spin, or unsure, and the burden of proof is on the flip.
+
+`evidence.py` has what proves a flip, `spins.py` what shows a spin, and `thresholds.py` the numbers.
+"""
+
+import math
+
+import numpy as np
+
+from ...curves.forms import Euler
+from ...curves.spacing import adjacent_steps, close_steps
+from ...rotation.arrays import Floats, Ints, Mask, wrapped
+from . import evidence, spins
+from .steps import AngleSteps, PoseSteps
+from .thresholds import CLEARLY_SHORTER, ROUNDING
+
+CLEAN, FLIP, UNSURE, SPIN = range(4)
+
+
+def judge_wraps(steps: AngleSteps, twinned: Mask) -> Ints:
+    """A verdict for each step of one angle, seen alone. `all_angles.py` then looks at all angles at once.
+
+    `twinned` marks the steps that this run has given the twin.
+    """
+    is_long = steps.in_doubt
+    is_baked_spin = is_long & close_steps(steps.frames) & spins.is_a_steady_spin(steps)
+    verdicts = np.where(is_long, FLIP, CLEAN)
+    verdicts[is_baked_spin] = SPIN
+
+    needs_proof = is_long & ~is_baked_spin & ~evidence.between_adjacent_frames(steps)
+    if needs_proof.any():
+        unproven = needs_proof & ~_is_proven_wrap(steps, twinned)
+        is_spin = spins.goes_a_whole_turn(steps) & ~spins.rewinds_a_roll(steps)
+        verdicts[unproven] = np.where(is_spin, SPIN, UNSURE)[unproven]
+    return verdicts
+
+
+def _is_proven_wrap(steps: AngleSteps, twinned: Mask) -> Mask:
+    proven = evidence.wraps_at_180(steps)
+    proven |= evidence.wraps_at_a_range_end(steps)
+    proven |= evidence.continues_a_wrapped_motion(steps)
+    proven |= evidence.inside_a_bake(steps)
+    proven |= evidence.bridges_a_gap(steps)
+    proven |= evidence.leads_to_a_stray_key(steps, proven)
+    proven |= evidence.lies_beside_a_twin(steps, twinned)
+    return proven
+
+
+def judge_twins(steps: PoseSteps, suspects: Ints) -> Ints:
+    """A verdict for each of the steps `suspects`, where the twin of the later key has the nearer numbers."""
+    is_adjacent = adjacent_steps(steps.frames)[suspects]
+    if is_adjacent.all():
+        return np.full(len(suspects), FLIP)
+
+    without_twin, with_twin = _travels(steps, suspects)
+    pays = with_twin <= without_twin + ROUNDING
+    if isinstance(steps.form, Euler):
+        # Another Euler path bends in other places, and somebody may have shaped this one.
+        pays &= close_steps(steps.frames)[suspects] | is_clearly_shorter(without_twin, with_twin)
+
+    verdicts = np.where(is_worth_asking(without_twin, with_twin), UNSURE, CLEAN)
+    verdicts[is_adjacent | (pays & is_proven_twin(steps)[suspects])] = FLIP
+    return verdicts
+
+
+def is_proven_twin(steps: PoseSteps) -> Mask:
+    """Whether the poses at the ends of each step are so close, or so in line, that no long way was meant."""
+    proven = evidence.between_adjacent_frames(steps)
+    proven |= evidence.continues_a_motion(steps)
+    proven |= evidence.inside_a_bake(steps)
+    proven |= evidence.bridges_a_gap(steps)
+    if isinstance(steps.form, Euler):
+        return proven | evidence.is_a_near_twin(steps) | evidence.is_a_solvers_twin(steps)
+    return proven | evidence.is_an_unseen_sign(steps)
+
+
+def _travels(steps: PoseSteps, suspects: Ints) -> tuple[Floats, Floats]:
+    """How far the pose travels at best without the twin, and how far with it."""
+    form = steps.form
+    before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
+    without_twin = form.travel(before, after)
+    if isinstance(form, Euler):  # the twin gets no credit for what whole turns alone would save
+        unwrapped = before + wrapped(after - before)
+        without_twin = np.minimum(without_twin, form.travel(before, unwrapped))
+    return without_twin, form.travel(before, form.nearest(before, after))
+
+
+def is_clearly_shorter(keyed: Floats, other: Floats) -> Mask:
+    """100° against 80° is, and 100° against 90° is not."""
+    return keyed > CLEARLY_SHORTER * other + ROUNDING
+
+
+def is_worth_asking(keyed: Floats, other: Floats) -> Mask:
+    """Whether the other way would help: it is clearly shorter, or shorter and the other way round (185° or 175°)."""
+    goes_long_way_round = (keyed > math.pi) & (other < keyed)
+    return is_clearly_shorter(keyed, other) | goes_long_way_round

@@ -1,0 +1,93 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""One round of the filter's passes: where it may work, and what it has left as keyed."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...curves.curve import SAME_FRAME
+from ...curves.track import Window
+from ...drafts.draft import Draft
+from ...options import FixOptions
+from ...report.findings import WRAP, Flip, Glitch, Spin, Unsure
+from ...report.notes import Note
+from ...rotation.arrays import Floats, Mask
+from ..advice.glitches import find_excursions
+
+
+@dataclass
+class Look:
+    """What one look at a track makes of it: the keys as they should be, and what there is to say about them."""
+
+    draft: Draft
+    flips: list[Flip]
+    spins: list[Spin]
+    unsure: list[Unsure]
+    skipped: list[Note]
+    warnings: list[Note] = field(default_factory=list)
+    glitches: list[Glitch] = field(default_factory=list)
+    is_shifted: bool = False  # as a whole, though it has no flip
+
+
+class Round:
+    def __init__(self, draft: Draft, options: FixOptions, window: Window) -> None:
+        self.draft = draft
+        self.options = options
+        self.window = window
+        self.spins: list[Spin] = []
+        self.unsure: dict[Window, Unsure] = {}
+        # Both are by channel, with an entry for each of that channel's own segments.
+        self.spinning: dict[int, Mask] = {}
+        self.kept: dict[int, Mask] = {}  # spinning or unsure
+        self._left: dict[Window, Flip] = {}
+        self._reasons: list[Note] = []
+        self._detours = _find_detours(draft) if options.keep_spins else []
+
+    def is_open(self, frames: Floats) -> Mask:
+        """Whether the steps that end on `frames` are to be judged."""
+        first, last = self.window
+        is_open = (frames >= first - SAME_FRAME) & (frames <= last + SAME_FRAME)
+        for start, end in self._detours:
+            is_open &= (frames <= start) | (frames > end)
+        return is_open
+
+    def on_timeline(self, segments: dict[int, Mask]) -> Mask:
+        """The timeline's steps that lie in one of the marked segments of any channel."""
+        timeline = self.draft.timeline
+        steps = np.zeros(len(timeline.frames) - 1, dtype=bool)
+        for channel, marked in segments.items():
+            steps |= timeline.spread(channel, marked)
+        return steps
+
+    def leave(self, starts: Floats, ends: Floats, kind: str, axes: str, reason: Note) -> None:
+        """Record flips that cannot be fixed. Wraps on several axes of one step count once."""
+        for span in zip(starts.tolist(), ends.tolist()):
+            earlier = self._left.get(span)
+            earlier_axes = earlier.axes if earlier and earlier.kind == kind == WRAP else ""
+            self._left[span] = Flip(*span, kind, earlier_axes + axes, fixable=False, worth_a_look=False)
+        if len(starts):
+            self._reasons.append(reason)
+
+    def look(self) -> Look:
+        unsure = [step for span, step in self.unsure.items() if span not in self._left]
+        return Look(self.draft, list(self._left.values()), self.spins, unsure, self._reasons)
+
+
+def _find_detours(draft: Draft) -> list[Window]:
+    """Where the pose jumps out and back, and the nearest key, step by step, would come back on other numbers.
+
+    In 14°, -164°, 18° it would make -342° of the 18°, and move every later key for no gain.
+    """
+    form, detours = draft.form, []
+    for first, last in draft.of_poses(find_excursions):
+        timeline = draft.timeline
+        keys = [timeline.values[:, [key]] for key in range(first, last + 1)]
+        chained = keys[0]
+        for values in keys[1:]:
+            chained = form.nearest(chained, values)
+        ends_agree = np.allclose(form.nearest(keys[0], keys[-1]), keys[-1])
+        if ends_agree and not np.allclose(chained, keys[-1], atol=1e-3):
+            detours.append((timeline.frames[first], timeline.frames[last]))
+    return detours

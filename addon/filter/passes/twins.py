@@ -1,0 +1,139 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The second pass: the other Euler solution or the other sign, on all channels at once."""
+
+import numpy as np
+
+from ...curves.forms import Form, form_of
+from ...curves.spacing import close_steps
+from ...drafts import obstacles
+from ...report import notes
+from ...report.findings import Unsure, rounded_degrees
+from ...rotation.arrays import Floats, Ints
+from ..judge.steps import PoseSteps
+from ..judge.thresholds import MOSTLY
+from ..judge.verdicts import CLEAN, FLIP, UNSURE, judge_twins
+from .one_round import Round
+
+
+def take_twins(this_round: Round) -> bool:
+    """Returns whether anything changed."""
+    draft = this_round.draft
+    timeline = draft.timeline
+    may_flip = draft.form.may_flip(timeline.linear_values, timeline.reach)
+    if not may_flip.any():
+        return False
+    suspects = np.flatnonzero(may_flip & this_round.is_open(timeline.frames[1:]))
+    forms = _forms_with_different_twins(this_round)
+    flips = np.unique(np.concatenate([_flips_among(this_round, form, suspects) for form in forms]))
+    if not timeline.is_aligned and len(forms) == 1:
+        _leave_hidden_flips(this_round, flips)
+    free = _leave_stuck_flips(this_round, flips) if len(flips) else flips
+    if len(free):
+        _give_twins(this_round, free)
+    return len(free) > 0
+
+
+def _forms_with_different_twins(this_round: Round) -> list[Form]:
+    """More than one only where the order is uncertain. Orders with the same middle axis share their twin."""
+    forms: dict[tuple[float, ...], Form] = {}
+    for form in map(form_of, this_round.draft.track.modes):
+        forms.setdefault(tuple(form.sign), form)
+    return list(forms.values())
+
+
+def _flips_among(this_round: Round, form: Form, suspects: Ints) -> Ints:
+    frames, values = this_round.draft.timeline.frames, this_round.draft.timeline.values
+    before, after = values[:, suspects], values[:, suspects + 1]
+    is_nearer = form.twin_is_nearer(before, after)[0]
+    if this_round.spinning:
+        is_spinning = this_round.on_timeline(this_round.spinning)[suspects]
+        only_looks_like_spin = ~close_steps(frames)[suspects] & form.twin_cancels(before, after)
+        is_nearer &= ~is_spinning | only_looks_like_spin
+    return _judge(this_round, PoseSteps(frames, form, values), suspects[is_nearer])
+
+
+def _judge(this_round: Round, steps: PoseSteps, suspects: Ints) -> Ints:
+    """Which of `suspects`, all of which have a nearer twin, are flips. The unsure ones go on record."""
+    if not this_round.options.keep_spins:
+        return suspects
+    verdicts = judge_twins(steps, suspects)
+    if this_round.options.fix_unsure:
+        return suspects[verdicts != CLEAN]
+    doubted = suspects[verdicts == UNSURE]
+    if len(doubted) and len(_forms_with_different_twins(this_round)) == 1:
+        _record_unsure(this_round, steps, doubted)
+    return suspects[verdicts == FLIP]
+
+
+def _record_unsure(this_round: Round, steps: PoseSteps, doubted: Ints) -> None:
+    form = steps.form
+    before, after = steps.values[:, doubted], steps.values[:, doubted + 1]
+    keyed_travels = form.travel(before, after)
+    short_travels = form.travel(before, form.nearest(before, after))
+    for step, keyed, short in zip(doubted, keyed_travels, short_travels):
+        start, end = steps.frames[step : step + 2].tolist()
+        this_round.unsure[start, end] = Unsure(
+            start, end, form.flip_kind, "".join(form.axes), rounded_degrees(keyed), rounded_degrees(short)
+        )
+
+
+def _leave_stuck_flips(this_round: Round, flips: Ints) -> Ints:
+    """Report the flips that cannot take the twin, and return the others."""
+    draft = this_round.draft
+    starts, ends = draft.timeline.frames[flips], draft.timeline.frames[flips + 1]
+    if reason := obstacles.against_twin(draft):
+        _leave(this_round, starts, ends, reason)
+        return flips[:0]
+    is_free = np.ones(len(flips), dtype=bool)
+    for is_stuck, reason in obstacles.at_steps(draft, starts, ends, this_round.options.add_keys):
+        _leave(this_round, starts[is_stuck], ends[is_stuck], reason)
+        is_free &= ~is_stuck
+    return flips[is_free]
+
+
+def _leave(this_round: Round, starts: Floats, ends: Floats, reason: notes.Note) -> None:
+    form = this_round.draft.form
+    this_round.leave(starts, ends, form.flip_kind, "".join(form.axes), reason)
+
+
+def _give_twins(this_round: Round, flips: Ints) -> None:
+    draft = this_round.draft
+    frames, values = draft.timeline.frames, draft.timeline.values
+    offsets = draft.form.twin_is_nearer(values[:, flips], values[:, flips + 1])[1]
+    ends = frames[flips + 1]
+    edges = np.union1d(frames[flips], ends)
+    for channel in obstacles.twin_channels(draft):
+        lacking = edges[~draft.curves[channel].has_key_at(edges)]
+        if len(lacking):
+            draft.add_keys(channel, lacking)
+        keys = draft.curves[channel].segment_at(ends)
+        draft.move_from(channel, keys, draft.form.sign[channel], offsets[channel])
+
+
+def _leave_hidden_flips(this_round: Round, found: Ints) -> None:
+    """Report flips that another channel's keys cut into steps too short to show them.
+
+    X and Z may flip from frame 1 to 21 while Y has a key on 11. Neither half of that is a flip by itself.
+    """
+    draft = this_round.draft
+    form, timeline = draft.form, draft.timeline
+    moving = [draft.curves[channel] for channel in np.flatnonzero(timeline.reach.max(axis=1) > 0)]
+    shared_keys = np.flatnonzero(sum(curve.has_key_at(timeline.frames) for curve in moving) >= 2)
+    first, last = shared_keys[:-1], shared_keys[1:]
+    has_keys_inside = last - first > 1
+    has_found_flip = np.searchsorted(found, first) < np.searchsorted(found, last)
+    is_suspect = has_keys_inside & ~has_found_flip & this_round.is_open(timeline.frames[last])
+    if not is_suspect.any():
+        return
+
+    frames, values = timeline.frames[shared_keys], timeline.values[:, shared_keys]
+    before, after = values[:, :-1], values[:, 1:]
+    # A turn that has keys of its own along the way is real motion.
+    change = np.abs(after - before)
+    is_one_segment = np.abs(change - timeline.reach[:, first]) < 1e-4
+    is_suspect &= (change * is_one_segment).sum(axis=0) > MOSTLY * change.sum(axis=0)
+    is_suspect &= form.twin_is_nearer(before, after)[0] & form.twin_cancels(before, after)
+    flips = _judge(this_round, PoseSteps(frames, form, values), np.flatnonzero(is_suspect))
+    _leave(this_round, frames[flips], frames[flips + 1], notes.KEYS_INSIDE)

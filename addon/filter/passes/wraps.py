@@ -1,0 +1,112 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The first pass: whole turns, each angle on its own keys. They keep the pose in every order."""
+
+import numpy as np
+
+from ...curves.forms import over_half_turn
+from ...curves.spacing import adjacent_steps
+from ...drafts.draft import Draft
+from ...drafts.obstacles import sets_extrapolation
+from ...report import notes
+from ...report.findings import WRAP, Spin, Unsure, rounded_degrees
+from ...rotation.arrays import TURN, Ints, Mask
+from ..judge.all_angles import LongStep, judge_together
+from ..judge.spins import is_a_steady_spin
+from ..judge.steps import AngleSteps, steps_of
+from ..judge.verdicts import CLEAN, FLIP, SPIN, UNSURE, judge_wraps
+from .one_round import Round
+
+
+def unwrap(this_round: Round) -> bool:
+    """Returns whether anything changed."""
+    draft = this_round.draft
+    is_long = {channel: over_half_turn(draft.curves[channel].stored_values) for channel in draft.form.angles}
+    flips = {channel: steps for channel, steps in is_long.items() if steps.any()}
+    if this_round.options.keep_spins:
+        flips = _judge(this_round, list(flips))
+    changed = [_unwrap_channel(this_round, channel, np.flatnonzero(steps)) for channel, steps in flips.items()]
+    return any(changed)
+
+
+def _judge(this_round: Round, channels: list[int]) -> dict[int, Mask]:
+    """The flips of each channel. What stays goes on record."""
+    draft = this_round.draft
+    steps = {channel: steps_of(draft, channel) for channel in channels}
+    verdicts = {channel: judge_wraps(steps[channel], draft.twinned(channel)) for channel in channels}
+
+    long_steps = [
+        step for channel in channels for step in _long_steps(this_round, channel, steps[channel], verdicts[channel])
+    ]
+    if long_steps:
+        judge_together(draft, long_steps, this_round.options.fix_unsure)
+    for step in long_steps:
+        verdicts[step.channel][step.segment] = step.verdict
+
+    for channel in channels:
+        _record_kept(this_round, channel, steps[channel], verdicts[channel])
+    return {channel: verdicts[channel] == FLIP for channel in channels}
+
+
+def _long_steps(this_round: Round, channel: int, steps: AngleSteps, verdicts: Ints) -> list[LongStep]:
+    """Those that have whole frames inside, where a longer path would show."""
+    segments = np.flatnonzero((verdicts != CLEAN) & ~adjacent_steps(steps.frames))
+    if not len(segments):
+        return []
+    starts, ends = steps.frames[segments], steps.frames[segments + 1]
+    may_change = this_round.is_open(ends) & ~_is_stuck(this_round.draft, channel, segments)
+    columns = (segments, starts, ends, steps.keyed[segments], verdicts[segments], may_change)
+    return [LongStep(channel, *row) for row in zip(*(column.tolist() for column in columns))]
+
+
+def _record_kept(this_round: Round, channel: int, steps: AngleSteps, verdicts: Ints) -> None:
+    is_kept = (verdicts == UNSURE) | (verdicts == SPIN)
+    if not is_kept.any():
+        return
+    is_spinning = (verdicts == SPIN) | (is_a_steady_spin(steps) & (verdicts != FLIP))
+    this_round.spinning[channel] = is_spinning
+    this_round.kept[channel] = is_kept | is_spinning
+
+    axis = this_round.draft.form.axes[channel]
+    for segment in np.flatnonzero(is_kept & this_round.is_open(steps.frames[1:])):
+        start, end = steps.frames[segment : segment + 2].tolist()
+        degrees = rounded_degrees(steps.keyed[segment])
+        if verdicts[segment] == SPIN:
+            this_round.spins.append(Spin(start, end, axis, degrees))
+        else:
+            _record_unsure(this_round, Unsure(start, end, WRAP, axis, degrees, rounded_degrees(steps.short[segment])))
+
+
+def _record_unsure(this_round: Round, step: Unsure) -> None:
+    """A step that is unsure on several axes is listed once, with the degrees of the axis that turns most."""
+    span = step.start, step.frame
+    earlier = this_round.unsure.get(span)
+    if earlier is None:
+        this_round.unsure[span] = step
+    elif earlier.kind == WRAP:
+        largest = max(earlier, step, key=lambda entry: abs(entry.degrees))
+        this_round.unsure[span] = largest._replace(axes=earlier.axes + step.axes)
+
+
+def _is_stuck(draft: Draft, channel: int, segments: Ints) -> Mask:
+    if draft.track.channels[channel].frozen:
+        return np.ones(len(segments), dtype=bool)
+    return sets_extrapolation(draft.curves[channel], segments)
+
+
+def _unwrap_channel(this_round: Round, channel: int, segments: Ints) -> bool:
+    draft = this_round.draft
+    frames, values = draft.curves[channel].frames, draft.curves[channel].stored_values
+    segments = segments[this_round.is_open(frames[segments + 1])]
+
+    is_stuck = _is_stuck(draft, channel, segments)
+    stuck, free = segments[is_stuck], segments[~is_stuck]
+    if len(stuck):
+        axis = draft.form.axes[channel]
+        reason = draft.track.channels[channel].frozen or notes.EXTRAPOLATED.about(axis=axis)
+        this_round.leave(frames[stuck], frames[stuck + 1], WRAP, axis, reason)
+    if len(free):
+        turns = np.rint((values[free + 1] - values[free]) / TURN)
+        draft.move_from(channel, free + 1, 1.0, -TURN * turns)
+    return len(free) > 0

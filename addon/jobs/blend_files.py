@@ -1,0 +1,101 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""One job on one .blend file: open it, run the job, save, and verify."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..blender.finding.index import Index, sites_in
+from ..blendfile import opening
+from ..blendfile.colours import noting_unknown_colours, refuse_unknown_colours
+from ..blendfile.headers import label, read_header, refuse_unsafe_save
+from ..blendfile.links import Need, find_needs, held_for, warnings_for, without_tracks_of
+from ..nla.mixes import mixes_of
+from ..options import ConvertOptions, FixOptions
+from ..report.report import Held, Report
+from ..verifier.judge import Steps
+from ..verifier.verifying import Verification, verify
+from .converting.owners import convert
+from .fixing import check, fix
+
+
+@dataclass(frozen=True)
+class FileTask:
+    job: str  # "check", "fix" or "convert"
+    options: FixOptions | ConvertOptions
+    source: str
+    temporary: str | None  # where to save
+    in_place: bool
+    force: bool
+    verify: bool
+    needs: Sequence[tuple[str, Sequence[Any]]] = ()  # what other files need of this one, each with that file's name
+    libraries_in_run: Sequence[str] = ()  # the paths of its libraries that the same run replaces
+
+    def run(self, held: Held) -> Report:
+        if self.job == "check":
+            assert isinstance(self.options, FixOptions)
+            return check(None, self.options)
+        needs = [(user, Need(*need)) for user, need in self.needs]
+        held = {**held_for(needs, converts=self.job == "convert"), **held}
+        if isinstance(self.options, ConvertOptions):
+            report = convert(None, self.options, held)
+        else:
+            report = fix(None, self.options, held)
+        report.tracks = without_tracks_of(self.libraries_in_run, report.tracks)
+        if self.in_place and report.counts["changed"]:
+            report.warnings += warnings_for(needs)
+        return report
+
+    def fix_flips(self) -> None:
+        """As a conversion does before it starts."""
+        fix(None, FixOptions(fix_unsure=self.options.fix_unsure))
+
+    def saves(self, report: Report) -> bool:
+        return self.temporary is not None and (report.counts["changed"] > 0 or not self.in_place)
+
+
+class Outcome(NamedTuple):
+    report: Report
+    saved: bool
+    verification: Verification | None
+    written_by: str
+
+
+def survey_file(source: str) -> list[tuple[list[str], list[Need]]]:
+    """What a file needs of each of its libraries, with the paths that the library may have."""
+    opening.open_file(source, read_header(Path(source)))
+    index = Index()
+    linked = [site for clip in index.clips.values() if clip.action.library for site in sites_in(clip)]
+    blended = {site for mix in mixes_of(index, linked) if not mix.is_cut for site in mix.sites}
+    return find_needs(index, blended)
+
+
+def process_file(task: FileTask, *, may_save: bool) -> Outcome | None:
+    """None if it would have to save and may not. Raises FileError where it cannot open, or save without loss."""
+    header = read_header(Path(task.source))
+    open_input = partial(opening.open_file, task.source, header)
+    opening.refuse_dropped_animation(task.source, header)
+    with noting_unknown_colours() as unknown_colours:
+        open_input()
+    written_by, running = opening.versions()
+    report = task.run({})
+    if not (task.temporary and task.saves(report)):
+        return Outcome(report, False, None, label(written_by))
+    if not may_save:
+        return None
+
+    if not task.force:
+        refuse_unsafe_save(written_by, running, overwrites=task.in_place)
+        opening.refuse_missing_libraries()
+        refuse_unknown_colours(unknown_colours or opening.missing_colour_configuration())
+    save = partial(opening.save_file, task.temporary, header.compression, remap=not task.in_place)
+    save()
+    verification = None
+    if task.verify and report.counts["changed"]:
+        open_output = partial(opening.open_file, task.temporary, header)
+        report, verification = verify(report, Steps(open_input, task.run, save, open_output, task.fix_flips))
+    return Outcome(report, task.saves(report), verification, label(written_by))

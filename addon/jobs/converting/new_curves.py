@@ -1,0 +1,191 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Giving one owner's tracks, once they are fixed, the curves of another form."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ...blender.dependents import constraints
+from ...blender.dependents.readers import Dependents
+from ...blender.dependents.subframes import plays_between_frames
+from ...blender.finding.index import Index, Site
+from ...blender.finding.owners import Owner
+from ...blender.storage.keys import read_curve
+from ...blender.storage.names import name_of
+from ...blender.writing.automatic_handles import automate
+from ...blender.writing.curve_swap import CurveSwap
+from ...blender.writing.transaction import Transaction
+from ...converter.measuring import Error, measure
+from ...converter.motion import Motion
+from ...converter.planner import AIM, Converted, plan_convert
+from ...curves.forms import Euler, Form, form_of
+from ...curves.spacing import steps_over_whole_frames
+from ...curves.track import Channel, Track
+from ...drafts.draft import Draft
+from ...drafts.obstacles import Obstacle
+from ...nla.alignment import align, connected_groups
+from ...nla.blends import Blends
+from ...options import SMALLEST_TOLERANCE, ConvertOptions
+from ...planner import TrackPlan
+from ...report import notes
+from ...report.findings import Conversion, Swing, rounded_degrees
+from ...report.notes import Note
+from ...report.report import TrackReport
+
+_STILL_TRUE = (notes.ASSUMED_ORDER.code, notes.POSE_MOVED.code)  # of the warnings from before the conversion
+
+
+@dataclass(frozen=True)
+class Source:
+    """A track that is ready to be converted."""
+
+    site: Site
+    motion: Motion
+    entry: TrackReport
+
+
+def fixed_motion(index: Index, site: Site, plan: TrackPlan) -> Motion:
+    """The motion to keep is the one after the fix."""
+    form = form_of(plan.track.modes[0])
+    straightens = isinstance(form, Euler) and not plays_between_frames(index, site)
+    return Motion(plan.playable_result.curves, form, straightens=straightens)
+
+
+@dataclass
+class CurveConverter:
+    options: ConvertOptions
+    dependents: Dependents
+    transaction: Transaction
+
+    def convert(self, sources: Sequence[Source], target: Form, blends: Blends) -> None:
+        """Also fills in the reports. Raises Obstacle, after which the caller rolls back."""
+        options = _sharing_tolerance(self.options, sources)
+        planned = plan_convert([source.motion for source in sources], target, options)
+        results = {source.site: result for source, result in zip(sources, planned)}
+        drafts = _aligned_drafts(results, target, blends)
+        for source in sources:
+            result, draft = results[source.site], drafts.get(source.site)
+            if draft and draft.changed_channels:
+                result = replace(result, curves=draft.curves)
+                source.entry.aligned = True
+            self._write(source, result, target, options.radians, blends.changes(source.site, drafts))
+        _add_errors_of_deltas([source.entry for source in sources])
+
+    def _write(
+        self, source: Source, converted: Converted, target: Form, tolerance: float | None, blend_warnings: list[Note]
+    ) -> None:
+        site, motion, entry = source.site, source.motion, source.entry
+        old_curves = motion.timeline.curves
+        needs_handles = converted.error is None
+        swap = CurveSwap(site, motion, target, needs_handles)
+        keys_before = sum(len(old_curves[channel]) for channel in swap.keyed) - entry.keys_added
+        if needs_handles:  # it will be measured against the source after that has been replaced
+            for curve in old_curves:
+                curve.load()
+        if not swap.write(self.transaction, converted.curves, tolerance):
+            raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action_name))
+        if converted.samples and tolerance:
+            automate(swap.fcurves, converted, motion, target, AIM * tolerance, swap.beyond_keys is not None)
+        largest, (error, frame) = _errors(swap, converted, motion, target)
+
+        # Flips that had to stay are now part of the motion: something to know, no longer something to fix.
+        warnings = [note for note in entry.warnings if note.code in _STILL_TRUE] + entry.skipped + blend_warnings
+        warnings += self.dependents.warnings(site, set(site.fcurves))
+        if tolerance is not None and error > tolerance:
+            warnings.append(notes.OVER_TOLERANCE.about(degrees=math.degrees(error), frame=frame))
+        if tolerance is None and (entry.spins or entry.unsure) and error > math.pi / 2:
+            warnings.append(notes.TURN_LOST.about(frame=frame))
+        if swap.idle:
+            warnings.append(notes.REPLACED.about(property=swap.new_rotation[1]))
+        keys_after = sum(map(len, converted.curves))
+        done = Conversion(
+            motion.form.mode, target.mode, keys_before, keys_after, round(math.degrees(largest.radians), 4)
+        )
+        _record(entry, done, warnings)
+        entry.fit_error = round(math.degrees(error), 4)
+        entry.straightened = _straightened(motion)
+        entry.place = site.in_form(target).place
+
+
+def _errors(swap: CurveSwap, converted: Converted, motion: Motion, target: Form) -> tuple[Error, Error]:
+    """The largest error of the written curves, and the largest outside the swings that were straightened."""
+    if converted.error:
+        largest = of_the_fit = converted.error
+    else:
+        written = list(filter(None, map(read_curve, swap.fcurves)))
+        largest, of_the_fit = measure(motion, written, target, converted.frames)
+    beyond = swap.error_beyond_keys()
+    # Those frames repeat the swings too. There the swap has already held them to the tolerance.
+    return max(largest, beyond), of_the_fit if len(motion.swings) else max(of_the_fit, beyond)
+
+
+def _straightened(motion: Motion) -> list[Swing]:
+    frames = motion.timeline.frames.tolist()
+    return [
+        Swing(frames[step], frames[step + 1], rounded_degrees(stray), None)
+        for step, stray in zip(motion.swings.tolist(), motion.strays.tolist())
+    ]
+
+
+def _sharing_tolerance(options: ConvertOptions, sources: Sequence[Source]) -> ConvertOptions:
+    """An object's rotation and its delta play together, and their errors add up. Where both move, each gets half."""
+    moving = {source.site.property_name for source in sources if not source.motion.is_still}
+    if options.tolerance is None or len(moving) < 2:
+        return options
+    return replace(options, tolerance=max(options.tolerance / 2, SMALLEST_TOLERANCE))
+
+
+def _add_errors_of_deltas(entries: list[TrackReport]) -> None:
+    """Where an object's rotation and its delta are both converted, each states the error of the two together."""
+    largest: dict[str, tuple[float, float]] = {}
+    for entry in entries:
+        assert entry.conversion and entry.fit_error is not None
+        known = largest.get(entry.property, (0.0, 0.0))
+        largest[entry.property] = max(known[0], entry.conversion.max_error), max(known[1], entry.fit_error)
+    for entry in entries:
+        assert entry.conversion and entry.fit_error is not None
+        for max_error, fit_error in (errors for name, errors in largest.items() if name != entry.property):
+            entry.conversion = entry.conversion._replace(max_error=round(entry.conversion.max_error + max_error, 4))
+            entry.fit_error = round(entry.fit_error + fit_error, 4)
+
+
+def angle_warnings(owners: list[Owner], source: Source, dependents: Dependents) -> list[Note]:
+    """About what may magnify the error of a track that has been converted. A key on every frame leaves none to see."""
+    assert source.entry.conversion
+    is_exact = source.entry.conversion.max_error <= SMALLEST_TOLERANCE
+    has_key_on_every_frame = not steps_over_whole_frames(source.motion.timeline.frames).any()
+    if is_exact or (has_key_on_every_frame and not plays_between_frames(owners[0].index, source.site)):
+        return []
+    readers: list[str] = []
+    for owner in owners:
+        for holder, constraint in constraints.reading_angles(owner.struct, dependents):
+            where = "" if holder == owner.struct else f" on {name_of(holder)!r}"
+            readers.append(f"Constraint {name_of(constraint)!r}{where}")
+        readers += [f"A driver on {reading.where}" for reading in dependents.angle_drivers(owner.struct)]
+    return [notes.READ_AS_ANGLES.about(reader=reader) for reader in dict.fromkeys(readers)]
+
+
+def _aligned_drafts(results: dict[Site, Converted], target: Form, blends: Blends) -> dict[Site, Draft]:
+    """The converted tracks that blend. Each was converted alone, which can leave it a turn or a sign from the next."""
+    drafts = {
+        site: Draft(Track((target.mode,), tuple(map(Channel, result.curves))))
+        for site, result in results.items()
+        if site in blends.untouched
+    }
+    for group in connected_groups(blends.mixes):
+        aligned = align(blends, group, drafts, movable=results).drafts
+        drafts.update((site, draft) for site, draft in aligned.items() if site in results)
+    for site in drafts:
+        for mix in blends.lengthened(site, drafts):
+            raise Obstacle(notes.BLEND_LENGTHENS.about(other=mix.partner_of(site)))
+    return drafts
+
+
+def _record(entry: TrackReport, conversion: Conversion, warnings: list[Note]) -> None:
+    entry.conversion, entry.warnings = conversion, warnings
+    entry.changed, entry.order = True, conversion.target
+    entry.flips = [flip for flip in entry.flips if flip.fixable]
+    entry.skipped, entry.spins, entry.swings = [], [], []
+    entry.keys_added = entry.keys_pinned = 0

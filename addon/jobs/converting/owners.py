@@ -1,0 +1,281 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""`convert`: owner by owner, each whole or not at all."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from ...blender.dependents.readers import Dependents
+from ...blender.finding.index import Index, Site
+from ...blender.finding.owners import Owner, owners_in
+from ...blender.finding.targets import Targets, match_bones
+from ...blender.reading.screening import screened
+from ...blender.reading.tracks import Reading, blank_report, owners_of, read_site
+from ...blender.storage.keys import Positions
+from ...blender.storage.names import bones_by_name, name_of
+from ...blender.writing.transaction import Transaction
+from ...curves.forms import Form, form_of
+from ...curves.track import ALL_FRAMES
+from ...drafts.obstacles import Obstacle
+from ...nla.blends import Blends
+from ...options import BEST, ConvertOptions, FixOptions
+from ...planner import TrackPlan
+from ...report import notes
+from ...report.findings import Conversion, PassedOver
+from ...report.notes import Note
+from ...report.report import Held, Report, TrackReport
+from ...rotation.arrays import Floats
+from ...rotation.conventions import BLENDER_ORDERS
+from ..filtering import Filtering
+from ..work import Work, finish
+from . import refusals
+from .best_order import choose_order, poses_to_score
+from .new_curves import CurveConverter, Source, angle_warnings, fixed_motion
+from .refusals import refuse_if
+
+_MECHANISM = {note.code for note in (notes.DRIVEN, notes.DRIVER_DEPENDS, notes.CONSTRAINT_DEPENDS, notes.ANIMATED_MODE)}
+
+
+def convert(targets: object, options: ConvertOptions, held: Held | None = None) -> Report:
+    return finish(converting(targets, options, held))
+
+
+def converting(targets: object, options: ConvertOptions, held: Held | None = None) -> Work:
+    index, report, chosen = Index(held), Report("convert"), Targets.of(targets)
+    owners = {owner: _came_with_rig(owner, chosen, options) for owner in owners_in(index, chosen)}
+    if options.mode == BEST and not chosen.picks:
+        mirrors = [owner.mirror for owner, came_with_rig in owners.items() if came_with_rig]
+        owners |= {mirror: True for mirror in mirrors if mirror and mirror not in owners}
+    if options.bones is None:
+        orphans = [site for site in chosen.sites(index) if not index.players(site.clip)]
+        report.tracks += [replace(blank_report(site, None), skipped=[notes.NO_OWNER]) for site in orphans]
+    else:
+        names, report.warnings = match_bones(options.bones, ())
+        owners = {owner: False for owner in owners if owner.bone in names}
+    report.warnings += chosen.warnings()
+
+    with Transaction() as transaction:
+        converter = _Converter(index, transaction, owners, options)
+        for number, owner in enumerate(owners, start=1):
+            report.tracks += converter.convert(owner)
+            yield number / len(owners)
+    if options.mode == BEST:
+        report.warnings += converter.warnings + _split_pairs(owners)
+    report.passed_over = converter.passed_over
+    if options.bones is None and not chosen.picks:
+        report.passed_over += _unanimated_bones(owners, options.mode)
+    return report
+
+
+def _came_with_rig(owner: Owner, chosen: Targets, options: ConvertOptions) -> bool:
+    """True for a rig's object and bones, unless the bone was asked for by itself or by name."""
+    is_named = options.bones is not None or owner.bone in chosen.bones.get(owner.obj, ())
+    return bool(owner.obj.pose) and not is_named
+
+
+def _split_pairs(owners: Iterable[Owner]) -> list[Note]:
+    """About mirrored bones that are in different modes now, because one was no target or had to be left."""
+    pairs = {
+        tuple(sorted((owner.name, mirror.name)))
+        for owner in owners
+        if (mirror := owner.mirror) and mirror.struct.rotation_mode != owner.struct.rotation_mode
+    }
+    return [notes.MIRROR_DIFFERS.about(one=one, other=other) for one, other in sorted(pairs)]
+
+
+def _unanimated_bones(owners: dict[Owner, bool], mode: str) -> list[PassedOver]:
+    """The bones in another mode that are no target, though their rig is converted as a whole."""
+    wanted = BLENDER_ORDERS if mode == BEST else (mode,)
+    rigs = {owner.obj: owner.index for owner, came_with_rig in owners.items() if came_with_rig}
+    bones = (Owner(index, rig, bone) for rig, index in rigs.items() for bone in bones_by_name(rig))
+    return [
+        PassedOver(bone.name, bone.struct.rotation_mode, "unanimated")
+        for bone in bones
+        if bone not in owners and bone.struct.rotation_mode not in wanted
+    ]
+
+
+class _Converter:
+    def __init__(
+        self, index: Index, transaction: Transaction, owners: dict[Owner, bool], options: ConvertOptions
+    ) -> None:
+        self.index, self.transaction, self.owners, self.options = index, transaction, owners, options
+        self.fix_options = FixOptions(fix_unsure=options.fix_unsure)
+        self.dependents = Dependents(index)
+        self.done: set[Owner | Site] = set()
+        self.best_orders: dict[Owner, str] = {}
+        self.scored: dict[tuple[Site, Form], Floats | None] = {}
+        self.warnings: list[Note] = []
+        self.passed_over: list[PassedOver] = []
+        self.curves = CurveConverter(options, self.dependents, transaction)
+
+    def convert(self, owner: Owner) -> list[TrackReport]:
+        if owner in self.done:
+            return []
+        current, mode = owner.struct.rotation_mode, self.options.mode
+        if mode == BEST:
+            mode = self._best_order(owner)
+        if mode == current == owner.source.mode:
+            return self._mend(owner)
+
+        group, savepoint = self._sharing_with(owner), self.transaction.savepoint()
+        try:
+            entries = self._switch(group, form_of(mode))
+        except Obstacle as refusal:
+            self.transaction.roll_back(savepoint)
+            # A rig's mechanism is full of bones that depend on their mode, and have no keys that need another.
+            is_idle = self.owners[owner] and not owner.sites(owner.source) and refusal.note.code in _MECHANISM
+            if is_idle:
+                self.passed_over.append(PassedOver(owner.name, current, refusal.note.code))
+                return []
+            return [replace(_about(owner, current), skipped=[refusal.note])]
+        self.done.update(group)
+        return entries
+
+    def _best_order(self, owner: Owner) -> str:
+        if owner not in self.best_orders:
+            tied = self._needing_one_order(owner)
+            order, warnings = choose_order(tied, self._poses_to_convert, self.dependents)
+            self.best_orders.update(dict.fromkeys(tied, order))
+            self.warnings += warnings
+        return self.best_orders[owner]
+
+    def _needing_one_order(self, owner: Owner) -> list[Owner]:
+        """`owner` and all that are tied to it, however indirectly, by shared curves or as mirrors.
+
+        Pasting a flipped pose goes wrong between mirrored bones in different orders.
+        """
+        tied: dict[Owner, None] = {}  # a set that keeps its order
+        queue = [owner]
+        for start in queue:
+            if start in tied:
+                continue
+            group = self._alike_in_group(start)
+            tied.update(dict.fromkeys(group))
+            queue += [mirror for member in group if (mirror := member.mirror)]
+        return list(tied)
+
+    def _poses_to_convert(self, owner: Owner) -> list[Floats]:
+        sites, keys_only = owner.sites(owner.source), self.options.tolerance is None
+        for site in sites:
+            if (site, owner.source) not in self.scored:
+                self.scored[site, owner.source] = poses_to_score(owner, site, self.fix_options, keys_only=keys_only)
+        scored = (self.scored[site, owner.source] for site in sites)
+        return [poses for poses in scored if poses is not None] or [owner.unanimated_pose()]
+
+    def _alike_in_group(self, owner: Owner) -> list[Owner]:
+        mode = owner.struct.rotation_mode
+        return [member for member in self._sharing_with(owner) if member.struct.rotation_mode == mode]
+
+    def _sharing_with(self, owner: Owner) -> dict[Owner, Site | None]:
+        """The owners that shared curves tie to `owner`, each with a site that does so."""
+        group: dict[Owner, Site | None] = {owner: None}
+        queue, followed = [owner], set()
+        for member in queue:
+            for site in member.sites(member.source):
+                if len(self.index.players(site.clip)) > 1 and site not in followed:
+                    followed.add(site)
+                    others = [other for other in self._owners_of(site) if other not in group]
+                    group.update(dict.fromkeys(others, site))
+                    queue += others
+        return group
+
+    def _owners_of(self, site: Site) -> list[Owner]:
+        return [Owner(self.index, obj, site.bone) for obj in owners_of(self.index, site)]
+
+    def _refuse_unsafe(self, group: dict[Owner, Site | None], target: Form) -> None:
+        first = next(iter(group))
+        for member, link in group.items():
+            alike = member.source is first.source and member.struct.rotation_mode == first.struct.rotation_mode
+            if link and not (alike and member in self.owners):
+                raise Obstacle(notes.SHARED.about(action=link.clip.action_name, other=member.name))
+            refuse_if(refusals.about_owner(member, target, self.dependents))
+            for site in member.sites(target):  # curves that are idle here may play for another object
+                if others := [other for other in self._owners_of(site) if other not in group]:
+                    raise Obstacle(notes.SHARED.about(action=site.clip.action_name, other=name_of(others[0].obj)))
+
+    def _planned_fixes(self, readers: dict[Site, Owner]) -> Iterator[tuple[Site, TrackPlan | None, TrackReport]]:
+        """For each track as its owner reads it. The blends need no protection, since they are aligned afterwards."""
+
+        def read(site: Site, positions: Positions | None = None) -> Reading:
+            return readers[site].read(site, positions)
+
+        sites = dict.fromkeys(readers, ALL_FRAMES)
+        filtering = Filtering(self.index, sites, self.fix_options, read, self.dependents, with_advice=False)
+        for site, is_clean, positions in screened(self.index, sites):
+            if is_clean:
+                track, entry = read(site, positions)
+                yield site, TrackPlan(track, entry) if track else None, entry
+            else:
+                yield site, *filtering.plan(site, positions)
+
+    def _write_fix(self, site: Site, plan: TrackPlan) -> None:
+        """The conversion goes on from the fixed curves."""
+        plan.load()
+        self.transaction.write(site.fcurves, plan)
+
+    def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
+        self._refuse_unsafe(group, target)
+        readers = {site: member for member in group for site in member.sites(member.source)}
+        blends = Blends(self.index, readers, lambda site: readers[site].read(site)[0] if site in readers else None)
+        sources = []
+        for site, plan, entry in self._planned_fixes(readers):
+            if plan is None:
+                refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
+                continue
+            refuse_if(refusals.about_track(site, plan, next(reversed(group))))
+            self._write_fix(site, plan)
+            sources.append(Source(site, fixed_motion(self.index, site, plan), entry))
+        self.curves.convert(sources, target, blends)
+        for source in sources:
+            source.entry.warnings += angle_warnings(self._owners_of(source.site), source, self.dependents)
+        entries = [source.entry for source in sources]
+        reported = {entry.object for entry in entries}
+        for member in group:
+            if name_of(member.obj) not in reported:
+                conversion = Conversion(member.struct.rotation_mode, target.mode, 0, 0, 0.0)
+                entries.append(replace(_about(member, target.mode), changed=True, conversion=conversion))
+            member.set_mode(target, self.transaction)
+        return entries
+
+    def _mend(self, owner: Owner) -> list[TrackReport]:
+        """An owner that already has the mode keeps its keys, short of flips and the swings between adjacent frames."""
+        sites = dict.fromkeys((site for site in owner.sites(owner.source) if site not in self.done), ALL_FRAMES)
+        self.done.update(sites)
+        filtering = Filtering(self.index, sites, self.fix_options, partial(read_site, self.index), self.dependents)
+        filtering.protect_blends()
+        entries = []
+        for site in sites:
+            plan, entry = filtering.plan(site)
+            entries.append(entry)
+            if plan:
+                self._write_fix(site, plan)
+            # Whole frames cannot hold the arc, and each run would bend the step anew.
+            if plan is None or entry.order is None or not (self.options.tolerance and self.options.subframes):
+                continue
+            if not (entry.swings or entry.changed):  # a fix can uncover swings that another finding explains
+                continue
+            motion = fixed_motion(self.index, site, plan)
+            if not len(motion.swings):
+                continue
+            mended_ends = motion.timeline.frames[motion.swings + 1].tolist()
+            other_swings = [swing for swing in entry.swings if swing.frame not in mended_ends]
+            savepoint = self.transaction.savepoint()
+            try:
+                refuse_if(refusals.about_nla(owner, [site]))
+                refuse_if(refusals.about_track(site, plan, owner))
+                blends = Blends(self.index, [site], lambda each: read_site(self.index, each)[0])
+                of_the_fix = [note for note in entry.warnings if note.code == notes.NLA_BLENDS.code]
+                self.curves.convert([Source(site, motion, entry)], owner.source, blends)
+                entry.warnings += of_the_fix
+                entry.swings = other_swings
+            except Obstacle as refusal:
+                self.transaction.roll_back(savepoint)
+                entry.skipped.append(refusal.note)
+        return entries
+
+
+def _about(owner: Owner, mode: str) -> TrackReport:
+    return TrackReport(name_of(owner.obj), owner.bone, None, None, form_of(mode).property_name, mode)

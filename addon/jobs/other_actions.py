@@ -1,0 +1,106 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Letting an object play one of its other actions for a look, and putting everything back."""
+
+from dataclasses import dataclass
+
+import bpy
+from bpy.types import Action, Object
+
+from ..blender.finding.index import Index
+from ..blender.storage.clips import ClipKey, assign_clip, played_by, rotatables
+from ..blender.storage.names import name_of
+from ..report.report import Place
+
+_POSE = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+
+
+@dataclass(frozen=True)
+class WayBack:
+    """How an object was set up before. It holds plain values, since undo makes Blender's data invalid."""
+
+    object_uid: int
+    shown: ClipKey
+    earlier: ClipKey | None
+    earlier_name: str | None
+    had_fake_user: bool
+    used_nla: bool
+    pose: dict[tuple[str | None, str], tuple[float, ...]]
+
+    def find_object(self) -> Object | None:
+        return next((obj for obj in bpy.data.objects if obj.session_uid == self.object_uid), None)
+
+    def find_earlier_action(self) -> Action | None:
+        uid = self.earlier[0] if self.earlier else None
+        return next((action for action in bpy.data.actions if action.session_uid == uid), None)
+
+    def is_showing(self) -> bool:
+        """False once the object plays something else, as after an undo."""
+        obj = self.find_object()
+        return bool(obj and obj.animation_data and played_by(obj.animation_data) == self.shown)
+
+
+def show_action(place: Place) -> WayBack | None:
+    """None where no object is free to play it."""
+    index = Index()
+    site = index.site_at(place)
+    players = [obj for obj in index.players(site.clip) if not obj.library] if site else []
+    if not (site and players):
+        return None
+    obj = players[0]
+    animation = obj.animation_data or obj.animation_data_create()
+    if animation is None or animation.use_tweak_mode:
+        return None
+
+    earlier = animation.action
+    way_back = WayBack(
+        obj.session_uid,
+        site.clip.key,
+        played_by(animation),
+        name_of(earlier) if earlier else None,
+        bool(earlier and earlier.use_fake_user),
+        animation.use_nla,
+        _pose_of(obj),
+    )
+    if earlier and not earlier.library:
+        earlier.use_fake_user = True  # or a purge meanwhile would drop it
+    animation.use_nla = False
+    assign_clip(animation, site.clip)
+    return way_back
+
+
+def _pose_of(obj: Object) -> dict[tuple[str | None, str], tuple[float, ...]]:
+    """The shown action overwrites these, and the earlier one may not key them."""
+    pose = {}
+    for bone, owner in rotatables(obj).items():
+        for name in _POSE:
+            pose[bone, name] = tuple(getattr(owner, name))
+    return pose
+
+
+def go_back(way_back: WayBack) -> None:
+    obj = way_back.find_object()
+    if obj is None or obj.animation_data is None:
+        return
+    clips = Index().clips
+    obj.animation_data.action = way_back.find_earlier_action()
+    if way_back.earlier in clips:
+        assign_clip(obj.animation_data, clips[way_back.earlier])
+    restore_setup(way_back)
+
+
+def restore_setup(way_back: WayBack) -> None:
+    """Put back all but the action."""
+    earlier, obj = way_back.find_earlier_action(), way_back.find_object()
+    if earlier and not earlier.library:
+        earlier.use_fake_user = way_back.had_fake_user
+    if obj is None:
+        return
+    owners = rotatables(obj)
+    for (bone, name), values in way_back.pose.items():
+        if bone in owners:
+            setattr(owners[bone], name, values)
+    if obj.animation_data:
+        obj.animation_data.use_nla = way_back.used_nla
+    obj.update_tag(refresh={"TIME"})  # so that keyed channels take their values from the curves again

@@ -1,0 +1,7 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The list of findings. Start with `session`, which makes `rows` from a `cache` of reports.
+
+`clicks` and `browsing` go to a row, `choices` answers it, and `shown_action` lets another action play for a look.
+"""

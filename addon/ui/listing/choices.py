@@ -1,0 +1,53 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What the choices of a row would do, and doing them."""
+
+from dataclasses import replace
+
+from ...errors import OptionError
+from ...jobs.fixing import fix_steps
+from ...jobs.previews import StepPreview, preview_fix, preview_turn
+from ...jobs.turning import turn_steps
+from ...options import FixOptions, TurnOptions
+from ...report.report import Picks, Report
+from .rows import Row
+
+NOTICEABLY_BENT = 5  # degrees from the shortest arc
+
+
+def preview_of(row: Row, options: FixOptions) -> StepPreview | None:
+    """The row's first choice that changes the motion, beside the motion as keyed."""
+    way = next((way for way in row.choices if way != "KEEP"), None)
+    if way is None:
+        return None
+    if way in ("SHORT", "MEND"):
+        return preview_fix(*_fix_for(row, options), row.frames)
+    try:
+        return preview_turn(row.place, way, row.frames)
+    except OptionError:
+        return None
+
+
+def distinct_choices(row: Row, preview: StepPreview | None) -> list[str]:
+    """Where the short way follows the shortest arc anyway, straightening would give the same."""
+    short_way_bends = preview is not None and preview.other.stray > NOTICEABLY_BENT
+    return [way for way in row.choices if way != "STRAIGHT" or "SHORT" not in row.choices or short_way_bends]
+
+
+def carry_out(rows: list[Row], way: str, options: FixOptions) -> Report:
+    """Raises OptionError where a step has no way round."""
+    if way not in ("SHORT", "MEND"):
+        return turn_steps([(row.place, TurnOptions(frame=row.frames[1], way=way)) for row in rows])
+    return fix_steps([_fix_for(row, options) for row in rows])
+
+
+def _fix_for(row: Row, options: FixOptions) -> tuple[Picks, FixOptions]:
+    """The fix that takes the short way at one row, or mends its glitch, and does nothing else."""
+    end = row.frames[1]
+    first = end if row.run_start is None else min(row.run_start + 0.01, end)
+    picks = Picks({row.place: (first, end)})
+    anchor = "FIRST" if options.anchor == "ZERO" else options.anchor
+    only_this = replace(options, align_strips=False, straighten=False, anchor=anchor)
+    mends = "MEND" in row.choices
+    return picks, replace(only_this, keep_spins=mends, mend_glitches=mends)

@@ -1,0 +1,239 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The rows of the list. They hold only names and numbers, because undo invalidates Blender's data."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from ...jobs.editor import EditorView, locate, path_of
+from ...report import notes
+from ...report.findings import JUMP_CAUSE, KIND_LABELS, LOCK, WRAP, Flip, Glitch, Spin, Swing, Unsure, swing_label
+from ...report.report import Place, TrackReport
+from ...report.summary import causes
+from ...report.words import and_more, counted
+from ..wording import LOCK_SPLIT, say
+
+Frames = tuple[float, float]
+
+# A row's category, most urgent first. MEANT is unsure, but likely meant.
+OWNER, FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT = "OWNER", "FLIP", "UNSURE", "LEFT", "DONE", "ADVICE", "MEANT"
+URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT)
+
+
+@dataclass(frozen=True)
+class Row:
+    place: Place
+    owner: str
+    rig: str  # empty unless the owner is a bone
+    action: str
+    data_path: str
+    object_uid: int | None  # of the object that plays it, or that it was made for
+    category: str = OWNER
+    label: str = ""
+    sentence: str = ""  # what it is. Empty where the two ways through the step say that best
+    detail: str = ""
+    choices: tuple[str, ...] = ()  # the ways of `graph.unflip_turn` that fit
+    frames: Frames | None = None  # the action's own
+    scene_frames: Frames | None = None  # None where nothing plays them
+    run_start: float | None = None  # where its fix covers a run of keys and not one step: the key before those
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """What makes it the same row after the list has been worked out again."""
+        return self.place, self.frames, self.label
+
+    @property
+    def full_owner(self) -> str:
+        return f"{self.rig} / {self.owner}" if self.rig else self.owner
+
+    @property
+    def is_swing(self) -> bool:
+        return self.choices == ("STRAIGHT",)
+
+
+def rows_of(entries: Iterable[TrackReport], fixed: Iterable[TrackReport]) -> list[Row]:
+    """Each track's findings, under a row for its owner. `fixed`: the reports of the last Fix."""
+    done = {entry.place: entry for entry in fixed if entry.changed}
+    notable = {entry.place: entry for entry in entries if entry.place in done or _has_findings(entry)}
+    groups, skipped = [], []
+    for place, location in locate(notable).items():
+        entry = notable[place]
+        rows = _group(entry, done.get(place), location)
+        if _is_only_skipped(rows):
+            skipped.append((rows[0].action, entry.skipped[0].code, rows))
+        elif len(rows) > 1:
+            groups.append(rows)
+
+    # Tracks that are only skipped share one row per cause and action.
+    for (head, row), *others in causes(skipped):
+        groups.append([replace(head, owner=head.owner + and_more(len(others))), row])
+    groups.sort(key=_urgency)
+    return [row for rows in groups for row in rows]
+
+
+def _urgency(rows: list[Row]) -> tuple[int, bool]:
+    return min(URGENCY.index(row.category) for row in rows[1:]), not rows[1].scene_frames
+
+
+def _is_only_skipped(rows: list[Row]) -> bool:
+    return len(rows) == 2 and rows[1].category == LEFT and not rows[1].frames
+
+
+def _has_findings(entry: TrackReport) -> bool:
+    steps = (entry.flips, entry.unsure, entry.spins, entry.swings, entry.straightened, entry.glitches, entry.jumps)
+    return any(steps) or _is_blocked(entry) or entry.aligned or bool(_long_blends(entry))
+
+
+def _is_blocked(entry: TrackReport) -> bool:
+    return bool(entry.skipped) and not entry.harmless
+
+
+def _long_blends(entry: TrackReport) -> list[notes.Note]:
+    return [note for note in entry.warnings if note.code in (notes.LONG_BLEND.code, notes.NOT_ALIGNED.code)]
+
+
+def _group(entry: TrackReport, fixed: TrackReport | None, location: EditorView) -> list[Row]:
+    place = entry.place
+    owner = entry.bone or entry.object or _holder_in(place.path or "") or "No owner"
+    rig = entry.object if entry.bone and entry.object else ""
+    data_path = path_of(next(iter(location.fcurves.values())))
+    object_uid = next((obj.session_uid for obj in location.owners), None)
+    head = Row(place, owner, rig, entry.action or "", data_path, object_uid)
+
+    rows = [*_open_steps(entry, head), *(_done_steps(fixed, head) if fixed else ())]
+    if location.scene_frame:
+        rows = [_in_scene_time(row, location.scene_frame) for row in rows]
+    rows.sort(key=lambda row: (row.category == MEANT, row.frames[1]))
+
+    if entry.aligned or (fixed and fixed.aligned):
+        sentence = "The whole clip moves to other numbers for the same poses."
+        rows.append(replace(head, category=FLIP if entry.aligned else DONE, label="Shift", sentence=sentence))
+    if long_blends := _long_blends(entry):
+        rows.append(replace(head, category=ADVICE, label="Long Blend", sentence=_all_of(long_blends)))
+    if _is_blocked(entry) and all(flip.fixable for flip in entry.flips):
+        rows.append(replace(head, category=LEFT, label="Skipped", sentence=_all_of(entry.skipped)))
+    return [head, *rows]
+
+
+def _in_scene_time(row: Row, scene_frame: Callable[[float], float]) -> Row:
+    start, end = row.frames
+    return replace(row, scene_frames=(scene_frame(start), scene_frame(end)))
+
+
+def _holder_in(path: str) -> str:
+    """Mapping for `nodes["Mapping"].inputs[2].default_value`."""
+    quoted = path.partition('["')[2].rpartition('"]')[0]
+    return quoted or path.rpartition(".")[0]
+
+
+def _all_of(causes: list[notes.Note]) -> str:
+    return " ".join(map(say, causes))
+
+
+def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
+    # Other modes take the shortest arc anyway.
+    straighten = ("STRAIGHT",) if entry.property.endswith("euler") else ()
+    for flip in entry.flips:
+        yield _flip_row(head, flip, entry, straighten)
+    for step in entry.unsure:
+        yield _unsure_row(head, step, straighten)
+    for spin in _largest_per_step(entry.spins):
+        yield _spin_row(head, spin)
+    for swing in entry.swings:
+        yield _swing_row(head, swing, ADVICE)
+    for swing in entry.straightened:
+        yield _swing_row(head, swing, FLIP)
+    for glitch in entry.glitches:
+        yield _glitch_row(head, glitch, FLIP if glitch.mended else ADVICE)
+    for jump in entry.jumps:
+        sentence = f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}"
+        yield replace(head, category=ADVICE, label="Pose Jump", sentence=sentence, frames=(jump.start, jump.frame))
+
+
+def _largest_per_step(spins: list[Spin]) -> Iterable[Spin]:
+    """A step that spins on several axes gets one row."""
+    smallest_first = sorted(spins, key=lambda spin: abs(spin.degrees))
+    return {(spin.start, spin.frame): spin for spin in smallest_first}.values()
+
+
+def _done_steps(fixed: TrackReport, head: Row) -> Iterator[Row]:
+    warnings = _all_of(fixed.warnings)
+    for flip in (flip for flip in fixed.flips if flip.fixable):
+        yield replace(
+            head,
+            category=DONE,
+            label=KIND_LABELS[flip.kind].title(),
+            sentence="Fixed. It takes the short way now.",
+            detail=f"{LOCK_SPLIT} {warnings}" if flip.kind == LOCK else warnings,
+            choices=() if flip.kind == LOCK else ("OTHER",),
+            frames=(flip.start, flip.frame),
+        )
+    for swing in fixed.straightened:
+        yield replace(_swing_row(head, swing, DONE), sentence="Straightened.", detail=warnings, choices=())
+    for glitch in (glitch for glitch in fixed.glitches if glitch.mended):
+        yield replace(_glitch_row(head, glitch, DONE), sentence="Mended.", detail=warnings, choices=())
+
+
+def _flip_row(head: Row, flip: Flip, entry: TrackReport, straighten: tuple[str, ...]) -> Row:
+    label = KIND_LABELS[flip.kind].title()
+    row = replace(head, category=FLIP, label=label, detail=_all_of(entry.warnings), frames=(flip.start, flip.frame))
+    if not flip.fixable:
+        return replace(row, category=LEFT, label="Skipped", sentence=f"{label}: {_all_of(entry.skipped)}", detail="")
+    if flip.kind == LOCK:
+        return replace(row, detail=f"{LOCK_SPLIT} {row.detail}", choices=("SHORT",), run_start=flip.start)
+    # A flip out of gimbal lock shows only once the key at lock has its split, so it needs that fix too.
+    lock_start = next((lock.start for lock in entry.flips if lock.kind == LOCK and lock.frame == flip.start), None)
+    return replace(row, choices=("SHORT", "KEEP", *straighten), run_start=lock_start)
+
+
+def _unsure_row(head: Row, step: Unsure, straighten: tuple[str, ...]) -> Row:
+    category, label = (MEANT, "Likely Meant") if step.likely_meant else (UNSURE, "Unsure")
+    row = replace(head, category=category, label=label, frames=(step.start, step.frame))
+    if step.is_tie:
+        return replace(row, choices=("OTHER", "KEEP"))
+    if step.kind == LOCK:
+        return replace(row, detail=LOCK_SPLIT, choices=("SHORT",), run_start=step.start)
+    other = _other_way(step.degrees) if step.kind == WRAP else ()
+    return replace(row, choices=("SHORT", "KEEP", *other, *straighten))
+
+
+def _spin_row(head: Row, spin: Spin) -> Row:
+    return replace(
+        head,
+        category=ADVICE,
+        label="Kept Spin",
+        detail="It looks keyed on purpose.",
+        choices=("SHORT", "KEEP", *_other_way(spin.degrees)),
+        frames=(spin.start, spin.frame),
+    )
+
+
+def _other_way(degrees: float) -> tuple[str, ...]:
+    """For 270° the short way is the other way round. For 450° it is 90°, and the other way is a choice of its own."""
+    return ("OTHER",) if abs(degrees) % 360 < 180 else ()
+
+
+def _swing_row(head: Row, swing: Swing, category: str) -> Row:
+    return replace(
+        head,
+        category=category,
+        label=swing_label(swing.start, swing.frame).title(),
+        sentence=f"The keys are right, but the path between them strays {swing.degrees:.0f}°.",
+        detail=f"Order {swing.better_order} would do better." if swing.better_order else "",
+        choices=("STRAIGHT",),
+        frames=(swing.start, swing.frame),
+    )
+
+
+def _glitch_row(head: Row, glitch: Glitch, category: str) -> Row:
+    return replace(
+        head,
+        category=category,
+        label="Glitch",
+        sentence=f"The pose jumps {glitch.degrees:.0f}° off its path for {counted(glitch.length, 'key')}.",
+        detail="Mending changes those poses.",
+        choices=("MEND",),
+        frames=(glitch.start, glitch.frame),
+        run_start=glitch.start,
+    )

@@ -1,0 +1,243 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The list that the panel shows.
+
+It is worked out from the editor's `Query` and the file's data, and never patched: when either changes, it is worked
+out again. That happens in operators and in a timer, never while drawing.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import bpy
+from bpy.app.handlers import persistent
+from bpy.types import Context, Depsgraph, Object, PoseBone, Scene
+
+from ...jobs.converting.best_order import rank_orders
+from ...jobs.editor import bone_named, name_of
+from ...jobs.previews import StepPreview
+from ...options import FixOptions
+from ...report.report import Report
+from .. import handlers, selection, wording
+from ..settings import fix_options, panel_settings
+from . import choices
+from .cache import Findings
+from .rows import Row, rows_of
+
+SETTLE = 0.25  # seconds without an edit before the list is worked out again
+
+Ranking = Sequence[tuple[str, float]]
+
+
+class Query(NamedTuple):
+    """Quick enough to make on every redraw. While it stays equal, and the data too, so does the list."""
+
+    scope: str
+    frame_range: str
+    options: FixOptions
+    shown: Hashable
+
+
+def query_of(context: Context) -> Query:
+    settings = panel_settings(context)
+    shown = selection.fingerprint(context, settings.scope, settings.frame_range)
+    return Query(settings.scope, settings.frame_range, fix_options(settings), shown)
+
+
+@dataclass(frozen=True)
+class Listing:
+    query: Query | None = None
+    version: int = -1  # of the data
+    rows: list[Row] = field(default_factory=list)
+    headline: str = ""
+
+    @cached_property
+    def has_one_action(self) -> bool:
+        return len({row.action for row in self.rows}) == 1
+
+
+@dataclass
+class State:
+    """All that the user has chosen. None of it is saved, and none of it is Blender's data."""
+
+    is_open: bool = False
+    editor: int | None = None  # the address of the Graph Editor that has the list; None until one is drawn
+    last_fix: Report | None = None  # until the next edit
+    active: Row | None = None  # stays after it has been answered, so that an undo brings it back
+    active_place_in_list: int = -1
+    preview: StepPreview | None = None  # of the active row
+    conversion: list[str] = field(default_factory=list)  # what the last Convert did, in words
+
+
+state, listing, findings = State(), Listing(), Findings()
+_rankings: dict[tuple[int, str | None], Ranking | None] = {}
+
+
+def open_list(context: Context, last_fix: Report | None = None) -> None:
+    state.is_open, state.last_fix, state.active, state.active_place_in_list = True, last_fix, None, -1
+    state.editor = context.space_data.as_pointer() if selection.is_in(context, "GRAPH_EDITOR") else None
+    findings.forget(())
+    findings.remember_setups()
+    refresh(context)
+
+
+def close_list() -> None:
+    global listing
+    listing = Listing()
+    state.is_open, state.last_fix, state.active, state.preview = False, None, None, None
+    findings.forget()
+    _show()
+
+
+def has_list(context: Context) -> bool:
+    """Whether this editor has it. Two editors show different channels, so only one can."""
+    if not (state.is_open and selection.is_in(context, "GRAPH_EDITOR")):
+        return False
+    if state.editor is None:
+        state.editor = context.space_data.as_pointer()
+    return state.editor == context.space_data.as_pointer()
+
+
+def is_fresh(context: Context) -> bool:
+    """Whether the list is true for this editor. If not, it soon will be. Safe to call while drawing."""
+    if not has_list(context):
+        return False
+    if (listing.query, listing.version) == (query_of(context), findings.version):
+        return True
+    if not bpy.app.timers.is_registered(catch_up):
+        _schedule()
+    return False
+
+
+def refresh(context: Context) -> None:
+    global listing
+    if not has_list(context) or is_fresh(context):
+        return
+    query = query_of(context)
+    picks = selection.picks(context, query.scope, query.frame_range)
+    report = Report("check", findings.of(picks, query.options))
+    done = [entry for entry in state.last_fix.tracks if entry.place in picks] if state.last_fix else []
+    headline = wording.headline(Report("fix", done) if done else report)
+    listing = Listing(query, findings.version, rows_of(report.tracks, done), headline)
+    activate(state.active)
+
+
+def active_index() -> int:
+    key = state.active.key if state.active else None
+    return next((index for index, row in enumerate(listing.rows) if row.key == key), -1)
+
+
+def active_row() -> Row | None:
+    """None if there is none, or if it is no longer listed."""
+    index = active_index()
+    return listing.rows[index] if index >= 0 else None
+
+
+def activate(row: Row | None) -> None:
+    state.active, state.preview = row, None
+    if listed := active_row():
+        state.active, state.active_place_in_list = listed, active_index()
+        state.preview = choices.preview_of(listed, listing.query.options)
+    _show()
+
+
+def _show() -> None:
+    """Blender's list widget needs a collection with as many places as there are rows."""
+    places = panel_settings(bpy.context).rows
+    if len(places) != len(listing.rows):
+        places.clear()
+        for _ in listing.rows:
+            places.add()
+    for window in bpy.context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type in ("GRAPH_EDITOR", "VIEW_3D"):
+                area.tag_redraw()
+
+
+def ranking(owner: Object | PoseBone) -> Ranking | None:
+    """The owner's gimbal scores; None while they are being worked out."""
+    key = (owner.id_data.session_uid, name_of(owner) if isinstance(owner, PoseBone) else None)
+    if key not in _rankings:
+        _rankings[key] = None
+        _schedule()
+    return _rankings[key]
+
+
+def catch_up() -> None:
+    for window in bpy.context.window_manager.windows if state.is_open else ():
+        for area in window.screen.areas:
+            if area.type == "GRAPH_EDITOR" and area.spaces.active.as_pointer() == state.editor:
+                with bpy.context.temp_override(window=window, area=area):
+                    refresh(bpy.context)
+    _rank_what_is_wanted()
+    _show()
+
+
+def _rank_what_is_wanted() -> None:
+    wanted = [key for key, scores in _rankings.items() if scores is None]
+    if not wanted:
+        return
+    findings.remember_setups()
+    objects = {obj.session_uid: obj for obj in bpy.data.objects}
+    for uid, bone in wanted:
+        obj = objects.get(uid)
+        owner = bone_named(obj, bone) if obj and bone else obj
+        _rankings[uid, bone] = rank_orders(owner) if owner else []
+
+
+def _schedule() -> None:
+    _cancel()
+    # Persistent, and cancelled by hand: a timer that loading a file drops is never released.
+    bpy.app.timers.register(catch_up, first_interval=SETTLE, persistent=True)
+
+
+def _cancel() -> None:
+    if bpy.app.timers.is_registered(catch_up):
+        bpy.app.timers.unregister(catch_up)
+
+
+def _data_changed() -> None:
+    state.last_fix, state.preview, state.conversion = None, None, []
+    _rankings.clear()
+    if state.is_open:
+        _schedule()
+
+
+@persistent
+def forget_everything(*_: object) -> None:
+    findings.forget()
+    _data_changed()
+
+
+@persistent
+def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    if (state.is_open or _rankings) and findings.notice(depsgraph):
+        _data_changed()
+
+
+@persistent
+def _after_load(*_: object) -> None:
+    _cancel()
+    _rankings.clear()
+    state.conversion = []
+    close_list()
+
+
+_HANDLERS: handlers.Handlers = {
+    "depsgraph_update_post": _after_update,
+    "undo_post": forget_everything,
+    "redo_post": forget_everything,
+    "load_post": _after_load,
+}
+
+
+def register() -> None:
+    handlers.add(_HANDLERS)
+
+
+def unregister() -> None:
+    handlers.remove(_HANDLERS)
+    _after_load()

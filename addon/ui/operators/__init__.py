@@ -1,0 +1,4 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The buttons and menus: `fixing` has Fix, Find and Convert, and `deciding` those of a row. Both share `running`."""

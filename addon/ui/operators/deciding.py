@@ -1,0 +1,221 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Going through the findings, and deciding them."""
+
+from typing import Any
+
+from bpy.props import EnumProperty, IntProperty
+from bpy.types import Context, Operator
+
+from ...errors import OptionError
+from ...jobs.editor import picks_of_curves, selected_steps
+from ...jobs.fixing import fix
+from ...jobs.turning import turn_selected
+from ...options import FixOptions
+from ...report.report import Report
+from .. import selection
+from ..listing import browsing, choices, session, shown_action
+from ..listing.rows import MEANT, UNSURE, Row
+from ..overlays import graph_view
+from ..settings import FORGET
+from .running import announce, can_run
+
+WAYS = (
+    ("SHORT", "Short Way", "Take the nearest numbers for the later key. Keys after it move along"),
+    ("KEEP", "Keep", "Keep the motion as keyed, with Breakdown keys so that it is never taken for a flip"),
+    ("OTHER", "Other Way", "Go the other way round"),
+    ("STRAIGHT", "Straighten", "Follow the shortest arc, with the same timing"),
+    ("MEND", "Mend", "Move the keys of a glitch onto the path between their neighbours. Their poses change"),
+    ("MORE", "One Turn More", "Add a whole turn"),
+    ("LESS", "One Turn Less", "Take away a whole turn"),
+)
+WAYS_FOR_ALL = (
+    ("KEEP", "Keep All", "Keep every unsure step as keyed, those that are likely meant too"),
+    ("SHORT", "Short Way for All", "Take the short way on every unsure step that is not likely meant"),
+    ("STRAIGHT", "Straighten All", "Make every listed swing follow the shortest arc"),
+)
+AXES = (("AUTO", "Automatic", "The axis that the step turns about"), *((axis, axis, "") for axis in "XYZ"))
+
+
+def rows_for_all(way: str) -> list[Row]:
+    """The listed rows that one of `WAYS_FOR_ALL` acts on."""
+    if way == "STRAIGHT":
+        return [row for row in session.listing.rows if row.is_swing]
+    categories = (UNSURE, MEANT) if way == "KEEP" else (UNSURE,)
+    return [row for row in session.listing.rows if row.category in categories and way in row.choices]
+
+
+class _InEditor(Operator):
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=True)
+
+    def conclude(self, context: Context, report: Report, keys_in_view: int) -> set[Any]:
+        announce(self, context, report)
+        session.refresh(context)
+        graph_view.keep_in_view(context, keys_in_view)
+        return {"FINISHED"}
+
+    def refuse(self, message: str) -> set[Any]:
+        self.report({"WARNING"}, message)
+        return {"CANCELLED"}
+
+    def decide(self, context: Context, drawn_rows: list[Row], way: str) -> set[Any]:
+        """Act on the rows that the user saw, as far as they are still true."""
+        session.refresh(context)
+        listed = {row.key for row in session.listing.rows if way in row.choices} if session.has_list(context) else set()
+        rows = [row for row in drawn_rows if row.key in listed]
+        if not rows:
+            return self.refuse("That finding is gone, or the choice does not fit it")
+        keys_in_view = graph_view.keys_in_view(context)
+        try:
+            report = choices.carry_out(rows, way, session.listing.query.options)
+        except OptionError:
+            return self.refuse("This step has no way round. Select its keys, and use Key > Unflip: Selected Keys")
+        return self.conclude(context, report, keys_in_view)
+
+
+class GRAPH_OT_unflip_turn(_InEditor):
+    bl_idname = "graph.unflip_turn"
+    bl_label = "Choose Turn"
+    bl_options = {"REGISTER", "UNDO"}
+
+    way: EnumProperty(name="Way", items=WAYS, **FORGET)
+    axis: EnumProperty(name="Axis", description="Two equal keys need one", items=AXES, **FORGET)
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        return next(text for way, _, text in WAYS if way == properties.way)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        keys_in_view, shown = graph_view.keys_in_view(context), selection.shown_curves(context)
+        steps = selected_steps(shown)
+        if not steps:
+            return self.refuse("Select the rotation keys at the ends of a step")
+        if self.way == "MEND":
+            picks = picks_of_curves(shown, selected_keys=True)
+            return self.conclude(context, fix(picks, FixOptions(mend_glitches=True)), keys_in_view)
+        axis = None if self.axis == "AUTO" else self.axis
+        try:
+            report = turn_selected(steps, self.way, axis)
+        except OptionError:  # not cancelled, because the axis is asked for afterwards
+            self.report({"WARNING"}, "The keys are equal: choose an Axis in Adjust Last Operation")
+            return {"FINISHED"}
+        return self.conclude(context, report, keys_in_view)
+
+
+class GRAPH_OT_unflip_row(_InEditor):
+    bl_idname = "graph.unflip_row"
+    bl_label = "Decide Finding"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    row: IntProperty(name="Row", min=0)
+    way: EnumProperty(name="Way", items=WAYS, **FORGET)
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        return GRAPH_OT_unflip_turn.description(context, properties)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        return self.decide(context, session.listing.rows[self.row : self.row + 1], self.way)
+
+
+class GRAPH_OT_unflip_all(_InEditor):
+    bl_idname = "graph.unflip_all"
+    bl_label = "Decide All"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    way: EnumProperty(name="Way", items=WAYS_FOR_ALL, **FORGET)
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        return next(text for way, _, text in WAYS_FOR_ALL if way == properties.way)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        return self.decide(context, rows_for_all(self.way), self.way)
+
+
+class GRAPH_OT_unflip_show(_InEditor):
+    bl_idname = "graph.unflip_show"
+    bl_label = "Go to Finding"
+    bl_description = "Go to this step, and show both ways through it"
+    bl_options = {"INTERNAL"}
+
+    row: IntProperty(name="Row", min=0)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        browsing.go_to_index(context, self.row)
+        return {"FINISHED"}
+
+
+class GRAPH_OT_unflip_step(_InEditor):
+    bl_idname = "graph.unflip_step"
+    bl_label = "Next or Previous Finding"
+    bl_description = "Go to the next or the previous finding"
+    bl_options = {"INTERNAL"}
+
+    step: IntProperty(name="Step", default=1, min=-1, max=1, **FORGET)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        session.refresh(context)
+        return {"FINISHED"} if browsing.go_to_neighbour(context, self.step) else {"CANCELLED"}
+
+
+class GRAPH_OT_unflip_show_action(_InEditor):
+    bl_idname = "graph.unflip_show_action"
+    bl_label = "Show Action"
+    bl_description = "Let the owner play this action alone, until you go back"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        row = session.active_row()
+        if row is None:
+            return self.refuse("That finding is gone")
+        if not shown_action.show(row.place):
+            return self.refuse("Its owner is linked or in Tweak Mode, and cannot play another action")
+        _look_again(context)
+        if shown := session.active_row():
+            browsing.go_to(context, shown)
+        return {"FINISHED"}
+
+
+class GRAPH_OT_unflip_go_back(_InEditor):
+    bl_idname = "graph.unflip_go_back"
+    bl_label = "Go Back"
+    bl_description = "Let the object play what it played before Show Action"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        shown_action.go_back()
+        _look_again(context)
+        return {"FINISHED"}
+
+
+def _look_again(context: Context) -> None:
+    context.view_layer.update()
+    session.forget_everything()
+    session.refresh(context)
+
+
+class GRAPH_OT_unflip_clear(Operator):
+    bl_idname = "graph.unflip_clear"
+    bl_label = "Clear Findings"
+    bl_description = "Close the list and remove the markers"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        session.close_list()
+        return {"FINISHED"}
+
+
+CLASSES = (
+    GRAPH_OT_unflip_turn,
+    GRAPH_OT_unflip_row,
+    GRAPH_OT_unflip_all,
+    GRAPH_OT_unflip_show,
+    GRAPH_OT_unflip_step,
+    GRAPH_OT_unflip_show_action,
+    GRAPH_OT_unflip_go_back,
+    GRAPH_OT_unflip_clear,
+)

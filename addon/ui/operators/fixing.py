@@ -1,0 +1,135 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Fix, Find Flips and Convert."""
+
+from typing import Any
+
+from bpy.props import BoolProperty
+from bpy.types import Context, Event, Operator
+
+from ...jobs.converting.owners import converting
+from ...jobs.fixing import fixing
+from ...report.report import Picks, Report
+from .. import selection, wording
+from ..listing import browsing, session
+from ..listing.rows import UNSURE
+from ..overlays import graph_view
+from ..settings import (
+    FORGET,
+    SCOPES,
+    ConvertProperties,
+    FixProperties,
+    adopt,
+    convert_options,
+    fix_options,
+    scope_property,
+)
+from .running import announce, can_run, run_with_progress
+
+
+def _picks(operator: Any, context: Context) -> Picks:
+    picks = selection.picks(context, operator.scope, operator.frame_range)
+    if not picks:
+        operator.report({"WARNING"}, selection.NOTHING_SELECTED[operator.scope])
+    return picks
+
+
+class _Fix(FixProperties, Operator):
+    bl_label = "Fix Euler Flips"
+    bl_options = {"REGISTER", "UNDO"}
+
+    def execute(self, context: Context) -> set[Any]:
+        picks, keys_in_view = _picks(self, context), graph_view.keys_in_view(context)
+        if not picks:
+            return {"CANCELLED"}
+        report = run_with_progress(context, fixing(picks, fix_options(self)))
+        announce(self, context, report)
+        session.open_list(context, last_fix=report)
+        graph_view.keep_in_view(context, keys_in_view)
+        return {"FINISHED"}
+
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        """After a click, the first step that needs an answer opens. A script's frame stays where it is."""
+        status = self.execute(context)
+        questions = [row for row in session.listing.rows if row.category == UNSURE]
+        if status == {"FINISHED"} and questions and session.has_list(context):
+            graph_view.open_tab(context)
+            browsing.go_to(context, questions[0])
+        return status
+
+
+class GRAPH_OT_unflip(_Fix):
+    bl_idname = "graph.unflip"
+    bl_description = "Remove sudden 360° and 180° jumps from rotation curves, keeping every keyed pose"
+
+    # Scripts may still pass it. The list is always of what Fix acts on, so it has nothing to choose.
+    use_list: BoolProperty(name="Listed", options={"SKIP_SAVE", "HIDDEN"})
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=True)
+
+
+class ANIM_OT_unflip(_Fix):
+    bl_idname = "anim.unflip"
+    bl_description = "Remove sudden 360° and 180° jumps from all rotation animation, keeping every keyed pose"
+
+    scope: scope_property("FILE", [SCOPES[0], *SCOPES[-2:]], **FORGET)
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=False)
+
+
+class GRAPH_OT_unflip_find(FixProperties, Operator):
+    bl_idname = "graph.unflip_find"
+    bl_label = "Find Euler Flips"
+    bl_description = "List the flips in the Unflip tab and mark them over the curves. Changes nothing"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=True)
+
+    def execute(self, context: Context) -> set[Any]:
+        picks = _picks(self, context)
+        if not picks:
+            return {"CANCELLED"}
+        adopt(context, self)
+        session.findings.forget()  # a script may have changed the data without telling Blender
+        session.open_list(context)
+        graph_view.open_tab(context)
+        self.report({"INFO"}, wording.headline(Report("check", session.findings.of(picks, fix_options(self)))))
+        return {"FINISHED"}
+
+
+class ANIM_OT_unflip_convert(ConvertProperties, Operator):
+    bl_idname = "anim.unflip_convert"
+    bl_label = "Convert to Flip-Free Euler or Quaternion"
+    bl_description = "Change the rotation mode, and rewrite all its actions so that they play the same motion"
+    bl_options = {"REGISTER", "UNDO"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=False)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        targets = selection.targets(context, self.scope)
+        if targets is not None and not targets:
+            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
+            return {"CANCELLED"}
+        keys_in_view = graph_view.keys_in_view(context)
+        report = run_with_progress(context, converting(targets, convert_options(self)))
+        announce(self, context, report)
+        session.forget_everything()
+        session.state.conversion = wording.conversion(report)
+        graph_view.keep_in_view(context, keys_in_view)
+        return {"FINISHED"}
+
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        if self.properties.is_property_set("mode", ghost=False):
+            return self.execute(context)
+        return context.window_manager.invoke_props_dialog(self)
+
+
+CLASSES = (GRAPH_OT_unflip, ANIM_OT_unflip, GRAPH_OT_unflip_find, ANIM_OT_unflip_convert)

@@ -1,0 +1,73 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Entries in Blender's own menus, which is also how F3 finds the operators."""
+
+from typing import Any
+
+import bpy
+from bpy.types import Context, Menu
+
+from ..settings import MODES, button, panel_settings
+from .deciding import WAYS
+
+
+class UNFLIP_MT_convert(Menu):
+    bl_label = "Unflip: Convert Rotation Mode"
+
+    def draw(self, context: Context) -> None:
+        self.layout.operator_context = "INVOKE_DEFAULT"
+        for mode, label, _ in MODES:
+            entry = button(self.layout, context, "anim.unflip_convert", text=label)
+            entry.mode = mode
+            if context.area.type == "VIEW_3D":
+                entry.scope = "SHOWN"
+
+
+class UNFLIP_MT_turn(Menu):
+    bl_label = "Unflip: Selected Keys"
+
+    def draw(self, context: Context) -> None:
+        for way, label, _ in WAYS:
+            entry: Any = self.layout.operator("graph.unflip_turn", text=label)
+            entry.way = way
+
+
+def _in_key_menu(menu: Menu, context: Context) -> None:
+    if context.area.ui_type != "DRIVERS":
+        layout = menu.layout
+        layout.separator()
+        layout.operator_context = "INVOKE_DEFAULT"
+        button(layout, context, "graph.unflip", text="Unflip: Fix Euler Flips")
+        if context.area.type == "GRAPH_EDITOR":
+            button(layout, context, "graph.unflip_find", text="Unflip: Find Euler Flips")
+        layout.menu("UNFLIP_MT_turn")
+        layout.menu("UNFLIP_MT_convert")
+
+
+def _in_viewport_menu(menu: Menu, context: Context) -> None:
+    layout = menu.layout
+    layout.separator()
+    layout.operator_context = "INVOKE_DEFAULT"
+    entry = button(layout, context, "anim.unflip", asks=("scope",), text="Unflip: Fix Euler Flips")
+    entry.scope = "SELECTED" if panel_settings(context).scope == "SELECTED" else "SHOWN"
+    layout.menu("UNFLIP_MT_convert")
+
+
+# The Object and Pose menus share their Animation submenu.
+_ENTRIES = {
+    "GRAPH_MT_key": _in_key_menu,
+    "DOPESHEET_MT_key": _in_key_menu,
+    "VIEW3D_MT_object_animation": _in_viewport_menu,
+}
+CLASSES = (UNFLIP_MT_convert, UNFLIP_MT_turn)
+
+
+def register() -> None:
+    for menu, draw in _ENTRIES.items():
+        getattr(bpy.types, menu).append(draw)
+
+
+def unregister() -> None:
+    for menu, draw in _ENTRIES.items():
+        getattr(bpy.types, menu).remove(draw)

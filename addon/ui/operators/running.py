@@ -1,0 +1,67 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What the operators share: when they can run, running a job, and saying what was done."""
+
+import bpy
+from bpy.types import Context, Operator
+
+from ...jobs.work import Work, finish
+from ...report.report import Report
+from ...report.summary import causes, title
+from ...report.words import and_more
+from ..listing import session
+from ..selection import is_in
+from ..wording import outcome, say
+
+MOST_MESSAGES = 20
+
+
+def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -> bool:
+    if context.area is not None and context.area.ui_type == "DRIVERS":
+        operator.poll_message_set("Unflip works on keyed animation, not on drivers")
+    elif needs_editor and not is_in(context, "GRAPH_EDITOR", "DOPESHEET_EDITOR"):
+        operator.poll_message_set("Needs the Graph Editor or Dope Sheet; elsewhere, use bpy.ops.anim.unflip")
+    elif context.mode.startswith("EDIT") and not bpy.app.background:
+        operator.poll_message_set("Leave Edit Mode first: its undo does not cover animation")
+    elif needs_editor and not bpy.data.actions:
+        operator.poll_message_set("Nothing in this file is animated")
+    else:
+        return True
+    return False
+
+
+def announce(operator: Operator, context: Context, report: Report) -> None:
+    """Causes go to the Info log. The status bar shows what comes last: the outcome."""
+    groups = causes(
+        (track.action, note.code, (track, note))
+        for track in report.tracks
+        for note in ([] if track.harmless else track.skipped) + track.warnings
+    )
+    for note in report.warnings:
+        operator.report({"WARNING"}, say(note))
+    for (track, note), *others in groups[:MOST_MESSAGES]:
+        operator.report({"WARNING"}, f"{title(track.to_dict())}{and_more(len(others))}: {say(note)}")
+    cause = groups[0][0][1] if groups else next(iter(report.warnings), None)
+    operator.report({"WARNING" if cause else "INFO"}, outcome(report) + (f". {cause.reason}" if cause else ""))
+    if report.counts["changed"] and report.operation != "check":
+        context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
+        session.findings.forget(track.place.action for track in report.tracks if track.changed and track.place)
+        session.state.last_fix = None
+
+
+def run_with_progress(context: Context, work: Work) -> Report:
+    """It blocks, so that no window can save, undo or edit what is half-written. The cursor shows the percentage."""
+    manager, shown = context.window_manager, 0
+
+    def show(share: float) -> None:
+        nonlocal shown
+        if int(100 * share) > shown:
+            shown = int(100 * share)
+            manager.progress_update(shown)
+
+    manager.progress_begin(0, 100)
+    try:
+        return finish(work, show)
+    finally:
+        manager.progress_end()

@@ -1,0 +1,7 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What is drawn over the editors.
+
+`markers` go in the `graph_view`, and an `owner_outline` in the `viewport`. Both use `drawing`.
+"""

@@ -1,0 +1,137 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""In the 3D Viewport: both ways through the active row's step, as arrowed arcs around the owner, and a ghost."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Context
+
+from ...jobs.previews import StepPreview, Way
+from .. import wording
+from ..listing import session
+from ..listing.rows import ADVICE, DONE, Row
+from ..settings import panel_settings
+from . import drawing
+from .owner_outline import Stage, stage_of
+
+KEYED_RADIUS, OTHER_RADIUS = 105, 80  # in pixels, before the interface scale
+SPIRAL = 0.14  # the radius grows by this share with each turn, so that a spin does not cover itself
+ARROW = 13
+DOT = 5
+LINE = 22
+
+_handles: list[object] = []
+
+
+def pointer_for(preview: StepPreview) -> Any:
+    """The owner's own axis whose tip shows both ways best. For a twist, that is one square to the twisting axis."""
+    travel = _travel_of_axes(preview.keyed) + _travel_of_axes(preview.other)
+    return np.eye(3)[np.argmax(travel)]
+
+
+def _travel_of_axes(way: Way) -> Any:
+    """How far the tips of the owner's X, Y and Z move. They are the columns of its matrices."""
+    moves = np.diff(way.matrices, axis=0)
+    return np.linalg.norm(moves, axis=1).sum(axis=0)
+
+
+def _to_pixels(context: Context, points: Any) -> Any:
+    """Points (n, 3) of the world to (n, 2). What lies behind the viewer is not finite."""
+    clip = np.column_stack([points, np.ones(len(points))]) @ np.array(context.region_data.perspective_matrix).T
+    depth = np.where(clip[:, 3:] > 1e-6, clip[:, 3:], np.nan)
+    return (clip[:, :2] / depth + 1) / 2 * (context.region.width, context.region.height)
+
+
+def _units_per_pixel(context: Context, pivot: Any) -> float:
+    sideways = np.array(context.region_data.view_matrix)[0, :3]
+    centre, beside = _to_pixels(context, np.array([pivot, pivot + sideways]))
+    return float(1 / np.linalg.norm(beside - centre))
+
+
+def _sample_now(context: Context, row: Row, count: int) -> int | None:
+    """Which of a way's samples belongs to the current frame. None outside the step."""
+    start, end = row.scene_frames
+    share = (context.scene.frame_current_final - start) / ((end - start) or 1)
+    return round(share * (count - 1)) if 0 <= share <= 1 else None
+
+
+def _draw_way(
+    context: Context, stage: Stage, way: Way, pointer: Any, radius: float, colour: drawing.Colour, now: int | None
+) -> Any:
+    """Returns the arc's pixels."""
+    tips = way.matrices @ pointer @ stage.space.T
+    turns = drawing.distances_along(tips) / (2 * np.pi)
+    radii = radius * (1 + SPIRAL * np.minimum(turns, 4))
+    pixels = _to_pixels(context, stage.pivot + tips * radii[:, None])
+    if np.isfinite(pixels).all():
+        drawing.line(pixels, (0, 0, 0), 6, 0.5)
+        drawing.line(pixels, colour, 3)
+        drawing.triangles(_arrowheads(pixels), colour)
+        if now is not None:
+            (x, y), size = pixels[now], DOT * drawing.ui_scale()
+            drawing.triangles(drawing.box(x - size, y - size, x + size, y + size), (1, 1, 1))
+    return pixels
+
+
+def _arrowheads(pixels: Any) -> list[Any]:
+    size, corners = ARROW * drawing.ui_scale(), []
+    length = drawing.distances_along(pixels)[-1]
+    for share in (0.33, 0.67, 1):
+        tip, base = drawing.points_along(pixels, [share * length, share * length - size])
+        forward = (tip - base) / 2
+        sideways = np.array([-forward[1], forward[0]])
+        corners += [tip + forward, base + sideways, base - sideways]
+    return corners
+
+
+def _draw_both_ways(context: Context, row: Row, preview: StepPreview, stage: Stage) -> None:
+    unit = _units_per_pixel(context, stage.pivot) * drawing.ui_scale()
+    if not np.isfinite(unit):
+        return
+    now = _sample_now(context, row, len(preview.other.matrices))
+    if now is not None:
+        _draw_ghost(context, stage, preview.other.matrices[now])
+
+    pointer = pointer_for(preview)
+    keyed_colour = drawing.COLOURS[ADVICE if row.category == DONE else row.category]  # DONE has the other's green
+    ways = (
+        (preview.keyed, KEYED_RADIUS, keyed_colour, "as keyed"),
+        (preview.other, OTHER_RADIUS, drawing.OTHER_WAY, wording.name_of_other_way(row.choices, preview)),
+    )
+    arcs = [_draw_way(context, stage, way, pointer, radius * unit, colour, now) for way, radius, colour, _ in ways]
+    # The legend goes underneath, since labels on the arcs would cover each other when seen from the side.
+    x, y = _to_pixels(context, stage.pivot[None])[0]
+    line_height = LINE * drawing.ui_scale()
+    lowest = np.nanmin([y - KEYED_RADIUS * drawing.ui_scale(), *np.concatenate(arcs)[:, 1]])
+    top = max(lowest - line_height, 2 * line_height)
+    for number, (way, _, colour, name) in enumerate(ways):
+        drawing.text(f"{way.degrees:.0f}° {name}", (x, top - number * line_height), colour)
+
+
+def _draw_ghost(context: Context, stage: Stage, pose: Any) -> None:
+    ends = _to_pixels(context, stage.pivot + stage.outline @ (stage.space @ pose).T)
+    is_dense = len(ends) > 100  # such as a mesh, which would become a blot
+    if np.isfinite(ends).all():
+        drawing.segments(ends, drawing.OTHER_WAY, width=1 if is_dense else 2, opacity=0.45 if is_dense else 0.9)
+
+
+def _draw() -> None:
+    context = bpy.context
+    row, preview = session.active_row(), session.state.preview
+    if not (row and preview and row.scene_frames and row.object_uid and panel_settings(context).show_markers):
+        return
+    stage = stage_of(row.object_uid, row.place.bone, row.place.property_name.startswith("delta"))
+    if stage and context.space_data.overlay.show_overlays:  # type: ignore[attr-defined]
+        with drawing.translucent():
+            _draw_both_ways(context, row, preview, stage)
+
+
+def register() -> None:
+    _handles.append(bpy.types.SpaceView3D.draw_handler_add(_draw, (), "WINDOW", "POST_PIXEL"))
+
+
+def unregister() -> None:
+    bpy.types.SpaceView3D.draw_handler_remove(_handles.pop(), "WINDOW")

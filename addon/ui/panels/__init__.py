@@ -1,0 +1,4 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The tab. `sidebar` has its panels, `results` the list, and `text_fitting` wraps their text."""

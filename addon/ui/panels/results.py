@@ -1,0 +1,121 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The part of the panel that shows the findings: the list, the box for the active row, and the buttons for all."""
+
+from typing import Any
+
+from bpy.types import Context, UILayout, UIList
+
+from .. import wording
+from ..listing import choices, session
+from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, Row
+from ..operators.deciding import WAYS, WAYS_FOR_ALL, rows_for_all
+from ..wording import tail
+from .text_fitting import paragraph, room
+
+ICONS: dict[str, Any] = {
+    FLIP: "ERROR",
+    UNSURE: "QUESTION",
+    LEFT: "CANCEL",
+    DONE: "CHECKMARK",
+    ADVICE: "INFO",
+    MEANT: "INFO",
+}
+
+
+def _owner_icon(row: Row) -> Any:
+    return "OBJECT_DATA" if row.place.bone is None else "BONE_DATA"
+
+
+def text_of(row: Row, letters: int) -> str:
+    frames = row.scene_frames or row.frames
+    if not frames:
+        return row.label
+    text = f"{round(frames[1], 2):g}: {row.label}"
+    return f"Frame {text}" if len(text) + 6 <= letters else text
+
+
+class UNFLIP_UL_findings(UIList):
+    def draw_item(  # type: ignore[override]
+        self, context: Context, layout: UILayout, data: Any, item: Any, icon: int, active: Any, name: str, index: int
+    ) -> None:
+        rows, letters = session.listing.rows, room(context, 105)
+        if index >= len(rows):
+            return
+        row = rows[index]
+        if row.category != OWNER:
+            line = layout.row(align=True)
+            line.separator(factor=1.0)
+            line.label(text=text_of(row, letters), icon=ICONS[row.category], translate=False)
+        elif session.listing.has_one_action or letters < 20:
+            layout.label(text=tail(row.full_owner, letters), icon=_owner_icon(row), translate=False)
+        else:
+            owner = tail(row.full_owner, max(letters - len(row.action) - 3, letters * 3 // 5))
+            action = tail(row.action, letters - len(owner) - 3)
+            layout.label(text=f"{owner} · {action}", icon=_owner_icon(row), translate=False)
+
+    def draw_filter(self, context: Context, layout: UILayout) -> None:
+        layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
+
+    def filter_items(self, context: Context, data: Any, property_name: Any) -> Any:
+        text, rows = self.filter_name.casefold(), session.listing.rows
+        if not text or len(rows) != len(data.rows):
+            return [], []
+        matches = [text in f"{row.full_owner} {row.action} {row.label}".casefold() for row in rows]
+        places = {row.place for row, match in zip(rows, matches) if match}
+        shown = [match or (row.category == OWNER and row.place in places) for row, match in zip(rows, matches)]
+        return [self.bitflag_filter_item if is_shown else 0 for is_shown in shown], []
+
+
+def draw(layout: UILayout, context: Context, settings: Any) -> None:
+    is_fresh, listing = session.is_fresh(context), session.listing
+    column = layout.column()
+    column.enabled = is_fresh
+    if listing.rows or session.state.active:
+        column.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_row", rows=6, maxrows=6)
+        steps = column.row(align=True)
+        previous: Any = steps.operator("graph.unflip_step", text="Previous", icon="TRIA_UP")
+        previous.step = -1
+        steps.operator("graph.unflip_step", text="Next", icon="TRIA_DOWN")
+    if row := session.active_row():
+        _draw_box(column.box(), context, row)
+    elif session.state.active:
+        # It keeps the place of the buttons, so that the second half of a double click hits nothing.
+        what_now = "Next goes on." if listing.rows else "Nothing else is."
+        paragraph(column.box(), context, f"That one is no longer listed. {what_now}", least_lines=8)
+    _draw_buttons_for_all(column, context)
+    paragraph(column, context, listing.headline if is_fresh else "Updating...")
+
+
+def _draw_box(box: UILayout, context: Context, row: Row) -> None:
+    """One plain sentence, then the choices, then the numbers."""
+    preview = session.state.preview
+    sentence = row.sentence or (wording.both_ways(row.choices, preview) if preview else "")
+    paragraph(box, context, sentence, least_lines=2 * bool(row.choices))
+    if ways := choices.distinct_choices(row, preview):
+        labels = {way: label for way, label, _ in WAYS}
+        grid = box.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        for way in ways:
+            entry: Any = grid.operator("graph.unflip_row", text=labels[way])
+            entry.row, entry.way = session.active_index(), way
+    if row.frames and not row.scene_frames:
+        if row.object_uid:
+            paragraph(box, context, "This action is not playing.")
+            box.operator("graph.unflip_show_action", icon="PLAY")
+        else:
+            paragraph(box, context, "No object or bone in this file can play it.")
+    numbers = wording.numbers(preview.curves, *row.frames) if preview else []
+    paragraph(box, context, *numbers, row.detail)
+    names = box.column(align=True)
+    names.label(text=tail(row.full_owner, room(context, 75)), icon=_owner_icon(row), translate=False)
+    names.label(text=tail(row.action, room(context, 75)), icon="ACTION", translate=False)
+
+
+def _draw_buttons_for_all(layout: UILayout, context: Context) -> None:
+    columns = 2 if room(context, 55) >= 34 else 1
+    grid = layout.grid_flow(row_major=True, columns=columns, even_columns=True, align=True)
+    for way, label, _ in WAYS_FOR_ALL:
+        if rows_for_all(way):
+            entry: Any = grid.operator("graph.unflip_all", text=label)
+            entry.way = way

@@ -1,0 +1,122 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The Unflip tab in the Graph Editor's sidebar."""
+
+from typing import Any
+
+from bpy.types import Context, Panel, PoseBone, UILayout
+
+from ...jobs.editor import name_of
+from ...options import FixOptions
+from ...report.words import counted
+from .. import selection
+from ..listing import session, shown_action
+from ..listing.rows import FLIP
+from ..settings import button, panel_settings
+from ..wording import tail
+from . import results
+from .text_fitting import paragraph, room
+
+
+class _Panel(Panel):
+    bl_space_type = "GRAPH_EDITOR"
+    bl_region_type = "UI"
+    bl_category = "Unflip"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return context.area.ui_type == "FCURVES"
+
+    def draw(self: Any, context: Context) -> None:
+        self.layout.use_property_decorate = False
+        self.fill(self.layout, context, panel_settings(context))
+
+
+def fix_label(context: Context) -> str:
+    """The button names what a press will change."""
+    flips = [row for row in session.listing.rows if row.category == FLIP] if session.is_fresh(context) else []
+    if flips:
+        are_all_flips = all("SHORT" in row.choices for row in flips)
+        return f"Fix {counted(len(flips), 'Flip' if are_all_flips else 'Finding')}"
+    return f"Fix {selection.describe(context, panel_settings(context).scope).what}".strip()
+
+
+class UNFLIP_PT_fix(_Panel):
+    bl_label = "Flips"
+
+    def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+        main = layout.row()
+        main.scale_y = 1.5
+        button(main, context, "graph.unflip", text=fix_label(context), translate=False)
+        if way_back := shown_action.way_back():  # in place of the line, so that nothing under the mouse moves
+            text = f"Back to {way_back.earlier_name or 'No Action'}"
+            layout.operator("graph.unflip_go_back", text=text, icon="LOOP_BACK", translate=False)
+        else:
+            paragraph(layout, context, selection.describe(context, settings.scope).where)
+        buttons = layout.row(align=True)
+        button(buttons, context, "graph.unflip_find", text="Find Flips", icon="VIEWZOOM")
+        if session.has_list(context):
+            buttons.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
+            buttons.operator("graph.unflip_clear", text="", icon="X")
+            results.draw(layout, context, settings)
+
+
+class UNFLIP_PT_options(_Panel):
+    bl_label = "Options"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+        layout.use_property_split = True
+        column = layout.column()
+        for name in ("scope", "frame_range", "anchor"):
+            column.prop(settings, name)
+        if settings.anchor == "FRAME":
+            column.prop(settings, "anchor_frame", text="Frame")
+        switches = layout.column(align=True)
+        for name in FixOptions.switches():
+            switches.prop(settings, name)
+
+
+class UNFLIP_PT_convert(_Panel):
+    bl_label = "Convert"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+        column = layout.column()
+        column.use_property_split = True
+        column.prop(settings, "mode")
+        fitting = column.column()
+        fitting.active = not settings.keys_only
+        fitting.prop(settings, "tolerance", text="Tolerance °")
+        fitting.prop(settings, "subframes")
+        column.prop(settings, "keys_only")
+        target = selection.describe(context, settings.scope)
+        button(layout, context, "anim.unflip_convert", text=f"Convert {target.what}".strip(), translate=False)
+        paragraph(layout, context, "In every action" if target.what else target.where)
+        if session.state.conversion:
+            paragraph(layout.box(), context, *session.state.conversion)
+
+
+class UNFLIP_PT_scores(_Panel):
+    bl_label = "Nearness to Gimbal Lock"
+    bl_parent_id = "UNFLIP_PT_convert"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+        owner = selection.active_owner(context)
+        if owner is None:
+            layout.label(text="No active object or bone")
+            return
+        icon: Any = "BONE_DATA" if isinstance(owner, PoseBone) else "OBJECT_DATA"
+        layout.label(text=tail(name_of(owner), room(context, 75)), icon=icon, translate=False)
+        grid = layout.grid_flow(columns=2, even_columns=True, align=True)
+        ranking = session.ranking(owner) or []
+        for order, score in ranking:
+            remark = " (now)" if order == owner.rotation_mode else ""
+            grid.progress(text=f"{order}  {score:.0%}{remark}", factor=score)
+        for _ in range(6 - len(ranking)):
+            grid.progress(text="...", factor=0)
+
+
+CLASSES = (results.UNFLIP_UL_findings, UNFLIP_PT_fix, UNFLIP_PT_options, UNFLIP_PT_convert, UNFLIP_PT_scores)

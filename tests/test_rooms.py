@@ -1,0 +1,106 @@
+"""The layout that docs/method.md describes."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ADDON = Path(__file__).parent.parent / "addon"
+# From the bottom up. A room imports only from those before it.
+WITHOUT_BLENDER = [
+    "errors",
+    "rotation",
+    "report",
+    "curves",
+    "options",
+    "drafts",
+    "filter",
+    "converter",
+    "turner",
+    "planner",
+]
+ROOMS = [
+    *WITHOUT_BLENDER,
+    "blender",
+    "blendfile",
+    "nla",
+    "verifier",
+    "jobs",
+    "api",
+    "ui",
+    "cli",
+    "__main__",
+    "__init__",
+]
+BLENDERS_MODULES = {"bpy", "bpy_extras", "mathutils", "gpu", "gpu_extras", "blf"}
+OPEN_TO_FRONT_ENDS = {"jobs", "options", "report", "errors"}
+
+
+def wrong_imports(parts, source):
+    """`parts`: the module's path below `addon/`, without its suffix."""
+    room = parts[0]
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            outside, rooms = [alias.name for alias in node.names], []
+        elif not isinstance(node, ast.ImportFrom) or 0 < node.level < len(parts):
+            continue
+        elif node.level:
+            outside, rooms = [], [node.module] if node.module else [alias.name for alias in node.names]
+        else:
+            outside, rooms = [node.module], []
+        for name in (name.split(".")[0] for name in outside):
+            if name == "unflip" or (name in BLENDERS_MODULES and room in WITHOUT_BLENDER):
+                yield name
+        for name in (name.split(".")[0] for name in rooms):
+            if ROOMS.index(name) > ROOMS.index(room) or (room in ("ui", "cli") and name not in OPEN_TO_FRONT_ENDS):
+                yield name
+
+
+def test_imports_point_one_way():
+    modules = {path.relative_to(ADDON).with_suffix("").parts: path.read_text("utf-8") for path in ADDON.rglob("*.py")}
+    assert [(parts, name) for parts, source in modules.items() for name in wrong_imports(parts, source)] == []
+
+
+@pytest.mark.parametrize(
+    ("module", "line"),
+    [
+        ("filter/looking", "from bpy.types import FCurve"),
+        ("filter/looking", "import bpy.types"),
+        ("planner", "def late():\n    from mathutils import Euler"),
+        ("filter/judge/steps", "from ...turner import plan"),
+        ("drafts/draft", "from .. import filter"),
+        ("curves/curve", "from unflip.jobs import fixing"),
+        ("ui/panels/sidebar", "from ...blender.storage import keys"),
+    ],
+)
+def test_a_wrong_import_would_be_noticed(module, line):
+    assert len(list(wrong_imports(module.split("/"), line))) == 1
+
+
+@pytest.mark.parametrize(
+    "package", sorted(path.parent for path in ADDON.glob("*/**/__init__.py")), ids=lambda p: p.name
+)
+def test_a_packages_docstring_names_all_that_is_in_it(package):
+    named = re.findall(r"`(\w+)/?`", ast.get_docstring(ast.parse((package / "__init__.py").read_text("utf-8"))))
+    inside = {path.stem for path in package.iterdir() if not path.name.startswith("__")}
+    assert inside - set(named) == set()
+
+
+def test_a_track_is_planned_without_blender():
+    script = """
+import sys, numpy as np, unflip.jobs
+from unflip.curves.curve import Curve
+from unflip.curves.track import Channel, Track
+from unflip.options import FixOptions
+from unflip.planner import plan_track
+from unflip.report.report import TrackReport
+
+rows = np.radians([[0, 0], [0, 0], [170, -170]])
+track = Track(("XYZ",), tuple(Channel(Curve.polyline(np.array([1.0, 2.0]), row)) for row in rows))
+plan = plan_track(track, FixOptions(), TrackReport(None, None, None, None, "rotation_euler", "XYZ"))
+print(np.degrees(plan.edits[2].values).round(), len(plan.report.flips), "bpy" in sys.modules)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[170. 190.] 1 False"
