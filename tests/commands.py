@@ -1,14 +1,20 @@
 """Running the command line on files in the current folder."""
 
+import io
 import os
+import re
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import bpy
 from helpers import TWIN_KEYS, animated
 
 import unflip
+from unflip.cli import main, pool, worker
 
 UNFLIP = [sys.executable, "-m", "unflip"]
 
@@ -25,7 +31,32 @@ def flipped(name="shot.blend", **options):
     return save(name, **options)
 
 
-def run(*words, prefix=(), **options):
+class WorkerInThisProcess:
+    """Starting Blender is nine tenths of a command's time. This one is running already."""
+
+    def __init__(self, blender, scratch):
+        self.files, self.process = 0, SimpleNamespace(poll=lambda: None)
+
+    def give(self, task):
+        self.files += 1
+        worker.answer(task, is_fresh=self.files == 1)
+
+    def close(self):
+        pass
+
+
+def run(*words):
+    """The whole command, with this process as its worker. So it leaves another file open here."""
+    output, errors = io.StringIO(), io.StringIO()
+    with patch.object(pool, "Worker", WorkerInThisProcess), redirect_stdout(output), redirect_stderr(errors):
+        code = main(list(map(str, words)))
+    # Blender prints its own reports through Python, where a real worker's output is dropped.
+    printed = re.sub(r"^(Info|Warning|Error): .*\n", "", output.getvalue(), flags=re.MULTILINE)
+    return subprocess.CompletedProcess(words, code, printed, errors.getvalue())
+
+
+def spawn(*words, prefix=(), **options):
+    """The command as users run it, in processes of its own."""
     done = subprocess.run([*prefix, *UNFLIP, *words], capture_output=True, text=True, **options)
     assert "Traceback" not in done.stderr
     return done

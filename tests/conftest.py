@@ -2,11 +2,13 @@
 
 import math
 import os
+import random
 import re
 import shutil
 import subprocess
 import tempfile
 from collections import defaultdict
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -14,10 +16,13 @@ from build import build_zip
 from window import install
 
 ROOT = Path(__file__).parent.parent
+BPY = version("bpy")
 
 # Before bpy loads, so that no test can touch the user's own preferences or extensions.
 _resources = tempfile.TemporaryDirectory(prefix="unflip-tests-")
 os.environ["BLENDER_USER_RESOURCES"] = _resources.name
+# Or every process that a test starts would compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture
@@ -52,11 +57,11 @@ def needs():
 @pytest.fixture(scope="session")
 def blender(needs):
     path = os.environ.get("BLENDER") or shutil.which("blender")
-    version = None
+    found = None
     if path and shutil.which(path):
         answer = subprocess.run([path, "--version"], capture_output=True, text=True).stdout
-        version = re.search(r"Blender (\d+)\.(\d+)", answer)
-    recent = version and tuple(map(int, version.groups())) >= (4, 2)
+        found = re.search(r"Blender (\d+)\.(\d+)", answer)
+    recent = found and tuple(map(int, found.groups())) >= (4, 2)
     return needs(recent and path, "a Blender executable, 4.2 or newer, in BLENDER or on PATH")
 
 
@@ -72,17 +77,24 @@ def installed(blender, built_zip, tmp_path_factory):
 
 
 SLOW_PLACES = {"cli", "gui", "test_packages.py", "test_docs.py", "test_export.py"}
+PLACES_WITHOUT_BPY = {"gui", "rotation", "test_rooms.py"}
 QUICK_CASES = 3
+SHARE_OF_SEEDS = 8  # one in so many runs on every version
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """What `-m "not slow"` leaves out. Of a test with many cases or seeds, a few stay in, spread evenly."""
+    """Marks what `-m "not slow"` and `-m "not once"` leave out. Of many cases, a few stay in, spread evenly."""
     cases_by_test = defaultdict(list)
     for item in items:
         cases_by_test[item.nodeid.partition("[")[0]].append(item)
     for cases in cases_by_test.values():
         stride = math.ceil(len(cases) / QUICK_CASES)
         for number, item in enumerate(cases):
-            is_in_slow_place = not SLOW_PLACES.isdisjoint(item.path.relative_to(ROOT).parts)
-            if is_in_slow_place or "data" in item.fixturenames or number % stride:
+            places, fixtures = set(item.path.relative_to(ROOT).parts), set(item.fixturenames)
+            if places & SLOW_PLACES or "data" in fixtures or number % stride:
                 item.add_marker("slow")
+            # Seeded cases try the mathematics, which is the same everywhere. Each version gets some of its own.
+            is_spare_seed = "seed" in fixtures and random.Random(f"{number} {BPY}").randrange(SHARE_OF_SEEDS)
+            if places & PLACES_WITHOUT_BPY or "blender" in fixtures or (is_spare_seed and number):
+                item.add_marker("once")

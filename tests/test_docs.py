@@ -35,6 +35,7 @@ def test_python_snippets(code, capsys):
     assert expected and all(line in output for line in expected)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("code", blocks("bash"))
 def test_shell_recipes(code, tmp_path, request):
     shutil.copytree(SAMPLES, tmp_path / "sample_scenes")

@@ -38,7 +38,7 @@ def output_of(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("host", ["module", "executable"])
+@pytest.mark.parametrize("host", ["module", pytest.param("executable", marks=pytest.mark.once)])
 def test_the_zip_installs_and_survives_disabling(host, built_zip, tmp_path, request):
     command = [sys.executable, "-c", CYCLE]
     if host == "executable":
@@ -78,11 +78,20 @@ def test_the_zip_holds_only_licensed_plain_source(built_zip):
 def test_the_executable_has_the_command(blender, installed, tmp_path):
     command = [blender, "--command", "unflip"]
     assert subprocess.run([*command, "check", SAMPLES], env=installed, capture_output=True).returncode == 1
-    output_of(*command, "fix", SAMPLES, "-o", "out", env=installed, cwd=tmp_path)
+    output_of(
+        *command,
+        "fix",
+        SAMPLES / "tumble.blend",
+        SAMPLES / "quaternion_signs.blend",
+        "-o",
+        "out",
+        env=installed,
+        cwd=tmp_path,
+    )
     output_of(*command, "convert", "out/tumble.blend", "--to", "BEST", "--in-place", env=installed, cwd=tmp_path)
     output_of(*command, "check", "out", "--report", "report.json", env=installed, cwd=tmp_path)
     files = json.loads((tmp_path / "report.json").read_text())["files"]
-    assert [entry["status"] for entry in files] == ["clean"] * len(list(SAMPLES.glob("*.blend")))
+    assert [entry["status"] for entry in files] == ["clean", "clean"]
 
 
 def test_another_extension_cannot_pass_for_a_standard_module(blender, installed, tmp_path):

@@ -88,6 +88,14 @@ def click_sidebar(right: int, down: int) -> Steps:
     yield from press("LEFTMOUSE", (sidebar.x + right, sidebar.y + sidebar.height - down))
 
 
+def start_afresh(scene: str) -> Steps:
+    """Open a scene as a new Blender would, with Unflip's settings at their defaults."""
+    with in_editor():
+        bpy.ops.wm.open_mainfile(filepath=scene)
+    context.window_manager.property_unset("unflip")
+    yield from wait(2)
+
+
 def open_unflip_tab() -> Steps:
     """In a sample scene, whose largest area is a Graph Editor."""
     yield from press("ESC")

@@ -26,7 +26,7 @@ import os
 
 import bpy
 import puppet
-from bl_ext.user_default.unflip.ui import session
+from bl_ext.user_default.unflip.ui.listing import session
 from puppet import FIND_BUTTON, FIRST_FINDING, FIX_BUTTON, click_sidebar, film, screenshot
 
 objects = bpy.data.objects

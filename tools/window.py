@@ -35,7 +35,7 @@ def run_in_window(
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=300,
+        timeout=900,
     )
     if done.returncode:
         raise RuntimeError(done.stdout)

@@ -17,11 +17,15 @@ def serve() -> None:
     """Carry out each task file named on standard input, and write the result beside it."""
     # Read by its number, because Blender's own `sys.stdin` may be missing.
     for number, line in enumerate(open(0, encoding="ascii")):  # noqa: SIM115  (lives as long as the process)
-        task = Path(json.loads(line))
-        unfinished = task.with_suffix(".part")
-        unfinished.write_text(json.dumps(_result(json.loads(task.read_text()), is_fresh=number == 0)))
-        unfinished.replace(task.with_suffix(".result"))
+        answer(Path(json.loads(line)), is_fresh=number == 0)
     os._exit(0)  # freeing a large scene takes long, and some bpy builds crash in doing so
+
+
+def answer(task: Path, is_fresh: bool) -> None:
+    """`is_fresh`: this process has opened no other file."""
+    unfinished = task.with_suffix(".part")
+    unfinished.write_text(json.dumps(_result(json.loads(task.read_text()), is_fresh)))
+    unfinished.replace(task.with_suffix(".result"))
 
 
 def _result(message: dict[str, Any], is_fresh: bool) -> dict[str, Any]:

@@ -4,7 +4,7 @@
 """What the animator sees: thin callers of the jobs.
 
 Start with `operators/`, which take `settings` and a `selection`. They fill the `listing/`, which `panels/` and
-`overlays/` show in the panel's own `wording`.
+`overlays/` show in the panel's own `wording`. `handlers` hooks them into Blender.
 """
 
 import bpy

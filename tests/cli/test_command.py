@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 
 import bpy
 import pytest
-from commands import UNFLIP, flipped, flips_in, listing, run, save
+from commands import UNFLIP, flipped, flips_in, listing, run, save, spawn
 from helpers import (
     SAMPLES,
     TWIN_FIXED,
@@ -36,12 +36,12 @@ from unflip.errors import FileError
 def test_check_gates_and_fix_clears():
     flipped()
     before = listing()
-    found = run("check", "shot.blend")
+    found = spawn("check", "shot.blend")
     assert (found.returncode, found.stderr) == (1, "") and "180° flip at frame 3" in found.stdout
     assert listing() == before
     script = Path(sys.executable).with_name("unflip")
     assert subprocess.run([script, "fix", "shot.blend", "-o", "out.blend"]).returncode == 0
-    assert run("check", "out.blend").returncode == 0 and listing()["shot.blend"] == before["shot.blend"]
+    assert spawn("check", "out.blend").returncode == 0 and listing()["shot.blend"] == before["shot.blend"]
 
 
 def test_advice_leaves_the_exit_code_0():
@@ -96,7 +96,7 @@ def test_a_mixed_folder_is_mirrored_and_bad_files_get_a_line_each():
         Path("in", name).write_bytes(content)
     Path("in/plain.blend1").write_bytes(plain)
 
-    done = run("fix", "in", "missing.blend", "-o", "out", "--json", "--report", "report.json", "--jobs", "2")
+    done = spawn("fix", "in", "missing.blend", "-o", "out", "--json", "--report", "report.json", "--jobs", "2")
     document = json.loads(done.stdout)
     assert done.returncode == document["exit_code"] == 2 and document == json.loads(Path("report.json").read_text())
     assert [entry["status"] for entry in document["files"]].count("fixed") == 3 and document["counts"]["fixed"] == 5
@@ -136,7 +136,6 @@ def test_in_place_keeps_every_backup_and_spares_clean_files():
         ("check a --report a/shot.blend", "other than a .blend"),
         ("check a b --plot out.svg", "one file"),
         ("check nothing", "no .blend files"),
-        ("check a --timeout 0.01", "gave up"),
     ],
 )
 def test_errors_say_what_to_do_and_write_nothing(words, message):
@@ -147,6 +146,11 @@ def test_errors_say_what_to_do_and_write_nothing(words, message):
     done = run(*words.split(), "--json")
     assert done.returncode == json.loads(done.stdout)["exit_code"] == 2
     assert message in done.stderr and listing() == before
+
+
+def test_a_time_out_is_an_error():
+    done = spawn("check", flipped(), "--timeout", "0.01", "--json")
+    assert done.returncode == json.loads(done.stdout)["exit_code"] == 2 and "gave up" in done.stderr
 
 
 def test_convert_replaces_an_output_when_forced():
@@ -177,7 +181,7 @@ def test_other_data_and_relative_paths_survive_and_scripts_never_run(tmp_path):
     text.use_module = True
     bpy.ops.wm.save_mainfile()
 
-    assert run("fix", "in", "-o", "deep/out").returncode == 0 and not Path("ran").exists()
+    assert spawn("fix", "in", "-o", "deep/out").returncode == 0 and not Path("ran").exists()
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "deep/out/shot.blend"), use_scripts=False)
     assert keyed_degrees(bpy.data.objects["Hidden"]) == TWIN_FIXED and not bpy.data.objects["Hidden"].data.is_missing
     assert bpy.data.images["Skin"].filepath == "//../../in/parts/skin.png"
@@ -226,7 +230,7 @@ def test_a_file_from_blender_3():
 def test_a_full_disk_leaves_the_original_whole(compress):
     size = flipped(compress=compress).stat().st_size // 2
     before = listing()
-    done = run(
+    done = spawn(
         "fix", "shot.blend", "--in-place", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
     )
     assert done.returncode == 2 and "cannot save (File too large)" in done.stderr and listing() == before
@@ -237,7 +241,7 @@ def test_a_read_only_folder_or_file_is_left_whole(needs):
     flipped("folder/shot.blend").parent.chmod(0o555)
     flipped("file.blend").chmod(0o444)
     before = listing()
-    done = run("fix", ".", "--in-place", prefix=prefix)
+    done = spawn("fix", ".", "--in-place", prefix=prefix)
     assert done.returncode == 2 and "read-only" in done.stderr and "cannot save" in done.stderr and listing() == before
 
 

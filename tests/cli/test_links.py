@@ -7,7 +7,7 @@ from pathlib import Path
 
 import bpy
 import pytest
-from commands import run, save
+from commands import run, save, spawn
 from helpers import (
     KEYED_POSE,
     SLOTTED,
@@ -155,7 +155,7 @@ def test_the_rest_of_a_library_is_converted_whatever_the_order_and_the_jobs():
     for names, jobs in ((["rig", "shot"], "1"), (["shot", "rig"], "1"), (["rig", "shot"], "2")):
         shutil.copytree("original", "show", dirs_exist_ok=True)
         paths = [f"show/{name}.blend" for name in names]
-        files = json.loads(run("convert", *paths, "--to", "ZXY", "--in-place", "--jobs", jobs, "--json").stdout)[
+        files = json.loads(spawn("convert", *paths, "--to", "ZXY", "--in-place", "--jobs", jobs, "--json").stdout)[
             "files"
         ]
         outcomes.append({file["path"]: file["report"] for file in files})

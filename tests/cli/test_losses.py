@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bpy
 import pytest
-from commands import UNFLIP, flipped, flips_in, listing, run, save
+from commands import UNFLIP, flipped, flips_in, listing, run, save, spawn
 from helpers import TWIN_KEYS, animated, codes, key, new_rig
 
 import unflip
@@ -126,7 +126,7 @@ def cloth_height(path):
 def test_baked_cloth_plays_in_the_output():
     baked_cloth("shot.blend")
     before = listing()
-    assert run("fix", "shot.blend", "-o", "out/fixed.blend").returncode == 0
+    assert spawn("fix", "shot.blend", "-o", "out/fixed.blend").returncode == 0
     assert listing().items() >= before.items() and not list(Path().rglob("*unflip*"))
     assert cloth_height("out/fixed.blend") == cloth_height("shot.blend") < -0.1
 
@@ -219,7 +219,7 @@ def with_studio_colours(renamed):
 @pytest.mark.skipif(bpy.app.version < (5, 3), reason="this Blender stores no standard names")
 def test_a_colour_space_that_is_known_here_by_its_standard_name_is_saved_with_it():
     path = with_studio_colours(STUDIO_SPACE_NAME)
-    assert run("fix", "shot.blend", "--in-place").returncode == 0
+    assert spawn("fix", "shot.blend", "--in-place").returncode == 0
     assert STANDARD_NAME in path.read_bytes()
 
 
@@ -236,7 +236,7 @@ UNKNOWN_COLOURS = {
 def test_a_file_whose_colour_settings_are_unknown_here_is_not_saved(setting):
     with_studio_colours(UNKNOWN_COLOURS[setting])
     before = listing()
-    done = run("fix", "shot.blend", "--in-place")
+    done = spawn("fix", "shot.blend", "--in-place")  # only a real worker's output is unbuffered
     assert done.returncode == 2 and "OCIO" in done.stderr and listing() == before
     assert run("check", "shot.blend").returncode == 1
     assert run("fix", "shot.blend", "--in-place", "--force").returncode == 0
@@ -253,7 +253,7 @@ def test_an_unbaked_disk_cache_stays_whole_and_leaves_nothing_behind(where):
         bpy.context.scene.frame_set(frame)
     bpy.ops.wm.save_mainfile()
     cached = {name: content for name, content in listing().items() if name.startswith("blendcache")}
-    assert run("fix", "shot.blend", *where).returncode == 0
+    assert spawn("fix", "shot.blend", *where).returncode == 0
     assert len(cached) == 8 and listing().items() >= cached.items() and not list(Path().rglob("*unflip*"))
 
 

@@ -330,6 +330,7 @@ def test_the_note_gives_the_worst_frame():
     moved = copy_two_axes(animated(NEAR_XYZ_LOCK, "XYZ", [1, 10, 20, 30], name="Source"))
     before = world_poses(moved, range(1, 31))
     file = entry("convert", save("shot.blend"), "--to", "QUATERNION", "-o", "out.blend")[1]
+    moved = reopened("shot.blend")["Follower"]
     unflip.convert(bpy.data.objects["Source"], "QUATERNION")
     (size,) = re.findall(r"'Follower' by ([\d.]+)", json.dumps(file))
     assert float(size) == pytest.approx(apart(world_poses(moved, range(1, 31)), before), abs=1)

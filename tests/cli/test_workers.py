@@ -62,4 +62,4 @@ def test_a_crash_or_time_out_is_blamed_only_after_a_fresh_try(number, monkeypatc
 
     monkeypatch.setattr(pool.Worker, "give", sabotage)
     clean_files("ab")
-    assert main(["check", ".", "--jobs", "1", "--timeout", "10"]) == 0 and not capsys.readouterr().err
+    assert main(["check", ".", "--jobs", "1", "--timeout", "6"]) == 0 and not capsys.readouterr().err

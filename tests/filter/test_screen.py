@@ -17,10 +17,8 @@ def test_the_report_is_the_same_without_it(scene, monkeypatch):
         throws += (np.arange(count)[:, None] > rng.integers(60)) * rng.normal(0, 1.2, 3)
         rows = as_values(tumble(count, seed, rng.choice([1, 8, 30])) * Rotation.from_rotvec(throws), mode)
         animated(rows, str(mode), rng.choice([0.5, 1, 2, 6], count, p=[0.1, 0.8, 0.05, 0.05]).cumsum())
-    planned, plan_track = [], filtering.plan_track
-    monkeypatch.setattr(
-        filtering, "plan_track", lambda *given, **named: planned.append(1) or plan_track(*given, **named)
-    )
+    planned, real = [], filtering.plan_track
+    monkeypatch.setattr(filtering, "plan_track", lambda *given, **named: planned.append(1) or real(*given, **named))
     screened = unflip.check().to_dict()
     assert len(planned) < 200  # the screen has passed over the others
     planned.clear()

@@ -1,12 +1,15 @@
-"""Runs inside the Blender executable: what an animator does with the mouse. STORY names the function to play."""
+"""Runs inside the Blender executable: what an animator does with the mouse. STORIES says what to play."""
 
+import json
 import os
+import traceback
 
 import bpy
 import puppet
 from bl_ext.user_default import unflip
-from bl_ext.user_default.unflip import jobs
-from bl_ext.user_default.unflip.ui import markers, panel, session, view, viewport
+from bl_ext.user_default.unflip.ui.listing import cache, session
+from bl_ext.user_default.unflip.ui.overlays import graph_view, markers, viewport
+from bl_ext.user_default.unflip.ui.panels import sidebar
 from puppet import (
     FIND_BUTTON,
     FIRST_FINDING,
@@ -71,7 +74,7 @@ def find_fix_and_undo():
     yield from screenshot("fixed")
     assert flips() == 0 and len(listed("DONE")) == 3
     with puppet.in_editor():
-        assert view.keys_in_view(bpy.context) == sum(map(len, keys()))
+        assert graph_view.keys_in_view(bpy.context) == sum(map(len, keys()))
     yield from undo()
     assert keys() == original and not listed("DONE")
 
@@ -149,7 +152,7 @@ def a_rig_without_a_selected_bone_is_offered_whole():
     puppet.area().spaces.active.dopesheet.show_only_selected = True
     with puppet.in_editor():
         bpy.ops.pose.select_all(action="DESELECT")
-        assert panel.fix_label(bpy.context) == "Fix Whole Rig"
+        assert sidebar.fix_label(bpy.context) == "Fix Whole Rig"
     yield from click_sidebar(*FIX_BUTTON)
     assert flips() == 0
 
@@ -220,8 +223,8 @@ def a_stashed_row_goes_nowhere():
 def selecting_and_posing_look_at_nothing():
     yield from click_sidebar(*FIND_BUTTON)
     yield from wait(6)
-    looks, check = [], jobs.check
-    jobs.check = lambda *arguments: looks.append(arguments) or check(*arguments)
+    looks, check = [], cache.check
+    cache.check = lambda *arguments: looks.append(arguments) or check(*arguments)
     for action in ("DESELECT", "SELECT"):
         with puppet.in_editor():
             bpy.ops.pose.select_all(action=action)
@@ -238,7 +241,7 @@ def a_row_frames_its_step_and_fixes_it():
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("lock")
     yield from click_sidebar(*NEXT_BUTTON)
-    (left, bottom), (right, top) = view.bounds(puppet.region())
+    (left, bottom), (right, top) = graph_view.bounds(puppet.region())
     assert bpy.context.scene.frame_current == 85 and 0 < left < 49 and right > 85
     with puppet.in_editor():
         heights = [y for _, points in markers.ghosts(bpy.context) for x, y in points if 49 <= x <= 85]
@@ -290,9 +293,15 @@ def the_viewport_draws_both_ways():
 
 
 def script():
-    yield from puppet.open_unflip_tab()
-    yield from globals()[os.environ["STORY"]]()
-    print("all steps done")
+    for story, scene in json.loads(os.environ["STORIES"]):
+        print("== story", flush=True)
+        try:
+            yield from puppet.start_afresh(scene)
+            yield from puppet.open_unflip_tab()
+            yield from globals()[story]()
+            print("all steps done", flush=True)
+        except Exception:
+            print(traceback.format_exc(), flush=True)
 
 
 puppet.play(script())

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 from pathlib import Path
@@ -24,19 +25,28 @@ STORIES = [
 ]
 
 
-@pytest.fixture(scope="module", params=["BLENDER", "BLENDER_NEWEST"])
-def executable(request, built_zip, tmp_path_factory):
-    """A Blender, and the environment in which it has the add-on."""
+def in_a_group(executable):
+    """One worker plays all of an executable's stories, so that they share a window."""
+    return pytest.param(executable, marks=pytest.mark.xdist_group(executable))
+
+
+@pytest.fixture(scope="module", params=[in_a_group("BLENDER"), in_a_group("BLENDER_NEWEST")])
+def outcomes(request, built_zip, needs, tmp_path_factory):
+    """What each story printed."""
+    needs(shutil.which("xvfb-run"), "xvfb-run")
     if request.param == "BLENDER":
-        return request.getfixturevalue("blender"), request.getfixturevalue("installed")
-    newest = os.environ.get("BLENDER_NEWEST") or pytest.skip("needs a Blender 5 executable in BLENDER_NEWEST")
-    return newest, install(newest, built_zip, tmp_path_factory.mktemp("resources"))
+        blender, environment = request.getfixturevalue("blender"), request.getfixturevalue("installed")
+    else:
+        blender = os.environ.get("BLENDER_NEWEST") or pytest.skip("needs a Blender 5 executable in BLENDER_NEWEST")
+        environment = install(blender, built_zip, tmp_path_factory.mktemp("resources"))
+    wanted = {item.callspec.params.get("story") for item in request.session.items if item.path == request.path}
+    stories = [(story, str(SAMPLES / f"{sample}.blend")) for story, sample in STORIES if story in wanted]
+    script, folder = Path(__file__).with_name("animator.py"), tmp_path_factory.mktemp("screenshots")
+    output = run_in_window(blender, {**environment, "STORIES": json.dumps(stories)}, stories[0][1], script, folder)
+    parts = output.split("== story\n")[1:]
+    return {(story, Path(scene).stem): part for (story, scene), part in zip(stories, parts)}
 
 
 @pytest.mark.parametrize(("story", "sample"), STORIES)
-def test_an_animator(story, sample, executable, needs, tmp_path):
-    needs(shutil.which("xvfb-run"), "xvfb-run")
-    blender, environment = executable
-    scene, script = SAMPLES / f"{sample}.blend", Path(__file__).with_name("animator.py")
-    output = run_in_window(blender, {**environment, "STORY": story}, scene, script, tmp_path)
-    assert "all steps done" in output and "Traceback" not in output
+def test_an_animator(story, sample, outcomes):
+    assert "all steps done" in outcomes[story, sample] and "Traceback" not in outcomes[story, sample]

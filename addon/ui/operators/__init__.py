@@ -1,4 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The buttons and menus: `fixing` has Fix, Find and Convert, and `deciding` those of a row. Both share `running`."""
+"""The buttons.
+
+`fixing` has Fix, Find and Convert, and `deciding` those of a row. Both share `running`, and `menus` lists them.
+"""
