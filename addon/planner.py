@@ -53,7 +53,9 @@ class TrackPlan:
         return without_damage(self.result)[0]
 
     def load(self) -> None:
-        """For a caller that goes on using the new curves after it has written them."""
+        """For a caller that goes on using the old or the new curves after it has written them."""
+        for channel in self.edits:
+            self.track.channels[channel].curve.load()
         self.edits = {channel: curve.loaded() for channel, curve in self.edits.items()}
 
     def take_look(self, look: Look, options: FixOptions) -> bool:

@@ -187,7 +187,7 @@ class Curve:
     def _shape_segments(self, frames: Floats, result: Floats) -> None:
         """`result` has straight lines between the keys. Replace those wherever a segment is not Linear."""
         keys = self.segment_at(frames)
-        kinds = np.where(self.has_key_at(frames), CONSTANT, self["interpolation"][keys])
+        kinds = np.where(np.abs(self.frames[keys] - frames) <= SAME_FRAME, CONSTANT, self["interpolation"][keys])
         kinds[(keys < 0) | (keys == len(self) - 1)] = LINEAR
 
         result[kinds == CONSTANT] = self.values[keys[kinds == CONSTANT]]

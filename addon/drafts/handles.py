@@ -17,7 +17,7 @@ from ..rotation.arrays import Floats, Mask
 from .edits import Edit
 
 GENTLE_ROUNDS = 6  # after these, every held key is pinned
-REACH = 16  # in keys. An automatic handle feels each key about a quarter as much as the one before it
+REACH = 12  # in keys. An automatic handle feels each key about a quarter as much as the one before it
 
 
 class Shaped(NamedTuple):
@@ -42,9 +42,10 @@ class PendingCurve(Curve):
     def near(self, frames: Floats) -> Curve:
         if not self.is_pending or len(self) < 2 * REACH * (len(frames) + 1):
             return self
-        wanted = self.segment_at(frames)[:, None] + np.arange(-REACH, REACH + 2)
-        ends = np.arange(-REACH, REACH)  # which a cycle joins
-        return self._place_handles(self._keys.part(np.unique(np.append(wanted, ends) % len(self))))
+        is_wanted = np.zeros(len(self), dtype=bool)
+        # Past one end it goes on at the other, as a cycle does.
+        is_wanted[(self.segment_at(frames)[:, None] + np.arange(-REACH, REACH + 2)) % len(self)] = True
+        return self._place_handles(self._keys.part(np.flatnonzero(is_wanted)))
 
     @cached_property
     def _placed(self) -> Curve:

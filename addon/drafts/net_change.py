@@ -3,7 +3,8 @@
 
 """What a finished draft has changed, for the report. It is read off the net change, so nothing counts twice."""
 
-from itertools import compress
+from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
@@ -21,27 +22,45 @@ from .key_moves import Moves
 
 def fixed_flips(draft: Draft) -> list[Flip]:
     """One for each step, with all the axes that were fixed there."""
-    axes: dict[Window, str] = {}
-    twins: set[Window] = set()
-    distant: set[Window] = set()
-    for channel in draft.changed_channels:
-        frames, moves = draft.curves[channel].frames, _moves_without_lock_fixes(draft, channel)
-        seams = np.flatnonzero(moves.seams)
-        spans = list(zip(frames[seams].tolist(), frames[seams + 1].tolist()))
-        for span in spans:
-            axes[span] = axes.get(span, "") + draft.form.axes[channel]
-        twins.update(compress(spans, moves.takes_twin(seams)))
-        distant.update(compress(spans, ~close_steps(frames)[seams]))
-
-    flips = {
-        span: Flip(*span, draft.form.flip_kind if span in twins else WRAP, fixed_axes, True, span in distant)
-        for span, fixed_axes in axes.items()
-    }
+    flips: dict[Window, Flip] = {}
+    for channels in _channels_keyed_alike(draft):
+        for flip in _flips_on(draft, channels):
+            earlier = flips.get((flip.start, flip.frame))
+            flips[flip.start, flip.frame] = _joined(draft, earlier, flip) if earlier else flip
     for span in draft.lock_runs:
         first, last = np.searchsorted(draft.timeline.frames, span)
         is_distant = not close_steps(draft.timeline.frames)[first:last].all()
         flips[span] = Flip(*span, LOCK, draft.form.outer_axes, True, is_distant)
     return list(flips.values())
+
+
+def _channels_keyed_alike(draft: Draft) -> list[list[int]]:
+    """The changed channels: all together where they have the same keys, as in a bake, and otherwise one by one."""
+    changed = draft.changed_channels
+    return [changed] if changed and draft.timeline.is_aligned else [[channel] for channel in changed]
+
+
+def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:
+    form, frames = draft.form, draft.curves[channels[0]].frames
+    moves = [_moves_without_lock_fixes(draft, channel) for channel in channels]
+    is_seam = np.array([each.seams for each in moves])
+    steps = np.flatnonzero(is_seam.any(axis=0))
+    takes_twin = np.any([each.takes_twin(steps) for each in moves], axis=0)
+    axes = [""] * len(steps)
+    for channel, is_fixed in zip(channels, is_seam[:, steps].tolist()):
+        axis = form.axes[channel]
+        axes = [so_far + axis if fixed else so_far for so_far, fixed in zip(axes, is_fixed)]
+    kinds = [form.flip_kind if is_twin else WRAP for is_twin in takes_twin.tolist()]
+    is_distant = (~close_steps(frames)[steps]).tolist()
+    return map(
+        Flip._make, zip(frames[steps].tolist(), frames[steps + 1].tolist(), kinds, axes, repeat(True), is_distant)
+    )
+
+
+def _joined(draft: Draft, one: Flip, other: Flip) -> Flip:
+    """Two channels' fixes of the same step."""
+    kind = WRAP if one.kind == other.kind == WRAP else draft.form.flip_kind
+    return one._replace(kind=kind, axes=one.axes + other.axes, worth_a_look=one.worth_a_look or other.worth_a_look)
 
 
 def _moves_without_lock_fixes(draft: Draft, channel: int) -> Moves:

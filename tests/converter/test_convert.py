@@ -227,6 +227,12 @@ def test_convert_mends_swings():
     assert unflip.convert(obj, "XYZ").counts["changed"] == 0
 
 
+def test_convert_to_the_same_order_fixes_a_flip_and_then_mends_the_swing():
+    obj = animated([(0, 0, 0), (90, 0, 90), (455, 0, 95)])
+    report = unflip.convert(obj, "XYZ")
+    assert (report.counts["fixed"], report.counts["straightened"], unflip.check().counts["swings"]) == (1, 1, 0)
+
+
 def test_steps_and_distant_keys_do_not_swing():
     animated(SWING, interpolation="CONSTANT")
     animated(SWING, frames=[1, 3, 5, 7])

@@ -34,9 +34,10 @@ class Transaction:
         self._to_finish: list[Callable[[], object]] = []
         self._to_remove: list[tuple[Clip, FCurve]] = []
         self._touched: set[ID | None] = set()
+        self._bytes_kept = 0
 
     def __enter__(self) -> "Transaction":
-        self._journal = tempfile.SpooledTemporaryFile(MEMORY_LIMIT)
+        self._journal = tempfile.SpooledTemporaryFile(1)  # it opens no file until it is written to
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
@@ -145,7 +146,10 @@ class Transaction:
         self._to_remove.append((clip, fcurve))
 
     def _store(self, arrays: Mapping[str, Detail]) -> Callable[[], Mapping[str, Detail]]:
-        """Append the arrays' raw bytes to the journal. Returns a function that reads them back."""
+        """Keep the arrays, in memory or else in the journal. Returns a function that gives them back."""
+        self._bytes_kept += sum(array.nbytes for array in arrays.values())
+        if self._bytes_kept <= MEMORY_LIMIT:
+            return lambda: arrays
         position = self._journal.seek(0, os.SEEK_END)
         sizes = {name: self._journal.write(array.tobytes()) for name, array in arrays.items()}
         self._journal.flush()  # a full disk has to show before the curve is written, not during a roll-back

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...curves.curve import GENERATED, Curve
+from ...curves.curve import BEZIER, GENERATED, Curve
 from ...curves.easing import BACK, ELASTIC
 from ...curves.forms import Euler, Form, form_of
 from ...curves.spacing import close_steps
@@ -85,9 +85,35 @@ def _wide_swings(timeline: Timeline, form: Form, played: Sequence[Curve]) -> tup
         return NO_STEPS
     overshoots_on_purpose = np.isin(timeline.interpolation, (BACK, ELASTIC)).any(axis=0)
     steps = np.flatnonzero(is_distant & ~timeline.stepped & ~overshoots_on_purpose)
-    strays = strays_of(timeline, form, played, steps, DISTANT_SHARES)
     limits = np.where(_touches_lock(timeline, form)[steps], GIMBAL_SWING, WIDE_SWING)
+    if isinstance(form, Euler):
+        may_stray = _most_stray(timeline, played)[steps] > limits
+        steps, limits = steps[may_stray], limits[may_stray]
+    if not len(steps):
+        return NO_STEPS
+    strays = strays_of(timeline, form, played, steps, DISTANT_SHARES)
     return steps[strays > limits], strays[strays > limits]
+
+
+def _most_stray(timeline: Timeline, played: Sequence[Curve]) -> Floats:
+    """A bound for Euler steps that needs no sampling, and settles those in which one angle does most of the moving.
+
+    That angle alone would follow an arc. The others, and any overshoot, can add at most twice their own travel.
+    """
+    if not timeline.is_aligned:
+        return np.full(len(timeline.frames) - 1, np.inf)
+    overshoots = sum(map(_overshoots, played))
+    largest = timeline.reach.max(axis=0)
+    return np.where(largest < 0.9 * math.pi, 2 * (timeline.reach.sum(axis=0) - largest + overshoots), np.inf)
+
+
+def _overshoots(curve: Curve) -> Floats:
+    """How far each segment can get beyond its keys, short of Back and Elastic easing."""
+    if BEZIER not in curve.kinds:
+        return np.zeros(len(curve) - 1)
+    handles = np.array([curve["handle_right"][:-1, 1], curve["handle_left"][1:, 1]])
+    keys = np.array([curve.values[:-1], curve.values[1:]])
+    return np.abs(handles - handles.clip(keys.min(axis=0), keys.max(axis=0))).sum(axis=0)
 
 
 def _touches_lock(timeline: Timeline, form: Form) -> Mask:

@@ -192,9 +192,10 @@ class _Converter:
             if link and not (alike and member in self.owners):
                 raise Obstacle(notes.SHARED.about(action=link.clip.action_name, other=member.name))
             refuse_if(refusals.about_owner(member, target, self.dependents))
-            for site in member.sites(target):  # curves that are idle here may play for another object
-                if others := [other for other in self._owners_of(site) if other not in group]:
-                    raise Obstacle(notes.SHARED.about(action=site.clip.action_name, other=name_of(others[0].obj)))
+        # Curves that are idle here may play for another object.
+        for site in dict.fromkeys(site for member in group for site in member.sites(target)):
+            if others := [other for other in self._owners_of(site) if other not in group]:
+                raise Obstacle(notes.SHARED.about(action=site.clip.action_name, other=name_of(others[0].obj)))
 
     def _planned_fixes(self, readers: dict[Site, Owner]) -> Iterator[tuple[Site, TrackPlan | None, TrackReport]]:
         """For each track as its owner reads it. The blends need no protection, since they are aligned afterwards."""
