@@ -1,0 +1,151 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Running the filter over a file's rotations, and storing the fixes that its numbers can hold."""
+
+import math
+from copy import deepcopy
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from ..curves.curve import BEZIER, SAME_FRAME, evaluate_all
+from ..curves.forms import form_of
+from ..curves.timeline import Timeline
+from ..curves.track import Track
+from ..drafts.obstacles import Obstacle
+from ..errors import OptionError
+from ..filter.screen import are_plainly_clean
+from ..options import FixOptions
+from ..planner import TrackPlan, plan_track
+from ..report.findings import LOCK
+from ..report.notes import NO_SUCH_BONE, Note
+from ..report.report import Report, TrackReport
+from ..rotation.arcs import distance
+from ..rotation.arrays import Floats
+from . import notes
+from .take import Patch, Rotation, Take
+
+POSE_BOUND = math.radians(0.0009)  # the promised 0.001°, less some room for the reader's own rounding
+WILD = 1e7  # radians; beyond it the filter's float32 numbers cannot tell one half turn from the next
+
+
+def refuse_unusable(options: FixOptions) -> None:
+    if options.straighten:
+        raise OptionError("straighten needs new keys, and none are added to a BVH, glTF or FBX file")
+    if options.align_strips:
+        raise OptionError("align_strips is for NLA strips, and a BVH, glTF or FBX file has none")
+    if options.order:
+        raise OptionError("order is for actions without an owner, and a BVH, glTF or FBX file states its own")
+
+
+def filter_take(take: Take, options: FixOptions, operation: str) -> Report:
+    """Only a "fix" stores its patches."""
+    wanted, warnings = _picked(take.names, options.bones)
+    report = Report(operation, warnings=take.warnings + warnings)
+    options = replace(options, add_keys=False)
+    short_way = replace(options, keep_spins=False)
+    with np.errstate(all="ignore"):  # numbers that are not finite are reported as damage
+        for rotation in take.rotations(wanted):
+            if isinstance(rotation, TrackReport):
+                report.tracks.append(rotation)
+                continue
+            entry, patch = _filtered(rotation, short_way if rotation.plays_short_way else options)
+            report.tracks.append(entry)
+            if patch and operation == "fix":
+                patch.store()
+    return report
+
+
+def _picked(names: set[str], patterns: tuple[str, ...] | None) -> tuple[set[str], list[Note]]:
+    """As with bones, an exact name means only that joint, and plain names that all miss are a mistake."""
+    if patterns is None:
+        return names, []
+    picks = {
+        pattern: {pattern} if pattern in names else {name for name in names if fnmatchcase(name, pattern)}
+        for pattern in patterns
+    }
+    warnings = [NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in picks.items() if not picked]
+    has_wildcards = any("*" in pattern or "?" in pattern for pattern in patterns)
+    if names and warnings and len(warnings) == len(picks) and not has_wildcards:
+        raise OptionError(str(warnings[0]))
+    return set().union(*picks.values()), warnings
+
+
+def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Patch | None]:
+    track = rotation.track
+    if (frame := _wild_frame(track)) is not None:
+        return replace(rotation.report, skipped=[notes.WILD_VALUE.about(frame=frame)]), None
+    if options.anchor != "ZERO" and _is_plainly_clean(track):
+        return rotation.report, None
+    while True:  # each further round has frozen a channel
+        plan = plan_track(track, options, deepcopy(rotation.report), options.frames)
+        # The filter's own wording would advise allowing added keys.
+        skipped = (notes.NEEDS_KEYS if note.code == notes.NEEDS_KEYS.code else note for note in plan.report.skipped)
+        plan.report.skipped = list(dict.fromkeys(skipped))
+        if not plan.edits:
+            return plan.report, None
+        try:
+            if plan.report.keys_added:
+                raise Obstacle(notes.NEEDS_KEYS)
+            patch = rotation.patch(plan.edits)
+        except Obstacle as obstacle:
+            track = track.frozen(obstacle.note)
+            continue
+        moved = _moved_poses(rotation, plan, patch)
+        if not len(moved):
+            return plan.report, patch
+        track = _holding_poses(plan, moved)
+
+
+def _wild_frame(track: Track) -> float | None:
+    for curve in track.curves:
+        sizes = np.abs(curve.values)
+        if not sizes.max() <= WILD:
+            is_wild = (sizes > WILD) & np.isfinite(sizes)
+            if is_wild.any():
+                return float(np.nan_to_num(curve.frames[is_wild.argmax()]))
+    return None
+
+
+def _is_plainly_clean(track: Track) -> bool:
+    curves = track.curves
+    if len(track.modes) > 1 or any(len(curve) != len(curves[0]) or BEZIER in curve.kinds for curve in curves):
+        return False
+    frames = np.array([curve.frames for curve in curves])
+    values = np.array([curve.values for curve in curves], dtype=np.float32)
+    return bool(are_plainly_clean(form_of(track.modes[0]), frames, values, np.zeros(1, dtype=int))[0])
+
+
+def _moved_poses(rotation: Rotation, plan: TrackPlan, patch: Patch) -> Floats:
+    """The keyed frames on which the patched file would play another pose, unless that is mending."""
+    timeline = Timeline(plan.track.curves)
+    rounding = sum(np.abs(patch.curves[n].values - curve.values).max() for n, curve in plan.edits.items())
+    is_only_turned = all(flip.kind != LOCK for flip in plan.report.flips)
+    if timeline.is_aligned and not rotation.other_keys and is_only_turned and rounding < POSE_BOUND / 2:
+        return np.zeros(0)
+
+    frames = np.unique(np.concatenate([timeline.frames, *rotation.other_keys]))
+    is_kept = np.isfinite(frames)
+    for glitch in plan.report.glitches:
+        if glitch.mended:
+            is_kept &= (frames <= glitch.start) | (frames > glitch.frame + SAME_FRAME)
+    frames = frames[is_kept]
+    playable = plan.playable_result
+    before = evaluate_all(playable.edited({n: plan.track.curves[n] for n in plan.edits}).curves, frames)
+    after = evaluate_all(playable.edited(patch.curves).curves, frames)
+    errors = [distance(form.poses(before), form.poses(after)) for form in map(form_of, playable.modes)]
+    return frames[~(np.max(errors, axis=0) <= POSE_BOUND)]
+
+
+def _holding_poses(plan: TrackPlan, moved: Floats) -> Track:
+    """The track with the channels frozen that are to blame for the `moved` poses."""
+    channels = list(plan.track.channels)
+    lacking = {n: moved[~curve.has_key_at(moved)] for n, curve in plan.edits.items()}
+    to_blame = [n for n, frames in lacking.items() if len(frames) and not channels[n].frozen]
+    if not to_blame:
+        return plan.track.frozen(notes.IMPRECISE.about(frame=moved[0]))
+    for n in to_blame:
+        channels[n] = replace(channels[n], frozen=notes.KEYS_INSIDE.about(frame=lacking[n][0]))
+    return replace(plan.track, channels=tuple(channels))

@@ -1,0 +1,79 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What Unflip says about a BVH, glTF or FBX file: a cause, and what to do."""
+
+from ..report.notes import Note, TwinBan
+
+# Any format
+NEEDS_KEYS = Note(
+    "needs_keys",
+    "A channel has no key where the fix needs one, and none is added to this kind of file.",
+    "Export again with a key on every frame.",
+)
+KEYS_INSIDE = Note(
+    "keys_inside",
+    "Another channel or layer has a key on frame {frame:g}, and a fix would change that pose.",
+    "Export again with a key on every frame.",
+)
+IMPRECISE = Note(
+    "imprecise",
+    "The fixed numbers would be too large to hold the pose on frame {frame:g} within 0.001°.",
+    "Split the take, or try another anchor.",
+)
+WILD_VALUE = Note("damaged", "A key near frame {frame:g} has a value that no rotation has.", "Repair or export again.")
+
+# BVH
+FRAME_COUNT = Note(
+    "frame_count",
+    "The header says {claimed} frames, and the file holds {found}.",
+    "All that it holds are filtered. Check that the take is complete.",
+)
+REPEATED_AXIS = Note(
+    "repeated_axis", "The joint turns about one axis twice ({axes}).", "Export it with three different axes."
+)
+NO_CHANNEL = Note(
+    "unkeyed", "The file has no keys for {axis}, which would have to change too.", "Export all three rotation channels."
+)
+
+# glTF
+COMPRESSED = Note(
+    "compressed",
+    "The keys are compressed with {extension}, so they were not checked.",
+    "Run Unflip on the file before it is compressed.",
+)
+UNSIGNED = Note(
+    "unsigned", "The keys are unsigned integers, which cannot be negative.", "Export the rotations as floats."
+)
+SHARED_DATA = Note(
+    "shared_data",
+    "Something else in the file uses the same numbers, and would change with them.",
+    "Fix all that share them in one run, or export without merging duplicates.",
+)
+IMAGE_NOT_COPIED = Note(
+    "image_not_copied",
+    "The image {uri!r} is missing or lies outside the file's folder, so it was not copied.",
+    "Put it where the output looks for it.",
+)
+
+# FBX
+ORDER_IN_DOUBT = Note(
+    "mixed_orders",
+    "The rotation order is keyed, or set but not active, so programs differ on it. Only whole turns are safe.",
+    "Export with one active rotation order.",
+)
+LAYERED = TwinBan(
+    "layers",
+    "This rotation is added to that of another layer, number by number. Only whole turns are safe.",
+    "Merge the take's layers, and export again.",
+)
+WEIGHTED = Note(
+    "layers",
+    "A layer mixes this rotation in by a weight, so other numbers would give other poses.",
+    "Merge the take's layers, and export again.",
+)
+LIMITED = Note(
+    "limited",
+    "The node has rotation limits, which would clamp other numbers to other poses.",
+    "Turn the limits off, and export again.",
+)

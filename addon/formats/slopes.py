@@ -1,0 +1,32 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Files give a cubic curve by slopes, and the filter takes handles."""
+
+import numpy as np
+
+from ..curves.curve import HANDLES, Curve
+from ..rotation.arrays import Floats, Ints
+
+THIRD = 1 / 3  # a handle over this share of its segment makes a Bézier curve a Hermite spline
+
+
+def with_slopes(line: Curve, interpolation: Ints, slopes: Floats, weights: Floats | float = THIRD) -> Curve:
+    """`slopes`, per frame, and `weights` are (2, keys): on the left of each key, and on its right."""
+    durations = np.diff(line.frames)
+    runs = weights * np.array([-np.append(1, durations), np.append(durations, 1)])
+    handles = {
+        side: np.column_stack([line.frames + run, line.values + run * slope])
+        for side, run, slope in zip(HANDLES, runs, slopes)
+    }
+    return line.changed({"interpolation": interpolation, **handles})
+
+
+def slopes_of(curve: Curve, old: Floats, scale: float) -> Floats:
+    """(2, keys): the slopes per frame times `scale`. Those that are `old` or its mirror image come out exactly so."""
+    runs = np.array([curve[side][:, 0] - curve.frames for side in HANDLES])
+    rises = np.array([curve[side][:, 1] - curve.values for side in HANDLES])
+    slopes = scale * np.divide(rises, runs, out=old / scale, where=runs != 0)
+    for exact in (-old, old):
+        slopes = np.where(np.isclose(slopes, exact, rtol=1e-7, atol=1e-7), exact, slopes)
+    return slopes

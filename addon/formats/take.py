@@ -1,0 +1,55 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What every format gives: its rotations as tracks, each with a way to store new values."""
+
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from ..curves.curve import Curve
+from ..curves.forms import form_of
+from ..curves.track import Track
+from ..report.notes import Note
+from ..report.report import TrackReport
+from ..rotation.arrays import Floats
+
+Content = bytes | bytearray
+Edits = Mapping[int, Curve]  # by channel
+
+
+class Patch(NamedTuple):
+    """Edits in the file's own numbers, which have not been stored yet."""
+
+    curves: Edits  # as they would be read back
+    store: Callable[[], None]
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """One joint's or node's rotation in one take."""
+
+    report: TrackReport  # with its names
+    track: Track
+    patch: Callable[[Edits], Patch]  # may raise Obstacle
+    plays_short_way: bool = False  # whatever its signs, so that no long way can be meant
+    other_keys: Sequence[Floats] = ()  # the frames on which other layers key the same pose
+
+
+class Take(Protocol):
+    """An open file."""
+
+    names: set[str]  # of its joints or nodes
+    warnings: list[Note]
+
+    def rotations(self, wanted: Container[str]) -> Iterator[Rotation | TrackReport]:
+        """One at a time, to save memory. A rotation that cannot be read comes as its report, with the cause."""
+
+    def files(self, output: Path) -> dict[Path, Content]:
+        """What to write, with the patches that have been stored. `output` comes last."""
+
+
+def blank_report(name: str, action: str | None, modes: tuple[str, ...], layer: str | None = None) -> TrackReport:
+    order = modes[0] if len(modes) == 1 else None
+    return TrackReport(name, None, action, layer, form_of(modes[0]).property_name, order)
