@@ -150,8 +150,9 @@ class GltfFiles:
                 values["buffers", number, "uri"] = media_type + base64.b64encode(buffer.patched).decode()
 
         files: dict[Path, Content] = {}
-        is_in_place = os.path.realpath(output) == os.path.realpath(self._path)
-        for address, uri, content, is_patched in self._outside_files(output):
+        changes_folder = os.path.realpath(output.parent) != os.path.realpath(self._path.parent)
+        is_in_place = not changes_folder and os.path.realpath(output) == os.path.realpath(self._path)
+        for address, uri, content, is_patched in self._outside_files(changes_folder):
             if is_in_place:
                 if is_patched:
                     files[output.parent / unquote(uri)] = content
@@ -159,9 +160,8 @@ class GltfFiles:
                 values[address] = new_uri
         return {**files, output: self._main_file(values)}
 
-    def _outside_files(self, output: Path) -> Iterator[tuple[Address, str, Content, bool]]:
-        """Those that `output` may not find as they are: the address of each URI, and what it has to lead to."""
-        changes_folder = os.path.realpath(output.parent) != os.path.realpath(self._path.parent)
+    def _outside_files(self, changes_folder: bool) -> Iterator[tuple[Address, str, Content, bool]]:
+        """Those that the output may not find as they are: each URI with its address, content and whether it is new."""
         for number, (entry, buffer) in enumerate(zip(self._entries, self.buffers)):
             uri = entry.get("uri", "")
             if buffer and uri and not _is_data(uri) and (buffer.patched or changes_folder):
