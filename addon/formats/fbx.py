@@ -105,7 +105,7 @@ class FbxTake:
                 self._names[number] = name.partition(b"\0\x01")[0].decode("utf-8", "replace")
 
     def _read_connections(self) -> None:
-        links = {}  # a dict, because some files state a connection twice
+        links: dict[tuple[int, Link], None] = {}  # a dict, because some files state a connection twice
         for record in self._section(b"Connections"):
             kind, *rest = self._records.values(record, bytes)
             if kind in (b"OO", b"OP"):

@@ -133,10 +133,16 @@ def _moved_poses(rotation: Rotation, plan: TrackPlan, patch: Patch) -> Floats:
             is_kept &= (frames <= glitch.start) | (frames > glitch.frame + SAME_FRAME)
     frames = frames[is_kept]
     playable = plan.playable_result
-    before = evaluate_all(playable.edited({n: plan.track.curves[n] for n in plan.edits}).curves, frames)
-    after = evaluate_all(playable.edited(patch.curves).curves, frames)
+    before = _as_read(playable.edited({n: plan.track.curves[n] for n in plan.edits}), frames)
+    after = _as_read(playable.edited(patch.curves), frames)
     errors = [distance(form.poses(before), form.poses(after)) for form in map(form_of, playable.modes)]
-    return frames[~(np.max(errors, axis=0) <= POSE_BOUND)]
+    return frames[~(np.max(errors, axis=(0, 1)) <= POSE_BOUND)]
+
+
+def _as_read(track: Track, frames: Floats) -> Floats:
+    """(channels, 2, frames): as the curves play, and along straight lines, as Blender's FBX importer takes them."""
+    straight = [np.interp(frames, curve.frames, curve.values) for curve in track.curves]
+    return np.stack([evaluate_all(track.curves, frames), np.array(straight)], axis=1)
 
 
 def _holding_poses(plan: TrackPlan, moved: Floats) -> Track:

@@ -5,13 +5,13 @@
 
 import numpy as np
 
-from ..curves.curve import HANDLES, Curve
-from ..rotation.arrays import Floats, Ints
+from ..curves.curve import HANDLES, Curve, Detail
+from ..rotation.arrays import Floats
 
 THIRD = 1 / 3  # a handle over this share of its segment makes a Bézier curve a Hermite spline
 
 
-def with_slopes(line: Curve, interpolation: Ints, slopes: Floats, weights: Floats | float = THIRD) -> Curve:
+def with_slopes(line: Curve, interpolation: Detail, slopes: Floats, weights: Floats | float = THIRD) -> Curve:
     """`slopes`, per frame, and `weights` are (2, keys): on the left of each key, and on its right."""
     durations = np.diff(line.frames)
     runs = weights * np.array([-np.append(1, durations), np.append(durations, 1)])

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import bpy
 import numpy as np
@@ -43,7 +44,18 @@ def gltf_rotations(path):
     """The rows of each rotation sampler, from the bytes that pygltflib finds. They have to be packed floats."""
     gltf = pygltflib.GLTF2().load(path)
     uri = gltf.buffers[0].uri
-    data = gltf.get_data_from_buffer_uri(uri) if uri else gltf.binary_blob()
+    return rotation_rows(gltf, gltf.get_data_from_buffer_uri(uri) if uri else gltf.binary_blob())
+
+
+def large_glb_rotations(path):
+    """The same without pygltflib, which needs ten seconds for some thousands of accessors."""
+    content = path.read_bytes()
+    json_end = 20 + int.from_bytes(content[12:16], "little")
+    gltf = json.loads(content[20:json_end], object_hook=lambda entry: SimpleNamespace(**{"byteOffset": 0, **entry}))
+    return rotation_rows(gltf, content[json_end + 8 :])
+
+
+def rotation_rows(gltf, data):
     found = []
     for animation in gltf.animations:
         for channel in animation.channels:

@@ -146,7 +146,7 @@ def signed(count=60, seed=0):
 
 # FBX
 
-LINEAR, USER, AUTO, TCB = 0x4, 0x408, 0x6108, 0x208
+CONSTANT, LINEAR, USER, AUTO, TCB = 0x2, 0x4, 0x408, 0x6108, 0x208
 
 
 def setting(name, *values):

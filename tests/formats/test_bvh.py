@@ -40,8 +40,8 @@ def test_each_joint_is_fixed_in_its_own_order(path):
 def test_all_other_text_stays(path, line_end):
     text = (
         "\ufeffHIERARCHY\nROOT Left Hip {\n\tOFFSET 0 0 0\n\tCHANNELS 0\n\tJOINT Knöchel\n\t{\n\t\tOFFSET 0 1 0\n"
-        "\t\tCHANNELS 6 zrotation Xposition XROTATION Yposition Yrotation Zposition\n\t\tEnd Site\n\t\t{ OFFSET 0 1 0 }\n"
-        "\t}\n}\n\nMOTION\nFrames:\t3\nFrame Time: 3.3e-002 \n\n"
+        "\t\tCHANNELS 6 zrotation Xposition XROTATION Yposition Yrotation Zposition\n"
+        "\t\tEnd Site\n\t\t{ OFFSET 0 1 0 }\n\t}\n}\n\nMOTION\nFrames:\t3\nFrame Time: 3.3e-002 \n\n"
         " 1.76e+002\t500 -0 +1  1E-016 .5\n\n179 -500 0.0 1 0 5. \t\n  \n%s\t500 -0.00 1 1e-3 7\n\n\x1a"
     ).replace("\n", line_end)
     path.write_bytes((text % "-1.78e2").encode())

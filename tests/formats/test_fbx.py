@@ -3,7 +3,22 @@ import struct
 import numpy as np
 import pytest
 from formats.judges import blender_poses, fbx_arrays, fbx_records, ufbx_poses
-from formats.makers import AUTO, BOUND, TCB, USER, Fbx, apart, fix, flipped, left_alone, one_node, settings
+from formats.makers import (
+    AUTO,
+    BOUND,
+    CONSTANT,
+    LINEAR,
+    TCB,
+    USER,
+    Fbx,
+    apart,
+    fix,
+    flipped,
+    left_alone,
+    one_node,
+    settings,
+    tumbling,
+)
 
 from unflip.errors import FileError
 
@@ -123,6 +138,35 @@ def test_a_key_inside_another_channels_wrap_keeps_its_pose(path):
 def test_a_key_under_derived_slopes_keeps_its_pose(path):
     one_node(lambda file: [file.curve([0, 5, 0], [0, 2, 12]), None, file.curve(WRAP, [0, 4, 8, 12], AUTO)]).save(path)
     assert left_alone(path) == {"keys_inside"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_curves_keep_their_keyed_poses(path, seed):
+    rng, file, is_keyed = np.random.default_rng(seed), Fbx(), []
+    layer = file.layer()
+    for number in range(18):
+        order = ORDERS[number % 6]
+        angles = tumbling(40, rng).as_euler(order.lower(), degrees=True)[:, [order.index(axis) for axis in "XYZ"]]
+        has_key = (rng.random(40) < rng.choice([0.4, 1])) & (rng.random((3, 40)) < rng.choice([0.9, 1]))
+        has_key[:, [0, -1]] = True
+        curves = [
+            file.curve(values[keys], np.flatnonzero(keys), rng.choice([CONSTANT, LINEAR, USER, AUTO, TCB]), (0.5, 0.2))
+            for values, keys in zip(angles.T, has_key)
+        ]
+        file.turn(file.model(f"{number:02}", RotationOrder=number % 6, RotationActive=1), layer, curves)
+        is_keyed.append(has_key.any(axis=0))
+    report, output = fix(file.save(path), anchor=["FIRST", "MOST", "ZERO"][seed % 3])
+    assert report.counts["fixed"]
+    by_node = np.append(np.zeros(40, dtype=bool), is_keyed)  # ufbx lists its root first
+    assert apart(*(poses[by_node] for poses in ufbx_poses([path, output], FRAMES))) < BOUND
+    by_frame = np.transpose(is_keyed).ravel()
+    assert apart(*(blender_poses(each, FRAMES)[by_frame] for each in (path, output))) < BOUND
+
+
+def test_a_glitch_is_mended(path):
+    angles = np.arange(20.0)
+    one_node(lambda file: [None, None, file.curve(angles + 80 * (angles == 9), flags=USER, slopes=(24, 24))]).save(path)
+    assert fbx_arrays(fix(path, mend_glitches=True)[1])[0] == pytest.approx(angles, abs=0.01)
 
 
 def test_no_key_is_added(path):

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pygltflib
 import pytest
-from formats.judges import blender_poses, gltf_rotations
+from formats.judges import blender_poses, gltf_rotations, large_glb_rotations
 from formats.makers import BOUND, RATE, Gltf, apart, fix, left_alone, signed
 from scipy.spatial.transform import Rotation
 
@@ -258,7 +258,7 @@ def test_a_claimed_count_is_checked_first(path, has_view, message):
 def test_a_real_file(data, path):
     source = data / "kaykit_mage.glb"
     report, output = fix(source, path)
-    before, after = gltf_rotations(source), gltf_rotations(output)
+    before, after = large_glb_rotations(source), large_glb_rotations(output)
     sign_changes = [
         sum(((rows[1:] * rows[:-1]).sum(axis=1) < -1e-5).sum() for rows in file) for file in (before, after)
     ]
