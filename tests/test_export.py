@@ -8,6 +8,8 @@ import sys
 import bpy
 import numpy as np
 import pytest
+from formats.judges import gltf_rotations
+from formats.makers import fix
 from helpers import about_z, animated, key, new_rig, world_poses
 
 import unflip
@@ -17,7 +19,7 @@ FIXED = [176, 179, 182]
 EXPORT_GLTF = """
 import bpy, os
 bpy.ops.wm.open_mainfile(filepath=os.path.abspath("a.blend"))
-bpy.ops.export_scene.gltf(filepath=os.path.abspath("a.gltf"), export_format="GLTF_SEPARATE")
+bpy.ops.export_scene.gltf(filepath=os.path.abspath("a.gltf"), export_format="GLTF_SEPARATE", {options})
 os._exit(0)
 """
 
@@ -66,12 +68,39 @@ def test_fbx_keeps_the_angles(tmp_path):
     objects = next(element for element in parse(str(tmp_path / "a.fbx"))[0].elems if element.id == b"Objects")
     curves = [list(part.props[0]) for each in objects.elems for part in each.elems if part.id == b"KeyValueFloat"]
     assert any(curve == pytest.approx(FIXED, abs=0.01) for curve in curves)
+    assert fix(tmp_path / "a.fbx")[0].headline == "No flips in 1 rotation"
+
+
+def export_gltf(folder, options=""):
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "a.blend"))
+    subprocess.run([sys.executable, "-c", EXPORT_GLTF.format(options=options)], cwd=folder, check=True)
+    return folder / "a.gltf"
+
+
+def key_a_whole_turn(scene):
+    bpy.data.objects.remove(bpy.data.objects["Thing"])
+    scene.frame_end = 49
+    animated(about_z((0, 360)), frames=(1, 49))
+
+
+def test_gltf_of_a_plain_turn_has_a_sign_change_that_can_be_fixed(scene, tmp_path):
+    key_a_whole_turn(scene)
+    path = export_gltf(tmp_path)
+    report, output = fix(path)
+    assert [flip.kind for flip in report.tracks[0].flips] == ["sign"]
+    for file, sign_changes in ((path, 1), (output, 0)):
+        (rows,) = gltf_rotations(file)
+        assert ((rows[1:] * rows[:-1]).sum(axis=1) < 0).sum() == sign_changes
+
+
+def test_gltf_without_sampling_loses_a_whole_turn(scene, tmp_path):
+    key_a_whole_turn(scene)
+    (rows,) = gltf_rotations(export_gltf(tmp_path, "export_force_sampling=False"))
+    assert rows[1::3] == pytest.approx(np.array([[0, 0, 0, 1]] * 2), abs=1e-6)
 
 
 def test_gltf_holds_quaternions_that_take_the_short_way(tmp_path):
-    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
-    subprocess.run([sys.executable, "-c", EXPORT_GLTF], cwd=tmp_path, check=True)
-    document = json.loads((tmp_path / "a.gltf").read_text())
+    document = json.loads(export_gltf(tmp_path).read_text())
     (animation,) = document["animations"]
     channel = next(channel for channel in animation["channels"] if channel["target"]["path"] == "rotation")
     sampler = animation["samplers"][channel["sampler"]]
@@ -97,3 +126,4 @@ def test_bvh_stays_continuous(tmp_path):
     bpy.ops.export_anim.bvh(filepath=str(tmp_path / "a.bvh"), frame_start=1, frame_end=3)
     rows = np.array([line.split() for line in (tmp_path / "a.bvh").read_text().splitlines()[-3:]], dtype=float)
     assert np.abs(np.diff(rows, axis=0)).max() == pytest.approx(3, abs=0.01)
+    assert fix(tmp_path / "a.bvh")[0].headline == "No flips in 1 rotation"
