@@ -7,21 +7,26 @@
 """
 
 from . import rotation
-from .api import check, convert, fix, rank_orders, turn
-from .errors import OptionError, TargetError, UnflipError
+from .api import check, check_file, convert, cure, fix, fix_file, rank_orders, scan, turn
+from .errors import FileError, OptionError, TargetError, UnflipError
 from .report.report import Report
 
 __all__ = [
+    "FileError",
     "OptionError",
     "Report",
     "TargetError",
     "UnflipError",
     "check",
+    "check_file",
     "convert",
+    "cure",
     "fix",
+    "fix_file",
     "rank_orders",
     "register",
     "rotation",
+    "scan",
     "turn",
     "unregister",
 ]

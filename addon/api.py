@@ -3,10 +3,14 @@
 
 """The public functions. They import Blender only when called, so that the package loads without it."""
 
+import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
 
-from .options import ConvertOptions, FixOptions, TurnOptions, checked_bones, checked_frames
+from .options import ConvertOptions, FixOptions, ScanOptions, TurnOptions, checked_bones, checked_frames
 from .report.report import Report
+from .report.snaps import Cure, Snap
 from .rotation.orders import OrderScore
 
 Bones = str | Iterable[str] | None
@@ -144,3 +148,47 @@ def rank_orders(owner: object) -> list[OrderScore]:
     from .jobs.converting import best_order
 
     return best_order.rank_orders(owner)
+
+
+def scan(
+    targets: object = None, *, bones: Bones = None, frames: Sequence[float] | None = None, actions: bool = False
+) -> Report:
+    """Play the scene, and list under `snaps` the flips that constraints, IK and drivers make. Changes nothing.
+
+    targets, bones: as for `fix`. None is every object and bone of the scene.
+    frames: (first, last). By default the scene's range.
+    actions: play each action of the targets alone, as a game exporter would, and not the scene.
+    """
+    options = ScanOptions(bones=checked_bones(bones), frames=checked_frames(frames), actions=actions)
+    from .jobs import scanning
+
+    return scanning.scan(targets, options)
+
+
+def cure(snap: Snap, choice: int = 0) -> Cure:
+    """Make one of a snap's `cures`, as an undo step of its own, and return it. The first moves other frames least."""
+    from .jobs import scanning
+
+    return scanning.cure_with_undo(snap, choice)
+
+
+def check_file(path: str | os.PathLike[str], **options: Any) -> Report:
+    """Report the flips in a BVH, glTF or FBX file's own numbers. It needs no Blender, and takes `fix`'s options.
+
+    Raises FileError for a file that cannot be read, and OptionError for an option that its format cannot honour.
+    """
+    checked = FixOptions(**options)
+    from .jobs import exchange_files
+
+    return exchange_files.check_file(Path(path), checked)
+
+
+def fix_file(path: str | os.PathLike[str], output: str | os.PathLike[str], **options: Any) -> Report:
+    """As `check_file`, and write the file to `output` with only its rotation numbers changed.
+
+    If `output` is `path` itself, the original stays as a backup. After an error nothing has been written.
+    """
+    checked = FixOptions(**options)
+    from .jobs import delivery
+
+    return delivery.fix_file(Path(path), Path(output), checked)

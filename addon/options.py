@@ -149,8 +149,18 @@ class ConvertOptions(_Shared):
         return None if self.tolerance is None else math.radians(self.tolerance)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ScanOptions(Options):
+    bones: tuple[str, ...] | None = _option(None, checked_bones)
+    frames: Window = _option(None, checked_frames)
+    actions: bool = _switch(False, "Each Action", "Play each action alone, as a game exporter would, and not the scene")
+
+
+JobOptions = FixOptions | ConvertOptions | ScanOptions
 DEFAULTS = FixOptions()
 
 
-def options_of(job: str) -> type[FixOptions | ConvertOptions]:
+def options_of(job: str) -> type[JobOptions]:
+    if job == "scan":
+        return ScanOptions
     return ConvertOptions if job == "convert" else FixOptions

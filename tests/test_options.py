@@ -10,7 +10,7 @@ import unflip
 from unflip.cli.arguments import job_options, parse
 from unflip.options import options_of
 
-JOBS = ["fix", "check", "convert"]
+JOBS = ["fix", "check", "convert", "scan"]
 
 
 @pytest.mark.parametrize("job", JOBS)

@@ -21,12 +21,15 @@ WITHOUT_BLENDER = [
     "converter",
     "turner",
     "planner",
+    "formats",
 ]
 ROOMS = [
     *WITHOUT_BLENDER,
     "blender",
     "blendfile",
     "nla",
+    "playback",
+    "rigs",
     "verifier",
     "jobs",
     "api",

@@ -19,7 +19,6 @@ Version = tuple[int, ...]
 ANIMATION_REWRITE = (2, 50)  # older files hold curves of another kind, in "IP" blocks
 # Of the series before each major version, only the last release opens its files.
 _OLDEST_READER = {4: (3, 6), 5: (4, 5)}
-_IMPORTABLE = {".bvh": "BVH", ".fbx": "FBX", ".glb": "glTF", ".gltf": "glTF"}
 _SIGNATURES = {b"HIERARCHY": "BVH", b"Kaydara FBX": "FBX", b"glTF": "glTF"}
 
 
@@ -45,9 +44,8 @@ def read_header(path: Path) -> Header:
         return Header(compression, divmod(int(match[1] or match[2]), 100))
     if compression == "zstd" and not start:
         return Header(compression, None)
-    kind = next((name for magic, name in _SIGNATURES.items() if start.startswith(magic)), None)
-    if kind := kind or _IMPORTABLE.get(path.suffix.lower()):
-        raise FileError(f"this is {kind}, and Unflip reads only .blend: import it into Blender, save, and pass that")
+    if kind := next((name for magic, name in _SIGNATURES.items() if start.startswith(magic)), None):
+        raise FileError(f"this is {kind} under another name: give it its own suffix, or import it into Blender")
     if start.startswith(b"version https://git-lfs"):
         raise FileError("a Git LFS pointer: run 'git lfs pull' first")
     raise FileError("not a .blend file")

@@ -4,7 +4,7 @@
 """The command line: `unflip`, `python -m unflip` and `blender --command unflip`.
 
 Start with `command`. It reads the `arguments`, finds the `files`, and runs a `batch` through a `pool` of `processes`,
-each of which is a `worker`. `saving` puts the results in place, and `output` and `plot` show them.
+each of which is a `worker`. `output` and `plot` show the results.
 """
 
 from collections.abc import Sequence

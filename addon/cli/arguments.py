@@ -13,15 +13,18 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..errors import OptionError
-from ..options import ANCHORS, CONVERT_MODES, ConvertOptions, FixOptions, options_of
+from ..jobs.exchange_files import SUFFIXES
+from ..options import ANCHORS, CONVERT_MODES, JobOptions, options_of
 
 _COMMANDS = {
     "check": "report flips, and write nothing",
     "fix": "remove flips, keeping every keyed pose",
     "convert": "change the rotation mode, keeping the motion",
+    "scan": "play the rigs, and report the flips that constraints, IK and drivers make",
 }
 _TOLERANCE = "error allowed between keys, per bone (0.5); 'none' converts the keys alone"
-_EXIT_CODES = "exit codes: 0 done or clean; 1 flips found, or something had to be left; 2 an error"
+_FORMATS = "what to look for in folders beside .blend files: bvh,gltf,fbx or all"
+_EXIT_CODES = "exit codes: 0 done or clean; 1 flips or breaks found, or something had to be left; 2 an error"
 
 
 class UsageError(Exception):
@@ -47,6 +50,15 @@ def _degrees_or_none(text: str) -> float | None:
         raise argparse.ArgumentTypeError(f"expected degrees or 'none', not {text!r}") from None
 
 
+def _formats(text: str) -> tuple[str, ...]:
+    spellings = {"blend": (), "all": tuple(SUFFIXES)}
+    spellings |= {suffix[1:]: (name,) for name, suffixes in SUFFIXES.items() for suffix in suffixes}
+    words = [word.strip(" .") for word in text.lower().split(",")]
+    if not spellings.keys() >= set(words):
+        raise argparse.ArgumentTypeError(f"expected some of {', '.join(spellings)}, not {text!r}")
+    return tuple(name for word in words for name in spellings[word])
+
+
 def _frame_or_word(text: str) -> float | str:
     try:
         return float(text)
@@ -62,21 +74,27 @@ def _add_switch(command: argparse.ArgumentParser, name: str, default: bool, purp
 
 
 def _parser() -> _Parser:
-    parser = _Parser(prog="unflip", description="Flip-free rotation curves in .blend files.", epilog=_EXIT_CODES)
+    parser = _Parser(
+        prog="unflip", description="Flip-free rotations in .blend, BVH, glTF and FBX files.", epilog=_EXIT_CODES
+    )
     parser.add_argument("--version", action="version", version=f"unflip {version()}")
-    parser.set_defaults(output=None, in_place=False, force=False, plot=None, verify=False)
+    parser.set_defaults(output=None, in_place=False, force=False, plot=None, verify=False, formats=())
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, purpose in _COMMANDS.items():
         # No abbreviations: a flag added later could make one ambiguous.
         command = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False)
         add = command.add_argument
-        add("paths", nargs="+", type=Path, metavar="PATH", help=".blend files, or folders to search")
+        kinds = ".blend, .bvh, .glb, .gltf or .fbx" if name in ("check", "fix") else ".blend"
+        add("paths", nargs="+", type=Path, metavar="PATH", help=f"{kinds} files, or folders to search")
         add("--bones", nargs="+", action="extend", metavar="NAME", help="only these bones; globs work")
         if name == "convert":
             modes = ", ".join(CONVERT_MODES)
             add("--to", dest="mode", required=True, type=str.upper, choices=CONVERT_MODES, metavar="MODE", help=modes)
             add("--tolerance", type=_degrees_or_none, default=0.5, metavar="DEGREES", help=_TOLERANCE)
+        elif name == "scan":
+            add("--frames", nargs=2, type=float, metavar=("FIRST", "LAST"), help="play this range, not the scene's")
         else:
+            add("--formats", type=_formats, default=(), metavar="LIST", help=_FORMATS)
             add("--frames", nargs=2, type=float, metavar=("FIRST", "LAST"), help="only flips in this range")
             add("--order", type=str.upper, metavar="ORDER", help="Euler order of actions that have no owner")
             add(
@@ -90,11 +108,9 @@ def _parser() -> _Parser:
             _add_switch(command, option.replace("_", "-"), default, text)
         if name == "check":
             add("--plot", type=Path, metavar="OUT.svg", help="draw one file's curves before and after the fix")
-        else:
+        elif name != "scan":
             where = command.add_mutually_exclusive_group()
-            where.add_argument(
-                "-o", "--output", metavar="PATH", help="a .blend file, or a folder to mirror the input in"
-            )
+            where.add_argument("-o", "--output", metavar="PATH", help="a file, or a folder to mirror the input in")
             where.add_argument("--in-place", action="store_true", help="replace changed files, keeping a backup")
             add("--force", action="store_true", help="replace existing outputs, and save even where data may be lost")
             _add_switch(command, "verify", True, "play each changed file before saving it")
@@ -111,7 +127,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     return _parser().parse_args(argv)
 
 
-def job_options(arguments: argparse.Namespace) -> FixOptions | ConvertOptions:
+def job_options(arguments: argparse.Namespace) -> JobOptions:
     if arguments.jobs < 1 or not (arguments.timeout is None or arguments.timeout > 0):
         raise UsageError("--jobs and --timeout must be greater than zero")
     kind = options_of(arguments.command)

@@ -12,18 +12,19 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FileError
-from ..options import ConvertOptions, FixOptions
+from ..jobs.delivery import is_exchange_file
+from ..jobs.saving import Destination
+from ..options import JobOptions
 from ..report import notes
 from ..report.words import first_and_more
 from .files import Job, identity
 from .pool import Message, Pool
-from .saving import Destination
 
 
 @dataclass(frozen=True)
 class Settings:
     command: str
-    options: FixOptions | ConvertOptions
+    options: JobOptions
     force: bool
     plot: bool
     verify: bool
@@ -45,7 +46,7 @@ class Batch:
         given = 0
         try:
             self.progress(0)
-            if self.settings.command != "check" and len(self.jobs) > 1:
+            if self.settings.command in ("fix", "convert"):
                 self._survey()
             for _ in self._work():
                 self.progress(len(self.finished))
@@ -59,8 +60,11 @@ class Batch:
                 destination.discard()
 
     def _survey(self) -> None:
-        numbers = {identity(job.source): number for number, job in enumerate(self.jobs)}
-        messages = ((number, {"job": "survey", "source": _source_of(job)}) for number, job in enumerate(self.jobs))
+        scenes = {number: job for number, job in enumerate(self.jobs) if not is_exchange_file(job.source)}
+        if len(scenes) < 2:
+            return
+        numbers = {identity(job.source): number for number, job in scenes.items()}
+        messages = ((number, {"job": "survey", "source": _source_of(job)}) for number, job in scenes.items())
         for user, answer in self.pool.run(messages):
             name = str(self.jobs[user].source)
             if "error" in answer:  # which it gets again when its turn comes
@@ -92,7 +96,9 @@ class Batch:
         for number, job in enumerate(self.jobs):
             try:
                 if job.output and job.source.is_file():
-                    self.destinations[number] = Destination(job, settings.force)
+                    self.destinations[number] = Destination(
+                        job.source, job.output, in_place=job.in_place, force=settings.force
+                    )
             except (FileError, OSError) as error:
                 self._finish(number, _failure(error))
                 continue
@@ -109,6 +115,8 @@ class Batch:
                 "needs": self.needs.get(number, []),
                 "libraries_in_run": self.libraries_in_run.get(number, []),
             }
+            if is_exchange_file(job.source):
+                message["exchange"] = {"output": os.path.abspath(job.output or ""), "scratch": str(self.pool.scratch)}
             yield number, message
 
     def _finish(self, number: int, answer: Message) -> None:
@@ -116,7 +124,7 @@ class Batch:
         destination = self.destinations.get(number)
         try:
             if answer.pop("saved", False) and destination:
-                if self.unreadable and destination.in_place:
+                if self.unreadable and destination.in_place and not is_exchange_file(destination.path):
                     destination.warnings.append(notes.LINKS_UNKNOWN.about(files=first_and_more(self.unreadable)))
                 _commit(destination, answer)
         except (FileError, OSError) as error:
@@ -140,7 +148,7 @@ def _source_of(job: Job) -> str:
 
 
 def _commit(destination: Destination, answer: Message) -> None:
-    backup = destination.commit()
+    backup = destination.commit_with({Path(path): Path(content) for path, content in answer.pop("companions", ())})
     answer.update(output=str(destination.path), backup=str(backup) if backup else None)
     answer["report"]["warnings"] += map(asdict, destination.warnings)
     answer["report"]["counts"]["warnings"] += len(destination.warnings)

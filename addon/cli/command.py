@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from ..jobs.delivery import is_exchange_file
 from .arguments import UsageError, job_options, parse
 from .batch import Batch, Settings
 from .files import Job, plan_jobs
@@ -66,10 +67,11 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
 def _run_files(arguments: argparse.Namespace, blender: str | None, document: Document, stop: threading.Event) -> None:
     options, plot = job_options(arguments), _side_file("--plot", arguments.plot)
     jobs: list[Job] = plan_jobs(arguments)
-    if blender is None and importlib.util.find_spec("bpy") is None:
+    needs_blender = not all(is_exchange_file(job.source) for job in jobs)
+    if needs_blender and blender is None and importlib.util.find_spec("bpy") is None:
         raise UsageError(NO_BPY)
     settings = Settings(arguments.command, options, arguments.force, bool(plot), arguments.verify)
-    console = Console(len(jobs), quiet=arguments.json, verbose=arguments.verbose)
+    console = Console(arguments.command, len(jobs), quiet=arguments.json, verbose=arguments.verbose)
     with tempfile.TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as scratch:
         pool = Pool(blender, arguments.jobs, arguments.timeout, Path(scratch), stop)
         try:
@@ -90,9 +92,10 @@ def _run_files(arguments: argparse.Namespace, blender: str | None, document: Doc
 def _side_file(flag: str, path: Path | None) -> Path | None:
     """Check where a report or plot goes before the work, so that it cannot land on a scene."""
     if path is not None:
-        is_scene_or_backup = ".blend" in Path(os.path.realpath(path)).suffix.lower()
+        real = Path(os.path.realpath(path))
+        is_scene_or_backup = ".blend" in real.suffix.lower() or is_exchange_file(real)
         if is_scene_or_backup or (path.exists() and not path.is_file()):
-            raise UsageError(f"{flag} {path} must name a plain file other than a .blend file")
+            raise UsageError(f"{flag} {path} must name a plain file other than a .blend, BVH, glTF or FBX file")
         if not path.parent.is_dir():
             raise UsageError(f"{flag} {path}: the folder {path.parent} does not exist")
     return path

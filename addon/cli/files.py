@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..jobs.delivery import format_of
 from .arguments import UsageError
 
 
@@ -21,23 +22,20 @@ class Job:
     in_place: bool = False
 
 
-def is_blend(name: str) -> bool:
-    return name.lower().endswith(".blend")
-
-
 def identity(path: Path) -> str:
     """Equal for paths that lead to one file. Outside Linux, disks mostly ignore case."""
     real = os.path.realpath(path)
     return real if sys.platform == "linux" else real.casefold()
 
 
-def _found_in(folder: Path, skip: str | None) -> Iterator[Path]:
+def _found_in(folder: Path, formats: set[str], skip: str | None) -> Iterator[Path]:
     """`skip`: the identity of a folder to leave out."""
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):
         folders[:] = sorted(name for name in folders if identity(Path(parent, name)) != skip)
         # macOS leaves "._name" beside each file on foreign disks.
-        yield from (Path(parent, name) for name in sorted(names) if is_blend(name) and not name.startswith("._"))
+        files = (Path(parent, name) for name in sorted(names) if not name.startswith("._"))
+        yield from (file for file in files if format_of(file) in formats)
     yield from (Path(error.filename) for error in unreadable)  # each gets its own error later
 
 
@@ -51,29 +49,30 @@ def _expanded(paths: list[Path]) -> list[Path]:
     return found
 
 
-def _sources(paths: list[Path], output: Path | None) -> Iterator[tuple[Path, Path]]:
+def _sources(paths: list[Path], formats: set[str], output: Path | None) -> Iterator[tuple[Path, Path]]:
     """Each file to read, and its place below an output folder. What lies in that folder is no input."""
     for path in paths:
         if path.is_dir():
-            for source in _found_in(path, skip=identity(output) if output else None):
+            for source in _found_in(path, formats, skip=identity(output) if output else None):
                 yield source, source.relative_to(path)
         else:
             yield path, Path(path.name)
 
 
 def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
-    if arguments.command != "check" and not arguments.output and not arguments.in_place:
+    if arguments.command in ("fix", "convert") and not arguments.output and not arguments.in_place:
         raise UsageError("nothing was written: pass -o FILE, -o FOLDER or --in-place ('unflip check' only looks)")
     paths = _expanded(arguments.paths)
     output = Path(arguments.output) if arguments.output else None
-    is_one_file = output is not None and is_blend(arguments.output) and not output.is_dir()
+    names_a_file = output and format_of(output) and not arguments.output.endswith(("/", os.sep))
+    is_one_file = output is not None and names_a_file and not output.is_dir()
     if is_one_file and any(path.is_dir() for path in paths):
         raise UsageError(f"-o {output} is one file, but the input is a folder: pass a folder")
     if output and not is_one_file and output.exists() and not output.is_dir():
-        raise UsageError(f"-o {output} is neither a .blend file nor a folder")
+        raise UsageError(f"-o {output} is neither a folder nor a file of a kind that Unflip writes")
 
     jobs: dict[str, Job] = {}
-    for source, relative_path in _sources(paths, output):
+    for source, relative_path in _sources(paths, {"blend", *arguments.formats}, output):
         target = output
         if arguments.in_place:
             target = Path(os.path.realpath(source))  # replace the file, not a link to it
@@ -81,7 +80,10 @@ def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
             target = output / relative_path
         jobs.setdefault(identity(source), Job(source, target, arguments.in_place))
     if not jobs:
-        raise UsageError(f"no .blend files in {', '.join(map(str, arguments.paths))}")
+        kinds = " or ".join(f".{name}" for name in ("blend", *arguments.formats))
+        may_widen = arguments.command in ("check", "fix") and not arguments.formats
+        hint = ": for BVH, glTF and FBX, pass --formats all" if may_widen else ""
+        raise UsageError(f"no {kinds} files in {', '.join(map(str, arguments.paths))}{hint}")
     if arguments.plot and len(jobs) > 1:
         raise UsageError("--plot draws one file at a time")
     if output:
@@ -93,6 +95,8 @@ def _refuse_collisions(jobs: dict[str, Job]) -> None:
     taken: dict[str, Job] = {}
     for job in jobs.values():
         assert job.output
+        if (format_of(job.source) or "blend") != (format_of(job.output) or "blend"):
+            raise UsageError(f"{job.output} is another kind of file than {job.source}, and Unflip keeps the format")
         target = identity(job.output)
         if target in jobs:
             raise UsageError(f"the output {job.output} is also an input: use --in-place, which keeps a backup")

@@ -15,11 +15,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from ..jobs.saving import temporary_beside
+from ..report.notes import NOT_REPLAYED
 from ..report.report import Report
 from ..report.summary import counts_for_people, headline, summary
 from ..report.words import counted, printable
 from .arguments import version
-from .saving import temporary_beside
 
 _COLUMNS = {
     "flips": "FLIPS",
@@ -32,6 +33,7 @@ _COLUMNS = {
     "jumps": "JUMPS",
     "skipped": "SKIPPED",
 }
+_SCAN_COLUMNS = {"snaps": "SNAPS", "breaks": "BREAKS", "warnings": "UNSEEN"}
 _BAR = 24
 
 
@@ -49,6 +51,8 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
     report = result.get("report")
     if report is None:
         status = "error"
+    elif report["operation"] == "scan":
+        status = _scan_status(report)
     elif not report["ok"]:
         status = "flips" if report["operation"] == "check" else "partial"
     elif report["operation"] != "check" and report["counts"]["changed"]:
@@ -62,6 +66,12 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
         "verified": bool(result.get("verification")),
         **{key: result.get(key) for key in keys},
     }
+
+
+def _scan_status(report: dict[str, Any]) -> str:
+    if report["snaps"]:
+        return "whips" if report["ok"] else "breaks"
+    return "unsure" if any(note["code"] == NOT_REPLAYED.code for note in report["warnings"]) else "clean"
 
 
 class Document:
@@ -80,7 +90,9 @@ class Document:
 
     @property
     def exit_code(self) -> int:
-        return 2 if self.statuses["error"] else 1 if self.statuses["flips"] or self.statuses["partial"] else 0
+        if self.statuses["error"]:
+            return 2
+        return 1 if self.statuses["flips"] or self.statuses["partial"] or self.statuses["breaks"] else 0
 
     def close(self, command: str | None, exit_code: int, error: str | None) -> None:
         rest = {"unflip": version(), "command": command, "exit_code": exit_code, "error": error, "counts": self.counts}
@@ -92,11 +104,12 @@ class Document:
 
 
 class Console:
-    def __init__(self, total: int, quiet: bool, verbose: bool) -> None:
+    def __init__(self, command: str, total: int, quiet: bool, verbose: bool) -> None:
         self.total, self.quiet, self.verbose = total, quiet, verbose
+        self._columns = _SCAN_COLUMNS if command == "scan" else _COLUMNS
         self._bar = ""
         if total > 1:
-            self._say(f"{'STATUS':9} {' '.join(f'{name:>7}' for name in _COLUMNS.values())}  FILE")
+            self._say(f"{'STATUS':9} {' '.join(f'{name:>7}' for name in self._columns.values())}  FILE")
 
     def progress(self, done: int) -> None:
         filled = _BAR * done // self.total
@@ -118,7 +131,7 @@ class Console:
         if entry["error"]:
             complain(f"{name}: {entry['error']}")
         if self.total > 1:
-            self._say(f"{entry['status']:9} {_cells(report)}  {name}")
+            self._say(f"{entry['status']:9} {_cells(report, self._columns)}  {name}")
             if report and (self.verbose or entry["status"] == "partial" or _is_worth_reading(report["counts"])):
                 self._say(*(f"        {line}" for line in summary(report, self.verbose).splitlines()[1:]))
         elif report:
@@ -138,14 +151,14 @@ class Console:
                 print(*lines, sep="\n")
 
 
-def _cells(report: dict[str, Any] | None) -> str:
+def _cells(report: dict[str, Any] | None, columns: dict[str, str]) -> str:
     counts = counts_for_people(report["counts"]) if report else {}
-    return " ".join(f"{counts.get(key, '-'):>7}" for key in _COLUMNS)
+    return " ".join(f"{counts.get(key, '-'):>7}" for key in columns)
 
 
 def _is_worth_reading(counts: dict[str, int]) -> bool:
     """Whether a file gets its details under its line of the table."""
-    return bool(counts["warnings"] or counts["jumps"] or counts["unsure"] > counts["likely_meant"])
+    return bool(counts["warnings"] or counts["snaps"] or counts["jumps"] or counts["unsure"] > counts["likely_meant"])
 
 
 @contextmanager

@@ -61,7 +61,8 @@ class _Task:
 
     def __init__(self, pool: Pool, message: Message, path: Path) -> None:
         self.pool, self.path, self.answer = pool, path, path.with_suffix(".result")
-        self.always_saves = bool(message.get("temporary")) and not message["in_place"]
+        self.opens_scene = "exchange" not in message
+        self.always_saves = self.opens_scene and bool(message.get("temporary")) and not message["in_place"]
         path.write_text(json.dumps(message))
         if self.always_saves:  # only a fresh worker may
             pool.close()
@@ -80,7 +81,8 @@ class _Task:
             self.answer.unlink()
             if not answer.pop("needs_fresh", False):
                 # Where files need saving, the next is likely to as well.
-                self.leaves_worker_fit = not answer.get("saved") and self.worker.files < FILES_PER_WORKER
+                saved_scene = self.opens_scene and answer.get("saved")
+                self.leaves_worker_fit = not saved_scene and self.worker.files < FILES_PER_WORKER
                 return answer
         elif exit_code is None and time.monotonic() - self.started <= (self.pool.timeout or math.inf):
             return None
@@ -94,7 +96,7 @@ class _Task:
         if exit_code is None:
             return f"gave up after {self.pool.timeout:g} s (--timeout)"
         how = f"signal {-exit_code}" if exit_code < 0 else f"exit code {exit_code}"
-        return f"Blender crashed or was killed ({how})"
+        return f"{'Blender' if self.opens_scene else 'the worker'} crashed or was killed ({how})"
 
     def close(self) -> None:
         if self.leaves_worker_fit:

@@ -8,7 +8,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..errors import UnflipError
+from ..errors import FileError, UnflipError
+from ..jobs.delivery import prepare
+from ..jobs.exchange_files import check_file
 from ..options import FixOptions, options_of
 from .plot import svg
 
@@ -30,6 +32,8 @@ def answer(task: Path, is_fresh: bool) -> None:
 
 def _result(message: dict[str, Any], is_fresh: bool) -> dict[str, Any]:
     try:
+        if "exchange" in message:
+            return _handle_exchange_file(message)
         return _survey(message["source"]) if message["job"] == "survey" else _handle(is_fresh, **message)
     except UnflipError as error:
         return {"error": str(error)}
@@ -45,6 +49,21 @@ def _survey(source: str) -> dict[str, Any]:
     from ..jobs.blend_files import survey_file
 
     return {"libraries": survey_file(source)}
+
+
+def _handle_exchange_file(message: dict[str, Any]) -> dict[str, Any]:
+    if message["job"] not in ("check", "fix"):
+        raise FileError(f"{message['job']} works on .blend files only: import this into Blender, save, and pass that")
+    if message["plot"]:
+        raise FileError("--plot draws the curves of .blend files only")
+    source, options = Path(message["source"]), FixOptions(**message["options"])
+    if not message["temporary"]:
+        return {"report": check_file(source, options).to_dict()}
+    places = (message["exchange"]["output"], message["temporary"], message["exchange"]["scratch"])
+    output, temporary, scratch = map(Path, places)
+    report, is_written, companions = prepare(source, output, temporary, scratch, options)
+    pairs = [(str(path), str(content)) for path, content in companions.items()]
+    return {"report": report.to_dict(), "saved": is_written, "companions": pairs}
 
 
 def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:

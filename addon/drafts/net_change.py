@@ -52,9 +52,8 @@ def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:
         axes = [so_far + axis if fixed else so_far for so_far, fixed in zip(axes, is_fixed)]
     kinds = [form.flip_kind if is_twin else WRAP for is_twin in takes_twin.tolist()]
     is_distant = (~close_steps(frames)[steps]).tolist()
-    return map(
-        Flip._make, zip(frames[steps].tolist(), frames[steps + 1].tolist(), kinds, axes, repeat(True), is_distant)
-    )
+    starts, ends = frames[steps].tolist(), frames[steps + 1].tolist()
+    return map(Flip._make, zip(starts, ends, kinds, axes, repeat(True), is_distant))
 
 
 def _joined(draft: Draft, one: Flip, other: Flip) -> Flip:

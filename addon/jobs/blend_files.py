@@ -15,18 +15,19 @@ from ..blendfile.colours import noting_unknown_colours, refuse_unknown_colours
 from ..blendfile.headers import label, read_header, refuse_unsafe_save
 from ..blendfile.links import Need, find_needs, held_for, warnings_for, without_tracks_of
 from ..nla.mixes import mixes_of
-from ..options import ConvertOptions, FixOptions
+from ..options import ConvertOptions, FixOptions, JobOptions, ScanOptions
 from ..report.report import Held, Report
 from ..verifier.judge import Steps
 from ..verifier.verifying import Verification, verify
 from .converting.owners import convert
 from .fixing import check, fix
+from .scanning import scan
 
 
 @dataclass(frozen=True)
 class FileTask:
-    job: str  # "check", "fix" or "convert"
-    options: FixOptions | ConvertOptions
+    job: str  # "check", "fix", "convert" or "scan"
+    options: JobOptions
     source: str
     temporary: str | None  # where to save
     in_place: bool
@@ -36,6 +37,8 @@ class FileTask:
     libraries_in_run: Sequence[str] = ()  # the paths of its libraries that the same run replaces
 
     def run(self, held: Held) -> Report:
+        if isinstance(self.options, ScanOptions):
+            return scan(None, self.options)
         if self.job == "check":
             assert isinstance(self.options, FixOptions)
             return check(None, self.options)
@@ -52,6 +55,7 @@ class FileTask:
 
     def fix_flips(self) -> None:
         """As a conversion does before it starts."""
+        assert not isinstance(self.options, ScanOptions)
         fix(None, FixOptions(fix_unsure=self.options.fix_unsure))
 
     def saves(self, report: Report) -> bool:

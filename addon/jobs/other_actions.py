@@ -9,9 +9,14 @@ import bpy
 from bpy.types import Action, Object
 
 from ..blender.finding.index import Index
-from ..blender.storage.clips import ClipKey, assign_clip, played_by, rotatables
-from ..blender.storage.names import name_of
+from ..blender.storage.clips import Clip, ClipKey, assign_clip, played_by, rotatables
+from ..blender.storage.names import full_name_of, name_of
+from ..playback.owners import object_of
+from ..playback.rehearsal import Rehearsal
 from ..report.report import Place
+from ..report.snaps import Snap
+from ..rigs.movers import Movers
+from ..rigs.takes import keyed_bone_channels, put_at_rest, repertoire
 
 _POSE = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 
@@ -46,9 +51,24 @@ def show_action(place: Place) -> WayBack | None:
     index = Index()
     site = index.site_at(place)
     players = [obj for obj in index.players(site.clip) if not obj.library] if site else []
-    if not (site and players):
-        return None
-    obj = players[0]
+    return _show(players[0], site.clip) if site and players else None
+
+
+def show_scanned_action(snap: Snap) -> WayBack | None:
+    """The action that played alone when `snap` was found, with the bones that it does not key at rest."""
+    index = Index()
+    holder = next((obj for obj in bpy.data.objects if full_name_of(obj) == snap.cause.object_in_file), None)
+    for obj in dict.fromkeys(map(object_of, Movers().upstream(rotatables(holder).values()))) if holder else ():
+        clips = repertoire(index, obj)
+        clip = next((clip for clip in clips if clip.action_name == snap.action), None)
+        if clip and not obj.library and (way_back := _show(obj, clip)):
+            rest = Rehearsal()  # never ended, since the way back has the pose
+            put_at_rest(obj, keyed_bone_channels(clips), rest)
+            return way_back
+    return None
+
+
+def _show(obj: Object, clip: Clip) -> WayBack | None:
     animation = obj.animation_data or obj.animation_data_create()
     if animation is None or animation.use_tweak_mode:
         return None
@@ -56,7 +76,7 @@ def show_action(place: Place) -> WayBack | None:
     earlier = animation.action
     way_back = WayBack(
         obj.session_uid,
-        site.clip.key,
+        clip.key,
         played_by(animation),
         name_of(earlier) if earlier else None,
         bool(earlier and earlier.use_fake_user),
@@ -66,7 +86,7 @@ def show_action(place: Place) -> WayBack | None:
     if earlier and not earlier.library:
         earlier.use_fake_user = True  # or a purge meanwhile would drop it
     animation.use_nla = False
-    assign_clip(animation, site.clip)
+    assign_clip(animation, clip)
     return way_back
 
 

@@ -243,6 +243,9 @@ ATTRIBUTES_LOST = Note(
 )
 NO_SUCH_BONE = Note("no_such_bone", "No bone matches {pattern!r}.", "Check the spelling.")
 
+# Scanning
+NOT_REPLAYED = Note("not_replayed", "{what} cannot be judged, because {why}.", "{advice}")
+
 # Conversion
 SHARED = Note(
     "shared",

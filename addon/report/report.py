@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from .findings import Conversion, Flip, Glitch, Jump, PassedOver, Spin, Swing, Unsure
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note
+from .snaps import BREAK, Snap
 from .summary import headline, summary
 
 
@@ -81,11 +82,12 @@ class TrackReport:
 
 @dataclass(repr=False)
 class Report:
-    operation: str  # "fix", "check", "convert" or "turn"
+    operation: str  # "fix", "check", "convert", "turn", "mend" or "scan"
     tracks: list[TrackReport] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)  # about the call, not about one track
     passed_over: list[PassedOver] = field(default_factory=list)
     asked_to_straighten: bool = False  # then a swing that stays counts like a flip that stays
+    snaps: list[Snap] = field(default_factory=list)  # of a scan
 
     @property
     def counts(self) -> dict[str, int]:
@@ -113,12 +115,16 @@ class Report:
             "aligned": sum(track.aligned for track in tracks),
             "converted": sum(track.conversion is not None for track in tracks),
             "passed_over": len(self.passed_over),
+            "snaps": len(self.snaps),
+            "breaks": sum(snap.kind == BREAK for snap in self.snaps),
         }
 
     @property
     def ok(self) -> bool:
         """Whether the animation is free of flips now, and all else that was asked for is done."""
         counts = self.counts
+        if counts["breaks"]:
+            return False
         if self.asked_to_straighten and (counts["swings"] or (self.operation == "check" and counts["straightened"])):
             return False
         if any(track.has_warning(OVER_TOLERANCE) for track in self.tracks):
@@ -140,6 +146,7 @@ class Report:
             "warnings": [asdict(note) for note in self.warnings],
             "passed_over": [owner._asdict() for owner in self.passed_over],
             "tracks": [track.to_dict() for track in self.tracks],
+            "snaps": [snap.to_dict() for snap in self.snaps],
         }
 
     def __repr__(self) -> str:

@@ -27,6 +27,8 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
     if operation == "convert":
         parts = [f"Converted {counted(counts['converted'], 'rotation')}"]
         parts += [f"fixed {counted(counts['fixed'], 'flip')}"] if counts["fixed"] else []
+    elif operation == "scan":
+        parts = [_scan_headline(counts)]
     elif operation == "turn":
         parts = [f"Changed {counted(counts['changed'], 'step')}" if counts["changed"] else "Nothing changed"]
     elif not counts["tracks"]:
@@ -38,6 +40,13 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
     else:
         parts = [f"Fixed {counted(counts['fixed'], 'flip')} in {counts['changed']} of {tracks}"]
     return ", ".join(parts + further_counts(operation, counts))
+
+
+def _scan_headline(counts: Mapping[str, int]) -> str:
+    if not counts["snaps"]:
+        return "No snaps in what could be played" if counts["warnings"] else "No snaps"
+    kinds = (("break", counts["breaks"]), ("whip", counts["snaps"] - counts["breaks"]))
+    return "Found " + " and ".join(counted(number, kind) for kind, number in kinds if number)
 
 
 def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
@@ -90,7 +99,7 @@ def summary(report: Data, verbose: bool = False) -> str:
     notes = [*_cause_blocks(blocked, "skipped", "skipped"), *_cause_blocks(tracks, "warnings", "warning")]
     if verbose:
         notes += _cause_blocks([track for track in tracks if track["harmless"]], "skipped", "skipped")
-    for blocks in (notes, _track_blocks(tracks, verbose)):
+    for blocks in (notes, _track_blocks(tracks, verbose), list(map(_snap_block, report["snaps"]))):
         lines += _lines_of(blocks, most=len(blocks) if verbose else MOST_BLOCKS)
     if verbose:
         lines += [f"  passed over: {each['owner']} ({each['mode']}): {each['code']}" for each in report["passed_over"]]
@@ -120,6 +129,17 @@ def _track_blocks(tracks: list[Data], verbose: bool) -> list[Block]:
         if lines := list(details(track, verbose)):
             blocks.append([f"  {title(track)}", *(f"    {line}" for line in lines)])
     return blocks
+
+
+def _snap_block(snap: Data) -> Block:
+    action = f" in {snap['action']}" if snap["action"] else ""
+    cures = [
+        f"cure {number}: {cure['words']} (moves other frames by up to {cure['moves']:.0f}°)"
+        for number, cure in enumerate(snap["cures"])
+    ]
+    lines = [snap["cause"]["reason"], *(cures or [snap["advice"]])]
+    heading = f"  {snap['owner']}{action}: {snap['kind']} of {snap['degrees']:.0f}° at frame {snap['frame']}"
+    return [heading, *(f"    {line}" for line in lines)]
 
 
 def _urgency(track: Data) -> tuple[bool, ...]:

@@ -10,13 +10,13 @@ Start with `operators/`, which take `settings` and a `selection`. They fill the 
 import bpy
 
 from . import settings
-from .listing import session, shown_action
-from .operators import deciding, fixing, menus
+from .listing import session, shown_action, snaps
+from .operators import deciding, files, fixing, menus, scanning
 from .overlays import markers, viewport
 from .panels import sidebar
 
-_CLASSES = (*settings.CLASSES, *fixing.CLASSES, *deciding.CLASSES, *sidebar.CLASSES, *menus.CLASSES)
-_PARTS = (settings, session, shown_action, markers, viewport, menus)
+_CLASSES = [cls for room in (settings, fixing, deciding, scanning, files, sidebar, menus) for cls in room.CLASSES]
+_PARTS = (settings, session, shown_action, snaps, markers, viewport, menus)
 
 
 def register() -> None:

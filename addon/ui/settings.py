@@ -12,7 +12,7 @@ import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 from bpy.types import Context, UILayout
 
-from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options
+from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options, ScanOptions
 from .listing import clicks
 
 SCOPES = (
@@ -94,6 +94,10 @@ class ConvertProperties:
     __annotations__ = {"scope": scope_property("AUTO", **FORGET), **_convert_properties(**FORGET)}
 
 
+class ScanProperties:
+    __annotations__ = {"frame_range": _range_property(**FORGET), **_switches(ScanOptions, **FORGET)}
+
+
 class UNFLIP_PG_row(bpy.types.PropertyGroup):
     """Only a place in the list. What a row says is kept outside Blender's data, so it is never saved."""
 
@@ -107,6 +111,11 @@ class UNFLIP_PG_settings(bpy.types.PropertyGroup):
         "rows": CollectionProperty(type=UNFLIP_PG_row),
         "active_row": IntProperty(
             name="Finding", description="Click to go there", get=clicks.get_active_row, set=clicks.set_active_row
+        ),
+        **_switches(ScanOptions),
+        "snap_rows": CollectionProperty(type=UNFLIP_PG_row),
+        "active_snap": IntProperty(
+            name="Snap", description="Click to go there", get=clicks.get_active_snap, set=clicks.set_active_snap
         ),
         "show_markers": BoolProperty(
             name="Markers", description="Draw the findings over the curves and in the 3D Viewport", default=True
@@ -130,7 +139,8 @@ def button(layout: UILayout, context: Context, idname: str, asks: tuple[str, ...
     """An operator's button or menu entry that runs with the panel's settings, short of those that it `asks` for."""
     entry: Any = layout.operator(idname, **look)
     settings = panel_settings(context)
-    for name in (ConvertProperties if idname.endswith("convert") else FixProperties).__annotations__:
+    kinds = {"anim.unflip_convert": ConvertProperties, "anim.unflip_scan": ScanProperties}
+    for name in kinds.get(idname, FixProperties).__annotations__:
         if name not in asks:
             setattr(entry, name, getattr(settings, name))
     return entry

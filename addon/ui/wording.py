@@ -21,6 +21,7 @@ LOCK_SPLIT = (
     "Here two axes line up (gimbal lock), so many pairs of their values give the same pose. "
     "The keyed pair makes a detour; the fix takes one between the neighbours."
 )
+ONLY_CURVES = "Find Flips reads only curves, and constraints or drivers are at work here. Scan Rigs plays those."
 # By a note's code, where its own advice names an argument or a flag.
 _ADVICE = {
     notes.UNKNOWN_ORDER.code: "Assign the action to its object or rig.",

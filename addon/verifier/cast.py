@@ -7,11 +7,12 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import ID, FCurve, Object, PoseBone, bpy_prop_collection
+from bpy.types import ID, FCurve, Object, PoseBone
 
 from ..blender.dependents.readers import all_drivers
 from ..blender.storage.clips import Rotatable, rotation_curves
-from ..blender.storage.names import bone_named, full_name_of, name_of, path_of, text_of
+from ..blender.storage.names import full_name_of, name_of, path_of
+from ..playback.owners import matrices_of, with_bones
 from ..rotation.arrays import Floats
 
 OwnerKey = tuple[str, str | None]  # an object's full name and a bone's, which outlast reopening the file
@@ -22,8 +23,7 @@ class Cast:
 
     def __init__(self) -> None:
         self._rigs = [obj for obj in bpy.data.objects if obj.pose]
-        self.owners: list[Rotatable] = [*bpy.data.objects]
-        self.owners += [bone for rig in self._rigs if rig.pose for bone in rig.pose.bones]
+        self.owners = with_bones(list(bpy.data.objects))
         self.drivers = [
             (datablock, holder, fcurve)
             for datablock, holder, fcurve in all_drivers()
@@ -32,8 +32,8 @@ class Cast:
 
     def matrices(self) -> Floats:
         """(owners, 4, 4), by columns. Those of bones are in their rig's space."""
-        matrices = [_matrices(bpy.data.objects, "matrix_world")]
-        matrices += [_matrices(rig.pose.bones, "matrix") for rig in self._rigs if rig.pose]
+        matrices = [matrices_of(bpy.data.objects, "matrix_world")]
+        matrices += [matrices_of(rig.pose.bones, "matrix") for rig in self._rigs if rig.pose]
         return np.concatenate(matrices)
 
     def values(self) -> Floats:
@@ -43,15 +43,6 @@ class Cast:
 def key_of(owner: Rotatable) -> OwnerKey:
     assert owner.id_data
     return full_name_of(owner.id_data), name_of(owner) if isinstance(owner, PoseBone) else None
-
-
-def parent_of(owner: Rotatable) -> Rotatable | None:
-    """For a root bone that is its rig."""
-    if isinstance(owner, PoseBone) and isinstance(owner.id_data, Object):
-        return owner.parent or owner.id_data
-    if isinstance(owner, Object) and owner.parent_type == "BONE" and owner.parent and owner.parent.pose:
-        return bone_named(owner.parent, text_of(owner, "parent_bone")) or owner.parent
-    return owner.parent
 
 
 def owner_label(owner: Rotatable) -> str:
@@ -68,12 +59,6 @@ def value_label(datablock: ID, driver: FCurve) -> str:
 def _drives_rotation(datablock: ID, fcurve: FCurve) -> bool:
     """That shows in the matrices, where a whole turn or a sign rightly does not."""
     return isinstance(datablock, Object) and bool(rotation_curves([fcurve], [datablock]))
-
-
-def _matrices(items: bpy_prop_collection, property_name: str) -> Any:
-    matrices = np.empty((len(items), 4, 4), dtype=np.float32)
-    items.foreach_get(property_name, matrices.ravel())
-    return matrices
 
 
 def _driven_value(holder: ID, fcurve: FCurve) -> float:

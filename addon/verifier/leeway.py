@@ -14,9 +14,10 @@ from ..blender.finding.index import Index, Site
 from ..blender.reading.tracks import owners_of
 from ..blender.storage.clips import rotatables
 from ..blender.storage.keys import key_positions
+from ..playback.owners import parent_of
 from ..report.report import TrackReport
 from ..rotation.arrays import Floats, Ints, Mask
-from .cast import Cast, OwnerKey, key_of, parent_of
+from .cast import Cast, OwnerKey, key_of
 
 Errors = dict[OwnerKey, float]  # in radians
 

@@ -3,7 +3,6 @@
 
 """Playing the open file, and writing down every object, bone and driven value."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from ..blender.dependents.readers import all_drivers, needs_python
 from ..blender.finding.index import Index, Site
 from ..blender.storage.clips import Clip
 from ..blender.storage.names import full_name_of
+from ..playback.rehearsal import Rehearsal, go_to
 from ..rotation.arrays import Floats
 from . import staging
 from .cast import Cast, owner_label, value_label
@@ -58,13 +58,14 @@ class _Player:
         self.scenes = {full_name_of(scene): scene for scene in bpy.data.scenes}
         self.objects = {full_name_of(obj): obj for obj in bpy.data.objects}
         self.clips = index.clips_by_name
+        self.rehearsal = Rehearsal()  # never ended, since the next step opens a file anyway
         # Read now, while the owners still have the values that the file came with.
         self.unkeyed = {
             (name, clip): staging.unkeyed_channels(index, self.objects[name], changed[self.clips[clip]])
             for take in takes
             for name, clip in take.solos.items()
         }
-        staging.expose_everything(index, [self.scenes[name] for name in {take.scene for take in takes}])
+        staging.expose_everything(self.rehearsal, index, [self.scenes[name] for name in {take.scene for take in takes}])
         for take in takes:
             self.scenes[take.scene].view_layers[0].update()  # this also has results copied back to the originals
         self.cast = Cast()
@@ -88,12 +89,12 @@ class _Player:
         if take.solos:
             staging.rest_pose(self.index, self.changed)
         for name, clip in take.solos.items():
-            staging.play_alone(self.objects[name], self.clips[clip])
+            self.rehearsal.play_alone(self.objects[name], self.clips[clip])
             for owner, property_name, channel, value in self.unkeyed[name, clip]:
                 getattr(owner, property_name)[channel] = value
 
     def _show(self, take: Take, frame: float) -> tuple[Floats, Floats]:
-        self.scenes[take.scene].frame_set(math.floor(frame), subframe=frame % 1)
+        go_to(self.scenes[take.scene], frame)
         return self.cast.matrices(), self.cast.values()
 
 

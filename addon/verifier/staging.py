@@ -14,9 +14,10 @@ from bpy.types import Object, Scene
 from ..blender.finding.index import Index, Site
 from ..blender.reading.channels import unkeyed_values
 from ..blender.reading.tracks import modes_playing, owners_of
-from ..blender.storage.clips import Clip, all_strips, assign_clip
+from ..blender.storage.clips import Clip, all_strips
 from ..blender.storage.names import path_of
 from ..curves.forms import form_of
+from ..playback.rehearsal import Rehearsal
 
 
 @contextmanager
@@ -39,22 +40,19 @@ def _point_caches() -> Iterator[bpy.types.PointCache]:
     return filter(None, (getattr(holder, "point_cache", None) for holder in holders))
 
 
-def expose_everything(index: Index, scenes: list[Scene]) -> None:
+def expose_everything(rehearsal: Rehearsal, index: Index, scenes: list[Scene]) -> None:
     """Make every object play, hidden or not, and no modifier: meshes only follow from what is recorded."""
     fcurves = [fcurve for clip in index.clips.values() for fcurve in clip.container.fcurves]
     everything = bpy.data.collections.new("Everything")
     for obj in bpy.data.objects:
         fcurves += obj.animation_data.drivers if obj.animation_data else ()
-        if obj.hide_viewport:
-            obj.hide_viewport = False
+        rehearsal.reveal(obj)
         for modifier in obj.modifiers:
-            modifier.show_viewport = False
+            rehearsal.set(modifier, "show_viewport", False)
         everything.objects.link(obj)  # before the collection is in a scene, which would be rebuilt each time
     for fcurve in fcurves:
         if path_of(fcurve) == "hide_viewport":
             fcurve.data_path = "show_bounds"  # a harmless switch, so that a driver's result is still recorded
-    for armature in bpy.data.armatures:
-        armature.pose_position = "POSE"
     for scene in scenes:
         if scene.rigidbody_world:
             scene.rigidbody_world.enabled = False
@@ -91,10 +89,3 @@ def unkeyed_channels(index: Index, obj: Object, sites: list[Site]) -> list[tuple
             if channel not in site.fcurves:
                 found.append((owner, site.property_name, channel, min(unkeyed_values(index, obj, site, channel))))
     return found
-
-
-def play_alone(obj: Object, clip: Clip) -> None:
-    animation = obj.animation_data or obj.animation_data_create()
-    assert animation
-    animation.use_nla = False
-    assign_clip(animation, clip)

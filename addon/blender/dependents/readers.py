@@ -30,6 +30,7 @@ from ..storage.clips import ROTATION_PROPERTY, Rotatable, bone_in_path, rotatabl
 from ..storage.names import bone_named, name_of, path_of, text_of
 
 _READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[.*\]|\.[wxyz])?", re.DOTALL)
+_READ_TRANSFORM = re.compile(r"(.*?)\.?(location|scale|rotation_\w+)(\[.*\]|\.[wxyz])?", re.DOTALL)
 _ROTATION_ATTRIBUTE = re.compile(rf"""[.'"]{ROTATION_PROPERTY}""")
 _QUOTED = re.compile(r"""(['"])((?:\\.|(?!\1).)*)\1""")
 _PROPERTY_VARIABLES = ("SINGLE_PROP", "CONTEXT_PROP")
@@ -207,6 +208,18 @@ def _named_by_expression(fcurve: FCurve) -> Iterator[Rotatable]:
         if isinstance(start, Object | PoseBone) and isinstance(start.id_data, Object):
             bones: list[Rotatable] = [bone for name in quoted if (bone := bone_named(start.id_data, name))]
             yield from bones or [start]
+
+
+def variable_owners(variable: DriverVariable) -> list[Rotatable]:
+    """The objects and bones whose transforms a driver's variable reads."""
+    if variable.type not in _PROPERTY_VARIABLES:
+        targets = (target for target in variable.targets if isinstance(target.id, Object))
+        owners = [_target_owner(target.id, text_of(target, "bone_target")) for target in targets]  # type: ignore[arg-type]
+    elif match := _READ_TRANSFORM.fullmatch(path_of(variable.targets[0])):
+        owners = _owners_at(variable, match[1])
+    else:
+        owners = []
+    return [owner for owner in owners if isinstance(owner, Object | PoseBone)]
 
 
 def driven_struct(driver: FCurve) -> Any:

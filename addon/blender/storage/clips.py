@@ -4,7 +4,7 @@
 """Legacy and slotted actions behind one shape. The only module that knows Blender's versions."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -167,6 +167,21 @@ def assign_clip(animation: AnimData, clip: Clip) -> None:
     animation.action = clip.action
     if clip.slot:
         animation.action_slot = clip.slot
+
+
+def restorer_of_action(animation: AnimData) -> Callable[[], None]:
+    """A function that assigns the present action and slot again."""
+    action = animation.action
+    slot, last_slot = (animation.action_slot, text_of(animation, "last_slot_identifier")) if SLOTTED else (None, "")
+
+    def restore() -> None:
+        animation.action = action
+        if SLOTTED and action:
+            animation.action_slot = slot
+        if SLOTTED:
+            animation.last_slot_identifier = last_slot
+
+    return restore
 
 
 def set_aside_by_tweak_mode(animation: AnimData) -> ClipKey | None:

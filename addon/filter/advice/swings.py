@@ -89,8 +89,6 @@ def _wide_swings(timeline: Timeline, form: Form, played: Sequence[Curve]) -> tup
     if isinstance(form, Euler):
         may_stray = _most_stray(timeline, played)[steps] > limits
         steps, limits = steps[may_stray], limits[may_stray]
-    if not len(steps):
-        return NO_STEPS
     strays = strays_of(timeline, form, played, steps, DISTANT_SHARES)
     return steps[strays > limits], strays[strays > limits]
 
@@ -126,6 +124,8 @@ def _touches_lock(timeline: Timeline, form: Form) -> Mask:
 
 def strays_of(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: Ints, shares: Floats) -> Floats:
     """How far `curves` get from the shortest arc in each of `steps`, sampled at `shares` of it."""
+    if not len(steps):
+        return np.zeros(0)
     starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
     times = starts + shares * (ends - starts)
     path = np.empty((len(curves), *times.shape))

@@ -4,4 +4,5 @@
 """The list of findings. Start with `session`, which makes `rows` from a `cache` of reports.
 
 `clicks` and `browsing` go to a row, `choices` answers it, and `shown_action` lets another action play for a look.
+The `snaps` of a scan have a list of their own.
 """

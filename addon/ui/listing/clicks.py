@@ -22,3 +22,17 @@ def set_active_row(settings: Any, index: int) -> None:
     from . import browsing
 
     browsing.go_to_index(bpy.context, index)
+
+
+def get_active_snap(settings: Any) -> int:
+    from . import snaps
+
+    return snaps.state.active
+
+
+def set_active_snap(settings: Any, index: int) -> None:
+    import bpy
+
+    from . import snaps
+
+    snaps.go_to(bpy.context, index)

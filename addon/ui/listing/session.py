@@ -23,7 +23,7 @@ from ...options import FixOptions
 from ...report.report import Report
 from .. import handlers, selection, wording
 from ..settings import fix_options, panel_settings
-from . import choices
+from . import choices, snaps
 from .cache import Findings
 from .rows import Row, rows_of
 
@@ -69,6 +69,7 @@ class State:
     active: Row | None = None  # stays after it has been answered, so that an undo brings it back
     active_place_in_list: int = -1
     preview: StepPreview | None = None  # of the active row
+    suggests_scan: bool = False  # the last Find Flips had nothing to show for owners that a rig moves
     conversion: list[str] = field(default_factory=list)  # what the last Convert did, in words
 
 
@@ -79,6 +80,8 @@ _rankings: dict[tuple[int, str | None], Ranking | None] = {}
 def open_list(context: Context, last_fix: Report | None = None) -> None:
     state.is_open, state.last_fix, state.active, state.active_place_in_list = True, last_fix, None, -1
     state.editor = context.space_data.as_pointer() if selection.is_in(context, "GRAPH_EDITOR") else None
+    state.suggests_scan = False
+    snaps.show_report(None)
     findings.forget(())
     findings.remember_setups()
     refresh(context)
@@ -86,7 +89,7 @@ def open_list(context: Context, last_fix: Report | None = None) -> None:
 
 def close_list() -> None:
     global listing
-    listing = Listing()
+    listing, state.suggests_scan = Listing(), False
     state.is_open, state.last_fix, state.active, state.preview = False, None, None, None
     findings.forget()
     _show()

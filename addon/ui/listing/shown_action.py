@@ -9,6 +9,7 @@ from bpy.app.handlers import persistent
 
 from ...jobs import other_actions
 from ...report.report import Place
+from ...report.snaps import Snap
 from .. import handlers
 
 
@@ -26,10 +27,13 @@ def way_back() -> other_actions.WayBack | None:
     return _state.way_back if _state.way_back and _state.way_back.is_showing() else None
 
 
-def show(place: Place) -> bool:
+def show(finding: Place | Snap) -> bool:
     """False where no object is free to play the action."""
     go_back()
-    _state.way_back = other_actions.show_action(place)
+    if isinstance(finding, Snap):
+        _state.way_back = other_actions.show_scanned_action(finding)
+    else:
+        _state.way_back = other_actions.show_action(finding)
     _look()
     return _state.was_showing
 

@@ -15,7 +15,7 @@ from ...jobs.turning import turn_selected
 from ...options import FixOptions
 from ...report.report import Report
 from .. import selection
-from ..listing import browsing, choices, session, shown_action
+from ..listing import browsing, choices, session, shown_action, snaps
 from ..listing.rows import MEANT, UNSURE, Row
 from ..overlays import graph_view
 from ..settings import FORGET
@@ -206,6 +206,7 @@ class GRAPH_OT_unflip_clear(Operator):
 
     def execute(self, context: Context) -> set[Any]:
         session.close_list()
+        snaps.show_report(None)
         return {"FINISHED"}
 
 

@@ -9,7 +9,9 @@ from bpy.props import BoolProperty
 from bpy.types import Context, Event, Operator
 
 from ...jobs.converting.owners import converting
+from ...jobs.editor import locate
 from ...jobs.fixing import fixing
+from ...jobs.scanning import has_movers
 from ...report.report import Picks, Report
 from .. import selection, wording
 from ..listing import browsing, session
@@ -94,13 +96,23 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
     def execute(self, context: Context) -> set[Any]:
         picks = _picks(self, context)
         if not picks:
+            self._suggest_scan(context, picks)
             return {"CANCELLED"}
         adopt(context, self)
         session.findings.forget()  # a script may have changed the data without telling Blender
         session.open_list(context)
         graph_view.open_tab(context)
-        self.report({"INFO"}, wording.headline(Report("check", session.findings.of(picks, fix_options(self)))))
+        report = Report("check", session.findings.of(picks, fix_options(self)))
+        self.report({"INFO"}, wording.headline(report))
+        if not report.counts["flips"]:
+            self._suggest_scan(context, picks)
         return {"FINISHED"}
+
+    def _suggest_scan(self: Any, context: Context, picks: Picks) -> None:
+        owners = [owner for location in locate(picks).values() for owner in location.owners.values()]
+        session.state.suggests_scan = has_movers(None if self.scope == "FILE" else owners + context.selected_objects)
+        if session.state.suggests_scan:
+            self.report({"INFO"}, f"No flips in the curves. {wording.ONLY_CURVES}")
 
 
 class ANIM_OT_unflip_convert(ConvertProperties, Operator):

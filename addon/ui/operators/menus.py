@@ -41,6 +41,7 @@ def _in_key_menu(menu: Menu, context: Context) -> None:
         button(layout, context, "graph.unflip", text="Unflip: Fix Euler Flips")
         if context.area.type == "GRAPH_EDITOR":
             button(layout, context, "graph.unflip_find", text="Unflip: Find Euler Flips")
+        button(layout, context, "anim.unflip_scan", text="Unflip: Scan Rigs for Flips")
         layout.menu("UNFLIP_MT_turn")
         layout.menu("UNFLIP_MT_convert")
 
@@ -51,7 +52,14 @@ def _in_viewport_menu(menu: Menu, context: Context) -> None:
     layout.operator_context = "INVOKE_DEFAULT"
     entry = button(layout, context, "anim.unflip", asks=("scope",), text="Unflip: Fix Euler Flips")
     entry.scope = "SELECTED" if panel_settings(context).scope == "SELECTED" else "SHOWN"
+    button(layout, context, "anim.unflip_scan", text="Unflip: Scan Rigs for Flips")
     layout.menu("UNFLIP_MT_convert")
+
+
+def _in_clean_up_menu(menu: Menu, context: Context) -> None:
+    menu.layout.separator()
+    menu.layout.operator_context = "INVOKE_DEFAULT"
+    menu.layout.operator("wm.unflip_file", text="Unflip: Fix a BVH, glTF or FBX File...")
 
 
 # The Object and Pose menus share their Animation submenu.
@@ -59,6 +67,7 @@ _ENTRIES = {
     "GRAPH_MT_key": _in_key_menu,
     "DOPESHEET_MT_key": _in_key_menu,
     "VIEW3D_MT_object_animation": _in_viewport_menu,
+    "TOPBAR_MT_file_cleanup": _in_clean_up_menu,
 }
 CLASSES = (UNFLIP_MT_convert, UNFLIP_MT_turn)
 

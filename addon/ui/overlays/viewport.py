@@ -1,7 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""In the 3D Viewport: both ways through the active row's step, as arrowed arcs around the owner, and a ghost."""
+"""In the 3D Viewport: both ways through the active row's step, as arrowed arcs around the owner, and a ghost.
+
+For a snap of a scan, it is the line of its pole.
+"""
 
 from typing import Any
 
@@ -10,9 +13,10 @@ import numpy as np
 from bpy.types import Context
 
 from ...jobs.previews import StepPreview, Way
+from ...report.snaps import Snap
 from .. import wording
-from ..listing import session
-from ..listing.rows import ADVICE, DONE, Row
+from ..listing import session, snaps
+from ..listing.rows import ADVICE, DONE, LEFT, Row
 from ..settings import panel_settings
 from . import drawing
 from .owner_outline import Stage, stage_of
@@ -118,8 +122,23 @@ def _draw_ghost(context: Context, stage: Stage, pose: Any) -> None:
         drawing.segments(ends, drawing.OTHER_WAY, width=1 if is_dense else 2, opacity=0.45 if is_dense else 0.9)
 
 
+def _draw_pole(context: Context, snap: Snap) -> None:
+    """The line that the control of a scanned snap has to keep clear of, as it lies on the snap's frame."""
+    points = np.linspace(*snap.cause.line, 33)
+    pixels = _to_pixels(context, points)
+    pixels = pixels[np.isfinite(pixels).all(axis=1)]
+    if len(pixels) > 1:
+        drawing.line(pixels, (0, 0, 0), 6, 0.5)
+        drawing.line(pixels, drawing.COLOURS[LEFT], 3)
+        drawing.text("Keep clear of this line", pixels[len(pixels) * 3 // 4], drawing.COLOURS[LEFT])
+
+
 def _draw() -> None:
     context = bpy.context
+    snap = snaps.active_snap()
+    if snap and snap.cause.line and context.space_data.overlay.show_overlays:  # type: ignore[attr-defined]
+        with drawing.translucent():
+            _draw_pole(context, snap)
     row, preview = session.active_row(), session.state.preview
     if not (row and preview and row.scene_frames and row.object_uid and panel_settings(context).show_markers):
         return

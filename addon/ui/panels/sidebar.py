@@ -11,11 +11,11 @@ from ...jobs.editor import name_of
 from ...options import FixOptions
 from ...report.words import counted
 from .. import selection
-from ..listing import session, shown_action
+from ..listing import session, shown_action, snaps
 from ..listing.rows import FLIP
 from ..settings import button, panel_settings
-from ..wording import tail
-from . import results
+from ..wording import ONLY_CURVES, tail
+from . import results, snap_results
 from .text_fitting import paragraph, room
 
 
@@ -56,10 +56,16 @@ class UNFLIP_PT_fix(_Panel):
             paragraph(layout, context, selection.describe(context, settings.scope).where)
         buttons = layout.row(align=True)
         button(buttons, context, "graph.unflip_find", text="Find Flips", icon="VIEWZOOM")
-        if session.has_list(context):
+        button(buttons, context, "anim.unflip_scan", text="Scan Rigs", icon="CONSTRAINT")
+        if snaps.state.report:
+            buttons.operator("graph.unflip_clear", text="", icon="X")
+            snap_results.draw(layout, context, settings)
+        elif session.has_list(context):
             buttons.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
             buttons.operator("graph.unflip_clear", text="", icon="X")
             results.draw(layout, context, settings)
+        if session.state.suggests_scan:
+            paragraph(layout.box(), context, ONLY_CURVES)
 
 
 class UNFLIP_PT_options(_Panel):
@@ -76,6 +82,7 @@ class UNFLIP_PT_options(_Panel):
         switches = layout.column(align=True)
         for name in FixOptions.switches():
             switches.prop(settings, name)
+        layout.column(heading="Scan").prop(settings, "actions")
 
 
 class UNFLIP_PT_convert(_Panel):
@@ -119,4 +126,11 @@ class UNFLIP_PT_scores(_Panel):
             grid.progress(text="...", factor=0)
 
 
-CLASSES = (results.UNFLIP_UL_findings, UNFLIP_PT_fix, UNFLIP_PT_options, UNFLIP_PT_convert, UNFLIP_PT_scores)
+CLASSES = (
+    results.UNFLIP_UL_findings,
+    snap_results.UNFLIP_UL_snaps,
+    UNFLIP_PT_fix,
+    UNFLIP_PT_options,
+    UNFLIP_PT_convert,
+    UNFLIP_PT_scores,
+)

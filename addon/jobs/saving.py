@@ -10,13 +10,13 @@ import secrets
 import shutil
 import stat
 import sys
-from contextlib import suppress
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ..errors import FileError
 from ..report import notes
 from ..report.notes import Note
-from .files import Job, is_blend
 
 
 def temporary_beside(path: Path) -> Path:
@@ -32,7 +32,7 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 
 def _cache_folder(path: Path) -> Path:
     """Where Blender keeps the disk caches of a file's simulations."""
-    name = path.name[: -len(".blend")] if is_blend(path.name) else path.name
+    name = path.stem if path.suffix.lower() == ".blend" else path.name
     return path.with_name(f"blendcache_{name}")
 
 
@@ -74,33 +74,56 @@ def _copy_ownership(old: Path, new: Path) -> list[str]:
 class Destination:
     """A worker saves to `temporary`. Then `commit` puts that in its place, and `discard` clears up either way."""
 
-    def __init__(self, job: Job, force: bool) -> None:
-        assert job.output
-        self.path, self.in_place, self.force = job.output, job.in_place, force
+    def __init__(self, source: Path, path: Path, *, in_place: bool, force: bool, may_replace: bool = False) -> None:
+        """`force` replaces any file, and `may_replace` one that is not read-only."""
+        self.source, self.path, self.in_place, self.force = source, path, in_place, force
         self.temporary = temporary_beside(self.path)
-        self.source = job.source
+        self.may_replace = may_replace
         self.warnings: list[Note] = []
         self._stamp = _stamp(self.path)
         if not self.in_place:
-            if os.path.lexists(self.path) and not force:
+            if os.path.lexists(self.path) and not (force or may_replace):
                 raise FileError(f"{self.path} exists: pass --force to replace it")
             self.path.parent.mkdir(parents=True, exist_ok=True)
 
     def commit(self) -> Path | None:
         """Returns the backup, if one was made."""
-        if _stamp(self.path) != self._stamp:
-            raise FileError(f"{self.path} was changed by something else meanwhile, and is left as it is")
+        self._refuse_if_unsafe()
         with self.temporary.open("rb+") as file:
             os.fsync(file.fileno())
         if self._stamp:
-            if not self.path.stat().st_mode & 0o222 and not self.force:
-                raise FileError("the file is read-only: make it writable, or pass --force")
             self._copy_attributes()
-        if not self.in_place:
+        if not self.in_place and self.source.suffix.lower() == ".blend":
             self._copy_caches()
         backup = self._back_up() if self.in_place else None
         self._replace(backup)
         return backup
+
+    def commit_with(self, companions: Mapping[Path, Path]) -> Path | None:
+        """Also put in place the files that this one needs, such as a glTF's buffers. Each is given with its content."""
+        with ExitStack() as clearing_up:
+            others = []
+            for path, content in companions.items():
+                if not (path.is_file() and filecmp.cmp(path, content, shallow=False)):
+                    is_replaced = self.in_place and path.exists()
+                    other = Destination(
+                        path, path, in_place=is_replaced, force=self.force, may_replace=self.may_replace
+                    )
+                    clearing_up.callback(other.discard)
+                    shutil.copyfile(content, other.temporary)
+                    others.append(other)
+            # Every refusal comes before the first file is replaced.
+            for destination in (*others, self):
+                destination._refuse_if_unsafe()
+            for other in others:
+                other.commit()
+            return self.commit()
+
+    def _refuse_if_unsafe(self) -> None:
+        if _stamp(self.path) != self._stamp:
+            raise FileError(f"{self.path} was changed by something else meanwhile, and is left as it is")
+        if self._stamp and not self.path.stat().st_mode & 0o222 and not self.force:
+            raise FileError("the file is read-only: make it writable, or pass --force")
 
     def discard(self) -> None:
         """Never raises, because one file's leftovers must not end the batch."""

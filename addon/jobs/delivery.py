@@ -1,0 +1,62 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Fixing a BVH, glTF or FBX file and saving the result, for the functions and the command line alike."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import FileError
+from ..options import FixOptions
+from ..report.report import Report
+from .exchange_files import SUFFIXES, fixed_files
+from .saving import Destination
+
+
+class Delivery(NamedTuple):
+    report: Report
+    is_written: bool
+    companions: dict[Path, Path]  # the other files that the output needs, each with where its content waits
+
+
+def format_of(path: Path) -> str | None:
+    """By its suffix: "blend", "bvh", "gltf" or "fbx"."""
+    formats = {"blend": (".blend",), **SUFFIXES}
+    return next((name for name, suffixes in formats.items() if path.name.lower().endswith(suffixes)), None)
+
+
+def is_exchange_file(path: Path) -> bool:
+    return format_of(path) in SUFFIXES
+
+
+def prepare(source: Path, output: Path, temporary: Path, scratch: Path, options: FixOptions) -> Delivery:
+    """Write the result to `temporary`, unless it would replace a clean file."""
+    if output.suffix.lower() != source.suffix.lower():
+        raise FileError(f"the output must be a {source.suffix.lower()} file too, since only rotation numbers change")
+    report, contents = fixed_files(source, output, options)
+    if output == source and not report.counts["changed"]:
+        return Delivery(report, False, {})
+    temporary.write_bytes(contents.pop(output))
+    companions = {}
+    for path, content in contents.items():
+        handle, name = tempfile.mkstemp(dir=scratch)
+        with open(handle, "wb") as file:
+            file.write(content)
+        companions[path] = Path(name)
+    return Delivery(report, True, companions)
+
+
+def fix_file(path: Path, output: Path, options: FixOptions) -> Report:
+    source, output = (Path(os.path.realpath(each)) for each in (path, output))
+    destination = Destination(source, output, in_place=output == source, force=False, may_replace=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix="unflip-") as scratch:
+            report, is_written, companions = prepare(source, output, destination.temporary, Path(scratch), options)
+            if is_written:
+                destination.commit_with(companions)
+    finally:
+        destination.discard()
+    report.warnings += destination.warnings
+    return report

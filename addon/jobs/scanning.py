@@ -1,0 +1,128 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""`scan` and `cure`: play the rigs, list what snaps, and change a setting on request."""
+
+from collections.abc import Generator
+from contextlib import closing
+from typing import Any
+
+import bpy
+from bpy.types import PoseBone, Scene
+
+from ..blender.finding.index import Index, owner_in
+from ..blender.finding.targets import Targets, match_bones
+from ..blender.storage.clips import Rotatable, rotatables
+from ..blender.storage.names import bone_named, full_name_of, name_of
+from ..errors import OptionError, TargetError
+from ..options import ScanOptions
+from ..playback.owners import object_of, parent_of
+from ..playback.rehearsal import Rehearsal
+from ..playback.sampler import Sampler
+from ..report.report import Report
+from ..report.snaps import BREAK, Cure, Snap
+from ..rigs import cures
+from ..rigs.blind_spots import blind_spots, keeps_history
+from ..rigs.jolts import Watch
+from ..rigs.movers import Movers
+from ..rigs.scanner import Scanner
+from ..rigs.takes import takes_of
+from .work import Work, finish
+
+
+def scan(targets: object, options: ScanOptions) -> Report:
+    return finish(scanning(targets, options))
+
+
+def scanning(targets: object, options: ScanOptions) -> Work:
+    scene, index, chosen, movers = bpy.context.scene, Index(), Targets.of(targets), Movers()
+    assert scene
+    report = Report("scan")
+    wanted = _owners_in(chosen, scene, index)
+    if options.bones is not None:
+        names, report.warnings = match_bones(options.bones, ())
+        wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
+    # What has no mover of its own can only follow its parents.
+    watched = [owner for owner in _with_ancestors(wanted) if movers.of(owner) and not keeps_history(object_of(owner))]
+    upstream = list(dict.fromkeys(map(object_of, movers.upstream(wanted))))
+    takes = takes_of(index, scene, chosen, upstream, watched, options) if watched else []
+
+    with Rehearsal() as rehearsal:
+        rehearsal.keep_animated_values((take.obj, take.clip) for take in takes if take.obj and take.clip)
+        in_view = [*watched, *filter(None, map(parent_of, watched))]
+        sampler = Sampler(rehearsal, scene, list(dict.fromkeys(map(object_of, in_view))))
+        sampler.show(scene.frame_current)
+        report.warnings += blind_spots(sampler, upstream, options.actions)
+        scanner = Scanner(movers)
+        for number, take in enumerate(takes):
+            with Rehearsal() as solo:
+                take.set_up(solo)
+                snaps = scanner.snaps(Watch(sampler, take.owners), take.first, take.last, take.action_name)
+                report.snaps += yield from _as_part(snaps, number, len(takes))
+    report.snaps.sort(key=lambda snap: (not snap.visible, snap.kind != BREAK))
+    return report
+
+
+def cure(snap: Snap, choice: int) -> Cure:
+    if not isinstance(snap, Snap):
+        raise TargetError(f"snap must be one of a scan's `snaps`, not {type(snap).__name__}")
+    if not isinstance(choice, int) or not 0 <= choice < len(snap.cures):
+        raise OptionError(f"choice must be one of its {len(snap.cures)} cures, from 0, not {choice!r}. {snap.advice}")
+    cause = snap.cause
+    obj = next((obj for obj in bpy.data.objects if full_name_of(obj) == cause.object_in_file), None)
+    holder = owner_in(obj, cause.bone) if obj else None
+    for mover in Movers().held_by(holder) if holder else ():
+        is_the_cause = (mover.type, mover.name) == (cause.type, cause.name) and not mover.struct.mute
+        if is_the_cause and snap.cures[choice]._replace(moves=0) in cures.candidates(mover):
+            with Rehearsal() as change:
+                cures.apply(snap.cures[choice], mover, change)
+                change.keep()
+            return snap.cures[choice]
+    raise TargetError(f"{cause.name!r} on {cause.owner!r} has been changed or removed since the scan: scan again")
+
+
+def cure_with_undo(snap: Snap, choice: int) -> Cure:
+    """For the console. A button makes its own undo step."""
+    done = cure(snap, choice)
+    undo_push: Any = bpy.ops.ed.undo_push
+    if not bpy.app.background and undo_push.poll():
+        undo_push(message="Unflip: Cure")
+    return done
+
+
+def has_movers(targets: object) -> bool:
+    """Whether constraints or drivers move any of the targets, or their parents."""
+    scene, movers = bpy.context.scene, Movers()
+    assert scene
+    return any(map(movers.of, _with_ancestors(_owners_in(Targets.of(targets), scene, None))))
+
+
+def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotatable]:
+    objects = list(scene.objects if chosen.whole_file else chosen.objects)
+    for clip in index.clips.values() if index else ():
+        objects += index.players(clip) if index and clip.action in chosen.actions else ()
+    for obj in objects:  # what the animator sees flip may be a skin, or an instance
+        objects += (rig for each in obj.modifiers if each.type == "ARMATURE" and (rig := getattr(each, "object", None)))
+        objects += obj.instance_collection.all_objects if obj.instance_collection else ()
+    owners = [owner for obj in dict.fromkeys(objects) for owner in rotatables(obj).values()]
+    return owners + [bone for rig, names in chosen.bones.items() for name in names if (bone := bone_named(rig, name))]
+
+
+def _with_ancestors(owners: list[Rotatable]) -> list[Rotatable]:
+    found = dict.fromkeys(owners)
+    for owner in owners:
+        ancestor = parent_of(owner)
+        while ancestor and ancestor not in found:
+            found[ancestor] = None
+            ancestor = parent_of(ancestor)
+    return list(found)
+
+
+def _as_part(snaps: Generator[float, None, list[Snap]], number: int, count: int) -> Generator[float, None, list[Snap]]:
+    """One take's progress as part of the whole."""
+    with closing(snaps):
+        try:
+            while True:
+                yield (number + next(snaps)) / count
+        except StopIteration as end:
+            return end.value

@@ -1,0 +1,39 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Objects and pose bones as things that move."""
+
+from typing import Any
+
+import numpy as np
+from bpy.types import Object, PoseBone, bpy_prop_collection
+
+from ..blender.storage.clips import Rotatable
+from ..blender.storage.names import bone_named, text_of
+from ..rotation.arrays import Floats
+
+
+def object_of(owner: Rotatable) -> Object:
+    assert isinstance(owner.id_data, Object)
+    return owner.id_data
+
+
+def with_bones(objects: list[Object]) -> list[Rotatable]:
+    """The objects, and then the bones of each."""
+    return [*objects, *(bone for obj in objects if obj.pose for bone in obj.pose.bones)]
+
+
+def parent_of(owner: Rotatable) -> Rotatable | None:
+    """For a root bone that is its rig."""
+    if isinstance(owner, PoseBone) and isinstance(owner.id_data, Object):
+        return owner.parent or owner.id_data
+    if isinstance(owner, Object) and owner.parent_type == "BONE" and owner.parent and owner.parent.pose:
+        return bone_named(owner.parent, text_of(owner, "parent_bone")) or owner.parent
+    return owner.parent
+
+
+def matrices_of(items: bpy_prop_collection, property_name: str) -> Floats:
+    """(items, 4, 4), as Blender keeps them: three axes and the location, one to a row."""
+    matrices: Any = np.empty((len(items), 4, 4), dtype=np.float32)
+    items.foreach_get(property_name, matrices.ravel())
+    return matrices

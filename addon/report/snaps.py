@@ -1,0 +1,68 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What a scan lists: a pose that snaps in playback, what does it, and what stops it."""
+
+from typing import Any, NamedTuple
+
+BREAK, WHIP = "break", "whip"
+
+Point = tuple[float, float, float]
+
+
+def owner_name(obj: str, bone: str | None) -> str:
+    return obj if bone is None else f"{obj} / {bone}"
+
+
+class Control(NamedTuple):
+    """An object or bone that the animator can move."""
+
+    object: str
+    bone: str | None
+
+
+class Cause(NamedTuple):
+    name: str  # of the constraint, or the path and index of the driver
+    type: str  # Blender's type of constraint, or "DRIVER"
+    object: str  # these two are what has it
+    bone: str | None
+    code: str  # stable, for programs
+    reason: str
+    control: Control | None
+    line: tuple[Point, Point] | None  # in the world: what the control has to keep clear of
+    object_in_file: str  # the object's name with that of its library, to find it by
+
+    @property
+    def owner(self) -> str:
+        return owner_name(self.object, self.bone)
+
+
+class Cure(NamedTuple):
+    words: str
+    moves: float  # degrees: the most that it changes the owner on the frames away from the snap
+    method: str
+    settings: dict[str, Any]
+
+
+class Snap(NamedTuple):
+    object: str
+    bone: str | None
+    action: str | None  # the one that played alone; None for the scene as it is
+    frame: int  # on which it lands
+    degrees: float
+    kind: str
+    cause: Cause
+    cures: list[Cure]
+    advice: str  # what to do where there is no cure
+    visible: bool  # it deforms, carries a mesh or is a camera, or something that it carries does
+
+    @property
+    def owner(self) -> str:
+        return owner_name(self.object, self.bone)
+
+    def to_dict(self) -> dict[str, Any]:
+        cause = {"owner": self.cause.owner, **self.cause._asdict()}
+        cause["control"] = self.cause.control._asdict() if self.cause.control else None
+        del cause["object_in_file"]
+        cures = [{"words": cure.words, "moves": cure.moves} for cure in self.cures]
+        return {"owner": self.owner, **self._asdict(), "cause": cause, "cures": cures}

@@ -1,0 +1,9 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Snaps that a rig makes in playback.
+
+Start with `scanner`. It finds `jolts` among the owners that have `movers`, follows each to its origin (`tracing`),
+puts the cause into words (`reasons`), and holds `trials` of the `cures` that could help. `takes` says what is
+played, and `blind_spots` what cannot be.
+"""

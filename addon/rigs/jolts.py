@@ -1,0 +1,126 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Steps in which a pose turns suddenly. Halving the frame tells a break from a whip, and both from fast motion."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..blender.storage.clips import Rotatable
+from ..playback.owners import parent_of
+from ..playback.sampler import Sampler
+from ..report.snaps import BREAK, WHIP
+from ..rotation.arrays import Floats, Mask
+
+LEAST_STEP = math.radians(20)  # in one frame, both in the world and against the parent
+LEAST_EXCESS = math.radians(10)  # over the slower of the steps beside it, unless it is a quarter turn or more
+HALVINGS = 6
+LEAST_BREAK = math.radians(15)  # what is left of a break after all halvings
+BREAK_KEEPS = 0.8  # of its size in the last one
+LEAST_WHIP = math.radians(60)
+WHIP_HALVINGS = 3
+WHIP_PEAK = 1.7  # its fastest eighth over its mean speed. An ease in and out has 1.5
+WHIP_CONTRAST = 2.5  # over the median of the six steps around it
+CHUNK = 32  # frames that are held in memory at once
+CONTEXT = 3  # steps on either side
+
+
+class Jolt(NamedTuple):
+    owner: Rotatable
+    frame: int  # on which it lands
+    size: float  # radians over the whole frame: in the world or against the parent, whichever is less
+    kind: str
+    interval: tuple[float, float]  # the part of the frame in which it happens
+
+
+class Watch:
+    """Some owners of a sampler, which has their parents too."""
+
+    def __init__(self, sampler: Sampler, owners: list[Rotatable]) -> None:
+        self.sampler, self.owners = sampler, owners
+        parents = [parent_of(owner) for owner in owners]
+        self._has_parent = np.array([parent is not None for parent in parents], dtype=bool)
+        pairs = [*owners, *(parent or owner for parent, owner in zip(parents, owners))]
+        self._numbers = np.array([sampler.numbers[owner] for owner in pairs], dtype=np.intp)
+
+    def poses(self, frames: "range | list[float]") -> Floats:
+        """Rotation matrices (frames, 2, owners, 3, 3): in the world, and against the parent."""
+        matrices = np.array([self.sampler.matrices(frame) for frame in frames])
+        own, parents = np.split(_rotations(self.sampler.in_world(matrices, self._numbers)), 2, axis=1)
+        against_parents = np.where(self._has_parent[:, None, None], own @ parents.swapaxes(-1, -2), own)
+        return np.stack([own, against_parents], axis=1)
+
+    def jolts(self, first: int, last: int) -> Iterator[list[Jolt]]:
+        """Those of each chunk of frames in turn."""
+        unknown = np.zeros((CONTEXT, 2, len(self.owners)))
+        sizes, previous, first_step = unknown, self.poses([first]), first - CONTEXT
+        for start in range(first + 1, last + 1, CHUNK):
+            poses = np.concatenate([previous, self.poses(range(start, min(start + CHUNK, last + 1)))])
+            is_last = start + CHUNK > last
+            sizes = np.concatenate([sizes, angles_between(poses[:-1], poses[1:]), unknown[: CONTEXT * is_last]])
+            yield self.among(sizes, first_step)
+            # The last steps are judged with the next chunk, which has those that follow them.
+            first_step += max(len(sizes) - 2 * CONTEXT, 0)
+            sizes, previous = sizes[-2 * CONTEXT :], poses[-1:]
+
+    def among(self, sizes: Floats, first_step: int, only: Mask | bool = True) -> list[Jolt]:
+        """`sizes` (steps, 2, owners) start with the step that leaves the frame `first_step`.
+
+        The outer steps are only context. `only` picks among the inner ones.
+        """
+        local, inner = sizes[:, 1], slice(CONTEXT, -CONTEXT)
+        slower_neighbour = np.minimum(local[CONTEXT - 1 : -CONTEXT - 1], local[CONTEXT + 1 : 1 - CONTEXT])
+        is_unsteady = (local[inner] > slower_neighbour + LEAST_EXCESS) | (local[inner] > math.pi / 2)
+        is_suspect = only & is_unsteady & (sizes[inner].min(axis=1) > LEAST_STEP)
+
+        found = []
+        for step in (np.flatnonzero(is_suspect.any(axis=1)) + CONTEXT).tolist():
+            pose_at = cache(lambda frame: self.poses([frame])[0, 1])  # most suspects of a frame halve alike
+            for number in np.flatnonzero(is_suspect[step - CONTEXT]).tolist():
+                around = np.delete(local[step - CONTEXT : step + CONTEXT + 1, number], CONTEXT)
+                stands_out = local[step, number] > WHIP_CONTRAST * np.median(around)
+                if jolt := self._halved(number, first_step + step, pose_at, may_whip=bool(stands_out)):
+                    found.append(jolt._replace(size=float(sizes[step, :, number].min())))
+        return found
+
+    def _halved(self, number: int, frame: int, pose_at: Callable[[float], Floats], may_whip: bool) -> Jolt | None:
+        def size_of(interval: tuple[float, float]) -> float:
+            return float(angles_between(pose_at(interval[0])[number], pose_at(interval[1])[number]))
+
+        intervals = [(float(frame), frame + 1.0)]
+        size = size_of(intervals[0])
+        may_whip = may_whip and size > LEAST_WHIP
+        for halving in range(1, HALVINGS + 1):
+            start, end = intervals[-1]
+            intervals.append(max((start, (start + end) / 2), ((start + end) / 2, end), key=size_of))
+            if size_of(intervals[-1]) < LEAST_BREAK and (halving >= WHIP_HALVINGS or not may_whip):
+                break
+
+        left = size_of(intervals[-1])
+        if left >= LEAST_BREAK and left >= BREAK_KEEPS * size_of(intervals[-2]):
+            return Jolt(self.owners[number], frame + 1, size, BREAK, intervals[-1])
+        if may_whip and size_of(intervals[WHIP_HALVINGS]) * 2**WHIP_HALVINGS > WHIP_PEAK * size:
+            return Jolt(self.owners[number], frame + 1, size, WHIP, intervals[WHIP_HALVINGS])
+        return None
+
+
+def angles_between(one: Floats, other: Floats) -> Floats:
+    """Of rotation matrices (..., 3, 3). It is 0 where one has no rotation, as at a scale of 0."""
+    cosines = (np.einsum("...ij,...ij->...", one, other) - 1) / 2
+    return np.nan_to_num(np.arccos(np.clip(cosines, -1, 1)))
+
+
+def _rotations(axes: Floats) -> Floats:
+    """Without scale and shear. Y stays, since a bone points along it."""
+    with np.errstate(all="ignore"):
+        y = _unit(axes[..., 1, :])
+        z = _unit(np.cross(axes[..., 0, :], y))
+    return np.stack([np.cross(y, z), y, z], axis=-2)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]

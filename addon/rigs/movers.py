@@ -1,0 +1,128 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What moves an object or bone beside its own keys: constraints and drivers, and what those read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bpy.types import FCurve, KinematicConstraint, Object, PoseBone, SplineIKConstraint
+
+from ..blender.dependents.readers import driven_struct, variable_owners
+from ..blender.storage.clips import Rotatable, bone_in_path, rotatables
+from ..blender.storage.keys import key_positions
+from ..blender.storage.names import bone_named, name_of, path_of, text_of
+from ..curves.curve import KEY_SPACING
+from ..playback.owners import object_of, parent_of
+from ..playback.rehearsal import played_curves
+
+_TRANSFORMS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+
+
+@dataclass(frozen=True)
+class Mover:
+    holder: Rotatable
+    struct: Any  # a constraint, or the F-Curve of a driver
+
+    @property
+    def is_driver(self) -> bool:
+        return isinstance(self.struct, FCurve)
+
+    @property
+    def type(self) -> str:
+        return "DRIVER" if self.is_driver else self.struct.type
+
+    @property
+    def name(self) -> str:
+        if self.is_driver:
+            return f"{path_of(self.struct).rpartition('.')[2]}[{self.struct.array_index}]"
+        return name_of(self.struct)
+
+    @property
+    def moved(self) -> list[Rotatable]:
+        """Its holder and, for IK, the rest of the chain up to its root."""
+        if not (
+            isinstance(self.struct, KinematicConstraint | SplineIKConstraint) and isinstance(self.holder, PoseBone)
+        ):
+            return [self.holder]
+        bones: list[Rotatable] = [self.holder, *self.holder.parent_recursive]
+        if not getattr(self.struct, "use_tail", True):
+            del bones[0]
+        return bones[: self.struct.chain_count or None]
+
+    @property
+    def inputs(self) -> list[Rotatable]:
+        if self.is_driver:
+            return [owner for variable in self.struct.driver.variables for owner in variable_owners(variable)]
+        aims = [
+            aimed_at(self.struct),
+            aimed_at(self.struct, "pole_"),
+            *map(aimed_at, getattr(self.struct, "targets", ())),
+        ]
+        return [owner for owner in aims if owner]
+
+
+def aimed_at(constraint: Any, prefix: str = "") -> Rotatable | None:
+    """Its target or, with a `prefix`, its pole target."""
+    obj = getattr(constraint, f"{prefix}target", None)
+    if obj and obj.pose and f"{prefix}subtarget" in constraint.bl_rna.properties:
+        return bone_named(obj, text_of(constraint, f"{prefix}subtarget")) or obj
+    return obj
+
+
+class Movers:
+    """Looked up object by object, as far as it is asked."""
+
+    def __init__(self) -> None:
+        self._known: dict[Object, dict[Rotatable, list[Mover]]] = {}
+
+    def of(self, owner: Rotatable) -> list[Mover]:
+        """In the order in which they act: drivers, constraints, IK."""
+        obj = object_of(owner)
+        if obj not in self._known:
+            found = self._known[obj] = {}
+            for mover in _all_in(obj):
+                for moved in mover.moved:
+                    found.setdefault(moved, []).append(mover)
+        return self._known[obj].get(owner, [])
+
+    def held_by(self, holder: Rotatable) -> list[Mover]:
+        return [mover for mover in _all_in(object_of(holder)) if mover.holder == holder]
+
+    def upstream(self, owners: Iterable[Rotatable]) -> list[Rotatable]:
+        """`owners`, and all that moves them, however indirectly."""
+        found = list(dict.fromkeys(owners))
+        seen: set[Rotatable | None] = {None, *found}
+        for owner in found:
+            for other in (parent_of(owner), *(each for mover in self.of(owner) for each in mover.inputs + mover.moved)):
+                if other and other not in seen:
+                    seen.add(other)
+                    found.append(other)
+        return found
+
+
+def _all_in(obj: Object) -> list[Mover]:
+    drivers = []
+    for fcurve in obj.animation_data.drivers if obj.animation_data else ():
+        if path_of(fcurve).endswith(_TRANSFORMS) and not fcurve.mute:
+            holder = driven_struct(fcurve)
+            drivers += [Mover(holder, fcurve)] if isinstance(holder, Object | PoseBone) else []
+    constraints = [Mover(owner, each) for owner in rotatables(obj).values() for each in owner.constraints]
+    return drivers + sorted(constraints, key=lambda mover: mover.type in ("IK", "SPLINE_IK"))
+
+
+def has_stacked_keys(owner: Rotatable, frame: int) -> bool:
+    """Whether it has two keys on top of each other in the step that ends on `frame`. That is a slip, and no cut."""
+    animation, bone = object_of(owner).animation_data, name_of(owner) if isinstance(owner, PoseBone) else None
+    for fcurve in played_curves(animation) if animation else ():
+        if path_of(fcurve).endswith(_TRANSFORMS) and _bone_of(fcurve) == bone:
+            frames = key_positions(fcurve)[:, 0]
+            if (np.diff(frames[np.abs(frames - (frame - 0.5)) < 0.5 + KEY_SPACING]) < KEY_SPACING).any():
+                return True
+    return False
+
+
+def _bone_of(fcurve: FCurve) -> str | None:
+    return bone_in_path(path_of(fcurve).rpartition(".")[0])

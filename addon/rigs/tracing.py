@@ -1,0 +1,158 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Following a jolt upstream, to the constraint or driver whose inputs move smoothly while its result does not."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from ..blender.storage.clips import Rotatable
+from ..blender.storage.names import path_of
+from ..playback.owners import parent_of
+from ..playback.rehearsal import Rehearsal
+from ..playback.sampler import Sampler
+from .jolts import Jolt
+from .movers import Mover, Movers, has_stacked_keys
+
+AS_SUDDEN = 0.8  # an input jolts too if this much of the jolt's share of the frame's motion falls into its interval
+LEAST_TURN = 0.05  # of the jolt's turn in its interval. An input that turns less is no reason for it
+LEAST_SHIFT = 1e-3  # in Blender units
+REMOVED = 0.4  # of the jolt: if less is left with a mover muted, that was the cause
+
+
+class _State(NamedTuple):
+    """One owner at one moment."""
+
+    world: Any  # matrices
+    basis: Any
+    settings: dict[tuple[Mover, int], float]  # its constraints' influence, and the numbers that its drivers read
+
+
+class Tracer:
+    """For the jolts of one take."""
+
+    def __init__(self, sampler: Sampler, movers: Movers) -> None:
+        self.sampler, self.movers = sampler, movers
+
+    def causes(self, jolts: list[Jolt]) -> Iterator[tuple[Jolt, Mover]]:
+        """It leaves out the jolts that were keyed. Those in one interval share their experiments."""
+        by_interval: dict[tuple[float, float], list[Jolt]] = {}
+        for jolt in jolts:
+            by_interval.setdefault(jolt.interval, []).append(jolt)
+        for group in by_interval.values():
+            owners = self.movers.upstream(jolt.owner for jolt in group)
+            moments = (group[0].frame - 1, *group[0].interval, group[0].frame)
+            states = [self._states(owners, moment) for moment in moments]
+            trail = _Trail(self, max(group, key=lambda jolt: jolt.size), states)
+            yield from ((jolt, cause) for jolt in group if (cause := trail.origin_of(jolt.owner)))
+
+    def _states(self, owners: list[Rotatable], moment: float) -> dict[Rotatable, _State]:
+        sampler = self.sampler
+        sampler.show(moment)
+        states = {}
+        for owner in owners:
+            basis = sampler.as_shown(owner).matrix_basis.copy()
+            states[owner] = _State(sampler.world_matrix(owner), basis, self._settings(owner))
+        return states
+
+    def _settings(self, owner: Rotatable) -> dict[tuple[Mover, int], float]:
+        settings = {}
+        for mover in self.movers.of(owner):
+            if mover.is_driver:
+                for number, variable in enumerate(mover.struct.driver.variables):
+                    settings[mover, number] = self._property_read_by(variable)
+            else:
+                place = list(mover.holder.constraints).index(mover.struct)
+                shown = self.sampler.as_shown(mover.holder).constraints[place]
+                settings[mover, 0] = shown.influence * shown.enabled
+                settings[mover, 1] = getattr(shown, "eval_time", 0.0)
+        return settings
+
+    def _property_read_by(self, variable: Any) -> float:
+        target = variable.targets[0]
+        if variable.type != "SINGLE_PROP" or not target.id:
+            return 0.0
+        try:
+            return float(self.sampler.as_shown(target.id).path_resolve(path_of(target)))
+        except (ValueError, TypeError):  # it leads nowhere, or to no number
+            return 0.0
+
+
+class _Trail:
+    """One interval. `states` are at the frame's start, at both ends of the interval, and at the frame's end."""
+
+    def __init__(self, tracer: Tracer, jolt: Jolt, states: list[dict[Rotatable, _State]]) -> None:
+        self.sampler, self.movers, self.interval, self.states = tracer.sampler, tracer.movers, jolt.interval, states
+        matrices = [state[jolt.owner].world for state in states]
+        self.frame = jolt.frame
+        self.turn = _turn(matrices[1], matrices[2])
+        self.share = AS_SUDDEN * _share([_turn(*pair) for pair in pairwise(matrices)])
+        self._origins: dict[Rotatable, Mover | None] = {}
+
+    def origin_of(self, owner: Rotatable) -> Mover | None:
+        """None where keys made the jolt."""
+        if owner not in self._origins:
+            self._origins[owner] = None  # so that a cycle of dependencies ends here
+            self._origins[owner] = self._search(owner)
+        return self._origins[owner]
+
+    def _search(self, owner: Rotatable) -> Mover | None:
+        movers = [mover for mover in self.movers.of(owner) if self._acts(mover)]
+        sources = [parent_of(owner), *(source for mover in movers for source in mover.inputs)]
+        jolting = [source for source in sources if source and self._jolts([each[source].world for each in self.states])]
+        if cause := next(filter(None, map(self.origin_of, jolting)), None):
+            return cause
+        is_explained = not all(has_stacked_keys(source, self.frame) for source in jolting)
+        return None if is_explained or self._is_keyed(owner, movers) else self._by_muting(owner, movers)
+
+    def _acts(self, mover: Mover) -> bool:
+        return mover.is_driver or any(state[mover.moved[0]].settings[mover, 0] > 0 for state in self.states[1:3])
+
+    def _is_keyed(self, owner: Rotatable, movers: list[Mover]) -> bool:
+        """Whether a setting jumps, or the keys of the owner or of its IK chain do."""
+        for setting in self.states[0][owner].settings:
+            values = [state[owner].settings[setting] for state in self.states]
+            changes = [abs(after - before) for before, after in pairwise(values)]
+            if changes[1] > 0.01 and _share(changes) > self.share:
+                return True
+        chain = {owner, *(moved for mover in movers for moved in mover.moved)}
+        keyed = [each for each in chain if not any(mover.is_driver for mover in self.movers.of(each))]
+        return any(self._jolts([state[each].basis for state in self.states]) for each in keyed)
+
+    def _jolts(self, matrices: list[Any]) -> bool:
+        turns = [_turn(*pair) for pair in pairwise(matrices)]
+        shifts = [_shift(*pair) for pair in pairwise(matrices)]
+        turns_suddenly = turns[1] > LEAST_TURN * self.turn and _share(turns) > self.share
+        return turns_suddenly or (shifts[1] > LEAST_SHIFT and _share(shifts) > self.share)
+
+    def _by_muting(self, owner: Rotatable, movers: list[Mover]) -> Mover | None:
+        """From the last to the first, since muting one that only feeds the culprit would take the jolt away too."""
+        before, after = (state[owner].world for state in self.states[1:3])
+        measure = _turn if _turn(before, after) > LEAST_TURN * self.turn else _shift
+        with Rehearsal() as experiment:
+            for mover in reversed(movers):
+                experiment.set(mover.struct, "mute", True)
+                left = measure(*(self._world_at(owner, moment) for moment in self.interval))
+                if left < REMOVED * measure(before, after):
+                    return mover
+        return None
+
+    def _world_at(self, owner: Rotatable, moment: float) -> Any:
+        self.sampler.show(moment)
+        return self.sampler.world_matrix(owner)
+
+
+def _share(changes: list[float]) -> float:
+    """How much of a frame's motion falls into the interval. `changes`: before it, in it, and after it."""
+    return changes[1] / (sum(changes) or 1)
+
+
+def _turn(one: Any, other: Any) -> float:
+    cosine = abs(one.to_quaternion().dot(other.to_quaternion()))
+    return 2 * math.acos(min(cosine, 1))
+
+
+def _shift(one: Any, other: Any) -> float:
+    return (one.translation - other.translation).length

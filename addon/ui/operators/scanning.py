@@ -1,0 +1,125 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Scan Rigs, and the cures that it offers."""
+
+import time
+from typing import Any
+
+from bpy.props import IntProperty
+from bpy.types import Context, Event, Operator
+
+from ...errors import UnflipError
+from ...jobs.scanning import cure, scanning
+from ...jobs.work import Work
+from ...options import ScanOptions
+from ...report.report import Report
+from ..listing import session, shown_action, snaps
+from ..overlays import graph_view
+from ..settings import FORGET, ScanProperties
+from ..wording import say
+from .running import can_run, run_with_progress
+
+SLICE = 0.1  # seconds of work between two looks at the keyboard
+
+
+class ANIM_OT_unflip_scan(ScanProperties, Operator):
+    bl_idname = "anim.unflip_scan"
+    bl_label = "Scan Rigs for Flips"
+    bl_description = "Play the scene, and list the flips that constraints, IK and drivers make. Changes nothing"
+
+    _work: Work
+    _timer: Any
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=False)
+
+    def execute(self, context: Context) -> set[Any]:
+        return self._conclude(context, run_with_progress(context, self._start(context)))
+
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        self._work = self._start(context)
+        self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
+        context.window_manager.modal_handler_add(self)
+        context.window_manager.progress_begin(0, 100)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: Context, event: Event) -> set[Any]:
+        """It takes all input, so that nothing can edit, undo or save the file while it is set up for playing."""
+        if event.type == "ESC":
+            self.cancel(context)
+            self.report({"INFO"}, "Scan stopped. Nothing has changed")
+            return {"CANCELLED"}
+        if event.type != "TIMER":
+            return {"RUNNING_MODAL"}
+        try:
+            share, until = next(self._work), time.monotonic() + SLICE
+            while time.monotonic() < until:
+                share = next(self._work)
+        except StopIteration as end:
+            self.cancel(context)
+            return self._conclude(context, end.value)
+        except BaseException:
+            self.cancel(context)
+            raise
+        context.window_manager.progress_update(100 * share)
+        context.workspace.status_text_set(f"Scanning rigs: {share:.0%}. Esc stops it")
+        return {"RUNNING_MODAL"}
+
+    def cancel(self, context: Context) -> None:
+        self._work.close()
+        context.window_manager.event_timer_remove(self._timer)
+        context.window_manager.progress_end()
+        context.workspace.status_text_set(None)
+
+    def _start(self: Any, context: Context) -> Work:
+        shown_action.go_back()
+        scene = context.scene
+        is_previewed = self.frame_range == "PREVIEW" and scene.use_preview_range
+        frames: Any = (scene.frame_preview_start, scene.frame_preview_end) if is_previewed else None
+        return scanning(None, ScanOptions(frames=frames, actions=self.actions))
+
+    def _conclude(self, context: Context, report: Report) -> set[Any]:
+        session.close_list()
+        snaps.show_report(report)
+        graph_view.open_tab(context)
+        for note in report.warnings:
+            self.report({"WARNING"}, say(note))
+        self.report({"WARNING" if report.warnings else "INFO"}, report.headline)
+        return {"FINISHED"}
+
+
+class ANIM_OT_unflip_cure(Operator):
+    bl_idname = "anim.unflip_cure"
+    bl_label = "Cure Snap"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    row: IntProperty(name="Row", min=0, **FORGET)
+    choice: IntProperty(name="Choice", min=0, **FORGET)
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=False) and bool(snaps.listed())
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        cures = [each for snap in snaps.listed()[properties.row :][:1] for each in snap.cures[properties.choice :]]
+        return f"{cures[0].words}. Other frames move by up to {cures[0].moves:.0f}°" if cures else ""
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        if self.row >= len(snaps.listed()):
+            self.report({"WARNING"}, "That snap is no longer listed")
+            return {"CANCELLED"}
+        snap = snaps.listed()[self.row]
+        try:
+            done = cure(snap, self.choice)
+        except UnflipError as error:
+            self.report({"WARNING"}, str(error))
+            return {"CANCELLED"}
+        snaps.mark_cured(snap, self.choice)
+        self.report({"INFO"}, f"{snap.cause.name} on {snap.cause.owner}: {done.words}")
+        return {"FINISHED"}
+
+
+CLASSES = (ANIM_OT_unflip_scan, ANIM_OT_unflip_cure)
