@@ -20,6 +20,8 @@ from ..rotation.arrays import Floats
 from .owners import matrices_of, object_of, with_bones
 from .rehearsal import Rehearsal, go_to, played_curves
 
+_SMOOTH_FRAME = '["frame"]'
+
 
 class Sampler:
     """It lasts as long as its rehearsal."""
@@ -87,18 +89,28 @@ def _scene_like(scene: Scene, rehearsal: Rehearsal) -> Scene:
     rehearsal.callback(bpy.data.scenes.remove, own)
     for name in ("fps", "fps_base", "frame_map_old", "frame_map_new"):
         setattr(own.render, name, getattr(scene.render, name))
+    # Frame numbers are whole. A driver that read them as they are would jump between any two frames.
+    own["frame"] = 0.0
+    clock: Any = own.driver_add(_SMOOTH_FRAME)
+    clock.driver.expression = f"frame * {scene.render.frame_map_new} / {scene.render.frame_map_old}"
     for _, _, fcurve in all_drivers():
         assert fcurve.driver
         for variable in fcurve.driver.variables:
-            target = variable.targets[0]
-            reads_frame = path_of(target).startswith("frame_")
-            if variable.type == "CONTEXT_PROP" and target.context_property == "ACTIVE_SCENE" and not reads_frame:
-                rehearsal.set(variable, "type", "SINGLE_PROP")
-                rehearsal.set(target, "id_type", "SCENE")
-                rehearsal.set(target, "id", scene)
-            elif target.id == scene and path_of(target) in ("frame_current", "frame_current_final", "frame_float"):
-                rehearsal.set(target, "id", own)
+            _redirect(variable, scene, own, rehearsal)
     return own
+
+
+def _redirect(variable: Any, scene: Scene, own: Scene, rehearsal: Rehearsal) -> None:
+    """A variable gets the time from the scene that plays, and everything else from the user's."""
+    target = variable.targets[0]
+    if variable.type == "CONTEXT_PROP" and target.context_property == "ACTIVE_SCENE":
+        rehearsal.set(variable, "type", "SINGLE_PROP")
+        rehearsal.set(target, "id_type", "SCENE")
+        rehearsal.set(target, "id", scene)
+    if target.id == scene and path_of(target) in ("frame_current", "frame_current_final", "frame_float"):
+        rehearsal.set(target, "id", own)
+        if path_of(target) == "frame_current":
+            rehearsal.set(target, "data_path", _SMOOTH_FRAME)
 
 
 def _keep_visible(rig: Object, rehearsal: Rehearsal) -> None:

@@ -7,15 +7,18 @@ import traceback
 import bpy
 import puppet
 from bl_ext.user_default import unflip
-from bl_ext.user_default.unflip.ui.listing import cache, session
+from bl_ext.user_default.unflip.ui.listing import cache, session, snaps
 from bl_ext.user_default.unflip.ui.overlays import graph_view, markers, viewport
 from bl_ext.user_default.unflip.ui.panels import sidebar
 from puppet import (
+    CURE_BUTTON,
     FIND_BUTTON,
     FIRST_FINDING,
+    FIRST_SNAP,
     FIX_BUTTON,
     KEEP_BUTTON,
     NEXT_BUTTON,
+    SCAN_BUTTON,
     SHORT_WAY_BUTTON,
     click_sidebar,
     press,
@@ -290,6 +293,24 @@ def the_viewport_draws_both_ways():
     bpy.context.scene.frame_set(13)
     yield from screenshot("viewport")
     assert drawn[-2:] == [250, 110]
+
+
+def a_snap_is_scanned_cured_and_undone():
+    def constraints():
+        return [(each.type, each.mute) for each in bpy.data.objects["Head"].constraints]
+
+    original = constraints()
+    yield from click_sidebar(*SCAN_BUTTON)
+    yield from wait(20)
+    assert len(snaps.listed()) == 1
+    yield from click_sidebar(*FIRST_SNAP)
+    yield from screenshot("snap")
+    assert bpy.context.scene.frame_current == 49 and constraints() == original and len(bpy.data.scenes) == 1
+    yield from click_sidebar(*CURE_BUTTON)
+    yield from screenshot("cured")
+    assert not unflip.scan().snaps
+    yield from undo()
+    assert constraints() == original
 
 
 def script():

@@ -1,0 +1,35 @@
+"""Scan Rigs and Cure without a window."""
+
+import bpy
+import pytest
+import rig_kit
+from helpers import editor
+
+import unflip
+from unflip.ui.listing import snaps
+
+
+@pytest.fixture(autouse=True)
+def enabled(scene):
+    scene.frame_end = rig_kit.LAST
+    unflip.register()
+    yield
+    unflip.unregister()
+
+
+def test_a_row_is_cured_once():
+    owner = rig_kit.track_to()
+    with editor("GRAPH_EDITOR"):
+        assert bpy.ops.anim.unflip_scan() == {"FINISHED"}
+        assert [snap.frame for snap in snaps.listed()] == [31] and rig_kit.steps(owner).max() > 100
+        assert bpy.ops.anim.unflip_cure(row=0) == {"FINISHED"}
+        assert bpy.ops.anim.unflip_cure(row=0) == bpy.ops.anim.unflip_cure(row=1) == {"CANCELLED"}
+    assert rig_kit.steps(owner).max() < 20
+
+
+def test_the_preview_range_narrows_it(scene):
+    rig_kit.track_to()
+    scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end = True, 1, 20
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.anim.unflip_scan(frame_range="PREVIEW")
+    assert not snaps.listed()
