@@ -20,6 +20,7 @@ from ..rotation.arrays import Floats
 from .owners import matrices_of, object_of, with_bones
 from .rehearsal import Rehearsal, go_to, played_curves
 
+HAIR = 0.004  # frames
 _SMOOTH_FRAME = '["frame"]'
 
 
@@ -32,6 +33,7 @@ class Sampler:
         self._rigs = [obj for obj in objects if obj.pose]
         self._holders = np.array([self.numbers[object_of(owner)] for owner in self.owners[len(objects) :]], np.intp)
         self._places: dict[Object, dict[PoseBone, int]] = {}
+        self.avoided: set[float] = set()  # moments that are shown a hair later
         self._scene = _scene_like(scene, rehearsal)
         stand_ins: list[Object] = []
         rehearsal.callback(bpy.data.batch_remove, stand_ins)
@@ -45,7 +47,7 @@ class Sampler:
             self._scene.collection.objects.link(obj)
 
     def show(self, frame: float) -> None:
-        go_to(self._scene, frame)
+        go_to(self._scene, frame + HAIR * (frame in self.avoided))
 
     def matrices(self, frame: float) -> Floats:
         """(owners, 4, 4), one axis to a row. Those of bones are in their rig's space."""

@@ -24,6 +24,8 @@ BREAK_KEEPS = 0.8  # of its size in the last one
 LEAST_WHIP = math.radians(60)
 WHIP_HALVINGS = 3
 WHIP_PEAK = 1.7  # its fastest eighth over its mean speed. An ease in and out has 1.5
+LONE_PEAK = 1.3  # is enough where both steps beside it are far slower
+LONE_CONTRAST = 4
 WHIP_CONTRAST = 2.5  # over the median of the six steps around it
 CHUNK = 32  # frames that are held in memory at once
 CONTEXT = 3  # steps on either side
@@ -46,13 +48,30 @@ class Watch:
         self._has_parent = np.array([parent is not None for parent in parents], dtype=bool)
         pairs = [*owners, *(parent or owner for parent, owner in zip(parents, owners))]
         self._numbers = np.array([sampler.numbers[owner] for owner in pairs], dtype=np.intp)
+        self._has_no_size = np.zeros(len(pairs), dtype=bool)
 
     def poses(self, frames: "range | list[float]") -> Floats:
         """Rotation matrices (frames, 2, owners, 3, 3): in the world, and against the parent."""
-        matrices = np.array([self.sampler.matrices(frame) for frame in frames])
-        own, parents = np.split(_rotations(self.sampler.in_world(matrices, self._numbers)), 2, axis=1)
+        rotations = self._rotations_on(frames)
+        for place in np.flatnonzero(np.isnan(rotations).any(axis=(1, 2, 3))).tolist():
+            rotations[place] = self._past_collapse(frames[place], rotations[place])
+        own, parents = np.split(rotations, 2, axis=1)
         against_parents = np.where(self._has_parent[:, None, None], own @ parents.swapaxes(-1, -2), own)
         return np.stack([own, against_parents], axis=1)
+
+    def _rotations_on(self, frames: "range | list[float]") -> Floats:
+        matrices = np.array([self.sampler.matrices(frame) for frame in frames])
+        return _rotations(self.sampler.in_world(matrices, self._numbers))
+
+    def _past_collapse(self, frame: float, rotations: Floats) -> Floats:
+        """Exactly on its pole, an IK chain has no rotation at all. A hair later it has, unless it is scaled to 0."""
+        is_collapsed = np.isnan(rotations).any(axis=(1, 2))
+        if not (is_collapsed & ~self._has_no_size).any():
+            return rotations
+        self.sampler.avoided.add(frame)
+        rotations = self._rotations_on([frame])[0]
+        self._has_no_size = np.isnan(rotations).any(axis=(1, 2))
+        return rotations
 
     def jolts(self, first: int, last: int) -> Iterator[list[Jolt]]:
         """Those of each chunk of frames in turn."""
@@ -83,17 +102,21 @@ class Watch:
             for number in np.flatnonzero(is_suspect[step - CONTEXT]).tolist():
                 around = np.delete(local[step - CONTEXT : step + CONTEXT + 1, number], CONTEXT)
                 stands_out = local[step, number] > WHIP_CONTRAST * np.median(around)
-                if jolt := self._halved(number, first_step + step, pose_at, may_whip=bool(stands_out)):
+                is_lone = local[step, number] > LONE_CONTRAST * local[[step - 1, step + 1], number].max()
+                peak = LONE_PEAK if is_lone else WHIP_PEAK if stands_out else math.inf
+                if jolt := self._halved(number, first_step + step, pose_at, peak):
                     found.append(jolt._replace(size=float(sizes[step, :, number].min())))
         return found
 
-    def _halved(self, number: int, frame: int, pose_at: Callable[[float], Floats], may_whip: bool) -> Jolt | None:
+    def _halved(self, number: int, frame: int, pose_at: Callable[[float], Floats], peak: float) -> Jolt | None:
+        """`peak`: what a whip needs here."""
+
         def size_of(interval: tuple[float, float]) -> float:
             return float(angles_between(pose_at(interval[0])[number], pose_at(interval[1])[number]))
 
         intervals = [(float(frame), frame + 1.0)]
         size = size_of(intervals[0])
-        may_whip = may_whip and size > LEAST_WHIP
+        may_whip = peak < math.inf and size > LEAST_WHIP
         for halving in range(1, HALVINGS + 1):
             start, end = intervals[-1]
             intervals.append(max((start, (start + end) / 2), ((start + end) / 2, end), key=size_of))
@@ -103,7 +126,7 @@ class Watch:
         left = size_of(intervals[-1])
         if left >= LEAST_BREAK and left >= BREAK_KEEPS * size_of(intervals[-2]):
             return Jolt(self.owners[number], frame + 1, size, BREAK, intervals[-1])
-        if may_whip and size_of(intervals[WHIP_HALVINGS]) * 2**WHIP_HALVINGS > WHIP_PEAK * size:
+        if may_whip and size_of(intervals[WHIP_HALVINGS]) * 2**WHIP_HALVINGS > peak * size:
             return Jolt(self.owners[number], frame + 1, size, WHIP, intervals[WHIP_HALVINGS])
         return None
 

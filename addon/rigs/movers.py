@@ -16,7 +16,7 @@ from ..blender.storage.keys import key_positions
 from ..blender.storage.names import bone_named, name_of, path_of, text_of
 from ..curves.curve import KEY_SPACING
 from ..playback.owners import object_of, parent_of
-from ..playback.rehearsal import played_curves
+from ..playback.rehearsal import Rehearsal, played_curves
 
 _TRANSFORMS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 
@@ -52,6 +52,14 @@ class Mover:
             del bones[0]
         return bones[: self.struct.chain_count or None]
 
+    def switch_off(self, rehearsal: Rehearsal) -> None:
+        """Keys or a driver would switch a constraint on again, as Rigify's do."""
+        rehearsal.set(self.struct, "mute", True)
+        animation = object_of(self.holder).animation_data
+        for fcurve in [*played_curves(animation), *animation.drivers] if animation else ():
+            if path_of(fcurve).endswith((".mute", ".enabled")) and _struct_at(self.holder, fcurve) == self.struct:
+                rehearsal.set(fcurve, "mute", True)
+
     @property
     def inputs(self) -> list[Rotatable]:
         if self.is_driver:
@@ -62,6 +70,13 @@ class Mover:
             *map(aimed_at, getattr(self.struct, "targets", ())),
         ]
         return [owner for owner in aims if owner]
+
+
+def _struct_at(holder: Rotatable, fcurve: FCurve) -> Any:
+    try:
+        return object_of(holder).path_resolve(path_of(fcurve).rpartition(".")[0])
+    except ValueError:  # the curve leads nowhere
+        return None
 
 
 def aimed_at(constraint: Any, prefix: str = "") -> Rotatable | None:

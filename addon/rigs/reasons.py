@@ -4,6 +4,7 @@
 """Why a constraint or driver snaps, in an animator's words, and which control to move."""
 
 import math
+import re
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from bpy.types import PoseBone
 from mathutils import Vector
 
 from ..blender.storage.clips import Rotatable
-from ..blender.storage.names import full_name_of, name_of
+from ..blender.storage.names import full_name_of, name_of, text_of
 from ..playback.owners import object_of
 from ..playback.sampler import Sampler
 from ..report.snaps import Cause, Control
@@ -21,6 +22,7 @@ STACKED_KEYS, NO_POLE = "stacked_keys", "no_pole"
 ON_THE_LINE = math.radians(15)  # a pole target's angle from the chain's line, as seen from its root
 STRAIGHT = 0.98  # of the chain's length, from its root to its tip
 STRAIGHT_AT_REST = math.radians(1)
+STEEP = 0.5  # the least cosine to the up axis of a target that is above or below
 THROUGH = 0.1  # Blender units between a tracking owner and its target
 
 
@@ -106,6 +108,8 @@ def _of_tracking(sampler: Sampler, mover: Mover, target: Rotatable) -> _Reason:
         where = f"through its locked {letter} axis"
     else:
         where = "straight behind it"
+    if mover.type == "TRACK_TO" and abs(towards.normalized().dot(axis)) < STEEP:
+        where = "close by it"
     if towards.length < THROUGH:
         where = "right through it"
     reach = axis * 1.5 * max(towards.length, 1)
@@ -116,10 +120,13 @@ def _of_tracking(sampler: Sampler, mover: Mover, target: Rotatable) -> _Reason:
 def _of_angles(mover: Mover, target: Rotatable | None) -> _Reason:
     source = name_of(target) if target else "its input"
     if mover.is_driver:
-        reads_pose = any(variable.type == "TRANSFORMS" for variable in mover.struct.driver.variables)
+        driver = mover.struct.driver
+        words_in_it = re.findall(r"\w+", text_of(driver, "expression"))
+        used = [each for each in driver.variables if driver.type != "SCRIPTED" or name_of(each) in words_in_it]
+        reads_pose = any(variable.type == "TRANSFORMS" for variable in used)
         if reads_pose:
             return _Reason("angle_jumps", f"the angle that it reads from the pose of {source} jumps", target)
-        return _Reason("driver", "its expression or its curve jumps", target)
+        return _Reason("driver", "its expression or its curve jumps", target if used else None)
     if mover.type == "LIMIT_ROTATION":
         return _Reason("angle_jumps", "a limited angle jumps, and lands on the other side of its limits", mover.holder)
     if mover.type in ("COPY_ROTATION", "TRANSFORM", "ACTION", "CHILD_OF") and mover.struct.influence == 1:

@@ -60,6 +60,8 @@ class Scanner:
             advice = f"Delete one of the two keys of {control} on frame {jolt.frame}, or move it."
         if cause.code == NO_POLE:
             advice = f"Add a pole target, or move {control} {frames}."
+        if cause.code == "driver":
+            advice = f"Look at the driver's expression and its curve {frames}."
         if not found:
             advice = f"No setting helps. {advice}"
         elif not cures.can_be_changed(mover):

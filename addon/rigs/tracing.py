@@ -13,12 +13,14 @@ from ..blender.storage.names import path_of
 from ..playback.owners import parent_of
 from ..playback.rehearsal import Rehearsal
 from ..playback.sampler import Sampler
+from ..report.snaps import WHIP
 from .jolts import Jolt
 from .movers import Mover, Movers, has_stacked_keys
 
 AS_SUDDEN = 0.8  # an input jolts too if this much of the jolt's share of the frame's motion falls into its interval
 LEAST_TURN = 0.05  # of the jolt's turn in its interval. An input that turns less is no reason for it
 LEAST_SHIFT = 1e-3  # in Blender units
+CUT_CONTRAST = 10  # over the frames beside it
 REMOVED = 0.4  # of the jolt: if less is left with a mover muted, that was the cause
 
 
@@ -45,8 +47,21 @@ class Tracer:
             owners = self.movers.upstream(jolt.owner for jolt in group)
             moments = (group[0].frame - 1, *group[0].interval, group[0].frame)
             states = [self._states(owners, moment) for moment in moments]
-            trail = _Trail(self, max(group, key=lambda jolt: jolt.size), states)
+            largest = max(group, key=lambda jolt: jolt.size)
+            cutting = self._cutting(owners, largest.frame) if largest.kind == WHIP else set()
+            trail = _Trail(self, largest, states, cutting)
             yield from ((jolt, cause) for jolt in group if (cause := trail.origin_of(jolt.owner)))
+
+    def _cutting(self, owners: list[Rotatable], frame: int) -> set[Rotatable]:
+        """Those that are keyed to another place within this one frame. What follows them is bound to whip."""
+        keyed = [owner for owner in owners if not self.movers.of(owner)]
+        states = [self._states(keyed, moment) for moment in range(frame - 2, frame + 2)]
+        cutting = set()
+        for owner in keyed:
+            before, shift, after = (_shift(one[owner].basis, other[owner].basis) for one, other in pairwise(states))
+            if shift > max(CUT_CONTRAST * max(before, after), LEAST_SHIFT):
+                cutting.add(owner)
+        return cutting
 
     def _states(self, owners: list[Rotatable], moment: float) -> dict[Rotatable, _State]:
         sampler = self.sampler
@@ -83,10 +98,12 @@ class Tracer:
 class _Trail:
     """One interval. `states` are at the frame's start, at both ends of the interval, and at the frame's end."""
 
-    def __init__(self, tracer: Tracer, jolt: Jolt, states: list[dict[Rotatable, _State]]) -> None:
+    def __init__(
+        self, tracer: Tracer, jolt: Jolt, states: list[dict[Rotatable, _State]], cutting: set[Rotatable]
+    ) -> None:
         self.sampler, self.movers, self.interval, self.states = tracer.sampler, tracer.movers, jolt.interval, states
         matrices = [state[jolt.owner].world for state in states]
-        self.frame = jolt.frame
+        self.frame, self.cutting = jolt.frame, cutting
         self.turn = _turn(matrices[1], matrices[2])
         self.share = AS_SUDDEN * _share([_turn(*pair) for pair in pairwise(matrices)])
         self._origins: dict[Rotatable, Mover | None] = {}
@@ -101,11 +118,14 @@ class _Trail:
     def _search(self, owner: Rotatable) -> Mover | None:
         movers = [mover for mover in self.movers.of(owner) if self._acts(mover)]
         sources = [parent_of(owner), *(source for mover in movers for source in mover.inputs)]
-        jolting = [source for source in sources if source and self._jolts([each[source].world for each in self.states])]
+        jolting = [source for source in sources if source and self._is_sudden(source)]
         if cause := next(filter(None, map(self.origin_of, jolting)), None):
             return cause
         is_explained = not all(has_stacked_keys(source, self.frame) for source in jolting)
         return None if is_explained or self._is_keyed(owner, movers) else self._by_muting(owner, movers)
+
+    def _is_sudden(self, source: Rotatable) -> bool:
+        return source in self.cutting or self._jolts([state[source].world for state in self.states])
 
     def _acts(self, mover: Mover) -> bool:
         return mover.is_driver or any(state[mover.moved[0]].settings[mover, 0] > 0 for state in self.states[1:3])
@@ -133,7 +153,7 @@ class _Trail:
         measure = _turn if _turn(before, after) > LEAST_TURN * self.turn else _shift
         with Rehearsal() as experiment:
             for mover in reversed(movers):
-                experiment.set(mover.struct, "mute", True)
+                mover.switch_off(experiment)
                 left = measure(*(self._world_at(owner, moment) for moment in self.interval))
                 if left < REMOVED * measure(before, after):
                     return mover

@@ -126,7 +126,7 @@ def test_random_rigs(seed):
     assert set(breaks) <= {snap.frame for snap in snaps}
     for snap in snaps:
         assert snap.cause.type == kind and snap.degrees == pytest.approx(played[snap.frame - 2], abs=0.2)
-        assert largest_jump(owner, snap.frame) > (15 if snap.kind == "break" else 1.7 * snap.degrees / 64)
+        assert largest_jump(owner, snap.frame) > (15 if snap.kind == "break" else 1.3 * snap.degrees / 64)
     if cured := next((snap for snap in snaps if snap.cures), None):
         unflip.cure(cured)
         after = steps(owner)
@@ -173,11 +173,19 @@ def flick():
     return source
 
 
+def cut_past():
+    target = new_object(name="Target")
+    key_channel(target, 0, [1, 29, 30, 60], [3, 3, -3, -3], "location")
+    target.location.y = 0.5
+    return target
+
+
 QUIET = {
     "fast motion": lambda: follower_of(turned(2, 59 * 100)),
     "a keyed flick": lambda: follower_of(flick()),
     "a target that cuts": lambda: follower_of(stepped(new_object(), 2, [0, 150])),
     "a target that is moved": lambda: tracking(stepped(new_object(), 0, [-3, 3], "location")),
+    "a target that cuts on two keys": lambda: tracking(cut_past()),
     "a parent that cuts": lambda: under(stepped(new_object(), 0, [-8, 8], "location")),
     "an influence that is switched": switched_on,
 }
@@ -187,6 +195,27 @@ QUIET = {
 def test_what_was_keyed_is_not_listed(case):
     assert steps(QUIET[case]()).max() > 90
     assert str(unflip.scan()) == "No snaps."
+
+
+@pytest.mark.parametrize("switch", ["driven", "keyed"])
+def test_a_constraint_whose_switch_is_animated_is_found(switch):
+    constraint = rig_kit.track_to().constraints[0]
+    if switch == "driven":
+        constraint.driver_add("mute").driver.expression = "0"
+    else:
+        constraint.keyframe_insert("enabled", frame=1)
+    assert [snap.cause.type for snap in unflip.scan().snaps] == ["TRACK_TO"]
+
+
+@pytest.mark.parametrize("end", [10, 11, 20, 21, 31, 40])
+@pytest.mark.parametrize("beside", [0, 0.02, 0.05])
+def test_a_pole_that_crosses_exactly_on_a_sample_is_found(end, beside):
+    rig, pole, foot = leg(), new_object(name="Pole"), new_object(name="Foot")
+    pole.location, foot.location = (beside, 0, -1), (0, 0, -1.5)
+    key_channel(pole, 1, [1, end], [-2, 2], "location")
+    constrained(rig.pose.bones["shin"], "IK", target=foot, pole_target=pole, chain_count=2)
+    assert steps(rig.pose.bones["thigh"]).max() > 60
+    assert {snap.cause.code for snap in unflip.scan().snaps} == {"pole_on_line"}
 
 
 def test_one_cause_is_one_row_about_what_can_be_seen():
