@@ -7,7 +7,7 @@
 """
 
 from . import rotation
-from .api import check, check_file, convert, cure, fix, fix_file, rank_orders, scan, turn
+from .api import check, check_file, convert, cure, fix, fix_file, mend, rank_orders, scan, turn
 from .errors import FileError, OptionError, TargetError, UnflipError
 from .report.report import Report
 
@@ -23,6 +23,7 @@ __all__ = [
     "cure",
     "fix",
     "fix_file",
+    "mend",
     "rank_orders",
     "register",
     "rotation",

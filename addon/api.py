@@ -8,7 +8,16 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .options import ConvertOptions, FixOptions, ScanOptions, TurnOptions, checked_bones, checked_frames
+from .options import (
+    ConvertOptions,
+    FixOptions,
+    MendOptions,
+    ScanOptions,
+    TurnOptions,
+    checked_bones,
+    checked_frame,
+    checked_frames,
+)
 from .report.report import Report
 from .report.snaps import Cure, Snap
 from .rotation.orders import OrderScore
@@ -44,7 +53,7 @@ def fix(
     fix_unsure: take the short way also on steps that could be a flip or a meant turn.
     anchor: which keys keep their numbers: "FIRST", "LAST", "MOST", those at a frame, or "ZERO" for
         whichever numbers are nearest to the rest pose.
-    mend_glitches: move keys that jump off the path and back. The one option that changes keyed poses.
+    mend_glitches: turn back every throw that returns to the path. The one option that changes keyed poses.
     straighten: make every listed swing follow the shortest arc between its keys.
 
     Raises TargetError or OptionError before writing. Any later error restores what had been written.
@@ -138,6 +147,18 @@ def turn(owner: object, frame: float, way: str, *, axis: str | None = None, acti
     from .jobs import turning
 
     return turning.turn(owner, action, options)
+
+
+def mend(owner: object, frame: float, *, action: object = None, earlier: bool = False) -> Report:
+    """Mend the one glitch or pose jump of an object or pose bone that lands on `frame`. Keyed poses change.
+
+    action: by default the active one. `frame` is in its own frames.
+    earlier: for a jump, turn the keys before it, and not those after it.
+    """
+    options = MendOptions(start=checked_frame(frame, "frame"), earlier=earlier)
+    from .jobs import mending
+
+    return mending.mend(owner, options.start, action, options.earlier)
 
 
 def rank_orders(owner: object) -> list[OrderScore]:

@@ -59,7 +59,7 @@ def _tolerance(value: Any, name: str) -> float | None:
     return value
 
 
-def _frame(value: Any, name: str) -> float:
+def checked_frame(value: Any, name: str) -> float:
     if not (_is_number(value) and math.isfinite(value)):
         raise OptionError(f"{name} must be a number, not {value!r}")
     return float(value)
@@ -132,8 +132,17 @@ class FixOptions(_Shared):
 
 
 @dataclass(frozen=True, kw_only=True)
+class MendOptions(FixOptions):
+    """A fix that mends one throw."""
+
+    start: float = _option(None, checked_frame)  # the frame of the key before it
+    comes_back: bool = _option(True, _boolean)  # it is a glitch, and not a jump
+    earlier: bool = _option(False, _boolean)  # of a jump: turn the keys before it
+
+
+@dataclass(frozen=True, kw_only=True)
 class TurnOptions(Options):
-    frame: float = _option(None, _frame)
+    frame: float = _option(None, checked_frame)
     way: str = _choice(None, WAYS)
     axis: str | None = _choice(None, ("X", "Y", "Z"), optional=True)
 

@@ -17,8 +17,8 @@ from .drafts.draft import Draft
 from .drafts.edits import edits_of
 from .drafts.handles import Shaped, shaped
 from .drafts.shifts import Shift
-from .filter.advice.jumps import find_jumps
 from .filter.advice.swings import find_swings
+from .filter.advice.throws import find_jumps
 from .filter.guards.swirls import may_swirl, shaped_without_swirls
 from .filter.looking import look_at, without_damage
 from .filter.passes.one_round import Look

@@ -50,7 +50,7 @@ def look_at(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, w
 def _attempt(track: Track, options: FixOptions, window: Window, with_glitches: bool) -> Look:
     """Its flips are only those that stay."""
     draft = Draft(track)
-    glitches, reasons = treat_glitches(draft, window, options.mend_glitches) if with_glitches else ([], [])
+    glitches, reasons = treat_glitches(draft, window, options) if with_glitches else ([], [])
     look = run_passes(draft, options, window)
     apply_anchor(draft, options.anchor)
     look.glitches = glitches

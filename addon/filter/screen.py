@@ -6,6 +6,8 @@
 Every test here is generous: what it does not pass goes to the full filter, which has the last word.
 """
 
+import math
+
 import numpy as np
 
 from ..curves.curve import Detail
@@ -13,10 +15,11 @@ from ..curves.forms import QUATERNION, Euler, Form
 from ..curves.spacing import ONE_FRAME, TWO_FRAMES
 from ..rotation.arrays import Ints, Mask
 from .advice.swings import SWING_FREE_STEP
-from .judge.thresholds import CONTRAST, LEAST_JUMP, LEAST_LEAP, MOST_KEYS
+from .judge.thresholds import CONTRAST, LEAST_LEAP, PLAIN_LEAP
 from .passes.locks import NEAR_LOCK
 
 HANDLE_REACH = 0.01  # how far a handle may stick out beyond its segment's keys; in a quaternion that is about 1°
+CALM_REACH = math.radians(21)  # of a quaternion between distant keys; less cannot swing wide
 SHORTEST_QUATERNION = 0.5  # in shorter ones, the same reach turns the pose much further
 
 
@@ -71,15 +74,14 @@ def _screen_quaternions(values: Detail, durations: Detail) -> tuple[Mask, Mask]:
     clean_keys = (lengths > SHORTEST_QUATERNION) & np.isfinite(lengths)
     # Distant keys could swing wide, also where the pose moves little and the length much.
     reach = 2 * np.abs(values[:, 1:] - values[:, :-1]).max(axis=0) / lengths[1:]
-    clean_steps = np.where(durations <= ONE_FRAME, sizes < 0.9 * LEAST_JUMP, reach < 0.7 * LEAST_LEAP)
+    clean_steps = np.where(durations <= ONE_FRAME, sizes < 0.9 * PLAIN_LEAP, reach < CALM_REACH)
     clean_steps[_possible_leaps(sizes, durations)] = False
     return clean_keys, clean_steps
 
 
 def _possible_leaps(sizes: Detail, durations: Detail) -> Ints:
-    """The steps that leave suddenly, with another leap soon after."""
+    """The steps that leave suddenly."""
     speeds = sizes / durations
     speeds_before = np.append(0, speeds[:-1])
-    leaps = np.flatnonzero((sizes > 0.9 * LEAST_LEAP) & (durations <= TWO_FRAMES))
-    followed = leaps[:-1][np.diff(leaps) <= MOST_KEYS]
-    return followed[speeds[followed] > 0.7 * CONTRAST * speeds_before[followed]]
+    leaps = np.flatnonzero((sizes > 0.99 * LEAST_LEAP) & (durations <= TWO_FRAMES))
+    return leaps[speeds[leaps] > 0.9 * CONTRAST * speeds_before[leaps]]

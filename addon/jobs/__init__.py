@@ -4,7 +4,7 @@
 """Each job reads, plans, writes and reports. Importing this package does not import Blender.
 
 Start with `fixing`, which plans through `filtering` and runs in small steps (`work`); `harmless` sorts its notes.
-`turning`, `converting/` and `scanning` are the other jobs. `blend_files` runs one on a file, `exchange_files` and
-`delivery` do that for other formats, and `saving` puts the result in place. `editor`, `previews` and `other_actions`
-serve the buttons.
+`turning`, `mending`, `converting/` and `scanning` are the other jobs. `blend_files` runs one on a file,
+`exchange_files` and `delivery` do that for other formats, and `saving` puts the result in place. `editor`, `previews`
+and `other_actions` serve the buttons.
 """

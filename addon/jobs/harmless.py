@@ -3,6 +3,8 @@
 
 """Telling the notes that matter from those about curves with nothing to fix."""
 
+import numpy as np
+
 from ..blender.finding.index import Site
 from ..blender.reading.tracks import blank_report, modes_playing
 from ..blender.storage.keys import read_curve
@@ -35,12 +37,20 @@ def is_harmless(site: Site, entry: TrackReport, window: Window) -> bool:
         return False
     if entry.swings or entry.glitches or not all(flip.fixable for flip in entry.flips):
         return False
-    listed = _frames_of_findings(entry)
-    for track in _as_if_playing(site, entry.order):
+    listed, tracks = _frames_of_findings(entry), _as_if_playing(site, entry.order)
+    if entry.skipped[0].code == notes.DORMANT.code and _has_stopped_moving(site, tracks):
+        return False
+    for track in tracks:
         unmuted = plan_track(track, DEFAULTS, blank_report(site, None), window).report
         if unmuted.skipped or _frames_of_findings(unmuted) - listed:
             return False
     return True
+
+
+def _has_stopped_moving(site: Site, tracks: list[Track]) -> bool:
+    """As after a switch of mode in Blender's menu: these curves have motion, and no others have taken their place."""
+    moves = any(np.ptp(curve.values) > 0 for track in tracks[:1] for curve in track.curves)
+    return moves and sum(bone == site.bone for bone, _ in site.clip.rotations) == 1
 
 
 def _frames_of_findings(found: TrackReport) -> set[float]:

@@ -29,7 +29,7 @@ from ..turner.shortlist import shortlist
 def turn(owner: object, action: object, options: TurnOptions) -> Report:
     index = Index()
     found = owner_of(index, owner)
-    return _turn_all(index, [(_site_of(found, action), options)], found.struct.rotation_mode)
+    return _turn_all(index, [(site_of(found, action), options)], found.struct.rotation_mode)
 
 
 def turn_steps(steps: Iterable[tuple[Place, TurnOptions]]) -> Report:
@@ -51,7 +51,7 @@ def turn_selected(steps: Iterable[tuple[Place, float]], way: str, axis: str | No
     return _turn_all(index, worthwhile, None)
 
 
-def _site_of(owner: Owner, action: object) -> Site:
+def site_of(owner: Owner, action: object) -> Site:
     index, animation = owner.index, owner.obj.animation_data
     if action is None:
         active = played_by(animation) if animation else None

@@ -20,6 +20,7 @@ def details(track: Data, verbose: bool) -> Iterator[str]:
     yield from _unsure([step for step in track["unsure"] if not step["likely_meant"]])
     if jumps := track["jumps"]:
         yield f"pose jump {_frames(jumps)}, {_size(jumps)}. {JUMP_CAUSE}"
+        yield f"mend(owner, {jumps[0]['frame']:g}) turns the later keys back"
     if spins := track["spins"]:
         # No switch is offered, because one that removes a spin removes them all.
         yield f"spin kept {_frames(spins)}"

@@ -65,7 +65,7 @@ MISSING_RIG = Note(
 DORMANT = Note(
     "dormant",
     "These curves do not play, because the rotation mode is {mode}.",
-    "Switch the mode back, convert the owner, or delete the curves.",
+    "Convert the owner to make them play, switch the mode back, or delete the curves.",
 )
 UNKNOWN_ORDER = Note(
     "unknown_order",
@@ -135,7 +135,14 @@ EXTRAPOLATED = Note(
     "{axis} extrapolates linearly, and this jump sets the slope it goes on with.",
     "If that is not meant, set the extrapolation to Constant and run again.",
 )
-GLITCH_NEEDS_KEYS = Note("needs_keys", "{axis} has no keys on the frames of the glitch.", "Key it there and run again.")
+MEND_WOULD_TURN = Note(
+    "would_turn",
+    "Turned back, the step to frame {frame:g} would take another way between its keys.",
+    "Bake those keys, and mend it again.",
+)
+GLITCH_NEEDS_KEYS = Note(
+    "needs_keys", "{axis} has no keys on the frames that are thrown.", "Key it there and run again."
+)
 STEPPED = Note(
     "stepped",
     "{axis} has Constant interpolation here, so no turn plays between the keys.",

@@ -131,7 +131,9 @@ class Report:
             return False
         if any(note.code == SCENE_CHANGED.code for track in self.tracks for note in track.skipped):
             return False
-        return counts["flips"] == counts["fixed"] and not (self.operation in ("convert", "turn") and counts["skipped"])
+        return counts["flips"] == counts["fixed"] and not (
+            self.operation in ("convert", "turn", "mend") and counts["skipped"]
+        )
 
     @property
     def headline(self) -> str:

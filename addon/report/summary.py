@@ -31,6 +31,8 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         parts = [_scan_headline(counts)]
     elif operation == "turn":
         parts = [f"Changed {counted(counts['changed'], 'step')}" if counts["changed"] else "Nothing changed"]
+    elif operation == "mend":
+        parts = [f"Mended {counted(counts['mended'], 'throw')}" if counts["mended"] else "Nothing changed"]
     elif not counts["tracks"]:
         parts = ["No rotation curves found"]
     elif not counts["flips"]:
@@ -70,7 +72,13 @@ def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
     }
     if counts["unfixable"] and operation != "convert":
         del extras["skipped"]  # it would mostly count the same trouble again
-    return [text for key, text in extras.items() if counts[key]]
+    if operation == "mend" and counts["mended"]:
+        del extras["glitches"], extras["mended"]
+    parts = [text for key, text in extras.items() if counts[key]]
+    snaps = counts["glitches"] - counts["mended"] + counts["jumps"]
+    if operation == "fix" and counts["flips"] and snaps:
+        parts.append("so a snap remains" if snaps == 1 else "so snaps remain")
+    return parts
 
 
 def title(track: Data) -> str:

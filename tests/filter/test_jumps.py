@@ -45,9 +45,11 @@ def test_only_jumps_in_the_frames_asked_for_are_listed():
         (200 * np.arange(8), 1),
         (170 * np.arange(8), 1),
         ((10, 12, 14, 130, 18, 20), 1),
-        ((0, 1, 2, 92, 93, 94), 1),
+        ((0, 1, 2, 17, 18, 19), 1),
+        ((0, 0, 0, 40, 40, 40, 80, 80, 80), 1),
+        ((0, 1, 5, 17, 71, 72, 73), 1),
     ],
-    ids=["distant keys", "fast motion", "spin", "wheel", "glitch", "small"],
+    ids=["distant keys", "fast motion", "spin", "wheel", "glitch", "small", "stepped", "snappy"],
 )
 def test_other_motion_has_none(given, gap):
     animated(about_z(given), frames=gap * np.arange(len(given)))
@@ -55,7 +57,7 @@ def test_other_motion_has_none(given, gap):
 
 
 @pytest.mark.parametrize("seed", range(48))
-def test_every_jump_that_plays_after_a_fix_is_listed(seed):
+def test_every_snap_that_plays_after_a_fix_is_listed(seed):
     rng = np.random.default_rng(seed)
     mode = (*ORDERS, "QUATERNION", "AXIS_ANGLE")[seed % 8]
     first = rng.integers(1, 25)
@@ -65,7 +67,9 @@ def test_every_jump_that_plays_after_a_fix_is_listed(seed):
     (track,) = unflip.fix().tracks
     played = {frame: apart(poses(obj, [frame - 1]), poses(obj, [frame])) for frame in range(2, 61)}
     expected = {frame: degrees for frame, degrees in played.items() if degrees > 100}
-    assert expected and {jump.frame: jump.degrees for jump in track.jumps} == pytest.approx(expected, abs=0.01)
+    edges = [edge for glitch in track.glitches for edge in (glitch.start + 1, glitch.frame + 1)]
+    assert expected and sorted(edges + [jump.frame for jump in track.jumps]) == list(expected)
+    assert all(jump.degrees == pytest.approx(expected[jump.frame], abs=0.01) for jump in track.jumps)
 
 
 @pytest.mark.parametrize("size", [120, 170, 180])

@@ -503,3 +503,26 @@ def test_disabling_leaves_nothing_behind():
     left = traces()
     unflip.register()
     assert left == []
+
+
+@pytest.mark.parametrize(("way", "level"), [("MEND", 0), ("MEND_EARLIER", -179)])
+def test_a_jump_has_two_buttons_and_a_preview(way, level):
+    obj = animated(about_z([0] * 5 + [-179] * 5))
+    select(obj)
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="SELECTED")
+        preview = choices.preview_of(session.listing.rows[1], session.listing.query.options)
+        assert (round(preview.keyed.degrees), round(preview.other.degrees)) == (179, 0)
+        assert bpy.ops.graph.unflip_row(row=1, way=way) == {"FINISHED"}
+    assert degrees(curves(obj)[2]) == [level] * 10
+
+
+def test_curves_that_have_stopped_playing_have_a_convert_button():
+    obj = animated(about_z([0, 40, 80], "QUATERNION"), "QUATERNION")
+    played = poses(obj, [1, 2, 3])
+    obj.rotation_mode = "XYZ"
+    select(obj)
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="SELECTED")
+        assert bpy.ops.graph.unflip_row(row=1, way="CONVERT") == {"FINISHED"}
+    assert obj.rotation_mode == "XYZ" and apart(poses(obj, [1, 2, 3]), played) < 0.001

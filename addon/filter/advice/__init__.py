@@ -1,4 +1,8 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Findings that no choice of numbers mends: `swings`, `half_turns`, `jumps`, and `glitches` with their `mending`."""
+"""Findings that no choice of numbers mends.
+
+`swings` and `half_turns` are about the path between keys. `leaps` finds where the pose itself snaps, `throws` decides
+which keys between those are wrong, and `mending` turns them back.
+"""

@@ -32,11 +32,10 @@ SWIRL = math.radians(5)  # how much new handles may add to a step; less is not w
 GIMBAL_SWING = math.radians(5)  # between close keys, whose path nobody has shaped
 WIDE_SWING = math.radians(25)  # between distant keys, where some arc is wanted
 
-LEAST_LEAP = math.radians(30)  # a leap is a step that turns the pose further than this
+LEAST_LEAP = math.radians(20)  # a smaller step is jitter, however calm its neighbours are
+PLAIN_LEAP = math.radians(100)  # a larger one is listed even beside a hold or another leap
 CONTRAST = 4  # how many times faster than the motion around it a leap has to be
-LONGEST_PATH = math.radians(90)
-MOST_KEYS = 5
-MOST_HELD_KEYS = 3
+JUMP_CONTRAST = 10  # of a leap that stays, since nothing else speaks against it
+COMES_BACK = 1 / 3  # the share of a throw that may be left over after it
+BRIEF = 5  # keys
 STILL = 1e-5  # radians
-LEAST_JUMP = math.radians(100)
-EITHER_WAY = math.radians(175)  # a larger step may as well have gone the other way round

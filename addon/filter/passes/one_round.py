@@ -14,7 +14,8 @@ from ...options import FixOptions
 from ...report.findings import WRAP, Flip, Glitch, Spin, Unsure
 from ...report.notes import Note
 from ...rotation.arrays import Floats, Mask
-from ..advice.glitches import find_excursions
+from ..advice.throws import find_throws
+from ..judge.thresholds import BRIEF
 
 
 @dataclass
@@ -81,7 +82,7 @@ def _find_detours(draft: Draft) -> list[Window]:
     In 14°, -164°, 18° it would make -342° of the 18°, and move every later key for no gain.
     """
     form, detours = draft.form, []
-    for first, last in draft.of_poses(find_excursions):
+    for first, last, *_ in (throw for throw in draft.of_poses(find_throws) if throw.comes_back):
         timeline = draft.timeline
         keys = [timeline.values[:, [key]] for key in range(first, last + 1)]
         chained = keys[0]
@@ -89,5 +90,7 @@ def _find_detours(draft: Draft) -> list[Window]:
             chained = form.nearest(chained, values)
         ends_agree = np.allclose(form.nearest(keys[0], keys[-1]), keys[-1])
         if ends_agree and not np.allclose(chained, keys[-1], atol=1e-3):
-            detours.append((timeline.frames[first], timeline.frames[last]))
+            # Inside a long throw there may be true flips.
+            spans = [(first, last)] if last - first <= BRIEF + 1 else [(first, first + 1), (last - 1, last)]
+            detours += [(timeline.frames[start], timeline.frames[end]) for start, end in spans]
     return detours

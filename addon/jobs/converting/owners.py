@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import partial
 
 from ...blender.dependents.readers import Dependents
-from ...blender.finding.index import Index, Site
+from ...blender.finding.index import Index, Site, owner_in
 from ...blender.finding.owners import Owner, owners_in
 from ...blender.finding.targets import Targets, match_bones
 from ...blender.reading.screening import screened
 from ...blender.reading.tracks import Reading, blank_report, owners_of, read_site
+from ...blender.storage.clips import Rotatable
 from ...blender.storage.keys import Positions
 from ...blender.storage.names import bones_by_name, name_of
 from ...blender.writing.transaction import Transaction
@@ -25,7 +26,7 @@ from ...planner import TrackPlan
 from ...report import notes
 from ...report.findings import Conversion, PassedOver
 from ...report.notes import Note
-from ...report.report import Held, Report, TrackReport
+from ...report.report import Held, Place, Report, TrackReport
 from ...rotation.arrays import Floats
 from ...rotation.conventions import BLENDER_ORDERS
 from ..filtering import Filtering
@@ -40,6 +41,17 @@ _MECHANISM = {note.code for note in (notes.DRIVEN, notes.DRIVER_DEPENDS, notes.C
 
 def convert(targets: object, options: ConvertOptions, held: Held | None = None) -> Report:
     return finish(converting(targets, options, held))
+
+
+def convert_to_own_modes(places: Iterable[Place]) -> Report:
+    """Make curves play again whose owners have been switched to another mode by hand."""
+    index, by_mode = Index(), dict[str, list[Rotatable]]()
+    for site in filter(None, map(index.site_at, places)):
+        for owner in filter(None, (owner_in(obj, site.bone) for obj in index.players(site.clip))):
+            by_mode.setdefault(owner.rotation_mode, []).append(owner)
+    reports = [convert(owners, ConvertOptions(mode=mode)) for mode, owners in by_mode.items()]
+    tracks = [track for report in reports for track in report.tracks]
+    return Report("convert", tracks, [note for report in reports for note in report.warnings])
 
 
 def converting(targets: object, options: ConvertOptions, held: Held | None = None) -> Work:

@@ -6,10 +6,12 @@
 from dataclasses import replace
 
 from ...errors import OptionError
+from ...jobs.converting.owners import convert_to_own_modes
 from ...jobs.fixing import fix_steps
+from ...jobs.mending import mend_all, one_mend
 from ...jobs.previews import StepPreview, preview_fix, preview_turn
 from ...jobs.turning import turn_steps
-from ...options import FixOptions, TurnOptions
+from ...options import FixOptions, MendOptions, TurnOptions
 from ...report.report import Picks, Report
 from .rows import Row
 
@@ -18,10 +20,12 @@ NOTICEABLY_BENT = 5  # degrees from the shortest arc
 
 def preview_of(row: Row, options: FixOptions) -> StepPreview | None:
     """The row's first choice that changes the motion, beside the motion as keyed."""
-    way = next((way for way in row.choices if way != "KEEP"), None)
+    way = next((way for way in row.choices if way not in ("KEEP", "CONVERT")), None)
     if way is None:
         return None
-    if way in ("SHORT", "MEND"):
+    if way == "MEND":
+        return preview_fix(*_mend_for(row, way), row.frames)
+    if way == "SHORT":
         return preview_fix(*_fix_for(row, options), row.frames)
     try:
         return preview_turn(row.place, way, row.frames)
@@ -37,17 +41,25 @@ def distinct_choices(row: Row, preview: StepPreview | None) -> list[str]:
 
 def carry_out(rows: list[Row], way: str, options: FixOptions) -> Report:
     """Raises OptionError where a step has no way round."""
-    if way not in ("SHORT", "MEND"):
+    if way == "CONVERT":
+        return convert_to_own_modes([place for row in rows for place in (row.place, *row.also)])
+    if way in ("MEND", "MEND_EARLIER"):
+        return mend_all([_mend_for(row, way) for row in rows])
+    if way != "SHORT":
         return turn_steps([(row.place, TurnOptions(frame=row.frames[1], way=way)) for row in rows])
     return fix_steps([_fix_for(row, options) for row in rows])
 
 
+def _mend_for(row: Row, way: str) -> tuple[Picks, MendOptions]:
+    is_glitch = "MEND_EARLIER" not in row.choices
+    return one_mend(row.place, *row.frames, comes_back=is_glitch, earlier=way == "MEND_EARLIER")
+
+
 def _fix_for(row: Row, options: FixOptions) -> tuple[Picks, FixOptions]:
-    """The fix that takes the short way at one row, or mends its glitch, and does nothing else."""
+    """The fix that takes the short way at one row, and does nothing else."""
     end = row.frames[1]
     first = end if row.run_start is None else min(row.run_start + 0.01, end)
     picks = Picks({row.place: (first, end)})
     anchor = "FIRST" if options.anchor == "ZERO" else options.anchor
     only_this = replace(options, align_strips=False, straighten=False, anchor=anchor)
-    mends = "MEND" in row.choices
-    return picks, replace(only_this, keep_spins=mends, mend_glitches=mends)
+    return picks, replace(only_this, keep_spins=False, mend_glitches=False)

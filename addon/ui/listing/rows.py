@@ -37,6 +37,7 @@ class Row:
     frames: Frames | None = None  # the action's own
     scene_frames: Frames | None = None  # None where nothing plays them
     run_start: float | None = None  # where its fix covers a run of keys and not one step: the key before those
+    also: tuple[Place, ...] = ()  # the other tracks that it stands for
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -67,6 +68,7 @@ def rows_of(entries: Iterable[TrackReport], fixed: Iterable[TrackReport]) -> lis
 
     # Tracks that are only skipped share one row per cause and action.
     for (head, row), *others in causes(skipped):
+        row = replace(row, also=tuple(rows[0].place for rows in others))
         groups.append([replace(head, owner=head.owner + and_more(len(others))), row])
     groups.sort(key=_urgency)
     return [row for rows in groups for row in rows]
@@ -112,7 +114,8 @@ def _group(entry: TrackReport, fixed: TrackReport | None, location: EditorView) 
     if long_blends := _long_blends(entry):
         rows.append(replace(head, category=ADVICE, label="Long Blend", sentence=_all_of(long_blends)))
     if _is_blocked(entry) and all(flip.fixable for flip in entry.flips):
-        rows.append(replace(head, category=LEFT, label="Skipped", sentence=_all_of(entry.skipped)))
+        choices = ("CONVERT",) if entry.skipped[0].code == notes.DORMANT.code and object_uid else ()
+        rows.append(replace(head, category=LEFT, label="Skipped", sentence=_all_of(entry.skipped), choices=choices))
     return [head, *rows]
 
 
@@ -148,7 +151,8 @@ def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
         yield _glitch_row(head, glitch, FLIP if glitch.mended else ADVICE)
     for jump in entry.jumps:
         sentence = f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}"
-        yield replace(head, category=ADVICE, label="Pose Jump", sentence=sentence, frames=(jump.start, jump.frame))
+        row = replace(head, category=ADVICE, label="Pose Jump", sentence=sentence, frames=(jump.start, jump.frame))
+        yield replace(row, choices=("MEND", "MEND_EARLIER"), detail="Mend turns all later keys back.")
 
 
 def _largest_per_step(spins: list[Spin]) -> Iterable[Spin]:
@@ -235,5 +239,4 @@ def _glitch_row(head: Row, glitch: Glitch, category: str) -> Row:
         detail="Mending changes those poses.",
         choices=("MEND",),
         frames=(glitch.start, glitch.frame),
-        run_start=glitch.start,
     )

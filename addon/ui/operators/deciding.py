@@ -26,9 +26,18 @@ WAYS = (
     ("KEEP", "Keep", "Keep the motion as keyed, with Breakdown keys so that it is never taken for a flip"),
     ("OTHER", "Other Way", "Go the other way round"),
     ("STRAIGHT", "Straighten", "Follow the shortest arc, with the same timing"),
-    ("MEND", "Mend", "Move the keys of a glitch onto the path between their neighbours. Their poses change"),
+    ("MEND", "Mend", "Turn the thrown keys back onto the path. Their poses change"),
     ("MORE", "One Turn More", "Add a whole turn"),
     ("LESS", "One Turn Less", "Take away a whole turn"),
+)
+WAYS_OF_ROWS = (
+    *WAYS,
+    (
+        "MEND_EARLIER",
+        "Mend Earlier",
+        "Turn all keys before the jump, so that they meet the later ones. Their poses change",
+    ),
+    ("CONVERT", "Convert", "Rewrite these curves for the present rotation mode, so that they play again"),
 )
 WAYS_FOR_ALL = (
     ("KEEP", "Keep All", "Keep every unsure step as keyed, those that are likely meant too"),
@@ -111,11 +120,11 @@ class GRAPH_OT_unflip_row(_InEditor):
     bl_options = {"UNDO", "INTERNAL"}
 
     row: IntProperty(name="Row", min=0)
-    way: EnumProperty(name="Way", items=WAYS, **FORGET)
+    way: EnumProperty(name="Way", items=WAYS_OF_ROWS, **FORGET)
 
     @classmethod
     def description(cls, context: Context, properties: Any) -> str:
-        return GRAPH_OT_unflip_turn.description(context, properties)
+        return next(text for way, _, text in WAYS_OF_ROWS if way == properties.way)
 
     def execute(self: Any, context: Context) -> set[Any]:
         return self.decide(context, session.listing.rows[self.row : self.row + 1], self.way)

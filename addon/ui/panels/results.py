@@ -10,7 +10,7 @@ from bpy.types import Context, UILayout, UIList
 from .. import wording
 from ..listing import choices, session
 from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, Row
-from ..operators.deciding import WAYS, WAYS_FOR_ALL, rows_for_all
+from ..operators.deciding import WAYS_FOR_ALL, WAYS_OF_ROWS, rows_for_all
 from ..wording import tail
 from .text_fitting import paragraph, room
 
@@ -94,7 +94,7 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
     sentence = row.sentence or (wording.both_ways(row.choices, preview) if preview else "")
     paragraph(box, context, sentence, least_lines=2 * bool(row.choices))
     if ways := choices.distinct_choices(row, preview):
-        labels = {way: label for way, label, _ in WAYS}
+        labels = {way: label for way, label, _ in WAYS_OF_ROWS}
         grid = box.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for way in ways:
             entry: Any = grid.operator("graph.unflip_row", text=labels[way])

@@ -1,0 +1,117 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Leaps: steps between close keys that turn the pose far faster than the motion beside them."""
+
+import math
+
+import numpy as np
+
+from ...curves.forms import QUATERNION, Euler, Form
+from ...curves.spacing import close_steps
+from ...curves.timeline import Timeline
+from ...rotation.arcs import distance, inverse, normalised, product, turn_between
+from ...rotation.arrays import Floats, Ints, Mask
+from ..judge.pace import neighbours
+from ..judge.thresholds import CONTRAST, LEAST_LEAP, PLAIN_LEAP
+
+NEAR = 4  # steps
+
+
+def may_have_leaps(form: Form, timeline: Timeline) -> bool:
+    """Most tracks never need all their poses worked out."""
+    if isinstance(form, Euler):
+        moves_far = timeline.reach.sum(axis=0) > LEAST_LEAP
+    elif form.mode == QUATERNION:
+        length = (timeline.linear_values[:, 1:] ** 2).sum(axis=0)
+        moves_far = (timeline.reach**2).sum(axis=0) > math.sin(LEAST_LEAP / 2) ** 2 * length
+    else:
+        moves_far = timeline.reach.max(axis=0) > 0
+    if not moves_far.any():
+        return False
+    # Most of these are flips, whose numbers leap while the pose does not.
+    steps = np.flatnonzero(moves_far & close_steps(timeline.frames))
+    if not len(steps):
+        return False
+    before, after = (form.poses(timeline.values[:, keys]) for keys in (steps, steps + 1))
+    return bool((distance(before, after) > LEAST_LEAP).any())
+
+
+class Path:
+    """A track's poses. Step k leads from key k to key k + 1, and speeds are radians a frame."""
+
+    def __init__(self, form: Form, timeline: Timeline) -> None:
+        self.frames = timeline.frames
+        self.poses = form.poses(timeline.values)
+        self.sizes = distance(self.poses[:, :-1], self.poses[:, 1:])
+        self.speeds = self.sizes / np.diff(self.frames)
+        self.is_large = (self.sizes > LEAST_LEAP) & close_steps(self.frames)
+        self.bursts = self._bursts()
+        self.is_leap = self.stands_out(self.sizes) & (self.sizes >= PLAIN_LEAP)
+        for burst in self.bursts:
+            self.is_leap[burst] = True
+        self._calm = np.flatnonzero(~self.is_leap)
+
+    def stands_out(self, sizes: Floats) -> Mask:
+        """One of the four steps around it may be large too, as when a snap is spread over two frames."""
+        around = np.array([neighbours(sizes, offset) for offset in (-2, -1, 1, 2)])
+        return self.is_large & (sizes > CONTRAST * np.sort(around, axis=0)[-2])
+
+    def towers(self, step: int, contrast: float) -> bool:
+        """Whether a leap is plainly large, or far faster than any calm step near it. Snappy animation has neither."""
+        near = slice(max(step - NEAR, 0), step + NEAR + 1)
+        pace = self.speeds[near][~self.is_leap[near]].max(initial=0)
+        return bool(self.sizes[step] >= PLAIN_LEAP or self.speeds[step] > contrast * pace)
+
+    def calm_beside(self, step: int) -> Ints:
+        """The nearest step on each side that is no leap. At an end of the track there is only one."""
+        place = int(np.searchsorted(self._calm, step))
+        return self._calm[max(place - 1, 0) : place + 1]
+
+    def _bursts(self) -> list[range]:
+        """Leaps in a row, which begin and end suddenly. Beyond the track's ends nothing moves."""
+        speeds = self.speeds
+        before, after = neighbours(speeds, -1), neighbours(speeds, 1)
+        ends = np.flatnonzero(self.is_large & (speeds > CONTRAST * after))
+        found: list[range] = []
+        for first in np.flatnonzero(self.is_large & (speeds > CONTRAST * before)).tolist():
+            for last in ends[np.searchsorted(ends, first) :][:1].tolist():
+                steps = slice(first, last + 1)
+                is_sudden = speeds[steps].min() > CONTRAST * max(before[first], after[last])
+                has_context = last + 1 - first < len(speeds)
+                is_new = not found or first >= found[-1].stop
+                if is_sudden and has_context and is_new and self.is_large[steps].all():
+                    found.append(range(first, last + 1))
+        return found
+
+
+class Side:
+    """A solver turns a pose about its parent's axes, or about its own. This is the path seen in one of those ways.
+
+    The second is the first for the inverse poses, so `poses` holds those, and a throw always multiplies from the left.
+    """
+
+    def __init__(self, path: Path, about_own_axes: bool) -> None:
+        self.path, self.about_own_axes = path, about_own_axes
+        self.poses = self.seen(path.poses)
+
+    def seen(self, poses: Floats) -> Floats:
+        """From true poses to this side's, and back."""
+        return inverse(poses) if self.about_own_axes else poses
+
+    def velocities_beside(self, step: int) -> Floats:
+        """About the turned axes, so that a throw from this side leaves them as they were."""
+        calm = self.path.calm_beside(step)
+        durations = self.path.frames[calm + 1] - self.path.frames[calm]
+        return turn_between(inverse(self.poses[:, calm + 1]), inverse(self.poses[:, calm])) / durations
+
+    def excess(self, step: int) -> Floats:
+        """The rotation (4, 1) that a leap adds to what the motion beside it would have done."""
+        velocities = self.velocities_beside(step)
+        duration = self.path.frames[step + 1] - self.path.frames[step]
+        turn = duration * velocities.sum(axis=1, keepdims=True) / max(velocities.shape[1], 1)
+        half_angle = np.linalg.norm(turn, axis=0, keepdims=True) / 2
+        expected = product(
+            self.poses[:, [step]], np.vstack([np.cos(half_angle), np.sin(half_angle) * normalised(turn)])
+        )
+        return product(self.poses[:, [step + 1]], inverse(expected))
