@@ -149,6 +149,31 @@ def check(data: Path, repeats: int) -> None:
     print(f"\nCheck 76 clean actions\n  unflip.check {1000 * taken:7.1f} ms")
 
 
+def scan(data: Path, repeats: int) -> None:
+    """Each rig plays its longest action. Tracing a snap and trying its cures are part of the time."""
+    print(f"\nScan, beside playing with modifiers off\n  {'':18}{'scan':>9}{'playing':>9}{'ratio':>8}")
+    for path in sorted((data / "rigged").glob("*.blend")):
+        bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
+        scene: Any = bpy.context.scene
+        scene.frame_start, scene.frame_end = 1, 500
+        rig = max((obj for obj in scene.objects if obj.pose), key=lambda obj: len(obj.pose.bones))
+        longest: Any = max(bpy.data.actions, key=lambda action: action.frame_range[1])
+        rig.animation_data_create().action = longest
+        if getattr(longest, "slots", None):
+            rig.animation_data.action_slot = longest.slots[0]
+        for modifier in (each for obj in bpy.data.objects for each in obj.modifiers):
+            modifier.show_viewport = False
+
+        def play(scene: Any = scene) -> None:
+            for frame in range(scene.frame_start, scene.frame_end + 1):
+                scene.frame_set(frame)
+
+        times = np.min([[seconds(gc.collect, work) for work in (unflip.scan, play)] for _ in range(repeats)], axis=0)
+        print(
+            f"  {path.name:18}{times[0]:7.2f} s{times[1]:7.2f} s{times[0] / times[1]:7.2f}x  {unflip.scan().headline}"
+        )
+
+
 def folder(data: Path, repeats: int) -> None:
     opener = "import bpy, os, sys\nfor path in sys.argv[1:]: bpy.ops.wm.open_mainfile(filepath=path)\nos._exit(0)"
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an installed package is compiled
@@ -190,7 +215,9 @@ def verify(data: Path, repeats: int) -> None:
         print(f"  {name:24}{verified:7.1f} s{plain:7.1f} s{verified / plain:7.2f}x  {headline}")
 
 
-ROWS = {row.__name__: row for row in (mocap, flipped, orders, scaling, continuous, convert, check, folder, verify)}
+ROWS = {
+    row.__name__: row for row in (mocap, flipped, orders, scaling, continuous, convert, check, scan, folder, verify)
+}
 
 
 def main() -> None:
@@ -203,7 +230,7 @@ def main() -> None:
         parser.error(f"no such row: {', '.join(unknown)}")
     print(f"Blender {bpy.app.version_string}, Python {platform.python_version()}, numpy {np.__version__}")
     for name in arguments.rows or ROWS:
-        if name in ("mocap", "convert", "check", "verify") and not arguments.data.is_dir():
+        if name in ("mocap", "convert", "check", "scan", "verify") and not arguments.data.is_dir():
             print(f"\n{name}: skipped, because there is no real animation in {arguments.data}")
         else:
             ROWS[name](arguments.data, arguments.repeats)

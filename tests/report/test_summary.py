@@ -35,6 +35,7 @@ def mute(obj):
 
 def switch_mode(obj):
     obj.rotation_mode = "QUATERNION"
+    obj.keyframe_insert("rotation_quaternion")  # or it would have stopped moving, which is always said
 
 
 def drive_z(obj):
