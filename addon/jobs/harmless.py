@@ -50,7 +50,10 @@ def is_harmless(site: Site, entry: TrackReport, window: Window) -> bool:
 def _has_stopped_moving(site: Site, tracks: list[Track]) -> bool:
     """As after a switch of mode in Blender's menu: these curves have motion, and no others have taken their place."""
     moves = any(np.ptp(curve.values) > 0 for track in tracks[:1] for curve in track.curves)
-    return moves and sum(bone == site.bone for bone, _ in site.clip.rotations) == 1
+    others = [
+        Site(site.clip, *key) for key in site.clip.rotations if key[0] == site.bone and key[1] != site.property_name
+    ]
+    return moves and not any(len(fcurve.keyframe_points) > 1 for other in others for fcurve in other.fcurves.values())
 
 
 def _frames_of_findings(found: TrackReport) -> set[float]:

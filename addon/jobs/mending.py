@@ -19,7 +19,7 @@ def mend(owner: object, frame: float, action: object, earlier: bool) -> Report:
     place = site_of(found, action).place
     for entry in check(Picks({place: (frame - TWO_FRAMES, frame)}), DEFAULTS).tracks:
         listed = [(jump.start, jump.frame, False) for jump in entry.jumps if abs(jump.frame - frame) < SAME_FRAME]
-        glitches = [(glitch.start, glitch.frame, True) for glitch in entry.glitches]
+        glitches = [(glitch.start, glitch.frame, True) for glitch in entry.glitches][::-1]  # inner ones first
         listed += [each for each in glitches if frame <= each[1] + SAME_FRAME]
         listed += [each for each in glitches if frame <= each[1] + 1 + SAME_FRAME]  # the snap back lands there
         for start, end, comes_back in listed[:1]:

@@ -65,7 +65,7 @@ MISSING_RIG = Note(
 DORMANT = Note(
     "dormant",
     "These curves do not play, because the rotation mode is {mode}.",
-    "Convert the owner to make them play, switch the mode back, or delete the curves.",
+    "Switch the mode back. Or delete any keys in the present mode, and Convert the owner.",
 )
 UNKNOWN_ORDER = Note(
     "unknown_order",

@@ -46,6 +46,29 @@ def test_good_keys_between_two_throws_stay(mode):
     assert [glitch.length for glitch in track.glitches] == [8, 8] and plays(obj, np.arange(40))
 
 
+@pytest.mark.parametrize("order", [None, (21, 31), (31, 21)])
+def test_a_throw_with_a_pop_inside_is_listed_as_what_gets_mended(order):
+    path = np.arange(80)
+    obj = animated(about_z(thrown(thrown(path, 180, range(20, 50)), 90, range(30, 33))))
+    (track,) = unflip.check().tracks
+    assert [glitch.length for glitch in track.glitches] == [30, 3] and not track.jumps
+    reports = [unflip.mend(obj, frame) for frame in order] if order else [unflip.fix(mend_glitches=True)]
+    assert sum(report.counts["mended"] for report in reports) == 2 and plays(obj, path)
+
+
+def test_the_guides_cure_for_a_wheel_whose_axle_tips():
+    spins = Rotation.from_euler("y", 90 * np.arange(5)[:, None], degrees=True)
+    obj = animated(as_values(Rotation.from_euler("x", 15, degrees=True) * spins, "XYZ"), frames=10 * np.arange(5))
+
+    def tipping():
+        axles = poses(obj, range(41)).apply([0, 1, 0])
+        return np.degrees(np.arccos(np.clip(axles @ axles[0], -1, 1))).max()
+
+    assert tipping() > 10
+    unflip.convert(obj, "YXZ", tolerance=None)
+    assert tipping() < 0.1
+
+
 def test_thrown_first_and_last_keys_do_not_outvote_the_rest():
     animated(about_z(thrown(np.arange(30), 120, [0, 29])))
     before, counts = state(), unflip.fix(mend_glitches=True).counts
@@ -120,6 +143,10 @@ def test_fixed_is_never_said_alone_while_it_snaps():
     assert unflip.fix().headline == "Fixed 1 flip in 1 of 1 rotation, 1 pose jump, so a snap remains"
 
 
-def test_curves_that_have_stopped_playing_are_named():
-    animated(about_z([0, 40, 80], "QUATERNION"), "QUATERNION").rotation_mode = "XYZ"
+@pytest.mark.parametrize("is_keyed_once", [False, True])
+def test_curves_that_have_stopped_playing_are_named(is_keyed_once):
+    obj = animated(about_z([0, 40, 80], "QUATERNION"), "QUATERNION")
+    obj.rotation_mode = "XYZ"
+    if is_keyed_once:
+        obj.keyframe_insert("rotation_euler")
     assert "do not play" in str(unflip.check()) and "Convert" in str(unflip.check())

@@ -35,7 +35,8 @@ def mute(obj):
 
 def switch_mode(obj):
     obj.rotation_mode = "QUATERNION"
-    obj.keyframe_insert("rotation_quaternion")  # or it would have stopped moving, which is always said
+    for frame in (1, 11):  # or it would have stopped moving, which is always said
+        obj.keyframe_insert("rotation_quaternion", frame=frame)
 
 
 def drive_z(obj):

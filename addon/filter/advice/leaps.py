@@ -16,6 +16,7 @@ from ..judge.pace import neighbours
 from ..judge.thresholds import CONTRAST, LEAST_LEAP, PLAIN_LEAP
 
 NEAR = 4  # steps
+AVERAGED = 3
 
 
 def may_have_leaps(form: Form, timeline: Timeline) -> bool:
@@ -63,10 +64,10 @@ class Path:
         pace = self.speeds[near][~self.is_leap[near]].max(initial=0)
         return bool(self.sizes[step] >= PLAIN_LEAP or self.speeds[step] > contrast * pace)
 
-    def calm_beside(self, step: int) -> Ints:
-        """The nearest step on each side that is no leap. At an end of the track there is only one."""
+    def calm_beside(self, step: int, count: int = 1) -> Ints:
+        """The nearest steps on each side that are no leaps. At an end of the track there are fewer."""
         place = int(np.searchsorted(self._calm, step))
-        return self._calm[max(place - 1, 0) : place + 1]
+        return self._calm[max(place - count, 0) : place + count]
 
     def _bursts(self) -> list[range]:
         """Leaps in a row, which begin and end suddenly. Beyond the track's ends nothing moves."""
@@ -99,15 +100,23 @@ class Side:
         """From true poses to this side's, and back."""
         return inverse(poses) if self.about_own_axes else poses
 
-    def velocities_beside(self, step: int) -> Floats:
+    def kink_at(self, step: int) -> float:
+        """How much the velocity changes across a leap. A few steps on each side average out a tracker's noise."""
+        calm = self.path.calm_beside(step, AVERAGED)
+        sides = calm[calm < step], calm[calm > step]
+        if not all(map(len, sides)):
+            return 0.0
+        before, after = (self._velocities(steps).mean(axis=1) for steps in sides)
+        return float(np.linalg.norm(after - before))
+
+    def _velocities(self, calm: Ints) -> Floats:
         """About the turned axes, so that a throw from this side leaves them as they were."""
-        calm = self.path.calm_beside(step)
         durations = self.path.frames[calm + 1] - self.path.frames[calm]
         return turn_between(inverse(self.poses[:, calm + 1]), inverse(self.poses[:, calm])) / durations
 
     def excess(self, step: int) -> Floats:
         """The rotation (4, 1) that a leap adds to what the motion beside it would have done."""
-        velocities = self.velocities_beside(step)
+        velocities = self._velocities(self.path.calm_beside(step))
         duration = self.path.frames[step + 1] - self.path.frames[step]
         turn = duration * velocities.sum(axis=1, keepdims=True) / max(velocities.shape[1], 1)
         half_angle = np.linalg.norm(turn, axis=0, keepdims=True) / 2

@@ -38,10 +38,12 @@ def treat_glitches(draft: Draft, window: Window, options: FixOptions) -> Treated
         fresh = [
             each for each in glitches_of(draft) if frames[each.first] not in found and _counts(draft, each, window)
         ]
+        if options.mend_glitches:  # the inner ones first
+            fresh = [each for each, later in zip(fresh, [*fresh[1:], None]) if not later or later.first >= each.last]
         glitches, more_reasons = _treat(draft, fresh, mend=options.mend_glitches)
         found |= {glitch.start: glitch for glitch in glitches}
         reasons += more_reasons
-        if not (fresh and options.mend_glitches):  # mending one can show another around it
+        if not (fresh and options.mend_glitches):
             return sorted(found.values()), reasons
 
 
@@ -94,7 +96,7 @@ def _sound_poses(path: Path, throw: Throw, keys: Ints) -> Floats:
 
 def _joined_poses(path: Path, throw: Throw, keys: Ints, earlier: bool) -> Floats:
     """Turned about those axes in which the motion goes on most smoothly through the jump."""
-    side = min(_sides(path), key=lambda side: round(np.linalg.norm(np.diff(side.velocities_beside(throw.first))), 5))
+    side = min(_sides(path), key=lambda side: round(side.kink_at(throw.first), 5))
     excess = side.excess(throw.first)
     return side.seen(product(excess if earlier else inverse(excess), side.poses[:, keys]))
 

@@ -44,7 +44,13 @@ def find_throws(form: Form, timeline: Timeline) -> list[Throw]:
     path = Path(form, timeline)
     if not path.is_leap.any():
         return []
-    returning = _without_fast_motion(path, _Runs(path).returning())
+    returning: list[Throw] = []
+    leaps: list[int] = np.flatnonzero(path.is_leap).tolist()
+    while found := _Runs(path, leaps).returning():  # a long throw may have a pop inside it
+        returning += found
+        explained = {step for throw in found for step in range(throw.first, throw.last)}
+        leaps = [step for step in leaps if step not in explained]
+    returning = _without_fast_motion(path, returning)
     return sorted(returning + _staying(path, returning))
 
 
@@ -102,9 +108,8 @@ def _is_beside_hold(path: Path, step: int) -> bool:
 class _Runs:
     """Run r lies between the leaps r - 1 and r."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.leaps: list[int] = np.flatnonzero(path.is_leap).tolist()
+    def __init__(self, path: Path, leaps: list[int]) -> None:
+        self.path, self.leaps = path, leaps
         self.lengths: list[int] = np.diff([-1, *self.leaps, len(path.sizes)]).tolist()
         self.excesses = [cache(Side(path, about_own_axes).excess) for about_own_axes in (True, False)]
 

@@ -1,0 +1,98 @@
+"""BVH, glTF and FBX files through the functions, the command line and the File menu."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import bpy
+import pytest
+from commands import run
+from formats.judges import pybvh_poses
+from formats.makers import BOUND, Gltf, apart, bvh, flipped, signed
+
+import unflip
+
+SMOOTH, BROKEN = flipped()
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("takes").mkdir()
+
+
+def take(name="takes/take.bvh", angles=BROKEN):
+    return bvh(Path(name), {"Hips": ("ZYX", angles)})
+
+
+def gltf():
+    rows, signs = signed()
+    return Gltf().turn("A", rows * signs).save(Path("takes/prop.gltf"), uri="data/keys.bin")
+
+
+def files():
+    return {path.as_posix(): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def test_the_functions_fix_a_copy():
+    path, before = take(), files()
+    assert unflip.check_file(str(path)).counts["flips"] == unflip.fix_file(path, "clean.bvh").counts["fixed"] > 0
+    assert unflip.check_file("clean.bvh").ok and before.items() < files().items()
+    assert apart(pybvh_poses(path)[0], pybvh_poses(Path("clean.bvh"))[0]) < BOUND
+
+
+def test_in_place_keeps_a_backup_of_each_file_that_changes():
+    path, before = gltf(), files()
+    unflip.fix_file(path, path)
+    after = files()
+    assert unflip.check_file(path).ok and after["takes/data/keys.bin1"] == before["takes/data/keys.bin"]
+    unflip.fix_file(path, path)
+    assert files() == after
+
+
+@pytest.mark.parametrize("output", ["clean.fbx", "clean.bvh"])
+def test_an_error_writes_nothing(output):
+    path = take()
+    if output == "clean.bvh":
+        path.write_bytes(path.read_bytes()[:100])
+    before = files()
+    with pytest.raises(unflip.UnflipError):
+        unflip.fix_file(path, output)
+    assert run("fix", path, "-o", output).returncode == 2 and files() == before
+
+
+def test_a_folder_is_searched_for_the_formats_that_are_asked_for():
+    take(), take("takes/clean.bvh", SMOOTH), gltf()
+    assert run("check", "takes").returncode == 2
+    done = run("check", "takes", "--formats", "bvh", "--json")
+    assert (done.returncode, [file["status"] for file in json.loads(done.stdout)["files"]]) == (1, ["clean", "flips"])
+    assert run("fix", "takes", "--formats", "all", "-o", "out").returncode == 0
+    assert run("check", "out", "--formats", "all").returncode == 0
+    assert files()["out/clean.bvh"] == files()["takes/clean.bvh"] and "out/data/keys.bin" in files()
+
+
+def test_the_command_needs_no_blender(tmp_path, monkeypatch):
+    Path("hidden").mkdir()
+    Path("hidden/bpy.py").write_text("raise ModuleNotFoundError('bpy', name='bpy')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "hidden"))
+    command = [sys.executable, "-m", "unflip", "fix", take(), "--in-place"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert (
+        unflip.check_file("takes/take.bvh").ok and not unflip.check_file(Path("takes/take.bvh1").rename("old.bvh")).ok
+    )
+
+
+def test_the_menu_saves_a_copy_and_never_replaces_one():
+    path, clean = take().resolve(), take("takes/clean.bvh", SMOOTH).resolve()
+    before = files()
+    unflip.register()
+    try:
+        for each in (path, path, clean):
+            assert bpy.ops.wm.unflip_file(filepath=str(each)) == {"FINISHED"}
+    finally:
+        unflip.unregister()
+    assert before.items() < files().items()
+    assert files().keys() - before.keys() == {"takes/take_unflipped.bvh", "takes/take_unflipped_2.bvh"}
+    assert unflip.check_file("takes/take_unflipped.bvh").ok
