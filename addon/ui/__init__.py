@@ -11,11 +11,12 @@ import bpy
 
 from . import settings
 from .listing import session, shown_action, snaps
-from .operators import deciding, files, fixing, menus, scanning
+from .operators import converting, deciding, files, fixing, menus, scanning
 from .overlays import markers, viewport
 from .panels import sidebar
 
-_CLASSES = [cls for room in (settings, fixing, deciding, scanning, files, sidebar, menus) for cls in room.CLASSES]
+_ROOMS = (settings, fixing, converting, deciding, scanning, files, sidebar, menus)
+_CLASSES = [cls for room in _ROOMS for cls in room.CLASSES]
 _PARTS = (settings, session, shown_action, snaps, markers, viewport, menus)
 
 

@@ -48,6 +48,18 @@ def _selected_owners(context: Context, *, or_rig: bool) -> list[Object | PoseBon
     return list(context.selected_objects)
 
 
+def scope_for_convert(context: Context, scope: str) -> str:
+    """A mode belongs to the bone, so selected bones count even if the shown action has no keys for them."""
+    return "SELECTED" if scope == "SHOWN" and context.mode == "POSE" and context.selected_pose_bones else scope
+
+
+def owners_to_rank(context: Context) -> list[Object | PoseBone]:
+    """The active one. Where bones are selected and none of them is active, all of those."""
+    bones: list[Object | PoseBone] = list(context.selected_pose_bones or ()) if context.mode == "POSE" else []
+    active = active_owner(context)
+    return bones if bones and active not in bones else [active] if active else []
+
+
 def _rigs_without_selected_bones(context: Context) -> list[Object]:
     """An editor shows none of their channels, and the user evidently means the whole rig."""
     rigs = [obj for obj in context.selected_objects if obj.pose and obj.animation_data and obj.animation_data.action]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..jobs.previews import Preview, StepPreview
 from ..report import notes
+from ..report.findings import Conversion
 from ..report.notes import Note
 from ..report.report import Report
 from ..report.summary import causes, further_counts
@@ -82,6 +83,19 @@ def outcome(report: Report) -> str:
     return f"{headline(report)}. Changed {listed(actions)}" if actions else headline(report)
 
 
+def _about_keys(conversions: list[Conversion]) -> list[str]:
+    """Counted by curve, since a quaternion has four of them and Euler angles have three."""
+    before = round(sum(each.keys_before / _curves_in(each.source) for each in conversions))
+    after = round(sum(each.keys_after / _curves_in(each.target) for each in conversions))
+    if after <= before:
+        return []
+    return [f"To follow the motion, {before} keys became about {after}, and handles are Aligned where they need to be."]
+
+
+def _curves_in(mode: str) -> int:
+    return 4 if mode in _MODE_NAMES else 3
+
+
 def conversion(report: Report) -> list[str]:
     """For the panel: who got which mode, how exact it is, and what was left or wants a look."""
     lines = [f"{line}." for line in _new_modes(report)] or ["Nothing was converted."]
@@ -90,7 +104,12 @@ def conversion(report: Report) -> list[str]:
     fixed = report.counts["fixed"]
     if fixed:
         lines.append(f"Fixed {counted(fixed, 'flip')}.")
+    if doubts := report.counts["unsure"] - report.counts["likely_meant"]:
+        lines.append(
+            f"Kept {counted(doubts, 'unsure step')} as keyed. To decide for yourself, undo and press Find Flips."
+        )
     converted = [track for track in report.tracks if track.conversion and track.action]
+    lines += _about_keys([track.conversion for track in converted])
     straightened = report.counts["straightened"]
     if straightened:
         most = max(track.conversion.max_error for track in converted)

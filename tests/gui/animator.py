@@ -284,6 +284,23 @@ def a_conversion_is_whole_before_blender_takes_input():
     assert session.state.conversion[0] == "Quaternion for shoulder, elbow, wrist."
 
 
+def convert_asks_before_it_settles_a_doubt():
+    def convert():
+        with puppet.in_editor():
+            assert bpy.ops.anim.unflip_convert("INVOKE_DEFAULT", mode="QUATERNION", scope="SHOWN") == {"CANCELLED"}
+        yield from screenshot("question")
+
+    yield from press("ESC")
+    yield from convert()
+    yield from press("R")
+    yield from wait(6)
+    assert len(listed("UNSURE")) == 2 and bpy.data.objects["Lid"].rotation_mode != "QUATERNION"
+    yield from convert()
+    yield from press("C")
+    yield from wait(6)
+    assert bpy.data.objects["Lid"].rotation_mode == "QUATERNION"
+
+
 def the_viewport_draws_both_ways():
     drawn, draw_way = [], viewport._draw_way
     viewport._draw_way = lambda *arguments: drawn.append(round(arguments[2].degrees)) or draw_way(*arguments)

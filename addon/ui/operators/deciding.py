@@ -14,6 +14,7 @@ from ...jobs.fixing import fix
 from ...jobs.turning import turn_selected
 from ...options import FixOptions
 from ...report.report import Report
+from ...report.words import counted
 from .. import selection
 from ..listing import browsing, choices, session, shown_action, snaps
 from ..listing.rows import MEANT, UNSURE, Row
@@ -40,8 +41,8 @@ WAYS_OF_ROWS = (
     ("CONVERT", "Convert", "Rewrite these curves for the present rotation mode, so that they play again"),
 )
 WAYS_FOR_ALL = (
-    ("KEEP", "Keep All", "Keep every unsure step as keyed, those that are likely meant too"),
     ("SHORT", "Short Way for All", "Take the short way on every unsure step that is not likely meant"),
+    ("KEEP", "Keep All", "Keep every unsure step as keyed, those that are likely meant too"),
     ("STRAIGHT", "Straighten All", "Make every listed swing follow the shortest arc"),
 )
 AXES = (("AUTO", "Automatic", "The axis that the step turns about"), *((axis, axis, "") for axis in "XYZ"))
@@ -60,8 +61,10 @@ class _InEditor(Operator):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=True)
 
-    def conclude(self, context: Context, report: Report, keys_in_view: int) -> set[Any]:
+    def conclude(self, context: Context, report: Report, keys_in_view: int, way: str) -> set[Any]:
         announce(self, context, report)
+        if way == "KEEP" and report.ok and report.counts["changed"] and not report.counts["warnings"]:
+            self.report({"INFO"}, f"Kept {counted(report.counts['changed'], 'step')} as keyed")
         session.refresh(context)
         graph_view.keep_in_view(context, keys_in_view)
         return {"FINISHED"}
@@ -82,7 +85,7 @@ class _InEditor(Operator):
             report = choices.carry_out(rows, way, session.listing.query.options)
         except OptionError:
             return self.refuse("This step has no way round. Select its keys, and use Key > Unflip: Selected Keys")
-        return self.conclude(context, report, keys_in_view)
+        return self.conclude(context, report, keys_in_view, way)
 
 
 class GRAPH_OT_unflip_turn(_InEditor):
@@ -104,14 +107,14 @@ class GRAPH_OT_unflip_turn(_InEditor):
             return self.refuse("Select the rotation keys at the ends of a step")
         if self.way == "MEND":
             picks = picks_of_curves(shown, selected_keys=True)
-            return self.conclude(context, fix(picks, FixOptions(mend_glitches=True)), keys_in_view)
+            return self.conclude(context, fix(picks, FixOptions(mend_glitches=True)), keys_in_view, self.way)
         axis = None if self.axis == "AUTO" else self.axis
         try:
             report = turn_selected(steps, self.way, axis)
         except OptionError:  # not cancelled, because the axis is asked for afterwards
             self.report({"WARNING"}, "The keys are equal: choose an Axis in Adjust Last Operation")
             return {"FINISHED"}
-        return self.conclude(context, report, keys_in_view)
+        return self.conclude(context, report, keys_in_view, self.way)
 
 
 class GRAPH_OT_unflip_row(_InEditor):
@@ -135,7 +138,7 @@ class GRAPH_OT_unflip_all(_InEditor):
     bl_label = "Decide All"
     bl_options = {"UNDO", "INTERNAL"}
 
-    way: EnumProperty(name="Way", items=WAYS_FOR_ALL, **FORGET)
+    way: EnumProperty(name="Way", items=WAYS_FOR_ALL, default="KEEP", **FORGET)
 
     @classmethod
     def description(cls, context: Context, properties: Any) -> str:

@@ -1,14 +1,13 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Fix, Find Flips and Convert."""
+"""Fix and Find Flips."""
 
 from typing import Any
 
 from bpy.props import BoolProperty
 from bpy.types import Context, Event, Operator
 
-from ...jobs.converting.owners import converting
 from ...jobs.editor import locate
 from ...jobs.fixing import fixing
 from ...jobs.scanning import has_movers
@@ -20,10 +19,8 @@ from ..overlays import graph_view
 from ..settings import (
     FORGET,
     SCOPES,
-    ConvertProperties,
     FixProperties,
     adopt,
-    convert_options,
     fix_options,
     scope_property,
 )
@@ -38,7 +35,7 @@ def _picks(operator: Any, context: Context) -> Picks:
 
 
 class _Fix(FixProperties, Operator):
-    bl_label = "Fix Euler Flips"
+    bl_label = "Fix Flips"
     bl_options = {"REGISTER", "UNDO"}
 
     def execute(self, context: Context) -> set[Any]:
@@ -115,33 +112,4 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
             self.report({"INFO"}, f"No flips in the curves. {wording.ONLY_CURVES}")
 
 
-class ANIM_OT_unflip_convert(ConvertProperties, Operator):
-    bl_idname = "anim.unflip_convert"
-    bl_label = "Convert to Flip-Free Euler or Quaternion"
-    bl_description = "Change the rotation mode, and rewrite all its actions so that they play the same motion"
-    bl_options = {"REGISTER", "UNDO"}
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return can_run(cls, context, needs_editor=False)
-
-    def execute(self: Any, context: Context) -> set[Any]:
-        targets = selection.targets(context, self.scope)
-        if targets is not None and not targets:
-            self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
-            return {"CANCELLED"}
-        keys_in_view = graph_view.keys_in_view(context)
-        report = run_with_progress(context, converting(targets, convert_options(self)))
-        announce(self, context, report)
-        session.forget_everything()
-        session.state.conversion = wording.conversion(report)
-        graph_view.keep_in_view(context, keys_in_view)
-        return {"FINISHED"}
-
-    def invoke(self, context: Context, event: Event) -> set[Any]:
-        if self.properties.is_property_set("mode", ghost=False):
-            return self.execute(context)
-        return context.window_manager.invoke_props_dialog(self)
-
-
-CLASSES = (GRAPH_OT_unflip, ANIM_OT_unflip, GRAPH_OT_unflip_find, ANIM_OT_unflip_convert)
+CLASSES = (GRAPH_OT_unflip, ANIM_OT_unflip, GRAPH_OT_unflip_find)

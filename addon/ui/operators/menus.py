@@ -8,6 +8,7 @@ from typing import Any
 import bpy
 from bpy.types import Context, Menu
 
+from ..selection import scope_for_convert
 from ..settings import MODES, button, panel_settings
 from .deciding import WAYS
 
@@ -20,8 +21,7 @@ class UNFLIP_MT_convert(Menu):
         for mode, label, _ in MODES:
             entry = button(self.layout, context, "anim.unflip_convert", text=label)
             entry.mode = mode
-            if context.area.type == "VIEW_3D":
-                entry.scope = "SHOWN"
+            entry.scope = scope_for_convert(context, "SHOWN" if context.area.type == "VIEW_3D" else entry.scope)
 
 
 class UNFLIP_MT_turn(Menu):

@@ -5,7 +5,7 @@
 
 from typing import Any
 
-from bpy.types import Context, Panel, PoseBone, UILayout
+from bpy.types import Context, Object, Panel, PoseBone, UILayout
 
 from ...jobs.editor import name_of
 from ...options import FixOptions
@@ -98,11 +98,19 @@ class UNFLIP_PT_convert(_Panel):
         fitting.prop(settings, "tolerance", text="Tolerance °")
         fitting.prop(settings, "subframes")
         column.prop(settings, "keys_only")
-        target = selection.describe(context, settings.scope)
-        button(layout, context, "anim.unflip_convert", text=f"Convert {target.what}".strip(), translate=False)
+        scope = selection.scope_for_convert(context, settings.scope)
+        target = selection.describe(context, scope)
+        entry = button(layout, context, "anim.unflip_convert", text=f"Convert {target.what}".strip(), translate=False)
+        entry.scope = scope
         paragraph(layout, context, "In every action" if target.what else target.where)
         if session.state.conversion:
             paragraph(layout.box(), context, *session.state.conversion)
+
+
+def nearness_to_lock(owner: Object | PoseBone) -> float:
+    """In its own order or, if it has none, in the best."""
+    scores = dict(session.ranking(owner) or ())
+    return scores.get(owner.rotation_mode, min(scores.values(), default=0))
 
 
 class UNFLIP_PT_scores(_Panel):
@@ -111,7 +119,7 @@ class UNFLIP_PT_scores(_Panel):
     bl_options = {"DEFAULT_CLOSED"}
 
     def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
-        owner = selection.active_owner(context)
+        owner = max(selection.owners_to_rank(context), key=nearness_to_lock, default=None)
         if owner is None:
             layout.label(text="No active object or bone")
             return
