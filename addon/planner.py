@@ -17,6 +17,7 @@ from .drafts.draft import Draft
 from .drafts.edits import edits_of
 from .drafts.handles import Shaped, shaped
 from .drafts.shifts import Shift
+from .filter.advice.cliffs import find_cliffs
 from .filter.advice.swings import find_swings
 from .filter.advice.throws import find_jumps
 from .filter.guards.swirls import may_swirl, shaped_without_swirls
@@ -136,6 +137,8 @@ def _advise(plan: TrackPlan, draft: Draft, window: Window) -> None:
     if len(draft.track.modes) == 1:
         played = draft.track.edited(plan.edits).curves
         report.swings = within(window, find_swings(draft, played, _explained_spans(report)))
+        spans = _explained_spans(report) + [(each.start, each.frame) for each in report.swings]
+        report.cliffs = within(window, find_cliffs(draft, spans))
 
 
 def _explained_spans(report: TrackReport) -> list[Window]:

@@ -14,11 +14,11 @@ from mathutils import Euler
 context: Any = bpy.context
 Steps = Iterator[None]
 
-FIX_BUTTON, FIND_BUTTON = (120, 52), (100, 106)
-FIRST_FINDING, NEXT_BUTTON = (100, 159), (190, 281)
-SHORT_WAY_BUTTON, KEEP_BUTTON = (70, 349), (190, 349)
-SCAN_BUTTON, FIRST_SNAP, CURE_BUTTON = (170, 106), (100, 159), (218, 301)
-CONVERT_HEADER = (100, 168)  # while there is no list
+FIX_BUTTON, FIND_BUTTON = (120, 77), (70, 131)
+FIRST_FINDING, NEXT_BUTTON = (100, 184), (140, 264)
+SHORT_WAY_BUTTON, KEEP_BUTTON = (70, 332), (190, 332)
+SCAN_BUTTON, FIRST_SNAP, CURE_BUTTON = (170, 131), (100, 184), (218, 326)
+CONVERT_HEADER = (100, 193)  # while there is no list
 
 
 def play(script: Steps) -> None:

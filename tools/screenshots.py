@@ -10,8 +10,9 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from build import ROOT, build_zip
 from window import install, run_in_window
+
+from build import ROOT, build_zip
 
 WINDOW = (900, 720)
 EDITOR = "900x668+0+26"
@@ -26,6 +27,7 @@ import os
 
 import bpy
 import puppet
+from bl_ext.user_default import unflip
 from bl_ext.user_default.unflip.ui.listing import session
 from puppet import FIND_BUTTON, FIRST_FINDING, FIX_BUTTON, click_sidebar, film, screenshot
 
@@ -141,8 +143,7 @@ def crossfade():
 def pole():
     frames, view = (25, 46, 52, 73), dict(distance=5.8, turn=70)
     yield from film("before", frames, **view)
-    for constraint in objects["Head"].constraints:
-        constraint.enabled = not constraint.enabled
+    unflip.cure(unflip.scan().snaps[0])
     yield from film("after", frames, **view)
 
 

@@ -3,7 +3,9 @@
 
 """Letting an object play one of its other actions for a look, and putting everything back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
 
 import bpy
 from bpy.types import Action, Object
@@ -18,6 +20,8 @@ from ..report.snaps import Snap
 from ..rigs.movers import Movers
 from ..rigs.takes import keyed_bone_channels, put_at_rest, repertoire
 
+MARK = "~Unflip shows"  # a property of the object. It comes and goes with undo, which Python's own state does not
+_marks = count(1)
 _POSE = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 
 
@@ -25,6 +29,7 @@ _POSE = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_ang
 class WayBack:
     """How an object was set up before. It holds plain values, since undo makes Blender's data invalid."""
 
+    mark: int
     object_uid: int
     shown: ClipKey
     earlier: ClipKey | None
@@ -32,6 +37,7 @@ class WayBack:
     had_fake_user: bool
     used_nla: bool
     pose: dict[tuple[str | None, str], tuple[float, ...]]
+    is_copy: bool = False  # the shown action was made for this look
 
     def find_object(self) -> Object | None:
         return next((obj for obj in bpy.data.objects if obj.session_uid == self.object_uid), None)
@@ -46,12 +52,42 @@ class WayBack:
         return bool(obj and obj.animation_data and played_by(obj.animation_data) == self.shown)
 
 
+def marks() -> list[int]:
+    """Of the looks that have not been taken back."""
+    return [obj[MARK] for obj in bpy.data.objects if obj.get(MARK) and not obj.library]
+
+
 def show_action(place: Place) -> WayBack | None:
     """None where no object is free to play it."""
     index = Index()
     site = index.site_at(place)
     players = [obj for obj in index.players(site.clip) if not obj.library] if site else []
     return _show(players[0], site.clip) if site and players else None
+
+
+def show_copy(place: Place) -> tuple[WayBack, Place] | None:
+    """A copy of the action plays in its place, so that a choice can be tried without writing to the user's curves."""
+    index = Index()
+    site = index.site_at(place)
+    players = [obj for obj in index.players(site.clip) if not obj.library] if site else []
+    if not (site and players):
+        return None
+    copy: Any = site.clip.action.copy()
+    copy.name, copy.use_fake_user = "~Unflip Preview", False
+    in_copy = place._replace(action=full_name_of(copy))
+    copied = Index().site_at(in_copy)
+    way_back = _show(players[0], copied.clip) if copied else None
+    if way_back is None:
+        bpy.data.actions.remove(copy)
+        return None
+    return replace(way_back, is_copy=True), in_copy
+
+
+def lock_copy(place: Place) -> None:
+    """So that nobody puts work into curves that are about to go."""
+    site = Index().site_at(place)
+    for fcurve in site.clip.container.fcurves if site else ():
+        fcurve.lock = True
 
 
 def show_scanned_action(snap: Snap) -> WayBack | None:
@@ -75,6 +111,7 @@ def _show(obj: Object, clip: Clip) -> WayBack | None:
 
     earlier = animation.action
     way_back = WayBack(
+        next(_marks),
         obj.session_uid,
         clip.key,
         played_by(animation),
@@ -85,6 +122,7 @@ def _show(obj: Object, clip: Clip) -> WayBack | None:
     )
     if earlier and not earlier.library:
         earlier.use_fake_user = True  # or a purge meanwhile would drop it
+    obj[MARK] = way_back.mark
     animation.use_nla = False
     assign_clip(animation, clip)
     return way_back
@@ -103,11 +141,13 @@ def go_back(way_back: WayBack) -> None:
     obj = way_back.find_object()
     if obj is None or obj.animation_data is None:
         return
-    clips = Index().clips
+    clips, shown = Index().clips, obj.animation_data.action
     obj.animation_data.action = way_back.find_earlier_action()
     if way_back.earlier in clips:
         assign_clip(obj.animation_data, clips[way_back.earlier])
     restore_setup(way_back)
+    if way_back.is_copy and shown:
+        bpy.data.actions.remove(shown)
 
 
 def restore_setup(way_back: WayBack) -> None:
@@ -117,6 +157,8 @@ def restore_setup(way_back: WayBack) -> None:
         earlier.use_fake_user = way_back.had_fake_user
     if obj is None:
         return
+    if obj.get(MARK):
+        del obj[MARK]
     owners = rotatables(obj)
     for (bone, name), values in way_back.pose.items():
         if bone in owners:

@@ -6,7 +6,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .findings import JUMP_CAUSE, KIND_LABELS, swing_label
+from .findings import CLIFF_CAUSE, JUMP_CAUSE, KIND_LABELS, swing_label
 from .words import and_more, counted
 
 MOST_FRAMES = 5
@@ -26,6 +26,8 @@ def details(track: Data, verbose: bool) -> Iterator[str]:
         yield f"spin kept {_frames(spins)}"
     yield from _glitches(track)
     yield from _swings(track)
+    if cliffs := track["cliffs"]:
+        yield f"the curves jump {_frames(cliffs)}, {_size(cliffs)}. {CLIFF_CAUSE} Convert to another order helps."
     if verbose:
         yield from (f"likely meant {_both_ways(step)}" for step in track["unsure"] if step["likely_meant"])
     if done := track["conversion"]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 WRAP, LOCK = "wrap", "lock"
 KIND_LABELS = {WRAP: "wrap", "flip_180": "180° flip", "sign": "sign flip", LOCK: "lock split"}
+CLIFF_CAUSE = "The motion is smooth, but near gimbal lock."
 JUMP_CAUSE = "The pose itself jumps, so this is a cut, or comes from the rig or the source."
 LIKELY_MEANT = 120  # degrees; of real unsure steps with a longer short way, nearly all look meant
 
@@ -70,6 +71,12 @@ class Jump(NamedTuple):
     start: float
     frame: float
     degrees: float  # how far the pose turns
+
+
+class Cliff(NamedTuple):
+    start: float
+    frame: float
+    degrees: float  # how far one angle moves
 
 
 class Glitch(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from .findings import Conversion, Flip, Glitch, Jump, PassedOver, Spin, Swing, Unsure
+from .findings import Cliff, Conversion, Flip, Glitch, Jump, PassedOver, Spin, Swing, Unsure
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note
 from .snaps import BREAK, Snap
 from .summary import headline, summary
@@ -59,6 +59,7 @@ class TrackReport:
     glitches: list[Glitch] = field(default_factory=list)
     place: Place | None = field(default=None, repr=False, compare=False)  # for the buttons; no part of the data
     jumps: list[Jump] = field(default_factory=list)
+    cliffs: list[Cliff] = field(default_factory=list)
     straightened: list[Swing] = field(default_factory=list)  # these are no longer under `swings`
     harmless: bool = False  # it has notes under `skipped`, and they neither block nor hide a finding
     fit_error: float | None = None  # a conversion's largest error outside the steps that it has straightened
@@ -72,7 +73,7 @@ class TrackReport:
             **{key: value for key, value in vars(self).items() if key != "place"},
             **{
                 key: [item._asdict() for item in getattr(self, key)]
-                for key in ("flips", "spins", "swings", "straightened", "glitches", "jumps")
+                for key in ("flips", "spins", "swings", "straightened", "glitches", "jumps", "cliffs")
             },
             "unsure": [{**step._asdict(), "likely_meant": step.likely_meant} for step in self.unsure],
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
@@ -107,6 +108,7 @@ class Report:
             "straightened": sum(len(track.straightened) for track in tracks),
             "glitches": sum(len(track.glitches) for track in tracks),
             "jumps": sum(len(track.jumps) for track in tracks),
+            "cliffs": sum(len(track.cliffs) for track in tracks),
             "mended": sum(glitch.mended for track in tracks for glitch in track.glitches),
             "skipped": sum(bool(track.skipped) for track in tracks),
             "harmless": sum(track.harmless for track in tracks),

@@ -10,14 +10,14 @@ Start with `operators/`, which take `settings` and a `selection`. They fill the 
 import bpy
 
 from . import settings
-from .listing import session, shown_action, snaps
-from .operators import converting, deciding, files, fixing, menus, scanning
+from .listing import looping, session, shown_action, snaps
+from .operators import converting, deciding, files, fixing, menus, reviewing, scanning
 from .overlays import markers, viewport
 from .panels import sidebar
 
-_ROOMS = (settings, fixing, converting, deciding, scanning, files, sidebar, menus)
+_ROOMS = (settings, fixing, converting, deciding, reviewing, scanning, files, sidebar, menus)
 _CLASSES = [cls for room in _ROOMS for cls in room.CLASSES]
-_PARTS = (settings, session, shown_action, snaps, markers, viewport, menus)
+_PARTS = (settings, session, shown_action, looping, snaps, markers, viewport, menus)
 
 
 def register() -> None:

@@ -33,6 +33,9 @@ NOTHING_SELECTED = {
 }
 
 
+EDITORS = ("GRAPH_EDITOR", "DOPESHEET_EDITOR", "VIEW_3D")  # those that have the tab
+
+
 def is_in(context: Context, *editors: str) -> bool:
     return context.area is not None and context.area.type in editors
 
@@ -100,7 +103,7 @@ def picks(context: Context, scope: str, frame_range: str) -> Picks:
 
 
 def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
-    """All on screen that `picks` depends on in the Graph Editor. Unlike that, it is quick enough for drawing."""
+    """All on screen that `picks` depends on. Unlike that, it is quick enough for drawing."""
     scene = context.scene
     preview_range = scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end
     frames = None if frame_range == "ALL" else (scene.frame_start, scene.frame_end, preview_range)
@@ -113,7 +116,8 @@ def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
     curves = tuple(
         (fcurve.as_pointer(), fcurve.select and (counts_selection or is_other_euler(fcurve))) for fcurve in fcurves
     )
-    owners = _selected_owners(context, or_rig=True) if counts_selection else _rigs_without_selected_bones(context)
+    follows_owners = counts_selection or not is_in(context, "GRAPH_EDITOR")
+    owners = _selected_owners(context, or_rig=True) if follows_owners else _rigs_without_selected_bones(context)
     return frames, curves, tuple(owner.as_pointer() for owner in owners)
 
 
@@ -127,6 +131,8 @@ class Target(NamedTuple):
 def describe(context: Context, scope: str) -> Target:
     if scope == "FILE":
         return Target("Whole File", "In every action")
+    if scope == "SHOWN" and not is_in(context, "GRAPH_EDITOR") and _selected_owners(context, or_rig=True):
+        return describe(context, "SELECTED")._replace(where="In the active action")
     fcurves = [] if scope == "SELECTED" else list(context.visible_fcurves or ())
     if scope == "KEYS":
         fcurves = [fcurve for fcurve in fcurves if selected_frames([fcurve])]

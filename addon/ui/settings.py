@@ -117,6 +117,9 @@ class UNFLIP_PG_settings(bpy.types.PropertyGroup):
         "active_snap": IntProperty(
             name="Snap", description="Click to go there", get=clicks.get_active_snap, set=clicks.set_active_snap
         ),
+        "show_minor": BoolProperty(
+            name="More Rows", description="Also list turns that are likely meant, and curves that nothing can play"
+        ),
         "show_markers": BoolProperty(
             name="Markers", description="Draw the findings over the curves and in the 3D Viewport", default=True
         ),

@@ -57,7 +57,12 @@ def headline(report: Report) -> str:
         lead = f"{counted(counts['flips'], 'flip')} in {listed(owners)}"
     else:
         lead = f"Fixed {counted(counts['fixed'], 'flip')} in {listed(owners)}"
-    return ", ".join([lead, *further_counts(report.operation, counts)])
+    # Steps that are likely meant have rows of another name.
+    further = further_counts(report.operation, {**counts, "unsure": counts["unsure"] - counts["likely_meant"]})
+    further += [f"{counts['likely_meant']} likely meant"] if counts["likely_meant"] else []
+    with_cliffs = sum(bool(track.cliffs) for track in report.tracks)
+    further += [f"cliffs in {counted(with_cliffs, 'rotation')}"] if with_cliffs else []
+    return ", ".join([lead, *further])
 
 
 def _new_modes(report: Report) -> list[str]:

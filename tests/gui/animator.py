@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 import traceback
 
 import bpy
@@ -210,7 +211,7 @@ def the_list_never_goes_stale():
     assert len(listed()) == flips() == 8
 
 
-def a_stashed_row_goes_nowhere():
+def a_stashed_row_plays_its_action_until_it_is_left():
     animation = bpy.data.objects["Tumbler"].animation_data
     track = animation.nla_tracks.new()
     track.strips.new("stash", 1, animation.action)
@@ -220,7 +221,37 @@ def a_stashed_row_goes_nowhere():
     yield from click_sidebar(*FIND_BUTTON)
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("stashed")
-    assert settings().active_row == 1 and bpy.context.scene.frame_current == 1 and not marked()
+    assert settings().active_row == 1 and bpy.context.scene.frame_current == 31 and animation.action
+    for _ in range(2):  # each answer makes an undo step while an action is shown
+        yield from click_sidebar(*SHORT_WAY_BUTTON)
+        yield from pause()
+    assert flips() == 1 and bpy.context.scene.frame_current == 97
+    yield from undo()
+    with puppet.in_editor():
+        bpy.ops.graph.unflip_clear()
+    tumbler = bpy.data.objects["Tumbler"]
+    assert flips() == 2 and not tumbler.animation_data.action and tumbler.animation_data.use_nla and not tumbler.keys()
+
+
+def pause():
+    """For longer than a double click takes."""
+    until = time.monotonic() + 0.5
+    while time.monotonic() < until:
+        yield
+
+
+def the_tab_works_in_other_editors():
+    for editor in ("DOPESHEET", "VIEW_3D"):
+        puppet.area().ui_type = editor
+        yield from wait()
+        with puppet.in_editor():
+            bpy.ops.graph.unflip_find(scope="SHOWN")
+        yield from pause()
+        with puppet.in_editor():
+            bpy.ops.graph.unflip_show(row=session.listing.rows.index(listed("UNSURE")[0]))
+            assert bpy.ops.graph.unflip_try() == {"FINISHED"}
+        yield from screenshot(editor)
+        assert puppet.region("UI").active_panel_category == "Unflip" and len(listed("UNSURE")) == 2
 
 
 def selecting_and_posing_look_at_nothing():
@@ -245,7 +276,7 @@ def a_row_frames_its_step_and_fixes_it():
     yield from screenshot("lock")
     yield from click_sidebar(*NEXT_BUTTON)
     (left, bottom), (right, top) = graph_view.bounds(puppet.region())
-    assert bpy.context.scene.frame_current == 85 and 0 < left < 49 and right > 85
+    assert bpy.context.scene.frame_current == 67 and 0 < left < 49 and right > 85
     with puppet.in_editor():
         heights = [y for _, points in markers.ghosts(bpy.context) for x, y in points if 49 <= x <= 85]
     assert bottom < min(heights) and max(heights) < top
@@ -263,17 +294,21 @@ def an_answer_lands_on_the_step_that_is_shown():
     yield from wait(6)
     yield from screenshot("unsure")
     assert len(listed("UNSURE")) == 2 and [row.category for row in session.listing.rows[-2:]] == ["MEANT", "MEANT"]
-    assert session.active_row().frames == (1, 25) and bpy.context.scene.frame_current == 25
-    for _ in range(2):  # a double click
-        yield from click_sidebar(*SHORT_WAY_BUTTON)
-    yield from wait(6)
-    assert len(listed("UNSURE")) == 1 and session.active_row() is None
+    assert session.active_row().frames == (1, 25) and bpy.context.scene.frame_current == 13
+    yield from click_sidebar(*SHORT_WAY_BUTTON)
+    assert len(listed("UNSURE")) == 1 and session.active_row().frames == (49, 73)
     yield from undo()
+    yield from pause()
+    with puppet.in_editor():
+        bpy.ops.graph.unflip_show(row=session.listing.rows.index(listed("UNSURE")[0]))
     yield from click_sidebar(*KEEP_BUTTON)
     yield from wait(6)
+    yield from pause()
     assert lid() == [1, 13, 25, 49, 73, 97]
-    yield from click_sidebar(*NEXT_BUTTON)
-    assert session.active_row().frames == (49, 73) and bpy.context.scene.frame_current == 73
+    assert session.active_row().frames == (49, 73) and bpy.context.scene.frame_current == 61
+    with puppet.in_editor():  # both halves of a double click
+        statuses = [bpy.ops.graph.unflip_row("INVOKE_DEFAULT", row=session.active_index(), way="KEEP") for _ in "12"]
+    assert statuses == [{"FINISHED"}, {"CANCELLED"}]
 
 
 def a_conversion_is_whole_before_blender_takes_input():

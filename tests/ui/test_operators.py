@@ -232,6 +232,7 @@ def test_a_rig_without_a_selected_bone_is_offered_whole():
 
 
 def open_first_row():
+    bpy.context.window_manager.unflip.show_minor = True
     bpy.ops.graph.unflip_find(scope="FILE")
     bpy.ops.graph.unflip_step()
     return session.active_row(), session.state.preview
@@ -310,10 +311,12 @@ def test_show_action_plays_it_and_every_way_out_restores_everything(ending, tmp_
     obj.keyframe_insert("location", frame=1)
     earlier, pose = obj.animation_data.action, obj.rotation_euler[:]
     with editor():
-        assert open_first_row()[0].scene_frames is None
+        open_first_row()
+        bpy.ops.graph.unflip_go_back()
+        assert session.active_row().scene_frames is None
         bpy.ops.graph.unflip_show_action()
         assert obj.animation_data.action == idle and earlier.users and session.active_row().scene_frames == (1, 11)
-        assert obj.rotation_euler.z == pytest.approx(np.radians(270), abs=1e-4)
+        assert obj.rotation_euler.z == pytest.approx(np.radians(135), abs=1e-4)  # in the middle of the step
         if ending == "back":
             bpy.ops.graph.unflip_go_back()
     if ending == "assign":

@@ -3,6 +3,6 @@
 
 """Findings that no choice of numbers mends.
 
-`swings` and `half_turns` are about the path between keys. `leaps` finds where the pose itself snaps, `throws` decides
-which keys between those are wrong, and `mending` turns them back.
+`swings` and `half_turns` are about the path between keys, and `cliffs` about the curves' looks. `leaps` finds where the
+pose itself snaps, `throws` decides which keys between those are wrong, and `mending` turns them back.
 """

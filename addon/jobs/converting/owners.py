@@ -43,12 +43,12 @@ def convert(targets: object, options: ConvertOptions, held: Held | None = None) 
     return finish(converting(targets, options, held))
 
 
-def convert_to_own_modes(places: Iterable[Place]) -> Report:
-    """Make curves play again whose owners have been switched to another mode by hand."""
+def convert_owners_of(places: Iterable[Place], wanted: str | None) -> Report:
+    """With None, each to its present mode. That makes curves play again after a switch of mode by hand."""
     index, by_mode = Index(), dict[str, list[Rotatable]]()
     for site in filter(None, map(index.site_at, places)):
         for owner in filter(None, (owner_in(obj, site.bone) for obj in index.players(site.clip))):
-            by_mode.setdefault(owner.rotation_mode, []).append(owner)
+            by_mode.setdefault(wanted or owner.rotation_mode, []).append(owner)
     reports = [convert(owners, ConvertOptions(mode=mode)) for mode, owners in by_mode.items()]
     tracks = [track for report in reports for track in report.tracks]
     return Report("convert", tracks, [note for report in reports for note in report.warnings])

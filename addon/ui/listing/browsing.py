@@ -1,18 +1,21 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Going to a row. It changes no animation, so it makes no undo step."""
+"""Going to a row, and watching it either way. Whatever that sets up is taken back, so it makes no undo step."""
 
 import math
+from dataclasses import replace
 
 import bpy
 from bpy.types import Context, PoseBone
 
 from ...jobs.editor import EditorView, is_bone_selected, locate, select_bone
+from ...jobs.other_actions import lock_copy
 from ...report.report import Place
 from ..overlays import graph_view
-from . import session
-from .rows import OWNER, Row
+from ..settings import panel_settings
+from . import choices, looping, session, shown_action
+from .rows import DONE, OWNER, Row
 
 # What the last visit added to the selection, so that the next can take it away again.
 _added: list[tuple[Place, str]] = []
@@ -24,18 +27,91 @@ def go_to_index(context: Context, index: int) -> None:
 
 
 def go_to(context: Context, row: Row) -> None:
+    was_looping = looping.is_looping(context.scene)
+    leave(context)
     location = locate([row.place]).get(row.place)
     if location and not context.mode.startswith("EDIT"):
+        if row.frames and not location.scene_frame and shown_action.show(row.place):
+            _relist(context)
         # In any other scope the selection decides what is listed, and so has to stay.
         if session.listing.query.scope == "FILE":
             _take_back_selection()
             _select(context, row.place, location)
         _make_active(context, location)
     session.activate(row)
+    row = session.active_row() or row
     if row.scene_frames:
-        frame = round(row.scene_frames[1], 3)
+        frame = _telling_frame(row)
         context.scene.frame_set(math.floor(frame), subframe=frame % 1)
         graph_view.frame_step(context, row, session.state.preview)
+        if was_looping:
+            looping.loop(context.scene, row.scene_frames)
+
+
+def _telling_frame(row: Row) -> float:
+    """The two ways through a step differ most in its middle. A thrown pose shows on its key."""
+    start, end = row.scene_frames
+    return round(end, 3) if abs(end - start) < 2 or "MEND" in row.choices else round((start + end) / 2)
+
+
+def leave(context: Context) -> None:
+    """Put back the curves, the action and the preview range."""
+    looping.stop()
+    _stop_showing(context)
+
+
+def stop_trying(context: Context) -> None:
+    """Every command starts with this, so that none works on the copy."""
+    if shown_action.is_trying():
+        _stop_showing(context)
+        row = session.active_row()
+        if row and not row.scene_frames and shown_action.show(row.place):
+            _relist(context)
+        session.activate(row)
+
+
+def try_other_way(context: Context, row: Row) -> bool:
+    """Let the owner itself play the row's other way. False if it cannot."""
+    way, in_copy, is_done = choices.other_way_of(row), shown_action.show_copy(row.place), False
+    try:
+        if way and in_copy:
+            report = choices.carry_out([replace(row, place=in_copy)], way, session.listing.query.options)
+            lock_copy(in_copy)
+            is_done = bool(report.counts["changed"])
+    finally:
+        if not is_done:
+            stop_trying(context)
+    context.view_layer.update()
+    return is_done
+
+
+def _stop_showing(context: Context) -> None:
+    if shown_action.way_back():
+        shown_action.go_back()
+        _relist(context)
+
+
+def _relist(context: Context) -> None:
+    """The findings are the same, but other rows are playing now."""
+    session.findings.remember_setups()
+    session.findings.forget(())
+    context.view_layer.update()
+    session.refresh(context)
+
+
+def go_on(context: Context) -> None:
+    """After an answer: to the next row that has a choice to make, in whatever action."""
+    rows, start = session.listing.rows, _place_of_answered_row()
+    for row in rows[start:] + rows[:start]:
+        if row.choices and row.category != DONE and is_unfolded(context, row) and row.key != session.state.active.key:
+            go_to(context, row)
+            return
+    leave(context)
+    session.activate(None)
+
+
+def is_unfolded(context: Context, row: Row) -> bool:
+    return row.category != OWNER and (not row.is_minor or panel_settings(context).show_minor)
 
 
 def go_to_neighbour(context: Context, step: int) -> bool:
@@ -45,7 +121,7 @@ def go_to_neighbour(context: Context, step: int) -> bool:
         start = _place_of_answered_row() - (step > 0)
     for distance in range(1, len(rows) + 1):
         row = rows[(start + step * distance) % len(rows)]
-        if row.category != OWNER:
+        if is_unfolded(context, row):
             go_to(context, row)
             return True
     return False

@@ -6,21 +6,26 @@
 from dataclasses import replace
 
 from ...errors import OptionError
-from ...jobs.converting.owners import convert_to_own_modes
+from ...jobs.converting.owners import convert_owners_of
 from ...jobs.fixing import fix_steps
 from ...jobs.mending import mend_all, one_mend
 from ...jobs.previews import StepPreview, preview_fix, preview_turn
 from ...jobs.turning import turn_steps
-from ...options import FixOptions, MendOptions, TurnOptions
+from ...options import BEST, FixOptions, MendOptions, TurnOptions
 from ...report.report import Picks, Report
 from .rows import Row
 
 NOTICEABLY_BENT = 5  # degrees from the shortest arc
 
 
+def other_way_of(row: Row) -> str | None:
+    """The row's first choice that changes the motion."""
+    return next((way for way in row.choices if way not in ("KEEP", "CONVERT", "BEST")), None)
+
+
 def preview_of(row: Row, options: FixOptions) -> StepPreview | None:
-    """The row's first choice that changes the motion, beside the motion as keyed."""
-    way = next((way for way in row.choices if way not in ("KEEP", "CONVERT")), None)
+    """The other way, beside the motion as keyed."""
+    way = other_way_of(row)
     if way is None:
         return None
     if way == "MEND":
@@ -41,8 +46,9 @@ def distinct_choices(row: Row, preview: StepPreview | None) -> list[str]:
 
 def carry_out(rows: list[Row], way: str, options: FixOptions) -> Report:
     """Raises OptionError where a step has no way round."""
-    if way == "CONVERT":
-        return convert_to_own_modes([place for row in rows for place in (row.place, *row.also)])
+    if way in ("CONVERT", "BEST"):
+        places = [place for row in rows for place in (row.place, *row.also)]
+        return convert_owners_of(places, BEST if way == "BEST" else None)
     if way in ("MEND", "MEND_EARLIER"):
         return mend_all([_mend_for(row, way) for row in rows])
     if way != "SHORT":

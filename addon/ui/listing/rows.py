@@ -8,7 +8,19 @@ from dataclasses import dataclass, replace
 
 from ...jobs.editor import EditorView, locate, path_of
 from ...report import notes
-from ...report.findings import JUMP_CAUSE, KIND_LABELS, LOCK, WRAP, Flip, Glitch, Spin, Swing, Unsure, swing_label
+from ...report.findings import (
+    CLIFF_CAUSE,
+    JUMP_CAUSE,
+    KIND_LABELS,
+    LOCK,
+    WRAP,
+    Flip,
+    Glitch,
+    Spin,
+    Swing,
+    Unsure,
+    swing_label,
+)
 from ...report.report import Place, TrackReport
 from ...report.summary import causes
 from ...report.words import and_more, counted
@@ -49,6 +61,12 @@ class Row:
         return f"{self.rig} / {self.owner}" if self.rig else self.owner
 
     @property
+    def is_minor(self) -> bool:
+        """Such rows are folded away: what is likely meant, and remarks on curves that nothing can play."""
+        is_ownerless = not (self.object_uid or self.scene_frames)
+        return self.category == MEANT or (is_ownerless and self.category in (LEFT, ADVICE))
+
+    @property
     def is_swing(self) -> bool:
         return self.choices == ("STRAIGHT",)
 
@@ -84,7 +102,7 @@ def _is_only_skipped(rows: list[Row]) -> bool:
 
 def _has_findings(entry: TrackReport) -> bool:
     steps = (entry.flips, entry.unsure, entry.spins, entry.swings, entry.straightened, entry.glitches, entry.jumps)
-    return any(steps) or _is_blocked(entry) or entry.aligned or bool(_long_blends(entry))
+    return any((*steps, entry.cliffs)) or _is_blocked(entry) or entry.aligned or bool(_long_blends(entry))
 
 
 def _is_blocked(entry: TrackReport) -> bool:
@@ -131,7 +149,9 @@ def _holder_in(path: str) -> str:
 
 
 def _all_of(causes: list[notes.Note]) -> str:
-    return " ".join(map(say, causes))
+    """Of notes that differ only in their axis or frame, the first."""
+    firsts = {(note.code, note.advice): note for note in reversed(causes)}
+    return " ".join(map(say, reversed(firsts.values())))
 
 
 def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
@@ -149,6 +169,10 @@ def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
         yield _swing_row(head, swing, FLIP)
     for glitch in entry.glitches:
         yield _glitch_row(head, glitch, FLIP if glitch.mended else ADVICE)
+    for cliff in sorted(entry.cliffs, key=lambda cliff: cliff.degrees)[-1:]:  # one answer settles them all
+        sentence = f"The curves jump {cliff.degrees:.0f}°. {CLIFF_CAUSE} Another order would give smoother curves."
+        row = replace(head, category=ADVICE, label="Curve Cliff", sentence=sentence, frames=(cliff.start, cliff.frame))
+        yield replace(row, choices=("BEST",) if head.object_uid else ())
     for jump in entry.jumps:
         sentence = f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}"
         row = replace(head, category=ADVICE, label="Pose Jump", sentence=sentence, frames=(jump.start, jump.frame))

@@ -23,7 +23,7 @@ from ...options import FixOptions
 from ...report.report import Report
 from .. import handlers, selection, wording
 from ..settings import fix_options, panel_settings
-from . import choices, snaps
+from . import choices, shown_action, snaps
 from .cache import Findings
 from .rows import Row, rows_of
 
@@ -64,11 +64,13 @@ class State:
     """All that the user has chosen. None of it is saved, and none of it is Blender's data."""
 
     is_open: bool = False
-    editor: int | None = None  # the address of the Graph Editor that has the list; None until one is drawn
+    editor: int | None = None  # the address of the editor that has the list; None until one is drawn
     last_fix: Report | None = None  # until the next edit
     active: Row | None = None  # stays after it has been answered, so that an undo brings it back
     active_place_in_list: int = -1
     preview: StepPreview | None = None  # of the active row
+    missed_updates: bool = False  # while a choice was being tried
+    answered_at: float = 0  # by the monotonic clock
     suggests_scan: bool = False  # the last Find Flips had nothing to show for owners that a rig moves
     conversion: list[str] = field(default_factory=list)  # what the last Convert did, in words
 
@@ -79,7 +81,7 @@ _rankings: dict[tuple[int, str | None], Ranking | None] = {}
 
 def open_list(context: Context, last_fix: Report | None = None) -> None:
     state.is_open, state.last_fix, state.active, state.active_place_in_list = True, last_fix, None, -1
-    state.editor = context.space_data.as_pointer() if selection.is_in(context, "GRAPH_EDITOR") else None
+    state.editor = context.space_data.as_pointer() if selection.is_in(context, *selection.EDITORS) else None
     state.suggests_scan = False
     snaps.show_report(None)
     findings.forget(())
@@ -97,7 +99,7 @@ def close_list() -> None:
 
 def has_list(context: Context) -> bool:
     """Whether this editor has it. Two editors show different channels, so only one can."""
-    if not (state.is_open and selection.is_in(context, "GRAPH_EDITOR")):
+    if not (state.is_open and selection.is_in(context, *selection.EDITORS)):
         return False
     if state.editor is None:
         state.editor = context.space_data.as_pointer()
@@ -108,6 +110,8 @@ def is_fresh(context: Context) -> bool:
     """Whether the list is true for this editor. If not, it soon will be. Safe to call while drawing."""
     if not has_list(context):
         return False
+    if shown_action.is_trying():  # the list stays that of the user's own curves
+        return True
     if (listing.query, listing.version) == (query_of(context), findings.version):
         return True
     if not bpy.app.timers.is_registered(catch_up):
@@ -156,7 +160,7 @@ def _show() -> None:
             places.add()
     for window in bpy.context.window_manager.windows:
         for area in window.screen.areas:
-            if area.type in ("GRAPH_EDITOR", "VIEW_3D"):
+            if area.type in selection.EDITORS:
                 area.tag_redraw()
 
 
@@ -172,7 +176,7 @@ def ranking(owner: Object | PoseBone) -> Ranking | None:
 def catch_up() -> None:
     for window in bpy.context.window_manager.windows if state.is_open else ():
         for area in window.screen.areas:
-            if area.type == "GRAPH_EDITOR" and area.spaces.active.as_pointer() == state.editor:
+            if area.type in selection.EDITORS and area.spaces.active.as_pointer() == state.editor:
                 with bpy.context.temp_override(window=window, area=area):
                     refresh(bpy.context)
     _rank_what_is_wanted()
@@ -211,13 +215,18 @@ def _data_changed() -> None:
 
 @persistent
 def forget_everything(*_: object) -> None:
+    state.missed_updates = False
     findings.forget()
     _data_changed()
 
 
 @persistent
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
-    if (state.is_open or _rankings) and findings.notice(depsgraph):
+    if shown_action.is_trying():
+        state.missed_updates = True
+    elif state.missed_updates:
+        forget_everything()
+    elif (state.is_open or _rankings) and findings.notice(depsgraph):
         _data_changed()
 
 

@@ -1,72 +1,85 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Show Action is for a look. Its changes go again on Back, on saving, and when the user assigns another action."""
-
-from dataclasses import dataclass
+"""An action that plays only for a look. It goes again on Back, on saving, and when the user assigns another action."""
 
 from bpy.app.handlers import persistent
 
 from ...jobs import other_actions
+from ...jobs.other_actions import WayBack
 from ...report.report import Place
 from ...report.snaps import Snap
 from .. import handlers
 
-
-@dataclass
-class _State:
-    way_back: other_actions.WayBack | None = None  # stays known after going back, since an undo shows the action again
-    was_showing: bool = False  # at the last look
+_known: dict[int, WayBack] = {}  # by their marks. They stay after going back, since an undo can show any of them again
+_open: list[WayBack] = []  # those that are in force
 
 
-_state = _State()
-
-
-def way_back() -> other_actions.WayBack | None:
+def way_back() -> WayBack | None:
     """None unless an action is being shown."""
-    return _state.way_back if _state.way_back and _state.way_back.is_showing() else None
+    return next((each for each in _open if each.is_showing()), None)
+
+
+def is_trying() -> bool:
+    """Whether what is shown is a copy with a choice made in it."""
+    shown = way_back()
+    return bool(shown and shown.is_copy)
 
 
 def show(finding: Place | Snap) -> bool:
     """False where no object is free to play the action."""
     go_back()
     if isinstance(finding, Snap):
-        _state.way_back = other_actions.show_scanned_action(finding)
-    else:
-        _state.way_back = other_actions.show_action(finding)
-    _look()
-    return _state.was_showing
+        return _remember(other_actions.show_scanned_action(finding))
+    return _remember(other_actions.show_action(finding))
+
+
+def show_copy(place: Place) -> Place | None:
+    """Returns the same track in the copy."""
+    go_back()
+    shown, in_copy = other_actions.show_copy(place) or (None, None)
+    _remember(shown)
+    return in_copy
+
+
+def _remember(shown: WayBack | None) -> bool:
+    if shown:
+        _known[shown.mark] = shown
+        _open.append(shown)
+    return shown is not None
 
 
 @persistent
 def go_back(*_: object) -> None:
-    if shown := way_back():
-        _state.was_showing = False
-        other_actions.go_back(shown)
+    while _open:
+        shown = _open.pop()
+        if shown.is_showing():
+            other_actions.go_back(shown)
+        else:
+            other_actions.restore_setup(shown)
 
 
 @persistent
-def _look(*_: object) -> None:
-    """After an undo or a redo there is nothing to put back, since Blender has done that."""
-    _state.was_showing = way_back() is not None
+def _after_undo(*_: object) -> None:
+    _open[:] = [_known[mark] for mark in other_actions.marks() if mark in _known] if _known else []
 
 
 @persistent
 def _after_update(*_: object) -> None:
-    if _state.way_back and _state.was_showing and not way_back():
-        _state.was_showing = False
-        other_actions.restore_setup(_state.way_back)
+    if _open and not way_back():
+        go_back()
 
 
 @persistent
 def _forget(*_: object) -> None:
-    _state.way_back, _state.was_showing = None, False
+    _known.clear()
+    _open.clear()
 
 
 _HANDLERS: handlers.Handlers = {
     "depsgraph_update_post": _after_update,
-    "undo_post": _look,
-    "redo_post": _look,
+    "undo_post": _after_undo,
+    "redo_post": _after_undo,
     "save_pre": go_back,
     "load_post": _forget,
 }
@@ -78,4 +91,5 @@ def register() -> None:
 
 def unregister() -> None:
     handlers.remove(_HANDLERS)
+    go_back()
     _forget()

@@ -3,6 +3,6 @@
 
 """The buttons.
 
-`fixing` has Fix and Find, `converting` Convert, and `deciding` those of a row. `scanning` is for
+`fixing` has Fix and Find, `converting` Convert, `reviewing` goes to a row and `deciding` answers it. `scanning` is for
 rigs, and `files` for other formats. They share `running`, and `menus` lists them.
 """

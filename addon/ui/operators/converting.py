@@ -14,7 +14,7 @@ from ...options import DEFAULTS
 from ...report.report import Picks
 from ...report.words import counted
 from .. import selection, wording
-from ..listing import session
+from ..listing import browsing, session
 from ..overlays import graph_view
 from ..settings import ConvertProperties, button, convert_options
 from .running import announce, can_run, run_with_progress
@@ -31,6 +31,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
         return can_run(cls, context, needs_editor=False)
 
     def execute(self: Any, context: Context) -> set[Any]:
+        browsing.stop_trying(context)
         targets = selection.targets(context, self.scope)
         if targets is not None and not targets:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
@@ -46,6 +47,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
     def invoke(self: Any, context: Context, event: Event) -> set[Any]:
         if not self.properties.is_property_set("mode", ghost=False):
             return context.window_manager.invoke_props_dialog(self)
+        browsing.stop_trying(context)
         if doubts := 0 if self.fix_unsure else count_doubts(selection.targets(context, self.scope)):
             _ask_first(context, doubts, {name: getattr(self, name) for name in ConvertProperties.__annotations__})
             return {"CANCELLED"}
@@ -64,11 +66,8 @@ def _ask_first(context: Context, doubts: int, properties: dict[str, Any]) -> Non
     def draw(menu: Any, context: Context) -> None:
         layout = menu.layout
         layout.operator_context = "EXEC_DEFAULT"
-        if selection.is_in(context, "GRAPH_EDITOR"):
-            entry = button(layout, context, "graph.unflip_find", text="Review First", icon="VIEWZOOM")
-            entry.scope, entry.frame_range = "FILE" if properties["scope"] == "FILE" else "SELECTED", "ALL"
-        else:
-            layout.label(text="Find Flips in the Graph Editor shows both ways")
+        entry = button(layout, context, "graph.unflip_find", text="Review First", icon="VIEWZOOM")
+        entry.scope, entry.frame_range = "FILE" if properties["scope"] == "FILE" else "SELECTED", "ALL"
         for text, fix_unsure in (("Convert as Keyed", False), ("Convert the Short Way", True)):
             entry = layout.operator("anim.unflip_convert", text=text)
             for name, value in {**properties, "fix_unsure": fix_unsure}.items():

@@ -1,12 +1,13 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Going through the findings, and deciding them."""
+"""Deciding the findings."""
 
+import time
 from typing import Any
 
 from bpy.props import EnumProperty, IntProperty
-from bpy.types import Context, Operator
+from bpy.types import Context, Event
 
 from ...errors import OptionError
 from ...jobs.editor import picks_of_curves, selected_steps
@@ -16,12 +17,13 @@ from ...options import FixOptions
 from ...report.report import Report
 from ...report.words import counted
 from .. import selection
-from ..listing import browsing, choices, session, shown_action, snaps
+from ..listing import browsing, choices, session
 from ..listing.rows import MEANT, UNSURE, Row
 from ..overlays import graph_view
 from ..settings import FORGET
-from .running import announce, can_run
+from .running import ListOperator, announce
 
+DOUBLE_CLICK = 0.4  # seconds
 WAYS = (
     ("SHORT", "Short Way", "Take the nearest numbers for the later key. Keys after it move along"),
     ("KEEP", "Keep", "Keep the motion as keyed, with Breakdown keys so that it is never taken for a flip"),
@@ -39,6 +41,7 @@ WAYS_OF_ROWS = (
         "Turn all keys before the jump, so that they meet the later ones. Their poses change",
     ),
     ("CONVERT", "Convert", "Rewrite these curves for the present rotation mode, so that they play again"),
+    ("BEST", "Convert", "Rewrite all its actions in the Euler order that stays furthest from gimbal lock"),
 )
 WAYS_FOR_ALL = (
     ("SHORT", "Short Way for All", "Take the short way on every unsure step that is not likely meant"),
@@ -56,11 +59,7 @@ def rows_for_all(way: str) -> list[Row]:
     return [row for row in session.listing.rows if row.category in categories and way in row.choices]
 
 
-class _InEditor(Operator):
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return can_run(cls, context, needs_editor=True)
-
+class _Deciding(ListOperator):
     def conclude(self, context: Context, report: Report, keys_in_view: int, way: str) -> set[Any]:
         announce(self, context, report)
         if way == "KEEP" and report.ok and report.counts["changed"] and not report.counts["warnings"]:
@@ -69,12 +68,19 @@ class _InEditor(Operator):
         graph_view.keep_in_view(context, keys_in_view)
         return {"FINISHED"}
 
-    def refuse(self, message: str) -> set[Any]:
-        self.report({"WARNING"}, message)
-        return {"CANCELLED"}
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        """A click goes on to the next row. A script's frame stays where it is."""
+        if time.monotonic() < session.state.answered_at + DOUBLE_CLICK:
+            return {"CANCELLED"}  # it would answer a step that nobody has seen
+        status = self.execute(context)
+        if status == {"FINISHED"} and session.state.active and not session.active_row():
+            browsing.go_on(context)
+            session.state.answered_at = time.monotonic()
+        return status
 
     def decide(self, context: Context, drawn_rows: list[Row], way: str) -> set[Any]:
         """Act on the rows that the user saw, as far as they are still true."""
+        browsing.stop_trying(context)
         session.refresh(context)
         listed = {row.key for row in session.listing.rows if way in row.choices} if session.has_list(context) else set()
         rows = [row for row in drawn_rows if row.key in listed]
@@ -88,7 +94,7 @@ class _InEditor(Operator):
         return self.conclude(context, report, keys_in_view, way)
 
 
-class GRAPH_OT_unflip_turn(_InEditor):
+class GRAPH_OT_unflip_turn(_Deciding):
     bl_idname = "graph.unflip_turn"
     bl_label = "Choose Turn"
     bl_options = {"REGISTER", "UNDO"}
@@ -101,6 +107,7 @@ class GRAPH_OT_unflip_turn(_InEditor):
         return next(text for way, _, text in WAYS if way == properties.way)
 
     def execute(self: Any, context: Context) -> set[Any]:
+        browsing.stop_trying(context)
         keys_in_view, shown = graph_view.keys_in_view(context), selection.shown_curves(context)
         steps = selected_steps(shown)
         if not steps:
@@ -117,7 +124,7 @@ class GRAPH_OT_unflip_turn(_InEditor):
         return self.conclude(context, report, keys_in_view, self.way)
 
 
-class GRAPH_OT_unflip_row(_InEditor):
+class GRAPH_OT_unflip_row(_Deciding):
     bl_idname = "graph.unflip_row"
     bl_label = "Decide Finding"
     bl_options = {"UNDO", "INTERNAL"}
@@ -133,7 +140,7 @@ class GRAPH_OT_unflip_row(_InEditor):
         return self.decide(context, session.listing.rows[self.row : self.row + 1], self.way)
 
 
-class GRAPH_OT_unflip_all(_InEditor):
+class GRAPH_OT_unflip_all(_Deciding):
     bl_idname = "graph.unflip_all"
     bl_label = "Decide All"
     bl_options = {"UNDO", "INTERNAL"}
@@ -148,87 +155,4 @@ class GRAPH_OT_unflip_all(_InEditor):
         return self.decide(context, rows_for_all(self.way), self.way)
 
 
-class GRAPH_OT_unflip_show(_InEditor):
-    bl_idname = "graph.unflip_show"
-    bl_label = "Go to Finding"
-    bl_description = "Go to this step, and show both ways through it"
-    bl_options = {"INTERNAL"}
-
-    row: IntProperty(name="Row", min=0)
-
-    def execute(self: Any, context: Context) -> set[Any]:
-        browsing.go_to_index(context, self.row)
-        return {"FINISHED"}
-
-
-class GRAPH_OT_unflip_step(_InEditor):
-    bl_idname = "graph.unflip_step"
-    bl_label = "Next or Previous Finding"
-    bl_description = "Go to the next or the previous finding"
-    bl_options = {"INTERNAL"}
-
-    step: IntProperty(name="Step", default=1, min=-1, max=1, **FORGET)
-
-    def execute(self: Any, context: Context) -> set[Any]:
-        session.refresh(context)
-        return {"FINISHED"} if browsing.go_to_neighbour(context, self.step) else {"CANCELLED"}
-
-
-class GRAPH_OT_unflip_show_action(_InEditor):
-    bl_idname = "graph.unflip_show_action"
-    bl_label = "Show Action"
-    bl_description = "Let the owner play this action alone, until you go back"
-    bl_options = {"UNDO", "INTERNAL"}
-
-    def execute(self, context: Context) -> set[Any]:
-        row = session.active_row()
-        if row is None:
-            return self.refuse("That finding is gone")
-        if not shown_action.show(row.place):
-            return self.refuse("Its owner is linked or in Tweak Mode, and cannot play another action")
-        _look_again(context)
-        if shown := session.active_row():
-            browsing.go_to(context, shown)
-        return {"FINISHED"}
-
-
-class GRAPH_OT_unflip_go_back(_InEditor):
-    bl_idname = "graph.unflip_go_back"
-    bl_label = "Go Back"
-    bl_description = "Let the object play what it played before Show Action"
-    bl_options = {"UNDO", "INTERNAL"}
-
-    def execute(self, context: Context) -> set[Any]:
-        shown_action.go_back()
-        _look_again(context)
-        return {"FINISHED"}
-
-
-def _look_again(context: Context) -> None:
-    context.view_layer.update()
-    session.forget_everything()
-    session.refresh(context)
-
-
-class GRAPH_OT_unflip_clear(Operator):
-    bl_idname = "graph.unflip_clear"
-    bl_label = "Clear Findings"
-    bl_description = "Close the list and remove the markers"
-    bl_options = {"INTERNAL"}
-
-    def execute(self, context: Context) -> set[Any]:
-        session.close_list()
-        snaps.show_report(None)
-        return {"FINISHED"}
-
-
-CLASSES = (
-    GRAPH_OT_unflip_turn,
-    GRAPH_OT_unflip_row,
-    GRAPH_OT_unflip_all,
-    GRAPH_OT_unflip_show,
-    GRAPH_OT_unflip_step,
-    GRAPH_OT_unflip_show_action,
-    GRAPH_OT_unflip_go_back,
-    GRAPH_OT_unflip_clear,
-)
+CLASSES = (GRAPH_OT_unflip_turn, GRAPH_OT_unflip_row, GRAPH_OT_unflip_all)

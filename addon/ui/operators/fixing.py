@@ -28,6 +28,7 @@ from .running import announce, can_run, run_with_progress
 
 
 def _picks(operator: Any, context: Context) -> Picks:
+    browsing.stop_trying(context)
     picks = selection.picks(context, operator.scope, operator.frame_range)
     if not picks:
         operator.report({"WARNING"}, selection.NOTHING_SELECTED[operator.scope])
@@ -88,7 +89,7 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return can_run(cls, context, needs_editor=True)
+        return can_run(cls, context, needs_editor=not selection.is_in(context, "VIEW_3D"))
 
     def execute(self, context: Context) -> set[Any]:
         picks = _picks(self, context)

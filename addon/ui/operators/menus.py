@@ -39,8 +39,7 @@ def _in_key_menu(menu: Menu, context: Context) -> None:
         layout.separator()
         layout.operator_context = "INVOKE_DEFAULT"
         button(layout, context, "graph.unflip", text="Unflip: Fix Euler Flips")
-        if context.area.type == "GRAPH_EDITOR":
-            button(layout, context, "graph.unflip_find", text="Unflip: Find Euler Flips")
+        button(layout, context, "graph.unflip_find", text="Unflip: Find Euler Flips")
         button(layout, context, "anim.unflip_scan", text="Unflip: Scan Rigs for Flips")
         layout.menu("UNFLIP_MT_turn")
         layout.menu("UNFLIP_MT_convert")

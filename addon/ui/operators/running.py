@@ -3,6 +3,8 @@
 
 """What the operators share: when they can run, running a job, and saying what was done."""
 
+from typing import Any
+
 import bpy
 from bpy.types import Context, Operator
 
@@ -29,6 +31,18 @@ def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -
     else:
         return True
     return False
+
+
+class ListOperator(Operator):
+    """It works wherever the tab is."""
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=not is_in(context, "VIEW_3D"))
+
+    def refuse(self, message: str) -> set[Any]:
+        self.report({"WARNING"}, message)
+        return {"CANCELLED"}
 
 
 def announce(operator: Operator, context: Context, report: Report) -> None:

@@ -14,7 +14,7 @@ from ...jobs.scanning import cure, scanning
 from ...jobs.work import Work
 from ...options import ScanOptions
 from ...report.report import Report
-from ..listing import session, shown_action, snaps
+from ..listing import browsing, session, snaps
 from ..overlays import graph_view
 from ..settings import FORGET, ScanProperties
 from ..wording import say
@@ -74,7 +74,7 @@ class ANIM_OT_unflip_scan(ScanProperties, Operator):
         context.workspace.status_text_set(None)
 
     def _start(self: Any, context: Context) -> Work:
-        shown_action.go_back()
+        browsing.leave(context)
         scene = context.scene
         is_previewed = self.frame_range == "PREVIEW" and scene.use_preview_range
         frames: Any = (scene.frame_preview_start, scene.frame_preview_end) if is_previewed else None

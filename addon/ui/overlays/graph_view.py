@@ -14,7 +14,7 @@ from bpy.types import Context, Region
 from ...jobs.editor import is_other_euler, key_positions, path_of
 from ...jobs.previews import StepPreview
 from ..listing.rows import Row
-from ..selection import is_in
+from ..selection import EDITORS, is_in
 
 MARGIN = 0.08  # of the height
 LEAST_CONTEXT = 6  # frames on either side of a framed step
@@ -135,7 +135,7 @@ def keep_in_view(context: Context, count: int) -> None:
 
 
 def open_tab(context: Context) -> None:
-    if not main_region(context):
+    if bpy.app.background or not is_in(context, *EDITORS):
         return
     context.area.spaces.active.show_region_ui = True  # type: ignore[attr-defined]
     editor = context.area.as_pointer()

@@ -15,7 +15,7 @@ from bpy.types import Context
 from ...jobs.previews import StepPreview, Way
 from ...report.snaps import Snap
 from .. import wording
-from ..listing import session, snaps
+from ..listing import session, shown_action, snaps
 from ..listing.rows import ADVICE, DONE, LEFT, Row
 from ..settings import panel_settings
 from . import drawing
@@ -141,6 +141,8 @@ def _draw() -> None:
             _draw_pole(context, snap)
     row, preview = session.active_row(), session.state.preview
     if not (row and preview and row.scene_frames and row.object_uid and panel_settings(context).show_markers):
+        return
+    if shown_action.is_trying():  # the owner shows the other way itself
         return
     stage = stage_of(row.object_uid, row.place.bone, row.place.property_name.startswith("delta"))
     if stage and context.space_data.overlay.show_overlays:  # type: ignore[attr-defined]

@@ -8,7 +8,7 @@ from typing import Any
 from bpy.types import Context, UILayout, UIList
 
 from .. import wording
-from ..listing import choices, session
+from ..listing import browsing, choices, looping, session, shown_action
 from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, Row
 from ..operators.deciding import WAYS_FOR_ALL, WAYS_OF_ROWS, rows_for_all
 from ..wording import tail
@@ -48,21 +48,21 @@ class UNFLIP_UL_findings(UIList):
             line = layout.row(align=True)
             line.separator(factor=1.0)
             line.label(text=text_of(row, letters), icon=ICONS[row.category], translate=False)
-        elif session.listing.has_one_action or letters < 20:
-            layout.label(text=tail(row.full_owner, letters), icon=_owner_icon(row), translate=False)
-        else:
-            owner = tail(row.full_owner, max(letters - len(row.action) - 3, letters * 3 // 5))
-            action = tail(row.action, letters - len(owner) - 3)
-            layout.label(text=f"{owner} · {action}", icon=_owner_icon(row), translate=False)
+        else:  # the box has the rig's name, and both names in full
+            action = (
+                "" if session.listing.has_one_action else f" · {tail(row.action, max(letters - len(row.owner) - 3, 8))}"
+            )
+            layout.label(text=tail(row.owner, letters) + action, icon=_owner_icon(row), translate=False)
 
     def draw_filter(self, context: Context, layout: UILayout) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
     def filter_items(self, context: Context, data: Any, property_name: Any) -> Any:
         text, rows = self.filter_name.casefold(), session.listing.rows
-        if not text or len(rows) != len(data.rows):
+        if len(rows) != len(data.rows):
             return [], []
         matches = [text in f"{row.full_owner} {row.action} {row.label}".casefold() for row in rows]
+        matches = [match and browsing.is_unfolded(context, row) for row, match in zip(rows, matches)]
         places = {row.place for row, match in zip(rows, matches) if match}
         shown = [match or (row.category == OWNER and row.place in places) for row, match in zip(rows, matches)]
         return [self.bitflag_filter_item if is_shown else 0 for is_shown in shown], []
@@ -73,17 +73,15 @@ def draw(layout: UILayout, context: Context, settings: Any) -> None:
     column = layout.column()
     column.enabled = is_fresh
     if listing.rows or session.state.active:
-        column.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_row", rows=6, maxrows=6)
+        column.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_row", rows=4, maxrows=4)
         steps = column.row(align=True)
         previous: Any = steps.operator("graph.unflip_step", text="Previous", icon="TRIA_UP")
         previous.step = -1
         steps.operator("graph.unflip_step", text="Next", icon="TRIA_DOWN")
+        if minor := sum(row.is_minor for row in listing.rows):
+            steps.prop(settings, "show_minor", text=f"{minor} More", toggle=True, translate=False)
     if row := session.active_row():
         _draw_box(column.box(), context, row)
-    elif session.state.active:
-        # It keeps the place of the buttons, so that the second half of a double click hits nothing.
-        what_now = "Next goes on." if listing.rows else "Nothing else is."
-        paragraph(column.box(), context, f"That one is no longer listed. {what_now}", least_lines=8)
     _draw_buttons_for_all(column, context)
     paragraph(column, context, listing.headline if is_fresh else "Updating...")
 
@@ -99,6 +97,8 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
         for way in ways:
             entry: Any = grid.operator("graph.unflip_row", text=labels[way])
             entry.row, entry.way = session.active_index(), way
+    if preview and row.object_uid and row.scene_frames:
+        _draw_player(box.row(align=True), context, row, wording.name_of_other_way(row.choices, preview))
     if row.frames and not row.scene_frames:
         if row.object_uid:
             paragraph(box, context, "This action is not playing.")
@@ -110,6 +110,13 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
     names = box.column(align=True)
     names.label(text=tail(row.full_owner, room(context, 75)), icon=_owner_icon(row), translate=False)
     names.label(text=tail(row.action, room(context, 75)), icon="ACTION", translate=False)
+
+
+def _draw_player(line: UILayout, context: Context, row: Row, other_way: str) -> None:
+    if row.scene_frames == row.frames:  # a strip's timing would be lost on a copy that plays alone
+        text = f"Play {other_way}"
+        line.operator("graph.unflip_try", text=text, icon="GHOST_ENABLED", depress=shown_action.is_trying())
+    line.operator("graph.unflip_loop", text="", icon="FILE_REFRESH", depress=looping.is_looping(context.scene))
 
 
 def _draw_buttons_for_all(layout: UILayout, context: Context) -> None:

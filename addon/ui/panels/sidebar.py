@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The Unflip tab in the Graph Editor's sidebar."""
+"""The Unflip tab in the sidebars of the Graph Editor, the Dope Sheet and the 3D Viewport."""
 
 from typing import Any
 
@@ -18,6 +18,8 @@ from ..wording import ONLY_CURVES, tail
 from . import results, snap_results
 from .text_fitting import paragraph, room
 
+MAIN_SCOPES = {"SHOWN": "Shown", "SELECTED": "Selected", "FILE": "File"}  # scripts have the others too
+
 
 class _Panel(Panel):
     bl_space_type = "GRAPH_EDITOR"
@@ -26,7 +28,7 @@ class _Panel(Panel):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return context.area.ui_type == "FCURVES"
+        return context.area.ui_type != "DRIVERS"
 
     def draw(self: Any, context: Context) -> None:
         self.layout.use_property_decorate = False
@@ -46,9 +48,16 @@ class UNFLIP_PT_fix(_Panel):
     bl_label = "Flips"
 
     def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+        scopes = layout.row(align=True)
+        for scope, label in MAIN_SCOPES.items():
+            scopes.prop_enum(settings, "scope", scope, text=label)
         main = layout.row()
         main.scale_y = 1.5
-        button(main, context, "graph.unflip", text=fix_label(context), translate=False)
+        if selection.is_in(context, "VIEW_3D"):
+            entry = button(main, context, "anim.unflip", asks=("scope",), text=fix_label(context), translate=False)
+            entry.scope = settings.scope if settings.scope in MAIN_SCOPES else "SELECTED"
+        else:
+            button(main, context, "graph.unflip", text=fix_label(context), translate=False)
         if way_back := shown_action.way_back():  # in place of the line, so that nothing under the mouse moves
             text = f"Back to {way_back.earlier_name or 'No Action'}"
             layout.operator("graph.unflip_go_back", text=text, icon="LOOP_BACK", translate=False)
@@ -75,7 +84,7 @@ class UNFLIP_PT_options(_Panel):
     def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
         layout.use_property_split = True
         column = layout.column()
-        for name in ("scope", "frame_range", "anchor"):
+        for name in ("frame_range", "anchor"):
             column.prop(settings, name)
         if settings.anchor == "FRAME":
             column.prop(settings, "anchor_frame", text="Frame")
@@ -134,11 +143,18 @@ class UNFLIP_PT_scores(_Panel):
             grid.progress(text="...", factor=0)
 
 
+def _for_editor(panel: Any, editor: str) -> type:
+    """A panel belongs to one kind of editor. A subclass would share its registration, so this is a copy."""
+    members = {name: value for name, value in vars(panel).items() if name == "fill" or name.startswith("bl_")}
+    if "bl_parent_id" in members:
+        members["bl_parent_id"] += f"_{editor.lower()}"
+    return type(f"{panel.__name__}_{editor.lower()}", (_Panel,), {**members, "bl_space_type": editor})
+
+
+_PANELS = (UNFLIP_PT_fix, UNFLIP_PT_options, UNFLIP_PT_convert, UNFLIP_PT_scores)
 CLASSES = (
     results.UNFLIP_UL_findings,
     snap_results.UNFLIP_UL_snaps,
-    UNFLIP_PT_fix,
-    UNFLIP_PT_options,
-    UNFLIP_PT_convert,
-    UNFLIP_PT_scores,
+    *_PANELS,
+    *(_for_editor(panel, editor) for editor in selection.EDITORS[1:] for panel in _PANELS),
 )

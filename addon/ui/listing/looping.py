@@ -1,0 +1,53 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Playing one step over and over, by way of the preview range. Leaving the row or saving puts the user's range back."""
+
+import math
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+from bpy.types import Scene
+
+from .. import handlers
+
+MARK = "~Unflip loops"  # a property of the scene that holds the user's range, so that undo keeps both together
+RUN_UP = 3  # frames on either side
+
+
+def is_looping(scene: Scene) -> bool:
+    return scene.get(MARK) is not None
+
+
+def loop(scene: Scene, frames: tuple[float, float]) -> None:
+    if not is_looping(scene):
+        scene[MARK] = [int(scene.use_preview_range), scene.frame_preview_start, scene.frame_preview_end]
+    _set_range(scene, True, math.floor(min(frames)) - RUN_UP, math.ceil(max(frames)) + RUN_UP)
+
+
+@persistent
+def stop(*_: object) -> None:
+    for scene in filter(is_looping, bpy.data.scenes):
+        is_used, first, last = scene[MARK]
+        _set_range(scene, bool(is_used), first, last)
+        del scene[MARK]
+
+
+def _set_range(scene: Any, is_used: bool, first: int, last: int) -> None:
+    # Each end pushes the other along, so the start is set again once the end is out of its way.
+    scene.use_preview_range = True
+    scene.frame_preview_start, scene.frame_preview_end = first, last
+    scene.frame_preview_start, scene.use_preview_range = first, is_used
+
+
+_HANDLERS: handlers.Handlers = {"save_pre": stop}
+
+
+def register() -> None:
+    handlers.add(_HANDLERS)
+
+
+def unregister() -> None:
+    handlers.remove(_HANDLERS)
+    stop()

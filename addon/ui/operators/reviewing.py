@@ -1,0 +1,138 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Going through the findings, and watching them."""
+
+from typing import Any
+
+import bpy
+from bpy.props import IntProperty
+from bpy.types import Context, Operator
+
+from ...errors import UnflipError
+from ..listing import browsing, looping, session, shown_action, snaps
+from ..settings import FORGET
+from .running import ListOperator
+
+
+class GRAPH_OT_unflip_show(ListOperator):
+    bl_idname = "graph.unflip_show"
+    bl_label = "Go to Finding"
+    bl_description = "Go to this step, and show both ways through it"
+    bl_options = {"INTERNAL"}
+
+    row: IntProperty(name="Row", min=0)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        browsing.go_to_index(context, self.row)
+        return {"FINISHED"}
+
+
+class GRAPH_OT_unflip_step(ListOperator):
+    bl_idname = "graph.unflip_step"
+    bl_label = "Next or Previous Finding"
+    bl_description = "Go to the next or the previous finding"
+    bl_options = {"INTERNAL"}
+
+    step: IntProperty(name="Step", default=1, min=-1, max=1, **FORGET)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        session.refresh(context)
+        return {"FINISHED"} if browsing.go_to_neighbour(context, self.step) else {"CANCELLED"}
+
+
+class GRAPH_OT_unflip_show_action(ListOperator):
+    bl_idname = "graph.unflip_show_action"
+    bl_label = "Show Action"
+    bl_description = "Let the owner play this action alone, until you go back"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        row = session.active_row()
+        if row is None:
+            return self.refuse("That finding is gone")
+        if not shown_action.show(row.place):
+            return self.refuse("Its owner is linked or in Tweak Mode, and cannot play another action")
+        _look_again(context)
+        if shown := session.active_row():
+            browsing.go_to(context, shown)
+        return {"FINISHED"}
+
+
+class GRAPH_OT_unflip_go_back(ListOperator):
+    bl_idname = "graph.unflip_go_back"
+    bl_label = "Go Back"
+    bl_description = "Let the object play what it played before the row was opened"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        browsing.leave(context)
+        _look_again(context)
+        return {"FINISHED"}
+
+
+def _look_again(context: Context) -> None:
+    context.view_layer.update()
+    session.forget_everything()
+    session.refresh(context)
+
+
+class GRAPH_OT_unflip_clear(Operator):
+    bl_idname = "graph.unflip_clear"
+    bl_label = "Clear Findings"
+    bl_description = "Close the list and remove the markers"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        browsing.leave(context)
+        session.close_list()
+        snaps.show_report(None)
+        return {"FINISHED"}
+
+
+class GRAPH_OT_unflip_try(ListOperator):
+    bl_idname = "graph.unflip_try"
+    bl_label = "Play the Other Way"
+    bl_description = "Let the character itself go the other way through this step. Your curves stay as they are"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        if shown_action.is_trying():
+            browsing.stop_trying(context)
+            return {"FINISHED"}
+        session.refresh(context)
+        row = session.active_row()
+        try:
+            if row and browsing.try_other_way(context, row):
+                return {"FINISHED"}
+        except UnflipError as error:
+            return self.refuse(str(error))
+        return self.refuse("This cannot be played another way here. Is its owner linked, or in Tweak Mode?")
+
+
+class GRAPH_OT_unflip_loop(ListOperator):
+    bl_idname = "graph.unflip_loop"
+    bl_label = "Loop"
+    bl_description = "Play this step over and over. Your preview range comes back afterwards"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: Context) -> set[Any]:
+        row = session.active_row()
+        if looping.is_looping(context.scene):
+            looping.stop()
+        elif row and row.scene_frames:
+            looping.loop(context.scene, row.scene_frames)
+        if not bpy.app.background and context.screen.is_animation_playing != looping.is_looping(context.scene):
+            bpy.ops.screen.animation_play()  # it toggles
+        return {"FINISHED"}
+
+
+CLASSES = (
+    GRAPH_OT_unflip_show,
+    GRAPH_OT_unflip_step,
+    GRAPH_OT_unflip_show_action,
+    GRAPH_OT_unflip_go_back,
+    GRAPH_OT_unflip_clear,
+    GRAPH_OT_unflip_try,
+    GRAPH_OT_unflip_loop,
+)

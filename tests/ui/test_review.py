@@ -1,0 +1,119 @@
+"""Watching a step either way, and all that is put back afterwards."""
+
+import bpy
+import numpy as np
+import pytest
+from helpers import about_z, animated, editor, key, state, take_action
+
+import unflip
+from unflip.jobs.editor import locate
+from unflip.ui.listing import browsing, choices, session
+
+
+@pytest.fixture(autouse=True)
+def enabled(scene):
+    unflip.register()
+    yield
+    unflip.unregister()
+
+
+def lid_with_doubts(count):
+    obj = animated(about_z([0, 20]), frames=[1, 25], name="Lid")
+    for number in range(count):
+        action = take_action(obj)
+        action.use_fake_user = True
+        key(obj, about_z([0, 260 + number]), [1, 25])
+    return obj
+
+
+def played_turn(obj):
+    angles = []
+    for frame in range(1, 26):
+        bpy.context.scene.frame_set(frame)
+        angles.append(obj.rotation_euler.z)
+    return round(np.degrees(np.abs(np.diff(angles)).sum()))
+
+
+def set_up(obj):
+    scene = bpy.context.scene
+    actions = [(action.name, action.use_fake_user) for action in bpy.data.actions]
+    preview = scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end
+    return state(), actions, preview, obj.animation_data.action.name, list(obj.keys()), list(scene.keys())
+
+
+@pytest.mark.parametrize("ending", ["close", "save", "error", "disable"])
+@pytest.mark.parametrize("row", [1, 3])
+def test_the_owner_plays_both_ways_and_everything_is_put_back(ending, row, scene, tmp_path, monkeypatch):
+    obj = lid_with_doubts(2)
+    scene.use_preview_range, scene.frame_preview_end, scene.frame_preview_start = True, 90, 70
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        before = set_up(obj)
+        bpy.ops.graph.unflip_show(row=row)
+        keyed = round(session.state.preview.keyed.degrees)
+        assert scene.frame_current == 13 and played_turn(obj) == keyed
+        bpy.ops.graph.unflip_loop()
+        assert (scene.frame_preview_start, scene.frame_preview_end) == (-2, 28)
+        for expected in (360 - keyed, keyed, 360 - keyed):
+            bpy.ops.graph.unflip_try()
+            assert played_turn(obj) == expected and session.active_row()
+        if ending == "save":
+            bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "saved.blend"))
+        elif ending == "disable":
+            unflip.unregister()
+            unflip.register()
+        else:
+            if ending == "error":
+                bpy.ops.graph.unflip_try()
+                monkeypatch.setattr(choices, "carry_out", None)
+                with pytest.raises(TypeError):
+                    browsing.try_other_way(bpy.context, session.active_row())
+                assert played_turn(obj) == keyed
+            bpy.ops.graph.unflip_clear()
+    assert set_up(obj) == before
+
+
+def test_twenty_steps_in_twenty_actions_take_one_answer_each():
+    obj = lid_with_doubts(20)
+    active = obj.animation_data.action
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        bpy.ops.graph.unflip_step()
+        for number in range(20):
+            assert obj.animation_data.action.name == session.active_row().action
+            if number % 3:
+                bpy.ops.graph.unflip_try()
+            bpy.ops.graph.unflip_row(row=session.active_index(), way="SHORT" if number % 2 else "KEEP")
+            browsing.go_on(bpy.context)
+    assert unflip.check().counts["unsure"] == 0 and obj.animation_data.action == active and len(bpy.data.actions) == 21
+
+
+def test_a_cliff_near_gimbal_lock_is_listed_and_converted(data):
+    bpy.ops.import_anim.bvh(filepath=str(data / "mass_backflip.bvh"))
+    report = unflip.check()
+    assert report.ok and "the curves jump at frame" in str(report)
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        (row,) = [row for row in session.listing.rows if (row.owner, row.label) == ("Character1_Hips", "Curve Cliff")]
+        assert row.frames[1] == 93
+        bpy.ops.graph.unflip_row(row=session.listing.rows.index(row), way="BEST")
+    assert not unflip.check(bones="Character1_Hips").counts["cliffs"]
+
+
+def test_a_real_file_opens_without_minor_rows_and_its_numbers_match(data):
+    bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / "sheep_actions.blend"))
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+    assert all(row.is_minor for row in session.listing.rows if row.label == "Skipped")
+    assert ("unsure" in session.listing.headline) == any(row.label == "Unsure" for row in session.listing.rows)
+
+
+def test_the_dashed_preview_is_the_result(data):
+    bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / "ashes.blend"))
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        row = next(row for row in session.listing.rows if row.frames and row.frames[1] == 394)
+        preview = choices.preview_of(row, session.listing.query.options).curves
+        bpy.ops.graph.unflip_row(row=session.listing.rows.index(row), way="SHORT")
+    for channel, fcurve in locate([row.place])[row.place].fcurves.items():
+        assert [fcurve.evaluate(frame) for frame in preview.frames] == pytest.approx(preview.after[channel], abs=1e-3)
