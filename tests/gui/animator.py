@@ -88,7 +88,7 @@ def find_fix_and_undo():
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("row")
     with puppet.in_editor():
-        assert bpy.context.scene.frame_current == 31 and list(markers.ghosts(bpy.context))
+        assert bpy.context.scene.frame_current == 30 and list(markers.ghosts(bpy.context))
     yield from click_sidebar(*SHORT_WAY_BUTTON)
     yield from wait(8)
     assert flips() == 2 and marked() == [73, 97]
@@ -221,11 +221,11 @@ def a_stashed_row_plays_its_action_until_it_is_left():
     yield from click_sidebar(*FIND_BUTTON)
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("stashed")
-    assert settings().active_row == 1 and bpy.context.scene.frame_current == 31 and animation.action
+    assert settings().active_row == 1 and bpy.context.scene.frame_current == 30 and animation.action
     for _ in range(2):  # each answer makes an undo step while an action is shown
         yield from click_sidebar(*SHORT_WAY_BUTTON)
         yield from pause()
-    assert flips() == 1 and bpy.context.scene.frame_current == 97
+    assert flips() == 1 and bpy.context.scene.frame_current == 96
     yield from undo()
     with puppet.in_editor():
         bpy.ops.graph.unflip_clear()

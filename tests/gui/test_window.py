@@ -52,4 +52,5 @@ def outcomes(request, built_zip, needs, tmp_path_factory):
 
 @pytest.mark.parametrize(("story", "sample"), STORIES)
 def test_an_animator(story, sample, outcomes):
-    assert "all steps done" in outcomes[story, sample] and "Traceback" not in outcomes[story, sample]
+    output = outcomes[story, sample]
+    assert "all steps done" in output and "Traceback" not in output, output
