@@ -44,6 +44,7 @@ def choose(**options):
 def find_first():
     yield from click_sidebar(*FIND_BUTTON)
     yield from click_sidebar(*FIRST_FINDING)
+    yield from puppet.press("ESC")  # the mouse leaves the row, or its tooltip would cover the list
 
 
 def fix(**options):
@@ -113,7 +114,7 @@ def wobble():
 def pop():
     yield from film("before", (39, 40, 42))
     yield from find_first()
-    yield from click_sidebar(*puppet.NEXT_BUTTON)
+    assert session.active_row().frames[1] == 41
     yield from screenshot("found")
     with puppet.in_editor():
         bpy.ops.graph.unflip_row(row=session.active_index(), way="MEND")
