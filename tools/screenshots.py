@@ -10,9 +10,8 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from window import install, run_in_window
-
 from build import ROOT, build_zip
+from window import install, run_in_window
 
 WINDOW = (900, 720)
 EDITOR = "900x668+0+26"

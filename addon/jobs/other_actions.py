@@ -11,10 +11,10 @@ import bpy
 from bpy.types import Action, Object
 
 from ..blender.finding.index import Index
-from ..blender.storage.clips import Clip, ClipKey, assign_clip, played_by, rotatables
-from ..blender.storage.names import full_name_of, name_of
+from ..blender.storage.clips import Clip, ClipKey, all_clips_in, assign_clip, played_by, rotatables
+from ..blender.storage.names import full_name_of, name_of, path_of
 from ..playback.owners import object_of
-from ..playback.rehearsal import Rehearsal
+from ..playback.rehearsal import Rehearsal, read_value, write_value
 from ..report.report import Place
 from ..report.snaps import Snap
 from ..rigs.movers import Movers
@@ -37,6 +37,7 @@ class WayBack:
     had_fake_user: bool
     used_nla: bool
     pose: dict[tuple[str | None, str], tuple[float, ...]]
+    keyed_values: dict[str, Any]  # by path, all else that the shown action overwrites, such as an IK switch
     is_copy: bool = False  # the shown action was made for this look
 
     def find_object(self) -> Object | None:
@@ -86,8 +87,9 @@ def show_copy(place: Place) -> tuple[WayBack, Place] | None:
 def lock_copy(place: Place) -> None:
     """So that nobody puts work into curves that are about to go."""
     site = Index().site_at(place)
-    for fcurve in site.clip.container.fcurves if site else ():
-        fcurve.lock = True
+    for clip in all_clips_in(site.clip.action) if site else ():
+        for fcurve in clip.container.fcurves:
+            fcurve.lock = True
 
 
 def show_scanned_action(snap: Snap) -> WayBack | None:
@@ -119,6 +121,7 @@ def _show(obj: Object, clip: Clip) -> WayBack | None:
         bool(earlier and earlier.use_fake_user),
         animation.use_nla,
         _pose_of(obj),
+        {path: read_value(obj, path) for path in map(path_of, clip.container.fcurves)},
     )
     if earlier and not earlier.library:
         earlier.use_fake_user = True  # or a purge meanwhile would drop it
@@ -147,7 +150,10 @@ def go_back(way_back: WayBack) -> None:
         assign_clip(obj.animation_data, clips[way_back.earlier])
     restore_setup(way_back)
     if way_back.is_copy and shown:
-        bpy.data.actions.remove(shown)
+        # A curve that is not locked holds the user's work.
+        shown.use_fake_user = not all(fcurve.lock for clip in all_clips_in(shown) for fcurve in clip.container.fcurves)
+        if not shown.use_fake_user:
+            bpy.data.actions.remove(shown)
 
 
 def restore_setup(way_back: WayBack) -> None:
@@ -159,6 +165,9 @@ def restore_setup(way_back: WayBack) -> None:
         return
     if obj.get(MARK):
         del obj[MARK]
+    for path, value in way_back.keyed_values.items():
+        if value is not None and read_value(obj, path) not in (None, value):
+            write_value(obj, path, value)
     owners = rotatables(obj)
     for (bone, name), values in way_back.pose.items():
         if bone in owners:

@@ -56,7 +56,7 @@ class Rehearsal(ExitStack):
             (holder, path_of(fcurve)) for _, holder, each in animation_holders() for fcurve in played_curves(each)
         }
         values |= {(obj, path_of(fcurve)) for obj, clip in more_clips for fcurve in clip.container.fcurves}
-        self.callback(_restore, {value: _read(*value) for value in values})
+        self.callback(_restore, {value: read_value(*value) for value in values})
 
 
 def played_curves(animation: AnimData) -> Iterator[FCurve]:
@@ -69,7 +69,7 @@ def _copied(value: Any) -> Any:
     return tuple(value) if hasattr(value, "__len__") and not isinstance(value, str | bpy.types.bpy_struct) else value
 
 
-def _read(holder: ID, path: str) -> Any:
+def read_value(holder: ID, path: str) -> Any:
     try:
         return _copied(holder.path_resolve(path))
     except ValueError:  # the curve leads nowhere
@@ -81,12 +81,12 @@ def _restore(values: dict[Value, Any]) -> None:
     assert view_layer
     view_layer.update()  # whatever Blender is going to play anew, it does now
     for (holder, path), old in values.items():
-        if _read(holder, path) != old:
-            _write(holder, path, old)
+        if read_value(holder, path) != old:
+            write_value(holder, path, old)
     view_layer.update()
 
 
-def _write(holder: ID, path: str, value: Any) -> None:
+def write_value(holder: ID, path: str, value: Any) -> None:
     if path.endswith('"]'):  # a custom property
         start = path.rindex('["')
         struct: Any = holder.path_resolve(path[:start]) if start else holder

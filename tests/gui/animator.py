@@ -233,6 +233,17 @@ def a_stashed_row_plays_its_action_until_it_is_left():
     assert flips() == 2 and not tumbler.animation_data.action and tumbler.animation_data.use_nla and not tumbler.keys()
 
 
+def undo_does_not_bring_a_preview_back():
+    yield from click_sidebar(*FIX_BUTTON)
+    with puppet.in_editor():
+        assert bpy.ops.graph.unflip_try() == {"FINISHED"}
+        remember_for_undo()
+        bpy.ops.graph.unflip_clear()
+        remember_for_undo()
+    yield from undo()
+    assert bpy.data.objects["Lid"].animation_data.action.name == "LidAction" and len(bpy.data.actions) == 3
+
+
 def pause():
     """For longer than a double click takes."""
     until = time.monotonic() + 0.5

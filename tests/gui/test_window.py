@@ -16,6 +16,7 @@ STORIES = [
     ("a_row_click_in_edit_mode_shows_its_own_numbers", "rig_mixed_orders"),
     ("the_list_never_goes_stale", "rig_mixed_orders"),
     ("a_stashed_row_plays_its_action_until_it_is_left", "tumble"),
+    ("undo_does_not_bring_a_preview_back", "meant_turns"),
     ("the_tab_works_in_other_editors", "meant_turns"),
     ("selecting_and_posing_look_at_nothing", "rig_mixed_orders"),
     ("a_row_frames_its_step_and_fixes_it", "camera_gimbal_lock"),

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import about_z, animated, editor, key, state, take_action
+from helpers import about_z, animated, editor, key, push_down, state, take_action
 
 import unflip
 from unflip.jobs.editor import locate
@@ -73,6 +73,64 @@ def test_the_owner_plays_both_ways_and_everything_is_put_back(ending, row, scene
     assert set_up(obj) == before
 
 
+def test_next_reaches_every_action():
+    lid_with_doubts(3)
+    seen = set()
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        for _ in range(3):
+            bpy.ops.graph.unflip_step()
+            seen.add(session.active_row().action)
+    assert len(seen) == 3
+
+
+def lid_with_a_covered_strip():
+    obj = animated(about_z([0, 260]), frames=[1, 25])
+    obj["switch"] = 7.0
+    obj.keyframe_insert('["switch"]', frame=1)
+    push_down(obj)
+    key(obj, about_z([0, 0]), [1, 25])
+    return obj
+
+
+def test_a_covered_strip_plays_alone_and_a_switch_is_put_back():
+    obj = lid_with_a_covered_strip()
+    obj.animation_data.use_nla, obj["switch"] = False, 0.25
+    with editor("GRAPH_EDITOR"):
+        for use_nla in (False, True):
+            obj.animation_data.use_nla = use_nla
+            bpy.ops.graph.unflip_find(scope="FILE")
+            bpy.ops.graph.unflip_step()
+            assert played_turn(obj) == 260 and obj["switch"] == 7
+            bpy.ops.graph.unflip_clear()
+            assert use_nla or obj["switch"] == 0.25
+
+
+def test_convert_with_a_row_open_keeps_an_unkeyed_pose():
+    obj = animated(about_z([0, 260]), frames=[1, 25])
+    take_action(obj).use_fake_user = True
+    obj.keyframe_insert("location")
+    obj.rotation_euler = (0.1, 0.2, 0.3)
+    pose = obj.rotation_euler.to_quaternion()
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        bpy.ops.graph.unflip_step()
+        bpy.ops.anim.unflip_convert(mode="QUATERNION", scope="FILE")
+        bpy.ops.graph.unflip_clear()
+    assert abs(obj.rotation_quaternion.dot(pose)) == pytest.approx(1, abs=1e-6)
+
+
+def test_a_key_made_while_trying_is_not_lost():
+    obj = lid_with_doubts(1)
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        bpy.ops.graph.unflip_step()
+        bpy.ops.graph.unflip_try()
+        obj.keyframe_insert("location")
+        bpy.ops.graph.unflip_clear()
+    assert bpy.data.actions["~Unflip Preview"].use_fake_user and obj.animation_data.action.name != "~Unflip Preview"
+
+
 def test_twenty_steps_in_twenty_actions_take_one_answer_each():
     obj = lid_with_doubts(20)
     active = obj.animation_data.action
@@ -100,6 +158,7 @@ def test_a_cliff_near_gimbal_lock_is_listed_and_converted(data):
     assert not unflip.check(bones="Character1_Hips").counts["cliffs"]
 
 
+@pytest.mark.skipif(bpy.app.version >= (5, 0), reason="Blender 5 does not read animation from 2.4x")
 def test_a_real_file_opens_without_minor_rows_and_its_numbers_match(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / "sheep_actions.blend"))
     with editor("GRAPH_EDITOR"):
@@ -108,6 +167,7 @@ def test_a_real_file_opens_without_minor_rows_and_its_numbers_match(data):
     assert ("unsure" in session.listing.headline) == any(row.label == "Unsure" for row in session.listing.rows)
 
 
+@pytest.mark.skipif(bpy.app.version >= (5, 0), reason="Blender 5 does not read animation from 2.4x")
 def test_the_dashed_preview_is_the_result(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / "ashes.blend"))
     with editor("GRAPH_EDITOR"):

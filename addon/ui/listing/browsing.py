@@ -31,8 +31,7 @@ def go_to(context: Context, row: Row) -> None:
     leave(context)
     location = locate([row.place]).get(row.place)
     if location and not context.mode.startswith("EDIT"):
-        if row.frames and not location.scene_frame and shown_action.show(row.place):
-            _relist(context)
+        _show_alone(context, row)
         # In any other scope the selection decides what is listed, and so has to stay.
         if session.listing.query.scope == "FILE":
             _take_back_selection()
@@ -65,8 +64,8 @@ def stop_trying(context: Context) -> None:
     if shown_action.is_trying():
         _stop_showing(context)
         row = session.active_row()
-        if row and not row.scene_frames and shown_action.show(row.place):
-            _relist(context)
+        if row:
+            _show_alone(context, row)
         session.activate(row)
 
 
@@ -76,13 +75,24 @@ def try_other_way(context: Context, row: Row) -> bool:
     try:
         if way and in_copy:
             report = choices.carry_out([replace(row, place=in_copy)], way, session.listing.query.options)
-            lock_copy(in_copy)
             is_done = bool(report.counts["changed"])
     finally:
+        if in_copy:
+            lock_copy(in_copy)
         if not is_done:
             stop_trying(context)
     context.view_layer.update()
     return is_done
+
+
+def _show_alone(context: Context, row: Row) -> None:
+    """Unless it is the active action. A strip may be covered by other tracks, and then shows nothing of its step."""
+    location = locate([row.place]).get(row.place)
+    if location and row.frames:
+        action = next(iter(location.fcurves.values())).id_data
+        is_active = any(obj.animation_data and obj.animation_data.action == action for obj in location.owners)
+        if not (is_active and location.scene_frame) and shown_action.show(row.place):
+            _relist(context)
 
 
 def _stop_showing(context: Context) -> None:

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Playing one step over and over, by way of the preview range. Leaving the row or saving puts the user's range back."""
+"""Playing one step over and over, by way of the preview range. Leaving, saving or undo puts the range back."""
 
 import math
 from typing import Any
@@ -41,7 +41,7 @@ def _set_range(scene: Any, is_used: bool, first: int, last: int) -> None:
     scene.frame_preview_start, scene.use_preview_range = first, is_used
 
 
-_HANDLERS: handlers.Handlers = {"save_pre": stop}
+_HANDLERS: handlers.Handlers = {"save_pre": stop, "undo_post": stop, "redo_post": stop}
 
 
 def register() -> None:

@@ -128,7 +128,11 @@ def refresh(context: Context) -> None:
     report = Report("check", findings.of(picks, query.options))
     done = [entry for entry in state.last_fix.tracks if entry.place in picks] if state.last_fix else []
     headline = wording.headline(Report("fix", done) if done else report)
-    listing = Listing(query, findings.version, rows_of(report.tracks, done), headline)
+    rows = rows_of(report.tracks, done)
+    if shown_action.way_back():  # an action that plays only for a look keeps its place, or Next would go in circles
+        places = {place: number for number, place in enumerate(dict.fromkeys(row.place for row in listing.rows))}
+        rows.sort(key=lambda row: places.get(row.place, len(places)))
+    listing = Listing(query, findings.version, rows, headline)
     activate(state.active)
 
 

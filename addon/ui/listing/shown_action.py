@@ -62,6 +62,8 @@ def go_back(*_: object) -> None:
 @persistent
 def _after_undo(*_: object) -> None:
     _open[:] = [_known[mark] for mark in other_actions.marks() if mark in _known] if _known else []
+    if is_trying():  # the list that it belonged to may be gone
+        go_back()
 
 
 @persistent

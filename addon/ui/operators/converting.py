@@ -31,7 +31,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
         return can_run(cls, context, needs_editor=False)
 
     def execute(self: Any, context: Context) -> set[Any]:
-        browsing.stop_trying(context)
+        browsing.leave(context)  # or the pose would be put back in numbers of the old mode
         targets = selection.targets(context, self.scope)
         if targets is not None and not targets:
             self.report({"WARNING"}, selection.NOTHING_SELECTED[self.scope])
@@ -47,7 +47,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
     def invoke(self: Any, context: Context, event: Event) -> set[Any]:
         if not self.properties.is_property_set("mode", ghost=False):
             return context.window_manager.invoke_props_dialog(self)
-        browsing.stop_trying(context)
+        browsing.leave(context)
         if doubts := 0 if self.fix_unsure else count_doubts(selection.targets(context, self.scope)):
             _ask_first(context, doubts, {name: getattr(self, name) for name in ConvertProperties.__annotations__})
             return {"CANCELLED"}

@@ -81,6 +81,8 @@ class _Deciding(ListOperator):
     def decide(self, context: Context, drawn_rows: list[Row], way: str) -> set[Any]:
         """Act on the rows that the user saw, as far as they are still true."""
         browsing.stop_trying(context)
+        if way in ("CONVERT", "BEST"):  # or the pose would be put back in numbers of the old mode
+            browsing.leave(context)
         session.refresh(context)
         listed = {row.key for row in session.listing.rows if way in row.choices} if session.has_list(context) else set()
         rows = [row for row in drawn_rows if row.key in listed]
