@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import about_z, animated, editor, key, push_down, state, take_action
+from helpers import about_z, animated, editor, key, push_down, state
 
 import unflip
 from unflip.jobs.editor import locate
@@ -17,11 +17,16 @@ def enabled(scene):
     unflip.unregister()
 
 
+def stash(obj):
+    """Before Blender 4.4, nothing else tells whose an unused action is."""
+    push_down(obj)
+    obj.animation_data.nla_tracks[-1].mute = True
+
+
 def lid_with_doubts(count):
     obj = animated(about_z([0, 20]), frames=[1, 25], name="Lid")
     for number in range(count):
-        action = take_action(obj)
-        action.use_fake_user = True
+        stash(obj)
         key(obj, about_z([0, 260 + number]), [1, 25])
     return obj
 
@@ -108,7 +113,7 @@ def test_a_covered_strip_plays_alone_and_a_switch_is_put_back():
 
 def test_convert_with_a_row_open_keeps_an_unkeyed_pose():
     obj = animated(about_z([0, 260]), frames=[1, 25])
-    take_action(obj).use_fake_user = True
+    stash(obj)
     obj.keyframe_insert("location")
     obj.rotation_euler = (0.1, 0.2, 0.3)
     pose = obj.rotation_euler.to_quaternion()
