@@ -9,7 +9,8 @@ from ..curves.curve import SAME_FRAME
 from ..curves.spacing import TWO_FRAMES
 from ..errors import OptionError
 from ..options import DEFAULTS, MendOptions
-from ..report.report import Picks, Place, Report
+from ..report.findings import Glitch, Jump
+from ..report.report import Picks, Place, Report, TrackReport
 from .fixing import check, fix_steps
 from .turning import site_of
 
@@ -18,13 +19,19 @@ def mend(owner: object, frame: float, action: object, earlier: bool) -> Report:
     found = owner_of(Index(), owner)
     place = site_of(found, action).place
     for entry in check(Picks({place: (frame - TWO_FRAMES, frame)}), DEFAULTS).tracks:
-        listed = [(jump.start, jump.frame, False) for jump in entry.jumps if abs(jump.frame - frame) < SAME_FRAME]
-        glitches = [(glitch.start, glitch.frame, True) for glitch in entry.glitches][::-1]  # inner ones first
-        listed += [each for each in glitches if frame <= each[1] + SAME_FRAME]
-        listed += [each for each in glitches if frame <= each[1] + 1 + SAME_FRAME]  # the snap back lands there
-        for start, end, comes_back in listed[:1]:
-            return mend_all([one_mend(place, start, end, comes_back=comes_back, earlier=earlier)])
+        if finding := _finding_on(entry, frame):
+            comes_back = isinstance(finding, Glitch)
+            return mend_all([one_mend(place, finding.start, finding.frame, comes_back=comes_back, earlier=earlier)])
     raise OptionError(f"no glitch or pose jump of {found.name!r} lands on frame {frame:g}")
+
+
+def _finding_on(entry: TrackReport, frame: float) -> Jump | Glitch | None:
+    """A jump that lands there, or else a glitch that covers it, or else one whose snap back lands there."""
+    inner_first = entry.glitches[::-1]
+    found: list[Jump | Glitch] = [jump for jump in entry.jumps if abs(jump.frame - frame) < SAME_FRAME]
+    found += [glitch for glitch in inner_first if frame <= glitch.frame + SAME_FRAME]
+    found += [glitch for glitch in inner_first if frame <= glitch.frame + 1 + SAME_FRAME]
+    return found[0] if found else None
 
 
 def one_mend(place: Place, start: float, end: float, *, comes_back: bool, earlier: bool) -> tuple[Picks, MendOptions]:

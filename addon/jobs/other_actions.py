@@ -58,26 +58,30 @@ def marks() -> list[int]:
     return [obj[MARK] for obj in bpy.data.objects if obj.get(MARK) and not obj.library]
 
 
-def show_action(place: Place) -> WayBack | None:
+def _player_and_clip(place: Place) -> tuple[Object, Clip] | None:
     """None where no object is free to play it."""
     index = Index()
     site = index.site_at(place)
     players = [obj for obj in index.players(site.clip) if not obj.library] if site else []
-    return _show(players[0], site.clip) if site and players else None
+    return (players[0], site.clip) if site and players else None
+
+
+def show_action(place: Place) -> WayBack | None:
+    found = _player_and_clip(place)
+    return _show(*found) if found else None
 
 
 def show_copy(place: Place) -> tuple[WayBack, Place] | None:
     """A copy of the action plays in its place, so that a choice can be tried without writing to the user's curves."""
-    index = Index()
-    site = index.site_at(place)
-    players = [obj for obj in index.players(site.clip) if not obj.library] if site else []
-    if not (site and players):
+    found = _player_and_clip(place)
+    if found is None:
         return None
-    copy: Any = site.clip.action.copy()
+    player, clip = found
+    copy: Any = clip.action.copy()
     copy.name, copy.use_fake_user = "~Unflip Preview", False
     in_copy = place._replace(action=full_name_of(copy))
     copied = Index().site_at(in_copy)
-    way_back = _show(players[0], copied.clip) if copied else None
+    way_back = _show(player, copied.clip) if copied else None
     if way_back is None:
         bpy.data.actions.remove(copy)
         return None
