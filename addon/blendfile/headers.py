@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
 
+from ..disk.held import patiently
 from ..errors import FileError
 
 Version = tuple[int, ...]
@@ -33,7 +34,7 @@ def read_header(path: Path) -> Header:
         raise FileError("no such file or folder")
     if not path.is_file():
         raise FileError("a folder that cannot be read" if path.is_dir() else "not a regular file")
-    with path.open("rb") as file:
+    with patiently(lambda: path.open("rb")) as file:
         start = file.read(32)
     if not start:
         raise FileError("the file is empty")

@@ -15,11 +15,13 @@ import bpy
 from ..blender.dependents.readers import all_datablocks
 from ..blender.storage.clips import missing_library
 from ..blender.storage.names import name_of
+from ..disk.held import cause_of, patiently
 from ..errors import FileError
 from ..report import notes
 from .headers import ANIMATION_REWRITE, Header, Version, block_codes, label
 
 _MISSING_PACKED_FILE = "Unable to pack file"
+_RENAME_REFUSED = "Cannot change old file"
 
 
 def _causes(error: RuntimeError, path: str) -> list[str]:
@@ -77,7 +79,8 @@ def save_file(path: str, compression: str | None, remap: bool) -> None:
     for datablock in all_datablocks():
         if not datablock.users and not datablock.library:
             datablock.use_extra_user = True  # or saving would drop it
-    Path(path).unlink(missing_ok=True)  # an earlier attempt, of which Blender would keep a backup
+    if os.path.exists(path):  # an earlier attempt, of which Blender would keep a backup
+        patiently(os.remove, path)
     if remap:
         _refuse_backslashes(path)
         _remap_bake_folders(os.path.dirname(path))
@@ -85,12 +88,15 @@ def save_file(path: str, compression: str | None, remap: bool) -> None:
         bpy.ops.wm.save_as_mainfile(filepath=path, copy=True, compress=compression == "zstd", relative_remap=remap)
     except RuntimeError as error:
         # Auto-pack complains of files that were missing before too, and then saves.
-        if causes := [cause for cause in _causes(error, path) if not cause.startswith(_MISSING_PACKED_FILE)]:
+        causes = [cause for cause in _causes(error, path) if not cause.startswith(_MISSING_PACKED_FILE)]
+        if causes and all(cause.startswith(_RENAME_REFUSED) for cause in causes):  # Blender tries only once
+            patiently(os.replace, path + "@", path)
+        elif causes:
             raise FileError(f"cannot save ({_trouble_with_disk(path) or causes[0]})") from None
     if compression == "gzip":  # Blender still reads it, but no longer writes it
         with open(path, "rb") as plain, open(path + "@", "wb") as file, gzip.GzipFile("", "wb", 6, file) as packed:
             shutil.copyfileobj(plain, packed)
-        os.replace(path + "@", path)
+        patiently(os.replace, path + "@", path)
     _read_back(path)
 
 
@@ -106,17 +112,19 @@ def _refuse_backslashes(path: str) -> None:
 def _trouble_with_disk(path: str) -> str | None:
     """Blender often names the wrong cause. Writing a file as large as the input there brings out the real one."""
     try:
-        with open(bpy.data.filepath, "rb") as original, tempfile.TemporaryFile(dir=os.path.dirname(path)) as probe:
+        # No `tempfile`: in a folder that Windows protects, it tries other names for hours.
+        with open(bpy.data.filepath, "rb") as original, open(path + "@", "wb") as probe:
             shutil.copyfileobj(original, probe)
             probe.write(bytes(max(original.tell() // 2, 1 << 20)))  # the new file may be larger
             probe.flush()
             os.fsync(probe.fileno())
     except OSError as error:
-        return error.strerror
+        return cause_of(error)
     return None
 
 
 def _read_back(path: str) -> None:
+    patiently(open, path, "rb").close()  # a held file is no damaged one
     with tempfile.TemporaryDirectory() as folder:
         readable = path
         if os.sep == "/" and "\\" in path:  # the reader would take it for a slash

@@ -3,22 +3,25 @@
 
 """One command on all its files: learn what they link from each other, run each, and put the results in place."""
 
-import json
-import os
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from ..disk.destination import Destination
+from ..disk.held import cause_of
+from ..disk.paths import for_blender, identity, may_be_too_long
 from ..errors import FileError
 from ..jobs.delivery import is_exchange_file
-from ..jobs.saving import Destination
 from ..options import JobOptions
 from ..report import notes
 from ..report.words import first_and_more
-from .files import Job, identity
-from .pool import Message, Pool
+from .files import Job
+from .letters import Message, read_letter, throw_away, write_letter
+from .pool import Pool
+
+LONG_PATH_HINT = ". The path may be too long: use a shorter one, or turn on long paths in Windows"
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ class Batch:
                 "job": settings.command,
                 "options": asdict(settings.options),
                 "source": _source_of(job),
-                "temporary": str(destination.temporary) if destination else None,
+                "temporary": for_blender(destination.temporary) if destination else None,
                 "in_place": job.in_place,
                 "force": settings.force,
                 "plot": settings.plot,
@@ -116,7 +119,7 @@ class Batch:
                 "libraries_in_run": self.libraries_in_run.get(number, []),
             }
             if is_exchange_file(job.source):
-                message["exchange"] = {"output": os.path.abspath(job.output or ""), "scratch": str(self.pool.scratch)}
+                message["exchange"] = {"output": for_blender(job.output or Path()), "scratch": str(self.pool.scratch)}
             yield number, message
 
     def _finish(self, number: int, answer: Message) -> None:
@@ -131,12 +134,16 @@ class Batch:
             answer = _failure(error)
         if destination:
             self.destinations.pop(number).discard()
-        self._result_path(number).write_text(json.dumps({"path": str(self.jobs[number].source), **answer}))
+        job = self.jobs[number]
+        if "error" in answer and any(map(may_be_too_long, filter(None, (job.source, job.output)))):
+            answer["error"] += LONG_PATH_HINT
+        write_letter(self._result_path(number), {"path": str(job.source), **answer})
         self.finished.add(number)
 
     def _take_result(self, number: int) -> Message:
-        result = json.loads(self._result_path(number).read_text())
-        self._result_path(number).unlink()
+        result = read_letter(self._result_path(number))
+        assert result
+        throw_away(self._result_path(number))
         return result
 
     def _result_path(self, number: int) -> Path:
@@ -144,15 +151,15 @@ class Batch:
 
 
 def _source_of(job: Job) -> str:
-    return os.path.abspath(job.output if job.output and job.in_place else job.source)
+    return for_blender(job.output if job.output and job.in_place else job.source)
 
 
 def _commit(destination: Destination, answer: Message) -> None:
-    backup = destination.commit_with({Path(path): Path(content) for path, content in answer.pop("companions", ())})
+    backup = destination.commit({Path(path): Path(content) for path, content in answer.pop("companions", ())})
     answer.update(output=str(destination.path), backup=str(backup) if backup else None)
     answer["report"]["warnings"] += map(asdict, destination.warnings)
     answer["report"]["counts"]["warnings"] += len(destination.warnings)
 
 
 def _failure(error: Exception) -> Message:
-    return {"error": f"cannot save ({error.strerror})" if isinstance(error, OSError) else str(error)}
+    return {"error": f"cannot save ({cause_of(error)})" if isinstance(error, OSError) else str(error)}

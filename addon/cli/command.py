@@ -6,7 +6,6 @@
 import argparse
 import importlib.util
 import io
-import os
 import shutil
 import sys
 import tempfile
@@ -15,6 +14,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from ..disk.paths import real_path
 from ..jobs.delivery import is_exchange_file
 from .arguments import UsageError, job_options, parse
 from .batch import Batch, Settings
@@ -57,9 +57,9 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
             with reader_may_leave():
                 shutil.copyfileobj(document.rewound(), sys.stdout)
         if report:
-            write_whole(report, document.rewound())
+            write_whole("report", report, document.rewound())
     except OSError as problem:
-        complain(f"cannot write the report: {problem.strerror}")
+        complain(str(problem))
         return ERROR
     return code
 
@@ -81,7 +81,7 @@ def _run_files(arguments: argparse.Namespace, blender: str | None, document: Doc
                     document.add(entry)
                     console.show(entry)
                     if plot and result.get("plot"):
-                        write_whole(plot, io.StringIO(result["plot"]))
+                        write_whole("plot", plot, io.StringIO(result["plot"]))
         finally:
             console.clear_bar()
     if stop.is_set():
@@ -92,7 +92,7 @@ def _run_files(arguments: argparse.Namespace, blender: str | None, document: Doc
 def _side_file(flag: str, path: Path | None) -> Path | None:
     """Check where a report or plot goes before the work, so that it cannot land on a scene."""
     if path is not None:
-        real = Path(os.path.realpath(path))
+        real = real_path(path)
         is_scene_or_backup = ".blend" in real.suffix.lower() or is_exchange_file(real)
         if is_scene_or_backup or (path.exists() and not path.is_file()):
             raise UsageError(f"{flag} {path} must name a plain file other than a .blend, BVH, glTF or FBX file")

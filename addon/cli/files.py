@@ -6,11 +6,11 @@
 import argparse
 import glob
 import os
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..disk.paths import Identity, identity, real_path
 from ..jobs.delivery import format_of
 from .arguments import UsageError
 
@@ -22,13 +22,7 @@ class Job:
     in_place: bool = False
 
 
-def identity(path: Path) -> str:
-    """Equal for paths that lead to one file. Outside Linux, disks mostly ignore case."""
-    real = os.path.realpath(path)
-    return real if sys.platform == "linux" else real.casefold()
-
-
-def _found_in(folder: Path, formats: set[str], skip: str | None) -> Iterator[Path]:
+def _found_in(folder: Path, formats: set[str], skip: Identity | None) -> Iterator[Path]:
     """`skip`: the identity of a folder to leave out."""
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):
@@ -71,11 +65,11 @@ def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
     if output and not is_one_file and output.exists() and not output.is_dir():
         raise UsageError(f"-o {output} is neither a folder nor a file of a kind that Unflip writes")
 
-    jobs: dict[str, Job] = {}
+    jobs: dict[Identity, Job] = {}
     for source, relative_path in _sources(paths, {"blend", *arguments.formats}, output):
         target = output
         if arguments.in_place:
-            target = Path(os.path.realpath(source))  # replace the file, not a link to it
+            target = real_path(source)  # replace the file, not a link to it
         elif output and not is_one_file:
             target = output / relative_path
         jobs.setdefault(identity(source), Job(source, target, arguments.in_place))
@@ -91,8 +85,8 @@ def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
     return list(jobs.values())
 
 
-def _refuse_collisions(jobs: dict[str, Job]) -> None:
-    taken: dict[str, Job] = {}
+def _refuse_collisions(jobs: dict[Identity, Job]) -> None:
+    taken: dict[Identity, Job] = {}
     for job in jobs.values():
         assert job.output
         if (format_of(job.source) or "blend") != (format_of(job.output) or "blend"):

@@ -15,7 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from ..jobs.saving import temporary_beside
+from ..disk.destination import remove, temporary_beside
+from ..disk.held import cause_of, patiently
 from ..report.notes import NOT_REPLAYED
 from ..report.report import Report
 from ..report.summary import counts_for_people, headline, summary
@@ -35,16 +36,20 @@ _COLUMNS = {
 }
 _SCAN_COLUMNS = {"snaps": "SNAPS", "breaks": "BREAKS", "warnings": "UNSEEN"}
 _BAR = 24
+# A closed pipe, a closed terminal, and what Windows says for either.
+_READER_HAS_LEFT = {errno.EPIPE, errno.EIO, errno.EINVAL}
 
 
-def write_whole(path: Path, content: IO[str]) -> None:
+def write_whole(what: str, path: Path, content: IO[str]) -> None:
     temporary = temporary_beside(path)
     try:
         with temporary.open("w", encoding="utf-8") as file:
             shutil.copyfileobj(content, file)
-        os.replace(temporary, path)
+        patiently(os.replace, temporary, path)
+    except OSError as error:
+        raise OSError(f"cannot write the {what}: {cause_of(error)}") from error
     finally:
-        temporary.unlink(missing_ok=True)
+        remove(temporary)
 
 
 def file_entry(result: dict[str, Any]) -> dict[str, Any]:
@@ -169,7 +174,7 @@ def reader_may_leave(stream: IO[str] | None = None) -> Iterator[None]:
         yield
         stream.flush()
     except OSError as error:
-        if not isinstance(error, BrokenPipeError) and error.errno != errno.EIO:  # the second is a closed terminal
+        if error.errno not in _READER_HAS_LEFT:
             raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 

@@ -3,7 +3,6 @@
 
 """Running messages through worker processes, a few at a time."""
 
-import json
 import math
 import time
 from collections.abc import Generator, Iterable
@@ -11,11 +10,11 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from threading import Event
-from typing import Any
 
+from ..disk.held import cause_of
+from .letters import Message, read_letter, throw_away, write_letter
 from .processes import Worker
 
-Message = dict[str, Any]
 FILES_PER_WORKER = 64  # so that what Blender leaks does not add up
 
 
@@ -36,8 +35,7 @@ class Pool:
         try:
             while not self.stop.is_set():
                 while len(running) < self.size and (numbered := next(waiting, None)):
-                    path = self.scratch / f"{next(self._task_numbers)}.task"
-                    running[numbered[0]] = _Task(self, numbered[1], path)
+                    running[numbered[0]] = _Task(self, numbered[1])
                 if not running:
                     return
                 youngest = time.monotonic() - max(task.started for task in running.values())
@@ -51,6 +49,9 @@ class Pool:
             for task in running.values():
                 task.close()
 
+    def new_task_path(self) -> Path:
+        return self.scratch / f"{next(self._task_numbers)}.task"
+
     def close(self) -> None:
         while self.idle:
             self.idle.pop().close()
@@ -59,16 +60,17 @@ class Pool:
 class _Task:
     """One message on its way through a worker and, if need be, again through a fresh one."""
 
-    def __init__(self, pool: Pool, message: Message, path: Path) -> None:
-        self.pool, self.path, self.answer = pool, path, path.with_suffix(".result")
+    def __init__(self, pool: Pool, message: Message) -> None:
+        self.pool, self.message = pool, message
         self.opens_scene = "exchange" not in message
         self.always_saves = self.opens_scene and bool(message.get("temporary")) and not message["in_place"]
-        path.write_text(json.dumps(message))
         if self.always_saves:  # only a fresh worker may
             pool.close()
         self._start(pool.idle.pop() if pool.idle else None)
 
     def _start(self, worker: Worker | None) -> None:
+        self.path = self.pool.new_task_path()
+        write_letter(self.path, self.message)
         self.worker = worker or Worker(self.pool.blender, self.pool.scratch)
         self.worker.give(self.path)
         self.started, self.leaves_worker_fit = time.monotonic(), False
@@ -76,9 +78,11 @@ class _Task:
     def poll(self) -> Message | None:
         """The answer, once there is one."""
         exit_code, is_fresh = self.worker.process.poll(), self.worker.files == 1
-        if self.answer.exists():
-            answer = json.loads(self.answer.read_text())
-            self.answer.unlink()
+        try:
+            answer = read_letter(self.path.with_suffix(".result"))
+        except OSError as error:
+            return {"error": f"cannot read the worker's answer ({cause_of(error)})"}
+        if answer is not None:
             if not answer.pop("needs_fresh", False):
                 # Where files need saving, the next is likely to as well.
                 saved_scene = self.opens_scene and answer.get("saved")
@@ -88,7 +92,7 @@ class _Task:
             return None
         elif is_fresh:
             return {"error": self._cause_of_death(exit_code)}
-        self.worker.close()  # an earlier file may be to blame
+        self.close()  # an earlier file may be to blame
         self._start(None)
         return None
 
@@ -103,4 +107,5 @@ class _Task:
             self.pool.idle.append(self.worker)
         else:
             self.worker.close()
-        self.path.unlink(missing_ok=True)
+        throw_away(self.path)
+        throw_away(self.path.with_suffix(".result"))

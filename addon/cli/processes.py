@@ -61,7 +61,7 @@ def _launch(blender: str | None) -> tuple[list[str], dict[str, str]]:
 
 @contextmanager
 def stop_requests() -> Iterator[threading.Event]:
-    """Set by Ctrl+C, a polite kill or a closed terminal. The work stops between two steps, and never inside one."""
+    """Set by Ctrl+C, Ctrl+Break, a polite kill or a closed terminal. The work stops between two steps, never in one."""
     requested = threading.Event()
 
     def request_stop(number: int, frame: FrameType | None) -> None:
@@ -70,7 +70,9 @@ def stop_requests() -> Iterator[threading.Event]:
         requested.set()
 
     numbers = [signal.SIGINT, signal.SIGTERM]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+    if sys.platform == "win32":
+        numbers.append(signal.SIGBREAK)
+    elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         numbers.append(signal.SIGHUP)
     on_main_thread = threading.current_thread() is threading.main_thread()
     earlier = {number: signal.signal(number, request_stop) for number in numbers if on_main_thread}

@@ -8,10 +8,12 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ..disk.held import cause_of
 from ..errors import FileError, UnflipError
 from ..jobs.delivery import prepare
 from ..jobs.exchange_files import check_file
 from ..options import FixOptions, options_of
+from .letters import read_letter, write_letter
 from .plot import svg
 
 
@@ -25,20 +27,20 @@ def serve() -> None:
 
 def answer(task: Path, is_fresh: bool) -> None:
     """`is_fresh`: this process has opened no other file."""
-    unfinished = task.with_suffix(".part")
-    unfinished.write_text(json.dumps(_result(json.loads(task.read_text()), is_fresh)))
-    unfinished.replace(task.with_suffix(".result"))
+    write_letter(task.with_suffix(".result"), _result(task, is_fresh))
 
 
-def _result(message: dict[str, Any], is_fresh: bool) -> dict[str, Any]:
+def _result(task: Path, is_fresh: bool) -> dict[str, Any]:
     try:
+        message = read_letter(task)
+        assert message
         if "exchange" in message:
             return _handle_exchange_file(message)
         return _survey(message["source"]) if message["job"] == "survey" else _handle(is_fresh, **message)
     except UnflipError as error:
         return {"error": str(error)}
     except OSError as error:
-        return {"error": error.strerror or str(error)}
+        return {"error": cause_of(error)}
     except ImportError as error:
         return {"error": f"Blender's Python module does not load ({error}): see 'Set-up' in the README"}
     except Exception as error:  # the parent shows one line per file, whatever went wrong

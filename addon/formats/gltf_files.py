@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
+from ..disk.paths import identity
 from ..errors import FileError
 from ..report.notes import Note
 from . import notes
@@ -150,8 +151,8 @@ class GltfFiles:
                 values["buffers", number, "uri"] = media_type + base64.b64encode(buffer.patched).decode()
 
         files: dict[Path, Content] = {}
-        changes_folder = os.path.realpath(output.parent) != os.path.realpath(self._path.parent)
-        is_in_place = not changes_folder and os.path.realpath(output) == os.path.realpath(self._path)
+        changes_folder = identity(output.parent) != identity(self._path.parent)
+        is_in_place = not changes_folder and identity(output) == identity(self._path)
         for address, uri, content, is_patched in self._outside_files(changes_folder):
             if is_in_place:
                 if is_patched:

@@ -6,6 +6,7 @@
 import stat
 from pathlib import Path
 
+from ..disk.held import cause_of, patiently
 from ..errors import FileError
 
 MOST_BYTES = 2**32  # of one file, which is also all that a .glb can hold
@@ -26,9 +27,9 @@ def read_file(path: Path, place: str = "the file") -> bytes:
         if not stat.S_ISREG(status.st_mode):  # reading a pipe or a device may never end
             raise FileError(f"{place} is not a regular file")
         require_at_most(status.st_size, MOST_BYTES, "bytes", place)
-        return path.read_bytes()
+        return patiently(path.read_bytes)
     except OSError as error:
-        raise FileError(f"{place} cannot be read: {error.strerror}") from error
+        raise FileError(f"{place} cannot be read: {cause_of(error)}") from error
 
 
 class KeyBudget:

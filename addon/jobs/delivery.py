@@ -3,16 +3,18 @@
 
 """Fixing a BVH, glTF or FBX file and saving the result, for the functions and the command line alike."""
 
-import os
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
+from ..disk.destination import Destination
+from ..disk.held import cause_of
+from ..disk.paths import identity, real_path
 from ..errors import FileError
 from ..options import FixOptions
 from ..report.report import Report
 from .exchange_files import SUFFIXES, fixed_files
-from .saving import Destination
 
 
 class Delivery(NamedTuple):
@@ -49,14 +51,19 @@ def prepare(source: Path, output: Path, temporary: Path, scratch: Path, options:
 
 
 def fix_file(path: Path, output: Path, options: FixOptions) -> Report:
-    source, output = (Path(os.path.realpath(each)) for each in (path, output))
-    destination = Destination(source, output, in_place=output == source, force=False, may_replace=True)
+    source = real_path(path)
+    output = source if identity(output) == identity(source) else real_path(output)
     try:
-        with tempfile.TemporaryDirectory(prefix="unflip-") as scratch:
+        destination = Destination(source, output, in_place=output == source, force=False, may_replace=True)
+        with ExitStack() as clearing_up:
+            clearing_up.callback(destination.discard)
+            scratch = clearing_up.enter_context(
+                tempfile.TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True)
+            )
             report, is_written, companions = prepare(source, output, destination.temporary, Path(scratch), options)
             if is_written:
-                destination.commit_with(companions)
-    finally:
-        destination.discard()
+                destination.commit(companions)
+    except OSError as error:
+        raise FileError(f"cannot save ({cause_of(error)})") from error
     report.warnings += destination.warnings
     return report

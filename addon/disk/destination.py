@@ -1,0 +1,157 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Putting a finished file in its place. Until the final rename, nothing that exists is touched."""
+
+import filecmp
+import itertools
+import os
+import secrets
+import shutil
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from ..errors import FileError
+from ..report import notes
+from ..report.notes import Note
+from .attributes import copy_attributes, writable
+from .held import patiently, wait_until_free
+
+
+def temporary_beside(path: Path) -> Path:
+    """In the same folder, so that the rename is atomic and relative paths inside the file hold."""
+    return Path(os.path.abspath(path)).with_name(f".unflip-{secrets.token_hex(6)}.tmp")
+
+
+def remove(path: Path) -> None:
+    """Never raises, because one file's leftovers must not end the batch."""
+    with suppress(OSError), writable(path):
+        patiently(path.unlink)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """Changes when the file is written. None if there is no file."""
+    status = path.stat() if path.exists() else None
+    return (status.st_mtime_ns, status.st_size) if status else None
+
+
+def _cache_folder(path: Path) -> Path:
+    """Where Blender keeps the disk caches of a file's simulations."""
+    name = path.stem if path.suffix.lower() == ".blend" else path.name
+    return path.with_name(f"blendcache_{name}")
+
+
+class Destination:
+    """A worker saves to `temporary`. Then `commit` puts that in its place, and `discard` clears up either way."""
+
+    def __init__(self, source: Path, path: Path, *, in_place: bool, force: bool, may_replace: bool = False) -> None:
+        """`force` replaces any file, and `may_replace` one that is not read-only."""
+        self.source, self.path, self.in_place, self.force = source, path, in_place, force
+        self.temporary = temporary_beside(self.path)
+        self.warnings: list[Note] = []
+        self._stamp = _stamp(self.path)
+        if not self.in_place:
+            if os.path.lexists(self.path) and not (force or may_replace):
+                raise FileError(f"{self.path} exists: pass --force to replace it")
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+
+    def commit(self, companions: Mapping[Path, Path]) -> Path | None:
+        """Returns the backup, if one was made.
+
+        `companions` are the files that this one needs, such as a glTF's buffers, each with where its content waits.
+        All are put in place, or none.
+        """
+        with ExitStack() as clearing_up:
+            others = []
+            for path, content in companions.items():
+                if not (path.is_file() and filecmp.cmp(path, content, shallow=False)):
+                    is_replaced = self.in_place and path.exists()
+                    other = Destination(path, path, in_place=is_replaced, force=self.force)
+                    clearing_up.callback(other.discard)
+                    shutil.copyfile(content, other.temporary)
+                    others.append(other)
+            for destination in (*others, self):
+                destination._get_ready()
+            with ExitStack() as undoing:
+                for other in others:
+                    undoing.callback(other._take_back, other._put_in_place())
+                backup = self._put_in_place()
+                undoing.pop_all()
+            return backup
+
+    def discard(self) -> None:
+        remove(self.temporary)
+        remove(Path(f"{self.temporary}@"))  # Blender's own, in mid-save
+        # Opening the file can start a disk cache, and Blender's versions differ in how they cut its name.
+        for folder in self.temporary.parent.glob(f"blendcache_{self.temporary.name[:-6]}*"):
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _get_ready(self) -> None:
+        """Every refusal comes here, before the first file is replaced."""
+        with patiently(self.temporary.open, "rb+") as file:
+            os.fsync(file.fileno())
+        if self._stamp:
+            # Before the backup is made: as a hard link it would be held too, and could not be taken back.
+            wait_until_free(self.path)
+        self._refuse_if_changed()
+        if self._stamp:
+            if not self.path.stat().st_mode & 0o222 and not self.force:
+                raise FileError("the file is read-only: make it writable, or pass --force")
+            if lost := copy_attributes(self.path, self.temporary):
+                self.warnings.append(notes.ATTRIBUTES_LOST.about(what=", ".join(lost)))
+
+    def _put_in_place(self) -> Path | None:
+        if not self.in_place and self.source.suffix.lower() == ".blend":
+            self._copy_caches()
+        backup = self._back_up() if self.in_place else None
+        with writable(self.path, backup):  # a hard link shares the flag
+            try:
+                patiently(self._replace)
+            except BaseException:
+                if backup and self.temporary.exists():  # the original is still in its place
+                    remove(backup)
+                raise
+        return backup
+
+    def _replace(self) -> None:
+        self._refuse_if_changed()  # a program that held the file may have done so to save it
+        os.replace(self.temporary, self.path)
+
+    def _refuse_if_changed(self) -> None:
+        if _stamp(self.path) != self._stamp:
+            raise FileError(f"{self.path} was changed by something else meanwhile, and is left as it is")
+
+    def _take_back(self, backup: Path | None) -> None:
+        """For a companion, which either has a backup or is new."""
+        if backup:
+            with writable(self.path):
+                patiently(os.replace, backup, self.path)
+        else:
+            remove(self.path)
+
+    def _copy_caches(self) -> None:
+        """Disk caches are found by the file's name. A folder that is already there is never overwritten."""
+        source, target = _cache_folder(self.source), _cache_folder(self.path)
+        names = [path.name for path in source.glob("*.bphys")]
+        staging = _cache_folder(self.temporary)
+        with suppress(OSError):
+            if names and not os.path.lexists(target):
+                shutil.rmtree(staging, ignore_errors=True)
+                staging.mkdir()
+                for name in names:
+                    shutil.copy2(source / name, staging)
+                patiently(staging.rename, target)
+        equal_files = filecmp.cmpfiles(source, target, names)[0]
+        if len(equal_files) < len(names):
+            self.warnings.append(notes.CACHE_DETACHED.about(source=source, target=target))
+
+    def _back_up(self) -> Path:
+        """Under Blender's name for backups, with the first free number, so that no earlier one is lost."""
+        names = (Path(f"{self.path}{number}") for number in itertools.count(1))
+        backup = next(name for name in names if not os.path.lexists(name))
+        try:
+            os.link(self.path, backup)
+        except OSError:  # a file system without hard links
+            patiently(os.replace, shutil.copy2(self.path, f"{self.temporary}@"), backup)
+        return backup
