@@ -11,6 +11,7 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 import bpy
+from formats import makers
 from helpers import TWIN_KEYS, animated
 
 import unflip
@@ -29,6 +30,18 @@ def save(name, compress=False):
 def flipped(name="shot.blend", **options):
     animated(TWIN_KEYS)
     return save(name, **options)
+
+
+def flipped_take(name="take.bvh"):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return makers.bvh(path, {"Hips": ("ZYX", makers.flipped()[1])})
+
+
+def flipped_gltf(name="prop.gltf"):
+    """Its keys are in keys.bin."""
+    rows, signs = makers.signed()
+    return makers.Gltf().turn("A", rows * signs).save(Path(name), uri="keys.bin")
 
 
 class WorkerInThisProcess:
@@ -63,7 +76,11 @@ def spawn(*words, prefix=(), **options):
 
 
 def listing():
-    return {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    return {path.as_posix(): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def slashed(text):
+    return text.replace(os.sep, "/")
 
 
 def flips_in(path):

@@ -76,7 +76,7 @@ def installed(blender, built_zip, tmp_path_factory):
     return install(blender, built_zip, tmp_path_factory.mktemp("resources"))
 
 
-SLOW_PLACES = {"cli", "gui", "test_packages.py", "test_docs.py", "test_export.py"}
+SLOW_PLACES = {"cli", "disk", "gui", "test_packages.py", "test_docs.py", "test_export.py"}
 PLACES_WITHOUT_BPY = {"gui", "rotation", "test_rooms.py"}
 QUICK_CASES = 3
 SHARE_OF_SEEDS = 8  # one in so many runs on every version

@@ -14,6 +14,7 @@ WITHOUT_BLENDER = [
     "errors",
     "rotation",
     "report",
+    "disk",
     "curves",
     "options",
     "drafts",
@@ -39,7 +40,7 @@ ROOMS = [
     "__init__",
 ]
 BLENDERS_MODULES = {"bpy", "bpy_extras", "mathutils", "gpu", "gpu_extras", "blf"}
-OPEN_TO_FRONT_ENDS = {"jobs", "options", "report", "errors"}
+OPEN_TO_FRONT_ENDS = {"jobs", "disk", "options", "report", "errors"}
 
 
 def wrong_imports(parts, source):

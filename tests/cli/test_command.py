@@ -3,19 +3,18 @@
 import gzip
 import json
 import os
-import pty
-import resource
 import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 from pathlib import Path
 from xml.etree import ElementTree
 
 import bpy
 import pytest
-from commands import UNFLIP, flipped, flips_in, listing, run, save, spawn
+from commands import UNFLIP, flipped, flips_in, listing, run, save, slashed, spawn
 from helpers import (
     SAMPLES,
     TWIN_FIXED,
@@ -39,7 +38,7 @@ def test_check_gates_and_fix_clears():
     found = spawn("check", "shot.blend")
     assert (found.returncode, found.stderr) == (1, "") and "180° flip at frame 3" in found.stdout
     assert listing() == before
-    script = Path(sys.executable).with_name("unflip")
+    script = shutil.which("unflip", path=sysconfig.get_path("scripts"))
     assert subprocess.run([script, "fix", "shot.blend", "-o", "out.blend"]).returncode == 0
     assert spawn("check", "out.blend").returncode == 0 and listing()["shot.blend"] == before["shot.blend"]
 
@@ -111,12 +110,13 @@ def test_a_mixed_folder_is_mirrored_and_bad_files_get_a_line_each():
 def test_in_place_keeps_every_backup_and_spares_clean_files():
     save("clean.blend")
     flipped().chmod(0o640)
+    mode = os.stat("shot.blend").st_mode
     Path("shot.blend1").write_text("an earlier backup")
     before, stamp = listing(), os.stat("clean.blend").st_mtime_ns
     done = run("fix", ".", "--in-place")
     assert done.returncode == 0 and done.stdout.split()[:2] == ["STATUS", "FLIPS"]
     assert {**listing(), "shot.blend": before["shot.blend"]} == {**before, "shot.blend2": before["shot.blend"]}
-    assert os.stat("clean.blend").st_mtime_ns == stamp and os.stat("shot.blend").st_mode & 0o777 == 0o640
+    assert os.stat("clean.blend").st_mtime_ns == stamp and os.stat("shot.blend").st_mode == mode
     assert flips_in("shot.blend") == 0
 
 
@@ -184,7 +184,7 @@ def test_other_data_and_relative_paths_survive_and_scripts_never_run(tmp_path):
     assert spawn("fix", "in", "-o", "deep/out").returncode == 0 and not Path("ran").exists()
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "deep/out/shot.blend"), use_scripts=False)
     assert keyed_degrees(bpy.data.objects["Hidden"]) == TWIN_FIXED and not bpy.data.objects["Hidden"].data.is_missing
-    assert bpy.data.images["Skin"].filepath == "//../../in/parts/skin.png"
+    assert slashed(bpy.data.images["Skin"].filepath) == "//../../in/parts/skin.png"
     assert "Unused" in bpy.data.materials and "startup.py" in bpy.data.texts and len(bpy.data.scenes) == 2
 
 
@@ -228,6 +228,7 @@ def test_a_file_from_blender_3():
 
 @pytest.mark.parametrize("compress", [False, True])
 def test_a_full_disk_leaves_the_original_whole(compress):
+    resource = pytest.importorskip("resource", reason="limits a file's size as POSIX does")
     size = flipped(compress=compress).stat().st_size // 2
     before = listing()
     done = spawn(
@@ -236,6 +237,7 @@ def test_a_full_disk_leaves_the_original_whole(compress):
     assert done.returncode == 2 and "cannot save (File too large)" in done.stderr and listing() == before
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there a read-only folder can be written to")
 def test_a_read_only_folder_or_file_is_left_whole(needs):
     prefix = [needs(shutil.which("setpriv"), "setpriv"), "--bounding-set", "-dac_override"] if os.geteuid() == 0 else []
     flipped("folder/shot.blend").parent.chmod(0o555)
@@ -247,15 +249,11 @@ def test_a_read_only_folder_or_file_is_left_whole(needs):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the worker through /proc")
 @pytest.mark.parametrize(
-    ("victim", "number", "code"),
-    [
-        ("worker", signal.SIGKILL, 2),
-        ("worker", signal.SIGSEGV, 2),
-        ("all", signal.SIGINT, 130),
-        ("all", signal.SIGKILL, -9),
-    ],
+    ("victim", "name", "code"),
+    [("worker", "SIGKILL", 2), ("worker", "SIGSEGV", 2), ("all", "SIGINT", 130), ("all", "SIGKILL", -9)],
 )
-def test_a_kill_in_mid_save_leaves_the_original_whole(victim, number, code):
+def test_a_kill_in_mid_save_leaves_the_original_whole(victim, name, code):
+    number = getattr(signal, name)
     bpy.data.meshes.new("Heavy").vertices.add(12_000_000)
     bpy.data.meshes["Heavy"].use_fake_user = True
     flipped("a.blend", compress=True)
@@ -289,6 +287,7 @@ def test_the_plot_keeps_names_as_text():
 
 
 def test_a_terminal_gets_a_progress_bar():
+    pty = pytest.importorskip("pty", reason="needs a POSIX terminal")
     flipped()
     reader, terminal = pty.openpty()
     subprocess.run([*UNFLIP, "check", "shot.blend"], stdout=subprocess.DEVNULL, stderr=terminal)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bpy
 import pytest
-from commands import UNFLIP, flipped, flips_in, listing, run, save, spawn
+from commands import UNFLIP, flipped, flipped_take, flips_in, listing, run, save, slashed, spawn
 from helpers import TWIN_KEYS, animated, codes, key, new_rig
 
 import unflip
@@ -148,7 +148,7 @@ def test_geometry_nodes_bakes_are_still_found():
     run("fix", "shot.blend", "-o", "out")
     bpy.ops.wm.open_mainfile(filepath=os.path.abspath("out/shot.blend"))
     modifier = bpy.data.objects["Cube"].modifiers[0]
-    assert (modifier.bake_directory, modifier.bakes[0].directory) == ("//../bakes", "//../own")
+    assert (slashed(modifier.bake_directory), slashed(modifier.bakes[0].directory)) == ("//../bakes", "//../own")
 
 
 def test_auto_pack_with_a_missing_texture_saves_and_stays_on():
@@ -184,11 +184,13 @@ def test_force_replaces_a_read_only_file_and_leaves_it_read_only():
 
 
 @pytest.mark.parametrize("flags", [[], ["--json"]])
-def test_a_reader_that_leaves_is_no_error(flags):
-    shutil.copy(flipped(), "other.blend")
-    process = subprocess.Popen([*UNFLIP, "check", ".", *flags], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+def test_the_work_goes_on_when_the_reader_leaves(flags):
+    takes = [flipped_take(f"{name}.bvh") for name in "ab"]
+    command = [*UNFLIP, "fix", *takes, "--in-place", *flags]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     process.stdout.close()
-    assert process.stderr.read() == b"" and process.wait() == 1
+    assert process.stderr.read() == b"" and process.wait() == 0
+    assert all(unflip.check_file(take).ok for take in takes)
 
 
 def test_patterns_that_the_shell_left_are_expanded():

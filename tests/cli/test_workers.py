@@ -51,13 +51,13 @@ def test_only_a_fresh_worker_saves(given):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="stops the worker with signals")
-@pytest.mark.parametrize("number", [signal.SIGKILL, getattr(signal, "SIGSTOP", None)])
-def test_a_crash_or_time_out_is_blamed_only_after_a_fresh_try(number, monkeypatch, capsys):
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGSTOP"])
+def test_a_crash_or_time_out_is_blamed_only_after_a_fresh_try(name, monkeypatch, capsys):
     give = pool.Worker.give
 
     def sabotage(worker, task):
         if worker.files:
-            os.kill(worker.process.pid, number)
+            os.kill(worker.process.pid, getattr(signal, name))
         give(worker, task)
 
     monkeypatch.setattr(pool.Worker, "give", sabotage)
