@@ -37,6 +37,7 @@ def test_python_snippets(code, capsys):
 
 @pytest.mark.once
 @pytest.mark.parametrize("code", blocks("bash"))
+@pytest.mark.skipif(sys.platform == "win32", reason="the recipes are for a POSIX shell")
 def test_shell_recipes(code, tmp_path, request):
     shutil.copytree(SAMPLES, tmp_path / "sample_scenes")
     shutil.copytree(ROOT / "scripts", tmp_path / "scripts")

@@ -1,5 +1,6 @@
 """The zip and the wheel, installed as users install them."""
 
+import importlib.util
 import json
 import os
 import re
@@ -115,7 +116,8 @@ def test_the_executable_notices_unknown_colour_settings(blender, installed, tmp_
     assert done.returncode == 2 and "Studio Look" in done.stderr
 
 
-def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path):
+def test_the_wheel_fixes_a_scene_outside_the_checkout(tmp_path, needs):
+    needs(importlib.util.find_spec("pip"), "pip")
     source = tmp_path / "source"
     shutil.copytree(ROOT / "addon", source / "addon")
     for name in ("pyproject.toml", "setup.py", "blender_manifest.toml", "README.md", "LICENSE"):

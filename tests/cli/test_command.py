@@ -32,13 +32,13 @@ from unflip.blendfile.headers import refuse_unsafe_save
 from unflip.errors import FileError
 
 
-def test_check_gates_and_fix_clears():
+def test_check_gates_and_fix_clears(needs):
     flipped()
     before = listing()
     found = spawn("check", "shot.blend")
     assert (found.returncode, found.stderr) == (1, "") and "180° flip at frame 3" in found.stdout
     assert listing() == before
-    script = shutil.which("unflip", path=sysconfig.get_path("scripts"))
+    script = needs(shutil.which("unflip", path=sysconfig.get_path("scripts")), "the unflip script that pip installs")
     assert subprocess.run([script, "fix", "shot.blend", "-o", "out.blend"]).returncode == 0
     assert spawn("check", "out.blend").returncode == 0 and listing()["shot.blend"] == before["shot.blend"]
 
