@@ -12,7 +12,7 @@ from bpy.types import Action, Object
 
 from ..blender.finding.index import Index
 from ..blender.storage.clips import Clip, ClipKey, all_clips_in, assign_clip, played_by, rotatables
-from ..blender.storage.names import full_name_of, name_of, path_of
+from ..blender.storage.names import full_name_of, name_of, object_named, path_of
 from ..playback.owners import object_of
 from ..playback.rehearsal import Rehearsal, read_value, write_value
 from ..report.report import Place
@@ -99,7 +99,7 @@ def lock_copy(place: Place) -> None:
 def show_scanned_action(snap: Snap) -> WayBack | None:
     """The action that played alone when `snap` was found, with the bones that it does not key at rest."""
     index = Index()
-    holder = next((obj for obj in bpy.data.objects if full_name_of(obj) == snap.cause.object_in_file), None)
+    holder = object_named(snap.cause.object_in_file)
     for obj in dict.fromkeys(map(object_of, Movers().upstream(rotatables(holder).values()))) if holder else ():
         clips = repertoire(index, obj)
         clip = next((clip for clip in clips if clip.action_name == snap.action), None)

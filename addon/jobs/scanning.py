@@ -13,7 +13,7 @@ from bpy.types import PoseBone, Scene
 from ..blender.finding.index import Index, owner_in
 from ..blender.finding.targets import Targets, match_bones
 from ..blender.storage.clips import Rotatable, rotatables
-from ..blender.storage.names import bone_named, full_name_of, name_of
+from ..blender.storage.names import bone_named, name_of, object_named
 from ..errors import OptionError, TargetError
 from ..options import ScanOptions
 from ..playback.owners import object_of, parent_of
@@ -69,7 +69,7 @@ def cure(snap: Snap, choice: int) -> Cure:
     if not isinstance(choice, int) or not 0 <= choice < len(snap.cures):
         raise OptionError(f"choice must be one of its {len(snap.cures)} cures, from 0, not {choice!r}. {snap.advice}")
     cause = snap.cause
-    obj = next((obj for obj in bpy.data.objects if full_name_of(obj) == cause.object_in_file), None)
+    obj = object_named(cause.object_in_file)
     holder = owner_in(obj, cause.bone) if obj else None
     for mover in Movers().held_by(holder) if holder else ():
         is_the_cause = (mover.type, mover.name) == (cause.type, cause.name) and not mover.struct.mute

@@ -251,6 +251,18 @@ def pause():
         yield
 
 
+def a_loop_plays_on_to_the_next_row_and_ends_with_the_list():
+    yield from click_sidebar(*FIND_BUTTON)
+    yield from wait(4)
+    with puppet.in_editor():
+        bpy.ops.graph.unflip_step()
+        bpy.ops.graph.unflip_loop()
+        bpy.ops.graph.unflip_step()
+        assert bpy.context.screen.is_animation_playing and bpy.context.scene.use_preview_range
+        bpy.ops.graph.unflip_clear()
+        assert not bpy.context.screen.is_animation_playing and not bpy.context.scene.use_preview_range
+
+
 def the_tab_works_in_other_editors():
     for editor in ("DOPESHEET", "VIEW_3D"):
         puppet.area().ui_type = editor

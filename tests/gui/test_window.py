@@ -17,6 +17,7 @@ STORIES = [
     ("the_list_never_goes_stale", "rig_mixed_orders"),
     ("a_stashed_row_plays_its_action_until_it_is_left", "tumble"),
     ("undo_does_not_bring_a_preview_back", "meant_turns"),
+    ("a_loop_plays_on_to_the_next_row_and_ends_with_the_list", "meant_turns"),
     ("the_tab_works_in_other_editors", "meant_turns"),
     ("selecting_and_posing_look_at_nothing", "rig_mixed_orders"),
     ("a_row_frames_its_step_and_fixes_it", "camera_gimbal_lock"),

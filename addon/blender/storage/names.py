@@ -9,6 +9,7 @@ bytes. So each stray byte is spelt out: a Latin-1 "Fuß" reads as "Fu<DF>".
 
 import re
 
+import bpy
 from bpy.types import ID, Object, PoseBone, bpy_struct
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as Python's "surrogateescape" keeps them
@@ -29,6 +30,10 @@ def name_of(struct: bpy_struct) -> str:
 def full_name_of(datablock: ID) -> str:
     """With its library's name, and so unique among its kind."""
     return text_of(datablock, "name_full")
+
+
+def object_named(full_name: str | None) -> Object | None:
+    return next((obj for obj in bpy.data.objects if full_name_of(obj) == full_name), None)
 
 
 def path_of(struct: bpy_struct) -> str:

@@ -28,7 +28,8 @@ def go_to_index(context: Context, index: int) -> None:
 
 def go_to(context: Context, row: Row) -> None:
     was_looping = looping.is_looping(context.scene)
-    leave(context)
+    looping.stop()  # but playback goes on, in the next step
+    _stop_showing(context)
     location = locate([row.place]).get(row.place)
     if location and not context.mode.startswith("EDIT"):
         _show_alone(context, row)
@@ -54,7 +55,9 @@ def _telling_frame(row: Row) -> float:
 
 
 def leave(context: Context) -> None:
-    """Put back the curves, the action and the preview range."""
+    """Put back the curves, the action and the preview range, and end the playback of a loop."""
+    if looping.is_looping(context.scene) and context.screen and context.screen.is_animation_playing:
+        bpy.ops.screen.animation_cancel(restore_frame=False)
     looping.stop()
     _stop_showing(context)
 

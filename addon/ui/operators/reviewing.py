@@ -51,11 +51,9 @@ class GRAPH_OT_unflip_show_action(ListOperator):
         row = session.active_row()
         if row is None:
             return self.refuse("That finding is gone")
-        if not shown_action.show(row.place):
-            return self.refuse("Its owner is linked or in Tweak Mode, and cannot play another action")
-        _look_again(context)
-        if shown := session.active_row():
-            browsing.go_to(context, shown)
+        browsing.go_to(context, row)
+        if not shown_action.way_back():
+            return self.refuse("Its owner is linked, in Edit Mode or in Tweak Mode, and cannot play another action")
         return {"FINISHED"}
 
 
@@ -67,14 +65,7 @@ class GRAPH_OT_unflip_go_back(ListOperator):
 
     def execute(self, context: Context) -> set[Any]:
         browsing.leave(context)
-        _look_again(context)
         return {"FINISHED"}
-
-
-def _look_again(context: Context) -> None:
-    context.view_layer.update()
-    session.forget_everything()
-    session.refresh(context)
 
 
 class GRAPH_OT_unflip_clear(Operator):
