@@ -6,6 +6,13 @@
     blender --background --python-exit-code 2 --python scripts/fix_mocap.py -- take.bvh fixed.fbx [--mend-glitches]
 
 Copy it as the start of your own pipeline step, and give the exporters the settings that your project needs.
+
+Blender's importers and exporters work out continuous angles themselves, so a take often arrives without flips. What
+this adds then is the report and, with --mend-glitches, the mended poses. The exporters sample whole frames. From BVH to
+BVH the up axis is kept, though Blender gives position channels to every joint that does not start at its parent's tip.
+
+An FBX file can hold many clips of one object, which keep their names behind the object's, or one clip of many objects
+and shape keys. Many clips of many things are refused, because Blender's exporter would lose some.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The layout that docs/method.md describes."""
+"""The layout that docs/development.md describes."""
 
 import ast
 import re
