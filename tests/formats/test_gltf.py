@@ -1,4 +1,5 @@
 import json
+from contextlib import suppress
 
 import numpy as np
 import pygltflib
@@ -219,11 +220,18 @@ def test_a_missing_image_is_reported(separate, tmp_path):
     assert [note.code for note in fix(separate, tmp_path / "out.gltf")[0].warnings] == ["image_not_copied"]
 
 
+def link(path, target):
+    with suppress(OSError):
+        path.symlink_to(target)
+    if not path.is_symlink():
+        pytest.skip("no symbolic links here: Windows wants a privilege, and Wine has none")
+
+
 @pytest.mark.parametrize("uri", ["../keys.bin", "%2e%2e/keys.bin", "..\\keys.bin", "{folder}", "file:{folder}", "link"])
 def test_a_uri_never_leads_outside(separate, tmp_path, uri):
     outside = (separate.parent / "keys.bin").rename(tmp_path / "keys.bin")
     if uri == "link":
-        (separate.parent / "link").symlink_to(outside)
+        link(separate.parent / "link", outside)
     document = json.loads(separate.read_text())
     document["buffers"][0]["uri"] = uri.format(folder=outside.as_posix())
     separate.write_text(json.dumps(document))
@@ -234,7 +242,7 @@ def test_a_uri_never_leads_outside(separate, tmp_path, uri):
 def test_a_linked_folder_does_not_lead_the_output_outside(separate, tmp_path):
     for name in ("out", "elsewhere"):
         (tmp_path / name).mkdir()
-    (tmp_path / "out" / "maps").symlink_to(tmp_path / "elsewhere")
+    link(tmp_path / "out" / "maps", tmp_path / "elsewhere")
     fix(separate, tmp_path / "out" / "clean.gltf")
     assert contents(tmp_path / "elsewhere") == {}
     assert (tmp_path / "out" / "clean.png").read_bytes() == b"pixels"
