@@ -3,6 +3,7 @@
 
 """BVH: the joints of the hierarchy, and which columns of the motion table turn each."""
 
+import codecs
 import re
 from collections.abc import Container, Iterator
 from functools import partial
@@ -16,6 +17,7 @@ from ..curves.track import Channel, Track
 from ..errors import FileError
 from ..report.notes import Note
 from ..report.report import TrackReport
+from ..report.words import spelt_out
 from . import notes
 from .bvh_table import Table, line_at
 from .limits import MOST_JOINTS, read_file, require_at_most
@@ -43,6 +45,8 @@ class Header:
         self.end = len(BYTE_ORDER_MARK) if content.startswith(BYTE_ORDER_MARK) else 0
         self.joints: list[Joint] = []
         self.columns = 0
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell's > writes text
+            raise FileError("its text is UTF-16: save it as UTF-8")
         if self._word() != b"HIERARCHY":
             raise self._error("this is no BVH file, since it does not begin with HIERARCHY")
         self._read_hierarchy()
@@ -88,7 +92,7 @@ class Header:
         if not name:
             raise self._error("a joint's name does not end")
         self.end = name.end()
-        return name[1].strip().decode("utf-8", "replace")
+        return spelt_out(name[1].strip())
 
     def _read_joint(self) -> None:
         if len(self.joints) == MOST_JOINTS:

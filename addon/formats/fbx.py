@@ -18,6 +18,7 @@ from ..curves.curve import Curve
 from ..curves.track import Channel, Track
 from ..errors import FileError
 from ..report.notes import Note
+from ..report.words import spelt_out
 from ..rotation.conventions import BLENDER_ORDERS
 from . import notes
 from .fbx_curves import HOLD, KEEP_SLOPE, REPEAT_WITH_OFFSET, Clock, FbxCurve
@@ -102,7 +103,7 @@ class FbxTake:
             if record.name in (MODEL, STACK, LAYER, CURVE_NODE, CURVE):
                 number, name, *_ = self._records.values(record, int, bytes)
                 self._objects[number] = record
-                self._names[number] = name.partition(b"\0\x01")[0].decode("utf-8", "replace")
+                self._names[number] = spelt_out(name.partition(b"\0\x01")[0])
 
     def _read_connections(self) -> None:
         links: dict[tuple[int, Link], None] = {}  # a dict, because some files state a connection twice

@@ -20,6 +20,7 @@ from ..drafts.obstacles import Obstacle
 from ..errors import FileError
 from ..options import FixOptions
 from ..report.report import TrackReport
+from ..report.words import spelt_out
 from ..rotation.arrays import Floats
 from . import notes
 from .gltf_accessors import Accessors, Numbers, as_floats, as_numbers
@@ -52,7 +53,7 @@ class GltfTake:
         self._accessors = Accessors(self._files)
         nodes = objects(self._files.document, "nodes", "the JSON")
         self._animations = objects(self._files.document, "animations", "the JSON")
-        self._node_names = [str(node.get("name") or f"node {number}") for number, node in enumerate(nodes)]
+        self._node_names = [spelt_out(str(node.get("name") or f"node {number}")) for number, node in enumerate(nodes)]
         self._other_uses = set(_attribute_accessors([self._files.document.get("meshes"), nodes]))
         self._samplers: list[Sampler] = []
         self._rates = [self._read_animation(number) for number in range(len(self._animations))]
@@ -68,7 +69,7 @@ class GltfTake:
         for sampler in self._samplers:
             if sampler.name not in wanted:
                 continue
-            action = str(self._animations[sampler.animation].get("name") or f"animation {sampler.animation}")
+            action = spelt_out(str(self._animations[sampler.animation].get("name") or f"animation {sampler.animation}"))
             report = blank_report(sampler.name, action, (QUATERNION,))
             is_shared = len(treatments[sampler.values]) > 1 or sampler.values in self._other_uses
             try:

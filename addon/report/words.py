@@ -3,7 +3,10 @@
 
 """Small pieces of English that reports and buttons share."""
 
+import re
 from collections.abc import Collection
+
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as Python's "surrogateescape" keeps them
 
 
 def counted(number: int, noun: str) -> str:
@@ -25,3 +28,9 @@ def first_and_more(names: Collection[str]) -> str:
 def printable(text: str) -> str:
     """Names may hold line breaks and terminal codes, which must not act as such."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def spelt_out(name: str | bytes) -> str:
+    """With each byte that is not UTF-8 in a form that can be typed: a Latin-1 "Fuß" reads as "Fu<DF>"."""
+    text = name if isinstance(name, str) else name.decode(errors="surrogateescape")
+    return _STRAY_BYTE.sub(lambda match: f"<{ord(match[0]) - 0xDC00:02X}>", text)

@@ -96,3 +96,16 @@ def test_the_menu_saves_a_copy_and_never_replaces_one():
     assert before.items() < files().items()
     assert files().keys() - before.keys() == {"takes/take_unflipped.bvh", "takes/take_unflipped_2.bvh"}
     assert unflip.check_file("takes/take_unflipped.bvh").ok
+
+
+@pytest.mark.parametrize("kind", ["bvh", "gltf"])
+def test_a_name_that_is_not_utf8_is_spelt_out_and_can_be_picked(kind):
+    path, name = (take(), b"Hips") if kind == "bvh" else (gltf(), b'"A"')
+    path.write_bytes(path.read_bytes().replace(name, b"Fu\xdf" if kind == "bvh" else b'"Fu\xdf"'))
+    assert [track.object for track in unflip.check_file(path, bones="Fu<DF>").tracks] == ["Fu<DF>"]
+
+
+def test_a_utf16_take_says_how_to_save_it():
+    path = take()
+    path.write_bytes(path.read_text().encode("utf-16"))
+    assert "UTF-8" in run("check", path).stderr

@@ -12,7 +12,8 @@ import re
 import bpy
 from bpy.types import ID, Object, PoseBone, bpy_struct
 
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as Python's "surrogateescape" keeps them
+from ...report.words import spelt_out
+
 _SPELT_OUT = re.compile("<[89A-F][0-9A-F]>")
 
 
@@ -20,7 +21,7 @@ def text_of(struct: bpy_struct, property_name: str) -> str:
     try:
         return getattr(struct, property_name)
     except UnicodeDecodeError as error:
-        return _spelt_out(error.object.decode(errors="surrogateescape"))
+        return spelt_out(error.object)
 
 
 def name_of(struct: bpy_struct) -> str:
@@ -45,9 +46,9 @@ def path_from_id(struct: bpy_struct) -> str:
     """The path that leads to it from its data-block."""
     # Blender 4.2 raises on stray bytes here, and later versions pass them on.
     try:
-        return _spelt_out(struct.path_from_id())
+        return spelt_out(struct.path_from_id())
     except UnicodeDecodeError as error:
-        return _spelt_out(error.object.decode(errors="surrogateescape"))
+        return spelt_out(error.object)
 
 
 def has_utf8_name(bone: PoseBone) -> bool:
@@ -67,7 +68,3 @@ def bone_named(obj: Object, name: str) -> PoseBone | None:
     if bone is None and _SPELT_OUT.search(name):
         return bones_by_name(obj).get(name)
     return bone
-
-
-def _spelt_out(text: str) -> str:
-    return _STRAY_BYTE.sub(lambda match: f"<{ord(match[0]) - 0xDC00:02X}>", text)
