@@ -207,7 +207,8 @@ def check_file(path: str | os.PathLike[str], **options: Any) -> Report:
 def fix_file(path: str | os.PathLike[str], output: str | os.PathLike[str], **options: Any) -> Report:
     """As `check_file`, and write the file to `output` with only its rotation numbers changed.
 
-    If `output` is `path` itself, the original stays as a backup. After an error nothing has been written.
+    If `output` is `path` itself, the original stays as a backup. Any other file there is replaced without one.
+    After an error nothing has been written.
     """
     checked = FixOptions(**options)
     from .jobs import delivery

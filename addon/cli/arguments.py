@@ -107,7 +107,7 @@ def _parser() -> _Parser:
             text = description[0].lower() + description[1:]
             _add_switch(command, option.replace("_", "-"), default, text)
         if name == "check":
-            add("--plot", type=Path, metavar="OUT.svg", help="draw one file's curves before and after the fix")
+            add("--plot", type=Path, metavar="OUT.svg", help="draw one .blend file's curves, before and after")
         elif name != "scan":
             where = command.add_mutually_exclusive_group()
             where.add_argument("-o", "--output", metavar="PATH", help="a file, or a folder to mirror the input in")

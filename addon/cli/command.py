@@ -14,7 +14,8 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from ..disk.paths import real_path
+from ..disk.paths import real_path, refuse_bad_name
+from ..errors import FileError
 from ..jobs.delivery import is_exchange_file
 from .arguments import UsageError, job_options, parse
 from .batch import Batch, Settings
@@ -44,7 +45,7 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
         code = document.exit_code
     except SystemExit:  # --help and --version
         return 0
-    except (UsageError, OSError) as problem:
+    except (UsageError, FileError, OSError) as problem:
         code, error = ERROR, str(problem)
     except KeyboardInterrupt:
         code, error = INTERRUPTED, "stopped; each file is either finished or as it was"
@@ -92,6 +93,7 @@ def _run_files(arguments: argparse.Namespace, blender: str | None, document: Doc
 def _side_file(flag: str, path: Path | None) -> Path | None:
     """Check where a report or plot goes before the work, so that it cannot land on a scene."""
     if path is not None:
+        refuse_bad_name(path)
         real = real_path(path)
         is_scene_or_backup = ".blend" in real.suffix.lower() or is_exchange_file(real)
         if is_scene_or_backup or (path.exists() and not path.is_file()):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..disk.paths import Identity, identity, real_path
+from ..disk.paths import Identity, identity, real_path, refuse_bad_name
 from ..jobs.delivery import format_of
 from .arguments import UsageError
 
@@ -58,6 +58,8 @@ def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
         raise UsageError("nothing was written: pass -o FILE, -o FOLDER or --in-place ('unflip check' only looks)")
     paths = _expanded(arguments.paths)
     output = Path(arguments.output) if arguments.output else None
+    if output:
+        refuse_bad_name(output)
     names_a_file = output and format_of(output) and not arguments.output.endswith(("/", os.sep))
     is_one_file = output is not None and names_a_file and not output.is_dir()
     if is_one_file and any(path.is_dir() for path in paths):

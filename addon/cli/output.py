@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from ..disk.attributes import writable
 from ..disk.destination import remove, temporary_beside
 from ..disk.held import cause_of, patiently
 from ..report.notes import NOT_REPLAYED
@@ -45,7 +46,8 @@ def write_whole(what: str, path: Path, content: IO[str]) -> None:
     try:
         with temporary.open("w", encoding="utf-8") as file:
             shutil.copyfileobj(content, file)
-        patiently(os.replace, temporary, path)
+        with writable(path):
+            patiently(os.replace, temporary, path)
     except OSError as error:
         raise OSError(f"cannot write the {what}: {cause_of(error)}") from error
     finally:

@@ -8,15 +8,16 @@ import itertools
 import os
 import secrets
 import shutil
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import FileError
 from ..report import notes
 from ..report.notes import Note
 from .attributes import copy_attributes, writable
-from .held import patiently, wait_until_free
+from .held import cause_of, patiently, wait_until_free
+from .paths import refuse_bad_name
 
 
 def temporary_beside(path: Path) -> Path:
@@ -28,6 +29,15 @@ def remove(path: Path) -> None:
     """Never raises, because one file's leftovers must not end the batch."""
     with suppress(OSError), writable(path):
         patiently(path.unlink)
+
+
+@contextmanager
+def _naming_in_errors(path: Path) -> Iterator[None]:
+    """The file at fault need not be the input, which the message starts with."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"cannot save {path} ({cause_of(error)})") from error
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -48,13 +58,15 @@ class Destination:
     def __init__(self, source: Path, path: Path, *, in_place: bool, force: bool, may_replace: bool = False) -> None:
         """`force` replaces any file, and `may_replace` one that is not read-only."""
         self.source, self.path, self.in_place, self.force = source, path, in_place, force
-        self.temporary = temporary_beside(self.path)
         self.warnings: list[Note] = []
-        self._stamp = _stamp(self.path)
-        if not self.in_place:
-            if os.path.lexists(self.path) and not (force or may_replace):
-                raise FileError(f"{self.path} exists: pass --force to replace it")
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+        with _naming_in_errors(path):
+            if not in_place:
+                refuse_bad_name(path)
+                if os.path.lexists(path) and not (force or may_replace):
+                    raise FileError(f"{path} exists: pass --force to replace it")
+                path.parent.mkdir(parents=True, exist_ok=True)
+            self._stamp = _stamp(path)
+        self.temporary = temporary_beside(path)
 
     def commit(self, companions: Mapping[Path, Path]) -> Path | None:
         """Returns the backup, if one was made.
@@ -72,7 +84,8 @@ class Destination:
                     shutil.copyfile(content, other.temporary)
                     others.append(other)
             for destination in (*others, self):
-                destination._get_ready()
+                with _naming_in_errors(destination.path):
+                    destination._get_ready()
             with ExitStack() as undoing:
                 for other in others:
                     undoing.callback(other._take_back, other._put_in_place())
@@ -97,21 +110,24 @@ class Destination:
         self._refuse_if_changed()
         if self._stamp:
             if not self.path.stat().st_mode & 0o222 and not self.force:
-                raise FileError("the file is read-only: make it writable, or pass --force")
+                raise FileError(f"{self.path} is read-only: make it writable, or use the command line's --force")
             if lost := copy_attributes(self.path, self.temporary):
                 self.warnings.append(notes.ATTRIBUTES_LOST.about(what=", ".join(lost)))
 
     def _put_in_place(self) -> Path | None:
         if not self.in_place and self.source.suffix.lower() == ".blend":
             self._copy_caches()
-        backup = self._back_up() if self.in_place else None
-        with writable(self.path, backup):  # a hard link shares the flag
-            try:
-                patiently(self._replace)
-            except BaseException:
-                if backup and self.temporary.exists():  # the original is still in its place
+        backup = None
+        try:
+            with _naming_in_errors(self.path):
+                backup = self._back_up() if self.in_place else None
+                with writable(self.path, backup):  # a hard link shares the flag
+                    patiently(self._replace)
+        except BaseException:
+            if backup and self.temporary.exists():  # the original is still in its place
+                with writable(self.path):  # or removing the link would clear the flag for both
                     remove(backup)
-                raise
+            raise
         return backup
 
     def _replace(self) -> None:

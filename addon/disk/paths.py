@@ -4,15 +4,20 @@
 """The many spellings of one file."""
 
 import os
+import re
 import sys
 import unicodedata
 from pathlib import Path
+
+from ..errors import FileError
 
 Identity = tuple[str, int | None]
 
 _LONGEST_ON_WINDOWS = 259  # characters, unless long paths are turned on or the path has a prefix
 _ROOM_FOR_TEMPORARY_NAME = 26
 _LONG_PATH_PREFIXES = {"\\\\?\\UNC\\": "\\\\", "\\\\?\\": ""}  # each with what an ordinary path has instead
+# A colon would write to a hidden stream of another file. A dot or a space at a name's end is dropped.
+_BAD_ON_WINDOWS = re.compile(r'.*[<>:"|?*].*|.*[^.][. ]|(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?', re.IGNORECASE)
 
 
 def real_path(path: Path) -> Path:
@@ -41,6 +46,14 @@ def for_blender(path: Path) -> str:
     ordinary = _without_prefix(absolute)
     is_same_file = os.path.abspath(ordinary) == ordinary  # an ordinary name loses a dot at its end
     return ordinary if is_same_file and not _is_long(ordinary) else absolute
+
+
+def refuse_bad_name(path: Path) -> None:
+    """For a file that is to be made."""
+    if sys.platform == "win32":
+        for name in path.parts[1:] if path.anchor else path.parts:
+            if _BAD_ON_WINDOWS.fullmatch(name):
+                raise FileError(f"cannot save {path}: Windows does not allow the name {name!r}")
 
 
 def may_be_too_long(path: Path) -> bool:

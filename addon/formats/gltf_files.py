@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
-from ..disk.paths import identity
+from ..disk.paths import identity, real_path
 from ..errors import FileError
 from ..report.notes import Note
 from . import notes
@@ -173,7 +173,7 @@ class GltfFiles:
                 continue
             source = _inside(self._path.parent, uri)
             if source and os.path.isfile(source):
-                yield ("images", number, "uri"), uri, read_file(source, f"image {number}"), False
+                yield ("images", number, "uri"), uri, read_file(source, f"the image {uri!r}"), False
             else:
                 self.warnings.append(notes.IMAGE_NOT_COPIED.about(uri=uri))
 
@@ -214,10 +214,10 @@ def _inside(folder: Path, uri: str) -> Path | None:
     if SCHEME.match(name) or name.startswith(("/", "\\")) or ".." in re.split(r"[/\\]", name):
         return None
     try:
-        target = Path(os.path.realpath(folder / name))
+        target = real_path(folder / name)
     except ValueError:  # characters that no file's name has
         return None
-    return target if target.is_relative_to(os.path.realpath(folder)) else None
+    return target if target.is_relative_to(real_path(folder)) else None
 
 
 def _placed(uri: str, content: Content, output: Path, files: dict[Path, Content]) -> str:

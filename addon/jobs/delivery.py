@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..disk.destination import Destination
 from ..disk.held import cause_of
-from ..disk.paths import identity, real_path
+from ..disk.paths import identity, real_path, refuse_bad_name
 from ..errors import FileError
 from ..options import FixOptions
 from ..report.report import Report
@@ -52,7 +52,11 @@ def prepare(source: Path, output: Path, temporary: Path, scratch: Path, options:
 
 def fix_file(path: Path, output: Path, options: FixOptions) -> Report:
     source = real_path(path)
-    output = source if identity(output) == identity(source) else real_path(output)
+    if identity(output) == identity(source):
+        output = source
+    else:
+        refuse_bad_name(output)  # as it was given, since Windows makes a device of some
+        output = real_path(output)
     try:
         destination = Destination(source, output, in_place=output == source, force=False, may_replace=True)
         with ExitStack() as clearing_up:
@@ -64,6 +68,6 @@ def fix_file(path: Path, output: Path, options: FixOptions) -> Report:
             if is_written:
                 destination.commit(companions)
     except OSError as error:
-        raise FileError(f"cannot save ({cause_of(error)})") from error
+        raise FileError(f"cannot save {output} ({cause_of(error)})") from error
     report.warnings += destination.warnings
     return report

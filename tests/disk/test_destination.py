@@ -51,3 +51,10 @@ def test_a_read_only_file_stays_read_only_if_it_is_not_replaced(monkeypatch):
     refuse_to_replace(monkeypatch, path.name)
     assert run("fix", path, "--in-place", "--force").returncode == 2
     assert listing() == before and not path.stat().st_mode & 0o222
+
+
+def test_an_error_names_the_file_at_fault():
+    path = flipped_gltf()
+    Path("keys.bin").chmod(0o444)
+    assert "keys.bin is read-only" in run("fix", path, "--in-place").stderr
+    assert "cannot save keys.bin" in run("fix", path, "-o", "keys.bin/out.gltf").stderr

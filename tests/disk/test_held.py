@@ -64,9 +64,9 @@ def test_an_open_file_is_left_with_no_backup_and_the_rest_are_fixed(make, shares
 @pytest.mark.parametrize("name", ["prop.gltf", "keys.bin"])
 def test_a_gltf_and_its_buffer_are_left_together(name, shares, impatient):
     path, before = flipped_gltf(), listing()
-    with holding(name, shares), pytest.raises(unflip.FileError, match="open in another program"):
+    with holding(name, shares), pytest.raises(unflip.FileError, match="open in another program") as caught:
         unflip.fix_file(path, path)
-    assert listing() == before
+    assert listing() == before and ("keys.bin" in str(caught.value)) == (name == "keys.bin")
 
 
 def test_an_open_report_is_named_and_left(impatient):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import bpy
 import pytest
-from commands import flipped, flipped_take, flips_in, listing, run, slashed, spawn
+from commands import flipped, flipped_gltf, flipped_take, flips_in, listing, run, slashed, spawn
 
 import unflip
 from unflip.disk.paths import identity
@@ -123,3 +123,30 @@ def test_names_outside_the_code_page_are_fixed_and_printed():
     done = spawn("fix", path, "--in-place", "--report", "отчёт.json", env=western, encoding="cp1252")
     assert done.returncode == 0 and r"\u8155" in done.stdout and unflip.check_file(path).ok
     assert json.loads(Path("отчёт.json").read_bytes())["files"][0]["path"] == str(path)
+
+
+@on_windows
+@pytest.mark.parametrize(
+    "name", ["aux.bvh", "out/CON.bvh", "a:b/x:y.bvh", "x?.bvh", 'out" --force/x.bvh', "out /x.bvh"]
+)
+def test_a_name_that_windows_forbids_is_an_error(name):
+    path, before = flipped_take(), listing()
+    for words in (["-o", name], ["--in-place", "--report", name.replace(".bvh", ".json")]):
+        done = run("fix", path, *words, "--json")
+        assert done.returncode == json.loads(done.stdout)["exit_code"] == 2 and "does not allow" in done.stderr
+    with pytest.raises(unflip.FileError, match="does not allow"):
+        unflip.fix_file(path, name)
+    assert listing() == before
+
+
+@pytest.mark.parametrize("name", ["console.bvh", "../{here}/.hidden/a.b.bvh", "./com10.bvh"])
+def test_names_that_only_look_forbidden_are_written(name):
+    name = name.format(here=Path.cwd().name)
+    assert run("fix", flipped_take(), "-o", name).returncode == 0 and unflip.check_file(name).ok
+
+
+@on_windows
+@pytest.mark.parametrize("folder", ["drive", "share", "long"], indirect=True)
+def test_a_gltf_takes_its_buffer_along(folder):
+    assert run("fix", flipped_gltf(), "-o", folder).returncode == 0
+    assert unflip.check_file(folder / "prop.gltf").ok
