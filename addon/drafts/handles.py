@@ -4,7 +4,6 @@
 """The handles that an edited curve ends up with. Automatic ones stay so, unless they would move what has to stay."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -27,17 +26,32 @@ class Shaped(NamedTuple):
     keys_pinned: int
 
 
+class _Placing:
+    """Apart from its curve, since a cycle would keep a whole file's keys in memory until the job ends."""
+
+    def __init__(self, keys: Curve, place_handles: Callable[[Curve], Curve]) -> None:
+        self.keys, self.place_handles = keys, place_handles
+        self.placed: Curve | None = None
+
+    def detail(self, name: str) -> Detail:
+        if name not in HANDLES:
+            return self.keys[name]
+        if self.placed is None:
+            self.placed = self.place_handles(self.keys)
+        return self.placed[name]
+
+
 class PendingCurve(Curve):
     """Moved keys whose handles are all automatic. On a bake nobody asks for those, which saves most of the time."""
 
     def __init__(self, keys: Curve, place_handles: Callable[[Curve], Curve]) -> None:
-        super().__init__(keys.frames, keys.stored_values, self._detail, keys.extrapolates)
+        self._placing = _Placing(keys, place_handles)
+        super().__init__(keys.frames, keys.stored_values, self._placing.detail, keys.extrapolates)
         self.stored_values = keys.stored_values
-        self._keys, self._place_handles = keys, place_handles
 
     @property
     def is_pending(self) -> bool:
-        return "_placed" not in vars(self)
+        return self._placing.placed is None
 
     def near(self, frames: Floats) -> Curve:
         if not self.is_pending or len(self) < 2 * REACH * (len(frames) + 1):
@@ -45,14 +59,7 @@ class PendingCurve(Curve):
         is_wanted = np.zeros(len(self), dtype=bool)
         # Past one end it goes on at the other, as a cycle does.
         is_wanted[(self.segment_at(frames)[:, None] + np.arange(-REACH, REACH + 2)) % len(self)] = True
-        return self._place_handles(self._keys.part(np.flatnonzero(is_wanted)))
-
-    @cached_property
-    def _placed(self) -> Curve:
-        return self._place_handles(self._keys)
-
-    def _detail(self, name: str) -> Detail:
-        return self._placed[name] if name in HANDLES else self._keys[name]
+        return self._placing.place_handles(self._placing.keys.part(np.flatnonzero(is_wanted)))
 
 
 def shaped(track: Track, edits: Mapping[int, Edit]) -> Shaped:
