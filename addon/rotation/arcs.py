@@ -82,7 +82,7 @@ def nearer_arc_end(start: Floats, end: Floats, paths: Floats) -> Floats:
 
 def turn_between(start: Floats, end: Floats) -> Floats:
     """The shortest rotations from `start` to `end`, as vectors (3, ...): the axis times the angle."""
-    axis = start[0] * end[1:] - end[0] * start[1:] + np.cross(start[1:], end[1:], axis=0)
+    axis = start[0] * end[1:] - end[0] * start[1:] + _cross(start[1:], end[1:])
     return normalised(axis) * np.copysign(distance(start, end), dot(start, end))
 
 
@@ -92,5 +92,10 @@ def inverse(poses: Floats) -> Floats:
 
 def product(a: Floats, b: Floats) -> Floats:
     """The rotation `b` about the axes that `a` has turned."""
-    vector = a[0] * b[1:] + b[0] * a[1:] + np.cross(a[1:], b[1:], axis=0)
+    vector = a[0] * b[1:] + b[0] * a[1:] + _cross(a[1:], b[1:])
     return np.concatenate([[a[0] * b[0] - dot(a[1:], b[1:])], vector])
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    """On a few vectors, `np.cross` takes four times as long."""
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
