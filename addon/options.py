@@ -6,6 +6,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
+from fnmatch import fnmatchcase
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from .curves.forms import MODES
 from .curves.track import ALL_FRAMES, Window
 from .errors import OptionError
+from .report.notes import NO_SUCH_BONE, Note
 from .rotation.conventions import BLENDER_ORDERS
 
 BEST = "BEST"
@@ -40,6 +42,28 @@ def checked_bones(value: object, name: str = "bones") -> tuple[str, ...] | None:
     if not all(isinstance(pattern, str) for pattern in patterns):
         raise OptionError(f"{name} must be a name, a glob pattern or a list of them, not {value!r}")
     return patterns
+
+
+def picked_bones(patterns: tuple[str, ...], names: set[str]) -> tuple[set[str], list[Note]]:
+    """The `names` that `patterns` pick, and a warning for each pattern that picks none.
+
+    A pattern that is a bone's exact name means only that bone, even if it holds `*` or `[`.
+    """
+    picks = {pattern: _matching(pattern, names) for pattern in patterns}
+    warnings = [NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in picks.items() if not picked]
+
+    # Patterns, and files without bones, may well match nothing. Plain names that all miss are a mistake.
+    has_wildcards = any("*" in pattern or "?" in pattern for pattern in patterns)
+    all_miss = warnings and len(warnings) == len(picks)
+    if names and all_miss and not has_wildcards:
+        raise OptionError(str(warnings[0]))
+    return set().union(*picks.values()), warnings
+
+
+def _matching(pattern: str, names: set[str]) -> set[str]:
+    if pattern in names:
+        return {pattern}
+    return {name for name in names if fnmatchcase(name, pattern)}
 
 
 def checked_frames(value: object, name: str = "frames") -> Window:

@@ -6,7 +6,6 @@
 import math
 from copy import deepcopy
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -17,10 +16,9 @@ from ..curves.track import Track
 from ..drafts.obstacles import Obstacle
 from ..errors import OptionError
 from ..filter.screen import are_plainly_clean
-from ..options import FixOptions
+from ..options import FixOptions, picked_bones
 from ..planner import TrackPlan, plan_track
 from ..report.findings import LOCK
-from ..report.notes import NO_SUCH_BONE, Note
 from ..report.report import Report, TrackReport
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
@@ -42,7 +40,7 @@ def refuse_unusable(options: FixOptions) -> None:
 
 def filter_take(take: Take, options: FixOptions, operation: str) -> Report:
     """Only a "fix" stores its patches."""
-    wanted, warnings = _picked(take.names, options.bones)
+    wanted, warnings = (take.names, []) if options.bones is None else picked_bones(options.bones, take.names)
     report = Report(operation, warnings=take.warnings + warnings)
     options = replace(options, add_keys=False)
     short_way = replace(options, keep_spins=False)
@@ -56,21 +54,6 @@ def filter_take(take: Take, options: FixOptions, operation: str) -> Report:
             if patch and operation == "fix":
                 patch.store()
     return report
-
-
-def _picked(names: set[str], patterns: tuple[str, ...] | None) -> tuple[set[str], list[Note]]:
-    """As with bones, an exact name means only that joint, and plain names that all miss are a mistake."""
-    if patterns is None:
-        return names, []
-    picks = {
-        pattern: {pattern} if pattern in names else {name for name in names if fnmatchcase(name, pattern)}
-        for pattern in patterns
-    }
-    warnings = [NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in picks.items() if not picked]
-    has_wildcards = any("*" in pattern or "?" in pattern for pattern in patterns)
-    if names and warnings and len(warnings) == len(picks) and not has_wildcards:
-        raise OptionError(str(warnings[0]))
-    return set().union(*picks.values()), warnings
 
 
 def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Patch | None]:

@@ -5,14 +5,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from typing import Any, cast
 
 import bpy
 from bpy.types import Action, Object, PoseBone, bpy_struct
 
 from ...curves.track import ALL_FRAMES, Window
-from ...errors import OptionError, TargetError
+from ...errors import TargetError
+from ...options import picked_bones
 from ...report import notes
 from ...report.notes import Note
 from ...report.report import Picks
@@ -104,24 +104,7 @@ def _plays_a_cache(obj: Object) -> bool:
 
 
 def match_bones(patterns: tuple[str, ...], animated: Iterable[str | None]) -> tuple[set[str], list[Note]]:
-    """The bone names that `patterns` pick, and a warning for each pattern that picks none.
-
-    A pattern that is a bone's exact name means only that bone, even if it holds `*` or `[`.
-    """
+    """Among the bones of the file, and those that only curves name."""
     names = {name for name in animated if name is not None}
     names.update(name_of(bone) for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones)
-    picks = {pattern: _matching(pattern, names) for pattern in patterns}
-    warnings = [notes.NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in picks.items() if not picked]
-
-    # Patterns, and files without bones, may well match nothing. Plain names that all miss are a mistake.
-    has_wildcards = any("*" in pattern or "?" in pattern for pattern in patterns)
-    all_miss = warnings and len(warnings) == len(picks)
-    if names and all_miss and not has_wildcards:
-        raise OptionError(str(warnings[0]))
-    return set().union(*picks.values()), warnings
-
-
-def _matching(pattern: str, names: set[str]) -> set[str]:
-    if pattern in names:
-        return {pattern}
-    return {name for name in names if fnmatchcase(name, pattern)}
+    return picked_bones(patterns, names)
