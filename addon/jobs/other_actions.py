@@ -13,7 +13,7 @@ from bpy.types import Action, Object
 from ..blender.finding.index import Index
 from ..blender.storage.clips import Clip, ClipKey, all_clips_in, assign_clip, played_by, rotatables
 from ..blender.storage.names import full_name_of, name_of, object_named, path_of
-from ..playback.owners import object_of
+from ..playback.owners import TRANSFORMS, object_of
 from ..playback.rehearsal import Rehearsal, read_value, write_value
 from ..report.report import Place
 from ..report.snaps import Snap
@@ -22,7 +22,6 @@ from ..rigs.takes import keyed_bone_channels, put_at_rest, repertoire
 
 MARK = "~Unflip shows"  # a property of the object. It comes and goes with undo, which Python's own state does not
 _marks = count(1)
-_POSE = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
 
 
 @dataclass(frozen=True)
@@ -139,7 +138,7 @@ def _pose_of(obj: Object) -> dict[tuple[str | None, str], tuple[float, ...]]:
     """The shown action overwrites these, and the earlier one may not key them."""
     pose = {}
     for bone, owner in rotatables(obj).items():
-        for name in _POSE:
+        for name in TRANSFORMS:
             pose[bone, name] = tuple(getattr(owner, name))
     return pose
 

@@ -16,7 +16,7 @@ from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of, object_named
 from ..errors import OptionError, TargetError
 from ..options import ScanOptions
-from ..playback.owners import object_of, parent_of
+from ..playback.owners import object_of, parent_of, with_ancestors
 from ..playback.rehearsal import Rehearsal
 from ..playback.sampler import Sampler
 from ..report.report import Report
@@ -43,7 +43,7 @@ def scanning(targets: object, options: ScanOptions) -> Work:
         names, report.warnings = match_bones(options.bones, ())
         wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
     # What has no mover of its own can only follow its parents.
-    watched = [owner for owner in _with_ancestors(wanted) if movers.of(owner) and not keeps_history(object_of(owner))]
+    watched = [owner for owner in with_ancestors(wanted) if movers.of(owner) and not keeps_history(object_of(owner))]
     upstream = list(dict.fromkeys(map(object_of, movers.upstream(wanted))))
     takes = takes_of(index, scene, chosen, upstream, watched, options) if watched else []
 
@@ -94,7 +94,7 @@ def has_movers(targets: object) -> bool:
     """Whether constraints or drivers move any of the targets, or their parents."""
     scene, movers = bpy.context.scene, Movers()
     assert scene
-    return any(map(movers.of, _with_ancestors(_owners_in(Targets.of(targets), scene, None))))
+    return any(map(movers.of, with_ancestors(_owners_in(Targets.of(targets), scene, None))))
 
 
 def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotatable]:
@@ -106,16 +106,6 @@ def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotat
         objects += obj.instance_collection.all_objects if obj.instance_collection else ()
     owners = [owner for obj in dict.fromkeys(objects) for owner in rotatables(obj).values()]
     return owners + [bone for rig, names in chosen.bones.items() for name in names if (bone := bone_named(rig, name))]
-
-
-def _with_ancestors(owners: list[Rotatable]) -> list[Rotatable]:
-    found = dict.fromkeys(owners)
-    for owner in owners:
-        ancestor = parent_of(owner)
-        while ancestor and ancestor not in found:
-            found[ancestor] = None
-            ancestor = parent_of(ancestor)
-    return list(found)
 
 
 def _as_part(snaps: Generator[float, None, list[Snap]], number: int, count: int) -> Generator[float, None, list[Snap]]:

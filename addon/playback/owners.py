@@ -12,6 +12,8 @@ from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import bone_named, text_of
 from ..rotation.arrays import Floats
 
+TRANSFORMS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+
 
 def object_of(owner: Rotatable) -> Object:
     assert isinstance(owner.id_data, Object)
@@ -30,6 +32,16 @@ def parent_of(owner: Rotatable) -> Rotatable | None:
     if isinstance(owner, Object) and owner.parent_type == "BONE" and owner.parent and owner.parent.pose:
         return bone_named(owner.parent, text_of(owner, "parent_bone")) or owner.parent
     return owner.parent
+
+
+def with_ancestors(owners: list[Rotatable]) -> list[Rotatable]:
+    found = dict.fromkeys(owners)
+    for owner in owners:
+        ancestor = parent_of(owner)
+        while ancestor and ancestor not in found:
+            found[ancestor] = None
+            ancestor = parent_of(ancestor)
+    return list(found)
 
 
 def matrices_of(items: bpy_prop_collection, property_name: str) -> Floats:

@@ -65,6 +65,11 @@ def played_curves(animation: AnimData) -> Iterator[FCurve]:
             yield from clip.container.fcurves
 
 
+def curves_and_drivers(obj: Object) -> list[FCurve]:
+    animation = obj.animation_data
+    return [*played_curves(animation), *animation.drivers] if animation else []
+
+
 def _copied(value: Any) -> Any:
     return tuple(value) if hasattr(value, "__len__") and not isinstance(value, str | bpy.types.bpy_struct) else value
 

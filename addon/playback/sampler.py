@@ -18,7 +18,7 @@ from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import path_of
 from ..rotation.arrays import Floats
 from .owners import matrices_of, object_of, with_bones
-from .rehearsal import Rehearsal, go_to, played_curves
+from .rehearsal import Rehearsal, curves_and_drivers, go_to
 
 HAIR = 0.004  # frames
 _SMOOTH_FRAME = '["frame"]'
@@ -122,6 +122,4 @@ def _keep_visible(rig: Object, rehearsal: Rehearsal) -> None:
 
 
 def _visibility_curves(obj: Object) -> list[bpy.types.FCurve]:
-    animation = obj.animation_data
-    fcurves = [*played_curves(animation), *animation.drivers] if animation else []
-    return [fcurve for fcurve in fcurves if path_of(fcurve) == "hide_viewport"]
+    return [fcurve for fcurve in curves_and_drivers(obj) if path_of(fcurve) == "hide_viewport"]

@@ -13,7 +13,7 @@ from ..blender.dependents.readers import variable_owners
 from ..blender.storage.clips import Rotatable, data_path_of, is_read_only
 from ..blender.storage.names import has_utf8_name, name_of, path_of
 from ..playback.owners import object_of
-from ..playback.rehearsal import Rehearsal, played_curves
+from ..playback.rehearsal import Rehearsal, curves_and_drivers
 from ..report.snaps import Cure
 from ..rotation.conventions import BLENDER_ORDERS
 from .movers import Mover, aimed_at
@@ -107,9 +107,8 @@ def _can_take_drivers(owner: Rotatable) -> bool:
     """Only an owner without a rotation of its own, which the drivers would override."""
     if isinstance(owner, PoseBone) and not has_utf8_name(owner):
         return False
-    animation, start = object_of(owner).animation_data, _path_to(owner, "rotation_")
-    fcurves = [*played_curves(animation), *animation.drivers] if animation else []
-    return not any(path_of(fcurve).startswith(start) for fcurve in fcurves)
+    start = _path_to(owner, "rotation_")
+    return not any(path_of(fcurve).startswith(start) for fcurve in curves_and_drivers(object_of(owner)))
 
 
 def _path_to(owner: Rotatable, property_name: str) -> str:

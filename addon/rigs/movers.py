@@ -15,10 +15,8 @@ from ..blender.storage.clips import Rotatable, bone_in_path, rotatables
 from ..blender.storage.keys import key_positions
 from ..blender.storage.names import bone_named, name_of, path_of, text_of
 from ..curves.curve import KEY_SPACING
-from ..playback.owners import object_of, parent_of
-from ..playback.rehearsal import Rehearsal, played_curves
-
-_TRANSFORMS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+from ..playback.owners import TRANSFORMS, object_of, parent_of
+from ..playback.rehearsal import Rehearsal, curves_and_drivers, played_curves
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,7 @@ class Mover:
     def switch_off(self, rehearsal: Rehearsal) -> None:
         """Keys or a driver would switch a constraint on again, as Rigify's do."""
         rehearsal.set(self.struct, "mute", True)
-        animation = object_of(self.holder).animation_data
-        for fcurve in [*played_curves(animation), *animation.drivers] if animation else ():
+        for fcurve in curves_and_drivers(object_of(self.holder)):
             if path_of(fcurve).endswith((".mute", ".enabled")) and _struct_at(self.holder, fcurve) == self.struct:
                 rehearsal.set(fcurve, "mute", True)
 
@@ -121,7 +118,7 @@ class Movers:
 def _all_in(obj: Object) -> list[Mover]:
     drivers = []
     for fcurve in obj.animation_data.drivers if obj.animation_data else ():
-        if path_of(fcurve).endswith(_TRANSFORMS) and not fcurve.mute:
+        if path_of(fcurve).endswith(TRANSFORMS) and not fcurve.mute:
             holder = driven_struct(fcurve)
             drivers += [Mover(holder, fcurve)] if isinstance(holder, Object | PoseBone) else []
     constraints = [Mover(owner, each) for owner in rotatables(obj).values() for each in owner.constraints]
@@ -132,7 +129,7 @@ def has_stacked_keys(owner: Rotatable, frame: int) -> bool:
     """Whether it has two keys on top of each other in the step that ends on `frame`. That is a slip, and no cut."""
     animation, bone = object_of(owner).animation_data, name_of(owner) if isinstance(owner, PoseBone) else None
     for fcurve in played_curves(animation) if animation else ():
-        if path_of(fcurve).endswith(_TRANSFORMS) and _bone_of(fcurve) == bone:
+        if path_of(fcurve).endswith(TRANSFORMS) and _bone_of(fcurve) == bone:
             frames = key_positions(fcurve)[:, 0]
             if (np.diff(frames[np.abs(frames - (frame - 0.5)) < 0.5 + KEY_SPACING]) < KEY_SPACING).any():
                 return True

@@ -11,7 +11,7 @@ import bpy
 from bpy.types import PoseBone
 
 from ..blender.storage.clips import Rotatable
-from ..playback.owners import parent_of
+from ..playback.owners import parent_of, with_ancestors
 from ..report.snaps import WHIP, Cure, Snap
 from . import cures
 from .jolts import CHUNK, Jolt, Watch
@@ -77,13 +77,7 @@ class Scanner:
         seen: list[Rotatable] = [obj for obj in bpy.data.objects if obj.type not in _UNSEEN_TYPES or obj.is_instancer]
         seen += [parent for obj in seen if isinstance(parent := parent_of(obj), PoseBone)]
         seen += [bone for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones if bone.bone.use_deform]
-        found = dict.fromkeys(seen, SEEN)
-        for owner in seen:
-            ancestor = parent_of(owner)
-            while ancestor and ancestor not in found:
-                found[ancestor] = CARRIES_SEEN
-                ancestor = parent_of(ancestor)
-        return found
+        return dict.fromkeys(with_ancestors(seen), CARRIES_SEEN) | dict.fromkeys(seen, SEEN)
 
 
 def _is_edge_of_whip(jolt: Jolt, beside: list[Jolt | None]) -> bool:
