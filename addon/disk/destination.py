@@ -32,7 +32,7 @@ def remove(path: Path) -> None:
 
 
 @contextmanager
-def _naming_in_errors(path: Path) -> Iterator[None]:
+def naming_in_errors(path: Path) -> Iterator[None]:
     """The file at fault need not be the input, which the message starts with."""
     try:
         yield
@@ -59,7 +59,7 @@ class Destination:
         """`force` replaces any file, and `may_replace` one that is not read-only."""
         self.source, self.path, self.in_place, self.force = source, path, in_place, force
         self.warnings: list[Note] = []
-        with _naming_in_errors(path):
+        with naming_in_errors(path):
             if not in_place:
                 refuse_bad_name(path)
                 if os.path.lexists(path) and not (force or may_replace):
@@ -84,7 +84,7 @@ class Destination:
                     shutil.copyfile(content, other.temporary)
                     others.append(other)
             for destination in (*others, self):
-                with _naming_in_errors(destination.path):
+                with naming_in_errors(destination.path):
                     destination._get_ready()
             with ExitStack() as undoing:
                 for other in others:
@@ -119,7 +119,7 @@ class Destination:
             self._copy_caches()
         backup = None
         try:
-            with _naming_in_errors(self.path):
+            with naming_in_errors(self.path):
                 backup = self._back_up() if self.in_place else None
                 with writable(self.path, backup):  # a hard link shares the flag
                     patiently(self._replace)

@@ -14,10 +14,15 @@ from ..errors import FileError
 Identity = tuple[str, int | None]
 
 _LONGEST_ON_WINDOWS = 259  # characters, unless long paths are turned on or the path has a prefix
-_ROOM_FOR_TEMPORARY_NAME = 26
-_LONG_PATH_PREFIXES = {"\\\\?\\UNC\\": "\\\\", "\\\\?\\": ""}  # each with what an ordinary path has instead
-# A colon would write to a hidden stream of another file. A dot or a space at a name's end is dropped.
-_BAD_ON_WINDOWS = re.compile(r'.*[<>:"|?*].*|.*[^.][. ]|(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?', re.IGNORECASE)
+_ROOM_FOR_TEMPORARY_NAME = len("/.unflip-0123456789ab.tmp@")
+# Each with what an ordinary path has instead: \\?\UNC\nas\shots is \\nas\shots, and \\?\C:\shots is C:\shots.
+_LONG_PATH_PREFIXES = {"\\\\?\\UNC\\": "\\\\", "\\\\?\\": ""}
+_BAD_ON_WINDOWS = re.compile(
+    r'.*[<>:"|?*].*'  # "a:b.bvh" would write to a hidden stream of the file "a"
+    r"|.*[^.][. ]"  # "out." and "out " would lose their last character, while ".." is fine
+    r"|(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?",  # "aux.fbx" is a device
+    re.IGNORECASE,
+)
 
 
 def real_path(path: Path) -> Path:

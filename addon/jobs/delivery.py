@@ -3,13 +3,11 @@
 
 """Fixing a BVH, glTF or FBX file and saving the result, for the functions and the command line alike."""
 
-import tempfile
-from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory, mkstemp
 from typing import NamedTuple
 
-from ..disk.destination import Destination
-from ..disk.held import cause_of
+from ..disk.destination import Destination, naming_in_errors
 from ..disk.paths import identity, real_path, refuse_bad_name
 from ..errors import FileError
 from ..options import FixOptions
@@ -43,7 +41,7 @@ def prepare(source: Path, output: Path, temporary: Path, scratch: Path, options:
     temporary.write_bytes(contents.pop(output))
     companions = {}
     for path, content in contents.items():
-        handle, name = tempfile.mkstemp(dir=scratch)
+        handle, name = mkstemp(dir=scratch)
         with open(handle, "wb") as file:
             file.write(content)
         companions[path] = Path(name)
@@ -57,17 +55,13 @@ def fix_file(path: Path, output: Path, options: FixOptions) -> Report:
     else:
         refuse_bad_name(output)  # as it was given, since Windows makes a device of some
         output = real_path(output)
+    destination = Destination(source, output, in_place=output == source, force=False, may_replace=True)
     try:
-        destination = Destination(source, output, in_place=output == source, force=False, may_replace=True)
-        with ExitStack() as clearing_up:
-            clearing_up.callback(destination.discard)
-            scratch = clearing_up.enter_context(
-                tempfile.TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True)
-            )
+        with naming_in_errors(output), TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as scratch:
             report, is_written, companions = prepare(source, output, destination.temporary, Path(scratch), options)
             if is_written:
                 destination.commit(companions)
-    except OSError as error:
-        raise FileError(f"cannot save {output} ({cause_of(error)})") from error
+    finally:
+        destination.discard()
     report.warnings += destination.warnings
     return report

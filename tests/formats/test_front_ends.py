@@ -7,7 +7,7 @@ from pathlib import Path
 
 import bpy
 import pytest
-from commands import run
+from commands import listing, run
 from formats.judges import pybvh_poses
 from formats.makers import BOUND, Gltf, apart, bvh, flipped, signed
 
@@ -31,24 +31,20 @@ def gltf():
     return Gltf().turn("A", rows * signs).save(Path("takes/prop.gltf"), uri="data/keys.bin")
 
 
-def files():
-    return {path.as_posix(): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
-
-
 def test_the_functions_fix_a_copy():
-    path, before = take(), files()
+    path, before = take(), listing()
     assert unflip.check_file(str(path)).counts["flips"] == unflip.fix_file(path, "clean.bvh").counts["fixed"] > 0
-    assert unflip.check_file("clean.bvh").ok and before.items() < files().items()
+    assert unflip.check_file("clean.bvh").ok and before.items() < listing().items()
     assert apart(pybvh_poses(path)[0], pybvh_poses(Path("clean.bvh"))[0]) < BOUND
 
 
 def test_in_place_keeps_a_backup_of_each_file_that_changes():
-    path, before = gltf(), files()
+    path, before = gltf(), listing()
     unflip.fix_file(path, path)
-    after = files()
+    after = listing()
     assert unflip.check_file(path).ok and after["takes/data/keys.bin1"] == before["takes/data/keys.bin"]
     unflip.fix_file(path, path)
-    assert files() == after
+    assert listing() == after
 
 
 @pytest.mark.parametrize("output", ["clean.fbx", "clean.bvh"])
@@ -56,10 +52,10 @@ def test_an_error_writes_nothing(output):
     path = take()
     if output == "clean.bvh":
         path.write_bytes(path.read_bytes()[:100])
-    before = files()
+    before = listing()
     with pytest.raises(unflip.UnflipError):
         unflip.fix_file(path, output)
-    assert run("fix", path, "-o", output).returncode == 2 and files() == before
+    assert run("fix", path, "-o", output).returncode == 2 and listing() == before
 
 
 def test_a_folder_is_searched_for_the_formats_that_are_asked_for():
@@ -69,7 +65,7 @@ def test_a_folder_is_searched_for_the_formats_that_are_asked_for():
     assert (done.returncode, [file["status"] for file in json.loads(done.stdout)["files"]]) == (1, ["clean", "flips"])
     assert run("fix", "takes", "--formats", "all", "-o", "out").returncode == 0
     assert run("check", "out", "--formats", "all").returncode == 0
-    assert files()["out/clean.bvh"] == files()["takes/clean.bvh"] and "out/data/keys.bin" in files()
+    assert listing()["out/clean.bvh"] == listing()["takes/clean.bvh"] and "out/data/keys.bin" in listing()
 
 
 def test_the_command_needs_no_blender(tmp_path, monkeypatch):
@@ -86,15 +82,15 @@ def test_the_command_needs_no_blender(tmp_path, monkeypatch):
 
 def test_the_menu_saves_a_copy_and_never_replaces_one():
     path, clean = take().resolve(), take("takes/clean.bvh", SMOOTH).resolve()
-    before = files()
+    before = listing()
     unflip.register()
     try:
         for each in (path, path, clean):
             assert bpy.ops.wm.unflip_file(filepath=str(each)) == {"FINISHED"}
     finally:
         unflip.unregister()
-    assert before.items() < files().items()
-    assert files().keys() - before.keys() == {"takes/take_unflipped.bvh", "takes/take_unflipped_2.bvh"}
+    assert before.items() < listing().items()
+    assert listing().keys() - before.keys() == {"takes/take_unflipped.bvh", "takes/take_unflipped_2.bvh"}
     assert unflip.check_file("takes/take_unflipped.bvh").ok
 
 
