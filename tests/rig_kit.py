@@ -4,7 +4,7 @@ import math
 
 import bpy
 import numpy as np
-from helpers import constrained, key_channel, new_object, new_rig, world_poses
+from helpers import ORDERS, all_fcurves, constrained, key_channel, new_object, new_rig, take_action, world_poses
 
 FIRST, LAST = 1, 60
 FRAMES = np.arange(FIRST, LAST + 1)
@@ -108,3 +108,62 @@ def twist_bone(mode="XYZ"):
 
 def quaternion_twist_bone():
     return twist_bone("QUATERNION")
+
+
+def random_rig(rng):
+    source, owner = new_object(str(rng.choice(ORDERS)), "Source"), new_object(str(rng.choice(ORDERS)))
+    for axis in range(3):
+        turned(axis, rng.uniform(-250, 250), source, start=rng.uniform(-40, 40))
+        key_channel(source, axis, FRAMES[[0, -1]], rng.uniform(-3, 3, 2), "location", interpolation="LINEAR")
+    axes, share = rng.random(3) < 0.6, rng.choice([1, rng.uniform(0.3, 0.8)])
+    settings = {
+        "COPY_ROTATION": {f"use_{axis}": bool(on) for axis, on in zip("xyz", axes)},
+        "COPY_TRANSFORMS": {},
+        "CHILD_OF": {f"use_rotation_{axis}": bool(on) for axis, on in zip("xyz", axes)},
+        "TRANSFORM": {"map_from": "ROTATION", "map_to": "ROTATION", "from_min_x_rot": -3, "from_max_x_rot": 3},
+        "LIMIT_ROTATION": {"use_limit_x": True, "min_x": -0.4, "max_x": 0.6, "use_legacy_behavior": bool(axes[0])},
+        "TRACK_TO": {},
+        "DAMPED_TRACK": {},
+        "LOCKED_TRACK": {},
+        "STRETCH_TO": {},
+    }
+    kind = str(rng.choice(list(settings)))
+    if kind == "LIMIT_ROTATION":
+        constrained(owner, "COPY_ROTATION", target=source)
+    constraint = constrained(owner, kind, influence=share, **settings[kind])
+    if kind != "LIMIT_ROTATION":
+        constraint.target = source
+    if kind == "TRANSFORM":
+        constraint.to_min_x_rot, constraint.to_max_x_rot = -1.5, 1.5
+    return owner, kind
+
+
+def rig_with_spare_actions():
+    twist = twist_bone()
+    rig = twist.id_data
+    take_action(rig).name = "Wring"
+    turned(1, 60, rig.pose.bones["wrist"])
+    take_action(rig).name = "Wave"
+    turned(0, 30, rig.pose.bones["wrist"])
+    return rig
+
+
+def animate(struct, name, keys, interpolation="LINEAR"):
+    """Key any property. `keys` are values by frame."""
+    for frame, value in keys.items():
+        setattr(struct, name, value)
+        struct.keyframe_insert(name, frame=frame)
+    for fcurve in all_fcurves(struct.id_data.animation_data.action):
+        for point in fcurve.keyframe_points if fcurve.data_path == struct.path_from_id(name) else ():
+            point.interpolation = interpolation
+
+
+def world_matrices(frames):
+    """(frames, all objects and bones, 4, 4), as the user's own scene plays them."""
+    matrices = []
+    for frame in frames:
+        bpy.context.scene.frame_set(int(frame))
+        objects = bpy.context.scene.objects
+        bones = [obj.matrix_world @ bone.matrix for obj in objects if obj.pose for bone in obj.pose.bones]
+        matrices.append(np.array([*(obj.matrix_world for obj in objects), *bones]))
+    return np.array(matrices)

@@ -14,7 +14,7 @@ from ..blender.finding.index import Index
 from ..blender.storage.clips import Clip, ClipKey, all_clips_in, assign_clip, played_by, rotatables
 from ..blender.storage.names import full_name_of, name_of, object_named, path_of
 from ..playback.owners import TRANSFORMS, object_of
-from ..playback.rehearsal import Rehearsal, read_value, write_value
+from ..playback.rehearsal import read_value, write_value
 from ..report.report import Place
 from ..report.snaps import Snap
 from ..rigs.movers import Movers
@@ -103,8 +103,7 @@ def show_scanned_action(snap: Snap) -> WayBack | None:
         clips = repertoire(index, obj)
         clip = next((clip for clip in clips if clip.action_name == snap.action), None)
         if clip and not obj.library and (way_back := _show(obj, clip)):
-            rest = Rehearsal()  # never ended, since the way back has the pose
-            put_at_rest(obj, keyed_bone_channels(clips), rest)
+            put_at_rest(obj, keyed_bone_channels(clips))
             return way_back
     return None
 

@@ -16,17 +16,16 @@ from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of, object_named
 from ..errors import OptionError, TargetError
 from ..options import ScanOptions
-from ..playback.owners import object_of, parent_of, with_ancestors
+from ..playback.owners import object_of, with_ancestors
 from ..playback.rehearsal import Rehearsal
-from ..playback.sampler import Sampler
+from ..playback.scratch import ScratchData
 from ..report.report import Report
 from ..report.snaps import BREAK, Cure, Snap
-from ..rigs import cures
-from ..rigs.blind_spots import blind_spots, keeps_history
-from ..rigs.jolts import Watch
+from ..rigs import cures, curing
+from ..rigs.blind_spots import blind_spots, keeps_history, other_scenes
 from ..rigs.movers import Movers
 from ..rigs.scanner import Scanner
-from ..rigs.takes import takes_of
+from ..rigs.takes import ScannedFile, takes_of
 from .work import Work, finish
 
 
@@ -35,30 +34,34 @@ def scan(targets: object, options: ScanOptions) -> Report:
 
 
 def scanning(targets: object, options: ScanOptions) -> Work:
-    scene, index, chosen, movers = bpy.context.scene, Index(), Targets.of(targets), Movers()
-    assert scene
-    report = Report("scan")
-    wanted = _owners_in(chosen, scene, index)
+    scratch = ScratchData()
+    # Twice, so that Ctrl+C during the one clean-up leaves the other to do it.
+    try:
+        try:
+            return (yield from _scan(targets, options, scratch))
+        finally:
+            scratch.discard()
+    finally:
+        scratch.discard()
+
+
+def _scan(targets: object, options: ScanOptions, scratch: ScratchData) -> Work:
+    assert bpy.context.scene
+    file, chosen, movers = ScannedFile(bpy.context.scene, scratch), Targets.of(targets), Movers()
+    report, scanner = Report("scan"), Scanner(movers)
+    wanted = _owners_in(chosen, file.scene, file.index)
     if options.bones is not None:
         names, report.warnings = match_bones(options.bones, ())
         wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
     # What has no mover of its own can only follow its parents.
     watched = [owner for owner in with_ancestors(wanted) if movers.of(owner) and not keeps_history(object_of(owner))]
     upstream = list(dict.fromkeys(map(object_of, movers.upstream(wanted))))
-    takes = takes_of(index, scene, chosen, upstream, watched, options) if watched else []
-
-    with Rehearsal() as rehearsal:
-        rehearsal.keep_animated_values((take.obj, take.clip) for take in takes if take.obj and take.clip)
-        in_view = [*watched, *filter(None, map(parent_of, watched))]
-        sampler = Sampler(rehearsal, scene, list(dict.fromkeys(map(object_of, in_view))))
-        sampler.show(scene.frame_current)
-        report.warnings += blind_spots(sampler, upstream, options.actions)
-        scanner = Scanner(movers)
-        for number, take in enumerate(takes):
-            with Rehearsal() as solo:
-                take.set_up(solo)
-                snaps = scanner.snaps(Watch(sampler, take.owners), take.first, take.last, take.action_name)
-                report.snaps += yield from _as_part(snaps, number, len(takes))
+    report.warnings += blind_spots(file, upstream, options.actions)
+    if chosen.whole_file:
+        report.warnings += other_scenes(upstream, movers)
+    takes = takes_of(file, chosen, upstream, watched, options) if watched else []
+    for number, take in enumerate(takes):
+        report.snaps += yield from _as_part(scanner.snaps(take), number, len(takes))
     report.snaps.sort(key=lambda snap: (not snap.visible, snap.kind != BREAK))
     return report
 
@@ -68,16 +71,17 @@ def cure(snap: Snap, choice: int) -> Cure:
         raise TargetError(f"snap must be one of a scan's `snaps`, not {type(snap).__name__}")
     if not isinstance(choice, int) or not 0 <= choice < len(snap.cures):
         raise OptionError(f"choice must be one of its {len(snap.cures)} cures, from 0, not {choice!r}. {snap.advice}")
-    cause = snap.cause
+    cause, chosen, index = snap.cause, snap.cures[choice], Index()
     obj = object_named(cause.object_in_file)
     holder = owner_in(obj, cause.bone) if obj else None
     for mover in Movers().held_by(holder) if holder else ():
-        is_the_cause = (mover.type, mover.name) == (cause.type, cause.name) and not mover.struct.mute
-        if is_the_cause and snap.cures[choice]._replace(moves=0) in cures.candidates(mover):
+        if (mover.type, mover.name) != (cause.type, cause.name) or cures.is_switched_off(mover, index):
+            continue
+        if chosen._replace(moves=0) in cures.candidates(mover, index) and not cures.obstacle_to(chosen, mover, index):
             with Rehearsal() as change:
-                cures.apply(snap.cures[choice], mover, change)
+                curing.apply(chosen, mover, cures.clips_changed_by(chosen, mover, index), change)
                 change.keep()
-            return snap.cures[choice]
+            return chosen
     raise TargetError(f"{cause.name!r} on {cause.owner!r} has been changed or removed since the scan: scan again")
 
 

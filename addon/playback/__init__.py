@@ -1,7 +1,8 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Sampling what a scene plays, and putting everything back. It serves the scan of rigs and the verifier.
+"""Playing a scene without changing it, for the scan of rigs and the verifier.
 
-A `rehearsal` makes changes that are taken back. The `sampler` plays some `owners` in one, on a scene of its own.
+Start with the `sampler`. It plays `copies` of some `owners` and of their `references`, which last as long as their
+`scratch` data. A `rehearsal` changes the user's own data, and can take that back.
 """

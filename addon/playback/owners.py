@@ -12,7 +12,14 @@ from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import bone_named, text_of
 from ..rotation.arrays import Floats
 
-TRANSFORMS = ("location", "rotation_euler", "rotation_quaternion", "rotation_axis_angle", "scale")
+AT_REST = {
+    "location": (0, 0, 0),
+    "rotation_euler": (0, 0, 0),
+    "rotation_quaternion": (1, 0, 0, 0),
+    "rotation_axis_angle": (0, 0, 1, 0),
+    "scale": (1, 1, 1),
+}
+TRANSFORMS = tuple(AT_REST)
 
 
 def object_of(owner: Rotatable) -> Object:

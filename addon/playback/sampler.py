@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Playing some objects on a scene of their own.
+"""Playing copies of some objects on a temporary scene, and reading their matrices.
 
 Blender writes nothing back from such a scene, so the user's frame, poses and simulations stay as they are. It also
 leaves out every mesh that no constraint reads, which is most of a frame's time.
@@ -13,71 +13,63 @@ import bpy
 import numpy as np
 from bpy.types import Object, PoseBone, Scene
 
-from ..blender.dependents.readers import all_drivers
 from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import path_of
-from ..rotation.arrays import Floats
+from ..rotation.arrays import Floats, Ints
+from .copies import Copies
 from .owners import matrices_of, object_of, with_bones
-from .rehearsal import Rehearsal, curves_and_drivers, go_to
+from .references import drivers_in
+from .rehearsal import go_to
+from .scratch import ScratchData
 
 HAIR = 0.004  # frames
 _SMOOTH_FRAME = '["frame"]'
+_NAME = "~Unflip"
 
 
 class Sampler:
-    """It lasts as long as its rehearsal."""
+    """Plays `objects`. It is asked about the user's own objects and bones, and answers from its `copies` of them."""
 
-    def __init__(self, rehearsal: Rehearsal, scene: Scene, objects: list[Object]) -> None:
+    def __init__(self, scratch: ScratchData, scene: Scene, objects: list[Object]) -> None:
+        self.copies = Copies(scratch, objects)
         self.owners = with_bones(objects)
         self.numbers = {owner: number for number, owner in enumerate(self.owners)}
+        self.avoided: set[float] = set()  # moments that are shown a hair later
         self._rigs = [obj for obj in objects if obj.pose]
         self._holders = np.array([self.numbers[object_of(owner)] for owner in self.owners[len(objects) :]], np.intp)
-        self._places: dict[Object, dict[PoseBone, int]] = {}
-        self.avoided: set[float] = set()  # moments that are shown a hair later
-        self._scene = _scene_like(scene, rehearsal)
-        stand_ins: list[Object] = []
-        rehearsal.callback(bpy.data.batch_remove, stand_ins)
+        self._scene = _scene_like(scene, scratch)
+        for fcurve in (fcurve for copy in self.copies.datablocks for fcurve in drivers_in(copy)):
+            for variable in fcurve.driver.variables:
+                _redirect(variable, scene, self._scene)
         for obj in objects:
-            if obj.type == "ARMATURE":
-                _keep_visible(obj, rehearsal)
-            elif obj.type != "EMPTY" or obj.hide_viewport or _visibility_curves(obj):
-                # A parent moves even while it is hidden, and its geometry is not worked out.
-                stand_ins.append(bpy.data.objects.new("~Unflip", None))
-                stand_ins[-1].parent, obj = obj, stand_ins[-1]
-            self._scene.collection.objects.link(obj)
+            self._scene.collection.objects.link(_child_of(self.copies.of(obj), scratch))
 
     def show(self, frame: float) -> None:
         go_to(self._scene, frame + HAIR * (frame in self.avoided))
 
     def matrices(self, frame: float) -> Floats:
-        """(owners, 4, 4), one axis to a row. Those of bones are in their rig's space."""
+        """Go to `frame`, and read (owners, 4, 4), one axis to a row. Those of bones are in their rig's space."""
         self.show(frame)
         parts = [matrices_of(self._depsgraph.view_layer_eval.objects, "matrix_world")]
         parts += [matrices_of(self.as_shown(rig).pose.bones, "matrix") for rig in self._rigs]
         return np.concatenate(parts)
 
-    def in_world(self, matrices: Floats, numbers: Any) -> Floats:
-        """The axes (..., numbers, 3, 3) of some owners, from `matrices` (..., owners, 4, 4)."""
-        axes = matrices[..., numbers, :3, :3].astype(np.float64)
+    def in_world(self, matrices: Floats, numbers: Ints) -> Floats:
+        """The world matrices (..., numbers, 4, 4) of some owners, from `matrices` (..., owners, 4, 4)."""
+        world = matrices[..., numbers, :, :].astype(np.float64)
         first_bone = len(self.owners) - len(self._holders)
         is_bone = numbers >= first_bone
         holders = self._holders[numbers[is_bone] - first_bone]
-        axes[..., is_bone, :, :] = axes[..., is_bone, :, :] @ matrices[..., holders, :3, :3]
-        return axes
+        world[..., is_bone, :, :] = world[..., is_bone, :, :] @ matrices[..., holders, :, :]
+        return world
 
     def as_shown(self, struct: Any) -> Any:
-        """Blender's evaluated copy of a data-block or a bone, on the frame that was shown last."""
-        shown = struct.id_data.evaluated_get(self._depsgraph)
-        if isinstance(struct, PoseBone):  # by its place, since its name may not be UTF-8
-            rig = object_of(struct)
-            assert rig.pose
-            if rig not in self._places:
-                self._places[rig] = {bone: place for place, bone in enumerate(rig.pose.bones)}
-            return shown.pose.bones[self._places[rig][struct]]
-        return shown
+        """Blender's evaluated version of a data-block or a bone, on the frame that was shown last."""
+        shown = self.copies.of(struct.id_data).evaluated_get(self._depsgraph)
+        return shown.pose.bones[self.copies.number_of(struct)] if isinstance(struct, PoseBone) else shown
 
     def world_matrix(self, owner: Rotatable) -> Any:
-        """On the frame that was shown last. `owner` may be anything that moves one of the sampler's own."""
+        """Its matrix on the frame that was shown last. `owner` may be anything that moves one of the sampler's own."""
         shown = self.as_shown(owner)
         return shown.id_data.matrix_world @ shown.matrix if isinstance(owner, PoseBone) else shown.matrix_world.copy()
 
@@ -86,40 +78,39 @@ class Sampler:
         return self._scene.view_layers[0].depsgraph
 
 
-def _scene_like(scene: Scene, rehearsal: Rehearsal) -> Scene:
-    own = bpy.data.scenes.new("~Unflip")
-    rehearsal.callback(bpy.data.scenes.remove, own)
+def _scene_like(scene: Scene, scratch: ScratchData) -> Any:
+    own = scratch.make(bpy.data.scenes.new, _NAME)
     for name in ("fps", "fps_base", "frame_map_old", "frame_map_new"):
         setattr(own.render, name, getattr(scene.render, name))
     # Frame numbers are whole. A driver that read them as they are would jump between any two frames.
     own["frame"] = 0.0
-    clock: Any = own.driver_add(_SMOOTH_FRAME)
+    clock = own.driver_add(_SMOOTH_FRAME)
     clock.driver.expression = f"frame * {scene.render.frame_map_new} / {scene.render.frame_map_old}"
-    for _, _, fcurve in all_drivers():
-        assert fcurve.driver
-        for variable in fcurve.driver.variables:
-            _redirect(variable, scene, own, rehearsal)
     return own
 
 
-def _redirect(variable: Any, scene: Scene, own: Scene, rehearsal: Rehearsal) -> None:
-    """A variable gets the time from the scene that plays, and everything else from the user's."""
+def _redirect(variable: Any, scene: Scene, own: Scene) -> None:
+    """Let a driver's variable get the time from the scene that plays, and everything else from the user's."""
     target = variable.targets[0]
     if variable.type == "CONTEXT_PROP" and target.context_property == "ACTIVE_SCENE":
-        rehearsal.set(variable, "type", "SINGLE_PROP")
-        rehearsal.set(target, "id_type", "SCENE")
-        rehearsal.set(target, "id", scene)
+        variable.type = "SINGLE_PROP"
+        target.id_type, target.id = "SCENE", scene
     if target.id == scene and path_of(target) in ("frame_current", "frame_current_final", "frame_float"):
-        rehearsal.set(target, "id", own)
+        target.id = own
         if path_of(target) == "frame_current":
-            rehearsal.set(target, "data_path", _SMOOTH_FRAME)
+            target.data_path = _SMOOTH_FRAME
 
 
-def _keep_visible(rig: Object, rehearsal: Rehearsal) -> None:
-    rehearsal.reveal(rig)
-    for fcurve in _visibility_curves(rig):
-        rehearsal.set(fcurve, "mute", True)
+def _child_of(obj: Object, scratch: ScratchData) -> Object:
+    """A new object with the matrix of `obj`, to put in the scene in its place.
 
-
-def _visibility_curves(obj: Object) -> list[bpy.types.FCurve]:
-    return [fcurve for fcurve in curves_and_drivers(obj) if path_of(fcurve) == "hide_viewport"]
+    Blender moves a parent even while it is hidden, and does not work out its geometry. A rig's bones are posed only
+    if something needs them, so its child is an empty mesh that it deforms.
+    """
+    mesh = scratch.make(bpy.data.meshes.new, _NAME) if obj.pose else None
+    child = scratch.make(bpy.data.objects.new, _NAME, mesh)
+    child.parent = obj
+    if mesh:
+        modifier = child.modifiers.new(_NAME, "ARMATURE")
+        modifier.object, modifier.use_bone_envelopes = obj, True  # with envelopes it needs every bone
+    return child

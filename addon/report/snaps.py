@@ -37,11 +37,18 @@ class Cause(NamedTuple):
         return owner_name(self.object, self.bone)
 
 
-class Cure(NamedTuple):
+class _CureFields(NamedTuple):
     words: str
-    moves: float  # degrees: the most that it changes the owner on the frames away from the snap
+    moves: float  # degrees: the most that it turns the owner, or anything that follows it, away from the snap
     method: str
     settings: dict[str, Any]
+
+
+class Cure(_CureFields):
+    """A change to a rig that has been seen to remove a snap."""
+
+    # The furthest that it shifts any of those, in Blender units. Not a field, since programs unpack four values.
+    shifts = 0.0
 
 
 class Snap(NamedTuple):
@@ -64,5 +71,5 @@ class Snap(NamedTuple):
         cause = {"owner": self.cause.owner, **self.cause._asdict()}
         cause["control"] = self.cause.control._asdict() if self.cause.control else None
         del cause["object_in_file"]
-        cures = [{"words": cure.words, "moves": cure.moves} for cure in self.cures]
+        cures = [{"words": cure.words, "moves": cure.moves, "shifts": cure.shifts} for cure in self.cures]
         return {"owner": self.owner, **self._asdict(), "cause": cause, "cures": cures}

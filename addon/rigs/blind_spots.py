@@ -6,18 +6,23 @@
 from collections.abc import Iterator
 from typing import Any
 
+import bpy
 from bpy.types import Object
 
 from ..blender.dependents.readers import needs_python
 from ..blender.storage.clips import missing_library, rotatables
 from ..blender.storage.names import name_of, text_of
+from ..playback.copies import SIMULATIONS
+from ..playback.owners import with_bones
+from ..playback.references import drivers_in
 from ..playback.sampler import Sampler
 from ..report import notes
 from ..report.notes import Note
 from ..report.words import first_and_more
+from .movers import Movers
+from .takes import ScannedFile
 
 _BY_EYE = "Play it, and judge it by eye."
-_SIMULATIONS = ("CLOTH", "SOFT_BODY")
 
 
 def keeps_history(obj: Object) -> bool:
@@ -27,31 +32,45 @@ def keeps_history(obj: Object) -> bool:
     return bool(has_ik and settings.mode == "SIMULATION")
 
 
-def blind_spots(sampler: Sampler, objects: list[Object], plays_actions: bool) -> list[Note]:
-    """Call once the sampler has shown a frame."""
+def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -> list[Note]:
+    """A note for each reason why some of `objects` may play otherwise than a scan sees them."""
+    scripted, read_as_mesh = _with_failing_scripts(file, objects), _read_as_mesh(objects)
     names: dict[tuple[str, str], list[str]] = {}
     for obj in objects:
-        for trouble in _troubles(sampler, obj, plays_actions):
+        for trouble in _troubles(obj, plays_actions, fails=obj in scripted, is_read_as_mesh=obj in read_as_mesh):
             names.setdefault(trouble, []).append(repr(name_of(obj)))
-    return [
+    found = [
         notes.NOT_REPLAYED.about(what=first_and_more(group), why=why, advice=advice)
         for (why, advice), group in names.items()
     ]
+    if handlers := [repr(getattr(each, "__name__", type(each).__name__)) for each in file.scratch.paused_handlers]:
+        what = f"What the frame-change handler {first_and_more(handlers)} moves"
+        found.append(notes.NOT_REPLAYED.about(what=what, why="a scan runs no handlers", advice=_BY_EYE))
+    return found
 
 
-def _troubles(sampler: Sampler, obj: Object, plays_actions: bool) -> Iterator[tuple[str, str]]:
-    """Each with what to do about it."""
+def other_scenes(scanned: list[Object], movers: Movers) -> list[Note]:
+    """A note about the scenes that have rigs which are not among the `scanned` objects."""
+    known, names = set(scanned), []
+    for scene in bpy.data.scenes:
+        if any(movers.of(owner) for owner in with_bones([obj for obj in scene.objects if obj not in known])):
+            names.append(repr(name_of(scene)))
+    why, advice = "only the current scene is played", "In Blender, make it the current one, and scan again."
+    return (
+        [notes.NOT_REPLAYED.about(what=f"The scene {first_and_more(names)}", why=why, advice=advice)] if names else []
+    )
+
+
+def _troubles(obj: Object, plays_actions: bool, *, fails: bool, is_read_as_mesh: bool) -> Iterator[tuple[str, str]]:
+    """Why `obj` cannot be replayed, each with what to do about it. `fails`: one of its drivers' scripts does."""
     if keeps_history(obj):
         yield "iTaSC in simulation mode depends on the frames before", "Set it to Animation mode, and scan again."
     is_falling = obj.rigid_body and obj.rigid_body.type == "ACTIVE"
-    is_simulated = any(each.type in _SIMULATIONS for each in obj.modifiers)
-    if is_falling or (is_simulated and _is_read_as_mesh(sampler, obj)):
+    if is_falling or (is_read_as_mesh and any(each.type in SIMULATIONS for each in obj.modifiers)):
         yield "physics moves it", "Bake it to keys, and scan again."
-    animation = sampler.as_shown(obj).animation_data
-    scripted = [fcurve.driver for fcurve in (animation.drivers if animation else ()) if needs_python(fcurve)]
-    if not all(driver.is_valid for driver in scripted):
+    if fails:
         yield "a driver needs scripts that do not run", "Allow the file's scripts, and scan it in Blender."
-    elif any("bpy." in text_of(driver, "expression") for driver in scripted):
+    elif any("bpy." in text_of(driver, "expression") for driver in _scripted_drivers(obj)):
         yield "a driver reads the file through Python, and not through variables", _BY_EYE
     if missing_library(obj):
         yield "its library is missing", "Restore the library, and scan again."
@@ -61,9 +80,22 @@ def _troubles(sampler: Sampler, obj: Object, plays_actions: bool) -> Iterator[tu
         yield "it is in Tweak Mode", "Leave Tweak Mode, and scan again."
 
 
-def _is_read_as_mesh(sampler: Sampler, mesh: Object) -> bool:
-    for owner in sampler.owners:
-        is_vertex_child = getattr(owner, "parent_type", "").startswith("VERTEX") and owner.parent == mesh
-        if is_vertex_child or any(getattr(each, "target", None) == mesh for each in owner.constraints):
-            return True
-    return False
+def _scripted_drivers(obj: Object) -> list[Any]:
+    return [fcurve.driver for fcurve in drivers_in(obj) if needs_python(fcurve)]
+
+
+def _with_failing_scripts(file: ScannedFile, objects: list[Object]) -> set[Object]:
+    """Play one frame, after which Blender has marked the drivers whose Python it would not run."""
+    scripted = [obj for obj in objects if _scripted_drivers(obj)]
+    if not scripted:
+        return set()
+    with file.scratch.briefly():
+        sampler = Sampler(file.scratch, file.scene, scripted)
+        sampler.show(file.scene.frame_current)
+        return {obj for obj in scripted if not all(each.is_valid for each in _scripted_drivers(sampler.as_shown(obj)))}
+
+
+def _read_as_mesh(objects: list[Object]) -> set[Object | None]:
+    """What `objects` have as the target of a constraint, or as a vertex parent."""
+    targets = {getattr(each, "target", None) for owner in with_bones(objects) for each in owner.constraints}
+    return targets | {obj.parent for obj in objects if obj.parent_type.startswith("VERTEX")}

@@ -47,34 +47,35 @@ class Watch:
         parents = [parent_of(owner) for owner in owners]
         self._has_parent = np.array([parent is not None for parent in parents], dtype=bool)
         pairs = [*owners, *(parent or owner for parent, owner in zip(parents, owners))]
-        self._numbers = np.array([sampler.numbers[owner] for owner in pairs], dtype=np.intp)
-        self._has_no_size = np.zeros(len(pairs), dtype=bool)
+        # Most parents are watched themselves, and their rotations are worked out once.
+        self._numbers, self._pairs = np.unique([sampler.numbers[owner] for owner in pairs], return_inverse=True)
+        self._has_no_size = np.zeros(len(self._numbers), dtype=bool)
 
     def poses(self, frames: "range | list[float]") -> Floats:
         """Rotation matrices (frames, 2, owners, 3, 3): in the world, and against the parent."""
-        rotations = self._rotations_on(frames)
-        for place in np.flatnonzero(np.isnan(rotations).any(axis=(1, 2, 3))).tolist():
-            rotations[place] = self._past_collapse(frames[place], rotations[place])
-        own, parents = np.split(rotations, 2, axis=1)
-        against_parents = np.where(self._has_parent[:, None, None], own @ parents.swapaxes(-1, -2), own)
-        return np.stack([own, against_parents], axis=1)
+        return self.matrices_and_poses(frames)[1]
 
-    def _rotations_on(self, frames: "range | list[float]") -> Floats:
+    def matrices_and_poses(self, frames: "range | list[float]") -> tuple[Floats, Floats]:
+        """Play `frames`. Returns the sampler's matrices on each, and the same as `poses`."""
         matrices = np.array([self.sampler.matrices(frame) for frame in frames])
-        return _rotations(self.sampler.in_world(matrices, self._numbers))
+        rotations = self._rotations_in(matrices)
+        for place in np.flatnonzero(np.isnan(rotations).any(axis=(1, 2, 3))).tolist():
+            # Exactly on its pole, an IK chain has no rotation at all. A hair later it has, unless it is scaled to 0.
+            if (_is_collapsed(rotations[place]) & ~self._has_no_size).any():
+                self.sampler.avoided.add(frames[place])
+                matrices[place] = self.sampler.matrices(frames[place])
+                rotations[place] = self._rotations_in(matrices[place])
+                self._has_no_size = _is_collapsed(rotations[place])
+        own, parents = np.split(rotations[:, self._pairs], 2, axis=1)
+        against_parents = np.where(self._has_parent[:, None, None], own @ parents.swapaxes(-1, -2), own)
+        return matrices, np.stack([own, against_parents], axis=1)
 
-    def _past_collapse(self, frame: float, rotations: Floats) -> Floats:
-        """Exactly on its pole, an IK chain has no rotation at all. A hair later it has, unless it is scaled to 0."""
-        is_collapsed = np.isnan(rotations).any(axis=(1, 2))
-        if not (is_collapsed & ~self._has_no_size).any():
-            return rotations
-        self.sampler.avoided.add(frame)
-        rotations = self._rotations_on([frame])[0]
-        self._has_no_size = np.isnan(rotations).any(axis=(1, 2))
-        return rotations
+    def _rotations_in(self, matrices: Floats) -> Floats:
+        return rotations_in(self.sampler.in_world(matrices, self._numbers))
 
-    def jolts(self, first: int, last: int) -> Iterator[list[Jolt]]:
-        """Those of each chunk of frames in turn."""
+    def jolts(self, frames: range) -> Iterator[list[Jolt]]:
+        """The jolts of each chunk of `frames` in turn."""
+        first, last = frames.start, frames.stop - 1
         unknown = np.zeros((CONTEXT, 2, len(self.owners)))
         sizes, previous, first_step = unknown, self.poses([first]), first - CONTEXT
         for start in range(first + 1, last + 1, CHUNK):
@@ -137,11 +138,15 @@ def angles_between(one: Floats, other: Floats) -> Floats:
     return np.nan_to_num(np.arccos(np.clip(cosines, -1, 1)))
 
 
-def _rotations(axes: Floats) -> Floats:
-    """Without scale and shear. Y stays, since a bone points along it."""
+def _is_collapsed(rotations: Floats) -> Mask:
+    return np.isnan(rotations.sum(axis=(1, 2)))
+
+
+def rotations_in(matrices: Floats) -> Floats:
+    """The rotations (..., 3, 3) of matrices (..., 4, 4), without scale and shear. Y stays: a bone points along it."""
     with np.errstate(all="ignore"):
-        y = _unit(axes[..., 1, :])
-        z = _unit(np.cross(axes[..., 0, :], y))
+        y = _unit(matrices[..., 1, :3])
+        z = _unit(np.cross(matrices[..., 0, :3], y))
     return np.stack([np.cross(y, z), y, z], axis=-2)
 
 

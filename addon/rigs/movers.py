@@ -7,16 +7,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from bpy.types import FCurve, KinematicConstraint, Object, PoseBone, SplineIKConstraint
 
 from ..blender.dependents.readers import driven_struct, variable_owners
-from ..blender.storage.clips import Rotatable, bone_in_path, rotatables
-from ..blender.storage.keys import key_positions
+from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of, path_of, text_of
-from ..curves.curve import KEY_SPACING
+from ..playback.copies import Copies
 from ..playback.owners import TRANSFORMS, object_of, parent_of
-from ..playback.rehearsal import Rehearsal, curves_and_drivers, played_curves
 
 
 @dataclass(frozen=True)
@@ -50,12 +47,19 @@ class Mover:
             del bones[0]
         return bones[: self.struct.chain_count or None]
 
-    def switch_off(self, rehearsal: Rehearsal) -> None:
-        """Keys or a driver would switch a constraint on again, as Rigify's do."""
-        rehearsal.set(self.struct, "mute", True)
-        for fcurve in curves_and_drivers(object_of(self.holder)):
-            if path_of(fcurve).endswith((".mute", ".enabled")) and _struct_at(self.holder, fcurve) == self.struct:
-                rehearsal.set(fcurve, "mute", True)
+    def among(self, copies: Copies) -> "Mover":
+        """The same constraint or driver on the copy of its holder."""
+        holder = copies.of_owner(self.holder)
+        number = list(self._siblings(self.holder)).index(self.struct)
+        return Mover(holder, self._siblings(holder)[number])
+
+    def remove(self) -> None:
+        """Take it off its holder, which must be a copy. Muting would not do: Rigify's drivers switch it on again."""
+        self._siblings(self.holder).remove(self.struct)
+
+    def _siblings(self, holder: Rotatable) -> Any:
+        animation: Any = object_of(holder).animation_data
+        return animation.drivers if self.is_driver else holder.constraints
 
     @property
     def inputs(self) -> list[Rotatable]:
@@ -67,13 +71,6 @@ class Mover:
             *map(aimed_at, getattr(self.struct, "targets", ())),
         ]
         return [owner for owner in aims if owner]
-
-
-def _struct_at(holder: Rotatable, fcurve: FCurve) -> Any:
-    try:
-        return object_of(holder).path_resolve(path_of(fcurve).rpartition(".")[0])
-    except ValueError:  # the curve leads nowhere
-        return None
 
 
 def aimed_at(constraint: Any, prefix: str = "") -> Rotatable | None:
@@ -123,18 +120,3 @@ def _all_in(obj: Object) -> list[Mover]:
             drivers += [Mover(holder, fcurve)] if isinstance(holder, Object | PoseBone) else []
     constraints = [Mover(owner, each) for owner in rotatables(obj).values() for each in owner.constraints]
     return drivers + sorted(constraints, key=lambda mover: mover.type in ("IK", "SPLINE_IK"))
-
-
-def has_stacked_keys(owner: Rotatable, frame: int) -> bool:
-    """Whether it has two keys on top of each other in the step that ends on `frame`. That is a slip, and no cut."""
-    animation, bone = object_of(owner).animation_data, name_of(owner) if isinstance(owner, PoseBone) else None
-    for fcurve in played_curves(animation) if animation else ():
-        if path_of(fcurve).endswith(TRANSFORMS) and _bone_of(fcurve) == bone:
-            frames = key_positions(fcurve)[:, 0]
-            if (np.diff(frames[np.abs(frames - (frame - 0.5)) < 0.5 + KEY_SPACING]) < KEY_SPACING).any():
-                return True
-    return False
-
-
-def _bone_of(fcurve: FCurve) -> str | None:
-    return bone_in_path(path_of(fcurve).rpartition(".")[0])

@@ -16,7 +16,7 @@ from ..blender.storage.names import full_name_of, name_of, text_of
 from ..playback.owners import object_of
 from ..playback.sampler import Sampler
 from ..report.snaps import Cause, Control
-from .movers import Mover, aimed_at, has_stacked_keys
+from .movers import Mover, aimed_at
 
 STACKED_KEYS, NO_POLE = "stacked_keys", "no_pole"
 ON_THE_LINE = math.radians(15)  # a pole target's angle from the chain's line, as seen from its root
@@ -33,11 +33,15 @@ class _Reason(NamedTuple):
     line: tuple[Any, Any] | None = None
 
 
-def cause_of(sampler: Sampler, mover: Mover, moment: float, *, limits_matter: bool) -> Cause:
-    """`limits_matter`: the snap has been seen to go once the IK chain's limits are off."""
+def cause_of(sampler: Sampler, mover: Mover, moment: float, slip: Rotatable | None, *, limits_matter: bool) -> Cause:
+    """Say why `mover` snaps at `moment`.
+
+    `slip`: an input that has two keys on top of each other there.
+    `limits_matter`: the snap has been seen to go once the IK chain's limits are off.
+    """
     sampler.show(moment)
     target = next(iter(mover.inputs), None)
-    if slip := next((each for each in mover.inputs if has_stacked_keys(each, math.ceil(moment))), None):
+    if slip:
         reason = _Reason(STACKED_KEYS, f"{name_of(slip)} has two keys on top of each other, and so jumps", slip)
     elif mover.type == "IK" and target:
         reason = _of_ik(sampler, mover, target, limits_matter)

@@ -4,38 +4,47 @@
 """What a scan plays: the scene as it is, or each action alone."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from bpy.types import Object, Scene
 
-from ..blender.dependents.readers import Dependents
 from ..blender.finding.index import Index
+from ..blender.finding.nla_stack import Layer
 from ..blender.finding.targets import Targets
 from ..blender.storage.clips import Clip, Rotatable, bone_in_path
 from ..blender.storage.names import bone_named, bones_by_name, path_of
-from ..curves.track import Window
+from ..curves.track import ALL_FRAMES, Window
 from ..options import ScanOptions
-from ..playback.owners import object_of
-from ..playback.rehearsal import Rehearsal
+from ..playback.owners import AT_REST, object_of, parent_of
+from ..playback.references import Followers
+from ..playback.sampler import Sampler
+from ..playback.scratch import ScratchData
 
 LAST_FRAME = 1_048_574  # Blender plays nothing beyond
-_REST = {
-    "location": (0, 0, 0),
-    "rotation_euler": (0, 0, 0),
-    "rotation_quaternion": (1, 0, 0, 0),
-    "rotation_axis_angle": (0, 0, 1, 0),
-    "scale": (1, 1, 1),
-}
 
 BoneChannel = tuple[str, str]  # a bone's name, and a property
 
 
 @dataclass(frozen=True)
+class ScannedFile:
+    """What all the takes of one scan share."""
+
+    scene: Scene
+    scratch: ScratchData
+    index: Index = field(default_factory=Index)
+    followers: Followers = field(default_factory=Followers)
+
+
+@dataclass(frozen=True)
 class Take:
+    """One play-through: of the scene as it is, or with one object playing one clip alone."""
+
+    file: ScannedFile
     owners: list[Rotatable]  # to watch
-    first: int
-    last: int
+    frames: range  # to look for snaps in
+    all_frames: range  # of the scene or the clip, on which a cure is measured
     obj: Object | None = None  # that plays the clip alone
     clip: Clip | None = None
     at_rest: set[BoneChannel] = field(default_factory=set)
@@ -44,53 +53,70 @@ class Take:
     def action_name(self) -> str | None:
         return self.clip.action_name if self.clip else None
 
-    def set_up(self, rehearsal: Rehearsal) -> None:
-        """What other actions key starts from rest, so that nothing depends on what played before."""
-        if self.obj and self.clip:
-            rehearsal.play_alone(self.obj, self.clip)
-            put_at_rest(self.obj, self.at_rest, rehearsal)
+    @contextmanager
+    def playing(self, owners: Iterable[Rotatable]) -> Iterator[Sampler]:
+        """A sampler for `owners` and their parents, with fresh copies that are thrown away afterwards.
+
+        What other actions key starts from rest, so that nothing depends on what played before.
+        """
+        in_view = (each for owner in owners for each in (owner, parent_of(owner)) if each)
+        objects = list(dict.fromkeys(map(object_of, in_view)))
+        with self.file.scratch.briefly():
+            sampler = Sampler(self.file.scratch, self.file.scene, objects)
+            if self.obj and self.clip and sampler.copies.of(self.obj) != self.obj:
+                sampler.copies.play_alone(self.obj, self.clip)
+                put_at_rest(sampler.copies.of(self.obj), self.at_rest)
+            yield sampler
+
+    def layers_of(self, obj: Object) -> list[Layer]:
+        """The strips and the action that `obj` plays in this take, from the bottom up."""
+        if self.clip and obj == self.obj:
+            return [Layer(self.clip, (), 0, ALL_FRAMES, ALL_FRAMES, "REPLACE")]
+        return self.file.index.stack(obj).layers
 
 
 def keyed_bone_channels(clips: list[Clip]) -> set[BoneChannel]:
     return {channel for clip in clips for channel in _bone_channels(clip)}
 
 
-def put_at_rest(rig: Object, channels: set[BoneChannel], rehearsal: Rehearsal) -> None:
+def put_at_rest(rig: Object, channels: set[BoneChannel]) -> None:
     for name, property_name in channels:
         if bone := bone_named(rig, name):
-            rehearsal.set(bone, property_name, _REST[property_name])
+            setattr(bone, property_name, AT_REST[property_name])
 
 
 def takes_of(
-    index: Index, scene: Scene, chosen: Targets, objects: list[Object], watched: list[Rotatable], options: ScanOptions
+    file: ScannedFile, chosen: Targets, objects: list[Object], watched: list[Rotatable], options: ScanOptions
 ) -> list[Take]:
-    """`objects`: all that move the `watched` owners."""
-    if not options.actions:
-        first, last = options.frames
-        span = (scene.frame_start if first == -math.inf else first, scene.frame_end if last == math.inf else last)
-        return [Take(watched, *_whole_frames(span))]
-    dependents = Dependents(index)
-    return [take for obj in objects for take in _solos(index, obj, chosen, watched, dependents, options.frames)]
+    """`objects`: all that move the `watched` owners. Where they have no action to play alone, the scene plays."""
+    if options.actions:
+        takes = [take for obj in objects for take in _solos(file, obj, chosen, watched, options.frames)]
+        if takes or chosen.actions:
+            return takes
+    scene, (first, last) = file.scene, options.frames
+    first = scene.frame_start if first == -math.inf else first
+    last = scene.frame_end if last == math.inf else last
+    all_frames = _whole_frames(min(first, scene.frame_start), max(last, scene.frame_end))
+    return [Take(file, watched, _whole_frames(first, last), all_frames)]
 
 
-def _solos(
-    index: Index, obj: Object, chosen: Targets, watched: list[Rotatable], dependents: Dependents, window: Window
-) -> Iterator[Take]:
+def _solos(file: ScannedFile, obj: Object, chosen: Targets, watched: list[Rotatable], window: Window) -> Iterator[Take]:
     if obj.animation_data and obj.animation_data.use_tweak_mode:
         return
-    clips = [clip for clip in repertoire(index, obj) if clip.key not in index.constraint_clips(obj)]
+    clips = [clip for clip in repertoire(file.index, obj) if clip.key not in file.index.constraint_clips(obj)]
     at_rest = keyed_bone_channels(clips)
-    moved = {obj, *dependents.followers(obj)} if clips else set()
-    owners = [owner for owner in watched if object_of(owner) in moved or index.drivers(object_of(owner))]
+    moved = set(file.followers.of(obj) if clips else ())
+    owners = [owner for owner in watched if object_of(owner) in moved or file.index.drivers(object_of(owner))]
     for clip in clips:
         first, last = clip.action.frame_range[:]
+        frames = _whole_frames(max(first, window[0]), min(last, window[1]))
         is_chosen = clip.action in chosen.actions or not chosen.actions
         if owners and is_chosen:
-            yield Take(owners, *_whole_frames((max(first, window[0]), min(last, window[1]))), obj, clip, at_rest)
+            yield Take(file, owners, frames, _whole_frames(first, last), obj, clip, at_rest)
 
 
 def repertoire(index: Index, obj: Object) -> list[Clip]:
-    """The index finds a rig's spare clips by their rotations. One for IK may key only locations."""
+    """All clips that were made for `obj`. The index knows spare ones by their rotations, and IK may key none."""
     clips, bones = index.repertoire(obj), set(bones_by_name(obj))
     for clip in index.clips.values() if bones else ():
         keyed = set() if index.players(clip) else {name for name, _ in _bone_channels(clip)}
@@ -102,10 +128,10 @@ def repertoire(index: Index, obj: Object) -> list[Clip]:
 def _bone_channels(clip: Clip) -> Iterator[BoneChannel]:
     for path in {path_of(fcurve) for fcurve in clip.container.fcurves}:
         way, _, property_name = path.rpartition(".")
-        if property_name in _REST and (bone := bone_in_path(way)):
+        if property_name in AT_REST and (bone := bone_in_path(way)):
             yield bone, property_name
 
 
-def _whole_frames(span: Window) -> tuple[int, int]:
-    first, last = (min(max(frame, -LAST_FRAME), LAST_FRAME) for frame in span)
-    return math.ceil(first), math.floor(last)
+def _whole_frames(*ends: float) -> range:
+    first, last = (min(max(frame, -LAST_FRAME), LAST_FRAME) for frame in ends)
+    return range(math.ceil(first), math.floor(last) + 1)

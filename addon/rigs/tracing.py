@@ -11,17 +11,18 @@ from typing import Any, NamedTuple
 from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import path_of
 from ..playback.owners import parent_of
-from ..playback.rehearsal import Rehearsal
 from ..playback.sampler import Sampler
 from ..report.snaps import WHIP
 from .jolts import Jolt
-from .movers import Mover, Movers, has_stacked_keys
+from .movers import Mover, Movers
+from .stacked_keys import stacked_keys_of
+from .takes import Take
 
 AS_SUDDEN = 0.8  # an input jolts too if this much of the jolt's share of the frame's motion falls into its interval
 LEAST_TURN = 0.05  # of the jolt's turn in its interval. An input that turns less is no reason for it
 LEAST_SHIFT = 1e-3  # in Blender units
 CUT_CONTRAST = 10  # over the frames beside it
-REMOVED = 0.4  # of the jolt: if less is left with a mover muted, that was the cause
+REMOVED = 0.4  # of the jolt: if less is left without a mover, that was the cause
 
 
 class _State(NamedTuple):
@@ -35,8 +36,8 @@ class _State(NamedTuple):
 class Tracer:
     """For the jolts of one take."""
 
-    def __init__(self, sampler: Sampler, movers: Movers) -> None:
-        self.sampler, self.movers = sampler, movers
+    def __init__(self, take: Take, sampler: Sampler, movers: Movers) -> None:
+        self.take, self.sampler, self.movers = take, sampler, movers
 
     def causes(self, jolts: list[Jolt]) -> Iterator[tuple[Jolt, Mover]]:
         """It leaves out the jolts that were keyed. Those in one interval share their experiments."""
@@ -101,9 +102,10 @@ class _Trail:
     def __init__(
         self, tracer: Tracer, jolt: Jolt, states: list[dict[Rotatable, _State]], cutting: set[Rotatable]
     ) -> None:
-        self.sampler, self.movers, self.interval, self.states = tracer.sampler, tracer.movers, jolt.interval, states
+        self.take, self.movers, self.interval, self.states = tracer.take, tracer.movers, jolt.interval, states
+        self.avoided = tracer.sampler.avoided
         matrices = [state[jolt.owner].world for state in states]
-        self.frame, self.cutting = jolt.frame, cutting
+        self.cutting = cutting
         self.turn = _turn(matrices[1], matrices[2])
         self.share = AS_SUDDEN * _share([_turn(*pair) for pair in pairwise(matrices)])
         self._origins: dict[Rotatable, Mover | None] = {}
@@ -121,8 +123,8 @@ class _Trail:
         jolting = [source for source in sources if source and self._is_sudden(source)]
         if cause := next(filter(None, map(self.origin_of, jolting)), None):
             return cause
-        is_explained = not all(has_stacked_keys(source, self.frame) for source in jolting)
-        return None if is_explained or self._is_keyed(owner, movers) else self._by_muting(owner, movers)
+        is_explained = not all(stacked_keys_of(self.take, source, self.interval) for source in jolting)
+        return None if is_explained or self._is_keyed(owner, movers) else self._by_removing(owner, movers)
 
     def _is_sudden(self, source: Rotatable) -> bool:
         return source in self.cutting or self._jolts([state[source].world for state in self.states])
@@ -147,21 +149,28 @@ class _Trail:
         turns_suddenly = turns[1] > LEAST_TURN * self.turn and _share(turns) > self.share
         return turns_suddenly or (shifts[1] > LEAST_SHIFT and _share(shifts) > self.share)
 
-    def _by_muting(self, owner: Rotatable, movers: list[Mover]) -> Mover | None:
-        """From the last to the first, since muting one that only feeds the culprit would take the jolt away too."""
+    def _by_removing(self, owner: Rotatable, movers: list[Mover]) -> Mover | None:
+        """Take the movers off a copy until the jolt goes, and return that one.
+
+        It starts with the last, since removing one that only feeds the culprit would take the jolt away too.
+        """
+        if not movers:
+            return None
         before, after = (state[owner].world for state in self.states[1:3])
         measure = _turn if _turn(before, after) > LEAST_TURN * self.turn else _shift
-        with Rehearsal() as experiment:
-            for mover in reversed(movers):
-                mover.switch_off(experiment)
-                left = measure(*(self._world_at(owner, moment) for moment in self.interval))
+        with self.take.playing([owner]) as sampler:
+            sampler.avoided = self.avoided
+            for mover, copy in [(mover, mover.among(sampler.copies)) for mover in reversed(movers)]:
+                copy.remove()
+                left = measure(*(_world_at(sampler, owner, moment) for moment in self.interval))
                 if left < REMOVED * measure(before, after):
                     return mover
         return None
 
-    def _world_at(self, owner: Rotatable, moment: float) -> Any:
-        self.sampler.show(moment)
-        return self.sampler.world_matrix(owner)
+
+def _world_at(sampler: Sampler, owner: Rotatable, moment: float) -> Any:
+    sampler.show(moment)
+    return sampler.world_matrix(owner)
 
 
 def _share(changes: list[float]) -> float:

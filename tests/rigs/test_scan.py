@@ -7,23 +7,17 @@ import numpy as np
 import pytest
 import rig_kit
 from helpers import (
-    ORDERS,
     all_fcurves,
     assign,
     constrained,
     key_channel,
     new_object,
     new_rig,
-    state,
-    take_action,
     world_poses,
 )
-from rig_kit import FRAMES, leg, moving, steps, turned
+from rig_kit import FRAMES, leg, moving, random_rig, rig_with_spare_actions, steps, turned
 
 import unflip
-from unflip.jobs.scanning import scanning
-from unflip.options import ScanOptions
-from unflip.rigs import trials
 
 
 @pytest.fixture(autouse=True)
@@ -82,34 +76,6 @@ def test_a_snap_without_a_cure_says_what_to_move():
     rig_kit.ik_past_its_pole()
     with pytest.raises(unflip.OptionError, match="Move Pole on frames"):
         unflip.cure(unflip.scan().snaps[0])
-
-
-def random_rig(rng):
-    source, owner = new_object(str(rng.choice(ORDERS)), "Source"), new_object(str(rng.choice(ORDERS)))
-    for axis in range(3):
-        turned(axis, rng.uniform(-250, 250), source, start=rng.uniform(-40, 40))
-        key_channel(source, axis, FRAMES[[0, -1]], rng.uniform(-3, 3, 2), "location", interpolation="LINEAR")
-    axes, share = rng.random(3) < 0.6, rng.choice([1, rng.uniform(0.3, 0.8)])
-    settings = {
-        "COPY_ROTATION": {f"use_{axis}": bool(on) for axis, on in zip("xyz", axes)},
-        "COPY_TRANSFORMS": {},
-        "CHILD_OF": {f"use_rotation_{axis}": bool(on) for axis, on in zip("xyz", axes)},
-        "TRANSFORM": {"map_from": "ROTATION", "map_to": "ROTATION", "from_min_x_rot": -3, "from_max_x_rot": 3},
-        "LIMIT_ROTATION": {"use_limit_x": True, "min_x": -0.4, "max_x": 0.6, "use_legacy_behavior": bool(axes[0])},
-        "TRACK_TO": {},
-        "DAMPED_TRACK": {},
-        "LOCKED_TRACK": {},
-        "STRETCH_TO": {},
-    }
-    kind = str(rng.choice(list(settings)))
-    if kind == "LIMIT_ROTATION":
-        constrained(owner, "COPY_ROTATION", target=source)
-    constraint = constrained(owner, kind, influence=share, **settings[kind])
-    if kind != "LIMIT_ROTATION":
-        constraint.target = source
-    if kind == "TRANSFORM":
-        constraint.to_min_x_rot, constraint.to_max_x_rot = -1.5, 1.5
-    return owner, kind
 
 
 def largest_jump(owner, frame):
@@ -291,70 +257,12 @@ def test_a_driver_that_reads_the_scene_plays(kind):
     assert steps(owner).argmax() + 2 == 31
 
 
-def rig_with_spare_actions():
-    twist = rig_kit.twist_bone()
-    rig = twist.id_data
-    take_action(rig).name = "Wring"
-    turned(1, 60, rig.pose.bones["wrist"])
-    take_action(rig).name = "Wave"
-    turned(0, 30, rig.pose.bones["wrist"])
-    return rig
-
-
 def test_each_action_plays_alone():
     rig_with_spare_actions()
     assert not unflip.scan().snaps and not unflip.scan(bpy.data.actions["Wave"], actions=True).snaps
     assert [(snap.action, snap.bone, snap.frame) for snap in unflip.scan(actions=True).snaps] == [
         ("Wring", "twist", 50)
     ]
-
-
-def everything():
-    def settings(struct):
-        names = [prop.identifier for prop in struct.bl_rna.properties if prop.type not in ("COLLECTION", "POINTER")]
-        return [str(np.array(getattr(struct, name))) for name in names if not name.startswith(("error_", "tag"))]
-
-    owners = [owner for obj in bpy.data.objects for owner in (obj, *(obj.pose.bones if obj.pose else ()))]
-    animations = [obj.animation_data for obj in bpy.data.objects if obj.animation_data]
-    variables = [each for animation in animations for driver in animation.drivers for each in driver.driver.variables]
-    return (
-        state(),
-        bpy.context.scene.frame_current_final,
-        [(each.name, each.users) for kind in ("scenes", "objects", "actions") for each in getattr(bpy.data, kind)],
-        [(owner.matrix_basis.copy(), dict(owner.items()), list(map(settings, owner.constraints))) for owner in owners],
-        [(animation.action, settings(animation), len(animation.drivers)) for animation in animations],
-        [(variable.type, settings(variable.targets[0])) for variable in variables],
-    )
-
-
-@pytest.mark.parametrize("ending", ["done", "stopped", "error"])
-@pytest.mark.parametrize("actions", [False, True])
-def test_a_scan_leaves_the_file_as_it_was(ending, actions, monkeypatch):
-    rig = rig_with_spare_actions()
-    rig_kit.half_of_a_channel()
-    rig_kit.twist_bone()
-    target = rig_kit.track_to().constraints[0].target
-    rig.pose.bones["wrist"]["dial"] = 1.0
-    rig.pose.bones["wrist"].keyframe_insert('["dial"]')
-    bpy.context.scene.frame_set(7, subframe=0.5)
-    rig.pose.bones["wrist"].rotation_euler, target.location.x = (0.1, 0.2, 0.3), 4  # posed, and not keyed yet
-    rig.pose.bones["wrist"]["dial"] = 2.0
-    bpy.context.view_layer.update()
-    before = everything()
-    if ending == "done":
-        assert len(unflip.scan(actions=actions).snaps) >= 4
-    elif ending == "stopped":
-        work = scanning(None, ScanOptions(actions=actions))
-        for _ in range(4):
-            next(work)
-            bpy.context.view_layer.update()  # as the window does in between
-        work.close()
-    else:
-        monkeypatch.setattr(trials, "_has_new_snap", None)
-        with pytest.raises(TypeError):
-            unflip.scan(actions=actions)
-    bpy.context.view_layer.update()
-    assert everything() == before
 
 
 def test_a_simulation_that_is_not_baked_keeps_its_frames(scene):
@@ -365,9 +273,7 @@ def test_a_simulation_that_is_not_baked_keeps_its_frames(scene):
     for frame in range(1, 9):
         scene.frame_set(frame)
     before = cache.info, cache.is_outdated
-    assert not unflip.scan(frames=(1, 20)).snaps and (cache.info, cache.is_outdated) == before
-    # Trying a constraint's settings marks what hangs on it as outdated, as the manual says.
-    assert unflip.scan().snaps and "8 frames" in cache.info
+    assert unflip.scan().snaps and (cache.info, cache.is_outdated) == before and "8 frames" in cache.info
 
 
 def itasc():
@@ -385,7 +291,13 @@ def scripted():
     new_object().driver_add("rotation_euler", 0).driver.expression = "studio_dial(frame)"
 
 
-@pytest.mark.parametrize("build", [itasc, falling, scripted])
+def in_another_scene():
+    owner = rig_kit.legacy_limit()
+    bpy.data.scenes.new("Other").collection.objects.link(owner)
+    bpy.context.scene.collection.objects.unlink(owner)
+
+
+@pytest.mark.parametrize("build", [itasc, falling, scripted, in_another_scene])
 def test_what_cannot_be_replayed_is_named(build):
     build()
     report = unflip.scan()

@@ -77,6 +77,7 @@ def sites_in(clip: Clip) -> Iterator[Site]:
 class Index:
     def __init__(self, held: Held | None = None) -> None:
         self.held = held or {}
+        self.objects = list(bpy.data.objects)  # as they are now, without the copies that a scan makes later
         self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
         self._assigned: dict[Object, list[Clip]] = {}
         self._guesses: dict[Clip, list[Object]] = {}
@@ -85,7 +86,7 @@ class Index:
         self._missing: dict[Object, list[tuple[str, str]]] = {}
         self._stacks: dict[Object, Stack] = {}
         self._mode_curves: dict[Object, dict[str | None, list[FCurve]]] = {}
-        for obj in bpy.data.objects:
+        for obj in self.objects:
             if clips := [self.clips[key] for key in dict.fromkeys(_clip_keys(obj)) if key in self.clips]:
                 self._assigned[obj] = clips
                 for clip in clips:
@@ -168,12 +169,12 @@ class Index:
 
     @cached_property
     def _rigs(self) -> dict[Object, set[str]]:
-        return {obj: set(bones_by_name(obj)) for obj in bpy.data.objects if obj.pose}
+        return {obj: set(bones_by_name(obj)) for obj in self.objects if obj.pose}
 
     @cached_property
     def _by_slot_name(self) -> dict[str, list[Object]]:
         found: dict[str, list[Object]] = {}
-        for obj in bpy.data.objects:
+        for obj in self.objects:
             for name in {name_of(obj), last_slot_name(obj)} - {"", "Slot", "Legacy Slot"}:
                 found.setdefault(name, []).append(obj)
         return found

@@ -4,7 +4,7 @@
 """Legacy and slotted actions behind one shape. The only module that knows Blender's versions."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -169,19 +169,20 @@ def assign_clip(animation: AnimData, clip: Clip) -> None:
         animation.action_slot = clip.slot
 
 
-def restorer_of_action(animation: AnimData) -> Callable[[], None]:
-    """A function that assigns the present action and slot again."""
-    action = animation.action
-    slot, last_slot = (animation.action_slot, text_of(animation, "last_slot_identifier")) if SLOTTED else (None, "")
+def assign_copy(holder: Any, copy: Action, of_clip: ClipKey | None = None) -> None:
+    """Let animation data or a strip play `copy`, in the same slot as `of_clip`, or else as now in the original."""
+    _, slot_handle = of_clip or played_by(holder) or (0, 0)
+    holder.action = copy
+    if SLOTTED:
+        holder.action_slot_handle = slot_handle
 
-    def restore() -> None:
-        animation.action = action
-        if SLOTTED and action:
-            animation.action_slot = slot
-        if SLOTTED:
-            animation.last_slot_identifier = last_slot
 
-    return restore
+def clips_played_by(animation: AnimData) -> list[Clip]:
+    """The clips of the active action and of all strips."""
+    holders: list[Any] = [animation, *all_strips(animation)]
+    keys = {set_aside_by_tweak_mode(animation), *map(played_by, holders)}
+    actions = dict.fromkeys([animation.action_tweak_storage, *(holder.action for holder in holders)])
+    return [clip for action in actions if action for clip in all_clips_in(action) if clip.key in keys]
 
 
 def set_aside_by_tweak_mode(animation: AnimData) -> ClipKey | None:

@@ -1,0 +1,102 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Temporary copies of some objects and of all that moves them, tied to each other as the originals are.
+
+Whatever a scan switches off or tries out, it does to these. The user's own data is only read.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from bpy.types import ID, Action, Armature, Object, PoseBone
+
+from ..blender.storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by
+from .owners import object_of
+from .references import references_in, with_all_inputs
+from .scratch import ScratchData
+
+# A copy has no bake, and would simulate anew into the original's cache folder.
+SIMULATIONS = ("CLOTH", "SOFT_BODY", "PARTICLE_SYSTEM", "DYNAMIC_PAINT", "FLUID")
+
+
+class Copies:
+    """They play their originals' actions until `with_own_actions` gives them copies of those too."""
+
+    def __init__(self, scratch: ScratchData, objects: Iterable[Object]) -> None:
+        self._scratch = scratch
+        self._copies: dict[ID, Any] = {each: scratch.make(each.copy) for each in with_all_inputs(objects)}
+        self._own_actions: set[Action] = set()
+        self._bone_numbers: dict[Object, dict[PoseBone, int]] = {}
+        self.datablocks = list(self._copies.values())
+        for original, copy in list(self._copies.items()):
+            if shape_keys := getattr(original, "shape_keys", None):
+                self._copies[shape_keys] = copy.shape_keys
+        for copy in self.datablocks:
+            self._tie_to_copies(copy)
+            _make_playable(copy)
+
+    @property
+    def rigs(self) -> list[Object]:
+        """The armature objects that have been copied."""
+        return [each for each in self._copies if isinstance(each, Object) and each.pose]
+
+    def of(self, datablock: ID) -> Any:
+        """The copy of a data-block, or the data-block itself if it needed none."""
+        return self._copies.get(datablock, datablock)
+
+    def of_owner(self, owner: Rotatable) -> Any:
+        """The copy of an object or a pose bone."""
+        copy = self.of(object_of(owner))
+        return copy.pose.bones[self.number_of(owner)] if isinstance(owner, PoseBone) else copy
+
+    def number_of(self, bone: PoseBone) -> int:
+        """Its place among its rig's bones. A name would not do to find it by, since that may not be UTF-8."""
+        rig: Any = object_of(bone)
+        if rig not in self._bone_numbers:
+            self._bone_numbers[rig] = {each: number for number, each in enumerate(rig.pose.bones)}
+        return self._bone_numbers[rig][bone]
+
+    def play_alone(self, obj: Object, clip: Clip) -> None:
+        """Let the copy of `obj` play `clip`, without its NLA."""
+        animation = self.of(obj).animation_data_create()
+        animation.use_nla = False
+        assign_copy(animation, self._own_copy_of(clip.action), clip.key)
+
+    def with_own_actions(self, obj: Object) -> list[Clip]:
+        """Give the copy of `obj` copies of the actions that it plays. Returns their clips, which may be edited."""
+        animation = self.of(obj).animation_data
+        if animation is None:
+            return []
+        was_tweaking = animation.use_tweak_mode
+        animation.use_tweak_mode = False  # in which Blender lets no action be assigned
+        for track in list(animation.nla_tracks):
+            if not animation.use_nla or (track.mute and not track.is_solo and not was_tweaking):
+                animation.nla_tracks.remove(track)  # a game rig has dozens of stashed actions
+        for holder in (animation, *all_strips(animation)):
+            if holder.action and holder.action not in self._own_actions:
+                assign_copy(holder, self._own_copy_of(holder.action))
+        animation.use_tweak_mode = was_tweaking
+        return clips_played_by(animation)
+
+    def _own_copy_of(self, action: Action) -> Action:
+        copy: Action = self._scratch.make(action.copy)
+        self._own_actions.add(copy)
+        return copy
+
+    def _tie_to_copies(self, copy: Any) -> None:
+        # Blender resets this when an object gets another parent.
+        parent_inverse = copy.matrix_parent_inverse.copy() if isinstance(copy, Object) else None
+        for struct, name in references_in(copy):
+            if other := self._copies.get(getattr(struct, name)):
+                setattr(struct, name, other)
+        if parent_inverse is not None:
+            copy.matrix_parent_inverse = parent_inverse
+
+
+def _make_playable(copy: ID) -> None:
+    if isinstance(copy, Armature):
+        copy.pose_position = "POSE"
+    for modifier in copy.modifiers if isinstance(copy, Object) else ():
+        if modifier.type in SIMULATIONS:
+            modifier.show_viewport = False

@@ -1,0 +1,61 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Data-blocks that exist only while Unflip plays something, and are removed however that ends."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import starmap
+from typing import Any
+
+import bpy
+from bpy.types import ID
+
+
+class ScratchData:
+    """Makes temporary data-blocks, and keeps frame-change handlers from running until they are discarded.
+
+    A handler would pose the user's own objects for the frame that the temporary scene is on.
+    """
+
+    def __init__(self) -> None:
+        self._made: list[ID] = []
+        handlers: Any = bpy.app.handlers
+        self._handlers = [(each, list(each)) for each in (handlers.frame_change_pre, handlers.frame_change_post)]
+
+    @property
+    def paused_handlers(self) -> list[Callable[..., object]]:
+        return [handler for _, saved in self._handlers for handler in saved]
+
+    def make(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """Call one of Blender's functions that makes a data-block, such as `bpy.data.scenes.new`, and return that."""
+        for running, _ in self._handlers:
+            running.clear()
+        # All of this line runs in C, so Ctrl+C cannot come between making the data-block and noting it.
+        self._made.extend(starmap(function, [arguments]))
+        return self._made[-1]
+
+    @contextmanager
+    def briefly(self) -> Iterator[None]:
+        """Remove what is made inside this block as soon as it ends. After an error, `discard` does that."""
+        count = len(self._made)
+        yield
+        self._remove_from(count)
+
+    def discard(self) -> None:
+        """Remove all that was made, and let the handlers run again. If it is interrupted, call it once more."""
+        self._remove_from(0)
+        for running, saved in self._handlers:
+            running[:0] = [handler for handler in saved if handler not in running]
+
+    def _remove_from(self, start: int) -> None:
+        if existing := list(filter(_exists, self._made[start:])):
+            bpy.data.batch_remove(existing)
+        del self._made[start:]
+
+
+def _exists(datablock: ID) -> bool:
+    try:
+        return bool(datablock.session_uid)
+    except ReferenceError:
+        return False
