@@ -159,6 +159,7 @@ def test_copies_play_as_the_originals(build):
 @pytest.mark.parametrize("ending", ["done", "stopped", "error"])
 def test_a_scan_leaves_the_file_as_it_was(ending, actions, monkeypatch):
     posed_scene(BUILDS)
+    everything()  # reading some properties makes them
     before = everything()
     if ending == "done":
         assert len(unflip.scan(actions=actions).snaps) >= 7
@@ -215,6 +216,7 @@ def test_random_rigs_are_as_they_were_wherever_a_scan_is_interrupted(seed, handl
     rng = np.random.default_rng(seed)
     random_rig(rng)
     posed_scene([BUILDS[seed]])
+    everything()  # reading some properties makes them
     before = everything()
     interrupted_scan(None)  # the first scan fills some caches
     total = interrupted_scan(None)
