@@ -15,7 +15,6 @@ from .options import (
     ScanOptions,
     TurnOptions,
     checked_bones,
-    checked_frame,
     checked_frames,
 )
 from .report.report import Report
@@ -149,16 +148,20 @@ def turn(owner: object, frame: float, way: str, *, axis: str | None = None, acti
     return turning.turn(owner, action, options)
 
 
-def mend(owner: object, frame: float, *, action: object = None, earlier: bool = False) -> Report:
+def mend(
+    owner: object, frame: float, *, action: object = None, earlier: bool = False, axes: str | None = None
+) -> Report:
     """Mend the one glitch or pose jump of an object or pose bone that lands on `frame`. Keyed poses change.
 
     action: by default the active one. `frame` is in its own frames.
     earlier: for a jump, turn the keys before it, and not those after it.
+    axes: for a jump, turn them about the owner's "OWN" axes or its "PARENT"'s. By default the motion around the jump
+        decides, and a jump that fits both is left.
     """
-    options = MendOptions(start=checked_frame(frame, "frame"), earlier=earlier)
+    options = MendOptions(frame=frame, start=frame, earlier=earlier, axes=axes)
     from .jobs import mending
 
-    return mending.mend(owner, options.start, action, options.earlier)
+    return mending.mend(owner, action, options)
 
 
 def rank_orders(owner: object) -> list[OrderScore]:

@@ -3,6 +3,8 @@
 
 """The errors that Unflip raises itself, always before anything is written."""
 
+OUT_OF_MEMORY = "there is not enough memory for it: close other programs, or split it into smaller files"
+
 
 class UnflipError(Exception):
     pass

@@ -22,6 +22,7 @@ BEST = "BEST"
 CONVERT_MODES = (*MODES, BEST)
 ANCHORS = ("FIRST", "LAST", "MOST", "ZERO")
 WAYS = ("SHORT", "OTHER", "MORE", "LESS", "KEEP", "STRAIGHT")
+OWN, PARENT = "OWN", "PARENT"  # the axes that a pose jump can have turned about
 SMALLEST_TOLERANCE = 0.001  # degrees; float32 keys hold a pose no closer
 
 
@@ -156,12 +157,14 @@ class FixOptions(_Shared):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MendOptions(FixOptions):
-    """A fix that mends one throw."""
+class MendOptions(Options):
+    """Which glitch or pose jump to mend, and how."""
 
+    frame: float = _option(None, checked_frame)  # of a glitch's last key, or the one that a jump lands on
     start: float = _option(None, checked_frame)  # the frame of the key before it
     comes_back: bool = _option(True, _boolean)  # it is a glitch, and not a jump
     earlier: bool = _option(False, _boolean)  # of a jump: turn the keys before it
+    axes: str | None = _choice(None, (OWN, PARENT), optional=True)  # of a jump; None takes those that fit best
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,6 +172,7 @@ class TurnOptions(Options):
     frame: float = _option(None, checked_frame)
     way: str = _choice(None, WAYS)
     axis: str | None = _choice(None, ("X", "Y", "Z"), optional=True)
+    anchor: str | float = _option("FIRST", _anchor)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,8 +18,10 @@ from .drafts.edits import edits_of
 from .drafts.handles import Shaped, shaped
 from .drafts.shifts import Shift
 from .filter.advice.cliffs import find_cliffs
+from .filter.advice.mending import Treatment, obstacle_to_mending, treat_glitches
 from .filter.advice.swings import find_swings
 from .filter.advice.throws import find_jumps
+from .filter.anchors import is_twin_of_rest
 from .filter.guards.swirls import may_swirl, shaped_without_swirls
 from .filter.looking import look_at, without_damage
 from .filter.passes.one_round import Look
@@ -105,24 +107,32 @@ def plan_track(
     shift: Shift | None = None,
     guard: TurnGuard = lambda plan_with, anchor: plan_with(anchor),
     with_advice: bool = True,
+    treat: Treatment | None = None,
 ) -> TrackPlan:
     """`report` comes with the track's names, and is filled in. `window`: the frames on which flips have to land.
 
     `shift` and `guard` are what the NLA asks for. `with_advice`: also look for swings, glitches and jumps.
+    `treat`: what to do about glitches, in place of what `options` say.
     """
     plan = TrackPlan(track, report)
+    treat = treat or (usual_treatment(options, window) if with_advice else None)
     for _ in range(MOST_LOOKS):
-        look = look_at(plan.result, options, window, with_glitches=with_advice)
+        look = look_at(plan.result, options, window, treat)
         if shift:
             shift.apply(look.draft)
             look.is_shifted, shift = True, None
         if plan.take_look(look, options) and not _is_bake(look.draft):
             continue  # new handles give the steps another shape, and other channels' keys other poses
         if with_advice:
-            _advise(plan, look.draft, window)
+            _advise(plan, look.draft, window, options.anchor)
         if not (options.straighten and report.swings and _straighten(plan, look.draft.track, options, guard)):
             break
     return plan
+
+
+def usual_treatment(options: FixOptions, window: Window) -> Treatment:
+    """List the glitches in `window`, and mend them if `options` say so."""
+    return partial(treat_glitches, window=window, mend=options.mend_glitches)
 
 
 def _is_bake(draft: Draft) -> bool:
@@ -131,9 +141,13 @@ def _is_bake(draft: Draft) -> bool:
     return was_keyed_alike and bool(close_steps(draft.timeline.frames).all())
 
 
-def _advise(plan: TrackPlan, draft: Draft, window: Window) -> None:
+def _advise(plan: TrackPlan, draft: Draft, window: Window, anchor: Anchor) -> None:
     report = plan.report
     report.jumps = within(window, find_jumps(draft, report.spins))
+    report.in_the_way.pop("jumps", None)
+    if report.jumps and report.place and (obstacle := obstacle_to_mending(draft, report.jumps[0])):
+        report.in_the_way["jumps"] = obstacle  # a file, which has no place, cannot be mended anyway
+    report.far_from_rest = bool(plan.edits) and anchor != "ZERO" and is_twin_of_rest(draft)
     if len(draft.track.modes) == 1:
         played = draft.track.edited(plan.edits).curves
         report.swings = within(window, find_swings(draft, played, _explained_spans(report)))

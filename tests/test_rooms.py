@@ -22,6 +22,7 @@ WITHOUT_BLENDER = [
     "converter",
     "turner",
     "planner",
+    "remedies",
     "formats",
 ]
 ROOMS = [

@@ -84,7 +84,7 @@ def _parser() -> _Parser:
         # No abbreviations: a flag added later could make one ambiguous.
         command = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False)
         add = command.add_argument
-        kinds = ".blend, .bvh, .glb, .gltf or .fbx" if name in ("check", "fix") else ".blend"
+        kinds = ".blend, .bvh, .glb, .gltf, .vrm, .vrma or .fbx" if name in ("check", "fix") else ".blend"
         add("paths", nargs="+", type=Path, metavar="PATH", help=f"{kinds} files, or folders to search")
         add("--bones", nargs="+", action="extend", metavar="NAME", help="only these bones; globs work")
         if name == "convert":
@@ -114,6 +114,7 @@ def _parser() -> _Parser:
             where.add_argument("--in-place", action="store_true", help="replace changed files, keeping a backup")
             add("--force", action="store_true", help="replace existing outputs, and save even where data may be lost")
             _add_switch(command, "verify", True, "play each changed file before saving it")
+        add("--strict", action="store_true", help="exit with 1 also if something could not be read or replayed")
         add("--json", action="store_true", help="print one JSON document instead of the table")
         add("--report", type=Path, metavar="FILE", help="write that JSON document to a file")
         add("-v", "--verbose", action="store_true", help="print every detail and note of every file")

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..disk.destination import Destination
+from ..disk.destination import Destination, remove_if_empty
 from ..disk.held import cause_of
 from ..disk.paths import for_blender, identity, may_be_too_long
 from ..errors import FileError
@@ -43,6 +43,7 @@ class Batch:
         self.unreadable: list[str] = []
         self.destinations: dict[int, Destination] = {}
         self.finished: set[int] = set()
+        self.new_folders: list[Path] = []
 
     def results(self) -> Generator[Message, None, None]:
         """One for each file, in the order given. After a stop, one for each file that was finished."""
@@ -61,6 +62,8 @@ class Batch:
             self.pool.close()
             for destination in self.destinations.values():
                 destination.discard()
+                self.new_folders += destination.new_folders
+            remove_if_empty(self.new_folders)  # only now, since files that fail share them with files that do not
 
     def _survey(self) -> None:
         scenes = {number: job for number, job in enumerate(self.jobs) if not is_exchange_file(job.source)}
@@ -134,6 +137,7 @@ class Batch:
             answer = _failure(error)
         if destination:
             self.destinations.pop(number).discard()
+            self.new_folders += destination.new_folders
         job = self.jobs[number]
         if "error" in answer and any(map(may_be_too_long, filter(None, (job.source, job.output)))):
             answer["error"] += LONG_PATH_HINT
@@ -157,8 +161,11 @@ def _source_of(job: Job) -> str:
 def _commit(destination: Destination, answer: Message) -> None:
     backup = destination.commit({Path(path): Path(content) for path, content in answer.pop("companions", ())})
     answer.update(output=str(destination.path), backup=str(backup) if backup else None)
-    answer["report"]["warnings"] += map(asdict, destination.warnings)
-    answer["report"]["counts"]["warnings"] += len(destination.warnings)
+    report = answer["report"]
+    report["warnings"] += map(asdict, destination.warnings)
+    report["counts"]["warnings"] += len(destination.warnings)
+    report["counts"]["unread"] += sum(isinstance(note, notes.Unread) for note in destination.warnings)
+    report["complete"] = not report["counts"]["unread"]
 
 
 def _failure(error: Exception) -> Message:

@@ -42,7 +42,7 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
             arguments = parse(words)
             command, report = arguments.command, _side_file("--report", arguments.report)
             _run_files(arguments, blender, document, stop)
-        code = document.exit_code
+        code = document.exit_code(arguments.strict)
     except SystemExit:  # --help and --version
         return 0
     except (UsageError, FileError, OSError) as problem:

@@ -18,9 +18,9 @@ from typing import IO, Any
 from ..disk.attributes import writable
 from ..disk.destination import remove, temporary_beside
 from ..disk.held import cause_of, patiently
-from ..report.notes import NOT_REPLAYED
 from ..report.report import Report
-from ..report.summary import counts_for_people, headline, summary
+from ..report.routes import COMMAND_LINE, with_advice_for
+from ..report.summary import counts_for_people, headline, remark_lines, summary
 from ..report.words import counted, printable
 from .arguments import version
 
@@ -55,7 +55,7 @@ def write_whole(what: str, path: Path, content: IO[str]) -> None:
 
 
 def file_entry(result: dict[str, Any]) -> dict[str, Any]:
-    report = result.get("report")
+    report = with_advice_for(COMMAND_LINE, result.get("report"))
     if report is None:
         status = "error"
     elif report["operation"] == "scan":
@@ -65,20 +65,21 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
     elif report["operation"] != "check" and report["counts"]["changed"]:
         status = "fixed" if report["operation"] == "fix" else "converted"
     else:
-        status = "clean"
-    keys = ("error", "output", "backup", "written_by", "verification", "report")
+        status = "clean" if report["complete"] else "incomplete"
+    keys = ("error", "output", "backup", "written_by", "verification")
     return {
         "path": result["path"],
         "status": status,
         "verified": bool(result.get("verification")),
         **{key: result.get(key) for key in keys},
+        "report": report,
     }
 
 
 def _scan_status(report: dict[str, Any]) -> str:
     if report["snaps"]:
         return "whips" if report["ok"] else "breaks"
-    return "unsure" if any(note["code"] == NOT_REPLAYED.code for note in report["warnings"]) else "clean"
+    return "clean" if report["complete"] else "unsure"
 
 
 class Document:
@@ -95,14 +96,15 @@ class Document:
         self.statuses[entry["status"]] += 1
         self.counts.update(entry["report"]["counts"] if entry["report"] else {})
 
-    @property
-    def exit_code(self) -> int:
+    def exit_code(self, strict: bool) -> int:
         if self.statuses["error"]:
             return 2
-        return 1 if self.statuses["flips"] or self.statuses["partial"] or self.statuses["breaks"] else 0
+        has_faults = self.statuses["flips"] or self.statuses["partial"] or self.statuses["breaks"]
+        return 1 if has_faults or (strict and self.counts["unread"]) else 0
 
     def close(self, command: str | None, exit_code: int, error: str | None) -> None:
         rest = {"unflip": version(), "command": command, "exit_code": exit_code, "error": error, "counts": self.counts}
+        rest["complete"] = not (error or self.statuses["error"] or self.counts["unread"])
         self._text.write(f"\n], {json.dumps(rest)[1:]}\n")
 
     def rewound(self) -> IO[str]:
@@ -116,7 +118,7 @@ class Console:
         self._columns = _SCAN_COLUMNS if command == "scan" else _COLUMNS
         self._bar = ""
         if total > 1:
-            self._say(f"{'STATUS':9} {' '.join(f'{name:>7}' for name in self._columns.values())}  FILE")
+            self._say(f"{'STATUS':10} {' '.join(f'{name:>7}' for name in self._columns.values())}  FILE")
 
     def progress(self, done: int) -> None:
         filled = _BAR * done // self.total
@@ -138,11 +140,13 @@ class Console:
         if entry["error"]:
             complain(f"{name}: {entry['error']}")
         if self.total > 1:
-            self._say(f"{entry['status']:9} {_cells(report, self._columns)}  {name}")
+            self._say(f"{entry['status']:10} {_cells(report, self._columns)}  {name}")
             if report and (self.verbose or entry["status"] == "partial" or _is_worth_reading(report["counts"])):
-                self._say(*(f"        {line}" for line in summary(report, self.verbose).splitlines()[1:]))
+                self._say(*(f"        {line}" for line in summary(report, self.verbose, COMMAND_LINE).splitlines()[1:]))
+            elif report:
+                self._say(*(f"        {printable(line)}" for line in remark_lines(report)))
         elif report:
-            self._say(f"{name}: {summary(report, self.verbose)}")
+            self._say(f"{name}: {summary(report, self.verbose, COMMAND_LINE)}")
             if entry["output"]:
                 backup = f", backup in {entry['backup']}" if entry["backup"] else ""
                 self._say(printable(f"Saved {entry['output']}{backup}"))
@@ -165,7 +169,8 @@ def _cells(report: dict[str, Any] | None, columns: dict[str, str]) -> str:
 
 def _is_worth_reading(counts: dict[str, int]) -> bool:
     """Whether a file gets its details under its line of the table."""
-    return bool(counts["warnings"] or counts["snaps"] or counts["jumps"] or counts["unsure"] > counts["likely_meant"])
+    has_question = counts["unsure"] > counts["likely_meant"]
+    return has_question or any(counts[key] for key in ("warnings", "unread", "snaps", "jumps"))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..disk.held import cause_of
-from ..errors import FileError, UnflipError
+from ..errors import OUT_OF_MEMORY, FileError, UnflipError
 from ..jobs.delivery import prepare
 from ..jobs.exchange_files import check_file
 from ..options import FixOptions, options_of
@@ -41,6 +41,8 @@ def _result(task: Path, is_fresh: bool) -> dict[str, Any]:
         return {"error": str(error)}
     except OSError as error:
         return {"error": cause_of(error)}
+    except MemoryError:
+        return {"error": OUT_OF_MEMORY}
     except ImportError as error:
         return {"error": f"Blender's Python module does not load ({error}): see 'Set-up' in the README"}
     except Exception as error:  # the parent shows one line per file, whatever went wrong

@@ -50,6 +50,12 @@ class Track:
     def curves(self) -> list[Curve]:
         return [channel.curve for channel in self.channels]
 
+    @property
+    def is_restricted(self) -> bool:
+        """Whether anything may forbid a change to it, such as a locked channel or an uncertain order."""
+        limits = (each.frozen or each.no_negation or each.cycle or each.curve.extrapolates for each in self.channels)
+        return bool(self.twin_ban or len(self.modes) > 1 or any(limits))
+
     def edited(self, curves: Mapping[int, Curve]) -> "Track":
         """This track, with other curves on some channels."""
         channels = list(self.channels)

@@ -8,7 +8,7 @@ import itertools
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -29,6 +29,13 @@ def remove(path: Path) -> None:
     """Never raises, because one file's leftovers must not end the batch."""
     with suppress(OSError), writable(path):
         patiently(path.unlink)
+
+
+def remove_if_empty(folders: Iterable[Path]) -> None:
+    """The deepest first, so that their parents become empty too."""
+    for folder in sorted(folders, key=lambda folder: len(folder.absolute().parts), reverse=True):
+        with suppress(OSError):
+            folder.rmdir()
 
 
 @contextmanager
@@ -57,14 +64,16 @@ class Destination:
 
     def __init__(self, source: Path, path: Path, *, in_place: bool, force: bool, may_replace: bool = False) -> None:
         """`force` replaces any file, and `may_replace` one that is not read-only."""
-        self.source, self.path, self.in_place, self.force = source, path, in_place, force
+        self.source, self.path, self.in_place = source, path, in_place
+        self.force, self.may_replace = force, may_replace
         self.warnings: list[Note] = []
+        self.new_folders: list[Path] = []  # those that were made for this file and its companions
         with naming_in_errors(path):
             if not in_place:
                 refuse_bad_name(path)
                 if os.path.lexists(path) and not (force or may_replace):
                     raise FileError(f"{path} exists: pass --force to replace it")
-                path.parent.mkdir(parents=True, exist_ok=True)
+                self._make_folders()
             self._stamp = _stamp(path)
         self.temporary = temporary_beside(path)
 
@@ -79,7 +88,10 @@ class Destination:
             for path, content in companions.items():
                 if not (path.is_file() and filecmp.cmp(path, content, shallow=False)):
                     is_replaced = self.in_place and path.exists()
-                    other = Destination(path, path, in_place=is_replaced, force=self.force)
+                    other = Destination(
+                        path, path, in_place=is_replaced, force=self.force, may_replace=self.may_replace and is_replaced
+                    )
+                    self.new_folders += other.new_folders
                     clearing_up.callback(other.discard)
                     shutil.copyfile(content, other.temporary)
                     others.append(other)
@@ -100,6 +112,14 @@ class Destination:
         for folder in self.temporary.parent.glob(f"blendcache_{self.temporary.name[:-6]}*"):
             shutil.rmtree(folder, ignore_errors=True)
 
+    def _make_folders(self) -> None:
+        self.new_folders += itertools.takewhile(lambda folder: not os.path.lexists(folder), self.path.parents)
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            remove_if_empty(self.new_folders)
+            raise
+
     def _get_ready(self) -> None:
         """Every refusal comes here, before the first file is replaced."""
         with patiently(self.temporary.open, "rb+") as file:
@@ -110,7 +130,9 @@ class Destination:
         self._refuse_if_changed()
         if self._stamp:
             if not self.path.stat().st_mode & 0o222 and not self.force:
-                raise FileError(f"{self.path} is read-only: make it writable, or use the command line's --force")
+                raise FileError(
+                    f"{self.path} is read-only: make it writable{'' if self.may_replace else ', or pass --force'}"
+                )
             if lost := copy_attributes(self.path, self.temporary):
                 self.warnings.append(notes.ATTRIBUTES_LOST.about(what=", ".join(lost)))
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..curves.forms import over_half_turn
+from ..curves.forms import Euler, over_half_turn
 from ..drafts.draft import Draft
 from ..drafts.key_moves import Moves
 from ..drafts.shifts import Shift, twin_shift, values_at
@@ -15,6 +15,7 @@ from ..rotation.arrays import TURN, Floats
 from .guards.disguise import disguised_step
 
 NEARER = 1e-3  # per key; less is rounding
+NEAR_HALF_TURN = math.radians(120)
 
 
 def apply_anchor(draft: Draft, anchor: str | float) -> None:
@@ -67,6 +68,18 @@ def shift_to_rest(draft: Draft) -> Shift | None:
         if distance < best_distance - NEARER and disguised_step(draft, shift) is None:
             best, best_distance = shift, distance
     return best
+
+
+def is_twin_of_rest(draft: Draft) -> bool:
+    """Whether the keys stay near numbers such as (180, y, 180), and the anchor "ZERO" would give them their twins."""
+    if not isinstance(draft.form, Euler):
+        return False
+    first, _, last = draft.form.rule.slots
+    for curve in (draft.curves[first], draft.curves[last]):
+        if np.cos(curve.values[:: len(curve) // 100 + 1]).mean() > math.cos(NEAR_HALF_TURN):
+            return False
+    shift = shift_to_rest(draft)
+    return shift is not None and bool((shift.sign < 0).any())
 
 
 def _with_nearest_turns(draft: Draft, shift: Shift) -> Shift:

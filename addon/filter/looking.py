@@ -16,23 +16,25 @@ from ..options import FixOptions
 from ..report import notes
 from ..report.notes import Note
 from .advice.half_turns import find_ties
-from .advice.mending import treat_glitches
+from .advice.mending import Treatment
+from .advice.out_and_back import with_return_steps
 from .anchors import apply_anchor, shift_to_rest
 from .guards.vetoes import VETOES
 from .passes.all_rounds import run_passes
 from .passes.one_round import Look
 
 
-def look_at(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, with_glitches: bool = False) -> Look:
+def look_at(track: Track, options: FixOptions, window: Window = ALL_FRAMES, treat: Treatment | None = None) -> Look:
     """`window`: the frames on which flips have to land."""
     track, damage = without_damage(track)
-    with_glitches = with_glitches and len(track.modes) == 1 and not damage
-    look = _attempt(track, options, window, with_glitches)
+    treat = treat if len(track.modes) == 1 and not damage else None  # or the poses are not known
+    look = _attempt(track, options, window, treat)
     for veto in VETOES:
         if restricted := veto(track, look.draft, options):
-            look = _attempt(restricted, options, window, with_glitches)
+            look = _attempt(restricted, options, window, treat)
 
     draft = look.draft
+    look.unsure = with_return_steps(draft, look.unsure)
     if options.keep_spins and not damage:
         look.unsure += within(window, find_ties(draft))
     look.flips = sorted(look.flips + fixed_flips(draft), key=lambda flip: flip.frame)
@@ -47,10 +49,10 @@ def look_at(track: Track, options: FixOptions, window: Window = ALL_FRAMES, *, w
     return look
 
 
-def _attempt(track: Track, options: FixOptions, window: Window, with_glitches: bool) -> Look:
+def _attempt(track: Track, options: FixOptions, window: Window, treat: Treatment | None) -> Look:
     """Its flips are only those that stay."""
     draft = Draft(track)
-    glitches, reasons = treat_glitches(draft, window, options) if with_glitches else ([], [])
+    glitches, reasons = treat(draft) if treat else ([], [])
     look = run_passes(draft, options, window)
     apply_anchor(draft, options.anchor)
     look.glitches = glitches

@@ -4,7 +4,7 @@
 """BVH, glTF and FBX files: bytes to tracks, and edits to bytes. numpy only. They patch numbers, and model no scene.
 
 Start with `take`, which says what a format has to give, and `filtering`, which runs the filter over that. All formats
-share `notes`, `limits` and `slopes`. Each has one module that finds the rotations, and others for the bytes below:
+share `notes`, `limits`, `slopes` and `wobble`. Each has one module that finds the rotations, and others for its bytes:
 `bvh` has `bvh_table`; `gltf` has `gltf_accessors`, `gltf_files` and `json_text`; `fbx` has `fbx_curves` and
 `fbx_records`.
 """

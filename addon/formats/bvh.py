@@ -25,7 +25,7 @@ from .take import Content, Edits, Patch, Rotation, blank_report
 
 AXES = "XYZ"
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"
-WORD = re.compile(rb"\s*([{}]|[^\s{}]{1,256})")
+WORD = re.compile(rb"(?:\s|#[^\r\n]*+)*+([{}]|[^\s{}]{1,256})")  # after any comments
 NAME = re.compile(rb"([^\r\n]{0,1024}?)(?=[ \t]*(?:\{\s|[\r\n]))")
 CHANNEL = re.compile(rb"([XYZ])(?:(ROTATION)|POSITION|SCALE)")
 TIMING = re.compile(rb"\s*Frames\s*:?\s*(\d{1,18})\s+Frame\s*Time\s*:?\s*[-+.\de]+(?=\s|$)", re.IGNORECASE)
@@ -76,7 +76,7 @@ class Header:
             elif word == b"OFFSET":
                 for _ in AXES:
                     self._word()
-            elif word == b"END":
+            elif word in (b"END", b"ENDSITE"):
                 self._name()
             elif word == b"{":
                 depth += 1

@@ -57,7 +57,7 @@ class Table:
         for first, last in self._spans(start, end):
             self._append(first, last, room)
         self.values = self.values[:, : self.rows]
-        if columns and self.rows < claimed_rows and not (self.rows and content[end - 1 : end].isspace()):
+        if columns and self.rows < claimed_rows and (not self.rows or _ends_inside_a_number(content, end, columns)):
             raise FileError(f"line {line_at(content, end)}: the file ends in frame {self.rows} of {claimed_rows}")
         self._changed = np.zeros(self.values.shape, dtype=bool)
 
@@ -126,6 +126,13 @@ class Table:
                 done = end
         result += source[done:]
         return result
+
+
+def _ends_inside_a_number(content: bytes, end: int, columns: int) -> bool:
+    """Whether the last number lacks decimals that all others in its line have, as in "1.500 2.250 3.1"."""
+    text = content[max(end - 64 * columns, 0) : end]
+    *others, last = (len(number.partition(b".")[2]) for number in text.split()[-columns:])
+    return not text[-1:].isspace() and len(set(others)) == 1 and last < others[0]
 
 
 def _parsed(lines: list[bytes]) -> Floats:

@@ -21,15 +21,16 @@ from ..report.notes import Note
 from ..report.words import spelt_out
 from ..rotation.conventions import BLENDER_ORDERS
 from . import notes
-from .fbx_curves import HOLD, KEEP_SLOPE, REPEAT_WITH_OFFSET, Clock, FbxCurve
+from .fbx_curves import HOLD, KEEP_SLOPE, REPEAT_WITH_OFFSET, TIMES, Clock, FbxCurve
 from .fbx_records import Record, Records
-from .limits import KeyBudget, read_file
+from .limits import read_file, require_few_enough_keys
 from .take import Content, Edits, Patch, Rotation, blank_report
 
 MODEL, STACK, LAYER = b"Model", b"AnimationStack", b"AnimationLayer"
 CURVE_NODE, CURVE = b"AnimationCurveNode", b"AnimationCurve"
-ROTATION, COMPONENTS = b"Lcl Rotation", (b"d|X", b"d|Y", b"d|Z")
-LIMITS = [b"Rotation" + end + axis for end in (b"Min", b"Max") for axis in (b"X", b"Y", b"Z")]
+ROTATION, AXES = b"Lcl Rotation", (b"X", b"Y", b"Z")
+ORDER, IS_ACTIVE, FOR_LIMITS_ONLY = b"RotationOrder", b"RotationActive", b"RotationSpaceForLimitOnly"
+LIMITS = [b"Rotation" + end + axis for end in (b"Min", b"Max") for axis in AXES]
 ORDERS = dict(enumerate(("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")))  # the seventh, "spheric", is XYZ
 # By TimeMode. The one that is missing, 14, leaves the rate to CustomFrameRate.
 RATES = {
@@ -63,25 +64,28 @@ class FbxTake:
         self._names: dict[int, str] = {}
         self._links: dict[int, list[Link]] = defaultdict(list)  # by parent
         self._uses: Counter[int] = Counter()
+        self._read_by_others: set[int] = set()  # the nodes whose rotation feeds another property
         self._read_objects()
         self._read_connections()
         self._templates = dict(self._read_templates())
+        self._known_settings: dict[int, Settings] = {}
         self._clock = self._read_clock()
-        self._budget = KeyBudget()
         self._targets: dict[int, list[int]] = defaultdict(list)  # the nodes that each curve node turns
         for model in self._all(MODEL):
             for curve_node in self._children(model, CURVE_NODE, ROTATION):
                 self._targets[curve_node].append(model)
         self.names = {self._names[model] for model in self._all(MODEL)}
         self.warnings: list[Note] = []
+        require_few_enough_keys(self._curve_lengths())
 
     def rotations(self, wanted: Container[str]) -> Iterator[Rotation]:
         for stack in self._all(STACK):
             layers = self._children(stack, LAYER)
             by_model = defaultdict(list)
             for layer in layers:
+                # Also those without curves, whose one value is mixed with the other layers all the same.
                 for curve_node in self._children(layer, CURVE_NODE):
-                    for model in self._targets[curve_node] if self._children(curve_node, CURVE) else ():
+                    for model in self._targets[curve_node]:
                         by_model[model].append(Keyed(model, layer, curve_node))
             for model, in_layers in by_model.items():
                 if self._names[model] in wanted:
@@ -109,6 +113,8 @@ class FbxTake:
         links: dict[tuple[int, Link], None] = {}  # a dict, because some files state a connection twice
         for record in self._section(b"Connections"):
             kind, *rest = self._records.values(record, bytes)
+            if kind in (b"PO", b"PP") and rest[1:2] == [ROTATION]:
+                self._read_by_others.add(rest[0])
             if kind in (b"OO", b"OP"):
                 if [type(end) for end in rest[:2]] != [int, int]:
                     raise FileError(f"{record.place}: it does not name two objects")
@@ -134,6 +140,12 @@ class FbxTake:
         has_new_ticks = header_version >= [1004] and time_code not in ([], [127])
         return Clock(records, rate if rate > 0.01 else RATES[0], NEW_TICKS if has_new_ticks else OLD_TICKS)
 
+    def _curve_lengths(self) -> Iterator[int]:
+        """One for each time that a curve will be read."""
+        for curve_node, models in self._targets.items():
+            for curve in self._children(curve_node, CURVE):
+                yield len(models) * self._records.array_length(self._records.find(self._objects[curve], TIMES))
+
     def _all(self, kind: bytes) -> list[int]:
         return [number for number, record in self._objects.items() if record.name == kind]
 
@@ -147,8 +159,10 @@ class FbxTake:
         return {row[0]: row[4:] for row in rows}
 
     def _settings(self, number: int) -> Settings:
-        record = self._objects[number]
-        return self._templates.get(record.name, {}) | self._own_settings(record)
+        if number not in self._known_settings:
+            record = self._objects[number]
+            self._known_settings[number] = self._templates.get(record.name, {}) | self._own_settings(record)
+        return self._known_settings[number]
 
     def _is_keyed(self, owner: int, name: bytes) -> bool:
         return any(self._children(curve_node, CURVE) for curve_node in self._children(owner, CURVE_NODE, name))
@@ -159,7 +173,7 @@ class FbxTake:
         model = in_layers[0].model
         settings = self._settings(model)
         modes = self._orders(model, settings)
-        is_limited = _number(settings, b"RotationActive") and any(_number(settings, name) for name in LIMITS)
+        is_limited = self._may_be_on(model, IS_ACTIVE) and any(self._may_be_on(model, name) for name in LIMITS)
         is_weighted = any(self._is_weighted(keyed.layer) for keyed in in_layers)
         frozen = notes.LIMITED if is_limited else notes.WEIGHTED if is_weighted else None
         # A layer above the first is added to the node's own rotation, even if no other layer keys that.
@@ -179,11 +193,17 @@ class FbxTake:
             )
 
     def _orders(self, model: int, settings: Settings) -> tuple[str, ...]:
-        if self._is_keyed(model, b"RotationOrder"):
+        """Every order in which some program plays the node."""
+        if self._is_keyed(model, ORDER):
             return BLENDER_ORDERS
-        order = ORDERS.get(int(_number(settings, b"RotationOrder")), "XYZ")
-        # Without RotationActive, Blender plays XYZ, and ufbx the stated order.
-        return (order,) if order == "XYZ" or _number(settings, b"RotationActive") else ("XYZ", order)
+        order = ORDERS.get(int(_number(settings, ORDER)), "XYZ")
+        # An order that is not active, or only for limits, is XYZ to ufbx from 0.23, and the stated one before that.
+        is_active = _number(settings, IS_ACTIVE) and not self._is_keyed(model, IS_ACTIVE)
+        is_certain = is_active and not self._may_be_on(model, FOR_LIMITS_ONLY)
+        return (order,) if order == "XYZ" or is_certain else ("XYZ", order)
+
+    def _may_be_on(self, model: int, switch: bytes) -> bool:
+        return bool(_number(self._settings(model), switch)) or self._is_keyed(model, switch)
 
     def _is_weighted(self, layer: int) -> bool:
         return _number(self._settings(layer), b"Weight", 100) != 100 or self._is_keyed(layer, b"Weight")
@@ -191,17 +211,24 @@ class FbxTake:
     def _curves(self, curve_node: int) -> dict[int, FbxCurve]:
         """By channel, those that have keys."""
         curves = {}
-        for channel, component in enumerate(COMPONENTS):
-            for number in self._children(curve_node, CURVE, component)[:1]:
-                curves[channel] = FbxCurve(self._records, self._objects[number], self._clock, self._budget)
+        for channel in range(len(AXES)):
+            for number in self._tied_to(curve_node, channel)[:1]:
+                curves[channel] = FbxCurve(self._records, self._objects[number], self._clock)
         return {channel: curve for channel, curve in curves.items() if len(curve)}
+
+    def _tied_to(self, curve_node: int, channel: int) -> list[int]:
+        """The curves of one axis. Most programs call it "d|X", and some only "X"."""
+        names = b"d|" + AXES[channel], AXES[channel]
+        return [curve for name in names for curve in self._children(curve_node, CURVE, name)]
 
     def _channels(self, keyed: Keyed, curves: dict[int, FbxCurve], settings: Settings) -> tuple[Channel, ...]:
         channels = {}
         has_one_owner = self._uses[keyed.curve_node] == 2 and self._uses[keyed.layer] == 1  # a node and a layer
         for channel, curve in curves.items():
-            tied = self._children(keyed.curve_node, CURVE, COMPONENTS[channel])
-            is_shared = not has_one_owner or len(tied) > 1 or self._uses[tied[0]] > 1
+            tied = self._tied_to(keyed.curve_node, channel)
+            is_shared = (
+                keyed.model in self._read_by_others or not has_one_owner or len(tied) > 1 or self._uses[tied[0]] > 1
+            )
             channels[channel] = Channel(
                 curve.curve(),
                 frozen=notes.SHARED_DATA if is_shared else None,
@@ -210,7 +237,7 @@ class FbxTake:
             )
         for channel in {0, 1, 2} - set(curves):
             own = _number(settings, ROTATION, position=channel)
-            degrees = _number(self._settings(keyed.curve_node), COMPONENTS[channel], own)
+            degrees = _number(self._settings(keyed.curve_node), b"d|" + AXES[channel], own)
             still = Curve.still(math.radians(degrees), beside=channels[min(curves)].curve)
             note = notes.NO_CHANNEL.about(axis="XYZ"[channel])
             channels[channel] = Channel(still, keyed=False, steady=degrees == own, frozen=note)

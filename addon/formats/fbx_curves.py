@@ -19,11 +19,10 @@ from ..curves.curve import BEZIER, CONSTANT, LINEAR, Curve
 from ..errors import FileError
 from ..rotation.arrays import Floats, Mask
 from .fbx_records import Record, Records
-from .limits import KeyBudget
-from .slopes import THIRD, slopes_of, with_slopes
+from .slopes import THIRD, clamped_slopes, slopes_of, with_slopes
 from .take import Patch
 
-IS_CONSTANT, IS_CUBIC, IS_TCB, HAS_SLOPES = 0x2, 0x8, 0x200, 0x400
+IS_CONSTANT, IS_CUBIC, IS_TCB, HAS_SLOPES, IS_CLAMPED = 0x2, 0x8, 0x200, 0x400, 0x4000
 HAS_RIGHT_WEIGHT, HAS_NEXT_LEFT_WEIGHT = 1 << 24, 1 << 25
 HOLD, KEEP_SLOPE, REPEAT_WITH_OFFSET = b"CKA"
 TIMES, VALUES = b"KeyTime", b"KeyValueFloat"
@@ -51,12 +50,11 @@ class Clock:
 
 
 class FbxCurve:
-    def __init__(self, records: Records, record: Record, clock: Clock, budget: KeyBudget) -> None:
+    def __init__(self, records: Records, record: Record, clock: Clock) -> None:
         self._records, self._place = records, record.place
         self._parts = {part.name: part for part in records.children(record)}
         self._slope_scale = math.degrees(clock.rate)  # from radians a frame to degrees a second
         self.frames = clock.frames(self._part(TIMES))
-        budget.spend(len(self.frames), record.place)
         self._values = records.array(self._part(VALUES), "f")
         if len(self._values) != len(self.frames):
             raise FileError(f"{record.place}: {len(self._values)} values do not fit {len(self.frames)} key times")
@@ -124,6 +122,7 @@ class FbxCurve:
             return line.changed({"interpolation": self._interpolation})
         # Programs differ in the slopes that they derive. This one feels the same neighbours as theirs do.
         derived = np.gradient(line.values, self.frames) if len(self) > 1 else np.zeros(1)
+        derived = np.where(self._flags & IS_CLAMPED, clamped_slopes(self.frames, line.values), derived)
         slopes = np.where(self._is_stored, _stored_slopes(data) / self._slope_scale, derived)
         return with_slopes(line, self._interpolation, np.nan_to_num(slopes, posinf=0, neginf=0), self._weights())
 

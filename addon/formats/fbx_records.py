@@ -107,6 +107,13 @@ class Records:
     def raw(self, record: Record) -> memoryview:
         return memoryview(self._content)[record.properties_start : record.children_start]
 
+    def array_length(self, record: Record | None) -> int:
+        """What the header of its array claims, without reading that. 0 if there is none."""
+        raw = self.raw(record) if record else b""
+        length: int = ARRAY_HEADER.unpack_from(raw)[1] if len(raw) >= ARRAY_HEADER.size else 0
+        require_at_most(length, MOST_KEYS, "keys", record.place if record else "")
+        return length
+
     def array(self, record: Record, kind: str, per_key: int = 1) -> NDArray[Any]:
         """Its one property, an array of integers (`kind` "i") or floats ("f")."""
         raw, damaged = self.raw(record), FileError(f"{record.place}: its array is damaged")

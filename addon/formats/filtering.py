@@ -6,24 +6,29 @@
 import math
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..curves.curve import BEZIER, SAME_FRAME, evaluate_all
+from ..curves.curve import SAME_FRAME, evaluate_all
 from ..curves.forms import form_of
 from ..curves.timeline import Timeline
-from ..curves.track import Track
+from ..curves.track import Track, within
 from ..drafts.obstacles import Obstacle
 from ..errors import OptionError
 from ..filter.screen import are_plainly_clean
 from ..options import FixOptions, picked_bones
 from ..planner import TrackPlan, plan_track
+from ..remedies import FOR_FILES, note_obstacles
 from ..report.findings import LOCK
+from ..report.notes import WOULD_LENGTHEN
+from ..report.remarks import gather_rest_poses
 from ..report.report import Report, TrackReport
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
 from . import notes
 from .take import Patch, Rotation, Take
+from .wobble import has_slopes, lengthened_step, without_wobble, wobbling_steps
 
 POSE_BOUND = math.radians(0.0009)  # the promised 0.001°, less some room for the reader's own rounding
 WILD = 1e7  # radians; beyond it the filter's float32 numbers cannot tell one half turn from the next
@@ -41,7 +46,7 @@ def refuse_unusable(options: FixOptions) -> None:
 def filter_take(take: Take, options: FixOptions, operation: str) -> Report:
     """Only a "fix" stores its patches."""
     wanted, warnings = (take.names, []) if options.bones is None else picked_bones(options.bones, take.names)
-    report = Report(operation, warnings=take.warnings + warnings)
+    report = Report(operation, warnings=take.warnings + warnings, is_of_file=True)
     options = replace(options, add_keys=False)
     short_way = replace(options, keep_spins=False)
     with np.errstate(all="ignore"):  # numbers that are not finite are reported as damage
@@ -49,11 +54,18 @@ def filter_take(take: Take, options: FixOptions, operation: str) -> Report:
             if isinstance(rotation, TrackReport):
                 report.tracks.append(rotation)
                 continue
-            entry, patch = _filtered(rotation, short_way if rotation.plays_short_way else options)
+            own_options = short_way if rotation.report.plays_short_way else options
+            entry, patch = _filtered(rotation, own_options)
+            note_obstacles(rotation.track, entry, own_options, partial(_report_with, rotation), FOR_FILES)
             report.tracks.append(entry)
             if patch and operation == "fix":
                 patch.store()
+    gather_rest_poses(report.tracks)
     return report
+
+
+def _report_with(rotation: Rotation, options: FixOptions) -> TrackReport:
+    return _filtered(rotation, options)[0]
 
 
 def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Patch | None]:
@@ -62,24 +74,46 @@ def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Pat
         return replace(rotation.report, skipped=[notes.WILD_VALUE.about(frame=frame)]), None
     if options.anchor != "ZERO" and _is_plainly_clean(track):
         return rotation.report, None
-    while True:  # each further round has frozen a channel
+    plan, patch = _storable_plan(rotation, options)
+    report = plan.report
+    report.skipped, report.warnings = notes.for_files(report.skipped), notes.for_files(report.warnings)
+    if has_slopes(track) and report.order:
+        played = plan.playable_result.edited(patch.curves if patch else {}).curves
+        wobbles = within(options.frames, wobbling_steps(played, report.order, report))
+        report.swings = sorted(report.swings + wobbles, key=lambda swing: swing.frame)
+    return report, patch
+
+
+def _storable_plan(rotation: Rotation, options: FixOptions) -> tuple[TrackPlan, Patch | None]:
+    """Plan the fix, and again with more channels frozen for as long as the file could not hold the result."""
+    track = rotation.track
+    while True:
         plan = plan_track(track, options, deepcopy(rotation.report), options.frames)
-        # The filter's own wording would advise allowing added keys.
-        skipped = (notes.NEEDS_KEYS if note.code == notes.NEEDS_KEYS.code else note for note in plan.report.skipped)
-        plan.report.skipped = list(dict.fromkeys(skipped))
         if not plan.edits:
-            return plan.report, None
+            return plan, None
         try:
-            if plan.report.keys_added:
-                raise Obstacle(notes.NEEDS_KEYS)
-            patch = rotation.patch(plan.edits)
+            patch = _patch_for(rotation, plan, options)
         except Obstacle as obstacle:
             track = track.frozen(obstacle.note)
             continue
         moved = _moved_poses(rotation, plan, patch)
         if not len(moved):
-            return plan.report, patch
+            return plan, patch
         track = _holding_poses(plan, moved)
+
+
+def _patch_for(rotation: Rotation, plan: TrackPlan, options: FixOptions) -> Patch:
+    """Raises Obstacle where the file cannot hold the plan's edits, or would play a longer way with them."""
+    if plan.report.keys_added:
+        raise Obstacle(notes.NEEDS_KEYS)
+    if not has_slopes(plan.track):
+        return rotation.patch(plan.edits)
+    patch = rotation.patch(without_wobble(plan))
+    is_asked_for = not options.keep_spins or any(glitch.mended for glitch in plan.report.glitches)
+    frame = None if is_asked_for else lengthened_step(plan, plan.playable_result.edited(patch.curves).curves)
+    if frame is not None:
+        raise Obstacle(WOULD_LENGTHEN.about(frame=frame))
+    return patch
 
 
 def _wild_frame(track: Track) -> float | None:
@@ -94,7 +128,7 @@ def _wild_frame(track: Track) -> float | None:
 
 def _is_plainly_clean(track: Track) -> bool:
     curves = track.curves
-    if len(track.modes) > 1 or any(len(curve) != len(curves[0]) or BEZIER in curve.kinds for curve in curves):
+    if len(track.modes) > 1 or any(len(curve) != len(curves[0]) for curve in curves) or has_slopes(track):
         return False
     frames = np.array([curve.frames for curve in curves])
     values = np.array([curve.values for curve in curves], dtype=np.float32)

@@ -25,6 +25,7 @@ from ..rotation.arrays import Floats
 from . import notes
 from .gltf_accessors import Accessors, Numbers, as_floats, as_numbers
 from .gltf_files import GltfFiles, Json, field, index, objects
+from .limits import require_few_enough_keys
 from .slopes import slopes_of, with_slopes
 from .take import Content, Edits, Patch, Rotation, blank_report
 
@@ -48,15 +49,18 @@ class Sampler(NamedTuple):
 
 
 class GltfTake:
-    def __init__(self, path: Path, options: FixOptions) -> None:
-        self._files = GltfFiles(path)
+    def __init__(self, path: Path, options: FixOptions, *, only_reads: bool) -> None:
+        self._files = GltfFiles(path, only_reads=only_reads)
         self._accessors = Accessors(self._files)
         nodes = objects(self._files.document, "nodes", "the JSON")
         self._animations = objects(self._files.document, "animations", "the JSON")
         self._node_names = [spelt_out(str(node.get("name") or f"node {number}")) for number, node in enumerate(nodes)]
         self._other_uses = set(_attribute_accessors([self._files.document.get("meshes"), nodes]))
         self._samplers: list[Sampler] = []
-        self._rates = [self._read_animation(number) for number in range(len(self._animations))]
+        timings = [self._read_animation(number) for number in range(len(self._animations))]
+        used = (accessor for sampler in self._samplers for accessor in (sampler.times, sampler.values))
+        require_few_enough_keys(map(self._accessors.rows_of, used))
+        self._rates = list(map(self._frame_rate, timings))
         has_anchor_frame = not isinstance(options.anchor, str)
         self._minds_time = options.mend_glitches or options.frames != ALL_FRAMES or has_anchor_frame
         self.names = set(self._node_names)
@@ -71,6 +75,7 @@ class GltfTake:
                 continue
             action = spelt_out(str(self._animations[sampler.animation].get("name") or f"animation {sampler.animation}"))
             report = blank_report(sampler.name, action, (QUATERNION,))
+            report.plays_short_way = sampler.interpolation != BEZIER
             is_shared = len(treatments[sampler.values]) > 1 or sampler.values in self._other_uses
             try:
                 yield self._rotation(sampler, report, is_shared)
@@ -81,8 +86,8 @@ class GltfTake:
     def files(self, output: Path) -> dict[Path, Content]:
         return self._files.files(output)
 
-    def _read_animation(self, number: int) -> float:
-        """Returns its frame rate."""
+    def _read_animation(self, number: int) -> set[int]:
+        """Note the samplers with which it turns nodes. Returns the accessors of their times."""
         place, animation = f"animation {number}", self._animations[number]
         samplers, accessors = objects(animation, "samplers", place), self._accessors.entries
         timings = set()
@@ -98,7 +103,7 @@ class GltfTake:
                 raise FileError(f"{place}: a sampler's interpolation is unknown")
             self._samplers.append(Sampler(self._node_names[node], number, times, values, interpolation))
             timings.add(times)
-        return self._frame_rate(timings)
+        return timings
 
     def _turned_node(self, target: Json, place: str) -> int | None:
         if target.get("path") == "pointer":
@@ -136,7 +141,7 @@ class GltfTake:
         frozen = notes.SHARED_DATA if is_shared else notes.UNSIGNED if numbers.dtype.kind == "u" else None
         channels = tuple(Channel(self._curve(sampler, frames, numbers, n), frozen=frozen) for n in range(4))
         patch = partial(self._patch, sampler, numbers)
-        return Rotation(report, Track((QUATERNION,), channels), patch, plays_short_way=not is_cubic)
+        return Rotation(report, Track((QUATERNION,), channels), patch)
 
     def _curve(self, sampler: Sampler, frames: Floats, numbers: Numbers, channel: int) -> Curve:
         column = as_floats(numbers[:, COLUMNS[channel]])

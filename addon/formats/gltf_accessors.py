@@ -16,7 +16,7 @@ from ..errors import FileError
 from ..rotation.arrays import Floats
 from . import notes
 from .gltf_files import Buffer, GltfFiles, Json, field, index, objects
-from .limits import KeyBudget
+from .limits import MOST_KEYS, require_at_most
 
 TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
@@ -83,14 +83,21 @@ class Accessors:
         self._files = files
         self.entries = objects(files.document, "accessors", "the JSON")
         self._views = objects(files.document, "bufferViews", "the JSON")
-        self._budget = KeyBudget()
+
+    def rows_of(self, number: int) -> int:
+        """What an accessor claims, without reading it."""
+        try:
+            rows = self._layout(number).rows
+        except Obstacle:  # it is compressed, and will not be read
+            return 0
+        require_at_most(rows, MOST_KEYS, "keys", f"accessor {number}")
+        return rows
 
     def read(self, number: int, width: int) -> Numbers:
         place, layout = f"accessor {number}", self._layout(number)
         is_fraction = layout.dtype.kind == "f" or (layout.dtype.itemsize < 4 and self.entries[number].get("normalized"))
         if layout.width != width or not is_fraction:
             raise FileError(f"{place}: its type is not one that a rotation's times or values can have")
-        self._budget.spend(layout.rows, place)
         numbers = layout.dense.view().copy() if layout.dense else np.zeros((layout.rows, width), layout.dtype)
         if layout.sparse:
             rows, values = (region.view() for region in layout.sparse)

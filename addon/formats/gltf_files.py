@@ -6,6 +6,7 @@
 import base64
 import json
 import os
+import posixpath
 import re
 import struct
 from collections.abc import Iterator
@@ -65,7 +66,9 @@ class Buffer:
 
 
 class GltfFiles:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, only_reads: bool) -> None:
+        """`only_reads`: nothing will be written or copied, so a buffer may lie outside the file's folder."""
+        self._only_reads = only_reads
         self._path, self._content = path, read_file(path)
         self._json, self._binary = slice(0, len(self._content)), slice(0, 0)
         if self._content.startswith(b"glTF"):
@@ -127,6 +130,8 @@ class GltfFiles:
             buffer = Buffer(_decoded(uri, place))
         elif uri:
             source = _inside(self._path.parent, uri)
+            if source is None and self._only_reads and (source := _relative_to(self._path.parent, uri)):
+                self.warnings.append(notes.BUFFER_OUTSIDE.about(uri=uri[:200]))
             if source is None:
                 raise FileError(f"{place}: {uri[:200]!r} leads outside the file's folder")
             if source not in self._outside:
@@ -156,7 +161,7 @@ class GltfFiles:
         for address, uri, content, is_patched in self._outside_files(changes_folder):
             if is_in_place:
                 if is_patched:
-                    files[output.parent / unquote(uri)] = content
+                    files[output.parent / _file_name(uri)] = content
             elif (new_uri := _placed(uri, content, output, files)) != uri:
                 values[address] = new_uri
         return {**files, output: self._main_file(values)}
@@ -208,16 +213,26 @@ def _decoded(uri: str, place: str) -> bytes:
         raise FileError(f"{place}: its data URI is not base64, or is cut off") from None
 
 
-def _inside(folder: Path, uri: str) -> Path | None:
-    """The file that `uri` names, after all links. None unless that lies in `folder` or below."""
-    name = unquote(uri)
-    if SCHEME.match(name) or name.startswith(("/", "\\")) or ".." in re.split(r"[/\\]", name):
+def _file_name(uri: str) -> str:
+    """The relative path that a URI stands for. As in any URI, "sub/../x.bin" is "x.bin" whatever "sub" is."""
+    return posixpath.normpath(unquote(uri, errors="surrogateescape").replace("\\", "/"))
+
+
+def _relative_to(folder: Path, uri: str) -> Path | None:
+    """The file that a relative `uri` names, after all links. None for any other URI."""
+    name = _file_name(uri)
+    if SCHEME.match(name) or name.startswith("/"):
         return None
     try:
-        target = real_path(folder / name)
+        return real_path(folder / name)
     except ValueError:  # characters that no file's name has
         return None
-    return target if target.is_relative_to(real_path(folder)) else None
+
+
+def _inside(folder: Path, uri: str) -> Path | None:
+    """The same, but None unless the way to that file stays in `folder` or below."""
+    target = None if ".." in _file_name(uri).split("/") else _relative_to(folder, uri)
+    return target if target and target.is_relative_to(real_path(folder)) else None
 
 
 def _placed(uri: str, content: Content, output: Path, files: dict[Path, Content]) -> str:
@@ -229,7 +244,7 @@ def _placed(uri: str, content: Content, output: Path, files: dict[Path, Content]
     numbered = (f"{output.stem}_{number}{suffix}" for number in count(1))
     fresh_names = chain([output.stem + suffix], numbered)
     for candidate in chain([uri], (quote(os.fsencode(name)) for name in fresh_names)):
-        target = output.parent / unquote(candidate, errors="surrogateescape")
+        target = output.parent / _file_name(candidate)
         is_taken = candidate == uri and not _inside(output.parent, uri)
         if is_taken or str(target).lower() == str(output).lower():
             continue

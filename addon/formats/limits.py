@@ -4,6 +4,7 @@
 """How much a file may claim. Each limit lies far above real takes, and is checked before memory is taken."""
 
 import stat
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..disk.held import cause_of, patiently
@@ -32,13 +33,6 @@ def read_file(path: Path, place: str = "the file") -> bytes:
         raise FileError(f"{place} cannot be read: {cause_of(error)}") from error
 
 
-class KeyBudget:
-    """Counts the keys that have been read from one file."""
-
-    def __init__(self) -> None:
-        self._spent = 0
-
-    def spend(self, keys: int, place: str) -> None:
-        require_at_most(keys, MOST_KEYS, "keys", place)
-        self._spent += keys
-        require_at_most(self._spent, MOST_KEYS_IN_ALL, "keys in the file so far", place)
+def require_few_enough_keys(curve_lengths: Iterable[int]) -> None:
+    """Check what all curves claim together, before the first is read."""
+    require_at_most(sum(curve_lengths), MOST_KEYS_IN_ALL, "keys in all", "the file")

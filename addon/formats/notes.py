@@ -3,25 +3,50 @@
 
 """What Unflip says about a BVH, glTF or FBX file: a cause, and what to do."""
 
-from ..report.notes import Note, TwinBan
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ..report.notes import Note, TwinBan, Unread
+
+_IN_THE_SOURCE = "Mend that in the program that made the file, and export again."
+_EVERY_FRAME = "Export again with a key on every frame."
 
 # Any format
 NEEDS_KEYS = Note(
     "needs_keys",
     "A channel has no key where the fix needs one, and none is added to this kind of file.",
-    "Export again with a key on every frame.",
+    _EVERY_FRAME,
 )
 KEYS_INSIDE = Note(
     "keys_inside",
     "Another channel or layer has a key on frame {frame:g}, and a fix would change that pose.",
-    "Export again with a key on every frame.",
+    _EVERY_FRAME,
 )
 IMPRECISE = Note(
     "imprecise",
     "The fixed numbers would be too large to hold the pose on frame {frame:g} within 0.001°.",
     "Split the take, or try another anchor.",
 )
-WILD_VALUE = Note("damaged", "A key near frame {frame:g} has a value that no rotation has.", "Repair or export again.")
+WILD_VALUE = Unread("damaged", "A key near frame {frame:g} has a value that no rotation has.", _IN_THE_SOURCE)
+
+# By code, in place of the filter's own advice, which is about curves in Blender.
+_ADVICE = {
+    "damaged": _IN_THE_SOURCE,
+    "zero_quaternion": _IN_THE_SOURCE,
+    "extrapolated": _EVERY_FRAME,
+    "cycles": _EVERY_FRAME,
+    "keys_inside": _EVERY_FRAME,
+    "would_lengthen": _EVERY_FRAME,
+    "would_disguise": "Fixing with keep_spins=False takes the short way there too, and on every other spin.",
+    "loop_turns": "Check the loop where it is played.",
+}
+
+
+def for_files(notes: Iterable[Note]) -> list[Note]:
+    """The filter's notes, with advice that can be followed without Blender."""
+    found = (NEEDS_KEYS if note.code == NEEDS_KEYS.code else note for note in notes)
+    return list(dict.fromkeys(replace(note, advice=_ADVICE.get(note.code, note.advice)) for note in found))
+
 
 # BVH
 FRAME_COUNT = Note(
@@ -29,7 +54,7 @@ FRAME_COUNT = Note(
     "The header says {claimed} frames, and the file holds {found}.",
     "All that it holds are filtered. Check that the take is complete.",
 )
-REPEATED_AXIS = Note(
+REPEATED_AXIS = Unread(
     "repeated_axis", "The joint turns about one axis twice ({axes}).", "Export it with three different axes."
 )
 NO_CHANNEL = Note(
@@ -37,7 +62,7 @@ NO_CHANNEL = Note(
 )
 
 # glTF
-COMPRESSED = Note(
+COMPRESSED = Unread(
     "compressed",
     "The keys are compressed with {extension}, so they were not checked.",
     "Run Unflip on the file before it is compressed.",
@@ -50,6 +75,11 @@ SHARED_DATA = Note(
     "Something else in the file uses the same numbers, and would change with them.",
     "Fix all that share them in one run, or export without merging duplicates.",
 )
+BUFFER_OUTSIDE = Note(
+    "buffer_outside",
+    "The buffer {uri!r} lies outside the file's folder, so it can be checked but not fixed.",
+    "To fix the file, export it again with its buffers beside it.",
+)
 IMAGE_NOT_COPIED = Note(
     "image_not_copied",
     "The image {uri!r} is missing or lies outside the file's folder, so it was not copied.",
@@ -59,7 +89,7 @@ IMAGE_NOT_COPIED = Note(
 # FBX
 ORDER_IN_DOUBT = Note(
     "mixed_orders",
-    "The rotation order is keyed, or set but not active, so programs differ on it. Only whole turns are safe.",
+    "The rotation order is keyed, not active, or only for limits, so programs differ on it. Only whole turns are safe.",
     "Export with one active rotation order.",
 )
 LAYERED = TwinBan(

@@ -30,3 +30,13 @@ def slopes_of(curve: Curve, old: Floats, scale: float) -> Floats:
     for exact in (-old, old):
         slopes = np.where(np.isclose(slopes, exact, rtol=1e-7, atol=1e-7), exact, slopes)
     return slopes
+
+
+def clamped_slopes(frames: Floats, values: Floats) -> Floats:
+    """A slope for each key that follows its neighbours, but overshoots neither. At a peak it is level."""
+    if len(frames) < 2:
+        return np.zeros(len(frames))
+    secants = np.pad(np.diff(values) / np.diff(frames), 1, mode="edge")
+    before, after = secants[:-1], secants[1:]
+    steepest = np.where(before * after > 0, np.minimum(np.abs(before), np.abs(after)) / THIRD, 0)
+    return np.clip(np.gradient(values, frames), -steepest, steepest)

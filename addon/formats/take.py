@@ -33,7 +33,6 @@ class Rotation:
     report: TrackReport  # with its names
     track: Track
     patch: Callable[[Edits], Patch]  # may raise Obstacle
-    plays_short_way: bool = False  # whatever its signs, so that no long way can be meant
     other_keys: Sequence[Floats] = ()  # the frames on which other layers key the same pose
 
 

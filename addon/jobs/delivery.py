@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkstemp
 from typing import NamedTuple
 
-from ..disk.destination import Destination, naming_in_errors
+from ..disk.destination import Destination, naming_in_errors, remove_if_empty
 from ..disk.paths import identity, real_path, refuse_bad_name
 from ..errors import FileError
 from ..options import FixOptions
@@ -63,5 +63,6 @@ def fix_file(path: Path, output: Path, options: FixOptions) -> Report:
                 destination.commit(companions)
     finally:
         destination.discard()
+        remove_if_empty(destination.new_folders)
     report.warnings += destination.warnings
     return report

@@ -17,7 +17,7 @@ from ..blender.finding.strip_timing import played_during
 from ..blender.finding.targets import Targets
 from ..blender.reading.tracks import owners_of
 from ..blender.storage import keys
-from ..blender.storage.clips import Clip, Rotatable, all_strips, played_by, rotatables, rotation_curves
+from ..blender.storage.clips import Clip, Rotatable, played_by, rotation_curves
 from ..blender.storage.clips import is_bone_selected as is_bone_selected
 from ..blender.storage.clips import select_bone as select_bone
 from ..blender.storage.keys import key_positions as key_positions
@@ -29,8 +29,6 @@ from ..curves.timeline import Timeline
 from ..curves.track import ALL_FRAMES, Window
 from ..report.report import Picks, Place
 
-_STRIP_SETTINGS = ("frame_start", "frame_end", "scale", "mute", "blend_type", "blend_in", "blend_out", "extrapolation")
-
 
 class EditorView(NamedTuple):
     """What an editor needs to show a track. It is Blender's data, which undo makes invalid, so keep the `Place`."""
@@ -38,24 +36,6 @@ class EditorView(NamedTuple):
     fcurves: dict[int, FCurve]
     owners: dict[Object, Rotatable]
     scene_frame: Callable[[float], float] | None  # None where nothing plays the track
-
-
-class Setup(NamedTuple):
-    """All of an object that findings depend on, short of its actions' keys. No pose or selection is part of it."""
-
-    bones: tuple[str | None, ...]
-    rest: tuple[object, ...]
-    has_strips: bool
-
-
-def setup_of(obj: Object) -> Setup:
-    owners, animation = rotatables(obj), obj.animation_data
-    rest: list[object] = [name_of(obj), *(owner.rotation_mode for owner in owners.values())]
-    if animation:
-        rest += [played_by(animation), animation.use_tweak_mode, animation.use_nla, len(animation.drivers)]
-        rest += [(track.mute, track.is_solo) for track in animation.nla_tracks]
-        rest += [(played_by(s), *(getattr(s, name) for name in _STRIP_SETTINGS)) for s in all_strips(animation)]
-    return Setup(tuple(owners), tuple(rest), bool(animation and animation.nla_tracks))
 
 
 def locate(places: Iterable[Place]) -> dict[Place, EditorView]:

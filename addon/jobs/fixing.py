@@ -11,9 +11,11 @@ from ..blender.finding.targets import Targets, match_bones
 from ..blender.reading.screening import screened
 from ..blender.reading.tracks import blank_report, read_site
 from ..blender.writing.transaction import Transaction
+from ..filter.advice.mending import Treatment
 from ..options import FixOptions
 from ..report.notes import Note
-from ..report.report import Held, Picks, Report
+from ..report.remarks import gather_rest_poses
+from ..report.report import Held, Report
 from .filtering import Filtering
 from .harmless import is_harmless
 from .work import Work, finish
@@ -38,29 +40,18 @@ def checking(targets: object, options: FixOptions) -> Work:
     return _filter_all(Report("check", warnings=warnings), filtering, None)
 
 
-def fix_steps(steps: list[tuple[Picks, FixOptions]]) -> Report:
-    """Several small fixes, one after the other, and all or none of them."""
-    report, index = Report("fix"), Index()
-    with Transaction() as transaction:
-        for picks, options in steps:
-            filtering = prepare_filter(index, picks, options)[0]
-            for site in filtering.sites:
-                plan, entry = filtering.plan(site)
-                report.tracks.append(entry)
-                if plan:
-                    plan.load()  # the next step may read this track's handles
-                    transaction.write(site.fcurves, plan)
-    return report
-
-
-def prepare_filter(index: Index, targets: object, options: FixOptions) -> tuple[Filtering, list[Note]]:
+def prepare_filter(
+    index: Index, targets: object, options: FixOptions, treat: Treatment | None = None
+) -> tuple[Filtering, list[Note]]:
     """The filter for all that `targets` cover, and the warnings about the call itself."""
     chosen = Targets.of(targets)
     sites, warnings = chosen.sites(index, options.frames), list[Note]()
     if options.bones is not None:
         names, warnings = match_bones(options.bones, (site.bone for site in sites))
         sites = {site: window for site, window in sites.items() if site.bone in names}
-    filtering = Filtering(index, sites, options, partial(read_site, index, order=options.order), Dependents(index))
+    filtering = Filtering(
+        index, sites, options, partial(read_site, index, order=options.order), Dependents(index), treat=treat
+    )
     filtering.protect_blends()
     return filtering, warnings + chosen.warnings()
 
@@ -80,4 +71,5 @@ def _filter_all(report: Report, filtering: Filtering, transaction: Transaction |
             if plan and transaction:
                 transaction.write(site.fcurves, plan)
         yield len(report.tracks) / len(sites)
+    gather_rest_poses(report.tracks)
     return report

@@ -12,7 +12,9 @@ from bpy.types import Action, Object
 
 from ..blender.finding.index import Index
 from ..blender.storage.clips import Clip, ClipKey, all_clips_in, assign_clip, played_by, rotatables
+from ..blender.storage.keys import get
 from ..blender.storage.names import full_name_of, name_of, object_named, path_of
+from ..curves.curve import HANDLES
 from ..playback.owners import TRANSFORMS, object_of
 from ..playback.rehearsal import read_value, write_value
 from ..report.report import Place
@@ -38,6 +40,7 @@ class WayBack:
     pose: dict[tuple[str | None, str], tuple[float, ...]]
     keyed_values: dict[str, Any]  # by path, all else that the shown action overwrites, such as an IK switch
     is_copy: bool = False  # the shown action was made for this look
+    keys_of_copy: int | None = None  # their fingerprint, once Unflip has finished with them
 
     def find_object(self) -> Object | None:
         return next((obj for obj in bpy.data.objects if obj.session_uid == self.object_uid), None)
@@ -87,12 +90,12 @@ def show_copy(place: Place) -> tuple[WayBack, Place] | None:
     return replace(way_back, is_copy=True), in_copy
 
 
-def lock_copy(place: Place) -> None:
-    """So that nobody puts work into curves that are about to go."""
-    site = Index().site_at(place)
-    for clip in all_clips_in(site.clip.action) if site else ():
-        for fcurve in clip.container.fcurves:
-            fcurve.lock = True
+def keys_of_shown(way_back: WayBack) -> int:
+    """A fingerprint of all keys in the action that is being shown, to tell later whether anyone has edited it."""
+    obj: Any = way_back.find_object()
+    fcurves = (fcurve for clip in all_clips_in(obj.animation_data.action) for fcurve in clip.container.fcurves)
+    names = ("co", "interpolation", *HANDLES)
+    return hash(tuple(get(fcurve.keyframe_points, name).tobytes() for fcurve in fcurves for name in names))
 
 
 def show_scanned_action(snap: Snap) -> WayBack | None:
@@ -142,20 +145,23 @@ def _pose_of(obj: Object) -> dict[tuple[str | None, str], tuple[float, ...]]:
     return pose
 
 
-def go_back(way_back: WayBack) -> None:
+def go_back(way_back: WayBack) -> str | None:
+    """Let the object play what it did before. Returns the name of a copy that is kept for the user's keys."""
     obj = way_back.find_object()
     if obj is None or obj.animation_data is None:
-        return
+        return None
     clips, shown = Index().clips, obj.animation_data.action
+    is_edited = way_back.is_copy and way_back.keys_of_copy not in (None, keys_of_shown(way_back))
     obj.animation_data.action = way_back.find_earlier_action()
     if way_back.earlier in clips:
         assign_clip(obj.animation_data, clips[way_back.earlier])
     restore_setup(way_back)
+    if is_edited and shown:
+        shown.use_fake_user = True
+        return name_of(shown)
     if way_back.is_copy and shown:
-        # A curve that is not locked holds the user's work.
-        shown.use_fake_user = not all(fcurve.lock for clip in all_clips_in(shown) for fcurve in clip.container.fcurves)
-        if not shown.use_fake_user:
-            bpy.data.actions.remove(shown)
+        bpy.data.actions.remove(shown)
+    return None
 
 
 def restore_setup(way_back: WayBack) -> None:

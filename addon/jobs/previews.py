@@ -14,13 +14,15 @@ from ..curves.forms import Form, form_of
 from ..curves.timeline import Timeline
 from ..curves.track import Window
 from ..filter.looking import without_damage
-from ..options import FixOptions, TurnOptions
+from ..options import FixOptions, MendOptions, TurnOptions
 from ..planner import TrackPlan
-from ..report.report import Picks, Place, TrackReport
+from ..report.notes import Note
+from ..report.report import Place, TrackReport
 from ..rotation.arcs import distance_from_arc, turn_between
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
 from .fixing import prepare_filter
+from .mending import plan_one_mend
 from .turning import plan_one_turn
 
 SAMPLES = 400  # between the keys of a sparse track
@@ -60,20 +62,18 @@ def previews(targets: object, options: FixOptions) -> Iterator[Preview]:
             yield _preview(plan, np.zeros(0))
 
 
-def preview_fix(picks: Picks, options: FixOptions, step: Window) -> StepPreview | None:
-    """What `fix` would make of one step of the one track in `picks`. None if nothing."""
-    filtering = prepare_filter(Index(), picks, options)[0]
-    plans = (plan for plan, _ in map(filtering.plan, filtering.sites))
-    return _step_preview(next(plans, None), step)
+def preview_mend(place: Place, options: MendOptions, step: Window) -> StepPreview | Note | None:
+    """What mending would make of one step. Or why it would be refused, or None if it would change nothing."""
+    index = Index()
+    site = index.site_at(place)
+    return _step_preview(*plan_one_mend(index, site, options), step) if site else None
 
 
-def preview_turn(place: Place, way: str, step: Window) -> StepPreview | None:
+def preview_turn(place: Place, options: TurnOptions, step: Window) -> StepPreview | Note | None:
     """The same for `turn`."""
     index = Index()
     site = index.site_at(place)
-    return (
-        _step_preview(plan_one_turn(index, site, TurnOptions(frame=step[1], way=way), None)[0], step) if site else None
-    )
+    return _step_preview(*plan_one_turn(index, site, options, None), step) if site else None
 
 
 def _played(curves: list[Curve], frames: Floats) -> Floats:
@@ -88,9 +88,9 @@ def _preview(plan: TrackPlan, more_frames: Floats) -> Preview:
     return Preview(plan.report, frames, _played(old, frames), _played(new, frames), form.axes, form.angles, keys)
 
 
-def _step_preview(plan: TrackPlan | None, step: Window) -> StepPreview | None:
+def _step_preview(plan: TrackPlan | None, entry: TrackReport, step: Window) -> StepPreview | Note | None:
     if not (plan and plan.edits):
-        return None
+        return entry.skipped[-1] if entry.skipped else None
     frames = np.linspace(*step, STEP_SAMPLES)
     curves = _preview(plan, frames)
     in_step = np.searchsorted(curves.frames, frames)

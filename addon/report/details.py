@@ -4,9 +4,12 @@
 """The lines that the printed report gives one track, from its `to_dict()`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from .findings import CLIFF_CAUSE, JUMP_CAUSE, KIND_LABELS, swing_label
+from .notes import WHICH_AXES
+from .routes import PYTHON, spelt_for
 from .words import and_more, counted
 
 MOST_FRAMES = 5
@@ -14,22 +17,107 @@ MOST_FRAMES = 5
 Data = Mapping[str, Any]
 
 
-def details(track: Data, verbose: bool) -> Iterator[str]:
-    yield from _flips(track["flips"])
-    yield from _changes(track)
-    yield from _unsure([step for step in track["unsure"] if not step["likely_meant"]])
-    if jumps := track["jumps"]:
+@dataclass(frozen=True)
+class Details:
+    """It recommends only what its route can do to a scene, or to a file."""
+
+    verbose: bool
+    route: str
+    is_of_file: bool
+
+    def of(self, track: Data) -> Iterator[str]:
+        yield from _flips(track["flips"])
+        yield from _changes(track)
+        yield from self._unsure(track)
+        yield from self._jumps(track)
+        if spins := track["spins"]:
+            # No switch is offered, because one that removes a spin removes them all.
+            yield f"spin kept {_frames(spins)}"
+        yield from self._glitches(track)
+        yield from self._swings(track)
+        if cliffs := track["cliffs"]:
+            converting = self._spelt('convert(owner, "BEST") takes a better order, if there is one.')
+            advice = "An export in another order may avoid that." if self.is_of_file else converting
+            yield f"the curves jump {_frames(cliffs)}, {_size(cliffs)}. {CLIFF_CAUSE} {advice}"
+        if self.verbose:
+            yield from (f"likely meant {_both_ways(step)}" for step in track["unsure"] if step["likely_meant"])
+        yield from _conversion(track)
+
+    def _spelt(self, advice: str) -> str:
+        return spelt_for(self.route, advice)
+
+    def _remedy(self, track: Data, findings: str, advice: str) -> str:
+        """`advice`, or else what stands in its way."""
+        if note := track["in_the_way"].get(findings):
+            return f"it has to stay for now. {note['reason']} {note['advice']}"
+        return self._spelt(advice)
+
+    def _unsure(self, track: Data) -> Iterator[str]:
+        steps = [step for step in track["unsure"] if not step["likely_meant"]]
+        for step in steps[:MOST_FRAMES]:
+            yield f"unsure {_both_ways(step)}"
+        if steps[MOST_FRAMES:]:
+            yield f"also unsure {_frames(steps[MOST_FRAMES:])}"
+        ties = [step for step in steps if _is_tie(step)]
+        if len(ties) < len(steps) and track["conversion"]:  # which has put keys inside those steps
+            yield self._spelt("for the short way, undo or reopen the file, and convert with fix_unsure=True")
+        elif len(ties) < len(steps):
+            yield self._remedy(track, "unsure", "fixing with fix_unsure=True takes the short way")
+        if ties and not (self.is_of_file or track["conversion"]):
+            call = _call("turn", track, ties[0]["frame"], '"OTHER"')
+            yield f"{self._in_python(call, 'Other Way')} carries on round instead of turning back"
+
+    def _jumps(self, track: Data) -> Iterator[str]:
+        if not (jumps := track["jumps"]):
+            return
         yield f"pose jump {_frames(jumps)}, {_size(jumps)}. {JUMP_CAUSE}"
-        yield f"mend(owner, {jumps[0]['frame']:g}) turns the later keys back"
-    if spins := track["spins"]:
-        # No switch is offered, because one that removes a spin removes them all.
-        yield f"spin kept {_frames(spins)}"
-    yield from _glitches(track)
-    yield from _swings(track)
-    if cliffs := track["cliffs"]:
-        yield f"the curves jump {_frames(cliffs)}, {_size(cliffs)}. {CLIFF_CAUSE} Convert to another order helps."
-    if verbose:
-        yield from (f"likely meant {_both_ways(step)}" for step in track["unsure"] if step["likely_meant"])
+        if self.is_of_file:
+            return
+        frame, obstacle = jumps[0]["frame"], track["in_the_way"].get("jumps")
+        if obstacle and obstacle["code"] != WHICH_AXES.code:
+            yield self._remedy(track, "jumps", "")
+        elif track["starts_with_jump"]:
+            yield f"{self._in_python(_call('mend', track, frame, 'earlier=True'), 'Mend Earlier')} turns the first key"
+        else:
+            call = _call("mend", track, frame, *(['axes="OWN"'] if obstacle else []))
+            choice = f". {obstacle['reason']} {obstacle['advice']}" if obstacle else ""
+            yield f"{self._in_python(call, 'Mend')} turns the later keys back{choice}"
+
+    def _in_python(self, call: str, button: str) -> str:
+        """What the command line has no flag for takes a function or a button."""
+        return call if self.route == PYTHON else f"{button}, in Blender's Unflip tab,"
+
+    def _glitches(self, track: Data) -> Iterator[str]:
+        remedy = self._remedy(track, "glitches", "fixing with mend_glitches=True mends it")
+        for is_mended, remark in ((True, "moved onto the path"), (False, remedy)):
+            if group := [glitch for glitch in track["glitches"] if glitch["mended"] == is_mended]:
+                longest = counted(max(glitch["length"] for glitch in group), "key")
+                yield f"glitch ending {_frames(group)}, {_size(group)} and {longest}; {remark}"
+
+    def _swings(self, track: Data) -> Iterator[str]:
+        if done := track["straightened"]:
+            yield f"swing {_frames(done)}, {_size(done)}; put on the shortest arc"
+        groups: dict[str, list[Data]] = {}
+        for swing in track["swings"]:
+            # In a file, slopes alone can make a step of one frame swing.
+            label = "swing" if self.is_of_file else swing_label(swing["start"], swing["frame"])
+            groups.setdefault(label, []).append(swing)
+        for label, swings in groups.items():
+            parts = [f"{label} {_frames(swings)}, {_size(swings)} off the shortest arc"]
+            if order := swings[0]["better_order"]:
+                parts.append(f"{'an export in ' if self.is_of_file else ''}order {order} would do better")
+            if not self.is_of_file:
+                parts.append(self._remedy(track, "swings", "fixing with straighten=True mends it"))
+            yield "; ".join(parts)
+
+
+def _call(function: str, track: Data, frame: float, *arguments: str) -> str:
+    """Such as `mend(owner, 40, action=bpy.data.actions['Walk'])`. It has to name an action that is not active."""
+    action = f"action=bpy.data.actions[{track['action']!r}]"
+    return f"{function}({', '.join(['owner', f'{frame:.10g}', *arguments, action])})"
+
+
+def _conversion(track: Data) -> Iterator[str]:
     if done := track["conversion"]:
         keys = f"{done['keys_before']} -> {done['keys_after']} keys, largest error {done['max_error']:.2f}°"
         if track["straightened"]:
@@ -72,18 +160,6 @@ def _changes(track: Data) -> Iterator[str]:
         yield "the whole clip shifts"
 
 
-def _unsure(steps: list[Data]) -> Iterator[str]:
-    for step in steps[:MOST_FRAMES]:
-        yield f"unsure {_both_ways(step)}"
-    if steps[MOST_FRAMES:]:
-        yield f"also unsure {_frames(steps[MOST_FRAMES:])}"
-    ties = [step for step in steps if _is_tie(step)]
-    if len(ties) < len(steps):
-        yield "fix_unsure=True (--fix-unsure) takes the short way"
-    if ties:
-        yield f'turn(owner, {ties[0]["frame"]:g}, "OTHER") carries on round instead of turning back'
-
-
 def _is_tie(step: Data) -> bool:
     return step["degrees"] == step["short_degrees"]
 
@@ -94,29 +170,3 @@ def _both_ways(step: Data) -> str:
         return f"{where}: half a turn, which is as short either way round"
     ways = f"{step['degrees']:.0f}° as keyed, {step['short_degrees']:.0f}° the short way"
     return f"{where}: {ways} ({KIND_LABELS[step['kind']]} on {step['axes']})"
-
-
-def _remedy(track: Data, option: str) -> str:
-    """On a track with a note under `skipped`, the option may be the very thing that could not be done."""
-    remedy = f"{option}=True (--{option.replace('_', '-')}) mends it"
-    return f"{remedy} once the note above is dealt with" if track["skipped"] else remedy
-
-
-def _glitches(track: Data) -> Iterator[str]:
-    remarks = {True: "moved onto the path", False: _remedy(track, "mend_glitches")}
-    for is_mended, remark in remarks.items():
-        if group := [glitch for glitch in track["glitches"] if glitch["mended"] == is_mended]:
-            longest = counted(max(glitch["length"] for glitch in group), "key")
-            yield f"glitch ending {_frames(group)}, {_size(group)} and {longest}; {remark}"
-
-
-def _swings(track: Data) -> Iterator[str]:
-    if done := track["straightened"]:
-        yield f"swing {_frames(done)}, {_size(done)}; put on the shortest arc"
-    groups: dict[str, list[Data]] = {}
-    for swing in track["swings"]:
-        groups.setdefault(swing_label(swing["start"], swing["frame"]), []).append(swing)
-    for label, swings in groups.items():
-        order = swings[0]["better_order"]
-        remedy = _remedy(track, "straighten") + (f", and order {order} would do better" if order else "")
-        yield f"{label} {_frames(swings)}, {_size(swings)} off the shortest arc; {remedy}"

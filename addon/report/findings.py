@@ -56,6 +56,21 @@ class Unsure(NamedTuple):
         """Whether it is a quaternion's half turn, which has no short way."""
         return self.degrees == self.short_degrees
 
+    @property
+    def comes_back(self) -> bool:
+        """Whether it undoes the unsure step before it, as in 0, 339, 0. One answer settles both."""
+        return False
+
+
+class ReturnStep(Unsure):
+    """An unsure step that leads back from a stray key."""
+
+    __slots__ = ()
+
+    @property
+    def comes_back(self) -> bool:
+        return True
+
 
 class TurnBack(Unsure):
     """A quaternion's half turn that undoes the step before it, as in 0, 180, 0. Often a whole turn was wanted."""
@@ -71,6 +86,19 @@ class Jump(NamedTuple):
     start: float
     frame: float
     degrees: float  # how far the pose turns
+
+    @property
+    def leaves_first_key(self) -> bool:
+        """Whether the first key is all that lies before it. Then that key is the one to mend."""
+        return False
+
+
+class FirstKeyJump(Jump):
+    __slots__ = ()
+
+    @property
+    def leaves_first_key(self) -> bool:
+        return True
 
 
 class Cliff(NamedTuple):
@@ -108,3 +136,15 @@ class PassedOver(NamedTuple):
     owner: str
     mode: str
     code: str  # "unanimated" where it is no target, or else the code of what ties it to its mode
+
+
+def out_and_back(unsure: list[Unsure]) -> list[list[Unsure]]:
+    """The steps in the order of time, in groups that one answer settles. Most are alone in theirs."""
+    groups: list[list[Unsure]] = []
+    for step in sorted(unsure, key=lambda step: step.frame):
+        group = next((each for each in groups[::-1] if each[-1].frame == step.start), None) if step.comes_back else None
+        if group:
+            group.append(step)
+        else:
+            groups.append([step])
+    return groups

@@ -24,6 +24,10 @@ class TwinBan(Note):
     """A reason that forbids only 180° fixes and signs. Whole turns may still be fixed."""
 
 
+class Unread(Note):
+    """A reason why something could not be read or replayed, so that it may hide a flip."""
+
+
 class SwingBan(Note):
     """A reason that forbids only straightening a swing unasked."""
 
@@ -34,15 +38,15 @@ LINKED = Note(
 )
 LOCKED = Note("locked", "The {axis} curve or its group is locked.", "Unlock it and run again.")
 SAMPLED = Note("sampled", "The {axis} curve is baked to samples.", "Use Samples to Keys and run again.")
-MUTED = Note("muted", "The {axis} curve is muted or disabled.", "Unmute it and run again.")
+MUTED = Unread("muted", "The {axis} curve is muted or disabled.", "Unmute it and run again.")
 UNKEYED = Note("unkeyed", "{axis} has no keys, and would have to change too.", "Key {axis} once and run again.")
-DRIVEN = Note("driven", "{axis} is set by a driver.", "Bake the driver to keys, or remove it.")
+DRIVEN = Unread("driven", "{axis} is set by a driver.", "Bake the driver to keys, or remove it.")
 MODIFIER = Note(
     "modifier",
     "The {kind} modifier on {axis} would play other poses from changed keys.",
     "Bake the channel or mute the modifier, and run again.",
 )
-DAMAGED = Note(
+DAMAGED = Unread(
     "damaged",
     "The {axis} curve has a key near frame {frame:g} that is not finite, out of order or on top of a different one.",
     "Delete or move such keys and run again.",
@@ -51,26 +55,26 @@ ZERO_QUATERNION = Note("zero_quaternion", "The quaternion is zero at frame {fram
 
 # Tracks that do not play, or whose order is uncertain
 EMPTY = Note("empty", "The curves have no keys.", "Delete them, or add keys.")
-MISSING_BONE = Note("missing_bone", "The rig has no bone of this name.", "Rename the channels' bone, or delete them.")
-NOT_A_RIG = Note(
+MISSING_BONE = Unread("missing_bone", "The rig has no bone of this name.", "Rename the channels' bone, or delete them.")
+NOT_A_RIG = Unread(
     "missing_bone",
     "{name!r} is no armature, so the action's bone channels do not play on it.",
     "Assign the action to the rig that it was made for.",
 )
-MISSING_RIG = Note(
+MISSING_RIG = Unread(
     "missing_bone",
     "The rig has no bones, because its library {library} is missing.",
     "Keep these channels: restore the library, and run again.",
 )
-DORMANT = Note(
+DORMANT = Unread(
     "dormant",
     "These curves do not play, because the rotation mode is {mode}.",
-    "Switch the mode back. Or delete any keys in the present mode, and Convert the owner.",
+    "Switch the mode back. Or delete any keys in the present mode, and call convert() on the owner.",
 )
-UNKNOWN_ORDER = Note(
+UNKNOWN_ORDER = Unread(
     "unknown_order",
     "No owner tells the rotation order, so only whole turns are fixed.",
-    "Assign the action, or name the order (order=, --order).",
+    "Assign the action to its object or rig, or name its order with order=.",
 )
 MIXED_ORDERS = Note(
     "mixed_orders",
@@ -82,7 +86,7 @@ MIXED_ORDERS = Note(
 NEEDS_KEYS = Note(
     "needs_keys",
     "{axis} has no keys at the edges of the flip.",
-    "Key it there, or allow added keys (add_keys=True).",
+    "Key it there, or fix it with add_keys=True.",
 )
 UNSPLITTABLE = Note(
     "unsplittable",
@@ -171,12 +175,22 @@ CYCLES = Note(
 WOULD_DISGUISE = Note(
     "would_disguise",
     "Changing these curves would move the long turn that ends on frame {frame:g} to numbers that look like a flip.",
-    "Decide that step first, by keeping it or taking the short way, and run again.",
+    "Keep that step or take its short way, with turn(), and run again.",
+)
+WOULD_HIDE = Note(
+    "would_hide",
+    "The step that ends on frame {frame:g} would then look like a meant spin, and no longer be asked about.",
+    "Decide that step first.",
+)
+WHICH_AXES = Note(
+    "which_axes",
+    "The jump on frame {frame:g} may be about the owner's own axes or its parent's: the motion around it fits both.",
+    'Try it with axes="OWN" or axes="PARENT", and watch the result to its end.',
 )
 WOULD_LENGTHEN = Note(
     "would_lengthen",
     "With these handles, a fix would make the step that ends on frame {frame:g} travel further than it does now.",
-    "Keep that step, or give it Linear interpolation, and run again.",
+    "Give that step Linear interpolation, or keep it with turn(), and run again.",
 )
 ELASTIC = Note(
     "elastic",
@@ -198,7 +212,7 @@ NLA_BLENDS = Note(
 POSE_MOVED = Note(
     "pose_moved",
     "The pose changes on frame {frame:g}{more}, where another channel has a key inside the step.",
-    "Check it. To keep that pose, undo, and key all channels there.",
+    "Check it. To keep that pose, undo or reopen the file, and key all channels there.",
 )
 LOOP_TURNS = Note(
     "loop_turns",
@@ -213,29 +227,32 @@ NOT_ALIGNED = Note(
 LONG_BLEND = Note(
     "long_blend",
     "The NLA blend with {other} goes the long way round, {degrees:.0f}° further than it has to.",
-    "align_strips=True (--align-strips) makes it take the short way.",
+    "Fixing with align_strips=True makes it take the short way.",
 )
-TRANSFORM_CACHE = Note(
+TRANSFORM_CACHE = Unread(
     "transform_cache",
     "A Transform Cache moves {what}, and it has no curves to filter.",
     "Bake it to keys first (Object > Animation > Bake Action, with Visual Keying), and run again.",
 )
-OLD_ANIMATION = Note(
+MISSING_ACTION = Unread(
+    "missing_action", "The action {names} comes from a library that is missing.", "Restore the library, and run again."
+)
+OLD_ANIMATION = Unread(
     "old_animation",
     "This file is from Blender {version}, and Blender 5 and later drop such files' animation on loading.",
     "Open and save it with Blender 4.2 first.",
 )
-DRIVERS_NOT_PLAYED = Note(
+DRIVERS_NOT_PLAYED = Unread(
     "drivers_not_played",
     "Verifying left out {drivers} with Python expressions, since a file's scripts never run.",
     "Heed any warning about drivers.",
 )
-SCRIPTS_ELSEWHERE = Note(
+SCRIPTS_ELSEWHERE = Unread(
     "drivers_not_played",
     "{files} links from this file, and has drivers with Python expressions, which may read what has changed.",
     "Play it, and check those drivers.",
 )
-LINKS_UNKNOWN = Note(
+LINKS_UNKNOWN = Unread(
     "links_unknown",
     "{files} could not be opened, so nothing was left for the sake of what it may link from this file.",
     "If it does, check it, or restore the backup.",
@@ -251,7 +268,7 @@ ATTRIBUTES_LOST = Note(
 NO_SUCH_BONE = Note("no_such_bone", "No bone matches {pattern!r}.", "Check the spelling.")
 
 # Scanning
-NOT_REPLAYED = Note("not_replayed", "{what} cannot be judged, because {why}.", "{advice}")
+NOT_REPLAYED = Unread("not_replayed", "{what} cannot be judged, because {why}.", "{advice}")
 
 # Conversion
 SHARED = Note(
@@ -318,7 +335,7 @@ NO_DELTA = Note(
 ASSUMED_ORDER = Note(
     "assumed_order",
     "These Euler curves were not playing, and are taken to be in {order} order.",
-    "If they were keyed in another, undo, set that mode by hand, and convert again.",
+    "If they were keyed in another, undo or reopen the file, set that mode by hand, and convert again.",
 )
 MIRROR_DIFFERS = Note(
     "mirror_differs",
@@ -328,19 +345,26 @@ MIRROR_DIFFERS = Note(
 ORDER_LIMITED = Note(
     "order_limited", "{best} would be further from gimbal lock, but {owner!r} cannot take it. {reason}", "{advice}"
 )
+NO_BETTER_ORDER = Note(
+    "no_better_order", "No other order is clearly further from gimbal lock.", "Only quaternions have no cliffs."
+)
 READ_AS_ANGLES = Note(
     "read_as_angles",
     "{reader} reads single Euler angles of this rotation, which near gimbal lock can turn a small error into a pop.",
-    "Play what it moves. If that pops, undo, and lower the tolerance or keep the mode.",
+    "Play what it moves. If that pops, undo or reopen the file, and lower the tolerance or keep the mode.",
 )
-REPLACED = Note("replaced", "Idle {property} curves in this action were replaced.", "Undo if you still need them.")
+REPLACED = Note(
+    "replaced",
+    "Idle {property} curves in this action were replaced.",
+    "If you still need them, undo or reopen the file.",
+)
 OVER_TOLERANCE = Note(
     "over_tolerance",
     "The result strays {degrees:.3g}° from the source at frame {frame:g}.",
-    "Undo, and allow keys between frames or choose another mode.",
+    "To get closer, undo or reopen the file, and convert with subframes=True or to another mode.",
 )
 TURN_LOST = Note(
     "turn_lost",
     "The keys alone cannot hold the long turn around frame {frame:g}.",
-    "Undo, and convert with a tolerance.",
+    "To keep it, undo or reopen the file, and convert with a tolerance.",
 )

@@ -8,7 +8,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from .findings import Cliff, Conversion, Flip, Glitch, Jump, PassedOver, Spin, Swing, Unsure
-from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note
+from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note, Unread
+from .remarks import remarks_on
 from .snaps import BREAK, Snap
 from .summary import headline, summary
 
@@ -63,6 +64,10 @@ class TrackReport:
     straightened: list[Swing] = field(default_factory=list)  # these are no longer under `swings`
     harmless: bool = False  # it has notes under `skipped`, and they neither block nor hide a finding
     fit_error: float | None = None  # a conversion's largest error outside the steps that it has straightened
+    rest_pose: Jump | None = None  # the jump from a first key that is the take's rest pose; it is not under `jumps`
+    far_from_rest: bool = False  # the fix leaves it near numbers such as (180, y, 180)
+    plays_short_way: bool = False  # whatever its signs, as glTF's linear keys do
+    in_the_way: dict[str, Note] = field(default_factory=dict)  # by list of findings: why their remedy would be refused
 
     def has_warning(self, note: Note) -> bool:
         return any(warning.code == note.code for warning in self.warnings)
@@ -75,6 +80,9 @@ class TrackReport:
                 key: [item._asdict() for item in getattr(self, key)]
                 for key in ("flips", "spins", "swings", "straightened", "glitches", "jumps", "cliffs")
             },
+            "starts_with_jump": any(jump.leaves_first_key for jump in self.jumps[:1]),
+            "rest_pose": self.rest_pose._asdict() if self.rest_pose else None,
+            "in_the_way": {findings: asdict(note) for findings, note in self.in_the_way.items()},
             "unsure": [{**step._asdict(), "likely_meant": step.likely_meant} for step in self.unsure],
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
             "conversion": self.conversion._asdict() if self.conversion else None,
@@ -89,6 +97,7 @@ class Report:
     passed_over: list[PassedOver] = field(default_factory=list)
     asked_to_straighten: bool = False  # then a swing that stays counts like a flip that stays
     snaps: list[Snap] = field(default_factory=list)  # of a scan
+    is_of_file: bool = False  # a BVH, glTF or FBX file, and no scene
 
     @property
     def counts(self) -> dict[str, int]:
@@ -119,7 +128,23 @@ class Report:
             "passed_over": len(self.passed_over),
             "snaps": len(self.snaps),
             "breaks": sum(snap.kind == BREAK for snap in self.snaps),
+            "unread": self._count_unread(),
         }
+
+    @property
+    def complete(self) -> bool:
+        """Whether all could be read and replayed. If not, there may be flips that the report does not list."""
+        return not self._count_unread()
+
+    @property
+    def remarks(self) -> list[Note]:
+        return list(remarks_on(self.tracks, self.is_of_file))
+
+    def _count_unread(self) -> int:
+        """The other jobs have the same notes for what they have read, and then refuse."""
+        tracks = self.tracks if self.operation in ("check", "fix") else []
+        unread = [track for track in tracks if any(isinstance(note, Unread) for note in track.skipped)]
+        return sum(not track.harmless for track in unread) + sum(isinstance(note, Unread) for note in self.warnings)
 
     @property
     def ok(self) -> bool:
@@ -146,7 +171,10 @@ class Report:
         return {
             "operation": self.operation,
             "ok": self.ok,
+            "complete": self.complete,
+            "is_of_file": self.is_of_file,
             "counts": self.counts,
+            "remarks": [asdict(note) for note in self.remarks],
             "warnings": [asdict(note) for note in self.warnings],
             "passed_over": [owner._asdict() for owner in self.passed_over],
             "tracks": [track.to_dict() for track in self.tracks],

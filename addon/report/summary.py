@@ -6,11 +6,13 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
-from .details import details
-from .words import and_more, counted, printable
+from .details import Details
+from .routes import PYTHON, spelt_for
+from .words import and_more, counted, printable, side_effect
 
 MOST_BLOCKS = 12
-SEE_ALL = "see -v, --json or to_dict()"
+SEE_ALL = "see to_dict()"
+INCOMPLETE = "but not everything could be read"
 
 Data = Mapping[str, Any]
 Block = list[str]  # lines that are shown or left out together
@@ -35,6 +37,8 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         parts = [f"Mended {counted(counts['mended'], 'throw')}" if counts["mended"] else "Nothing changed"]
     elif not counts["tracks"]:
         parts = ["No rotation curves found"]
+    elif not counts["flips"] and counts["unread"]:
+        parts = ["No flips found"]
     elif not counts["flips"]:
         parts = [f"No flips in {tracks}"]
     elif operation == "check":
@@ -46,7 +50,7 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
 
 def _scan_headline(counts: Mapping[str, int]) -> str:
     if not counts["snaps"]:
-        return "No snaps in what could be played" if counts["warnings"] else "No snaps"
+        return "No snaps in what could be played" if counts["unread"] else "No snaps"
     kinds = (("break", counts["breaks"]), ("whip", counts["snaps"] - counts["breaks"]))
     return "Found " + " and ".join(counted(number, kind) for kind, number in kinds if number)
 
@@ -78,6 +82,10 @@ def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
     snaps = counts["glitches"] - counts["mended"] + counts["jumps"]
     if operation == "fix" and counts["flips"] and snaps:
         parts.append("so a snap remains" if snaps == 1 else "so snaps remain")
+    if counts["unread"] and operation != "scan":
+        parts.append(INCOMPLETE)
+    elif counts["unread"] and counts["snaps"]:
+        parts.append("but not everything could be played")
     return parts
 
 
@@ -97,29 +105,38 @@ def causes(noted: Iterable[tuple[str | None, str, Noted]]) -> list[list[Noted]]:
     return list(groups.values())
 
 
-def summary(report: Data, verbose: bool = False) -> str:
-    """`verbose`: also spell out the harmless notes and the turns that are likely meant, and leave out no track."""
+def summary(report: Data, verbose: bool = False, route: str = PYTHON) -> str:
+    """The printed report. Its notes are taken to be spelt for `route` already.
+
+    `verbose`: also spell out the harmless notes and the turns that are likely meant, and leave out no track.
+    """
     counts, tracks = report["counts"], report["tracks"]
     lines = [headline(report["operation"], counts) + "."]
+    lines += remark_lines(report)
     lines += [f"  warning: {note['reason']} {note['advice']}" for note in report["warnings"]]
 
     blocked = [track for track in tracks if not track["harmless"]]
     notes = [*_cause_blocks(blocked, "skipped", "skipped"), *_cause_blocks(tracks, "warnings", "warning")]
     if verbose:
         notes += _cause_blocks([track for track in tracks if track["harmless"]], "skipped", "skipped")
-    for blocks in (notes, _track_blocks(tracks, verbose), list(map(_snap_block, report["snaps"]))):
-        lines += _lines_of(blocks, most=len(blocks) if verbose else MOST_BLOCKS)
+    findings = _track_blocks(tracks, Details(verbose, route, report["is_of_file"]))
+    for blocks in (notes, findings, [_snap_block(snap, route) for snap in report["snaps"]]):
+        lines += _lines_of(blocks, len(blocks) if verbose else MOST_BLOCKS, route)
     if verbose:
         lines += [f"  passed over: {each['owner']} ({each['mode']}): {each['code']}" for each in report["passed_over"]]
     else:
-        lines += _counted_lines(counts)
+        lines += (spelt_for(route, line) for line in _counted_lines(counts))
     return "\n".join(map(printable, lines))
 
 
-def _lines_of(blocks: list[Block], most: int) -> list[str]:
+def remark_lines(report: Data) -> list[str]:
+    return [f"  {note['reason']} {note['advice']}" for note in report["remarks"]]
+
+
+def _lines_of(blocks: list[Block], most: int, route: str) -> list[str]:
     lines = [line for block in blocks[:most] for line in block]
     if len(blocks) > most:
-        lines.append(f"  ... and {len(blocks) - most} more; {SEE_ALL}.")
+        lines.append(f"  ... and {len(blocks) - most} more; {spelt_for(route, SEE_ALL)}.")
     return lines
 
 
@@ -131,20 +148,22 @@ def _cause_blocks(tracks: list[Data], key: str, label: str) -> Iterator[Block]:
         yield [f"  {label}: {title(track)}{and_more(others)}: {note['reason']} {note['advice']}"]
 
 
-def _track_blocks(tracks: list[Data], verbose: bool) -> list[Block]:
+def _track_blocks(tracks: list[Data], details: Details) -> list[Block]:
     blocks = []
     for track in sorted(tracks, key=_urgency, reverse=True):
-        if lines := list(details(track, verbose)):
+        if lines := list(details.of(track)):
             blocks.append([f"  {title(track)}", *(f"    {line}" for line in lines)])
     return blocks
 
 
-def _snap_block(snap: Data) -> Block:
+def _snap_block(snap: Data, route: str) -> Block:
     action = f" in {snap['action']}" if snap["action"] else ""
-    cures = [
-        f"cure {number}: {cure['words']} (moves other frames by up to {cure['moves']:.0f}°)"
-        for number, cure in enumerate(snap["cures"])
-    ]
+    cures = []
+    for number, cure in enumerate(snap["cures"]):
+        how = f"cure {number}" if route == PYTHON else "Scan Rigs in Blender offers"
+        cures.append(
+            f"{how}: {cure['words']} (moves other frames by up to {side_effect(cure['moves'], cure['shifts'])})"
+        )
     lines = [snap["cause"]["reason"], *(cures or [snap["advice"]])]
     heading = f"  {snap['owner']}{action}: {snap['kind']} of {snap['degrees']:.0f}° at frame {snap['frame']}"
     return [heading, *(f"    {line}" for line in lines)]

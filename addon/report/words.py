@@ -34,3 +34,8 @@ def spelt_out(name: str | bytes) -> str:
     """With each byte that is not UTF-8 in a form that can be typed: a Latin-1 "Fuß" reads as "Fu<DF>"."""
     text = name if isinstance(name, str) else name.decode(errors="surrogateescape")
     return _STRAY_BYTE.sub(lambda match: f"<{ord(match[0]) - 0xDC00:02X}>", text)
+
+
+def side_effect(degrees: float, distance: float) -> str:
+    """How far a cure moves things, such as "12°" or "12° and 0.3 units"."""
+    return f"{degrees:.0f}°" + (f" and {distance:.2g} units" if distance else "")

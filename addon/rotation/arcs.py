@@ -86,6 +86,12 @@ def turn_between(start: Floats, end: Floats) -> Floats:
     return normalised(axis) * np.copysign(distance(start, end), dot(start, end))
 
 
+def from_turn(turns: Floats) -> Floats:
+    """The rotations (4, ...) for vectors (3, ...) that are an axis times an angle."""
+    half_angles = np.sqrt(dot(turns, turns))[None] / 2
+    return np.concatenate([np.cos(half_angles), np.sin(half_angles) * normalised(turns)])
+
+
 def inverse(poses: Floats) -> Floats:
     return np.concatenate([poses[:1], -poses[1:]])
 

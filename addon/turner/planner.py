@@ -3,7 +3,8 @@
 
 """The turner: a track and a choice in, a plan out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from ..drafts.obstacles import Obstacle
 from ..filter.anchors import apply_anchor
 from ..filter.guards.disguise import disguised_step
 from ..filter.looking import look_at, without_damage
-from ..options import FixOptions, TurnOptions
+from ..filter.passes.one_round import Look
+from ..options import DEFAULTS, FixOptions, TurnOptions
 from ..report import notes
+from ..report.findings import LOCK, Flip, Unsure, out_and_back
 from . import ways
 from .plan import TurnPlan
 from .steps import Step, step_ending_at
@@ -26,24 +29,72 @@ from .steps import Step, step_ending_at
 Anchor = str | float
 
 
-def plan_turn(track: Track, options: TurnOptions, anchor: Anchor) -> TurnPlan:
-    """Raises OptionError where there is no such step, or it needs an axis."""
+def plan_turn(track: Track, options: TurnOptions, anchor: Anchor, also_answered: Collection[float] = ()) -> TurnPlan:
+    """Plan one choice for the step that ends on `options.frame`. It is refused if it would hide another finding.
+
+    `also_answered`: the last frames of other steps that the same command is going to decide.
+    Raises OptionError where there is no such step, or it needs an axis.
+    """
     step = step_ending_at(Draft(without_damage(track)[0]), options.frame)
-    if options.way == "SHORT":
-        return _plan_short(track, step, anchor)
-    if options.way == "STRAIGHT":
-        return plan_straighten(track, [step], anchor)
-    plan = TurnPlan(Draft(track))
+    listed = look_at(track, DEFAULTS)
     try:
-        _refuse_unreliable(track)
-        if options.way == "KEEP":
-            ways.keep(plan.draft, step)
+        if options.way == "SHORT":
+            plan = _plan_short(track, _one_question(listed, step), anchor)
+        elif options.way == "STRAIGHT":
+            plan = plan_straighten(track, [step], anchor)
         else:
-            ways.go_round(plan.draft, step, options)
-            plan.steps.append(step)
-        return _finished(plan, anchor)
+            plan = _plan_with_breakdowns(track, step, _one_question(listed, step), options, anchor)
+        _refuse_hiding(plan, listed, also_answered)
     except Obstacle as obstacle:
         return TurnPlan(Draft(track), skipped=[obstacle.note])
+    return plan
+
+
+def _one_question(listed: Look, step: Step) -> list[Step]:
+    """`step`, with the others that Short Way and Keep have to settle along with it, in the order of time.
+
+    Those are the way into a stray key and the way back, or a run of keys at gimbal lock and the flip out of it.
+    """
+    start, end = step
+    for group in out_and_back(listed.unsure):
+        if len(group) > 1 and any(each.frame == end for each in group):
+            return [(each.start, each.frame) for each in group]
+    findings: list[Flip | Unsure] = [*listed.flips, *listed.unsure]
+    is_flip = any(flip.frame == end for flip in listed.flips)
+    for lock in (each for each in findings if each.kind == LOCK):
+        if lock.frame == end or (lock.frame == start and is_flip and lock in listed.flips):
+            frames = listed.draft.timeline.frames
+            return list(pairwise(frames[(frames >= lock.start) & (frames <= end)].tolist()))
+    return [step]
+
+
+def _plan_with_breakdowns(
+    track: Track, step: Step, question: list[Step], options: TurnOptions, anchor: Anchor
+) -> TurnPlan:
+    _refuse_unreliable(track)
+    plan = TurnPlan(Draft(track))
+    if options.way == "KEEP":
+        for each in question:
+            ways.keep(plan.draft, each)
+    else:
+        ways.go_round(plan.draft, step, options)
+        plan.steps.append(step)
+    return _finished(plan, anchor)
+
+
+def _refuse_hiding(plan: TurnPlan, listed: Look, also_answered: Collection[float]) -> None:
+    """Raise Obstacle if a flip or an unsure step elsewhere would count as a spin afterwards.
+
+    In 0, 339, 330, 0 the short way on the first step gives 0, -21, -30, -360, which looks like one meant turn.
+    """
+    findings: list[Flip | Unsure] = [*listed.flips, *listed.unsure]
+    others = {each.frame for each in findings} - {end for _, end in plan.steps} - set(also_answered)
+    if not (others and plan.steps):
+        return
+    result = look_at(plan.draft.track.edited(dict(enumerate(plan.draft.curves))), DEFAULTS)
+    still_listed: list[Flip | Unsure] = [*result.flips, *result.unsure]
+    if hidden := others & {spin.frame for spin in result.spins} - {each.frame for each in still_listed}:
+        raise Obstacle(notes.WOULD_HIDE.about(frame=min(hidden)))
 
 
 def plan_straighten(track: Track, steps: Sequence[Step], anchor: Anchor) -> TurnPlan:
@@ -70,10 +121,10 @@ def _try_straighten(plan: TurnPlan, step: Step, also_redone: Sequence[Step]) -> 
     plan.paths += [path] if path else []
 
 
-def _plan_short(track: Track, step: Step, anchor: Anchor) -> TurnPlan:
-    """The filter's own fix, with no questions asked, for the flips that land on the step's last key."""
+def _plan_short(track: Track, question: list[Step], anchor: Anchor) -> TurnPlan:
+    """The filter's own fix, with no questions asked, for the flips that land on the ends of these steps."""
     nearest = FixOptions(keep_spins=False, anchor=anchor)
-    fixed = look_at(track, nearest, (step[1], step[1]))
+    fixed = look_at(track, nearest, (question[0][1], question[-1][1]))
     if not all(flip.fixable for flip in fixed.flips):
         return TurnPlan(Draft(track), skipped=fixed.skipped)
     draft = fixed.draft

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..jobs.previews import Preview, StepPreview
-from ..report import notes
 from ..report.findings import Conversion
 from ..report.notes import Note
 from ..report.report import Report
+from ..report.routes import TAB, spelt_for
 from ..report.summary import causes, further_counts
 from ..report.words import and_more, counted
 
@@ -23,16 +23,10 @@ LOCK_SPLIT = (
     "The keyed pair makes a detour; the fix takes one between the neighbours."
 )
 ONLY_CURVES = "Find Flips reads only curves, and constraints or drivers are at work here. Scan Rigs plays those."
-# By a note's code, where its own advice names an argument or a flag.
-_ADVICE = {
-    notes.UNKNOWN_ORDER.code: "Assign the action to its object or rig.",
-    notes.NEEDS_KEYS.code: "Key it there. For a flip, Add Keys under Options does that for you.",
-    notes.LONG_BLEND.code: "Turn on Align NLA Strips under Options, and press Fix.",
-}
 
 
 def say(note: Note) -> str:
-    return f"{note.reason} {_ADVICE.get(note.code, note.advice)}"
+    return f"{note.reason} {spelt_for(TAB, note.advice)}"
 
 
 def listed(names: Iterable[str]) -> str:
@@ -52,7 +46,7 @@ def headline(report: Report) -> str:
         return report.headline
     owners = [track.bone or track.object or track.action for track in report.tracks if track.flips]
     if not owners:
-        lead = "No flips"
+        lead = "No flips" if report.complete else "No flips found"
     elif report.operation == "check":
         lead = f"{counted(counts['flips'], 'flip')} in {listed(owners)}"
     else:
@@ -134,7 +128,7 @@ def conversion(report: Report) -> list[str]:
 
 
 def name_of_other_way(choices: Sequence[str], preview: StepPreview) -> str:
-    if "MEND" in choices:
+    if "MEND" in choices or "MEND_EARLIER" in choices:
         return "mended"
     if tuple(choices) == ("STRAIGHT",):
         return "straightened"

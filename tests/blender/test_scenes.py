@@ -100,7 +100,8 @@ def test_an_unknown_order_gets_only_whole_turns_until_it_is_named():
     judge = new_object(name="Judge")
     report = unflip.fix()
     assert codes(report) == {"unknown_order"} and report.tracks[0].order is None
-    assert keyed_degrees(judge, action=action) == ONLY_UNWRAPPED
+    # The last step stays as keyed, since in some orders a whole turn less would make it longer.
+    assert keyed_degrees(judge, action=action) == [*ONLY_UNWRAPPED[:2], (370, 85, -150)]
     assert unflip.fix(order="XYZ").ok
     assert keyed_degrees(judge, action=action)[2] == (190, 95, 30)
 

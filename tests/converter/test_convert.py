@@ -86,9 +86,9 @@ class TestASparseTumble:
 def test_convert_takes_the_second_look_that_fix_takes():
     def with_a_twin_inside_a_wrap():
         obj = new_object()
-        key_channel(obj, 0, [2.5, 3.5, 4, 4.5], [-170, 80, 0, 80])
-        key_channel(obj, 1, [2.5, 3, 3.5, 4, 4.5], [10, 100, 175, 170, 80])
-        key_channel(obj, 2, [2.5, 3, 4, 4.5, 5.5], [80, 10, -170, 100, 170])
+        key_channel(obj, 0, [2.5, 3.5, 4, 4.5], [10, 100, 80, -100])
+        key_channel(obj, 1, [2.5, 3, 3.5, 4, 4.5], [80, 0, -170, 175, 100])
+        key_channel(obj, 2, [2.5, 3, 4, 4.5, 5.5], [10, 80, -170, -170, 10])
         return obj
 
     foreseen, fixed = (flips(job(with_a_twin_inside_a_wrap())) for job in (unflip.check, unflip.fix))

@@ -4,7 +4,23 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import ORDERS, about_z, animated, apart, as_values, poses, state, take_action, tumble
+from helpers import (
+    ORDERS,
+    about_z,
+    animated,
+    apart,
+    as_values,
+    curves,
+    degrees,
+    key,
+    key_channel,
+    new_object,
+    new_rig,
+    poses,
+    state,
+    take_action,
+    tumble,
+)
 from scipy.spatial.transform import Rotation
 
 import unflip
@@ -78,3 +94,44 @@ def test_no_pattern_of_throws_is_called_clean(size):
         thrown = np.array([0, 0, 0, 0, *pattern, *pattern[-1:] * 4])
         counts = unflip.check(animated(about_z(np.arange(15) + size * thrown))).counts
         assert bool(counts["jumps"] + counts["glitches"]) == any(pattern), pattern
+
+
+@pytest.mark.parametrize("gap", [1, 2])
+def test_a_jump_whose_twin_is_a_little_nearer_is_no_flip(gap):
+    rows = np.repeat([(-20, -30, -85), (-155, -65, -10)], 6, axis=0) + np.arange(12)[:, None] * 0.2
+    animated(rows, frames=gap * np.arange(12))
+    before, counts = state(), unflip.fix().counts
+    assert (counts["flips"], counts["jumps"]) == (0, 1) and state() == before
+
+
+def take_with_a_rest_pose(bones="abc"):
+    rig = new_rig(dict.fromkeys("abc", "XYZ"))
+    for bone in rig.pose.bones:
+        key(bone, about_z([0 if bone.name in bones else 79, *range(80, 100)]))
+    return rig
+
+
+def test_a_rest_pose_is_said_once_and_its_advice_works():
+    rig = take_with_a_rest_pose()
+    report = unflip.check()
+    assert report.counts["jumps"] == 0 and [note.code for note in report.remarks] == ["rest_pose"]
+    _, line = str(report).splitlines()
+    assert "Frame 1 of 'RigAction' is a rest pose" in line and "3 rotations" in line and "mend" not in line
+    for bone in rig.pose.bones:
+        bone.keyframe_delete("rotation_euler", frame=1)
+    assert str(unflip.check()) == "No flips in 3 rotations."
+
+
+def test_one_thrown_first_key_is_a_jump_that_mends_that_key_alone():
+    rig = take_with_a_rest_pose("b")
+    report = unflip.check()
+    assert not report.remarks and "mend(owner, 2, earlier=True" in str(report)
+    unflip.mend(rig.pose.bones["b"], 2, earlier=True)
+    assert degrees(curves(rig.pose.bones["b"])[2]) == pytest.approx(range(79, 100), abs=0.01)
+
+
+def test_an_angle_with_few_keys_beside_baked_ones_is_no_cliff():
+    obj = new_object()
+    key_channel(obj, 0, range(1, 14), np.arange(13) * 0.5)
+    key_channel(obj, 2, [1, 4, 10, 13], [0, 0, 70, 70])
+    assert str(unflip.check()) == "No flips in 1 rotation."

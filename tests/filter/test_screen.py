@@ -19,6 +19,7 @@ def test_the_report_is_the_same_without_it(scene, monkeypatch):
         animated(rows, str(mode), rng.choice([0.5, 1, 2, 6], count, p=[0.1, 0.8, 0.05, 0.05]).cumsum())
     planned, real = [], filtering.plan_track
     monkeypatch.setattr(filtering, "plan_track", lambda *given, **named: planned.append(1) or real(*given, **named))
+    monkeypatch.setattr(filtering, "note_obstacles", lambda *given: None)  # which plans some tracks again
     screened = unflip.check().to_dict()
     assert len(planned) < 200  # the screen has passed over the others
     planned.clear()

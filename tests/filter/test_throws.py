@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import KEYED_POSE, ORDERS, about_z, animated, apart, as_values, codes, curves, poses, state, tumble
+from helpers import KEYED_POSE, ORDERS, about_z, animated, apart, as_values, codes, curves, key, poses, state, tumble
 from scipy.spatial.transform import Rotation
 
 import unflip
@@ -125,10 +125,66 @@ def test_a_jump_is_turned_back_about_the_axes_that_it_was_thrown_about(about_own
     assert apart(poses(obj, range(1, 41)), true) < 0.01
 
 
+def swaying(rng, noise):
+    """80 poses of a hand-held camera or the like, with a tracker's noise in degrees."""
+    time = np.arange(80)[:, None]
+    waves = [(40, rng.uniform(60, 120, 3)), (8, rng.uniform(20, 40, 3))]
+    angles = sum(
+        rng.uniform(0, size, 3) * np.sin(2 * np.pi * time / span + rng.uniform(0, 6, 3)) for size, span in waves
+    )
+    smooth = (
+        Rotation.from_euler("xyz", angles, degrees=True) if rng.random() < 0.5 else tumble(80, rng.integers(999), 3)
+    )
+    return smooth * Rotation.from_rotvec(np.radians(rng.normal(0, noise / np.sqrt(3), (80, 3))))
+
+
+@pytest.mark.slow
+@pytest.mark.once
+@pytest.mark.parametrize(("noise", "least_decided"), [(0, 1), (0.3, 0.9), (1, 0.7)])
+def test_a_jump_is_mended_about_the_right_axes_or_the_user_is_asked(noise, least_decided):
+    decided = []
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        true, first, is_own = swaying(rng, noise), int(rng.integers(10, 50)), bool(seed % 2)
+        axis = Rotation.random(random_state=rng).apply([1, 0, 0]) if noise else [0, 1, 0]
+        size = np.radians(rng.uniform(100, 170) if noise else rng.uniform(50, 65))
+        throws = Rotation.from_rotvec((np.arange(80) >= first)[:, None] * size * axis)
+        obj = animated(as_values(true * throws if is_own else throws * true, "QUATERNION"), "QUATERNION")
+        if not unflip.fix(obj).counts["jumps"]:
+            continue  # too small for the pace around it
+        report = unflip.mend(obj, first + 1)
+        decided.append(report.ok)
+        if not report.ok:
+            assert codes(report) == {"which_axes"} and not report.counts["changed"]
+            assert unflip.mend(obj, first + 1, axes="OWN" if is_own else "PARENT").ok
+        assert apart(poses(obj, range(1, 81)), true) < 0.1 + 3 * noise
+    assert len(decided) > 80 and np.mean(decided) >= least_decided
+
+
+def test_a_jump_in_a_hold_asks_for_its_axes_only_if_they_matter():
+    for later_turn, asks in ((0, False), (3, True)):
+        true = Rotation.from_euler("z", later_turn * np.maximum(np.arange(60) - 45, 0)[:, None], degrees=True)
+        obj = animated(as_values(true * Rotation.from_rotvec((np.arange(60) >= 10)[:, None] * [2.0, 0, 0]), "XYZ"))
+        assert ('axes="OWN"' in str(unflip.check(obj))) == asks == (not unflip.mend(obj, 11).ok)
+
+
+def test_a_glitch_in_a_delta_rotation_is_mended():
+    obj = animated(about_z(np.arange(20)))
+    key(obj, about_z(thrown(np.arange(20), 120, [9])), prop="delta_rotation_euler")
+    assert unflip.mend(obj, 10).counts["mended"] == 1 and not unflip.check().counts["glitches"]
+
+
 def test_a_meant_turn_after_a_jump_keeps_its_way():
     obj = animated(about_z([0, 1, 2, 123, 124, 125, 845]), frames=[1, 2, 3, 4, 5, 6, 50])
     unflip.mend(obj, 4)
     assert np.degrees(curves(obj)[2].evaluate(50)) == pytest.approx(725, abs=0.01)
+
+
+def test_a_mend_that_is_refused_does_not_fix_the_flip_in_its_step_either():
+    obj = animated([(170, 0, 0)] * 5 + [(-170, 0, 120)] * 5)
+    curves(obj)[2].lock = True
+    before = state()
+    assert not unflip.mend(obj, 6).ok and state() == before
 
 
 def test_a_locked_jump_is_left():
@@ -149,4 +205,4 @@ def test_curves_that_have_stopped_playing_are_named(is_keyed_once):
     obj.rotation_mode = "XYZ"
     if is_keyed_once:
         obj.keyframe_insert("rotation_euler")
-    assert "do not play" in str(unflip.check()) and "Convert" in str(unflip.check())
+    assert "do not play" in str(unflip.check()) and "convert()" in str(unflip.check())

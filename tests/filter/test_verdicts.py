@@ -246,7 +246,7 @@ def test_a_quaternion_half_turn_that_turns_back_is_unsure_and_the_advice_makes_a
     obj = turning((0, 180, 0), "QUATERNION")
     report = unflip.fix()
     assert [(step.frame, step.likely_meant) for step in report.tracks[0].unsure] == [(21, False)]
-    assert 'turn(owner, 21, "OTHER")' in str(report) and "fix_unsure" not in str(report)
+    assert 'turn(owner, 21, "OTHER", action=' in str(report) and "fix_unsure" not in str(report)
     unflip.turn(obj, 21, "OTHER")
     path = poses(obj, eighths(1, 21))
     assert np.degrees((path[:-1].inv() * path[1:]).as_rotvec()[:, 2].sum()) == pytest.approx(360, abs=0.1)

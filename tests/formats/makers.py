@@ -191,23 +191,25 @@ class Fbx:
         return layer
 
     def curve(self, values, frames=None, flags=LINEAR, slopes=(0, 0), more=()):
-        """All its keys share one run of attributes."""
+        """All its keys share one run of attributes, unless `slopes` has a row for each."""
+        slopes = np.atleast_2d(slopes)
         frames = np.arange(len(values)) if frames is None else np.array(frames)
         parts = {
             "Default": 0.0,
             "KeyVer": 4008,
             "KeyTime": frames.astype(np.int64) * (46_186_158_000 // RATE),
             "KeyValueFloat": np.array(values, np.float32),
-            "KeyAttrFlags": np.array([flags], np.int32),
-            "KeyAttrDataFloat": np.array([*slopes, 0, 0], np.float32),
-            "KeyAttrRefCount": np.array([len(values)], np.int32),
+            "KeyAttrFlags": np.full(len(slopes), flags, np.int32),
+            "KeyAttrDataFloat": np.hstack([slopes, 0 * slopes]).astype(np.float32).ravel(),
+            "KeyAttrRefCount": np.full(len(slopes), len(values) // len(slopes), np.int32),
         }
         children = [(name, [value]) for name, value in parts.items()]
         return self.add("AnimationCurve", "AnimCurve", "", children=[*children, *more])
 
-    def turn(self, model, layer, curves):
+    def turn(self, model, layer, curves, defaults=(0.0, 0.0, 0.0)):
         """`curves`: for X, Y and Z a curve, its values, or None."""
-        node = self.add("AnimationCurveNode", "AnimCurveNode", "R", children=[settings({f"d|{a}": 0.0 for a in "XYZ"})])
+        values = settings({f"d|{axis}": value for axis, value in zip("XYZ", defaults)})
+        node = self.add("AnimationCurveNode", "AnimCurveNode", "R", children=[values])
         self.link(node, layer)
         self.link(node, model, "Lcl Rotation")
         for axis, curve in zip("XYZ", curves):

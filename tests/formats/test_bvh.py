@@ -152,6 +152,28 @@ def test_a_file_that_is_cut_inside_a_frames_last_number_is_refused(path):
         fix(path)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"HIERARCHY", b"# Exported by a tool {v2}\n#\nHIERARCHY"),
+        (b"End Site", b"EndSite"),
+        (b"MOTION", b"# ok\nMOTION"),
+    ],
+)
+def test_other_spellings_are_read_and_kept(path, old, new):
+    plain = fix(bvh(path, {"Hips": ("ZXY", about_z([170, -170]))}))[1].read_bytes()
+    path.write_bytes(path.read_bytes().replace(old, new))
+    report, output = fix(path)
+    assert report.counts["fixed"] == 1 and output.read_bytes() == plain.replace(old, new)
+
+
+@pytest.mark.parametrize("claimed", [1, 3])
+def test_a_wrong_frame_count_needs_no_last_newline(path, claimed):
+    path.write_bytes(bvh(path, {"Hips": ("ZXY", about_z([170, -170]))}, rows=claimed).read_bytes()[:-1])
+    report, _ = fix(path)
+    assert report.counts["fixed"] == 1 and [note.code for note in report.warnings] == ["frame_count"]
+
+
 @pytest.mark.parametrize("name", ["mass_backflip", "mass_cart", "mass_pirouette"])
 def test_real_takes(data, path, name):
     source = data / f"{name}.bvh"

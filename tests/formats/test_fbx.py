@@ -118,6 +118,68 @@ def test_layers_get_whole_turns_only(path):
     assert apart(*ufbx_poses([path, output], FRAMES)) < BOUND
 
 
+@pytest.mark.parametrize("upper", [{}, {"Weight": 40.0}, {"BlendMode": 2, "Weight": 40.0}])
+def test_a_layer_with_a_value_and_no_curves_counts(path, upper):
+    file = Fbx()
+    model, take = file.model("Thing"), file.take()
+    file.turn(model, file.layer(take), BROKEN).turn(model, file.layer(take, "Upper", **upper), [], (20.0, 35.0, 50.0))
+    report, output = fix(file.save(path))
+    assert {note.code for note in report.tracks[0].skipped} == {"layers"}
+    assert apart(*ufbx_poses([path, output], FRAMES)) < BOUND
+
+
+def test_an_order_that_is_only_for_limits_keeps_its_poses_in_both_readings(path):
+    """ufbx plays such a node in XYZ from 0.23 on, and in its stated order before that."""
+    angles = flipped(order="YZX")[1].T
+    _, output = fix(one_node(angles, RotationOrder=2, RotationActive=1, RotationSpaceForLimitOnly=1).save(path))
+    assert apart(*ufbx_poses([path, output], FRAMES)) < BOUND
+    in_xyz = [one_node(fbx_arrays(each)).save(each.with_stem(f"{each.stem}_xyz")) for each in (path, output)]
+    assert apart(*ufbx_poses(in_xyz, FRAMES)) < BOUND
+
+
+def key_setting(file, owner, name, layer):
+    node = file.add("AnimationCurveNode", "AnimCurveNode", name, children=[settings({})])
+    file.link(node, layer)
+    file.link(node, owner, name)
+    file.link(file.curve([0, 1]), node, f"d|{name}")
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "code"),
+    [
+        ("RotationOrder", {}, "mixed_orders"),
+        ("RotationActive", {"RotationOrder": 2, "RotationActive": 1}, "mixed_orders"),
+        ("RotationSpaceForLimitOnly", {"RotationOrder": 2, "RotationActive": 1}, "mixed_orders"),
+        ("RotationActive", {"RotationMaxZ": 1}, "limited"),
+        ("RotationMinX", {"RotationActive": 1}, "limited"),
+        ("Weight", {}, "layers"),
+    ],
+)
+def test_a_setting_counts_where_it_is_keyed(path, name, given, code):
+    file = Fbx()
+    model, layer = file.model("Thing", **given), file.layer()
+    key_setting(file.turn(model, layer, BROKEN), layer if name == "Weight" else model, name, layer)
+    report, _ = fix(file.save(path))
+    assert [note.code for note in report.tracks[0].skipped] == [code] and ("flip_180", True) not in kinds(report)
+
+
+def test_a_rotation_that_feeds_another_property_stays(path):
+    file = Fbx()
+    model = file.model("Thing")
+    file.turn(model, file.layer(), BROKEN)
+    file.links.append(("C", ["PP", model, "Lcl Rotation", file.model("Slider"), "Lcl Translation"]))
+    assert left_alone(file.save(path)) == {"shared_data"}
+
+
+def test_axes_may_be_named_by_their_letter_alone(path):
+    file = one_node(BROKEN)
+    file.links = [
+        (name, [each.removeprefix("d|") if isinstance(each, str) else each for each in values])
+        for name, values in file.links
+    ]
+    assert fbx_arrays(fix(file.save(path))[1]) == pytest.approx(SMOOTH, abs=1e-4)
+
+
 def test_weighted_layers_stay(path):
     assert left_alone(layered(Weight=40.0).save(path)) == {"layers"}
 

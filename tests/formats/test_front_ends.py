@@ -58,6 +58,23 @@ def test_an_error_writes_nothing(output):
     assert run("fix", path, "-o", output).returncode == 2 and listing() == before
 
 
+def test_a_failure_leaves_no_folder_that_it_made():
+    path, good = take(), take("takes/good.bvh")
+    path.write_bytes(path.read_bytes()[:100])
+    Path("empty").mkdir()
+    with pytest.raises(unflip.FileError):
+        unflip.fix_file(path, "empty/new/deeper/clean.bvh")
+    assert run("fix", path, "-o", "empty/new/deeper/clean.bvh").returncode == 2 and not list(Path("empty").iterdir())
+    assert run("fix", path, good, "-o", "out/both").returncode == 2 and Path("out/both/good.bvh").exists()
+
+
+def test_a_lack_of_memory_is_named(monkeypatch):
+    monkeypatch.setattr("unflip.formats.bvh.read_file", lambda path: bytearray(1 << 60))
+    with pytest.raises(unflip.FileError, match="not enough memory"):
+        unflip.check_file(take())
+    assert "not enough memory" in run("fix", take(), "-o", "clean.bvh").stderr
+
+
 def test_a_folder_is_searched_for_the_formats_that_are_asked_for():
     take(), take("takes/clean.bvh", SMOOTH), gltf()
     assert run("check", "takes").returncode == 2

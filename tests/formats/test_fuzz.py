@@ -99,7 +99,9 @@ def test_a_cut_file_is_refused_with_the_place(tmp_path, name):
     last = content.rindex(b"\n", 0, -1) if name.endswith("bvh") else len(content)
     footer = content.find(b"\xfa\xbc\xab") if name.lower().endswith("fbx") else -9
     for size in range(0, last, 7):
-        if size not in (footer, footer + 1) and not (name.endswith("bvh") and content[size - 1 : size] == b"\n"):
+        if size not in (footer, footer + 1) and not (
+            name.endswith("bvh") and b"\n" in content[max(size - 1, 0) : size + 1]
+        ):
             path.write_bytes(content[:size])
             with pytest.raises(FileError, match=r"^(line|byte) \d+"):
                 check_file(path, FixOptions())

@@ -8,7 +8,9 @@ from formats.judges import blender_poses, gltf_rotations, large_glb_rotations
 from formats.makers import BOUND, RATE, Gltf, apart, fix, left_alone, signed
 from scipy.spatial.transform import Rotation
 
+import unflip
 from unflip.errors import FileError, OptionError
+from unflip.formats.gltf_accessors import Accessors
 
 ROWS, SIGNS = signed()
 BROKEN = ROWS * SIGNS
@@ -236,7 +238,47 @@ def test_a_uri_never_leads_outside(separate, tmp_path, uri):
     document["buffers"][0]["uri"] = uri.format(folder=outside.as_posix())
     separate.write_text(json.dumps(document))
     with pytest.raises(FileError, match=r"buffer 0: .* leads outside"):
-        fix(separate)
+        unflip.fix_file(separate, tmp_path / "fixed.gltf")
+    if "{" in uri:
+        with pytest.raises(FileError, match=r"buffer 0: .* leads outside"):
+            unflip.check_file(separate)
+    else:  # a check writes nothing, and may follow a relative one
+        report = unflip.check_file(separate)
+        assert report.counts["flips"] and [note.code for note in report.warnings] == ["buffer_outside"]
+
+
+@pytest.mark.parametrize("output", ["same", "beside", "elsewhere"])
+def test_a_uri_may_go_into_a_folder_and_out_again(separate, tmp_path, output):
+    document = json.loads(separate.read_text())
+    document["buffers"][0]["uri"] = "./sub/../keys.bin"
+    separate.write_text(json.dumps(document))
+    output = {"same": separate, "beside": separate.with_stem("b"), "elsewhere": tmp_path / "out" / "b.gltf"}[output]
+    assert unflip.fix_file(separate, output).counts["fixed"] and unflip.check_file(output).ok
+    assert not list(tmp_path.rglob("sub"))
+
+
+@pytest.mark.parametrize("suffix", [".vrm", ".vrma"])
+def test_vrm_files_are_glb(path, suffix):
+    becomes_smooth(path.with_suffix(suffix), lambda signs: Gltf().turn("A", ROWS * signs))
+
+
+def test_too_many_keys_in_all_are_refused_before_any_is_read(path, monkeypatch):
+    file = Gltf()
+    file.turn("A", file.accessor(np.zeros((1_000_000, 4)), bufferView=None))
+    file.animation["channels"] *= 1100
+    monkeypatch.setattr(Accessors, "read", None)
+    with pytest.raises(FileError, match="2,200,000,000 keys in all"):
+        unflip.check_file(file.save(path))
+
+
+def test_signs_that_play_correctly_are_said_to_in_one_line(path):
+    report = unflip.check_file(Gltf().turn("A", BROKEN).turn("B", BROKEN, "STEP").save(path))
+    assert not report.ok and "All flips are sign changes in linear or stepped keys" in str(report).splitlines()[1]
+    cubic = np.stack([0 * BROKEN, BROKEN, 0 * BROKEN], axis=1).reshape(-1, 4)
+    assert not unflip.check_file(Gltf().turn("A", cubic, "CUBICSPLINE").save(path)).remarks
+    assert "8 of the flips" in str(
+        unflip.check_file(Gltf().turn("A", cubic, "CUBICSPLINE").turn("B", BROKEN).save(path))
+    )
 
 
 def test_a_linked_folder_does_not_lead_the_output_outside(separate, tmp_path):

@@ -67,7 +67,7 @@ def test_a_wide_swing_is_advice():
     before = state()
     report = unflip.fix()
     (swing,) = report.tracks[0].swings
-    assert report.ok and state() == before and "--straighten" in str(report)
+    assert report.ok and state() == before and "straighten=True" in str(report)
     assert (swing.start, swing.frame) == (11, 21) and swing.degrees == pytest.approx(off_arc(obj, 11, 21), abs=0.5)
 
 

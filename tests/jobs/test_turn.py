@@ -216,3 +216,39 @@ def test_a_pose_that_moves_inside_the_step_is_named(change):
     report = change(obj)
     assert apart(poses(obj, [11]), before) == pytest.approx(180, abs=0.01)
     assert codes(report, "warnings") == {"pose_moved"} and "frame 11" in str(report)
+
+
+@pytest.mark.parametrize("frame", [11, 21])
+def test_out_and_back_is_one_question(frame):
+    obj = turning([0, 339, 0])
+    assert unflip.turn(obj, frame, "SHORT").ok and degrees(curves(obj)[2]) == [0, -21, 0]
+    kept = turning([0, 339, 0])
+    assert unflip.turn(kept, frame, "KEEP").ok and str(unflip.check()) == "No flips in 2 rotations."
+
+
+def test_a_spin_keyed_as_quaternions_is_not_out_and_back():
+    obj = turning([0, 240, 480], "QUATERNION")
+    unflip.turn(obj, 11, "SHORT")
+    assert [step.frame for step in unflip.check().tracks[0].unsure] == [21]
+
+
+def test_an_answer_that_would_hide_another_step_says_which_to_decide_first():
+    obj = turning([0, 339, 330, 0])
+    report = unflip.turn(obj, 11, "SHORT")
+    assert codes(report) == {"would_hide"} and "frame 31" in str(report) and not report.counts["changed"]
+    assert unflip.turn(obj, 31, "SHORT").ok and unflip.turn(obj, 11, "SHORT").ok
+    assert degrees(curves(obj)[2]) == [0, -21, -30, 0]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_answer_hides_another_question_and_all_can_be_answered(seed):
+    rng = np.random.default_rng(seed)
+    obj = turning(np.cumsum(rng.choice([-1, 1], 7) * rng.choice([9, 40, 200, 250, 300, 330], 7)))
+    unflip.fix()
+    for _ in range(30):
+        (before,) = unflip.check().tracks
+        for step in rng.permutation(np.array([step.frame for step in before.unsure]))[:1].tolist():
+            unflip.turn(obj, step, "SHORT")
+            (after,) = unflip.check().tracks
+            assert not {step.frame for step in before.unsure} & {spin.frame for spin in after.spins}
+    assert not unflip.check().counts["unsure"]

@@ -256,7 +256,8 @@ def test_no_two_choices_give_the_same_motion(end):
 
     animated([(0, 0, 0), end], frames=[1, 21])
     with editor():
-        offered = choices.distinct_choices(*open_first_row())
+        open_first_row()
+        offered = session.state.offer.ways
     assert {"SHORT", "KEEP"} <= set(offered)
     assert all(apart(one, other) > 4 for one, other in combinations(map(played_after, offered), 2))
 
@@ -514,7 +515,7 @@ def test_a_jump_has_two_buttons_and_a_preview(way, level):
     select(obj)
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find(scope="SELECTED")
-        preview = choices.preview_of(session.listing.rows[1], session.listing.query.options)
+        preview = choices.offer_for(session.listing.rows[1], session.listing.query.options).preview
         assert (round(preview.keyed.degrees), round(preview.other.degrees)) == (179, 0)
         assert bpy.ops.graph.unflip_row(row=1, way=way) == {"FINISHED"}
     assert degrees(curves(obj)[2]) == [level] * 10

@@ -3,11 +3,29 @@
 import bpy
 import numpy as np
 import pytest
-from helpers import about_z, animated, editor, key, push_down, state
+from helpers import (
+    about_z,
+    animated,
+    apart,
+    as_values,
+    curves,
+    degrees,
+    details,
+    editor,
+    eighths,
+    key,
+    new_rig,
+    poses,
+    push_down,
+    state,
+    turning,
+    world_poses,
+)
+from scipy.spatial.transform import Rotation
 
 import unflip
 from unflip.jobs.editor import locate
-from unflip.ui.listing import browsing, choices, session
+from unflip.ui.listing import browsing, choices, session, shown_action
 
 
 @pytest.fixture(autouse=True)
@@ -178,7 +196,94 @@ def test_the_dashed_preview_is_the_result(data):
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find(scope="FILE")
         row = next(row for row in session.listing.rows if row.frames and row.frames[1] == 394)
-        preview = choices.preview_of(row, session.listing.query.options).curves
+        preview = choices.offer_for(row, session.listing.query.options).preview.curves
         bpy.ops.graph.unflip_row(row=session.listing.rows.index(row), way="SHORT")
     for channel, fcurve in locate([row.place])[row.place].fcurves.items():
         assert [fcurve.evaluate(frame) for frame in preview.frames] == pytest.approx(preview.after[channel], abs=1e-3)
+
+
+def first_row():
+    bpy.ops.graph.unflip_find(scope="FILE")
+    bpy.ops.graph.unflip_step()
+    return session.active_row()
+
+
+@pytest.mark.parametrize("angles", [(0, 40, 310, 330, 400), (100, 170, -170, -100, -20)])
+def test_the_short_way_button_does_what_turn_does(angles):
+    by_script, frames = turning(angles), eighths(1, 41)
+    before = poses(by_script, frames)
+    unflip.turn(by_script, 21, "SHORT")
+    by_button = turning(angles)
+    with editor("GRAPH_EDITOR"):
+        assert first_row().frames == (11, 21)
+        bpy.ops.graph.unflip_row(row=1, way="SHORT")
+    assert list(map(details, curves(by_button).values())) == list(map(details, curves(by_script).values()))
+    is_outside = (frames <= 11) | (frames >= 21)
+    assert apart(poses(by_button, frames)[is_outside], before[is_outside]) < 0.5
+
+
+@pytest.mark.parametrize(("anchor", "expected"), [("LAST", [360, 270]), ("ZERO", [0, -90]), ("FIRST", [0, -90])])
+def test_the_short_way_button_keeps_the_numbers_that_the_anchor_names(anchor, expected):
+    obj = turning([0, 270])
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE", anchor=anchor)
+        bpy.ops.graph.unflip_row(row=1, way="SHORT")
+    assert degrees(curves(obj)[2]) == expected
+
+
+def test_out_and_back_is_one_row():
+    obj = turning([0, 339, 0])
+    with editor("GRAPH_EDITOR"):
+        assert first_row().frames == (1, 21) and len(session.listing.rows) == 2
+        assert round(session.state.preview.other.degrees) == 42
+        bpy.ops.graph.unflip_row(row=1, way="SHORT")
+    assert degrees(curves(obj)[2]) == [0, -21, 0] and not session.listing.rows
+
+
+def test_short_way_for_all_is_not_stopped_by_the_steps_that_it_answers_too():
+    obj = turning([0, 339, 330, 0])
+    with editor("GRAPH_EDITOR"):
+        first_row()
+        assert "SHORT" not in session.state.offer.ways and session.state.offer.obstacles[0].code == "would_hide"
+        bpy.ops.graph.unflip_all(way="SHORT")
+    assert degrees(curves(obj)[2]) == [0, -21, -30, 0]
+
+
+def test_a_pose_that_auto_key_records_while_trying_is_kept(scene):
+    obj = lid_with_doubts(1)
+    obj.select_set(True)
+    scene.tool_settings.use_keyframe_insert_auto = True
+    with editor("GRAPH_EDITOR"):
+        first_row()
+        before = state()[1]
+        bpy.ops.graph.unflip_try()
+        obj.rotation_euler.x = 0.5
+        assert obj.keyframe_insert("rotation_euler", frame=13, options={"INSERTKEY_AVAILABLE"})
+        bpy.ops.graph.unflip_clear()
+    assert curves(obj, action=bpy.data.actions["~Unflip Preview"])[0].evaluate(13) == 0.5
+    assert shown_action.kept_copies == ["~Unflip Preview"] and before.items() < state()[1].items()
+
+
+@pytest.mark.parametrize("axes", ["OWN", "PARENT"])
+def test_a_jump_that_fits_both_axes_lets_the_user_choose(axes):
+    true = Rotation.from_euler("z", 3 * np.maximum(np.arange(60) - 45, 0)[:, None], degrees=True)
+    throws = Rotation.from_rotvec((np.arange(60) >= 10)[:, None] * [2.0, 0, 0])
+    obj = animated(as_values(true * throws if axes == "OWN" else throws * true, "XYZ"))
+    with editor("GRAPH_EDITOR"):
+        first_row()
+        assert session.state.offer.axes and not session.state.offer.obstacles
+        bpy.ops.graph.unflip_try()
+        bpy.ops.graph.unflip_axes(axes=axes)
+        assert shown_action.is_trying() and apart(world_poses(obj, range(1, 61)), true) < 0.01
+        bpy.ops.graph.unflip_row(row=1, way="MEND")
+    assert not shown_action.way_back() and apart(poses(obj, range(1, 61)), true) < 0.01
+
+
+def test_a_rest_pose_is_one_row():
+    rig = new_rig(dict.fromkeys("abc", "XYZ"))
+    for bone in rig.pose.bones:
+        key(bone, about_z([0, *range(80, 100)]))
+    with editor("GRAPH_EDITOR"):
+        row = first_row()
+    assert [(each.owner, each.label) for each in session.listing.rows] == [("a and 2 more", ""), ("a", "Rest Pose")]
+    assert bpy.context.scene.frame_current == 1 and "Delete the keys" in row.sentence

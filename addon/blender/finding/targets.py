@@ -16,7 +16,8 @@ from ...options import picked_bones
 from ...report import notes
 from ...report.notes import Note
 from ...report.report import Picks
-from ...report.words import and_more
+from ...report.words import and_more, first_and_more
+from ..storage.clips import action_holders
 from ..storage.names import name_of
 from .index import Index, Site, sites_in
 
@@ -79,6 +80,10 @@ class Targets:
         objects = data.objects if self.whole_file else self.objects
         if cached := [name_of(obj) for obj in objects if _plays_a_cache(obj)]:
             found.append(notes.TRANSFORM_CACHE.about(what=repr(cached[0]) + and_more(len(cached) - 1)))
+        holders = [] if self.whole_file else [holder for obj in self.objects for holder in action_holders(obj)]
+        actions = data.actions if self.whole_file else [*self.actions, *(holder.action for holder in holders)]
+        if missing := {repr(name_of(action)) for action in actions if action and action.is_missing}:
+            found.append(notes.MISSING_ACTION.about(names=first_and_more(missing)))
         return found
 
     def _sites(self, index: Index) -> Iterator[Site]:

@@ -54,6 +54,13 @@ def read_channels(
     return tuple(keyed[channel] for channel in range(len(form.axes))), list(silent.values())
 
 
+def silent_channels(site: Site) -> list[int]:
+    """The channels of a track that have no keys which surely play."""
+    fcurves, plays_fully = site.fcurves, site.clip.plays_fully
+    channels = range(len(_form_of(site).axes))
+    return [n for n in channels if not (plays_fully and n in fcurves and len(fcurves[n].keyframe_points))]
+
+
 def _form_of(site: Site) -> Form:
     """For its axes and rest values, which all Euler orders share."""
     return forms_of_property(site.property_name)[0]

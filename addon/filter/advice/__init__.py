@@ -4,5 +4,6 @@
 """Findings that no choice of numbers mends.
 
 `swings` and `half_turns` are about the path between keys, and `cliffs` about the curves' looks. `leaps` finds where the
-pose itself snaps, `throws` decides which keys between those are wrong, and `mending` turns them back.
+pose itself snaps, `throws` decides which keys between those are wrong, and `mending` turns them back, about the
+`jump_axes`. `out_and_back` ties together the unsure steps into a stray key and out of it.
 """

@@ -24,15 +24,18 @@ def find_cliffs(draft: Draft, explained: Iterable[Window]) -> list[Cliff]:
     form, timeline = draft.form, draft.timeline
     if not isinstance(form, Euler):
         return []
-    reach = timeline.reach.max(axis=0)
-    steps = np.flatnonzero((reach > LEAST_CLIFF) & (reach <= math.pi))
+    steps = np.flatnonzero(timeline.reach.max(axis=0) > LEAST_CLIFF)
     if not len(steps):
         return []
     steps = steps[close_steps(timeline.frames)[steps]]
-    turns = distance(form.poses(timeline.values[:, steps]), form.poses(timeline.values[:, steps + 1]))
+    before, after = timeline.values[:, steps], timeline.values[:, steps + 1]
+    # In the step itself. An angle with few keys spreads its move over many of the other channels' steps.
+    moves = np.abs(after - before).max(axis=0)
+    is_steep = moves > np.maximum(STEEPNESS * distance(form.poses(before), form.poses(after)), LEAST_CLIFF)
     cliffs = [
-        Cliff(float(timeline.frames[step]), float(timeline.frames[step + 1]), rounded_degrees(reach[step]))
-        for step in steps[reach[steps] > STEEPNESS * turns].tolist()
+        Cliff(float(timeline.frames[step]), float(timeline.frames[step + 1]), rounded_degrees(move))
+        for step, move in zip(steps[is_steep].tolist(), moves[is_steep].tolist())
+        if move <= math.pi
     ]
     for start, end in explained if cliffs else ():
         cliffs = [cliff for cliff in cliffs if cliff.frame <= start or cliff.start >= end]

@@ -10,13 +10,12 @@ import numpy as np
 from ...curves.forms import QUATERNION, Euler, Form
 from ...curves.spacing import close_steps
 from ...curves.timeline import Timeline
-from ...rotation.arcs import distance, inverse, normalised, product, turn_between
+from ...rotation.arcs import distance, from_turn, inverse, product, turn_between
 from ...rotation.arrays import Floats, Ints, Mask
 from ..judge.pace import neighbours
 from ..judge.thresholds import CONTRAST, LEAST_LEAP, PLAIN_LEAP
 
 NEAR = 4  # steps
-AVERAGED = 3
 
 
 def may_have_leaps(form: Form, timeline: Timeline) -> bool:
@@ -46,7 +45,8 @@ class Path:
         self.poses = form.poses(timeline.values)
         self.sizes = distance(self.poses[:, :-1], self.poses[:, 1:])
         self.speeds = self.sizes / np.diff(self.frames)
-        self.is_large = (self.sizes > LEAST_LEAP) & close_steps(self.frames)
+        self.is_close = close_steps(self.frames)
+        self.is_large = (self.sizes > LEAST_LEAP) & self.is_close
         self.bursts = self._bursts()
         self.is_leap = self.stands_out(self.sizes) & (self.sizes >= PLAIN_LEAP)
         for burst in self.bursts:
@@ -64,10 +64,10 @@ class Path:
         pace = self.speeds[near][~self.is_leap[near]].max(initial=0)
         return bool(self.sizes[step] >= PLAIN_LEAP or self.speeds[step] > contrast * pace)
 
-    def calm_beside(self, step: int, count: int = 1) -> Ints:
-        """The nearest steps on each side that are no leaps. At an end of the track there are fewer."""
+    def calm_beside(self, step: int) -> Ints:
+        """The nearest step on each side that is no leap. At an end of the track there is only one."""
         place = int(np.searchsorted(self._calm, step))
-        return self._calm[max(place - count, 0) : place + count]
+        return self._calm[max(place - 1, 0) : place + 1]
 
     def _bursts(self) -> list[range]:
         """Leaps in a row, which begin and end suddenly. Beyond the track's ends nothing moves."""
@@ -100,15 +100,6 @@ class Side:
         """From true poses to this side's, and back."""
         return inverse(poses) if self.about_own_axes else poses
 
-    def kink_at(self, step: int) -> float:
-        """How much the velocity changes across a leap. A few steps on each side average out a tracker's noise."""
-        calm = self.path.calm_beside(step, AVERAGED)
-        sides = calm[calm < step], calm[calm > step]
-        if not all(map(len, sides)):
-            return 0.0
-        before, after = (self._velocities(steps).mean(axis=1) for steps in sides)
-        return float(np.linalg.norm(after - before))
-
     def _velocities(self, calm: Ints) -> Floats:
         """About the turned axes, so that a throw from this side leaves them as they were."""
         durations = self.path.frames[calm + 1] - self.path.frames[calm]
@@ -119,8 +110,5 @@ class Side:
         velocities = self._velocities(self.path.calm_beside(step))
         duration = self.path.frames[step + 1] - self.path.frames[step]
         turn = duration * velocities.sum(axis=1, keepdims=True) / max(velocities.shape[1], 1)
-        half_angle = np.linalg.norm(turn, axis=0, keepdims=True) / 2
-        expected = product(
-            self.poses[:, [step]], np.vstack([np.cos(half_angle), np.sin(half_angle) * normalised(turn)])
-        )
+        expected = product(self.poses[:, [step]], from_turn(turn))
         return product(self.poses[:, [step + 1]], inverse(expected))

@@ -4,6 +4,7 @@
 """Reporting glitches and, on request, turning thrown keys back."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from ...curves.curve import HANDLES, SAME_FRAME, Curve
 from ...curves.spacing import close_steps
 from ...curves.track import Window
 from ...drafts.draft import Draft
-from ...options import FixOptions, MendOptions
+from ...options import OWN, MendOptions
 from ...report import notes
-from ...report.findings import Glitch, rounded_degrees
+from ...report.findings import Glitch, Jump, rounded_degrees
 from ...report.notes import Note
 from ...rotation.arcs import along_arc, distance, inverse, product
 from ...rotation.arrays import Floats, Ints
 from ..judge.thresholds import STILL
+from .jump_axes import best_reading, read_jump
 from .leaps import Path, Side
 from .throws import Throw, find_throws, glitches_of
 
@@ -25,12 +27,11 @@ NEAR_ENOUGH = math.radians(5)  # how far from the path the pose may stay, where 
 SAME_TRAVEL = math.radians(45)  # how much longer or shorter a step between distant keys may become
 
 Treated = tuple[list[Glitch], list[Note]]  # and why any of them could not be mended
+Treatment = Callable[[Draft], Treated]  # what to do about a track's glitches before its flips are judged
 
 
-def treat_glitches(draft: Draft, window: Window, options: FixOptions) -> Treated:
-    """The glitches that reach into `window`."""
-    if isinstance(options, MendOptions):
-        return _treat(draft, _chosen(draft, options), mend=True, earlier=options.earlier)
+def treat_glitches(draft: Draft, window: Window, mend: bool) -> Treated:
+    """List the glitches that reach into `window`, and `mend` them if asked to."""
     found: dict[float, Glitch] = {}
     reasons: list[Note] = []
     while True:
@@ -38,13 +39,18 @@ def treat_glitches(draft: Draft, window: Window, options: FixOptions) -> Treated
         fresh = [
             each for each in glitches_of(draft) if frames[each.first] not in found and _counts(draft, each, window)
         ]
-        if options.mend_glitches:  # the inner ones first
+        if mend:  # the inner ones first
             fresh = [each for each, later in zip(fresh, [*fresh[1:], None]) if not later or later.first >= each.last]
-        glitches, more_reasons = _treat(draft, fresh, mend=options.mend_glitches)
+        glitches, more_reasons = _treat(draft, fresh, mend=mend)
         found |= {glitch.start: glitch for glitch in glitches}
         reasons += more_reasons
-        if not (fresh and options.mend_glitches):
+        if not (fresh and mend):
             return sorted(found.values()), reasons
+
+
+def mend_one(draft: Draft, options: MendOptions) -> Treated:
+    """Mend the one glitch or pose jump that `options` name, if it is still there."""
+    return _treat(draft, _chosen(draft, options), mend=True, earlier=options.earlier, axes=options.axes)
 
 
 def _chosen(draft: Draft, options: MendOptions) -> list[Throw]:
@@ -61,13 +67,16 @@ def _counts(draft: Draft, throw: Throw, window: Window) -> bool:
     return reaches_window and not draft.has_breakdown(ends)
 
 
-def _treat(draft: Draft, throws: list[Throw], *, mend: bool, earlier: bool = False) -> Treated:
+def _treat(draft: Draft, throws: list[Throw], *, mend: bool, earlier: bool = False, axes: str | None = None) -> Treated:
     if not throws:
         return [], []
     path, glitches, reasons = Path(draft.form, draft.timeline), [], []
     for throw in throws:
         keys = _thrown_keys(path, throw, earlier)
-        poses = _sound_poses(path, throw, keys) if throw.comes_back else _joined_poses(path, throw, keys, earlier)
+        poses = _sound_poses(path, throw, keys) if throw.comes_back else _joined_poses(path, throw, keys, earlier, axes)
+        if poses is None:
+            reasons.append(notes.WHICH_AXES.about(frame=path.frames[throw.last]))
+            continue
         reason = _give_poses(draft, keys, poses, backwards=earlier) if mend else None
         reasons += [reason] if reason else []
         if throw.comes_back or reason is None:  # a jump that stays as it is gets listed as a jump
@@ -75,6 +84,22 @@ def _treat(draft: Draft, throws: list[Throw], *, mend: bool, earlier: bool = Fal
             degrees = rounded_degrees(distance(path.poses[:, keys], poses).max())
             glitches.append(Glitch(start, end, len(keys), degrees, mended=mend and reason is None))
     return glitches, reasons
+
+
+def obstacle_to_mending(draft: Draft, jump: Jump) -> Note | None:
+    """Why `mend` would leave this jump, if it would."""
+    if draft.track.order_doubt:
+        return draft.track.order_doubt
+    path, earlier = Path(draft.form, draft.timeline), jump.leaves_first_key
+    step = int(np.searchsorted(path.frames, jump.start))
+    keys = _thrown_keys(path, Throw(step, step + 1), earlier)
+    reading = best_reading(path, step, keys, earlier)
+    is_free_bake = draft.timeline.is_aligned and path.is_close.all() and not draft.track.is_restricted
+    if not is_free_bake:
+        poses = (reading or read_jump(path, step, OWN)).mended(keys, earlier)
+        if reason := _give_poses(draft.copy(), keys, poses, backwards=earlier):
+            return reason
+    return None if reading else notes.WHICH_AXES.about(frame=jump.frame)
 
 
 def _thrown_keys(path: Path, throw: Throw, earlier: bool) -> Ints:
@@ -94,11 +119,10 @@ def _sound_poses(path: Path, throw: Throw, keys: Ints) -> Floats:
     return side.seen(product(along_arc(*ends[side], shares), side.poses[:, keys]))
 
 
-def _joined_poses(path: Path, throw: Throw, keys: Ints, earlier: bool) -> Floats:
-    """Turned about those axes in which the motion goes on most smoothly through the jump."""
-    side = min(_sides(path), key=lambda side: round(side.kink_at(throw.first), 5))
-    excess = side.excess(throw.first)
-    return side.seen(product(excess if earlier else inverse(excess), side.poses[:, keys]))
+def _joined_poses(path: Path, throw: Throw, keys: Ints, earlier: bool, axes: str | None) -> Floats | None:
+    """The keys on one side of a jump, turned to meet the others. None if the user has to say about which axes."""
+    reading = read_jump(path, throw.first, axes) if axes else best_reading(path, throw.first, keys, earlier)
+    return reading.mended(keys, earlier) if reading else None
 
 
 def _sides(path: Path) -> list[Side]:

@@ -100,12 +100,12 @@ def _most_stray(timeline: Timeline, played: Sequence[Curve]) -> Floats:
     """
     if not timeline.is_aligned:
         return np.full(len(timeline.frames) - 1, np.inf)
-    overshoots = sum(map(_overshoots, played))
+    overshoot = sum(map(overshoots, played))
     largest = timeline.reach.max(axis=0)
-    return np.where(largest < 0.9 * math.pi, 2 * (timeline.reach.sum(axis=0) - largest + overshoots), np.inf)
+    return np.where(largest < 0.9 * math.pi, 2 * (timeline.reach.sum(axis=0) - largest + overshoot), np.inf)
 
 
-def _overshoots(curve: Curve) -> Floats:
+def overshoots(curve: Curve) -> Floats:
     """How far each segment can get beyond its keys, short of Back and Elastic easing."""
     if BEZIER not in curve.kinds:
         return np.zeros(len(curve) - 1)

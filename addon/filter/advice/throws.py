@@ -18,7 +18,7 @@ from ...curves.forms import Form, form_of
 from ...curves.spacing import baked_steps
 from ...curves.timeline import Timeline
 from ...drafts.draft import Draft
-from ...report.findings import Jump, Spin, rounded_degrees
+from ...report.findings import FirstKeyJump, Jump, Spin, rounded_degrees
 from ...rotation.arcs import distance, product
 from ...rotation.arrays import Floats
 from ..judge.thresholds import BRIEF, COMES_BACK, CONTRAST, JUMP_CONTRAST, PLAIN_LEAP, STILL
@@ -67,7 +67,7 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
         steps = set.intersection(*(_snapping_steps(draft, find_throws(form_of(mode), timeline)) for mode in modes))
     frames, spin_frames = timeline.frames.tolist() if steps else [], {spin.frame for spin in spins}
     return [
-        Jump(frames[step], frames[step + 1], rounded_degrees(_size_of(draft, step)))
+        (Jump if step else FirstKeyJump)(frames[step], frames[step + 1], rounded_degrees(_size_of(draft, step)))
         for step in sorted(steps)
         if frames[step + 1] not in spin_frames
     ]

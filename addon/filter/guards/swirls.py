@@ -50,8 +50,8 @@ def _swirling_steps(draft: Draft, written: Sequence[Curve]) -> Floats:
     frames = draft.timeline.frames
     distant = np.flatnonzero(~close_steps(frames))
     starts, ends = frames[distant], frames[distant + 1]
-    before = _travels(draft.form, draft.track.curves, starts, ends)
-    after = _travels(draft.form, written, starts, ends)
+    before = travels(draft.form, draft.track.curves, starts, ends)
+    after = travels(draft.form, written, starts, ends)
     return ((starts + ends) / 2)[after > before + SWIRL]
 
 
@@ -91,7 +91,8 @@ def _holding(edit: Edit, frames: Floats) -> Edit:
     return replace(edit, held=held)
 
 
-def _travels(form: Form, curves: Sequence[Curve], starts: Floats, ends: Floats) -> Floats:
+def travels(form: Form, curves: Sequence[Curve], starts: Floats, ends: Floats) -> Floats:
+    """How far the pose travels in each step from `starts` to `ends`, as the curves play it."""
     times = np.linspace(starts, ends, PIECES + 1)
     values = evaluate_all(curves, times.ravel()).reshape(len(curves), *times.shape)
     return form.travel(values[:, :-1], values[:, 1:]).sum(axis=0)

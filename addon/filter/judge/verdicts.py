@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from ...curves.forms import Euler
+from ...curves.forms import Euler, Form
 from ...curves.spacing import adjacent_steps, close_steps
 from ...rotation.arrays import Floats, Ints, Mask, wrapped
 from . import evidence, spins
 from .steps import AngleSteps, PoseSteps
-from .thresholds import CLEARLY_SHORTER, ROUNDING
+from .thresholds import CLEARLY_SHORTER, FAIR, LEAST_LEAP, ROUNDING, SWIRL
 
 CLEAN, FLIP, UNSURE, SPIN = range(4)
 
@@ -52,17 +52,21 @@ def _is_proven_wrap(steps: AngleSteps, twinned: Mask) -> Mask:
 def judge_twins(steps: PoseSteps, suspects: Ints) -> Ints:
     """A verdict for each of the steps `suspects`, where the twin of the later key has the nearer numbers."""
     is_adjacent = adjacent_steps(steps.frames)[suspects]
-    if is_adjacent.all():
+    before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
+    is_plain = is_adjacent & steps.form.twin_cancels(before, after)
+    if is_plain.all():
         return np.full(len(suspects), FLIP)
-
-    without_twin, with_twin = _travels(steps, suspects)
-    pays = with_twin <= without_twin + ROUNDING
+    without_twin, with_twin = _travels(steps.form, before, after)
+    # Smooth motion that passes close by gimbal lock has no good way between two frames, and gets the calmer curves.
+    passes_lock = is_adjacent & (steps.size[suspects] < LEAST_LEAP)
+    pays = with_twin <= without_twin + np.where(passes_lock, SWIRL, ROUNDING)
     if isinstance(steps.form, Euler):
-        # Another Euler path bends in other places, and somebody may have shaped this one.
-        pays &= close_steps(steps.frames)[suspects] | is_clearly_shorter(without_twin, with_twin)
-
-    verdicts = np.where(is_worth_asking(without_twin, with_twin), UNSURE, CLEAN)
-    verdicts[is_adjacent | (pays & is_proven_twin(steps)[suspects])] = FLIP
+        # Somebody may have shaped a distant step. And where the pose itself jumps, as from (-20, -30, -85) to
+        # (-155, -65, -10), the twin's numbers can be a little nearer by chance.
+        is_small = close_steps(steps.frames)[suspects] & (steps.size[suspects] < FAIR)
+        pays &= is_small | is_clearly_shorter(without_twin, with_twin)
+    verdicts = np.where(~is_adjacent & is_worth_asking(without_twin, with_twin), UNSURE, CLEAN)
+    verdicts[is_plain | (pays & is_proven_twin(steps)[suspects])] = FLIP
     return verdicts
 
 
@@ -77,10 +81,8 @@ def is_proven_twin(steps: PoseSteps) -> Mask:
     return proven | evidence.is_an_unseen_sign(steps)
 
 
-def _travels(steps: PoseSteps, suspects: Ints) -> tuple[Floats, Floats]:
+def _travels(form: Form, before: Floats, after: Floats) -> tuple[Floats, Floats]:
     """How far the pose travels at best without the twin, and how far with it."""
-    form = steps.form
-    before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
     without_twin = form.travel(before, after)
     if isinstance(form, Euler):  # the twin gets no credit for what whole turns alone would save
         unwrapped = before + wrapped(after - before)

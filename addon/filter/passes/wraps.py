@@ -3,15 +3,18 @@
 
 """The first pass: whole turns, each angle on its own keys. They keep the pose in every order."""
 
+import math
+
 import numpy as np
 
-from ...curves.forms import over_half_turn
+from ...curves.curve import SAME_FRAME
+from ...curves.forms import Euler, over_half_turn
 from ...curves.spacing import adjacent_steps
 from ...drafts.draft import Draft
 from ...drafts.obstacles import sets_extrapolation
 from ...report import notes
 from ...report.findings import WRAP, Spin, Unsure, rounded_degrees
-from ...rotation.arrays import TURN, Ints, Mask
+from ...rotation.arrays import TURN, Ints, Mask, wrapped
 from ..judge.all_angles import LongStep, judge_together
 from ..judge.spins import is_a_steady_spin
 from ..judge.steps import AngleSteps, steps_of
@@ -50,14 +53,31 @@ def _judge(this_round: Round, channels: list[int]) -> dict[int, Mask]:
 
 
 def _long_steps(this_round: Round, channel: int, steps: AngleSteps, verdicts: Ints) -> list[LongStep]:
-    """Those that have whole frames inside, where a longer path would show."""
-    segments = np.flatnonzero((verdicts != CLEAN) & ~adjacent_steps(steps.frames))
+    """The long steps of one angle that have to be judged along with the other angles."""
+    segments = np.flatnonzero(verdicts != CLEAN)
+    segments = segments[~_is_plain_wrap(this_round.draft, steps, segments)]
     if not len(segments):
         return []
     starts, ends = steps.frames[segments], steps.frames[segments + 1]
     may_change = this_round.is_open(ends) & ~_is_stuck(this_round.draft, channel, segments)
     columns = (segments, starts, ends, steps.keyed[segments], verdicts[segments], may_change)
     return [LongStep(channel, *row) for row in zip(*(column.tolist() for column in columns))]
+
+
+def _is_plain_wrap(draft: Draft, steps: AngleSteps, segments: Ints) -> Mask:
+    """Which `segments` are adjacent, and cannot get longer since all angles together move under half a turn.
+
+    That is nearly every wrap in a bake. In the others, two outer angles may cancel as keyed.
+    """
+    is_adjacent = adjacent_steps(steps.frames)[segments]
+    if not isinstance(draft.form, Euler) or not is_adjacent.any():
+        return is_adjacent
+    timeline = draft.timeline
+    first, last = (
+        np.searchsorted(timeline.frames, steps.frames[keys] - SAME_FRAME) for keys in (segments, segments + 1)
+    )
+    short_ways = wrapped(timeline.linear_values[:, last] - timeline.linear_values[:, first])
+    return is_adjacent & (np.abs(short_ways).sum(axis=0) < math.pi)
 
 
 def _record_kept(this_round: Round, channel: int, steps: AngleSteps, verdicts: Ints) -> None:

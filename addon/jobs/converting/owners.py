@@ -54,6 +54,17 @@ def convert_owners_of(places: Iterable[Place], wanted: str | None) -> Report:
     return Report("convert", tracks, [note for report in reports for note in report.warnings])
 
 
+def obstacle_to_converting(place: Place, wanted: str | None) -> Note | None:
+    """Why `convert_owners_of` would leave a track as it is, if it would. It writes nothing."""
+    index = Index()
+    site = index.site_at(place)
+    owners = [Owner(index, obj, place.bone) for obj in owners_of(index, site)] if site else []
+    if not owners:
+        return notes.NO_OWNER
+    options = ConvertOptions(mode=wanted or owners[0].struct.rotation_mode)
+    return _Converter(index, Transaction(), dict.fromkeys(owners, False), options).obstacle_to(owners[0])
+
+
 def converting(targets: object, options: ConvertOptions, held: Held | None = None) -> Work:
     index, report, chosen = Index(held), Report("convert"), Targets.of(targets)
     owners = {owner: _came_with_rig(owner, chosen, options) for owner in owners_in(index, chosen)}
@@ -146,6 +157,21 @@ class _Converter:
         self.done.update(group)
         return entries
 
+    def obstacle_to(self, owner: Owner) -> Note | None:
+        """Why `convert` would leave `owner`, as far as that shows before the new curves are fitted."""
+        mode = self._best_order(owner) if self.options.mode == BEST else self.options.mode
+        if mode == owner.struct.rotation_mode == owner.source.mode:
+            return next(iter(self.warnings), notes.NO_BETTER_ORDER)
+        group = self._sharing_with(owner)
+        readers = {site: member for member in group for site in member.sites(member.source)}
+        try:
+            self._refuse_unsafe(group, form_of(mode))
+            for site, plan, entry in self._planned_fixes(readers):
+                _refuse_unfit(site, plan, entry, group)
+        except Obstacle as refusal:
+            return refusal.note
+        return None
+
     def _best_order(self, owner: Owner) -> str:
         if owner not in self.best_orders:
             tied = self._needing_one_order(owner)
@@ -235,10 +261,9 @@ class _Converter:
         blends = Blends(self.index, readers, lambda site: readers[site].read(site)[0] if site in readers else None)
         sources = []
         for site, plan, entry in self._planned_fixes(readers):
+            _refuse_unfit(site, plan, entry, group)
             if plan is None:
-                refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
                 continue
-            refuse_if(refusals.about_track(site, plan, next(reversed(group))))
             self._write_fix(site, plan)
             sources.append(Source(site, fixed_motion(self.index, site, plan), entry))
         self.curves.convert(sources, target, blends)
@@ -288,6 +313,13 @@ class _Converter:
                 self.transaction.roll_back(savepoint)
                 entry.skipped.append(refusal.note)
         return entries
+
+
+def _refuse_unfit(site: Site, plan: TrackPlan | None, entry: TrackReport, group: dict[Owner, Site | None]) -> None:
+    if plan is None:
+        refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
+    else:
+        refuse_if(refusals.about_track(site, plan, next(reversed(group))))
 
 
 def _about(owner: Owner, mode: str) -> TrackReport:

@@ -10,7 +10,6 @@ import bpy
 from bpy.types import Context, PoseBone
 
 from ...jobs.editor import EditorView, is_bone_selected, locate, select_bone
-from ...jobs.other_actions import lock_copy
 from ...report.report import Place
 from ..overlays import graph_view
 from ..settings import panel_settings
@@ -74,14 +73,14 @@ def stop_trying(context: Context) -> None:
 
 def try_other_way(context: Context, row: Row) -> bool:
     """Let the owner itself play the row's other way. False if it cannot."""
-    way, in_copy, is_done = choices.other_way_of(row), shown_action.show_copy(row.place), False
+    offer, is_done = session.state.offer, False
+    way, in_copy = choices.other_way_of(offer.ways), shown_action.show_copy(row.place)
     try:
         if way and in_copy:
-            report = choices.carry_out([replace(row, place=in_copy)], way, session.listing.query.options)
+            report = choices.carry_out([replace(row, place=in_copy)], way, session.listing.query.options, offer.axes)
             is_done = bool(report.counts["changed"])
     finally:
-        if in_copy:
-            lock_copy(in_copy)
+        shown_action.note_keys_of_copy()
         if not is_done:
             stop_trying(context)
     context.view_layer.update()

@@ -6,9 +6,10 @@
 from collections.abc import Iterable
 
 import bpy
-from bpy.types import Action, Depsgraph, Object
+from bpy.types import ID, Action, Depsgraph
 
-from ...jobs.editor import Setup, full_name_of, setup_of
+from ...jobs.editor import full_name_of
+from ...jobs.fingerprints import Fingerprints
 from ...jobs.fixing import check
 from ...options import FixOptions
 from ...report.report import Picks, Place, TrackReport
@@ -21,8 +22,7 @@ class Findings:
         self.version = 0  # counts the changes to the data
         self._options: FixOptions | None = None
         self._entries: dict[Place, tuple[tuple[float, float], TrackReport]] = {}
-        self._setups: dict[int, Setup] = {}
-        self._census: object = None
+        self._before: Fingerprints | None = None
 
     def of(self, picks: Picks, options: FixOptions) -> list[TrackReport]:
         if options != self._options:
@@ -41,30 +41,31 @@ class Findings:
         self._entries = {p: entry for p, entry in self._entries.items() if names is not None and p.action not in names}
 
     def remember_setups(self) -> None:
-        self._census = _census()
-        self._setups = {obj.session_uid: setup_of(obj) for obj in bpy.data.objects if obj.animation_data or obj.pose}
+        """Take the fingerprints that later changes are told by."""
+        self._before = Fingerprints()
 
     def notice(self, depsgraph: Depsgraph) -> bool:
-        """Returns whether the update matters. Selecting and posing update objects too, and do not."""
+        """Forget what an update has made stale, and return whether it has. Selecting and posing make nothing stale."""
         updated = [update.id.original for update in depsgraph.updates]
-        objects = [each for each in updated if isinstance(each, Object)]
-        actions = {full_name_of(each) for each in updated if isinstance(each, Action)}
-        if _census() != self._census or any(map(self._has_new_setup, objects)):
-            self.remember_setups()
-            self.forget()
-        elif actions:
-            # A clip's findings depend on the clips that it blends with.
-            blends = any(setup.has_strips for setup in self._setups.values())
-            self.forget(None if blends else actions)
-        else:
+        return self._forget_all_after(updated) or self._forget_edited(
+            [each for each in updated if isinstance(each, Action)]
+        )
+
+    def notice_silent_edits(self) -> bool:
+        """The same for what Blender sends no update about: locked curves, and objects that it does not evaluate."""
+        hidden = [obj for obj in bpy.data.objects if obj.animation_data and not obj.visible_get()]
+        return self._forget_all_after(hidden) or self._forget_edited(self._before.actions_with_new_switches())
+
+    def _forget_all_after(self, edited: Iterable[ID]) -> bool:
+        """Unless they are all set up as they were."""
+        if self._before and not self._before.differ_in(edited):
             return False
+        self.remember_setups()
+        self.forget()
         return True
 
-    def _has_new_setup(self, obj: Object) -> bool:
-        is_of_interest = obj.animation_data or obj.session_uid in self._setups
-        return bool(is_of_interest) and self._setups.get(obj.session_uid) != setup_of(obj)
-
-
-def _census() -> tuple[int, tuple[str, ...]]:
-    """Deleting an object or renaming an action updates nothing that says so."""
-    return len(bpy.data.objects), tuple(map(full_name_of, bpy.data.actions))
+    def _forget_edited(self, actions: list[Action]) -> bool:
+        if actions:
+            # A clip's findings depend on the clips that it blends with.
+            self.forget(None if self._before.has_strips else map(full_name_of, actions))
+        return bool(actions)

@@ -3,69 +3,85 @@
 
 """What the choices of a row would do, and doing them."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from ...errors import OptionError
-from ...jobs.converting.owners import convert_owners_of
-from ...jobs.fixing import fix_steps
-from ...jobs.mending import mend_all, one_mend
-from ...jobs.previews import StepPreview, preview_fix, preview_turn
+from ...jobs.converting.owners import convert_owners_of, obstacle_to_converting
+from ...jobs.mending import mend_all
+from ...jobs.previews import StepPreview, preview_mend, preview_turn
 from ...jobs.turning import turn_steps
-from ...options import BEST, FixOptions, MendOptions, TurnOptions
-from ...report.report import Picks, Report
+from ...options import BEST, OWN, FixOptions, MendOptions, TurnOptions
+from ...report import notes
+from ...report.notes import Note
+from ...report.report import Report
 from .rows import Row
 
 NOTICEABLY_BENT = 5  # degrees from the shortest arc
+MODE_FOR_WAY = {"CONVERT": None, "BEST": BEST}  # None stands for the owner's present mode
+MENDS = ("MEND", "MEND_EARLIER")
 
 
-def other_way_of(row: Row) -> str | None:
-    """The row's first choice that changes the motion."""
-    return next((way for way in row.choices if way not in ("KEEP", "CONVERT", "BEST")), None)
+class Offer(NamedTuple):
+    """What the box shows for a row, once each of its choices has been planned."""
+
+    ways: tuple[str, ...] = ()  # the choices that can be made, and that differ
+    preview: StepPreview | None = None  # of the first that changes the motion
+    obstacles: tuple[Note, ...] = ()  # why the others cannot be made
+    axes: str | None = None  # what Mend turns about, where the user has to choose that
 
 
-def preview_of(row: Row, options: FixOptions) -> StepPreview | None:
-    """The other way, beside the motion as keyed."""
-    way = other_way_of(row)
-    if way is None:
-        return None
-    if way == "MEND":
-        return preview_fix(*_mend_for(row, way), row.frames)
-    if way == "SHORT":
-        return preview_fix(*_fix_for(row, options), row.frames)
+def other_way_of(ways: tuple[str, ...]) -> str | None:
+    """The first choice that changes the motion."""
+    return next((way for way in ways if way not in ("KEEP", *MODE_FOR_WAY)), None)
+
+
+def offer_for(row: Row, options: FixOptions, chosen_axes: str = OWN) -> Offer:
+    """Plan each choice of a row, so that no button is shown that would be refused."""
+    results = {way: _planned(row, way, options, None) for way in row.choices}
+    axes = None
+    if any(isinstance(result, Note) and result.code == notes.WHICH_AXES.code for result in results.values()):
+        axes = chosen_axes
+        results = {way: _planned(row, way, options, axes) for way in row.choices}
+    ways = tuple(way for way, result in results.items() if not isinstance(result, Note) and _differs(way, results))
+    preview = results.get(other_way_of(ways))
+    obstacles = {result.code: result for result in results.values() if isinstance(result, Note)}
+    return Offer(ways, preview if isinstance(preview, StepPreview) else None, tuple(obstacles.values()), axes)
+
+
+def _planned(row: Row, way: str, options: FixOptions, axes: str | None) -> StepPreview | Note | None:
+    if way in MODE_FOR_WAY:
+        return obstacle_to_converting(row.place, MODE_FOR_WAY[way])
+    if way in MENDS:
+        return preview_mend(row.place, _mend_for(row, way, axes), row.frames)
     try:
-        return preview_turn(row.place, way, row.frames)
+        return preview_turn(row.place, _turn_for(row, way, options), row.frames)
     except OptionError:
         return None
 
 
-def distinct_choices(row: Row, preview: StepPreview | None) -> list[str]:
+def _differs(way: str, results: Mapping[str, StepPreview | Note | None]) -> bool:
     """Where the short way follows the shortest arc anyway, straightening would give the same."""
-    short_way_bends = preview is not None and preview.other.stray > NOTICEABLY_BENT
-    return [way for way in row.choices if way != "STRAIGHT" or "SHORT" not in row.choices or short_way_bends]
+    short_way = results.get("SHORT")
+    return way != "STRAIGHT" or not isinstance(short_way, StepPreview) or short_way.other.stray > NOTICEABLY_BENT
 
 
-def carry_out(rows: list[Row], way: str, options: FixOptions) -> Report:
-    """Raises OptionError where a step has no way round."""
-    if way in ("CONVERT", "BEST"):
-        places = [place for row in rows for place in (row.place, *row.also)]
-        return convert_owners_of(places, BEST if way == "BEST" else None)
-    if way in ("MEND", "MEND_EARLIER"):
-        return mend_all([_mend_for(row, way) for row in rows])
-    if way != "SHORT":
-        return turn_steps([(row.place, TurnOptions(frame=row.frames[1], way=way)) for row in rows])
-    return fix_steps([_fix_for(row, options) for row in rows])
+def carry_out(rows: list[Row], way: str, options: FixOptions, axes: str | None = None) -> Report:
+    """Make one choice for all `rows`. Raises OptionError where a step has no way round."""
+    if way in MODE_FOR_WAY:
+        return convert_owners_of([place for row in rows for place in (row.place, *row.also)], MODE_FOR_WAY[way])
+    if way in MENDS:
+        return mend_all([(row.place, _mend_for(row, way, axes)) for row in rows])
+    return turn_steps([(row.place, _turn_for(row, way, options)) for row in rows])
 
 
-def _mend_for(row: Row, way: str) -> tuple[Picks, MendOptions]:
+def _mend_for(row: Row, way: str, axes: str | None) -> MendOptions:
+    start, end = row.frames
     is_glitch = "MEND_EARLIER" not in row.choices
-    return one_mend(row.place, *row.frames, comes_back=is_glitch, earlier=way == "MEND_EARLIER")
+    return MendOptions(frame=end, start=start, comes_back=is_glitch, earlier=way == "MEND_EARLIER", axes=axes)
 
 
-def _fix_for(row: Row, options: FixOptions) -> tuple[Picks, FixOptions]:
-    """The fix that takes the short way at one row, and does nothing else."""
-    end = row.frames[1]
-    first = end if row.run_start is None else min(row.run_start + 0.01, end)
-    picks = Picks({row.place: (first, end)})
-    anchor = "FIRST" if options.anchor == "ZERO" else options.anchor
-    only_this = replace(options, align_strips=False, straighten=False, anchor=anchor)
-    return picks, replace(only_this, keep_spins=False, mend_glitches=False)
+def _turn_for(row: Row, way: str, options: FixOptions) -> TurnOptions:
+    """Short Way is what Fix would do to this step, so it keeps the numbers that the tab's anchor names."""
+    follows_anchor = way == "SHORT" and options.anchor != "ZERO"
+    return TurnOptions(frame=row.frames[1], way=way, anchor=options.anchor if follows_anchor else "FIRST")

@@ -19,8 +19,10 @@ from ...report.findings import (
     Spin,
     Swing,
     Unsure,
+    out_and_back,
     swing_label,
 )
+from ...report.remarks import rest_pose_note
 from ...report.report import Place, TrackReport
 from ...report.summary import causes
 from ...report.words import and_more, counted
@@ -48,7 +50,6 @@ class Row:
     choices: tuple[str, ...] = ()  # the ways of `graph.unflip_turn` that fit
     frames: Frames | None = None  # the action's own
     scene_frames: Frames | None = None  # None where nothing plays them
-    run_start: float | None = None  # where its fix covers a run of keys and not one step: the key before those
     also: tuple[Place, ...] = ()  # the other tracks that it stands for
 
     @property
@@ -71,7 +72,7 @@ class Row:
         return self.choices == ("STRAIGHT",)
 
 
-def rows_of(entries: Iterable[TrackReport], fixed: Iterable[TrackReport]) -> list[Row]:
+def rows_of(entries: list[TrackReport], fixed: Iterable[TrackReport]) -> list[Row]:
     """Each track's findings, under a row for its owner. `fixed`: the reports of the last Fix."""
     done = {entry.place: entry for entry in fixed if entry.changed}
     notable = {entry.place: entry for entry in entries if entry.place in done or _has_findings(entry)}
@@ -88,8 +89,21 @@ def rows_of(entries: Iterable[TrackReport], fixed: Iterable[TrackReport]) -> lis
     for (head, row), *others in causes(skipped):
         row = replace(row, also=tuple(rows[0].place for rows in others))
         groups.append([replace(head, owner=head.owner + and_more(len(others))), row])
+    groups += _rest_pose_groups(entries)
     groups.sort(key=_urgency)
     return [row for rows in groups for row in rows]
+
+
+def _rest_pose_groups(entries: list[TrackReport]) -> Iterator[list[Row]]:
+    """One row for each action that starts with a rest pose, under a row for its first owner."""
+    resting = ((entry.action, f"{entry.rest_pose.start}", entry) for entry in entries if entry.rest_pose)
+    for first, *others in causes(resting):
+        for location in locate([first.place]).values():
+            head, jump = _head(first, location), first.rest_pose
+            note = rest_pose_note(first.action, jump.start, 1 + len(others), is_file=False)
+            row = replace(head, category=ADVICE, label="Rest Pose", sentence=say(note), frames=(jump.start, jump.start))
+            row = _in_scene_time(row, location.scene_frame) if location.scene_frame else row
+            yield [replace(head, owner=head.owner + and_more(len(others))), row]
 
 
 def _urgency(rows: list[Row]) -> tuple[int, bool]:
@@ -113,13 +127,17 @@ def _long_blends(entry: TrackReport) -> list[notes.Note]:
     return [note for note in entry.warnings if note.code in (notes.LONG_BLEND.code, notes.NOT_ALIGNED.code)]
 
 
-def _group(entry: TrackReport, fixed: TrackReport | None, location: EditorView) -> list[Row]:
+def _head(entry: TrackReport, location: EditorView) -> Row:
     place = entry.place
     owner = entry.bone or entry.object or _holder_in(place.path or "") or "No owner"
     rig = entry.object if entry.bone and entry.object else ""
     data_path = path_of(next(iter(location.fcurves.values())))
     object_uid = next((obj.session_uid for obj in location.owners), None)
-    head = Row(place, owner, rig, entry.action or "", data_path, object_uid)
+    return Row(place, owner, rig, entry.action or "", data_path, object_uid)
+
+
+def _group(entry: TrackReport, fixed: TrackReport | None, location: EditorView) -> list[Row]:
+    head = _head(entry, location)
 
     rows = [*_open_steps(entry, head), *(_done_steps(fixed, head) if fixed else ())]
     if location.scene_frame:
@@ -132,7 +150,7 @@ def _group(entry: TrackReport, fixed: TrackReport | None, location: EditorView) 
     if long_blends := _long_blends(entry):
         rows.append(replace(head, category=ADVICE, label="Long Blend", sentence=_all_of(long_blends)))
     if _is_blocked(entry) and all(flip.fixable for flip in entry.flips):
-        choices = ("CONVERT",) if entry.skipped[0].code == notes.DORMANT.code and object_uid else ()
+        choices = ("CONVERT",) if entry.skipped[0].code == notes.DORMANT.code and head.object_uid else ()
         rows.append(replace(head, category=LEFT, label="Skipped", sentence=_all_of(entry.skipped), choices=choices))
     return [head, *rows]
 
@@ -159,8 +177,8 @@ def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
     straighten = ("STRAIGHT",) if entry.property.endswith("euler") else ()
     for flip in entry.flips:
         yield _flip_row(head, flip, entry, straighten)
-    for step in entry.unsure:
-        yield _unsure_row(head, step, straighten)
+    for steps in out_and_back(entry.unsure):
+        yield _unsure_row(head, steps[0], straighten) if len(steps) == 1 else _out_and_back_row(head, steps)
     for spin in _largest_per_step(entry.spins):
         yield _spin_row(head, spin)
     for swing in entry.swings:
@@ -170,13 +188,14 @@ def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
     for glitch in entry.glitches:
         yield _glitch_row(head, glitch, FLIP if glitch.mended else ADVICE)
     for cliff in sorted(entry.cliffs, key=lambda cliff: cliff.degrees)[-1:]:  # one answer settles them all
-        sentence = f"The curves jump {cliff.degrees:.0f}°. {CLIFF_CAUSE} Another order would give smoother curves."
+        sentence = f"The curves jump {cliff.degrees:.0f}°. {CLIFF_CAUSE} Another order may give smoother curves."
         row = replace(head, category=ADVICE, label="Curve Cliff", sentence=sentence, frames=(cliff.start, cliff.frame))
         yield replace(row, choices=("BEST",) if head.object_uid else ())
     for jump in entry.jumps:
         sentence = f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}"
         row = replace(head, category=ADVICE, label="Pose Jump", sentence=sentence, frames=(jump.start, jump.frame))
-        yield replace(row, choices=("MEND", "MEND_EARLIER"), detail="Mend turns all later keys back.")
+        ways = ("MEND_EARLIER", "MEND") if jump.leaves_first_key else ("MEND", "MEND_EARLIER")
+        yield replace(row, choices=ways, detail="Mend turns all later keys back, and Mend Earlier those before.")
 
 
 def _largest_per_step(spins: list[Spin]) -> Iterable[Spin]:
@@ -209,10 +228,8 @@ def _flip_row(head: Row, flip: Flip, entry: TrackReport, straighten: tuple[str, 
     if not flip.fixable:
         return replace(row, category=LEFT, label="Skipped", sentence=f"{label}: {_all_of(entry.skipped)}", detail="")
     if flip.kind == LOCK:
-        return replace(row, detail=f"{LOCK_SPLIT} {row.detail}", choices=("SHORT",), run_start=flip.start)
-    # A flip out of gimbal lock shows only once the key at lock has its split, so it needs that fix too.
-    lock_start = next((lock.start for lock in entry.flips if lock.kind == LOCK and lock.frame == flip.start), None)
-    return replace(row, choices=("SHORT", "KEEP", *straighten), run_start=lock_start)
+        return replace(row, detail=f"{LOCK_SPLIT} {row.detail}", choices=("SHORT",))
+    return replace(row, choices=("SHORT", "KEEP", *straighten))
 
 
 def _unsure_row(head: Row, step: Unsure, straighten: tuple[str, ...]) -> Row:
@@ -221,9 +238,15 @@ def _unsure_row(head: Row, step: Unsure, straighten: tuple[str, ...]) -> Row:
     if step.is_tie:
         return replace(row, choices=("OTHER", "KEEP"))
     if step.kind == LOCK:
-        return replace(row, detail=LOCK_SPLIT, choices=("SHORT",), run_start=step.start)
+        return replace(row, detail=LOCK_SPLIT, choices=("SHORT",))
     other = _other_way(step.degrees) if step.kind == WRAP else ()
     return replace(row, choices=("SHORT", "KEEP", *other, *straighten))
+
+
+def _out_and_back_row(head: Row, steps: list[Unsure]) -> Row:
+    category, label = (MEANT, "Likely Meant") if all(step.likely_meant for step in steps) else (UNSURE, "Unsure")
+    row = replace(head, category=category, label=label, frames=(steps[0].start, steps[-1].frame))
+    return replace(row, choices=("SHORT", "KEEP"), detail="It goes out and back, so one answer settles both steps.")
 
 
 def _spin_row(head: Row, spin: Spin) -> Row:

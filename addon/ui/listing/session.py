@@ -7,7 +7,7 @@ It is worked out from the editor's `Query` and the file's data, and never patche
 out again. That happens in operators and in a timer, never while drawing.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -19,7 +19,8 @@ from bpy.types import Context, Depsgraph, Object, PoseBone, Scene
 from ...jobs.converting.best_order import rank_orders
 from ...jobs.editor import bone_named, name_of
 from ...jobs.previews import StepPreview
-from ...options import FixOptions
+from ...options import OWN, FixOptions
+from ...report.remarks import gather_rest_poses
 from ...report.report import Report
 from .. import handlers, selection, wording
 from ..settings import fix_options, panel_settings
@@ -68,11 +69,16 @@ class State:
     last_fix: Report | None = None  # until the next edit
     active: Row | None = None  # stays after it has been answered, so that an undo brings it back
     active_place_in_list: int = -1
-    preview: StepPreview | None = None  # of the active row
+    offer: choices.Offer = field(default_factory=choices.Offer)  # for the active row
+    mend_axes: str = OWN  # what Mend turns about, where it has to ask
     missed_updates: bool = False  # while a choice was being tried
     answered_at: float = 0  # by the monotonic clock
     suggests_scan: bool = False  # the last Find Flips had nothing to show for owners that a rig moves
     conversion: list[str] = field(default_factory=list)  # what the last Convert did, in words
+
+    @property
+    def preview(self) -> StepPreview | None:
+        return self.offer.preview
 
 
 state, listing, findings = State(), Listing(), Findings()
@@ -83,6 +89,7 @@ def open_list(context: Context, last_fix: Report | None = None) -> None:
     state.is_open, state.last_fix, state.active, state.active_place_in_list = True, last_fix, None, -1
     state.editor = context.space_data.as_pointer() if selection.is_in(context, *selection.EDITORS) else None
     state.suggests_scan = False
+    shown_action.kept_copies.clear()
     snaps.show_report(None)
     findings.forget(())
     findings.remember_setups()
@@ -92,7 +99,7 @@ def open_list(context: Context, last_fix: Report | None = None) -> None:
 def close_list() -> None:
     global listing
     listing, state.suggests_scan = Listing(), False
-    state.is_open, state.last_fix, state.active, state.preview = False, None, None, None
+    state.is_open, state.last_fix, state.active, state.offer = False, None, None, choices.Offer()
     findings.forget()
     _show()
 
@@ -112,20 +119,23 @@ def is_fresh(context: Context) -> bool:
         return False
     if shown_action.is_trying():  # the list stays that of the user's own curves
         return True
+    _after_a_pause(_look_for_silent_edits)
     if (listing.query, listing.version) == (query_of(context), findings.version):
         return True
     if not bpy.app.timers.is_registered(catch_up):
-        _schedule()
+        _after_a_pause(catch_up)
     return False
 
 
 def refresh(context: Context) -> None:
     global listing
+    _look_for_silent_edits()
     if not has_list(context) or is_fresh(context):
         return
     query = query_of(context)
     picks = selection.picks(context, query.scope, query.frame_range)
     report = Report("check", findings.of(picks, query.options))
+    gather_rest_poses(report.tracks)  # some may have been checked alone
     done = [entry for entry in state.last_fix.tracks if entry.place in picks] if state.last_fix else []
     headline = wording.headline(Report("fix", done) if done else report)
     rows = rows_of(report.tracks, done)
@@ -148,10 +158,11 @@ def active_row() -> Row | None:
 
 
 def activate(row: Row | None) -> None:
-    state.active, state.preview = row, None
+    """Open a row in the box."""
+    state.active, state.offer = row, choices.Offer()
     if listed := active_row():
         state.active, state.active_place_in_list = listed, active_index()
-        state.preview = choices.preview_of(listed, listing.query.options)
+        state.offer = choices.offer_for(listed, listing.query.options, state.mend_axes)
     _show()
 
 
@@ -173,7 +184,7 @@ def ranking(owner: Object | PoseBone) -> Ranking | None:
     key = (owner.id_data.session_uid, name_of(owner) if isinstance(owner, PoseBone) else None)
     if key not in _rankings:
         _rankings[key] = None
-        _schedule()
+        _after_a_pause(catch_up)
     return _rankings[key]
 
 
@@ -199,22 +210,28 @@ def _rank_what_is_wanted() -> None:
         _rankings[uid, bone] = rank_orders(owner) if owner else []
 
 
-def _schedule() -> None:
-    _cancel()
+def _look_for_silent_edits() -> None:
+    if state.is_open and not shown_action.is_trying() and findings.notice_silent_edits():
+        _data_changed()
+
+
+def _after_a_pause(timer: Callable[[], None]) -> None:
+    """Run `timer` once it has not been asked for again for a moment."""
+    _cancel(timer)
     # Persistent, and cancelled by hand: a timer that loading a file drops is never released.
-    bpy.app.timers.register(catch_up, first_interval=SETTLE, persistent=True)
+    bpy.app.timers.register(timer, first_interval=SETTLE, persistent=True)
 
 
-def _cancel() -> None:
-    if bpy.app.timers.is_registered(catch_up):
-        bpy.app.timers.unregister(catch_up)
+def _cancel(timer: Callable[[], None]) -> None:
+    if bpy.app.timers.is_registered(timer):
+        bpy.app.timers.unregister(timer)
 
 
 def _data_changed() -> None:
-    state.last_fix, state.preview, state.conversion = None, None, []
+    state.last_fix, state.offer, state.conversion = None, choices.Offer(), []
     _rankings.clear()
     if state.is_open:
-        _schedule()
+        _after_a_pause(catch_up)
 
 
 @persistent
@@ -236,7 +253,8 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
 
 @persistent
 def _after_load(*_: object) -> None:
-    _cancel()
+    _cancel(catch_up)
+    _cancel(_look_for_silent_edits)
     _rankings.clear()
     state.conversion = []
     close_list()

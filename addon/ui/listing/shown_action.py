@@ -3,6 +3,8 @@
 
 """An action that plays only for a look. It goes again on Back, on saving, and when the user assigns another action."""
 
+from dataclasses import replace
+
 from bpy.app.handlers import persistent
 
 from ...jobs import other_actions
@@ -13,6 +15,7 @@ from .. import handlers
 
 _known: dict[int, WayBack] = {}  # by their marks. They stay after going back, since an undo can show any of them again
 _open: list[WayBack] = []  # those that are in force
+kept_copies: list[str] = []  # the names of those that the user has keyed in, until the next Find or Fix
 
 
 def way_back() -> WayBack | None:
@@ -42,6 +45,13 @@ def show_copy(place: Place) -> Place | None:
     return in_copy
 
 
+def note_keys_of_copy() -> None:
+    """From now on, any change to the shown copy is the user's work, and the copy is kept."""
+    if (shown := way_back()) and shown.is_copy:
+        _open.remove(shown)
+        _remember(replace(shown, keys_of_copy=other_actions.keys_of_shown(shown)))
+
+
 def _remember(shown: WayBack | None) -> bool:
     if shown:
         _known[shown.mark] = shown
@@ -54,7 +64,7 @@ def go_back(*_: object) -> None:
     while _open:
         shown = _open.pop()
         if shown.is_showing():
-            other_actions.go_back(shown)
+            kept_copies.extend(filter(None, [other_actions.go_back(shown)]))
         else:
             other_actions.restore_setup(shown)
 
@@ -76,6 +86,7 @@ def _after_update(*_: object) -> None:
 def _forget(*_: object) -> None:
     _known.clear()
     _open.clear()
+    kept_copies.clear()
 
 
 _HANDLERS: handlers.Handlers = {

@@ -11,9 +11,8 @@ from bpy.types import Context, Event
 
 from ...errors import OptionError
 from ...jobs.editor import picks_of_curves, selected_steps
-from ...jobs.fixing import fix
+from ...jobs.mending import mend_glitches_in
 from ...jobs.turning import turn_selected
-from ...options import FixOptions
 from ...report.report import Report
 from ...report.words import counted
 from .. import selection
@@ -90,7 +89,8 @@ class _Deciding(ListOperator):
             return self.refuse("That finding is gone, or the choice does not fit it")
         keys_in_view = graph_view.keys_in_view(context)
         try:
-            report = choices.carry_out(rows, way, session.listing.query.options)
+            axes = session.state.offer.axes if rows == [session.active_row()] else None
+            report = choices.carry_out(rows, way, session.listing.query.options, axes)
         except OptionError:
             return self.refuse("This step has no way round. Select its keys, and use Key > Unflip: Selected Keys")
         return self.conclude(context, report, keys_in_view, way)
@@ -116,7 +116,7 @@ class GRAPH_OT_unflip_turn(_Deciding):
             return self.refuse("Select the rotation keys at the ends of a step")
         if self.way == "MEND":
             picks = picks_of_curves(shown, selected_keys=True)
-            return self.conclude(context, fix(picks, FixOptions(mend_glitches=True)), keys_in_view, self.way)
+            return self.conclude(context, mend_glitches_in(picks), keys_in_view, self.way)
         axis = None if self.axis == "AUTO" else self.axis
         try:
             report = turn_selected(steps, self.way, axis)

@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event, Operator
 
 from ...errors import UnflipError
 from ...jobs.delivery import fix_file
 from ...jobs.exchange_files import SUFFIXES, check_file
 from ...options import FixOptions
+from ..settings import ANCHORS
 from ..wording import say
 
 _PATTERNS = ";".join(f"*{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes)
-_SWITCHES = {name: switch for name, switch in FixOptions.switches().items() if name in ("fix_unsure", "mend_glitches")}
+_OPTIONS = ("fix_unsure", "keep_spins", "mend_glitches")  # all that a report on a file can recommend, with the anchor
+_SWITCHES = {name: switch for name, switch in FixOptions.switches().items() if name in _OPTIONS}
 
 
 class WM_OT_unflip_file(Operator):
@@ -29,7 +31,11 @@ class WM_OT_unflip_file(Operator):
     __annotations__ = {
         "filepath": StringProperty(name="File", subtype="FILE_PATH", options={"SKIP_SAVE"}),
         "filter_glob": StringProperty(default=_PATTERNS, options={"HIDDEN"}),
-        **{name: BoolProperty(name=each.label, description=each.description) for name, each in _SWITCHES.items()},
+        **{
+            name: BoolProperty(name=each.label, description=each.description, default=each.default)
+            for name, each in _SWITCHES.items()
+        },
+        "anchor": EnumProperty(name="Anchor", items=[each for each in ANCHORS if each[0] != "FRAME"]),
     }
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
@@ -37,7 +43,10 @@ class WM_OT_unflip_file(Operator):
         return {"RUNNING_MODAL"}
 
     def execute(self: Any, context: Context) -> set[Any]:
-        source, options = Path(bpy.path.abspath(self.filepath)), FixOptions(**{n: getattr(self, n) for n in _SWITCHES})
+        source, options = (
+            Path(bpy.path.abspath(self.filepath)),
+            FixOptions(**{n: getattr(self, n) for n in (*_OPTIONS, "anchor")}),
+        )
         try:
             report, outcome = check_file(source, options), "Nothing was written"
             if report.counts["changed"]:
@@ -47,6 +56,8 @@ class WM_OT_unflip_file(Operator):
             self.report({"ERROR"}, f"{source.name}: {error}")
             return {"CANCELLED"}
         causes = [note for track in report.tracks for note in track.skipped] + report.warnings
+        for note in report.remarks:
+            self.report({"INFO"}, say(note))
         for note in dict.fromkeys(causes):
             self.report({"WARNING"}, say(note))
         self.report({"WARNING" if causes else "INFO"}, f"{source.name}: {report.headline}. {outcome}")

@@ -6,13 +6,19 @@
 from typing import Any
 
 import bpy
-from bpy.props import IntProperty
+from bpy.props import EnumProperty, IntProperty
 from bpy.types import Context, Operator
 
 from ...errors import UnflipError
+from ...options import OWN, PARENT
 from ..listing import browsing, looping, session, shown_action, snaps
 from ..settings import FORGET
 from .running import ListOperator
+
+MEND_AXES = (
+    (OWN, "Own Axes", "Turn the keys back about the owner's own axes, as for a bone that a solver has rolled over"),
+    (PARENT, "Parent's Axes", "Turn the keys back about the parent's axes, as for a track that has lost its horizon"),
+)
 
 
 class GRAPH_OT_unflip_show(ListOperator):
@@ -101,6 +107,23 @@ class GRAPH_OT_unflip_try(ListOperator):
         return self.refuse("This cannot be played another way here. Is its owner linked, or in Tweak Mode?")
 
 
+class GRAPH_OT_unflip_axes(ListOperator):
+    bl_idname = "graph.unflip_axes"
+    bl_label = "Axes to Mend About"
+    bl_options = {"INTERNAL"}
+
+    axes: EnumProperty(name="Axes", items=MEND_AXES, **FORGET)
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        was_trying = shown_action.is_trying()
+        browsing.stop_trying(context)
+        session.state.mend_axes = self.axes
+        session.activate(session.active_row())
+        if was_trying and (row := session.active_row()):
+            browsing.try_other_way(context, row)
+        return {"FINISHED"}
+
+
 class GRAPH_OT_unflip_loop(ListOperator):
     bl_idname = "graph.unflip_loop"
     bl_label = "Loop"
@@ -125,5 +148,6 @@ CLASSES = (
     GRAPH_OT_unflip_go_back,
     GRAPH_OT_unflip_clear,
     GRAPH_OT_unflip_try,
+    GRAPH_OT_unflip_axes,
     GRAPH_OT_unflip_loop,
 )

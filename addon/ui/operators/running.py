@@ -52,6 +52,8 @@ def announce(operator: Operator, context: Context, report: Report) -> None:
         for track in report.tracks
         for note in ([] if track.harmless else track.skipped) + track.warnings
     )
+    for note in report.remarks:
+        operator.report({"INFO"}, say(note))
     for note in report.warnings:
         operator.report({"WARNING"}, say(note))
     for (track, note), *others in groups[:MOST_MESSAGES]:

@@ -14,6 +14,7 @@ from ...jobs.scanning import cure, scanning
 from ...jobs.work import Work
 from ...options import ScanOptions
 from ...report.report import Report
+from ...report.words import side_effect
 from ..listing import browsing, session, snaps
 from ..overlays import graph_view
 from ..settings import FORGET, ScanProperties
@@ -105,7 +106,11 @@ class ANIM_OT_unflip_cure(Operator):
     @classmethod
     def description(cls, context: Context, properties: Any) -> str:
         cures = [each for snap in snaps.listed()[properties.row :][:1] for each in snap.cures[properties.choice :]]
-        return f"{cures[0].words}. Other frames move by up to {cures[0].moves:.0f}°" if cures else ""
+        return (
+            f"{cures[0].words}. Other frames move by up to {side_effect(cures[0].moves, cures[0].shifts)}"
+            if cures
+            else ""
+        )
 
     def execute(self: Any, context: Context) -> set[Any]:
         if self.row >= len(snaps.listed()):

@@ -103,7 +103,7 @@ def _draw_both_ways(context: Context, row: Row, preview: StepPreview, stage: Sta
     keyed_colour = drawing.COLOURS[ADVICE if row.category == DONE else row.category]  # DONE has the other's green
     ways = (
         (preview.keyed, KEYED_RADIUS, keyed_colour, "as keyed"),
-        (preview.other, OTHER_RADIUS, drawing.OTHER_WAY, wording.name_of_other_way(row.choices, preview)),
+        (preview.other, OTHER_RADIUS, drawing.OTHER_WAY, wording.name_of_other_way(session.state.offer.ways, preview)),
     )
     arcs = [_draw_way(context, stage, way, pointer, radius * unit, colour, now) for way, radius, colour, _ in ways]
     # The legend goes underneath, since labels on the arcs would cover each other when seen from the side.

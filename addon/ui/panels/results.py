@@ -8,9 +8,10 @@ from typing import Any
 from bpy.types import Context, UILayout, UIList
 
 from .. import wording
-from ..listing import browsing, choices, looping, session, shown_action
+from ..listing import browsing, looping, session, shown_action
 from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, Row
 from ..operators.deciding import WAYS_FOR_ALL, WAYS_OF_ROWS, rows_for_all
+from ..operators.reviewing import MEND_AXES
 from ..wording import tail
 from .text_fitting import paragraph, room
 
@@ -88,17 +89,20 @@ def draw(layout: UILayout, context: Context, settings: Any) -> None:
 
 def _draw_box(box: UILayout, context: Context, row: Row) -> None:
     """One plain sentence, then the choices, then the numbers."""
-    preview = session.state.preview
-    sentence = row.sentence or (wording.both_ways(row.choices, preview) if preview else "")
+    offer, preview = session.state.offer, session.state.preview
+    sentence = row.sentence or (wording.both_ways(offer.ways, preview) if preview else "")
     paragraph(box, context, sentence, least_lines=2 * bool(row.choices))
-    if ways := choices.distinct_choices(row, preview):
+    if offer.axes:
+        _draw_axes(box, context, offer.axes)
+    if offer.ways:
         labels = {way: label for way, label, _ in WAYS_OF_ROWS}
         grid = box.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
-        for way in ways:
+        for way in offer.ways:
             entry: Any = grid.operator("graph.unflip_row", text=labels[way])
             entry.row, entry.way = session.active_index(), way
+    paragraph(box, context, *map(wording.say, offer.obstacles))
     if preview and row.object_uid and row.scene_frames:
-        _draw_player(box.row(align=True), context, row, wording.name_of_other_way(row.choices, preview))
+        _draw_player(box.row(align=True), context, row, wording.name_of_other_way(offer.ways, preview))
     if row.frames and not row.scene_frames:
         if row.object_uid:
             paragraph(box, context, "This action is not playing.")
@@ -110,6 +114,14 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
     names = box.column(align=True)
     names.label(text=tail(row.full_owner, room(context, 75)), icon=_owner_icon(row), translate=False)
     names.label(text=tail(row.action, room(context, 75)), icon="ACTION", translate=False)
+
+
+def _draw_axes(box: UILayout, context: Context, chosen: str) -> None:
+    paragraph(box, context, "It fits either axes. Play both to the end.")
+    line = box.row(align=True)
+    for axes, label, _ in MEND_AXES:
+        entry: Any = line.operator("graph.unflip_axes", text=label, depress=axes == chosen)
+        entry.axes = axes
 
 
 def _draw_player(line: UILayout, context: Context, row: Row, other_way: str) -> None:

@@ -73,6 +73,8 @@ class UNFLIP_PT_fix(_Panel):
             buttons.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
             buttons.operator("graph.unflip_clear", text="", icon="X")
             results.draw(layout, context, settings)
+        for name in shown_action.kept_copies[-1:]:
+            paragraph(layout.box(), context, f"What you keyed while the other way played is in the action {name}.")
         if session.state.suggests_scan:
             paragraph(layout.box(), context, ONLY_CURVES)
 

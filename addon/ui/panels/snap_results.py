@@ -8,6 +8,7 @@ from typing import Any
 from bpy.types import Context, UILayout, UIList
 
 from ...report.snaps import BREAK, Snap
+from ...report.words import side_effect
 from ..listing import snaps
 from ..wording import say, tail
 from .text_fitting import paragraph, room
@@ -44,6 +45,6 @@ def _draw_box(box: UILayout, context: Context, snap: Snap) -> None:
         paragraph(box, context, snap.advice)
     for choice, cure in enumerate(snap.cures[:MOST_CURES]):
         line = box.split(factor=0.75)
-        paragraph(line, context, f"{cure.words} (other frames move {cure.moves:.0f}°)", share=0.75)
+        paragraph(line, context, f"{cure.words} (other frames move {side_effect(cure.moves, cure.shifts)})", share=0.75)
         entry: Any = line.operator("anim.unflip_cure", text="Cure")
         entry.row, entry.choice = snaps.state.active, choice
