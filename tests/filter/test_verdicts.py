@@ -139,7 +139,7 @@ def test_an_unsure_step_says_both_ways():
             "likely_meant": False,
         }
     ]
-    assert "1 unsure step" in report.headline and "--fix-unsure" in str(report)
+    assert "1 unsure step" in report.headline and "fix_unsure=True" in str(report)
 
 
 @pytest.mark.parametrize("mode", ["XYZ", "QUATERNION", "AXIS_ANGLE"])
