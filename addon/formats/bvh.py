@@ -123,7 +123,8 @@ class BvhTake:
         self.names = {joint.name for joint in header.joints}
         self.warnings: list[Note] = []
         if header.columns and header.claimed_frames != self._table.rows:
-            self.warnings.append(notes.FRAME_COUNT.about(claimed=header.claimed_frames, found=self._table.rows))
+            note = notes.FRAMES_MISSING if self._table.rows < header.claimed_frames else notes.FRAME_COUNT
+            self.warnings.append(note.about(claimed=header.claimed_frames, found=self._table.rows))
 
     def rotations(self, wanted: Container[str]) -> Iterator[Rotation | TrackReport]:
         for joint in self._joints:

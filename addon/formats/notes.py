@@ -54,6 +54,7 @@ FRAME_COUNT = Note(
     "The header says {claimed} frames, and the file holds {found}.",
     "All that it holds are filtered. Check that the take is complete.",
 )
+FRAMES_MISSING = Unread(FRAME_COUNT.code, FRAME_COUNT.reason, FRAME_COUNT.advice)
 REPEATED_AXIS = Unread(
     "repeated_axis", "The joint turns about one axis twice ({axes}).", "Export it with three different axes."
 )

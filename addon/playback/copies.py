@@ -18,6 +18,8 @@ from .scratch import ScratchData
 
 # A copy has no bake, and would simulate anew into the original's cache folder.
 SIMULATIONS = ("CLOTH", "SOFT_BODY", "PARTICLE_SYSTEM", "DYNAMIC_PAINT", "FLUID")
+# Blender resets these when an object gets another parent, or a Hook another object.
+_INVERSES = ("matrix_parent_inverse", "matrix_inverse")
 
 
 class Copies:
@@ -85,13 +87,12 @@ class Copies:
         return copy
 
     def _tie_to_copies(self, copy: Any) -> None:
-        # Blender resets this when an object gets another parent.
-        parent_inverse = copy.matrix_parent_inverse.copy() if isinstance(copy, Object) else None
         for struct, name in references_in(copy):
             if other := self._copies.get(getattr(struct, name)):
+                inverses = {each: getattr(struct, each).copy() for each in _INVERSES if hasattr(struct, each)}
                 setattr(struct, name, other)
-        if parent_inverse is not None:
-            copy.matrix_parent_inverse = parent_inverse
+                for inverse, matrix in inverses.items():
+                    setattr(struct, inverse, matrix)
 
 
 def _make_playable(copy: ID) -> None:

@@ -51,7 +51,7 @@ DAMAGED = Unread(
     "The {axis} curve has a key near frame {frame:g} that is not finite, out of order or on top of a different one.",
     "Delete or move such keys and run again.",
 )
-ZERO_QUATERNION = Note("zero_quaternion", "The quaternion is zero at frame {frame:g}.", "Key a real rotation there.")
+ZERO_QUATERNION = Unread("zero_quaternion", "The quaternion is zero at frame {frame:g}.", "Key a real rotation there.")
 
 # Tracks that do not play, or whose order is uncertain
 EMPTY = Note("empty", "The curves have no keys.", "Delete them, or add keys.")

@@ -32,7 +32,8 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
     elif operation == "scan":
         parts = [_scan_headline(counts)]
     elif operation == "turn":
-        parts = [f"Changed {counted(counts['changed'], 'step')}" if counts["changed"] else "Nothing changed"]
+        steps = max(counts["changed"], counts["fixed"])  # one answer may settle several
+        parts = [f"Changed {counted(steps, 'step')}" if steps else "Nothing changed"]
     elif operation == "mend":
         parts = [f"Mended {counted(counts['mended'], 'throw')}" if counts["mended"] else "Nothing changed"]
     elif not counts["tracks"]:

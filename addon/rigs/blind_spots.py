@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
-from bpy.types import Object
+from bpy.types import Object, Scene
 
 from ..blender.dependents.readers import needs_python
-from ..blender.storage.clips import missing_library, rotatables
-from ..blender.storage.names import name_of, text_of
+from ..blender.storage.clips import clips_played_by, missing_library, rotatables
+from ..blender.storage.names import name_of, path_of, text_of
 from ..playback.copies import SIMULATIONS
 from ..playback.owners import with_bones
 from ..playback.references import drivers_in
@@ -72,12 +72,26 @@ def _troubles(obj: Object, plays_actions: bool, *, fails: bool, is_read_as_mesh:
         yield "a driver needs scripts that do not run", "Allow the file's scripts, and scan it in Blender."
     elif any("bpy." in text_of(driver, "expression") for driver in _scripted_drivers(obj)):
         yield "a driver reads the file through Python, and not through variables", _BY_EYE
+    if _reads_animated_scene_property(obj):
+        yield "a driver reads a property of the scene that is animated", "Animate an object's property instead."
     if missing_library(obj):
         yield "its library is missing", "Restore the library, and scan again."
     if obj.pose and obj.mode == "EDIT":
         yield "it is in Edit Mode", "Leave Edit Mode, and scan again."
     if plays_actions and obj.animation_data and obj.animation_data.use_tweak_mode:
         yield "it is in Tweak Mode", "Leave Tweak Mode, and scan again."
+
+
+def _reads_animated_scene_property(obj: Object) -> bool:
+    """Blender animates only the scene that plays, and in a scan that is a temporary one."""
+    for variable in (variable for fcurve in drivers_in(obj) for variable in fcurve.driver.variables):
+        target = variable.targets[0]
+        scene = bpy.context.scene if variable.type == "CONTEXT_PROP" else target.id
+        if isinstance(scene, Scene) and scene.animation_data:
+            keyed = [fcurve for clip in clips_played_by(scene.animation_data) for fcurve in clip.container.fcurves]
+            if any(path_of(target).startswith(path_of(fcurve)) for fcurve in (*keyed, *drivers_in(scene))):
+                return True
+    return False
 
 
 def _scripted_drivers(obj: Object) -> list[Any]:

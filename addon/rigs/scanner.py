@@ -24,6 +24,12 @@ from .trials import AROUND, Trials
 
 SEEN, CARRIES_SEEN, UNSEEN = 2, 1, 0
 _UNSEEN_TYPES = ("EMPTY", "ARMATURE", "LATTICE")
+# What moving the control has to bring about, by the cause's code.
+_GOALS = {
+    "out_of_reach": "it stays within the chain's reach",
+    "straight_chain": "the chain stays a little bent",
+    "pole_on_line": "it keeps clear of that line",
+}
 
 
 class Scanner:
@@ -107,7 +113,7 @@ def _advice(cause: Cause, frame: int, stacked_keys: tuple[str, float] | None) ->
         return f"Add a pole target, or move {control} {frames}."
     if cause.code == "driver":
         return f"Look at the driver's expression and its curve {frames}."
-    return f"Move {control} {frames}, so that it keeps clear of that point."
+    return f"Move {control} {frames}, so that {_GOALS.get(cause.code, 'it keeps clear of where that happens')}."
 
 
 def _is_edge_of_whip(jolt: Jolt, beside: list[Jolt | None]) -> bool:

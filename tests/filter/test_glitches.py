@@ -40,6 +40,7 @@ SOUND = {
     "flick on four keys": (0, -61, 0, 3),
     "flick back to the very pose": (-2, -1, 0, -61, 0, 3, 5),
     "anticipation": (0, 1, 2, -40, 3, 50, 90, 120),
+    "anticipation of a brief move": (0, 1, 2, -40, 3, 50, 90, 120, 121, 122, 123),
     "cut in a young spin": (0, 30, 60, 90, 120, 150, 320, 350, 380, 410, 440, 470),
     "cut in a spin": 36 * np.arange(60) - 186 * (np.arange(60) >= 30),
     "wrap": (160, 170, -180, -170, 179, 170),

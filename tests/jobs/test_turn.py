@@ -252,3 +252,7 @@ def test_no_answer_hides_another_question_and_all_can_be_answered(seed):
             (after,) = unflip.check().tracks
             assert not {step.frame for step in before.unsure} & {spin.frame for spin in after.spins}
     assert not unflip.check().counts["unsure"]
+
+
+def test_a_run_of_stray_keys_is_counted_step_by_step():
+    assert unflip.turn(turning([0, 270, 0, 270, 0]), 11, "SHORT").headline == "Changed 4 steps"

@@ -108,6 +108,18 @@ def on_a_deformed_mesh():
     return owner
 
 
+def on_a_hooked_mesh():
+    owner = rig_kit.track_to()
+    bpy.ops.mesh.primitive_plane_add(size=0.01)
+    plane = bpy.context.object
+    hook = plane.modifiers.new("Hook", "HOOK")
+    hook.object, hook.matrix_inverse = owner.constraints[0].target, np.eye(4)
+    hook.vertex_indices_set(range(4))
+    plane.vertex_groups.new(name="All").add(range(4), 1, "REPLACE")
+    owner.constraints[0].target, owner.constraints[0].subtarget = plane, "All"
+    return owner
+
+
 def carried_by_a_bone():
     twist = rig_kit.twist_bone()
     child = new_object(name="Carried")
@@ -123,6 +135,7 @@ BUILDS = (
     faded_track_to,
     tweaked_track_to,
     on_a_deformed_mesh,
+    on_a_hooked_mesh,
     carried_by_a_bone,
     rig_with_spare_actions,
     rig_kit.ik_past_its_pole,

@@ -287,3 +287,45 @@ def test_a_rest_pose_is_one_row():
         row = first_row()
     assert [(each.owner, each.label) for each in session.listing.rows] == [("a and 2 more", ""), ("a", "Rest Pose")]
     assert bpy.context.scene.frame_current == 1 and "Delete the keys" in row.sentence
+
+
+def at_lock(frames):
+    return animated([(10, 60, 20), (150, 90, 160), (10, 120, 20)], frames=frames)
+
+
+def in_a_dead_mode():
+    turning([0, 90]).rotation_mode = "QUATERNION"
+
+
+@pytest.mark.parametrize(
+    ("build", "label", "ways"),
+    [
+        (lambda: at_lock([1, 2, 3]), "Lock Split", ("SHORT",)),
+        (lambda: animated([(0, 10, 0), (80, 90, 80), (0, 10, 0)], frames=[1, 11, 21]), "Likely Meant", ("SHORT",)),
+        (lambda: turning([0, 180, 0], "QUATERNION"), "Unsure", ("OTHER", "KEEP")),
+        (in_a_dead_mode, "Skipped", ("CONVERT",)),
+    ],
+)
+def test_a_row_offers_the_choices_that_fit_its_kind(build, label, ways):
+    build()
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        bpy.ops.graph.unflip_show(row=[row.label for row in session.listing.rows].index(label))
+    assert session.state.offer.ways == ways
+
+
+def test_the_list_is_for_one_editor_and_stays_while_a_copy_plays():
+    lid_with_doubts(1)
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find(scope="FILE")
+        rows = session.listing.rows
+        bpy.ops.graph.unflip_show(row=1)
+        bpy.ops.graph.unflip_try()
+        session.refresh(bpy.context)
+        assert session.is_fresh(bpy.context) and session.listing.rows == rows
+        bpy.ops.graph.unflip_try()
+    listing = session.listing
+    session.findings.forget()
+    with editor("DOPESHEET_EDITOR"):
+        session.refresh(bpy.context)
+        assert not session.is_fresh(bpy.context) and session.listing is listing

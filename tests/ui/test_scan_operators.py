@@ -6,7 +6,7 @@ import rig_kit
 from helpers import editor
 
 import unflip
-from unflip.ui.listing import snaps
+from unflip.ui.listing import shown_action, snaps
 
 
 @pytest.fixture(autouse=True)
@@ -33,3 +33,17 @@ def test_the_preview_range_narrows_it(scene):
     with editor("GRAPH_EDITOR"):
         bpy.ops.anim.unflip_scan(frame_range="PREVIEW")
     assert not snaps.listed()
+
+
+def test_a_row_shows_its_action_until_the_list_is_closed():
+    rig = rig_kit.rig_with_spare_actions()
+    rig.hide_set(True)  # so that there is no control to select
+    before = rig.animation_data.action
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.anim.unflip_scan(actions=True)
+        snaps.go_to(bpy.context, 1)
+        assert snaps.active_snap() is None and not shown_action.way_back()
+        snaps.go_to(bpy.context, 0)
+        assert rig.animation_data.action.name == "Wring" and bpy.context.scene.frame_current == 50
+        bpy.ops.graph.unflip_clear()
+    assert rig.animation_data.action == before

@@ -9,6 +9,7 @@ from helpers import (
     animated,
     assign,
     constrain_by_action,
+    crossfade,
     curves,
     drive,
     editor,
@@ -68,6 +69,13 @@ def without_y():
 
 def read_by(holder, path, index):
     return drive(holder, path, index, flipped(), "rotation_euler[0]")
+
+
+def moved_by_a_turn(obj):
+    action = obj.animation_data.nla_tracks[0].strips[0].action
+    for point in curves(obj, action=action)[2].keyframe_points:
+        point.co.y += 6.28
+    action.update_tag()
 
 
 def material():
@@ -130,6 +138,7 @@ CHANGES = {
         lambda: (flipped(), material()),
         lambda pair: drive(pair[1], "roughness", -1, pair[0], "rotation_euler[0]"),
     ),
+    "keys of a clip beneath": (lambda: crossfade("XYZ", about_z([0, 10]), about_z([20, 30])), moved_by_a_turn),
     "hidden object": (hidden, setting("use_reverse", True)),
 }
 if SLOTTED:
