@@ -146,8 +146,6 @@ def _replaced(old: Text, is_changed: Mask, values: Floats) -> Text:
     in_number = np.zeros(len(old) + 2, dtype=bool)
     np.greater(old, ord(" "), out=in_number[1:-1])
     edges = np.flatnonzero(in_number[1:] != in_number[:-1])
-    if len(edges) != 2 * len(values):
-        raise FileError("the motion has control characters inside its numbers")
     numbers = np.flatnonzero(is_changed)
     digits, lengths = _formatted(values[numbers])
 

@@ -121,7 +121,7 @@ class Records:
             raise damaged
         code, length, is_deflated, size = ARRAY_HEADER.unpack_from(raw)
         data: bytes | memoryview = raw[ARRAY_HEADER.size :]
-        if code not in ARRAYS or np.dtype(ARRAYS[code]).kind != kind or size != len(data) or is_deflated > 1:
+        if code not in ARRAYS or np.dtype(ARRAYS[code]).kind != kind or size != len(data):
             raise damaged
         require_at_most(length // per_key, MOST_KEYS, "keys", record.place)
         expected = length * np.dtype(ARRAYS[code]).itemsize

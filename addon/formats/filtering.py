@@ -104,8 +104,6 @@ def _storable_plan(rotation: Rotation, options: FixOptions) -> tuple[TrackPlan, 
 
 def _patch_for(rotation: Rotation, plan: TrackPlan, options: FixOptions) -> Patch:
     """Raises Obstacle where the file cannot hold the plan's edits, or would play a longer way with them."""
-    if plan.report.keys_added:
-        raise Obstacle(notes.NEEDS_KEYS)
     if not has_slopes(plan.track):
         return rotation.patch(plan.edits)
     patch = rotation.patch(without_wobble(plan))
@@ -128,7 +126,7 @@ def _wild_frame(track: Track) -> float | None:
 
 def _is_plainly_clean(track: Track) -> bool:
     curves = track.curves
-    if len(track.modes) > 1 or any(len(curve) != len(curves[0]) for curve in curves) or has_slopes(track):
+    if any(len(curve) != len(curves[0]) for curve in curves) or has_slopes(track):
         return False
     frames = np.array([curve.frames for curve in curves])
     values = np.array([curve.values for curve in curves], dtype=np.float32)

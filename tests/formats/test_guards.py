@@ -54,6 +54,7 @@ class TestBvh:
     def test_a_word_for_the_number_of_channels(self, path):
         refused(patched(path, b"CHANNELS 3", b"CHANNELS three"), "CHANNELS is not followed by a number")
 
+    @pytest.mark.filterwarnings("error")
     def test_control_characters_for_a_motion(self, path):
         path.write_bytes(path.read_bytes().partition(b"0.0416667")[0] + b"0.0416667\n\x1c\x1d\n")
         refused(path, "line")
@@ -116,6 +117,17 @@ class TestFbx:
         file = one_node(lambda file: [WRAP, file.curve([5], flags=USER), None])
         assert apart(*ufbx_poses([path, fix(file.save(path))[1]], range(4))) < BOUND
 
+    def test_a_fix_that_the_slopes_would_make_longer_is_left(self, path):
+        keys = {-300: [-170, -110, -50], 900: [-10, 110, 170], -301: [-160, -170, 120]}
+        file = one_node(lambda file: [file.curve(keys[slope], [0, 10, 20], USER, (slope, slope)) for slope in keys])
+        assert left_alone(file.save(path)) == {"would_lengthen"}
+
+    def test_slopes_that_swing_small_steps_are_listed(self, path):
+        file = one_node(
+            lambda file: [file.curve(range(9), None, USER, (4000 * axis, 4000 * axis)) for axis in range(3)]
+        )
+        assert unflip.check_file(file.save(path)).counts["swings"]
+
     def test_no_objects(self, path):
         refused(patched(self.with_parts().save(path), b"Objects", b"Objectz"), "no Objects record")
 
@@ -137,7 +149,7 @@ class TestFbx:
         path.write_bytes(self.with_parts().save(path).read_bytes()[:25])
         refused(path, "cut off")
 
-    @pytest.mark.parametrize("footer", [b"", b"another writer's footer" * 9, b"\1" * 180, b"\1" * 140])
+    @pytest.mark.parametrize("footer", [b"", bytes(180), b"\1" * 180, b"\1" * 140])
     def test_an_unknown_footer_stays(self, path, footer):
         content = one_node(BROKEN.T).save(path).read_bytes()
         footer += content[-16:] if footer.startswith(b"\1") else b""

@@ -7,6 +7,9 @@ from helpers import constrained, editor, new_object, new_rig, push_down, take_ac
 from rig_kit import turned
 
 import unflip
+from unflip.blender.finding.index import Index
+from unflip.rigs.cures import candidates
+from unflip.rigs.movers import Movers
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +48,8 @@ def test_variables_that_read_no_angle_get_no_cure():
     place = driver.variables.new()
     place.name, place.type = "place", "TRANSFORMS"
     place.targets[0].id = bpy.data.objects["Source"]
-    assert {cure.settings["variable"] for cure in unflip.scan().snaps[0].cures} == {0}
+    (mover,) = Movers().of(driver.id_data)
+    assert {cure.settings["variable"] for cure in candidates(mover, Index())} == {0}
 
 
 def cloth_as_a_target(_):
