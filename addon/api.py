@@ -5,6 +5,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -57,18 +58,7 @@ def fix(
 
     Raises TargetError or OptionError before writing. Any later error restores what had been written.
     """
-    options = FixOptions(
-        bones=checked_bones(bones),
-        frames=checked_frames(frames),
-        keep_spins=keep_spins,
-        add_keys=add_keys,
-        order=order,
-        align_strips=align_strips,
-        fix_unsure=fix_unsure,
-        anchor=anchor,
-        mend_glitches=mend_glitches,
-        straighten=straighten,
-    )
+    options = _fix_options(locals())
     from .jobs import fixing
 
     return fixing.fix(targets, options)
@@ -89,18 +79,7 @@ def check(
     straighten: bool = False,
 ) -> Report:
     """Report what `fix` would do with the same arguments, and write nothing."""
-    options = FixOptions(
-        bones=checked_bones(bones),
-        frames=checked_frames(frames),
-        keep_spins=keep_spins,
-        add_keys=add_keys,
-        order=order,
-        align_strips=align_strips,
-        fix_unsure=fix_unsure,
-        anchor=anchor,
-        mend_glitches=mend_glitches,
-        straighten=straighten,
-    )
+    options = _fix_options(locals())
     from .jobs import fixing
 
     return fixing.check(targets, options)
@@ -196,24 +175,60 @@ def cure(snap: Snap, choice: int = 0) -> Cure:
     return scanning.cure_with_undo(snap, choice)
 
 
-def check_file(path: str | os.PathLike[str], **options: Any) -> Report:
+def check_file(
+    path: str | os.PathLike[str],
+    *,
+    bones: Bones = None,
+    frames: Sequence[float] | None = None,
+    keep_spins: bool = True,
+    add_keys: bool = True,
+    order: str | None = None,
+    align_strips: bool = False,
+    fix_unsure: bool = False,
+    anchor: str | float = "FIRST",
+    mend_glitches: bool = False,
+    straighten: bool = False,
+) -> Report:
     """Report the flips in a BVH, glTF or FBX file's own numbers. It needs no Blender, and takes `fix`'s options.
 
-    Raises FileError for a file that cannot be read, and OptionError for an option that its format cannot honour.
+    A file gets no new keys, whatever `add_keys` says, and cannot honour `order`, `align_strips` or `straighten`.
+    Raises OptionError for those three, and FileError for a file that cannot be read.
     """
-    checked = FixOptions(**options)
-    from .jobs import exchange_files
+    options = _fix_options(locals())
+    from .jobs import delivered_files
 
-    return exchange_files.check_file(Path(path), checked)
+    return delivered_files.check_file(Path(path), options)
 
 
-def fix_file(path: str | os.PathLike[str], output: str | os.PathLike[str], **options: Any) -> Report:
-    """As `check_file`, and write the file to `output` with only its rotation numbers changed.
+def fix_file(
+    path: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    bones: Bones = None,
+    frames: Sequence[float] | None = None,
+    keep_spins: bool = True,
+    add_keys: bool = True,
+    order: str | None = None,
+    align_strips: bool = False,
+    fix_unsure: bool = False,
+    anchor: str | float = "FIRST",
+    mend_glitches: bool = False,
+    straighten: bool = False,
+    overwrite: bool = True,
+) -> Report:
+    """Fix what `check_file` reports, and write the file to `output` with only its rotation numbers changed.
 
-    If `output` is `path` itself, the original stays as a backup. Any other file there is replaced without one.
+    overwrite: replace a file that is at `output`. If that is `path` itself, the original stays as a backup.
+        False raises FileError instead.
+
     After an error nothing has been written.
     """
-    checked = FixOptions(**options)
-    from .jobs import delivery
+    options = _fix_options(locals())
+    from .jobs import delivered_files
 
-    return delivery.fix_file(Path(path), Path(output), checked)
+    return delivered_files.fix_file(Path(path), Path(output), options, overwrite=overwrite)
+
+
+def _fix_options(arguments: dict[str, Any]) -> FixOptions:
+    """Pick the options out of a function's arguments, and check them."""
+    return FixOptions(**{option.name: arguments[option.name] for option in fields(FixOptions)})

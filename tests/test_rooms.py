@@ -4,6 +4,8 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -21,6 +23,7 @@ WITHOUT_BLENDER = [
     "filter",
     "converter",
     "turner",
+    "track_plan",
     "planner",
     "remedies",
     "formats",
@@ -109,3 +112,32 @@ plan = plan_track(track, FixOptions(), TrackReport(None, None, None, None, "rota
 print(np.degrees(plan.edits[2].values).round(), len(plan.report.flips), "bpy" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[170. 190.] 1 False"
+
+
+def imports_of(path):
+    """The package's own modules that one of them imports anywhere, except for the type checker alone."""
+    tree = ast.parse(path.read_text("utf-8"))
+    for_types = [node for node in tree.body if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test)]
+    for node in set(ast.walk(tree)) - {node for block in for_types for node in block.body}:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            candidates = [base, *(base / alias.name for alias in node.names)]
+            yield from (each.with_suffix(".py") for each in candidates if each.with_suffix(".py").exists())
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {path: set(imports_of(path)) for path in ADDON.rglob("*.py")}
+    assert set(TopologicalSorter(imports).static_order()) == set(imports)
+
+
+def test_a_circle_would_be_noticed(tmp_path):
+    (tmp_path / "a.py").write_text("from .b import f")
+    (tmp_path / "b.py").write_text("def f():\n    from . import a")
+    with pytest.raises(CycleError):
+        TopologicalSorter({path: set(imports_of(path)) for path in tmp_path.glob("*.py")}).prepare()
+
+
+def test_no_two_classes_share_a_name():
+    texts = (path.read_text("utf-8") for path in ADDON.rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"^class _?(\w+)", text, re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == []

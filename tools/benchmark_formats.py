@@ -29,7 +29,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import unflip
-from unflip.jobs.exchange_files import fixed_files
+from unflip.jobs.delivered_files import fixed_files
 from unflip.options import FixOptions
 
 JOINTS, RATE = 60, 30

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..errors import OptionError
-from ..jobs.exchange_files import SUFFIXES
+from ..jobs.delivered_files import FORMATS, SUFFIXES
 from ..options import ANCHORS, CONVERT_MODES, JobOptions, options_of
 
 _COMMANDS = {
@@ -51,8 +51,8 @@ def _degrees_or_none(text: str) -> float | None:
 
 
 def _formats(text: str) -> tuple[str, ...]:
-    spellings = {"blend": (), "all": tuple(SUFFIXES)}
-    spellings |= {suffix[1:]: (name,) for name, suffixes in SUFFIXES.items() for suffix in suffixes}
+    spellings = {"blend": (), "all": tuple(FORMATS)}
+    spellings |= {suffix[1:]: (name,) for name, each in FORMATS.items() for suffix in each.suffixes}
     words = [word.strip(" .") for word in text.lower().split(",")]
     if not spellings.keys() >= set(words):
         raise argparse.ArgumentTypeError(f"expected some of {', '.join(spellings)}, not {text!r}")
@@ -84,7 +84,7 @@ def _parser() -> _Parser:
         # No abbreviations: a flag added later could make one ambiguous.
         command = commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False)
         add = command.add_argument
-        kinds = ".blend, .bvh, .glb, .gltf, .vrm, .vrma or .fbx" if name in ("check", "fix") else ".blend"
+        kinds = f".blend, {', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}" if name in ("check", "fix") else ".blend"
         add("paths", nargs="+", type=Path, metavar="PATH", help=f"{kinds} files, or folders to search")
         add("--bones", nargs="+", action="extend", metavar="NAME", help="only these bones; globs work")
         if name == "convert":

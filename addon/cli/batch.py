@@ -13,7 +13,7 @@ from ..disk.destination import Destination, remove_if_empty
 from ..disk.held import cause_of
 from ..disk.paths import for_blender, identity, may_be_too_long
 from ..errors import FileError
-from ..jobs.delivery import is_exchange_file
+from ..jobs.delivered_files import is_delivered_file
 from ..options import JobOptions
 from ..report import notes
 from ..report.words import first_and_more
@@ -66,7 +66,7 @@ class Batch:
             remove_if_empty(self.new_folders)  # only now, since files that fail share them with files that do not
 
     def _survey(self) -> None:
-        scenes = {number: job for number, job in enumerate(self.jobs) if not is_exchange_file(job.source)}
+        scenes = {number: job for number, job in enumerate(self.jobs) if not is_delivered_file(job.source)}
         if len(scenes) < 2:
             return
         numbers = {identity(job.source): number for number, job in scenes.items()}
@@ -121,8 +121,8 @@ class Batch:
                 "needs": self.needs.get(number, []),
                 "libraries_in_run": self.libraries_in_run.get(number, []),
             }
-            if is_exchange_file(job.source):
-                message["exchange"] = {"output": for_blender(job.output or Path()), "scratch": str(self.pool.scratch)}
+            if is_delivered_file(job.source):
+                message["delivered"] = {"output": for_blender(job.output or Path()), "scratch": str(self.pool.scratch)}
             yield number, message
 
     def _finish(self, number: int, answer: Message) -> None:
@@ -130,7 +130,7 @@ class Batch:
         destination = self.destinations.get(number)
         try:
             if answer.pop("saved", False) and destination:
-                if self.unreadable and destination.in_place and not is_exchange_file(destination.path):
+                if self.unreadable and destination.in_place and not is_delivered_file(destination.path):
                     destination.warnings.append(notes.LINKS_UNKNOWN.about(files=first_and_more(self.unreadable)))
                 _commit(destination, answer)
         except (FileError, OSError) as error:

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from ..disk.paths import real_path, refuse_bad_name
 from ..errors import FileError
-from ..jobs.delivery import is_exchange_file
+from ..jobs.delivered_files import is_delivered_file
 from .arguments import UsageError, job_options, parse
 from .batch import Batch, Settings
 from .files import Job, plan_jobs
@@ -68,7 +68,7 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
 def _run_files(arguments: argparse.Namespace, blender: str | None, document: Document, stop: threading.Event) -> None:
     options, plot = job_options(arguments), _side_file("--plot", arguments.plot)
     jobs: list[Job] = plan_jobs(arguments)
-    needs_blender = not all(is_exchange_file(job.source) for job in jobs)
+    needs_blender = not all(is_delivered_file(job.source) for job in jobs)
     if needs_blender and blender is None and importlib.util.find_spec("bpy") is None:
         raise UsageError(NO_BPY)
     settings = Settings(arguments.command, options, arguments.force, bool(plot), arguments.verify)
@@ -95,7 +95,7 @@ def _side_file(flag: str, path: Path | None) -> Path | None:
     if path is not None:
         refuse_bad_name(path)
         real = real_path(path)
-        is_scene_or_backup = ".blend" in real.suffix.lower() or is_exchange_file(real)
+        is_scene_or_backup = ".blend" in real.suffix.lower() or is_delivered_file(real)
         if is_scene_or_backup or (path.exists() and not path.is_file()):
             raise UsageError(f"{flag} {path} must name a plain file other than a .blend, BVH, glTF or FBX file")
         if not path.parent.is_dir():

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..disk.paths import Identity, identity, real_path, refuse_bad_name
-from ..jobs.delivery import format_of
+from ..jobs.delivered_files import format_of
 from .arguments import UsageError
 
 

@@ -62,7 +62,7 @@ class _Task:
 
     def __init__(self, pool: Pool, message: Message) -> None:
         self.pool, self.message = pool, message
-        self.opens_scene = "exchange" not in message
+        self.opens_scene = "delivered" not in message
         self.always_saves = self.opens_scene and bool(message.get("temporary")) and not message["in_place"]
         if self.always_saves:  # only a fresh worker may
             pool.close()

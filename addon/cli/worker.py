@@ -10,8 +10,7 @@ from typing import Any
 
 from ..disk.held import cause_of
 from ..errors import OUT_OF_MEMORY, FileError, UnflipError
-from ..jobs.delivery import prepare
-from ..jobs.exchange_files import check_file
+from ..jobs.delivered_files import check_file, stage
 from ..options import FixOptions, options_of
 from .letters import read_letter, write_letter
 from .plot import svg
@@ -34,8 +33,8 @@ def _result(task: Path, is_fresh: bool) -> dict[str, Any]:
     try:
         message = read_letter(task)
         assert message
-        if "exchange" in message:
-            return _handle_exchange_file(message)
+        if "delivered" in message:
+            return _handle_delivered_file(message)
         return _survey(message["source"]) if message["job"] == "survey" else _handle(is_fresh, **message)
     except UnflipError as error:
         return {"error": str(error)}
@@ -55,7 +54,7 @@ def _survey(source: str) -> dict[str, Any]:
     return {"libraries": survey_file(source)}
 
 
-def _handle_exchange_file(message: dict[str, Any]) -> dict[str, Any]:
+def _handle_delivered_file(message: dict[str, Any]) -> dict[str, Any]:
     if message["job"] not in ("check", "fix"):
         raise FileError(f"{message['job']} works on .blend files only: import this into Blender, save, and pass that")
     if message["plot"]:
@@ -63,9 +62,11 @@ def _handle_exchange_file(message: dict[str, Any]) -> dict[str, Any]:
     source, options = Path(message["source"]), FixOptions(**message["options"])
     if not message["temporary"]:
         return {"report": check_file(source, options).to_dict()}
-    places = (message["exchange"]["output"], message["temporary"], message["exchange"]["scratch"])
+    places = (message["delivered"]["output"], message["temporary"], message["delivered"]["scratch"])
     output, temporary, scratch = map(Path, places)
-    report, is_written, companions = prepare(source, output, temporary, scratch, options)
+    report, contents = fixed_files(source, output, options)
+    is_written = output != source or report.counts["changed"] > 0
+    companions = stage(contents, output, temporary, scratch) if is_written else {}
     pairs = [(str(path), str(content)) for path, content in companions.items()]
     return {"report": report.to_dict(), "saved": is_written, "companions": pairs}
 

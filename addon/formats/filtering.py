@@ -18,7 +18,7 @@ from ..drafts.obstacles import Obstacle
 from ..errors import OptionError
 from ..filter.screen import are_plainly_clean
 from ..options import FixOptions, picked_bones
-from ..planner import TrackPlan, plan_track
+from ..planner import plan_track
 from ..remedies import FOR_FILES, note_obstacles
 from ..report.findings import LOCK
 from ..report.notes import WOULD_LENGTHEN
@@ -26,6 +26,7 @@ from ..report.remarks import gather_rest_poses
 from ..report.report import Report, TrackReport
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
+from ..track_plan import TrackPlan
 from . import notes
 from .take import Patch, Rotation, Take
 from .wobble import has_slopes, lengthened_step, without_wobble, wobbling_steps

@@ -49,7 +49,7 @@ class Sampler(NamedTuple):
 
 
 class GltfTake:
-    def __init__(self, path: Path, options: FixOptions, *, only_reads: bool) -> None:
+    def __init__(self, path: Path, options: FixOptions, only_reads: bool) -> None:
         self._files = GltfFiles(path, only_reads=only_reads)
         self._accessors = Accessors(self._files)
         nodes = objects(self._files.document, "nodes", "the JSON")

@@ -23,10 +23,10 @@ from ..filter.advice.swings import CLOSE_SHARES, overshoots, strays_of
 from ..filter.guards.swirls import travels
 from ..filter.judge.thresholds import GIMBAL_SWING, ROUNDING, SWIRL
 from ..filter.judge.verdicts import is_clearly_shorter
-from ..planner import TrackPlan
 from ..report.findings import LOCK, Swing, rounded_degrees
 from ..report.report import TrackReport
 from ..rotation.arrays import Floats, Mask
+from ..track_plan import TrackPlan
 from .slopes import clamped_slopes
 
 LEAST_WOBBLE = math.radians(1)

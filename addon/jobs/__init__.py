@@ -5,6 +5,6 @@
 
 Start with `fixing`, which plans through `filtering` and runs in small steps (`work`); `harmless` sorts its notes.
 `turning`, `mending`, `converting/` and `scanning` are the other jobs. `blend_files` runs one on a file,
-and `exchange_files` and `delivery` do that for other formats. `editor`, `previews`, `fingerprints` and
+and `delivered_files` does that for other formats. `editor`, `previews`, `fingerprints` and
 `other_actions` serve the buttons.
 """

@@ -27,6 +27,7 @@ from ..blender.storage.names import full_name_of as full_name_of
 from ..blender.storage.names import name_of, path_of
 from ..curves.timeline import Timeline
 from ..curves.track import ALL_FRAMES, Window
+from ..playback.rehearsal import go_to_frame as go_to_frame
 from ..report.report import Picks, Place
 
 

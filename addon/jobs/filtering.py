@@ -18,9 +18,10 @@ from ..filter.looking import look_at
 from ..nla.blends import Blends
 from ..nla.protection import Protection, protect, protect_turn
 from ..options import FixOptions
-from ..planner import TrackPlan, plan_track, usual_treatment
+from ..planner import plan_track, usual_treatment
 from ..remedies import FOR_SCENES, note_obstacles
 from ..report.report import TrackReport
+from ..track_plan import TrackPlan
 
 
 @dataclass

@@ -15,9 +15,9 @@ from ..curves.spacing import TWO_FRAMES
 from ..errors import OptionError
 from ..filter.advice.mending import mend_one
 from ..options import DEFAULTS, MendOptions
-from ..planner import TrackPlan
 from ..report.findings import Glitch, Jump
 from ..report.report import Picks, Place, Report, TrackReport
+from ..track_plan import TrackPlan
 from .fixing import check, prepare_filter
 from .turning import sites_of
 

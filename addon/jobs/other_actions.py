@@ -11,7 +11,7 @@ import bpy
 from bpy.types import Action, Object
 
 from ..blender.finding.index import Index
-from ..blender.storage.clips import Clip, ClipKey, all_clips_in, assign_clip, played_by, rotatables
+from ..blender.storage.clips import Clip, ClipKey, all_clips_in, assign_clip, play_alone, played_by, rotatables
 from ..blender.storage.keys import get
 from ..blender.storage.names import full_name_of, name_of, object_named, path_of
 from ..curves.curve import HANDLES
@@ -131,8 +131,7 @@ def _show(obj: Object, clip: Clip) -> WayBack | None:
     if earlier and not earlier.library:
         earlier.use_fake_user = True  # or a purge meanwhile would drop it
     obj[MARK] = way_back.mark
-    animation.use_nla = False
-    assign_clip(animation, clip)
+    play_alone(obj, clip)
     return way_back
 
 

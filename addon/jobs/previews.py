@@ -15,12 +15,12 @@ from ..curves.timeline import Timeline
 from ..curves.track import Window
 from ..filter.looking import without_damage
 from ..options import FixOptions, MendOptions, TurnOptions
-from ..planner import TrackPlan
 from ..report.notes import Note
 from ..report.report import Place, TrackReport
 from ..rotation.arcs import distance_from_arc, turn_between
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
+from ..track_plan import TrackPlan
 from .fixing import prepare_filter
 from .mending import plan_one_mend
 from .turning import plan_one_turn

@@ -22,8 +22,8 @@ from ..curves.track import Track
 from ..errors import TargetError
 from ..nla.protection import protect_turn
 from ..options import TurnOptions
-from ..planner import TrackPlan
 from ..report.report import Place, Report, TrackReport
+from ..track_plan import TrackPlan
 from ..turner.planner import plan_turn
 from ..turner.shortlist import shortlist
 

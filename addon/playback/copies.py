@@ -59,12 +59,6 @@ class Copies:
             self._bone_numbers[rig] = {each: number for number, each in enumerate(rig.pose.bones)}
         return self._bone_numbers[rig][bone]
 
-    def play_alone(self, obj: Object, clip: Clip) -> None:
-        """Let the copy of `obj` play `clip`, without its NLA."""
-        animation = self.of(obj).animation_data_create()
-        animation.use_nla = False
-        assign_copy(animation, self._own_copy_of(clip.action), clip.key)
-
     def with_own_actions(self, obj: Object) -> list[Clip]:
         """Give the copy of `obj` copies of the actions that it plays. Returns their clips, which may be edited."""
         animation = self.of(obj).animation_data

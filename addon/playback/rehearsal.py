@@ -10,10 +10,8 @@ from typing import Any
 import bpy
 from bpy.types import ID, Object, Scene
 
-from ..blender.storage.clips import Clip, assign_clip
 
-
-def go_to(scene: Scene, frame: float) -> None:
+def go_to_frame(scene: Scene, frame: float) -> None:
     scene.frame_set(math.floor(frame), subframe=frame % 1)
 
 
@@ -27,12 +25,6 @@ class Rehearsal(ExitStack):
     def keep(self) -> None:
         """Let the changes so far stay."""
         self.pop_all()
-
-    def play_alone(self, obj: Object, clip: Clip) -> None:
-        """Let `obj` play `clip` without its NLA. This is not taken back."""
-        animation: Any = obj.animation_data_create()
-        animation.use_nla = False
-        assign_clip(animation, clip)
 
     def reveal(self, obj: Object) -> None:
         """Blender does not move what is disabled in viewports, or a rig in its rest position."""

@@ -19,7 +19,7 @@ from ..rotation.arrays import Floats, Ints
 from .copies import Copies
 from .owners import matrices_of, object_of, with_bones
 from .references import drivers_in
-from .rehearsal import go_to
+from .rehearsal import go_to_frame
 from .scratch import ScratchData
 
 HAIR = 0.004  # frames
@@ -45,7 +45,7 @@ class Sampler:
             self._scene.collection.objects.link(_child_of(self.copies.of(obj), scratch))
 
     def show(self, frame: float) -> None:
-        go_to(self._scene, frame + HAIR * (frame in self.avoided))
+        go_to_frame(self._scene, frame + HAIR * (frame in self.avoided))
 
     def matrices(self, frame: float) -> Floats:
         """Go to `frame`, and read (owners, 4, 4), one axis to a row. Those of bones are in their rig's space."""

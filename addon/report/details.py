@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .findings import CLIFF_CAUSE, JUMP_CAUSE, KIND_LABELS, swing_label
+from .findings import KIND_LABELS, KINDS, Kind, swing_label
 from .notes import WHICH_AXES
 from .routes import PYTHON, spelt_for
 from .words import and_more, counted
@@ -26,22 +26,25 @@ class Details:
     is_of_file: bool
 
     def of(self, track: Data) -> Iterator[str]:
-        yield from _flips(track["flips"])
-        yield from _changes(track)
-        yield from self._unsure(track)
-        yield from self._jumps(track)
-        if spins := track["spins"]:
-            # No switch is offered, because one that removes a spin removes them all.
-            yield f"spin kept {_frames(spins)}"
-        yield from self._glitches(track)
-        yield from self._swings(track)
-        if cliffs := track["cliffs"]:
-            converting = self._spelt('convert(owner, "BEST") takes a better order, if there is one.')
-            advice = "An export in another order may avoid that." if self.is_of_file else converting
-            yield f"the curves jump {_frames(cliffs)}, {_size(cliffs)}. {CLIFF_CAUSE} {advice}"
+        own_lines = {
+            "flips": _flips_and_changes,
+            "unsure": self._unsure,
+            "jumps": self._how_to_mend_jumps,
+            "glitches": self._glitches,
+            "swings": self._swings,
+        }
+        for kind in sorted(KINDS, key=lambda kind: kind.urgency):
+            if kind.line and track[kind.key]:
+                yield self._line(kind, track[kind.key])
+            if kind.key in own_lines:
+                yield from own_lines[kind.key](track)
         if self.verbose:
             yield from (f"likely meant {_both_ways(step)}" for step in track["unsure"] if step["likely_meant"])
         yield from _conversion(track)
+
+    def _line(self, kind: Kind, findings: list[Data]) -> str:
+        line = kind.line.format(frames=_frames(findings), size=_size(findings))
+        return f"{line} {self._spelt(kind.advice[self.is_of_file])}".rstrip()
 
     def _spelt(self, advice: str) -> str:
         return spelt_for(self.route, advice)
@@ -67,11 +70,9 @@ class Details:
             call = _call("turn", track, ties[0]["frame"], '"OTHER"')
             yield f"{self._in_python(call, 'Other Way')} carries on round instead of turning back"
 
-    def _jumps(self, track: Data) -> Iterator[str]:
-        if not (jumps := track["jumps"]):
-            return
-        yield f"pose jump {_frames(jumps)}, {_size(jumps)}. {JUMP_CAUSE}"
-        if self.is_of_file:
+    def _how_to_mend_jumps(self, track: Data) -> Iterator[str]:
+        jumps = track["jumps"]
+        if self.is_of_file or not jumps:
             return
         frame, obstacle = jumps[0]["frame"], track["in_the_way"].get("jumps")
         if obstacle and obstacle["code"] != WHICH_AXES.code:
@@ -95,8 +96,6 @@ class Details:
                 yield f"glitch ending {_frames(group)}, {_size(group)} and {longest}; {remark}"
 
     def _swings(self, track: Data) -> Iterator[str]:
-        if done := track["straightened"]:
-            yield f"swing {_frames(done)}, {_size(done)}; put on the shortest arc"
         groups: dict[str, list[Data]] = {}
         for swing in track["swings"]:
             # In a file, slopes alone can make a step of one frame swing.
@@ -137,12 +136,13 @@ def _size(findings: list[Data]) -> str:
     return f"up to {max(finding['degrees'] for finding in findings):.0f}°"
 
 
-def _flips(flips: list[Data]) -> Iterator[str]:
+def _flips_and_changes(track: Data) -> Iterator[str]:
     groups: dict[tuple[str, str], list[Data]] = {}
-    for flip in flips:
+    for flip in track["flips"]:
         groups.setdefault((flip["kind"], _remark_on(flip)), []).append(flip)
     for (kind, remark), group in groups.items():
         yield f"{KIND_LABELS[kind]} {_frames(group)}{remark}"
+    yield from _changes(track)
 
 
 def _remark_on(flip: Data) -> str:

@@ -3,11 +3,11 @@
 
 """The report that `fix`, `check` and `convert` return."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from .findings import Cliff, Conversion, Flip, Glitch, Jump, PassedOver, Spin, Swing, Unsure
+from .findings import KINDS, Conversion, Jump, PassedOver, TrackFindings
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note, Unread
 from .remarks import remarks_on
 from .snaps import BREAK, Snap
@@ -37,7 +37,7 @@ class Picks(dict[Place, tuple[float, float]]):
 
 
 @dataclass
-class TrackReport:
+class TrackReport(TrackFindings):
     """One rotation of one owner in one action slot. Without an action, it is the owner's rotation as such."""
 
     object: str | None
@@ -47,21 +47,13 @@ class TrackReport:
     property: str
     order: str | None  # an Euler order, "QUATERNION" or "AXIS_ANGLE"; None where uncertain
     changed: bool = False  # written, or by `check`: would be
-    flips: list[Flip] = field(default_factory=list)
-    spins: list[Spin] = field(default_factory=list)
-    swings: list[Swing] = field(default_factory=list)
     skipped: list[Note] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
     keys_added: int = 0
     keys_pinned: int = 0
     aligned: bool = False
     conversion: Conversion | None = None
-    unsure: list[Unsure] = field(default_factory=list)
-    glitches: list[Glitch] = field(default_factory=list)
     place: Place | None = field(default=None, repr=False, compare=False)  # for the buttons; no part of the data
-    jumps: list[Jump] = field(default_factory=list)
-    cliffs: list[Cliff] = field(default_factory=list)
-    straightened: list[Swing] = field(default_factory=list)  # these are no longer under `swings`
     harmless: bool = False  # it has notes under `skipped`, and they neither block nor hide a finding
     fit_error: float | None = None  # a conversion's largest error outside the steps that it has straightened
     rest_pose: Jump | None = None  # the jump from a first key that is the take's rest pose; it is not under `jumps`
@@ -74,12 +66,9 @@ class TrackReport:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "owner": " / ".join(name for name in (self.object, self.bone) if name) or None,
+            "owner": _owner_of(self),
             **{key: value for key, value in vars(self).items() if key != "place"},
-            **{
-                key: [item._asdict() for item in getattr(self, key)]
-                for key in ("flips", "spins", "swings", "straightened", "glitches", "jumps", "cliffs")
-            },
+            **{kind.key: [item._asdict() for item in getattr(self, kind.key)] for kind in KINDS},
             "starts_with_jump": any(jump.leaves_first_key for jump in self.jumps[:1]),
             "rest_pose": self.rest_pose._asdict() if self.rest_pose else None,
             "in_the_way": {findings: asdict(note) for findings, note in self.in_the_way.items()},
@@ -87,6 +76,20 @@ class TrackReport:
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
             "conversion": self.conversion._asdict() if self.conversion else None,
         }
+
+
+def _owner_of(track: TrackReport) -> str | None:
+    return " / ".join(name for name in (track.object, track.bone) if name) or None
+
+
+class Finding(NamedTuple):
+    """A finding of any kind, with where it is."""
+
+    kind: str  # the name of one of `KINDS`, "rest_pose", or a snap's "break" or "whip"
+    owner: str | None
+    action: str | None
+    frame: float
+    item: Any  # the entry itself, from its track's list or from the snaps
 
 
 @dataclass(repr=False)
@@ -107,17 +110,10 @@ class Report:
         return {
             "tracks": len(tracks),
             "changed": sum(track.changed for track in tracks),
-            "flips": flips,
+            **{kind.key: sum(len(getattr(track, kind.key)) for track in tracks) for kind in KINDS},
             "fixed": 0 if self.operation == "check" else fixable,
             "unfixable": flips - fixable,
-            "spins": sum(len(track.spins) for track in tracks),
-            "unsure": sum(len(track.unsure) for track in tracks),
             "likely_meant": sum(step.likely_meant for track in tracks for step in track.unsure),
-            "swings": sum(len(track.swings) for track in tracks),
-            "straightened": sum(len(track.straightened) for track in tracks),
-            "glitches": sum(len(track.glitches) for track in tracks),
-            "jumps": sum(len(track.jumps) for track in tracks),
-            "cliffs": sum(len(track.cliffs) for track in tracks),
             "mended": sum(glitch.mended for track in tracks for glitch in track.glitches),
             "skipped": sum(bool(track.skipped) for track in tracks),
             "harmless": sum(track.harmless for track in tracks),
@@ -130,6 +126,16 @@ class Report:
             "breaks": sum(snap.kind == BREAK for snap in self.snaps),
             "unread": self._count_unread(),
         }
+
+    def findings(self) -> Iterator[Finding]:
+        """Every finding of every kind: track by track in the order of time, and then the snaps."""
+        for track in self.tracks:
+            items = [(kind.name, item) for kind in KINDS for item in getattr(track, kind.key)]
+            items += [("rest_pose", track.rest_pose)] if track.rest_pose else []
+            for kind, item in sorted(items, key=lambda pair: pair[1].frame):
+                yield Finding(kind, _owner_of(track), track.action, item.frame, item)
+        for snap in self.snaps:
+            yield Finding(snap.kind, snap.owner, snap.action, snap.frame, snap)
 
     @property
     def complete(self) -> bool:

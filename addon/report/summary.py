@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from .details import Details
+from .findings import KINDS
 from .routes import PYTHON, spelt_for
 from .words import and_more, counted, printable, side_effect
 
@@ -64,13 +65,7 @@ def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
         "unfixable": f"{counts['unfixable']} cannot be fixed safely",
         "keys_added": f"{counted(counts['keys_added'], 'key')} {'to add' if is_check else 'added'}",
         "aligned": f"{counts['aligned']} {'to align' if is_check else 'aligned'}",
-        "unsure": f"{counted(counts['unsure'], 'unsure step')} left as keyed",
-        "spins": f"{counted(counts['spins'], 'spin')} kept",
-        "swings": counted(counts["swings"], "swing"),
-        "straightened": counted(counts["straightened"], "swing") + (" to straighten" if is_check else " straightened"),
-        "glitches": counted(counts["glitches"], "glitch"),
-        "mended": f"{counts['mended']} {'to mend' if is_check else 'mended'}",
-        "jumps": counted(counts["jumps"], "pose jump"),
+        **_counts_of_kinds(counts, is_check),
         "skipped": f"{counted(counts['skipped'], 'rotation')} skipped",
         "passed_over": f"{counted(counts['passed_over'], 'unanimated bone')} left in the old mode",
         "warnings": counted(counts["warnings"], "warning"),
@@ -88,6 +83,15 @@ def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
     elif counts["unread"] and counts["snaps"]:
         parts.append("but not everything could be played")
     return parts
+
+
+def _counts_of_kinds(counts: Mapping[str, int], is_check: bool) -> dict[str, str]:
+    words = {}
+    for kind in (kind for kind in KINDS if kind.noun):
+        words[kind.key] = counted(counts[kind.key], kind.noun) + kind.outcome[is_check]
+        if kind.key == "glitches":
+            words["mended"] = f"{counts['mended']} {'to mend' if is_check else 'mended'}"
+    return words
 
 
 def title(track: Data) -> str:

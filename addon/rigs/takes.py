@@ -13,7 +13,7 @@ from bpy.types import Object, Scene
 from ..blender.finding.index import Index
 from ..blender.finding.nla_stack import Layer
 from ..blender.finding.targets import Targets
-from ..blender.storage.clips import Clip, Rotatable, bone_in_path
+from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
 from ..blender.storage.names import bone_named, bones_by_name, path_of
 from ..curves.track import ALL_FRAMES, Window
 from ..options import ScanOptions
@@ -64,7 +64,7 @@ class Take:
         with self.file.scratch.briefly():
             sampler = Sampler(self.file.scratch, self.file.scene, objects)
             if self.obj and self.clip and sampler.copies.of(self.obj) != self.obj:
-                sampler.copies.play_alone(self.obj, self.clip)
+                play_alone(sampler.copies.of(self.obj), self.clip)
                 put_at_rest(sampler.copies.of(self.obj), self.at_rest)
             yield sampler
 

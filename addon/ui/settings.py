@@ -1,19 +1,14 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The properties that operators and the panel share, and the panel's state.
-
-The classes have no methods: Blender 4.2 never frees the panel's, and one that leads to `bpy` crashes it at exit.
-"""
+"""The properties that operators and the panel share, and turning them into a job's options."""
 
 from typing import Any
 
-import bpy
-from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty
 from bpy.types import Context, UILayout
 
 from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options, ScanOptions
-from .listing import clicks
 
 SCOPES = (
     ("SHOWN", "Shown Channels", "The rotation channels that the editor shows, in the actions that it shows", 5),
@@ -49,20 +44,20 @@ def scope_property(default: str, items: Any = SCOPES, **extra: Any) -> Any:
     return EnumProperty(name="Scope", description="What to work on", items=items, default=default, **extra)
 
 
-def _switches(kind: type[Options], **extra: Any) -> dict[str, object]:
+def switch_properties(kind: type[Options], **extra: Any) -> dict[str, object]:
     return {
         name: BoolProperty(name=switch.label, description=switch.description, default=switch.default, **extra)
         for name, switch in kind.switches().items()
     }
 
 
-def _range_property(**extra: Any) -> Any:
+def range_property(**extra: Any) -> Any:
     return EnumProperty(name="Frames", description="Where to look for flips", items=FRAME_RANGES, **extra)
 
 
-def _fix_properties(**extra: Any) -> dict[str, object]:
+def fix_properties(**extra: Any) -> dict[str, object]:
     return {
-        **_switches(FixOptions, **extra),
+        **switch_properties(FixOptions, **extra),
         "anchor": EnumProperty(name="Anchor", description="Which keys keep their numbers", items=ANCHORS, **extra),
         "anchor_frame": FloatProperty(
             name="Anchor Frame", description="In the action's own frames", default=1, **extra
@@ -70,7 +65,7 @@ def _fix_properties(**extra: Any) -> dict[str, object]:
     }
 
 
-def _convert_properties(**extra: Any) -> dict[str, object]:
+def convert_properties(**extra: Any) -> dict[str, object]:
     keys_only = "Add no keys. Poses on keys stay, but the motion between them may change"
     tolerance = "Degrees that each bone may differ between keys; down a chain they add up. Less needs more keys"
     limits: Any = {"min": SMALLEST_TOLERANCE, "max": 180, "soft_min": 0.05, "soft_max": 5}
@@ -78,52 +73,24 @@ def _convert_properties(**extra: Any) -> dict[str, object]:
         "mode": EnumProperty(name="To", description="The new rotation mode", items=MODES, **extra),
         "keys_only": BoolProperty(name="Keys Only", description=keys_only, **extra),
         "tolerance": FloatProperty(name="Tolerance", description=tolerance, default=0.5, **limits, **extra),
-        **_switches(ConvertOptions, **extra),
+        **switch_properties(ConvertOptions, **extra),
     }
 
 
 class FixProperties:
     __annotations__ = {
         "scope": scope_property("AUTO", **FORGET),
-        "frame_range": _range_property(**FORGET),
-        **_fix_properties(**FORGET),
+        "frame_range": range_property(**FORGET),
+        **fix_properties(**FORGET),
     }
 
 
 class ConvertProperties:
-    __annotations__ = {"scope": scope_property("AUTO", **FORGET), **_convert_properties(**FORGET)}
+    __annotations__ = {"scope": scope_property("AUTO", **FORGET), **convert_properties(**FORGET)}
 
 
 class ScanProperties:
-    __annotations__ = {"frame_range": _range_property(**FORGET), **_switches(ScanOptions, **FORGET)}
-
-
-class UNFLIP_PG_row(bpy.types.PropertyGroup):
-    """Only a place in the list. What a row says is kept outside Blender's data, so it is never saved."""
-
-
-class UNFLIP_PG_settings(bpy.types.PropertyGroup):
-    __annotations__ = {
-        "scope": scope_property("SHOWN"),
-        "frame_range": _range_property(),
-        **_convert_properties(),
-        **_fix_properties(),
-        "rows": CollectionProperty(type=UNFLIP_PG_row),
-        "active_row": IntProperty(
-            name="Finding", description="Click to go there", get=clicks.get_active_row, set=clicks.set_active_row
-        ),
-        **_switches(ScanOptions),
-        "snap_rows": CollectionProperty(type=UNFLIP_PG_row),
-        "active_snap": IntProperty(
-            name="Snap", description="Click to go there", get=clicks.get_active_snap, set=clicks.set_active_snap
-        ),
-        "show_minor": BoolProperty(
-            name="More Rows", description="Also list turns that are likely meant, and curves that nothing can play"
-        ),
-        "show_markers": BoolProperty(
-            name="Markers", description="Draw the findings over the curves and in the 3D Viewport", default=True
-        ),
-    }
+    __annotations__ = {"frame_range": range_property(**FORGET), **switch_properties(ScanOptions, **FORGET)}
 
 
 def adopt(context: Context, operator: Any) -> None:
@@ -147,19 +114,6 @@ def button(layout: UILayout, context: Context, idname: str, asks: tuple[str, ...
         if name not in asks:
             setattr(entry, name, getattr(settings, name))
     return entry
-
-
-CLASSES = (UNFLIP_PG_row, UNFLIP_PG_settings)
-
-
-def register() -> None:
-    bpy.types.WindowManager.unflip = PointerProperty(type=UNFLIP_PG_settings)  # type: ignore[attr-defined]
-
-
-def unregister() -> None:
-    for manager in bpy.data.window_managers:
-        manager.property_unset("unflip")
-    del bpy.types.WindowManager.unflip  # type: ignore[attr-defined]
 
 
 def panel_settings(context: Context) -> Any:

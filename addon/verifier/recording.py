@@ -10,9 +10,9 @@ import bpy
 
 from ..blender.dependents.readers import all_drivers, needs_python
 from ..blender.finding.index import Index, Site
-from ..blender.storage.clips import Clip
+from ..blender.storage.clips import Clip, play_alone
 from ..blender.storage.names import full_name_of
-from ..playback.rehearsal import Rehearsal, go_to
+from ..playback.rehearsal import Rehearsal, go_to_frame
 from ..rotation.arrays import Floats
 from . import staging
 from .cast import Cast, owner_label, value_label
@@ -89,12 +89,12 @@ class _Player:
         if take.solos:
             staging.rest_pose(self.index, self.changed)
         for name, clip in take.solos.items():
-            self.rehearsal.play_alone(self.objects[name], self.clips[clip])
+            play_alone(self.objects[name], self.clips[clip])
             for owner, property_name, channel, value in self.unkeyed[name, clip]:
                 getattr(owner, property_name)[channel] = value
 
     def _show(self, take: Take, frame: float) -> tuple[Floats, Floats]:
-        go_to(self.scenes[take.scene], frame)
+        go_to_frame(self.scenes[take.scene], frame)
         return self.cast.matrices(), self.cast.values()
 
 

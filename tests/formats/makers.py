@@ -8,7 +8,7 @@ import zlib
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from unflip.jobs.exchange_files import check_file, fixed_files
+from unflip.jobs.delivered_files import check_file, fixed_files
 from unflip.options import FixOptions
 
 BOUND = 0.001

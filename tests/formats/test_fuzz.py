@@ -10,7 +10,7 @@ import pytest
 from formats.makers import USER, Gltf, bvh, flipped, one_node, signed
 
 from unflip.errors import FileError
-from unflip.jobs.exchange_files import check_file, fixed_files
+from unflip.jobs.delivered_files import check_file, fixed_files
 from unflip.options import FixOptions
 
 ANGLES = flipped(8)[1]

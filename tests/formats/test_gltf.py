@@ -9,7 +9,7 @@ from formats.makers import BOUND, RATE, Gltf, apart, fix, left_alone, signed
 from scipy.spatial.transform import Rotation
 
 import unflip
-from unflip.errors import FileError, OptionError
+from unflip.errors import FileError
 from unflip.formats.gltf_accessors import Accessors
 
 ROWS, SIGNS = signed()
@@ -291,7 +291,7 @@ def test_a_linked_folder_does_not_lead_the_output_outside(separate, tmp_path):
 
 
 def test_the_output_keeps_the_format(path):
-    with pytest.raises(OptionError, match=r"\.glb file too"):
+    with pytest.raises(FileError, match=r"\.glb file too"):
         fix(Gltf().turn("A", BROKEN).save(path), path.with_suffix(".gltf"))
 
 

@@ -244,3 +244,12 @@ def test_a_bvh_with_frames_missing_is_incomplete(tmp_path, claimed):
 
 def test_a_zero_quaternion_is_not_called_clean(tmp_path):
     assert not unflip.check_file(Gltf().turn("A", np.zeros((5, 4))).save(tmp_path / "take.glb")).complete
+
+
+@pytest.mark.parametrize("name", ["take.bvh", "other.bvh"])
+def test_without_overwrite_no_file_is_replaced(tmp_path, name):
+    files = {bvh(tmp_path / each, {"Hip": ("ZYX", BROKEN)}) for each in ("take.bvh", "other.bvh")}
+    with pytest.raises(FileError, match="overwrite=True"):
+        unflip.fix_file(tmp_path / "take.bvh", tmp_path / name, overwrite=False)
+    assert set(tmp_path.iterdir()) == files and unflip.check_file(tmp_path / name).counts["flips"]
+    assert unflip.fix_file(tmp_path / "take.bvh", tmp_path / "new.bvh", overwrite=False).ok

@@ -1,11 +1,27 @@
 """People get one line per cause and action. The data keeps all."""
 
+from dataclasses import fields
+
 import numpy as np
 import pytest
+import rig_kit
 from commands import run, save
-from helpers import TWIN_FIXED, TWIN_KEYS, animated, assign, curves, key, new_object, new_rig, take_action
+from helpers import (
+    TWIN_FIXED,
+    TWIN_KEYS,
+    about_z,
+    animated,
+    assign,
+    curves,
+    key,
+    new_object,
+    new_rig,
+    take_action,
+    turning,
+)
 
 import unflip
+from unflip.report.findings import KINDS, TrackFindings
 
 pytestmark = pytest.mark.usefixtures("scene")
 
@@ -74,3 +90,16 @@ def test_damage_names_the_frame(key_number, position, frame):
     positions[key_number] = position
     points.foreach_set("co", positions.ravel())
     assert f"near frame {frame} " in str(unflip.check())
+
+
+def test_findings_lists_every_kind_with_its_owner_and_frame(scene):
+    scene.frame_end = rig_kit.LAST
+    animated(about_z([160, 170, -180, -170, -160, -150, -40, -130, -120, -110]), name="A")
+    turning([0, 720], name="B")
+    rig_kit.track_to()
+    found = [(each.kind, each.owner, each.frame) for job in (unflip.check, unflip.scan) for each in job().findings()]
+    assert found == [("flip", "A", 3), ("glitch", "A", 7), ("spin", "B", 11), ("whip", "Thing", 31)]
+
+
+def test_every_list_of_findings_has_its_kind():
+    assert [each.name for each in fields(TrackFindings)] == [kind.key for kind in KINDS]

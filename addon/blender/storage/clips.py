@@ -169,9 +169,16 @@ def assign_clip(animation: AnimData, clip: Clip) -> None:
         animation.action_slot = clip.slot
 
 
-def assign_copy(holder: Any, copy: Action, of_clip: ClipKey | None = None) -> None:
-    """Let animation data or a strip play `copy`, in the same slot as `of_clip`, or else as now in the original."""
-    _, slot_handle = of_clip or played_by(holder) or (0, 0)
+def play_alone(obj: Object, clip: Clip) -> None:
+    """Let an object play one clip, with its NLA switched off."""
+    animation: Any = obj.animation_data_create()
+    animation.use_nla = False
+    assign_clip(animation, clip)
+
+
+def assign_copy(holder: Any, copy: Action) -> None:
+    """Let animation data or a strip play a `copy` of its action, in the same slot."""
+    _, slot_handle = played_by(holder) or (0, 0)
     holder.action = copy
     if SLOTTED:
         holder.action_slot_handle = slot_handle

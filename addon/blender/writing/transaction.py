@@ -14,7 +14,7 @@ from bpy.types import ID, Action, FCurve, bpy_struct
 
 from ...curves.curve import DETAILS, HANDLE_TYPES, HANDLES, Curve, Detail
 from ...drafts.handles import PendingCurve
-from ...planner import TrackPlan
+from ...track_plan import TrackPlan
 from ..storage import keys, modifiers
 from ..storage.clips import Clip
 

@@ -28,11 +28,11 @@ from ...drafts.obstacles import Obstacle
 from ...nla.alignment import align, connected_groups
 from ...nla.blends import Blends
 from ...options import SMALLEST_TOLERANCE, ConvertOptions
-from ...planner import TrackPlan
 from ...report import notes
 from ...report.findings import Conversion, Swing, rounded_degrees
 from ...report.notes import Note
 from ...report.report import TrackReport
+from ...track_plan import TrackPlan
 
 _STILL_TRUE = (notes.ASSUMED_ORDER.code, notes.POSE_MOVED.code)  # of the warnings from before the conversion
 

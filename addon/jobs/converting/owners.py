@@ -22,13 +22,13 @@ from ...curves.track import ALL_FRAMES
 from ...drafts.obstacles import Obstacle
 from ...nla.blends import Blends
 from ...options import BEST, ConvertOptions, FixOptions
-from ...planner import TrackPlan
 from ...report import notes
 from ...report.findings import Conversion, PassedOver
 from ...report.notes import Note
 from ...report.report import Held, Place, Report, TrackReport
 from ...rotation.arrays import Floats
 from ...rotation.conventions import BLENDER_ORDERS
+from ...track_plan import TrackPlan
 from ..filtering import Filtering
 from ..work import Work, finish
 from . import refusals

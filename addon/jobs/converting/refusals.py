@@ -20,10 +20,10 @@ from ...curves.forms import AXIS_ANGLE, QUATERNION, Form, form_of
 from ...curves.track import ALL_FRAMES, Track
 from ...drafts.obstacles import Obstacle
 from ...filter.looking import without_damage
-from ...planner import TrackPlan
 from ...report import notes
 from ...report.notes import Note
 from ...report.report import OwnerName
+from ...track_plan import TrackPlan
 
 _VETOES = (notes.WOULD_DISGUISE.code, notes.WOULD_LENGTHEN.code)
 _RETIMING = ("CYCLES", "STEPPED")  # they choose which frame plays, which means the same in any mode

@@ -3,13 +3,12 @@
 
 """Going to a row, and watching it either way. Whatever that sets up is taken back, so it makes no undo step."""
 
-import math
 from dataclasses import replace
 
 import bpy
 from bpy.types import Context, PoseBone
 
-from ...jobs.editor import EditorView, is_bone_selected, locate, select_bone
+from ...jobs.editor import EditorView, go_to_frame, is_bone_selected, locate, select_bone
 from ...report.report import Place
 from ..overlays import graph_view
 from ..settings import panel_settings
@@ -40,8 +39,7 @@ def go_to(context: Context, row: Row) -> None:
     session.activate(row)
     row = session.active_row() or row
     if row.scene_frames:
-        frame = _telling_frame(row)
-        context.scene.frame_set(math.floor(frame), subframe=frame % 1)
+        go_to_frame(context.scene, _telling_frame(row))
         graph_view.frame_step(context, row, session.state.preview)
         if was_looping:
             looping.loop(context.scene, row.scene_frames)

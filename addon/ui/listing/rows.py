@@ -5,17 +5,19 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ...jobs.editor import EditorView, locate, path_of
 from ...report import notes
 from ...report.findings import (
-    CLIFF_CAUSE,
-    JUMP_CAUSE,
     KIND_LABELS,
+    KINDS,
     LOCK,
     WRAP,
+    FirstKeyJump,
     Flip,
     Glitch,
+    Kind,
     Spin,
     Swing,
     Unsure,
@@ -115,8 +117,8 @@ def _is_only_skipped(rows: list[Row]) -> bool:
 
 
 def _has_findings(entry: TrackReport) -> bool:
-    steps = (entry.flips, entry.unsure, entry.spins, entry.swings, entry.straightened, entry.glitches, entry.jumps)
-    return any((*steps, entry.cliffs)) or _is_blocked(entry) or entry.aligned or bool(_long_blends(entry))
+    has_steps = any(getattr(entry, kind.key) for kind in KINDS)
+    return has_steps or _is_blocked(entry) or entry.aligned or bool(_long_blends(entry))
 
 
 def _is_blocked(entry: TrackReport) -> bool:
@@ -179,29 +181,46 @@ def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
         yield _flip_row(head, flip, entry, straighten)
     for steps in out_and_back(entry.unsure):
         yield _unsure_row(head, steps[0], straighten) if len(steps) == 1 else _out_and_back_row(head, steps)
-    for spin in _largest_per_step(entry.spins):
-        yield _spin_row(head, spin)
     for swing in entry.swings:
         yield _swing_row(head, swing, ADVICE)
     for swing in entry.straightened:
         yield _swing_row(head, swing, FLIP)
     for glitch in entry.glitches:
         yield _glitch_row(head, glitch, FLIP if glitch.mended else ADVICE)
-    for cliff in sorted(entry.cliffs, key=lambda cliff: cliff.degrees)[-1:]:  # one answer settles them all
-        sentence = f"The curves jump {cliff.degrees:.0f}°. {CLIFF_CAUSE} Another order may give smoother curves."
-        row = replace(head, category=ADVICE, label="Curve Cliff", sentence=sentence, frames=(cliff.start, cliff.frame))
-        yield replace(row, choices=("BEST",) if head.object_uid else ())
-    for jump in entry.jumps:
-        sentence = f"Turns {jump.degrees:.0f}° at once. {JUMP_CAUSE}"
-        row = replace(head, category=ADVICE, label="Pose Jump", sentence=sentence, frames=(jump.start, jump.frame))
-        ways = ("MEND_EARLIER", "MEND") if jump.leaves_first_key else ("MEND", "MEND_EARLIER")
-        yield replace(row, choices=ways, detail="Mend turns all later keys back, and Mend Earlier those before.")
+    for kind in (kind for kind in KINDS if kind.label):
+        yield from (_advice_row(head, kind, finding) for finding in _with_own_rows(kind, getattr(entry, kind.key)))
 
 
-def _largest_per_step(spins: list[Spin]) -> Iterable[Spin]:
-    """A step that spins on several axes gets one row."""
-    smallest_first = sorted(spins, key=lambda spin: abs(spin.degrees))
-    return {(spin.start, spin.frame): spin for spin in smallest_first}.values()
+def _with_own_rows(kind: Kind, findings: list[Any]) -> Iterable[Any]:
+    """Leave out the findings that the answer to another row settles too."""
+    if kind.key == "cliffs":
+        return sorted(findings, key=lambda cliff: cliff.degrees)[-1:]
+    return _largest_per_step(findings)
+
+
+def _advice_row(head: Row, kind: Kind, finding: Any) -> Row:
+    choices = kind.choices
+    if isinstance(finding, Spin):
+        choices += _other_way(finding.degrees)
+    elif isinstance(finding, FirstKeyJump):
+        choices = choices[::-1]
+    elif "BEST" in choices and not head.object_uid:
+        choices = ()
+    return replace(
+        head,
+        category=ADVICE,
+        label=kind.label,
+        sentence=kind.sentence.format(**finding._asdict()),
+        detail=kind.detail,
+        choices=choices,
+        frames=(finding.start, finding.frame),
+    )
+
+
+def _largest_per_step(findings: list[Any]) -> Iterable[Any]:
+    """Keep one finding for each step, as for a step that spins on several axes."""
+    smallest_first = sorted(findings, key=lambda finding: abs(finding.degrees))
+    return {(finding.start, finding.frame): finding for finding in smallest_first}.values()
 
 
 def _done_steps(fixed: TrackReport, head: Row) -> Iterator[Row]:
@@ -247,17 +266,6 @@ def _out_and_back_row(head: Row, steps: list[Unsure]) -> Row:
     category, label = (MEANT, "Likely Meant") if all(step.likely_meant for step in steps) else (UNSURE, "Unsure")
     row = replace(head, category=category, label=label, frames=(steps[0].start, steps[-1].frame))
     return replace(row, choices=("SHORT", "KEEP"), detail="It goes out and back, so one answer settles both steps.")
-
-
-def _spin_row(head: Row, spin: Spin) -> Row:
-    return replace(
-        head,
-        category=ADVICE,
-        label="Kept Spin",
-        detail="It looks keyed on purpose.",
-        choices=("SHORT", "KEEP", *_other_way(spin.degrees)),
-        frames=(spin.start, spin.frame),
-    )
 
 
 def _other_way(degrees: float) -> tuple[str, ...]:

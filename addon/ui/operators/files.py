@@ -12,13 +12,12 @@ from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event, Operator
 
 from ...errors import UnflipError
-from ...jobs.delivery import fix_file
-from ...jobs.exchange_files import SUFFIXES, check_file
+from ...jobs.delivered_files import SUFFIXES, fix_file
 from ...options import FixOptions
 from ..settings import ANCHORS
 from ..wording import say
 
-_PATTERNS = ";".join(f"*{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes)
+_PATTERNS = ";".join(f"*{suffix}" for suffix in SUFFIXES)
 _OPTIONS = ("fix_unsure", "keep_spins", "mend_glitches")  # all that a report on a file can recommend, with the anchor
 _SWITCHES = {name: switch for name, switch in FixOptions.switches().items() if name in _OPTIONS}
 
@@ -43,18 +42,15 @@ class WM_OT_unflip_file(Operator):
         return {"RUNNING_MODAL"}
 
     def execute(self: Any, context: Context) -> set[Any]:
-        source, options = (
-            Path(bpy.path.abspath(self.filepath)),
-            FixOptions(**{n: getattr(self, n) for n in (*_OPTIONS, "anchor")}),
-        )
+        source = Path(bpy.path.abspath(self.filepath))
+        options = FixOptions(**{name: getattr(self, name) for name in (*_OPTIONS, "anchor")})
         try:
-            report, outcome = check_file(source, options), "Nothing was written"
-            if report.counts["changed"]:
-                output = _free_name_beside(source)
-                report, outcome = fix_file(source, output, options), f"Saved as {output.name}"
-        except (UnflipError, OSError) as error:
+            output = _free_name_beside(source)
+            report = fix_file(source, output, options, overwrite=False, copies_clean=False)
+        except (UnflipError, OSError, ValueError) as error:
             self.report({"ERROR"}, f"{source.name}: {error}")
             return {"CANCELLED"}
+        outcome = f"Saved as {output.name}" if report.counts["changed"] else "Nothing was written"
         causes = [note for track in report.tracks for note in track.skipped] + report.warnings
         for note in report.remarks:
             self.report({"INFO"}, say(note))

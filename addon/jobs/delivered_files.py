@@ -1,0 +1,123 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Checking and fixing a BVH, glTF or FBX file as it is, with no import and no export. It needs no Blender.
+
+The functions and the command line share this. A new format is one line in `FORMATS`, and one module in `formats/`.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkstemp
+from typing import NamedTuple
+
+from ..disk.destination import Destination, naming_in_errors, remove_if_empty
+from ..disk.paths import identity, real_path, refuse_bad_name
+from ..errors import OUT_OF_MEMORY, FileError
+from ..formats.bvh import BvhTake
+from ..formats.fbx import FbxTake
+from ..formats.filtering import filter_take, refuse_unusable
+from ..formats.gltf import GltfTake
+from ..formats.take import Content, Take
+from ..options import FixOptions
+from ..report.report import Report
+
+
+class Format(NamedTuple):
+    """A kind of file that Unflip fixes without Blender."""
+
+    suffixes: tuple[str, ...]
+    open: Callable[[Path, FixOptions, bool], Take]  # the last argument says whether the file is only checked
+
+
+FORMATS = {
+    "bvh": Format((".bvh",), lambda path, *_: BvhTake(path)),
+    "gltf": Format((".glb", ".gltf", ".vrm", ".vrma"), GltfTake),
+    "fbx": Format((".fbx",), lambda path, *_: FbxTake(path)),
+}
+SUFFIXES = [suffix for each in FORMATS.values() for suffix in each.suffixes]
+
+
+def format_of(path: Path) -> str | None:
+    """The format that a file's suffix stands for: "blend", a key of `FORMATS`, or None."""
+    suffixes = {"blend": (".blend",), **{name: each.suffixes for name, each in FORMATS.items()}}
+    return next((name for name in suffixes if path.name.lower().endswith(suffixes[name])), None)
+
+
+def is_delivered_file(path: Path) -> bool:
+    return format_of(path) in FORMATS
+
+
+def check_file(path: Path, options: FixOptions) -> Report:
+    with _naming_lack_of_memory():
+        return filter_take(_opened(path, options, only_reads=True), options, "check")
+
+
+def fix_file(path: Path, output: Path, options: FixOptions, *, overwrite: bool, copies_clean: bool = True) -> Report:
+    """Fix a file and save the result, whole or not at all. `copies_clean`: save it even if nothing has changed."""
+    source = real_path(path)
+    if identity(output) == identity(source):
+        output = source
+    else:
+        refuse_bad_name(output)  # as it was given, since Windows makes a device of some
+        output = real_path(output)
+    if not overwrite and os.path.lexists(output):
+        raise FileError(f"{output} exists: pass overwrite=True to replace it")
+
+    destination = Destination(source, output, in_place=output == source, force=False, may_replace=overwrite)
+    try:
+        with naming_in_errors(output), TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as scratch:
+            report, contents = fixed_files(source, output, options)
+            if report.counts["changed"] or (copies_clean and output != source):
+                destination.commit(stage(contents, output, destination.temporary, Path(scratch)))
+    finally:
+        destination.discard()
+        remove_if_empty(destination.new_folders)
+    report.warnings += destination.warnings
+    return report
+
+
+def stage(contents: dict[Path, Content], output: Path, temporary: Path, scratch: Path) -> dict[Path, Path]:
+    """Write the output to `temporary`, and the files that it needs to `scratch`. Returns where each of those waits."""
+    temporary.write_bytes(contents.pop(output))
+    companions = {}
+    for path, content in contents.items():
+        handle, name = mkstemp(dir=scratch)
+        with open(handle, "wb") as file:
+            file.write(content)
+        companions[path] = Path(name)
+    return companions
+
+
+def fixed_files(path: Path, output: Path, options: FixOptions) -> tuple[Report, dict[Path, Content]]:
+    """Fix a file in memory. Returns the report, and the content of every file to write, with `output` last.
+
+    The others are the buffers and images that a glTF keeps outside. They lie in the output's folder or below it,
+    perhaps in folders that do not exist yet, and replace no file unless `output` is `path`.
+    """
+    if output.suffix.lower() != path.suffix.lower():
+        raise FileError(f"the output must be a {path.suffix.lower()} file too, since only rotation numbers change")
+    with _naming_lack_of_memory():
+        file = _opened(path, options, only_reads=False)
+        report = filter_take(file, options, "fix")
+        contents = file.files(output)
+    report.warnings += [note for note in file.warnings if note not in report.warnings]
+    return report, contents
+
+
+def _opened(path: Path, options: FixOptions, *, only_reads: bool) -> Take:
+    refuse_unusable(options)
+    known = FORMATS.get(format_of(path) or "")
+    if known is None:
+        raise FileError(f"its name ends in none of {', '.join(SUFFIXES)}")
+    return known.open(path, options, only_reads)
+
+
+@contextmanager
+def _naming_lack_of_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise FileError(OUT_OF_MEMORY) from None

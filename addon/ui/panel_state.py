@@ -1,0 +1,55 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The panel's own settings, which live on the window manager as `unflip`.
+
+The classes have no methods: Blender 4.2 never frees them, and one that leads to `bpy` crashes it at exit.
+"""
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, IntProperty, PointerProperty
+
+from ..options import ScanOptions
+from .listing import clicks
+from .settings import convert_properties, fix_properties, range_property, scope_property, switch_properties
+
+
+class UNFLIP_PG_row(bpy.types.PropertyGroup):
+    """Only a place in the list. What a row says is kept outside Blender's data, so it is never saved."""
+
+
+class UNFLIP_PG_settings(bpy.types.PropertyGroup):
+    __annotations__ = {
+        "scope": scope_property("SHOWN"),
+        "frame_range": range_property(),
+        **convert_properties(),
+        **fix_properties(),
+        "rows": CollectionProperty(type=UNFLIP_PG_row),
+        "active_row": IntProperty(
+            name="Finding", description="Click to go there", get=clicks.get_active_row, set=clicks.set_active_row
+        ),
+        **switch_properties(ScanOptions),
+        "snap_rows": CollectionProperty(type=UNFLIP_PG_row),
+        "active_snap": IntProperty(
+            name="Snap", description="Click to go there", get=clicks.get_active_snap, set=clicks.set_active_snap
+        ),
+        "show_minor": BoolProperty(
+            name="More Rows", description="Also list turns that are likely meant, and curves that nothing can play"
+        ),
+        "show_markers": BoolProperty(
+            name="Markers", description="Draw the findings over the curves and in the 3D Viewport", default=True
+        ),
+    }
+
+
+CLASSES = (UNFLIP_PG_row, UNFLIP_PG_settings)
+
+
+def register() -> None:
+    bpy.types.WindowManager.unflip = PointerProperty(type=UNFLIP_PG_settings)  # type: ignore[attr-defined]
+
+
+def unregister() -> None:
+    for manager in bpy.data.window_managers:
+        manager.property_unset("unflip")
+    del bpy.types.WindowManager.unflip  # type: ignore[attr-defined]
