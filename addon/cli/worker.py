@@ -10,7 +10,7 @@ from typing import Any
 
 from ..disk.held import cause_of
 from ..errors import OUT_OF_MEMORY, FileError, UnflipError
-from ..jobs.delivered_files import check_file, stage
+from ..jobs.delivered_files import check_file, fixed_files, stage
 from ..options import FixOptions, options_of
 from .letters import read_letter, write_letter
 from .plot import svg
