@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .curves.forms import MODES
-from .curves.track import ALL_FRAMES, Window
+from .curves.rotation_modes import MODES
+from .curves.track import ALL_FRAMES, FrameRange
 from .errors import OptionError
 from .report.notes import NO_SUCH_BONE, Note
 from .rotation.conventions import BLENDER_ORDERS
@@ -50,15 +50,15 @@ def picked_bones(patterns: tuple[str, ...], names: set[str]) -> tuple[set[str], 
 
     A pattern that is a bone's exact name means only that bone, even if it holds `*` or `[`.
     """
-    picks = {pattern: _matching(pattern, names) for pattern in patterns}
-    warnings = [NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in picks.items() if not picked]
+    track_ranges = {pattern: _matching(pattern, names) for pattern in patterns}
+    warnings = [NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in track_ranges.items() if not picked]
 
     # Patterns, and files without bones, may well match nothing. Plain names that all miss are a mistake.
     has_wildcards = any("*" in pattern or "?" in pattern for pattern in patterns)
-    all_miss = warnings and len(warnings) == len(picks)
+    all_miss = warnings and len(warnings) == len(track_ranges)
     if names and all_miss and not has_wildcards:
         raise OptionError(str(warnings[0]))
-    return set().union(*picks.values()), warnings
+    return set().union(*track_ranges.values()), warnings
 
 
 def _matching(pattern: str, names: set[str]) -> set[str]:
@@ -67,7 +67,7 @@ def _matching(pattern: str, names: set[str]) -> set[str]:
     return {name for name in names if fnmatchcase(name, pattern)}
 
 
-def checked_frames(value: object, name: str = "frames") -> Window:
+def checked_frames(value: object, name: str = "frames") -> FrameRange:
     if value is None:
         return ALL_FRAMES
     ends = tuple(value) if isinstance(value, Iterable) and not isinstance(value, range) else ()
@@ -142,7 +142,7 @@ class _Shared(Options):
 class FixOptions(_Shared):
     """For `fix` and `check`."""
 
-    frames: Window = _option(None, checked_frames)
+    frames: FrameRange = _option(None, checked_frames)
     keep_spins: bool = _switch(True, "Keep Spins", "Leave turns that may be meant, such as a 0° to 360° turntable")
     add_keys: bool = _switch(True, "Add Keys", "Add keys at a flip's edges where an axis lacks them, keeping its shape")
     order: str | None = _choice(None, BLENDER_ORDERS, optional=True)
@@ -189,7 +189,7 @@ class ConvertOptions(_Shared):
 @dataclass(frozen=True, kw_only=True)
 class ScanOptions(Options):
     bones: tuple[str, ...] | None = _option(None, checked_bones)
-    frames: Window = _option(None, checked_frames)
+    frames: FrameRange = _option(None, checked_frames)
     actions: bool = _switch(False, "Each Action", "Play each action alone, as a game exporter would, and not the scene")
 
 

@@ -9,7 +9,7 @@ Three retries lie one inside the other:
        give steps another shape, so analyse again. It ends when an analysis changes nothing, and each one before has
        made the path shorter. Then list what no numbers can fix: jumps, swings and cliffs.
 
-        2. `look_at`, in filter/: draft a fix, and show it to each veto. If one objects, forbid what it names and
+        2. `analyse`, in filter/: draft a fix, and show it to each veto. If one objects, forbid what it names and
            draft again. It ends because there are three vetoes, and each is asked once.
 
             3. `run_passes`, in filter/passes/: take out whole turns, then take twins, then trade the angles of keys
@@ -24,15 +24,15 @@ from functools import partial
 
 from .curves.curve import SAME_FRAME
 from .curves.spacing import close_steps
-from .curves.track import ALL_FRAMES, Track, Window, within
+from .curves.track import ALL_FRAMES, FrameRange, Track, within
 from .drafts.draft import Draft
 from .drafts.shifts import Shift
 from .filter.advice.cliffs import find_cliffs
-from .filter.advice.mending import Treatment, obstacle_to_mending, treat_glitches
+from .filter.advice.glitches_and_jumps import find_jumps
+from .filter.advice.mending import GlitchHandler, list_or_mend_glitches, obstacle_to_mending
 from .filter.advice.swings import find_swings
-from .filter.advice.throws import find_jumps
+from .filter.analysis import analyse
 from .filter.anchors import is_twin_of_rest
-from .filter.looking import look_at
 from .options import FixOptions
 from .report.findings import Flip, Jump, Spin, Unsure
 from .report.report import TrackReport
@@ -40,7 +40,7 @@ from .track_plan import TrackPlan
 from .turner.plan import TurnPlan
 from .turner.planner import Anchor, plan_straighten
 
-MOST_LOOKS = 50  # each but the last shortens the path; nearly always there are two
+MOST_ANALYSES = 50  # each but the last shortens the path; nearly always there are two
 
 # Given a way to plan a turn with any anchor, and the one that is wanted: the plan that the track's blends allow.
 TurnGuard = Callable[[Callable[[Anchor], TurnPlan], Anchor], TurnPlan]
@@ -50,37 +50,37 @@ def plan_track(
     track: Track,
     options: FixOptions,
     report: TrackReport,
-    window: Window = ALL_FRAMES,
+    frame_range: FrameRange = ALL_FRAMES,
     *,
     shift: Shift | None = None,
     guard: TurnGuard = lambda plan_with, anchor: plan_with(anchor),
     with_advice: bool = True,
-    treat: Treatment | None = None,
+    handle_glitches: GlitchHandler | None = None,
 ) -> TrackPlan:
-    """`report` comes with the track's names, and is filled in. `window`: the frames on which flips have to land.
+    """`report` comes with the track's names, and is filled in. `frame_range`: the frames on which flips have to land.
 
     `shift` and `guard` are what the NLA asks for. `with_advice`: also look for swings, glitches and jumps.
-    `treat`: what to do about glitches, in place of what `options` say.
+    `handle_glitches`: what to do about glitches, in place of what `options` say.
     """
     plan = TrackPlan(track, report)
-    treat = treat or (usual_treatment(options, window) if with_advice else None)
-    for _ in range(MOST_LOOKS):
-        look = look_at(plan.result, options, window, treat)
+    handle_glitches = handle_glitches or (usual_glitch_handler(options, frame_range) if with_advice else None)
+    for _ in range(MOST_ANALYSES):
+        analysis = analyse(plan.result, options, frame_range, handle_glitches)
         if shift:
-            shift.apply(look.draft)
-            look.is_shifted, shift = True, None
-        if plan.take_look(look, options) and not _is_bake(look.draft):
+            shift.apply(analysis.draft)
+            analysis.is_shifted, shift = True, None
+        if plan.add_analysis(analysis, options) and not _is_bake(analysis.draft):
             continue  # new handles give the steps another shape, and other channels' keys other poses
         if with_advice:
-            _advise(plan, look.draft, window, options.anchor)
-        if not (options.straighten and report.swings and _straighten(plan, look.draft.track, options, guard)):
+            _advise(plan, analysis.draft, frame_range, options.anchor)
+        if not (options.straighten and report.swings and _straighten(plan, analysis.draft.track, options, guard)):
             break
     return plan
 
 
-def usual_treatment(options: FixOptions, window: Window) -> Treatment:
-    """List the glitches in `window`, and mend them if `options` say so."""
-    return partial(treat_glitches, window=window, mend=options.mend_glitches)
+def usual_glitch_handler(options: FixOptions, frame_range: FrameRange) -> GlitchHandler:
+    """List the glitches in `frame_range`, and mend them if `options` say so."""
+    return partial(list_or_mend_glitches, frame_range=frame_range, mend=options.mend_glitches)
 
 
 def _is_bake(draft: Draft) -> bool:
@@ -89,21 +89,21 @@ def _is_bake(draft: Draft) -> bool:
     return was_keyed_alike and bool(close_steps(draft.timeline.frames).all())
 
 
-def _advise(plan: TrackPlan, draft: Draft, window: Window, anchor: Anchor) -> None:
+def _advise(plan: TrackPlan, draft: Draft, frame_range: FrameRange, anchor: Anchor) -> None:
     report = plan.report
-    report.jumps = within(window, find_jumps(draft, report.spins))
+    report.jumps = within(frame_range, find_jumps(draft, report.spins))
     report.in_the_way.pop("jumps", None)
-    if report.jumps and report.place and (obstacle := obstacle_to_mending(draft, report.jumps[0])):
+    if report.jumps and report.track_id and (obstacle := obstacle_to_mending(draft, report.jumps[0])):
         report.in_the_way["jumps"] = obstacle  # a file, which has no place, cannot be mended anyway
     report.far_from_rest = bool(plan.edits) and anchor != "ZERO" and is_twin_of_rest(draft)
     if len(draft.track.modes) == 1:
         played = draft.track.edited(plan.edits).curves
-        report.swings = within(window, find_swings(draft, played, _explained_spans(report)))
+        report.swings = within(frame_range, find_swings(draft, played, _explained_spans(report)))
         spans = _explained_spans(report) + [(each.start, each.frame) for each in report.swings]
-        report.cliffs = within(window, find_cliffs(draft, spans))
+        report.cliffs = within(frame_range, find_cliffs(draft, spans))
 
 
-def _explained_spans(report: TrackReport) -> list[Window]:
+def _explained_spans(report: TrackReport) -> list[FrameRange]:
     """Where another finding already says why the motion looks wrong."""
     steps: list[Flip | Spin | Unsure | Jump] = [flip for flip in report.flips if not flip.fixable]
     spans = [(step.start, step.frame) for step in (*steps, *report.spins, *report.unsure, *report.jumps)]
@@ -119,7 +119,7 @@ def _straighten(plan: TrackPlan, as_judged: Track, options: FixOptions, guard: T
     steps = [(swing.start, swing.frame) for swing in report.swings]
     anchor = "FIRST" if options.anchor == "ZERO" else options.anchor
     turn = guard(partial(plan_straighten, as_judged.edited(plan.edits), steps), anchor)
-    if not plan.take_turn(turn):
+    if not plan.add_turn(turn):
         return False
     report.straightened += [swing for swing in report.swings if (swing.start, swing.frame) in turn.steps]
     return True

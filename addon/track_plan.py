@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from .curves.curve import Curve
 from .curves.track import Track
 from .drafts.edits import edits_of
-from .drafts.handles import Shaped, shaped
-from .filter.guards.swirls import may_swirl, shaped_without_swirls
-from .filter.looking import without_damage
-from .filter.passes.one_round import Look
+from .drafts.handles import FinalCurves, with_final_handles
+from .filter.analysis import without_damage
+from .filter.guards.handle_overshoot import may_overshoot, with_calm_handles
+from .filter.passes.one_round import Analysis
 from .options import FixOptions
 from .report.notes import Note
 from .report.report import TrackReport
@@ -41,24 +41,29 @@ class TrackPlan:
             self.track.channels[channel].curve.load()
         self.edits = {channel: curve.loaded() for channel, curve in self.edits.items()}
 
-    def take_look(self, look: Look, options: FixOptions) -> bool:
+    def add_analysis(self, analysis: Analysis, options: FixOptions) -> bool:
         """Returns whether the curves change. What earlier looks have fixed stays on record."""
-        report, draft = self.report, look.draft
+        report, draft = self.report, analysis.draft
         fixed_earlier = [flip for flip in report.flips if flip.fixable]
-        report.flips = sorted(fixed_earlier + look.flips, key=lambda flip: flip.frame) if fixed_earlier else look.flips
-        report.glitches = sorted({glitch for glitch in report.glitches if glitch.mended} | set(look.glitches))
-        report.spins, report.unsure = look.spins, look.unsure
-        report.skipped = list(dict.fromkeys(report.skipped + look.skipped))
+        report.flips = (
+            sorted(fixed_earlier + analysis.flips, key=lambda flip: flip.frame) if fixed_earlier else analysis.flips
+        )
+        report.glitches = sorted({glitch for glitch in report.glitches if glitch.mended} | set(analysis.glitches))
+        report.spins, report.unsure = analysis.spins, analysis.unsure
+        report.skipped = list(dict.fromkeys(report.skipped + analysis.skipped))
         edits = edits_of(draft)
         if edits:
-            swirls = options.keep_spins and may_swirl(draft)
-            self._change(shaped_without_swirls(draft, edits) if swirls else shaped(draft.track, edits), look.warnings)
-            report.aligned |= look.is_shifted
+            overshoots = options.keep_spins and may_overshoot(draft)
+            self._change(
+                with_calm_handles(draft, edits) if overshoots else with_final_handles(draft.track, edits),
+                analysis.warnings,
+            )
+            report.aligned |= analysis.is_shifted
         return bool(edits)
 
-    def take_turn(self, turn: TurnPlan) -> bool:
+    def add_turn(self, turn: TurnPlan) -> bool:
         """Returns whether the curves change. They do not if the result would miss a bound that the manual gives."""
-        result = shaped(turn.draft.track, turn.edits())
+        result = with_final_handles(turn.draft.track, turn.edits())
         broken = turn.broken_promise(turn.draft.track.edited(result.curves).curves) if result.curves else None
         self.report.skipped = list(dict.fromkeys(self.report.skipped + turn.skipped + ([broken] if broken else [])))
         if broken or not result.curves:
@@ -67,7 +72,7 @@ class TrackPlan:
         self._change(result, turn.warnings)
         return True
 
-    def _change(self, result: Shaped, warnings: list[Note]) -> None:
+    def _change(self, result: FinalCurves, warnings: list[Note]) -> None:
         report, is_first = self.report, not self.edits
         self.edits |= result.curves
         if not is_first:  # then more than the keys' values may differ from what was read

@@ -77,7 +77,7 @@ def installed(blender, built_zip, tmp_path_factory):
 
 
 SLOW_PLACES = {"cli", "disk", "gui", "test_packages.py", "test_docs.py", "test_export.py"}
-PLACES_WITHOUT_BPY = {"gui", "rotation", "test_rooms.py"}
+PLACES_WITHOUT_BPY = {"gui", "rotation", "test_layers.py"}
 QUICK_CASES = 3
 SHARE_OF_SEEDS = 8  # one in so many runs on every version
 

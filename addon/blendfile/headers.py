@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
 
-from ..disk.held import patiently
+from ..disk.file_locks import patiently
 from ..errors import FileError
 
 Version = tuple[int, ...]

@@ -13,14 +13,14 @@ from bpy.types import Library, Object
 from ..blender.dependents.constraints import reading_angles
 from ..blender.dependents.readers import Dependents, all_drivers, needs_python
 from ..blender.dependents.subframes import scenes_play_between_frames
-from ..blender.finding.index import Index, Site, owner_in, sites_in
-from ..blender.reading.tracks import modes_playing, read_site
+from ..blender.finding.index import Index, TrackRef, owner_in, refs_in
+from ..blender.reading.tracks import modes_playing, read_track
 from ..blender.storage.clips import Clip, rotatables
 from ..blender.storage.names import full_name_of, name_of, text_of
-from ..curves.forms import form_of
+from ..curves.rotation_modes import mode_named
 from ..report import notes
 from ..report.notes import Note
-from ..report.report import Held, OwnerName, Place, TrackReport
+from ..report.report import Exclusions, OwnerName, TrackId, TrackReport
 from ..report.words import first_and_more
 
 # What a file needs of a linked track or object.
@@ -47,7 +47,7 @@ def paths_of(library: Library) -> list[str]:
     return [os.path.normpath(bpy.path.abspath(path, library=parent)) for parent in (None, library.parent)]
 
 
-def find_needs(index: Index, blended: set[Site]) -> list[tuple[list[str], list[Need]]]:
+def find_needs(index: Index, blended: set[TrackRef]) -> list[tuple[list[str], list[Need]]]:
     """For each library of the open file, its possible paths and what is needed of it. `blended`: tracks in blends."""
     dependents = Dependents(index)
     needs: dict[Library, list[Need]] = {library: [] for library in bpy.data.libraries}
@@ -80,54 +80,56 @@ def _is_read_from_outside(obj: Object, dependents: Dependents) -> bool:
     return any(library != obj.library for library in libraries)
 
 
-def _needs_of_clip(index: Index, clip: Clip, blended: set[Site], dependents: Dependents) -> Iterator[Need]:
+def _needs_of_clip(index: Index, clip: Clip, blended: set[TrackRef], dependents: Dependents) -> Iterator[Need]:
     home = clip.action.library
     strangers = [obj for obj in index.players(clip) if obj.library != home]
     was_linked_by_hand = not clip.action.is_library_indirect and not clip.users
-    for site in sites_in(clip):
-        readings = [each for obj in index.players(clip) for each in dependents.readings(owner_in(obj, site.bone))]
+    for ref in refs_in(clip):
+        readings = [each for obj in index.players(clip) for each in dependents.readings(owner_in(obj, ref.bone))]
         uses_numbers = any(reading.library != home for reading in readings)
         for obj in strangers:
             stack = index.stack(obj)
-            is_summed = any(stack.arithmetic_on(clip, site.rotation)) or stack.is_spliced(clip, site.rotation)
-            uses_numbers |= is_summed or site in blended
+            is_summed = any(stack.arithmetic_on(clip, ref.rotation)) or stack.is_spliced(clip, ref.rotation)
+            uses_numbers |= is_summed or ref in blended
         if uses_numbers:
-            yield Need(NUMBERS, clip.action_name, clip.slot_name, *site.rotation)
+            yield Need(NUMBERS, clip.action_name, clip.slot_name, *ref.rotation)
         elif strangers or was_linked_by_hand:
-            owners = filter(None, (owner_in(obj, site.bone) for obj in strangers))
-            modes = {owner.rotation_mode for owner in owners} & set(modes_playing(site.property_name))
-            is_driven = any(site.rotation in index.drivers(obj) for obj in strangers)
-            lacks_channels = is_driven or any(_has_unkeyed_axis(site, mode) for mode in modes)
-            yield Need(MODE, clip.action_name, clip.slot_name, *site.rotation, sorted(modes), lacks_channels)
+            owners = filter(None, (owner_in(obj, ref.bone) for obj in strangers))
+            modes = {owner.rotation_mode for owner in owners} & set(modes_playing(ref.property_name))
+            is_driven = any(ref.rotation in index.drivers(obj) for obj in strangers)
+            lacks_channels = is_driven or any(_has_unkeyed_axis(ref, mode) for mode in modes)
+            yield Need(MODE, clip.action_name, clip.slot_name, *ref.rotation, sorted(modes), lacks_channels)
 
 
-def _has_unkeyed_axis(site: Site, mode: str) -> bool:
-    return len(site.fcurves) < len(form_of(mode).axes)
+def _has_unkeyed_axis(ref: TrackRef, mode: str) -> bool:
+    return len(ref.fcurves) < len(mode_named(mode).axes)
 
 
-def held_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Held:
+def exclusions_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Exclusions:
     """What the open file has to leave, given each need of another file with that file's name."""
     if not needs:
         return {}
     index = Index()
     objects = {name_of(obj): obj for obj in bpy.data.objects if not obj.library}
-    users: dict[Place | OwnerName, set[str]] = {}
-    twin_users: dict[Place | OwnerName, set[str]] = {}
-    held: dict[Place | OwnerName, Note] = {}
+    users: dict[TrackId | OwnerName, set[str]] = {}
+    twin_users: dict[TrackId | OwnerName, set[str]] = {}
+    exclusions: dict[TrackId | OwnerName, Note] = {}
     for user, need in needs:
         if need.kind == SUBFRAMES:
             clip = index.clips_by_name.get((need.name, need.slot)) if converts else None
-            held |= {site.place: notes.PLAYED_BETWEEN_FRAMES for site in (sites_in(clip) if clip else ())}
+            exclusions |= {ref.track_id: notes.PLAYED_BETWEEN_FRAMES for ref in (refs_in(clip) if clip else ())}
         elif need.kind == OBJECT:
             for bone in rotatables(objects[need.name]) if converts and need.name in objects else ():
                 users.setdefault(OwnerName(need.name, bone), set()).add(user)
-        elif site := index.site_at(Place(need.name, need.slot, need.bone, need.property_name)):
+        elif ref := index.ref_at(TrackId(need.name, need.slot, need.bone, need.property_name)):
             if converts or need.kind == NUMBERS:
-                users.setdefault(site.place, set()).add(user)
-            elif need.lacks_channels or _has_other_twins(index, site, need.modes):
-                twin_users.setdefault(site.place, set()).add(user)
-    held |= {name: notes.TWIN_USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in twin_users.items()}
-    return held | {name: notes.USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in users.items()}
+                users.setdefault(ref.track_id, set()).add(user)
+            elif need.lacks_channels or _has_other_twins(index, ref, need.modes):
+                twin_users.setdefault(ref.track_id, set()).add(user)
+    exclusions |= {
+        name: notes.TWIN_USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in twin_users.items()
+    }
+    return exclusions | {name: notes.USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in users.items()}
 
 
 def warnings_for(needs: Sequence[tuple[str, Need]]) -> list[Note]:
@@ -145,14 +147,16 @@ def without_tracks_of(libraries: Collection[str], tracks: list[TrackReport]) -> 
     objects = {name_of(obj) for obj in bpy.data.objects if obj.library in theirs}
     objects -= {name_of(obj) for obj in bpy.data.objects if not obj.library}
     return [
-        track for track in tracks if not (track.place.action in actions if track.place else track.object in objects)
+        track
+        for track in tracks
+        if not (track.track_id.action in actions if track.track_id else track.object in objects)
     ]
 
 
-def _has_other_twins(index: Index, site: Site, other_modes: Sequence[str]) -> bool:
+def _has_other_twins(index: Index, ref: TrackRef, other_modes: Sequence[str]) -> bool:
     """Whether the other file plays the track in an order for which this file's 180° fix would change poses."""
-    track = read_site(index, site)[0] if other_modes else None
+    track = read_track(index, ref)[0] if other_modes else None
     if track is None or len(track.modes) > 1:  # in an uncertain order it gets no such fix anyway
         return False
-    own = form_of(track.modes[0])
-    return any((form_of(mode).sign != own.sign).any() for mode in other_modes)
+    own = mode_named(track.modes[0])
+    return any((mode_named(mode).sign != own.sign).any() for mode in other_modes)

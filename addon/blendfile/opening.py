@@ -15,7 +15,7 @@ import bpy
 from ..blender.dependents.readers import all_datablocks
 from ..blender.storage.clips import missing_library
 from ..blender.storage.names import name_of
-from ..disk.held import cause_of, patiently
+from ..disk.file_locks import cause_of, patiently
 from ..errors import FileError
 from ..report import notes
 from .headers import ANIMATION_REWRITE, Header, Version, block_codes, label

@@ -4,7 +4,7 @@
 """The command line: `unflip`, `python -m unflip` and `blender --command unflip`.
 
 Start with `command`. It reads the `arguments`, finds the `files`, and runs a `batch` through a `pool` of `processes`,
-each of which is a `worker` that gets and sends `letters`. `output` and `plot` show the results.
+each of which is a `worker` that gets and sends `messages`. `output` and `plot` show the results.
 """
 
 from collections.abc import Sequence

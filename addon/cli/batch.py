@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..disk.destination import Destination, remove_if_empty
-from ..disk.held import cause_of
+from ..disk.file_locks import cause_of
 from ..disk.paths import for_blender, identity, may_be_too_long
 from ..errors import FileError
 from ..jobs.delivered_files import is_delivered_file
@@ -18,7 +18,7 @@ from ..options import JobOptions
 from ..report import notes
 from ..report.words import first_and_more
 from .files import Job
-from .letters import Message, read_letter, throw_away, write_letter
+from .messages import Message, read_message, throw_away, write_message
 from .pool import Pool
 
 LONG_PATH_HINT = ". The path may be too long: use a shorter one, or turn on long paths in Windows"
@@ -141,11 +141,11 @@ class Batch:
         job = self.jobs[number]
         if "error" in answer and any(map(may_be_too_long, filter(None, (job.source, job.output)))):
             answer["error"] += LONG_PATH_HINT
-        write_letter(self._result_path(number), {"path": str(job.source), **answer})
+        write_message(self._result_path(number), {"path": str(job.source), **answer})
         self.finished.add(number)
 
     def _take_result(self, number: int) -> Message:
-        result = read_letter(self._result_path(number))
+        result = read_message(self._result_path(number))
         assert result
         throw_away(self._result_path(number))
         return result

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from ..disk.attributes import writable
 from ..disk.destination import remove, temporary_beside
-from ..disk.held import cause_of, patiently
+from ..disk.file_locks import cause_of, patiently
 from ..report.report import Report
 from ..report.routes import COMMAND_LINE, with_advice_for
 from ..report.summary import counts_for_people, headline, remark_lines, summary

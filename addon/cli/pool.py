@@ -11,8 +11,8 @@ from itertools import count
 from pathlib import Path
 from threading import Event
 
-from ..disk.held import cause_of
-from .letters import Message, read_letter, throw_away, write_letter
+from ..disk.file_locks import cause_of
+from .messages import Message, read_message, throw_away, write_message
 from .processes import Worker
 
 FILES_PER_WORKER = 64  # so that what Blender leaks does not add up
@@ -70,7 +70,7 @@ class _Task:
 
     def _start(self, worker: Worker | None) -> None:
         self.path = self.pool.new_task_path()
-        write_letter(self.path, self.message)
+        write_message(self.path, self.message)
         self.worker = worker or Worker(self.pool.blender, self.pool.scratch)
         self.worker.give(self.path)
         self.started, self.leaves_worker_fit = time.monotonic(), False
@@ -79,7 +79,7 @@ class _Task:
         """The answer, once there is one."""
         exit_code, is_fresh = self.worker.process.poll(), self.worker.files == 1
         try:
-            answer = read_letter(self.path.with_suffix(".result"))
+            answer = read_message(self.path.with_suffix(".result"))
         except OSError as error:
             return {"error": f"cannot read the worker's answer ({cause_of(error)})"}
         if answer is not None:

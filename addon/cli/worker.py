@@ -8,11 +8,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..disk.held import cause_of
+from ..disk.file_locks import cause_of
 from ..errors import OUT_OF_MEMORY, FileError, UnflipError
 from ..jobs.delivered_files import check_file, fixed_files, stage
 from ..options import FixOptions, options_of
-from .letters import read_letter, write_letter
+from .messages import read_message, write_message
 from .plot import svg
 
 
@@ -26,12 +26,12 @@ def serve() -> None:
 
 def answer(task: Path, is_fresh: bool) -> None:
     """`is_fresh`: this process has opened no other file."""
-    write_letter(task.with_suffix(".result"), _result(task, is_fresh))
+    write_message(task.with_suffix(".result"), _result(task, is_fresh))
 
 
 def _result(task: Path, is_fresh: bool) -> dict[str, Any]:
     try:
-        message = read_letter(task)
+        message = read_message(task)
         assert message
         if "delivered" in message:
             return _handle_delivered_file(message)

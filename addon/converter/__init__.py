@@ -3,7 +3,7 @@
 
 """Sample a motion, and fit keys to it. numpy only.
 
-Start with `planner`. It samples a `motion` on a `grid` (`sampler`), fits handles (`fitting`, with `least_squares` and
+Start with `planner`. It samples a `motion` on a `grid` (`sampling`), fits handles (`fitting`, with `least_squares` and
 `stretching`) until `review` has no objection, and makes `new_keys`. `measuring` gives the error, and `batch` is the
 fast way for bakes: a rig's quaternion bakes that need no new key are fitted together, and measured on their samples.
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..curves.curve import LINEAR
-from ..curves.forms import QUATERNION, Euler, Form, form_of
+from ..curves.rotation_modes import QUATERNION, Euler, RotationMode, mode_named
 from ..curves.spacing import adjacent_steps
 from ..rotation.arrays import TURN, Floats, Ints, Mask
 from .fitting import Fit, Samples, fit_segments
@@ -22,7 +22,7 @@ LARGEST_STEP = np.radians(60)  # summed over the angles
 CLEAR_OF_LOCK = 0.1  # the cosine of the middle angle
 
 
-def fit_baked(motions: Sequence[Motion], target: Form, tolerance: float) -> dict[Motion, tuple[Samples, Fit]]:
+def fit_baked(motions: Sequence[Motion], target: RotationMode, tolerance: float) -> dict[Motion, tuple[Samples, Fit]]:
     """The fits of those quaternion bakes that need no new key and come nowhere near a flip. The rest is left out."""
     baked = [motion for motion in motions if _is_baked(motion)]
     if not baked or not isinstance(target, Euler):
@@ -47,7 +47,7 @@ def fit_baked(motions: Sequence[Motion], target: Form, tolerance: float) -> dict
 def _is_baked(motion: Motion) -> bool:
     timeline = motion.timeline
     return (
-        motion.form.mode == QUATERNION
+        motion.rotation_mode.name == QUATERNION
         and timeline.is_aligned
         and not motion.is_still
         and len(timeline.frames) > 1
@@ -67,7 +67,7 @@ def _sample_end_to_end(baked: list[Motion], is_last_key: Mask, target: Euler) ->
     def between_keys(at_keys: Floats) -> Floats:
         return at_keys[..., key_of] + shares * np.diff(at_keys, append=at_keys[..., -1:])[..., key_of]
 
-    poses = form_of(QUATERNION).poses(between_keys(key_values))
+    poses = mode_named(QUATERNION).poses(between_keys(key_values))
     track_starts = keys[np.append(True, is_last_key[:-1])]
     values = _each_from_rest(continuous_values(poses, target, np.zeros(3)), track_starts, target)
     is_key = shares == 0
@@ -83,11 +83,11 @@ def _sample_end_to_end(baked: list[Motion], is_last_key: Mask, target: Euler) ->
     )
 
 
-def _each_from_rest(values: Floats, starts: Ints, form: Euler) -> Floats:
+def _each_from_rest(values: Floats, starts: Ints, rotation_mode: Euler) -> Floats:
     """Move each track whole, so that it starts as near to zero as it would on its own."""
     first = values[:, starts]
-    is_twin = form.twin_is_nearer(np.zeros_like(first), first)[0]
-    signs = np.where(is_twin, form.sign[:, None], 1)
+    is_twin = rotation_mode.twin_is_nearer(np.zeros_like(first), first)[0]
+    signs = np.where(is_twin, rotation_mode.sign[:, None], 1)
     offsets = np.pi * is_twin - TURN * np.rint((signs * first + np.pi * is_twin) / TURN)
     lengths = np.diff(starts, append=values.shape[1])
     return np.repeat(signs, lengths, axis=1) * values + np.repeat(offsets, lengths, axis=1)

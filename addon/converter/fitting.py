@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..curves.forms import Form
+from ..curves.rotation_modes import RotationMode
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats, Ints, Mask
 from .grid import FINEST
@@ -48,19 +48,19 @@ class Fit:
 
 
 # Given the keys' frames and values: the values to use, and the segments that need a key whatever their error.
-Review = Callable[[Floats, Floats, Form], tuple[Floats, Mask]]
+Review = Callable[[Floats, Floats, RotationMode], tuple[Floats, Mask]]
 
 
-def fit(samples: Samples, form: Form, tolerance: float, subframes: bool, review: Review) -> Fit:
+def fit(samples: Samples, rotation_mode: RotationMode, tolerance: float, subframes: bool, review: Review) -> Fit:
     """Split the segments that stray, or that `review` objects to, until none can be split."""
     is_key = samples.is_key.copy()
     for _ in range(MAX_ROUNDS):
         keys = np.flatnonzero(is_key)
-        values, needs_key = review(samples.frames[keys], samples.values[:, keys], form)
+        values, needs_key = review(samples.frames[keys], samples.values[:, keys], rotation_mode)
         if needs_key.any():  # then the review has taken the short way somewhere, which is not the motion
             values = samples.values[:, keys]
-        result = fit_segments(samples, form, keys, values, tolerance)
-        result = _with_stretched_handles(samples, form, result, tolerance)
+        result = fit_segments(samples, rotation_mode, keys, values, tolerance)
+        result = _with_stretched_handles(samples, rotation_mode, result, tolerance)
         new_keys = _next_keys(samples, result, needs_key, tolerance, subframes)
         if not new_keys:
             break
@@ -99,7 +99,7 @@ def _best_key(samples: Samples, result: Fit, segment: int, subframes: bool) -> i
     return int(first + np.where(is_allowed, np.abs(frames - goal), np.inf).argmin())
 
 
-def fit_segments(samples: Samples, form: Form, keys: Ints, values: Floats, tolerance: float) -> Fit:
+def fit_segments(samples: Samples, rotation_mode: RotationMode, keys: Ints, values: Floats, tolerance: float) -> Fit:
     """The best handles for given keys. `values` is (channels, keys)."""
     # The last key is a segment of its own here, so that every sample has one. Like a hold, it never ends.
     segment_of = np.repeat(np.arange(len(keys)), np.diff(keys, append=len(samples.frames)))
@@ -111,13 +111,13 @@ def fit_segments(samples: Samples, form: Form, keys: Ints, values: Floats, toler
     rises = np.diff(values, append=values[:, -1:])
 
     line = values[:, segment_of] + shares * rises[:, segment_of]
-    errors = distance(samples.poses, form.poses(line))
+    errors = distance(samples.poses, rotation_mode.poses(line))
     is_straight = samples.on_line[keys] & (np.maximum.reduceat(errors, keys) <= tolerance)
     lifts = np.zeros((2, *values.shape))
     if not is_straight[:-1].all():
         is_curved = ~is_straight & ~holds
         p, q = handle_influence(shares)
-        combine, weights = independent_combinations(samples.values, form)
+        combine, weights = independent_combinations(samples.values, rotation_mode)
         equations = equations_for(p, q, combine @ (samples.values - line), weights, keys).damped(1e-8, 1e-14)
         lifts = equations.solved()
 
@@ -128,11 +128,11 @@ def fit_segments(samples: Samples, form: Form, keys: Ints, values: Floats, toler
             lifts = smoothed_lifts(equations, lifts, combine @ rises, finite_durations, is_smooth, is_at_rest)
         lifts = combine @ lifts * is_curved
         played = line + (p * lifts[0][:, segment_of] + q * lifts[1][:, segment_of])
-        errors = distance(samples.poses, form.poses(played))
+        errors = distance(samples.poses, rotation_mode.poses(played))
     return Fit(keys, values, lifts[:, :, :-1], is_straight[:-1], errors)
 
 
-def _with_stretched_handles(samples: Samples, form: Form, result: Fit, tolerance: float) -> Fit:
+def _with_stretched_handles(samples: Samples, rotation_mode: RotationMode, result: Fit, tolerance: float) -> Fit:
     """Try other handle lengths on the segments that stray, before they cost a key."""
     keys, old_errors = result.keys, result.segment_errors
     is_curved = ~samples.ends_hold[keys[1:]] & ~samples.on_line[keys[:-1]]
@@ -154,7 +154,7 @@ def _with_stretched_handles(samples: Samples, form: Form, result: Fit, tolerance
     slopes = np.array([rises + 3 * out, rises - 3 * into])
     new_lengths, heights = stretched(shares, samples.values[:, picked] - bases, starts, rises, slopes)
 
-    new_errors = distance(samples.poses[:, picked], form.poses(bases + heights))
+    new_errors = distance(samples.poses[:, picked], rotation_mode.poses(bases + heights))
     helps = np.maximum.reduceat(new_errors, starts) < old_errors[tried]
     lengths = np.full(result.lifts.shape, 1 / 3)
     lengths[..., tried[helps]] = new_lengths[..., helps]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..curves.curve import KEY_SPACING, stored
 from ..curves.easing import BOUNCE, ELASTIC, bounce_corners
-from ..curves.forms import Form
+from ..curves.rotation_modes import RotationMode
 from ..curves.timeline import Timeline
 from ..drafts.obstacles import Obstacle
 from ..report import notes
@@ -25,12 +25,12 @@ WAVE_SAMPLES_PER_STEP = 16384
 MOST_TURNS = 2000
 
 
-def refuse_too_many_turns(form: Form, keys: Floats, frames: Floats, values: Floats) -> None:
+def refuse_too_many_turns(rotation_mode: RotationMode, keys: Floats, frames: Floats, values: Floats) -> None:
     """Each turn costs samples. The first of each step is free, since its keys are there to pay for it.
 
     `values` are what plays on `frames`, which include the `keys`.
     """
-    moves = np.abs(np.diff(values[list(form.angles)])).max(axis=0, initial=0)
+    moves = np.abs(np.diff(values[list(rotation_mode.angles)])).max(axis=0, initial=0)
     if moves.sum() <= MOST_TURNS * TURN:
         return
     turns = np.add.reduceat(moves, np.searchsorted(frames, keys[:-1])) / TURN

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..curves.forms import Euler, Form
+from ..curves.rotation_modes import Euler, RotationMode
 from ..rotation.arrays import Floats, Ints, Mask
 
 SWEEPS = 12  # over the slopes' equations; each leaves under 0.6 of what is wrong
@@ -61,17 +61,17 @@ def handle_influence(shares: Floats) -> tuple[Floats, Floats]:
     return 3 * shares * (1 - shares) ** 2, 3 * shares * shares * (1 - shares)
 
 
-def independent_combinations(values: Floats, form: Form) -> tuple[Floats, Floats]:
+def independent_combinations(values: Floats, rotation_mode: RotationMode) -> tuple[Floats, Floats]:
     """A matrix that combines the channels so that each moves the pose by itself, and by how much at each sample.
 
     For Euler angles these are the middle angle, and the sum and the difference of the outer ones. Towards gimbal lock
     one of those stops mattering. The matrix is its own inverse.
     """
     combine, weights = np.eye(len(values)), np.ones_like(values)
-    if isinstance(form, Euler):
-        first, middle, last = form.rule.slots
+    if isinstance(rotation_mode, Euler):
+        first, middle, last = rotation_mode.rule.slots
         combine[np.ix_([first, last], [first, last])] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
-        alignment = form.rule.alignment(values[middle])
+        alignment = rotation_mode.rule.alignment(values[middle])
         weights[first] = 1.0001 + alignment  # never quite 0, or the equations would have no solution
         weights[last] = 1.0001 - alignment
     return combine, weights

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..curves.curve import Curve, evaluate_all
-from ..curves.forms import Form
+from ..curves.rotation_modes import RotationMode
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
 from .grid import FINEST, corners_between_keys, middles
@@ -28,12 +28,12 @@ def largest(frames: Floats, errors: Floats) -> Error:
 
 
 def errors_along(
-    poses_at: Callable[[Floats], Floats], curves: Sequence[Curve], form: Form, frames: Floats
+    poses_at: Callable[[Floats], Floats], curves: Sequence[Curve], rotation_mode: RotationMode, frames: Floats
 ) -> tuple[Floats, Floats]:
     """Frames, and the error on each: `frames`, one between every two, and more where the error is large."""
 
     def errors_at(frames: Floats) -> Floats:
-        return distance(poses_at(frames), form.poses(evaluate_all(curves, frames)))
+        return distance(poses_at(frames), rotation_mode.poses(evaluate_all(curves, frames)))
 
     errors = errors_at(frames)
     is_suspect = np.ones(len(frames) - 1, dtype=bool)
@@ -47,10 +47,12 @@ def errors_along(
     return frames, errors
 
 
-def measure(motion: Motion, curves: Sequence[Curve], form: Form, frames: Floats) -> tuple[Error, Error]:
+def measure(
+    motion: Motion, curves: Sequence[Curve], rotation_mode: RotationMode, frames: Floats
+) -> tuple[Error, Error]:
     """The largest error against what the source played, and against that with its swings straightened."""
     frames = np.union1d(frames, corners_between_keys(motion.timeline))
-    of_the_fit = largest(*errors_along(motion.poses, curves, form, frames))
+    of_the_fit = largest(*errors_along(motion.poses, curves, rotation_mode, frames))
     if not len(motion.swings):
         return of_the_fit, of_the_fit
-    return largest(*errors_along(motion.played_poses, curves, form, frames)), of_the_fit
+    return largest(*errors_along(motion.played_poses, curves, rotation_mode, frames)), of_the_fit

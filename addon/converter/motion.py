@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..curves.curve import Curve, ends_of, evaluate_all
-from ..curves.forms import QUATERNION, Euler, Form
+from ..curves.rotation_modes import QUATERNION, Euler, RotationMode
 from ..curves.spacing import adjacent_steps, steps_over_whole_frames
 from ..curves.timeline import Timeline
 from ..filter.advice.swings import gimbal_swings
@@ -30,9 +30,9 @@ SAMPLE_STEP = math.radians(10)  # the most that a value should move between samp
 class Motion:
     """What `curves` play, short of the `swings`: the steps that are to follow the shortest arc instead."""
 
-    def __init__(self, curves: Sequence[Curve], form: Form, *, straightens: bool = False) -> None:
+    def __init__(self, curves: Sequence[Curve], rotation_mode: RotationMode, *, straightens: bool = False) -> None:
         """`straightens`: nothing plays the curves between whole frames, so gimbal swings there may go."""
-        self.form = form
+        self.rotation_mode = rotation_mode
         self.timeline = Timeline(curves)
         self.is_still = all(curve.is_flat for curve in curves)
         self.swings, self.strays = self._unseen_swings() if straightens else (np.zeros(0, np.intp), np.zeros(0))
@@ -40,12 +40,12 @@ class Motion:
     def _unseen_swings(self) -> tuple[Ints, Floats]:
         """The gimbal swings that hold no whole frame and are no part of a spin, and how far they stray."""
         timeline = self.timeline
-        steps, strays = gimbal_swings(timeline, self.form, timeline.curves)
+        steps, strays = gimbal_swings(timeline, self.rotation_mode, timeline.curves)
         if not len(steps):
             return steps, strays
         is_unseen = adjacent_steps(timeline.frames) & ~steps_over_whole_frames(timeline.frames)
         spins = timeline.reach[:, steps].max(axis=0) >= math.pi
-        goes_long_way = self.form.travel(timeline.values[:, steps], timeline.values[:, steps + 1]) >= math.pi
+        goes_long_way = self.rotation_mode.travel(timeline.values[:, steps], timeline.values[:, steps + 1]) >= math.pi
         may_go = is_unseen[steps] & ~spins & ~goes_long_way
         return steps[may_go], strays[may_go]
 
@@ -54,18 +54,18 @@ class Motion:
 
     def played_poses(self, frames: Floats) -> Floats:
         """With the swings as the curves play them."""
-        return self.form.poses(self.values(frames))
+        return self.rotation_mode.poses(self.values(frames))
 
     def poses(self, frames: Floats, values: Floats | None = None) -> Floats:
         """`values`: those at `frames`, where the caller already has them."""
-        poses = self.form.poses(self.values(frames) if values is None else values)
+        poses = self.rotation_mode.poses(self.values(frames) if values is None else values)
         if len(self.swings):
             self._put_swings_on_arcs(frames, poses)
         return poses
 
     def _put_swings_on_arcs(self, frames: Floats, poses: Floats) -> None:
         keys = self.timeline.frames
-        keyed_poses = self.form.poses(self.timeline.values)
+        keyed_poses = self.rotation_mode.poses(self.timeline.values)
         step_of_frame = np.searchsorted(keys, frames, side="right") - 1
         is_in_swing = np.isin(step_of_frame, self.swings)
         steps = step_of_frame[is_in_swing]
@@ -80,9 +80,9 @@ class Motion:
             return keys
         frames = first_grid(self.timeline)
         values = self.values(frames)
-        refuse_too_many_turns(self.form, keys, frames, values)
+        refuse_too_many_turns(self.rotation_mode, keys, frames, values)
         while True:
-            angles = values[list(self.form.angles)] if self.form.angles else normalised(values)
+            angles = values[list(self.rotation_mode.angles)] if self.rotation_mode.angles else normalised(values)
             is_fast = np.abs(np.diff(angles)).max(axis=0) > SAMPLE_STEP
             more = middles(frames, is_fast & (np.diff(frames) >= 2 * USUAL))
             if not len(more):
@@ -110,20 +110,20 @@ class Motion:
         return is_corner, (speed < SLOW) & ~is_corner & is_beside_hold
 
 
-def continuous_values(poses: Floats, form: Form, start: Floats, slack: Floats | float = 0.0) -> Floats:
-    """Unit quaternions (4, n) as values of `form`, each nearest to the one before. `start` is for Euler.
+def continuous_values(poses: Floats, rotation_mode: RotationMode, start: Floats, slack: Floats | float = 0.0) -> Floats:
+    """Unit quaternions (4, n) as values of `rotation_mode`, each nearest to the one before. `start` is for Euler.
 
     Close to gimbal lock, or to no rotation for axis-angle, exact values swing wildly while the pose hardly
     moves. Each pose may be missed by `slack` to avoid that.
     """
-    if isinstance(form, Euler):
-        angles = extract(unit_to_matrix(poses).transpose(1, 2, 0), form.rule)
-        return chain(angles, start, form.rule, np.maximum(slack / 2, LOCK_RADIUS))
+    if isinstance(rotation_mode, Euler):
+        angles = extract(unit_to_matrix(poses).transpose(1, 2, 0), rotation_mode.rule)
+        return chain(angles, start, rotation_mode.rule, np.maximum(slack / 2, LOCK_RADIUS))
     poses = _without_sign_changes(poses) * math.copysign(1, poses[0, 0])
-    return poses if form.mode == QUATERNION else _as_axis_angle(poses, form, slack)
+    return poses if rotation_mode.name == QUATERNION else _as_axis_angle(poses, rotation_mode, slack)
 
 
-def _as_axis_angle(poses: Floats, form: Form, slack: Floats | float) -> Floats:
+def _as_axis_angle(poses: Floats, rotation_mode: RotationMode, slack: Floats | float) -> Floats:
     """No rotation has no axis, so it borrows that of the last pose that had one, or else of the first."""
     has_axis: Mask = np.linalg.norm(poses[1:], axis=0) > np.maximum(slack / 2, 1e-6)
     if has_axis.any():
@@ -131,7 +131,7 @@ def _as_axis_angle(poses: Floats, form: Form, slack: Floats | float) -> Floats:
         lenders = np.maximum.accumulate(own_or_first)
         axes = _without_sign_changes(normalised(poses[1:, lenders]))
     else:
-        axes = np.repeat(np.array(form.rest)[1:, None], len(has_axis), axis=1)
+        axes = np.repeat(np.array(rotation_mode.rest)[1:, None], len(has_axis), axis=1)
     half_sines = dot(poses[1:], axes)
     return np.vstack([np.unwrap(2 * np.arctan2(half_sines, poses[0])), axes])
 

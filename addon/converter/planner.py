@@ -10,7 +10,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ..curves.curve import HANDLE_TYPES, Curve, Detail
-from ..curves.forms import Form
+from ..curves.rotation_modes import RotationMode
 from ..options import ConvertOptions
 from ..rotation.arrays import Floats
 from .batch import fit_baked
@@ -19,7 +19,7 @@ from .measuring import Error, errors_along, largest
 from .motion import Motion, continuous_values
 from .new_keys import curves_through, fitted_keys, inherited
 from .review import filtered, review_keys
-from .sampler import sample, starting_values, values_at_keys
+from .sampling import sample, starting_values, values_at_keys
 
 AIM = 0.95  # of the tolerance; the rest is for float32 and for what lies between samples
 MOST_FITS = 4
@@ -34,7 +34,7 @@ class Converted:
     automatic: Detail | None = None  # the handle type to try on each key
 
 
-def convert_value(values: Floats, source: Form, target: Form) -> Floats:
+def convert_value(values: Floats, source: RotationMode, target: RotationMode) -> Floats:
     """One unanimated rotation."""
     if source is target:
         return values
@@ -42,12 +42,12 @@ def convert_value(values: Floats, source: Form, target: Form) -> Floats:
 
 
 @lru_cache(maxsize=256)  # a rig's clips hold most of their still bones in the same few poses
-def _converted_value(values: tuple[float, ...], source: Form, target: Form) -> tuple[float, ...]:
+def _converted_value(values: tuple[float, ...], source: RotationMode, target: RotationMode) -> tuple[float, ...]:
     array = np.array(values)
     return tuple(continuous_values(source.poses(array[:, None]), target, starting_values(array, source))[:, 0])
 
 
-def plan_convert(motions: Sequence[Motion], target: Form, options: ConvertOptions) -> Iterator[Converted]:
+def plan_convert(motions: Sequence[Motion], target: RotationMode, options: ConvertOptions) -> Iterator[Converted]:
     """Raises Obstacle for a motion that is too large to sample."""
     baked = fit_baked(motions, target, AIM * options.radians) if options.radians else {}
     for motion in motions:
@@ -62,19 +62,19 @@ def plan_convert(motions: Sequence[Motion], target: Form, options: ConvertOption
             yield _fitted(motion, target, options.radians, options.subframes)
 
 
-def _still(motion: Motion, target: Form) -> Converted:
+def _still(motion: Motion, target: RotationMode) -> Converted:
     frames = motion.timeline.frames
-    values = convert_value(motion.timeline.values[:, 0], motion.form, target)[:, None].repeat(len(frames), 1)
+    values = convert_value(motion.timeline.values[:, 0], motion.rotation_mode, target)[:, None].repeat(len(frames), 1)
     return Converted(curves_through(inherited(motion, frames), values), frames, Error(0.0, float(frames[0])))
 
 
-def _keys_alone(motion: Motion, target: Form) -> Converted:
+def _keys_alone(motion: Motion, target: RotationMode) -> Converted:
     keys, sample_frames = motion.timeline.frames, motion.sample_frames
     values = filtered(keys, values_at_keys(motion, target), target)[0]
     return Converted(curves_through(inherited(motion, keys), values), sample_frames)
 
 
-def _fitted(motion: Motion, target: Form, tolerance: float, subframes: bool) -> Converted:
+def _fitted(motion: Motion, target: RotationMode, tolerance: float, subframes: bool) -> Converted:
     """Wherever the fit strays between its samples, it gets more of them and starts again."""
     frames = motion.sample_frames
     for attempt in range(MOST_FITS):

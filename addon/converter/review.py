@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from ..curves.curve import Curve, stored
-from ..curves.forms import Euler, Form
+from ..curves.rotation_modes import Euler, RotationMode
 from ..curves.spacing import adjacent_steps
 from ..curves.track import Channel, Track
 from ..filter.advice.swings import may_swing
+from ..filter.analysis import analyse
 from ..filter.judge.thresholds import GIMBAL_SWING
-from ..filter.looking import look_at
 from ..options import DEFAULTS
 from ..report.findings import LOCK
 from ..rotation.arcs import distance_from_arc
@@ -23,24 +23,29 @@ from .fitting import Samples
 LEAST_SWING = math.radians(1)
 
 
-def review_keys(samples: Samples, tolerance: float, frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
+def review_keys(
+    samples: Samples, tolerance: float, frames: Floats, values: Floats, rotation_mode: RotationMode
+) -> tuple[Floats, Mask]:
     """The keys as the filter would leave them, and the steps that need a key whatever their error."""
-    values, needs_key = filtered(frames, values, form)
-    if isinstance(form, Euler):
+    values, needs_key = filtered(frames, values, rotation_mode)
+    if isinstance(rotation_mode, Euler):
         needs_key |= _would_swing(samples, frames, values, max(GIMBAL_SWING - tolerance, LEAST_SWING))
     return values, needs_key
 
 
-def filtered(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
+def filtered(frames: Floats, values: Floats, rotation_mode: RotationMode) -> tuple[Floats, Mask]:
     """Keys as the filter would leave them, and the steps that it would fix or doubt, splits at lock aside."""
     reach = np.abs(values[:, 1:] - values[:, :-1])
-    near_lock = isinstance(form, Euler) and form.rule.is_at_lock(values[form.rule.middle], 1e-4).any()
-    if not (near_lock or form.may_flip(values, reach).any() or (reach > np.pi).any()):
+    near_lock = (
+        isinstance(rotation_mode, Euler)
+        and rotation_mode.rule.is_at_lock(values[rotation_mode.rule.middle], 1e-4).any()
+    )
+    if not (near_lock or rotation_mode.may_flip(values, reach).any() or (reach > np.pi).any()):
         return values, np.zeros(len(frames) - 1, dtype=bool)
     channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
-    look = look_at(Track((form.mode,), channels), DEFAULTS)
-    doubted = [step.frame for step in look.unsure] + [flip.frame for flip in look.flips if flip.kind != LOCK]
-    return look.draft.timeline.values, np.isin(frames[1:], doubted)
+    analysis = analyse(Track((rotation_mode.name,), channels), DEFAULTS)
+    doubted = [step.frame for step in analysis.unsure] + [flip.frame for flip in analysis.flips if flip.kind != LOCK]
+    return analysis.draft.timeline.values, np.isin(frames[1:], doubted)
 
 
 def _would_swing(samples: Samples, frames: Floats, values: Floats, limit: float) -> Mask:

@@ -83,21 +83,21 @@ def is_smooth(curve: Curve) -> Mask:
     return np.abs(cross_product) <= 1e-5 * (np.abs(left_run) + np.abs(right_run))
 
 
-def pinned(curve: Curve, keys: Mask, seams: Mask, aligned: Mask) -> Curve:
+def pinned(curve: Curve, keys: Mask, flipped_segments: Mask, aligned: Mask) -> Curve:
     """`curve` with handles on `keys` that Blender leaves where they are: `aligned` ones, and otherwise free."""
     kinds = np.where(aligned, ALIGNED, FREE)
     types = {name: np.where(keys, kinds, curve[name]) for name in HANDLE_TYPES}
-    return tamed(curve, keys, seams).changed(types)
+    return with_clamped_handles(curve, keys, flipped_segments).changed(types)
 
 
-def tamed(curve: Curve, keys: Mask, seams: Mask) -> Curve:
-    """An automatic handle that points into one of the `seams`, the segments that held a flip, was shaped by that flip.
+def with_clamped_handles(curve: Curve, keys: Mask, flipped_segments: Mask) -> Curve:
+    """An automatic handle that points into one of the `flipped_segments`, the segments that held a flip, was shaped by that flip.
 
     On `keys`, it keeps its direction only as far as that cannot overshoot.
     """
     handles = {side: curve[side].copy() for side in HANDLES}
     is_automatic = curve.computed_handles()
-    segments = np.flatnonzero(seams)
+    segments = np.flatnonzero(flipped_segments)
     thirds = np.diff(curve.frames)[segments] / 3
     rises = np.diff(curve.values)[segments]
     # A segment is shaped by the left handle of its last key, and the right handle of its first.
@@ -107,7 +107,7 @@ def tamed(curve: Curve, keys: Mask, seams: Mask) -> Curve:
         runs = points[ends, 0] - frames
         slopes = (points[ends, 1] - values) / np.where(runs != 0, runs, np.inf)
         heights = np.clip(slopes * thirds, np.minimum(rises, 0), np.maximum(rises, 0))
-        tame = np.column_stack([frames + direction * thirds, values + direction * heights])
+        clamped = np.column_stack([frames + direction * thirds, values + direction * heights])
         is_redone = keys[ends] & is_automatic[side, ends]
-        points[ends[is_redone]] = tame[is_redone]
+        points[ends[is_redone]] = clamped[is_redone]
     return curve.changed(handles)

@@ -12,15 +12,15 @@ from ..report.findings import Cliff, Jump, Swing, Unsure
 from ..report.notes import Note
 from .curve import SAME_FRAME, Curve
 
-Window = tuple[float, float]
-ALL_FRAMES: Window = (-math.inf, math.inf)
-NO_FRAMES: Window = (math.inf, -math.inf)
+FrameRange = tuple[float, float]
+ALL_FRAMES: FrameRange = (-math.inf, math.inf)
+NO_FRAMES: FrameRange = (math.inf, -math.inf)
 
 Finding = TypeVar("Finding", Cliff, Jump, Swing, Unsure)
 
 
-def within(window: Window, findings: list[Finding]) -> list[Finding]:
-    first, last = window
+def within(frame_range: FrameRange, findings: list[Finding]) -> list[Finding]:
+    first, last = frame_range
     return [finding for finding in findings if first - SAME_FRAME <= finding.frame <= last + SAME_FRAME]
 
 

@@ -16,7 +16,7 @@ from ..errors import FileError
 from ..report import notes
 from ..report.notes import Note
 from .attributes import copy_attributes, writable
-from .held import cause_of, patiently, wait_until_free
+from .file_locks import cause_of, patiently, wait_until_free
 from .paths import refuse_bad_name
 
 

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..curves.curve import BREAKDOWN, Curve
-from ..curves.forms import Form, form_of
 from ..curves.reshaping import model_keys, with_keys
+from ..curves.rotation_modes import RotationMode, mode_named
 from ..curves.timeline import Timeline
-from ..curves.track import Track, Window
+from ..curves.track import FrameRange, Track
 from ..rotation.arrays import Floats, Ints, Mask
 from .key_moves import Moves
 
@@ -25,10 +25,12 @@ class Draft:
 
     def __init__(self, track: Track) -> None:
         self.track = track
-        self.form: Form = form_of(track.modes[0])
+        self.rotation_mode: RotationMode = mode_named(track.modes[0])
         self.curves = track.curves
         self.moves: dict[int, Moves] = {}  # for every channel that has been changed in any way
-        self.lock_runs: list[Window] = []  # keys at gimbal lock with a new split: the frame before them, and their last
+        self.lock_runs: list[
+            FrameRange
+        ] = []  # keys at gimbal lock with a new split: the frame before them, and their last
         self.mended_frames: dict[int, list[float]] = {}  # by channel, the keys that have a new pose
         self.added_inside_fixes: list[float] = []  # the frames of keys added to a segment after it was fixed
         self._timeline: Timeline | None = None
@@ -56,10 +58,10 @@ class Draft:
             self._timeline = Timeline(self.curves)
         return self._timeline
 
-    def of_poses(self, search: Callable[[Form, Timeline], Found]) -> Found:
+    def of_poses(self, search: Callable[[RotationMode, Timeline], Found]) -> Found:
         """What a `search` of the poses alone finds. It need not run again after keys have only been moved."""
         if search not in self._found:
-            self._found = {**self._found, search: search(self.form, self.timeline)}
+            self._found = {**self._found, search: search(self.rotation_mode, self.timeline)}
         return self._found[search]
 
     def written_values(self, channel: int) -> Floats:
@@ -71,17 +73,17 @@ class Draft:
         """The channel's segments that have been fixed by taking the twin."""
         twinned = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
         if moves := self.moves.get(channel):
-            seams = np.flatnonzero(moves.seams)
-            twinned[seams] = moves.takes_twin(seams)
+            flipped_segments = np.flatnonzero(moves.flipped_segments)
+            twinned[flipped_segments] = moves.takes_twin(flipped_segments)
         return twinned
 
     def changed_segments(self, channel: int) -> Mask:
         """The segments of a changed channel that take another way now."""
-        frames, seams = self.curves[channel].frames, self.moves[channel].seams
+        frames, flipped_segments = self.curves[channel].frames, self.moves[channel].flipped_segments
         if not self.lock_runs and channel not in self.mended_frames:
-            return seams
+            return flipped_segments
         has_new_value = self.in_lock_run(frames) | np.isin(frames, self.mended_frames.get(channel, []))
-        return seams | has_new_value[:-1] | has_new_value[1:]
+        return flipped_segments | has_new_value[:-1] | has_new_value[1:]
 
     def in_lock_run(self, frames: Floats) -> Mask:
         """Which of `frames` have a key at gimbal lock that has been given a new split."""
@@ -125,7 +127,7 @@ class Draft:
         sign, offset = float(moves.signs[key]), float(moves.offsets[key])
         self.move(channel, sign, -sign * offset)
 
-    def resplit(self, runs: list[Window], shifts: dict[int, Floats]) -> None:
+    def resplit(self, runs: list[FrameRange], shifts: dict[int, Floats]) -> None:
         """Trade the outer angles of keys at gimbal lock. `shifts` has, by channel, what each key gains."""
         self.lock_runs += runs
         for channel, shift in shifts.items():
@@ -136,7 +138,7 @@ class Draft:
     def add_keys(self, channel: int, frames: Floats) -> None:
         """Without changing what the curve plays. A new key counts as moved like the key before it."""
         curve, moves = self.curves[channel], self._moves_of(channel)
-        self.added_inside_fixes += frames[moves.is_seam(curve.segment_at(frames))].tolist()
+        self.added_inside_fixes += frames[moves.is_flipped_segment(curve.segment_at(frames))].tolist()
         self._set(channel, with_keys(curve, frames), moves.of_keys(model_keys(curve, frames)))
         self._found = {}
 

@@ -23,9 +23,9 @@ class Edit:
 
     original: Curve
     result: Curve
-    seams: Mask  # the segments that held a flip
+    flipped_segments: Mask  # the segments that held a flip
     disturbed: Mask  # the keys beside a seam or a new key, from which a change of handles spreads
-    held: Mask  # (2, keys): the left and right handles that have to stay where they are
+    kept: Mask  # (2, keys): the left and right handles that have to stay where they are
     smooth: bool = False  # whether pinned handles should be aligned, not free
     slack: float = 0.0  # how far held handles may move
 
@@ -55,19 +55,21 @@ def handles_of(curve: Curve, segments: Mask) -> Mask:
 
 def _edit(draft: Draft, channel: int) -> Edit:
     original, result = draft.track.channels[channel].curve, draft.curves[channel]
-    seams = draft.changed_segments(channel)
+    flipped_segments = draft.changed_segments(channel)
     keeps_shape = _with_other_channels_keys(draft, channel)
 
     # A flip between adjacent frames shows on no whole frame, so neither may its fix.
     has_whole_frame = steps_over_whole_frames(result.frames)
-    if not has_whole_frame[seams].all():
+    if not has_whole_frame[flipped_segments].all():
         keeps_shape |= has_whole_frame
 
-    beside_change = seams
+    beside_change = flipped_segments
     if len(result) > len(original):
         is_new = ~original.has_key_at(result.frames)
-        beside_change = seams | is_new[:-1] | is_new[1:]
-    return Edit(original, result, seams, ends_of(beside_change), handles_of(result, keeps_shape & ~seams))
+        beside_change = flipped_segments | is_new[:-1] | is_new[1:]
+    return Edit(
+        original, result, flipped_segments, ends_of(beside_change), handles_of(result, keeps_shape & ~flipped_segments)
+    )
 
 
 def _with_other_channels_keys(draft: Draft, channel: int) -> Mask:

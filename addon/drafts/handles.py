@@ -19,7 +19,7 @@ GENTLE_ROUNDS = 6  # after these, every held key is pinned
 REACH = 12  # in keys. An automatic handle feels each key about a quarter as much as the one before it
 
 
-class Shaped(NamedTuple):
+class FinalCurves(NamedTuple):
     """Edits as they will be written."""
 
     curves: dict[int, Curve]  # by channel
@@ -62,7 +62,7 @@ class PendingCurve(Curve):
         return self._placing.place_handles(self._placing.keys.part(np.flatnonzero(is_wanted)))
 
 
-def shaped(track: Track, edits: Mapping[int, Edit]) -> Shaped:
+def with_final_handles(track: Track, edits: Mapping[int, Edit]) -> FinalCurves:
     curves: dict[int, Curve] = {}
     keys_pinned = 0
     for channel, edit in edits.items():
@@ -70,19 +70,19 @@ def shaped(track: Track, edits: Mapping[int, Edit]) -> Shaped:
         if _only_moves_keys(edit):
             curves[channel] = PendingCurve(edit.result, place_handles)
         else:
-            curves[channel], is_pinned = _with_held_handles(edit, place_handles)
+            curves[channel], is_pinned = _with_kept_handles(edit, place_handles)
             keys_pinned += int((is_pinned & edit.original.has_key_at(edit.result.frames)).sum())
-    return Shaped(curves, keys_pinned)
+    return FinalCurves(curves, keys_pinned)
 
 
 def _only_moves_keys(edit: Edit) -> bool:
     is_lone_key = len(edit.result) == 1  # Blender does not recompute its handles
     has_same_keys = len(edit.result) == len(edit.original)
-    is_free = not (is_lone_key or edit.smooth or edit.held.any())
+    is_free = not (is_lone_key or edit.smooth or edit.kept.any())
     return has_same_keys and is_free and bool(edit.result.computed_handles().all())
 
 
-def _with_held_handles(edit: Edit, place_handles: Callable[[Curve], Curve]) -> tuple[Curve, Mask]:
+def _with_kept_handles(edit: Edit, place_handles: Callable[[Curve], Curve]) -> tuple[Curve, Mask]:
     """Pin keys until every held handle is in its place. Also returns those keys."""
     is_pinned = np.zeros(len(edit.result), dtype=bool)
     stays_aligned = is_smooth(edit.result) if edit.smooth else np.zeros_like(is_pinned)
@@ -96,23 +96,23 @@ def _with_held_handles(edit: Edit, place_handles: Callable[[Curve], Curve]) -> t
             break
         stays_aligned[misaligned] = False
         if tries >= GENTLE_ROUNDS:
-            is_pinned[edit.held.any(axis=0)] = True
+            is_pinned[edit.kept.any(axis=0)] = True
         else:
             # Pinning the keys next to the change usually holds all the rest in place.
             causes = _nearest(edit.disturbed, unpinned) & ~is_pinned
             is_pinned[causes if causes.any() else unpinned] = True
-        curve = place_handles(pinned(edit.result, is_pinned, edit.seams, stays_aligned))
+        curve = place_handles(pinned(edit.result, is_pinned, edit.flipped_segments, stays_aligned))
     return curve, is_pinned
 
 
 def _slipped(curve: Curve, edit: Edit) -> Mask:
     """The keys with a held handle that is no longer where it should be."""
     slipped = np.zeros(len(edit.result), dtype=bool)
-    for is_held, side in zip(edit.held, HANDLES):
-        if is_held.any():
+    for is_kept, side in zip(edit.kept, HANDLES):
+        if is_kept.any():
             wanted = edit.result[side]
             float32_rounding = 2e-6 + 2.4e-7 * np.abs(wanted)
-            slipped |= is_held & (np.abs(curve[side] - wanted) > edit.slack + float32_rounding).any(axis=1)
+            slipped |= is_kept & (np.abs(curve[side] - wanted) > edit.slack + float32_rounding).any(axis=1)
     return slipped
 
 

@@ -35,15 +35,15 @@ class Moves:
         return self.signs * (values - self.offsets)
 
     @cached_property
-    def seams(self) -> Mask:
+    def flipped_segments(self) -> Mask:
         """The segments whose two keys have moved differently. These are the ones that held a flip."""
         changes_sign = self.signs[1:] != self.signs[:-1]
         changes_offset = np.abs(self.offsets[1:] - self.offsets[:-1]) > 1e-6
         return changes_sign | changes_offset
 
-    def is_seam(self, segments: Ints) -> Mask:
+    def is_flipped_segment(self, segments: Ints) -> Mask:
         """`segments` are as `Curve.segment_at` gives them, and so may lie before the first key or after the last."""
-        return np.isin(segments, np.flatnonzero(self.seams))
+        return np.isin(segments, np.flatnonzero(self.flipped_segments))
 
     def is_twin(self, keys: Ints) -> Mask:
         """Which of `keys` are negated, or half a turn from their old value."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..curves.spacing import close_steps
 from ..curves.timeline import Timeline
-from ..curves.track import Window
+from ..curves.track import FrameRange
 from ..report import notes
 from ..report.findings import LOCK, WRAP, Flip
 from ..report.notes import Note
@@ -22,7 +22,7 @@ from .key_moves import Moves
 
 def fixed_flips(draft: Draft) -> list[Flip]:
     """One for each step, with all the axes that were fixed there."""
-    flips: dict[Window, Flip] = {}
+    flips: dict[FrameRange, Flip] = {}
     for channels in _channels_keyed_alike(draft):
         for flip in _flips_on(draft, channels):
             earlier = flips.get((flip.start, flip.frame))
@@ -30,7 +30,7 @@ def fixed_flips(draft: Draft) -> list[Flip]:
     for span in draft.lock_runs:
         first, last = np.searchsorted(draft.timeline.frames, span)
         is_distant = not close_steps(draft.timeline.frames)[first:last].all()
-        flips[span] = Flip(*span, LOCK, draft.form.outer_axes, True, is_distant)
+        flips[span] = Flip(*span, LOCK, draft.rotation_mode.outer_axes, True, is_distant)
     return list(flips.values())
 
 
@@ -41,16 +41,16 @@ def _channels_keyed_alike(draft: Draft) -> list[list[int]]:
 
 
 def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:
-    form, frames = draft.form, draft.curves[channels[0]].frames
+    rotation_mode, frames = draft.rotation_mode, draft.curves[channels[0]].frames
     moves = [_moves_without_lock_fixes(draft, channel) for channel in channels]
-    is_seam = np.array([each.seams for each in moves])
-    steps = np.flatnonzero(is_seam.any(axis=0))
+    is_flipped_segment = np.array([each.flipped_segments for each in moves])
+    steps = np.flatnonzero(is_flipped_segment.any(axis=0))
     takes_twin = np.any([each.takes_twin(steps) for each in moves], axis=0)
     axes = [""] * len(steps)
-    for channel, is_fixed in zip(channels, is_seam[:, steps].tolist()):
-        axis = form.axes[channel]
+    for channel, is_fixed in zip(channels, is_flipped_segment[:, steps].tolist()):
+        axis = rotation_mode.axes[channel]
         axes = [so_far + axis if fixed else so_far for so_far, fixed in zip(axes, is_fixed)]
-    kinds = [form.flip_kind if is_twin else WRAP for is_twin in takes_twin.tolist()]
+    kinds = [rotation_mode.flip_kind if is_twin else WRAP for is_twin in takes_twin.tolist()]
     is_distant = (~close_steps(frames)[steps]).tolist()
     starts, ends = frames[steps].tolist(), frames[steps + 1].tolist()
     return map(Flip._make, zip(starts, ends, kinds, axes, repeat(True), is_distant))
@@ -58,7 +58,7 @@ def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:
 
 def _joined(draft: Draft, one: Flip, other: Flip) -> Flip:
     """Two channels' fixes of the same step."""
-    kind = WRAP if one.kind == other.kind == WRAP else draft.form.flip_kind
+    kind = WRAP if one.kind == other.kind == WRAP else draft.rotation_mode.flip_kind
     return one._replace(kind=kind, axes=one.axes + other.axes, worth_a_look=one.worth_a_look or other.worth_a_look)
 
 
@@ -73,9 +73,9 @@ def _moves_without_lock_fixes(draft: Draft, channel: int) -> Moves:
     return draft.moves[channel].of_keys(models)
 
 
-def changed_spans(draft: Draft) -> list[Window]:
+def changed_spans(draft: Draft) -> list[FrameRange]:
     """The segments of any channel that take another way now."""
-    spans: set[Window] = set()
+    spans: set[FrameRange] = set()
     for channel in draft.changed_channels:
         frames, is_changed = draft.curves[channel].frames, draft.changed_segments(channel)
         spans.update(zip(frames[:-1][is_changed].tolist(), frames[1:][is_changed].tolist()))
@@ -92,8 +92,8 @@ def moved_poses(draft: Draft) -> Floats:
     is_moved = np.isin(original.frames, draft.added_inside_fixes)
     for channel, moves in draft.moves.items():
         curve = draft.curves[channel]
-        in_seam = moves.is_seam(curve.segment_at(original.frames))
-        is_moved |= in_seam & ~curve.has_key_at(original.frames)
+        in_flipped_segment = moves.is_flipped_segment(curve.segment_at(original.frames))
+        is_moved |= in_flipped_segment & ~curve.has_key_at(original.frames)
     return original.frames[is_moved]
 
 

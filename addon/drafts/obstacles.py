@@ -9,8 +9,8 @@ import numpy as np
 
 from ..curves.curve import BEZIER, CONSTANT, KEY_SPACING, Curve
 from ..curves.easing import ELASTIC
-from ..curves.forms import Euler, form_of
-from ..curves.track import Channel, Window
+from ..curves.rotation_modes import Euler, mode_named
+from ..curves.track import Channel, FrameRange
 from ..report import notes
 from ..report.notes import Note
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
@@ -33,19 +33,19 @@ def twin_channels(draft: Draft) -> list[int]:
 
 def _is_its_own_twin(draft: Draft, number: int) -> bool:
     """A quaternion component that stays at 0 is, and so is a middle angle that stays at 90°."""
-    form, channel, curve = draft.form, draft.track.channels[number], draft.curves[number]
+    rotation_mode, channel, curve = draft.rotation_mode, draft.track.channels[number], draft.curves[number]
     has_known_value = channel.keyed or channel.steady
-    if form.sign[number] > 0 or not has_known_value or channel.no_negation:
+    if rotation_mode.sign[number] > 0 or not has_known_value or channel.no_negation:
         return False
-    if isinstance(form, Euler):
+    if isinstance(rotation_mode, Euler):
         return abs(np.cos(curve.values[0])) < LOCK_RADIUS / 2 and curve.is_flat
-    return curve.values[0] == 0 and number not in form.angles and curve.is_flat
+    return curve.values[0] == 0 and number not in rotation_mode.angles and curve.is_flat
 
 
 def against_twin(draft: Draft) -> Note | None:
     """Why no key of this track can take the twin."""
-    track, form = draft.track, draft.form
-    if any((form_of(mode).sign != form.sign).any() for mode in track.modes[1:]):
+    track, rotation_mode = draft.track, draft.rotation_mode
+    if any((mode_named(mode).sign != rotation_mode.sign).any() for mode in track.modes[1:]):
         return track.order_doubt
     if track.twin_ban:
         return track.twin_ban
@@ -54,7 +54,7 @@ def against_twin(draft: Draft) -> Note | None:
         channel = track.channels[number]
         if channel.frozen:
             return channel.frozen
-        if channel.no_negation and form.sign[number] < 0:
+        if channel.no_negation and rotation_mode.sign[number] < 0:
             return channel.no_negation
     # Channels that repeat differently would later pair a key's X with its twin's Z.
     cycles = {_cycle_of(track.channels[number]) for number in changing}
@@ -81,7 +81,7 @@ def sets_extrapolation(curve: Curve, segments: Ints) -> Mask:
 def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iterator[tuple[Mask, Note]]:
     """Which of the timeline's steps from `starts` to `ends` cannot take the twin, and why."""
     for channel in twin_channels(draft):
-        curve, axis = draft.curves[channel], draft.form.axes[channel]
+        curve, axis = draft.curves[channel], draft.rotation_mode.axes[channel]
         if curve.extrapolates:
             yield sets_extrapolation(curve, curve.segment_at(starts)), notes.EXTRAPOLATED.about(axis=axis)
         if len(curve) == len(draft.timeline.frames):  # it has a key wherever any channel has
@@ -90,7 +90,7 @@ def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iter
         if lacks_keys.any() and not add_keys:
             yield lacks_keys, notes.NEEDS_KEYS.about(axis=axis)
         elif lacks_keys.any():
-            is_angle = channel in draft.form.angles
+            is_angle = channel in draft.rotation_mode.angles
             yield lacks_keys & _cannot_take_keys(curve, starts, ends, is_angle), notes.UNSPLITTABLE.about(axis=axis)
 
 
@@ -124,7 +124,7 @@ def _is_beside_key(curve: Curve, frames: Floats) -> Mask:
     return has_key_nearby & ~curve.has_key_at(frames)
 
 
-def segment_around(curve: Curve, step: Window) -> Window:
+def segment_around(curve: Curve, step: FrameRange) -> FrameRange:
     """`step`, widened to the curve's own keys where it has any."""
     start, end = step
     earlier, later = curve.frames[curve.frames <= start], curve.frames[curve.frames >= end]
@@ -133,7 +133,7 @@ def segment_around(curve: Curve, step: Window) -> Window:
 
 def key_edges(draft: Draft, channel: int, edges: Floats, *, keeps_motion: bool = False) -> None:
     """Make sure that a channel may change between the two frames `edges`, and has keys on them."""
-    curve, axis = draft.curves[channel], draft.form.axes[channel]
+    curve, axis = draft.curves[channel], draft.rotation_mode.axes[channel]
     segment = curve.segment_at(edges[:1])
     lacking = edges[~curve.has_key_at(edges)]
     if note := draft.track.channels[channel].frozen:
@@ -155,7 +155,7 @@ def spoiled_by_twin(draft: Draft) -> Note | None:
         is_negated = draft.moves[channel].signs < 0
         negated_segments = is_negated[:-1] & is_negated[1:]
         if is_negated.any() and (negated_segments & elastic_segments(draft.curves[channel])).any():
-            return notes.ELASTIC.about(axis=draft.form.axes[channel])
+            return notes.ELASTIC.about(axis=draft.rotation_mode.axes[channel])
     return None
 
 
@@ -167,7 +167,7 @@ def _changes_cycle_offset(draft: Draft, channel: int) -> bool:
     if not ends_moved_alike or draft.lock_runs:
         return True
     gain = old_values[-1] - old_values[0]
-    drifts = abs(wrapped(gain) if channel in draft.form.angles else gain) > 1e-6
+    drifts = abs(wrapped(gain) if channel in draft.rotation_mode.angles else gain) > 1e-6
     return bool(drifts and (moves.signs < 0).any())  # a negated key would drift the wrong way
 
 

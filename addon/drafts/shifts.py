@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..curves.curve import evaluate_all
-from ..curves.forms import Euler, over_half_turn
+from ..curves.rotation_modes import Euler, over_half_turn
 from ..rotation.arrays import Floats
 from . import obstacles
 from .draft import Draft
@@ -37,18 +37,18 @@ def values_at(draft: Draft, frame: float) -> Floats:
 def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
     """Whether the clip has other numbers for its pose at `frame` that are nearer to `reference`."""
     values = values_at(draft, frame)
-    twin_is_nearer, _ = draft.form.twin_is_nearer(reference[:, None], values[:, None])
+    twin_is_nearer, _ = draft.rotation_mode.twin_is_nearer(reference[:, None], values[:, None])
     steps = np.column_stack([reference, values])  # one for each channel
-    return twin_is_nearer[0] or any(over_half_turn(steps[channel])[0] for channel in draft.form.angles)
+    return twin_is_nearer[0] or any(over_half_turn(steps[channel])[0] for channel in draft.rotation_mode.angles)
 
 
 def twin_shift(draft: Draft) -> Shift | None:
     """The shift that gives every key its twin, if the curves allow that."""
-    form, changing = draft.form, obstacles.twin_channels(draft)
-    negated = [draft.curves[channel] for channel in changing if form.sign[channel] < 0]
+    rotation_mode, changing = draft.rotation_mode, obstacles.twin_channels(draft)
+    negated = [draft.curves[channel] for channel in changing if rotation_mode.sign[channel] < 0]
     if any(obstacles.elastic_segments(curve).any() for curve in negated) or obstacles.against_twin(draft):
         return None
-    shift = Shift.none(len(form.axes))
-    shift.sign[changing] = form.sign[changing]
-    shift.offset[changing] = np.pi if isinstance(form, Euler) else 0
+    shift = Shift.none(len(rotation_mode.axes))
+    shift.sign[changing] = rotation_mode.sign[changing]
+    shift.offset[changing] = np.pi if isinstance(rotation_mode, Euler) else 0
     return shift

@@ -3,6 +3,6 @@
 
 """One look at a track: which steps are flips, and the draft that fixes them. numpy only.
 
-Start with `looking`. It runs the `passes/`, which ask the `judge/`, applies the `anchors`, and lets the `guards/` veto
-the result. `advice/` finds what no other numbers can fix, and `screen` the tracks that need no look at all.
+Start with `analysis`. It runs the `passes/`, which ask the `judge/`, applies the `anchors`, and lets the `guards/` veto
+the result. `advice/` finds what no other numbers can fix, and `quick_check` the tracks that need no look at all.
 """

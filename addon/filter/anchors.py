@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from ..curves.forms import Euler, over_half_turn
+from ..curves.rotation_modes import Euler, over_half_turn
 from ..drafts.draft import Draft
 from ..drafts.key_moves import Moves
 from ..drafts.shifts import Shift, twin_shift, values_at
 from ..rotation.arrays import TURN, Floats
-from .guards.disguise import disguised_step
+from .guards.hidden_turns import hidden_turn_at
 
 NEARER = 1e-3  # per key; less is rounding
 NEAR_HALF_TURN = math.radians(120)
@@ -65,16 +65,16 @@ def shift_to_rest(draft: Draft) -> Shift | None:
     for start in filter(None, (no_shift, twin_shift(draft))):
         shift = _with_nearest_turns(draft, start)
         distance = _distance_from_rest(draft, shift)
-        if distance < best_distance - NEARER and disguised_step(draft, shift) is None:
+        if distance < best_distance - NEARER and hidden_turn_at(draft, shift) is None:
             best, best_distance = shift, distance
     return best
 
 
 def is_twin_of_rest(draft: Draft) -> bool:
     """Whether the keys stay near numbers such as (180, y, 180), and the anchor "ZERO" would give them their twins."""
-    if not isinstance(draft.form, Euler):
+    if not isinstance(draft.rotation_mode, Euler):
         return False
-    first, _, last = draft.form.rule.slots
+    first, _, last = draft.rotation_mode.rule.slots
     for curve in (draft.curves[first], draft.curves[last]):
         if np.cos(curve.values[:: len(curve) // 100 + 1]).mean() > math.cos(NEAR_HALF_TURN):
             return False
@@ -84,7 +84,7 @@ def is_twin_of_rest(draft: Draft) -> bool:
 
 def _with_nearest_turns(draft: Draft, shift: Shift) -> Shift:
     offsets = shift.offset.copy()
-    for channel in draft.form.angles:
+    for channel in draft.rotation_mode.angles:
         if not draft.track.channels[channel].frozen:
             shifted = shift.sign[channel] * draft.curves[channel].values + offsets[channel]
             offsets[channel] += _turns_to_zero(shifted)
@@ -103,20 +103,20 @@ def _turns_to_zero(values: Floats) -> float:
 
 def _distance_from_rest(draft: Draft, shift: Shift) -> float:
     total = 0.0
-    for curve, sign, offset, rest in zip(draft.curves, shift.sign, shift.offset, draft.form.rest):
+    for curve, sign, offset, rest in zip(draft.curves, shift.sign, shift.offset, draft.rotation_mode.rest):
         total += np.abs(sign * curve.values + offset - rest).mean()
     return total
 
 
 def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None:
     """The shift that brings the clip nearest to `reference` at `frame`, as far as its curves allow."""
-    form, values = draft.form, values_at(draft, frame)
-    twin = twin_shift(draft) if form.twin_is_nearer(reference[:, None], values[:, None])[0][0] else None
+    rotation_mode, values = draft.rotation_mode, values_at(draft, frame)
+    twin = twin_shift(draft) if rotation_mode.twin_is_nearer(reference[:, None], values[:, None])[0][0] else None
     shift = twin or Shift.none(len(values))
-    for channel in form.angles:
+    for channel in rotation_mode.angles:
         value = shift.sign[channel] * values[channel] + shift.offset[channel]
         is_long = over_half_turn(np.array([reference[channel], value]))[0]
         if is_long and not draft.track.channels[channel].frozen:
             shift.offset[channel] -= TURN * np.rint((value - reference[channel]) / TURN)
     moves = (shift.sign < 0).any() or shift.offset.any()
-    return shift if moves and disguised_step(draft, shift) is None else None
+    return shift if moves and hidden_turn_at(draft, shift) is None else None

@@ -19,9 +19,9 @@ from ..report.notes import Note
 from ..report.report import TrackReport
 from ..report.words import spelt_out
 from . import notes
+from .animation_file import Content, Edits, Patch, Rotation, blank_report
 from .bvh_table import Table, line_at
 from .limits import MOST_JOINTS, read_file, require_at_most
-from .take import Content, Edits, Patch, Rotation, blank_report
 
 AXES = "XYZ"
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"
@@ -37,7 +37,7 @@ class Joint(NamedTuple):
     columns: list[int]
 
 
-class Header:
+class Hierarchy:
     """All before the first frame. Words are taken in any letter case and on any lines."""
 
     def __init__(self, content: bytes) -> None:
@@ -113,10 +113,10 @@ class Header:
             self.columns += 1
 
 
-class BvhTake:
+class BvhFile:
     def __init__(self, path: Path) -> None:
         content = read_file(path)
-        header = Header(content)
+        header = Hierarchy(content)
         self._joints = header.joints
         self._table = Table(content, header.end, header.columns, header.claimed_frames)
         self._frames = np.arange(1.0, self._table.rows + 1)

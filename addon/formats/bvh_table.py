@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ..errors import FileError
 from ..rotation.arrays import Floats, Ints, Mask
+from .animation_file import Content
 from .limits import MOST_KEYS, require_at_most
-from .take import Content
 
 PIECE = 1 << 19  # bytes
 LINE_END = re.compile(rb"[\r\n]")

@@ -21,10 +21,10 @@ from ..report.notes import Note
 from ..report.words import spelt_out
 from ..rotation.conventions import BLENDER_ORDERS
 from . import notes
+from .animation_file import Content, Edits, Patch, Rotation, blank_report
 from .fbx_curves import HOLD, KEEP_SLOPE, REPEAT_WITH_OFFSET, TIMES, Clock, FbxCurve
 from .fbx_records import Record, Records
 from .limits import read_file, require_few_enough_keys
-from .take import Content, Edits, Patch, Rotation, blank_report
 
 MODEL, STACK, LAYER = b"Model", b"AnimationStack", b"AnimationLayer"
 CURVE_NODE, CURVE = b"AnimationCurveNode", b"AnimationCurve"
@@ -57,7 +57,7 @@ class Keyed(NamedTuple):
     curve_node: int
 
 
-class FbxTake:
+class FbxFile:
     def __init__(self, path: Path) -> None:
         self._records = Records(read_file(path))
         self._objects: dict[int, Record] = {}

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from ..curves.curve import BEZIER, CONSTANT, LINEAR, Curve
 from ..errors import FileError
 from ..rotation.arrays import Floats, Mask
+from .animation_file import Patch
 from .fbx_records import Record, Records
 from .slopes import THIRD, clamped_slopes, slopes_of, with_slopes
-from .take import Patch
 
 IS_CONSTANT, IS_CUBIC, IS_TCB, HAS_SLOPES, IS_CLAMPED = 0x2, 0x8, 0x200, 0x400, 0x4000
 HAS_RIGHT_WEIGHT, HAS_NEXT_LEFT_WEIGHT = 1 << 24, 1 << 25

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import FileError
+from .animation_file import Content
 from .limits import MOST_DEPTH, MOST_KEYS, require_at_most
-from .take import Content
 
 MAGIC = b"Kaydara FBX Binary  \0\x1a\0"
 FIRST_RECORD = len(MAGIC) + 4

@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from ..curves.curve import SAME_FRAME, evaluate_all
-from ..curves.forms import form_of
+from ..curves.rotation_modes import mode_named
 from ..curves.timeline import Timeline
 from ..curves.track import Track, within
 from ..drafts.obstacles import Obstacle
 from ..errors import OptionError
-from ..filter.screen import are_plainly_clean
+from ..filter.quick_check import are_plainly_clean
 from ..options import FixOptions, picked_bones
 from ..planner import plan_track
 from ..remedies import FOR_FILES, note_obstacles
@@ -28,7 +28,7 @@ from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
 from ..track_plan import TrackPlan
 from . import notes
-from .take import Patch, Rotation, Take
+from .animation_file import AnimationFile, Patch, Rotation
 from .wobble import has_slopes, lengthened_step, without_wobble, wobbling_steps
 
 POSE_BOUND = math.radians(0.0009)  # the promised 0.001°, less some room for the reader's own rounding
@@ -44,14 +44,14 @@ def refuse_unusable(options: FixOptions) -> None:
         raise OptionError("order is for actions without an owner, and a BVH, glTF or FBX file states its own")
 
 
-def filter_take(take: Take, options: FixOptions, operation: str) -> Report:
+def filter_file(file: AnimationFile, options: FixOptions, operation: str) -> Report:
     """Only a "fix" stores its patches."""
-    wanted, warnings = (take.names, []) if options.bones is None else picked_bones(options.bones, take.names)
-    report = Report(operation, warnings=take.warnings + warnings, is_of_file=True)
+    wanted, warnings = (file.names, []) if options.bones is None else picked_bones(options.bones, file.names)
+    report = Report(operation, warnings=file.warnings + warnings, is_of_file=True)
     options = replace(options, add_keys=False)
     short_way = replace(options, keep_spins=False)
     with np.errstate(all="ignore"):  # numbers that are not finite are reported as damage
-        for rotation in take.rotations(wanted):
+        for rotation in file.rotations(wanted):
             if isinstance(rotation, TrackReport):
                 report.tracks.append(rotation)
                 continue
@@ -100,7 +100,7 @@ def _storable_plan(rotation: Rotation, options: FixOptions) -> tuple[TrackPlan, 
         moved = _moved_poses(rotation, plan, patch)
         if not len(moved):
             return plan, patch
-        track = _holding_poses(plan, moved)
+        track = _keeping_poses(plan, moved)
 
 
 def _patch_for(rotation: Rotation, plan: TrackPlan, options: FixOptions) -> Patch:
@@ -131,7 +131,7 @@ def _is_plainly_clean(track: Track) -> bool:
         return False
     frames = np.array([curve.frames for curve in curves])
     values = np.array([curve.values for curve in curves], dtype=np.float32)
-    return bool(are_plainly_clean(form_of(track.modes[0]), frames, values, np.zeros(1, dtype=int))[0])
+    return bool(are_plainly_clean(mode_named(track.modes[0]), frames, values, np.zeros(1, dtype=int))[0])
 
 
 def _moved_poses(rotation: Rotation, plan: TrackPlan, patch: Patch) -> Floats:
@@ -151,7 +151,10 @@ def _moved_poses(rotation: Rotation, plan: TrackPlan, patch: Patch) -> Floats:
     playable = plan.playable_result
     before = _as_read(playable.edited({n: plan.track.curves[n] for n in plan.edits}), frames)
     after = _as_read(playable.edited(patch.curves), frames)
-    errors = [distance(form.poses(before), form.poses(after)) for form in map(form_of, playable.modes)]
+    errors = [
+        distance(rotation_mode.poses(before), rotation_mode.poses(after))
+        for rotation_mode in map(mode_named, playable.modes)
+    ]
     return frames[~(np.max(errors, axis=(0, 1)) <= POSE_BOUND)]
 
 
@@ -161,7 +164,7 @@ def _as_read(track: Track, frames: Floats) -> Floats:
     return np.stack([evaluate_all(track.curves, frames), np.array(straight)], axis=1)
 
 
-def _holding_poses(plan: TrackPlan, moved: Floats) -> Track:
+def _keeping_poses(plan: TrackPlan, moved: Floats) -> Track:
     """The track with the channels frozen that are to blame for the `moved` poses."""
     channels = list(plan.track.channels)
     lacking = {n: moved[~curve.has_key_at(moved)] for n, curve in plan.edits.items()}

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.curve import BEZIER, CONSTANT, LINEAR, Curve
-from ..curves.forms import QUATERNION
+from ..curves.rotation_modes import QUATERNION
 from ..curves.track import ALL_FRAMES, Channel, Track
 from ..drafts.obstacles import Obstacle
 from ..errors import FileError
@@ -23,11 +23,11 @@ from ..report.report import TrackReport
 from ..report.words import spelt_out
 from ..rotation.arrays import Floats
 from . import notes
+from .animation_file import Content, Edits, Patch, Rotation, blank_report
 from .gltf_accessors import Accessors, Numbers, as_floats, as_numbers
-from .gltf_files import GltfFiles, Json, field, index, objects
+from .gltf_container import GltfContainer, Json, field, index, objects
 from .limits import require_few_enough_keys
 from .slopes import slopes_of, with_slopes
-from .take import Content, Edits, Patch, Rotation, blank_report
 
 INTERPOLATIONS = {"STEP": CONSTANT, "LINEAR": LINEAR, "CUBICSPLINE": BEZIER}
 COLUMNS = (3, 0, 1, 2)  # of W, X, Y and Z
@@ -48,9 +48,9 @@ class Sampler(NamedTuple):
     interpolation: int
 
 
-class GltfTake:
+class GltfFile:
     def __init__(self, path: Path, options: FixOptions, only_reads: bool) -> None:
-        self._files = GltfFiles(path, only_reads=only_reads)
+        self._files = GltfContainer(path, only_reads=only_reads)
         self._accessors = Accessors(self._files)
         nodes = objects(self._files.document, "nodes", "the JSON")
         self._animations = objects(self._files.document, "animations", "the JSON")

@@ -15,7 +15,7 @@ from ..drafts.obstacles import Obstacle
 from ..errors import FileError
 from ..rotation.arrays import Floats
 from . import notes
-from .gltf_files import Buffer, GltfFiles, Json, field, index, objects
+from .gltf_container import Buffer, GltfContainer, Json, field, index, objects
 from .limits import MOST_KEYS, require_at_most
 
 TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
@@ -79,7 +79,7 @@ def as_numbers(values: Floats, old: Numbers) -> Numbers:
 class Accessors:
     """Reading compressed ones raises Obstacle."""
 
-    def __init__(self, files: GltfFiles) -> None:
+    def __init__(self, files: GltfContainer) -> None:
         self._files = files
         self.entries = objects(files.document, "accessors", "the JSON")
         self._views = objects(files.document, "bufferViews", "the JSON")

@@ -7,7 +7,7 @@ import stat
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..disk.held import cause_of, patiently
+from ..disk.file_locks import cause_of, patiently
 from ..errors import FileError
 
 MOST_BYTES = 2**32  # of one file, which is also all that a .glb can hold

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from ..curves.curve import BEZIER, HANDLES, SAME_FRAME, Curve, ends_of
-from ..curves.forms import form_of
+from ..curves.rotation_modes import mode_named
 from ..curves.spacing import close_steps
 from ..curves.timeline import Timeline
 from ..curves.track import Track
 from ..filter.advice.swings import CLOSE_SHARES, overshoots, strays_of
-from ..filter.guards.swirls import travels
-from ..filter.judge.thresholds import GIMBAL_SWING, ROUNDING, SWIRL
+from ..filter.guards.handle_overshoot import travels
+from ..filter.judge.thresholds import GIMBAL_SWING, MOST_ADDED_TRAVEL, ROUNDING
 from ..filter.judge.verdicts import is_clearly_shorter
 from ..report.findings import LOCK, Swing, rounded_degrees
 from ..report.report import TrackReport
@@ -38,38 +38,38 @@ def has_slopes(track: Track) -> bool:
 
 def without_wobble(plan: TrackPlan) -> dict[int, Curve]:
     """The plan's edits, with new slopes at both ends of each changed step that the old ones would send on a detour."""
-    form, curves = form_of(plan.track.modes[0]), plan.playable_result.curves
+    rotation_mode, curves = mode_named(plan.track.modes[0]), plan.playable_result.curves
     frames = Timeline(curves).frames
     steps = np.flatnonzero(_changed_steps(plan.report, frames))
     starts, ends = frames[steps], frames[steps + 1]
-    straight = travels(form, [Curve.polyline(curve.frames, curve.values) for curve in curves], starts, ends)
-    wobbles = is_clearly_shorter(travels(form, curves, starts, ends) - LEAST_WOBBLE, straight)
+    straight = travels(rotation_mode, [Curve.polyline(curve.frames, curve.values) for curve in curves], starts, ends)
+    wobbles = is_clearly_shorter(travels(rotation_mode, curves, starts, ends) - LEAST_WOBBLE, straight)
     middles = ((starts + ends) / 2)[wobbles]
     return {channel: _with_new_slopes(curve, middles) for channel, curve in plan.edits.items()}
 
 
 def lengthened_step(plan: TrackPlan, patched: Sequence[Curve]) -> float | None:
     """The frame on which a step ends that the `patched` curves would make longer, if there is one."""
-    form, frames = form_of(plan.track.modes[0]), Timeline(patched).frames
+    rotation_mode, frames = mode_named(plan.track.modes[0]), Timeline(patched).frames
     # A reader derives slopes from the keys on both sides, so the steps beside a changed one change too.
     steps = np.flatnonzero(_widened(_changed_steps(plan.report, frames)))
     starts, ends = frames[steps], frames[steps + 1]
     as_read = plan.playable_result.edited({channel: plan.track.curves[channel] for channel in plan.edits}).curves
-    growth = travels(form, patched, starts, ends) - travels(form, as_read, starts, ends)
-    is_longer = growth.max(initial=0) > SWIRL or growth.sum() > ROUNDING
+    growth = travels(rotation_mode, patched, starts, ends) - travels(rotation_mode, as_read, starts, ends)
+    is_longer = growth.max(initial=0) > MOST_ADDED_TRAVEL or growth.sum() > ROUNDING
     return float(ends[growth.argmax()]) if is_longer else None
 
 
 def wobbling_steps(curves: Sequence[Curve], mode: str, report: TrackReport) -> list[Swing]:
     """The steps of a bake in which slopes take the pose far from its keys, away from the findings of `report`."""
-    timeline, form = Timeline(curves), form_of(mode)
+    timeline, rotation_mode = Timeline(curves), mode_named(mode)
     frames = timeline.frames
     overshoot = sum(timeline.spread(channel, overshoots(curve)) for channel, curve in enumerate(curves))
     findings: list[Any] = [*report.swings, *report.spins, *report.unsure, *report.jumps, *report.glitches]
     findings += [flip for flip in report.flips if not flip.fixable]
     is_explained = _widened(_widened(_covered(frames, [(each.start, each.frame) for each in findings])))
     steps = np.flatnonzero((overshoot > GIMBAL_SWING / 2) & close_steps(frames) & ~is_explained)
-    strays = strays_of(timeline, form, curves, steps, CLOSE_SHARES)
+    strays = strays_of(timeline, rotation_mode, curves, steps, CLOSE_SHARES)
     return [
         Swing(float(frames[step]), float(frames[step + 1]), rounded_degrees(stray), None)
         for step, stray in zip(steps, strays)

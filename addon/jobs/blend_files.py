@@ -9,15 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..blender.finding.index import Index, sites_in
+from ..blender.finding.index import Index, refs_in
 from ..blendfile import opening
 from ..blendfile.colours import noting_unknown_colours, refuse_unknown_colours
 from ..blendfile.headers import label, read_header, refuse_unsafe_save
-from ..blendfile.links import Need, find_needs, held_for, warnings_for, without_tracks_of
+from ..blendfile.links import Need, exclusions_for, find_needs, warnings_for, without_tracks_of
 from ..nla.mixes import mixes_of
 from ..options import ConvertOptions, FixOptions, JobOptions, ScanOptions
-from ..report.report import Held, Report
-from ..verifier.judge import Steps
+from ..report.report import Exclusions, Report
+from ..verifier.playback_check import FileJob
 from ..verifier.verifying import Verification, verify
 from .converting.owners import convert
 from .fixing import check, fix
@@ -36,18 +36,18 @@ class FileTask:
     needs: Sequence[tuple[str, Sequence[Any]]] = ()  # what other files need of this one, each with that file's name
     libraries_in_run: Sequence[str] = ()  # the paths of its libraries that the same run replaces
 
-    def run(self, held: Held) -> Report:
+    def run(self, exclusions: Exclusions) -> Report:
         if isinstance(self.options, ScanOptions):
             return scan(None, self.options)
         if self.job == "check":
             assert isinstance(self.options, FixOptions)
             return check(None, self.options)
         needs = [(user, Need(*need)) for user, need in self.needs]
-        held = {**held_for(needs, converts=self.job == "convert"), **held}
+        exclusions = {**exclusions_for(needs, converts=self.job == "convert"), **exclusions}
         if isinstance(self.options, ConvertOptions):
-            report = convert(None, self.options, held)
+            report = convert(None, self.options, exclusions)
         else:
-            report = fix(None, self.options, held)
+            report = fix(None, self.options, exclusions)
         report.tracks = without_tracks_of(self.libraries_in_run, report.tracks)
         if self.in_place and report.counts["changed"]:
             report.warnings += warnings_for(needs)
@@ -73,8 +73,8 @@ def survey_file(source: str) -> list[tuple[list[str], list[Need]]]:
     """What a file needs of each of its libraries, with the paths that the library may have."""
     opening.open_file(source, read_header(Path(source)))
     index = Index()
-    linked = [site for clip in index.clips.values() if clip.action.library for site in sites_in(clip)]
-    blended = {site for mix in mixes_of(index, linked) if not mix.is_cut for site in mix.sites}
+    linked = [ref for clip in index.clips.values() if clip.action.library for ref in refs_in(clip)]
+    blended = {ref for mix in mixes_of(index, linked) if not mix.is_cut for ref in mix.refs}
     return find_needs(index, blended)
 
 
@@ -101,5 +101,5 @@ def process_file(task: FileTask, *, may_save: bool) -> Outcome | None:
     verification = None
     if task.verify and report.counts["changed"]:
         open_output = partial(opening.open_file, task.temporary, header)
-        report, verification = verify(report, Steps(open_input, task.run, save, open_output, task.fix_flips))
+        report, verification = verify(report, FileJob(open_input, task.run, save, open_output, task.fix_flips))
     return Outcome(report, task.saves(report), verification, label(written_by))

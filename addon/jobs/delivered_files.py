@@ -16,11 +16,11 @@ from typing import NamedTuple
 from ..disk.destination import Destination, naming_in_errors, remove_if_empty
 from ..disk.paths import identity, real_path, refuse_bad_name
 from ..errors import OUT_OF_MEMORY, FileError
-from ..formats.bvh import BvhTake
-from ..formats.fbx import FbxTake
-from ..formats.filtering import filter_take, refuse_unusable
-from ..formats.gltf import GltfTake
-from ..formats.take import Content, Take
+from ..formats.animation_file import AnimationFile, Content
+from ..formats.bvh import BvhFile
+from ..formats.fbx import FbxFile
+from ..formats.filtering import filter_file, refuse_unusable
+from ..formats.gltf import GltfFile
 from ..options import FixOptions
 from ..report.report import Report
 
@@ -29,13 +29,13 @@ class Format(NamedTuple):
     """A kind of file that Unflip fixes without Blender."""
 
     suffixes: tuple[str, ...]
-    open: Callable[[Path, FixOptions, bool], Take]  # the last argument says whether the file is only checked
+    open: Callable[[Path, FixOptions, bool], AnimationFile]  # the last argument says whether the file is only checked
 
 
 FORMATS = {
-    "bvh": Format((".bvh",), lambda path, *_: BvhTake(path)),
-    "gltf": Format((".glb", ".gltf", ".vrm", ".vrma"), GltfTake),
-    "fbx": Format((".fbx",), lambda path, *_: FbxTake(path)),
+    "bvh": Format((".bvh",), lambda path, *_: BvhFile(path)),
+    "gltf": Format((".glb", ".gltf", ".vrm", ".vrma"), GltfFile),
+    "fbx": Format((".fbx",), lambda path, *_: FbxFile(path)),
 }
 SUFFIXES = [suffix for each in FORMATS.values() for suffix in each.suffixes]
 
@@ -52,7 +52,7 @@ def is_delivered_file(path: Path) -> bool:
 
 def check_file(path: Path, options: FixOptions) -> Report:
     with _naming_lack_of_memory():
-        return filter_take(_opened(path, options, only_reads=True), options, "check")
+        return filter_file(_opened(path, options, only_reads=True), options, "check")
 
 
 def fix_file(path: Path, output: Path, options: FixOptions, *, overwrite: bool, copies_clean: bool = True) -> Report:
@@ -101,13 +101,13 @@ def fixed_files(path: Path, output: Path, options: FixOptions) -> tuple[Report, 
         raise FileError(f"the output must be a {path.suffix.lower()} file too, since only rotation numbers change")
     with _naming_lack_of_memory():
         file = _opened(path, options, only_reads=False)
-        report = filter_take(file, options, "fix")
+        report = filter_file(file, options, "fix")
         contents = file.files(output)
     report.warnings += [note for note in file.warnings if note not in report.warnings]
     return report, contents
 
 
-def _opened(path: Path, options: FixOptions, *, only_reads: bool) -> Take:
+def _opened(path: Path, options: FixOptions, *, only_reads: bool) -> AnimationFile:
     refuse_unusable(options)
     known = FORMATS.get(format_of(path) or "")
     if known is None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from bpy.types import FCurve, Object
 
-from ..blender.finding.index import Index, Site, sites_in
+from ..blender.finding.index import Index, TrackRef, refs_in
 from ..blender.finding.other_eulers import is_other_euler, other_euler_clips
 from ..blender.finding.strip_timing import played_during
 from ..blender.finding.targets import Targets
@@ -26,24 +26,24 @@ from ..blender.storage.names import bone_named as bone_named
 from ..blender.storage.names import full_name_of as full_name_of
 from ..blender.storage.names import name_of, path_of
 from ..curves.timeline import Timeline
-from ..curves.track import ALL_FRAMES, Window
-from ..playback.rehearsal import go_to_frame as go_to_frame
-from ..report.report import Picks, Place
+from ..curves.track import ALL_FRAMES, FrameRange
+from ..playback.temporary_changes import go_to_frame as go_to_frame
+from ..report.report import TrackId, TrackRanges
 
 
 class EditorView(NamedTuple):
-    """What an editor needs to show a track. It is Blender's data, which undo makes invalid, so keep the `Place`."""
+    """What an editor needs to show a track. It is Blender's data, which undo makes invalid, so keep the `TrackId`."""
 
     fcurves: dict[int, FCurve]
     owners: dict[Object, Rotatable]
     scene_frame: Callable[[float], float] | None  # None where nothing plays the track
 
 
-def locate(places: Iterable[Place]) -> dict[Place, EditorView]:
+def locate(track_ids: Iterable[TrackId]) -> dict[TrackId, EditorView]:
     index, found = Index(), {}
-    for place in places:
-        if site := index.site_at(place):
-            found[place] = EditorView(site.fcurves, owners_of(index, site), _to_scene(index, site.clip))
+    for track_id in track_ids:
+        if ref := index.ref_at(track_id):
+            found[track_id] = EditorView(ref.fcurves, owners_of(index, ref), _to_scene(index, ref.clip))
     return found
 
 
@@ -59,43 +59,43 @@ def _to_scene(index: Index, clip: Clip) -> Callable[[float], float] | None:
     return None if clip.path is None else float
 
 
-def picks_of(targets: object, *, active_only: bool = False) -> Picks:
+def tracks_of(targets: object, *, active_only: bool = False) -> TrackRanges:
     """`active_only`: just the actions that an editor would show for the targets."""
-    sites = Targets.of(targets).sites(Index())
-    return Picks((site.place, ALL_FRAMES) for site in sites if not active_only or site.clip.is_active)
+    refs = Targets.of(targets).refs(Index())
+    return TrackRanges((ref.track_id, ALL_FRAMES) for ref in refs if not active_only or ref.clip.is_active)
 
 
-def _sites_of(fcurves: Iterable[FCurve]) -> dict[Site, list[FCurve]]:
+def _refs_of(fcurves: Iterable[FCurve]) -> dict[TrackRef, list[FCurve]]:
     shown = set(fcurves)
     actions = {fcurve.id_data for fcurve in shown}
     clips = [clip for clip in Index().clips.values() if clip.action in actions]
     clips += other_euler_clips(fcurve for fcurve in shown if fcurve.select)
     found = {}
-    for site in (site for clip in clips for site in sites_in(clip)):
-        if own := [fcurve for fcurve in site.fcurves.values() if fcurve in shown]:
-            found[site] = own
+    for ref in (ref for clip in clips for ref in refs_in(clip)):
+        if own := [fcurve for fcurve in ref.fcurves.values() if fcurve in shown]:
+            found[ref] = own
     return found
 
 
-def picks_of_curves(fcurves: Iterable[FCurve], *, selected_keys: bool = False) -> Picks:
+def tracks_of_curves(fcurves: Iterable[FCurve], *, selected_keys: bool = False) -> TrackRanges:
     """The tracks that `fcurves` belong to: whole, or from their first to their last selected key."""
-    picks = Picks()
-    for site, own in _sites_of(fcurves).items():
+    track_ranges = TrackRanges()
+    for ref, own in _refs_of(fcurves).items():
         if frames := keys.selected_frames(own) if selected_keys else list(ALL_FRAMES):
-            picks[site.place] = (frames[0], frames[-1])
-    return picks
+            track_ranges[ref.track_id] = (frames[0], frames[-1])
+    return track_ranges
 
 
-def selected_steps(fcurves: Iterable[FCurve]) -> list[tuple[Place, float]]:
+def selected_steps(fcurves: Iterable[FCurve]) -> list[tuple[TrackId, float]]:
     """The steps between selected keys and, for a key selected alone, the step that ends on it."""
     steps = []
-    for site, own in _sites_of(fcurves).items():
+    for ref, own in _refs_of(fcurves).items():
         selected = set(keys.selected_frames(own))
-        curves = list(filter(None, map(keys.read_curve, site.fcurves.values()))) if selected else []
+        curves = list(filter(None, map(keys.read_curve, ref.fcurves.values()))) if selected else []
         frames = Timeline(curves).frames.tolist() if curves else []
         for before, frame, after in zip(frames, frames[1:], [*frames[2:], None]):
             if frame in selected and (before in selected or after not in selected):
-                steps.append((site.place, frame))
+                steps.append((ref.track_id, frame))
     return steps
 
 
@@ -115,10 +115,10 @@ def named_owners(fcurves: Iterable[FCurve]) -> set[tuple[str, str | None]]:
     return named
 
 
-def played_within(picks: Picks, scene_frames: Window) -> Picks:
-    index, narrowed = Index(), Picks()
-    for place, (first, last) in picks.items():
-        if site := index.site_at(place):
-            played = played_during(next(iter(index.players(site.clip)), None), site.clip, scene_frames)
-            narrowed[place] = (max(first, played[0]), min(last, played[1]))
+def played_within(track_ranges: TrackRanges, scene_frames: FrameRange) -> TrackRanges:
+    index, narrowed = Index(), TrackRanges()
+    for track_id, (first, last) in track_ranges.items():
+        if ref := index.ref_at(track_id):
+            played = played_during(next(iter(index.players(ref.clip)), None), ref.clip, scene_frames)
+            narrowed[track_id] = (max(first, played[0]), min(last, played[1]))
     return narrowed

@@ -13,7 +13,7 @@ import bpy
 from bpy.types import ID, Action, Object
 
 from ..blender.dependents.readers import animation_holders
-from ..blender.finding.index import Index, owner_in, sites_in
+from ..blender.finding.index import Index, owner_in, refs_in
 from ..blender.reading.channels import silent_channels
 from ..blender.storage.clips import action_constraints, all_clips_in, all_strips, played_by, rotatables
 from ..blender.storage.keys import key_positions
@@ -79,8 +79,8 @@ def _setup(holder: ID, unkeyed: list[UnkeyedChannel]) -> Hashable:
 
 def _unkeyed_channels(index: Index, obj: Object) -> list[UnkeyedChannel]:
     """The channels on which the object's own value plays beside keyed ones, and so is part of its findings."""
-    sites = (site for clip in index.repertoire(obj) for site in sites_in(clip))
-    found = ((site.bone, site.property_name, channel) for site in sites for channel in silent_channels(site))
+    refs = (ref for clip in index.clips_made_for(obj) for ref in refs_in(clip))
+    found = ((ref.bone, ref.property_name, channel) for ref in refs for channel in silent_channels(ref))
     return [each for each in dict.fromkeys(found) if hasattr(owner_in(obj, each[0]), each[1])]
 
 

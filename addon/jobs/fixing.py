@@ -8,68 +8,73 @@ from functools import partial
 from ..blender.dependents.readers import Dependents
 from ..blender.finding.index import Index
 from ..blender.finding.targets import Targets, match_bones
-from ..blender.reading.screening import screened
-from ..blender.reading.tracks import blank_report, read_site
+from ..blender.reading.quick_reading import quickly_checked
+from ..blender.reading.tracks import blank_report, read_track
 from ..blender.writing.transaction import Transaction
-from ..filter.advice.mending import Treatment
+from ..filter.advice.mending import GlitchHandler
 from ..options import FixOptions
 from ..report.notes import Note
 from ..report.remarks import gather_rest_poses
-from ..report.report import Held, Report
-from .filtering import Filtering
+from ..report.report import Exclusions, Report
 from .harmless import is_harmless
+from .scene_planner import ScenePlanner
 from .work import Work, finish
 
 
-def fix(targets: object, options: FixOptions, held: Held | None = None) -> Report:
-    return finish(fixing(targets, options, held))
+def fix(targets: object, options: FixOptions, exclusions: Exclusions | None = None) -> Report:
+    return finish(fixing(targets, options, exclusions))
 
 
 def check(targets: object, options: FixOptions) -> Report:
     return finish(checking(targets, options))
 
 
-def fixing(targets: object, options: FixOptions, held: Held | None = None) -> Work:
-    filtering, warnings = prepare_filter(Index(held), targets, options)
+def fixing(targets: object, options: FixOptions, exclusions: Exclusions | None = None) -> Work:
+    scene_planner, warnings = scene_planner_for(Index(exclusions), targets, options)
     with Transaction() as transaction:
-        return (yield from _filter_all(Report("fix", warnings=warnings), filtering, transaction))
+        return (yield from _filter_all(Report("fix", warnings=warnings), scene_planner, transaction))
 
 
 def checking(targets: object, options: FixOptions) -> Work:
-    filtering, warnings = prepare_filter(Index(), targets, options)
-    return _filter_all(Report("check", warnings=warnings), filtering, None)
+    scene_planner, warnings = scene_planner_for(Index(), targets, options)
+    return _filter_all(Report("check", warnings=warnings), scene_planner, None)
 
 
-def prepare_filter(
-    index: Index, targets: object, options: FixOptions, treat: Treatment | None = None
-) -> tuple[Filtering, list[Note]]:
+def scene_planner_for(
+    index: Index, targets: object, options: FixOptions, handle_glitches: GlitchHandler | None = None
+) -> tuple[ScenePlanner, list[Note]]:
     """The filter for all that `targets` cover, and the warnings about the call itself."""
     chosen = Targets.of(targets)
-    sites, warnings = chosen.sites(index, options.frames), list[Note]()
+    refs, warnings = chosen.refs(index, options.frames), list[Note]()
     if options.bones is not None:
-        names, warnings = match_bones(options.bones, (site.bone for site in sites))
-        sites = {site: window for site, window in sites.items() if site.bone in names}
-    filtering = Filtering(
-        index, sites, options, partial(read_site, index, order=options.order), Dependents(index), treat=treat
+        names, warnings = match_bones(options.bones, (ref.bone for ref in refs))
+        refs = {ref: frame_range for ref, frame_range in refs.items() if ref.bone in names}
+    scene_planner = ScenePlanner(
+        index,
+        refs,
+        options,
+        partial(read_track, index, order=options.order),
+        Dependents(index),
+        handle_glitches=handle_glitches,
     )
-    filtering.protect_blends()
-    return filtering, warnings + chosen.warnings()
+    scene_planner.protect_blends()
+    return scene_planner, warnings + chosen.warnings()
 
 
-def _filter_all(report: Report, filtering: Filtering, transaction: Transaction | None) -> Work:
-    options, sites = filtering.options, filtering.sites
+def _filter_all(report: Report, scene_planner: ScenePlanner, transaction: Transaction | None) -> Work:
+    options, refs = scene_planner.options, scene_planner.refs
     report.asked_to_straighten = options.straighten
     # The anchor ZERO moves clean tracks too.
-    never_skipped = sites if options.anchor == "ZERO" else filtering.protection.busy_sites()
-    for site, clean_in, positions in screened(filtering.index, sites):
-        if clean_in and site not in never_skipped:
-            report.tracks.append(blank_report(site, *clean_in))
+    never_skipped = refs if options.anchor == "ZERO" else scene_planner.protection.busy_refs()
+    for ref, clean_in, positions in quickly_checked(scene_planner.index, refs):
+        if clean_in and ref not in never_skipped:
+            report.tracks.append(blank_report(ref, *clean_in))
         else:
-            plan, entry = filtering.plan(site, positions)
-            entry.harmless = is_harmless(site, entry, sites[site])
+            plan, entry = scene_planner.plan(ref, positions)
+            entry.harmless = is_harmless(ref, entry, refs[ref])
             report.tracks.append(entry)
             if plan and transaction:
-                transaction.write(site.fcurves, plan)
-        yield len(report.tracks) / len(sites)
+                transaction.write(ref.fcurves, plan)
+        yield len(report.tracks) / len(refs)
     gather_rest_poses(report.tracks)
     return report

@@ -5,12 +5,12 @@
 
 import numpy as np
 
-from ..blender.finding.index import Site
+from ..blender.finding.index import TrackRef
 from ..blender.reading.tracks import blank_report, modes_playing
 from ..blender.storage.keys import read_curve
 from ..curves.curve import Curve
-from ..curves.forms import form_of
-from ..curves.track import Channel, Track, Window
+from ..curves.rotation_modes import mode_named
+from ..curves.track import Channel, FrameRange, Track
 from ..options import DEFAULTS
 from ..planner import plan_track
 from ..report import notes
@@ -31,27 +31,27 @@ _ABOUT_READING = {
 }
 
 
-def is_harmless(site: Site, entry: TrackReport, window: Window) -> bool:
+def is_harmless(ref: TrackRef, entry: TrackReport, frame_range: FrameRange) -> bool:
     """Whether a track has notes under `skipped`, none of which blocks or hides a finding."""
     if not entry.skipped or any(note.code not in _ABOUT_READING for note in entry.skipped):
         return False
     if entry.swings or entry.glitches or not all(flip.fixable for flip in entry.flips):
         return False
-    listed, tracks = _frames_of_findings(entry), _as_if_playing(site, entry.order)
-    if entry.skipped[0].code == notes.DORMANT.code and _has_stopped_moving(site, tracks):
+    listed, tracks = _frames_of_findings(entry), _as_if_playing(ref, entry.order)
+    if entry.skipped[0].code == notes.DORMANT.code and _has_stopped_moving(ref, tracks):
         return False
     for track in tracks:
-        unmuted = plan_track(track, DEFAULTS, blank_report(site, None), window).report
+        unmuted = plan_track(track, DEFAULTS, blank_report(ref, None), frame_range).report
         if unmuted.skipped or _frames_of_findings(unmuted) - listed:
             return False
     return True
 
 
-def _has_stopped_moving(site: Site, tracks: list[Track]) -> bool:
+def _has_stopped_moving(ref: TrackRef, tracks: list[Track]) -> bool:
     """As after a switch of mode in Blender's menu: these curves have motion, and no others have taken their place."""
     moves = any(np.ptp(curve.values) > 0 for track in tracks[:1] for curve in track.curves)
     others = [
-        Site(site.clip, *key) for key in site.clip.rotations if key[0] == site.bone and key[1] != site.property_name
+        TrackRef(ref.clip, *key) for key in ref.clip.rotations if key[0] == ref.bone and key[1] != ref.property_name
     ]
     return moves and not any(len(fcurve.keyframe_points) > 1 for other in others for fcurve in other.fcurves.values())
 
@@ -61,11 +61,11 @@ def _frames_of_findings(found: TrackReport) -> set[float]:
     return {finding.frame for kind in kinds for finding in kind}
 
 
-def _as_if_playing(site: Site, order: str | None) -> list[Track]:
+def _as_if_playing(ref: TrackRef, order: str | None) -> list[Track]:
     """All of the site's curves, muted or not, in each mode that they may be meant for."""
-    modes = (order,) if order else modes_playing(site.property_name)
-    rest = form_of(modes[0]).rest
-    curves = {n: read_curve(fcurve) for n, fcurve in site.fcurves.items() if n < len(rest)}
+    modes = (order,) if order else modes_playing(ref.property_name)
+    rest = mode_named(modes[0]).rest
+    curves = {n: read_curve(fcurve) for n, fcurve in ref.fcurves.items() if n < len(rest)}
     first = next(filter(None, curves.values()), None)
     if first is None:
         return []

@@ -16,18 +16,18 @@ from ..blender.storage.keys import get
 from ..blender.storage.names import full_name_of, name_of, object_named, path_of
 from ..curves.curve import HANDLES
 from ..playback.owners import TRANSFORMS, object_of
-from ..playback.rehearsal import read_value, write_value
-from ..report.report import Place
+from ..playback.temporary_changes import read_value, write_value
+from ..report.report import TrackId
 from ..report.snaps import Snap
-from ..rigs.movers import Movers
-from ..rigs.takes import keyed_bone_channels, put_at_rest, repertoire
+from ..rigs.elements import RigElements
+from ..rigs.scan_ranges import clips_made_for, keyed_bone_channels, put_at_rest
 
 MARK = "~Unflip shows"  # a property of the object. It comes and goes with undo, which Python's own state does not
 _marks = count(1)
 
 
 @dataclass(frozen=True)
-class WayBack:
+class EarlierSetup:
     """How an object was set up before. It holds plain values, since undo makes Blender's data invalid."""
 
     mark: int
@@ -60,64 +60,64 @@ def marks() -> list[int]:
     return [obj[MARK] for obj in bpy.data.objects if obj.get(MARK) and not obj.library]
 
 
-def _player_and_clip(place: Place) -> tuple[Object, Clip] | None:
+def _player_and_clip(track_id: TrackId) -> tuple[Object, Clip] | None:
     """None where no object is free to play it."""
     index = Index()
-    site = index.site_at(place)
-    players = [obj for obj in index.players(site.clip) if not obj.library] if site else []
-    return (players[0], site.clip) if site and players else None
+    ref = index.ref_at(track_id)
+    players = [obj for obj in index.players(ref.clip) if not obj.library] if ref else []
+    return (players[0], ref.clip) if ref and players else None
 
 
-def show_action(place: Place) -> WayBack | None:
-    found = _player_and_clip(place)
+def show_action(track_id: TrackId) -> EarlierSetup | None:
+    found = _player_and_clip(track_id)
     return _show(*found) if found else None
 
 
-def show_copy(place: Place) -> tuple[WayBack, Place] | None:
+def show_copy(track_id: TrackId) -> tuple[EarlierSetup, TrackId] | None:
     """A copy of the action plays in its place, so that a choice can be tried without writing to the user's curves."""
-    found = _player_and_clip(place)
+    found = _player_and_clip(track_id)
     if found is None:
         return None
     player, clip = found
     copy: Any = clip.action.copy()
     copy.name, copy.use_fake_user = "~Unflip Preview", False
-    in_copy = place._replace(action=full_name_of(copy))
-    copied = Index().site_at(in_copy)
-    way_back = _show(player, copied.clip) if copied else None
-    if way_back is None:
+    in_copy = track_id._replace(action=full_name_of(copy))
+    copied = Index().ref_at(in_copy)
+    earlier_setup = _show(player, copied.clip) if copied else None
+    if earlier_setup is None:
         bpy.data.actions.remove(copy)
         return None
-    return replace(way_back, is_copy=True), in_copy
+    return replace(earlier_setup, is_copy=True), in_copy
 
 
-def keys_of_shown(way_back: WayBack) -> int:
+def keys_of_shown(earlier_setup: EarlierSetup) -> int:
     """A fingerprint of all keys in the action that is being shown, to tell later whether anyone has edited it."""
-    obj: Any = way_back.find_object()
+    obj: Any = earlier_setup.find_object()
     fcurves = (fcurve for clip in all_clips_in(obj.animation_data.action) for fcurve in clip.container.fcurves)
     names = ("co", "interpolation", *HANDLES)
     return hash(tuple(get(fcurve.keyframe_points, name).tobytes() for fcurve in fcurves for name in names))
 
 
-def show_scanned_action(snap: Snap) -> WayBack | None:
+def show_scanned_action(snap: Snap) -> EarlierSetup | None:
     """The action that played alone when `snap` was found, with the bones that it does not key at rest."""
     index = Index()
     holder = object_named(snap.cause.object_in_file)
-    for obj in dict.fromkeys(map(object_of, Movers().upstream(rotatables(holder).values()))) if holder else ():
-        clips = repertoire(index, obj)
+    for obj in dict.fromkeys(map(object_of, RigElements().upstream(rotatables(holder).values()))) if holder else ():
+        clips = clips_made_for(index, obj)
         clip = next((clip for clip in clips if clip.action_name == snap.action), None)
-        if clip and not obj.library and (way_back := _show(obj, clip)):
+        if clip and not obj.library and (earlier_setup := _show(obj, clip)):
             put_at_rest(obj, keyed_bone_channels(clips))
-            return way_back
+            return earlier_setup
     return None
 
 
-def _show(obj: Object, clip: Clip) -> WayBack | None:
+def _show(obj: Object, clip: Clip) -> EarlierSetup | None:
     animation = obj.animation_data or obj.animation_data_create()
     if animation is None or animation.use_tweak_mode:
         return None
 
     earlier = animation.action
-    way_back = WayBack(
+    earlier_setup = EarlierSetup(
         next(_marks),
         obj.session_uid,
         clip.key,
@@ -130,9 +130,9 @@ def _show(obj: Object, clip: Clip) -> WayBack | None:
     )
     if earlier and not earlier.library:
         earlier.use_fake_user = True  # or a purge meanwhile would drop it
-    obj[MARK] = way_back.mark
+    obj[MARK] = earlier_setup.mark
     play_alone(obj, clip)
-    return way_back
+    return earlier_setup
 
 
 def _pose_of(obj: Object) -> dict[tuple[str | None, str], tuple[float, ...]]:
@@ -144,41 +144,41 @@ def _pose_of(obj: Object) -> dict[tuple[str | None, str], tuple[float, ...]]:
     return pose
 
 
-def go_back(way_back: WayBack) -> str | None:
+def go_back(earlier_setup: EarlierSetup) -> str | None:
     """Let the object play what it did before. Returns the name of a copy that is kept for the user's keys."""
-    obj = way_back.find_object()
+    obj = earlier_setup.find_object()
     if obj is None or obj.animation_data is None:
         return None
     clips, shown = Index().clips, obj.animation_data.action
-    is_edited = way_back.is_copy and way_back.keys_of_copy not in (None, keys_of_shown(way_back))
-    obj.animation_data.action = way_back.find_earlier_action()
-    if way_back.earlier in clips:
-        assign_clip(obj.animation_data, clips[way_back.earlier])
-    restore_setup(way_back)
+    is_edited = earlier_setup.is_copy and earlier_setup.keys_of_copy not in (None, keys_of_shown(earlier_setup))
+    obj.animation_data.action = earlier_setup.find_earlier_action()
+    if earlier_setup.earlier in clips:
+        assign_clip(obj.animation_data, clips[earlier_setup.earlier])
+    restore_setup(earlier_setup)
     if is_edited and shown:
         shown.use_fake_user = True
         return name_of(shown)
-    if way_back.is_copy and shown:
+    if earlier_setup.is_copy and shown:
         bpy.data.actions.remove(shown)
     return None
 
 
-def restore_setup(way_back: WayBack) -> None:
+def restore_setup(earlier_setup: EarlierSetup) -> None:
     """Put back all but the action."""
-    earlier, obj = way_back.find_earlier_action(), way_back.find_object()
+    earlier, obj = earlier_setup.find_earlier_action(), earlier_setup.find_object()
     if earlier and not earlier.library:
-        earlier.use_fake_user = way_back.had_fake_user
+        earlier.use_fake_user = earlier_setup.had_fake_user
     if obj is None:
         return
     if obj.get(MARK):
         del obj[MARK]
-    for path, value in way_back.keyed_values.items():
+    for path, value in earlier_setup.keyed_values.items():
         if value is not None and read_value(obj, path) not in (None, value):
             write_value(obj, path, value)
     owners = rotatables(obj)
-    for (bone, name), values in way_back.pose.items():
+    for (bone, name), values in earlier_setup.pose.items():
         if bone in owners:
             setattr(owners[bone], name, values)
     if obj.animation_data:
-        obj.animation_data.use_nla = way_back.used_nla
+        obj.animation_data.use_nla = earlier_setup.used_nla
     obj.update_tag(refresh={"TIME"})  # so that keyed channels take their values from the curves again

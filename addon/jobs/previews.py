@@ -10,18 +10,18 @@ import numpy as np
 
 from ..blender.finding.index import Index
 from ..curves.curve import Curve, evaluate_all
-from ..curves.forms import Form, form_of
+from ..curves.rotation_modes import RotationMode, mode_named
 from ..curves.timeline import Timeline
-from ..curves.track import Window
-from ..filter.looking import without_damage
+from ..curves.track import FrameRange
+from ..filter.analysis import without_damage
 from ..options import FixOptions, MendOptions, TurnOptions
 from ..report.notes import Note
-from ..report.report import Place, TrackReport
+from ..report.report import TrackId, TrackReport
 from ..rotation.arcs import distance_from_arc, turn_between
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
 from ..track_plan import TrackPlan
-from .fixing import prepare_filter
+from .fixing import scene_planner_for
 from .mending import plan_one_mend
 from .turning import plan_one_turn
 
@@ -56,24 +56,24 @@ class StepPreview(NamedTuple):
 
 def previews(targets: object, options: FixOptions) -> Iterator[Preview]:
     """One for each track that has a flip, or that `fix` would change."""
-    filtering = prepare_filter(Index(), targets, options)[0]
-    for plan, entry in map(filtering.plan, filtering.sites):
+    scene_planner = scene_planner_for(Index(), targets, options)[0]
+    for plan, entry in map(scene_planner.plan, scene_planner.refs):
         if plan and (entry.flips or entry.changed):
             yield _preview(plan, np.zeros(0))
 
 
-def preview_mend(place: Place, options: MendOptions, step: Window) -> StepPreview | Note | None:
+def preview_mend(track_id: TrackId, options: MendOptions, step: FrameRange) -> StepPreview | Note | None:
     """What mending would make of one step. Or why it would be refused, or None if it would change nothing."""
     index = Index()
-    site = index.site_at(place)
-    return _step_preview(*plan_one_mend(index, site, options), step) if site else None
+    ref = index.ref_at(track_id)
+    return _step_preview(*plan_one_mend(index, ref, options), step) if ref else None
 
 
-def preview_turn(place: Place, options: TurnOptions, step: Window) -> StepPreview | Note | None:
+def preview_turn(track_id: TrackId, options: TurnOptions, step: FrameRange) -> StepPreview | Note | None:
     """The same for `turn`."""
     index = Index()
-    site = index.site_at(place)
-    return _step_preview(*plan_one_turn(index, site, options, None), step) if site else None
+    ref = index.ref_at(track_id)
+    return _step_preview(*plan_one_turn(index, ref, options, None), step) if ref else None
 
 
 def _played(curves: list[Curve], frames: Floats) -> Floats:
@@ -82,25 +82,27 @@ def _played(curves: list[Curve], frames: Floats) -> Floats:
 
 def _preview(plan: TrackPlan, more_frames: Floats) -> Preview:
     old, new = without_damage(plan.track)[0].curves, plan.playable_result.curves
-    form, keys = form_of(plan.track.modes[0]), Timeline(new).frames
+    rotation_mode, keys = mode_named(plan.track.modes[0]), Timeline(new).frames
     between = np.linspace(keys[0], keys[-1], SAMPLES if len(keys) < SAMPLES else 2)
     frames = np.unique(np.concatenate([keys, between, more_frames]))
-    return Preview(plan.report, frames, _played(old, frames), _played(new, frames), form.axes, form.angles, keys)
+    return Preview(
+        plan.report, frames, _played(old, frames), _played(new, frames), rotation_mode.axes, rotation_mode.angles, keys
+    )
 
 
-def _step_preview(plan: TrackPlan | None, entry: TrackReport, step: Window) -> StepPreview | Note | None:
+def _step_preview(plan: TrackPlan | None, entry: TrackReport, step: FrameRange) -> StepPreview | Note | None:
     if not (plan and plan.edits):
         return entry.skipped[-1] if entry.skipped else None
     frames = np.linspace(*step, STEP_SAMPLES)
     curves = _preview(plan, frames)
     in_step = np.searchsorted(curves.frames, frames)
-    keyed, other = (_way(form_of(plan.track.modes[0]), side[:, in_step]) for side in (curves.before, curves.after))
+    keyed, other = (_way(mode_named(plan.track.modes[0]), side[:, in_step]) for side in (curves.before, curves.after))
     return StepPreview(curves, keyed, other)
 
 
-def _way(form: Form, values: Floats) -> Way:
-    poses = form.poses(values)
-    travel = form.travel(values[:, :-1], values[:, 1:]).sum()
+def _way(rotation_mode: RotationMode, values: Floats) -> Way:
+    poses = rotation_mode.poses(values)
+    travel = rotation_mode.travel(values[:, :-1], values[:, 1:]).sum()
     stray = distance_from_arc(poses, poses[:, :1], poses[:, -1:]).max()
     direction = turn_between(poses[:, :-1], poses[:, 1:]).sum(axis=1)
     return Way(unit_to_matrix(poses), float(np.degrees(travel)), float(np.degrees(stray)), direction)

@@ -17,15 +17,15 @@ from ..blender.storage.names import bone_named, name_of, object_named
 from ..errors import OptionError, TargetError
 from ..options import ScanOptions
 from ..playback.owners import object_of, with_ancestors
-from ..playback.rehearsal import Rehearsal
 from ..playback.scratch import ScratchData
+from ..playback.temporary_changes import TemporaryChanges
 from ..report.report import Report
 from ..report.snaps import BREAK, Cure, Snap
 from ..rigs import cures, curing
 from ..rigs.blind_spots import blind_spots, keeps_history, other_scenes
-from ..rigs.movers import Movers
+from ..rigs.elements import RigElements
+from ..rigs.scan_ranges import ScannedFile, scan_ranges_of
 from ..rigs.scanner import Scanner
-from ..rigs.takes import ScannedFile, takes_of
 from .work import Work, finish
 
 
@@ -47,21 +47,21 @@ def scanning(targets: object, options: ScanOptions) -> Work:
 
 def _scan(targets: object, options: ScanOptions, scratch: ScratchData) -> Work:
     assert bpy.context.scene
-    file, chosen, movers = ScannedFile(bpy.context.scene, scratch), Targets.of(targets), Movers()
-    report, scanner = Report("scan"), Scanner(movers)
+    file, chosen, elements = ScannedFile(bpy.context.scene, scratch), Targets.of(targets), RigElements()
+    report, scanner = Report("scan"), Scanner(elements)
     wanted = _owners_in(chosen, file.scene, file.index)
     if options.bones is not None:
         names, report.warnings = match_bones(options.bones, ())
         wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
     # What has no mover of its own can only follow its parents.
-    watched = [owner for owner in with_ancestors(wanted) if movers.of(owner) and not keeps_history(object_of(owner))]
-    upstream = list(dict.fromkeys(map(object_of, movers.upstream(wanted))))
+    watched = [owner for owner in with_ancestors(wanted) if elements.of(owner) and not keeps_history(object_of(owner))]
+    upstream = list(dict.fromkeys(map(object_of, elements.upstream(wanted))))
     report.warnings += blind_spots(file, upstream, options.actions)
     if chosen.whole_file:
-        report.warnings += other_scenes(upstream, movers)
-    takes = takes_of(file, chosen, upstream, watched, options) if watched else []
-    for number, take in enumerate(takes):
-        report.snaps += yield from _as_part(scanner.snaps(take), number, len(takes))
+        report.warnings += other_scenes(upstream, elements)
+    scan_ranges = scan_ranges_of(file, chosen, upstream, watched, options) if watched else []
+    for number, scan_range in enumerate(scan_ranges):
+        report.snaps += yield from _as_part(scanner.snaps(scan_range), number, len(scan_ranges))
     report.snaps.sort(key=lambda snap: (not snap.visible, snap.kind != BREAK))
     return report
 
@@ -74,12 +74,14 @@ def cure(snap: Snap, choice: int) -> Cure:
     cause, chosen, index = snap.cause, snap.cures[choice], Index()
     obj = object_named(cause.object_in_file)
     holder = owner_in(obj, cause.bone) if obj else None
-    for mover in Movers().held_by(holder) if holder else ():
-        if (mover.type, mover.name) != (cause.type, cause.name) or cures.is_switched_off(mover, index):
+    for element in RigElements().owned_by(holder) if holder else ():
+        if (element.type, element.name) != (cause.type, cause.name) or cures.is_switched_off(element, index):
             continue
-        if chosen._replace(moves=0) in cures.candidates(mover, index) and not cures.obstacle_to(chosen, mover, index):
-            with Rehearsal() as change:
-                curing.apply(chosen, mover, cures.clips_changed_by(chosen, mover, index), change)
+        if chosen._replace(moves=0) in cures.candidates(element, index) and not cures.obstacle_to(
+            chosen, element, index
+        ):
+            with TemporaryChanges() as change:
+                curing.apply(chosen, element, cures.clips_changed_by(chosen, element, index), change)
                 change.keep()
             return chosen
     raise TargetError(f"{cause.name!r} on {cause.owner!r} has been changed or removed since the scan: scan again")
@@ -94,11 +96,11 @@ def cure_with_undo(snap: Snap, choice: int) -> Cure:
     return done
 
 
-def has_movers(targets: object) -> bool:
+def has_constraints_or_drivers(targets: object) -> bool:
     """Whether constraints or drivers move any of the targets, or their parents."""
-    scene, movers = bpy.context.scene, Movers()
+    scene, elements = bpy.context.scene, RigElements()
     assert scene
-    return any(map(movers.of, with_ancestors(_owners_in(Targets.of(targets), scene, None))))
+    return any(map(elements.of, with_ancestors(_owners_in(Targets.of(targets), scene, None))))
 
 
 def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotatable]:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blender.finding.index import Index, Site
-from ..blender.finding.nla_stack import Layer, Stack, overlap
+from ..blender.finding.index import Index, TrackRef
+from ..blender.finding.nla_stack import NlaLayer, NlaStack, overlap
 from ..blender.storage.clips import RotationPath
 from ..rotation.arrays import Floats
 
@@ -17,10 +17,10 @@ SHARES = np.array([0.02, *np.arange(1, 10) / 10, 0.98])  # where a fade or a tra
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class MixedClip:
     """One of the two clips in a mix."""
 
-    layer: Layer
+    layer: NlaLayer
     frames: Floats  # the action's own, one for each sample
 
 
@@ -29,8 +29,8 @@ class Mix:
     """One rotation in two clips, at some moments. Without a `lower` clip, the upper one mixes with the rest pose."""
 
     rotation: RotationPath
-    upper: Side
-    lower: Side | None
+    upper: MixedClip
+    lower: MixedClip | None
     weights: Floats  # of the upper clip. At a cut, where it simply takes over, the one weight is 1
 
     @property
@@ -43,31 +43,31 @@ class Mix:
         return int(np.abs(self.weights - 0.5).argmin())
 
     @property
-    def sides(self) -> list[Side]:
+    def sides(self) -> list[MixedClip]:
         return [self.upper, self.lower] if self.lower else [self.upper]
 
     @property
-    def sites(self) -> list[Site]:
-        return [self.site_of(side) for side in self.sides]
+    def refs(self) -> list[TrackRef]:
+        return [self.ref_of(side) for side in self.sides]
 
-    def site_of(self, side: Side) -> Site:
-        return Site(side.layer.clip, *self.rotation)
+    def ref_of(self, side: MixedClip) -> TrackRef:
+        return TrackRef(side.layer.clip, *self.rotation)
 
-    def partner_of(self, site: Site) -> str:
+    def partner_of(self, ref: TrackRef) -> str:
         """In words."""
-        partner = self.lower if site == self.site_of(self.upper) else self.upper
+        partner = self.lower if ref == self.ref_of(self.upper) else self.upper
         return repr(partner.layer.clip.action_name) if partner else "the rest pose"
 
 
-Pairing = tuple[Side, Side | None, Floats]  # a mix without its rotation
+Pairing = tuple[MixedClip, MixedClip | None, Floats]  # a mix without its rotation
 
 
-def mixes_of(index: Index, sites: Collection[Site]) -> list[Mix]:
-    """The mixes of every rotation that one of `sites` is a clip of, muted strips included."""
-    users = {obj for clip in {site.clip for site in sites} for obj in clip.users if index.stack(obj).may_mix}
+def mixes_of(index: Index, refs: Collection[TrackRef]) -> list[Mix]:
+    """The mixes of every rotation that one of `refs` is a clip of, muted strips included."""
+    users = {obj for clip in {ref.clip for ref in refs} for obj in clip.users if index.stack(obj).may_mix}
     if not users:
         return []
-    rotations = dict.fromkeys((obj, site.rotation) for site in sites for obj in site.clip.users if obj in users)
+    rotations = dict.fromkeys((obj, ref.rotation) for ref in refs for obj in ref.clip.users if obj in users)
     known: dict[tuple[int, ...], list[Pairing]] = {}  # a rig's bones are mostly keyed in the same clips
     mixes = []
     for obj, rotation in rotations:
@@ -80,7 +80,7 @@ def mixes_of(index: Index, sites: Collection[Site]) -> list[Mix]:
     return mixes
 
 
-def _pairings(stack: Stack, keyed: list[Layer]) -> Iterator[Pairing]:
+def _pairings(stack: NlaStack, keyed: list[NlaLayer]) -> Iterator[Pairing]:
     playing = [layer for layer in keyed if layer in stack.layers]
     for upper in keyed:
         beneath = [layer for layer in playing if layer.level < upper.level]
@@ -91,14 +91,14 @@ def _pairings(stack: Stack, keyed: list[Layer]) -> Iterator[Pairing]:
         yield from _transition(earlier, later, keyed)
 
 
-def _side(layer: Layer, scene_frames: list[float]) -> Side:
-    return Side(layer, np.array([layer.action_frame(frame) for frame in scene_frames]))
+def _side(layer: NlaLayer, scene_frames: list[float]) -> MixedClip:
+    return MixedClip(layer, np.array([layer.action_frame(frame) for frame in scene_frames]))
 
 
-def _fades(upper: Layer, beneath: list[Layer]) -> Iterator[Pairing]:
+def _fades(upper: NlaLayer, beneath: list[NlaLayer]) -> Iterator[Pairing]:
     """Where the influence of `upper` lies between 0 and 1: a pairing with each thing that shows through."""
     for start, end in upper.fading_spans():
-        frames_by_partner: dict[Layer | None, list[float]] = {}
+        frames_by_partner: dict[NlaLayer | None, list[float]] = {}
         for frame in (start + SHARES * (end - start)).tolist():
             if 0.001 < upper.influence(frame) < 0.999:
                 # What is added or combined fades towards no rotation, whatever lies beneath.
@@ -110,9 +110,9 @@ def _fades(upper: Layer, beneath: list[Layer]) -> Iterator[Pairing]:
             yield _side(upper, frames), _side(partner, frames) if partner else None, weights
 
 
-def _showing_through(beneath: list[Layer], frame: float) -> list[Layer | None]:
+def _showing_through(beneath: list[NlaLayer], frame: float) -> list[NlaLayer | None]:
     """From the top down to the first layer that hides all below it. None is the rest pose."""
-    showing: list[Layer | None] = []
+    showing: list[NlaLayer | None] = []
     for layer in reversed(beneath):
         if layer.extent[0] <= frame <= layer.extent[1] and layer.influence(frame) > 0:
             showing.append(layer)
@@ -121,7 +121,7 @@ def _showing_through(beneath: list[Layer], frame: float) -> list[Layer | None]:
     return [*showing, None]
 
 
-def _cuts(upper: Layer, beneath: list[Layer]) -> Iterator[Pairing]:
+def _cuts(upper: NlaLayer, beneath: list[NlaLayer]) -> Iterator[Pairing]:
     """Nothing mixes at a cut, but aligned numbers matter for motion blur and for baking."""
     for lower in beneath:
         both_play = overlap(lower.body, upper.body)
@@ -131,7 +131,7 @@ def _cuts(upper: Layer, beneath: list[Layer]) -> Iterator[Pairing]:
             yield _side(upper, middle), _side(lower, middle), np.ones(1)
 
 
-def _transition(earlier: Layer, later: Layer, keyed: list[Layer]) -> Iterator[Pairing]:
+def _transition(earlier: NlaLayer, later: NlaLayer, keyed: list[NlaLayer]) -> Iterator[Pairing]:
     """A Transition strip mixes the last pose of one clip with the first of the next."""
     leaving = _side(earlier, [earlier.body[1]] * len(SHARES))
     arriving = _side(later, [later.body[0]] * len(SHARES))

@@ -3,6 +3,7 @@
 
 """The report that `fix`, `check` and `convert` return."""
 
+import builtins
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
@@ -14,8 +15,8 @@ from .snaps import BREAK, Snap
 from .summary import headline, summary
 
 
-class Place(NamedTuple):
-    """Where a track lives, by names. Unlike a `Site`, which is Blender's data, this outlasts undo and reopening."""
+class TrackId(NamedTuple):
+    """Where a track lives, by names. Unlike a `TrackRef`, which is Blender's data, this outlasts undo and reopening."""
 
     action: str  # its full name, with the library's
     slot: str | None
@@ -29,10 +30,12 @@ class OwnerName(NamedTuple):
     bone: str | None
 
 
-Held = Mapping[Place | OwnerName, Note]  # the tracks that have to stay as they are, the owners that keep their mode
+Exclusions = Mapping[
+    TrackId | OwnerName, Note
+]  # the tracks that have to stay as they are, the owners that keep their mode
 
 
-class Picks(dict[Place, tuple[float, float]]):
+class TrackRanges(dict[TrackId, tuple[float, float]]):
     """Tracks as the target of a job, each with a range of its own frames."""
 
 
@@ -53,7 +56,7 @@ class TrackReport(TrackFindings):
     keys_pinned: int = 0
     aligned: bool = False
     conversion: Conversion | None = None
-    place: Place | None = field(default=None, repr=False, compare=False)  # for the buttons; no part of the data
+    track_id: TrackId | None = field(default=None, repr=False, compare=False)  # for the buttons; no part of the data
     harmless: bool = False  # it has notes under `skipped`, and they neither block nor hide a finding
     fit_error: float | None = None  # a conversion's largest error outside the steps that it has straightened
     rest_pose: Jump | None = None  # the jump from a first key that is the take's rest pose; it is not under `jumps`
@@ -61,13 +64,18 @@ class TrackReport(TrackFindings):
     plays_short_way: bool = False  # whatever its signs, as glTF's linear keys do
     in_the_way: dict[str, Note] = field(default_factory=dict)  # by list of findings: why their remedy would be refused
 
+    @builtins.property  # since `property` is a field here
+    def place(self) -> TrackId | None:
+        """The name that `track_id` was released under."""
+        return self.track_id
+
     def has_warning(self, note: Note) -> bool:
         return any(warning.code == note.code for warning in self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "owner": _owner_of(self),
-            **{key: value for key, value in vars(self).items() if key != "place"},
+            **{key: value for key, value in vars(self).items() if key != "track_id"},
             **{kind.key: [item._asdict() for item in getattr(self, kind.key)] for kind in KINDS},
             "starts_with_jump": any(jump.leaves_first_key for jump in self.jumps[:1]),
             "rest_pose": self.rest_pose._asdict() if self.rest_pose else None,

@@ -3,8 +3,8 @@
 
 """Snaps that a rig makes in playback.
 
-Start with `scanner`. It finds `jolts` among the owners that have `movers`, follows each to its origin (`tracing`,
+Start with `scanner`. It finds `sudden_turns` among the owners that have `elements`, follows each to its origin (`tracing`,
 `stacked_keys`), and puts the cause into words (`reasons`). Then it holds `trials` of the `cures` that could help, on
-copies, and measures their `side_effects`. `curing` makes one. `takes` says what is played, and `blind_spots` what
+copies, and measures their `side_effects`. `curing` makes one. `scan_ranges` says what is played, and `blind_spots` what
 cannot be.
 """

@@ -13,14 +13,14 @@ from ..blender.dependents.readers import needs_python
 from ..blender.storage.clips import clips_played_by, missing_library, rotatables
 from ..blender.storage.names import name_of, path_of, text_of
 from ..playback.copies import SIMULATIONS
+from ..playback.copy_player import CopyPlayer
 from ..playback.owners import with_bones
 from ..playback.references import drivers_in
-from ..playback.sampler import Sampler
 from ..report import notes
 from ..report.notes import Note
 from ..report.words import first_and_more
-from .movers import Movers
-from .takes import ScannedFile
+from .elements import RigElements
+from .scan_ranges import ScannedFile
 
 _BY_EYE = "Play it, and judge it by eye."
 
@@ -49,11 +49,11 @@ def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -
     return found
 
 
-def other_scenes(scanned: list[Object], movers: Movers) -> list[Note]:
+def other_scenes(scanned: list[Object], elements: RigElements) -> list[Note]:
     """A note about the scenes that have rigs which are not among the `scanned` objects."""
     known, names = set(scanned), []
     for scene in bpy.data.scenes:
-        if any(movers.of(owner) for owner in with_bones([obj for obj in scene.objects if obj not in known])):
+        if any(elements.of(owner) for owner in with_bones([obj for obj in scene.objects if obj not in known])):
             names.append(repr(name_of(scene)))
     why, advice = "only the current scene is played", "In Blender, make it the current one, and scan again."
     return (
@@ -104,9 +104,9 @@ def _with_failing_scripts(file: ScannedFile, objects: list[Object]) -> set[Objec
     if not scripted:
         return set()
     with file.scratch.briefly():
-        sampler = Sampler(file.scratch, file.scene, scripted)
-        sampler.show(file.scene.frame_current)
-        return {obj for obj in scripted if not all(each.is_valid for each in _scripted_drivers(sampler.as_shown(obj)))}
+        player = CopyPlayer(file.scratch, file.scene, scripted)
+        player.show(file.scene.frame_current)
+        return {obj for obj in scripted if not all(each.is_valid for each in _scripted_drivers(player.as_shown(obj)))}
 
 
 def _read_as_mesh(objects: list[Object]) -> set[Object | None]:

@@ -15,11 +15,11 @@ from ..blender.storage.clips import Clip, Rotatable, is_read_only
 from ..blender.storage.names import has_utf8_name, name_of, path_from_id, path_of
 from ..playback.owners import object_of
 from ..playback.references import drivers_in
-from ..playback.rehearsal import read_value
+from ..playback.temporary_changes import read_value
 from ..report.snaps import Cure
 from ..rotation.conventions import BLENDER_ORDERS
 from .curing import DAMPED_TRACK, IK_LIMITS, NO_LIMITS, SET, path_to
-from .movers import Mover, aimed_at
+from .elements import RigElement, aimed_at
 
 _SWINGS = tuple(f"SWING_TWIST_{axis}" for axis in "XYZ")
 _CHOICES = {
@@ -30,57 +30,57 @@ _CHOICES = {
 _SPACES = ("LOCAL", "LOCAL"), ("LOCAL", "WORLD"), ("WORLD", "LOCAL"), ("WORLD", "WORLD")
 
 
-def candidates(mover: Mover, index: Index) -> Iterator[Cure]:
+def candidates(element: RigElement, index: Index) -> Iterator[Cure]:
     """The changes that are worth a trial, with `moves` still 0. Removing the mover, or its target, is no cure."""
-    struct = mover.struct
-    if mover.is_driver:
+    struct = element.struct
+    if element.is_driver:
         yield from _for_driver(struct)
-    elif mover.type == "TRACK_TO":
-        if _can_be_named(mover.holder):
+    elif element.type == "TRACK_TO":
+        if _can_be_named(element.holder):
             yield Cure("Use Damped Track instead", 0, DAMPED_TRACK, {})
         yield from _settings(struct, use_target_z=not struct.use_target_z)
-    elif mover.type == "IK":
-        if any(getattr(bone, name) for bone in mover.moved if isinstance(bone, PoseBone) for name in IK_LIMITS):
+    elif element.type == "IK":
+        if any(getattr(bone, name) for bone in element.moved if isinstance(bone, PoseBone) for name in IK_LIMITS):
             yield Cure("Turn off the chain's IK limits and locks", 0, NO_LIMITS, {})
-    elif mover.type in ("COPY_ROTATION", "COPY_TRANSFORMS", "LIMIT_ROTATION", "TRANSFORM"):
-        yield from _for_angles(mover, index)
+    elif element.type in ("COPY_ROTATION", "COPY_TRANSFORMS", "LIMIT_ROTATION", "TRANSFORM"):
+        yield from _for_angles(element, index)
 
 
-def obstacle_to(cure: Cure, mover: Mover, index: Index) -> str | None:
+def obstacle_to(cure: Cure, element: RigElement, index: Index) -> str | None:
     """Why a cure cannot be made in this file, as words that lead up to the cure's own. None if it can."""
-    obj = object_of(mover.holder)
-    if is_read_only(obj) or (obj.override_library and _edits_drivers(cure, mover)):
+    obj = object_of(element.holder)
+    if is_read_only(obj) or (obj.override_library and _edits_drivers(cure, element)):
         return "The rig is linked. In its own file"  # an override gets its drivers from the library at every load
-    for clip in clips_changed_by(cure, mover, index):
+    for clip in clips_changed_by(cure, element, index):
         keyed = f"The constraint is keyed in {clip.action_name!r}"
         if is_read_only(clip.action):
             return f"{keyed}, which is linked. Make that local, and then"
         for other in index.players(clip) or index.objects:
-            if other != obj and read_value(other, _path_of_setting(mover, "influence")) is not None:
+            if other != obj and read_value(other, _path_of_setting(element, "influence")) is not None:
                 return f"{keyed}, which fits {name_of(other)!r} too. Give each its own copy of the action, and then"
     return None
 
 
-def clips_changed_by(cure: Cure, mover: Mover, index: Index) -> list[Clip]:
+def clips_changed_by(cure: Cure, element: RigElement, index: Index) -> list[Clip]:
     """The clips in which keys have to go over from a constraint to the one that replaces it."""
     if cure.method != DAMPED_TRACK:
         return []
-    return _clips_keying(object_of(mover.holder), _path_of_setting(mover), index)
+    return _clips_keying(object_of(element.holder), _path_of_setting(element), index)
 
 
-def is_switched_off(mover: Mover, index: Index) -> bool:
+def is_switched_off(element: RigElement, index: Index) -> bool:
     """Whether it is muted for good, as a cure leaves the constraint that it replaces."""
-    paths = (_path_of_setting(mover, switch) for switch in ("mute", "enabled"))
-    return mover.struct.mute and not any(_is_animated(object_of(mover.holder), path, index) for path in paths)
+    paths = (_path_of_setting(element, switch) for switch in ("mute", "enabled"))
+    return element.struct.mute and not any(_is_animated(object_of(element.holder), path, index) for path in paths)
 
 
-def _edits_drivers(cure: Cure, mover: Mover) -> bool:
+def _edits_drivers(cure: Cure, element: RigElement) -> bool:
     if cure.method == DAMPED_TRACK:
-        return _drivers_on(object_of(mover.holder), _path_of_setting(mover))
+        return _drivers_on(object_of(element.holder), _path_of_setting(element))
     return cure.method not in (SET, NO_LIMITS)
 
 
-def _path_of_setting(constraint: Mover, name: str = "") -> str:
+def _path_of_setting(constraint: RigElement, name: str = "") -> str:
     """The data path of a constraint's setting. Without a `name`, what all those paths begin with."""
     return f"{path_from_id(constraint.struct)}.{name}"
 
@@ -114,8 +114,8 @@ def _in_words(struct: Any, name: str, value: Any) -> str:
     return f"{prop.name} to {prop.enum_items[value].name}"
 
 
-def _for_angles(mover: Mover, index: Index) -> Iterator[Cure]:
-    struct, source = mover.struct, aimed_at(mover.struct)
+def _for_angles(element: RigElement, index: Index) -> Iterator[Cure]:
+    struct, source = element.struct, aimed_at(element.struct)
     yield from _settings(struct, use_legacy_behavior=False)
     for name, choices in _CHOICES.items():
         for choice in choices:
@@ -124,7 +124,7 @@ def _for_angles(mover: Mover, index: Index) -> Iterator[Cure]:
         yield from _settings(
             struct, owner_space=owner_space, target_space=target_space if source else struct.target_space
         )
-    if mover.type == "COPY_ROTATION" and source and _can_be_read(source) and _can_become_drivers(mover, index):
+    if element.type == "COPY_ROTATION" and source and _can_be_read(source) and _can_become_drivers(element, index):
         axes = [axis for axis in "XYZ" if getattr(struct, f"use_{axis.lower()}")]
         for chosen in dict.fromkeys([*combinations(axes, 1), tuple(axes)]) if axes else ():
             words = f"Replace it with a driver that reads the keyed {', '.join(chosen)} angle of {name_of(source)}"
@@ -155,7 +155,7 @@ def _can_be_read(source: Rotatable) -> bool:
     return source.rotation_mode != "AXIS_ANGLE" and _can_be_named(source)
 
 
-def _can_become_drivers(mover: Mover, index: Index) -> bool:
+def _can_become_drivers(element: RigElement, index: Index) -> bool:
     """Drivers would override the owner's own rotation keys, and could not follow an animated influence."""
-    obj, paths = object_of(mover.holder), (path_to(mover.holder, "rotation_"), _path_of_setting(mover))
-    return _can_be_named(mover.holder) and not any(_is_animated(obj, path, index) for path in paths)
+    obj, paths = object_of(element.holder), (path_to(element.holder, "rotation_"), _path_of_setting(element))
+    return _can_be_named(element.holder) and not any(_is_animated(obj, path, index) for path in paths)

@@ -12,20 +12,20 @@ from ..blender.storage.clips import Clip, Rotatable, data_path_of
 from ..blender.storage.names import name_of, path_from_id, path_of
 from ..playback.owners import object_of
 from ..playback.references import drivers_in
-from ..playback.rehearsal import Rehearsal
+from ..playback.temporary_changes import TemporaryChanges
 from ..report.snaps import Cure
 from ..rotation.conventions import BLENDER_ORDERS
-from .movers import Mover, aimed_at
+from .elements import RigElement, aimed_at
 
 SET, DAMPED_TRACK, NO_LIMITS = "set", "damped_track", "no_limits"
 IK_LIMITS = tuple(f"{setting}_{axis}" for setting in ("use_ik_limit", "lock_ik") for axis in "xyz")
 _TRACKING = ("target", "subtarget", "head_tail", "use_bbone_shape", "track_axis", "influence", "mute", "enabled")
 
 
-def apply(cure: Cure, mover: Mover, clips: list[Clip], rehearsal: Rehearsal) -> None:
+def apply(cure: Cure, element: RigElement, clips: list[Clip], changes: TemporaryChanges) -> None:
     """`clips`: those in which the keys of a constraint that is replaced go over to the new one."""
     if cure.method == DAMPED_TRACK:
-        _damped_track(mover, rehearsal, clips)
+        _damped_track(element, changes, clips)
     else:
         methods: dict[str, Any] = {
             SET: _set,
@@ -34,7 +34,7 @@ def apply(cure: Cure, mover: Mover, clips: list[Clip], rehearsal: Rehearsal) -> 
             "keyed_angle": _keyed_angle,
             "drivers": _drivers,
         }
-        methods[cure.method](mover, rehearsal, **cure.settings)
+        methods[cure.method](element, changes, **cure.settings)
 
 
 def path_to(owner: Rotatable, property_name: str) -> str:
@@ -42,27 +42,27 @@ def path_to(owner: Rotatable, property_name: str) -> str:
     return data_path_of(name_of(owner) if isinstance(owner, PoseBone) else None, property_name)
 
 
-def _set(mover: Mover, rehearsal: Rehearsal, **values: Any) -> None:
+def _set(element: RigElement, changes: TemporaryChanges, **values: Any) -> None:
     for name, value in values.items():
-        rehearsal.set(mover.struct, name, value)
+        changes.set(element.struct, name, value)
 
 
-def _damped_track(mover: Mover, rehearsal: Rehearsal, clips: list[Clip]) -> None:
+def _damped_track(element: RigElement, changes: TemporaryChanges, clips: list[Clip]) -> None:
     """Put a Damped Track in the place of a Track To, which stays, switched off, so that it is easy to go back."""
-    constraints, old = mover.holder.constraints, mover.struct
-    rehearsal.callback(setattr, constraints, "active", constraints.active)
+    constraints, old = element.holder.constraints, element.struct
+    changes.callback(setattr, constraints, "active", constraints.active)
     new = constraints.new("DAMPED_TRACK")
-    rehearsal.callback(constraints.remove, new)
+    changes.callback(constraints.remove, new)
     for name in _TRACKING:
         setattr(new, name, getattr(old, name))
     constraints.move(len(constraints) - 1, list(constraints).index(old) + 1)
-    obj = object_of(mover.holder)
+    obj = object_of(element.holder)
     new_paths = {f"{path_from_id(old)}.{name}": f"{path_from_id(new)}.{name}" for name in _TRACKING}
     writers = [*drivers_in(obj), *(fcurve for clip in clips for fcurve in clip.container.fcurves)]
     for struct in writers + _variable_targets_on(obj):
         if path_of(struct) in new_paths:
-            rehearsal.set(struct, "data_path", new_paths[path_of(struct)])
-    rehearsal.set(old, "mute", True)
+            changes.set(struct, "data_path", new_paths[path_of(struct)])
+    changes.set(old, "mute", True)
 
 
 def _variable_targets_on(obj: Object) -> list[Any]:
@@ -71,39 +71,39 @@ def _variable_targets_on(obj: Object) -> list[Any]:
     return [each.targets[0] for driver in drivers for each in driver.variables if each.targets[0].id == obj]
 
 
-def _no_limits(mover: Mover, rehearsal: Rehearsal) -> None:
-    for bone in mover.moved:
+def _no_limits(element: RigElement, changes: TemporaryChanges) -> None:
+    for bone in element.moved:
         for name in IK_LIMITS:
-            rehearsal.set(bone, name, False)
+            changes.set(bone, name, False)
 
 
-def _variable_mode(mover: Mover, rehearsal: Rehearsal, variable: int, mode: str) -> None:
-    rehearsal.set(mover.struct.driver.variables[variable].targets[0], "rotation_mode", mode)
+def _variable_mode(element: RigElement, changes: TemporaryChanges, variable: int, mode: str) -> None:
+    changes.set(element.struct.driver.variables[variable].targets[0], "rotation_mode", mode)
 
 
-def _keyed_angle(mover: Mover, rehearsal: Rehearsal, variable: int) -> None:
-    read = mover.struct.driver.variables[variable]
+def _keyed_angle(element: RigElement, changes: TemporaryChanges, variable: int) -> None:
+    read = element.struct.driver.variables[variable]
     (source,), target = variable_owners(read), read.targets[0]
     path = f"{path_to(source, 'rotation_euler')}[{'XYZ'.index(target.transform_type[-1])}]"
-    rehearsal.callback(setattr, target, "transform_space", target.transform_space)  # which a new type resets
-    rehearsal.set(read, "type", "SINGLE_PROP")
-    rehearsal.set(target, "data_path", path)
+    changes.callback(setattr, target, "transform_space", target.transform_space)  # which a new type resets
+    changes.set(read, "type", "SINGLE_PROP")
+    changes.set(target, "data_path", path)
 
 
-def _drivers(mover: Mover, rehearsal: Rehearsal, axes: str) -> None:
+def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
     """A pose does not say how often it has turned, but keyed numbers do."""
-    owner, constraint, source = mover.holder, mover.struct, aimed_at(mover.struct)
+    owner, constraint, source = element.holder, element.struct, aimed_at(element.struct)
     assert source
     is_euler = source.rotation_mode in BLENDER_ORDERS
     for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):  # changing the mode rewrites these
-        rehearsal.callback(setattr, owner, name, tuple(getattr(owner, name)))
-    rehearsal.set(owner, "rotation_mode", source.rotation_mode if is_euler else "XYZ")
+        changes.callback(setattr, owner, name, tuple(getattr(owner, name)))
+    changes.set(owner, "rotation_mode", source.rotation_mode if is_euler else "XYZ")
     if object_of(owner).animation_data is None:
-        rehearsal.callback(object_of(owner).animation_data_clear)
+        changes.callback(object_of(owner).animation_data_clear)
     for axis in axes:
         number = "XYZ".index(axis)
         driver: Any = owner.driver_add("rotation_euler", number)
-        rehearsal.callback(owner.driver_remove, "rotation_euler", number)
+        changes.callback(owner.driver_remove, "rotation_euler", number)
         share = constraint.influence * (-1 if getattr(constraint, f"invert_{axis.lower()}") else 1)
         if is_euler:
             paths, angle = {"angle": f"rotation_euler[{number}]"}, "angle"
@@ -117,4 +117,4 @@ def _drivers(mover: Mover, rehearsal: Rehearsal, axes: str) -> None:
             variable.name = name
             variable.targets[0].id, variable.targets[0].data_path = object_of(source), path_to(source, path)
         driver.driver.expression = f"{share:.4g} * {angle}"
-    rehearsal.set(constraint, "mute", True)
+    changes.set(constraint, "mute", True)

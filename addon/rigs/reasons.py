@@ -13,10 +13,10 @@ from mathutils import Vector
 
 from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import full_name_of, name_of, text_of
+from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of
-from ..playback.sampler import Sampler
 from ..report.snaps import Cause, Control
-from .movers import Mover, aimed_at
+from .elements import RigElement, aimed_at
 
 STACKED_KEYS, NO_POLE = "stacked_keys", "no_pole"
 ON_THE_LINE = math.radians(15)  # a pole target's angle from the chain's line, as seen from its root
@@ -33,27 +33,29 @@ class _Reason(NamedTuple):
     line: tuple[Any, Any] | None = None
 
 
-def cause_of(sampler: Sampler, mover: Mover, moment: float, slip: Rotatable | None, *, limits_matter: bool) -> Cause:
-    """Say why `mover` snaps at `moment`.
+def cause_of(
+    player: CopyPlayer, element: RigElement, moment: float, slip: Rotatable | None, *, limits_matter: bool
+) -> Cause:
+    """Say why `element` snaps at `moment`.
 
     `slip`: an input that has two keys on top of each other there.
     `limits_matter`: the snap has been seen to go once the IK chain's limits are off.
     """
-    sampler.show(moment)
-    target = next(iter(mover.inputs), None)
+    player.show(moment)
+    target = next(iter(element.inputs), None)
     if slip:
         reason = _Reason(STACKED_KEYS, f"{name_of(slip)} has two keys on top of each other, and so jumps", slip)
-    elif mover.type == "IK" and target:
-        reason = _of_ik(sampler, mover, target, limits_matter)
-    elif mover.type in ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK") and target:
-        reason = _of_tracking(sampler, mover, target)
+    elif element.type == "IK" and target:
+        reason = _of_ik(player, element, target, limits_matter)
+    elif element.type in ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK") and target:
+        reason = _of_tracking(player, element, target)
     else:
-        reason = _of_angles(mover, target)
-    holder, obj = mover.holder, object_of(mover.holder)
-    label = f"The driver of {mover.name}" if mover.is_driver else mover.name
+        reason = _of_angles(element, target)
+    holder, obj = element.holder, object_of(element.holder)
+    label = f"The driver of {element.name}" if element.is_driver else element.name
     return Cause(
-        mover.name,
-        mover.type,
+        element.name,
+        element.type,
         *control_of(holder),
         reason.code,
         f"{label} on {name_of(holder)}: {reason.words}.",
@@ -67,17 +69,17 @@ def control_of(owner: Rotatable) -> Control:
     return Control(name_of(object_of(owner)), name_of(owner) if isinstance(owner, PoseBone) else None)
 
 
-def _of_ik(sampler: Sampler, mover: Mover, target: Rotatable, limits_matter: bool) -> _Reason:
-    chain: list[Any] = mover.moved[::-1]
-    rig = sampler.world_matrix(object_of(mover.holder))
-    joints = [rig @ sampler.as_shown(bone).head for bone in chain] + [rig @ sampler.as_shown(chain[-1]).tail]
-    root, goal = joints[0], sampler.world_matrix(target).translation
+def _of_ik(player: CopyPlayer, element: RigElement, target: Rotatable, limits_matter: bool) -> _Reason:
+    chain: list[Any] = element.moved[::-1]
+    rig = player.world_matrix(object_of(element.holder))
+    joints = [rig @ player.as_shown(bone).head for bone in chain] + [rig @ player.as_shown(chain[-1]).tail]
+    root, goal = joints[0], player.world_matrix(target).translation
     length = sum((end - start).length for start, end in pairwise(joints))
     line, root_name, aim = (root, goal), name_of(chain[0]), name_of(target)
-    pole = aimed_at(mover.struct, "pole_")
+    pole = aimed_at(element.struct, "pole_")
 
     if pole:
-        angle = (sampler.world_matrix(pole).translation - root).angle(goal - root, 0)
+        angle = (player.world_matrix(pole).translation - root).angle(goal - root, 0)
         if min(angle, math.pi - angle) < ON_THE_LINE:
             words = f"the pole target {name_of(pole)} crosses the line from {root_name} to {aim}"
             return _Reason("pole_on_line", words, pole, line)
@@ -99,20 +101,20 @@ def _is_straight_at_rest(chain: list[Any]) -> bool:
     return all(one.angle(other, 0) < STRAIGHT_AT_REST for one, other in pairwise(directions))
 
 
-def _of_tracking(sampler: Sampler, mover: Mover, target: Rotatable) -> _Reason:
-    own, aim = sampler.world_matrix(mover.holder), sampler.world_matrix(target)
+def _of_tracking(player: CopyPlayer, element: RigElement, target: Rotatable) -> _Reason:
+    own, aim = player.world_matrix(element.holder), player.world_matrix(target)
     towards = aim.translation - own.translation
     axis = towards.normalized()
-    if mover.type == "TRACK_TO":
-        axis = aim.col[2].xyz.normalized() if mover.struct.use_target_z else Vector((0, 0, 1))
+    if element.type == "TRACK_TO":
+        axis = aim.col[2].xyz.normalized() if element.struct.use_target_z else Vector((0, 0, 1))
         where = "straight above or below it"
-    elif mover.type == "LOCKED_TRACK":
-        letter = mover.struct.lock_axis[-1]
+    elif element.type == "LOCKED_TRACK":
+        letter = element.struct.lock_axis[-1]
         axis = own.col["XYZ".index(letter)].xyz.normalized()
         where = f"through its locked {letter} axis"
     else:
         where = "straight behind it"
-    if mover.type == "TRACK_TO" and abs(towards.normalized().dot(axis)) < STEEP:
+    if element.type == "TRACK_TO" and abs(towards.normalized().dot(axis)) < STEEP:
         where = "close by it"
     if towards.length < THROUGH:
         where = "right through it"
@@ -121,21 +123,23 @@ def _of_tracking(sampler: Sampler, mover: Mover, target: Rotatable) -> _Reason:
     return _Reason("pole", f"the target {name_of(target)} passes {where}", target, line)
 
 
-def _of_angles(mover: Mover, target: Rotatable | None) -> _Reason:
+def _of_angles(element: RigElement, target: Rotatable | None) -> _Reason:
     source = name_of(target) if target else "its input"
-    if mover.is_driver:
-        driver = mover.struct.driver
+    if element.is_driver:
+        driver = element.struct.driver
         words_in_it = re.findall(r"\w+", text_of(driver, "expression"))
         used = [each for each in driver.variables if driver.type != "SCRIPTED" or name_of(each) in words_in_it]
         reads_pose = any(variable.type == "TRANSFORMS" for variable in used)
         if reads_pose:
             return _Reason("angle_jumps", f"the angle that it reads from the pose of {source} jumps", target)
         return _Reason("driver", "its expression or its curve jumps", target if used else None)
-    if mover.type == "LIMIT_ROTATION":
-        return _Reason("angle_jumps", "a limited angle jumps, and lands on the other side of its limits", mover.holder)
-    if mover.type in ("COPY_ROTATION", "TRANSFORM", "ACTION", "CHILD_OF") and mover.struct.influence == 1:
+    if element.type == "LIMIT_ROTATION":
+        return _Reason(
+            "angle_jumps", "a limited angle jumps, and lands on the other side of its limits", element.holder
+        )
+    if element.type in ("COPY_ROTATION", "TRANSFORM", "ACTION", "CHILD_OF") and element.struct.influence == 1:
         return _Reason("angle_jumps", f"it works on single Euler angles of {source}, and one of them jumps", target)
-    if mover.struct.influence < 1:
+    if element.struct.influence < 1:
         words = f"its partial influence changes sides once {source} is half a turn away"
         return _Reason("half_turn", words, target)
     return _Reason("constraint", f"its result jumps while {source} moves smoothly", target)

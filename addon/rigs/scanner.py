@@ -10,15 +10,15 @@ import bpy
 from bpy.types import Object, PoseBone
 
 from ..blender.storage.clips import Rotatable
+from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of, parent_of, with_ancestors
-from ..playback.sampler import Sampler
 from ..report.snaps import WHIP, Cause, Cure, Snap
 from . import cures, curing
-from .jolts import CHUNK, Jolt, Watch
-from .movers import Mover, Movers
+from .elements import RigElement, RigElements
 from .reasons import NO_POLE, cause_of, control_of
+from .scan_ranges import ScanRange
 from .stacked_keys import stacked_keys_of
-from .takes import Take
+from .sudden_turns import CHUNK, SuddenTurn, TurnWatcher
 from .tracing import Tracer
 from .trials import AROUND, Trials
 
@@ -33,62 +33,86 @@ _GOALS = {
 
 
 class Scanner:
-    def __init__(self, movers: Movers) -> None:
-        self.movers = movers
+    def __init__(self, elements: RigElements) -> None:
+        self.elements = elements
         self._visible = _visibility_of_all()  # now, since temporary copies will be among the file's objects later
 
-    def snaps(self, take: Take) -> Generator[float, None, list[Snap]]:
+    def snaps(self, scan_range: ScanRange) -> Generator[float, None, list[Snap]]:
         """Play a take, and return its snaps. It yields the share of the frames that has been played."""
-        rows: dict[tuple[Mover, int], Jolt] = {}
-        with take.playing(take.owners) as sampler:
-            tracer = Tracer(take, sampler, self.movers)
-            for chunks_done, jolts in enumerate(Watch(sampler, take.owners).jolts(take.frames), start=1):
-                for jolt, mover in tracer.causes(jolts):
-                    known = rows.get((mover, jolt.frame), jolt)
-                    rows[mover, jolt.frame] = max(known, jolt, key=lambda each: self._rank(each, mover))
-                yield min(chunks_done * CHUNK / len(take.frames), 1)
+        rows: dict[tuple[RigElement, int], SuddenTurn] = {}
+        with scan_range.playing(scan_range.owners) as player:
+            tracer = Tracer(scan_range, player, self.elements)
+            for chunks_done, sudden_turns in enumerate(
+                TurnWatcher(player, scan_range.owners).sudden_turns(scan_range.frames), start=1
+            ):
+                for sudden_turn, element in tracer.causes(sudden_turns):
+                    known = rows.get((element, sudden_turn.frame), sudden_turn)
+                    rows[element, sudden_turn.frame] = max(
+                        known, sudden_turn, key=lambda each: self._rank(each, element)
+                    )
+                yield min(chunks_done * CHUNK / len(scan_range.frames), 1)
             listed = [
-                (mover, jolt)
-                for (mover, frame), jolt in rows.items()
-                if not _is_edge_of_whip(jolt, [rows.get((mover, frame + side)) for side in (-1, 1)])
+                (element, sudden_turn)
+                for (element, frame), sudden_turn in rows.items()
+                if not _is_edge_of_whip(sudden_turn, [rows.get((element, frame + side)) for side in (-1, 1)])
             ]
-            found = yield from self._cures(take, listed)
-            return [self._described(take, sampler, mover, jolt, found[mover][jolt]) for mover, jolt in listed]
+            found = yield from self._cures(scan_range, listed)
+            return [
+                self._described(scan_range, player, element, sudden_turn, found[element][sudden_turn])
+                for element, sudden_turn in listed
+            ]
 
     def _cures(
-        self, take: Take, listed: list[tuple[Mover, Jolt]]
-    ) -> Generator[float, None, dict[Mover, dict[Jolt, list[Cure]]]]:
+        self, scan_range: ScanRange, listed: list[tuple[RigElement, SuddenTurn]]
+    ) -> Generator[float, None, dict[RigElement, dict[SuddenTurn, list[Cure]]]]:
         """Try each cause's cures once, for all its snaps."""
-        by_object: dict[Object, dict[Mover, list[Jolt]]] = {}
-        for mover, jolt in listed:
-            by_object.setdefault(object_of(mover.holder), {}).setdefault(mover, []).append(jolt)
+        by_object: dict[Object, dict[RigElement, list[SuddenTurn]]] = {}
+        for element, sudden_turn in listed:
+            by_object.setdefault(object_of(element.holder), {}).setdefault(element, []).append(sudden_turn)
         seen = {owner for owner, visibility in self._visible.items() if visibility == SEEN} if listed else set()
         found = {}
-        for obj, by_mover in by_object.items():
-            trials = Trials(take, obj, seen, {jolt.owner for jolts in by_mover.values() for jolt in jolts})
-            for mover, jolts in by_mover.items():
-                found[mover] = yield from trials.cures_for(mover, jolts)
+        for obj, by_element in by_object.items():
+            trials = Trials(
+                scan_range,
+                obj,
+                seen,
+                {sudden_turn.owner for sudden_turns in by_element.values() for sudden_turn in sudden_turns},
+            )
+            for element, sudden_turns in by_element.items():
+                found[element] = yield from trials.cures_for(element, sudden_turns)
         return found
 
-    def _rank(self, jolt: Jolt, mover: Mover) -> tuple[int, bool, float]:
+    def _rank(self, sudden_turn: SuddenTurn, element: RigElement) -> tuple[int, bool, float]:
         """Of all that one cause throws, the row is about what can be seen, and then about what it moves itself."""
-        return self._visibility(jolt.owner), jolt.owner in mover.moved, jolt.size
+        return self._visibility(sudden_turn.owner), sudden_turn.owner in element.moved, sudden_turn.size
 
-    def _described(self, take: Take, sampler: Sampler, mover: Mover, jolt: Jolt, found: list[Cure]) -> Snap:
-        slips = {each: keys for each in mover.inputs if (keys := stacked_keys_of(take, each, jolt.interval))}
+    def _described(
+        self, scan_range: ScanRange, player: CopyPlayer, element: RigElement, sudden_turn: SuddenTurn, found: list[Cure]
+    ) -> Snap:
+        slips = {
+            each: keys for each in element.inputs if (keys := stacked_keys_of(scan_range, each, sudden_turn.interval))
+        }
         slip = next(iter(slips), None)
         limits_matter = any(cure.method == curing.NO_LIMITS for cure in found)
-        cause = cause_of(sampler, mover, sum(jolt.interval) / 2, slip, limits_matter=limits_matter)
-        advice = _advice(cause, jolt.frame, slips[slip] if slip else None)
-        obstacles = [cures.obstacle_to(cure, mover, take.file.index) for cure in found]
+        cause = cause_of(player, element, sum(sudden_turn.interval) / 2, slip, limits_matter=limits_matter)
+        advice = _advice(cause, sudden_turn.frame, slips[slip] if slip else None)
+        obstacles = [cures.obstacle_to(cure, element, scan_range.file.index) for cure in found]
         offered = [cure for cure, obstacle in zip(found, obstacles) if not obstacle]
         if not found:
             advice = f"No setting helps. {advice}"
         elif not offered:
             advice = f"{obstacles[0]}: {found[0].words}. Or here: {advice}"
-        degrees, visible = round(math.degrees(jolt.size), 1), self._visibility(jolt.owner) > UNSEEN
+        degrees, visible = round(math.degrees(sudden_turn.size), 1), self._visibility(sudden_turn.owner) > UNSEEN
         return Snap(
-            *control_of(jolt.owner), take.action_name, jolt.frame, degrees, jolt.kind, cause, offered, advice, visible
+            *control_of(sudden_turn.owner),
+            scan_range.action_name,
+            sudden_turn.frame,
+            degrees,
+            sudden_turn.kind,
+            cause,
+            offered,
+            advice,
+            visible,
         )
 
     def _visibility(self, owner: Rotatable) -> int:
@@ -116,8 +140,9 @@ def _advice(cause: Cause, frame: int, stacked_keys: tuple[str, float] | None) ->
     return f"Move {control} {frames}, so that {_GOALS.get(cause.code, 'it keeps clear of where that happens')}."
 
 
-def _is_edge_of_whip(jolt: Jolt, beside: list[Jolt | None]) -> bool:
+def _is_edge_of_whip(sudden_turn: SuddenTurn, beside: list[SuddenTurn | None]) -> bool:
     """A whip that passes its pole on a whole frame lies in two steps. It is listed with the larger."""
-    return jolt.kind == WHIP and any(
-        other and (other.kind != WHIP or (other.size, other.frame) > (jolt.size, jolt.frame)) for other in beside
+    return sudden_turn.kind == WHIP and any(
+        other and (other.kind != WHIP or (other.size, other.frame) > (sudden_turn.size, sudden_turn.frame))
+        for other in beside
     )

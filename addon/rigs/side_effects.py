@@ -11,10 +11,10 @@ from bpy.types import PoseBone
 
 from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import path_of
+from ..playback.copy_player import CopyPlayer
 from ..playback.owners import AT_REST, TRANSFORMS, parent_of
-from ..playback.sampler import Sampler
 from ..rotation.arrays import Floats, Mask
-from .jolts import angles_between, rotations_in
+from .sudden_turns import angles_between, rotations_in
 
 SAME_PLACE = 0.02  # of a bone's length, or of one unit for an object
 SAME_SCALE = 0.05
@@ -34,13 +34,13 @@ class Comparison:
     Matrices are (frames, the sampler's owners, 4, 4), as the sampler reads them.
     """
 
-    def __init__(self, sampler: Sampler, owners: list[Rotatable], before: list[Floats]) -> None:
+    def __init__(self, player: CopyPlayer, owners: list[Rotatable], before: list[Floats]) -> None:
         """`before` comes in chunks of frames. The sampler is only used for its numbering."""
-        self._sampler, self.before = sampler, before
+        self._player, self.before = player, before
         parents = [parent_of(owner) for owner in owners]
-        self._numbers = np.array([sampler.numbers[owner] for owner in owners], dtype=np.intp)
-        self._has_parent = np.array([parent in sampler.numbers for parent in parents], dtype=bool)
-        self._parents = np.array([sampler.numbers.get(parent, 0) for parent in parents], dtype=np.intp)  # type: ignore[arg-type]
+        self._numbers = np.array([player.numbers[owner] for owner in owners], dtype=np.intp)
+        self._has_parent = np.array([parent in player.numbers for parent in parents], dtype=bool)
+        self._parents = np.array([player.numbers.get(parent, 0) for parent in parents], dtype=np.intp)  # type: ignore[arg-type]
         self._lengths = np.array([owner.bone.length if isinstance(owner, PoseBone) else 0.0 for owner in owners])
         places = np.concatenate([self._on_parents(chunk) for chunk in before])
         self._travel_on_parents = np.linalg.norm(np.ptp(places, axis=0), axis=-1)
@@ -66,28 +66,28 @@ class Comparison:
         return bool(is_stretched.any() or (pulls > SAME_PLACE * sizes + self._travel_on_parents + 1e-5).any())
 
     def _world(self, matrices: Floats) -> Floats:
-        return self._sampler.in_world(matrices, self._numbers)
+        return self._player.in_world(matrices, self._numbers)
 
     def _on_parents(self, matrices: Floats) -> Floats:
         """Where each owner lies along its parent's axes, in the world's units. Without a parent, in the world."""
-        places, parents = self._world(matrices)[..., 3, :3], self._sampler.in_world(matrices, self._parents)
+        places, parents = self._world(matrices)[..., 3, :3], self._player.in_world(matrices, self._parents)
         on_parents = np.einsum("...ij,...j->...i", np.nan_to_num(rotations_in(parents)), places - parents[..., 3, :3])
         return np.nan_to_num(np.where(self._has_parent[:, None], on_parents, places))
 
 
-def rest_pose(sampler: Sampler, bones: list[PoseBone], frame: float) -> Floats:
+def rest_pose(player: CopyPlayer, bones: list[PoseBone], frame: float) -> Floats:
     """Clear the transforms of all bones of the sampler's copies, and read the matrices (bones, 4, 4) of `bones`.
 
     Objects and switches still play as on `frame`, so that the constraints which act there act here too.
     """
-    for rig in sampler.copies.rigs:
-        for fcurve in (fcurve for clip in sampler.copies.with_own_actions(rig) for fcurve in clip.container.fcurves):
+    for rig in player.copies.rigs:
+        for fcurve in (fcurve for clip in player.copies.with_own_actions(rig) for fcurve in clip.container.fcurves):
             if path_of(fcurve).startswith("pose.bones") and path_of(fcurve).endswith(TRANSFORMS):
                 fcurve.mute = True
-        pose_bones = sampler.copies.of(rig).pose.bones
+        pose_bones = player.copies.of(rig).pose.bones
         for name, value in AT_REST.items():
             pose_bones.foreach_set(name, value * len(pose_bones))
-    return sampler.matrices(frame)[[sampler.numbers[bone] for bone in bones]].astype(np.float64)
+    return player.matrices(frame)[[player.numbers[bone] for bone in bones]].astype(np.float64)
 
 
 def changes_rest_pose(bones: list[PoseBone], before: Floats, after: Floats, *, follows_objects: bool) -> bool:

@@ -8,19 +8,19 @@ from collections.abc import Iterator
 import numpy as np
 from bpy.types import FCurve, PoseBone
 
-from ..blender.finding.nla_stack import Layer
+from ..blender.finding.nla_stack import NlaLayer
 from ..blender.storage.clips import Rotatable, data_path_of
 from ..blender.storage.keys import key_positions
 from ..blender.storage.names import name_of, path_of
 from ..curves.curve import KEY_SPACING
-from ..curves.track import Window
+from ..curves.track import FrameRange
 from ..playback.owners import TRANSFORMS, object_of
-from .takes import Take
+from .scan_ranges import ScanRange
 
 
-def stacked_keys_of(take: Take, owner: Rotatable, interval: Window) -> tuple[str, float] | None:
+def stacked_keys_of(scan_range: ScanRange, owner: Rotatable, interval: FrameRange) -> tuple[str, float] | None:
     """The action and its own frame, if `owner` plays two different keys at once within the scene frames `interval`."""
-    for layer, fcurve in _playing_curves(take, owner, sum(interval) / 2):
+    for layer, fcurve in _playing_curves(scan_range, owner, sum(interval) / 2):
         first, last = sorted(map(layer.action_frame, interval))
         keys = key_positions(fcurve)
         keys = keys[(keys[:, 0] > first - KEY_SPACING) & (keys[:, 0] < last + KEY_SPACING)]
@@ -30,12 +30,12 @@ def stacked_keys_of(take: Take, owner: Rotatable, interval: Window) -> tuple[str
     return None
 
 
-def _playing_curves(take: Take, owner: Rotatable, frame: float) -> Iterator[tuple[Layer, FCurve]]:
+def _playing_curves(scan_range: ScanRange, owner: Rotatable, frame: float) -> Iterator[tuple[NlaLayer, FCurve]]:
     """The owner's transform curves that show on a scene frame: not muted, and not replaced by a strip above."""
     bone = name_of(owner) if isinstance(owner, PoseBone) else None
     paths = {data_path_of(bone, prefix + name) for name in TRANSFORMS for prefix in ("", "delta_")}
     replaced: set[tuple[str, int]] = set()
-    for layer in reversed(take.layers_of(object_of(owner))):
+    for layer in reversed(scan_range.layers_of(object_of(owner))):
         if not (layer.extent[0] <= frame <= layer.extent[1] and layer.influence(frame) > 0):
             continue
         fcurves = [fcurve for fcurve in layer.clip.container.fcurves if path_of(fcurve) in paths and not fcurve.mute]

@@ -11,7 +11,7 @@ import numpy as np
 from ..converter.fitting import Fit, Samples, fit
 from ..converter.new_keys import curves_through
 from ..curves.curve import AUTO_CLAMPED, BEZIER, BREAKDOWN, HANDLE_TYPES, HANDLES, LINEAR, Curve, evaluate_all
-from ..curves.forms import Form
+from ..curves.rotation_modes import RotationMode
 from ..drafts.draft import Draft
 from ..drafts.obstacles import Obstacle
 from ..report import notes
@@ -24,7 +24,7 @@ AT_REST = 0.02  # of a path's top speed: an end that moves more slowly gets a le
 
 
 @dataclass(frozen=True)
-class Path:
+class StepPath:
     """How one step should play, sampled densely from its first key to its last."""
 
     frames: Floats
@@ -37,20 +37,22 @@ class Path:
         return float(self.frames[0]), float(self.frames[-1])
 
 
-def steps_in_doubt(form: Form, values: Floats) -> Mask:
+def steps_in_doubt(rotation_mode: RotationMode, values: Floats) -> Mask:
     """The steps between these keys that have other numbers which are as near, or nearly so."""
     before, after = values[:, :-1], values[:, 1:]
-    return (_lengths(form, values) > LONGEST_STEP) | form.twin_is_nearer(before, after)[0]
+    return (_lengths(rotation_mode, values) > LONGEST_STEP) | rotation_mode.twin_is_nearer(before, after)[0]
 
 
-def cut_into_pieces(draft: Draft, path: Path, channels: list[int]) -> None:
+def cut_into_pieces(draft: Draft, path: StepPath, channels: list[int]) -> None:
     """For a path that the curves play already, as lines or Béziers: cutting those keeps their shape exactly."""
-    frames = path.frames[_fewest_keys(draft.form, path)[1:-1]]
+    frames = path.frames[_fewest_keys(draft.rotation_mode, path)[1:-1]]
     for channel in channels:
         _add_breakdowns(draft, channel, frames)
 
 
-def follow(draft: Draft, path: Path, channels: list[int], tolerance: float, *, keeps_end_handles: bool = False) -> None:
+def follow(
+    draft: Draft, path: StepPath, channels: list[int], tolerance: float, *, keeps_end_handles: bool = False
+) -> None:
     """Fit the `channels` to `path`, which starts and ends on their keys.
 
     `keeps_end_handles`: leave and arrive in the old directions, for a smooth join that may lead a little off the path.
@@ -63,18 +65,18 @@ def follow(draft: Draft, path: Path, channels: list[int], tolerance: float, *, k
         draft.reshape(channel, spliced)
 
 
-def _lengths(form: Form, values: Floats) -> Floats:
+def _lengths(rotation_mode: RotationMode, values: Floats) -> Floats:
     """For each step, the most that any angle turns. A quaternion has none, so there it is the pose."""
-    if form.angles:
-        return np.abs(np.diff(values))[list(form.angles)].max(axis=0)
-    return form.travel(values[:, :-1], values[:, 1:])
+    if rotation_mode.angles:
+        return np.abs(np.diff(values))[list(rotation_mode.angles)].max(axis=0)
+    return rotation_mode.travel(values[:, :-1], values[:, 1:])
 
 
-def _fewest_keys(form: Form, path: Path) -> Ints:
+def _fewest_keys(rotation_mode: RotationMode, path: StepPath) -> Ints:
     """The samples to key, ends included: evenly spread along the way, and on whole frames if that takes no more."""
-    turns = _lengths(form, path.values) + 1e-9  # never zero, so that a frame can be looked up by its distance
+    turns = _lengths(rotation_mode, path.values) + 1e-9  # never zero, so that a frame can be looked up by its distance
     travelled = np.append(0, np.cumsum(turns))
-    net_turn = _lengths(form, path.values[:, [0, -1]])[0] if form.angles else travelled[-1]
+    net_turn = _lengths(rotation_mode, path.values[:, [0, -1]])[0] if rotation_mode.angles else travelled[-1]
     least = int(net_turn // LONGEST_STEP)
     for count in range(least, min(3 * least + 8, len(path.frames)), 1 + least // 16):
         distances = np.linspace(0, travelled[-1], count + 2)[1:-1]
@@ -82,43 +84,43 @@ def _fewest_keys(form: Form, path: Path) -> Ints:
         for frames in (np.rint(evenly_spread), evenly_spread):
             keys = _samples_at(path, frames)
             are_distinct = (np.diff(keys) > 0).all()
-            if are_distinct and not steps_in_doubt(form, path.values[:, keys]).any():
+            if are_distinct and not steps_in_doubt(rotation_mode, path.values[:, keys]).any():
                 return keys
     raise Obstacle(notes.NO_ROOM)
 
 
-def _samples_at(path: Path, frames: Floats) -> Ints:
+def _samples_at(path: StepPath, frames: Floats) -> Ints:
     """The first sample, the one at or just after each of `frames`, and the last."""
     last = len(path.frames) - 1
     inner = np.searchsorted(path.frames, frames).clip(0, last)
     return np.array([0, *inner, last])
 
 
-def _fit_within(draft: Draft, path: Path, channels: list[int], tolerance: float) -> list[Curve]:
+def _fit_within(draft: Draft, path: StepPath, channels: list[int], tolerance: float) -> list[Curve]:
     """A curve for every channel, over the step alone."""
-    form = draft.form
+    rotation_mode = draft.rotation_mode
     samples = _samples(draft, path, channels)
 
-    def review(frames: Floats, values: Floats, form: Form) -> tuple[Floats, Mask]:
-        return values, steps_in_doubt(form, values)
+    def review(frames: Floats, values: Floats, rotation_mode: RotationMode) -> tuple[Floats, Mask]:
+        return values, steps_in_doubt(rotation_mode, values)
 
     # The fit may lean on a channel that is not written. Then it has to aim closer.
     for aim in (tolerance, tolerance / 4):
-        result = fit(samples, form, aim, subframes=True, review=review)
+        result = fit(samples, rotation_mode, aim, subframes=True, review=review)
         fitted = _as_curves(path, result)
         played = [fitted[n] if n in channels else curve for n, curve in enumerate(draft.curves)]
-        errors = distance(path.poses, form.poses(evaluate_all(played, path.frames)))
-        if errors.max() <= tolerance and not steps_in_doubt(form, result.values).any():
+        errors = distance(path.poses, rotation_mode.poses(evaluate_all(played, path.frames)))
+        if errors.max() <= tolerance and not steps_in_doubt(rotation_mode, result.values).any():
             return fitted
     raise Obstacle(notes.NO_ROOM)
 
 
-def _samples(draft: Draft, path: Path, channels: list[int]) -> Samples:
+def _samples(draft: Draft, path: StepPath, channels: list[int]) -> Samples:
     def marking(samples: list[int] | Ints) -> Mask:
         return np.isin(np.arange(len(path.frames)), samples)
 
     last = len(path.frames) - 1
-    is_key = marking([0, *path.corners, last]) | marking(_fewest_keys(draft.form, path))
+    is_key = marking([0, *path.corners, last]) | marking(_fewest_keys(draft.rotation_mode, path))
     speeds = distance(path.poses[:, :-1], path.poses[:, 1:]) / np.diff(path.frames)
     speed_at_ends = {0: speeds[0], last: speeds[-1]}
     resting_ends = [end for end, speed in speed_at_ends.items() if speed <= AT_REST * speeds.max()]
@@ -135,7 +137,7 @@ def _samples(draft: Draft, path: Path, channels: list[int]) -> Samples:
     )
 
 
-def _as_curves(path: Path, result: Fit) -> list[Curve]:
+def _as_curves(path: StepPath, result: Fit) -> list[Curve]:
     frames = path.frames[result.keys]
     interpolation = np.append(np.where(result.straight, LINEAR, BEZIER), BEZIER)
     keys = Curve.polyline(frames, frames).changed({"interpolation": interpolation})

@@ -9,13 +9,13 @@ from collections.abc import Collection
 import numpy as np
 
 from ..converter.motion import continuous_values
-from ..curves.forms import AXIS_ANGLE, QUATERNION, Form
+from ..curves.rotation_modes import AXIS_ANGLE, QUATERNION, RotationMode
 from ..drafts import obstacles
 from ..drafts.draft import Draft
 from ..drafts.obstacles import Obstacle
 from ..rotation.arcs import distance
 from ..rotation.arrays import TURN, Floats
-from .breakdowns import Path
+from .breakdowns import StepPath
 from .splits import try_split
 from .steps import MOVES, Step, values_at_ends
 
@@ -23,7 +23,7 @@ NEARLY_THERE = math.radians(0.1)  # this close to an end's pose, the numbers may
 LEAP = math.radians(3)  # numbers that move this much further than the pose are changing their split or their axis
 
 
-def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> Path:
+def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> StepPath:
     """Later keys move by whole turns, or take their twins, to meet the path's end.
 
     `also_redone`: other steps that get a new path too, so that their present one need not be kept.
@@ -33,20 +33,20 @@ def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Colle
 
     start, end = values_at_ends(draft, step).T
     # Out of lock, both twins can be as near. Leaning a little towards the last key picks the one that it has.
-    leaning = _values_from(draft.form, poses, start + 1e-4 * (end - start))
+    leaning = _values_from(draft.rotation_mode, poses, start + 1e-4 * (end - start))
     try_split(draft, step, step[0], leaning[:, leaves], also_redone)
-    values = _values_from(draft.form, poses, values_at_ends(draft, step)[:, 0])
+    values = _values_from(draft.rotation_mode, poses, values_at_ends(draft, step)[:, 0])
     _move_later_keys(draft, step, values[:, [arrives]])
     try_split(draft, step, step[1], values[:, arrives], also_redone)
 
     ends = values_at_ends(draft, step)
-    _blend_lengths(draft.form, frames, values, ends)
+    _blend_lengths(draft.rotation_mode, frames, values, ends)
     values[:, [0, -1]] = ends
     corners = []
     for end, sample in ((0, leaves), (len(frames) - 1, arrives)):
         if _bridge(values, poses, end, sample):
             corners.append(sample)
-    return Path(frames, values, poses, corners)
+    return StepPath(frames, values, poses, corners)
 
 
 def _first_and_last_away_from_ends(poses: Floats) -> tuple[int, int]:
@@ -58,12 +58,12 @@ def _first_and_last_away_from_ends(poses: Floats) -> tuple[int, int]:
     return int(has_left[0]), int(has_not_arrived[-1])
 
 
-def _values_from(form: Form, poses: Floats, start: Floats) -> Floats:
+def _values_from(rotation_mode: RotationMode, poses: Floats, start: Floats) -> Floats:
     """Continuous values for `poses`, with the sign and the turns of the numbers `start`."""
-    values = continuous_values(poses, form, start, NEARLY_THERE)
-    if form.mode == QUATERNION and values[:, 0] @ start < 0:
+    values = continuous_values(poses, rotation_mode, start, NEARLY_THERE)
+    if rotation_mode.name == QUATERNION and values[:, 0] @ start < 0:
         return -values
-    if form.mode == AXIS_ANGLE:
+    if rotation_mode.name == AXIS_ANGLE:
         values = values if values[1:, 0] @ start[1:] >= 0 else -values
         values[0] += TURN * np.rint((start[0] - values[0, 0]) / TURN)
     return values
@@ -71,12 +71,12 @@ def _values_from(form: Form, poses: Floats, start: Floats) -> Floats:
 
 def _move_later_keys(draft: Draft, step: Step, arriving: Floats) -> None:
     """Give the step's last key, and all after it, the numbers that are nearest to `arriving` (channels, 1)."""
-    form, end = draft.form, values_at_ends(draft, step)[:, 1:]
-    takes_twin = form.twin_is_nearer(arriving, end)[0][0]
+    rotation_mode, end = draft.rotation_mode, values_at_ends(draft, step)[:, 1:]
+    takes_twin = rotation_mode.twin_is_nearer(arriving, end)[0][0]
     if takes_twin and (note := obstacles.against_twin(draft)):
         raise Obstacle(note)
-    signs = form.sign if takes_twin else np.ones(len(end))
-    offsets = form.nearest(arriving, end)[:, 0] - signs * end[:, 0]
+    signs = rotation_mode.sign if takes_twin else np.ones(len(end))
+    offsets = rotation_mode.nearest(arriving, end)[:, 0] - signs * end[:, 0]
     for channel in obstacles.twin_channels(draft):
         if signs[channel] < 0 or abs(offsets[channel]) > MOVES:
             obstacles.key_edges(draft, channel, np.array(step))
@@ -84,11 +84,11 @@ def _move_later_keys(draft: Draft, step: Step, arriving: Floats) -> None:
             draft.move_from(channel, key, signs[channel], offsets[[channel]])
 
 
-def _blend_lengths(form: Form, frames: Floats, values: Floats, ends: Floats) -> None:
+def _blend_lengths(rotation_mode: RotationMode, frames: Floats, values: Floats, ends: Floats) -> None:
     """A keyed quaternion or axis may have any length. Take the path's from the first key's to the last key's."""
-    if form.mode not in (QUATERNION, AXIS_ANGLE):
+    if rotation_mode.name not in (QUATERNION, AXIS_ANGLE):
         return
-    vector = slice(0 if form.mode == QUATERNION else 1, None)
+    vector = slice(0 if rotation_mode.name == QUATERNION else 1, None)
     lengths = np.linalg.norm(ends[vector], axis=0)
     values[vector] *= np.interp(frames, frames[[0, -1]], np.where(lengths > 0, lengths, 1))
 

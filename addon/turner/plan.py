@@ -18,7 +18,7 @@ from ..report.findings import Flip
 from ..report.notes import Note
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats, Mask
-from .breakdowns import Path
+from .breakdowns import StepPath
 from .steps import Step
 
 KEYED_POSE = math.radians(0.001)
@@ -30,7 +30,7 @@ HANDLE_SLACK = 2e-4  # how far automatic handles may end up from the ones drawn 
 class TurnPlan:
     draft: Draft
     steps: list[Step] = field(default_factory=list)  # where the motion changes
-    paths: list[Path] = field(default_factory=list)  # what is promised inside those
+    paths: list[StepPath] = field(default_factory=list)  # what is promised inside those
     flips: list[Flip] = field(default_factory=list)
     skipped: list[Note] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
@@ -46,17 +46,17 @@ class TurnPlan:
 
     def broken_promise(self, written: Sequence[Curve]) -> Note | None:
         """Where the `written` curves miss a bound that the manual gives, if anywhere."""
-        form, original = self.draft.form, Timeline(self.draft.track.curves)
+        rotation_mode, original = self.draft.rotation_mode, Timeline(self.draft.track.curves)
         keys = self._outside_steps(original.frames)
         between = self._outside_steps(_frames_around_keys(original.frames))
         float_spacing = sum(np.spacing(np.float32(np.abs(curve.values).max())) for curve in written)
         promises = [
-            (keys, form.poses(evaluate_all(original.curves, keys)), KEYED_POSE + float_spacing),
-            (between, form.poses(evaluate_all(original.curves, between)), SAME_MOTION),
+            (keys, rotation_mode.poses(evaluate_all(original.curves, keys)), KEYED_POSE + float_spacing),
+            (between, rotation_mode.poses(evaluate_all(original.curves, between)), SAME_MOTION),
             *((path.frames, path.poses, SAME_MOTION) for path in self.paths),
         ]
         for frames, poses, allowed in promises:
-            errors = distance(poses, form.poses(evaluate_all(written, frames)))
+            errors = distance(poses, rotation_mode.poses(evaluate_all(written, frames)))
             if errors.max() > allowed:
                 return notes.MISSES_BOUND.about(degrees=math.degrees(errors.max()), frame=frames[errors.argmax()])
         return None
@@ -74,9 +74,9 @@ class TurnPlan:
         return Edit(
             original,
             result,
-            seams=~every_segment,
+            flipped_segments=~every_segment,
             disturbed=self._keys_in_steps(result) | ~original.has_key_at(result.frames),
-            held=handles_of(result, every_segment),
+            kept=handles_of(result, every_segment),
             smooth=True,
             slack=0.0 if is_exacting else HANDLE_SLACK,
         )

@@ -9,16 +9,16 @@ from itertools import pairwise
 import numpy as np
 
 from ..curves.curve import BEZIER, Curve, ends_of
-from ..curves.reshaping import tamed
+from ..curves.reshaping import with_clamped_handles
 from ..curves.track import Track
 from ..drafts import obstacles
 from ..drafts.draft import Draft
 from ..drafts.net_change import changed_spans, warnings_about
 from ..drafts.obstacles import Obstacle
+from ..filter.analysis import analyse, without_damage
 from ..filter.anchors import apply_anchor
-from ..filter.guards.disguise import disguised_step
-from ..filter.looking import look_at, without_damage
-from ..filter.passes.one_round import Look
+from ..filter.guards.hidden_turns import hidden_turn_at
+from ..filter.passes.one_round import Analysis
 from ..options import DEFAULTS, FixOptions, TurnOptions
 from ..report import notes
 from ..report.findings import LOCK, Flip, Unsure, out_and_back
@@ -36,7 +36,7 @@ def plan_turn(track: Track, options: TurnOptions, anchor: Anchor, also_answered:
     Raises OptionError where there is no such step, or it needs an axis.
     """
     step = step_ending_at(Draft(without_damage(track)[0]), options.frame)
-    listed = look_at(track, DEFAULTS)
+    listed = analyse(track, DEFAULTS)
     try:
         if options.way == "SHORT":
             plan = _plan_short(track, _one_question(listed, step), anchor)
@@ -50,7 +50,7 @@ def plan_turn(track: Track, options: TurnOptions, anchor: Anchor, also_answered:
     return plan
 
 
-def _one_question(listed: Look, step: Step) -> list[Step]:
+def _one_question(listed: Analysis, step: Step) -> list[Step]:
     """`step`, with the others that Short Way and Keep have to settle along with it, in the order of time.
 
     Those are the way into a stray key and the way back, or a run of keys at gimbal lock and the flip out of it.
@@ -82,7 +82,7 @@ def _plan_with_breakdowns(
     return _finished(plan, anchor)
 
 
-def _refuse_hiding(plan: TurnPlan, listed: Look, also_answered: Collection[float]) -> None:
+def _refuse_hiding(plan: TurnPlan, listed: Analysis, also_answered: Collection[float]) -> None:
     """Raise Obstacle if a flip or an unsure step elsewhere would count as a spin afterwards.
 
     In 0, 339, 330, 0 the short way on the first step gives 0, -21, -30, -360, which looks like one meant turn.
@@ -91,7 +91,7 @@ def _refuse_hiding(plan: TurnPlan, listed: Look, also_answered: Collection[float
     others = {each.frame for each in findings} - {end for _, end in plan.steps} - set(also_answered)
     if not (others and plan.steps):
         return
-    result = look_at(plan.draft.track.edited(dict(enumerate(plan.draft.curves))), DEFAULTS)
+    result = analyse(plan.draft.track.edited(dict(enumerate(plan.draft.curves))), DEFAULTS)
     still_listed: list[Flip | Unsure] = [*result.flips, *result.unsure]
     if hidden := others & {spin.frame for spin in result.spins} - {each.frame for each in still_listed}:
         raise Obstacle(notes.WOULD_HIDE.about(frame=min(hidden)))
@@ -124,7 +124,7 @@ def _try_straighten(plan: TurnPlan, step: Step, also_redone: Sequence[Step]) -> 
 def _plan_short(track: Track, question: list[Step], anchor: Anchor) -> TurnPlan:
     """The filter's own fix, with no questions asked, for the flips that land on the ends of these steps."""
     nearest = FixOptions(keep_spins=False, anchor=anchor)
-    fixed = look_at(track, nearest, (question[0][1], question[-1][1]))
+    fixed = analyse(track, nearest, (question[0][1], question[-1][1]))
     if not all(flip.fixable for flip in fixed.flips):
         return TurnPlan(Draft(track), skipped=fixed.skipped)
     draft = fixed.draft
@@ -141,7 +141,7 @@ def _without_overshoot(curve: Curve, steps: list[Step]) -> Curve:
     for start, end in steps:
         segments |= (curve.frames[:-1] == start) & (curve.frames[1:] == end)
     segments &= curve["interpolation"][:-1] == BEZIER
-    return tamed(curve, ends_of(segments), segments)
+    return with_clamped_handles(curve, ends_of(segments), segments)
 
 
 def _refuse_unreliable(track: Track) -> None:
@@ -155,7 +155,7 @@ def _finished(plan: TurnPlan, anchor: Anchor) -> TurnPlan:
     apply_anchor(plan.draft, anchor)
     if note := obstacles.spoiled_by_twin(plan.draft):
         raise Obstacle(note)
-    if (frame := disguised_step(plan.draft)) is not None:
+    if (frame := hidden_turn_at(plan.draft)) is not None:
         raise Obstacle(notes.WOULD_DISGUISE.about(frame=frame))
     plan.skipped = list(dict.fromkeys(plan.skipped))
     plan.warnings = warnings_about(plan.draft)

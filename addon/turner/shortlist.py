@@ -10,7 +10,7 @@ import numpy as np
 from ..curves.track import Track
 from ..drafts.draft import Draft
 from ..filter.advice.swings import DISTANT_SHARES, strays_of
-from ..filter.looking import look_at
+from ..filter.analysis import analyse
 from ..options import FixOptions
 from .breakdowns import steps_in_doubt
 
@@ -25,13 +25,13 @@ def shortlist(track: Track, way: str, frames: list[float]) -> list[float]:
     timeline = draft.timeline
     ends = timeline.frames[1:]
     if way == "SHORT":
-        flips = look_at(track, FixOptions(keep_spins=False)).flips
+        flips = analyse(track, FixOptions(keep_spins=False)).flips
         worthwhile = np.array([flip.frame for flip in flips])
     elif way == "STRAIGHT":
-        strays = strays_of(timeline, draft.form, draft.curves, np.arange(len(ends)), DISTANT_SHARES)
+        strays = strays_of(timeline, draft.rotation_mode, draft.curves, np.arange(len(ends)), DISTANT_SHARES)
         worthwhile = ends[strays > NEARLY_STRAIGHT]
     elif way == "KEEP" and timeline.is_aligned:
-        worthwhile = ends[steps_in_doubt(draft.form, timeline.values)]
+        worthwhile = ends[steps_in_doubt(draft.rotation_mode, timeline.values)]
     else:
         return frames
     return np.intersect1d(frames, worthwhile).tolist()

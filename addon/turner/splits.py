@@ -12,7 +12,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ..curves.curve import Curve, evaluate_all
-from ..curves.forms import Euler
+from ..curves.rotation_modes import Euler
 from ..drafts.draft import Draft
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
@@ -24,14 +24,14 @@ UNNOTICED = math.radians(0.1)  # how far the step on the key's other side may ch
 
 def try_split(draft: Draft, step: Step, frame: float, model: Floats, also_redone: Collection[Step]) -> bool:
     """If the key on `frame`, an end of `step`, is at lock, split it as the numbers `model` are. Returns whether."""
-    form = draft.form
-    if not isinstance(form, Euler):
+    rotation_mode = draft.rotation_mode
+    if not isinstance(rotation_mode, Euler):
         return False
-    first, middle, last = form.rule.slots
+    first, middle, last = rotation_mode.rule.slots
     values = evaluate_all(draft.curves, np.array([frame]))[:, 0]
-    if not form.rule.is_at_lock(values[middle]) or not _may_trade(draft, frame, (first, last)):
+    if not rotation_mode.rule.is_at_lock(values[middle]) or not _may_trade(draft, frame, (first, last)):
         return False
-    coupling = np.sign(form.rule.alignment(values[middle]))
+    coupling = np.sign(rotation_mode.rule.alignment(values[middle]))
     wanted = model - values
     trade = (wanted[first] - coupling * wanted[last]) / 2
     trade = math.radians(round(math.degrees(trade), 1))  # so that round numbers stay round
@@ -66,5 +66,5 @@ def _plays_the_same_around(draft: Draft, curves: list[Curve], frame: float, redo
     frames = np.concatenate([np.linspace(other, frame, 17) for other in set(beside)])
     for start, end in redone:
         frames = frames[(frames <= start) | (frames >= end)]
-    before, after = (draft.form.poses(evaluate_all(each, frames)) for each in (draft.curves, curves))
+    before, after = (draft.rotation_mode.poses(evaluate_all(each, frames)) for each in (draft.curves, curves))
     return bool(distance(before, after).max() <= UNNOTICED)

@@ -46,7 +46,7 @@ def played_in(draft: Draft, step: Step) -> tuple[Floats, Floats]:
     """The step's sample frames, and its values there. Raises Obstacle where they turn too often to follow."""
     frames = sample_frames(step)
     values = evaluate_all(draft.curves, frames)
-    refuse_too_many_turns(draft.form, np.array(step), frames, values)
+    refuse_too_many_turns(draft.rotation_mode, np.array(step), frames, values)
     return frames, values
 
 
@@ -73,7 +73,7 @@ def is_eased(draft: Draft, step: Step, channels: list[int]) -> bool:
 def refuse_stepped(draft: Draft, step: Step, channels: list[int]) -> None:
     for channel in channels:
         if interpolation_in(draft.curves[channel], step) == CONSTANT:
-            raise Obstacle(notes.STEPPED.about(axis=draft.form.axes[channel]))
+            raise Obstacle(notes.STEPPED.about(axis=draft.rotation_mode.axes[channel]))
 
 
 def channels_to_key(draft: Draft, step: Step, moving: list[int], *, keeps_motion: bool) -> list[int]:

@@ -10,14 +10,14 @@ from itertools import pairwise
 import numpy as np
 
 from ..curves.curve import LINEAR, evaluate_all
-from ..curves.forms import AXIS_ANGLE, QUATERNION
+from ..curves.rotation_modes import AXIS_ANGLE, QUATERNION
 from ..drafts import obstacles
 from ..drafts.draft import Draft
 from ..errors import OptionError
 from ..options import TurnOptions
 from ..rotation.arcs import along_arc, distance_from_arc, inverse, nearer_arc_end, normalised, product
 from ..rotation.arrays import TURN, Floats
-from .breakdowns import Path, cut_into_pieces, follow, steps_in_doubt
+from .breakdowns import StepPath, cut_into_pieces, follow, steps_in_doubt
 from .paths import path_through
 from .steps import (
     MOVES,
@@ -47,7 +47,7 @@ def keep(draft: Draft, step: Step) -> None:
     frames = frames[(frames >= min(starts)) & (frames <= max(ends))]
     values = evaluate_all(draft.curves, frames)
     as_one_step = values[:, [0, -1]]
-    if steps_in_doubt(draft.form, values).any() or steps_in_doubt(draft.form, as_one_step).any():
+    if steps_in_doubt(draft.rotation_mode, values).any() or steps_in_doubt(draft.rotation_mode, as_one_step).any():
         for piece in pairwise(frames.tolist()):
             _keep_piece(draft, piece)
 
@@ -55,23 +55,23 @@ def keep(draft: Draft, step: Step) -> None:
 def _keep_piece(draft: Draft, step: Step) -> None:
     frames, values = played_in(draft, step)
     moving = moving_channels(draft, frames)
-    is_in_doubt = steps_in_doubt(draft.form, values[:, [0, -1]])[0]
+    is_in_doubt = steps_in_doubt(draft.rotation_mode, values[:, [0, -1]])[0]
     if is_in_doubt:
         refuse_stepped(draft, step, moving)
     channels = channels_to_key(draft, step, moving, keeps_motion=True)
     if not is_in_doubt:
         return
-    path = Path(frames, values, draft.form.poses(values))
+    path = StepPath(frames, values, draft.rotation_mode.poses(values))
     if is_eased(draft, step, channels):  # an eased segment cannot be cut
         follow(draft, path, channels, TOLERANCE)
     else:
         cut_into_pieces(draft, path, channels)
 
 
-def straighten(draft: Draft, step: Step, also_redone: Collection[Step] = ()) -> Path | None:
+def straighten(draft: Draft, step: Step, also_redone: Collection[Step] = ()) -> StepPath | None:
     """Follow the shortest arc with the step's own timing. Returns that path, or None if the step is on it already."""
     frames, values = played_in(draft, step)
-    poses = draft.form.poses(values)
+    poses = draft.rotation_mode.poses(values)
     start = poses[:, :1]
     end = nearer_arc_end(poses[:, :1], poses[:, -1:], poses[..., None])
     if distance_from_arc(poses, start, end).max() <= STRAIGHT_ENOUGH:
@@ -100,8 +100,8 @@ def go_round(draft: Draft, step: Step, options: TurnOptions) -> None:
 
 def _turns_one_angle(draft: Draft, step: Step, options: TurnOptions) -> bool:
     """Whether whole turns on one channel give the way that is asked for."""
-    if draft.form.mode != AXIS_ANGLE:
-        return draft.form.mode != QUATERNION
+    if draft.rotation_mode.name != AXIS_ANGLE:
+        return draft.rotation_mode.name != QUATERNION
     ends = values_at_ends(draft, step)
     axes = normalised(ends[1:])
     if options.axis and abs(ends[0, 1] - ends[0, 0]) < STILL:
@@ -111,7 +111,7 @@ def _turns_one_angle(draft: Draft, step: Step, options: TurnOptions) -> bool:
 
 def _shift_turns(draft: Draft, step: Step, options: TurnOptions) -> None:
     """Move the key at the step's end, and all later ones, by whole turns."""
-    angles = np.diff(values_at_ends(draft, step))[list(draft.form.angles), 0]
+    angles = np.diff(values_at_ends(draft, step))[list(draft.rotation_mode.angles), 0]
     channel = int(np.abs(angles).argmax())
     if options.axis and len(angles) > 1:  # axis-angle has only one
         channel = "XYZ".index(options.axis)
@@ -134,7 +134,7 @@ def _new_angle(angle: float, options: TurnOptions) -> float:
 
 def _turn_about_axis(draft: Draft, step: Step, options: TurnOptions) -> None:
     """For the forms without an angle to shift: a new path about the axis of the step."""
-    start, end = draft.form.poses(values_at_ends(draft, step)).T
+    start, end = draft.rotation_mode.poses(values_at_ends(draft, step)).T
     keyed_turn = product(inverse(start), end)
     sine = float(np.linalg.norm(keyed_turn[1:]))
     if sine > STILL:
@@ -154,12 +154,12 @@ def _turn_about_axis(draft: Draft, step: Step, options: TurnOptions) -> None:
     follow(draft, path, _channels_for(draft, path), NEW_PATH_TOLERANCE, keeps_end_handles=True)
 
 
-def _prepare_path(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> Path:
+def _prepare_path(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> StepPath:
     refuse_stepped(draft, (frames[0], frames[-1]), list(range(len(draft.curves))))
     return path_through(draft, frames, poses, also_redone)
 
 
-def _channels_for(draft: Draft, path: Path) -> list[int]:
+def _channels_for(draft: Draft, path: StepPath) -> list[int]:
     """Those that move now or on the new path, with keys at both its ends."""
     will_move = np.flatnonzero(np.ptp(path.values, axis=1) > MOVES).tolist()
     return channels_to_key(draft, path.step, will_move + moving_channels(draft, path.frames), keeps_motion=False)

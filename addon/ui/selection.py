@@ -14,12 +14,12 @@ from ..jobs.editor import (
     locate,
     name_of,
     named_owners,
-    picks_of,
-    picks_of_curves,
     played_within,
     selected_frames,
+    tracks_of,
+    tracks_of_curves,
 )
-from ..report.report import Picks
+from ..report.report import TrackRanges
 from ..report.words import counted
 from .wording import in_actions
 
@@ -73,28 +73,28 @@ def shown_curves(context: Context) -> list[FCurve]:
     """Outside an animation editor, those that one would show."""
     fcurves = list(context.visible_fcurves or ())
     if not is_in(context, "GRAPH_EDITOR"):  # the Dope Sheet shows collapsed channels too, and does not count them
-        located = locate(picks_of(_selected_owners(context, or_rig=False), active_only=True))
+        located = locate(tracks_of(_selected_owners(context, or_rig=False), active_only=True))
         fcurves += [fcurve for location in located.values() for fcurve in location.fcurves.values()]
     return fcurves
 
 
-def targets(context: Context, scope: str) -> Picks | list[Object | PoseBone] | None:
+def targets(context: Context, scope: str) -> TrackRanges | list[Object | PoseBone] | None:
     if scope == "FILE":
         return None
-    picked = Picks()
+    picked = TrackRanges()
     if scope == "SHOWN" or (scope != "SELECTED" and is_in(context, "GRAPH_EDITOR", "DOPESHEET_EDITOR")):
         fcurves = [fcurve for fcurve in shown_curves(context) if fcurve.select or scope in ("SHOWN", "KEYS")]
-        picked = picks_of_curves(fcurves, selected_keys=scope == "KEYS")
+        picked = tracks_of_curves(fcurves, selected_keys=scope == "KEYS")
     if scope == "SHOWN" and not picked:
-        return picks_of(_rigs_without_selected_bones(context), active_only=True)
+        return tracks_of(_rigs_without_selected_bones(context), active_only=True)
     if picked or scope not in ("AUTO", "SELECTED"):
         return picked
     return _selected_owners(context, or_rig=True)
 
 
-def picks(context: Context, scope: str, frame_range: str) -> Picks:
+def track_ranges(context: Context, scope: str, frame_range: str) -> TrackRanges:
     found, scene = targets(context, scope), context.scene
-    found = found if isinstance(found, Picks) else picks_of(found)
+    found = found if isinstance(found, TrackRanges) else tracks_of(found)
     if frame_range == "ALL":
         return found
     if frame_range == "PREVIEW" and scene.use_preview_range:
@@ -103,7 +103,7 @@ def picks(context: Context, scope: str, frame_range: str) -> Picks:
 
 
 def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
-    """All on screen that `picks` depends on. Unlike that, it is quick enough for drawing."""
+    """All on screen that `track_ranges` depends on. Unlike that, it is quick enough for drawing."""
     scene = context.scene
     preview_range = scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end
     frames = None if frame_range == "ALL" else (scene.frame_start, scene.frame_end, preview_range)

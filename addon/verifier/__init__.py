@@ -3,6 +3,6 @@
 
 """Playing a file before and after a job, and comparing the two.
 
-Start with `verifying`. Each `judge` makes a `recording` of the `cast` in some `takes`, after `staging` and `holds` have
-altered the file. `comparing` allows some `leeway`, and `blaming` finds what caused the rest.
+Start with `verifying`. Each `playback_check` makes a `recording` of the `recorded_items` in some `playthroughs`, after `staging` and `stepped_keys` have
+altered the file. `comparing` allows some `tolerance`, and `blaming` finds what caused the rest.
 """

@@ -15,11 +15,11 @@ from ..blender.reading.tracks import owners_of
 from ..blender.storage.clips import Rotatable
 from ..report import notes
 from ..report.notes import Note
-from ..report.report import Held, OwnerName, Place, Report
-from .cast import Cast, owner_label, value_label
+from ..report.report import Exclusions, OwnerName, Report, TrackId
 from .comparing import Difference
-from .holds import place_in_input
-from .judge import Judge
+from .playback_check import PlaybackCheck
+from .recorded_items import RecordedItems, owner_label, value_label
+from .stepped_keys import track_id_in_input
 
 MOST_TRIALS = 200
 
@@ -31,15 +31,15 @@ Reader = tuple[str, ...]
 class Suspect:
     """What is changed or left together: a track, or an owner with its tracks."""
 
-    names: list[Place | OwnerName]
+    names: list[TrackId | OwnerName]
     readers: set[Reader] = field(default_factory=set)
 
 
-def suspects_in(report: Report, cast: Cast) -> list[Suspect]:
+def suspects_in(report: Report, items: RecordedItems) -> list[Suspect]:
     """Call with the input open. Those with readers come last, so that halving soon has them by themselves."""
     index = Index()
     dependents = Dependents(index)
-    labels = {fcurve: value_label(datablock, fcurve) for datablock, _, fcurve in cast.drivers}
+    labels = {fcurve: value_label(datablock, fcurve) for datablock, _, fcurve in items.drivers}
 
     def readers_of(owner: Rotatable, is_converted: bool) -> set[Reader]:
         readings = dependents.readings(owner) + (dependents.angle_drivers(owner) if is_converted else [])
@@ -51,25 +51,25 @@ def suspects_in(report: Report, cast: Cast) -> list[Suspect]:
             found.add(of_owner + ((labels[driver],) if driver in labels else ()))
         return found - {()}
 
-    suspects: dict[Place | OwnerName, Suspect] = {}
+    suspects: dict[TrackId | OwnerName, Suspect] = {}
     for track in (track for track in report.tracks if track.changed):
-        places = [place_in_input(track)] if track.place else []
-        whole = OwnerName(track.object or "", track.bone) if report.operation == "convert" else places[0]
+        track_ids = [track_id_in_input(track)] if track.track_id else []
+        whole = OwnerName(track.object or "", track.bone) if report.operation == "convert" else track_ids[0]
         suspect = suspects.setdefault(whole, Suspect([whole]))
-        suspect.names += places
-        for site in filter(None, map(index.site_at, places)):
-            for owner in owners_of(index, site).values():
+        suspect.names += track_ids
+        for ref in filter(None, map(index.ref_at, track_ids)):
+            for owner in owners_of(index, ref).values():
                 suspect.readers |= readers_of(owner, track.conversion is not None)
     return sorted(suspects.values(), key=lambda suspect: bool(suspect.readers))
 
 
-def blame(suspects: list[Suspect], judge: Judge, found: list[Difference], held: Held) -> Held:
-    """What has to be left beside `held`, at least. Nothing if the scene would differ even with all of them left."""
-    suspects = [suspect for suspect in suspects if suspect.names[0] not in held]
-    return _by_readers(suspects, found) or _by_trial(suspects, judge, found[0], held)
+def blame(suspects: list[Suspect], check: PlaybackCheck, found: list[Difference], exclusions: Exclusions) -> Exclusions:
+    """What has to be left beside `exclusions`, at least. Nothing if the scene would differ even with all of them left."""
+    suspects = [suspect for suspect in suspects if suspect.names[0] not in exclusions]
+    return _by_readers(suspects, found) or _by_trial(suspects, check, found[0], exclusions)
 
 
-def _by_readers(suspects: list[Suspect], found: list[Difference]) -> Held:
+def _by_readers(suspects: list[Suspect], found: list[Difference]) -> Exclusions:
     """Where a reader of just one suspect differs, and not by its parent's doing, that suspect is to blame."""
     differing = {difference.item: difference for difference in found}
     suspects_read: dict[Reader, list[Suspect]] = defaultdict(list)
@@ -77,7 +77,7 @@ def _by_readers(suspects: list[Suspect], found: list[Difference]) -> Held:
         for reader in sorted(suspect.readers):
             suspects_read[reader].append(suspect)
 
-    blamed: dict[Place | OwnerName, Note] = {}
+    blamed: dict[TrackId | OwnerName, Note] = {}
     for reader, (suspect, *others) in suspects_read.items():
         if not others and reader[-1] in differing and not differing[reader[-1]].is_inherited:
             shown = next(differing[item] for item in reader if item in differing)
@@ -85,13 +85,15 @@ def _by_readers(suspects: list[Suspect], found: list[Difference]) -> Held:
     return blamed
 
 
-def _by_trial(suspects: list[Suspect], judge: Judge, difference: Difference, held: Held) -> Held:
+def _by_trial(
+    suspects: list[Suspect], check: PlaybackCheck, difference: Difference, exclusions: Exclusions
+) -> Exclusions:
     """Admit the suspects half by half. Those that change the scene on top of all that was admitted are to blame."""
 
     def differences_without(left: list[Suspect]) -> list[Difference]:
-        return judge.of_trial({**held, **_leaving(left, notes.SCENE_CHANGED)}) if left else [difference]
+        return check.of_trial({**exclusions, **_leaving(left, notes.SCENE_CHANGED)}) if left else [difference]
 
-    left, blamed = list(suspects), dict[Place | OwnerName, Note]()
+    left, blamed = list(suspects), dict[TrackId | OwnerName, Note]()
     if differences_without(left):
         return {}
     groups = [suspects]
@@ -113,7 +115,7 @@ def _by_trial(suspects: list[Suspect], judge: Judge, difference: Difference, hel
     return blamed
 
 
-def _leaving(suspects: list[Suspect], note: Note) -> dict[Place | OwnerName, Note]:
+def _leaving(suspects: list[Suspect], note: Note) -> dict[TrackId | OwnerName, Note]:
     return {name: note for suspect in suspects for name in suspect.names}
 
 

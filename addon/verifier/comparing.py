@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..rotation.arrays import Floats
-from .leeway import Leeway
 from .recording import Recording
+from .tolerance import Tolerance
 
 # Constraints and IK magnify rounding, and what matters is far larger than these.
 TURN_SLACK = math.radians(0.23)
@@ -33,20 +33,20 @@ class _Change(NamedTuple):
     is_inherited: bool = False
 
 
-def differences(before: Recording, after: Recording, leeway: Leeway) -> list[Difference]:
+def differences(before: Recording, after: Recording, tolerance: Tolerance) -> list[Difference]:
     """For each thing that differs, the moment at which it does most."""
     if (before.matrix_labels, before.value_labels) != (after.matrix_labels, after.value_labels):
         return [Difference("the list of objects, bones and drivers", "any frame", "an entry")]
     # A value that runs from 0 to 90 is taken to be in degrees, and so feels an error more than one that runs to 1.
-    value_slack = leeway.for_values * np.maximum(np.ptp(_finite(np.array(before.values)), axis=0), 1) * 2
+    value_slack = tolerance.for_values * np.maximum(np.ptp(_finite(np.array(before.values)), axis=0), 1) * 2
     worst: dict[str, tuple[_Change, str]] = {}
-    for number, (frame, take) in enumerate(zip(before.frames, before.moments)):
-        changes = _matrix_changes(before.matrix_labels, before.matrices[number], after.matrices[number], leeway)
+    for number, (frame, playthrough) in enumerate(zip(before.frames, before.moments)):
+        changes = _matrix_changes(before.matrix_labels, before.matrices[number], after.matrices[number], tolerance)
         changes += _value_changes(before.value_labels, before.values[number], after.values[number], value_slack)
         for change in changes:
             known = worst[change.item][0] if change.item in worst else None
             if known is None or (change.unit == known.unit and change.size > 1.01 * known.size):
-                worst[change.item] = change, f"frame {frame:g}{take}"
+                worst[change.item] = change, f"frame {frame:g}{playthrough}"
     return [
         Difference(change.item, moment, f"{change.size:.3g}{change.unit}", change.is_inherited)
         for change, moment in worst.values()
@@ -80,12 +80,14 @@ def _parts(matrices: Floats) -> _Parts:
     return _Parts(matrices[:, 3, :3], scaled_axes / np.maximum(scales[..., None], 1e-12), scales)
 
 
-def _matrix_changes(labels: list[str], old_matrices: Floats, new_matrices: Floats, leeway: Leeway) -> list[_Change]:
+def _matrix_changes(
+    labels: list[str], old_matrices: Floats, new_matrices: Floats, tolerance: Tolerance
+) -> list[_Change]:
     # Most things do not depend on the change at all.
-    things = np.flatnonzero((old_matrices != new_matrices).any(axis=(1, 2)) & leeway.is_judged)
+    things = np.flatnonzero((old_matrices != new_matrices).any(axis=(1, 2)) & tolerance.is_judged)
     if not len(things):
         return []
-    angles = leeway.angles[things]
+    angles = tolerance.angles[things]
     longest_lever = max(float(np.linalg.norm(np.ptp(_finite(old_matrices[:, 3, :3]), axis=0))), 1)
     old, new = _parts(old_matrices[things]), _parts(new_matrices[things])
 
@@ -103,7 +105,7 @@ def _matrix_changes(labels: list[str], old_matrices: Floats, new_matrices: Float
         (growth > allowed_growth, growth, " in scale"),
     )
     has_changed = np.any([differs for differs, _, _ in aspects], axis=0)
-    is_inherited = np.isin(leeway.parents[things], things[has_changed]).tolist()
+    is_inherited = np.isin(tolerance.parents[things], things[has_changed]).tolist()
     changes = []
     for differs, sizes, unit in aspects:
         for number in np.flatnonzero(differs):

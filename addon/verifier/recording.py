@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import bpy
 
 from ..blender.dependents.readers import all_drivers, needs_python
-from ..blender.finding.index import Index, Site
+from ..blender.finding.index import Index, TrackRef
 from ..blender.storage.clips import Clip, play_alone
 from ..blender.storage.names import full_name_of
-from ..playback.rehearsal import Rehearsal, go_to_frame
+from ..playback.temporary_changes import TemporaryChanges, go_to_frame
 from ..rotation.arrays import Floats
 from . import staging
-from .cast import Cast, owner_label, value_label
-from .holds import Hold, changed_sites, hold_in_steps
-from .takes import Take
+from .playthroughs import Playthrough
+from .recorded_items import RecordedItems, owner_label, value_label
+from .stepped_keys import SteppedTrack, changed_refs, step_keys
 
 
 @dataclass
@@ -34,7 +34,11 @@ class Recording:
 
 
 def record(
-    holds: list[Hold], takes: list[Take], fix_flips: Callable[[], None] | None, *, backwards: bool = False
+    stepped_tracks: list[SteppedTrack],
+    playthroughs: list[Playthrough],
+    fix_flips: Callable[[], None] | None,
+    *,
+    backwards: bool = False,
 ) -> Recording:
     """This alters the open file. `backwards`: play each take from its end, but write it down in the usual order.
 
@@ -42,64 +46,66 @@ def record(
     """
     with staging.away_from_disk_caches():
         index = Index()
-        changed = changed_sites(index, holds)
+        changed = changed_refs(index, stepped_tracks)
         for obj in {obj for clip in changed for obj in index.players(clip)}:
             staging.remove_blends(obj)
         if fix_flips:
             fix_flips()
         else:
-            hold_in_steps(index, holds)
-        return _Player(index, changed, takes).play(backwards)
+            step_keys(index, stepped_tracks)
+        return _Recorder(index, changed, playthroughs).play(backwards)
 
 
-class _Player:
-    def __init__(self, index: Index, changed: dict[Clip, list[Site]], takes: list[Take]) -> None:
-        self.index, self.changed, self.takes = index, changed, takes
+class _Recorder:
+    def __init__(self, index: Index, changed: dict[Clip, list[TrackRef]], playthroughs: list[Playthrough]) -> None:
+        self.index, self.changed, self.playthroughs = index, changed, playthroughs
         self.scenes = {full_name_of(scene): scene for scene in bpy.data.scenes}
         self.objects = {full_name_of(obj): obj for obj in bpy.data.objects}
         self.clips = index.clips_by_name
-        self.rehearsal = Rehearsal()  # never ended, since the next step opens a file anyway
+        self.changes = TemporaryChanges()  # never ended, since the next step opens a file anyway
         # Read now, while the owners still have the values that the file came with.
         self.unkeyed = {
             (name, clip): staging.unkeyed_channels(index, self.objects[name], changed[self.clips[clip]])
-            for take in takes
-            for name, clip in take.solos.items()
+            for playthrough in playthroughs
+            for name, clip in playthrough.played_alone.items()
         }
-        staging.expose_everything(self.rehearsal, index, [self.scenes[name] for name in {take.scene for take in takes}])
-        for take in takes:
-            self.scenes[take.scene].view_layers[0].update()  # this also has results copied back to the originals
-        self.cast = Cast()
+        staging.expose_everything(
+            self.changes, index, [self.scenes[name] for name in {playthrough.scene for playthrough in playthroughs}]
+        )
+        for playthrough in playthroughs:
+            self.scenes[playthrough.scene].view_layers[0].update()  # this also has results copied back to the originals
+        self.items = RecordedItems()
 
     def play(self, backwards: bool) -> Recording:
-        matrix_labels = list(map(owner_label, self.cast.owners))
-        value_labels = [value_label(datablock, fcurve) for datablock, _, fcurve in self.cast.drivers]
+        matrix_labels = list(map(owner_label, self.items.owners))
+        value_labels = [value_label(datablock, fcurve) for datablock, _, fcurve in self.items.drivers]
         recording = Recording([], [], matrix_labels, [], value_labels, [], 0)
-        for take in self.takes:
-            self._set_up(take)
+        for playthrough in self.playthroughs:
+            self._set_up(playthrough)
             order = slice(None, None, -1 if backwards else 1)
-            matrices, values = zip(*(self._show(take, frame) for frame in take.frames[order]))
+            matrices, values = zip(*(self._show(playthrough, frame) for frame in playthrough.frames[order]))
             recording.matrices += matrices[order]
             recording.values += values[order]
-            recording.frames += take.frames
-            recording.moments += [_described(take)] * len(take.frames)
+            recording.frames += playthrough.frames
+            recording.moments += [_described(playthrough)] * len(playthrough.frames)
         recording.python_drivers_left_out = sum(_was_left_out(fcurve) for _, _, fcurve in all_drivers())
         return recording
 
-    def _set_up(self, take: Take) -> None:
-        if take.solos:
+    def _set_up(self, playthrough: Playthrough) -> None:
+        if playthrough.played_alone:
             staging.rest_pose(self.index, self.changed)
-        for name, clip in take.solos.items():
+        for name, clip in playthrough.played_alone.items():
             play_alone(self.objects[name], self.clips[clip])
             for owner, property_name, channel, value in self.unkeyed[name, clip]:
                 getattr(owner, property_name)[channel] = value
 
-    def _show(self, take: Take, frame: float) -> tuple[Floats, Floats]:
-        go_to_frame(self.scenes[take.scene], frame)
-        return self.cast.matrices(), self.cast.values()
+    def _show(self, playthrough: Playthrough, frame: float) -> tuple[Floats, Floats]:
+        go_to_frame(self.scenes[playthrough.scene], frame)
+        return self.items.matrices(), self.items.values()
 
 
-def _described(take: Take) -> str:
-    actions = sorted({action for action, _ in take.solos.values()})
+def _described(playthrough: Playthrough) -> str:
+    actions = sorted({action for action, _ in playthrough.played_alone.values()})
     return f" of {', '.join(map(repr, actions[:3]))}" if actions else ""
 
 

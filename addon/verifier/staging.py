@@ -11,13 +11,13 @@ from contextlib import contextmanager
 import bpy
 from bpy.types import Object, Scene
 
-from ..blender.finding.index import Index, Site
+from ..blender.finding.index import Index, TrackRef
 from ..blender.reading.channels import unkeyed_values
 from ..blender.reading.tracks import modes_playing, owners_of
 from ..blender.storage.clips import Clip, all_strips
 from ..blender.storage.names import path_of
-from ..curves.forms import form_of
-from ..playback.rehearsal import Rehearsal
+from ..curves.rotation_modes import mode_named
+from ..playback.temporary_changes import TemporaryChanges
 
 
 @contextmanager
@@ -40,15 +40,15 @@ def _point_caches() -> Iterator[bpy.types.PointCache]:
     return filter(None, (getattr(holder, "point_cache", None) for holder in holders))
 
 
-def expose_everything(rehearsal: Rehearsal, index: Index, scenes: list[Scene]) -> None:
+def expose_everything(changes: TemporaryChanges, index: Index, scenes: list[Scene]) -> None:
     """Make every object play, hidden or not, and no modifier: meshes only follow from what is recorded."""
     fcurves = [fcurve for clip in index.clips.values() for fcurve in clip.container.fcurves]
     everything = bpy.data.collections.new("Everything")
     for obj in bpy.data.objects:
         fcurves += obj.animation_data.drivers if obj.animation_data else ()
-        rehearsal.reveal(obj)
+        changes.reveal(obj)
         for modifier in obj.modifiers:
-            rehearsal.set(modifier, "show_viewport", False)
+            changes.set(modifier, "show_viewport", False)
         everything.objects.link(obj)  # before the collection is in a scene, which would be rebuilt each time
     for fcurve in fcurves:
         if path_of(fcurve) == "hide_viewport":
@@ -73,19 +73,19 @@ def remove_blends(obj: Object) -> None:
         strip.blend_in = strip.blend_out = 0
 
 
-def rest_pose(index: Index, held: dict[Clip, list[Site]]) -> None:
+def rest_pose(index: Index, exclusions: dict[Clip, list[TrackRef]]) -> None:
     """What an earlier take, or the frame that the file was saved on, has left on the held owners must not count."""
-    for site in (site for sites in held.values() for site in sites):
-        for owner in owners_of(index, site).values():
-            setattr(owner, site.property_name, form_of(modes_playing(site.property_name)[0]).rest)
+    for ref in (ref for refs in exclusions.values() for ref in refs):
+        for owner in owners_of(index, ref).values():
+            setattr(owner, ref.property_name, mode_named(modes_playing(ref.property_name)[0]).rest)
 
 
-def unkeyed_channels(index: Index, obj: Object, sites: list[Site]) -> list[tuple[object, str, int, float]]:
-    """What plays on the channels that `sites` have no keys for: an owner, its property, an index and the value."""
+def unkeyed_channels(index: Index, obj: Object, refs: list[TrackRef]) -> list[tuple[object, str, int, float]]:
+    """What plays on the channels that `refs` have no keys for: an owner, its property, an index and the value."""
     found: list[tuple[object, str, int, float]] = []
-    for site in sites:
-        owner = owners_of(index, site).get(obj)
-        for channel in range(len(getattr(owner, site.property_name)) if owner else 0):
-            if channel not in site.fcurves:
-                found.append((owner, site.property_name, channel, min(unkeyed_values(index, obj, site, channel))))
+    for ref in refs:
+        owner = owners_of(index, ref).get(obj)
+        for channel in range(len(getattr(owner, ref.property_name)) if owner else 0):
+            if channel not in ref.fcurves:
+                found.append((owner, ref.property_name, channel, min(unkeyed_values(index, obj, ref, channel))))
     return found

@@ -36,7 +36,7 @@ from unflip.errors import UnflipError
 from unflip.jobs.blend_files import FileTask, process_file
 from unflip.options import FixOptions
 from unflip.verifier import blaming, verifying
-from unflip.verifier.judge import Steps
+from unflip.verifier.playback_check import FileJob
 
 
 def entry(*words):
@@ -249,7 +249,7 @@ def steps_with(tamper):
         return lambda: (bpy.ops.wm.open_mainfile(filepath=path), tamper(path == source))
 
     output = os.path.abspath("out.blend")
-    steps = Steps(opener(source), lambda held: unflip.fix(), lambda: save(output), opener(output))
+    steps = FileJob(opener(source), lambda held: unflip.fix(), lambda: save(output), opener(output))
     report = unflip.fix()
     steps.save()
     return report, steps

@@ -184,7 +184,7 @@ def a_row_click_in_edit_mode_shows_its_own_numbers():
         bpy.ops.object.mode_set(mode="EDIT")
     yield from wait(6)
     yield from click_sidebar(*FIRST_FINDING)
-    assert session.state.preview.curves.entry.place == session.active_row().place == listed()[0].place
+    assert session.state.preview.curves.entry.track_id == session.active_row().track_id == listed()[0].track_id
 
 
 def the_list_never_goes_stale():

@@ -9,7 +9,7 @@ from rig_kit import turned
 import unflip
 from unflip.blender.finding.index import Index
 from unflip.rigs.cures import candidates
-from unflip.rigs.movers import Movers
+from unflip.rigs.elements import RigElements
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +48,7 @@ def test_variables_that_read_no_angle_get_no_cure():
     place = driver.variables.new()
     place.name, place.type = "place", "TRANSFORMS"
     place.targets[0].id = bpy.data.objects["Source"]
-    (mover,) = Movers().of(driver.id_data)
+    (mover,) = RigElements().of(driver.id_data)
     assert {cure.settings["variable"] for cure in candidates(mover, Index())} == {0}
 
 

@@ -12,7 +12,7 @@ from rig_kit import animate, random_rig, rig_with_spare_actions, turned, world_m
 import unflip
 from unflip.jobs.scanning import scanning
 from unflip.options import ScanOptions
-from unflip.playback.sampler import Sampler
+from unflip.playback.copy_player import CopyPlayer
 from unflip.playback.scratch import ScratchData
 from unflip.rigs import trials
 
@@ -157,7 +157,7 @@ def test_copies_play_as_the_originals(build):
     build()
     frames, objects, scratch = range(1, 61, 7), list(bpy.context.scene.objects), ScratchData()
     played = world_matrices(frames)
-    sampler = Sampler(scratch, bpy.context.scene, objects)
+    sampler = CopyPlayer(scratch, bpy.context.scene, objects)
     for obj in objects:
         sampler.copies.with_own_actions(obj)
     for original in objects:  # which the copies must not follow
@@ -254,7 +254,7 @@ def test_copies_of_real_rigs_play_as_the_originals(data, name):
     bpy.ops.wm.open_mainfile(filepath=str(data / name), use_scripts=False)
     frames, scratch = range(1, 170, 13), ScratchData()
     rig = max((obj for obj in bpy.context.scene.objects if obj.pose), key=lambda obj: len(obj.pose.bones))
-    sampler = Sampler(scratch, bpy.context.scene, [rig])
+    sampler = CopyPlayer(scratch, bpy.context.scene, [rig])
     copied = np.array([sampler.matrices(frame)[1:].swapaxes(-1, -2) for frame in frames])
     scratch.discard()
     for frame, matrices in zip(frames, copied):

@@ -198,7 +198,7 @@ def test_the_dashed_preview_is_the_result(data):
         row = next(row for row in session.listing.rows if row.frames and row.frames[1] == 394)
         preview = choices.offer_for(row, session.listing.query.options).preview.curves
         bpy.ops.graph.unflip_row(row=session.listing.rows.index(row), way="SHORT")
-    for channel, fcurve in locate([row.place])[row.place].fcurves.items():
+    for channel, fcurve in locate([row.track_id])[row.track_id].fcurves.items():
         assert [fcurve.evaluate(frame) for frame in preview.frames] == pytest.approx(preview.after[channel], abs=1e-3)
 
 
@@ -276,7 +276,7 @@ def test_a_jump_that_fits_both_axes_lets_the_user_choose(axes):
         bpy.ops.graph.unflip_axes(axes=axes)
         assert shown_action.is_trying() and apart(world_poses(obj, range(1, 61)), true) < 0.01
         bpy.ops.graph.unflip_row(row=1, way="MEND")
-    assert not shown_action.way_back() and apart(poses(obj, range(1, 61)), true) < 0.01
+    assert not shown_action.earlier_setup() and apart(poses(obj, range(1, 61)), true) < 0.01
 
 
 def test_a_rest_pose_is_one_row():

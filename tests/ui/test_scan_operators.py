@@ -42,7 +42,7 @@ def test_a_row_shows_its_action_until_the_list_is_closed():
     with editor("GRAPH_EDITOR"):
         bpy.ops.anim.unflip_scan(actions=True)
         snaps.go_to(bpy.context, 1)
-        assert snaps.active_snap() is None and not shown_action.way_back()
+        assert snaps.active_snap() is None and not shown_action.earlier_setup()
         snaps.go_to(bpy.context, 0)
         assert rig.animation_data.action.name == "Wring" and bpy.context.scene.frame_current == 50
         bpy.ops.graph.unflip_clear()

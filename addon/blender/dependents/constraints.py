@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import bpy
 from bpy.types import ActionConstraint, Constraint
 
-from ...curves.forms import QUATERNION, Euler, Form, form_of
+from ...curves.rotation_modes import QUATERNION, Euler, RotationMode, mode_named
 from ...report import notes
 from ...report.notes import Note
 from ...rotation.conventions import BLENDER_ORDERS
@@ -21,9 +21,9 @@ from .readers import Dependents
 _SWITCHES = ("use_", "invert_", "mix_mode", "euler_order", "map_", "from_rotation_mode", "to_euler_order")
 
 
-def against_conversion(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
-    current = form_of(owner.struct.rotation_mode)
-    if owner.bone is None and (current.mode == QUATERNION) != (target.mode == QUATERNION):
+def against_conversion(owner: Owner, target: RotationMode, dependents: Dependents) -> Iterator[Note]:
+    current = mode_named(owner.struct.rotation_mode)
+    if owner.bone is None and (current.name == QUATERNION) != (target.name == QUATERNION):
         for constraint in owner.struct.constraints:
             if isinstance(constraint, ActionConstraint):
                 yield notes.ACTION_CONSTRAINT.about(name=name_of(constraint))
@@ -66,9 +66,9 @@ def _splits_both(constraint: Constraint) -> bool:
     return False
 
 
-def _default_order(form: Form) -> str:
+def _default_order(rotation_mode: RotationMode) -> str:
     """The order in which a constraint that is set to Default takes its owner's rotation apart."""
-    return form.mode if isinstance(form, Euler) else "XYZ"
+    return rotation_mode.name if isinstance(rotation_mode, Euler) else "XYZ"
 
 
 def _against_another_order(owner: Owner, order: str, dependents: Dependents) -> Iterator[Note]:
@@ -102,7 +102,7 @@ def _is_switched(constraint: Constraint, index: Index, settings: tuple[str, ...]
     """Whether keys or drivers change a setting that starts like one of `settings`."""
     obj = constraint.id_data
     assert isinstance(obj, bpy.types.Object)
-    fcurves = [fcurve for clip in index.repertoire(obj) for fcurve in clip.container.fcurves]
+    fcurves = [fcurve for clip in index.clips_made_for(obj) for fcurve in clip.container.fcurves]
     fcurves += obj.animation_data.drivers if obj.animation_data else ()
     paths = tuple(f"{path_from_id(constraint)}.{setting}" for setting in settings)
     return any(path_of(fcurve).startswith(paths) for fcurve in fcurves)

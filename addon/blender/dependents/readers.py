@@ -25,7 +25,7 @@ from bpy.types import (
 from ...report import notes
 from ...report.notes import Note
 from ...rotation.conventions import BLENDER_ORDERS
-from ..finding.index import Index, Site, owner_in
+from ..finding.index import Index, TrackRef, owner_in
 from ..storage.clips import ROTATION_PROPERTY, Rotatable, bone_in_path, rotatables
 from ..storage.names import bone_named, name_of, path_of, text_of
 
@@ -51,11 +51,11 @@ class Dependents:
     def readings(self, owner: Rotatable | None) -> list[DriverRead]:
         return self._readings.get(owner, [])
 
-    def warnings(self, site: Site, changed: set[int]) -> list[Note]:
+    def warnings(self, ref: TrackRef, changed: set[int]) -> list[Note]:
         found = []
-        for obj in self._index.players(site.clip):
-            for reading in self.readings(owner_in(obj, site.bone)):
-                if reading.property_name in (None, site.property_name) and reading.channel in (None, *changed):
+        for obj in self._index.players(ref.clip):
+            for reading in self.readings(owner_in(obj, ref.bone)):
+                if reading.property_name in (None, ref.property_name) and reading.channel in (None, *changed):
                     found.append(notes.DRIVER_READS.about(where=reading.where))
         return list(dict.fromkeys(found))
 

@@ -8,20 +8,20 @@ from bpy.types import NlaStrip
 
 from ...curves.curve import SAME_FRAME
 from ...report import notes
-from ..finding.index import Index, Site
+from ..finding.index import Index, TrackRef
 from ..storage.clips import all_strips, played_by
 
 
-def plays_between_frames(index: Index, site: Site) -> bool:
-    if isinstance(index.held.get(site.place), notes.SwingBan) or scenes_play_between_frames():
+def plays_between_frames(index: Index, ref: TrackRef) -> bool:
+    if isinstance(index.exclusions.get(ref.track_id), notes.SwingBan) or scenes_play_between_frames():
         return True
-    for obj in site.clip.users:
+    for obj in ref.clip.users:
         strips = all_strips(obj.animation_data) if obj.animation_data else []
-        if any(played_by(strip) == site.clip.key and _leaves_whole_frames(strip) for strip in strips):
+        if any(played_by(strip) == ref.clip.key and _leaves_whole_frames(strip) for strip in strips):
             return True
-        if site.clip.key in index.constraint_clips(obj):
+        if ref.clip.key in index.constraint_clips(obj):
             return True
-    return _is_retimed_by_modifiers(site)
+    return _is_retimed_by_modifiers(ref)
 
 
 def scenes_play_between_frames() -> bool:
@@ -35,9 +35,9 @@ def _leaves_whole_frames(strip: NlaStrip) -> bool:
     return strip.use_animated_time or strip.scale != 1 or not all(map(_is_whole, (*ends, strip.frame_end)))
 
 
-def _is_retimed_by_modifiers(site: Site) -> bool:
+def _is_retimed_by_modifiers(ref: TrackRef) -> bool:
     """Only a cycle of a whole number of frames is sure to keep to whole frames."""
-    for fcurve in site.fcurves.values():
+    for fcurve in ref.fcurves.values():
         for modifier in fcurve.modifiers:
             if modifier.type != "CYCLES" or not all(map(_is_whole, fcurve.range()[:])):
                 return True

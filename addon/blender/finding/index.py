@@ -12,8 +12,8 @@ import bpy
 from bpy.types import FCurve, Object
 
 from ...curves.curve import CONSTANT
-from ...curves.forms import AXIS_ANGLE, MODES, QUATERNION, Form
-from ...report.report import Held, Place
+from ...curves.rotation_modes import AXIS_ANGLE, MODES, QUATERNION, RotationMode
+from ...report.report import Exclusions, TrackId
 from ...rotation.conventions import BLENDER_ORDERS
 from ..storage.clips import (
     Clip,
@@ -33,13 +33,13 @@ from ..storage.clips import (
 )
 from ..storage.keys import read_curve
 from ..storage.names import bone_named, bones_by_name, name_of
-from .nla_stack import Stack, stack_of
+from .nla_stack import NlaStack, stack_of
 
 _MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), start=-1))
 
 
-class Site(NamedTuple):
-    """Where a track lives, in Blender's data. It is good for one call; to keep it, take its `place`."""
+class TrackRef(NamedTuple):
+    """Where a track lives, in Blender's data. It is good for one call; to keep it, take its `track_id`."""
 
     clip: Clip
     bone: str | None
@@ -49,14 +49,14 @@ class Site(NamedTuple):
     def rotation(self) -> RotationPath:
         return self.bone, self.property_name
 
-    def in_form(self, form: Form) -> "Site":
+    def in_mode(self, rotation_mode: RotationMode) -> "TrackRef":
         """Where the same rotation lives once it has another form."""
         prefix = "delta_" if self.property_name.startswith("delta") else ""
-        return Site(self.clip, self.bone, prefix + form.property_name)
+        return TrackRef(self.clip, self.bone, prefix + rotation_mode.property_name)
 
     @property
-    def place(self) -> Place:
-        return Place(*self.clip.names, self.bone, self.property_name, self.clip.path)
+    def track_id(self) -> TrackId:
+        return TrackId(*self.clip.names, self.bone, self.property_name, self.clip.path)
 
     @property
     def fcurves(self) -> dict[int, FCurve]:
@@ -70,13 +70,13 @@ def owner_in(obj: Object, bone: str | None) -> Rotatable | None:
     return bone_named(obj, bone)
 
 
-def sites_in(clip: Clip) -> Iterator[Site]:
-    return (Site(clip, bone, name) for bone, name in clip.rotations if name != "rotation_mode")
+def refs_in(clip: Clip) -> Iterator[TrackRef]:
+    return (TrackRef(clip, bone, name) for bone, name in clip.rotations if name != "rotation_mode")
 
 
 class Index:
-    def __init__(self, held: Held | None = None) -> None:
-        self.held = held or {}
+    def __init__(self, exclusions: Exclusions | None = None) -> None:
+        self.exclusions = exclusions or {}
         self.objects = list(bpy.data.objects)  # as they are now, without the copies that a scan makes later
         self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
         self._assigned: dict[Object, list[Clip]] = {}
@@ -84,7 +84,7 @@ class Index:
         self._drivers: dict[Object, dict[RotationPath, dict[int, FCurve]]] = {}
         self._constraint_clips: dict[Object, set[ClipKey | None]] = {}
         self._missing: dict[Object, list[tuple[str, str]]] = {}
-        self._stacks: dict[Object, Stack] = {}
+        self._stacks: dict[Object, NlaStack] = {}
         self._mode_curves: dict[Object, dict[str | None, list[FCurve]]] = {}
         for obj in self.objects:
             if clips := [self.clips[key] for key in dict.fromkeys(_clip_keys(obj)) if key in self.clips]:
@@ -96,21 +96,21 @@ class Index:
     def clips_by_name(self) -> dict[ClipName, Clip]:
         return {clip.names: clip for clip in self.clips.values()}
 
-    def site_at(self, place: Place) -> Site | None:
-        names = place.action, place.slot
+    def ref_at(self, track_id: TrackId) -> TrackRef | None:
+        names = track_id.action, track_id.slot
         clip = self.clips_by_name.get(names)
-        if place.path is not None:
+        if track_id.path is not None:
             clips = (clip for action in bpy.data.actions for clip in all_clips_in(action) if clip.names == names)
-            clip = next((replace(clip, path=place.path) for clip in clips), None)
-        if clip is None or (place.bone, place.property_name) not in clip.rotations:
+            clip = next((replace(clip, path=track_id.path) for clip in clips), None)
+        if clip is None or (track_id.bone, track_id.property_name) not in clip.rotations:
             return None
-        return Site(clip, place.bone, place.property_name)
+        return TrackRef(clip, track_id.bone, track_id.property_name)
 
     def assigned(self, obj: Object) -> list[Clip]:
         """The active action, NLA strips and Action constraints of `obj`."""
         return self._assigned.get(obj, [])
 
-    def repertoire(self, obj: Object) -> list[Clip]:
+    def clips_made_for(self, obj: Object) -> list[Clip]:
         """`assigned`, and the clips without a user that were made for `obj`."""
         return self.assigned(obj) + self._unassigned.get(obj, [])
 
@@ -120,7 +120,7 @@ class Index:
             self._guesses[clip] = self._guess(clip)
         return clip.users or self._guesses[clip]
 
-    def stack(self, obj: Object) -> Stack:
+    def stack(self, obj: Object) -> NlaStack:
         if obj not in self._stacks:
             self._stacks[obj] = stack_of(self.clips, obj)
         return self._stacks[obj]
@@ -152,11 +152,11 @@ class Index:
                         found.setdefault(name, []).extend(fcurves.values())
         return self._mode_curves[obj].get(bone, [])
 
-    def modes(self, obj: Object, owner: Rotatable, site: Site) -> set[str]:
-        """Every rotation mode that `owner` can be in while it plays `site`."""
-        if (site.bone, "rotation_mode") in self.drivers(obj):
+    def modes(self, obj: Object, owner: Rotatable, ref: TrackRef) -> set[str]:
+        """Every rotation mode that `owner` can be in while it plays `ref`."""
+        if (ref.bone, "rotation_mode") in self.drivers(obj):
             return set(MODES)
-        return {owner.rotation_mode} | keyed_modes(site, self.mode_curves(obj, site.bone))
+        return {owner.rotation_mode} | keyed_modes(ref, self.mode_curves(obj, ref.bone))
 
     @cached_property
     def _unassigned(self) -> dict[Object, list[Clip]]:
@@ -197,10 +197,10 @@ class Index:
         return by_slot or best
 
 
-def keyed_modes(site: Site, others: list[FCurve]) -> set[str]:
+def keyed_modes(ref: TrackRef, others: list[FCurve]) -> set[str]:
     """The modes that keys on `rotation_mode` can set, in the site's own clip or among `others`."""
     modes: set[str] = set()
-    for fcurve in [*site.clip.rotations.get((site.bone, "rotation_mode"), {}).values(), *others]:
+    for fcurve in [*ref.clip.rotations.get((ref.bone, "rotation_mode"), {}).values(), *others]:
         curve = read_curve(fcurve)
         if curve is None:
             continue

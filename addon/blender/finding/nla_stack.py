@@ -10,25 +10,25 @@ from functools import cached_property
 
 from bpy.types import NlaStrip, Object
 
-from ...curves.track import ALL_FRAMES, Window
+from ...curves.track import ALL_FRAMES, FrameRange
 from ..storage.clips import Clip, ClipKey, RotationPath, played_by, set_aside_by_tweak_mode
 from .strip_timing import action_frame, fading_spans, influence, scene_frame
 
 
-def overlap(a: Window, b: Window) -> Window | None:
+def overlap(a: FrameRange, b: FrameRange) -> FrameRange | None:
     start, end = max(a[0], b[0]), min(a[1], b[1])
     return (start, end) if start < end else None
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class NlaLayer:
     """A strip, or the active action. Frames are the scene's."""
 
     clip: Clip
     nest: tuple[NlaStrip, ...]  # the meta strips that it lies in, and last its own strip; none for the active action
     level: int  # of its track, from the bottom
-    body: Window
-    extent: Window  # the body, and the time over which its ends are held
+    body: FrameRange
+    extent: FrameRange  # the body, and the time over which its ends are held
     blend_type: str
     action_influence: float = 1.0
 
@@ -36,7 +36,7 @@ class Layer:
     def strip(self) -> NlaStrip | None:
         return self.nest[-1] if self.nest else None
 
-    def fading_spans(self) -> list[Window]:
+    def fading_spans(self) -> list[FrameRange]:
         """Where its influence may lie between 0 and 1."""
         if self.action_influence < 1:
             return [self.body]
@@ -52,19 +52,19 @@ class Layer:
         return scene_frame(self.strip, frame) if self.strip else frame
 
 
-Transition = tuple[Layer, Layer]  # the layers before and after a Transition strip
+Transition = tuple[NlaLayer, NlaLayer]  # the layers before and after a Transition strip
 
 
 @dataclass
-class Stack:
-    layers: list[Layer] = field(default_factory=list)  # those that play, from the bottom up
+class NlaStack:
+    layers: list[NlaLayer] = field(default_factory=list)  # those that play, from the bottom up
     transitions: list[Transition] = field(default_factory=list)
-    muted: list[Layer] = field(default_factory=list)  # the layers that would play if nothing were muted
+    muted: list[NlaLayer] = field(default_factory=list)  # the layers that would play if nothing were muted
     domain: list[Clip] = field(default_factory=list)  # the clips whose channels are written on every frame
     is_used: bool = False  # if not, Blender plays the active action directly
 
     @cached_property
-    def arithmetic(self) -> list[Layer]:
+    def arithmetic(self) -> list[NlaLayer]:
         """The layers that add, multiply or combine, muted ones too."""
         return [layer for layer in self.layers + self.muted if layer.blend_type != "REPLACE"]
 
@@ -102,8 +102,8 @@ class Stack:
         return {(lower.clip, upper.clip) for lower, upper in stacked + self.transitions}
 
 
-def stack_of(clips: Mapping[ClipKey, Clip], obj: Object) -> Stack:
-    stack, animation = Stack(), obj.animation_data
+def stack_of(clips: Mapping[ClipKey, Clip], obj: Object) -> NlaStack:
+    stack, animation = NlaStack(), obj.animation_data
     if not animation:
         return stack
     tracks = list(animation.nla_tracks)
@@ -122,10 +122,10 @@ def stack_of(clips: Mapping[ClipKey, Clip], obj: Object) -> Stack:
     if active and active in clips:
         clip = clips[active]
         body = clip.action.frame_range[0], clip.action.frame_range[1]
-        extent = _held(body, animation.action_extrapolation, ALL_FRAMES)
-        on_top = Layer(clip, (), len(tracks), body, extent, animation.action_blend_type, animation.action_influence)
+        extent = _with_extrapolation(body, animation.action_extrapolation, ALL_FRAMES)
+        on_top = NlaLayer(clip, (), len(tracks), body, extent, animation.action_blend_type, animation.action_influence)
         if not stack.is_used:  # then Blender ignores the action's blend mode and influence
-            stack.layers.append(Layer(clip, (), len(tracks), ALL_FRAMES, ALL_FRAMES, "REPLACE"))
+            stack.layers.append(NlaLayer(clip, (), len(tracks), ALL_FRAMES, ALL_FRAMES, "REPLACE"))
         if stack.is_used and not solo:
             stack.layers.append(on_top)
         elif stack.muted or solo:
@@ -134,7 +134,7 @@ def stack_of(clips: Mapping[ClipKey, Clip], obj: Object) -> Stack:
     return stack
 
 
-def _held(body: Window, extrapolation: str, room: Window) -> Window:
+def _with_extrapolation(body: FrameRange, extrapolation: str, room: FrameRange) -> FrameRange:
     start = room[0] if extrapolation == "HOLD" else body[0]
     return start, body[1] if extrapolation == "NOTHING" else room[1]
 
@@ -145,9 +145,9 @@ def _layers(
     level: int,
     metas: tuple[NlaStrip, ...],
     transitions: list[Transition] | None,
-) -> list[Layer]:
+) -> list[NlaLayer]:
     """The strips that play, whose transitions join `transitions`. Without that list, the muted strips too."""
-    groups: list[list[Layer]] = []
+    groups: list[list[NlaLayer]] = []
     for n, strip in enumerate(strips):
         groups.append([])
         if strip.mute and transitions is not None:
@@ -160,8 +160,8 @@ def _layers(
             room_start = -math.inf if n == 0 else strip.frame_start
             room_end = strips[n + 1].frame_start if n + 1 < len(strips) else math.inf
             blend_type = next((s.blend_type for s in nest if s.blend_type != "REPLACE"), "REPLACE")
-            extent = _held(body, strip.extrapolation, (room_start, room_end))
-            groups[n] = [Layer(clips[key], nest, level, body, extent, blend_type)]
+            extent = _with_extrapolation(body, strip.extrapolation, (room_start, room_end))
+            groups[n] = [NlaLayer(clips[key], nest, level, body, extent, blend_type)]
     for strip, before, after in zip(strips[1:], groups, groups[2:]):
         if strip.type == "TRANSITION" and not strip.mute and before and after and transitions is not None:
             transitions.append((before[-1], after[0]))

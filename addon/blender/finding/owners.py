@@ -12,7 +12,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...converter.planner import convert_value
-from ...curves.forms import AXIS_ANGLE, QUATERNION, Euler, Form, form_of
+from ...curves.rotation_modes import AXIS_ANGLE, QUATERNION, Euler, RotationMode, mode_named
 from ...errors import TargetError
 from ...report import notes
 from ...rotation.arrays import Floats
@@ -21,7 +21,7 @@ from ..storage.clips import Rotatable, data_path_of, rotatables
 from ..storage.keys import Positions
 from ..storage.names import name_of, path_of
 from ..writing.transaction import Transaction
-from .index import Index, Site, owner_in, sites_in
+from .index import Index, TrackRef, owner_in, refs_in
 from .targets import Targets
 
 ASSUMED_ORDER = "XYZ"  # of dead Euler curves: Blender forgets the order when the mode is switched
@@ -41,17 +41,25 @@ class Owner:
     def name(self) -> str:
         return name_of(self.obj) if self.bone is None else f"{name_of(self.obj)} / {self.bone}"
 
-    def sites(self, form: Form) -> list[Site]:
+    def refs(self, rotation_mode: RotationMode) -> list[TrackRef]:
         """Its tracks of one form, delta included, in every action, whether they play or not."""
-        names = [name for name in (form.property_name, f"delta_{form.property_name}") if hasattr(self.struct, name)]
-        clips = self.index.repertoire(self.obj)
-        return [Site(clip, self.bone, name) for clip in clips for name in names if (self.bone, name) in clip.rotations]
+        names = [
+            name
+            for name in (rotation_mode.property_name, f"delta_{rotation_mode.property_name}")
+            if hasattr(self.struct, name)
+        ]
+        clips = self.index.clips_made_for(self.obj)
+        return [
+            TrackRef(clip, self.bone, name) for clip in clips for name in names if (self.bone, name) in clip.rotations
+        ]
 
     @cached_property
-    def source(self) -> Form:
+    def source(self) -> RotationMode:
         """The form of its animation: that of its mode, unless a switch by hand left only dead curves."""
-        forms = [form_of(mode) for mode in (self.struct.rotation_mode, QUATERNION, ASSUMED_ORDER, AXIS_ANGLE)]
-        return next((form for form in forms if self.sites(form)), forms[0])
+        rotation_modes = [
+            mode_named(mode) for mode in (self.struct.rotation_mode, QUATERNION, ASSUMED_ORDER, AXIS_ANGLE)
+        ]
+        return next((rotation_mode for rotation_mode in rotation_modes if self.refs(rotation_mode)), rotation_modes[0])
 
     @property
     def mirror(self) -> "Owner | None":
@@ -59,23 +67,25 @@ class Owner:
         other = self.bone and bpy.utils.flip_name(self.bone)
         return Owner(self.index, self.obj, other) if other != self.bone and owner_in(self.obj, other) else None
 
-    def read(self, site: Site, positions: Positions | None = None) -> Reading:
-        """As `read_site`, but in the form of `source`, whether that plays or not."""
-        entry = blank_report(site, name_of(self.obj))
-        track = read_in_modes(self.index, site, (self.source.mode,), entry, positions)
-        if track and isinstance(self.source, Euler) and self.source.mode != self.struct.rotation_mode:
+    def read(self, ref: TrackRef, positions: Positions | None = None) -> Reading:
+        """As `read_track`, but in the form of `source`, whether that plays or not."""
+        entry = blank_report(ref, name_of(self.obj))
+        track = read_in_modes(self.index, ref, (self.source.name,), entry, positions)
+        if track and isinstance(self.source, Euler) and self.source.name != self.struct.rotation_mode:
             entry.warnings.append(notes.ASSUMED_ORDER.about(order=ASSUMED_ORDER))
         return track, entry
 
     def unanimated_pose(self) -> Floats:
         """The pose that its properties hold, as a quaternion (4, 1)."""
-        form = form_of(self.struct.rotation_mode)
-        return form.poses(np.array(getattr(self.struct, form.property_name), dtype=np.float64)[:, None])
+        rotation_mode = mode_named(self.struct.rotation_mode)
+        return rotation_mode.poses(
+            np.array(getattr(self.struct, rotation_mode.property_name), dtype=np.float64)[:, None]
+        )
 
-    def set_mode(self, target: Form, transaction: Transaction) -> None:
+    def set_mode(self, target: RotationMode, transaction: Transaction) -> None:
         """Switch the mode, and with it the unanimated values and the meaning of the locks."""
         struct = self.struct
-        current = form_of(struct.rotation_mode)
+        current = mode_named(struct.rotation_mode)
         values = {}
         for prefix in ("", "delta_"):
             if hasattr(struct, prefix + target.property_name):
@@ -84,7 +94,7 @@ class Owner:
         # Setting the mode rewrites some of these.
         for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):
             transaction.remember(struct, name)
-        transaction.set(struct, "rotation_mode", target.mode)
+        transaction.set(struct, "rotation_mode", target.name)
         for name, value in values.items():
             transaction.set(struct, name, tuple(value.tolist()))
         # With this on, the X, Y and Z locks would hold components instead of the angles they held so far.
@@ -93,7 +103,7 @@ class Owner:
         if current.property_name != target.property_name:
             self._retarget_keying_sets(current, target, transaction)
 
-    def _retarget_keying_sets(self, current: Form, target: Form, transaction: Transaction) -> None:
+    def _retarget_keying_sets(self, current: RotationMode, target: RotationMode, transaction: Transaction) -> None:
         renamed = {
             data_path_of(self.bone, prefix + current.property_name): data_path_of(
                 self.bone, prefix + target.property_name
@@ -122,11 +132,11 @@ def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
             yield from (Owner(index, obj, bone) for bone in rotatables(obj))
     for obj, bones in targets.bones.items():
         yield from (Owner(index, obj, bone) for bone in bones)
-    for site in filter(None, map(index.site_at, targets.picks)):  # of owners that share a track, the selected
-        sharers = list(owners_of(index, site))
-        yield from (Owner(index, obj, site.bone) for obj in [obj for obj in sharers if obj.select_get()] or sharers)
+    for ref in filter(None, map(index.ref_at, targets.track_ranges)):  # of owners that share a track, the selected
+        sharers = list(owners_of(index, ref))
+        yield from (Owner(index, obj, ref.bone) for obj in [obj for obj in sharers if obj.select_get()] or sharers)
     for clip in index.clips.values():
         everyone = targets.whole_file or clip.action in targets.actions
         for obj in index.players(clip):
             if everyone or targets.objects.get(obj) is False:
-                yield from (Owner(index, obj, site.bone) for site in sites_in(clip) if owner_in(obj, site.bone))
+                yield from (Owner(index, obj, ref.bone) for ref in refs_in(clip) if owner_in(obj, ref.bone))

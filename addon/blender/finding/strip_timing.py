@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from bpy.types import NlaStrip, Object
 
-from ...curves.track import NO_FRAMES, Window
+from ...curves.track import NO_FRAMES, FrameRange
 from ..storage.clips import Clip, all_strips, played_by
 
 
@@ -43,7 +43,7 @@ def influence(strip: NlaStrip, frame: float) -> float:
     return 1.0
 
 
-def fading_spans(strip: NlaStrip) -> list[Window]:
+def fading_spans(strip: NlaStrip) -> list[FrameRange]:
     """Where its influence may lie between 0 and 1."""
     start, end = strip.frame_start, strip.frame_end
     if not strip.use_animated_influence:
@@ -65,7 +65,7 @@ def _strips_of(obj: Object | None, clip: Clip) -> list[NlaStrip]:
     return sorted((s for s in all_strips(animation) if played_by(s) == clip.key), key=lambda s: not s.active)
 
 
-def played_during(obj: Object | None, clip: Clip, scene_frames: Window) -> Window:
+def played_during(obj: Object | None, clip: Clip, scene_frames: FrameRange) -> FrameRange:
     """The range of the clip's frames that `obj` plays within a range of scene frames."""
     strips = _strips_of(obj, clip)
     if not strips:

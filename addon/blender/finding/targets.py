@@ -10,16 +10,16 @@ from typing import Any, cast
 import bpy
 from bpy.types import Action, Object, PoseBone, bpy_struct
 
-from ...curves.track import ALL_FRAMES, Window
+from ...curves.track import ALL_FRAMES, FrameRange
 from ...errors import TargetError
 from ...options import picked_bones
 from ...report import notes
 from ...report.notes import Note
-from ...report.report import Picks
+from ...report.report import TrackRanges
 from ...report.words import and_more, first_and_more
 from ..storage.clips import action_holders
 from ..storage.names import name_of
-from .index import Index, Site, sites_in
+from .index import Index, TrackRef, refs_in
 
 _KINDS = "an object, pose bone, action or collection"
 
@@ -32,12 +32,12 @@ class Targets:
     objects: dict[Object, bool] = field(default_factory=dict)  # True where named directly
     bones: dict[Object, dict[str, None]] = field(default_factory=dict)
     actions: dict[Action, None] = field(default_factory=dict)
-    picks: Picks = field(default_factory=Picks)
+    track_ranges: TrackRanges = field(default_factory=TrackRanges)
 
     @classmethod
     def of(cls, targets: object) -> "Targets":
-        if isinstance(targets, Picks):
-            return cls(picks=targets)
+        if isinstance(targets, TrackRanges):
+            return cls(track_ranges=targets)
         if targets is None:
             return cls(whole_file=True)
         found = cls()
@@ -65,10 +65,12 @@ class Targets:
                 message += f"; for the object of that name, pass bpy.data.objects[{target!r}]"
             raise TargetError(message)
 
-    def sites(self, index: Index, frames: Window = ALL_FRAMES) -> dict[Site, Window]:
+    def refs(self, index: Index, frames: FrameRange = ALL_FRAMES) -> dict[TrackRef, FrameRange]:
         """Each once, however many targets lead to it, with the frames to work on."""
-        picked = {site: window for place, window in self.picks.items() if (site := index.site_at(place))}
-        return dict.fromkeys(self._sites(index), frames) | picked
+        picked = {
+            ref: frame_range for track_id, frame_range in self.track_ranges.items() if (ref := index.ref_at(track_id))
+        }
+        return dict.fromkeys(self._refs(index), frames) | picked
 
     def warnings(self) -> list[Note]:
         """About animation that the targets have, and no job can see."""
@@ -86,15 +88,15 @@ class Targets:
             found.append(notes.MISSING_ACTION.about(names=first_and_more(missing)))
         return found
 
-    def _sites(self, index: Index) -> Iterator[Site]:
+    def _refs(self, index: Index) -> Iterator[TrackRef]:
         for clip in index.clips.values():
             if self.whole_file or clip.action in self.actions:
-                yield from sites_in(clip)
+                yield from refs_in(clip)
         for obj in [*self.objects, *self.bones]:
             for clip in index.assigned(obj):
-                for site in sites_in(clip):
-                    if obj in self.objects or site.bone in self.bones[obj]:
-                        yield site
+                for ref in refs_in(clip):
+                    if obj in self.objects or ref.bone in self.bones[obj]:
+                        yield ref
 
 
 def _one_by_one(targets: object) -> Iterable[object]:

@@ -2,5 +2,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
 """From F-Curves to tracks. `tracks` reads one, `channels` says what may be done to each of its curves, and
-`screening` reads many at once to pass over the clean ones.
+`quick_reading` reads many at once to pass over the clean ones.
 """

@@ -12,7 +12,7 @@ from ...converter.grid import FINEST, middles
 from ...converter.motion import Motion
 from ...converter.planner import Converted
 from ...curves.curve import HANDLE_TYPES, HANDLES, ends_of, evaluate_all
-from ...curves.forms import Form
+from ...curves.rotation_modes import RotationMode
 from ...rotation.arcs import distance
 from ...rotation.arrays import Floats, Mask
 from ..storage import keys
@@ -21,7 +21,12 @@ GENTLE_ROUNDS = 12  # in which only the worst segments of a conversion are pinne
 
 
 def automate(
-    fcurves: list[FCurve], converted: Converted, motion: Motion, form: Form, tolerance: float, pins_ends: bool
+    fcurves: list[FCurve],
+    converted: Converted,
+    motion: Motion,
+    rotation_mode: RotationMode,
+    tolerance: float,
+    pins_ends: bool,
 ) -> None:
     """Give fitted keys automatic handles wherever those hold the tolerance, so that they follow later edits.
 
@@ -42,7 +47,7 @@ def automate(
         for fcurve, curve in zip(fcurves, fitted):
             keys.put(fcurve, {**types, **{side: curve[side] for side in HANDLES}})
             fcurve.keyframe_points.handles_recalc()
-        errors = distance(poses, form.poses(evaluate_all(filter(None, map(keys.read_curve, fcurves)), frames)))
+        errors = distance(poses, rotation_mode.poses(evaluate_all(filter(None, map(keys.read_curve, fcurves)), frames)))
         can_be_pinned = ~(is_pinned[:-1] & is_pinned[1:])
         segment_errors = np.maximum.reduceat(errors, segment_starts)[:-1] * can_be_pinned
         strays = segment_errors > tolerance

@@ -13,10 +13,10 @@ from bpy.types import FCurve
 from ...converter.measuring import Error, largest
 from ...converter.motion import Motion
 from ...curves.curve import ALIGNED, BEZIER, DETAILS, FREE, HANDLE_TYPES, HANDLES, Curve
-from ...curves.forms import Euler, Form
+from ...curves.rotation_modes import Euler, RotationMode
 from ...rotation.arcs import distance
 from ...rotation.arrays import Floats
-from ..finding.index import Site
+from ..finding.index import TrackRef
 from ..storage import keys, modifiers
 from ..storage.clips import data_path_of
 from .transaction import Transaction
@@ -31,23 +31,23 @@ DEFAULT_TOLERANCE = math.radians(0.5)
 class CurveSwap:
     """The F-Curves stay and take the new path, so they keep their group and place in the channel list."""
 
-    def __init__(self, site: Site, motion: Motion, target: Form, needs_handles: bool) -> None:
+    def __init__(self, ref: TrackRef, motion: Motion, target: RotationMode, needs_handles: bool) -> None:
         """Call while the site plays `motion`. `needs_handles`: the caller goes on to read or change them."""
-        self.site, self.target, self.needs_handles = site, target, needs_handles
-        self.new_rotation = site.in_form(target).rotation
+        self.ref, self.target, self.needs_handles = ref, target, needs_handles
+        self.new_rotation = ref.in_mode(target).rotation
         self.new_path = data_path_of(*self.new_rotation)
         self.old_curves = motion.timeline.curves
         self.fcurves: list[FCurve] = []  # the new ones, once written
 
         # Curves of the new mode that are there already, and have not been playing.
-        self.idle = site.clip.rotations.get(self.new_rotation, {}) if self.new_rotation != site.rotation else {}
+        self.idle = ref.clip.rotations.get(self.new_rotation, {}) if self.new_rotation != ref.rotation else {}
         self.keyed = [
             channel
-            for channel, fcurve in site.fcurves.items()
+            for channel, fcurve in ref.fcurves.items()
             if channel < len(self.old_curves) and len(fcurve.keyframe_points)
         ]
         moving = (channel for channel in self.keyed if not self.old_curves[channel].is_flat)
-        self.model = site.fcurves[next(moving, self.keyed[0])]  # new curves get its group, settings and modifiers
+        self.model = ref.fcurves[next(moving, self.keyed[0])]  # new curves get its group, settings and modifiers
         self.modifiers = [modifiers.settings_of(modifier) for modifier in self.model.modifiers]
         self.extrapolates = any(curve.extrapolates for curve in self.old_curves)
 
@@ -63,14 +63,14 @@ class CurveSwap:
         furthest = (np.array([scene_ends.min(), scene_ends.max()]) - key_frames[0]) // length
         frames = key_frames[0] + length * (PHASES + np.append(PERIODS, furthest)[:, None]).ravel()
         values = motion.values(frames)
-        values[self.keyed] = _played([self.site.fcurves[channel] for channel in self.keyed], frames)
-        return frames, motion.form.poses(values)
+        values[self.keyed] = _played([self.ref.fcurves[channel] for channel in self.keyed], frames)
+        return frames, motion.rotation_mode.poses(values)
 
     def write(self, transaction: Transaction, curves: list[Curve], tolerance: float | None) -> bool:
         """Returns whether the new curves could be made to go on beyond their keys as the old ones did."""
-        spare = [fcurve for channel, fcurve in self.site.fcurves.items() if channel >= len(curves)]
+        spare = [fcurve for channel, fcurve in self.ref.fcurves.items() if channel >= len(curves)]
         for fcurve in [*self.idle.values(), *spare]:
-            transaction.remove_curve(self.site.clip, fcurve)
+            transaction.remove_curve(self.ref.clip, fcurve)
 
         settings = self._read_settings(curves)
         # Each handle type is one byte, so the set of the bytes is the set of the types in use.
@@ -96,12 +96,12 @@ class CurveSwap:
         """Whether the channel's F-Curve has just as many keys as `curve`."""
         if channel not in self.keyed:
             return False
-        return len(curve) == len(self.old_curves[channel]) == len(self.site.fcurves[channel].keyframe_points)
+        return len(curve) == len(self.old_curves[channel]) == len(self.ref.fcurves[channel].keyframe_points)
 
     def _take_over(self, transaction: Transaction, channel: int) -> FCurve:
         """The channel's F-Curve, or a new one, set to the new property."""
         path = self.new_path
-        fcurve = self.site.fcurves.get(channel) or transaction.add_curve(self.site.clip, path, channel, self.model)
+        fcurve = self.ref.fcurves.get(channel) or transaction.add_curve(self.ref.clip, path, channel, self.model)
         transaction.set(fcurve, "data_path", path)
         colour_mode = "AUTO_RGB" if isinstance(self.target, Euler) else "AUTO_YRGB"
         if fcurve.color_mode not in ("CUSTOM", colour_mode):

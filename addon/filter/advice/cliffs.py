@@ -8,9 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...curves.forms import Euler
+from ...curves.rotation_modes import Euler
 from ...curves.spacing import close_steps
-from ...curves.track import Window
+from ...curves.track import FrameRange
 from ...drafts.draft import Draft
 from ...report.findings import Cliff, rounded_degrees
 from ...rotation.arcs import distance
@@ -19,10 +19,10 @@ LEAST_CLIFF = math.radians(60)  # of one angle in one step
 STEEPNESS = 3  # how many times further the angle moves than the pose
 
 
-def find_cliffs(draft: Draft, explained: Iterable[Window]) -> list[Cliff]:
+def find_cliffs(draft: Draft, explained: Iterable[FrameRange]) -> list[Cliff]:
     """`explained`: the spans of other findings."""
-    form, timeline = draft.form, draft.timeline
-    if not isinstance(form, Euler):
+    rotation_mode, timeline = draft.rotation_mode, draft.timeline
+    if not isinstance(rotation_mode, Euler):
         return []
     steps = np.flatnonzero(timeline.reach.max(axis=0) > LEAST_CLIFF)
     if not len(steps):
@@ -31,7 +31,9 @@ def find_cliffs(draft: Draft, explained: Iterable[Window]) -> list[Cliff]:
     before, after = timeline.values[:, steps], timeline.values[:, steps + 1]
     # In the step itself. An angle with few keys spreads its move over many of the other channels' steps.
     moves = np.abs(after - before).max(axis=0)
-    is_steep = moves > np.maximum(STEEPNESS * distance(form.poses(before), form.poses(after)), LEAST_CLIFF)
+    is_steep = moves > np.maximum(
+        STEEPNESS * distance(rotation_mode.poses(before), rotation_mode.poses(after)), LEAST_CLIFF
+    )
     cliffs = [
         Cliff(float(timeline.frames[step]), float(timeline.frames[step + 1]), rounded_degrees(move))
         for step, move in zip(steps[is_steep].tolist(), moves[is_steep].tolist())

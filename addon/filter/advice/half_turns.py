@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ...curves.forms import QUATERNION, TIE
+from ...curves.rotation_modes import QUATERNION, TIE
 from ...curves.spacing import close_steps
 from ...drafts.draft import Draft
 from ...report.findings import TurnBack, Unsure
@@ -17,13 +17,13 @@ from ..judge.thresholds import HOLD, SAME_WAY
 
 def find_ties(draft: Draft) -> list[Unsure]:
     """The half turns that the motion around them does not settle. 0, 180, 360 has none; 0, 180, 0 has one."""
-    form, timeline = draft.form, draft.timeline
-    if form.mode != QUATERNION or not form.may_flip(timeline.linear_values, timeline.reach).any():
+    rotation_mode, timeline = draft.rotation_mode, draft.timeline
+    if rotation_mode.name != QUATERNION or not rotation_mode.may_flip(timeline.linear_values, timeline.reach).any():
         return []
     is_distant = ~close_steps(timeline.frames)
     if not is_distant.any():
         return []
-    poses = form.poses(timeline.values)
+    poses = rotation_mode.poses(timeline.values)
     turns = product(inverse(poses[:, :-1]), poses[:, 1:])
     is_tie = (np.abs(turns[0]) <= TIE) & is_distant & ~timeline.stepped
     moving = np.flatnonzero(lengths(turns[1:]) > HOLD / 2)  # a quaternion holds half its angle
@@ -34,7 +34,9 @@ def find_ties(draft: Draft) -> list[Unsure]:
         earlier, later = moving[moving < step][-1:], moving[moving > step][:1]
         along_earlier, along_later = _alignment(axes, step, earlier), _alignment(axes, step, later)
         start, end = timeline.frames[step : step + 2].tolist()
-        entry = Unsure(start, end, form.flip_kind, "".join(form.axes), degrees=180.0, short_degrees=180.0)
+        entry = Unsure(
+            start, end, rotation_mode.flip_kind, "".join(rotation_mode.axes), degrees=180.0, short_degrees=180.0
+        )
         if along_earlier < -SAME_WAY:
             found.append(TurnBack(*entry))
             continue

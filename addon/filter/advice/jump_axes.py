@@ -16,7 +16,7 @@ import numpy as np
 from ...options import OWN, PARENT
 from ...rotation.arcs import distance, from_turn, inverse, product, turn_between
 from ...rotation.arrays import Floats, Ints
-from .leaps import Path, Side
+from .sudden_steps import AxesView, PoseSequence
 
 MOST_KEYS = 24  # on either side of the jump
 FURTHEST = math.radians(100)  # from the pose at the jump; further on, even a steady turn no longer looks straight
@@ -29,56 +29,56 @@ _NOISES = np.logspace(-3.5, 0.5, 9)
 _LEAST_NOISE = math.radians(0.01)
 
 
-class Reading(NamedTuple):
+class JumpFit(NamedTuple):
     """One way to explain a jump."""
 
-    side: Side
+    view: AxesView
     added: Floats  # (4, 1): the rotation that the jump has added
     misfit: float  # the negative logarithm of how likely the motion around the jump then is
 
     def mended(self, keys: Ints, earlier: bool) -> Floats:
         """The poses of `keys` without the jump. `earlier`: they lie before it, and are turned to meet the rest."""
-        return self.side.seen(product(self.added if earlier else inverse(self.added), self.side.poses[:, keys]))
+        return self.view.seen(product(self.added if earlier else inverse(self.added), self.view.poses[:, keys]))
 
 
-def read_jump(path: Path, step: int, axes: str) -> Reading:
+def fit_jump(sequence: PoseSequence, step: int, axes: str) -> JumpFit:
     """Fit the motion around the jump in `step`, taking it to be about the OWN axes or the PARENT's."""
-    side = Side(path, about_own_axes=axes == OWN)
-    keys, added = _keys_around(path, step), side.excess(step)
+    view = AxesView(sequence, about_own_axes=axes == OWN)
+    keys, added = _keys_around(sequence, step), view.excess(step)
     is_later = keys > step
     if len(keys) < 5:  # too few to fit anything to
-        return Reading(side, added, 0.0)
-    fit = _SmoothFit(path.frames[keys], is_later)
+        return JumpFit(view, added, 0.0)
+    fit = _SmoothFit(sequence.frames[keys], is_later)
     for _ in range(3):  # turns do not add up as vectors do, so it takes a few goes
-        poses = np.where(is_later, product(inverse(added), side.poses[:, keys]), side.poses[:, keys])
-        misfit, gap = fit.of(turn_between(side.poses[:, [step]], poses))
+        poses = np.where(is_later, product(inverse(added), view.poses[:, keys]), view.poses[:, keys])
+        misfit, gap = fit.of(turn_between(view.poses[:, [step]], poses))
         added = product(added, from_turn(gap))
-    return Reading(side, added, misfit)
+    return JumpFit(view, added, misfit)
 
 
-def best_reading(path: Path, step: int, keys: Ints, earlier: bool) -> Reading | None:
+def best_fit(sequence: PoseSequence, step: int, keys: Ints, earlier: bool) -> JumpFit | None:
     """The reading that fits best. None if both fit about as well, and would give `keys` different poses."""
-    own, parent = (read_jump(path, step, axes) for axes in (OWN, PARENT))
+    own, parent = (fit_jump(sequence, step, axes) for axes in (OWN, PARENT))
     is_clear = abs(own.misfit - parent.misfit) > CLEARLY_BETTER
     if not is_clear and distance(own.mended(keys, earlier), parent.mended(keys, earlier)).max() > SAME_RESULT:
         return None
     return own if own.misfit <= parent.misfit else parent
 
 
-def _keys_around(path: Path, step: int) -> Ints:
+def _keys_around(sequence: PoseSequence, step: int) -> Ints:
     """The keys on both sides, as far as the motion is calm and stays near the pose at the jump."""
     first, last = step, step + 1
     for _ in range(MOST_KEYS - 1):
-        if first > 0 and _goes_on(path, first - 1, first - 1, step):
+        if first > 0 and _goes_on(sequence, first - 1, first - 1, step):
             first -= 1
-        if last + 1 < len(path.frames) and _goes_on(path, last, last + 1, step + 1):
+        if last + 1 < len(sequence.frames) and _goes_on(sequence, last, last + 1, step + 1):
             last += 1
     return np.arange(first, last + 1)
 
 
-def _goes_on(path: Path, step: int, to_key: int, key_at_jump: int) -> bool:
-    is_near = distance(path.poses[:, to_key], path.poses[:, key_at_jump]) < FURTHEST
-    return bool(path.is_close[step] and not path.is_leap[step] and is_near)
+def _goes_on(sequence: PoseSequence, step: int, to_key: int, key_at_jump: int) -> bool:
+    is_near = distance(sequence.poses[:, to_key], sequence.poses[:, key_at_jump]) < FURTHEST
+    return bool(sequence.is_close[step] and not sequence.is_sudden_step[step] and is_near)
 
 
 class _SmoothFit:

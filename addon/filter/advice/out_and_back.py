@@ -28,9 +28,9 @@ def _undoes(draft: Draft, out: Unsure, back: Unsure) -> bool:
         return False
     values = evaluate_all(draft.curves, np.array([out.start, out.frame, back.frame]))
     if out.kind == WRAP:
-        shared = [draft.form.axes.index(axis) for axis in out.axes if axis in back.axes]
+        shared = [draft.rotation_mode.axes.index(axis) for axis in out.axes if axis in back.axes]
         ways = np.diff(values[shared])
     else:
-        poses = draft.form.poses(values)
+        poses = draft.rotation_mode.poses(values)
         ways = turn_between(poses[:, :-1], poses[:, 1:])
     return bool(ways[:, 0] @ ways[:, 1] < 0)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...curves.curve import BEZIER, GENERATED, Curve
 from ...curves.easing import BACK, ELASTIC
-from ...curves.forms import Euler, Form, form_of
+from ...curves.rotation_modes import Euler, RotationMode, mode_named
 from ...curves.spacing import close_steps
 from ...curves.timeline import Timeline
-from ...curves.track import Window
+from ...curves.track import FrameRange
 from ...drafts.draft import Draft
 from ...report.findings import Swing, rounded_degrees
 from ...rotation.arcs import distance_from_arc, nearer_arc_end
@@ -34,16 +34,16 @@ DISTANT_SHARES = np.arange(1, 32)[:, None] / 32
 NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)
 
 
-def find_swings(draft: Draft, played: Sequence[Curve], explained: Iterable[Window]) -> list[Swing]:
+def find_swings(draft: Draft, played: Sequence[Curve], explained: Iterable[FrameRange]) -> list[Swing]:
     """`played`: the draft's curves with their true handles.
 
     `explained`: the spans of other findings, such as spins, whose steps leave the arc for a reason.
     """
-    timeline, form = draft.timeline, draft.form
-    steps, strays = gimbal_swings(timeline, form, played)
-    better_order = _better_order(form, timeline.values, steps, strays.max()) if len(steps) else None
+    timeline, rotation_mode = draft.timeline, draft.rotation_mode
+    steps, strays = gimbal_swings(timeline, rotation_mode, played)
+    better_order = _better_order(rotation_mode, timeline.values, steps, strays.max()) if len(steps) else None
     swings = _as_findings(timeline, steps, strays, better_order)
-    swings += _as_findings(timeline, *_wide_swings(timeline, form, played), better_order=None)
+    swings += _as_findings(timeline, *_wide_swings(timeline, rotation_mode, played), better_order=None)
     for start, end in explained if swings else ():
         swings = [swing for swing in swings if swing.frame <= start or swing.start >= end]
     return sorted(swings, key=lambda swing: swing.frame)
@@ -55,15 +55,15 @@ def may_swing(reach: Floats) -> Mask:
     return x * (y + z) + y * z > SUSPECT
 
 
-def gimbal_swings(timeline: Timeline, form: Form, played: Sequence[Curve]) -> tuple[Ints, Floats]:
+def gimbal_swings(timeline: Timeline, rotation_mode: RotationMode, played: Sequence[Curve]) -> tuple[Ints, Floats]:
     """The close Euler steps where the `played` curves stray from the shortest arc, and how far."""
-    if not isinstance(form, Euler):
+    if not isinstance(rotation_mode, Euler):
         return NO_STEPS
     is_suspect = may_swing(timeline.reach)
     if not is_suspect.any():
         return NO_STEPS
     steps = np.flatnonzero(is_suspect & close_steps(timeline.frames) & ~timeline.stepped)
-    strays = strays_of(timeline, form, played, steps, CLOSE_SHARES)
+    strays = strays_of(timeline, rotation_mode, played, steps, CLOSE_SHARES)
     swings = strays > GIMBAL_SWING
     if swings.any():
         swings &= ~_fitted_steps(timeline)[steps]
@@ -79,17 +79,17 @@ def _fitted_steps(timeline: Timeline) -> Mask:
     return is_fitted[:-1] | is_fitted[1:]
 
 
-def _wide_swings(timeline: Timeline, form: Form, played: Sequence[Curve]) -> tuple[Ints, Floats]:
+def _wide_swings(timeline: Timeline, rotation_mode: RotationMode, played: Sequence[Curve]) -> tuple[Ints, Floats]:
     is_distant = ~close_steps(timeline.frames)
     if not is_distant.any():
         return NO_STEPS
     overshoots_on_purpose = np.isin(timeline.interpolation, (BACK, ELASTIC)).any(axis=0)
     steps = np.flatnonzero(is_distant & ~timeline.stepped & ~overshoots_on_purpose)
-    limits = np.where(_touches_lock(timeline, form)[steps], GIMBAL_SWING, WIDE_SWING)
-    if isinstance(form, Euler):
+    limits = np.where(_touches_lock(timeline, rotation_mode)[steps], GIMBAL_SWING, WIDE_SWING)
+    if isinstance(rotation_mode, Euler):
         may_stray = _most_stray(timeline, played)[steps] > limits
         steps, limits = steps[may_stray], limits[may_stray]
-    strays = strays_of(timeline, form, played, steps, DISTANT_SHARES)
+    strays = strays_of(timeline, rotation_mode, played, steps, DISTANT_SHARES)
     return steps[strays > limits], strays[strays > limits]
 
 
@@ -114,15 +114,17 @@ def overshoots(curve: Curve) -> Floats:
     return np.abs(handles - handles.clip(keys.min(axis=0), keys.max(axis=0))).sum(axis=0)
 
 
-def _touches_lock(timeline: Timeline, form: Form) -> Mask:
+def _touches_lock(timeline: Timeline, rotation_mode: RotationMode) -> Mask:
     """The steps with a key at exact gimbal lock. Their path follows from a split that Blender chose at will."""
-    if not isinstance(form, Euler):
+    if not isinstance(rotation_mode, Euler):
         return np.zeros(len(timeline.frames) - 1, dtype=bool)
-    at_lock = form.rule.is_at_lock(timeline.values[form.rule.middle])
+    at_lock = rotation_mode.rule.is_at_lock(timeline.values[rotation_mode.rule.middle])
     return at_lock[:-1] | at_lock[1:]
 
 
-def strays_of(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: Ints, shares: Floats) -> Floats:
+def strays_of(
+    timeline: Timeline, rotation_mode: RotationMode, curves: Sequence[Curve], steps: Ints, shares: Floats
+) -> Floats:
     """How far `curves` get from the shortest arc in each of `steps`, sampled at `shares` of it."""
     if not len(steps):
         return np.zeros(0)
@@ -133,13 +135,13 @@ def strays_of(timeline: Timeline, form: Form, curves: Sequence[Curve], steps: In
         path[channel] = (
             curve.values[0] if curve.is_flat else curve.near(starts).evaluate(times.ravel()).reshape(times.shape)
         )
-    return _stray(form, timeline.values[:, steps], timeline.values[:, steps + 1], path)
+    return _stray(rotation_mode, timeline.values[:, steps], timeline.values[:, steps + 1], path)
 
 
-def _stray(form: Form, before: Floats, after: Floats, path: Floats) -> Floats:
+def _stray(rotation_mode: RotationMode, before: Floats, after: Floats, path: Floats) -> Floats:
     """How far each step's `path` (channels, samples, steps) gets from the shortest arc between its ends."""
-    start, poses = form.poses(before), form.poses(path)
-    end = nearer_arc_end(start, form.poses(after), poses)
+    start, poses = rotation_mode.poses(before), rotation_mode.poses(path)
+    end = nearer_arc_end(start, rotation_mode.poses(after), poses)
     return distance_from_arc(poses, start[:, None], end[:, None]).max(axis=0)
 
 
@@ -151,9 +153,9 @@ def _as_findings(timeline: Timeline, steps: Ints, strays: Floats, better_order: 
     ]
 
 
-def _better_order(form: Form, values: Floats, steps: Ints, worst: float) -> str | None:
+def _better_order(rotation_mode: RotationMode, values: Floats, steps: Ints, worst: float) -> str | None:
     """The order furthest from lock that mends these steps, or else the one that helps most."""
-    poses = form.poses(values)
+    poses = rotation_mode.poses(values)
     start_matrices = quaternion_to_matrix(poses[:, steps].T)
     end_matrices = quaternion_to_matrix(poses[:, steps + 1].T)
     better = None
@@ -161,8 +163,8 @@ def _better_order(form: Form, values: Floats, steps: Ints, worst: float) -> str 
         before = nearest(start_matrices, np.zeros(3), order).T
         after = nearest(end_matrices, before.T, order).T
         path = before[:, None] + CLOSE_SHARES * (after - before)[:, None]
-        stray = _stray(form_of(order), before, after, path).max()
-        if order != form.mode and stray < worst:
+        stray = _stray(mode_named(order), before, after, path).max()
+        if order != rotation_mode.name and stray < worst:
             better, worst = order, stray
             if stray <= GIMBAL_SWING:
                 break

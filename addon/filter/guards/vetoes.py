@@ -10,8 +10,8 @@ from ...drafts.draft import Draft
 from ...drafts.obstacles import against_twin, spoiled_by_twin
 from ...options import FixOptions
 from ...report import notes
-from .disguise import disguised_step
-from .swirls import lengthened_step
+from .handle_overshoot import lengthened_step
+from .hidden_turns import hidden_turn_at
 
 
 def twins_that_play_differently(track: Track, draft: Draft, options: FixOptions) -> Track | None:
@@ -19,8 +19,8 @@ def twins_that_play_differently(track: Track, draft: Draft, options: FixOptions)
     return replace(track, twin_ban=against_twin(draft) or note) if note else None
 
 
-def disguising_a_kept_turn(track: Track, draft: Draft, options: FixOptions) -> Track | None:
-    frame = disguised_step(draft)
+def hiding_a_kept_turn(track: Track, draft: Draft, options: FixOptions) -> Track | None:
+    frame = hidden_turn_at(draft)
     return None if frame is None else track.frozen(notes.WOULD_DISGUISE.about(frame=frame))
 
 
@@ -29,4 +29,4 @@ def lengthening_a_step(track: Track, draft: Draft, options: FixOptions) -> Track
     return None if frame is None else track.frozen(notes.WOULD_LENGTHEN.about(frame=frame))
 
 
-VETOES = (twins_that_play_differently, disguising_a_kept_turn, lengthening_a_step)  # the mildest first
+VETOES = (twins_that_play_differently, hiding_a_kept_turn, lengthening_a_step)  # the mildest first

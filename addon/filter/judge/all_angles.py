@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...curves.curve import SAME_FRAME
-from ...curves.forms import Euler, form_of
+from ...curves.rotation_modes import Euler, mode_named
 from ...drafts.draft import Draft
 from ...rotation.arrays import TURN, Floats
 from .thresholds import GOOD
@@ -40,47 +40,47 @@ class LongStep:
 
 def judge_together(draft: Draft, steps: list[LongStep], fix_unsure: bool) -> None:
     """Revise the verdicts of `steps`. Afterwards every flip that may change is one whose fix plays shorter."""
-    path = _Path(draft, steps)
-    _accept_flips(path, steps)
+    trial = _TrialCurves(draft, steps)
+    _accept_flips(trial, steps)
     unsure = [step for step in steps if step.verdict == UNSURE]
-    verdicts = [_verdict_on_unsure(path, step) for step in unsure]
+    verdicts = [_verdict_on_unsure(trial, step) for step in unsure]
     for step, verdict in zip(unsure, verdicts):
         step.verdict = FLIP if fix_unsure and verdict == UNSURE else verdict
     if fix_unsure:
-        _accept_flips(path, steps)
+        _accept_flips(trial, steps)
 
 
-def _accept_flips(path: "_Path", steps: list[LongStep]) -> None:
-    """Unwrap `path` at each flip where that shortens it, and doubt the others."""
+def _accept_flips(trial: "_TrialCurves", steps: list[LongStep]) -> None:
+    """Unwrap `trial` at each flip where that shortens it, and doubt the others."""
     for step in steps:
-        if step.verdict != FLIP or not step.may_change or step in path.unwrapped:
+        if step.verdict != FLIP or not step.may_change or step in trial.unwrapped:
             continue
-        beside = [other for other in path.long_steps_during(step) if other.may_change]
+        beside = [other for other in trial.long_steps_during(step) if other.may_change]
         proven = [other for other in beside if other.verdict == FLIP]
         # What flipped one angle has flipped its partner too, if that is as near to a whole turn.
         partners = [other for other in beside if other.verdict == UNSURE and abs(other.short) < GOOD]
-        if path.gets_shorter(proven):
+        if trial.gets_shorter(proven):
             accepted = proven
-        elif partners and path.gets_shorter(proven + partners):
+        elif partners and trial.gets_shorter(proven + partners):
             accepted = proven + partners
         else:
             step.verdict = UNSURE
             continue
         for other in accepted:
             other.verdict = FLIP
-            path.unwrap(other)
+            trial.unwrap(other)
 
 
-def _verdict_on_unsure(path: "_Path", step: LongStep) -> int:
+def _verdict_on_unsure(trial: "_TrialCurves", step: LongStep) -> int:
     """There is nothing to ask where the short way would not help."""
-    beside = path.long_steps_during(step)
-    keyed, short = path.travels([other for other in beside if other.verdict != SPIN])
+    beside = trial.long_steps_during(step)
+    keyed, short = trial.travels([other for other in beside if other.verdict != SPIN])
     if is_worth_asking(keyed, short).all():
         return UNSURE
     return SPIN if any(other.verdict == SPIN for other in beside) else CLEAN
 
 
-class _Path:
+class _TrialCurves:
     """A track's values on its timeline, with straight lines between them, to try fixes on.
 
     Each step is held as its start and its move. So unwrapping one leaves all later ones alone, whose angles would
@@ -91,7 +91,7 @@ class _Path:
         values = draft.timeline.linear_values
         self.frames = draft.timeline.frames
         self.starts, self.moves = values[:, :-1].copy(), np.diff(values)
-        self.forms = [form_of(mode) for mode in draft.track.modes]
+        self.rotation_modes = [mode_named(mode) for mode in draft.track.modes]
         self.unwrapped: set[LongStep] = set()
         self._by_channel: dict[int, list[LongStep]] = {}  # each in the order of time
         for step in steps:
@@ -112,7 +112,7 @@ class _Path:
         self.unwrapped.add(step)
 
     def gets_shorter(self, steps: list[LongStep]) -> bool:
-        if len(steps) == 1 and isinstance(self.forms[0], Euler):
+        if len(steps) == 1 and isinstance(self.rotation_modes[0], Euler):
             # Other angles can add no more than their own travel, nor take more away. That settles most wraps at once.
             keyed_size, short_size = abs(steps[0].keyed), abs(steps[0].short)
             others = np.abs(self.moves[:, self._during(steps)]).sum() - keyed_size
@@ -143,4 +143,4 @@ class _Path:
         return starts, moves
 
     def _travel(self, starts: Floats, moves: Floats) -> Floats:
-        return np.array([form.travel(starts, starts + moves).sum() for form in self.forms])
+        return np.array([rotation_mode.travel(starts, starts + moves).sum() for rotation_mode in self.rotation_modes])

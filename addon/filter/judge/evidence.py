@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ...curves.forms import Euler
+from ...curves.rotation_modes import Euler
 from ...curves.spacing import adjacent_steps, baked_steps, close_steps
 from ...rotation.arcs import dot
 from ...rotation.arrays import TURN, Floats, Ints, Mask, wrapped
@@ -127,10 +127,10 @@ def is_a_solvers_twin(steps: PoseSteps) -> Mask:
 
     The other usual solver takes whichever twin has the smaller numbers.
     """
-    assert isinstance(steps.form, Euler)
+    assert isinstance(steps.rotation_mode, Euler)
     values = steps.values
-    twins = steps.form.sign[:, None] * values + math.pi
-    is_principal = np.cos(values[steps.form.rule.middle]) > -ROUNDING
+    twins = steps.rotation_mode.sign[:, None] * values + math.pi
+    is_principal = np.cos(values[steps.rotation_mode.rule.middle]) > -ROUNDING
     is_smaller = _sum_of_angles(values) <= _sum_of_angles(twins)
     # Equal answers also cover two keys that an earlier fix has both given their twins.
     from_one_solver = (is_principal[:-1] == is_principal[1:]) | (is_smaller[:-1] == is_smaller[1:])

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...curves.forms import NEARLY_A_TURN
+from ...curves.rotation_modes import NEARLY_A_TURN
 from ...curves.spacing import close_steps, run_lengths, run_numbers, run_totals
 from ...rotation.arrays import TURN, Floats, Mask
 from .pace import BEFORE, TINY, neighbours

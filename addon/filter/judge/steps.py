@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...curves.forms import Euler, Form, over_half_turn
+from ...curves.rotation_modes import Euler, RotationMode, over_half_turn
 from ...drafts.draft import Draft
 from ...rotation.arcs import turn_between
 from ...rotation.arrays import Floats, Mask, wrapped
@@ -75,20 +75,20 @@ class AngleSteps(Steps):
 class PoseSteps(Steps):
     """The steps of all channels together, whose later key may be the wrong twin."""
 
-    form: Form
+    rotation_mode: RotationMode
     values: Floats  # (channels, keys)
 
     @cached_property
     def short_way(self) -> Floats:
-        poses = self.form.poses(self.values)
+        poses = self.rotation_mode.poses(self.values)
         return turn_between(poses[:, :-1], poses[:, 1:])
 
     @cached_property
     def in_doubt(self) -> Mask:
         # An Euler neighbour's poses show its motion whichever numbers it has. A sign decides the way round.
-        if isinstance(self.form, Euler):
+        if isinstance(self.rotation_mode, Euler):
             return np.zeros(len(self.durations), dtype=bool)
-        return self.form.twin_is_nearer(self.values[:, :-1], self.values[:, 1:])[0]
+        return self.rotation_mode.twin_is_nearer(self.values[:, :-1], self.values[:, 1:])[0]
 
 
 def steps_of(draft: Draft, channel: int) -> AngleSteps:

@@ -27,13 +27,15 @@ CLEARLY_SHORTER = 1.15  # the keyed path over the short way, in how far the pose
 MOSTLY = 0.8  # the share of a hidden flip that has to happen within single segments
 LARGE_GAIN = math.radians(30)  # of a new split at gimbal lock; a smaller one needs no proof
 SAME_WAY = 0.5  # the cosine between the axes of two half turns; its negative is the opposite way
-SWIRL = math.radians(5)  # how much new handles may add to a step; less is not worth the loss of automatic ones
+MOST_ADDED_TRAVEL = math.radians(
+    5
+)  # how much new handles may add to a step; less is not worth the loss of automatic ones
 
 GIMBAL_SWING = math.radians(5)  # between close keys, whose path nobody has shaped
 WIDE_SWING = math.radians(25)  # between distant keys, where some arc is wanted
 
-LEAST_LEAP = math.radians(20)  # a smaller step is jitter, however calm its neighbours are
-PLAIN_LEAP = math.radians(100)  # a larger one is listed even beside a hold or another leap
+LEAST_SUDDEN_STEP = math.radians(20)  # a smaller step is jitter, however calm its neighbours are
+PLAINLY_SUDDEN_STEP = math.radians(100)  # a larger one is listed even beside a hold or another leap
 CONTRAST = 4  # how many times faster than the motion around it a leap has to be
 JUMP_CONTRAST = 10  # of a leap that stays, since nothing else speaks against it
 COMES_BACK = 1 / 3  # the share of a throw that may be left over after it

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from ...curves.forms import Euler, Form
+from ...curves.rotation_modes import Euler, RotationMode
 from ...curves.spacing import adjacent_steps, close_steps
 from ...rotation.arrays import Floats, Ints, Mask, wrapped
 from . import evidence, spins
 from .steps import AngleSteps, PoseSteps
-from .thresholds import CLEARLY_SHORTER, FAIR, LEAST_LEAP, ROUNDING, SWIRL
+from .thresholds import CLEARLY_SHORTER, FAIR, LEAST_SUDDEN_STEP, MOST_ADDED_TRAVEL, ROUNDING
 
 CLEAN, FLIP, UNSURE, SPIN = range(4)
 
@@ -53,14 +53,14 @@ def judge_twins(steps: PoseSteps, suspects: Ints) -> Ints:
     """A verdict for each of the steps `suspects`, where the twin of the later key has the nearer numbers."""
     is_adjacent = adjacent_steps(steps.frames)[suspects]
     before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
-    is_plain = is_adjacent & steps.form.twin_cancels(before, after)
+    is_plain = is_adjacent & steps.rotation_mode.twin_cancels(before, after)
     if is_plain.all():
         return np.full(len(suspects), FLIP)
-    without_twin, with_twin = _travels(steps.form, before, after)
+    without_twin, with_twin = _travels(steps.rotation_mode, before, after)
     # Smooth motion that passes close by gimbal lock has no good way between two frames, and gets the calmer curves.
-    passes_lock = is_adjacent & (steps.size[suspects] < LEAST_LEAP)
-    pays = with_twin <= without_twin + np.where(passes_lock, SWIRL, ROUNDING)
-    if isinstance(steps.form, Euler):
+    passes_lock = is_adjacent & (steps.size[suspects] < LEAST_SUDDEN_STEP)
+    pays = with_twin <= without_twin + np.where(passes_lock, MOST_ADDED_TRAVEL, ROUNDING)
+    if isinstance(steps.rotation_mode, Euler):
         # Somebody may have shaped a distant step. And where the pose itself jumps, as from (-20, -30, -85) to
         # (-155, -65, -10), the twin's numbers can be a little nearer by chance.
         is_small = close_steps(steps.frames)[suspects] & (steps.size[suspects] < FAIR)
@@ -76,18 +76,18 @@ def is_proven_twin(steps: PoseSteps) -> Mask:
     proven |= evidence.continues_a_motion(steps)
     proven |= evidence.inside_a_bake(steps)
     proven |= evidence.bridges_a_gap(steps)
-    if isinstance(steps.form, Euler):
+    if isinstance(steps.rotation_mode, Euler):
         return proven | evidence.is_a_near_twin(steps) | evidence.is_a_solvers_twin(steps)
     return proven | evidence.is_an_unseen_sign(steps)
 
 
-def _travels(form: Form, before: Floats, after: Floats) -> tuple[Floats, Floats]:
+def _travels(rotation_mode: RotationMode, before: Floats, after: Floats) -> tuple[Floats, Floats]:
     """How far the pose travels at best without the twin, and how far with it."""
-    without_twin = form.travel(before, after)
-    if isinstance(form, Euler):  # the twin gets no credit for what whole turns alone would save
+    without_twin = rotation_mode.travel(before, after)
+    if isinstance(rotation_mode, Euler):  # the twin gets no credit for what whole turns alone would save
         unwrapped = before + wrapped(after - before)
-        without_twin = np.minimum(without_twin, form.travel(before, unwrapped))
-    return without_twin, form.travel(before, form.nearest(before, after))
+        without_twin = np.minimum(without_twin, rotation_mode.travel(before, unwrapped))
+    return without_twin, rotation_mode.travel(before, rotation_mode.nearest(before, after))
 
 
 def is_clearly_shorter(keyed: Floats, other: Floats) -> Mask:

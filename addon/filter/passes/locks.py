@@ -14,9 +14,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...curves.curve import SAME_FRAME
-from ...curves.forms import Euler, margin
+from ...curves.rotation_modes import Euler, margin
 from ...curves.spacing import close_steps
-from ...curves.track import Window
+from ...curves.track import FrameRange
 from ...drafts.draft import Draft
 from ...drafts.obstacles import against_twin, sets_extrapolation, twin_channels
 from ...report.findings import LOCK, Unsure, rounded_degrees
@@ -61,11 +61,11 @@ def resplit_keys_at_lock(this_round: Round) -> bool:
     return bool(splits)
 
 
-def keep_to_window(draft: Draft, window: Window) -> None:
+def keep_to_frame_range(draft: Draft, frame_range: FrameRange) -> None:
     """A new split at the window's end may have moved the keys after it, which fixes a step outside. Take that back."""
     run_start, run_end = max(draft.lock_runs, key=lambda run: run[1])
     later_frames = draft.timeline.frames[draft.timeline.frames > run_end]
-    if not len(later_frames) or later_frames[0] <= window[1] + SAME_FRAME:
+    if not len(later_frames) or later_frames[0] <= frame_range[1] + SAME_FRAME:
         return
     for channel in draft.changed_channels:
         moves = draft.moves[channel]
@@ -78,8 +78,8 @@ def keep_to_window(draft: Draft, window: Window) -> None:
 
 
 def _rule_of(draft: Draft) -> Convention:
-    assert isinstance(draft.form, Euler)
-    return draft.form.rule
+    assert isinstance(draft.rotation_mode, Euler)
+    return draft.rotation_mode.rule
 
 
 def _has_free_keys_at_lock(this_round: Round) -> bool:
@@ -163,7 +163,7 @@ def _best_split(draft: Draft, first: int, after: int, coupling: float, may_move_
 def _is_wanted(this_round: Round, split: Split) -> bool:
     """The judge's verdict on a split. An unsure one goes on record."""
     draft, options = this_round.draft, this_round.options
-    form, frames, values = draft.form, draft.timeline.frames, draft.timeline.values
+    rotation_mode, frames, values = draft.rotation_mode, draft.timeline.frames, draft.timeline.values
     steps = slice(split.first - 1, split.after)
     if not options.keep_spins:
         return True
@@ -173,19 +173,19 @@ def _is_wanted(this_round: Round, split: Split) -> bool:
         return True
 
     keyed, fixed = values[:, split.with_neighbours], _values_after(draft, split)
-    keyed_travels = form.travel(keyed[:, :-1], keyed[:, 1:])
-    fixed_travels = form.travel(fixed[:, :-1], fixed[:, 1:])
+    keyed_travels = rotation_mode.travel(keyed[:, :-1], keyed[:, 1:])
+    fixed_travels = rotation_mode.travel(fixed[:, :-1], fixed[:, 1:])
     if not is_clearly_shorter(keyed_travels.sum(), fixed_travels.sum()):
         return False
     changes_much = np.abs(np.diff(fixed - keyed)).sum(axis=0) > LARGE_GAIN
-    is_proven = is_proven_twin(PoseSteps(frames, form, values))[steps][changes_much].all()
+    is_proven = is_proven_twin(PoseSteps(frames, rotation_mode, values))[steps][changes_much].all()
     lengthens_a_step = (fixed_travels > keyed_travels + SLACK).any()
     if options.fix_unsure or (is_proven and not lengthens_a_step):
         return True
 
     span = _span_of(draft, split)
     degrees = rounded_degrees(keyed_travels.sum()), rounded_degrees(fixed_travels.sum())
-    this_round.unsure.setdefault(span, Unsure(*span, LOCK, form.outer_axes, *degrees))
+    this_round.unsure.setdefault(span, Unsure(*span, LOCK, rotation_mode.outer_axes, *degrees))
     return False
 
 

@@ -8,18 +8,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...curves.curve import SAME_FRAME
-from ...curves.track import Window
+from ...curves.track import FrameRange
 from ...drafts.draft import Draft
 from ...options import FixOptions
 from ...report.findings import WRAP, Flip, Glitch, Spin, Unsure
 from ...report.notes import Note
 from ...rotation.arrays import Floats, Mask
-from ..advice.throws import find_throws
+from ..advice.glitches_and_jumps import find_displaced_keys
 from ..judge.thresholds import BRIEF
 
 
 @dataclass
-class Look:
+class Analysis:
     """What one look at a track makes of it: the keys as they should be, and what there is to say about them."""
 
     draft: Draft
@@ -33,22 +33,22 @@ class Look:
 
 
 class Round:
-    def __init__(self, draft: Draft, options: FixOptions, window: Window) -> None:
+    def __init__(self, draft: Draft, options: FixOptions, frame_range: FrameRange) -> None:
         self.draft = draft
         self.options = options
-        self.window = window
+        self.frame_range = frame_range
         self.spins: list[Spin] = []
-        self.unsure: dict[Window, Unsure] = {}
+        self.unsure: dict[FrameRange, Unsure] = {}
         # Both are by channel, with an entry for each of that channel's own segments.
         self.spinning: dict[int, Mask] = {}
         self.kept: dict[int, Mask] = {}  # spinning or unsure
-        self._left: dict[Window, Flip] = {}
+        self._left: dict[FrameRange, Flip] = {}
         self._reasons: list[Note] = []
         self._detours = _find_detours(draft) if options.keep_spins else []
 
     def is_open(self, frames: Floats) -> Mask:
         """Whether the steps that end on `frames` are to be judged."""
-        first, last = self.window
+        first, last = self.frame_range
         is_open = (frames >= first - SAME_FRAME) & (frames <= last + SAME_FRAME)
         for start, end in self._detours:
             is_open &= (frames <= start) | (frames > end)
@@ -71,24 +71,24 @@ class Round:
         if len(starts):
             self._reasons.append(reason)
 
-    def look(self) -> Look:
+    def analysis(self) -> Analysis:
         unsure = [step for span, step in self.unsure.items() if span not in self._left]
-        return Look(self.draft, list(self._left.values()), self.spins, unsure, self._reasons)
+        return Analysis(self.draft, list(self._left.values()), self.spins, unsure, self._reasons)
 
 
-def _find_detours(draft: Draft) -> list[Window]:
+def _find_detours(draft: Draft) -> list[FrameRange]:
     """Where the pose jumps out and back, and the nearest key, step by step, would come back on other numbers.
 
     In 14°, -164°, 18° it would make -342° of the 18°, and move every later key for no gain.
     """
-    form, detours = draft.form, []
-    for first, last, *_ in (throw for throw in draft.of_poses(find_throws) if throw.comes_back):
+    rotation_mode, detours = draft.rotation_mode, []
+    for first, last, *_ in (displaced for displaced in draft.of_poses(find_displaced_keys) if displaced.comes_back):
         timeline = draft.timeline
         keys = [timeline.values[:, [key]] for key in range(first, last + 1)]
         chained = keys[0]
         for values in keys[1:]:
-            chained = form.nearest(chained, values)
-        ends_agree = np.allclose(form.nearest(keys[0], keys[-1]), keys[-1])
+            chained = rotation_mode.nearest(chained, values)
+        ends_agree = np.allclose(rotation_mode.nearest(keys[0], keys[-1]), keys[-1])
         if ends_agree and not np.allclose(chained, keys[-1], atol=1e-3):
             # Inside a long throw there may be true flips.
             spans = [(first, last)] if last - first <= BRIEF + 1 else [(first, first + 1), (last - 1, last)]

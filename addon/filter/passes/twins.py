@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ...curves.forms import Form, form_of
+from ...curves.rotation_modes import RotationMode, mode_named
 from ...curves.spacing import close_steps
 from ...drafts import obstacles
 from ...report import notes
@@ -21,13 +21,15 @@ def take_twins(this_round: Round) -> bool:
     """Returns whether anything changed."""
     draft = this_round.draft
     timeline = draft.timeline
-    may_flip = draft.form.may_flip(timeline.linear_values, timeline.reach)
+    may_flip = draft.rotation_mode.may_flip(timeline.linear_values, timeline.reach)
     if not may_flip.any():
         return False
     suspects = np.flatnonzero(may_flip & this_round.is_open(timeline.frames[1:]))
-    forms = _forms_with_different_twins(this_round)
-    flips = np.unique(np.concatenate([_flips_among(this_round, form, suspects) for form in forms]))
-    if not timeline.is_aligned and len(forms) == 1:
+    rotation_modes = _modes_with_different_twins(this_round)
+    flips = np.unique(
+        np.concatenate([_flips_among(this_round, rotation_mode, suspects) for rotation_mode in rotation_modes])
+    )
+    if not timeline.is_aligned and len(rotation_modes) == 1:
         _leave_hidden_flips(this_round, flips)
     free = _leave_stuck_flips(this_round, flips) if len(flips) else flips
     if len(free):
@@ -35,23 +37,23 @@ def take_twins(this_round: Round) -> bool:
     return len(free) > 0
 
 
-def _forms_with_different_twins(this_round: Round) -> list[Form]:
+def _modes_with_different_twins(this_round: Round) -> list[RotationMode]:
     """More than one only where the order is uncertain. Orders with the same middle axis share their twin."""
-    forms: dict[tuple[float, ...], Form] = {}
-    for form in map(form_of, this_round.draft.track.modes):
-        forms.setdefault(tuple(form.sign), form)
-    return list(forms.values())
+    rotation_modes: dict[tuple[float, ...], RotationMode] = {}
+    for rotation_mode in map(mode_named, this_round.draft.track.modes):
+        rotation_modes.setdefault(tuple(rotation_mode.sign), rotation_mode)
+    return list(rotation_modes.values())
 
 
-def _flips_among(this_round: Round, form: Form, suspects: Ints) -> Ints:
+def _flips_among(this_round: Round, rotation_mode: RotationMode, suspects: Ints) -> Ints:
     frames, values = this_round.draft.timeline.frames, this_round.draft.timeline.values
     before, after = values[:, suspects], values[:, suspects + 1]
-    is_nearer = form.twin_is_nearer(before, after)[0]
+    is_nearer = rotation_mode.twin_is_nearer(before, after)[0]
     if this_round.spinning:
         is_spinning = this_round.on_timeline(this_round.spinning)[suspects]
-        only_looks_like_spin = ~close_steps(frames)[suspects] & form.twin_cancels(before, after)
+        only_looks_like_spin = ~close_steps(frames)[suspects] & rotation_mode.twin_cancels(before, after)
         is_nearer &= ~is_spinning | only_looks_like_spin
-    return _judge(this_round, PoseSteps(frames, form, values), suspects[is_nearer])
+    return _judge(this_round, PoseSteps(frames, rotation_mode, values), suspects[is_nearer])
 
 
 def _judge(this_round: Round, steps: PoseSteps, suspects: Ints) -> Ints:
@@ -62,20 +64,25 @@ def _judge(this_round: Round, steps: PoseSteps, suspects: Ints) -> Ints:
     if this_round.options.fix_unsure:
         return suspects[verdicts != CLEAN]
     doubted = suspects[verdicts == UNSURE]
-    if len(doubted) and len(_forms_with_different_twins(this_round)) == 1:
+    if len(doubted) and len(_modes_with_different_twins(this_round)) == 1:
         _record_unsure(this_round, steps, doubted)
     return suspects[verdicts == FLIP]
 
 
 def _record_unsure(this_round: Round, steps: PoseSteps, doubted: Ints) -> None:
-    form = steps.form
+    rotation_mode = steps.rotation_mode
     before, after = steps.values[:, doubted], steps.values[:, doubted + 1]
-    keyed_travels = form.travel(before, after)
-    short_travels = form.travel(before, form.nearest(before, after))
+    keyed_travels = rotation_mode.travel(before, after)
+    short_travels = rotation_mode.travel(before, rotation_mode.nearest(before, after))
     for step, keyed, short in zip(doubted, keyed_travels, short_travels):
         start, end = steps.frames[step : step + 2].tolist()
         this_round.unsure[start, end] = Unsure(
-            start, end, form.flip_kind, "".join(form.axes), rounded_degrees(keyed), rounded_degrees(short)
+            start,
+            end,
+            rotation_mode.flip_kind,
+            "".join(rotation_mode.axes),
+            rounded_degrees(keyed),
+            rounded_degrees(short),
         )
 
 
@@ -94,14 +101,14 @@ def _leave_stuck_flips(this_round: Round, flips: Ints) -> Ints:
 
 
 def _leave(this_round: Round, starts: Floats, ends: Floats, reason: notes.Note) -> None:
-    form = this_round.draft.form
-    this_round.leave(starts, ends, form.flip_kind, "".join(form.axes), reason)
+    rotation_mode = this_round.draft.rotation_mode
+    this_round.leave(starts, ends, rotation_mode.flip_kind, "".join(rotation_mode.axes), reason)
 
 
 def _give_twins(this_round: Round, flips: Ints) -> None:
     draft = this_round.draft
     frames, values = draft.timeline.frames, draft.timeline.values
-    offsets = draft.form.twin_is_nearer(values[:, flips], values[:, flips + 1])[1]
+    offsets = draft.rotation_mode.twin_is_nearer(values[:, flips], values[:, flips + 1])[1]
     ends = frames[flips + 1]
     edges = np.union1d(frames[flips], ends)
     for channel in obstacles.twin_channels(draft):
@@ -109,7 +116,7 @@ def _give_twins(this_round: Round, flips: Ints) -> None:
         if len(lacking):
             draft.add_keys(channel, lacking)
         keys = draft.curves[channel].segment_at(ends)
-        draft.move_from(channel, keys, draft.form.sign[channel], offsets[channel])
+        draft.move_from(channel, keys, draft.rotation_mode.sign[channel], offsets[channel])
 
 
 def _leave_hidden_flips(this_round: Round, found: Ints) -> None:
@@ -118,7 +125,7 @@ def _leave_hidden_flips(this_round: Round, found: Ints) -> None:
     X and Z may flip from frame 1 to 21 while Y has a key on 11. Neither half of that is a flip by itself.
     """
     draft = this_round.draft
-    form, timeline = draft.form, draft.timeline
+    rotation_mode, timeline = draft.rotation_mode, draft.timeline
     moving = [draft.curves[channel] for channel in np.flatnonzero(timeline.reach.max(axis=1) > 0)]
     shared_keys = np.flatnonzero(sum(curve.has_key_at(timeline.frames) for curve in moving) >= 2)
     first, last = shared_keys[:-1], shared_keys[1:]
@@ -134,6 +141,6 @@ def _leave_hidden_flips(this_round: Round, found: Ints) -> None:
     change = np.abs(after - before)
     is_one_segment = np.abs(change - timeline.reach[:, first]) < 1e-4
     is_suspect &= (change * is_one_segment).sum(axis=0) > MOSTLY * change.sum(axis=0)
-    is_suspect &= form.twin_is_nearer(before, after)[0] & form.twin_cancels(before, after)
-    flips = _judge(this_round, PoseSteps(frames, form, values), np.flatnonzero(is_suspect))
+    is_suspect &= rotation_mode.twin_is_nearer(before, after)[0] & rotation_mode.twin_cancels(before, after)
+    flips = _judge(this_round, PoseSteps(frames, rotation_mode, values), np.flatnonzero(is_suspect))
     _leave(this_round, frames[flips], frames[flips + 1], notes.KEYS_INSIDE)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...curves.curve import SAME_FRAME
-from ...curves.forms import Euler, over_half_turn
+from ...curves.rotation_modes import Euler, over_half_turn
 from ...curves.spacing import adjacent_steps
 from ...drafts.draft import Draft
 from ...drafts.obstacles import sets_extrapolation
@@ -25,7 +25,7 @@ from .one_round import Round
 def unwrap(this_round: Round) -> bool:
     """Returns whether anything changed."""
     draft = this_round.draft
-    is_long = {channel: over_half_turn(draft.curves[channel].stored_values) for channel in draft.form.angles}
+    is_long = {channel: over_half_turn(draft.curves[channel].stored_values) for channel in draft.rotation_mode.angles}
     flips = {channel: steps for channel, steps in is_long.items() if steps.any()}
     if this_round.options.keep_spins:
         flips = _judge(this_round, list(flips))
@@ -70,7 +70,7 @@ def _is_plain_wrap(draft: Draft, steps: AngleSteps, segments: Ints) -> Mask:
     That is nearly every wrap in a bake. In the others, two outer angles may cancel as keyed.
     """
     is_adjacent = adjacent_steps(steps.frames)[segments]
-    if not isinstance(draft.form, Euler) or not is_adjacent.any():
+    if not isinstance(draft.rotation_mode, Euler) or not is_adjacent.any():
         return is_adjacent
     timeline = draft.timeline
     first, last = (
@@ -88,7 +88,7 @@ def _record_kept(this_round: Round, channel: int, steps: AngleSteps, verdicts: I
     this_round.spinning[channel] = is_spinning
     this_round.kept[channel] = is_kept | is_spinning
 
-    axis = this_round.draft.form.axes[channel]
+    axis = this_round.draft.rotation_mode.axes[channel]
     for segment in np.flatnonzero(is_kept & this_round.is_open(steps.frames[1:])):
         start, end = steps.frames[segment : segment + 2].tolist()
         degrees = rounded_degrees(steps.keyed[segment])
@@ -123,7 +123,7 @@ def _unwrap_channel(this_round: Round, channel: int, segments: Ints) -> bool:
     is_stuck = _is_stuck(draft, channel, segments)
     stuck, free = segments[is_stuck], segments[~is_stuck]
     if len(stuck):
-        axis = draft.form.axes[channel]
+        axis = draft.rotation_mode.axes[channel]
         reason = draft.track.channels[channel].frozen or notes.EXTRAPOLATED.about(axis=axis)
         this_round.leave(frames[stuck], frames[stuck + 1], WRAP, axis, reason)
     if len(free):

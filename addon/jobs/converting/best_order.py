@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...blender.dependents.readers import Dependents
-from ...blender.finding.index import Index, Site
+from ...blender.finding.index import Index, TrackRef
 from ...blender.finding.owners import Owner, owner_of
 from ...converter.grid import even_grid
-from ...curves.forms import form_of
+from ...curves.rotation_modes import mode_named
 from ...options import DEFAULTS, FixOptions
 from ...planner import plan_track
 from ...report import notes
@@ -27,16 +27,16 @@ _FOR_THE_REPORT = (notes.SCENE_CHANGED.code, notes.USED_ELSEWHERE.code)
 
 def rank_orders(struct: object) -> list[OrderScore]:
     owner = owner_of(Index(), struct)
-    scored = [poses_to_score(owner, site, DEFAULTS) for site in owner.sites(owner.source)]
+    scored = [poses_to_score(owner, ref, DEFAULTS) for ref in owner.refs(owner.source)]
     return rank([poses for poses in scored if poses is not None] or [owner.unanimated_pose()])
 
 
-def poses_to_score(owner: Owner, site: Site, options: FixOptions, *, keys_only: bool = False) -> Floats | None:
+def poses_to_score(owner: Owner, ref: TrackRef, options: FixOptions, *, keys_only: bool = False) -> Floats | None:
     """Poses (4, n) of one track once its flips are fixed, so that a second conversion scores as the first did."""
-    track, entry = owner.read(site)
+    track, entry = owner.read(ref)
     if track is None:
         return None
-    motion = fixed_motion(owner.index, site, plan_track(track, options, entry, with_advice=False))
+    motion = fixed_motion(owner.index, ref, plan_track(track, options, entry, with_advice=False))
     keys = motion.timeline.frames
     poses = motion.poses(keys if keys_only or motion.is_still else even_grid(keys))
     return poses[:, np.isfinite(poses).all(axis=0)]
@@ -50,7 +50,7 @@ def choose_order(
     Where none can take any, it is the best of all, so that the report says why not.
     """
     # An unanimated side has only its one pose, and should not outvote the other.
-    animated = [owner for owner in owners if owner.sites(owner.source)]
+    animated = [owner for owner in owners if owner.refs(owner.source)]
     ranking = rank(poses for owner in animated or owners for poses in poses_of(owner))
     wanted = _best_for(owners, ranking)
     if not _objections(wanted, owners, dependents):
@@ -81,7 +81,7 @@ def _objections(order: str, owners: list[Owner], dependents: Dependents) -> dict
     found: dict[Owner, Note] = {}
     for owner in owners:
         if owner.struct.rotation_mode != order:
-            reasons = refusals.about_owner(owner, form_of(order), dependents)
+            reasons = refusals.about_owner(owner, mode_named(order), dependents)
             if note := next((note for note in reasons if note.code not in _FOR_THE_REPORT), None):
                 found[owner] = note
     return found

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from ...blender.dependents import constraints
 from ...blender.dependents.readers import Dependents
 from ...blender.dependents.subframes import plays_between_frames
-from ...blender.finding.index import Index, Site
+from ...blender.finding.index import Index, TrackRef
 from ...blender.finding.owners import Owner
 from ...blender.storage.keys import read_curve
 from ...blender.storage.names import name_of
@@ -20,7 +20,7 @@ from ...blender.writing.transaction import Transaction
 from ...converter.measuring import Error, measure
 from ...converter.motion import Motion
 from ...converter.planner import AIM, Converted, plan_convert
-from ...curves.forms import Euler, Form, form_of
+from ...curves.rotation_modes import Euler, RotationMode, mode_named
 from ...curves.spacing import steps_over_whole_frames
 from ...curves.track import Channel, Track
 from ...drafts.draft import Draft
@@ -41,16 +41,16 @@ _STILL_TRUE = (notes.ASSUMED_ORDER.code, notes.POSE_MOVED.code)  # of the warnin
 class Source:
     """A track that is ready to be converted."""
 
-    site: Site
+    ref: TrackRef
     motion: Motion
     entry: TrackReport
 
 
-def fixed_motion(index: Index, site: Site, plan: TrackPlan) -> Motion:
+def fixed_motion(index: Index, ref: TrackRef, plan: TrackPlan) -> Motion:
     """The motion to keep is the one after the fix."""
-    form = form_of(plan.track.modes[0])
-    straightens = isinstance(form, Euler) and not plays_between_frames(index, site)
-    return Motion(plan.playable_result.curves, form, straightens=straightens)
+    rotation_mode = mode_named(plan.track.modes[0])
+    straightens = isinstance(rotation_mode, Euler) and not plays_between_frames(index, ref)
+    return Motion(plan.playable_result.curves, rotation_mode, straightens=straightens)
 
 
 @dataclass
@@ -59,40 +59,45 @@ class CurveConverter:
     dependents: Dependents
     transaction: Transaction
 
-    def convert(self, sources: Sequence[Source], target: Form, blends: Blends) -> None:
+    def convert(self, sources: Sequence[Source], target: RotationMode, blends: Blends) -> None:
         """Also fills in the reports. Raises Obstacle, after which the caller rolls back."""
         options = _sharing_tolerance(self.options, sources)
         planned = plan_convert([source.motion for source in sources], target, options)
-        results = {source.site: result for source, result in zip(sources, planned)}
+        results = {source.ref: result for source, result in zip(sources, planned)}
         drafts = _aligned_drafts(results, target, blends)
         for source in sources:
-            result, draft = results[source.site], drafts.get(source.site)
+            result, draft = results[source.ref], drafts.get(source.ref)
             if draft and draft.changed_channels:
                 result = replace(result, curves=draft.curves)
                 source.entry.aligned = True
-            self._write(source, result, target, options.radians, blends.changes(source.site, drafts))
+            self._write(source, result, target, options.radians, blends.changes(source.ref, drafts))
         _add_errors_of_deltas([source.entry for source in sources])
 
     def _write(
-        self, source: Source, converted: Converted, target: Form, tolerance: float | None, blend_warnings: list[Note]
+        self,
+        source: Source,
+        converted: Converted,
+        target: RotationMode,
+        tolerance: float | None,
+        blend_warnings: list[Note],
     ) -> None:
-        site, motion, entry = source.site, source.motion, source.entry
+        ref, motion, entry = source.ref, source.motion, source.entry
         old_curves = motion.timeline.curves
         needs_handles = converted.error is None
-        swap = CurveSwap(site, motion, target, needs_handles)
+        swap = CurveSwap(ref, motion, target, needs_handles)
         keys_before = sum(len(old_curves[channel]) for channel in swap.keyed) - entry.keys_added
         if needs_handles:  # it will be measured against the source after that has been replaced
             for curve in old_curves:
                 curve.load()
         if not swap.write(self.transaction, converted.curves, tolerance):
-            raise Obstacle(notes.CANNOT_CONTINUE.about(action=site.clip.action_name))
+            raise Obstacle(notes.CANNOT_CONTINUE.about(action=ref.clip.action_name))
         if converted.samples and tolerance:
             automate(swap.fcurves, converted, motion, target, AIM * tolerance, swap.beyond_keys is not None)
         largest, (error, frame) = _errors(swap, converted, motion, target)
 
         # Flips that had to stay are now part of the motion: something to know, no longer something to fix.
         warnings = [note for note in entry.warnings if note.code in _STILL_TRUE] + entry.skipped + blend_warnings
-        warnings += self.dependents.warnings(site, set(site.fcurves))
+        warnings += self.dependents.warnings(ref, set(ref.fcurves))
         if tolerance is not None and error > tolerance:
             warnings.append(notes.OVER_TOLERANCE.about(degrees=math.degrees(error), frame=frame))
         if tolerance is None and (entry.spins or entry.unsure) and error > math.pi / 2:
@@ -101,15 +106,15 @@ class CurveConverter:
             warnings.append(notes.REPLACED.about(property=swap.new_rotation[1]))
         keys_after = sum(map(len, converted.curves))
         done = Conversion(
-            motion.form.mode, target.mode, keys_before, keys_after, round(math.degrees(largest.radians), 4)
+            motion.rotation_mode.name, target.name, keys_before, keys_after, round(math.degrees(largest.radians), 4)
         )
         _record(entry, done, warnings)
         entry.fit_error = round(math.degrees(error), 4)
         entry.straightened = _straightened(motion)
-        entry.place = site.in_form(target).place
+        entry.track_id = ref.in_mode(target).track_id
 
 
-def _errors(swap: CurveSwap, converted: Converted, motion: Motion, target: Form) -> tuple[Error, Error]:
+def _errors(swap: CurveSwap, converted: Converted, motion: Motion, target: RotationMode) -> tuple[Error, Error]:
     """The largest error of the written curves, and the largest outside the swings that were straightened."""
     if converted.error:
         largest = of_the_fit = converted.error
@@ -131,7 +136,7 @@ def _straightened(motion: Motion) -> list[Swing]:
 
 def _sharing_tolerance(options: ConvertOptions, sources: Sequence[Source]) -> ConvertOptions:
     """An object's rotation and its delta play together, and their errors add up. Where both move, each gets half."""
-    moving = {source.site.property_name for source in sources if not source.motion.is_still}
+    moving = {source.ref.property_name for source in sources if not source.motion.is_still}
     if options.tolerance is None or len(moving) < 2:
         return options
     return replace(options, tolerance=max(options.tolerance / 2, SMALLEST_TOLERANCE))
@@ -156,7 +161,7 @@ def angle_warnings(owners: list[Owner], source: Source, dependents: Dependents) 
     assert source.entry.conversion
     is_exact = source.entry.conversion.max_error <= SMALLEST_TOLERANCE
     has_key_on_every_frame = not steps_over_whole_frames(source.motion.timeline.frames).any()
-    if is_exact or (has_key_on_every_frame and not plays_between_frames(owners[0].index, source.site)):
+    if is_exact or (has_key_on_every_frame and not plays_between_frames(owners[0].index, source.ref)):
         return []
     readers: list[str] = []
     for owner in owners:
@@ -167,19 +172,19 @@ def angle_warnings(owners: list[Owner], source: Source, dependents: Dependents) 
     return [notes.READ_AS_ANGLES.about(reader=reader) for reader in dict.fromkeys(readers)]
 
 
-def _aligned_drafts(results: dict[Site, Converted], target: Form, blends: Blends) -> dict[Site, Draft]:
+def _aligned_drafts(results: dict[TrackRef, Converted], target: RotationMode, blends: Blends) -> dict[TrackRef, Draft]:
     """The converted tracks that blend. Each was converted alone, which can leave it a turn or a sign from the next."""
     drafts = {
-        site: Draft(Track((target.mode,), tuple(map(Channel, result.curves))))
-        for site, result in results.items()
-        if site in blends.untouched
+        ref: Draft(Track((target.name,), tuple(map(Channel, result.curves))))
+        for ref, result in results.items()
+        if ref in blends.untouched
     }
     for group in connected_groups(blends.mixes):
         aligned = align(blends, group, drafts, movable=results).drafts
-        drafts.update((site, draft) for site, draft in aligned.items() if site in results)
-    for site in drafts:
-        for mix in blends.lengthened(site, drafts):
-            raise Obstacle(notes.BLEND_LENGTHENS.about(other=mix.partner_of(site)))
+        drafts.update((ref, draft) for ref, draft in aligned.items() if ref in results)
+    for ref in drafts:
+        for mix in blends.lengthened(ref, drafts):
+            raise Obstacle(notes.BLEND_LENGTHENS.about(other=mix.partner_of(ref)))
     return drafts
 
 

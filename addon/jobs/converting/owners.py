@@ -8,16 +8,16 @@ from dataclasses import replace
 from functools import partial
 
 from ...blender.dependents.readers import Dependents
-from ...blender.finding.index import Index, Site, owner_in
+from ...blender.finding.index import Index, TrackRef, owner_in
 from ...blender.finding.owners import Owner, owners_in
 from ...blender.finding.targets import Targets, match_bones
-from ...blender.reading.screening import screened
-from ...blender.reading.tracks import Reading, blank_report, owners_of, read_site
+from ...blender.reading.quick_reading import quickly_checked
+from ...blender.reading.tracks import Reading, blank_report, owners_of, read_track
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.keys import Positions
 from ...blender.storage.names import bones_by_name, name_of
 from ...blender.writing.transaction import Transaction
-from ...curves.forms import Form, form_of
+from ...curves.rotation_modes import RotationMode, mode_named
 from ...curves.track import ALL_FRAMES
 from ...drafts.obstacles import Obstacle
 from ...nla.blends import Blends
@@ -25,11 +25,11 @@ from ...options import BEST, ConvertOptions, FixOptions
 from ...report import notes
 from ...report.findings import Conversion, PassedOver
 from ...report.notes import Note
-from ...report.report import Held, Place, Report, TrackReport
+from ...report.report import Exclusions, Report, TrackId, TrackReport
 from ...rotation.arrays import Floats
 from ...rotation.conventions import BLENDER_ORDERS
 from ...track_plan import TrackPlan
-from ..filtering import Filtering
+from ..scene_planner import ScenePlanner
 from ..work import Work, finish
 from . import refusals
 from .best_order import choose_order, poses_to_score
@@ -39,41 +39,41 @@ from .refusals import refuse_if
 _MECHANISM = {note.code for note in (notes.DRIVEN, notes.DRIVER_DEPENDS, notes.CONSTRAINT_DEPENDS, notes.ANIMATED_MODE)}
 
 
-def convert(targets: object, options: ConvertOptions, held: Held | None = None) -> Report:
-    return finish(converting(targets, options, held))
+def convert(targets: object, options: ConvertOptions, exclusions: Exclusions | None = None) -> Report:
+    return finish(converting(targets, options, exclusions))
 
 
-def convert_owners_of(places: Iterable[Place], wanted: str | None) -> Report:
+def convert_owners_of(track_ids: Iterable[TrackId], wanted: str | None) -> Report:
     """With None, each to its present mode. That makes curves play again after a switch of mode by hand."""
     index, by_mode = Index(), dict[str, list[Rotatable]]()
-    for site in filter(None, map(index.site_at, places)):
-        for owner in filter(None, (owner_in(obj, site.bone) for obj in index.players(site.clip))):
+    for ref in filter(None, map(index.ref_at, track_ids)):
+        for owner in filter(None, (owner_in(obj, ref.bone) for obj in index.players(ref.clip))):
             by_mode.setdefault(wanted or owner.rotation_mode, []).append(owner)
     reports = [convert(owners, ConvertOptions(mode=mode)) for mode, owners in by_mode.items()]
     tracks = [track for report in reports for track in report.tracks]
     return Report("convert", tracks, [note for report in reports for note in report.warnings])
 
 
-def obstacle_to_converting(place: Place, wanted: str | None) -> Note | None:
+def obstacle_to_converting(track_id: TrackId, wanted: str | None) -> Note | None:
     """Why `convert_owners_of` would leave a track as it is, if it would. It writes nothing."""
     index = Index()
-    site = index.site_at(place)
-    owners = [Owner(index, obj, place.bone) for obj in owners_of(index, site)] if site else []
+    ref = index.ref_at(track_id)
+    owners = [Owner(index, obj, track_id.bone) for obj in owners_of(index, ref)] if ref else []
     if not owners:
         return notes.NO_OWNER
     options = ConvertOptions(mode=wanted or owners[0].struct.rotation_mode)
     return _Converter(index, Transaction(), dict.fromkeys(owners, False), options).obstacle_to(owners[0])
 
 
-def converting(targets: object, options: ConvertOptions, held: Held | None = None) -> Work:
-    index, report, chosen = Index(held), Report("convert"), Targets.of(targets)
+def converting(targets: object, options: ConvertOptions, exclusions: Exclusions | None = None) -> Work:
+    index, report, chosen = Index(exclusions), Report("convert"), Targets.of(targets)
     owners = {owner: _came_with_rig(owner, chosen, options) for owner in owners_in(index, chosen)}
-    if options.mode == BEST and not chosen.picks:
+    if options.mode == BEST and not chosen.track_ranges:
         mirrors = [owner.mirror for owner, came_with_rig in owners.items() if came_with_rig]
         owners |= {mirror: True for mirror in mirrors if mirror and mirror not in owners}
     if options.bones is None:
-        orphans = [site for site in chosen.sites(index) if not index.players(site.clip)]
-        report.tracks += [replace(blank_report(site, None), skipped=[notes.NO_OWNER]) for site in orphans]
+        orphans = [ref for ref in chosen.refs(index) if not index.players(ref.clip)]
+        report.tracks += [replace(blank_report(ref, None), skipped=[notes.NO_OWNER]) for ref in orphans]
     else:
         names, report.warnings = match_bones(options.bones, ())
         owners = {owner: False for owner in owners if owner.bone in names}
@@ -87,7 +87,7 @@ def converting(targets: object, options: ConvertOptions, held: Held | None = Non
     if options.mode == BEST:
         report.warnings += converter.warnings + _split_pairs(owners)
     report.passed_over = converter.passed_over
-    if options.bones is None and not chosen.picks:
+    if options.bones is None and not chosen.track_ranges:
         report.passed_over += _unanimated_bones(owners, options.mode)
     return report
 
@@ -127,9 +127,9 @@ class _Converter:
         self.index, self.transaction, self.owners, self.options = index, transaction, owners, options
         self.fix_options = FixOptions(fix_unsure=options.fix_unsure)
         self.dependents = Dependents(index)
-        self.done: set[Owner | Site] = set()
+        self.done: set[Owner | TrackRef] = set()
         self.best_orders: dict[Owner, str] = {}
-        self.scored: dict[tuple[Site, Form], Floats | None] = {}
+        self.scored: dict[tuple[TrackRef, RotationMode], Floats | None] = {}
         self.warnings: list[Note] = []
         self.passed_over: list[PassedOver] = []
         self.curves = CurveConverter(options, self.dependents, transaction)
@@ -140,16 +140,16 @@ class _Converter:
         current, mode = owner.struct.rotation_mode, self.options.mode
         if mode == BEST:
             mode = self._best_order(owner)
-        if mode == current == owner.source.mode:
+        if mode == current == owner.source.name:
             return self._mend(owner)
 
         group, savepoint = self._sharing_with(owner), self.transaction.savepoint()
         try:
-            entries = self._switch(group, form_of(mode))
+            entries = self._switch(group, mode_named(mode))
         except Obstacle as refusal:
             self.transaction.roll_back(savepoint)
             # A rig's mechanism is full of bones that depend on their mode, and have no keys that need another.
-            is_idle = self.owners[owner] and not owner.sites(owner.source) and refusal.note.code in _MECHANISM
+            is_idle = self.owners[owner] and not owner.refs(owner.source) and refusal.note.code in _MECHANISM
             if is_idle:
                 self.passed_over.append(PassedOver(owner.name, current, refusal.note.code))
                 return []
@@ -160,14 +160,14 @@ class _Converter:
     def obstacle_to(self, owner: Owner) -> Note | None:
         """Why `convert` would leave `owner`, as far as that shows before the new curves are fitted."""
         mode = self._best_order(owner) if self.options.mode == BEST else self.options.mode
-        if mode == owner.struct.rotation_mode == owner.source.mode:
+        if mode == owner.struct.rotation_mode == owner.source.name:
             return next(iter(self.warnings), notes.NO_BETTER_ORDER)
         group = self._sharing_with(owner)
-        readers = {site: member for member in group for site in member.sites(member.source)}
+        readers = {ref: member for member in group for ref in member.refs(member.source)}
         try:
-            self._refuse_unsafe(group, form_of(mode))
-            for site, plan, entry in self._planned_fixes(readers):
-                _refuse_unfit(site, plan, entry, group)
+            self._refuse_unsafe(group, mode_named(mode))
+            for ref, plan, entry in self._planned_fixes(readers):
+                _refuse_unfit(ref, plan, entry, group)
         except Obstacle as refusal:
             return refusal.note
         return None
@@ -196,34 +196,34 @@ class _Converter:
         return list(tied)
 
     def _poses_to_convert(self, owner: Owner) -> list[Floats]:
-        sites, keys_only = owner.sites(owner.source), self.options.tolerance is None
-        for site in sites:
-            if (site, owner.source) not in self.scored:
-                self.scored[site, owner.source] = poses_to_score(owner, site, self.fix_options, keys_only=keys_only)
-        scored = (self.scored[site, owner.source] for site in sites)
+        refs, keys_only = owner.refs(owner.source), self.options.tolerance is None
+        for ref in refs:
+            if (ref, owner.source) not in self.scored:
+                self.scored[ref, owner.source] = poses_to_score(owner, ref, self.fix_options, keys_only=keys_only)
+        scored = (self.scored[ref, owner.source] for ref in refs)
         return [poses for poses in scored if poses is not None] or [owner.unanimated_pose()]
 
     def _alike_in_group(self, owner: Owner) -> list[Owner]:
         mode = owner.struct.rotation_mode
         return [member for member in self._sharing_with(owner) if member.struct.rotation_mode == mode]
 
-    def _sharing_with(self, owner: Owner) -> dict[Owner, Site | None]:
+    def _sharing_with(self, owner: Owner) -> dict[Owner, TrackRef | None]:
         """The owners that shared curves tie to `owner`, each with a site that does so."""
-        group: dict[Owner, Site | None] = {owner: None}
+        group: dict[Owner, TrackRef | None] = {owner: None}
         queue, followed = [owner], set()
         for member in queue:
-            for site in member.sites(member.source):
-                if len(self.index.players(site.clip)) > 1 and site not in followed:
-                    followed.add(site)
-                    others = [other for other in self._owners_of(site) if other not in group]
-                    group.update(dict.fromkeys(others, site))
+            for ref in member.refs(member.source):
+                if len(self.index.players(ref.clip)) > 1 and ref not in followed:
+                    followed.add(ref)
+                    others = [other for other in self._owners_of(ref) if other not in group]
+                    group.update(dict.fromkeys(others, ref))
                     queue += others
         return group
 
-    def _owners_of(self, site: Site) -> list[Owner]:
-        return [Owner(self.index, obj, site.bone) for obj in owners_of(self.index, site)]
+    def _owners_of(self, ref: TrackRef) -> list[Owner]:
+        return [Owner(self.index, obj, ref.bone) for obj in owners_of(self.index, ref)]
 
-    def _refuse_unsafe(self, group: dict[Owner, Site | None], target: Form) -> None:
+    def _refuse_unsafe(self, group: dict[Owner, TrackRef | None], target: RotationMode) -> None:
         first = next(iter(group))
         for member, link in group.items():
             alike = member.source is first.source and member.struct.rotation_mode == first.struct.rotation_mode
@@ -231,82 +231,86 @@ class _Converter:
                 raise Obstacle(notes.SHARED.about(action=link.clip.action_name, other=member.name))
             refuse_if(refusals.about_owner(member, target, self.dependents))
         # Curves that are idle here may play for another object.
-        for site in dict.fromkeys(site for member in group for site in member.sites(target)):
-            if others := [other for other in self._owners_of(site) if other not in group]:
-                raise Obstacle(notes.SHARED.about(action=site.clip.action_name, other=name_of(others[0].obj)))
+        for ref in dict.fromkeys(ref for member in group for ref in member.refs(target)):
+            if others := [other for other in self._owners_of(ref) if other not in group]:
+                raise Obstacle(notes.SHARED.about(action=ref.clip.action_name, other=name_of(others[0].obj)))
 
-    def _planned_fixes(self, readers: dict[Site, Owner]) -> Iterator[tuple[Site, TrackPlan | None, TrackReport]]:
+    def _planned_fixes(
+        self, readers: dict[TrackRef, Owner]
+    ) -> Iterator[tuple[TrackRef, TrackPlan | None, TrackReport]]:
         """For each track as its owner reads it. The blends need no protection, since they are aligned afterwards."""
 
-        def read(site: Site, positions: Positions | None = None) -> Reading:
-            return readers[site].read(site, positions)
+        def read(ref: TrackRef, positions: Positions | None = None) -> Reading:
+            return readers[ref].read(ref, positions)
 
-        sites = dict.fromkeys(readers, ALL_FRAMES)
-        filtering = Filtering(self.index, sites, self.fix_options, read, self.dependents, with_advice=False)
-        for site, is_clean, positions in screened(self.index, sites):
+        refs = dict.fromkeys(readers, ALL_FRAMES)
+        scene_planner = ScenePlanner(self.index, refs, self.fix_options, read, self.dependents, with_advice=False)
+        for ref, is_clean, positions in quickly_checked(self.index, refs):
             if is_clean:
-                track, entry = read(site, positions)
-                yield site, TrackPlan(track, entry) if track else None, entry
+                track, entry = read(ref, positions)
+                yield ref, TrackPlan(track, entry) if track else None, entry
             else:
-                yield site, *filtering.plan(site, positions)
+                yield ref, *scene_planner.plan(ref, positions)
 
-    def _write_fix(self, site: Site, plan: TrackPlan) -> None:
+    def _write_fix(self, ref: TrackRef, plan: TrackPlan) -> None:
         """The conversion goes on from the fixed curves."""
         plan.load()
-        self.transaction.write(site.fcurves, plan)
+        self.transaction.write(ref.fcurves, plan)
 
-    def _switch(self, group: dict[Owner, Site | None], target: Form) -> list[TrackReport]:
+    def _switch(self, group: dict[Owner, TrackRef | None], target: RotationMode) -> list[TrackReport]:
         self._refuse_unsafe(group, target)
-        readers = {site: member for member in group for site in member.sites(member.source)}
-        blends = Blends(self.index, readers, lambda site: readers[site].read(site)[0] if site in readers else None)
+        readers = {ref: member for member in group for ref in member.refs(member.source)}
+        blends = Blends(self.index, readers, lambda ref: readers[ref].read(ref)[0] if ref in readers else None)
         sources = []
-        for site, plan, entry in self._planned_fixes(readers):
-            _refuse_unfit(site, plan, entry, group)
+        for ref, plan, entry in self._planned_fixes(readers):
+            _refuse_unfit(ref, plan, entry, group)
             if plan is None:
                 continue
-            self._write_fix(site, plan)
-            sources.append(Source(site, fixed_motion(self.index, site, plan), entry))
+            self._write_fix(ref, plan)
+            sources.append(Source(ref, fixed_motion(self.index, ref, plan), entry))
         self.curves.convert(sources, target, blends)
         for source in sources:
-            source.entry.warnings += angle_warnings(self._owners_of(source.site), source, self.dependents)
+            source.entry.warnings += angle_warnings(self._owners_of(source.ref), source, self.dependents)
         entries = [source.entry for source in sources]
         reported = {entry.object for entry in entries}
         for member in group:
             if name_of(member.obj) not in reported:
-                conversion = Conversion(member.struct.rotation_mode, target.mode, 0, 0, 0.0)
-                entries.append(replace(_about(member, target.mode), changed=True, conversion=conversion))
+                conversion = Conversion(member.struct.rotation_mode, target.name, 0, 0, 0.0)
+                entries.append(replace(_about(member, target.name), changed=True, conversion=conversion))
             member.set_mode(target, self.transaction)
         return entries
 
     def _mend(self, owner: Owner) -> list[TrackReport]:
         """An owner that already has the mode keeps its keys, short of flips and the swings between adjacent frames."""
-        sites = dict.fromkeys((site for site in owner.sites(owner.source) if site not in self.done), ALL_FRAMES)
-        self.done.update(sites)
-        filtering = Filtering(self.index, sites, self.fix_options, partial(read_site, self.index), self.dependents)
-        filtering.protect_blends()
+        refs = dict.fromkeys((ref for ref in owner.refs(owner.source) if ref not in self.done), ALL_FRAMES)
+        self.done.update(refs)
+        scene_planner = ScenePlanner(
+            self.index, refs, self.fix_options, partial(read_track, self.index), self.dependents
+        )
+        scene_planner.protect_blends()
         entries = []
-        for site in sites:
-            plan, entry = filtering.plan(site)
+        for ref in refs:
+            plan, entry = scene_planner.plan(ref)
             entries.append(entry)
             if plan:
-                self._write_fix(site, plan)
+                self._write_fix(ref, plan)
             # Whole frames cannot hold the arc, and each run would bend the step anew.
             if plan is None or entry.order is None or not (self.options.tolerance and self.options.subframes):
                 continue
             if not (entry.swings or entry.changed):  # a fix can uncover swings that another finding explains
                 continue
-            motion = fixed_motion(self.index, site, plan)
+            motion = fixed_motion(self.index, ref, plan)
             if not len(motion.swings):
                 continue
             mended_ends = motion.timeline.frames[motion.swings + 1].tolist()
             other_swings = [swing for swing in entry.swings if swing.frame not in mended_ends]
             savepoint = self.transaction.savepoint()
             try:
-                refuse_if(refusals.about_nla(owner, [site]))
-                refuse_if(refusals.about_track(site, plan, owner))
-                blends = Blends(self.index, [site], lambda each: read_site(self.index, each)[0])
+                refuse_if(refusals.about_nla(owner, [ref]))
+                refuse_if(refusals.about_track(ref, plan, owner))
+                blends = Blends(self.index, [ref], lambda each: read_track(self.index, each)[0])
                 of_the_fix = [note for note in entry.warnings if note.code == notes.NLA_BLENDS.code]
-                self.curves.convert([Source(site, motion, entry)], owner.source, blends)
+                self.curves.convert([Source(ref, motion, entry)], owner.source, blends)
                 entry.warnings += of_the_fix
                 entry.swings = other_swings
             except Obstacle as refusal:
@@ -315,12 +319,14 @@ class _Converter:
         return entries
 
 
-def _refuse_unfit(site: Site, plan: TrackPlan | None, entry: TrackReport, group: dict[Owner, Site | None]) -> None:
+def _refuse_unfit(
+    ref: TrackRef, plan: TrackPlan | None, entry: TrackReport, group: dict[Owner, TrackRef | None]
+) -> None:
     if plan is None:
         refuse_if(note for note in entry.skipped if note is not notes.EMPTY)
     else:
-        refuse_if(refusals.about_track(site, plan, next(reversed(group))))
+        refuse_if(refusals.about_track(ref, plan, next(reversed(group))))
 
 
 def _about(owner: Owner, mode: str) -> TrackReport:
-    return TrackReport(name_of(owner.obj), owner.bone, None, None, form_of(mode).property_name, mode)
+    return TrackReport(name_of(owner.obj), owner.bone, None, None, mode_named(mode).property_name, mode)

@@ -11,15 +11,15 @@ from bpy.types import PoseBone
 
 from ...blender.dependents import constraints
 from ...blender.dependents.readers import Dependents
-from ...blender.finding.index import Site
+from ...blender.finding.index import TrackRef
 from ...blender.finding.owners import Owner
 from ...blender.storage import modifiers
 from ...blender.storage.clips import RotationPath, is_read_only
 from ...blender.storage.names import has_utf8_name, name_of
-from ...curves.forms import AXIS_ANGLE, QUATERNION, Form, form_of
+from ...curves.rotation_modes import AXIS_ANGLE, QUATERNION, RotationMode, mode_named
 from ...curves.track import ALL_FRAMES, Track
 from ...drafts.obstacles import Obstacle
-from ...filter.looking import without_damage
+from ...filter.analysis import without_damage
 from ...report import notes
 from ...report.notes import Note
 from ...report.report import OwnerName
@@ -34,17 +34,17 @@ def refuse_if(reasons: Iterator[Note]) -> None:
         raise Obstacle(note)
 
 
-def about_owner(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
+def about_owner(owner: Owner, target: RotationMode, dependents: Dependents) -> Iterator[Note]:
     """The most telling reason comes first."""
-    if held := owner.index.held.get(OwnerName(name_of(owner.obj), owner.bone)):
-        yield held
+    if exclusions := owner.index.exclusions.get(OwnerName(name_of(owner.obj), owner.bone)):
+        yield exclusions
     yield from _about_libraries(owner)
     yield from _about_name(owner)
     yield from _about_drivers(owner, target, dependents)
     yield from constraints.against_conversion(owner, target, dependents)
     yield from _about_delta(owner, target)
     yield from _about_idle_curves(owner, target)
-    yield from about_nla(owner, owner.sites(owner.source))
+    yield from about_nla(owner, owner.refs(owner.source))
 
 
 def _about_libraries(owner: Owner) -> Iterator[Note]:
@@ -55,14 +55,14 @@ def _about_libraries(owner: Owner) -> Iterator[Note]:
         yield notes.LINKED.about(what=f"Object {name_of(owner.obj)!r}")
 
 
-def _about_drivers(owner: Owner, target: Form, dependents: Dependents) -> Iterator[Note]:
+def _about_drivers(owner: Owner, target: RotationMode, dependents: Dependents) -> Iterator[Note]:
     drivers = owner.index.drivers(owner.obj)
     mode_path = (owner.bone, "rotation_mode")
-    if mode_path in drivers or any(mode_path in clip.rotations for clip in owner.index.repertoire(owner.obj)):
+    if mode_path in drivers or any(mode_path in clip.rotations for clip in owner.index.clips_made_for(owner.obj)):
         yield notes.ANIMATED_MODE
 
-    forms = (owner.source, target, form_of(owner.struct.rotation_mode))
-    properties = {prefix + form.property_name for form in forms for prefix in ("", "delta_")}
+    rotation_modes = (owner.source, target, mode_named(owner.struct.rotation_mode))
+    properties = {prefix + rotation_mode.property_name for rotation_mode in rotation_modes for prefix in ("", "delta_")}
     for name in sorted(properties):
         if (owner.bone, name) in drivers:
             yield notes.DRIVEN.about(axis=name)
@@ -71,22 +71,22 @@ def _about_drivers(owner: Owner, target: Form, dependents: Dependents) -> Iterat
             yield notes.DRIVER_DEPENDS.about(where=reading.where)
 
 
-def _about_delta(owner: Owner, target: Form) -> Iterator[Note]:
-    if target.mode != AXIS_ANGLE or owner.bone is not None:
+def _about_delta(owner: Owner, target: RotationMode) -> Iterator[Note]:
+    if target.name != AXIS_ANGLE or owner.bone is not None:
         return
-    current = form_of(owner.struct.rotation_mode)
+    current = mode_named(owner.struct.rotation_mode)
     delta = np.array(getattr(owner.struct, f"delta_{current.property_name}", current.rest), dtype=np.float64)
     is_turned = abs(current.poses(delta[:, None])[0, 0]) < 1 - 1e-12
-    is_keyed = any(site.property_name.startswith("delta") for site in owner.sites(owner.source))
+    is_keyed = any(ref.property_name.startswith("delta") for ref in owner.refs(owner.source))
     if is_turned or is_keyed:
         yield notes.NO_DELTA
 
 
-def _about_idle_curves(owner: Owner, target: Form) -> Iterator[Note]:
+def _about_idle_curves(owner: Owner, target: RotationMode) -> Iterator[Note]:
     if target.property_name == owner.source.property_name:
         return
-    replaced = {site.in_form(target) for site in owner.sites(owner.source)}
-    for idle in owner.sites(target):
+    replaced = {ref.in_mode(target) for ref in owner.refs(owner.source)}
+    for idle in owner.refs(target):
         if idle not in replaced:
             yield notes.WOULD_WAKE.about(action=idle.clip.action_name, property=idle.property_name)
 
@@ -96,8 +96,8 @@ def _about_name(owner: Owner) -> Iterator[Note]:
         yield notes.BAD_NAME
 
 
-def about_nla(owner: Owner, sites: list[Site]) -> Iterator[Note]:
-    if any(_is_mixed_by_nla(owner, rotation) for rotation in dict.fromkeys(site.rotation for site in sites)):
+def about_nla(owner: Owner, refs: list[TrackRef]) -> Iterator[Note]:
+    if any(_is_mixed_by_nla(owner, rotation) for rotation in dict.fromkeys(ref.rotation for ref in refs)):
         yield notes.NLA_MIXES
 
 
@@ -109,7 +109,7 @@ def _is_mixed_by_nla(owner: Owner, rotation: RotationPath) -> bool:
         if rotation in layer.clip.rotations and (layer.blend_type != "COMBINE" or len(levels) > 1):
             return True
     channel_sets = {frozenset(layer.clip.rotations[rotation]) for layer in playing}
-    if len(channel_sets) != 1 or not stack.is_used or source.mode == QUATERNION:
+    if len(channel_sets) != 1 or not stack.is_used or source.name == QUATERNION:
         return len(channel_sets) > 1
     # An unkeyed axis keeps the owner's value throughout. Once keyed, it would go to rest wherever the strips do.
     values, keyed = getattr(owner.struct, rotation[1]), channel_sets.pop()
@@ -117,42 +117,44 @@ def _is_mixed_by_nla(owner: Owner, rotation: RotationPath) -> bool:
     return is_posed and not any(n.extent == ALL_FRAMES and not n.fading_spans() for n in playing)
 
 
-def about_track(site: Site, plan: TrackPlan, sharer: Owner) -> Iterator[Note]:
-    track, form = without_damage(plan.track)[0], form_of(plan.track.modes[0])
+def about_track(ref: TrackRef, plan: TrackPlan, sharer: Owner) -> Iterator[Note]:
+    track, rotation_mode = without_damage(plan.track)[0], mode_named(plan.track.modes[0])
     yield from _about_name(sharer)
-    for n, fcurve in site.fcurves.items():
+    for n, fcurve in ref.fcurves.items():
         for modifier in fcurve.modifiers:
             if modifier.type not in _RETIMING:
-                yield notes.CANNOT_CARRY.about(kind=modifiers.label(modifier), axis=form.axes[n % len(form.axes)])
+                yield notes.CANNOT_CARRY.about(
+                    kind=modifiers.label(modifier), axis=rotation_mode.axes[n % len(rotation_mode.axes)]
+                )
     # A veto has left a flip, whose detour the new curves would keep for good.
     for note in (note for note in plan.report.skipped if note.code in _VETOES):
-        yield _in_action(site, note)
-    for axis, channel in zip(form.axes, track.channels):
+        yield _in_action(ref, note)
+    for axis, channel in zip(rotation_mode.axes, track.channels):
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
-            yield _in_action(site, channel.frozen)
+            yield _in_action(ref, channel.frozen)
         elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
             yield notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
         elif not (channel.keyed or channel.steady):
-            note = notes.SHARED if len(sharer.index.players(site.clip)) > 1 else notes.UNSTEADY
-            yield note.about(axis=axis, action=site.clip.action_name, other=sharer.name)
+            note = notes.SHARED if len(sharer.index.players(ref.clip)) > 1 else notes.UNSTEADY
+            yield note.about(axis=axis, action=ref.clip.action_name, other=sharer.name)
 
-    if any(fcurve.modifiers for fcurve in site.fcurves.values()) and not _is_retimed_alike(site, track):
-        yield notes.CANNOT_CONTINUE.about(action=site.clip.action_name)
+    if any(fcurve.modifiers for fcurve in ref.fcurves.values()) and not _is_retimed_alike(ref, track):
+        yield notes.CANNOT_CONTINUE.about(action=ref.clip.action_name)
     yield from (note for note in plan.report.skipped if note.code == notes.ZERO_QUATERNION.code)
 
 
-def _in_action(site: Site, note: Note) -> Note:
+def _in_action(ref: TrackRef, note: Note) -> Note:
     """The report is about the owner, who may have many actions."""
-    return replace(note, reason=f"In {site.clip.action_name!r}: {note.reason}")
+    return replace(note, reason=f"In {ref.clip.action_name!r}: {note.reason}")
 
 
-def _is_retimed_alike(site: Site, track: Track) -> bool:
+def _is_retimed_alike(ref: TrackRef, track: Track) -> bool:
     """Whether all moving channels have the same modifiers, over the whole track. The new channels mix them all."""
     first = min(curve.frames[0] for curve in track.curves)
     last = max(curve.frames[-1] for curve in track.curves)
     timings = set()
     for number, channel in enumerate(track.channels):
         if channel.keyed and not channel.curve.is_flat:
-            stack = tuple(map(modifiers.behaviour, site.fcurves[number].modifiers))
+            stack = tuple(map(modifiers.behaviour, ref.fcurves[number].modifiers))
             timings.add((stack, channel.curve.frames[0], channel.curve.frames[-1]))
     return len(timings) <= 1 and all(not stack or (start, end) == (first, last) for stack, start, end in timings)

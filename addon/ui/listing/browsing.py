@@ -9,14 +9,14 @@ import bpy
 from bpy.types import Context, PoseBone
 
 from ...jobs.editor import EditorView, go_to_frame, is_bone_selected, locate, select_bone
-from ...report.report import Place
+from ...report.report import TrackId
 from ..overlays import graph_view
 from ..settings import panel_settings
 from . import choices, looping, session, shown_action
 from .rows import DONE, OWNER, Row
 
 # What the last visit added to the selection, so that the next can take it away again.
-_added: list[tuple[Place, str]] = []
+_added: list[tuple[TrackId, str]] = []
 
 
 def go_to_index(context: Context, index: int) -> None:
@@ -28,13 +28,13 @@ def go_to(context: Context, row: Row) -> None:
     was_looping = looping.is_looping(context.scene)
     looping.stop()  # but playback goes on, in the next step
     _stop_showing(context)
-    location = locate([row.place]).get(row.place)
+    location = locate([row.track_id]).get(row.track_id)
     if location and not context.mode.startswith("EDIT"):
         _show_alone(context, row)
         # In any other scope the selection decides what is listed, and so has to stay.
         if session.listing.query.scope == "FILE":
             _take_back_selection()
-            _select(context, row.place, location)
+            _select(context, row.track_id, location)
         _make_active(context, location)
     session.activate(row)
     row = session.active_row() or row
@@ -72,10 +72,10 @@ def stop_trying(context: Context) -> None:
 def try_other_way(context: Context, row: Row) -> bool:
     """Let the owner itself play the row's other way. False if it cannot."""
     offer, is_done = session.state.offer, False
-    way, in_copy = choices.other_way_of(offer.ways), shown_action.show_copy(row.place)
+    way, in_copy = choices.other_way_of(offer.ways), shown_action.show_copy(row.track_id)
     try:
         if way and in_copy:
-            report = choices.carry_out([replace(row, place=in_copy)], way, session.listing.query.options, offer.axes)
+            report = choices.carry_out([replace(row, track_id=in_copy)], way, session.listing.query.options, offer.axes)
             is_done = bool(report.counts["changed"])
     finally:
         shown_action.note_keys_of_copy()
@@ -87,16 +87,16 @@ def try_other_way(context: Context, row: Row) -> bool:
 
 def _show_alone(context: Context, row: Row) -> None:
     """Unless it is the active action. A strip may be covered by other tracks, and then shows nothing of its step."""
-    location = locate([row.place]).get(row.place)
+    location = locate([row.track_id]).get(row.track_id)
     if location and row.frames:
         action = next(iter(location.fcurves.values())).id_data
         is_active = any(obj.animation_data and obj.animation_data.action == action for obj in location.owners)
-        if not (is_active and location.scene_frame) and shown_action.show(row.place):
+        if not (is_active and location.scene_frame) and shown_action.show(row.track_id):
             _relist(context)
 
 
 def _stop_showing(context: Context) -> None:
-    if shown_action.way_back():
+    if shown_action.earlier_setup():
         shown_action.go_back()
         _relist(context)
 
@@ -141,7 +141,7 @@ def _place_of_answered_row() -> int:
     answered, rows = session.state.active, session.listing.rows
     if answered is None:
         return 0
-    has_kept_its_heading = any(row.place == answered.place for row in rows)
+    has_kept_its_heading = any(row.track_id == answered.track_id for row in rows)
     return max(session.state.active_place_in_list - (not has_kept_its_heading), 0)
 
 
@@ -153,21 +153,21 @@ def _make_active(context: Context, location: EditorView) -> None:
             obj.data.bones.active = owner.bone  # type: ignore[union-attr]
 
 
-def _select(context: Context, place: Place, location: EditorView) -> None:
+def _select(context: Context, track_id: TrackId, location: EditorView) -> None:
     """With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected."""
     for obj, owner in list(location.owners.items())[:1]:
         if obj in context.view_layer.objects.values() and not obj.select_get():
             obj.select_set(True)
-            _added.append((place, "object"))
+            _added.append((track_id, "object"))
         if isinstance(owner, PoseBone) and not is_bone_selected(owner):
             select_bone(owner, True)
-            _added.append((place, "bone"))
+            _added.append((track_id, "bone"))
 
 
 def _take_back_selection() -> None:
-    located = locate(place for place, _ in _added)
-    for place, kind in _added:
-        for obj, owner in list(located[place].owners.items())[:1] if place in located else ():
+    located = locate(track_id for track_id, _ in _added)
+    for track_id, kind in _added:
+        for obj, owner in list(located[track_id].owners.items())[:1] if track_id in located else ():
             if kind == "object" and obj in bpy.context.view_layer.objects.values():
                 obj.select_set(False)
             elif kind == "bone" and isinstance(owner, PoseBone):

@@ -12,7 +12,7 @@ from ...jobs.editor import full_name_of
 from ...jobs.fingerprints import Fingerprints
 from ...jobs.fixing import check
 from ...options import FixOptions
-from ...report.report import Picks, Place, TrackReport
+from ...report.report import TrackId, TrackRanges, TrackReport
 
 
 class Findings:
@@ -21,18 +21,18 @@ class Findings:
     def __init__(self) -> None:
         self.version = 0  # counts the changes to the data
         self._options: FixOptions | None = None
-        self._entries: dict[Place, tuple[tuple[float, float], TrackReport]] = {}
+        self._entries: dict[TrackId, tuple[tuple[float, float], TrackReport]] = {}
         self._before: Fingerprints | None = None
 
-    def of(self, picks: Picks, options: FixOptions) -> list[TrackReport]:
+    def of(self, track_ranges: TrackRanges, options: FixOptions) -> list[TrackReport]:
         if options != self._options:
             self._options, self._entries = options, {}
         self.remember_setups()
-        known = {place for place, (window, _) in self._entries.items() if picks.get(place) == window}
-        if missing := Picks(pick for pick in picks.items() if pick[0] not in known):
+        known = {track_id for track_id, (window, _) in self._entries.items() if track_ranges.get(track_id) == window}
+        if missing := TrackRanges(pick for pick in track_ranges.items() if pick[0] not in known):
             for entry in check(missing, options).tracks:
-                self._entries[entry.place] = picks[entry.place], entry
-        return [self._entries[place][1] for place in picks if place in self._entries]
+                self._entries[entry.track_id] = track_ranges[entry.track_id], entry
+        return [self._entries[track_id][1] for track_id in track_ranges if track_id in self._entries]
 
     def forget(self, actions: Iterable[str] | None = None) -> None:
         """About the actions with these full names, or about all."""

@@ -51,11 +51,11 @@ def offer_for(row: Row, options: FixOptions, chosen_axes: str = OWN) -> Offer:
 
 def _planned(row: Row, way: str, options: FixOptions, axes: str | None) -> StepPreview | Note | None:
     if way in MODE_FOR_WAY:
-        return obstacle_to_converting(row.place, MODE_FOR_WAY[way])
+        return obstacle_to_converting(row.track_id, MODE_FOR_WAY[way])
     if way in MENDS:
-        return preview_mend(row.place, _mend_for(row, way, axes), row.frames)
+        return preview_mend(row.track_id, _mend_for(row, way, axes), row.frames)
     try:
-        return preview_turn(row.place, _turn_for(row, way, options), row.frames)
+        return preview_turn(row.track_id, _turn_for(row, way, options), row.frames)
     except OptionError:
         return None
 
@@ -69,10 +69,12 @@ def _differs(way: str, results: Mapping[str, StepPreview | Note | None]) -> bool
 def carry_out(rows: list[Row], way: str, options: FixOptions, axes: str | None = None) -> Report:
     """Make one choice for all `rows`. Raises OptionError where a step has no way round."""
     if way in MODE_FOR_WAY:
-        return convert_owners_of([place for row in rows for place in (row.place, *row.also)], MODE_FOR_WAY[way])
+        return convert_owners_of(
+            [track_id for row in rows for track_id in (row.track_id, *row.also)], MODE_FOR_WAY[way]
+        )
     if way in MENDS:
-        return mend_all([(row.place, _mend_for(row, way, axes)) for row in rows])
-    return turn_steps([(row.place, _turn_for(row, way, options)) for row in rows])
+        return mend_all([(row.track_id, _mend_for(row, way, axes)) for row in rows])
+    return turn_steps([(row.track_id, _turn_for(row, way, options)) for row in rows])
 
 
 def _mend_for(row: Row, way: str, axes: str | None) -> MendOptions:

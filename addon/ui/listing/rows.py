@@ -25,7 +25,7 @@ from ...report.findings import (
     swing_label,
 )
 from ...report.remarks import rest_pose_note
-from ...report.report import Place, TrackReport
+from ...report.report import TrackId, TrackReport
 from ...report.summary import causes
 from ...report.words import and_more, counted
 from ..wording import LOCK_SPLIT, say
@@ -39,7 +39,7 @@ URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT)
 
 @dataclass(frozen=True)
 class Row:
-    place: Place
+    track_id: TrackId
     owner: str
     rig: str  # empty unless the owner is a bone
     action: str
@@ -52,12 +52,12 @@ class Row:
     choices: tuple[str, ...] = ()  # the ways of `graph.unflip_turn` that fit
     frames: Frames | None = None  # the action's own
     scene_frames: Frames | None = None  # None where nothing plays them
-    also: tuple[Place, ...] = ()  # the other tracks that it stands for
+    also: tuple[TrackId, ...] = ()  # the other tracks that it stands for
 
     @property
     def key(self) -> tuple[object, ...]:
         """What makes it the same row after the list has been worked out again."""
-        return self.place, self.frames, self.label
+        return self.track_id, self.frames, self.label
 
     @property
     def full_owner(self) -> str:
@@ -76,12 +76,12 @@ class Row:
 
 def rows_of(entries: list[TrackReport], fixed: Iterable[TrackReport]) -> list[Row]:
     """Each track's findings, under a row for its owner. `fixed`: the reports of the last Fix."""
-    done = {entry.place: entry for entry in fixed if entry.changed}
-    notable = {entry.place: entry for entry in entries if entry.place in done or _has_findings(entry)}
+    done = {entry.track_id: entry for entry in fixed if entry.changed}
+    notable = {entry.track_id: entry for entry in entries if entry.track_id in done or _has_findings(entry)}
     groups, skipped = [], []
-    for place, location in locate(notable).items():
-        entry = notable[place]
-        rows = _group(entry, done.get(place), location)
+    for track_id, location in locate(notable).items():
+        entry = notable[track_id]
+        rows = _group(entry, done.get(track_id), location)
         if _is_only_skipped(rows):
             skipped.append((rows[0].action, entry.skipped[0].code, rows))
         elif len(rows) > 1:
@@ -89,7 +89,7 @@ def rows_of(entries: list[TrackReport], fixed: Iterable[TrackReport]) -> list[Ro
 
     # Tracks that are only skipped share one row per cause and action.
     for (head, row), *others in causes(skipped):
-        row = replace(row, also=tuple(rows[0].place for rows in others))
+        row = replace(row, also=tuple(rows[0].track_id for rows in others))
         groups.append([replace(head, owner=head.owner + and_more(len(others))), row])
     groups += _rest_pose_groups(entries)
     groups.sort(key=_urgency)
@@ -100,7 +100,7 @@ def _rest_pose_groups(entries: list[TrackReport]) -> Iterator[list[Row]]:
     """One row for each action that starts with a rest pose, under a row for its first owner."""
     resting = ((entry.action, f"{entry.rest_pose.start}", entry) for entry in entries if entry.rest_pose)
     for first, *others in causes(resting):
-        for location in locate([first.place]).values():
+        for location in locate([first.track_id]).values():
             head, jump = _head(first, location), first.rest_pose
             note = rest_pose_note(first.action, jump.start, 1 + len(others), is_file=False)
             row = replace(head, category=ADVICE, label="Rest Pose", sentence=say(note), frames=(jump.start, jump.start))
@@ -130,12 +130,12 @@ def _long_blends(entry: TrackReport) -> list[notes.Note]:
 
 
 def _head(entry: TrackReport, location: EditorView) -> Row:
-    place = entry.place
-    owner = entry.bone or entry.object or _holder_in(place.path or "") or "No owner"
+    track_id = entry.track_id
+    owner = entry.bone or entry.object or _holder_in(track_id.path or "") or "No owner"
     rig = entry.object if entry.bone and entry.object else ""
     data_path = path_of(next(iter(location.fcurves.values())))
     object_uid = next((obj.session_uid for obj in location.owners), None)
-    return Row(place, owner, rig, entry.action or "", data_path, object_uid)
+    return Row(track_id, owner, rig, entry.action or "", data_path, object_uid)
 
 
 def _group(entry: TrackReport, fixed: TrackReport | None, location: EditorView) -> list[Row]:

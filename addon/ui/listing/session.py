@@ -133,15 +133,19 @@ def refresh(context: Context) -> None:
     if not has_list(context) or is_fresh(context):
         return
     query = query_of(context)
-    picks = selection.picks(context, query.scope, query.frame_range)
-    report = Report("check", findings.of(picks, query.options))
+    track_ranges = selection.track_ranges(context, query.scope, query.frame_range)
+    report = Report("check", findings.of(track_ranges, query.options))
     gather_rest_poses(report.tracks)  # some may have been checked alone
-    done = [entry for entry in state.last_fix.tracks if entry.place in picks] if state.last_fix else []
+    done = [entry for entry in state.last_fix.tracks if entry.track_id in track_ranges] if state.last_fix else []
     headline = wording.headline(Report("fix", done) if done else report)
     rows = rows_of(report.tracks, done)
-    if shown_action.way_back():  # an action that plays only for a look keeps its place, or Next would go in circles
-        places = {place: number for number, place in enumerate(dict.fromkeys(row.place for row in listing.rows))}
-        rows.sort(key=lambda row: places.get(row.place, len(places)))
+    if (
+        shown_action.earlier_setup()
+    ):  # an action that plays only for a look keeps its place, or Next would go in circles
+        track_ids = {
+            track_id: number for number, track_id in enumerate(dict.fromkeys(row.track_id for row in listing.rows))
+        }
+        rows.sort(key=lambda row: track_ids.get(row.track_id, len(track_ids)))
     listing = Listing(query, findings.version, rows, headline)
     activate(state.active)
 
@@ -168,11 +172,11 @@ def activate(row: Row | None) -> None:
 
 def _show() -> None:
     """Blender's list widget needs a collection with as many places as there are rows."""
-    places = panel_settings(bpy.context).rows
-    if len(places) != len(listing.rows):
-        places.clear()
+    entries = panel_settings(bpy.context).rows
+    if len(entries) != len(listing.rows):
+        entries.clear()
         for _ in listing.rows:
-            places.add()
+            entries.add()
     for window in bpy.context.window_manager.windows:
         for area in window.screen.areas:
             if area.type in selection.EDITORS:

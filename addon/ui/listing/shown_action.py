@@ -8,28 +8,30 @@ from dataclasses import replace
 from bpy.app.handlers import persistent
 
 from ...jobs import other_actions
-from ...jobs.other_actions import WayBack
-from ...report.report import Place
+from ...jobs.other_actions import EarlierSetup
+from ...report.report import TrackId
 from ...report.snaps import Snap
 from .. import handlers
 
-_known: dict[int, WayBack] = {}  # by their marks. They stay after going back, since an undo can show any of them again
-_open: list[WayBack] = []  # those that are in force
+_known: dict[
+    int, EarlierSetup
+] = {}  # by their marks. They stay after going back, since an undo can show any of them again
+_open: list[EarlierSetup] = []  # those that are in force
 kept_copies: list[str] = []  # the names of those that the user has keyed in, until the next Find or Fix
 
 
-def way_back() -> WayBack | None:
+def earlier_setup() -> EarlierSetup | None:
     """None unless an action is being shown."""
     return next((each for each in _open if each.is_showing()), None)
 
 
 def is_trying() -> bool:
     """Whether what is shown is a copy with a choice made in it."""
-    shown = way_back()
+    shown = earlier_setup()
     return bool(shown and shown.is_copy)
 
 
-def show(finding: Place | Snap) -> bool:
+def show(finding: TrackId | Snap) -> bool:
     """False where no object is free to play the action."""
     go_back()
     if isinstance(finding, Snap):
@@ -37,22 +39,22 @@ def show(finding: Place | Snap) -> bool:
     return _remember(other_actions.show_action(finding))
 
 
-def show_copy(place: Place) -> Place | None:
+def show_copy(track_id: TrackId) -> TrackId | None:
     """Returns the same track in the copy."""
     go_back()
-    shown, in_copy = other_actions.show_copy(place) or (None, None)
+    shown, in_copy = other_actions.show_copy(track_id) or (None, None)
     _remember(shown)
     return in_copy
 
 
 def note_keys_of_copy() -> None:
     """From now on, any change to the shown copy is the user's work, and the copy is kept."""
-    if (shown := way_back()) and shown.is_copy:
+    if (shown := earlier_setup()) and shown.is_copy:
         _open.remove(shown)
         _remember(replace(shown, keys_of_copy=other_actions.keys_of_shown(shown)))
 
 
-def _remember(shown: WayBack | None) -> bool:
+def _remember(shown: EarlierSetup | None) -> bool:
     if shown:
         _known[shown.mark] = shown
         _open.append(shown)
@@ -78,7 +80,7 @@ def _after_undo(*_: object) -> None:
 
 @persistent
 def _after_update(*_: object) -> None:
-    if _open and not way_back():
+    if _open and not earlier_setup():
         go_back()
 
 

@@ -18,13 +18,13 @@ from . import shown_action
 
 
 @dataclass
-class State:
+class ScanState:
     report: Report | None = None
     active: int = -1
     cured: set[int] = field(default_factory=set)  # places in the report's `snaps`
 
 
-state = State()
+state = ScanState()
 
 
 def listed() -> list[Snap]:
@@ -39,10 +39,10 @@ def active_snap() -> Snap | None:
 
 def show_report(report: Report | None) -> None:
     state.report, state.active, state.cured = report, -1, set()
-    places = panel_settings(bpy.context).snap_rows
-    places.clear()
+    entries = panel_settings(bpy.context).snap_rows
+    entries.clear()
     for _ in listed():
-        places.add()
+        entries.add()
     _redraw()
 
 

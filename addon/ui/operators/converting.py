@@ -11,7 +11,7 @@ from ...jobs.converting.owners import converting
 from ...jobs.editor import locate
 from ...jobs.fixing import check
 from ...options import DEFAULTS
-from ...report.report import Picks
+from ...report.report import TrackRanges
 from ...report.words import counted
 from .. import selection, wording
 from ..listing import browsing, session
@@ -54,9 +54,9 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
         return self.execute(context)
 
 
-def count_doubts(targets: Picks | list[Object | PoseBone] | None) -> int:
+def count_doubts(targets: TrackRanges | list[Object | PoseBone] | None) -> int:
     """In all the owners' actions. Convert would put keys inside those steps, and nobody would be asked again."""
-    if isinstance(targets, Picks):
+    if isinstance(targets, TrackRanges):
         targets = [owner for location in locate(targets).values() for owner in location.owners.values()]
     counts = check(targets, DEFAULTS).counts
     return counts["unsure"] - counts["likely_meant"]

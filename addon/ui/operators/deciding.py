@@ -10,7 +10,7 @@ from bpy.props import EnumProperty, IntProperty
 from bpy.types import Context, Event
 
 from ...errors import OptionError
-from ...jobs.editor import picks_of_curves, selected_steps
+from ...jobs.editor import selected_steps, tracks_of_curves
 from ...jobs.mending import mend_glitches_in
 from ...jobs.turning import turn_selected
 from ...report.report import Report
@@ -115,8 +115,8 @@ class GRAPH_OT_unflip_turn(_Deciding):
         if not steps:
             return self.refuse("Select the rotation keys at the ends of a step")
         if self.way == "MEND":
-            picks = picks_of_curves(shown, selected_keys=True)
-            return self.conclude(context, mend_glitches_in(picks), keys_in_view, self.way)
+            track_ranges = tracks_of_curves(shown, selected_keys=True)
+            return self.conclude(context, mend_glitches_in(track_ranges), keys_in_view, self.way)
         axis = None if self.axis == "AUTO" else self.axis
         try:
             report = turn_selected(steps, self.way, axis)

@@ -10,8 +10,8 @@ from bpy.types import Context, Event, Operator
 
 from ...jobs.editor import locate
 from ...jobs.fixing import fixing
-from ...jobs.scanning import has_movers
-from ...report.report import Picks, Report
+from ...jobs.scanning import has_constraints_or_drivers
+from ...report.report import Report, TrackRanges
 from .. import selection, wording
 from ..listing import browsing, session
 from ..listing.rows import UNSURE
@@ -27,12 +27,12 @@ from ..settings import (
 from .running import announce, can_run, run_with_progress
 
 
-def _picks(operator: Any, context: Context) -> Picks:
+def _track_ranges(operator: Any, context: Context) -> TrackRanges:
     browsing.stop_trying(context)
-    picks = selection.picks(context, operator.scope, operator.frame_range)
-    if not picks:
+    track_ranges = selection.track_ranges(context, operator.scope, operator.frame_range)
+    if not track_ranges:
         operator.report({"WARNING"}, selection.NOTHING_SELECTED[operator.scope])
-    return picks
+    return track_ranges
 
 
 class _Fix(FixProperties, Operator):
@@ -40,10 +40,10 @@ class _Fix(FixProperties, Operator):
     bl_options = {"REGISTER", "UNDO"}
 
     def execute(self, context: Context) -> set[Any]:
-        picks, keys_in_view = _picks(self, context), graph_view.keys_in_view(context)
-        if not picks:
+        track_ranges, keys_in_view = _track_ranges(self, context), graph_view.keys_in_view(context)
+        if not track_ranges:
             return {"CANCELLED"}
-        report = run_with_progress(context, fixing(picks, fix_options(self)))
+        report = run_with_progress(context, fixing(track_ranges, fix_options(self)))
         announce(self, context, report)
         session.open_list(context, last_fix=report)
         graph_view.keep_in_view(context, keys_in_view)
@@ -92,23 +92,25 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
         return can_run(cls, context, needs_editor=not selection.is_in(context, "VIEW_3D"))
 
     def execute(self, context: Context) -> set[Any]:
-        picks = _picks(self, context)
-        if not picks:
-            self._suggest_scan(context, picks)
+        track_ranges = _track_ranges(self, context)
+        if not track_ranges:
+            self._suggest_scan(context, track_ranges)
             return {"CANCELLED"}
         adopt(context, self)
         session.findings.forget()  # a script may have changed the data without telling Blender
         session.open_list(context)
         graph_view.open_tab(context)
-        report = Report("check", session.findings.of(picks, fix_options(self)))
+        report = Report("check", session.findings.of(track_ranges, fix_options(self)))
         self.report({"INFO"}, wording.headline(report))
         if not report.counts["flips"]:
-            self._suggest_scan(context, picks)
+            self._suggest_scan(context, track_ranges)
         return {"FINISHED"}
 
-    def _suggest_scan(self: Any, context: Context, picks: Picks) -> None:
-        owners = [owner for location in locate(picks).values() for owner in location.owners.values()]
-        session.state.suggests_scan = has_movers(None if self.scope == "FILE" else owners + context.selected_objects)
+    def _suggest_scan(self: Any, context: Context, track_ranges: TrackRanges) -> None:
+        owners = [owner for location in locate(track_ranges).values() for owner in location.owners.values()]
+        session.state.suggests_scan = has_constraints_or_drivers(
+            None if self.scope == "FILE" else owners + context.selected_objects
+        )
         if session.state.suggests_scan:
             self.report({"INFO"}, f"No flips in the curves. {wording.ONLY_CURVES}")
 

@@ -58,7 +58,7 @@ class GRAPH_OT_unflip_show_action(ListOperator):
         if row is None:
             return self.refuse("That finding is gone")
         browsing.go_to(context, row)
-        if not shown_action.way_back():
+        if not shown_action.earlier_setup():
             return self.refuse("Its owner is linked, in Edit Mode or in Tweak Mode, and cannot play another action")
         return {"FINISHED"}
 

@@ -62,7 +62,7 @@ def announce(operator: Operator, context: Context, report: Report) -> None:
     operator.report({"WARNING" if cause else "INFO"}, outcome(report) + (f". {cause.reason}" if cause else ""))
     if report.counts["changed"] and report.operation != "check":
         context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
-        session.findings.forget(track.place.action for track in report.tracks if track.changed and track.place)
+        session.findings.forget(track.track_id.action for track in report.tracks if track.changed and track.track_id)
         session.state.last_fix = None
 
 

@@ -50,7 +50,7 @@ def curves_of(context: Context, row: Row, preview: StepPreview) -> Iterator[tupl
     for axis, keyed, other in zip(curves.axes, curves.before, curves.after):
         if max(np.ptp(keyed), np.ptp(other)) < 1e-6:
             continue
-        offset, unit = 0.0, _euler_unit(context) if row.place.property_name.endswith("euler") else 1.0
+        offset, unit = 0.0, _euler_unit(context) if row.track_id.property_name.endswith("euler") else 1.0
         if context.space_data.use_normalization:  # type: ignore[attr-defined]
             offset, unit = _normalisation(context, curves.frames, keyed)
         yield (

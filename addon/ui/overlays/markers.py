@@ -34,7 +34,7 @@ def visible_rows(context: Context) -> list[Row]:
     if not _is_drawn(context):
         return []
     shown = {(full_name_of(fcurve.id_data), path_of(fcurve)) for fcurve in context.visible_fcurves or ()}
-    return [row for row in session.listing.rows if row.scene_frames and (row.place.action, row.data_path) in shown]
+    return [row for row in session.listing.rows if row.scene_frames and (row.track_id.action, row.data_path) in shown]
 
 
 def ghosts(context: Context) -> Iterator[tuple[str, Any]]:

@@ -17,7 +17,7 @@ _BOX_EDGES = [0, 1, 1, 2, 2, 3, 3, 0, 4, 5, 5, 6, 6, 7, 7, 4, 0, 4, 1, 5, 2, 6, 
 _AXES = np.array([(0, 0, 0), (1, 0, 0), (0, 0, 0), (0, 1, 0), (0, 0, 0), (0, 0, 1)], dtype=float)
 
 
-class Stage(NamedTuple):
+class Placement(NamedTuple):
     """A pose R of the track puts a point p of the owner at `pivot + space @ R @ p`."""
 
     pivot: Any  # (3,)
@@ -25,7 +25,7 @@ class Stage(NamedTuple):
     outline: Any  # (n, 3): the two ends of each edge, at the owner's size in the world
 
 
-def stage_of(object_uid: int, bone_name: str | None, is_delta: bool) -> Stage | None:
+def placement_of(object_uid: int, bone_name: str | None, is_delta: bool) -> Placement | None:
     obj = next((obj for obj in bpy.context.visible_objects if obj.session_uid == object_uid), None)
     if obj is None:
         return None
@@ -35,14 +35,14 @@ def stage_of(object_uid: int, bone_name: str | None, is_delta: bool) -> Stage | 
     return _of_object(obj, is_delta)
 
 
-def _of_bone(rig: Object, bone: PoseBone) -> Stage:
+def _of_bone(rig: Object, bone: PoseBone) -> Placement:
     at_rest = rig.convert_space(pose_bone=bone, matrix=Matrix(), from_space="LOCAL", to_space="WORLD")
     world = rig.matrix_world @ bone.matrix
     outline = _octahedron() * bone.bone.length * np.array(world.to_scale())
-    return Stage(np.array(world.translation), np.array(at_rest.to_quaternion().to_matrix()), outline)
+    return Placement(np.array(world.translation), np.array(at_rest.to_quaternion().to_matrix()), outline)
 
 
-def _of_object(obj: Object, is_delta: bool) -> Stage:
+def _of_object(obj: Object, is_delta: bool) -> Placement:
     # Not `convert_space`: for an object without a parent, its local space turns with the object itself.
     around = obj.matrix_world @ obj.matrix_basis.inverted_safe()
     space = around.to_quaternion()
@@ -53,7 +53,7 @@ def _of_object(obj: Object, is_delta: bool) -> Stage:
         outline = outline @ np.array((delta.inverted() @ obj.matrix_basis.to_quaternion()).to_matrix()).T
     else:
         space = space @ delta
-    return Stage(np.array(obj.matrix_world.translation), np.array(space.to_matrix()), outline)
+    return Placement(np.array(obj.matrix_world.translation), np.array(space.to_matrix()), outline)
 
 
 def _delta_rotation(obj: Object) -> Quaternion:

@@ -19,7 +19,7 @@ from ..listing import session, shown_action, snaps
 from ..listing.rows import ADVICE, DONE, LEFT, Row
 from ..settings import panel_settings
 from . import drawing
-from .owner_outline import Stage, stage_of
+from .owner_outline import Placement, placement_of
 
 KEYED_RADIUS, OTHER_RADIUS = 105, 80  # in pixels, before the interface scale
 SPIRAL = 0.14  # the radius grows by this share with each turn, so that a spin does not cover itself
@@ -63,13 +63,19 @@ def _sample_now(context: Context, row: Row, count: int) -> int | None:
 
 
 def _draw_way(
-    context: Context, stage: Stage, way: Way, pointer: Any, radius: float, colour: drawing.Colour, now: int | None
+    context: Context,
+    placement: Placement,
+    way: Way,
+    pointer: Any,
+    radius: float,
+    colour: drawing.Colour,
+    now: int | None,
 ) -> Any:
     """Returns the arc's pixels."""
-    tips = way.matrices @ pointer @ stage.space.T
+    tips = way.matrices @ pointer @ placement.space.T
     turns = drawing.distances_along(tips) / (2 * np.pi)
     radii = radius * (1 + SPIRAL * np.minimum(turns, 4))
-    pixels = _to_pixels(context, stage.pivot + tips * radii[:, None])
+    pixels = _to_pixels(context, placement.pivot + tips * radii[:, None])
     if np.isfinite(pixels).all():
         drawing.line(pixels, (0, 0, 0), 6, 0.5)
         drawing.line(pixels, colour, 3)
@@ -91,13 +97,13 @@ def _arrowheads(pixels: Any) -> list[Any]:
     return corners
 
 
-def _draw_both_ways(context: Context, row: Row, preview: StepPreview, stage: Stage) -> None:
-    unit = _units_per_pixel(context, stage.pivot) * drawing.ui_scale()
+def _draw_both_ways(context: Context, row: Row, preview: StepPreview, placement: Placement) -> None:
+    unit = _units_per_pixel(context, placement.pivot) * drawing.ui_scale()
     if not np.isfinite(unit):
         return
     now = _sample_now(context, row, len(preview.other.matrices))
     if now is not None:
-        _draw_ghost(context, stage, preview.other.matrices[now])
+        _draw_ghost(context, placement, preview.other.matrices[now])
 
     pointer = pointer_for(preview)
     keyed_colour = drawing.COLOURS[ADVICE if row.category == DONE else row.category]  # DONE has the other's green
@@ -105,9 +111,9 @@ def _draw_both_ways(context: Context, row: Row, preview: StepPreview, stage: Sta
         (preview.keyed, KEYED_RADIUS, keyed_colour, "as keyed"),
         (preview.other, OTHER_RADIUS, drawing.OTHER_WAY, wording.name_of_other_way(session.state.offer.ways, preview)),
     )
-    arcs = [_draw_way(context, stage, way, pointer, radius * unit, colour, now) for way, radius, colour, _ in ways]
+    arcs = [_draw_way(context, placement, way, pointer, radius * unit, colour, now) for way, radius, colour, _ in ways]
     # The legend goes underneath, since labels on the arcs would cover each other when seen from the side.
-    x, y = _to_pixels(context, stage.pivot[None])[0]
+    x, y = _to_pixels(context, placement.pivot[None])[0]
     line_height = LINE * drawing.ui_scale()
     lowest = np.nanmin([y - KEYED_RADIUS * drawing.ui_scale(), *np.concatenate(arcs)[:, 1]])
     top = max(lowest - line_height, 2 * line_height)
@@ -115,8 +121,8 @@ def _draw_both_ways(context: Context, row: Row, preview: StepPreview, stage: Sta
         drawing.text(f"{way.degrees:.0f}° {name}", (x, top - number * line_height), colour)
 
 
-def _draw_ghost(context: Context, stage: Stage, pose: Any) -> None:
-    ends = _to_pixels(context, stage.pivot + stage.outline @ (stage.space @ pose).T)
+def _draw_ghost(context: Context, placement: Placement, pose: Any) -> None:
+    ends = _to_pixels(context, placement.pivot + placement.outline @ (placement.space @ pose).T)
     is_dense = len(ends) > 100  # such as a mesh, which would become a blot
     if np.isfinite(ends).all():
         drawing.segments(ends, drawing.OTHER_WAY, width=1 if is_dense else 2, opacity=0.45 if is_dense else 0.9)
@@ -144,10 +150,10 @@ def _draw() -> None:
         return
     if shown_action.is_trying():  # the owner shows the other way itself
         return
-    stage = stage_of(row.object_uid, row.place.bone, row.place.property_name.startswith("delta"))
-    if stage and context.space_data.overlay.show_overlays:  # type: ignore[attr-defined]
+    placement = placement_of(row.object_uid, row.track_id.bone, row.track_id.property_name.startswith("delta"))
+    if placement and context.space_data.overlay.show_overlays:  # type: ignore[attr-defined]
         with drawing.translucent():
-            _draw_both_ways(context, row, preview, stage)
+            _draw_both_ways(context, row, preview, placement)
 
 
 def register() -> None:

@@ -26,7 +26,7 @@ ICONS: dict[str, Any] = {
 
 
 def _owner_icon(row: Row) -> Any:
-    return "OBJECT_DATA" if row.place.bone is None else "BONE_DATA"
+    return "OBJECT_DATA" if row.track_id.bone is None else "BONE_DATA"
 
 
 def text_of(row: Row, letters: int) -> str:
@@ -64,8 +64,8 @@ class UNFLIP_UL_findings(UIList):
             return [], []
         matches = [text in f"{row.full_owner} {row.action} {row.label}".casefold() for row in rows]
         matches = [match and browsing.is_unfolded(context, row) for row, match in zip(rows, matches)]
-        places = {row.place for row, match in zip(rows, matches) if match}
-        shown = [match or (row.category == OWNER and row.place in places) for row, match in zip(rows, matches)]
+        track_ids = {row.track_id for row, match in zip(rows, matches) if match}
+        shown = [match or (row.category == OWNER and row.track_id in track_ids) for row, match in zip(rows, matches)]
         return [self.bitflag_filter_item if is_shown else 0 for is_shown in shown], []
 
 

@@ -58,8 +58,8 @@ class UNFLIP_PT_fix(_Panel):
             entry.scope = settings.scope if settings.scope in MAIN_SCOPES else "SELECTED"
         else:
             button(main, context, "graph.unflip", text=fix_label(context), translate=False)
-        if way_back := shown_action.way_back():  # in place of the line, so that nothing under the mouse moves
-            text = f"Back to {way_back.earlier_name or 'No Action'}"
+        if earlier_setup := shown_action.earlier_setup():  # in place of the line, so that nothing under the mouse moves
+            text = f"Back to {earlier_setup.earlier_name or 'No Action'}"
             layout.operator("graph.unflip_go_back", text=text, icon="LOOP_BACK", translate=False)
         else:
             paragraph(layout, context, selection.describe(context, settings.scope).where)

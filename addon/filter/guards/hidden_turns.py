@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...curves.curve import stored
-from ...curves.forms import over_half_turn
+from ...curves.rotation_modes import over_half_turn
 from ...drafts.draft import Draft
 from ...drafts.shifts import Shift
 from ...rotation.arrays import Floats
@@ -20,24 +20,24 @@ from ..judge.steps import steps_of
 from ..judge.verdicts import FLIP, judge_wraps
 
 
-def disguised_step(draft: Draft, shift: Shift | None = None) -> float | None:
+def hidden_turn_at(draft: Draft, shift: Shift | None = None) -> float | None:
     """The frame on which the first disguised step ends, if there is one.
 
     With a `shift`, it asks about the draft as it would be after that.
     """
     frames: list[float] = []
-    for channel in draft.form.angles:
+    for channel in draft.rotation_mode.angles:
         values = draft.curves[channel].stored_values
         if shift:
             values = stored(shift.sign[channel] * values + shift.offset[channel])
         elif channel not in draft.changed_channels:
             continue
         if over_half_turn(values).any():
-            frames += _disguised_in(draft, channel, values)
+            frames += _hidden_in(draft, channel, values)
     return min(frames, default=None)
 
 
-def _disguised_in(draft: Draft, channel: int, new_values: Floats) -> list[float]:
+def _hidden_in(draft: Draft, channel: int, new_values: Floats) -> list[float]:
     as_judged = steps_of(draft, channel)
     next_time = replace(as_judged, values=new_values, written=new_values)
     is_flip = judge_wraps(as_judged, draft.twinned(channel)) == FLIP

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import FCurve
 
-from ..blender.finding.index import Index, Site, sites_in
+from ..blender.finding.index import Index, TrackRef, refs_in
 from ..blender.reading.tracks import owners_of
 from ..blender.storage import keys
 from ..blender.storage.clips import Clip, ClipName
 from ..curves.curve import CONSTANT
-from ..curves.forms import form_of
+from ..curves.rotation_modes import mode_named
 from ..report import notes
-from ..report.report import Place, TrackReport
+from ..report.report import TrackId, TrackReport
 from ..rotation.arrays import Floats
 
 MOST_KEYS = 32  # for each track, beside those of its flips
@@ -30,51 +30,51 @@ MOST_FLIPS = 16
 LEAD = 0.0137
 
 
-class Hold(NamedTuple):
+class SteppedTrack(NamedTuple):
     """How to hold one changed track."""
 
-    place: Place  # in the input
+    track_id: TrackId  # in the input
     old_mode: str | None  # set where it was converted
     frames: list[float]  # the action's own
     flip_frames: list[float]  # those of them that are most worth playing
 
     @property
     def clip(self) -> ClipName:
-        return self.place.action, self.place.slot
+        return self.track_id.action, self.track_id.slot
 
 
 def spread(frames: Iterable[float], count: int) -> list[float]:
     """At most `count` of them, evenly, with the first and the last."""
     ordered = sorted(set(frames))
     count = min(count, len(ordered))
-    places = np.unique(np.linspace(0, len(ordered) - 1, count).round())
-    return [ordered[int(place)] for place in places]
+    track_ids = np.unique(np.linspace(0, len(ordered) - 1, count).round())
+    return [ordered[int(track_id)] for track_id in track_ids]
 
 
-def place_in_input(track: TrackReport) -> Place:
+def track_id_in_input(track: TrackReport) -> TrackId:
     """A converted track's report has its new place."""
-    assert track.place
-    return track.place._replace(property_name=track.property)
+    assert track.track_id
+    return track.track_id._replace(property_name=track.property)
 
 
-def holds_for(tracks: list[TrackReport]) -> list[Hold]:
+def stepped_tracks_for(tracks: list[TrackReport]) -> list[SteppedTrack]:
     """Call with the input open."""
-    index, holds = Index(), []
+    index, stepped_tracks = Index(), []
     for track in tracks:
-        site = index.site_at(place_in_input(track)) if track.changed and track.place else None
-        if site is None:
+        ref = index.ref_at(track_id_in_input(track)) if track.changed and track.track_id else None
+        if ref is None:
             continue
-        frames = _keys_that_keep_their_pose(site, track)
+        frames = _keys_that_keep_their_pose(ref, track)
         flip_frames = spread(np.intersect1d(frames, [flip.frame for flip in track.flips]).tolist(), MOST_FLIPS)
-        held_frames = sorted({*spread(frames.tolist(), MOST_KEYS), *flip_frames})
+        stepped_frames = sorted({*spread(frames.tolist(), MOST_KEYS), *flip_frames})
         old_mode = track.conversion.source if track.conversion else None
-        holds.append(Hold(site.place, old_mode, held_frames or [0.0], flip_frames))
-    return holds
+        stepped_tracks.append(SteppedTrack(ref.track_id, old_mode, stepped_frames or [0.0], flip_frames))
+    return stepped_tracks
 
 
-def _keys_that_keep_their_pose(site: Site, track: TrackReport) -> Floats:
+def _keys_that_keep_their_pose(ref: TrackRef, track: TrackReport) -> Floats:
     """All but the mended keys of glitches, and those of other channels inside a fixed step."""
-    by_channel = [keys.key_positions(fcurve)[:, 0] for fcurve in site.fcurves.values()]
+    by_channel = [keys.key_positions(fcurve)[:, 0] for fcurve in ref.fcurves.values()]
     frames = np.unique(np.concatenate(by_channel))
     frames = frames[np.isfinite(frames)].astype(np.float64)
     if track.has_warning(notes.POSE_MOVED):
@@ -89,34 +89,37 @@ def _keys_that_keep_their_pose(site: Site, track: TrackReport) -> Floats:
     return frames
 
 
-def changed_sites(index: Index, holds: list[Hold]) -> dict[Clip, list[Site]]:
-    """The tracks that `holds` are about, by their clip. Dead ones that were converted are made to play."""
-    changed: dict[Clip, list[Site]] = {}
-    for hold, sites in _with_sites(index, holds):
-        if hold.old_mode:
-            _wake_dead_curves(index, sites, hold.old_mode)
-        changed.setdefault(sites[0].clip, []).extend(sites)
+def changed_refs(index: Index, stepped_tracks: list[SteppedTrack]) -> dict[Clip, list[TrackRef]]:
+    """The tracks that `stepped_tracks` are about, by their clip. Dead ones that were converted are made to play."""
+    changed: dict[Clip, list[TrackRef]] = {}
+    for stepped, refs in _with_refs(index, stepped_tracks):
+        if stepped.old_mode:
+            _wake_dead_curves(index, refs, stepped.old_mode)
+        changed.setdefault(refs[0].clip, []).extend(refs)
     return changed
 
 
-def hold_in_steps(index: Index, holds: list[Hold]) -> None:
+def step_keys(index: Index, stepped_tracks: list[SteppedTrack]) -> None:
     """Alters the open file."""
-    for hold, sites in _with_sites(index, holds):
-        for fcurve in (fcurve for site in sites for fcurve in site.fcurves.values()):
-            _hold_in_steps(fcurve, hold.frames)
-        sites[0].clip.action.update_tag()
+    for stepped, refs in _with_refs(index, stepped_tracks):
+        for fcurve in (fcurve for ref in refs for fcurve in ref.fcurves.values()):
+            _step_keys(fcurve, stepped.frames)
+        refs[0].clip.action.update_tag()
 
 
-def _with_sites(index: Index, holds: list[Hold]) -> list[tuple[Hold, list[Site]]]:
+def _with_refs(index: Index, stepped_tracks: list[SteppedTrack]) -> list[tuple[SteppedTrack, list[TrackRef]]]:
     """In any form, since the track may be converted or not."""
-    sites: dict[tuple[ClipName, str | None, bool], list[Site]] = {}
-    for clip in {hold.clip for hold in holds}:
-        for site in sites_in(index.clips_by_name[clip]):
-            sites.setdefault((clip, site.bone, site.property_name.startswith("delta")), []).append(site)
-    return [(hold, sites[hold.clip, hold.place.bone, hold.place.property_name.startswith("delta")]) for hold in holds]
+    refs: dict[tuple[ClipName, str | None, bool], list[TrackRef]] = {}
+    for clip in {stepped.clip for stepped in stepped_tracks}:
+        for ref in refs_in(index.clips_by_name[clip]):
+            refs.setdefault((clip, ref.bone, ref.property_name.startswith("delta")), []).append(ref)
+    return [
+        (stepped, refs[stepped.clip, stepped.track_id.bone, stepped.track_id.property_name.startswith("delta")])
+        for stepped in stepped_tracks
+    ]
 
 
-def _hold_in_steps(fcurve: FCurve, frames: list[float]) -> None:
+def _step_keys(fcurve: FCurve, frames: list[float]) -> None:
     if not len(fcurve.keyframe_points):
         return
     for modifier in list(fcurve.modifiers):  # they choose other frames, where the poses need not agree
@@ -128,8 +131,8 @@ def _hold_in_steps(fcurve: FCurve, frames: list[float]) -> None:
     fcurve.extrapolation = "CONSTANT"
 
 
-def _wake_dead_curves(index: Index, sites: list[Site], old_mode: str) -> None:
+def _wake_dead_curves(index: Index, refs: list[TrackRef], old_mode: str) -> None:
     """Bringing dead curves back is a change on request, so the input gets it too."""
-    for owner in owners_of(index, sites[0]).values():
-        if sites[0].in_form(form_of(owner.rotation_mode)) not in sites:
+    for owner in owners_of(index, refs[0]).values():
+        if refs[0].in_mode(mode_named(owner.rotation_mode)) not in refs:
             owner.rotation_mode = old_mode  # type: ignore[assignment]

@@ -20,9 +20,9 @@ from ..disk.paths import identity, real_path
 from ..errors import FileError
 from ..report.notes import Note
 from . import notes
+from .animation_file import Content
 from .json_text import Address, with_values
 from .limits import read_file
-from .take import Content
 
 Json = dict[str, Any]
 GLB_HEADER, CHUNK_HEADER = struct.Struct("<4sII"), struct.Struct("<I4s")
@@ -65,7 +65,7 @@ class Buffer:
         return self.patched
 
 
-class GltfFiles:
+class GltfContainer:
     def __init__(self, path: Path, *, only_reads: bool) -> None:
         """`only_reads`: nothing will be written or copied, so a buffer may lie outside the file's folder."""
         self._only_reads = only_reads

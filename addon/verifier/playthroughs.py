@@ -15,7 +15,7 @@ from bpy.types import Object, Scene
 from ..blender.finding.index import Index
 from ..blender.storage.clips import Clip, ClipName, action_holders, played_by
 from ..blender.storage.names import full_name_of
-from .holds import Hold, spread
+from .stepped_keys import SteppedTrack, spread
 
 MOST_SCENES = 4
 MOST_FLIP_FRAMES = 64  # in one take
@@ -27,56 +27,60 @@ LAST_FRAME = 1e6  # Blender plays nothing beyond
 
 
 @dataclass(frozen=True)
-class Take:
+class Playthrough:
     """One play-through. Names are the full ones, which are unique in a file."""
 
     scene: str
     frames: list[float]
-    solos: dict[str, ClipName]  # the objects that play one clip alone, without their NLA
+    played_alone: dict[str, ClipName]  # the objects that play one clip alone, without their NLA
 
 
-def plan_takes(holds: list[Hold]) -> tuple[list[Take], int]:
+def plan_playthroughs(stepped_tracks: list[SteppedTrack]) -> tuple[list[Playthrough], int]:
     """On some keys and flips. Call with the input open. Also returns the number of changed actions that play."""
     index = Index()
     clips = index.clips_by_name
-    holds_by_clip: dict[Clip, list[Hold]] = {}
-    for hold in holds:
-        holds_by_clip.setdefault(clips[hold.clip], []).append(hold)
+    stepped_by_clip: dict[Clip, list[SteppedTrack]] = {}
+    for stepped in stepped_tracks:
+        stepped_by_clip.setdefault(clips[stepped.clip], []).append(stepped)
     clips_by_object: dict[Object, list[Clip]] = {}
-    for clip in holds_by_clip:
+    for clip in stepped_by_clip:
         for obj in index.players(clip):
             clips_by_object.setdefault(obj, []).append(clip)
 
     scenes = [scene for scene in bpy.data.scenes if not clips_by_object.keys().isdisjoint(scene.objects)]
     scenes = scenes[:MOST_SCENES] or list(bpy.data.scenes)[:1]
-    takes = [_as_put_together(index, scene, clips_by_object, holds_by_clip) for scene in scenes]
+    playthroughs = [_as_put_together(index, scene, clips_by_object, stepped_by_clip) for scene in scenes]
 
     # Objects do not get in each other's way, so each take has the next clip of every one.
     waiting = []
     for obj, own in clips_by_object.items():
-        waiting.append([(obj, clip) for clip in own if _needs_solo(index, obj, clip)])
+        waiting.append([(obj, clip) for clip in own if _must_play_alone(index, obj, clip)])
     for row in zip_longest(*waiting):
-        solos = dict(filter(None, row))
+        played_alone = dict(filter(None, row))
         frames = _frames_for(
-            [(hold.flip_frames, hold.frames) for clip in solos.values() for hold in holds_by_clip[clip]]
+            [
+                (stepped.flip_frames, stepped.frames)
+                for clip in played_alone.values()
+                for stepped in stepped_by_clip[clip]
+            ]
         )
-        names = {full_name_of(obj): clip.names for obj, clip in solos.items()}
-        takes.append(Take(full_name_of(scenes[0]), frames, names))
-    return takes, len({clip.action for own in clips_by_object.values() for clip in own})
+        names = {full_name_of(obj): clip.names for obj, clip in played_alone.items()}
+        playthroughs.append(Playthrough(full_name_of(scenes[0]), frames, names))
+    return playthroughs, len({clip.action for own in clips_by_object.values() for clip in own})
 
 
-def on_every_frame(takes: list[Take], things: int) -> list[Take]:
+def on_every_frame(playthroughs: list[Playthrough], things: int) -> list[Playthrough]:
     """The same takes on all whole frames, or on as many as a recording of so many `things` has room for."""
-    most = min(max(MOST_MATRICES // (things * len(takes)), KEY_FRAMES), MOST_FRAMES)
-    return [replace(take, frames=_whole_frames(take, most)) for take in takes]
+    most = min(max(MOST_MATRICES // (things * len(playthroughs)), KEY_FRAMES), MOST_FRAMES)
+    return [replace(playthrough, frames=_whole_frames(playthrough, most)) for playthrough in playthroughs]
 
 
-def _whole_frames(take: Take, most: int) -> list[float]:
-    first, last = math.floor(take.frames[0]), math.ceil(take.frames[-1])
+def _whole_frames(playthrough: Playthrough, most: int) -> list[float]:
+    first, last = math.floor(playthrough.frames[0]), math.ceil(playthrough.frames[-1])
     return np.unique(np.linspace(first, last, min(last - first + 1, most)).round()).tolist()
 
 
-def _needs_solo(index: Index, obj: Object, clip: Clip) -> bool:
+def _must_play_alone(index: Index, obj: Object, clip: Clip) -> bool:
     """A plain active action plays whole anyway, and one that only a constraint uses never plays by itself."""
     animation = obj.animation_data
     if animation and played_by(animation) == clip.key and not index.stack(obj).is_used:
@@ -86,16 +90,19 @@ def _needs_solo(index: Index, obj: Object, clip: Clip) -> bool:
 
 
 def _as_put_together(
-    index: Index, scene: Scene, clips_by_object: dict[Object, list[Clip]], holds_by_clip: dict[Clip, list[Hold]]
-) -> Take:
+    index: Index,
+    scene: Scene,
+    clips_by_object: dict[Object, list[Clip]],
+    stepped_by_clip: dict[Clip, list[SteppedTrack]],
+) -> Playthrough:
     wanted = []
     for obj in clips_by_object:
         for layer in index.stack(obj).layers:
-            for hold in holds_by_clip.get(layer.clip, ()):
-                keys = spread(hold.frames, KEY_FRAMES)
-                wanted.append((list(map(layer.scene_frame, hold.flip_frames)), list(map(layer.scene_frame, keys))))
+            for stepped in stepped_by_clip.get(layer.clip, ()):
+                keys = spread(stepped.frames, KEY_FRAMES)
+                wanted.append((list(map(layer.scene_frame, stepped.flip_frames)), list(map(layer.scene_frame, keys))))
     across_scene = np.linspace(scene.frame_start, scene.frame_end, SCENE_FRAMES).round().tolist()
-    return Take(full_name_of(scene), sorted({*_frames_for(wanted), *across_scene}), {})
+    return Playthrough(full_name_of(scene), sorted({*_frames_for(wanted), *across_scene}), {})
 
 
 def _frames_for(tracks: list[tuple[list[float], list[float]]]) -> list[float]:

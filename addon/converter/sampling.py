@@ -6,7 +6,7 @@
 import numpy as np
 
 from ..curves.curve import CONSTANT, LINEAR
-from ..curves.forms import Euler, Form
+from ..curves.rotation_modes import Euler, RotationMode
 from ..rotation.arrays import Floats, Mask
 from .fitting import Samples
 from .grid import corners_between_keys, middles
@@ -14,15 +14,15 @@ from .motion import SAMPLE_STEP, Motion, continuous_values
 from .review import filtered
 
 
-def starting_values(first_key: Floats, source: Form) -> Floats:
+def starting_values(first_key: Floats, source: RotationMode) -> Floats:
     """An Euler source keeps its count of turns; any other starts as near to zero as it can."""
     return first_key if isinstance(source, Euler) else np.zeros(3)
 
 
-def sample(motion: Motion, frames: Floats, target: Form, tolerance: float, subframes: bool) -> Samples:
+def sample(motion: Motion, frames: Floats, target: RotationMode, tolerance: float, subframes: bool) -> Samples:
     """On `frames`, and between them where the target's values need it."""
     timeline = motion.timeline
-    start = starting_values(timeline.values[:, 0], motion.form)
+    start = starting_values(timeline.values[:, 0], motion.rotation_mode)
     if subframes:
         frames, poses, values = _finely(motion, frames, target, start, tolerance)
     else:
@@ -54,7 +54,7 @@ def _keys_among(frames: Floats, motion: Motion) -> Mask:
 
 
 def _finely(
-    motion: Motion, frames: Floats, target: Form, start: Floats, tolerance: float
+    motion: Motion, frames: Floats, target: RotationMode, start: Floats, tolerance: float
 ) -> tuple[Floats, Floats, Floats]:
     """Frames, poses and values. Gaps are halved for as long as the values move far in them."""
     while True:
@@ -64,7 +64,7 @@ def _finely(
         values = continuous_values(poses, target, start, slack)
 
         moves = np.abs(np.diff(values)).max(axis=0)
-        if motion.form.angles:  # a very fast spin can look still from one sample to the next
+        if motion.rotation_mode.angles:  # a very fast spin can look still from one sample to the next
             moves = np.maximum(moves, np.abs(np.diff(played)).max(axis=0) / 8)
         more = middles(frames, moves > SAMPLE_STEP)
         if not len(more):
@@ -75,7 +75,9 @@ def _finely(
     return frames, poses, values
 
 
-def _by_whole_frames(motion: Motion, frames: Floats, target: Form, start: Floats) -> tuple[Floats, Floats, Floats]:
+def _by_whole_frames(
+    motion: Motion, frames: Floats, target: RotationMode, start: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The same, continuous as seen from frame to frame, since keys cannot follow what happens in between."""
     poses = motion.poses(frames)
     may_be_key = _keys_among(frames, motion) | (frames == np.rint(frames))
@@ -91,16 +93,16 @@ def _by_whole_frames(motion: Motion, frames: Floats, target: Form, start: Floats
     return frames, poses, values
 
 
-def values_at_keys(motion: Motion, target: Form) -> Floats:
+def values_at_keys(motion: Motion, target: RotationMode) -> Floats:
     """For converting the keys alone. A step that goes the long way round is followed along, so that it still does."""
     frames, values = motion.timeline.frames, motion.timeline.values
     before, after = values[:, :-1], values[:, 1:]
-    is_long = np.abs(motion.form.nearest(before, after) - after).max(axis=0) > 1e-6
+    is_long = np.abs(motion.rotation_mode.nearest(before, after) - after).max(axis=0) > 1e-6
     along = [frames]
     for step in np.flatnonzero(is_long):
-        moves = np.abs(after[:, step] - before[:, step])[list(motion.form.angles)]
+        moves = np.abs(after[:, step] - before[:, step])[list(motion.rotation_mode.angles)]
         along.append(np.linspace(frames[step], frames[step + 1], 16 + int(moves.max(initial=0) // SAMPLE_STEP)))
     all_frames = np.unique(np.concatenate(along))
-    start = starting_values(values[:, 0], motion.form)
+    start = starting_values(values[:, 0], motion.rotation_mode)
     all_values = continuous_values(motion.poses(all_frames), target, start)
     return all_values[:, np.searchsorted(all_frames, frames)]

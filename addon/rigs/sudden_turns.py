@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..blender.storage.clips import Rotatable
+from ..playback.copy_player import CopyPlayer
 from ..playback.owners import parent_of
-from ..playback.sampler import Sampler
 from ..report.snaps import BREAK, WHIP
 from ..rotation.arrays import Floats, Mask
 
@@ -31,7 +31,7 @@ CHUNK = 32  # frames that are held in memory at once
 CONTEXT = 3  # steps on either side
 
 
-class Jolt(NamedTuple):
+class SuddenTurn(NamedTuple):
     owner: Rotatable
     frame: int  # on which it lands
     size: float  # radians over the whole frame: in the world or against the parent, whichever is less
@@ -39,16 +39,16 @@ class Jolt(NamedTuple):
     interval: tuple[float, float]  # the part of the frame in which it happens
 
 
-class Watch:
+class TurnWatcher:
     """Some owners of a sampler, which has their parents too."""
 
-    def __init__(self, sampler: Sampler, owners: list[Rotatable]) -> None:
-        self.sampler, self.owners = sampler, owners
+    def __init__(self, player: CopyPlayer, owners: list[Rotatable]) -> None:
+        self.player, self.owners = player, owners
         parents = [parent_of(owner) for owner in owners]
         self._has_parent = np.array([parent is not None for parent in parents], dtype=bool)
         pairs = [*owners, *(parent or owner for parent, owner in zip(parents, owners))]
         # Most parents are watched themselves, and their rotations are worked out once.
-        self._numbers, self._pairs = np.unique([sampler.numbers[owner] for owner in pairs], return_inverse=True)
+        self._numbers, self._pairs = np.unique([player.numbers[owner] for owner in pairs], return_inverse=True)
         self._has_no_size = np.zeros(len(self._numbers), dtype=bool)
 
     def poses(self, frames: "range | list[float]") -> Floats:
@@ -57,13 +57,13 @@ class Watch:
 
     def matrices_and_poses(self, frames: "range | list[float]") -> tuple[Floats, Floats]:
         """Play `frames`. Returns the sampler's matrices on each, and the same as `poses`."""
-        matrices = np.array([self.sampler.matrices(frame) for frame in frames])
+        matrices = np.array([self.player.matrices(frame) for frame in frames])
         rotations = self._rotations_in(matrices)
         for place in np.flatnonzero(np.isnan(rotations).any(axis=(1, 2, 3))).tolist():
             # Exactly on its pole, an IK chain has no rotation at all. A hair later it has, unless it is scaled to 0.
             if (_is_collapsed(rotations[place]) & ~self._has_no_size).any():
-                self.sampler.avoided.add(frames[place])
-                matrices[place] = self.sampler.matrices(frames[place])
+                self.player.avoided.add(frames[place])
+                matrices[place] = self.player.matrices(frames[place])
                 rotations[place] = self._rotations_in(matrices[place])
                 self._has_no_size = _is_collapsed(rotations[place])
         own, parents = np.split(rotations[:, self._pairs], 2, axis=1)
@@ -71,9 +71,9 @@ class Watch:
         return matrices, np.stack([own, against_parents], axis=1)
 
     def _rotations_in(self, matrices: Floats) -> Floats:
-        return rotations_in(self.sampler.in_world(matrices, self._numbers))
+        return rotations_in(self.player.in_world(matrices, self._numbers))
 
-    def jolts(self, frames: range) -> Iterator[list[Jolt]]:
+    def sudden_turns(self, frames: range) -> Iterator[list[SuddenTurn]]:
         """The jolts of each chunk of `frames` in turn."""
         first, last = frames.start, frames.stop - 1
         unknown = np.zeros((CONTEXT, 2, len(self.owners)))
@@ -87,7 +87,7 @@ class Watch:
             first_step += max(len(sizes) - 2 * CONTEXT, 0)
             sizes, previous = sizes[-2 * CONTEXT :], poses[-1:]
 
-    def among(self, sizes: Floats, first_step: int, only: Mask | bool = True) -> list[Jolt]:
+    def among(self, sizes: Floats, first_step: int, only: Mask | bool = True) -> list[SuddenTurn]:
         """`sizes` (steps, 2, owners) start with the step that leaves the frame `first_step`.
 
         The outer steps are only context. `only` picks among the inner ones.
@@ -105,11 +105,11 @@ class Watch:
                 stands_out = local[step, number] > WHIP_CONTRAST * np.median(around)
                 is_lone = local[step, number] > LONE_CONTRAST * local[[step - 1, step + 1], number].max()
                 peak = LONE_PEAK if is_lone else WHIP_PEAK if stands_out else math.inf
-                if jolt := self._halved(number, first_step + step, pose_at, peak):
-                    found.append(jolt._replace(size=float(sizes[step, :, number].min())))
+                if sudden_turn := self._halved(number, first_step + step, pose_at, peak):
+                    found.append(sudden_turn._replace(size=float(sizes[step, :, number].min())))
         return found
 
-    def _halved(self, number: int, frame: int, pose_at: Callable[[float], Floats], peak: float) -> Jolt | None:
+    def _halved(self, number: int, frame: int, pose_at: Callable[[float], Floats], peak: float) -> SuddenTurn | None:
         """`peak`: what a whip needs here."""
 
         def size_of(interval: tuple[float, float]) -> float:
@@ -126,9 +126,9 @@ class Watch:
 
         left = size_of(intervals[-1])
         if left >= LEAST_BREAK and left >= BREAK_KEEPS * size_of(intervals[-2]):
-            return Jolt(self.owners[number], frame + 1, size, BREAK, intervals[-1])
+            return SuddenTurn(self.owners[number], frame + 1, size, BREAK, intervals[-1])
         if may_whip and size_of(intervals[WHIP_HALVINGS]) * 2**WHIP_HALVINGS > peak * size:
-            return Jolt(self.owners[number], frame + 1, size, WHIP, intervals[WHIP_HALVINGS])
+            return SuddenTurn(self.owners[number], frame + 1, size, WHIP, intervals[WHIP_HALVINGS])
         return None
 
 

@@ -42,10 +42,10 @@ def _angle_between(units: Floats, others: Floats) -> Floats:
     return np.arccos(np.clip(dot(units, others), -1, 1))
 
 
-class Form(ABC):
+class RotationMode(ABC):
     """Values are (channels, n). The twin of a pose is `sign * values + offset`."""
 
-    mode: str
+    name: str  # as in `rotation_mode`
     property_name: str
     axes: tuple[str, ...]
     rest: tuple[float, ...]  # no rotation
@@ -94,7 +94,7 @@ class Form(ABC):
         return distance(poses[..., :-1], poses[..., 1:]).sum(axis=-1)
 
 
-class Euler(Form):
+class Euler(RotationMode):
     property_name = "rotation_euler"
     axes = ("X", "Y", "Z")
     rest = (0.0, 0.0, 0.0)
@@ -102,15 +102,15 @@ class Euler(Form):
     flip_kind = "flip_180"
 
     def __init__(self, order: str) -> None:
-        self.mode = order
+        self.name = order
         self.rule = convention(order)
         self.sign = self.rule.twin_map[0]
 
     def poses(self, values: Floats) -> Floats:
-        return euler_to_unit(values, self.mode)
+        return euler_to_unit(values, self.name)
 
     def values_near(self, poses: Floats, guide: Floats) -> Floats:
-        return nearest(unit_to_matrix(poses), guide.T, self.mode).T
+        return nearest(unit_to_matrix(poses), guide.T, self.name).T
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         # Both forms' outer angles are 360° apart in sum, so the twin needs a step longer than 180°.
@@ -139,8 +139,8 @@ class Euler(Form):
         return np.sqrt(np.maximum(squared_speed, 0)).mean(axis=-1)
 
 
-class Quaternion(Form):
-    mode = QUATERNION
+class Quaternion(RotationMode):
+    name = QUATERNION
     property_name = "rotation_quaternion"
     axes = ("W", "X", "Y", "Z")
     rest = (1.0, 0.0, 0.0, 0.0)
@@ -169,8 +169,8 @@ class Quaternion(Form):
         return 2 * _angle_between(self.poses(before), self.poses(after))
 
 
-class AxisAngle(Form):
-    mode = AXIS_ANGLE
+class AxisAngle(RotationMode):
+    name = AXIS_ANGLE
     property_name = "rotation_axis_angle"
     axes = ("W", "X", "Y", "Z")
     rest = (0.0, 0.0, 1.0, 0.0)
@@ -208,12 +208,12 @@ class AxisAngle(Form):
 
 
 @cache
-def form_of(mode: str) -> Form:
+def mode_named(mode: str) -> RotationMode:
     return Quaternion() if mode == QUATERNION else AxisAngle() if mode == AXIS_ANGLE else Euler(mode)
 
 
 @cache
-def forms_of_property(property_name: str) -> tuple[Form, ...]:
+def modes_of_property(property_name: str) -> tuple[RotationMode, ...]:
     """The forms in which such curves play: six for "rotation_euler", and one for the others."""
     name = property_name.removeprefix("delta_")
-    return tuple(form_of(mode) for mode in MODES if form_of(mode).property_name == name)
+    return tuple(mode_named(mode) for mode in MODES if mode_named(mode).property_name == name)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ADDON = Path(__file__).parent.parent / "addon"
-# From the bottom up. A room imports only from those before it.
+# From the bottom up. A layer imports only from those before it.
 WITHOUT_BLENDER = [
     "errors",
     "rotation",
@@ -28,7 +28,7 @@ WITHOUT_BLENDER = [
     "remedies",
     "formats",
 ]
-ROOMS = [
+LAYERS = [
     *WITHOUT_BLENDER,
     "blender",
     "blendfile",
@@ -49,21 +49,21 @@ OPEN_TO_FRONT_ENDS = {"jobs", "disk", "options", "report", "errors"}
 
 def wrong_imports(parts, source):
     """`parts`: the module's path below `addon/`, without its suffix."""
-    room = parts[0]
+    layer = parts[0]
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            outside, rooms = [alias.name for alias in node.names], []
+            outside, layers = [alias.name for alias in node.names], []
         elif not isinstance(node, ast.ImportFrom) or 0 < node.level < len(parts):
             continue
         elif node.level:
-            outside, rooms = [], [node.module] if node.module else [alias.name for alias in node.names]
+            outside, layers = [], [node.module] if node.module else [alias.name for alias in node.names]
         else:
-            outside, rooms = [node.module], []
+            outside, layers = [node.module], []
         for name in (name.split(".")[0] for name in outside):
-            if name == "unflip" or (name in BLENDERS_MODULES and room in WITHOUT_BLENDER):
+            if name == "unflip" or (name in BLENDERS_MODULES and layer in WITHOUT_BLENDER):
                 yield name
-        for name in (name.split(".")[0] for name in rooms):
-            if ROOMS.index(name) > ROOMS.index(room) or (room in ("ui", "cli") and name not in OPEN_TO_FRONT_ENDS):
+        for name in (name.split(".")[0] for name in layers):
+            if LAYERS.index(name) > LAYERS.index(layer) or (layer in ("ui", "cli") and name not in OPEN_TO_FRONT_ENDS):
                 yield name
 
 
@@ -75,8 +75,8 @@ def test_imports_point_one_way():
 @pytest.mark.parametrize(
     ("module", "line"),
     [
-        ("filter/looking", "from bpy.types import FCurve"),
-        ("filter/looking", "import bpy.types"),
+        ("filter/analysis", "from bpy.types import FCurve"),
+        ("filter/analysis", "import bpy.types"),
         ("planner", "def late():\n    from mathutils import Euler"),
         ("filter/judge/steps", "from ...turner import plan"),
         ("drafts/draft", "from .. import filter"),

@@ -13,46 +13,48 @@ from dataclasses import replace
 import numpy as np
 
 from ...curves.curve import BEZIER, Curve, ends_of, evaluate_all
-from ...curves.forms import Form
-from ...curves.reshaping import tamed
+from ...curves.reshaping import with_clamped_handles
+from ...curves.rotation_modes import RotationMode
 from ...curves.spacing import close_steps
 from ...drafts.draft import Draft
 from ...drafts.edits import Edit
-from ...drafts.handles import Shaped, shaped
+from ...drafts.handles import FinalCurves, with_final_handles
 from ...rotation.arcs import distance
 from ...rotation.arrays import Floats
-from ..judge.thresholds import ROUNDING, SWIRL
+from ..judge.thresholds import MOST_ADDED_TRAVEL, ROUNDING
 
 PIECES = 16  # of each step, each of which counts as straight
 
 
-def may_swirl(draft: Draft) -> bool:
+def may_overshoot(draft: Draft) -> bool:
     """One angle alone cannot, because Blender's automatic handles follow its keys."""
     if close_steps(draft.timeline.frames).all() or len(draft.track.modes) > 1:
         return False
     moving = [curve for curve in draft.curves if not curve.is_flat]
-    return len(draft.form.angles) > 1 and len(moving) > 1 and any(BEZIER in curve.kinds for curve in moving)
+    return len(draft.rotation_mode.angles) > 1 and len(moving) > 1 and any(BEZIER in curve.kinds for curve in moving)
 
 
-def shaped_without_swirls(draft: Draft, edits: dict[int, Edit]) -> Shaped:
+def with_calm_handles(draft: Draft, edits: dict[int, Edit]) -> FinalCurves:
     """A step that new handles would make longer keeps its old ones."""
-    held = np.zeros(0)
+    kept = np.zeros(0)
     while True:
-        result = shaped(draft.track, {channel: _holding(edit, held) for channel, edit in edits.items()})
-        swirling = _swirling_steps(draft, draft.track.edited(result.curves).curves)
-        if np.isin(swirling, held).all():
+        result = with_final_handles(
+            draft.track, {channel: _keeping_handles(edit, kept) for channel, edit in edits.items()}
+        )
+        overshooting = _overshooting_steps(draft, draft.track.edited(result.curves).curves)
+        if np.isin(overshooting, kept).all():
             return result
-        held = np.union1d(held, swirling)
+        kept = np.union1d(kept, overshooting)
 
 
-def _swirling_steps(draft: Draft, written: Sequence[Curve]) -> Floats:
+def _overshooting_steps(draft: Draft, written: Sequence[Curve]) -> Floats:
     """The middle frame of each distant step that travels noticeably further in the `written` curves than it did."""
     frames = draft.timeline.frames
     distant = np.flatnonzero(~close_steps(frames))
     starts, ends = frames[distant], frames[distant + 1]
-    before = travels(draft.form, draft.track.curves, starts, ends)
-    after = travels(draft.form, written, starts, ends)
-    return ((starts + ends) / 2)[after > before + SWIRL]
+    before = travels(draft.rotation_mode, draft.track.curves, starts, ends)
+    after = travels(draft.rotation_mode, written, starts, ends)
+    return ((starts + ends) / 2)[after > before + MOST_ADDED_TRAVEL]
 
 
 def lengthened_step(draft: Draft) -> float | None:
@@ -60,15 +62,15 @@ def lengthened_step(draft: Draft) -> float | None:
 
     That takes a fix whose straight path is barely shorter, in a step where the keyed handles cut a corner.
     """
-    if not draft.changed_channels or not may_swirl(draft):
+    if not draft.changed_channels or not may_overshoot(draft):
         return None
-    held = list(draft.curves)
+    kept = list(draft.curves)
     for channel in draft.changed_channels:
-        seams = draft.changed_segments(channel)
-        held[channel] = tamed(held[channel], ends_of(seams), seams)
+        flipped_segments = draft.changed_segments(channel)
+        kept[channel] = with_clamped_handles(kept[channel], ends_of(flipped_segments), flipped_segments)
 
     frames = draft.timeline.frames
-    for end in np.searchsorted(frames, _swirling_steps(draft, held)).tolist():
+    for end in np.searchsorted(frames, _overshooting_steps(draft, kept)).tolist():
         if _joins_the_same_poses(draft, frames[end - 1 : end + 1]):
             return float(frames[end])
     return None
@@ -76,23 +78,23 @@ def lengthened_step(draft: Draft) -> float | None:
 
 def _joins_the_same_poses(draft: Draft, step: Floats) -> bool:
     """A step beside a mended glitch, or inside another channel's wrap, does not. Its old length says nothing."""
-    before = draft.form.poses(evaluate_all(draft.track.curves, step))
-    after = draft.form.poses(evaluate_all(draft.curves, step))
+    before = draft.rotation_mode.poses(evaluate_all(draft.track.curves, step))
+    after = draft.rotation_mode.poses(evaluate_all(draft.curves, step))
     return bool(distance(before, after).max() < ROUNDING)
 
 
-def _holding(edit: Edit, frames: Floats) -> Edit:
+def _keeping_handles(edit: Edit, frames: Floats) -> Edit:
     """`edit`, with the old handles kept on the segments that `frames` lie in."""
     segments = edit.result.segment_at(frames)
     segments = segments[(segments >= 0) & (segments < len(edit.result) - 1)]
-    held = edit.held.copy()
-    held[1, segments] = True
-    held[0, segments + 1] = True
-    return replace(edit, held=held)
+    kept = edit.kept.copy()
+    kept[1, segments] = True
+    kept[0, segments + 1] = True
+    return replace(edit, kept=kept)
 
 
-def travels(form: Form, curves: Sequence[Curve], starts: Floats, ends: Floats) -> Floats:
+def travels(rotation_mode: RotationMode, curves: Sequence[Curve], starts: Floats, ends: Floats) -> Floats:
     """How far the pose travels in each step from `starts` to `ends`, as the curves play it."""
     times = np.linspace(starts, ends, PIECES + 1)
     values = evaluate_all(curves, times.ravel()).reshape(len(curves), *times.shape)
-    return form.travel(values[:, :-1], values[:, 1:]).sum(axis=0)
+    return rotation_mode.travel(values[:, :-1], values[:, 1:]).sum(axis=0)

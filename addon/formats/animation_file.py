@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ..curves.curve import Curve
-from ..curves.forms import form_of
+from ..curves.rotation_modes import mode_named
 from ..curves.track import Track
 from ..report.notes import Note
 from ..report.report import TrackReport
@@ -36,7 +36,7 @@ class Rotation:
     other_keys: Sequence[Floats] = ()  # the frames on which other layers key the same pose
 
 
-class Take(Protocol):
+class AnimationFile(Protocol):
     """An open file."""
 
     names: set[str]  # of its joints or nodes
@@ -51,4 +51,4 @@ class Take(Protocol):
 
 def blank_report(name: str, action: str | None, modes: tuple[str, ...], layer: str | None = None) -> TrackReport:
     order = modes[0] if len(modes) == 1 else None
-    return TrackReport(name, None, action, layer, form_of(modes[0]).property_name, order)
+    return TrackReport(name, None, action, layer, mode_named(modes[0]).property_name, order)

@@ -19,15 +19,15 @@ from ..rotation.arrays import Floats, Ints
 from .copies import Copies
 from .owners import matrices_of, object_of, with_bones
 from .references import drivers_in
-from .rehearsal import go_to_frame
 from .scratch import ScratchData
+from .temporary_changes import go_to_frame
 
 HAIR = 0.004  # frames
 _SMOOTH_FRAME = '["frame"]'
 _NAME = "~Unflip"
 
 
-class Sampler:
+class CopyPlayer:
     """Plays `objects`. It is asked about the user's own objects and bones, and answers from its `copies` of them."""
 
     def __init__(self, scratch: ScratchData, scene: Scene, objects: list[Object]) -> None:

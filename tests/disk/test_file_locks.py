@@ -10,7 +10,7 @@ import pytest
 from commands import WorkerInThisProcess, flipped, flipped_gltf, flipped_take, flips_in, listing, run
 
 import unflip
-from unflip.disk import held
+from unflip.disk import file_locks
 from unflip.disk.destination import Destination
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="only Windows protects open files")
@@ -32,22 +32,22 @@ def holding(path, shares="reading and writing"):
 def scan(monkeypatch):
     """Holds a file as a virus scanner would: until Unflip has been refused, and waits."""
     with ExitStack() as handles:
-        sleep, waited = held.time.sleep, threading.Event()
+        sleep, waited = file_locks.time.sleep, threading.Event()
 
         def let_go(seconds):
-            if seconds == held.PAUSE:
+            if seconds == file_locks.PAUSE:
                 waited.set()
                 handles.close()
             sleep(seconds)
 
-        monkeypatch.setattr(held.time, "sleep", let_go)
+        monkeypatch.setattr(file_locks.time, "sleep", let_go)
         yield lambda path, shares: handles.enter_context(holding(path, shares))
     assert waited.is_set()
 
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(held, "PATIENCE", 0.1)
+    monkeypatch.setattr(file_locks, "PATIENCE", 0.1)
 
 
 @pytest.mark.parametrize("shares", SHARING)
@@ -114,16 +114,16 @@ def test_blenders_own_new_file_may_be_held_for_a_moment(scan, monkeypatch):
 
 
 def test_a_file_that_its_holder_saves_is_left_as_it_is(monkeypatch):
-    path, sleep = flipped_take(), held.time.sleep
+    path, sleep = flipped_take(), file_locks.time.sleep
     with path.open("ab") as editor:
 
         def save_and_close(seconds):
-            if seconds == held.PAUSE and not editor.closed:
+            if seconds == file_locks.PAUSE and not editor.closed:
                 editor.write(b"newer")
                 editor.close()
             sleep(seconds)
 
-        monkeypatch.setattr(held.time, "sleep", save_and_close)
+        monkeypatch.setattr(file_locks.time, "sleep", save_and_close)
         assert "changed by something else" in run("fix", path, "--in-place").stderr
     assert os.listdir() == [path.name] and path.read_bytes().endswith(b"newer")
 

@@ -10,19 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import Object
 
-from ..blender.finding.index import Index, Site
+from ..blender.finding.index import Index, TrackRef
 from ..blender.reading.tracks import owners_of
 from ..blender.storage.clips import rotatables
 from ..blender.storage.keys import key_positions
 from ..playback.owners import parent_of
 from ..report.report import TrackReport
 from ..rotation.arrays import Floats, Ints, Mask
-from .cast import Cast, OwnerKey, key_of
+from .recorded_items import OwnerKey, RecordedItems, key_of
 
 Errors = dict[OwnerKey, float]  # in radians
 
 
-class Leeway(NamedTuple):
+class Tolerance(NamedTuple):
     """Arrays run over the cast's owners."""
 
     angles: Floats
@@ -34,8 +34,8 @@ class Leeway(NamedTuple):
 def rounding_errors(tracks: list[TrackReport]) -> Errors:
     """What float32 does to the changed keys. Call with the job's result open."""
 
-    def spacing(site: Site, _: TrackReport) -> float:
-        values = (key_positions(fcurve)[:, 1] for fcurve in site.fcurves.values())
+    def spacing(ref: TrackRef, _: TrackReport) -> float:
+        values = (key_positions(fcurve)[:, 1] for fcurve in ref.fcurves.values())
         return sum(float(np.spacing(np.abs(row[np.isfinite(row)]).max(initial=0))) for row in values)
 
     return _by_owner(tracks, spacing)
@@ -47,26 +47,26 @@ def fit_errors(tracks: list[TrackReport]) -> Errors:
     return _by_owner(inexact, lambda _, track: math.radians(track.fit_error or 0))
 
 
-def _by_owner(tracks: list[TrackReport], error_of: Callable[[Site, TrackReport], float]) -> Errors:
+def _by_owner(tracks: list[TrackReport], error_of: Callable[[TrackRef, TrackReport], float]) -> Errors:
     """The largest of each owner's tracks."""
     index, errors = Index(), dict[OwnerKey, float]()
     for track in tracks:
-        if site := index.site_at(track.place) if track.changed and track.place else None:
-            error = error_of(site, track)
-            for key in map(key_of, owners_of(index, site).values()):
+        if ref := index.ref_at(track.track_id) if track.changed and track.track_id else None:
+            error = error_of(ref, track)
+            for key in map(key_of, owners_of(index, ref).values()):
                 errors[key] = max(errors.get(key, 0), error)
     return errors
 
 
-def leeway_for(cast: Cast, errors: Errors, *, only_readers: bool) -> Leeway:
+def tolerance_for(items: RecordedItems, errors: Errors, *, only_readers: bool) -> Tolerance:
     """Errors add up from parent to child. What a constraint or driver moves may get the worst sum on top."""
-    numbers = {owner: number for number, owner in enumerate(cast.owners)}
-    parents = np.array([numbers.get(parent_of(owner), -1) for owner in cast.owners], dtype=np.intp)  # type: ignore[arg-type]
-    rigged = {owner for owner in cast.owners if isinstance(owner, Object) and _is_rigged(owner)}
-    inherited = _summed_down(parents, np.array([errors.get(key_of(owner), 0.0) for owner in cast.owners]))
-    is_reader = _summed_down(parents, np.array([float(owner.id_data in rigged) for owner in cast.owners])) > 0
+    numbers = {owner: number for number, owner in enumerate(items.owners)}
+    parents = np.array([numbers.get(parent_of(owner), -1) for owner in items.owners], dtype=np.intp)  # type: ignore[arg-type]
+    rigged = {owner for owner in items.owners if isinstance(owner, Object) and _is_rigged(owner)}
+    inherited = _summed_down(parents, np.array([errors.get(key_of(owner), 0.0) for owner in items.owners]))
+    is_reader = _summed_down(parents, np.array([float(owner.id_data in rigged) for owner in items.owners])) > 0
     worst = float(inherited.max(initial=0))
-    return Leeway(inherited + worst * is_reader, is_reader | (not only_readers), parents, worst)
+    return Tolerance(inherited + worst * is_reader, is_reader | (not only_readers), parents, worst)
 
 
 def _is_rigged(obj: Object) -> bool:

@@ -11,15 +11,15 @@ from dataclasses import dataclass, field
 from bpy.types import Object, Scene
 
 from ..blender.finding.index import Index
-from ..blender.finding.nla_stack import Layer
+from ..blender.finding.nla_stack import NlaLayer
 from ..blender.finding.targets import Targets
 from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
 from ..blender.storage.names import bone_named, bones_by_name, path_of
-from ..curves.track import ALL_FRAMES, Window
+from ..curves.track import ALL_FRAMES, FrameRange
 from ..options import ScanOptions
+from ..playback.copy_player import CopyPlayer
 from ..playback.owners import AT_REST, object_of, parent_of
 from ..playback.references import Followers
-from ..playback.sampler import Sampler
 from ..playback.scratch import ScratchData
 
 LAST_FRAME = 1_048_574  # Blender plays nothing beyond
@@ -38,7 +38,7 @@ class ScannedFile:
 
 
 @dataclass(frozen=True)
-class Take:
+class ScanRange:
     """One play-through: of the scene as it is, or with one object playing one clip alone."""
 
     file: ScannedFile
@@ -54,7 +54,7 @@ class Take:
         return self.clip.action_name if self.clip else None
 
     @contextmanager
-    def playing(self, owners: Iterable[Rotatable]) -> Iterator[Sampler]:
+    def playing(self, owners: Iterable[Rotatable]) -> Iterator[CopyPlayer]:
         """A sampler for `owners` and their parents, with fresh copies that are thrown away afterwards.
 
         What other actions key starts from rest, so that nothing depends on what played before.
@@ -62,16 +62,16 @@ class Take:
         in_view = (each for owner in owners for each in (owner, parent_of(owner)) if each)
         objects = list(dict.fromkeys(map(object_of, in_view)))
         with self.file.scratch.briefly():
-            sampler = Sampler(self.file.scratch, self.file.scene, objects)
-            if self.obj and self.clip and sampler.copies.of(self.obj) != self.obj:
-                play_alone(sampler.copies.of(self.obj), self.clip)
-                put_at_rest(sampler.copies.of(self.obj), self.at_rest)
-            yield sampler
+            player = CopyPlayer(self.file.scratch, self.file.scene, objects)
+            if self.obj and self.clip and player.copies.of(self.obj) != self.obj:
+                play_alone(player.copies.of(self.obj), self.clip)
+                put_at_rest(player.copies.of(self.obj), self.at_rest)
+            yield player
 
-    def layers_of(self, obj: Object) -> list[Layer]:
+    def layers_of(self, obj: Object) -> list[NlaLayer]:
         """The strips and the action that `obj` plays in this take, from the bottom up."""
         if self.clip and obj == self.obj:
-            return [Layer(self.clip, (), 0, ALL_FRAMES, ALL_FRAMES, "REPLACE")]
+            return [NlaLayer(self.clip, (), 0, ALL_FRAMES, ALL_FRAMES, "REPLACE")]
         return self.file.index.stack(obj).layers
 
 
@@ -85,39 +85,43 @@ def put_at_rest(rig: Object, channels: set[BoneChannel]) -> None:
             setattr(bone, property_name, AT_REST[property_name])
 
 
-def takes_of(
+def scan_ranges_of(
     file: ScannedFile, chosen: Targets, objects: list[Object], watched: list[Rotatable], options: ScanOptions
-) -> list[Take]:
+) -> list[ScanRange]:
     """`objects`: all that move the `watched` owners. Where they have no action to play alone, the scene plays."""
     if options.actions:
-        takes = [take for obj in objects for take in _solos(file, obj, chosen, watched, options.frames)]
-        if takes or chosen.actions:
-            return takes
+        scan_ranges = [
+            scan_range for obj in objects for scan_range in _actions_alone(file, obj, chosen, watched, options.frames)
+        ]
+        if scan_ranges or chosen.actions:
+            return scan_ranges
     scene, (first, last) = file.scene, options.frames
     first = scene.frame_start if first == -math.inf else first
     last = scene.frame_end if last == math.inf else last
     all_frames = _whole_frames(min(first, scene.frame_start), max(last, scene.frame_end))
-    return [Take(file, watched, _whole_frames(first, last), all_frames)]
+    return [ScanRange(file, watched, _whole_frames(first, last), all_frames)]
 
 
-def _solos(file: ScannedFile, obj: Object, chosen: Targets, watched: list[Rotatable], window: Window) -> Iterator[Take]:
+def _actions_alone(
+    file: ScannedFile, obj: Object, chosen: Targets, watched: list[Rotatable], frame_range: FrameRange
+) -> Iterator[ScanRange]:
     if obj.animation_data and obj.animation_data.use_tweak_mode:
         return
-    clips = [clip for clip in repertoire(file.index, obj) if clip.key not in file.index.constraint_clips(obj)]
+    clips = [clip for clip in clips_made_for(file.index, obj) if clip.key not in file.index.constraint_clips(obj)]
     at_rest = keyed_bone_channels(clips)
     moved = set(file.followers.of(obj) if clips else ())
     owners = [owner for owner in watched if object_of(owner) in moved or file.index.drivers(object_of(owner))]
     for clip in clips:
         first, last = clip.action.frame_range[:]
-        frames = _whole_frames(max(first, window[0]), min(last, window[1]))
+        frames = _whole_frames(max(first, frame_range[0]), min(last, frame_range[1]))
         is_chosen = clip.action in chosen.actions or not chosen.actions
         if owners and is_chosen:
-            yield Take(file, owners, frames, _whole_frames(first, last), obj, clip, at_rest)
+            yield ScanRange(file, owners, frames, _whole_frames(first, last), obj, clip, at_rest)
 
 
-def repertoire(index: Index, obj: Object) -> list[Clip]:
+def clips_made_for(index: Index, obj: Object) -> list[Clip]:
     """All clips that were made for `obj`. The index knows spare ones by their rotations, and IK may key none."""
-    clips, bones = index.repertoire(obj), set(bones_by_name(obj))
+    clips, bones = index.clips_made_for(obj), set(bones_by_name(obj))
     for clip in index.clips.values() if bones else ():
         keyed = set() if index.players(clip) else {name for name, _ in _bone_channels(clip)}
         if len(keyed & bones) > len(keyed) / 2:

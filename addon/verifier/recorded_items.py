@@ -18,7 +18,7 @@ from ..rotation.arrays import Floats
 OwnerKey = tuple[str, str | None]  # an object's full name and a bone's, which outlast reopening the file
 
 
-class Cast:
+class RecordedItems:
     """It holds Blender's data, and so is good only until another file is opened."""
 
     def __init__(self) -> None:

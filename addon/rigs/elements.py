@@ -17,7 +17,7 @@ from ..playback.owners import TRANSFORMS, object_of, parent_of
 
 
 @dataclass(frozen=True)
-class Mover:
+class RigElement:
     holder: Rotatable
     struct: Any  # a constraint, or the F-Curve of a driver
 
@@ -47,11 +47,11 @@ class Mover:
             del bones[0]
         return bones[: self.struct.chain_count or None]
 
-    def among(self, copies: Copies) -> "Mover":
+    def among(self, copies: Copies) -> "RigElement":
         """The same constraint or driver on the copy of its holder."""
         holder = copies.of_owner(self.holder)
         number = list(self._siblings(self.holder)).index(self.struct)
-        return Mover(holder, self._siblings(holder)[number])
+        return RigElement(holder, self._siblings(holder)[number])
 
     def remove(self) -> None:
         """Take it off its holder, which must be a copy. Muting would not do: Rigify's drivers switch it on again."""
@@ -81,42 +81,45 @@ def aimed_at(constraint: Any, prefix: str = "") -> Rotatable | None:
     return obj
 
 
-class Movers:
+class RigElements:
     """Looked up object by object, as far as it is asked."""
 
     def __init__(self) -> None:
-        self._known: dict[Object, dict[Rotatable, list[Mover]]] = {}
+        self._known: dict[Object, dict[Rotatable, list[RigElement]]] = {}
 
-    def of(self, owner: Rotatable) -> list[Mover]:
+    def of(self, owner: Rotatable) -> list[RigElement]:
         """In the order in which they act: drivers, constraints, IK."""
         obj = object_of(owner)
         if obj not in self._known:
             found = self._known[obj] = {}
-            for mover in _all_in(obj):
-                for moved in mover.moved:
-                    found.setdefault(moved, []).append(mover)
+            for element in _all_in(obj):
+                for moved in element.moved:
+                    found.setdefault(moved, []).append(element)
         return self._known[obj].get(owner, [])
 
-    def held_by(self, holder: Rotatable) -> list[Mover]:
-        return [mover for mover in _all_in(object_of(holder)) if mover.holder == holder]
+    def owned_by(self, holder: Rotatable) -> list[RigElement]:
+        return [element for element in _all_in(object_of(holder)) if element.holder == holder]
 
     def upstream(self, owners: Iterable[Rotatable]) -> list[Rotatable]:
         """`owners`, and all that moves them, however indirectly."""
         found = list(dict.fromkeys(owners))
         seen: set[Rotatable | None] = {None, *found}
         for owner in found:
-            for other in (parent_of(owner), *(each for mover in self.of(owner) for each in mover.inputs + mover.moved)):
+            for other in (
+                parent_of(owner),
+                *(each for element in self.of(owner) for each in element.inputs + element.moved),
+            ):
                 if other and other not in seen:
                     seen.add(other)
                     found.append(other)
         return found
 
 
-def _all_in(obj: Object) -> list[Mover]:
+def _all_in(obj: Object) -> list[RigElement]:
     drivers = []
     for fcurve in obj.animation_data.drivers if obj.animation_data else ():
         if path_of(fcurve).endswith(TRANSFORMS) and not fcurve.mute:
             holder = driven_struct(fcurve)
-            drivers += [Mover(holder, fcurve)] if isinstance(holder, Object | PoseBone) else []
-    constraints = [Mover(owner, each) for owner in rotatables(obj).values() for each in owner.constraints]
-    return drivers + sorted(constraints, key=lambda mover: mover.type in ("IK", "SPLINE_IK"))
+            drivers += [RigElement(holder, fcurve)] if isinstance(holder, Object | PoseBone) else []
+    constraints = [RigElement(owner, each) for owner in rotatables(obj).values() for each in owner.constraints]
+    return drivers + sorted(constraints, key=lambda element: element.type in ("IK", "SPLINE_IK"))

@@ -8,17 +8,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..disk.held import patiently
+from ..disk.file_locks import patiently
 
 Message = dict[str, Any]
 _END = "\n"  # which `json` writes nowhere else
 
 
-def write_letter(path: Path, message: Message) -> None:
+def write_message(path: Path, message: Message) -> None:
     path.write_text(json.dumps(message) + _END)
 
 
-def read_letter(path: Path) -> Message | None:
+def read_message(path: Path) -> Message | None:
     """None until all of it is there."""
     text = patiently(path.read_text) if path.exists() else ""
     return json.loads(text) if text.endswith(_END) else None

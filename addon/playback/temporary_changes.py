@@ -15,7 +15,7 @@ def go_to_frame(scene: Scene, frame: float) -> None:
     scene.frame_set(math.floor(frame), subframe=frame % 1)
 
 
-class Rehearsal(ExitStack):
+class TemporaryChanges(ExitStack):
     def set(self, struct: Any, name: str, value: Any) -> None:
         old = _copied(getattr(struct, name))
         if old != value:

@@ -7,24 +7,24 @@ import math
 
 import numpy as np
 
-from ...curves.forms import QUATERNION, Euler, Form
+from ...curves.rotation_modes import QUATERNION, Euler, RotationMode
 from ...curves.spacing import close_steps
 from ...curves.timeline import Timeline
 from ...rotation.arcs import distance, from_turn, inverse, product, turn_between
 from ...rotation.arrays import Floats, Ints, Mask
 from ..judge.pace import neighbours
-from ..judge.thresholds import CONTRAST, LEAST_LEAP, PLAIN_LEAP
+from ..judge.thresholds import CONTRAST, LEAST_SUDDEN_STEP, PLAINLY_SUDDEN_STEP
 
 NEAR = 4  # steps
 
 
-def may_have_leaps(form: Form, timeline: Timeline) -> bool:
+def may_have_sudden_steps(rotation_mode: RotationMode, timeline: Timeline) -> bool:
     """Most tracks never need all their poses worked out."""
-    if isinstance(form, Euler):
-        moves_far = timeline.reach.sum(axis=0) > LEAST_LEAP
-    elif form.mode == QUATERNION:
+    if isinstance(rotation_mode, Euler):
+        moves_far = timeline.reach.sum(axis=0) > LEAST_SUDDEN_STEP
+    elif rotation_mode.name == QUATERNION:
         length = (timeline.linear_values[:, 1:] ** 2).sum(axis=0)
-        moves_far = (timeline.reach**2).sum(axis=0) > math.sin(LEAST_LEAP / 2) ** 2 * length
+        moves_far = (timeline.reach**2).sum(axis=0) > math.sin(LEAST_SUDDEN_STEP / 2) ** 2 * length
     else:
         moves_far = timeline.reach.max(axis=0) > 0
     if not moves_far.any():
@@ -33,25 +33,25 @@ def may_have_leaps(form: Form, timeline: Timeline) -> bool:
     steps = np.flatnonzero(moves_far & close_steps(timeline.frames))
     if not len(steps):
         return False
-    before, after = (form.poses(timeline.values[:, keys]) for keys in (steps, steps + 1))
-    return bool((distance(before, after) > LEAST_LEAP).any())
+    before, after = (rotation_mode.poses(timeline.values[:, keys]) for keys in (steps, steps + 1))
+    return bool((distance(before, after) > LEAST_SUDDEN_STEP).any())
 
 
-class Path:
+class PoseSequence:
     """A track's poses. Step k leads from key k to key k + 1, and speeds are radians a frame."""
 
-    def __init__(self, form: Form, timeline: Timeline) -> None:
+    def __init__(self, rotation_mode: RotationMode, timeline: Timeline) -> None:
         self.frames = timeline.frames
-        self.poses = form.poses(timeline.values)
+        self.poses = rotation_mode.poses(timeline.values)
         self.sizes = distance(self.poses[:, :-1], self.poses[:, 1:])
         self.speeds = self.sizes / np.diff(self.frames)
         self.is_close = close_steps(self.frames)
-        self.is_large = (self.sizes > LEAST_LEAP) & self.is_close
+        self.is_large = (self.sizes > LEAST_SUDDEN_STEP) & self.is_close
         self.bursts = self._bursts()
-        self.is_leap = self.stands_out(self.sizes) & (self.sizes >= PLAIN_LEAP)
+        self.is_sudden_step = self.stands_out(self.sizes) & (self.sizes >= PLAINLY_SUDDEN_STEP)
         for burst in self.bursts:
-            self.is_leap[burst] = True
-        self._calm = np.flatnonzero(~self.is_leap)
+            self.is_sudden_step[burst] = True
+        self._calm = np.flatnonzero(~self.is_sudden_step)
 
     def stands_out(self, sizes: Floats) -> Mask:
         """One of the four steps around it may be large too, as when a snap is spread over two frames."""
@@ -61,8 +61,8 @@ class Path:
     def towers(self, step: int, contrast: float) -> bool:
         """Whether a leap is plainly large, or far faster than any calm step near it. Snappy animation has neither."""
         near = slice(max(step - NEAR, 0), step + NEAR + 1)
-        pace = self.speeds[near][~self.is_leap[near]].max(initial=0)
-        return bool(self.sizes[step] >= PLAIN_LEAP or self.speeds[step] > contrast * pace)
+        pace = self.speeds[near][~self.is_sudden_step[near]].max(initial=0)
+        return bool(self.sizes[step] >= PLAINLY_SUDDEN_STEP or self.speeds[step] > contrast * pace)
 
     def calm_beside(self, step: int) -> Ints:
         """The nearest step on each side that is no leap. At an end of the track there is only one."""
@@ -86,15 +86,15 @@ class Path:
         return found
 
 
-class Side:
+class AxesView:
     """A solver turns a pose about its parent's axes, or about its own. This is the path seen in one of those ways.
 
     The second is the first for the inverse poses, so `poses` holds those, and a throw always multiplies from the left.
     """
 
-    def __init__(self, path: Path, about_own_axes: bool) -> None:
-        self.path, self.about_own_axes = path, about_own_axes
-        self.poses = self.seen(path.poses)
+    def __init__(self, sequence: PoseSequence, about_own_axes: bool) -> None:
+        self.sequence, self.about_own_axes = sequence, about_own_axes
+        self.poses = self.seen(sequence.poses)
 
     def seen(self, poses: Floats) -> Floats:
         """From true poses to this side's, and back."""
@@ -102,13 +102,13 @@ class Side:
 
     def _velocities(self, calm: Ints) -> Floats:
         """About the turned axes, so that a throw from this side leaves them as they were."""
-        durations = self.path.frames[calm + 1] - self.path.frames[calm]
+        durations = self.sequence.frames[calm + 1] - self.sequence.frames[calm]
         return turn_between(inverse(self.poses[:, calm + 1]), inverse(self.poses[:, calm])) / durations
 
     def excess(self, step: int) -> Floats:
         """The rotation (4, 1) that a leap adds to what the motion beside it would have done."""
-        velocities = self._velocities(self.path.calm_beside(step))
-        duration = self.path.frames[step + 1] - self.path.frames[step]
+        velocities = self._velocities(self.sequence.calm_beside(step))
+        duration = self.sequence.frames[step + 1] - self.sequence.frames[step]
         turn = duration * velocities.sum(axis=1, keepdims=True) / max(velocities.shape[1], 1)
         expected = product(self.poses[:, [step]], from_turn(turn))
         return product(self.poses[:, [step + 1]], inverse(expected))

@@ -8,60 +8,67 @@ from dataclasses import replace
 import numpy as np
 
 from ..curves.curve import Curve
-from ..curves.forms import QUATERNION, form_of
-from ..curves.track import ALL_FRAMES, NO_FRAMES, Track, Window, within
+from ..curves.rotation_modes import QUATERNION, mode_named
+from ..curves.track import ALL_FRAMES, NO_FRAMES, FrameRange, Track, within
 from ..drafts.draft import Draft
 from ..drafts.net_change import fixed_flips, warnings_about
 from ..options import FixOptions
 from ..report import notes
 from ..report.notes import Note
 from .advice.half_turns import find_ties
-from .advice.mending import Treatment
+from .advice.mending import GlitchHandler
 from .advice.out_and_back import with_return_steps
 from .anchors import apply_anchor, shift_to_rest
 from .guards.vetoes import VETOES
 from .passes.all_rounds import run_passes
-from .passes.one_round import Look
+from .passes.one_round import Analysis
 
 
-def look_at(track: Track, options: FixOptions, window: Window = ALL_FRAMES, treat: Treatment | None = None) -> Look:
-    """`window`: the frames on which flips have to land."""
+def analyse(
+    track: Track,
+    options: FixOptions,
+    frame_range: FrameRange = ALL_FRAMES,
+    handle_glitches: GlitchHandler | None = None,
+) -> Analysis:
+    """`frame_range`: the frames on which flips have to land."""
     track, damage = without_damage(track)
-    treat = treat if len(track.modes) == 1 and not damage else None  # or the poses are not known
-    look = _attempt(track, options, window, treat)
+    handle_glitches = handle_glitches if len(track.modes) == 1 and not damage else None  # or the poses are not known
+    analysis = _attempt(track, options, frame_range, handle_glitches)
     for veto in VETOES:
-        if restricted := veto(track, look.draft, options):
-            look = _attempt(restricted, options, window, treat)
+        if restricted := veto(track, analysis.draft, options):
+            analysis = _attempt(restricted, options, frame_range, handle_glitches)
 
-    draft = look.draft
-    look.unsure = with_return_steps(draft, look.unsure)
+    draft = analysis.draft
+    analysis.unsure = with_return_steps(draft, analysis.unsure)
     if options.keep_spins and not damage:
-        look.unsure += within(window, find_ties(draft))
-    look.flips = sorted(look.flips + fixed_flips(draft), key=lambda flip: flip.frame)
-    look.spins.sort(key=lambda spin: spin.frame)
-    look.unsure.sort(key=lambda step: (step.likely_meant, step.frame))
-    look.skipped = list(dict.fromkeys(_zero_quaternions(draft) + damage + look.skipped))
-    look.warnings = warnings_about(draft)
+        analysis.unsure += within(frame_range, find_ties(draft))
+    analysis.flips = sorted(analysis.flips + fixed_flips(draft), key=lambda flip: flip.frame)
+    analysis.spins.sort(key=lambda spin: spin.frame)
+    analysis.unsure.sort(key=lambda step: (step.likely_meant, step.frame))
+    analysis.skipped = list(dict.fromkeys(_zero_quaternions(draft) + damage + analysis.skipped))
+    analysis.warnings = warnings_about(draft)
 
-    if options.anchor == "ZERO" and window != NO_FRAMES and (shift := shift_to_rest(draft)):
+    if options.anchor == "ZERO" and frame_range != NO_FRAMES and (shift := shift_to_rest(draft)):
         shift.apply(draft)
-        look.is_shifted = not look.flips
-    return look
+        analysis.is_shifted = not analysis.flips
+    return analysis
 
 
-def _attempt(track: Track, options: FixOptions, window: Window, treat: Treatment | None) -> Look:
+def _attempt(
+    track: Track, options: FixOptions, frame_range: FrameRange, handle_glitches: GlitchHandler | None
+) -> Analysis:
     """Its flips are only those that stay."""
     draft = Draft(track)
-    glitches, reasons = treat(draft) if treat else ([], [])
-    look = run_passes(draft, options, window)
+    glitches, reasons = handle_glitches(draft) if handle_glitches else ([], [])
+    analysis = run_passes(draft, options, frame_range)
     apply_anchor(draft, options.anchor)
-    look.glitches = glitches
-    look.skipped = reasons + look.skipped
-    return look
+    analysis.glitches = glitches
+    analysis.skipped = reasons + analysis.skipped
+    return analysis
 
 
 def _zero_quaternions(draft: Draft) -> list[Note]:
-    if draft.form.mode != QUATERNION:
+    if draft.rotation_mode.name != QUATERNION:
         return []
     zero_frames = draft.timeline.frames[~draft.timeline.linear_values.any(axis=0)]
     return [notes.ZERO_QUATERNION.about(frame=frame) for frame in zero_frames[:1]]
@@ -72,7 +79,7 @@ def without_damage(track: Track) -> tuple[Track, list[Note]]:
     channels, damage = list(track.channels), []
     for number, channel in enumerate(channels):
         if not channel.curve.is_sound:
-            axis = form_of(track.modes[0]).axes[number]
+            axis = mode_named(track.modes[0]).axes[number]
             note = notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
             channels[number] = replace(channel, curve=_usable_part(channel.curve), keyed=False, frozen=note)
             damage.append(note)
