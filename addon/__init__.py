@@ -3,7 +3,7 @@
 
 """Unflip: flip-free rotation curves for Blender, with every keyed pose kept.
 
-`api` has the public functions, and `planner` the way through the filter. docs/development.md maps the rooms.
+`api` has the public functions, and `planner` the way through the filter. docs/development.md maps the layers.
 """
 
 from . import rotation

@@ -7,7 +7,7 @@ OUT_OF_MEMORY = "there is not enough memory for it: close other programs, or spl
 
 
 class UnflipError(Exception):
-    pass
+    """The base of all errors that Unflip raises itself."""
 
 
 class TargetError(UnflipError, TypeError):

@@ -27,6 +27,8 @@ SMALLEST_TOLERANCE = 0.001  # degrees; float32 keys hold a pose no closer
 
 
 class Switch(NamedTuple):
+    """An option that is on or off, with its words for the tab and for --help."""
+
     default: bool
     label: str
     description: str
@@ -123,6 +125,8 @@ def _switch(default: bool, label: str, description: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The base of all options. Each field is checked when they are made."""
+
     def __post_init__(self) -> None:
         for option in fields(self):
             object.__setattr__(self, option.name, option.metadata["check"](getattr(self, option.name), option.name))
@@ -134,13 +138,15 @@ class Options:
 
 @dataclass(frozen=True, kw_only=True)
 class _Shared(Options):
+    """The options that Fix and Convert have in common."""
+
     bones: tuple[str, ...] | None = _option(None, checked_bones)
     fix_unsure: bool = _switch(False, "Fix Unsure Steps", "Take the short way also where a long turn may be meant")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FixOptions(_Shared):
-    """For `fix` and `check`."""
+    """The options of `fix` and `check`."""
 
     frames: FrameRange = _option(None, checked_frames)
     keep_spins: bool = _switch(True, "Keep Spins", "Leave turns that may be meant, such as a 0° to 360° turntable")
@@ -169,6 +175,8 @@ class MendOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class TurnOptions(Options):
+    """Which step to turn, and which way."""
+
     frame: float = _option(None, checked_frame)
     way: str = _choice(None, WAYS)
     axis: str | None = _choice(None, ("X", "Y", "Z"), optional=True)
@@ -177,6 +185,8 @@ class TurnOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class ConvertOptions(_Shared):
+    """The options of `convert`."""
+
     mode: str = _choice(BEST, CONVERT_MODES)
     tolerance: float | None = _option(0.5, _tolerance)  # degrees
     subframes: bool = _switch(True, "Subframes", "Allow keys between frames where whole frames are not enough")
@@ -188,6 +198,8 @@ class ConvertOptions(_Shared):
 
 @dataclass(frozen=True, kw_only=True)
 class ScanOptions(Options):
+    """The options of `scan`."""
+
     bones: tuple[str, ...] | None = _option(None, checked_bones)
     frames: FrameRange = _option(None, checked_frames)
     actions: bool = _switch(False, "Each Action", "Play each action alone, as a game exporter would, and not the scene")

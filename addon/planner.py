@@ -57,8 +57,9 @@ def plan_track(
     with_advice: bool = True,
     handle_glitches: GlitchHandler | None = None,
 ) -> TrackPlan:
-    """`report` comes with the track's names, and is filled in. `frame_range`: the frames on which flips have to land.
+    """Plan the fix of one track.
 
+    `report` comes with the track's names, and is filled in. `frame_range`: the frames on which flips have to land.
     `shift` and `guard` are what the NLA asks for. `with_advice`: also look for swings, glitches and jumps.
     `handle_glitches`: what to do about glitches, in place of what `options` say.
     """
@@ -84,7 +85,10 @@ def usual_glitch_handler(options: FixOptions, frame_range: FrameRange) -> Glitch
 
 
 def _is_bake(draft: Draft) -> bool:
-    """Close keys on all channels alike are judged by their values alone, so one look is enough."""
+    """Whether all channels are keyed alike on close frames.
+
+    Those are judged by their values alone, so one analysis is enough.
+    """
     was_keyed_alike = all(len(curve) == len(draft.timeline.frames) for curve in draft.track.curves)
     return was_keyed_alike and bool(close_steps(draft.timeline.frames).all())
 
@@ -114,7 +118,10 @@ def _explained_spans(report: TrackReport) -> list[FrameRange]:
 
 
 def _straighten(plan: TrackPlan, as_judged: Track, options: FixOptions, guard: TurnGuard) -> bool:
-    """Returns whether the curves change. `as_judged` has what the last look's vetoes forbid."""
+    """Put the listed swings on their shortest arcs, and return whether the curves change.
+
+    `as_judged` has what the vetoes forbid.
+    """
     report = plan.report
     steps = [(swing.start, swing.frame) for swing in report.swings]
     anchor = "FIRST" if options.anchor == "ZERO" else options.anchor

@@ -35,14 +35,17 @@ def note_obstacles(
 
 
 def _open(report: TrackReport, findings: str) -> int:
-    """How many of them the option is for."""
+    """How many of a report's `findings` are left for their option to settle."""
     if findings == "unsure":
         return sum(not step.is_tie for step in report.unsure)
     return sum(not glitch.mended for glitch in report.glitches) if findings == "glitches" else len(report.swings)
 
 
 def _may_be_refused(track: Track, findings: str) -> bool:
-    """Straightening is slow, and like mending it is not refused where all channels are free and keyed alike."""
+    """Whether the option for these `findings` is worth a trial.
+
+    Straightening is slow, and like mending it is not refused where all channels are free and keyed alike.
+    """
     if findings == "swings":
         return track.is_restricted
     return findings == "unsure" or track.is_restricted or not Timeline(track.curves).is_aligned

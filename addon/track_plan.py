@@ -32,17 +32,23 @@ class TrackPlan:
 
     @property
     def playable_result(self) -> Track:
-        """With damaged curves cut down to their usable keys."""
+        """The result with damaged curves cut down to their usable keys."""
         return without_damage(self.result)[0]
 
     def load(self) -> None:
-        """For a caller that goes on using the old or the new curves after it has written them."""
+        """Read all details of the old and new curves now.
+
+        For a caller that goes on using the old or the new curves after it has written them.
+        """
         for channel in self.edits:
             self.track.channels[channel].curve.load()
         self.edits = {channel: curve.loaded() for channel, curve in self.edits.items()}
 
     def add_analysis(self, analysis: Analysis, options: FixOptions) -> bool:
-        """Returns whether the curves change. What earlier looks have fixed stays on record."""
+        """Take over what an analysis has found and drafted, and return whether the curves change.
+
+        Earlier fixes stay on record.
+        """
         report, draft = self.report, analysis.draft
         fixed_earlier = [flip for flip in report.flips if flip.fixable]
         report.flips = (
@@ -62,7 +68,10 @@ class TrackPlan:
         return bool(edits)
 
     def add_turn(self, turn: TurnPlan) -> bool:
-        """Returns whether the curves change. They do not if the result would miss a bound that the manual gives."""
+        """Take over a planned turn, and return whether the curves change.
+
+        They do not if the result would miss a bound that the manual gives.
+        """
         result = with_final_handles(turn.draft.track, turn.edits())
         broken = turn.broken_promise(turn.draft.track.edited(result.curves).curves) if result.curves else None
         self.report.skipped = list(dict.fromkeys(self.report.skipped + turn.skipped + ([broken] if broken else [])))

@@ -25,6 +25,8 @@ _SIGNATURES = {b"HIERARCHY": "BVH", b"Kaydara FBX": "FBX", b"glTF": "glTF"}
 
 @dataclass(frozen=True)
 class Header:
+    """What the first bytes of a .blend file say."""
+
     compression: str | None  # "gzip" or "zstd"
     version: Version | None  # None where it cannot be unpacked here
 

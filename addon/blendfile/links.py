@@ -32,6 +32,8 @@ SCRIPTS = "scripts"  # some driver there runs Python, and nobody can tell all th
 
 
 class Need(NamedTuple):
+    """One thing that a file needs to stay as it is in one of its libraries."""
+
     kind: str
     name: str  # of the action or the object
     slot: str | None = None
@@ -42,7 +44,10 @@ class Need(NamedTuple):
 
 
 def paths_of(library: Library) -> list[str]:
-    """Where it may be. An indirect library's path is relative to the open file or to its parent, by version."""
+    """The paths at which a library may lie.
+
+    An indirect one's is relative to the open file or to its parent, by version.
+    """
     path = text_of(library, "filepath")
     return [os.path.normpath(bpy.path.abspath(path, library=parent)) for parent in (None, library.parent)]
 
@@ -70,7 +75,9 @@ def find_needs(index: Index, blended: set[TrackRef]) -> list[tuple[list[str], li
 
 
 def _is_read_from_outside(obj: Object, dependents: Dependents) -> bool:
-    """By its numbers, or by single angles of its pose or a follower's, which can magnify a conversion's error."""
+    """Whether another file reads the object's rotation: by its numbers, or by single angles of its pose or a
+    follower's, which can magnify a conversion's error.
+    """
     libraries = [reading.library for owner in rotatables(obj).values() for reading in dependents.readings(owner)]
     holders = [child for owner in rotatables(obj).values() for child, _ in dependents.children(owner)]
     for owner in (each for moved in (obj, *dependents.followers(obj)) for each in rotatables(moved).values()):
@@ -139,7 +146,10 @@ def warnings_for(needs: Sequence[tuple[str, Need]]) -> list[Note]:
 
 
 def without_tracks_of(libraries: Collection[str], tracks: list[TrackReport]) -> list[TrackReport]:
-    """What is linked from these paths is left to the library's own report, since the same run changes it there."""
+    """Leave out the tracks that are linked from `libraries`.
+
+    What is linked from these paths is left to the library's own report, since the same run changes it there.
+    """
     theirs = {library for library in bpy.data.libraries if not set(libraries).isdisjoint(paths_of(library))}
     if not theirs:
         return tracks

@@ -60,7 +60,10 @@ def refuse_dropped_animation(path: str, header: Header) -> None:
 
 
 def refuse_missing_libraries() -> None:
-    """Links to missing data survive saving. Poses and overrides that are built on such data do not."""
+    """Raise FileError if saving would lose what is built on a missing library.
+
+    Links to missing data survive saving. Poses and overrides that are built on such data do not.
+    """
     for datablock in all_datablocks():
         if not datablock.library and (library := missing_library(datablock)):
             raise FileError(
@@ -101,7 +104,7 @@ def save_file(path: str, compression: str | None, remap: bool) -> None:
 
 
 def _refuse_backslashes(path: str) -> None:
-    """Blender takes them for slashes when it works out relative paths."""
+    """Raise FileError where a folder's name has a backslash, which Blender would take for a slash in relative paths."""
     has_backslash = os.sep == "/" and "\\" in path + bpy.data.filepath
     if has_backslash and any(each.startswith("//") for each in bpy.utils.blend_paths()):
         raise FileError(
@@ -110,7 +113,10 @@ def _refuse_backslashes(path: str) -> None:
 
 
 def _trouble_with_disk(path: str) -> str | None:
-    """Blender often names the wrong cause. Writing a file as large as the input there brings out the real one."""
+    """The true reason why a file cannot be written, if there is one.
+
+    Blender often names the wrong cause. Writing a file as large as the input there brings out the real one.
+    """
     try:
         # No `tempfile`: in a folder that Windows protects, it tries other names for hours.
         with open(bpy.data.filepath, "rb") as original, open(path + "@", "wb") as probe:
@@ -149,7 +155,10 @@ def _list_contents(path: str) -> None:
 
 
 def _remap_bake_folders(folder: str) -> None:
-    """Blender adjusts the paths that it lists, and which Geometry Nodes paths those are depends on its version."""
+    """Make the relative bake folders of Geometry Nodes hold from `folder`.
+
+    Blender adjusts the paths that it lists, and which Geometry Nodes paths those are depends on its version.
+    """
     places: list[tuple[Any, str]] = []
     for modifier in (modifier for obj in bpy.data.objects if not obj.library for modifier in obj.modifiers):
         if isinstance(modifier, bpy.types.NodesModifier):

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The flags."""
+"""The command line's flags, and turning them into a job's options."""
 
 import argparse
 import importlib.metadata

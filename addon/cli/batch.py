@@ -26,6 +26,8 @@ LONG_PATH_HINT = ". The path may be too long: use a shorter one, or turn on long
 
 @dataclass(frozen=True)
 class Settings:
+    """What the user has asked for, for all files alike."""
+
     command: str
     options: JobOptions
     force: bool
@@ -34,7 +36,7 @@ class Settings:
 
 
 class Batch:
-    """Files go by their place in `jobs`."""
+    """Runs one command on all its files. Files go by their place in `jobs`."""
 
     def __init__(self, jobs: list[Job], settings: Settings, pool: Pool, progress: Callable[[int], None]) -> None:
         self.jobs, self.settings, self.pool, self.progress = jobs, settings, pool, progress
@@ -46,7 +48,7 @@ class Batch:
         self.new_folders: list[Path] = []
 
     def results(self) -> Generator[Message, None, None]:
-        """One for each file, in the order given. After a stop, one for each file that was finished."""
+        """Yield a result: one for each file, in the order given. After a stop, one for each file that was finished."""
         given = 0
         try:
             self.progress(0)
@@ -82,7 +84,7 @@ class Batch:
                         self.libraries_in_run.setdefault(user, []).extend(paths)
 
     def _work(self) -> Iterator[None]:
-        """Yields whenever a file may have been finished."""
+        """Run all files through the pool. Yields whenever a file may have been finished."""
         libraries: dict[int, Message] = {}
         with closing(self.pool.run(self._messages())) as answers:
             for number, answer in answers:
@@ -126,7 +128,10 @@ class Batch:
             yield number, message
 
     def _finish(self, number: int, answer: Message) -> None:
-        """Results that come early wait on disk, not in memory."""
+        """Put one file's output in its place, and keep its result.
+
+        Results that come early wait on disk, not in memory.
+        """
         destination = self.destinations.get(number)
         try:
             if answer.pop("saved", False) and destination:

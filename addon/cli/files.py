@@ -17,13 +17,15 @@ from .arguments import UsageError
 
 @dataclass(frozen=True, slots=True)
 class Job:
+    """One input file, and where its result goes."""
+
     source: Path
     output: Path | None = None
     in_place: bool = False
 
 
 def _found_in(folder: Path, formats: set[str], skip: Identity | None) -> Iterator[Path]:
-    """`skip`: the identity of a folder to leave out."""
+    """The files of these formats in a folder and below. `skip`: the identity of a folder to leave out."""
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):
         folders[:] = sorted(name for name in folders if identity(Path(parent, name)) != skip)
@@ -34,7 +36,10 @@ def _found_in(folder: Path, formats: set[str], skip: Identity | None) -> Iterato
 
 
 def _expanded(paths: list[Path]) -> list[Path]:
-    """The Windows shell leaves patterns to the program. A name that exists is never one."""
+    """Expand `*` and `?` in paths.
+
+    The Windows shell leaves patterns to the program. A name that exists is never one.
+    """
     found: list[Path] = []
     for path in paths:
         pattern = str(path).replace("[", "[[]")  # only * and ? are wildcards

@@ -19,7 +19,7 @@ def write_message(path: Path, message: Message) -> None:
 
 
 def read_message(path: Path) -> Message | None:
-    """None until all of it is there."""
+    """Read a message. None until all of it has been written."""
     text = patiently(path.read_text) if path.exists() else ""
     return json.loads(text) if text.endswith(_END) else None
 

@@ -83,7 +83,7 @@ def _scan_status(report: dict[str, Any]) -> str:
 
 
 class Document:
-    """The totals stay in memory, and the files' entries on disk."""
+    """The JSON document of a run. The totals stay in memory, and the files' entries on disk."""
 
     def __init__(self) -> None:
         self.statuses: Counter[str] = Counter()
@@ -113,6 +113,8 @@ class Document:
 
 
 class Console:
+    """Prints the progress bar, and each file's result as it comes."""
+
     def __init__(self, command: str, total: int, quiet: bool, verbose: bool) -> None:
         self.total, self.quiet, self.verbose = total, quiet, verbose
         self._columns = _SCAN_COLUMNS if command == "scan" else _COLUMNS
@@ -175,7 +177,7 @@ def _is_worth_reading(counts: dict[str, int]) -> bool:
 
 @contextmanager
 def reader_may_leave(stream: IO[str] | None = None) -> Iterator[None]:
-    """After `| head`, the work goes on unseen, and still decides the exit code."""
+    """Ignore a closed pipe while printing. After `| head`, the work goes on unseen, and still decides the exit code."""
     stream = stream or sys.stdout
     try:
         yield

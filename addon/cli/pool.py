@@ -20,6 +20,8 @@ FILES_PER_WORKER = 64  # so that what Blender leaks does not add up
 
 @dataclass
 class Pool:
+    """The worker processes of one command."""
+
     blender: str | None  # the executable, or None for the bpy module
     size: int
     timeout: float | None
@@ -29,7 +31,7 @@ class Pool:
     _task_numbers: "count[int]" = field(default_factory=count)
 
     def run(self, messages: Iterable[tuple[int, Message]]) -> Generator[tuple[int, Message], None, None]:
-        """The answer to each numbered message, as soon as it is there. It ends early once `stop` is set."""
+        """Yield the answer to each numbered message, as soon as it is there. It ends early once `stop` is set."""
         waiting = iter(messages)
         running: dict[int, _Task] = {}
         try:

@@ -61,7 +61,10 @@ def _launch(blender: str | None) -> tuple[list[str], dict[str, str]]:
 
 @contextmanager
 def stop_requests() -> Iterator[threading.Event]:
-    """Set by Ctrl+C, Ctrl+Break, a polite kill or a closed terminal. The work stops between two steps, never in one."""
+    """Yield an event that Ctrl+C, Ctrl+Break, a polite kill or a closed terminal sets.
+
+    The work then stops between two steps, never in one.
+    """
     requested = threading.Event()
 
     def request_stop(number: int, frame: FrameType | None) -> None:

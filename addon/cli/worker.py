@@ -25,7 +25,7 @@ def serve() -> None:
 
 
 def answer(task: Path, is_fresh: bool) -> None:
-    """`is_fresh`: this process has opened no other file."""
+    """Carry out one task, and write its result. `is_fresh`: this process has opened no other file."""
     write_message(task.with_suffix(".result"), _result(task, is_fresh))
 
 

@@ -94,7 +94,7 @@ def _each_from_rest(values: Floats, starts: Ints, rotation_mode: Euler) -> Float
 
 
 def _part(samples: Samples, fit: Fit, first_key: int, next_tracks_key: int) -> tuple[Samples, Fit]:
-    """One track, cut out again."""
+    """Cut one track's samples and fit out of those of the whole batch."""
     keys = slice(first_key, next_tracks_key)
     segments = slice(first_key, next_tracks_key - 1)
     own = slice(fit.keys[first_key], fit.keys[next_tracks_key - 1] + 1)

@@ -25,7 +25,7 @@ class Samples:
 
     frames: Floats
     poses: Floats  # (4, n)
-    values: Floats  # (channels, n): continuous, in the target's form
+    values: Floats  # (channels, n): continuous, in the target's mode
     is_key: Mask  # those that have to be keys
     ends_hold: Mask  # the keys that are reached by a jump
     on_line: Mask  # where the source runs straight to its next key
@@ -35,6 +35,8 @@ class Samples:
 
 @dataclass(frozen=True)
 class Fit:
+    """Keys and handles that have been fitted to some samples, and how far they miss each."""
+
     keys: Ints  # which samples
     values: Floats  # (channels, keys)
     lifts: Floats  # (2, channels, segments): how far the two handles, at a third, lie above the straight line

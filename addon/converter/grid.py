@@ -26,8 +26,9 @@ MOST_TURNS = 2000
 
 
 def refuse_too_many_turns(rotation_mode: RotationMode, keys: Floats, frames: Floats, values: Floats) -> None:
-    """Each turn costs samples. The first of each step is free, since its keys are there to pay for it.
+    """Raise Obstacle if the angles go round too often to be sampled.
 
+    Each turn costs samples. The first of each step is free, since its keys are there to pay for it.
     `values` are what plays on `frames`, which include the `keys`.
     """
     moves = np.abs(np.diff(values[list(rotation_mode.angles)])).max(axis=0, initial=0)
@@ -105,7 +106,7 @@ def _shortest_waves(timeline: Timeline) -> Floats:
 
 
 def _quarters_of_short_steps(keys: Floats) -> list[Floats]:
-    """The ticks are too coarse for steps of under half a frame."""
+    """Extra sample frames for short steps. The ticks are too coarse for steps of under half a frame."""
     durations = np.diff(keys)
     is_short = durations < 0.5
     if not is_short.any():

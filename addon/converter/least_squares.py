@@ -38,20 +38,20 @@ class Equations(NamedTuple):
     qr: Floats
 
     def solved(self) -> Floats:
-        """(2, channels, segments), by Cramer's rule."""
+        """The lifts (2, channels, segments) that solve the equations, by Cramer's rule."""
         determinant = self.pp * self.qq - self.pq * self.pq
         first = self.qq * self.pr - self.pq * self.qr
         second = self.pp * self.qr - self.pq * self.pr
         return np.array([first, second]) / determinant
 
     def damped(self, share: float, least: float) -> "Equations":
-        """With a pull towards zero, so that a segment with too few samples has a solution too."""
+        """These equations with a pull towards zero, so that a segment with too few samples has a solution too."""
         pull = share * (self.pp + self.qq) + least
         return self._replace(pp=self.pp + pull, qq=self.qq + pull)
 
 
 def equations_for(p: Floats, q: Floats, misses: Floats, weights: Floats | float, starts: Ints) -> Equations:
-    """From values for each sample, summed over the segments that begin at the samples `starts`."""
+    """Build the equations from values for each sample, summed over the segments that begin at the samples `starts`."""
     terms = [weights * (p * p), weights * (p * q), weights * (q * q), weights * misses * p, weights * misses * q]
     return Equations(*(np.add.reduceat(term, starts, axis=-1) for term in terms))
 

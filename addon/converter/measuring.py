@@ -19,6 +19,8 @@ HALVINGS = 5
 
 
 class Error(NamedTuple):
+    """How far new curves stray at most, and where."""
+
     radians: float
     frame: float
 

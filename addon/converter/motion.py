@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The motion that a track plays, and the same poses as continuous values of another form."""
+"""The motion that a track plays, and the same poses as continuous values of another mode."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,9 @@ SAMPLE_STEP = math.radians(10)  # the most that a value should move between samp
 
 
 class Motion:
-    """What `curves` play, short of the `swings`: the steps that are to follow the shortest arc instead."""
+    """The motion that some curves play, except in the `swings`: the steps that are to follow the shortest arc
+    instead.
+    """
 
     def __init__(self, curves: Sequence[Curve], rotation_mode: RotationMode, *, straightens: bool = False) -> None:
         """`straightens`: nothing plays the curves between whole frames, so gimbal swings there may go."""
@@ -53,11 +55,14 @@ class Motion:
         return evaluate_all(self.timeline.curves, frames)
 
     def played_poses(self, frames: Floats) -> Floats:
-        """With the swings as the curves play them."""
+        """The poses on `frames`, with the swings as the curves play them."""
         return self.rotation_mode.poses(self.values(frames))
 
     def poses(self, frames: Floats, values: Floats | None = None) -> Floats:
-        """`values`: those at `frames`, where the caller already has them."""
+        """The poses on `frames`, with the swings on their shortest arcs.
+
+        `values`: those at `frames`, where the caller already has them.
+        """
         poses = self.rotation_mode.poses(self.values(frames) if values is None else values)
         if len(self.swings):
             self._put_swings_on_arcs(frames, poses)
@@ -124,7 +129,10 @@ def continuous_values(poses: Floats, rotation_mode: RotationMode, start: Floats,
 
 
 def _as_axis_angle(poses: Floats, rotation_mode: RotationMode, slack: Floats | float) -> Floats:
-    """No rotation has no axis, so it borrows that of the last pose that had one, or else of the first."""
+    """Turn poses into continuous axis-angle values.
+
+    No rotation has no axis, so it borrows that of the last pose that had one, or else of the first.
+    """
     has_axis: Mask = np.linalg.norm(poses[1:], axis=0) > np.maximum(slack / 2, 1e-6)
     if has_axis.any():
         own_or_first = np.where(has_axis, np.arange(len(has_axis)), has_axis.argmax())

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The converter: a motion in, curves of another form out."""
+"""The converter: a motion in, curves of another mode out."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +27,8 @@ MOST_FITS = 4
 
 @dataclass(frozen=True)
 class Converted:
+    """The new curves of one track, and what is needed to measure them."""
+
     curves: list[Curve]
     frames: Floats  # on which to start measuring them
     error: Error | None = None  # set where it is so plain that the written curves need no measuring
@@ -35,7 +37,7 @@ class Converted:
 
 
 def convert_value(values: Floats, source: RotationMode, target: RotationMode) -> Floats:
-    """One unanimated rotation."""
+    """Convert one unanimated rotation to another mode."""
     if source is target:
         return values
     return np.array(_converted_value(tuple(values.tolist()), source, target))
@@ -48,7 +50,7 @@ def _converted_value(values: tuple[float, ...], source: RotationMode, target: Ro
 
 
 def plan_convert(motions: Sequence[Motion], target: RotationMode, options: ConvertOptions) -> Iterator[Converted]:
-    """Raises Obstacle for a motion that is too large to sample."""
+    """Fit curves of the `target` mode to each motion. Raises Obstacle for a motion that is too large to sample."""
     baked = fit_baked(motions, target, AIM * options.radians) if options.radians else {}
     for motion in motions:
         if motion.is_still:
@@ -75,7 +77,10 @@ def _keys_alone(motion: Motion, target: RotationMode) -> Converted:
 
 
 def _fitted(motion: Motion, target: RotationMode, tolerance: float, subframes: bool) -> Converted:
-    """Wherever the fit strays between its samples, it gets more of them and starts again."""
+    """Fit keys to one motion within the tolerance.
+
+    Wherever the fit strays between its samples, it gets more of them and starts again.
+    """
     frames = motion.sample_frames
     for attempt in range(MOST_FITS):
         samples = sample(motion, frames, target, tolerance, subframes)

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Sampling a motion densely, as continuous values of the form that it is converted to."""
+"""Sampling a motion densely, as continuous values of the mode that it is converted to."""
 
 import numpy as np
 
@@ -15,12 +15,15 @@ from .review import filtered
 
 
 def starting_values(first_key: Floats, source: RotationMode) -> Floats:
-    """An Euler source keeps its count of turns; any other starts as near to zero as it can."""
+    """The Euler angles that a converted track should start near.
+
+    An Euler source keeps its count of turns; any other starts as near to zero as it can.
+    """
     return first_key if isinstance(source, Euler) else np.zeros(3)
 
 
 def sample(motion: Motion, frames: Floats, target: RotationMode, tolerance: float, subframes: bool) -> Samples:
-    """On `frames`, and between them where the target's values need it."""
+    """Sample a motion on `frames`, and between them where the target's values need it."""
     timeline = motion.timeline
     start = starting_values(timeline.values[:, 0], motion.rotation_mode)
     if subframes:
@@ -56,7 +59,10 @@ def _keys_among(frames: Floats, motion: Motion) -> Mask:
 def _finely(
     motion: Motion, frames: Floats, target: RotationMode, start: Floats, tolerance: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Frames, poses and values. Gaps are halved for as long as the values move far in them."""
+    """Sample between frames too, and return frames, poses and values.
+
+    Gaps are halved for as long as the values move far in them.
+    """
     while True:
         played = motion.values(frames)
         poses = motion.poses(frames, played)
@@ -78,7 +84,9 @@ def _finely(
 def _by_whole_frames(
     motion: Motion, frames: Floats, target: RotationMode, start: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The same, continuous as seen from frame to frame, since keys cannot follow what happens in between."""
+    """Sample so that the values are continuous from one whole frame to the next, since keys cannot follow what lies
+    between.
+    """
     poses = motion.poses(frames)
     may_be_key = _keys_among(frames, motion) | (frames == np.rint(frames))
     key_values = continuous_values(poses[:, may_be_key], target, start)
@@ -94,7 +102,10 @@ def _by_whole_frames(
 
 
 def values_at_keys(motion: Motion, target: RotationMode) -> Floats:
-    """For converting the keys alone. A step that goes the long way round is followed along, so that it still does."""
+    """The values of the `target` mode on the keys alone.
+
+    A step that goes the long way round is followed, so that it still does.
+    """
     frames, values = motion.timeline.frames, motion.timeline.values
     before, after = values[:, :-1], values[:, 1:]
     is_long = np.abs(motion.rotation_mode.nearest(before, after) - after).max(axis=0) > 1e-6

@@ -18,7 +18,7 @@ def bezier(points: Floats, t: Floats) -> Floats:
 
 
 def bezier_speed(points: Floats, t: Floats) -> Floats:
-    """A third of the derivative by `t`."""
+    """A third of a Bézier's derivative by `t`."""
     first, second, third = points[1:] - points[:-1]
     rest = 1 - t
     return first * rest**2 + second * (2 * t * rest) + third * t**2

@@ -38,7 +38,9 @@ def stored(values: Floats) -> Floats:
 
 
 class Curve:
-    """Key frames and values, which never change. Each of `DETAILS` is fetched by `curve[name]` on first use.
+    """An F-Curve's key frames and values, which never change.
+
+    Each of `DETAILS` is fetched by `curve[name]` on first use.
 
     For a curve from Blender, fetching raises once its F-Curve has been written. So `load` first what is needed later.
     """
@@ -116,7 +118,10 @@ class Curve:
 
     @cached_property
     def stored_values(self) -> Floats:
-        """Decisions rest on these, so that a second run sees just what the first one did."""
+        """The values as float32 holds them.
+
+        Decisions rest on these, so that a second run sees just what the first one did.
+        """
         return stored(self.values)
 
     @cached_property
@@ -159,7 +164,7 @@ class Curve:
         return all((self[side][:, 1] == level).all() for side in HANDLES)
 
     def has_finite_handles(self) -> bool:
-        """True also where no handle is in use."""
+        """Whether all handles are finite, or none is in use."""
         return max(self.kinds) < BEZIER or all(np.isfinite(self[side]).all() for side in HANDLES)
 
     def computed_handles(self) -> Mask:
@@ -206,7 +211,9 @@ class Curve:
         duration = (end - start)[:, :1]
 
         def cut_to_segment(handle: Floats) -> Floats:
-            """As `BKE_fcurve_correct_bezpart` in Blender's fcurve.cc does."""
+            """Shorten a handle that reaches past its segment, as `BKE_fcurve_correct_bezpart` in Blender's fcurve.cc
+            does.
+            """
             return handle * duration / np.maximum(np.abs(handle[:, :1]), duration)
 
         leaving = cut_to_segment(self["handle_right"][keys] - start)
@@ -237,7 +244,7 @@ class Curve:
 
 
 def evaluate_all(curves: Iterable[Curve], frames: Floats) -> Floats:
-    """One row per curve."""
+    """Evaluate several curves on `frames`, with one row for each."""
     return np.array([curve.evaluate(frames) for curve in curves])
 
 

@@ -91,7 +91,7 @@ def pinned(curve: Curve, keys: Mask, flipped_segments: Mask, aligned: Mask) -> C
 
 
 def with_clamped_handles(curve: Curve, keys: Mask, flipped_segments: Mask) -> Curve:
-    """An automatic handle that points into one of the `flipped_segments`, the segments that held a flip, was shaped by that flip.
+    """Clamp the automatic handles of `keys` that point into `flipped_segments`, since the flip has shaped them.
 
     On `keys`, it keeps its direction only as far as that cannot overshoot.
     """

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The three ways to store a rotation, and the twin: the other numbers that each has for the same pose."""
+"""Blender's rotation modes (Euler, quaternion and axis-angle), and the twin: the other numbers for the same pose."""
 
 import math
 from abc import ABC, abstractmethod
@@ -38,12 +38,15 @@ def over_half_turn(values: Floats) -> Mask:
 
 
 def _angle_between(units: Floats, others: Floats) -> Floats:
-    """Of two sets of unit vectors (dimensions, n)."""
+    """The angles between two sets of unit vectors (dimensions, n)."""
     return np.arccos(np.clip(dot(units, others), -1, 1))
 
 
 class RotationMode(ABC):
-    """Values are (channels, n). The twin of a pose is `sign * values + offset`."""
+    """The mathematics of one of Blender's rotation modes.
+
+    Values are (channels, n). The twin of a pose is `sign * values + offset`.
+    """
 
     name: str  # as in `rotation_mode`
     property_name: str
@@ -95,6 +98,8 @@ class RotationMode(ABC):
 
 
 class Euler(RotationMode):
+    """Three angles in one of the six orders. The twin of XYZ (10, 20, 30) is (190, 160, 210)."""
+
     property_name = "rotation_euler"
     axes = ("X", "Y", "Z")
     rest = (0.0, 0.0, 0.0)
@@ -113,7 +118,7 @@ class Euler(RotationMode):
         return nearest(unit_to_matrix(poses), guide.T, self.name).T
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
-        # Both forms' outer angles are 360° apart in sum, so the twin needs a step longer than 180°.
+        # Both twins' outer angles are 360° apart in sum, so the twin needs a step longer than 180°.
         return reach.sum(axis=0) > 0.9 * math.pi
 
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
@@ -140,6 +145,8 @@ class Euler(RotationMode):
 
 
 class Quaternion(RotationMode):
+    """W, X, Y and Z. The twin has the other sign on all four."""
+
     name = QUATERNION
     property_name = "rotation_quaternion"
     axes = ("W", "X", "Y", "Z")
@@ -170,6 +177,8 @@ class Quaternion(RotationMode):
 
 
 class AxisAngle(RotationMode):
+    """An angle W about an axis X, Y, Z. The twin negates both."""
+
     name = AXIS_ANGLE
     property_name = "rotation_axis_angle"
     axes = ("W", "X", "Y", "Z")
@@ -214,6 +223,6 @@ def mode_named(mode: str) -> RotationMode:
 
 @cache
 def modes_of_property(property_name: str) -> tuple[RotationMode, ...]:
-    """The forms in which such curves play: six for "rotation_euler", and one for the others."""
+    """The rotation modes in which a property's curves play: six for "rotation_euler", and one for the others."""
     name = property_name.removeprefix("delta_")
     return tuple(mode_named(mode) for mode in MODES if mode_named(mode).property_name == name)

@@ -13,7 +13,10 @@ from .curve import CONSTANT, SAME_FRAME, Curve
 
 
 class Timeline:
-    """`frames` (n,) and the n - 1 steps between them. Arrays have one row per channel."""
+    """The channels of a track on the frames where any of them has a key.
+
+    `frames` (n,) and the n - 1 steps between them. Arrays have one row per channel.
+    """
 
     def __init__(self, curves: Sequence[Curve]) -> None:
         self.curves = tuple(curves)

@@ -26,6 +26,8 @@ def within(frame_range: FrameRange, findings: list[Finding]) -> list[Finding]:
 
 @dataclass(frozen=True)
 class Channel:
+    """One F-Curve of a track, and what may be done to it."""
+
     curve: Curve  # where no keys play, one point with the value that plays instead
     keyed: bool = True
     steady: bool = False  # unkeyed, and sure to play that one value for every owner

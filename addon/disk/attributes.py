@@ -16,7 +16,7 @@ from pathlib import Path
 
 
 def copy_attributes(old: Path, new: Path) -> list[str]:
-    """Returns what could not be copied."""
+    """Give a new file the owner, permissions and attributes of an old one. Returns what could not be copied."""
     lost = _copy_extended_attributes(old, new) + _copy_ownership(old, new)
     shutil.copymode(old, new)
     return lost
@@ -24,7 +24,10 @@ def copy_attributes(old: Path, new: Path) -> list[str]:
 
 @contextmanager
 def writable(*paths: Path | None) -> Iterator[None]:
-    """Windows neither replaces nor deletes a read-only file. What has the same name afterwards is read-only again."""
+    """Clear the read-only flag of some files for a while.
+
+    Windows neither replaces nor deletes a read-only file. What has the same name afterwards is read-only again.
+    """
     files = filter(None, paths) if sys.platform == "win32" else ()
     read_only = [path for path in files if path.exists() and not path.stat().st_mode & stat.S_IWRITE]
     try:
@@ -50,7 +53,10 @@ def _copy_extended_attributes(old: Path, new: Path) -> list[str]:
 
 
 def _copy_ownership(old: Path, new: Path) -> list[str]:
-    """One by one, since a user may be allowed the group and not the owner."""
+    """Copy a file's group and owner, and return which could not be.
+
+    One by one, since a user may be allowed the group and not the owner.
+    """
     lost: list[str] = []
     if sys.platform != "win32":
         wanted = old.stat()

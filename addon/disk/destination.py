@@ -21,18 +21,20 @@ from .paths import refuse_bad_name
 
 
 def temporary_beside(path: Path) -> Path:
-    """In the same folder, so that the rename is atomic and relative paths inside the file hold."""
+    """A fresh temporary name in the same folder, so that the rename is atomic and relative paths inside the
+    file hold.
+    """
     return Path(os.path.abspath(path)).with_name(f".unflip-{secrets.token_hex(6)}.tmp")
 
 
 def remove(path: Path) -> None:
-    """Never raises, because one file's leftovers must not end the batch."""
+    """Delete a file. It never raises, because one file's leftovers must not end the batch."""
     with suppress(OSError), writable(path):
         patiently(path.unlink)
 
 
 def remove_if_empty(folders: Iterable[Path]) -> None:
-    """The deepest first, so that their parents become empty too."""
+    """Delete those of `folders` that are empty, the deepest first, so that their parents become empty too."""
     for folder in sorted(folders, key=lambda folder: len(folder.absolute().parts), reverse=True):
         with suppress(OSError):
             folder.rmdir()
@@ -40,7 +42,10 @@ def remove_if_empty(folders: Iterable[Path]) -> None:
 
 @contextmanager
 def naming_in_errors(path: Path) -> Iterator[None]:
-    """The file at fault need not be the input, which the message starts with."""
+    """Turn an OSError into a FileError that names `path`.
+
+    The file at fault need not be the input, which the message starts with.
+    """
     try:
         yield
     except OSError as error:
@@ -48,7 +53,7 @@ def naming_in_errors(path: Path) -> Iterator[None]:
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
-    """Changes when the file is written. None if there is no file."""
+    """A value that changes when the file is written. None if there is no file."""
     status = path.stat() if path.exists() else None
     return (status.st_mtime_ns, status.st_size) if status else None
 
@@ -60,7 +65,10 @@ def _cache_folder(path: Path) -> Path:
 
 
 class Destination:
-    """A worker saves to `temporary`. Then `commit` puts that in its place, and `discard` clears up either way."""
+    """The place of one output file.
+
+    A worker saves to `temporary`. Then `commit` puts that in its place, and `discard` clears up either way.
+    """
 
     def __init__(self, source: Path, path: Path, *, in_place: bool, force: bool, may_replace: bool = False) -> None:
         """`force` replaces any file, and `may_replace` one that is not read-only."""
@@ -78,8 +86,9 @@ class Destination:
         self.temporary = temporary_beside(path)
 
     def commit(self, companions: Mapping[Path, Path]) -> Path | None:
-        """Returns the backup, if one was made.
+        """Put the finished file in its place.
 
+        Returns the backup, if one was made.
         `companions` are the files that this one needs, such as a glTF's buffers, each with where its content waits.
         All are put in place, or none.
         """
@@ -121,7 +130,10 @@ class Destination:
             raise
 
     def _get_ready(self) -> None:
-        """Every refusal comes here, before the first file is replaced."""
+        """Flush the new file, and check that it may be put in place.
+
+        Every refusal comes here, before the first file is replaced.
+        """
         with patiently(self.temporary.open, "rb+") as file:
             os.fsync(file.fileno())
         if self._stamp:
@@ -161,7 +173,7 @@ class Destination:
             raise FileError(f"{self.path} was changed by something else meanwhile, and is left as it is")
 
     def _take_back(self, backup: Path | None) -> None:
-        """For a companion, which either has a backup or is new."""
+        """Undo the placing of a companion file, which either has a backup or is new."""
         if backup:
             with writable(self.path):
                 patiently(os.replace, backup, self.path)
@@ -169,7 +181,10 @@ class Destination:
             remove(self.path)
 
     def _copy_caches(self) -> None:
-        """Disk caches are found by the file's name. A folder that is already there is never overwritten."""
+        """Copy a .blend file's simulation caches to go with its new name.
+
+        Disk caches are found by the file's name. A folder that is already there is never overwritten.
+        """
         source, target = _cache_folder(self.source), _cache_folder(self.path)
         names = [path.name for path in source.glob("*.bphys")]
         staging = _cache_folder(self.temporary)
@@ -185,7 +200,9 @@ class Destination:
             self.warnings.append(notes.CACHE_DETACHED.about(source=source, target=target))
 
     def _back_up(self) -> Path:
-        """Under Blender's name for backups, with the first free number, so that no earlier one is lost."""
+        """Keep the original under Blender's name for backups, with the first free number, so that no earlier one is
+        lost.
+        """
         names = (Path(f"{self.path}{number}") for number in itertools.count(1))
         backup = next(name for name in names if not os.path.lexists(name))
         try:

@@ -30,7 +30,7 @@ def patiently(operation: Callable[..., Result], *arguments: Any) -> Result:
 
 
 def wait_until_free(path: Path) -> None:
-    """Raises OSError if another program keeps the file open."""
+    """Wait until no other program has the file open. Raises OSError if another program keeps the file open."""
     if sys.platform == "win32":
         try:
             patiently(os.rename, path, path)  # changes nothing, but needs the file as a replacement would

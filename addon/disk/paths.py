@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The many spellings of one file."""
+"""Telling when two paths lead to one file, and which paths a system allows."""
 
 import os
 import re
@@ -26,7 +26,7 @@ _BAD_ON_WINDOWS = re.compile(
 
 
 def real_path(path: Path) -> Path:
-    """Absolute, and after all links where the disk can tell."""
+    """The path made absolute, after all links where the disk can tell."""
     try:
         return Path(os.path.realpath(path))
     except OSError:
@@ -34,7 +34,10 @@ def real_path(path: Path) -> Path:
 
 
 def identity(path: Path) -> Identity:
-    """Equal for paths that lead to one file. Hard links count apart, since replacing one leaves the others."""
+    """A value that is equal for paths that lead to one file.
+
+    Hard links count apart, since replacing one leaves the others.
+    """
     name = _without_prefix(str(real_path(path)))
     if sys.platform == "darwin":  # its disks mostly ignore case, and whether an accent is a character of its own
         name = unicodedata.normalize("NFD", name).casefold()
@@ -46,7 +49,10 @@ def identity(path: Path) -> Identity:
 
 
 def for_blender(path: Path) -> str:
-    """Absolute, with a prefix only where it is needed. Blender takes a prefixed path for another drive."""
+    """The path as Blender needs it: absolute, with a prefix only where it is needed.
+
+    Blender takes a prefixed path for another drive.
+    """
     absolute = os.path.abspath(path)
     ordinary = _without_prefix(absolute)
     is_same_file = os.path.abspath(ordinary) == ordinary  # an ordinary name loses a dot at its end
@@ -54,7 +60,7 @@ def for_blender(path: Path) -> str:
 
 
 def refuse_bad_name(path: Path) -> None:
-    """For a file that is to be made."""
+    """Raise FileError if Windows would not allow a new file at `path`."""
     if sys.platform == "win32":
         for name in path.parts[1:] if path.anchor else path.parts:
             if _BAD_ON_WINDOWS.fullmatch(name):

@@ -21,7 +21,10 @@ Found = TypeVar("Found")
 
 
 class Draft:
-    """`track` keeps the curves as they were read, and `curves` has them as they are going to be."""
+    """A track that is being changed.
+
+    `track` keeps the curves as they were read, and `curves` has them as they are going to be.
+    """
 
     def __init__(self, track: Track) -> None:
         self.track = track
@@ -37,7 +40,7 @@ class Draft:
         self._found: dict[object, Any] = {}
 
     def copy(self) -> "Draft":
-        """One that can be changed, and dropped if that fails."""
+        """A copy that can be changed, and dropped if that fails."""
         other = copy.copy(self)
         other.curves = list(self.curves)
         other.moves = dict(self.moves)
@@ -95,7 +98,10 @@ class Draft:
         return runs_begun > runs_ended
 
     def has_breakdown(self, frames: Floats) -> bool:
-        """Such keys say that somebody chose the way through them, as `turn` does."""
+        """Whether any of `frames` has a Breakdown key.
+
+        Such keys say that somebody chose the way through them, as `turn` does.
+        """
         for curve in self.curves:
             keys = curve.segment_at(frames[curve.has_key_at(frames)])
             if (curve["type"][keys] == BREAKDOWN).any():
@@ -136,7 +142,10 @@ class Draft:
     # Other keys and shapes
 
     def add_keys(self, channel: int, frames: Floats) -> None:
-        """Without changing what the curve plays. A new key counts as moved like the key before it."""
+        """Add keys on `frames` without changing what the curve plays.
+
+        A new key counts as moved like the key before it.
+        """
         curve, moves = self.curves[channel], self._moves_of(channel)
         self.added_inside_fixes += frames[moves.is_flipped_segment(curve.segment_at(frames))].tolist()
         self._set(channel, with_keys(curve, frames), moves.of_keys(model_keys(curve, frames)))

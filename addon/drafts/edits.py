@@ -24,14 +24,14 @@ class Edit:
     original: Curve
     result: Curve
     flipped_segments: Mask  # the segments that held a flip
-    disturbed: Mask  # the keys beside a seam or a new key, from which a change of handles spreads
+    disturbed: Mask  # the keys beside a flipped segment or a new key, from which a change of handles spreads
     kept: Mask  # (2, keys): the left and right handles that have to stay where they are
     smooth: bool = False  # whether pinned handles should be aligned, not free
-    slack: float = 0.0  # how far held handles may move
+    slack: float = 0.0  # how far kept handles may move
 
 
 def edits_of(draft: Draft) -> dict[int, Edit]:
-    """By channel. A curve that has ended up with its old values is not written."""
+    """The curves to write, by channel. One that has ended up with its old values is left out."""
     edits = {}
     for channel in draft.changed_channels:
         original, result = draft.track.channels[channel].curve, draft.curves[channel]

@@ -15,7 +15,7 @@ from ..curves.track import Track
 from ..rotation.arrays import Floats, Mask
 from .edits import Edit
 
-GENTLE_ROUNDS = 6  # after these, every held key is pinned
+GENTLE_ROUNDS = 6  # after these, every kept key is pinned
 REACH = 12  # in keys. An automatic handle feels each key about a quarter as much as the one before it
 
 
@@ -27,7 +27,10 @@ class FinalCurves(NamedTuple):
 
 
 class _Placing:
-    """Apart from its curve, since a cycle would keep a whole file's keys in memory until the job ends."""
+    """Asks Blender for a curve's handles when they are first needed.
+
+    Apart from its curve, since a cycle would keep a whole file's keys in memory until the job ends.
+    """
 
     def __init__(self, keys: Curve, place_handles: Callable[[Curve], Curve]) -> None:
         self.keys, self.place_handles = keys, place_handles
@@ -83,7 +86,7 @@ def _only_moves_keys(edit: Edit) -> bool:
 
 
 def _with_kept_handles(edit: Edit, place_handles: Callable[[Curve], Curve]) -> tuple[Curve, Mask]:
-    """Pin keys until every held handle is in its place. Also returns those keys."""
+    """Pin keys until every kept handle is in its place. Also returns those keys."""
     is_pinned = np.zeros(len(edit.result), dtype=bool)
     stays_aligned = is_smooth(edit.result) if edit.smooth else np.zeros_like(is_pinned)
     curve = place_handles(edit.result)
@@ -106,7 +109,7 @@ def _with_kept_handles(edit: Edit, place_handles: Callable[[Curve], Curve]) -> t
 
 
 def _slipped(curve: Curve, edit: Edit) -> Mask:
-    """The keys with a held handle that is no longer where it should be."""
+    """The keys with a kept handle that is no longer where it should be."""
     slipped = np.zeros(len(edit.result), dtype=bool)
     for is_kept, side in zip(edit.kept, HANDLES):
         if is_kept.any():

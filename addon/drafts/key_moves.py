@@ -42,7 +42,10 @@ class Moves:
         return changes_sign | changes_offset
 
     def is_flipped_segment(self, segments: Ints) -> Mask:
-        """`segments` are as `Curve.segment_at` gives them, and so may lie before the first key or after the last."""
+        """Which of `segments` held a flip.
+
+        `segments` are as `Curve.segment_at` gives them, and so may lie before the first key or after the last.
+        """
         return np.isin(segments, np.flatnonzero(self.flipped_segments))
 
     def is_twin(self, keys: Ints) -> Mask:

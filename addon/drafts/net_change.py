@@ -21,7 +21,7 @@ from .key_moves import Moves
 
 
 def fixed_flips(draft: Draft) -> list[Flip]:
-    """One for each step, with all the axes that were fixed there."""
+    """The flips that a draft has fixed: one for each step, with all the axes that were fixed there."""
     flips: dict[FrameRange, Flip] = {}
     for channels in _channels_keyed_alike(draft):
         for flip in _flips_on(draft, channels):
@@ -57,13 +57,16 @@ def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:
 
 
 def _joined(draft: Draft, one: Flip, other: Flip) -> Flip:
-    """Two channels' fixes of the same step."""
+    """Merge two channels' fixes of the same step into one flip."""
     kind = WRAP if one.kind == other.kind == WRAP else draft.rotation_mode.flip_kind
     return one._replace(kind=kind, axes=one.axes + other.axes, worth_a_look=one.worth_a_look or other.worth_a_look)
 
 
 def _moves_without_lock_fixes(draft: Draft, channel: int) -> Moves:
-    """A key at gimbal lock counts as changed like the key before it."""
+    """A channel's moves without the changes to keys at gimbal lock.
+
+    A key at gimbal lock counts as changed like the key before it.
+    """
     if not draft.lock_runs:
         return draft.moves[channel]
     frames = draft.curves[channel].frames

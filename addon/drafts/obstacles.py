@@ -32,7 +32,7 @@ def twin_channels(draft: Draft) -> list[int]:
 
 
 def _is_its_own_twin(draft: Draft, number: int) -> bool:
-    """A quaternion component that stays at 0 is, and so is a middle angle that stays at 90°."""
+    """Whether a channel keeps its value in the twin, as a quaternion's 0 does, or a middle angle that stays at 90°."""
     rotation_mode, channel, curve = draft.rotation_mode, draft.track.channels[number], draft.curves[number]
     has_known_value = channel.keyed or channel.steady
     if rotation_mode.sign[number] > 0 or not has_known_value or channel.no_negation:
@@ -119,7 +119,7 @@ def _sweeps_half_a_turn(curve: Curve, segments: Ints, starts: Floats, ends: Floa
 
 
 def _is_beside_key(curve: Curve, frames: Floats) -> Mask:
-    """So close to one, without being on it, that Blender would merge a new key with it."""
+    """Which `frames` are so close to a key, without being on it, that Blender would merge a new key with it."""
     has_key_nearby = curve.segment_at(frames - KEY_SPACING) != curve.segment_at(frames + KEY_SPACING)
     return has_key_nearby & ~curve.has_key_at(frames)
 
@@ -160,7 +160,10 @@ def spoiled_by_twin(draft: Draft) -> Note | None:
 
 
 def _changes_cycle_offset(draft: Draft, channel: int) -> bool:
-    """Each cycle adds the last key less the first. That may change by whole turns only."""
+    """Whether the draft changes what a Cycles modifier with offset adds.
+
+    Each cycle adds the last key less the first. That may change by whole turns only.
+    """
     moves, old_values = draft.moves[channel], draft.track.channels[channel].curve.values
     gap_in_offsets = abs(wrapped(moves.offsets[-1] - moves.offsets[0]))
     ends_moved_alike = moves.signs[0] == moves.signs[-1] and gap_in_offsets <= 1e-6

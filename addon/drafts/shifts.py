@@ -16,7 +16,7 @@ from .draft import Draft
 
 @dataclass(frozen=True)
 class Shift:
-    """Every key of each channel moves to `sign * value + offset`."""
+    """A change to a whole track: every key of each channel moves to `sign * value + offset`."""
 
     sign: Floats
     offset: Floats

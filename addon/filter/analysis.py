@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""One look at a track: judge its keys, and draft the fix that no veto forbids."""
+"""Analysing a track: judge its keys, and draft the fix that no veto forbids."""
 
 from dataclasses import replace
 
@@ -30,7 +30,10 @@ def analyse(
     frame_range: FrameRange = ALL_FRAMES,
     handle_glitches: GlitchHandler | None = None,
 ) -> Analysis:
-    """`frame_range`: the frames on which flips have to land."""
+    """Find a track's flips, spins and unsure steps, and draft the fix.
+
+    `frame_range`: the frames on which flips have to land.
+    """
     track, damage = without_damage(track)
     handle_glitches = handle_glitches if len(track.modes) == 1 and not damage else None  # or the poses are not known
     analysis = _attempt(track, options, frame_range, handle_glitches)
@@ -57,7 +60,7 @@ def analyse(
 def _attempt(
     track: Track, options: FixOptions, frame_range: FrameRange, handle_glitches: GlitchHandler | None
 ) -> Analysis:
-    """Its flips are only those that stay."""
+    """Draft one fix, without asking the vetoes. The result's `flips` are only those that have to stay."""
     draft = Draft(track)
     glitches, reasons = handle_glitches(draft) if handle_glitches else ([], [])
     analysis = run_passes(draft, options, frame_range)

@@ -19,7 +19,10 @@ NEAR_HALF_TURN = math.radians(120)
 
 
 def apply_anchor(draft: Draft, anchor: str | float) -> None:
-    """The anchors "FIRST" and "ZERO" need nothing here."""
+    """Move each changed channel as a whole, so that the anchor's key has its old value again.
+
+    The anchors "FIRST" and "ZERO" need nothing here.
+    """
     if anchor == "MOST":
         _keep_most(draft)
     elif anchor == "LAST":
@@ -35,7 +38,10 @@ def _keep_key_at(draft: Draft, frame: float) -> None:
 
 
 def _keep_most(draft: Draft) -> None:
-    """Each channel chooses its own turns, but all take the twin together or not at all."""
+    """Give as many keys as possible their old values back.
+
+    Each channel chooses its own turns, but all take the twin together or not at all.
+    """
     most_kept, keys_to_restore = 0, {}
     for among_twins in (False, True):
         groups = {channel: _largest_group(draft.moves[channel], among_twins) for channel in draft.changed_channels}
@@ -59,7 +65,7 @@ def _largest_group(moves: Moves, among_twins: bool) -> tuple[int, int]:
 
 
 def shift_to_rest(draft: Draft) -> Shift | None:
-    """The turns, twin or sign that bring the keys nearest to the rest pose in sum, and disguise no kept turn."""
+    """The turns, twin or sign that bring the keys nearest to the rest pose in sum, and hide no kept turn."""
     no_shift = Shift.none(len(draft.curves))
     best, best_distance = None, _distance_from_rest(draft, no_shift)
     for start in filter(None, (no_shift, twin_shift(draft))):

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Most tracks are plainly clean, and a few passes over the keys of many at once show it.
+"""The quick check: a few passes over the keys of many tracks at once, which show that most are plainly clean.
 
 Every test here is generous: what it does not pass goes to the full filter, which has the last word.
 """
@@ -80,7 +80,7 @@ def _check_quaternions(values: Detail, durations: Detail) -> tuple[Mask, Mask]:
 
 
 def _possibly_sudden_steps(sizes: Detail, durations: Detail) -> Ints:
-    """The steps that leave suddenly."""
+    """The steps that are much faster than the one before them."""
     speeds = sizes / durations
     speeds_before = np.append(0, speeds[:-1])
     sudden_steps = np.flatnonzero((sizes > 0.99 * LEAST_SUDDEN_STEP) & (durations <= TWO_FRAMES))

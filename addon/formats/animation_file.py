@@ -37,13 +37,16 @@ class Rotation:
 
 
 class AnimationFile(Protocol):
-    """An open file."""
+    """An open BVH, glTF or FBX file, as the filter sees it."""
 
     names: set[str]  # of its joints or nodes
     warnings: list[Note]
 
     def rotations(self, wanted: Container[str]) -> Iterator[Rotation | TrackReport]:
-        """One at a time, to save memory. A rotation that cannot be read comes as its report, with the cause."""
+        """Yield the rotations one at a time, to save memory.
+
+        One that cannot be read comes as its report, with the cause.
+        """
 
     def files(self, output: Path) -> dict[Path, Content]:
         """What to write, with the patches that have been stored. `output` comes last."""

@@ -38,7 +38,7 @@ class Joint(NamedTuple):
 
 
 class Hierarchy:
-    """All before the first frame. Words are taken in any letter case and on any lines."""
+    """The text of a BVH file before its first frame. Words are taken in any letter case and on any lines."""
 
     def __init__(self, content: bytes) -> None:
         self._content = content
@@ -114,6 +114,8 @@ class Hierarchy:
 
 
 class BvhFile:
+    """An open BVH file."""
+
     def __init__(self, path: Path) -> None:
         content = read_file(path)
         header = Hierarchy(content)

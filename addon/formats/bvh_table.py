@@ -34,6 +34,8 @@ BLANK = np.frombuffer(b"    ", np.uint32)[0]
 
 
 class Piece(NamedTuple):
+    """Some lines of the motion: their bytes in the file, and their rows in the table."""
+
     start: int
     end: int
     rows: slice
@@ -44,7 +46,7 @@ def line_at(content: bytes, position: int) -> int:
 
 
 class Table:
-    """`values` is (columns, rows), with a row for each line that is not blank."""
+    """The motion of a BVH file. `values` is (columns, rows), with a row for each line that is not blank."""
 
     def __init__(self, content: bytes, start: int, columns: int, claimed_rows: int) -> None:
         self._content, self._columns = content, columns
@@ -142,7 +144,10 @@ def _parsed(lines: list[bytes]) -> Floats:
 
 
 def _replaced(old: Text, is_changed: Mask, values: Floats) -> Text:
-    """`is_changed` and `values` have an entry for each number in `old`."""
+    """Replace the changed numbers in a piece of the text.
+
+    `is_changed` and `values` have an entry for each number in `old`.
+    """
     in_number = np.zeros(len(old) + 2, dtype=bool)
     np.greater(old, ord(" "), out=in_number[1:-1])
     edges = np.flatnonzero(in_number[1:] != in_number[:-1])

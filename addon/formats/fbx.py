@@ -45,6 +45,8 @@ Settings = dict[bytes, list[Any]]
 
 
 class Link(NamedTuple):
+    """A connection from an object to its child, which may name a property."""
+
     child: int
     property: bytes
 
@@ -58,6 +60,8 @@ class Keyed(NamedTuple):
 
 
 class FbxFile:
+    """An open FBX file."""
+
     def __init__(self, path: Path) -> None:
         self._records = Records(read_file(path))
         self._objects: dict[int, Record] = {}
@@ -141,7 +145,7 @@ class FbxFile:
         return Clock(records, rate if rate > 0.01 else RATES[0], NEW_TICKS if has_new_ticks else OLD_TICKS)
 
     def _curve_lengths(self) -> Iterator[int]:
-        """One for each time that a curve will be read."""
+        """The number of keys of each curve, once for each time that it will be read."""
         for curve_node, models in self._targets.items():
             for curve in self._children(curve_node, CURVE):
                 yield len(models) * self._records.array_length(self._records.find(self._objects[curve], TIMES))
@@ -209,7 +213,7 @@ class FbxFile:
         return _number(self._settings(layer), b"Weight", 100) != 100 or self._is_keyed(layer, b"Weight")
 
     def _curves(self, curve_node: int) -> dict[int, FbxCurve]:
-        """By channel, those that have keys."""
+        """A curve node's curves that have keys, by channel."""
         curves = {}
         for channel in range(len(AXES)):
             for number in self._tied_to(curve_node, channel)[:1]:

@@ -50,6 +50,8 @@ class Clock:
 
 
 class FbxCurve:
+    """Reads and patches one AnimationCurve record."""
+
     def __init__(self, records: Records, record: Record, clock: Clock) -> None:
         self._records, self._place = records, record.place
         self._parts = {part.name: part for part in records.children(record)}
@@ -161,5 +163,5 @@ class FbxCurve:
 
 
 def _stored_slopes(data: NDArray[Any]) -> Floats:
-    """(2, keys), in degrees a second."""
+    """The left and right slopes (2, keys) that the file holds, in degrees a second."""
     return np.array([np.roll(data[:, 1], 1), data[:, 0]], dtype=np.float64)

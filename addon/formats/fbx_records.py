@@ -29,6 +29,8 @@ FOOTER_ID_SIZE, FOOTER_TAIL_SIZE = 16, 140  # between them lie 5 to 20 zeros, wh
 
 
 class Record(NamedTuple):
+    """One record of the file, by the positions of its parts."""
+
     name: bytes
     start: int
     properties_start: int
@@ -41,6 +43,8 @@ class Record(NamedTuple):
 
 
 class Records:
+    """The tree of a file's records, and the arrays that are to be replaced in it."""
+
     def __init__(self, content: bytes) -> None:
         self._content = content
         self.version = _version(content)

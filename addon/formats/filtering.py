@@ -45,7 +45,7 @@ def refuse_unusable(options: FixOptions) -> None:
 
 
 def filter_file(file: AnimationFile, options: FixOptions, operation: str) -> Report:
-    """Only a "fix" stores its patches."""
+    """Filter every rotation of a file, and report. Only the operation "fix" stores the changes in `file`."""
     wanted, warnings = (file.names, []) if options.bones is None else picked_bones(options.bones, file.names)
     report = Report(operation, warnings=file.warnings + warnings, is_of_file=True)
     options = replace(options, add_keys=False)
@@ -104,7 +104,10 @@ def _storable_plan(rotation: Rotation, options: FixOptions) -> tuple[TrackPlan, 
 
 
 def _patch_for(rotation: Rotation, plan: TrackPlan, options: FixOptions) -> Patch:
-    """Raises Obstacle where the file cannot hold the plan's edits, or would play a longer way with them."""
+    """Put a plan's edits into the file's own numbers.
+
+    Raises Obstacle where the file cannot hold the plan's edits, or would play a longer way with them.
+    """
     if not has_slopes(plan.track):
         return rotation.patch(plan.edits)
     patch = rotation.patch(without_wobble(plan))
@@ -159,7 +162,9 @@ def _moved_poses(rotation: Rotation, plan: TrackPlan, patch: Patch) -> Floats:
 
 
 def _as_read(track: Track, frames: Floats) -> Floats:
-    """(channels, 2, frames): as the curves play, and along straight lines, as Blender's FBX importer takes them."""
+    """The values (channels, 2, frames) as the curves play, and along straight lines, as Blender's FBX importer takes
+    them.
+    """
     straight = [np.interp(frames, curve.frames, curve.values) for curve in track.curves]
     return np.stack([evaluate_all(track.curves, frames), np.array(straight)], axis=1)
 

@@ -39,7 +39,7 @@ ON_FRAME = 0.01
 
 
 class Sampler(NamedTuple):
-    """With the node that it turns."""
+    """A glTF animation sampler, with the node that it turns."""
 
     name: str
     animation: int
@@ -49,6 +49,8 @@ class Sampler(NamedTuple):
 
 
 class GltfFile:
+    """An open glTF file."""
+
     def __init__(self, path: Path, options: FixOptions, only_reads: bool) -> None:
         self._files = GltfContainer(path, only_reads=only_reads)
         self._accessors = Accessors(self._files)
@@ -125,7 +127,7 @@ class GltfFile:
         return as_floats(self._accessors.read(accessor, 1))[:, 0]
 
     def _treatment(self, sampler: Sampler) -> object:
-        """Samplers that agree in this get the same fix, so they may share their values."""
+        """What a player's fix depends on beside its values. Samplers that agree in this may share those."""
         if sampler.interpolation != BEZIER and not self._minds_time:
             return "signs"
         return sampler.times, sampler.interpolation, self._rates[sampler.animation]
@@ -169,12 +171,12 @@ class GltfFile:
 
 
 def _are_whole(frames: Floats) -> bool:
-    """As far as times in float32 can tell."""
+    """Whether all `frames` are whole, as far as times in float32 can tell."""
     return bool((np.abs(frames - np.rint(frames)) <= ON_FRAME + 2e-7 * np.abs(frames)).all())
 
 
 def _attribute_accessors(root: Any) -> Iterator[int]:
-    """Those that vertices, morph targets and instances name, anywhere below `root`."""
+    """The accessors that vertices, morph targets and instances name, anywhere below `root`."""
     pending = [(root, False)]
     while pending:
         item, is_attribute = pending.pop()

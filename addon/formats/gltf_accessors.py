@@ -53,6 +53,8 @@ class Region(NamedTuple):
 
 
 class Layout(NamedTuple):
+    """Where an accessor's numbers lie, and of what type they are."""
+
     rows: int
     width: int
     dtype: np.dtype[Any]
@@ -71,13 +73,16 @@ def as_floats(numbers: Numbers) -> Floats:
 
 
 def as_numbers(values: Floats, old: Numbers) -> Numbers:
-    """In the type of `old`, whose bits stay wherever the value does. Both -128 and -127 mean -1, and -0 is 0."""
+    """Convert `values` to numbers in the type of `old`, whose bits stay wherever the value does.
+
+    Both -128 and -127 mean -1, and -0 is 0.
+    """
     scaled = values if old.dtype.kind == "f" else np.rint(np.clip(values, -1, 1) * np.iinfo(old.dtype).max)
     return np.where(as_floats(old) == values, old, scaled.astype(old.dtype))
 
 
 class Accessors:
-    """Reading compressed ones raises Obstacle."""
+    """Reads and writes a glTF's accessors. A compressed one raises Obstacle."""
 
     def __init__(self, files: GltfContainer) -> None:
         self._files = files
@@ -133,7 +138,7 @@ class Accessors:
                 self._files.new_values["accessors", number, key] = true
 
     def shares_bytes(self, number: int) -> bool:
-        """With another accessor or an image, or between its own parts."""
+        """Whether an accessor shares any bytes with another accessor or an image, or between its own parts."""
         regions, spans = self._occupied
         for own in self._layout(number).regions:
             near = np.flatnonzero((spans[:, 0] < own.end) & (spans[:, 1] > own.start))

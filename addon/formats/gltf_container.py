@@ -56,6 +56,8 @@ def index(owner: Json, key: str, items: list[Any], place: str) -> int:
 
 @dataclass(eq=False)
 class Buffer:
+    """The bytes of one buffer, and a copy with the fixes once there are any."""
+
     original: bytes | memoryview  # all tracks are read from this, so that two which share keys get the same fix
     patched: bytearray | None = None
 
@@ -66,6 +68,8 @@ class Buffer:
 
 
 class GltfContainer:
+    """A glTF's JSON and buffers, wherever they are stored."""
+
     def __init__(self, path: Path, *, only_reads: bool) -> None:
         """`only_reads`: nothing will be written or copied, so a buffer may lie outside the file's folder."""
         self._only_reads = only_reads
@@ -123,7 +127,7 @@ class GltfContainer:
         return document
 
     def _buffer(self, number: int, entry: Json) -> Buffer | None:
-        """None for one without bytes, which stands for what compressed ones unpack to."""
+        """Load a buffer. None for one without bytes, which stands for what compressed ones unpack to."""
         place = f"buffer {number}"
         uri = field(entry, "uri", str, place, "")
         if _is_data(uri):
@@ -167,7 +171,9 @@ class GltfContainer:
         return {**files, output: self._main_file(values)}
 
     def _outside_files(self, changes_folder: bool) -> Iterator[tuple[Address, str, Content, bool]]:
-        """Those that the output may not find as they are: each URI with its address, content and whether it is new."""
+        """The buffers and images that the output may not find as they are, each with its address, URI, content and
+        whether it is new.
+        """
         for number, (entry, buffer) in enumerate(zip(self._entries, self.buffers)):
             uri = entry.get("uri", "")
             if buffer and uri and not _is_data(uri) and (buffer.patched or changes_folder):
@@ -230,7 +236,7 @@ def _relative_to(folder: Path, uri: str) -> Path | None:
 
 
 def _inside(folder: Path, uri: str) -> Path | None:
-    """The same, but None unless the way to that file stays in `folder` or below."""
+    """The file that a relative `uri` names, but only if the way to it stays in `folder` or below."""
     target = None if ".." in _file_name(uri).split("/") else _relative_to(folder, uri)
     return target if target and target.is_relative_to(real_path(folder)) else None
 

@@ -16,7 +16,7 @@ DECODER = json.JSONDecoder()
 
 
 def with_values(text: str, values: Mapping[Address, object]) -> str:
-    """`text` is valid JSON, and has a value at each address."""
+    """Replace the values at some addresses. `text` is valid JSON, and has a value at each address."""
     parts, done = [], 0
     for (start, end), value in sorted(_located(text, _skip(text, 0), values), key=lambda found: found[0]):
         parts += [text[done:start], json.dumps(value, separators=(",", ":"))]
@@ -37,7 +37,7 @@ def _located(text: str, start: int, values: Mapping[Address, object]) -> Iterato
 
 
 def _members(text: str, start: int) -> dict[str | int, Span]:
-    """Of the object or array that opens at `start`."""
+    """Where each member lies, in the object or array that opens at `start`."""
     members: dict[str | int, Span] = {}
     position = _skip(text, start + 1)
     while text[position] not in "]}":

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Files give a cubic curve by slopes, and the filter takes handles."""
+"""Converting between the slopes that files store for a cubic curve and the handles that the filter takes."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ THIRD = 1 / 3  # a handle over this share of its segment makes a Bézier curve a
 
 
 def with_slopes(line: Curve, interpolation: Detail, slopes: Floats, weights: Floats | float = THIRD) -> Curve:
-    """`slopes`, per frame, and `weights` are (2, keys): on the left of each key, and on its right."""
+    """Give a curve the handles that stand for some slopes.
+
+    `slopes`, per frame, and `weights` are (2, keys): on the left of each key, and on its right.
+    """
     durations = np.diff(line.frames)
     runs = weights * np.array([-np.append(1, durations), np.append(durations, 1)])
     handles = {

@@ -26,6 +26,8 @@ from .scanning import scan
 
 @dataclass(frozen=True)
 class FileTask:
+    """What the command line wants done with one .blend file."""
+
     job: str  # "check", "fix", "convert" or "scan"
     options: JobOptions
     source: str
@@ -54,7 +56,7 @@ class FileTask:
         return report
 
     def fix_flips(self) -> None:
-        """As a conversion does before it starts."""
+        """Fix the open file's flips, as a conversion does before it starts."""
         assert not isinstance(self.options, ScanOptions)
         fix(None, FixOptions(fix_unsure=self.options.fix_unsure))
 
@@ -63,6 +65,8 @@ class FileTask:
 
 
 class Outcome(NamedTuple):
+    """What has come of a `FileTask`."""
+
     report: Report
     saved: bool
     verification: Verification | None
@@ -79,7 +83,10 @@ def survey_file(source: str) -> list[tuple[list[str], list[Need]]]:
 
 
 def process_file(task: FileTask, *, may_save: bool) -> Outcome | None:
-    """None if it would have to save and may not. Raises FileError where it cannot open, or save without loss."""
+    """Open a file, run the job, and save and verify the result.
+
+    None if it would have to save and may not. Raises FileError where it cannot open, or save without loss.
+    """
     header = read_header(Path(task.source))
     open_input = partial(opening.open_file, task.source, header)
     opening.refuse_dropped_animation(task.source, header)

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Between what an editor shows and the tracks that jobs work on.
+"""Translating between the F-Curves that an editor shows and the tracks that jobs work on.
 
 The names that are imported `as` themselves are passed on to `ui/`, which looks no deeper than `jobs/`.
 """
@@ -48,7 +48,9 @@ def locate(track_ids: Iterable[TrackId]) -> dict[TrackId, EditorView]:
 
 
 def _to_scene(index: Index, clip: Clip) -> Callable[[float], float] | None:
-    """From the clip's frames to where the editor shows them, or else where they first play."""
+    """The function from a clip's frames to the scene frames where the editor shows them, or else where they
+    first play.
+    """
     for obj in clip.users:
         animation = obj.animation_data
         if animation and played_by(animation) == clip.key:
@@ -60,7 +62,10 @@ def _to_scene(index: Index, clip: Clip) -> Callable[[float], float] | None:
 
 
 def tracks_of(targets: object, *, active_only: bool = False) -> TrackRanges:
-    """`active_only`: just the actions that an editor would show for the targets."""
+    """The tracks that `targets` cover, on all frames.
+
+    `active_only`: just the actions that an editor would show for the targets.
+    """
     refs = Targets.of(targets).refs(Index())
     return TrackRanges((ref.track_id, ALL_FRAMES) for ref in refs if not active_only or ref.clip.is_active)
 

@@ -27,7 +27,7 @@ _setting_names: dict[str, list[str]] = {}  # by the type of a struct
 
 
 class Fingerprints:
-    """Those of the whole file, as it is now. They go by each data-block's session_uid."""
+    """The fingerprints of the whole file, as it is now. They go by each data-block's session_uid."""
 
     def __init__(self) -> None:
         index = Index()
@@ -43,7 +43,7 @@ class Fingerprints:
         return _census() != self._census or any(map(self._has_new_setup, updated))
 
     def actions_with_new_switches(self) -> list[Action]:
-        """Those whose slots, locks or mutes have changed since this was last asked."""
+        """The actions whose slots, locks or mutes have changed since this was last asked."""
         before, self._switches = self._switches, {each.session_uid: _switches_of(each) for each in bpy.data.actions}
         changed = {uid for uid, switches in self._switches.items() if before.get(uid, switches) != switches}
         return [action for action in bpy.data.actions if action.session_uid in changed]
@@ -59,7 +59,10 @@ class Fingerprints:
 
 
 def _census() -> Hashable:
-    """Deleting an object or renaming an action updates nothing that says so."""
+    """The number of objects and the names of all actions.
+
+    Deleting an object or renaming an action updates nothing that says so.
+    """
     return len(bpy.data.objects), tuple(map(full_name_of, bpy.data.actions))
 
 

@@ -43,7 +43,7 @@ def checking(targets: object, options: FixOptions) -> Work:
 def scene_planner_for(
     index: Index, targets: object, options: FixOptions, handle_glitches: GlitchHandler | None = None
 ) -> tuple[ScenePlanner, list[Note]]:
-    """The filter for all that `targets` cover, and the warnings about the call itself."""
+    """Set up the planner for all that `targets` cover. Also returns the warnings about the call itself."""
     chosen = Targets.of(targets)
     refs, warnings = chosen.refs(index, options.frames), list[Note]()
     if options.bones is not None:

@@ -48,7 +48,9 @@ def is_harmless(ref: TrackRef, entry: TrackReport, frame_range: FrameRange) -> b
 
 
 def _has_stopped_moving(ref: TrackRef, tracks: list[Track]) -> bool:
-    """As after a switch of mode in Blender's menu: these curves have motion, and no others have taken their place."""
+    """Whether these dead curves have motion and no others have taken their place, as after a switch of mode in
+    Blender's menu.
+    """
     moves = any(np.ptp(curve.values) > 0 for track in tracks[:1] for curve in track.curves)
     others = [
         TrackRef(ref.clip, *key) for key in ref.clip.rotations if key[0] == ref.bone and key[1] != ref.property_name
@@ -62,7 +64,7 @@ def _frames_of_findings(found: TrackReport) -> set[float]:
 
 
 def _as_if_playing(ref: TrackRef, order: str | None) -> list[Track]:
-    """All of the site's curves, muted or not, in each mode that they may be meant for."""
+    """All of the track's curves, muted or not, in each mode that they may be meant for."""
     modes = (order,) if order else modes_playing(ref.property_name)
     rest = mode_named(modes[0]).rest
     curves = {n: read_curve(fcurve) for n, fcurve in ref.fcurves.items() if n < len(rest)}

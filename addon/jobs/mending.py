@@ -46,7 +46,7 @@ def mend_glitches_in(track_ranges: TrackRanges) -> Report:
 
 
 def _finding_on(entry: TrackReport, frame: float) -> Jump | Glitch | None:
-    """A jump that lands there, or else a glitch that covers it, or else one whose snap back lands there."""
+    """The finding to mend on `frame`: a jump that lands there, or else a glitch that covers it or snaps back there."""
     inner_first = entry.glitches[::-1]
     found: list[Jump | Glitch] = [jump for jump in entry.jumps if abs(jump.frame - frame) < SAME_FRAME]
     found += [glitch for glitch in inner_first if frame <= glitch.frame + SAME_FRAME]

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Letting an object play one of its other actions for a look, and putting everything back."""
+"""Letting an object play one of its other actions while the user watches it, and putting everything back."""
 
 from dataclasses import dataclass, replace
 from itertools import count
@@ -39,7 +39,7 @@ class EarlierSetup:
     used_nla: bool
     pose: dict[tuple[str | None, str], tuple[float, ...]]
     keyed_values: dict[str, Any]  # by path, all else that the shown action overwrites, such as an IK switch
-    is_copy: bool = False  # the shown action was made for this look
+    is_copy: bool = False  # the shown action is a temporary copy
     keys_of_copy: int | None = None  # their fingerprint, once Unflip has finished with them
 
     def find_object(self) -> Object | None:
@@ -50,18 +50,18 @@ class EarlierSetup:
         return next((action for action in bpy.data.actions if action.session_uid == uid), None)
 
     def is_showing(self) -> bool:
-        """False once the object plays something else, as after an undo."""
+        """Whether the object still plays the shown action. After an undo it may not."""
         obj = self.find_object()
         return bool(obj and obj.animation_data and played_by(obj.animation_data) == self.shown)
 
 
 def marks() -> list[int]:
-    """Of the looks that have not been taken back."""
+    """The marks of all objects that are showing another action."""
     return [obj[MARK] for obj in bpy.data.objects if obj.get(MARK) and not obj.library]
 
 
 def _player_and_clip(track_id: TrackId) -> tuple[Object, Clip] | None:
-    """None where no object is free to play it."""
+    """An object that is free to play a track's clip, and that clip. None if there is none."""
     index = Index()
     ref = index.ref_at(track_id)
     players = [obj for obj in index.players(ref.clip) if not obj.library] if ref else []
@@ -74,7 +74,9 @@ def show_action(track_id: TrackId) -> EarlierSetup | None:
 
 
 def show_copy(track_id: TrackId) -> tuple[EarlierSetup, TrackId] | None:
-    """A copy of the action plays in its place, so that a choice can be tried without writing to the user's curves."""
+    """Let a copy of a track's action play in its place, so that a choice can be tried without writing to the user's
+    curves.
+    """
     found = _player_and_clip(track_id)
     if found is None:
         return None
@@ -99,7 +101,7 @@ def keys_of_shown(earlier_setup: EarlierSetup) -> int:
 
 
 def show_scanned_action(snap: Snap) -> EarlierSetup | None:
-    """The action that played alone when `snap` was found, with the bones that it does not key at rest."""
+    """Show the action that played alone when `snap` was found, with the bones that it does not key at rest."""
     index = Index()
     holder = object_named(snap.cause.object_in_file)
     for obj in dict.fromkeys(map(object_of, RigElements().upstream(rotatables(holder).values()))) if holder else ():
@@ -136,7 +138,10 @@ def _show(obj: Object, clip: Clip) -> EarlierSetup | None:
 
 
 def _pose_of(obj: Object) -> dict[tuple[str | None, str], tuple[float, ...]]:
-    """The shown action overwrites these, and the earlier one may not key them."""
+    """The transforms of an object and its bones.
+
+    The shown action overwrites these, and the earlier one may not key them.
+    """
     pose = {}
     for bone, owner in rotatables(obj).items():
         for name in TRANSFORMS:

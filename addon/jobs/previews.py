@@ -30,6 +30,8 @@ STEP_SAMPLES = 129
 
 
 class Preview(NamedTuple):
+    """One track's values over time, before and after a change."""
+
     entry: TrackReport
     frames: Floats  # the action's own
     before: Floats  # (channels, frames)
@@ -49,13 +51,15 @@ class Way(NamedTuple):
 
 
 class StepPreview(NamedTuple):
+    """One step as it is keyed, and as a choice would leave it."""
+
     curves: Preview
     keyed: Way
     other: Way
 
 
 def previews(targets: object, options: FixOptions) -> Iterator[Preview]:
-    """One for each track that has a flip, or that `fix` would change."""
+    """Yield the curves before and after, for each track that has a flip or that `fix` would change."""
     scene_planner = scene_planner_for(Index(), targets, options)[0]
     for plan, entry in map(scene_planner.plan, scene_planner.refs):
         if plan and (entry.flips or entry.changed):
@@ -70,7 +74,7 @@ def preview_mend(track_id: TrackId, options: MendOptions, step: FrameRange) -> S
 
 
 def preview_turn(track_id: TrackId, options: TurnOptions, step: FrameRange) -> StepPreview | Note | None:
-    """The same for `turn`."""
+    """What `turn` would make of one step. Or why it would be refused, or None if it would change nothing."""
     index = Index()
     ref = index.ref_at(track_id)
     return _step_preview(*plan_one_turn(index, ref, options, None), step) if ref else None

@@ -53,7 +53,7 @@ def _scan(targets: object, options: ScanOptions, scratch: ScratchData) -> Work:
     if options.bones is not None:
         names, report.warnings = match_bones(options.bones, ())
         wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
-    # What has no mover of its own can only follow its parents.
+    # What has no element of its own can only follow its parents.
     watched = [owner for owner in with_ancestors(wanted) if elements.of(owner) and not keeps_history(object_of(owner))]
     upstream = list(dict.fromkeys(map(object_of, elements.upstream(wanted))))
     report.warnings += blind_spots(file, upstream, options.actions)
@@ -88,7 +88,7 @@ def cure(snap: Snap, choice: int) -> Cure:
 
 
 def cure_with_undo(snap: Snap, choice: int) -> Cure:
-    """For the console. A button makes its own undo step."""
+    """Make a cure as an undo step of its own, for the console. A button makes its own."""
     done = cure(snap, choice)
     undo_push: Any = bpy.ops.ed.undo_push
     if not bpy.app.background and undo_push.poll():
@@ -115,7 +115,7 @@ def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotat
 
 
 def _as_part(snaps: Generator[float, None, list[Snap]], number: int, count: int) -> Generator[float, None, list[Snap]]:
-    """One take's progress as part of the whole."""
+    """Pass on the progress of one scan range as a share of the whole scan."""
     with closing(snaps):
         try:
             while True:

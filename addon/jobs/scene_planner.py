@@ -26,12 +26,12 @@ from ..track_plan import TrackPlan
 
 @dataclass
 class ScenePlanner:
-    """It writes nothing."""
+    """Plans the fix of each track, with regard to its NLA blends and to the drivers that read it. It writes nothing."""
 
     index: Index
     refs: Mapping[TrackRef, FrameRange]
     options: FixOptions
-    read: Callable[..., Reading]  # given a site, and perhaps its key positions
+    read: Callable[..., Reading]  # given a track, and perhaps its key positions
     dependents: Dependents
     with_advice: bool = True
     handle_glitches: GlitchHandler | None = None  # what to do about glitches, in place of what `options` say
@@ -53,7 +53,10 @@ class ScenePlanner:
         self.protection = protect(blends, self.refs, draft_of, may_move_anchor=may_move_anchor, aligns=aligns)
 
     def plan(self, ref: TrackRef, positions: Positions | None = None) -> tuple[TrackPlan | None, TrackReport]:
-        """A track that does not play has no plan. `positions`: its keys, if they have been read already."""
+        """Read one track, and plan its fix.
+
+        A track that does not play has no plan. `positions`: its keys, if they have been read already.
+        """
         protection = self.protection
         track, report = self.read(ref, positions)
         report.warnings += protection.warnings.get(ref, ())

@@ -40,7 +40,7 @@ def turn_steps(steps: Iterable[tuple[TrackId, TurnOptions]]) -> Report:
 
 
 def turn_selected(steps: Iterable[tuple[TrackId, float]], way: str, axis: str | None) -> Report:
-    """One choice for any number of steps, each given by the frame that it ends on."""
+    """Make one choice for any number of steps, each given by the frame that it ends on."""
     frames_by_track: dict[TrackId, list[float]] = {}
     for track_id, frame in steps:
         frames_by_track.setdefault(track_id, []).append(frame)

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""A job in small steps, so that a caller can show its progress."""
+"""Running a job in small steps, so that a caller can show its progress."""
 
 import gc
 from collections.abc import Callable, Generator

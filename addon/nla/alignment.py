@@ -21,13 +21,15 @@ from .mixes import Mix, MixedClip
 
 @dataclass
 class Alignment:
+    """The shifts that make a group of blends short, and the blends that stay long."""
+
     drafts: dict[TrackRef, Draft]  # of every clip that was walked, with its shift applied
     shifts: dict[TrackRef, Shift] = field(default_factory=dict)
     failures: dict[TrackRef, Note] = field(default_factory=dict)
 
 
 def connected_groups(mixes: list[Mix]) -> Iterator[list[Mix]]:
-    """The mixes of one rotation. Shifting a clip can affect no others."""
+    """Split `mixes` into the groups that share tracks. Shifting a clip can affect only its own group."""
     groups: dict[object, list[Mix]] = {}
     group_of: dict[TrackRef, object] = {}
     for mix in mixes:
@@ -76,7 +78,9 @@ def align(blends: Blends, group: list[Mix], drafts: Drafts, movable: Collection[
 def _in_order_of_staying(
     pairs: list[tuple[Mix, MixedClip, MixedClip]], drafts: Drafts, movable: Collection[TrackRef]
 ) -> list[TrackRef]:
-    """Those that cannot move come first, and then those that play first."""
+    """Sort the tracks by which should keep its numbers: those that cannot move first, and then those that play
+    first.
+    """
 
     def rank(pair: tuple[Mix, MixedClip, MixedClip]) -> tuple[bool, float]:
         mix, own, _ = pair

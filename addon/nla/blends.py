@@ -108,7 +108,7 @@ class Blends:
 
 
 def _play(mix: Mix, drafts: list[Draft]) -> BlendResult:
-    """`drafts`: one for each side."""
+    """Work out what a mix plays, given a draft for each of its clips."""
     rotation_mode = drafts[0].rotation_mode
     upper = evaluate_all(drafts[0].curves, mix.upper.frames)
     if mix.lower:

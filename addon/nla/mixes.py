@@ -54,7 +54,7 @@ class Mix:
         return TrackRef(side.layer.clip, *self.rotation)
 
     def partner_of(self, ref: TrackRef) -> str:
-        """In words."""
+        """The name of what `ref` is mixed with, for a note."""
         partner = self.lower if ref == self.ref_of(self.upper) else self.upper
         return repr(partner.layer.clip.action_name) if partner else "the rest pose"
 
@@ -122,7 +122,10 @@ def _showing_through(beneath: list[NlaLayer], frame: float) -> list[NlaLayer | N
 
 
 def _cuts(upper: NlaLayer, beneath: list[NlaLayer]) -> Iterator[Pairing]:
-    """Nothing mixes at a cut, but aligned numbers matter for motion blur and for baking."""
+    """The pairings where `upper` simply takes over from a layer beneath.
+
+    Nothing mixes at a cut, but aligned numbers matter for motion blur and for baking.
+    """
     for lower in beneath:
         both_play = overlap(lower.body, upper.body)
         fades = any(overlap(span, lower.extent) for span in upper.fading_spans())
@@ -132,7 +135,7 @@ def _cuts(upper: NlaLayer, beneath: list[NlaLayer]) -> Iterator[Pairing]:
 
 
 def _transition(earlier: NlaLayer, later: NlaLayer, keyed: list[NlaLayer]) -> Iterator[Pairing]:
-    """A Transition strip mixes the last pose of one clip with the first of the next."""
+    """The pairing in a Transition strip, which mixes the last pose of one clip with the first of the next."""
     leaving = _side(earlier, [earlier.body[1]] * len(SHARES))
     arriving = _side(later, [later.body[0]] * len(SHARES))
     if later in keyed:

@@ -41,7 +41,10 @@ class Protection:
 def protect(
     blends: Blends, refs: Collection[TrackRef], draft_of: Drafter, *, may_move_anchor: bool, aligns: bool = False
 ) -> Protection:
-    """For a job on `refs`. `aligns`: also shift whole clips, so that long blends get short."""
+    """Work out what a job on `refs` has to do for the sake of their blends.
+
+    `aligns`: also shift clips, so that long blends get short.
+    """
     result = Protection()
     for group in connected_groups(blends.mixes):
         own = list(dict.fromkeys(ref for mix in group for ref in mix.refs if ref in refs))
@@ -62,7 +65,10 @@ def protect(
 def _try_aligning(
     blends: Blends, group: list[Mix], movable: list[TrackRef], drafts: dict[TrackRef, Draft], result: Protection
 ) -> dict[TrackRef, Note] | None:
-    """Returns the blends that stay long, or None if aligning would lengthen another. Otherwise `drafts` shift."""
+    """Shift clips so that their blends get short.
+
+    Returns the blends that stay long, or None if aligning would lengthen another. Otherwise `drafts` shift.
+    """
     alignment = align(blends, group, drafts, movable)
     shifted = {ref: draft for ref, draft in alignment.drafts.items() if draft.changed_channels}
     if any(blends.lengthened(ref, shifted) for ref in shifted):

@@ -4,5 +4,5 @@
 """Playing a scene without changing it, for the scan of rigs and the verifier.
 
 Start with the `copy_player`. It plays `copies` of some `owners` and of their `references`, which last as long as their
-`scratch` data. A `temporary_changes` changes the user's own data, and can take that back.
+`scratch` data. `temporary_changes` are made to the user's own data, and can be taken back.
 """

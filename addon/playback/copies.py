@@ -23,7 +23,10 @@ _INVERSES = ("matrix_parent_inverse", "matrix_inverse")
 
 
 class Copies:
-    """They play their originals' actions until `with_own_actions` gives them copies of those too."""
+    """Copies of some objects and of all that moves them.
+
+    They play their originals' actions until `with_own_actions` gives them copies of those too.
+    """
 
     def __init__(self, scratch: ScratchData, objects: Iterable[Object]) -> None:
         self._scratch = scratch

@@ -69,7 +69,7 @@ class CopyPlayer:
         return shown.pose.bones[self.copies.number_of(struct)] if isinstance(struct, PoseBone) else shown
 
     def world_matrix(self, owner: Rotatable) -> Any:
-        """Its matrix on the frame that was shown last. `owner` may be anything that moves one of the sampler's own."""
+        """Its matrix on the frame that was shown last. `owner` may be anything that moves one of the player's own."""
         shown = self.as_shown(owner)
         return shown.id_data.matrix_world @ shown.matrix if isinstance(owner, PoseBone) else shown.matrix_world.copy()
 

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Objects and pose bones as things that move."""
+"""Small questions about objects and pose bones: their parents, their ancestors and their matrices."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ def with_bones(objects: list[Object]) -> list[Rotatable]:
 
 
 def parent_of(owner: Rotatable) -> Rotatable | None:
-    """For a root bone that is its rig."""
+    """The object or bone that an owner is parented to. For a root bone that is its rig."""
     if isinstance(owner, PoseBone) and isinstance(owner.id_data, Object):
         return owner.parent or owner.id_data
     if isinstance(owner, Object) and owner.parent_type == "BONE" and owner.parent and owner.parent.pose:
@@ -52,7 +52,7 @@ def with_ancestors(owners: list[Rotatable]) -> list[Rotatable]:
 
 
 def matrices_of(items: bpy_prop_collection, property_name: str) -> Floats:
-    """(items, 4, 4), as Blender keeps them: three axes and the location, one to a row."""
+    """Read one matrix of each item, as (items, 4, 4) in Blender's layout: three axes and the location, one to a row."""
     matrices: Any = np.empty((len(items), 4, 4), dtype=np.float32)
     items.foreach_get(property_name, matrices.ravel())
     return matrices

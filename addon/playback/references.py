@@ -82,7 +82,10 @@ def _inputs_of(datablock: ID) -> list[ID]:
 
 
 def _mesh_of(shape_keys: bpy.types.Key) -> Any:
-    """Shape keys are copied along with their mesh, curve or lattice, and never alone."""
+    """The mesh, curve or lattice that has these shape keys.
+
+    Shape keys are copied along with their mesh, curve or lattice, and never alone.
+    """
     return shape_keys.user
 
 

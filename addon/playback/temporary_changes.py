@@ -16,6 +16,8 @@ def go_to_frame(scene: Scene, frame: float) -> None:
 
 
 class TemporaryChanges(ExitStack):
+    """Sets properties, and puts their old values back on leaving the `with` block, unless they are kept."""
+
     def set(self, struct: Any, name: str, value: Any) -> None:
         old = _copied(getattr(struct, name))
         if old != value:
@@ -27,7 +29,10 @@ class TemporaryChanges(ExitStack):
         self.pop_all()
 
     def reveal(self, obj: Object) -> None:
-        """Blender does not move what is disabled in viewports, or a rig in its rest position."""
+        """Make sure that Blender moves an object.
+
+        Blender does not move what is disabled in viewports, or a rig in its rest position.
+        """
         self.set(obj, "hide_viewport", False)
         if obj.type == "ARMATURE":
             self.set(obj.data, "pose_position", "POSE")

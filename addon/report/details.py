@@ -19,7 +19,7 @@ Data = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Details:
-    """It recommends only what its route can do to a scene, or to a file."""
+    """Words the findings of a track. It recommends only what its route can do to a scene, or to a file."""
 
     verbose: bool
     route: str
@@ -85,7 +85,7 @@ class Details:
             yield f"{self._in_python(call, 'Mend')} turns the later keys back{choice}"
 
     def _in_python(self, call: str, button: str) -> str:
-        """What the command line has no flag for takes a function or a button."""
+        """Name a `call` for Python, or else the `button`, since the command line has no flag for it."""
         return call if self.route == PYTHON else f"{button}, in Blender's Unflip tab,"
 
     def _glitches(self, track: Data) -> Iterator[str]:
@@ -111,7 +111,10 @@ class Details:
 
 
 def _call(function: str, track: Data, frame: float, *arguments: str) -> str:
-    """Such as `mend(owner, 40, action=bpy.data.actions['Walk'])`. It has to name an action that is not active."""
+    """The Python call for a finding, such as `mend(owner, 40, action=bpy.data.actions['Walk'])`.
+
+    It has to name an action that is not active.
+    """
     action = f"action=bpy.data.actions[{track['action']!r}]"
     return f"{function}({', '.join(['owner', f'{frame:.10g}', *arguments, action])})"
 

@@ -24,11 +24,13 @@ def rounded_degrees(radians: float) -> float:
 
 
 def swing_label(start: float, frame: float) -> str:
-    """Only gimbal lock makes a step of a frame or two swing."""
+    """The name of a swing. Only gimbal lock makes a step of a frame or two swing."""
     return "wide swing" if round(frame - start, 2) > 2 else "gimbal swing"
 
 
 class Flip(NamedTuple):
+    """A step whose numbers go a long way to a pose that is near, as 170°, -170° does."""
+
     start: float
     frame: float
     kind: str
@@ -38,6 +40,8 @@ class Flip(NamedTuple):
 
 
 class Spin(NamedTuple):
+    """A long step that looks meant, and is kept, as 0°, 360° is."""
+
     start: float
     frame: float
     axes: str
@@ -45,6 +49,8 @@ class Spin(NamedTuple):
 
 
 class Unsure(NamedTuple):
+    """A step that could be a flip or a meant turn, as 0°, 250° on distant keys. It is left as keyed."""
+
     start: float
     frame: float
     kind: str
@@ -54,7 +60,7 @@ class Unsure(NamedTuple):
 
     @property
     def likely_meant(self) -> bool:
-        """Not a field, so that programs can go on unpacking six values."""
+        """Whether the short way is long too. Not a field, so that programs can go on unpacking six values."""
         return abs(self.short_degrees) >= LIKELY_MEANT
 
     @property
@@ -89,6 +95,8 @@ class TurnBack(Unsure):
 
 
 class Jump(NamedTuple):
+    """A step in a bake where the pose itself jumps, and stays there."""
+
     start: float
     frame: float
     degrees: float  # how far the pose turns
@@ -100,6 +108,8 @@ class Jump(NamedTuple):
 
 
 class FirstKeyJump(Jump):
+    """A pose jump away from a track's first key."""
+
     __slots__ = ()
 
     @property
@@ -108,12 +118,16 @@ class FirstKeyJump(Jump):
 
 
 class Cliff(NamedTuple):
+    """A step near gimbal lock in which an angle moves far while the pose hardly does."""
+
     start: float
     frame: float
     degrees: float  # how far one angle moves
 
 
 class Glitch(NamedTuple):
+    """Some keys of a bake whose pose jumps off the path and comes back."""
+
     start: float
     frame: float  # its last key
     length: int  # in keys
@@ -122,6 +136,8 @@ class Glitch(NamedTuple):
 
 
 class Swing(NamedTuple):
+    """A step whose keys are right, but whose path strays from the shortest arc by `degrees`."""
+
     start: float
     frame: float
     degrees: float
@@ -214,6 +230,8 @@ KINDS = (
 
 
 class Conversion(NamedTuple):
+    """What `convert` has done to one track."""
+
     source: str
     target: str
     keys_before: int

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Note:
+    """Something that a report says: the cause, and what to do."""
+
     code: str  # stable, for programs
     reason: str
     advice: str

@@ -26,6 +26,8 @@ class TrackId(NamedTuple):
 
 
 class OwnerName(NamedTuple):
+    """An object or one of its bones, by name."""
+
     object: str
     bone: str | None
 
@@ -102,6 +104,8 @@ class Finding(NamedTuple):
 
 @dataclass(repr=False)
 class Report:
+    """What a job has found and done. It prints as a summary."""
+
     operation: str  # "fix", "check", "convert", "turn", "mend" or "scan"
     tracks: list[TrackReport] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)  # about the call, not about one track
@@ -155,7 +159,10 @@ class Report:
         return list(remarks_on(self.tracks, self.is_of_file))
 
     def _count_unread(self) -> int:
-        """The other jobs have the same notes for what they have read, and then refuse."""
+        """Count the tracks and other things that could not be read.
+
+        The other jobs have the same notes for what they have read, and then refuse.
+        """
         tracks = self.tracks if self.operation in ("check", "fix") else []
         unread = [track for track in tracks if any(isinstance(note, Unread) for note in track.skipped)]
         return sum(not track.harmless for track in unread) + sum(isinstance(note, Unread) for note in self.warnings)

@@ -22,6 +22,8 @@ class Control(NamedTuple):
 
 
 class Cause(NamedTuple):
+    """The constraint or driver that makes a snap, and why."""
+
     name: str  # of the constraint, or the path and index of the driver
     type: str  # Blender's type of constraint, or "DRIVER"
     object: str  # these two are what has it
@@ -52,6 +54,8 @@ class Cure(_CureFields):
 
 
 class Snap(NamedTuple):
+    """A frame on which a rig throws an object or bone, though no key does."""
+
     object: str
     bone: str | None
     action: str | None  # the one that played alone; None for the scene as it is

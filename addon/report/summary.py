@@ -21,7 +21,7 @@ Noted = TypeVar("Noted")
 
 
 def counts_for_people(counts: Mapping[str, int]) -> dict[str, int]:
-    """A rotation with nothing to fix is not called skipped."""
+    """The counts as they are printed, where a rotation with nothing to fix is not called skipped."""
     return {**counts, "skipped": counts["skipped"] - counts["harmless"]}
 
 

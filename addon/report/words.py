@@ -21,17 +21,17 @@ def and_more(number: int) -> str:
 
 
 def first_and_more(names: Collection[str]) -> str:
-    """Such as "a.blend and 2 more", whatever order they come in."""
+    """Name the first of some `names`, such as "a.blend and 2 more", whatever order they come in."""
     return min(names) + and_more(len(names) - 1)
 
 
 def printable(text: str) -> str:
-    """Names may hold line breaks and terminal codes, which must not act as such."""
+    """Escape what would not print. Names may hold line breaks and terminal codes, which must not act as such."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def spelt_out(name: str | bytes) -> str:
-    """With each byte that is not UTF-8 in a form that can be typed: a Latin-1 "Fuß" reads as "Fu<DF>"."""
+    """A name with each byte that is not UTF-8 in a form that can be typed: a Latin-1 "Fuß" reads as "Fu<DF>"."""
     text = name if isinstance(name, str) else name.decode(errors="surrogateescape")
     return _STRAY_BYTE.sub(lambda match: f"<{ord(match[0]) - 0xDC00:02X}>", text)
 

@@ -1,10 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Snaps that a rig makes in playback.
+"""Finding the snaps that a rig makes in playback, their causes and their cures.
 
-Start with `scanner`. It finds `sudden_turns` among the owners that have `elements`, follows each to its origin (`tracing`,
-`stacked_keys`), and puts the cause into words (`reasons`). Then it holds `trials` of the `cures` that could help, on
-copies, and measures their `side_effects`. `curing` makes one. `scan_ranges` says what is played, and `blind_spots` what
-cannot be.
+Start with `scanner`. It finds `sudden_turns` among the owners that have constraints or drivers (`elements`), follows
+each to its origin (`tracing`, `stacked_keys`), and puts the cause into words (`reasons`). Then it holds `trials` of the
+`cures` that could help, on copies, and measures their `side_effects`. `curing` makes one. `scan_ranges` says what is
+played, and `blind_spots` what cannot be.
 """

@@ -26,7 +26,10 @@ _BY_EYE = "Play it, and judge it by eye."
 
 
 def keeps_history(obj: Object) -> bool:
-    """iTaSC in simulation mode starts from the frame before, so it has no pose of its own between frames."""
+    """Whether a rig's pose depends on the frames that played before.
+
+    iTaSC in simulation mode starts from the frame before, so it has no pose of its own between frames.
+    """
     settings: Any = obj.pose.ik_param if obj.pose and obj.pose.ik_solver == "ITASC" else None
     has_ik = settings and any(each.type == "IK" for owner in rotatables(obj).values() for each in owner.constraints)
     return bool(has_ik and settings.mode == "SIMULATION")
@@ -83,7 +86,10 @@ def _troubles(obj: Object, plays_actions: bool, *, fails: bool, is_read_as_mesh:
 
 
 def _reads_animated_scene_property(obj: Object) -> bool:
-    """Blender animates only the scene that plays, and in a scan that is a temporary one."""
+    """Whether one of the object's drivers reads a keyed or driven property of a scene.
+
+    Blender animates only the scene that plays, and in a scan that is a temporary one.
+    """
     for variable in (variable for fcurve in drivers_in(obj) for variable in fcurve.driver.variables):
         target = variable.targets[0]
         scene = bpy.context.scene if variable.type == "CONTEXT_PROP" else target.id
@@ -99,7 +105,10 @@ def _scripted_drivers(obj: Object) -> list[Any]:
 
 
 def _with_failing_scripts(file: ScannedFile, objects: list[Object]) -> set[Object]:
-    """Play one frame, after which Blender has marked the drivers whose Python it would not run."""
+    """The objects with drivers whose Python does not run.
+
+    Play one frame, after which Blender has marked the drivers whose Python it would not run.
+    """
     scripted = [obj for obj in objects if _scripted_drivers(obj)]
     if not scripted:
         return set()

@@ -31,7 +31,7 @@ _SPACES = ("LOCAL", "LOCAL"), ("LOCAL", "WORLD"), ("WORLD", "LOCAL"), ("WORLD", 
 
 
 def candidates(element: RigElement, index: Index) -> Iterator[Cure]:
-    """The changes that are worth a trial, with `moves` still 0. Removing the mover, or its target, is no cure."""
+    """The changes that are worth a trial, with `moves` still 0. Removing the element, or its target, is no cure."""
     struct = element.struct
     if element.is_driver:
         yield from _for_driver(struct)
@@ -156,6 +156,9 @@ def _can_be_read(source: Rotatable) -> bool:
 
 
 def _can_become_drivers(element: RigElement, index: Index) -> bool:
-    """Drivers would override the owner's own rotation keys, and could not follow an animated influence."""
+    """Whether a constraint could be replaced by drivers.
+
+    Drivers would override the owner's own rotation keys, and could not follow an animated influence.
+    """
     obj, paths = object_of(element.holder), (path_to(element.holder, "rotation_"), _path_of_setting(element))
     return _can_be_named(element.holder) and not any(_is_animated(obj, path, index) for path in paths)

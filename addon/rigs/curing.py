@@ -23,7 +23,10 @@ _TRACKING = ("target", "subtarget", "head_tail", "use_bbone_shape", "track_axis"
 
 
 def apply(cure: Cure, element: RigElement, clips: list[Clip], changes: TemporaryChanges) -> None:
-    """`clips`: those in which the keys of a constraint that is replaced go over to the new one."""
+    """Make a cure on a constraint or driver.
+
+    `clips`: those in which the keys of a constraint that is replaced go over to the new one.
+    """
     if cure.method == DAMPED_TRACK:
         _damped_track(element, changes, clips)
     else:
@@ -91,7 +94,10 @@ def _keyed_angle(element: RigElement, changes: TemporaryChanges, variable: int) 
 
 
 def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
-    """A pose does not say how often it has turned, but keyed numbers do."""
+    """Replace a Copy Rotation with drivers that read its target's keyed numbers.
+
+    A pose does not say how often it has turned, but keyed numbers do.
+    """
     owner, constraint, source = element.holder, element.struct, aimed_at(element.struct)
     assert source
     is_euler = source.rotation_mode in BLENDER_ORDERS

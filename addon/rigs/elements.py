@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""What moves an object or bone beside its own keys: constraints and drivers, and what those read."""
+"""The elements of a rig: the constraints and drivers that move an object or bone, and what they read."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from ..playback.owners import TRANSFORMS, object_of, parent_of
 
 @dataclass(frozen=True)
 class RigElement:
+    """One constraint, or one driver of a transform, with the object or bone that has it."""
+
     holder: Rotatable
     struct: Any  # a constraint, or the F-Curve of a driver
 
@@ -37,7 +39,7 @@ class RigElement:
 
     @property
     def moved(self) -> list[Rotatable]:
-        """Its holder and, for IK, the rest of the chain up to its root."""
+        """What it moves: its own object or bone and, for IK, the rest of the chain up to its root."""
         if not (
             isinstance(self.struct, KinematicConstraint | SplineIKConstraint) and isinstance(self.holder, PoseBone)
         ):
@@ -82,13 +84,16 @@ def aimed_at(constraint: Any, prefix: str = "") -> Rotatable | None:
 
 
 class RigElements:
-    """Looked up object by object, as far as it is asked."""
+    """Finds the constraints and drivers that move each owner.
+
+    It looks them up object by object, as far as it is asked.
+    """
 
     def __init__(self) -> None:
         self._known: dict[Object, dict[Rotatable, list[RigElement]]] = {}
 
     def of(self, owner: Rotatable) -> list[RigElement]:
-        """In the order in which they act: drivers, constraints, IK."""
+        """The elements that move `owner`, in the order in which they act: drivers, constraints, IK."""
         obj = object_of(owner)
         if obj not in self._known:
             found = self._known[obj] = {}

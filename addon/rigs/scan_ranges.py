@@ -29,7 +29,7 @@ BoneChannel = tuple[str, str]  # a bone's name, and a property
 
 @dataclass(frozen=True)
 class ScannedFile:
-    """What all the takes of one scan share."""
+    """What all the ranges of one scan share."""
 
     scene: Scene
     scratch: ScratchData
@@ -55,7 +55,7 @@ class ScanRange:
 
     @contextmanager
     def playing(self, owners: Iterable[Rotatable]) -> Iterator[CopyPlayer]:
-        """A sampler for `owners` and their parents, with fresh copies that are thrown away afterwards.
+        """A player for `owners` and their parents, with fresh copies that are thrown away afterwards.
 
         What other actions key starts from rest, so that nothing depends on what played before.
         """
@@ -69,7 +69,7 @@ class ScanRange:
             yield player
 
     def layers_of(self, obj: Object) -> list[NlaLayer]:
-        """The strips and the action that `obj` plays in this take, from the bottom up."""
+        """The strips and the action that `obj` plays in this range, from the bottom up."""
         if self.clip and obj == self.obj:
             return [NlaLayer(self.clip, (), 0, ALL_FRAMES, ALL_FRAMES, "REPLACE")]
         return self.file.index.stack(obj).layers
@@ -88,7 +88,10 @@ def put_at_rest(rig: Object, channels: set[BoneChannel]) -> None:
 def scan_ranges_of(
     file: ScannedFile, chosen: Targets, objects: list[Object], watched: list[Rotatable], options: ScanOptions
 ) -> list[ScanRange]:
-    """`objects`: all that move the `watched` owners. Where they have no action to play alone, the scene plays."""
+    """What a scan has to play.
+
+    `objects`: all that move the `watched` owners. Where they have no action to play alone, the scene plays.
+    """
     if options.actions:
         scan_ranges = [
             scan_range for obj in objects for scan_range in _actions_alone(file, obj, chosen, watched, options.frames)

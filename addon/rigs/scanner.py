@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""One play-through, from its jolts to the snaps of the report."""
+"""Scanning one range: from its sudden turns to the snaps of the report."""
 
 import math
 from collections.abc import Generator
@@ -33,12 +33,14 @@ _GOALS = {
 
 
 class Scanner:
+    """Plays scan ranges, and describes their snaps."""
+
     def __init__(self, elements: RigElements) -> None:
         self.elements = elements
         self._visible = _visibility_of_all()  # now, since temporary copies will be among the file's objects later
 
     def snaps(self, scan_range: ScanRange) -> Generator[float, None, list[Snap]]:
-        """Play a take, and return its snaps. It yields the share of the frames that has been played."""
+        """Play a range, and return its snaps. It yields the share of the frames that has been played."""
         rows: dict[tuple[RigElement, int], SuddenTurn] = {}
         with scan_range.playing(scan_range.owners) as player:
             tracer = Tracer(scan_range, player, self.elements)
@@ -83,7 +85,10 @@ class Scanner:
         return found
 
     def _rank(self, sudden_turn: SuddenTurn, element: RigElement) -> tuple[int, bool, float]:
-        """Of all that one cause throws, the row is about what can be seen, and then about what it moves itself."""
+        """Rank the owners that one cause throws.
+
+        The row is about what can be seen, and then about what it moves itself.
+        """
         return self._visibility(sudden_turn.owner), sudden_turn.owner in element.moved, sudden_turn.size
 
     def _described(
@@ -141,7 +146,10 @@ def _advice(cause: Cause, frame: int, stacked_keys: tuple[str, float] | None) ->
 
 
 def _is_edge_of_whip(sudden_turn: SuddenTurn, beside: list[SuddenTurn | None]) -> bool:
-    """A whip that passes its pole on a whole frame lies in two steps. It is listed with the larger."""
+    """Whether a whip is only the smaller part of one on a frame beside it.
+
+    A whip that passes its pole on a whole frame lies in two steps. It is listed with the larger.
+    """
     return sudden_turn.kind == WHIP and any(
         other and (other.kind != WHIP or (other.size, other.frame) > (sudden_turn.size, sudden_turn.frame))
         for other in beside

@@ -31,11 +31,11 @@ class Changes(NamedTuple):
 class Comparison:
     """Holds the matrices that some owners had before a cure, to compare those that they have with it.
 
-    Matrices are (frames, the sampler's owners, 4, 4), as the sampler reads them.
+    Matrices are (frames, the player's owners, 4, 4), as the sampler reads them.
     """
 
     def __init__(self, player: CopyPlayer, owners: list[Rotatable], before: list[Floats]) -> None:
-        """`before` comes in chunks of frames. The sampler is only used for its numbering."""
+        """`before` comes in chunks of frames. The player is only used for its numbering."""
         self._player, self.before = player, before
         parents = [parent_of(owner) for owner in owners]
         self._numbers = np.array([player.numbers[owner] for owner in owners], dtype=np.intp)
@@ -76,7 +76,7 @@ class Comparison:
 
 
 def rest_pose(player: CopyPlayer, bones: list[PoseBone], frame: float) -> Floats:
-    """Clear the transforms of all bones of the sampler's copies, and read the matrices (bones, 4, 4) of `bones`.
+    """Clear the transforms of all bones of the player's copies, and read the matrices (bones, 4, 4) of `bones`.
 
     Objects and switches still play as on `frame`, so that the constraints which act there act here too.
     """

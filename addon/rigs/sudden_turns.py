@@ -1,7 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Steps in which a pose turns suddenly. Halving the frame tells a break from a whip, and both from fast motion."""
+"""Finding the frames on which a pose turns suddenly.
+
+Halving the frame tells a break from a whip, and both from fast motion.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -32,6 +35,8 @@ CONTEXT = 3  # steps on either side
 
 
 class SuddenTurn(NamedTuple):
+    """A break or a whip whose cause is not known yet."""
+
     owner: Rotatable
     frame: int  # on which it lands
     size: float  # radians over the whole frame: in the world or against the parent, whichever is less
@@ -40,7 +45,7 @@ class SuddenTurn(NamedTuple):
 
 
 class TurnWatcher:
-    """Some owners of a sampler, which has their parents too."""
+    """Watches some owners for sudden turns. Its player has to have their parents too."""
 
     def __init__(self, player: CopyPlayer, owners: list[Rotatable]) -> None:
         self.player, self.owners = player, owners
@@ -56,7 +61,7 @@ class TurnWatcher:
         return self.matrices_and_poses(frames)[1]
 
     def matrices_and_poses(self, frames: "range | list[float]") -> tuple[Floats, Floats]:
-        """Play `frames`. Returns the sampler's matrices on each, and the same as `poses`."""
+        """Play `frames`. Returns the player's matrices on each, and the same as `poses`."""
         matrices = np.array([self.player.matrices(frame) for frame in frames])
         rotations = self._rotations_in(matrices)
         for place in np.flatnonzero(np.isnan(rotations).any(axis=(1, 2, 3))).tolist():
@@ -74,7 +79,7 @@ class TurnWatcher:
         return rotations_in(self.player.in_world(matrices, self._numbers))
 
     def sudden_turns(self, frames: range) -> Iterator[list[SuddenTurn]]:
-        """The jolts of each chunk of `frames` in turn."""
+        """Play `frames`, and yield the sudden turns of each chunk of them."""
         first, last = frames.start, frames.stop - 1
         unknown = np.zeros((CONTEXT, 2, len(self.owners)))
         sizes, previous, first_step = unknown, self.poses([first]), first - CONTEXT
@@ -88,8 +93,9 @@ class TurnWatcher:
             sizes, previous = sizes[-2 * CONTEXT :], poses[-1:]
 
     def among(self, sizes: Floats, first_step: int, only: Mask | bool = True) -> list[SuddenTurn]:
-        """`sizes` (steps, 2, owners) start with the step that leaves the frame `first_step`.
+        """Find the sudden turns among some steps.
 
+        `sizes` (steps, 2, owners) start with the step that leaves the frame `first_step`.
         The outer steps are only context. `only` picks among the inner ones.
         """
         local, inner = sizes[:, 1], slice(CONTEXT, -CONTEXT)
@@ -110,7 +116,7 @@ class TurnWatcher:
         return found
 
     def _halved(self, number: int, frame: int, pose_at: Callable[[float], Floats], peak: float) -> SuddenTurn | None:
-        """`peak`: what a whip needs here."""
+        """Halve a frame again and again, to tell a break or a whip from fast motion. `peak`: what a whip needs here."""
 
         def size_of(interval: tuple[float, float]) -> float:
             return float(angles_between(pose_at(interval[0])[number], pose_at(interval[1])[number]))
@@ -133,7 +139,10 @@ class TurnWatcher:
 
 
 def angles_between(one: Floats, other: Floats) -> Floats:
-    """Of rotation matrices (..., 3, 3). It is 0 where one has no rotation, as at a scale of 0."""
+    """The angles between two sets of rotation matrices (..., 3, 3).
+
+    It is 0 where one has no rotation, as at a scale of 0.
+    """
     cosines = (np.einsum("...ij,...ij->...", one, other) - 1) / 2
     return np.nan_to_num(np.arccos(np.clip(cosines, -1, 1)))
 

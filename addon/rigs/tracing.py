@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Following a jolt upstream, to the constraint or driver whose inputs move smoothly while its result does not."""
+"""Following a sudden turn to the constraint or driver whose inputs move smoothly while its result does not."""
 
 import math
 from collections.abc import Iterator
@@ -18,11 +18,11 @@ from .scan_ranges import ScanRange
 from .stacked_keys import stacked_keys_of
 from .sudden_turns import SuddenTurn
 
-AS_SUDDEN = 0.8  # an input jolts too if this much of the jolt's share of the frame's motion falls into its interval
-LEAST_TURN = 0.05  # of the jolt's turn in its interval. An input that turns less is no reason for it
+AS_SUDDEN = 0.8  # an input is sudden too if its motion is at least this concentrated, beside the turn's
+LEAST_TURN = 0.05  # of the sudden turn's turn in its interval. An input that turns less is no reason for it
 LEAST_SHIFT = 1e-3  # in Blender units
 CUT_CONTRAST = 10  # over the frames beside it
-REMOVED = 0.4  # of the jolt: if less is left without a mover, that was the cause
+REMOVED = 0.4  # of the sudden turn: if less is left without a element, that was the cause
 
 
 class _OwnerState(NamedTuple):
@@ -34,13 +34,13 @@ class _OwnerState(NamedTuple):
 
 
 class Tracer:
-    """For the jolts of one take."""
+    """Finds the causes of the sudden turns in one scan range."""
 
     def __init__(self, scan_range: ScanRange, player: CopyPlayer, elements: RigElements) -> None:
         self.scan_range, self.player, self.elements = scan_range, player, elements
 
     def causes(self, sudden_turns: list[SuddenTurn]) -> Iterator[tuple[SuddenTurn, RigElement]]:
-        """It leaves out the jolts that were keyed. Those in one interval share their experiments."""
+        """Yield each sudden turn with the element that causes it, except for those that were keyed."""
         by_interval: dict[tuple[float, float], list[SuddenTurn]] = {}
         for sudden_turn in sudden_turns:
             by_interval.setdefault(sudden_turn.interval, []).append(sudden_turn)
@@ -99,7 +99,10 @@ class Tracer:
 
 
 class _IntervalTracer:
-    """One interval. `states` are at the frame's start, at both ends of the interval, and at the frame's end."""
+    """Traces the sudden turns within one part of a frame.
+
+    `states` are at the frame's start, at both ends of that part, and at its end.
+    """
 
     def __init__(
         self,
@@ -122,7 +125,7 @@ class _IntervalTracer:
         self._origins: dict[Rotatable, RigElement | None] = {}
 
     def origin_of(self, owner: Rotatable) -> RigElement | None:
-        """None where keys made the jolt."""
+        """The constraint or driver that makes `owner` turn suddenly. None where keys do."""
         if owner not in self._origins:
             self._origins[owner] = None  # so that a cycle of dependencies ends here
             self._origins[owner] = self._search(owner)
@@ -161,9 +164,9 @@ class _IntervalTracer:
         return turns_suddenly or (shifts[1] > LEAST_SHIFT and _share(shifts) > self.share)
 
     def _by_removing(self, owner: Rotatable, elements: list[RigElement]) -> RigElement | None:
-        """Take the movers off a copy until the jolt goes, and return that one.
+        """Take the elements off a copy until the sudden turn goes, and return that one.
 
-        It starts with the last, since removing one that only feeds the culprit would take the jolt away too.
+        It starts with the last, since removing one that only feeds the culprit would take the sudden turn away too.
         """
         if not elements:
             return None

@@ -41,7 +41,7 @@ class _Played(NamedTuple):
 
 
 class Trials:
-    """Tries the cures of one object's constraints and drivers, in one take."""
+    """Tries the cures of one object's constraints and drivers, in one scan range."""
 
     def __init__(self, scan_range: ScanRange, obj: Object, seen: set[Rotatable], snapping: set[Rotatable]) -> None:
         """Of the bones, only those that are `seen` or `snapping` are measured. The others are mechanism."""
@@ -77,7 +77,7 @@ class Trials:
             yield player
 
     def _removed_by(self, cure: Cure, element: RigElement, sudden_turns: list[SuddenTurn]) -> list[SuddenTurn]:
-        """A quick first trial, on the few frames around each snap."""
+        """The snaps that a cure removes, by a quick trial on the few frames around each."""
         with self._trying(cure, element, [sudden_turn.owner for sudden_turn in sudden_turns]) as player:
             left = [
                 _steps(TurnWatcher(player, [sudden_turn.owner]).poses(self._near(sudden_turn)))[:, 1].max()
@@ -113,7 +113,7 @@ class Trials:
         return [(sudden_turn, played) for sudden_turn in sudden_turns if self._still_moves(sudden_turn, played)]
 
     def _played(self, cure: Cure, watcher: TurnWatcher, sudden_turns: list[SuddenTurn]) -> _Played | None:
-        """None as soon as the rig tears."""
+        """Play the whole range with a cure, and measure it. None as soon as the rig tears."""
         comparison = self._before[0]
         numbers = {sudden_turn.owner: self._watched.index(sudden_turn.owner) for sudden_turn in sudden_turns}
         changes, steps, poses = [], [], []
@@ -171,7 +171,7 @@ class Trials:
 
     @cached_property
     def _watched(self) -> list[Rotatable]:
-        """Those on which a new snap would count."""
+        """The owners on which a new snap would count."""
         counts = {*self._scan_range.owners, *self._measured}
         return [owner for owner in self._in_view if owner in counts]
 

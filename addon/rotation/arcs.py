@@ -12,7 +12,10 @@ HALF_TURN_SLACK = 1e-4  # in the dot product of two poses; about 0.01°
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    """Along the first axis. For two poses it is the cosine of half the angle between them, give or take its sign."""
+    """The dot product along the first axis.
+
+    For two poses it is the cosine of half the angle between them, give or take its sign.
+    """
     return (a * b).sum(axis=0)
 
 
@@ -103,5 +106,5 @@ def product(a: Floats, b: Floats) -> Floats:
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
-    """On a few vectors, `np.cross` takes four times as long."""
+    """The cross product. On a few vectors, `np.cross` takes four times as long."""
     return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])

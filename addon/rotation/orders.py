@@ -20,12 +20,14 @@ _COLUMNS = [convention(order).axes[0] for order in BLENDER_ORDERS]
 
 
 class OrderScore(NamedTuple):
+    """An Euler order, and how near a motion comes to its gimbal lock."""
+
     order: str
     score: float  # 0: always as far from lock as can be; 1: always at lock
 
 
 def rank(motions: Iterable[Floats]) -> list[OrderScore]:
-    """Best first, for any number of pose arrays (4, n).
+    """Score the six orders, best first, for any number of pose arrays (4, n).
 
     Nearness is 1 - cos(middle angle). The score averages its worst and its mean: one pass through lock
     already does harm, and of two orders that both get there, the one that stays longer is worse.

@@ -24,8 +24,9 @@ LEAP = math.radians(3)  # numbers that move this much further than the pose are 
 
 
 def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> StepPath:
-    """Later keys move by whole turns, or take their twins, to meet the path's end.
+    """Find numbers for a step that passes through `poses`.
 
+    Later keys move by whole turns, or take their twins, to meet the path's end.
     `also_redone`: other steps that get a new path too, so that their present one need not be kept.
     """
     step = float(frames[0]), float(frames[-1])
@@ -85,7 +86,7 @@ def _move_later_keys(draft: Draft, step: Step, arriving: Floats) -> None:
 
 
 def _blend_lengths(rotation_mode: RotationMode, frames: Floats, values: Floats, ends: Floats) -> None:
-    """A keyed quaternion or axis may have any length. Take the path's from the first key's to the last key's."""
+    """Give a path's quaternions or axes a length that goes evenly from the first key's to the last key's."""
     if rotation_mode.name not in (QUATERNION, AXIS_ANGLE):
         return
     vector = slice(0 if rotation_mode.name == QUATERNION else 1, None)
@@ -94,7 +95,7 @@ def _blend_lengths(rotation_mode: RotationMode, frames: Floats, values: Floats, 
 
 
 def _bridge(values: Floats, poses: Floats, end: int, sample: int) -> bool:
-    """Where the numbers leap between the key `end` and a `sample` of nearly its pose, lead them straight across.
+    """Where the numbers jump between the key `end` and a `sample` of nearly its pose, lead them straight across.
 
     That happens at gimbal lock, and to the axis of no rotation. Returns whether `sample` now needs a key.
     """

@@ -28,6 +28,8 @@ HANDLE_SLACK = 2e-4  # how far automatic handles may end up from the ones drawn 
 
 @dataclass
 class TurnPlan:
+    """A drafted choice for some steps of a track, and the motion that it promises."""
+
     draft: Draft
     steps: list[Step] = field(default_factory=list)  # where the motion changes
     paths: list[StepPath] = field(default_factory=list)  # what is promised inside those
@@ -67,7 +69,10 @@ class TurnPlan:
         return frames
 
     def _edit(self, original: Curve, result: Curve) -> Edit:
-        """Every handle in use is held. It stays automatic only where Blender puts it in the same place."""
+        """The edit of one curve.
+
+        Every handle in use has to stay, and is automatic only where Blender puts it in the same place.
+        """
         every_segment = np.ones(len(result) - 1, dtype=bool)
         # Where another channel has keys in between, or the curve runs on, the least slip would move a keyed pose.
         is_exacting = result.extrapolates or not Timeline(self.draft.track.curves).is_aligned

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The turner: a track and a choice in, a plan out."""
+"""Planning one choice for one step: a track and the choice in, the curves to write out."""
 
 from collections.abc import Collection, Sequence
 from itertools import pairwise
@@ -98,7 +98,10 @@ def _refuse_hiding(plan: TurnPlan, listed: Analysis, also_answered: Collection[f
 
 
 def plan_straighten(track: Track, steps: Sequence[Step], anchor: Anchor) -> TurnPlan:
-    """A step that cannot be straightened is left, and the others go ahead."""
+    """Plan to put `steps` on their shortest arcs.
+
+    A step that cannot be straightened is left, and the others go ahead.
+    """
     plan = TurnPlan(Draft(track))
     try:
         _refuse_unreliable(track)
@@ -122,7 +125,7 @@ def _try_straighten(plan: TurnPlan, step: Step, also_redone: Sequence[Step]) -> 
 
 
 def _plan_short(track: Track, question: list[Step], anchor: Anchor) -> TurnPlan:
-    """The filter's own fix, with no questions asked, for the flips that land on the ends of these steps."""
+    """Plan the filter's own fix, with no questions asked, for the flips that land on the ends of these steps."""
     nearest = FixOptions(keep_spins=False, anchor=anchor)
     fixed = analyse(track, nearest, (question[0][1], question[-1][1]))
     if not all(flip.fixable for flip in fixed.flips):
@@ -136,7 +139,10 @@ def _plan_short(track: Track, question: list[Step], anchor: Anchor) -> TurnPlan:
 
 
 def _without_overshoot(curve: Curve, steps: list[Step]) -> Curve:
-    """The automatic handles inside `steps` were shaped by the long way, and may point against the short one."""
+    """Clamp the handles inside the changed steps.
+
+    The automatic handles inside `steps` were shaped by the long way, and may point against the short one.
+    """
     segments = np.zeros(len(curve) - 1, dtype=bool)
     for start, end in steps:
         segments |= (curve.frames[:-1] == start) & (curve.frames[1:] == end)
@@ -145,7 +151,10 @@ def _without_overshoot(curve: Curve, steps: list[Step]) -> Curve:
 
 
 def _refuse_unreliable(track: Track) -> None:
-    """A new path needs the poses, which damaged keys and an uncertain order do not tell."""
+    """Raise Obstacle if the track's poses are not known for certain.
+
+    A new path needs the poses, which damaged keys and an uncertain order do not tell.
+    """
     for note in (*without_damage(track)[1], track.order_doubt):
         if note:
             raise Obstacle(note)

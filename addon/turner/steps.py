@@ -51,12 +51,12 @@ def played_in(draft: Draft, step: Step) -> tuple[Floats, Floats]:
 
 
 def values_at_ends(draft: Draft, step: Step) -> Floats:
-    """(channels, 2)"""
+    """The values (channels, 2) at both ends of a step."""
     return evaluate_all(draft.curves, np.array(step))
 
 
 def interpolation_in(curve: Curve, step: Step) -> int:
-    """Outside its keys a curve is a straight line."""
+    """How a curve interpolates during a step. Outside its keys it is a straight line."""
     key = curve.segment_at(np.array(step[:1]))[0]
     return int(curve["interpolation"][key]) if 0 <= key < len(curve) - 1 else LINEAR
 

@@ -90,7 +90,7 @@ def _progress(values: Floats) -> Floats:
 
 
 def go_round(draft: Draft, step: Step, options: TurnOptions) -> None:
-    """The other way round, or one turn more or less."""
+    """Draft the other way round, or one turn more or less."""
     if _turns_one_angle(draft, step, options):
         _shift_turns(draft, step, options)
         keep(draft, step)
@@ -133,7 +133,7 @@ def _new_angle(angle: float, options: TurnOptions) -> float:
 
 
 def _turn_about_axis(draft: Draft, step: Step, options: TurnOptions) -> None:
-    """For the forms without an angle to shift: a new path about the axis of the step."""
+    """Draft a new path about the step's axis, for the modes that have no angle to shift."""
     start, end = draft.rotation_mode.poses(values_at_ends(draft, step)).T
     keyed_turn = product(inverse(start), end)
     sine = float(np.linalg.norm(keyed_turn[1:]))
@@ -160,6 +160,6 @@ def _prepare_path(draft: Draft, frames: Floats, poses: Floats, also_redone: Coll
 
 
 def _channels_for(draft: Draft, path: StepPath) -> list[int]:
-    """Those that move now or on the new path, with keys at both its ends."""
+    """The channels that move now or on the new path. They get keys at both its ends."""
     will_move = np.flatnonzero(np.ptp(path.values, axis=1) > MOVES).tolist()
     return channels_to_key(draft, path.step, will_move + moving_channels(draft, path.frames), keeps_motion=False)

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""From what the screen shows to what the jobs work on."""
+"""Finding the tracks and owners that the user means, from the scope and from what is shown or selected."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -45,32 +45,43 @@ def active_owner(context: Context) -> Object | PoseBone | None:
 
 
 def _selected_owners(context: Context, *, or_rig: bool) -> list[Object | PoseBone]:
-    """`or_rig`: in Pose Mode without a selected bone, the selected objects."""
+    """The selected bones in Pose Mode, and otherwise the selected objects.
+
+    `or_rig`: in Pose Mode without a selected bone, the selected objects.
+    """
     if context.mode == "POSE" and (context.selected_pose_bones or not or_rig):
         return list(context.selected_pose_bones or ())
     return list(context.selected_objects)
 
 
 def scope_for_convert(context: Context, scope: str) -> str:
-    """A mode belongs to the bone, so selected bones count even if the shown action has no keys for them."""
+    """The scope that Convert should use.
+
+    A mode belongs to the bone, so selected bones count even if the shown action has no keys for them.
+    """
     return "SELECTED" if scope == "SHOWN" and context.mode == "POSE" and context.selected_pose_bones else scope
 
 
 def owners_to_rank(context: Context) -> list[Object | PoseBone]:
-    """The active one. Where bones are selected and none of them is active, all of those."""
+    """The owners whose gimbal scores are shown: the active one or, where it is not among the selected bones, all of
+    those.
+    """
     bones: list[Object | PoseBone] = list(context.selected_pose_bones or ()) if context.mode == "POSE" else []
     active = active_owner(context)
     return bones if bones and active not in bones else [active] if active else []
 
 
 def _rigs_without_selected_bones(context: Context) -> list[Object]:
-    """An editor shows none of their channels, and the user evidently means the whole rig."""
+    """The selected rigs that have no selected bone.
+
+    An editor shows none of their channels, and the user evidently means the whole rig.
+    """
     rigs = [obj for obj in context.selected_objects if obj.pose and obj.animation_data and obj.animation_data.action]
     return [rig for rig in rigs if not any(map(is_bone_selected, rig.pose.bones))]
 
 
 def shown_curves(context: Context) -> list[FCurve]:
-    """Outside an animation editor, those that one would show."""
+    """The F-Curves that the editor shows. Outside an animation editor, those that one would show."""
     fcurves = list(context.visible_fcurves or ())
     if not is_in(context, "GRAPH_EDITOR"):  # the Dope Sheet shows collapsed channels too, and does not count them
         located = locate(tracks_of(_selected_owners(context, or_rig=False), active_only=True))

@@ -78,6 +78,8 @@ def convert_properties(**extra: Any) -> dict[str, object]:
 
 
 class FixProperties:
+    """The properties of the operators Fix and Find."""
+
     __annotations__ = {
         "scope": scope_property("AUTO", **FORGET),
         "frame_range": range_property(**FORGET),
@@ -86,10 +88,14 @@ class FixProperties:
 
 
 class ConvertProperties:
+    """The properties of the operator Convert."""
+
     __annotations__ = {"scope": scope_property("AUTO", **FORGET), **convert_properties(**FORGET)}
 
 
 class ScanProperties:
+    """The properties of the operator Scan Rigs."""
+
     __annotations__ = {"frame_range": range_property(**FORGET), **switch_properties(ScanOptions, **FORGET)}
 
 
@@ -121,6 +127,6 @@ def panel_settings(context: Context) -> Any:
 
 
 def fix_options(properties: Any) -> FixOptions:
-    """From the panel's settings, or from an operator's."""
+    """Build Fix's options from the panel's settings, or from an operator's."""
     anchor = properties.anchor_frame if properties.anchor == "FRAME" else properties.anchor
     return FixOptions(anchor=anchor, **{name: getattr(properties, name) for name in FixOptions.switches()})

@@ -40,7 +40,7 @@ def in_actions(names: Iterable[str]) -> str:
 
 
 def headline(report: Report) -> str:
-    """As the report's own, but with the owners' names in place of a count of rotations."""
+    """The report's headline, but with the owners' names in place of a count of rotations."""
     counts = report.counts
     if report.operation not in ("fix", "check") or not counts["tracks"]:
         return report.headline
@@ -75,7 +75,7 @@ def _already_in_mode(report: Report) -> list[str]:
 
 
 def outcome(report: Report) -> str:
-    """For the status bar: the counts, and the actions that changed or the owners that got each mode."""
+    """A job's outcome for the status bar: the counts, and the actions that changed or the owners that got each mode."""
     if modes := _new_modes(report):
         return f"{report.headline}: {'; '.join(modes)}"
     actions = [track.action for track in report.tracks if track.changed and track.action]
@@ -83,7 +83,10 @@ def outcome(report: Report) -> str:
 
 
 def _about_keys(conversions: list[Conversion]) -> list[str]:
-    """Counted by curve, since a quaternion has four of them and Euler angles have three."""
+    """A sentence on how many keys a conversion has added.
+
+    Counted by curve, since a quaternion has four of them and Euler angles have three.
+    """
     before = round(sum(each.keys_before / _curves_in(each.source) for each in conversions))
     after = round(sum(each.keys_after / _curves_in(each.target) for each in conversions))
     if after <= before:
@@ -96,7 +99,9 @@ def _curves_in(mode: str) -> int:
 
 
 def conversion(report: Report) -> list[str]:
-    """For the panel: who got which mode, how exact it is, and what was left or wants a look."""
+    """The lines about a conversion for the panel: who got which mode, how exact it is, and what was left or wants a
+    look.
+    """
     lines = [f"{line}." for line in _new_modes(report)] or ["Nothing was converted."]
     if staying := _already_in_mode(report):
         lines.append(f"No new mode is needed for {listed(staying)}.")
@@ -160,5 +165,5 @@ def _degrees_at(wanted: Sequence[float], frames: np.ndarray, radians: np.ndarray
 
 
 def tail(name: str, room: int) -> str:
-    """Names in a rig differ at the end, where Blender would cut them."""
+    """Shorten a name to its end. Names in a rig differ at the end, where Blender would cut them."""
     return name if len(name) <= room else "…" + name[len(name) - room + 1 :]

@@ -3,6 +3,7 @@
 
 """Playing a file before and after a job, and comparing the two.
 
-Start with `verifying`. Each `playback_check` makes a `recording` of the `recorded_items` in some `playthroughs`, after `staging` and `stepped_keys` have
-altered the file. `comparing` allows some `tolerance`, and `blaming` finds what caused the rest.
+Start with `verifying`. Each `playback_check` makes a `recording` of the `recorded_items` in some `playthroughs`, after
+`staging` and `stepped_keys` have altered the file. `comparing` allows some `tolerance`, and `blaming` finds what caused
+the rest.
 """

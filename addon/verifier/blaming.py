@@ -36,7 +36,10 @@ class Suspect:
 
 
 def suspects_in(report: Report, items: RecordedItems) -> list[Suspect]:
-    """Call with the input open. Those with readers come last, so that halving soon has them by themselves."""
+    """List what the job has changed, each with what reads it.
+
+    Call with the input open. Those with readers come last, so that halving soon has them by themselves.
+    """
     index = Index()
     dependents = Dependents(index)
     labels = {fcurve: value_label(datablock, fcurve) for datablock, _, fcurve in items.drivers}
@@ -64,13 +67,19 @@ def suspects_in(report: Report, items: RecordedItems) -> list[Suspect]:
 
 
 def blame(suspects: list[Suspect], check: PlaybackCheck, found: list[Difference], exclusions: Exclusions) -> Exclusions:
-    """What has to be left beside `exclusions`, at least. Nothing if the scene would differ even with all of them left."""
+    """What has to be left beside `exclusions`, at least.
+
+    Nothing if the scene would differ even with all of them left.
+    """
     suspects = [suspect for suspect in suspects if suspect.names[0] not in exclusions]
     return _by_readers(suspects, found) or _by_trial(suspects, check, found[0], exclusions)
 
 
 def _by_readers(suspects: list[Suspect], found: list[Difference]) -> Exclusions:
-    """Where a reader of just one suspect differs, and not by its parent's doing, that suspect is to blame."""
+    """Blame the suspects whose readers differ.
+
+    Where a reader of just one suspect differs, and not by its parent's doing, that suspect is to blame.
+    """
     differing = {difference.item: difference for difference in found}
     suspects_read: dict[Reader, list[Suspect]] = defaultdict(list)
     for suspect in suspects:

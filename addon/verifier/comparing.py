@@ -20,6 +20,8 @@ VALUE_SLACK = 1e-3  # of a driven value, or of 1 if that is more
 
 
 class Difference(NamedTuple):
+    """Something that plays otherwise in the output than in the input."""
+
     item: str  # an object, a bone or a driven value, in words
     moment: str
     size: str
@@ -73,7 +75,10 @@ class _Parts(NamedTuple):
 
 
 def _parts(matrices: Floats) -> _Parts:
-    """`matrices` (n, 4, 4) are as Blender keeps them: three axes and the location, one to a row."""
+    """Take world matrices apart.
+
+    `matrices` (n, 4, 4) are as Blender keeps them: three axes and the location, one to a row.
+    """
     matrices = _finite(matrices)
     scaled_axes = matrices[:, :3, :3]
     scales = np.linalg.norm(scaled_axes, axis=2)

@@ -16,7 +16,7 @@ from .tolerance import Tolerance
 
 @dataclass(frozen=True)
 class FileJob:
-    """What verifying has to repeat."""
+    """The steps of a job on a file, which verifying has to repeat."""
 
     open_input: Callable[[], None]
     run: Callable[[Exclusions], Report]  # the job, leaving these as they are
@@ -27,7 +27,7 @@ class FileJob:
 
 @dataclass
 class PlaybackCheck:
-    """Make it with the input open."""
+    """Plays a file in one way, and compares that with the input. Make it with the input open."""
 
     job: FileJob
     stepped_tracks: list[SteppedTrack]
@@ -45,7 +45,7 @@ class PlaybackCheck:
         return self._differences()
 
     def of_trial(self, exclusions: Exclusions) -> list[Difference]:
-        """What differs if the job leaves these alone."""
+        """What differs if the job is run without touching `exclusions`."""
         self.job.open_input()
         self.job.run(exclusions)
         return self._differences()

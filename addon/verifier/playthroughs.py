@@ -18,10 +18,10 @@ from ..blender.storage.names import full_name_of
 from .stepped_keys import SteppedTrack, spread
 
 MOST_SCENES = 4
-MOST_FLIP_FRAMES = 64  # in one take
+MOST_FLIP_FRAMES = 64  # in one play-through
 KEY_FRAMES = 8  # of each clip
 SCENE_FRAMES = 12  # spread over the scene's range
-MOST_FRAMES = 5000  # in one take between keys
+MOST_FRAMES = 5000  # in one play-through between keys
 MOST_MATRICES = 4_000_000  # in one recording, at 64 bytes each
 LAST_FRAME = 1e6  # Blender plays nothing beyond
 
@@ -36,7 +36,10 @@ class Playthrough:
 
 
 def plan_playthroughs(stepped_tracks: list[SteppedTrack]) -> tuple[list[Playthrough], int]:
-    """On some keys and flips. Call with the input open. Also returns the number of changed actions that play."""
+    """Choose the frames to play, on some keys and flips.
+
+    Call with the input open. Also returns the number of changed actions that play.
+    """
     index = Index()
     clips = index.clips_by_name
     stepped_by_clip: dict[Clip, list[SteppedTrack]] = {}
@@ -51,7 +54,7 @@ def plan_playthroughs(stepped_tracks: list[SteppedTrack]) -> tuple[list[Playthro
     scenes = scenes[:MOST_SCENES] or list(bpy.data.scenes)[:1]
     playthroughs = [_as_put_together(index, scene, clips_by_object, stepped_by_clip) for scene in scenes]
 
-    # Objects do not get in each other's way, so each take has the next clip of every one.
+    # Objects do not get in each other's way, so each play-through has the next clip of every one.
     waiting = []
     for obj, own in clips_by_object.items():
         waiting.append([(obj, clip) for clip in own if _must_play_alone(index, obj, clip)])
@@ -70,7 +73,7 @@ def plan_playthroughs(stepped_tracks: list[SteppedTrack]) -> tuple[list[Playthro
 
 
 def on_every_frame(playthroughs: list[Playthrough], things: int) -> list[Playthrough]:
-    """The same takes on all whole frames, or on as many as a recording of so many `things` has room for."""
+    """The same play-throughs on all whole frames, or on as many as a recording of so many `things` has room for."""
     most = min(max(MOST_MATRICES // (things * len(playthroughs)), KEY_FRAMES), MOST_FRAMES)
     return [replace(playthrough, frames=_whole_frames(playthrough, most)) for playthrough in playthroughs]
 
@@ -81,7 +84,10 @@ def _whole_frames(playthrough: Playthrough, most: int) -> list[float]:
 
 
 def _must_play_alone(index: Index, obj: Object, clip: Clip) -> bool:
-    """A plain active action plays whole anyway, and one that only a constraint uses never plays by itself."""
+    """Whether a clip needs a play-through of its own.
+
+    A plain active action plays whole anyway, and one that only a constraint uses never plays by itself.
+    """
     animation = obj.animation_data
     if animation and played_by(animation) == clip.key and not index.stack(obj).is_used:
         return False
@@ -106,7 +112,10 @@ def _as_put_together(
 
 
 def _frames_for(tracks: list[tuple[list[float], list[float]]]) -> list[float]:
-    """From each track's flip frames and key frames. Every track's first flip counts before any second one."""
+    """Choose frames to play from each track's flip frames and key frames.
+
+    Every track's first flip counts before any second one.
+    """
     first_flips = spread((flips[0] for flips, _ in tracks if flips), MOST_FLIP_FRAMES)
     later_flips = spread(_flat(flips[1:] for flips, _ in tracks), MOST_FLIP_FRAMES - len(first_flips))
     keys = spread(_flat(frames for _, frames in tracks), KEY_FRAMES)

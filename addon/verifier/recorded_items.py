@@ -19,7 +19,10 @@ OwnerKey = tuple[str, str | None]  # an object's full name and a bone's, which o
 
 
 class RecordedItems:
-    """It holds Blender's data, and so is good only until another file is opened."""
+    """All objects, bones and driven values of the open file.
+
+    It holds Blender's data, and so is good only until another file is opened.
+    """
 
     def __init__(self) -> None:
         self._rigs = [obj for obj in bpy.data.objects if obj.pose]
@@ -31,7 +34,7 @@ class RecordedItems:
         ]
 
     def matrices(self) -> Floats:
-        """(owners, 4, 4), by columns. Those of bones are in their rig's space."""
+        """Read the matrices (owners, 4, 4), by columns. Those of bones are in their rig's space."""
         matrices = [matrices_of(bpy.data.objects, "matrix_world")]
         matrices += [matrices_of(rig.pose.bones, "matrix") for rig in self._rigs if rig.pose]
         return np.concatenate(matrices)
@@ -57,7 +60,7 @@ def value_label(datablock: ID, driver: FCurve) -> str:
 
 
 def _drives_rotation(datablock: ID, fcurve: FCurve) -> bool:
-    """That shows in the matrices, where a whole turn or a sign rightly does not."""
+    """Whether a driver sets a rotation. That shows in the matrices, where a whole turn or a sign rightly does not."""
     return isinstance(datablock, Object) and bool(rotation_curves([fcurve], [datablock]))
 
 

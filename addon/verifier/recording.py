@@ -22,7 +22,10 @@ from .stepped_keys import SteppedTrack, changed_refs, step_keys
 
 @dataclass
 class Recording:
-    """The first axis of each array runs over the moments, and the second over the things that the labels name."""
+    """What a file has played.
+
+    The first axis of each array runs over the moments, and the second over the things that the labels name.
+    """
 
     moments: list[str]  # in words
     frames: list[float]
@@ -40,9 +43,10 @@ def record(
     *,
     backwards: bool = False,
 ) -> Recording:
-    """This alters the open file. `backwards`: play each take from its end, but write it down in the usual order.
+    """Play the open file, and write down all that moves.
 
-    With `fix_flips`, the curves play as they are once that has run. Without it, they are held on their keys.
+    This alters the open file. `backwards`: play each play-through from its end, but write it down in the usual order.
+    With `fix_flips`, the curves play as they are once that has run. Without it, they are stepped on their keys.
     """
     with staging.away_from_disk_caches():
         index = Index()
@@ -57,6 +61,8 @@ def record(
 
 
 class _Recorder:
+    """Plays the play-throughs of the open file, and makes the recording."""
+
     def __init__(self, index: Index, changed: dict[Clip, list[TrackRef]], playthroughs: list[Playthrough]) -> None:
         self.index, self.changed, self.playthroughs = index, changed, playthroughs
         self.scenes = {full_name_of(scene): scene for scene in bpy.data.scenes}
@@ -110,5 +116,8 @@ def _described(playthrough: Playthrough) -> str:
 
 
 def _was_left_out(fcurve: bpy.types.FCurve) -> bool:
-    """With scripts off, Blender plays the expressions that it finds harmless, and marks the others invalid."""
+    """Whether a driver did not run.
+
+    With scripts off, Blender plays the expressions that it finds harmless, and marks the others invalid.
+    """
     return needs_python(fcurve) and not (fcurve.driver and fcurve.driver.is_valid)

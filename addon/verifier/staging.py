@@ -61,7 +61,10 @@ def expose_everything(changes: TemporaryChanges, index: Index, scenes: list[Scen
 
 
 def remove_blends(obj: Object) -> None:
-    """Blends are meant to change a little, and have a rule of their own. Every strip plays in full here."""
+    """Take the fades and transitions out of an object's NLA.
+
+    Blends are meant to change a little, and have a rule of their own. Every strip plays in full here.
+    """
     animation = obj.animation_data
     if not animation:
         return
@@ -74,7 +77,9 @@ def remove_blends(obj: Object) -> None:
 
 
 def rest_pose(index: Index, exclusions: dict[Clip, list[TrackRef]]) -> None:
-    """What an earlier take, or the frame that the file was saved on, has left on the held owners must not count."""
+    """Reset the changed rotations, so that neither an earlier play-through nor the frame of saving leaves a pose on
+    them.
+    """
     for ref in (ref for refs in exclusions.values() for ref in refs):
         for owner in owners_of(index, ref).values():
             setattr(owner, ref.property_name, mode_named(modes_playing(ref.property_name)[0]).rest)

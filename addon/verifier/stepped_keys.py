@@ -3,8 +3,8 @@
 
 """Making the changed tracks play the same poses in both files, so that whatever still differs is a fault.
 
-A fix is meant to change the motion between keys. So each changed track is held in steps on keys whose pose was to stay.
-Its numbers still differ from file to file, and whatever reads those gives itself away.
+A fix is meant to change the motion between keys. So each changed track gets Constant interpolation, on keys whose pose
+was to stay. Its numbers still differ from file to file, and whatever reads those gives itself away.
 """
 
 from collections.abc import Iterable
@@ -31,7 +31,7 @@ LEAD = 0.0137
 
 
 class SteppedTrack(NamedTuple):
-    """How to hold one changed track."""
+    """A changed track, and the keys on which it is to be stepped."""
 
     track_id: TrackId  # in the input
     old_mode: str | None  # set where it was converted
@@ -52,13 +52,13 @@ def spread(frames: Iterable[float], count: int) -> list[float]:
 
 
 def track_id_in_input(track: TrackReport) -> TrackId:
-    """A converted track's report has its new place."""
+    """Where a track lies in the input. A converted track's report has the id that it has afterwards."""
     assert track.track_id
     return track.track_id._replace(property_name=track.property)
 
 
 def stepped_tracks_for(tracks: list[TrackReport]) -> list[SteppedTrack]:
-    """Call with the input open."""
+    """Choose the keys on which each changed track is stepped. Call with the input open."""
     index, stepped_tracks = Index(), []
     for track in tracks:
         ref = index.ref_at(track_id_in_input(track)) if track.changed and track.track_id else None
@@ -73,7 +73,7 @@ def stepped_tracks_for(tracks: list[TrackReport]) -> list[SteppedTrack]:
 
 
 def _keys_that_keep_their_pose(ref: TrackRef, track: TrackReport) -> Floats:
-    """All but the mended keys of glitches, and those of other channels inside a fixed step."""
+    """The frames of all keys but the mended ones of glitches, and those of other channels inside a fixed step."""
     by_channel = [keys.key_positions(fcurve)[:, 0] for fcurve in ref.fcurves.values()]
     frames = np.unique(np.concatenate(by_channel))
     frames = frames[np.isfinite(frames)].astype(np.float64)
@@ -100,7 +100,7 @@ def changed_refs(index: Index, stepped_tracks: list[SteppedTrack]) -> dict[Clip,
 
 
 def step_keys(index: Index, stepped_tracks: list[SteppedTrack]) -> None:
-    """Alters the open file."""
+    """Replace the tracks' curves with Constant keys on the chosen frames. This alters the open file."""
     for stepped, refs in _with_refs(index, stepped_tracks):
         for fcurve in (fcurve for ref in refs for fcurve in ref.fcurves.values()):
             _step_keys(fcurve, stepped.frames)
@@ -108,7 +108,7 @@ def step_keys(index: Index, stepped_tracks: list[SteppedTrack]) -> None:
 
 
 def _with_refs(index: Index, stepped_tracks: list[SteppedTrack]) -> list[tuple[SteppedTrack, list[TrackRef]]]:
-    """In any form, since the track may be converted or not."""
+    """Find each track in the open file, in any rotation mode, since it may be converted or not."""
     refs: dict[tuple[ClipName, str | None, bool], list[TrackRef]] = {}
     for clip in {stepped.clip for stepped in stepped_tracks}:
         for ref in refs_in(index.clips_by_name[clip]):
@@ -132,7 +132,10 @@ def _step_keys(fcurve: FCurve, frames: list[float]) -> None:
 
 
 def _wake_dead_curves(index: Index, refs: list[TrackRef], old_mode: str) -> None:
-    """Bringing dead curves back is a change on request, so the input gets it too."""
+    """Switch owners back to the mode of their dead curves.
+
+    A conversion does that on request, so the input gets it too.
+    """
     for owner in owners_of(index, refs[0]).values():
         if refs[0].in_mode(mode_named(owner.rotation_mode)) not in refs:
             owner.rotation_mode = old_mode  # type: ignore[assignment]

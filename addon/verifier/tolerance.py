@@ -23,7 +23,7 @@ Errors = dict[OwnerKey, float]  # in radians
 
 
 class Tolerance(NamedTuple):
-    """Arrays run over the cast's owners."""
+    """How far each recorded object or bone may turn without being a fault. Arrays have one entry for each."""
 
     angles: Floats
     is_judged: Mask
@@ -48,7 +48,7 @@ def fit_errors(tracks: list[TrackReport]) -> Errors:
 
 
 def _by_owner(tracks: list[TrackReport], error_of: Callable[[TrackRef, TrackReport], float]) -> Errors:
-    """The largest of each owner's tracks."""
+    """The largest error of each owner's tracks."""
     index, errors = Index(), dict[OwnerKey, float]()
     for track in tracks:
         if ref := index.ref_at(track.track_id) if track.changed and track.track_id else None:
@@ -59,7 +59,10 @@ def _by_owner(tracks: list[TrackReport], error_of: Callable[[TrackRef, TrackRepo
 
 
 def tolerance_for(items: RecordedItems, errors: Errors, *, only_readers: bool) -> Tolerance:
-    """Errors add up from parent to child. What a constraint or driver moves may get the worst sum on top."""
+    """Work out the tolerance of every recorded owner.
+
+    Errors add up from parent to child. What a constraint or driver moves may get the worst sum on top.
+    """
     numbers = {owner: number for number, owner in enumerate(items.owners)}
     parents = np.array([numbers.get(parent_of(owner), -1) for owner in items.owners], dtype=np.intp)  # type: ignore[arg-type]
     rigged = {owner for owner in items.owners if isinstance(owner, Object) and _is_rigged(owner)}
@@ -70,7 +73,10 @@ def tolerance_for(items: RecordedItems, errors: Errors, *, only_readers: bool) -
 
 
 def _is_rigged(obj: Object) -> bool:
-    """One constraint can move many bones, as IK does, so an object counts as a whole."""
+    """Whether an object has constraints or drivers.
+
+    One constraint can move many bones, as IK does, so an object counts as a whole.
+    """
     has_drivers = obj.animation_data and obj.animation_data.drivers
     return bool(has_drivers) or any(owner.constraints for owner in rotatables(obj).values())
 

@@ -19,13 +19,15 @@ from .tolerance import fit_errors, rounding_errors, tolerance_for
 
 
 class Verification(NamedTuple):
+    """How much was played to verify a file."""
+
     frames: int
     actions: int
     python_drivers_left_out: bool
 
 
 def verify(report: Report, job: FileJob) -> tuple[Report, Verification]:
-    """Call when the job has run and the output is saved.
+    """Play the input and the saved output, and compare them. Call it when the job has run and the output is saved.
 
     Where the scene changed, both are done again without the tracks to blame, and the new report is returned.
     Raises UnflipError if that does not help.
@@ -50,9 +52,9 @@ def verify(report: Report, job: FileJob) -> tuple[Report, Verification]:
 
 
 def _prepare(report: Report, job: FileJob) -> tuple[list[PlaybackCheck], list[Suspect], int]:
-    """The judges, the suspects, and the number of changed actions that play.
+    """The checks to make, the suspects, and the number of changed actions that play.
 
-    One judge holds the changed tracks on their keys. After a conversion, another plays every frame for the sake of
+    One check steps the changed tracks on their keys. After a conversion, another plays every frame for the sake of
     constraints and drivers, which can magnify the small error between keys.
     """
     rounding, between_keys = rounding_errors(report.tracks), fit_errors(report.tracks)

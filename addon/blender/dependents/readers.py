@@ -37,6 +37,8 @@ _PROPERTY_VARIABLES = ("SINGLE_PROP", "CONTEXT_PROP")
 
 
 class DriverRead(NamedTuple):
+    """One driver that reads an owner's rotation."""
+
     where: str
     property_name: str | None  # None: whichever rotation plays
     channel: int | None
@@ -45,6 +47,8 @@ class DriverRead(NamedTuple):
 
 
 class Dependents:
+    """Finds the drivers and constraints that read each object or bone."""
+
     def __init__(self, index: Index) -> None:
         self._index = index
 

@@ -25,7 +25,7 @@ def plays_between_frames(index: Index, ref: TrackRef) -> bool:
 
 
 def scenes_play_between_frames() -> bool:
-    """By motion blur or by time stretching."""
+    """Whether any scene shows moments between frames, by motion blur or by time stretching."""
     settings = (scene.render for scene in bpy.data.scenes)
     return any(render.use_motion_blur or render.frame_map_old != render.frame_map_new for render in settings)
 
@@ -36,7 +36,10 @@ def _leaves_whole_frames(strip: NlaStrip) -> bool:
 
 
 def _is_retimed_by_modifiers(ref: TrackRef) -> bool:
-    """Only a cycle of a whole number of frames is sure to keep to whole frames."""
+    """Whether a modifier may make the curves play between their frames.
+
+    Only a cycle of a whole number of frames is sure to keep to whole frames.
+    """
     for fcurve in ref.fcurves.values():
         for modifier in fcurve.modifiers:
             if modifier.type != "CYCLES" or not all(map(_is_whole, fcurve.range()[:])):

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Who plays what in the open file. Built anew for each call, and only as far as that call asks."""
+"""An index of which objects play which actions in the open file. Each call builds its own, only as far as it asks."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -39,7 +39,10 @@ _MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), star
 
 
 class TrackRef(NamedTuple):
-    """Where a track lives, in Blender's data. It is good for one call; to keep it, take its `track_id`."""
+    """A reference to one track in Blender's data.
+
+    It is good for one call; to keep it for longer, take its `track_id`.
+    """
 
     clip: Clip
     bone: str | None
@@ -50,7 +53,9 @@ class TrackRef(NamedTuple):
         return self.bone, self.property_name
 
     def in_mode(self, rotation_mode: RotationMode) -> "TrackRef":
-        """Where the same rotation lives once it has another form."""
+        """The reference to the same rotation in the property of another mode, as `rotation_quaternion` for
+        `rotation_euler`.
+        """
         prefix = "delta_" if self.property_name.startswith("delta") else ""
         return TrackRef(self.clip, self.bone, prefix + rotation_mode.property_name)
 
@@ -75,6 +80,8 @@ def refs_in(clip: Clip) -> Iterator[TrackRef]:
 
 
 class Index:
+    """All clips of the open file, with the objects that play them."""
+
     def __init__(self, exclusions: Exclusions | None = None) -> None:
         self.exclusions = exclusions or {}
         self.objects = list(bpy.data.objects)  # as they are now, without the copies that a scan makes later
@@ -107,11 +114,11 @@ class Index:
         return TrackRef(clip, track_id.bone, track_id.property_name)
 
     def assigned(self, obj: Object) -> list[Clip]:
-        """The active action, NLA strips and Action constraints of `obj`."""
+        """The clips that `obj` plays: its active action, its NLA strips and its Action constraints."""
         return self._assigned.get(obj, [])
 
     def clips_made_for(self, obj: Object) -> list[Clip]:
-        """`assigned`, and the clips without a user that were made for `obj`."""
+        """The clips that `obj` plays, and those without a user that were evidently made for it."""
         return self.assigned(obj) + self._unassigned.get(obj, [])
 
     def players(self, clip: Clip) -> list[Object]:
@@ -198,7 +205,7 @@ class Index:
 
 
 def keyed_modes(ref: TrackRef, others: list[FCurve]) -> set[str]:
-    """The modes that keys on `rotation_mode` can set, in the site's own clip or among `others`."""
+    """The modes that keys on `rotation_mode` can set, in the track's own clip or among `others`."""
     modes: set[str] = set()
     for fcurve in [*ref.clip.rotations.get((ref.bone, "rotation_mode"), {}).values(), *others]:
         curve = read_curve(fcurve)

@@ -22,7 +22,7 @@ def overlap(a: FrameRange, b: FrameRange) -> FrameRange | None:
 
 @dataclass(frozen=True, eq=False)
 class NlaLayer:
-    """A strip, or the active action. Frames are the scene's."""
+    """One clip as the NLA plays it: a strip, or the active action on top. Frames are the scene's."""
 
     clip: Clip
     nest: tuple[NlaStrip, ...]  # the meta strips that it lies in, and last its own strip; none for the active action
@@ -57,6 +57,8 @@ Transition = tuple[NlaLayer, NlaLayer]  # the layers before and after a Transiti
 
 @dataclass
 class NlaStack:
+    """The clips that one object's NLA plays, and how they lie on each other."""
+
     layers: list[NlaLayer] = field(default_factory=list)  # those that play, from the bottom up
     transitions: list[Transition] = field(default_factory=list)
     muted: list[NlaLayer] = field(default_factory=list)  # the layers that would play if nothing were muted
@@ -92,7 +94,7 @@ class NlaStack:
 
     @cached_property
     def _clips_playing_together(self) -> set[tuple[Clip, Clip]]:
-        """The lower or earlier one first."""
+        """The pairs of clips that overlap or share a transition, with the lower or earlier one first."""
         stacked = [
             (lower, upper)
             for lower in self.layers

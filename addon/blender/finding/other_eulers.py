@@ -42,7 +42,7 @@ def _values_at(action: Action, path: str) -> Iterator[object]:
 
 
 def other_euler_clips(fcurves: Iterable[FCurve]) -> list[Clip]:
-    """One for each such rotation among `fcurves`."""
+    """Make a clip for each Euler rotation among `fcurves` that belongs to no object or bone."""
     found = {}
     for fcurve in filter(is_other_euler, fcurves):
         path, action = path_of(fcurve), fcurve.id_data

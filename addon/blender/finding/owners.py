@@ -29,6 +29,8 @@ ASSUMED_ORDER = "XYZ"  # of dead Euler curves: Blender forgets the order when th
 
 @dataclass(frozen=True)
 class Owner:
+    """An object or one of its pose bones, with access to its rotation tracks in every action."""
+
     index: Index = field(compare=False)
     obj: Object
     bone: str | None
@@ -42,7 +44,7 @@ class Owner:
         return name_of(self.obj) if self.bone is None else f"{name_of(self.obj)} / {self.bone}"
 
     def refs(self, rotation_mode: RotationMode) -> list[TrackRef]:
-        """Its tracks of one form, delta included, in every action, whether they play or not."""
+        """The owner's tracks in one rotation mode, delta included, in every action, whether they play or not."""
         names = [
             name
             for name in (rotation_mode.property_name, f"delta_{rotation_mode.property_name}")
@@ -55,7 +57,10 @@ class Owner:
 
     @cached_property
     def source(self) -> RotationMode:
-        """The form of its animation: that of its mode, unless a switch by hand left only dead curves."""
+        """The rotation mode that its keys are in.
+
+        That is its own, unless a switch by hand has left only dead curves.
+        """
         rotation_modes = [
             mode_named(mode) for mode in (self.struct.rotation_mode, QUATERNION, ASSUMED_ORDER, AXIS_ANGLE)
         ]
@@ -63,12 +68,12 @@ class Owner:
 
     @property
     def mirror(self) -> "Owner | None":
-        """hand.R for hand.L, by Blender's own rule."""
+        """The bone on the other side, as hand.R for hand.L, by Blender's own rule."""
         other = self.bone and bpy.utils.flip_name(self.bone)
         return Owner(self.index, self.obj, other) if other != self.bone and owner_in(self.obj, other) else None
 
     def read(self, ref: TrackRef, positions: Positions | None = None) -> Reading:
-        """As `read_track`, but in the form of `source`, whether that plays or not."""
+        """Read one of its tracks in the mode `source`, whether that plays or not."""
         entry = blank_report(ref, name_of(self.obj))
         track = read_in_modes(self.index, ref, (self.source.name,), entry, positions)
         if track and isinstance(self.source, Euler) and self.source.name != self.struct.rotation_mode:
@@ -126,7 +131,10 @@ def owner_of(index: Index, struct: object) -> Owner:
 
 
 def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
-    """An object that is named directly counts with all its bones. Otherwise only animated owners count."""
+    """The objects and bones that `targets` stand for.
+
+    An object that is named directly counts with all its bones. Otherwise only animated owners count.
+    """
     for obj, named in targets.objects.items():
         if named:
             yield from (Owner(index, obj, bone) for bone in rotatables(obj))

@@ -30,7 +30,10 @@ def scene_frame(strip: NlaStrip, frame: float) -> float:
 
 
 def influence(strip: NlaStrip, frame: float) -> float:
-    """Outside the strip, a held end keeps the influence that it has at that end."""
+    """The strip's influence on a scene frame.
+
+    Outside the strip, a held end keeps the influence that it has at that end.
+    """
     if strip.use_animated_influence:
         curve = strip.fcurves.find("influence")
         value = curve.evaluate(frame) if curve and len(curve.keyframe_points) else strip.influence

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""From what a caller names to the sites that it covers."""
+"""Turning what a caller names, such as objects, bones or actions, into the tracks to work on."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -26,7 +26,10 @@ _KINDS = "an object, pose bone, action or collection"
 
 @dataclass
 class Targets:
-    """Dictionaries stand in for sets here, since they keep the caller's order."""
+    """What a caller has asked a job to work on, sorted by kind.
+
+    Dictionaries stand in for sets here, since they keep the caller's order.
+    """
 
     whole_file: bool = False
     objects: dict[Object, bool] = field(default_factory=dict)  # True where named directly
@@ -66,14 +69,14 @@ class Targets:
             raise TargetError(message)
 
     def refs(self, index: Index, frames: FrameRange = ALL_FRAMES) -> dict[TrackRef, FrameRange]:
-        """Each once, however many targets lead to it, with the frames to work on."""
+        """The tracks that the targets cover, each once, with the frames to work on."""
         picked = {
             ref: frame_range for track_id, frame_range in self.track_ranges.items() if (ref := index.ref_at(track_id))
         }
         return dict.fromkeys(self._refs(index), frames) | picked
 
     def warnings(self) -> list[Note]:
-        """About animation that the targets have, and no job can see."""
+        """Warnings about animation that the targets have, and no job can see."""
         found = []
         data = cast(Any, bpy.data)
         is_from_before_fcurves = data.filepath and tuple(data.version) < (2, 50)
@@ -100,7 +103,10 @@ class Targets:
 
 
 def _one_by_one(targets: object) -> Iterable[object]:
-    """Text and Blender's data can be iterated too, but are one thing."""
+    """The targets as an iterable, also where there is only one.
+
+    Text and Blender's data can be iterated too, but are one thing.
+    """
     if isinstance(targets, Iterable) and not isinstance(targets, str | bytes | bpy_struct):
         return targets
     return [targets]
@@ -111,7 +117,9 @@ def _plays_a_cache(obj: Object) -> bool:
 
 
 def match_bones(patterns: tuple[str, ...], animated: Iterable[str | None]) -> tuple[set[str], list[Note]]:
-    """Among the bones of the file, and those that only curves name."""
+    """The bone names that `patterns` pick, among the file's and those that only curves name, and warnings
+    about misses.
+    """
     names = {name for name in animated if name is not None}
     names.update(name_of(bone) for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones)
     return picked_bones(patterns, names)

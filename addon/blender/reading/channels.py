@@ -62,7 +62,7 @@ def silent_channels(ref: TrackRef) -> list[int]:
 
 
 def _mode_of(ref: TrackRef) -> RotationMode:
-    """For its axes and rest values, which all Euler orders share."""
+    """A rotation mode that plays the track. It serves for the axes and rest values, which all Euler orders share."""
     return modes_of_property(ref.property_name)[0]
 
 
@@ -118,7 +118,10 @@ def _keyed_channel(fcurve: FCurve, curve: Curve, axis: str, frozen: Note | None)
 def _unkeyed_channel(
     index: Index, ref: TrackRef, objects: list[Object], channel: int, cause: Note | None, other_curve: Curve
 ) -> Channel:
-    """`cause`: why its keys do not play, if it has any."""
+    """Make a channel that holds the value which plays where there are no keys.
+
+    `cause`: why its keys do not play, if it has any.
+    """
     rotation_mode = _mode_of(ref)
     values = sorted({value for obj in objects for value in unkeyed_values(index, obj, ref, channel)})
     value = values[0] if values else rotation_mode.rest[channel]
@@ -131,7 +134,7 @@ def _unkeyed_channel(
 
 
 def unkeyed_values(index: Index, obj: Object, ref: TrackRef, channel: int) -> set[float]:
-    """What plays on a channel that the site has no keys for. Never a value that depends on the current frame.
+    """What plays on a channel that the track has no keys for. Never a value that depends on the current frame.
 
     tests/jobs/test_whole_scene.py holds these rules to what Blender plays.
     """

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Reading the keys of many tracks at once. A rig is thousands of short ones, so Python per track is the cost."""
+"""Running the quick check on many tracks at once. A rig is thousands of short ones, so Python per track is the cost."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -31,6 +31,8 @@ class PlayedAs(NamedTuple):
 
 
 class QuickCheck(NamedTuple):
+    """What the quick check has found out about one track."""
+
     ref: TrackRef
     clean_in: PlayedAs | None = None  # set where the track surely has nothing to fix or report
     positions: Positions | None = None  # as far as they were read; true only until the track is written
@@ -38,7 +40,7 @@ class QuickCheck(NamedTuple):
 
 @dataclass(slots=True)
 class _Simple:
-    """A track that can be screened: all its channels play, in one mode, with equally many keys."""
+    """A track that the quick check can take: all its channels play, in one mode, with equally many keys."""
 
     ref: TrackRef
     player: PlayedAs
@@ -47,7 +49,7 @@ class _Simple:
 
 
 def quickly_checked(index: Index, refs: Iterable[TrackRef]) -> Iterator[QuickCheck]:
-    """Each site in turn."""
+    """Yield each of `refs` with the result of the quick check, which reads them in batches."""
     batch: dict[TrackRef, _Simple | None] = {}
     keys_in_batch = 0
     known_players: dict[object, PlayedAs | None] = {}
@@ -61,7 +63,10 @@ def quickly_checked(index: Index, refs: Iterable[TrackRef]) -> Iterator[QuickChe
 
 
 def _as_simple(index: Index, ref: TrackRef, known_players: dict[object, PlayedAs | None]) -> _Simple | None:
-    """`known_players` remembers what is the same in all of a rig's clips."""
+    """The track as the quick check needs it, or None if it is not that simple.
+
+    `known_players` remembers what is the same in all of a rig's clips.
+    """
     clip, bone, property_name = ref
     if index.exclusions or not clip.plays_fully or (bone, "rotation_mode") in clip.rotations:
         return None
@@ -82,7 +87,7 @@ def _as_simple(index: Index, ref: TrackRef, known_players: dict[object, PlayedAs
 
 
 def _only_player(index: Index, ref: TrackRef) -> PlayedAs | None:
-    """None unless all of the site's owners play it in one mode, with no driver in the way."""
+    """Who plays the track, and in which mode. None unless all its owners agree, with no driver in the way."""
     owners = owners_of(index, ref)
     modes = {mode for obj, owner in owners.items() for mode in index.modes(obj, owner, ref)}
     if len(modes) != 1 or any(ref.rotation in index.drivers(obj) for obj in owners):
@@ -101,7 +106,10 @@ def _check_batch(batch: dict[TrackRef, _Simple | None]) -> list[QuickCheck]:
 
 
 def _check_alike(rotation_mode: RotationMode, tracks: list[_Simple]) -> Iterator[QuickCheck]:
-    """All tracks' keys go into one array, one track after the other, as frame, value, frame, value."""
+    """Check tracks of one rotation mode together.
+
+    All tracks' keys go into one array, one track after the other, as frame, value, frame, value.
+    """
     edges = np.cumsum([0, *(track.length for track in tracks)])
     parts = list(map(slice, (2 * edges).tolist(), (2 * edges[1:]).tolist()))
     rows = np.empty((len(rotation_mode.axes), 2 * edges[-1]), dtype=np.float32)

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""From a site in the file to a track for the planners."""
+"""Reading a track out of Blender's data, as the arrays that the planners work on."""
 
 from dataclasses import replace
 
@@ -38,7 +38,10 @@ def blank_report(ref: TrackRef, object_name: str | None, order: str | None = Non
 
 
 def read_track(index: Index, ref: TrackRef, positions: Positions | None = None, order: str | None = None) -> Reading:
-    """`positions`: the keys' frames and values, if they have been read already. `order`: for a clip without owner."""
+    """Read a track in the modes that its owners play it in, and start its report.
+
+    `positions`: the keys' frames and values, if they have been read already. `order`: for a clip without owner.
+    """
     players, owners = index.players(ref.clip), owners_of(index, ref)
     entry = blank_report(ref, next(map(name_of, owners or players), None))
     if players and not owners:
@@ -69,9 +72,8 @@ def read_in_modes(
     """The track as it would play in `modes`. Notes on what does not play go into `entry`."""
     objects = list(owners_of(index, ref))
     exclusions = index.exclusions.get(ref.track_id) if index.exclusions else None
-    if (
-        exclusions and exclusions.code == notes.SCENE_CHANGED.code
-    ):  # other reasons matter only where there is something to do
+    # other reasons matter only where there is something to do
+    if exclusions and exclusions.code == notes.SCENE_CHANGED.code:
         entry.skipped.append(exclusions)
     channels, silences = read_channels(index, ref, objects, positions)
     entry.skipped += silences
@@ -82,7 +84,7 @@ def read_in_modes(
 
 
 def _why_no_owner(players: list[Object]) -> Note:
-    """The clip is played, but by nothing that has the site's bone."""
+    """The note for a clip that is played, but by nothing that has the track's bone."""
     if library := next(filter(None, map(missing_library, players)), None):
         return notes.MISSING_RIG.about(library=library)
     if any(obj.type == "ARMATURE" for obj in players):
@@ -100,7 +102,10 @@ def _modes_in_use(index: Index, ref: TrackRef, owners: dict[Object, Rotatable], 
 
 
 def _with_nla_limits(track: Track, index: Index, ref: TrackRef, objects: list[Object]) -> Track:
-    """Other numbers for a pose are the same pose only until the NLA does sums with them."""
+    """Forbid the changes to a track that its NLA strips would show.
+
+    Other numbers for a pose are the same pose only until the NLA does sums with them.
+    """
     rotation_mode = mode_named(track.modes[0])
     for stack in map(index.stack, objects):
         if stack.is_spliced(ref.clip, ref.rotation):
@@ -111,7 +116,7 @@ def _with_nla_limits(track: Track, index: Index, ref: TrackRef, objects: list[Ob
                 return track.frozen(note)
             if blend_type == "COMBINE" and rotation_mode.name == QUATERNION:  # a true product, in which no sign shows
                 continue
-            # Added to rest, which is all zeros, Euler angles stay as they are. Other forms' rest is not zero.
+            # Added to rest, which is all zeros, Euler angles stay as they are. Other modes' rest is not zero.
             if joins_another_clip or not isinstance(rotation_mode, Euler):
                 track = replace(track, twin_ban=note)
     return track

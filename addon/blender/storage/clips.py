@@ -145,7 +145,7 @@ def all_clips_in(action: Action) -> list[Clip]:
 
 
 def new_lone_curve(action: Action) -> FCurve:
-    """An F-Curve in an empty action."""
+    """Make one F-Curve in an empty action."""
     if not SLOTTED:
         return all_clips_in(action)[0].new_curve("x", 0, None)
     strip: Any = action.layers.new("Layer").strips.new(type="KEYFRAME")
@@ -206,7 +206,7 @@ def last_slot_name(obj: Object) -> str:
 
 
 def all_strips(animation: AnimData) -> list[NlaStrip]:
-    """Muted ones and those inside meta strips too."""
+    """All NLA strips, with the muted ones and those inside meta strips."""
     strips = [strip for track in animation.nla_tracks for strip in track.strips]
     for strip in strips:
         strips.extend(strip.strips)

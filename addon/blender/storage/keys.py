@@ -42,7 +42,7 @@ def put(fcurve: FCurve, arrays: Mapping[str, Detail]) -> None:
 
 
 def fill(points: FCurveKeyframePoints, arrays: Mapping[str, Detail]) -> None:
-    """As `put`, for keys that no curve has been read from."""
+    """Set properties of all keys, like `put`, where no `Curve` has been read from them."""
     count = len(arrays["co"]) if "co" in arrays else len(points)
     if count < len(points):
         points.clear()
@@ -72,7 +72,7 @@ def _fetch(points: bpy_prop_collection, address: int, times_written: int, name: 
 
 
 def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
-    """Key frames and values now, and the rest on demand. None if empty.
+    """Read an F-Curve's frames and values now, and the rest on demand. None if it is empty.
 
     `fetched`: its key positions, if the caller has them. Identical keys on one frame count as one.
     """
@@ -95,7 +95,7 @@ def key_positions(fcurve: FCurve) -> Detail:
 
 
 def selected_frames(fcurves: Iterable[FCurve]) -> list[float]:
-    """In order, each once."""
+    """The frames on which any of `fcurves` has a selected key, in order, each once."""
     frames: set[float] = set()
     for points in (fcurve.keyframe_points for fcurve in fcurves):
         frames.update(get(points, "co")[get(points, "select_control_point"), 0].tolist())

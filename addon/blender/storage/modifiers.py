@@ -29,13 +29,13 @@ def label(modifier: FModifier) -> str:
 
 
 def settings_of(modifier: FModifier) -> Settings:
-    """Complete for Cycles and Stepped, the only modifiers that are ever copied."""
+    """A modifier's settings by name. Complete for Cycles and Stepped, the only modifiers that are ever copied."""
     names = [prop.identifier for prop in modifier.bl_rna.properties if not prop.is_readonly]
     return {name: getattr(modifier, name) for name in ("type", *names) if name not in _COSMETIC}
 
 
 def behaviour(modifier: FModifier) -> tuple[object, ...]:
-    """Equal for modifiers that do the same."""
+    """A value that is equal for modifiers that do the same."""
     return tuple(settings_of(modifier).values())
 
 

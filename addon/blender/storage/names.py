@@ -29,7 +29,7 @@ def name_of(struct: bpy_struct) -> str:
 
 
 def full_name_of(datablock: ID) -> str:
-    """With its library's name, and so unique among its kind."""
+    """A data-block's name with that of its library, which makes it unique among its kind."""
     return text_of(datablock, "name_full")
 
 
@@ -52,7 +52,7 @@ def path_from_id(struct: bpy_struct) -> str:
 
 
 def has_utf8_name(bone: PoseBone) -> bool:
-    """Only then can Python write a data path that leads to it."""
+    """Whether a bone's name is UTF-8. Only then can Python write a data path that leads to it."""
     try:
         return bone.name is not None
     except UnicodeDecodeError:

@@ -32,7 +32,7 @@ def with_blenders_handles(model: FCurve, curve: Curve) -> Curve:
 
 
 def _copy_settings(model: FCurve, scratch: FCurve) -> None:
-    """All that handles depend on beside the keys. A cycle counts only as the first modifier."""
+    """Copy all that handles depend on beside the keys. A cycle counts only as the first modifier."""
     for name in ("extrapolation", "auto_smoothing"):
         if getattr(scratch, name) != getattr(model, name):
             setattr(scratch, name, getattr(model, name))

@@ -29,10 +29,16 @@ DEFAULT_TOLERANCE = math.radians(0.5)
 
 
 class CurveSwap:
-    """The F-Curves stay and take the new path, so they keep their group and place in the channel list."""
+    """Replaces one track's curves with those of another rotation mode.
+
+    The F-Curves stay and take the new path, so they keep their group and place in the channel list.
+    """
 
     def __init__(self, ref: TrackRef, motion: Motion, target: RotationMode, needs_handles: bool) -> None:
-        """Call while the site plays `motion`. `needs_handles`: the caller goes on to read or change them."""
+        """Note how the old curves play.
+
+        Call while the track plays `motion`. `needs_handles`: the caller goes on to read or change them.
+        """
         self.ref, self.target, self.needs_handles = ref, target, needs_handles
         self.new_rotation = ref.in_mode(target).rotation
         self.new_path = data_path_of(*self.new_rotation)
@@ -67,7 +73,10 @@ class CurveSwap:
         return frames, motion.rotation_mode.poses(values)
 
     def write(self, transaction: Transaction, curves: list[Curve], tolerance: float | None) -> bool:
-        """Returns whether the new curves could be made to go on beyond their keys as the old ones did."""
+        """Write the new curves.
+
+        Returns whether the new curves could be made to go on beyond their keys as the old ones did.
+        """
         spare = [fcurve for channel, fcurve in self.ref.fcurves.items() if channel >= len(curves)]
         for fcurve in [*self.idle.values(), *spare]:
             transaction.remove_curve(self.ref.clip, fcurve)
@@ -111,7 +120,10 @@ class CurveSwap:
     def _write_keys(
         self, transaction: Transaction, channel: int, curve: Curve, settings: tuple[str, ...], is_plain: bool
     ) -> None:
-        """`is_plain`: all handles are Blender's to compute, from the keys alone."""
+        """Write one channel's keys, and no more of their settings than have changed.
+
+        `is_plain`: all handles are Blender's to compute, from the keys alone.
+        """
         fcurve, changed = self.fcurves[channel], settings
         if self._has_room(channel, curve):
             old = self.old_curves[channel]
@@ -154,7 +166,10 @@ class CurveSwap:
         return bool((errors <= np.maximum(within_keys + 1e-3, tolerance)).all())
 
     def error_beyond_keys(self) -> Error:
-        """Of curves that run on, once they are written. Plain repeats have no error of their own."""
+        """The largest error beyond the keys of curves that run on, once they are written.
+
+        Plain repeats have no error of their own.
+        """
         return largest(self.beyond_keys[0], self._errors_beyond_keys()) if self.beyond_keys else Error(0.0, 0.0)
 
     def _errors_beyond_keys(self) -> Floats:

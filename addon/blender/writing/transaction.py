@@ -27,7 +27,7 @@ def _plain(value: Any) -> Any:
 
 
 class Transaction:
-    """A context manager. Leaving it by any exception, Ctrl+C too, restores what was written."""
+    """Writes curves and properties. Leaving it as a context manager by any exception, Ctrl+C too, restores them."""
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], object]] = []
@@ -53,7 +53,10 @@ class Transaction:
             self._show()
 
     def _remove_curves(self) -> None:
-        """Removal cannot be taken back, so an interruption here finishes the job instead."""
+        """Remove the curves that have been set aside.
+
+        Removal cannot be taken back, so an interruption here finishes the job instead.
+        """
         try:
             while self._to_remove:
                 clip, fcurve = self._to_remove.pop()
@@ -103,7 +106,7 @@ class Transaction:
         keys.put(fcurve, {"co": keys.positions(curve), **{name: curve[name] for name in names}})
 
     def move_keys(self, fcurve: FCurve, old: Detail, new: Detail) -> None:
-        """The fast way, for keys whose handles are all Blender's to compute.
+        """Write key positions alone, which is the fast way for keys whose handles are all Blender's to compute.
 
         That happens last, so until then the old handles need no saving.
         """
@@ -126,7 +129,7 @@ class Transaction:
         keys.put(fcurve, {"co": new})
 
     def set_modifiers(self, fcurve: FCurve, stack: list[modifiers.Settings]) -> None:
-        """Call `set_keys` first: a Cycles modifier moves automatic handles."""
+        """Replace a curve's modifiers. Call `set_keys` first: a Cycles modifier moves automatic handles."""
         old = [modifiers.settings_of(modifier) for modifier in fcurve.modifiers]
         if old != stack:
             self._undo.append(lambda: modifiers.replace_all(fcurve, old))
@@ -141,7 +144,7 @@ class Transaction:
         return fcurve
 
     def remove_curve(self, clip: Clip, fcurve: FCurve) -> None:
-        """It goes once nothing can fail any more, and until then stands aside."""
+        """Set a curve aside for removal. It goes once nothing can fail any more, and until then stands aside."""
         self.set(fcurve, "data_path", "")
         self._to_remove.append((clip, fcurve))
 

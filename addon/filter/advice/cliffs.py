@@ -20,7 +20,7 @@ STEEPNESS = 3  # how many times further the angle moves than the pose
 
 
 def find_cliffs(draft: Draft, explained: Iterable[FrameRange]) -> list[Cliff]:
-    """`explained`: the spans of other findings."""
+    """List the steps where an angle moves far while the pose does not. `explained`: the spans of other findings."""
     rotation_mode, timeline = draft.rotation_mode, draft.timeline
     if not isinstance(rotation_mode, Euler):
         return []

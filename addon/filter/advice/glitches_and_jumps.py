@@ -1,11 +1,11 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Throws: runs of keys that are turned against the motion around them. One that comes back is a glitch, and one that
-stays is a jump.
+"""Finding keys that are turned against the motion around them: a glitch if it comes back, and a pose jump if not.
 
-The leaps cut a track into runs. The true runs are those that explain the whole track with the fewest jumps, and then
-with the fewest thrown keys.
+In 10, 12, 130, 16, 18 the 130 is a glitch, and in 10, 12, 130, 132, 134 it is a jump. The sudden steps cut a track into
+runs of keys. The true runs are those that explain the whole track with the fewest jumps, and then with the fewest
+displaced keys.
 """
 
 from functools import cache
@@ -26,7 +26,7 @@ from .sudden_steps import AxesView, PoseSequence, may_have_sudden_steps
 
 
 class DisplacedKeys(NamedTuple):
-    """Keys go by their place in the timeline."""
+    """The keys of one glitch, or the step of one pose jump. Keys go by their place in the timeline."""
 
     first: int  # the key before it
     last: int  # the key after it; of a jump, the one that it lands on
@@ -46,7 +46,7 @@ def find_displaced_keys(rotation_mode: RotationMode, timeline: Timeline) -> list
         return []
     returning: list[DisplacedKeys] = []
     sudden_steps: list[int] = np.flatnonzero(sequence.is_sudden_step).tolist()
-    while found := _Runs(sequence, sudden_steps).returning():  # a long throw may have a pop inside it
+    while found := _Runs(sequence, sudden_steps).returning():  # a long glitch may have a pop inside it
         returning += found
         explained = {step for displaced in found for step in range(displaced.first, displaced.last)}
         sudden_steps = [step for step in sudden_steps if step not in explained]
@@ -63,7 +63,10 @@ def glitches_of(draft: Draft) -> list[DisplacedKeys]:
 
 
 def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
-    """As in 0, 1, 2, -177, -176, -175. The steps of glitches and of `spins` are reported as those."""
+    """List the pose jumps, as in 0, 1, 2, -177, -176, -175.
+
+    The steps of glitches and of `spins` are reported as those.
+    """
     timeline, modes = draft.timeline, draft.track.modes
     if len(modes) == 1:
         steps = _snapping_steps(draft, draft.of_poses(find_displaced_keys)) - _edges(glitches_of(draft))
@@ -86,7 +89,10 @@ def _is_glitch(draft: Draft, displaced: DisplacedKeys) -> bool:
 
 
 def _snapping_steps(draft: Draft, all_displaced: list[DisplacedKeys]) -> set[int]:
-    """What looks made on purpose counts only where it is plainly large."""
+    """The steps into and out of displaced keys that are worth listing.
+
+    What looks made on purpose counts only where it is plainly large.
+    """
     if not all_displaced:
         return set()
     is_baked = baked_steps(draft.timeline.frames)
@@ -107,12 +113,15 @@ def _size_of(draft: Draft, step: int) -> float:
 
 
 def _is_beside_hold(sequence: PoseSequence, step: int) -> bool:
-    """No tracker is perfectly still, but stepped animation is."""
+    """Whether the pose stands perfectly still beside a sudden step.
+
+    No tracker is perfectly still, but stepped animation is.
+    """
     return bool((sequence.speeds[sequence.calm_beside(step)] < STILL).any())
 
 
 class _Runs:
-    """Run r lies between the leaps r - 1 and r."""
+    """The runs of keys between a track's sudden steps. Run r lies between the sudden steps r - 1 and r."""
 
     def __init__(self, sequence: PoseSequence, sudden_steps: list[int]) -> None:
         self.sequence, self.sudden_steps = sequence, sudden_steps
@@ -120,7 +129,7 @@ class _Runs:
         self.excesses = [cache(AxesView(sequence, about_own_axes).excess) for about_own_axes in (True, False)]
 
     def returning(self) -> list[DisplacedKeys]:
-        # For each run, taken as true: the least (jumps, thrown keys) up to it, and the true run before it.
+        # For each run, taken as true: the least (jumps, displaced keys) up to it, and the true run before it.
         costs, previous = [(0, 0)], [0]
         for run in range(1, len(self.lengths)):
             ways = [((costs[-1][0] + 1, costs[-1][1]), run - 1)]
@@ -143,8 +152,9 @@ class _Runs:
         lone_keys = [run for run in (earlier, later) if self.lengths[run] == 1]
         at_an_end = [run for run in lone_keys if run in (0, len(self.sudden_steps))]
         if later == earlier + 2:
-            return is_brief or not at_an_end  # a lone first or last key is more likely thrown than all the rest
-        # A wrap that was smoothed into the keys leaps several times. So does a spin, which "comes back" by going round.
+            return is_brief or not at_an_end  # a lone first or last key is more likely displaced than all the rest
+        # A wrap that was smoothed into the keys has several sudden steps.
+        # So has a spin, which "comes back" by going round.
         sudden_steps = self.sudden_steps[earlier:later]
         return (
             is_brief
@@ -153,7 +163,7 @@ class _Runs:
         )
 
     def _agree(self, earlier: int, later: int) -> bool:
-        """Whether the leaps between two runs undo each other."""
+        """Whether the sudden steps between two runs undo each other."""
         for excess in self.excesses:
             offsets = accumulate(
                 map(excess, self.sudden_steps[earlier:later]), lambda total, more: product(more, total)
@@ -180,7 +190,9 @@ def _angle(rotation: Floats) -> float:
 
 
 def _without_fast_motion(sequence: PoseSequence, returning: list[DisplacedKeys]) -> list[DisplacedKeys]:
-    """Leaps in a row that mostly stay unexplained are motion, as in 2, -40, 3, 50, 90, 120."""
+    """Drop the glitches that are part of a fast move, as in 2, -40, 3, 50, 90, 120, where most sudden steps stay
+    unexplained.
+    """
     explained = {step for displaced in returning for step in range(displaced.first, displaced.last)}
     motion = {step for burst in sequence.bursts if len(set(burst) - explained) > 1 for step in burst}
     return [displaced for displaced in returning if motion.isdisjoint(_edges([displaced]))]

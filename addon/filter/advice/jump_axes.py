@@ -57,7 +57,7 @@ def fit_jump(sequence: PoseSequence, step: int, axes: str) -> JumpFit:
 
 
 def best_fit(sequence: PoseSequence, step: int, keys: Ints, earlier: bool) -> JumpFit | None:
-    """The reading that fits best. None if both fit about as well, and would give `keys` different poses."""
+    """The fit that fits best. None if both fit about as well, and would give `keys` different poses."""
     own, parent = (fit_jump(sequence, step, axes) for axes in (OWN, PARENT))
     is_clear = abs(own.misfit - parent.misfit) > CLEARLY_BETTER
     if not is_clear and distance(own.mended(keys, earlier), parent.mended(keys, earlier)).max() > SAME_RESULT:

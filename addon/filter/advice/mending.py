@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Reporting glitches and, on request, turning thrown keys back."""
+"""Reporting glitches and, on request, turning displaced keys back."""
 
 import math
 from collections.abc import Callable
@@ -117,7 +117,10 @@ def _keys_to_mend(sequence: PoseSequence, displaced: DisplacedKeys, earlier: boo
 
 
 def _sound_poses(sequence: PoseSequence, displaced: DisplacedKeys, keys: Ints) -> Floats:
-    """The run turned back, so that it meets the motion at both ends. With no motion to keep, the shortest arc."""
+    """The poses of a glitch's keys, turned back so that they meet the motion at both ends.
+
+    With no motion to keep, they lie on the shortest arc.
+    """
     start, end = sequence.frames[[displaced.first, displaced.last]]
     shares = (sequence.frames[keys] - start) / (end - start)
     if not displaced.is_one_run or (sequence.speeds[keys[:-1]] < STILL).all():
@@ -136,12 +139,15 @@ def _joined_poses(
 
 
 def _views(sequence: PoseSequence) -> list[AxesView]:
-    """A tie goes to the owner's own axes, as in a bone that a solver has rolled over."""
+    """The poses as seen about the owner's own axes, and about its parent's.
+
+    A tie goes to the owner's own axes, as in a bone that a solver has rolled over.
+    """
     return [AxesView(sequence, about_own_axes) for about_own_axes in (True, False)]
 
 
 def _give_poses(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Note | None:
-    """Returns why not, if it cannot be done."""
+    """Write new `poses` to some keys of the draft. Returns why not, if that cannot be done."""
     rotation_mode, channels = draft.rotation_mode, draft.track.channels
     frames, old = draft.timeline.frames[keys], draft.timeline.values[:, keys]
     wanted = _numbers_for(draft, keys, poses, backwards)
@@ -171,7 +177,10 @@ def _give_poses(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Not
 
 
 def _numbers_for(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Floats:
-    """Key by key away from the sound one. A step between distant keys may be a meant turn, and so guides the next."""
+    """Choose continuous numbers for the new `poses` of `keys`.
+
+    Key by key away from the sound one. A step between distant keys may be a meant turn, and so guides the next.
+    """
     values, is_close = draft.timeline.values, close_steps(draft.timeline.frames)
     direction = -1 if backwards else 1
     wanted = np.empty((len(values), len(keys)))

@@ -1,7 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Leaps: steps between close keys that turn the pose far faster than the motion beside them."""
+"""Sudden steps: those between close keys that turn the pose far faster than the motion beside them.
+
+In 10°, 12°, 130°, 132° on ones, the step to 130° is one.
+"""
 
 import math
 
@@ -19,7 +22,10 @@ NEAR = 4  # steps
 
 
 def may_have_sudden_steps(rotation_mode: RotationMode, timeline: Timeline) -> bool:
-    """Most tracks never need all their poses worked out."""
+    """A cheap test for whether a track may have sudden steps.
+
+    It spares most tracks the working out of all their poses.
+    """
     if isinstance(rotation_mode, Euler):
         moves_far = timeline.reach.sum(axis=0) > LEAST_SUDDEN_STEP
     elif rotation_mode.name == QUATERNION:
@@ -29,7 +35,7 @@ def may_have_sudden_steps(rotation_mode: RotationMode, timeline: Timeline) -> bo
         moves_far = timeline.reach.max(axis=0) > 0
     if not moves_far.any():
         return False
-    # Most of these are flips, whose numbers leap while the pose does not.
+    # Most of these are flips, whose numbers jump while the pose does not.
     steps = np.flatnonzero(moves_far & close_steps(timeline.frames))
     if not len(steps):
         return False
@@ -54,23 +60,32 @@ class PoseSequence:
         self._calm = np.flatnonzero(~self.is_sudden_step)
 
     def stands_out(self, sizes: Floats) -> Mask:
-        """One of the four steps around it may be large too, as when a snap is spread over two frames."""
+        """Which steps are several times larger than those around them.
+
+        One of the four steps around it may be large too, as when a snap is spread over two frames.
+        """
         around = np.array([neighbours(sizes, offset) for offset in (-2, -1, 1, 2)])
         return self.is_large & (sizes > CONTRAST * np.sort(around, axis=0)[-2])
 
     def towers(self, step: int, contrast: float) -> bool:
-        """Whether a leap is plainly large, or far faster than any calm step near it. Snappy animation has neither."""
+        """Whether a sudden step is plainly large, or far faster than any calm step near it.
+
+        Snappy animation has neither.
+        """
         near = slice(max(step - NEAR, 0), step + NEAR + 1)
         pace = self.speeds[near][~self.is_sudden_step[near]].max(initial=0)
         return bool(self.sizes[step] >= PLAINLY_SUDDEN_STEP or self.speeds[step] > contrast * pace)
 
     def calm_beside(self, step: int) -> Ints:
-        """The nearest step on each side that is no leap. At an end of the track there is only one."""
+        """The nearest step on each side that is no sudden step. At an end of the track there is only one."""
         place = int(np.searchsorted(self._calm, step))
         return self._calm[max(place - 1, 0) : place + 1]
 
     def _bursts(self) -> list[range]:
-        """Leaps in a row, which begin and end suddenly. Beyond the track's ends nothing moves."""
+        """The sudden steps that come in a row, with calm motion before and after.
+
+        Beyond the track's ends nothing moves.
+        """
         speeds = self.speeds
         before, after = neighbours(speeds, -1), neighbours(speeds, 1)
         ends = np.flatnonzero(self.is_large & (speeds > CONTRAST * after))
@@ -87,9 +102,10 @@ class PoseSequence:
 
 
 class AxesView:
-    """A solver turns a pose about its parent's axes, or about its own. This is the path seen in one of those ways.
+    """A track's poses, prepared for undoing a turn about the parent's axes or about the owner's own.
 
-    The second is the first for the inverse poses, so `poses` holds those, and a throw always multiplies from the left.
+    The second is the first for the inverse poses, so `poses` holds those, and an added turn always multiplies from the
+    left.
     """
 
     def __init__(self, sequence: PoseSequence, about_own_axes: bool) -> None:
@@ -97,16 +113,16 @@ class AxesView:
         self.poses = self.seen(sequence.poses)
 
     def seen(self, poses: Floats) -> Floats:
-        """From true poses to this side's, and back."""
+        """Turn true poses into this view's, or the other way."""
         return inverse(poses) if self.about_own_axes else poses
 
     def _velocities(self, calm: Ints) -> Floats:
-        """About the turned axes, so that a throw from this side leaves them as they were."""
+        """The turn per frame in `calm` steps. It is about the turned axes, so that a glitch leaves it as it was."""
         durations = self.sequence.frames[calm + 1] - self.sequence.frames[calm]
         return turn_between(inverse(self.poses[:, calm + 1]), inverse(self.poses[:, calm])) / durations
 
     def excess(self, step: int) -> Floats:
-        """The rotation (4, 1) that a leap adds to what the motion beside it would have done."""
+        """The rotation (4, 1) that a sudden step adds to what the motion beside it would have done."""
         velocities = self._velocities(self.sequence.calm_beside(step))
         duration = self.sequence.frames[step + 1] - self.sequence.frames[step]
         turn = duration * velocities.sum(axis=1, keepdims=True) / max(velocities.shape[1], 1)

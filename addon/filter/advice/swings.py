@@ -35,8 +35,9 @@ NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)
 
 
 def find_swings(draft: Draft, played: Sequence[Curve], explained: Iterable[FrameRange]) -> list[Swing]:
-    """`played`: the draft's curves with their true handles.
+    """List the steps whose path leaves the shortest arc between their keys.
 
+    `played`: the draft's curves with their true handles.
     `explained`: the spans of other findings, such as spins, whose steps leave the arc for a reason.
     """
     timeline, rotation_mode = draft.timeline, draft.rotation_mode

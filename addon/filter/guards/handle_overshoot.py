@@ -4,7 +4,7 @@
 """Finding the steps that play longer after a fix because of their handles.
 
 The judge compares straight paths. Blender then recomputes the automatic handles beside each fix, and where two angles
-nearly cancel, a new slope on one of them can add a swirl, even to the next step.
+nearly cancel, a new slope on one of them can add a detour, even to the next step.
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,10 @@ PIECES = 16  # of each step, each of which counts as straight
 
 
 def may_overshoot(draft: Draft) -> bool:
-    """One angle alone cannot, because Blender's automatic handles follow its keys."""
+    """Whether new handles could make a step of this track longer.
+
+    One angle alone cannot, because Blender's automatic handles follow its keys.
+    """
     if close_steps(draft.timeline.frames).all() or len(draft.track.modes) > 1:
         return False
     moving = [curve for curve in draft.curves if not curve.is_flat]
@@ -35,7 +38,7 @@ def may_overshoot(draft: Draft) -> bool:
 
 
 def with_calm_handles(draft: Draft, edits: dict[int, Edit]) -> FinalCurves:
-    """A step that new handles would make longer keeps its old ones."""
+    """Work out the final handles of `edits`. A step that new handles would make longer keeps its old ones."""
     kept = np.zeros(0)
     while True:
         result = with_final_handles(
@@ -58,7 +61,7 @@ def _overshooting_steps(draft: Draft, written: Sequence[Curve]) -> Floats:
 
 
 def lengthened_step(draft: Draft) -> float | None:
-    """The end of the first step that would swirl even with its old handles, which are the last resort.
+    """The end of the first step that would overshoot even with its old handles, which are the last resort.
 
     That takes a fix whose straight path is barely shorter, in a step where the keyed handles cut a corner.
     """
@@ -77,7 +80,10 @@ def lengthened_step(draft: Draft) -> float | None:
 
 
 def _joins_the_same_poses(draft: Draft, step: Floats) -> bool:
-    """A step beside a mended glitch, or inside another channel's wrap, does not. Its old length says nothing."""
+    """Whether a step has the same poses at its ends as before the fix.
+
+    A step beside a mended glitch, or inside another channel's wrap, does not. Its old length says nothing.
+    """
     before = draft.rotation_mode.poses(evaluate_all(draft.track.curves, step))
     after = draft.rotation_mode.poses(evaluate_all(draft.curves, step))
     return bool(distance(before, after).max() < ROUNDING)

@@ -1,10 +1,11 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""A fix moves later keys, and the judge goes by the range that keys lie in. So a fix could disguise a kept turn.
+"""Noticing when a fix would make a meant turn look like a flip.
 
-Take -170°, 170°, 220°, 520°. Unwrapping the first step moves the last, which may be meant, to -140°, 160°. That is
-the textbook wrap, and the next run would remove it.
+A fix moves later keys, and the judge goes by the range that keys lie in. Take -170°, 170°, 220°, 520°. Unwrapping the
+first step moves the last, which may be meant, to -140°, 160°. That is the textbook wrap, and the next run would remove
+it.
 """
 
 from dataclasses import replace
@@ -21,7 +22,9 @@ from ..judge.verdicts import FLIP, judge_wraps
 
 
 def hidden_turn_at(draft: Draft, shift: Shift | None = None) -> float | None:
-    """The frame on which the first disguised step ends, if there is one.
+    """The frame on which the first step ends that was kept, and would look like a flip after the fix.
+
+    None if there is none.
 
     With a `shift`, it asks about the draft as it would be after that.
     """

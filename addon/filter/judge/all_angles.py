@@ -72,7 +72,7 @@ def _accept_flips(trial: "_TrialCurves", steps: list[LongStep]) -> None:
 
 
 def _verdict_on_unsure(trial: "_TrialCurves", step: LongStep) -> int:
-    """There is nothing to ask where the short way would not help."""
+    """Decide whether an unsure step is worth a question. There is nothing to ask where the short way would not help."""
     beside = trial.long_steps_during(step)
     keyed, short = trial.travels([other for other in beside if other.verdict != SPIN])
     if is_worth_asking(keyed, short).all():

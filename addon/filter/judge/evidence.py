@@ -29,7 +29,7 @@ def between_adjacent_frames(steps: Steps) -> Mask:
 
 
 def inside_a_bake(steps: Steps) -> Mask:
-    """100, 105, 110, -130, -125, -120 on twos. A larger step has to keep the bake's pace, or it may be a throw."""
+    """100, 105, 110, -130, -125, -120 on twos. A larger step has to keep the bake's pace, or it may be a glitch."""
     is_baked = baked_steps(steps.frames)
     if not is_baked.any():
         return is_baked

@@ -54,12 +54,12 @@ class AngleSteps(Steps):
 
     @cached_property
     def keyed(self) -> Floats:
-        """With its sign: -340° for 170° to -170°."""
+        """Each step as keyed, with its sign: -340° for 170° to -170°."""
         return np.diff(self.values)
 
     @cached_property
     def short(self) -> Floats:
-        """With its sign: +20° for 170° to -170°."""
+        """Each step by the short way, with its sign: +20° for 170° to -170°."""
         return wrapped(self.keyed)
 
     @property

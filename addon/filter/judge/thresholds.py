@@ -35,9 +35,9 @@ GIMBAL_SWING = math.radians(5)  # between close keys, whose path nobody has shap
 WIDE_SWING = math.radians(25)  # between distant keys, where some arc is wanted
 
 LEAST_SUDDEN_STEP = math.radians(20)  # a smaller step is jitter, however calm its neighbours are
-PLAINLY_SUDDEN_STEP = math.radians(100)  # a larger one is listed even beside a hold or another leap
-CONTRAST = 4  # how many times faster than the motion around it a leap has to be
-JUMP_CONTRAST = 10  # of a leap that stays, since nothing else speaks against it
-COMES_BACK = 1 / 3  # the share of a throw that may be left over after it
+PLAINLY_SUDDEN_STEP = math.radians(100)  # a larger one is listed even beside a hold or another sudden step
+CONTRAST = 4  # how many times faster than the motion around it a sudden step has to be
+JUMP_CONTRAST = 10  # of a sudden step that stays, since nothing else speaks against it
+COMES_BACK = 1 / 3  # the share of a glitch that may be left over after it
 BRIEF = 5  # keys
 STILL = 1e-5  # radians

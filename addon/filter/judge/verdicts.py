@@ -91,7 +91,7 @@ def _travels(rotation_mode: RotationMode, before: Floats, after: Floats) -> tupl
 
 
 def is_clearly_shorter(keyed: Floats, other: Floats) -> Mask:
-    """100° against 80° is, and 100° against 90° is not."""
+    """Whether the `other` way is shorter by enough to count. 100° against 80° is, and 100° against 90° is not."""
     return keyed > CLEARLY_SHORTER * other + ROUNDING
 
 

@@ -62,7 +62,7 @@ def resplit_keys_at_lock(this_round: Round) -> bool:
 
 
 def keep_to_frame_range(draft: Draft, frame_range: FrameRange) -> None:
-    """A new split at the window's end may have moved the keys after it, which fixes a step outside. Take that back."""
+    """Take back what a new split at the end of the frame range has done to the keys after it, which lie outside."""
     run_start, run_end = max(draft.lock_runs, key=lambda run: run[1])
     later_frames = draft.timeline.frames[draft.timeline.frames > run_end]
     if not len(later_frames) or later_frames[0] <= frame_range[1] + SAME_FRAME:

@@ -20,7 +20,7 @@ from ..judge.thresholds import BRIEF
 
 @dataclass
 class Analysis:
-    """What one look at a track makes of it: the keys as they should be, and what there is to say about them."""
+    """What analysing a track gives: the keys as they should be, and what there is to say about them."""
 
     draft: Draft
     flips: list[Flip]
@@ -33,6 +33,8 @@ class Analysis:
 
 
 class Round:
+    """One round of the three passes over a draft, with the steps that they have left as keyed."""
+
     def __init__(self, draft: Draft, options: FixOptions, frame_range: FrameRange) -> None:
         self.draft = draft
         self.options = options
@@ -90,7 +92,7 @@ def _find_detours(draft: Draft) -> list[FrameRange]:
             chained = rotation_mode.nearest(chained, values)
         ends_agree = np.allclose(rotation_mode.nearest(keys[0], keys[-1]), keys[-1])
         if ends_agree and not np.allclose(chained, keys[-1], atol=1e-3):
-            # Inside a long throw there may be true flips.
+            # Inside a long glitch there may be true flips.
             spans = [(first, last)] if last - first <= BRIEF + 1 else [(first, first + 1), (last - 1, last)]
             detours += [(timeline.frames[start], timeline.frames[end]) for start, end in spans]
     return detours

@@ -18,7 +18,10 @@ from .one_round import Round
 
 
 def take_twins(this_round: Round) -> bool:
-    """Returns whether anything changed."""
+    """Give the twin to the later key of each step that is a 180° flip or a sign flip.
+
+    Returns whether anything changed.
+    """
     draft = this_round.draft
     timeline = draft.timeline
     may_flip = draft.rotation_mode.may_flip(timeline.linear_values, timeline.reach)
@@ -38,7 +41,10 @@ def take_twins(this_round: Round) -> bool:
 
 
 def _modes_with_different_twins(this_round: Round) -> list[RotationMode]:
-    """More than one only where the order is uncertain. Orders with the same middle axis share their twin."""
+    """The modes to look for twins in.
+
+    More than one only where the order is uncertain. Orders with the same middle axis share their twin.
+    """
     rotation_modes: dict[tuple[float, ...], RotationMode] = {}
     for rotation_mode in map(mode_named, this_round.draft.track.modes):
         rotation_modes.setdefault(tuple(rotation_mode.sign), rotation_mode)

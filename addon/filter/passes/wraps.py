@@ -23,7 +23,10 @@ from .one_round import Round
 
 
 def unwrap(this_round: Round) -> bool:
-    """Returns whether anything changed."""
+    """Take the whole turns out of each step that is a wrap, as 170, -170 to 170, 190.
+
+    Returns whether anything changed.
+    """
     draft = this_round.draft
     is_long = {channel: over_half_turn(draft.curves[channel].stored_values) for channel in draft.rotation_mode.angles}
     flips = {channel: steps for channel, steps in is_long.items() if steps.any()}

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Giving one owner's tracks, once they are fixed, the curves of another form."""
+"""Giving one owner's tracks, once they are fixed, the curves of another mode."""
 
 import math
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ class Source:
 
 
 def fixed_motion(index: Index, ref: TrackRef, plan: TrackPlan) -> Motion:
-    """The motion to keep is the one after the fix."""
+    """The motion that a track plays once its flips are fixed, which is the one that a conversion keeps."""
     rotation_mode = mode_named(plan.track.modes[0])
     straightens = isinstance(rotation_mode, Euler) and not plays_between_frames(index, ref)
     return Motion(plan.playable_result.curves, rotation_mode, straightens=straightens)
@@ -55,12 +55,17 @@ def fixed_motion(index: Index, ref: TrackRef, plan: TrackPlan) -> Motion:
 
 @dataclass
 class CurveConverter:
+    """Fits and writes the new curves of one owner."""
+
     options: ConvertOptions
     dependents: Dependents
     transaction: Transaction
 
     def convert(self, sources: Sequence[Source], target: RotationMode, blends: Blends) -> None:
-        """Also fills in the reports. Raises Obstacle, after which the caller rolls back."""
+        """Write the tracks in the `target` mode, and fill in their reports.
+
+        Raises Obstacle, after which the caller rolls back.
+        """
         options = _sharing_tolerance(self.options, sources)
         planned = plan_convert([source.motion for source in sources], target, options)
         results = {source.ref: result for source, result in zip(sources, planned)}
@@ -135,7 +140,10 @@ def _straightened(motion: Motion) -> list[Swing]:
 
 
 def _sharing_tolerance(options: ConvertOptions, sources: Sequence[Source]) -> ConvertOptions:
-    """An object's rotation and its delta play together, and their errors add up. Where both move, each gets half."""
+    """The options with the tolerance that each of `sources` gets.
+
+    An object's rotation and its delta play together, and their errors add up. Where both move, each gets half.
+    """
     moving = {source.ref.property_name for source in sources if not source.motion.is_still}
     if options.tolerance is None or len(moving) < 2:
         return options
@@ -157,7 +165,10 @@ def _add_errors_of_deltas(entries: list[TrackReport]) -> None:
 
 
 def angle_warnings(owners: list[Owner], source: Source, dependents: Dependents) -> list[Note]:
-    """About what may magnify the error of a track that has been converted. A key on every frame leaves none to see."""
+    """Warnings about what may magnify the error of a track that has been converted.
+
+    A key on every frame leaves none to see.
+    """
     assert source.entry.conversion
     is_exact = source.entry.conversion.max_error <= SMALLEST_TOLERANCE
     has_key_on_every_frame = not steps_over_whole_frames(source.motion.timeline.frames).any()

@@ -44,7 +44,10 @@ def convert(targets: object, options: ConvertOptions, exclusions: Exclusions | N
 
 
 def convert_owners_of(track_ids: Iterable[TrackId], wanted: str | None) -> Report:
-    """With None, each to its present mode. That makes curves play again after a switch of mode by hand."""
+    """Convert the owners of some tracks to the mode `wanted`.
+
+    With None, each to its present mode. That makes curves play again after a switch of mode by hand.
+    """
     index, by_mode = Index(), dict[str, list[Rotatable]]()
     for ref in filter(None, map(index.ref_at, track_ids)):
         for owner in filter(None, (owner_in(obj, ref.bone) for obj in index.players(ref.clip))):
@@ -99,7 +102,7 @@ def _came_with_rig(owner: Owner, chosen: Targets, options: ConvertOptions) -> bo
 
 
 def _split_pairs(owners: Iterable[Owner]) -> list[Note]:
-    """About mirrored bones that are in different modes now, because one was no target or had to be left."""
+    """Warnings about mirrored bones that are in different modes now, because one was no target or had to be left."""
     pairs = {
         tuple(sorted((owner.name, mirror.name)))
         for owner in owners
@@ -121,6 +124,8 @@ def _unanimated_bones(owners: dict[Owner, bool], mode: str) -> list[PassedOver]:
 
 
 class _Converter:
+    """Converts owners one by one, each along with those that share its curves."""
+
     def __init__(
         self, index: Index, transaction: Transaction, owners: dict[Owner, bool], options: ConvertOptions
     ) -> None:
@@ -208,7 +213,7 @@ class _Converter:
         return [member for member in self._sharing_with(owner) if member.struct.rotation_mode == mode]
 
     def _sharing_with(self, owner: Owner) -> dict[Owner, TrackRef | None]:
-        """The owners that shared curves tie to `owner`, each with a site that does so."""
+        """The owners that shared curves tie to `owner`, each with a track that does so."""
         group: dict[Owner, TrackRef | None] = {owner: None}
         queue, followed = [owner], set()
         for member in queue:
@@ -238,7 +243,10 @@ class _Converter:
     def _planned_fixes(
         self, readers: dict[TrackRef, Owner]
     ) -> Iterator[tuple[TrackRef, TrackPlan | None, TrackReport]]:
-        """For each track as its owner reads it. The blends need no protection, since they are aligned afterwards."""
+        """Plan the fix for each track as its owner reads it.
+
+        The blends need no protection, since they are aligned afterwards.
+        """
 
         def read(ref: TrackRef, positions: Positions | None = None) -> Reading:
             return readers[ref].read(ref, positions)
@@ -253,7 +261,7 @@ class _Converter:
                 yield ref, *scene_planner.plan(ref, positions)
 
     def _write_fix(self, ref: TrackRef, plan: TrackPlan) -> None:
-        """The conversion goes on from the fixed curves."""
+        """Write a fix, and keep its curves in memory, since the conversion goes on from them."""
         plan.load()
         self.transaction.write(ref.fcurves, plan)
 
@@ -281,7 +289,10 @@ class _Converter:
         return entries
 
     def _mend(self, owner: Owner) -> list[TrackReport]:
-        """An owner that already has the mode keeps its keys, short of flips and the swings between adjacent frames."""
+        """Fix an owner that has the mode already.
+
+        It keeps its keys, except for flips and the swings between adjacent frames.
+        """
         refs = dict.fromkeys((ref for ref in owner.refs(owner.source) if ref not in self.done), ALL_FRAMES)
         self.done.update(refs)
         scene_planner = ScenePlanner(

@@ -35,7 +35,7 @@ def refuse_if(reasons: Iterator[Note]) -> None:
 
 
 def about_owner(owner: Owner, target: RotationMode, dependents: Dependents) -> Iterator[Note]:
-    """The most telling reason comes first."""
+    """Yield the reasons why an owner cannot take the `target` mode, the most telling first."""
     if exclusions := owner.index.exclusions.get(OwnerName(name_of(owner.obj), owner.bone)):
         yield exclusions
     yield from _about_libraries(owner)
@@ -144,7 +144,7 @@ def about_track(ref: TrackRef, plan: TrackPlan, sharer: Owner) -> Iterator[Note]
 
 
 def _in_action(ref: TrackRef, note: Note) -> Note:
-    """The report is about the owner, who may have many actions."""
+    """Name the track's action in a note, since the report is about the owner, who may have many."""
     return replace(note, reason=f"In {ref.clip.action_name!r}: {note.reason}")
 
 

@@ -3,7 +3,7 @@
 
 """The list of findings. Start with `session`, which makes `rows` from a `cache` of reports.
 
-`clicks` and `browsing` go to a row, `choices` answers it, `shown_action` lets another action play for a look,
+`clicks` and `browsing` go to a row, `choices` answers it, `shown_action` lets another action play for a while,
 and `looping` repeats a step.
 The `snaps` of a scan have a list of their own.
 """

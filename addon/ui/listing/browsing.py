@@ -46,7 +46,10 @@ def go_to(context: Context, row: Row) -> None:
 
 
 def _telling_frame(row: Row) -> float:
-    """The two ways through a step differ most in its middle. A thrown pose shows on its key."""
+    """The frame to go to for a row.
+
+    The two ways through a step differ most in its middle. A displaced pose shows on its key.
+    """
     start, end = row.scene_frames
     return round(end, 3) if abs(end - start) < 2 or "MEND" in row.choices else round((start + end) / 2)
 
@@ -60,7 +63,7 @@ def leave(context: Context) -> None:
 
 
 def stop_trying(context: Context) -> None:
-    """Every command starts with this, so that none works on the copy."""
+    """Stop playing the other way. Every command starts with this, so that none works on the copy."""
     if shown_action.is_trying():
         _stop_showing(context)
         row = session.active_row()
@@ -86,7 +89,10 @@ def try_other_way(context: Context, row: Row) -> bool:
 
 
 def _show_alone(context: Context, row: Row) -> None:
-    """Unless it is the active action. A strip may be covered by other tracks, and then shows nothing of its step."""
+    """Let the row's owner play only the row's action, if that is not its active one.
+
+    In the NLA, other tracks may cover the strip, so that the step could not be seen.
+    """
     location = locate([row.track_id]).get(row.track_id)
     if location and row.frames:
         action = next(iter(location.fcurves.values())).id_data
@@ -102,7 +108,10 @@ def _stop_showing(context: Context) -> None:
 
 
 def _relist(context: Context) -> None:
-    """The findings are the same, but other rows are playing now."""
+    """Work the list out again after another action has been assigned.
+
+    The findings are the same, but other rows play now.
+    """
     session.findings.remember_setups()
     session.findings.forget(())
     context.view_layer.update()
@@ -110,7 +119,7 @@ def _relist(context: Context) -> None:
 
 
 def go_on(context: Context) -> None:
-    """After an answer: to the next row that has a choice to make, in whatever action."""
+    """Go to the next row that has a choice to make, in whatever action. It is called after an answer."""
     rows, start = session.listing.rows, _place_of_answered_row()
     for row in rows[start:] + rows[:start]:
         if row.choices and row.category != DONE and is_unfolded(context, row) and row.key != session.state.active.key:
@@ -125,7 +134,7 @@ def is_unfolded(context: Context, row: Row) -> bool:
 
 
 def go_to_neighbour(context: Context, step: int) -> bool:
-    """The next finding for a `step` of 1, and the previous for -1. Returns whether there is any."""
+    """Go to the next finding for a `step` of 1, and the previous for -1. Returns whether there is any."""
     rows, start = session.listing.rows, session.active_index()
     if start < 0:  # none, or it has been answered: then its successor has moved up into its place
         start = _place_of_answered_row() - (step > 0)
@@ -154,7 +163,10 @@ def _make_active(context: Context, location: EditorView) -> None:
 
 
 def _select(context: Context, track_id: TrackId, location: EditorView) -> None:
-    """With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected."""
+    """Select a row's owner.
+
+    With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected.
+    """
     for obj, owner in list(location.owners.items())[:1]:
         if obj in context.view_layer.objects.values() and not obj.select_get():
             obj.select_set(True)

@@ -16,7 +16,7 @@ from ...report.report import TrackId, TrackRanges, TrackReport
 
 
 class Findings:
-    """A cache. Edits only ever remove entries from it, so it can be slow but never wrong."""
+    """A cache of the tracks' reports. Edits only ever remove entries from it, so it can be slow but never wrong."""
 
     def __init__(self) -> None:
         self.version = 0  # counts the changes to the data
@@ -35,7 +35,7 @@ class Findings:
         return [self._entries[track_id][1] for track_id in track_ranges if track_id in self._entries]
 
     def forget(self, actions: Iterable[str] | None = None) -> None:
-        """About the actions with these full names, or about all."""
+        """Drop what is known about the actions with these full names, or about all."""
         self.version += 1
         names = None if actions is None else set(actions)
         self._entries = {p: entry for p, entry in self._entries.items() if names is not None and p.action not in names}
@@ -52,12 +52,15 @@ class Findings:
         )
 
     def notice_silent_edits(self) -> bool:
-        """The same for what Blender sends no update about: locked curves, and objects that it does not evaluate."""
+        """Forget what is stale after edits that Blender sends no update about, as to locks and hidden objects.
+
+        Returns whether any is.
+        """
         hidden = [obj for obj in bpy.data.objects if obj.animation_data and not obj.visible_get()]
         return self._forget_all_after(hidden) or self._forget_edited(self._before.actions_with_new_switches())
 
     def _forget_all_after(self, edited: Iterable[ID]) -> bool:
-        """Unless they are all set up as they were."""
+        """Forget everything if any of `edited` is set up otherwise than it was. Returns whether it has."""
         if self._before and not self._before.differ_in(edited):
             return False
         self.remember_setups()

@@ -61,7 +61,10 @@ def _planned(row: Row, way: str, options: FixOptions, axes: str | None) -> StepP
 
 
 def _differs(way: str, results: Mapping[str, StepPreview | Note | None]) -> bool:
-    """Where the short way follows the shortest arc anyway, straightening would give the same."""
+    """Whether a choice gives another result than those before it.
+
+    Where the short way follows the shortest arc anyway, straightening would give the same.
+    """
     short_way = results.get("SHORT")
     return way != "STRAIGHT" or not isinstance(short_way, StepPreview) or short_way.other.stray > NOTICEABLY_BENT
 
@@ -84,6 +87,9 @@ def _mend_for(row: Row, way: str, axes: str | None) -> MendOptions:
 
 
 def _turn_for(row: Row, way: str, options: FixOptions) -> TurnOptions:
-    """Short Way is what Fix would do to this step, so it keeps the numbers that the tab's anchor names."""
+    """The options of `turn` for a row's button.
+
+    Short Way is what Fix would do to this step, so it keeps the numbers that the tab's anchor names.
+    """
     follows_anchor = way == "SHORT" and options.anchor != "ZERO"
     return TurnOptions(frame=row.frames[1], way=way, anchor=options.anchor if follows_anchor else "FIRST")

@@ -39,6 +39,8 @@ URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT)
 
 @dataclass(frozen=True)
 class Row:
+    """One line of the list: a finding, or the heading of a track's findings."""
+
     track_id: TrackId
     owner: str
     rig: str  # empty unless the owner is a bone
@@ -65,7 +67,7 @@ class Row:
 
     @property
     def is_minor(self) -> bool:
-        """Such rows are folded away: what is likely meant, and remarks on curves that nothing can play."""
+        """Whether the row is folded away: it is likely meant, or about curves that nothing can play."""
         is_ownerless = not (self.object_uid or self.scene_frames)
         return self.category == MEANT or (is_ownerless and self.category in (LEFT, ADVICE))
 
@@ -163,13 +165,13 @@ def _in_scene_time(row: Row, scene_frame: Callable[[float], float]) -> Row:
 
 
 def _holder_in(path: str) -> str:
-    """Mapping for `nodes["Mapping"].inputs[2].default_value`."""
+    """The name of what a data path leads into, such as Mapping for `nodes["Mapping"].inputs[2].default_value`."""
     quoted = path.partition('["')[2].rpartition('"]')[0]
     return quoted or path.rpartition(".")[0]
 
 
 def _all_of(causes: list[notes.Note]) -> str:
-    """Of notes that differ only in their axis or frame, the first."""
+    """Join notes into one text. Of those that differ only in their axis or frame, it takes the first."""
     firsts = {(note.code, note.advice): note for note in reversed(causes)}
     return " ".join(map(say, reversed(firsts.values())))
 
@@ -269,7 +271,10 @@ def _out_and_back_row(head: Row, steps: list[Unsure]) -> Row:
 
 
 def _other_way(degrees: float) -> tuple[str, ...]:
-    """For 270° the short way is the other way round. For 450° it is 90°, and the other way is a choice of its own."""
+    """The choice Other Way, where it differs from the short way.
+
+    For 270° the short way is the other way round. For 450° it is 90°, and the other way is a choice of its own.
+    """
     return ("OTHER",) if abs(degrees) % 360 < 180 else ()
 
 

@@ -34,7 +34,10 @@ Ranking = Sequence[tuple[str, float]]
 
 
 class Query(NamedTuple):
-    """Quick enough to make on every redraw. While it stays equal, and the data too, so does the list."""
+    """What the list is to show.
+
+    It is made on every redraw, and while it and the data stay the same, so does the list.
+    """
 
     scope: str
     frame_range: str
@@ -50,6 +53,8 @@ def query_of(context: Context) -> Query:
 
 @dataclass(frozen=True)
 class Listing:
+    """The rows of the list, and what they were worked out from."""
+
     query: Query | None = None
     version: int = -1  # of the data
     rows: list[Row] = field(default_factory=list)
@@ -105,7 +110,7 @@ def close_list() -> None:
 
 
 def has_list(context: Context) -> bool:
-    """Whether this editor has it. Two editors show different channels, so only one can."""
+    """Whether this editor has the list. Two editors show different channels, so only one can."""
     if not (state.is_open and selection.is_in(context, *selection.EDITORS)):
         return False
     if state.editor is None:
@@ -139,9 +144,8 @@ def refresh(context: Context) -> None:
     done = [entry for entry in state.last_fix.tracks if entry.track_id in track_ranges] if state.last_fix else []
     headline = wording.headline(Report("fix", done) if done else report)
     rows = rows_of(report.tracks, done)
-    if (
-        shown_action.earlier_setup()
-    ):  # an action that plays only for a look keeps its place, or Next would go in circles
+    # an action that is only being shown keeps its place, or Next would go in circles
+    if shown_action.earlier_setup():
         track_ids = {
             track_id: number for number, track_id in enumerate(dict.fromkeys(row.track_id for row in listing.rows))
         }
@@ -156,7 +160,7 @@ def active_index() -> int:
 
 
 def active_row() -> Row | None:
-    """None if there is none, or if it is no longer listed."""
+    """The row that is open in the box. None if there is none, or if it is no longer listed."""
     index = active_index()
     return listing.rows[index] if index >= 0 else None
 
@@ -171,7 +175,7 @@ def activate(row: Row | None) -> None:
 
 
 def _show() -> None:
-    """Blender's list widget needs a collection with as many places as there are rows."""
+    """Redraw the list. Blender's list widget needs a collection with as many places as there are rows."""
     entries = panel_settings(bpy.context).rows
     if len(entries) != len(listing.rows):
         entries.clear()

@@ -1,7 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""An action that plays only for a look. It goes again on Back, on saving, and when the user assigns another action."""
+"""An action that plays only so that a row can be watched.
+
+It goes again on Back, on saving, and when the user assigns another.
+"""
 
 from dataclasses import replace
 
@@ -21,7 +24,7 @@ kept_copies: list[str] = []  # the names of those that the user has keyed in, un
 
 
 def earlier_setup() -> EarlierSetup | None:
-    """None unless an action is being shown."""
+    """How the object was set up before the action that is being shown. None if none is."""
     return next((each for each in _open if each.is_showing()), None)
 
 
@@ -32,7 +35,7 @@ def is_trying() -> bool:
 
 
 def show(finding: TrackId | Snap) -> bool:
-    """False where no object is free to play the action."""
+    """Let the action of a track or a snap play alone. False where no object is free to play it."""
     go_back()
     if isinstance(finding, Snap):
         return _remember(other_actions.show_scanned_action(finding))
@@ -40,7 +43,7 @@ def show(finding: TrackId | Snap) -> bool:
 
 
 def show_copy(track_id: TrackId) -> TrackId | None:
-    """Returns the same track in the copy."""
+    """Let a copy of a track's action play in its place. Returns the same track in the copy."""
     go_back()
     shown, in_copy = other_actions.show_copy(track_id) or (None, None)
     _remember(shown)
@@ -48,7 +51,10 @@ def show_copy(track_id: TrackId) -> TrackId | None:
 
 
 def note_keys_of_copy() -> None:
-    """From now on, any change to the shown copy is the user's work, and the copy is kept."""
+    """Take a fingerprint of the shown copy's keys.
+
+    From now on, any change to the shown copy is the user's work, and the copy is kept.
+    """
     if (shown := earlier_setup()) and shown.is_copy:
         _open.remove(shown)
         _remember(replace(shown, keys_of_copy=other_actions.keys_of_shown(shown)))

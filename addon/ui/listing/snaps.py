@@ -19,6 +19,8 @@ from . import shown_action
 
 @dataclass
 class ScanState:
+    """The last scan's report, and which of its snaps are open or cured."""
+
     report: Report | None = None
     active: int = -1
     cured: set[int] = field(default_factory=set)  # places in the report's `snaps`
@@ -32,7 +34,7 @@ def listed() -> list[Snap]:
 
 
 def active_snap() -> Snap | None:
-    """None too once it is cured."""
+    """The snap that is open in the box. None if there is none, or once it is cured."""
     is_open = 0 <= state.active < len(listed()) and state.active not in state.cured
     return listed()[state.active] if is_open else None
 
@@ -47,7 +49,7 @@ def show_report(report: Report | None) -> None:
 
 
 def mark_cured(snap: Snap, choice: int) -> None:
-    """Along with the other snaps on which the same cure has been tried."""
+    """Mark a snap as cured, along with the other snaps on which the same cure has been tried."""
     made = snap.cures[choice].words
     for number, other in enumerate(listed()):
         is_same_cause = (other.cause.owner, other.cause.name) == (snap.cause.owner, snap.cause.name)

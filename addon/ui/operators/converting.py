@@ -55,7 +55,10 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
 
 
 def count_doubts(targets: TrackRanges | list[Object | PoseBone] | None) -> int:
-    """In all the owners' actions. Convert would put keys inside those steps, and nobody would be asked again."""
+    """Count the unsure steps in all the owners' actions.
+
+    Convert would put keys inside them, and nobody would be asked again.
+    """
     if isinstance(targets, TrackRanges):
         targets = [owner for location in locate(targets).values() for owner in location.owners.values()]
     counts = check(targets, DEFAULTS).counts

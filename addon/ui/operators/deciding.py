@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Deciding the findings."""
+"""The operators that answer a finding: Short Way, Keep, Mend and the others, for a row or for selected keys."""
 
 import time
 from typing import Any
@@ -59,6 +59,8 @@ def rows_for_all(way: str) -> list[Row]:
 
 
 class _Deciding(ListOperator):
+    """The base of the operators that answer a finding."""
+
     def conclude(self, context: Context, report: Report, keys_in_view: int, way: str) -> set[Any]:
         announce(self, context, report)
         if way == "KEEP" and report.ok and report.counts["changed"] and not report.counts["warnings"]:

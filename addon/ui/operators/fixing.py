@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Fix and Find Flips."""
+"""The operators Fix and Find Flips."""
 
 from typing import Any
 
@@ -36,6 +36,8 @@ def _track_ranges(operator: Any, context: Context) -> TrackRanges:
 
 
 class _Fix(FixProperties, Operator):
+    """The base of the two Fix operators."""
+
     bl_label = "Fix Flips"
     bl_options = {"REGISTER", "UNDO"}
 

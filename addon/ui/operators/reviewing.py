@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Going through the findings, and watching them."""
+"""The operators that go through the findings, and play them."""
 
 from typing import Any
 

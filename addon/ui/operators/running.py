@@ -34,7 +34,7 @@ def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -
 
 
 class ListOperator(Operator):
-    """It works wherever the tab is."""
+    """An operator on the list. It works in every editor that has the tab."""
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -46,7 +46,10 @@ class ListOperator(Operator):
 
 
 def announce(operator: Operator, context: Context, report: Report) -> None:
-    """Causes go to the Info log. The status bar shows what comes last: the outcome."""
+    """Tell the user what a job has done.
+
+    Causes go to the Info log. The status bar shows what comes last: the outcome.
+    """
     groups = causes(
         (track.action, note.code, (track, note))
         for track in report.tracks
@@ -67,7 +70,10 @@ def announce(operator: Operator, context: Context, report: Report) -> None:
 
 
 def run_with_progress(context: Context, work: Work) -> Report:
-    """It blocks, so that no window can save, undo or edit what is half-written. The cursor shows the percentage."""
+    """Run a job to its end.
+
+    It blocks, so that no window can save, undo or edit what is half-written. The cursor shows the percentage.
+    """
     manager, shown = context.window_manager, 0
 
     def show(share: float) -> None:

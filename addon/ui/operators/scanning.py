@@ -47,7 +47,10 @@ class ANIM_OT_unflip_scan(ScanProperties, Operator):
         return {"RUNNING_MODAL"}
 
     def modal(self, context: Context, event: Event) -> set[Any]:
-        """It takes all input, so that nothing can edit, undo or save the file while it is set up for playing."""
+        """Scan a little further, or stop on Esc.
+
+        It takes all input, so that nothing can edit, undo or save the file while it is set up for playing.
+        """
         if event.type == "ESC":
             self.cancel(context)
             self.report({"INFO"}, "Scan stopped. Nothing has changed")

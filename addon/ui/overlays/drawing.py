@@ -51,7 +51,7 @@ def translucent() -> Iterator[None]:
 
 
 def triangles(corners: Any, colour: Colour, opacity: float = 1.0) -> None:
-    """`corners` are (x, y), three for each triangle."""
+    """Draw filled triangles. `corners` are (x, y), three for each triangle."""
     import gpu
     from gpu_extras.batch import batch_for_shader
 
@@ -62,12 +62,12 @@ def triangles(corners: Any, colour: Colour, opacity: float = 1.0) -> None:
 
 
 def box(left: float, bottom: float, right: float, top: float) -> list[tuple[float, float]]:
-    """As two triangles."""
+    """The corners of a rectangle, as two triangles."""
     return [(left, bottom), (right, bottom), (right, top), (left, bottom), (right, top), (left, top)]
 
 
 def segments(ends: Any, colour: Colour, width: float, opacity: float = 1.0) -> None:
-    """`ends` are (x, y), two for each segment."""
+    """Draw line segments. `ends` are (x, y), two for each segment."""
     import gpu
     from gpu_extras.batch import batch_for_shader
 
@@ -101,7 +101,7 @@ def points_along(points: Any, distances: Any) -> Any:
 
 
 def text(words: str, position: Sequence[float], colour: Colour) -> None:
-    """Centred on `position`, on a dark plate that keeps it readable over anything."""
+    """Draw text, centred on `position`, on a dark plate that keeps it readable over anything."""
     import blf
     import gpu
 

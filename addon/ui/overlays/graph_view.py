@@ -21,7 +21,7 @@ LEAST_CONTEXT = 6  # frames on either side of a framed step
 
 
 def main_region(context: Context) -> Region | None:
-    """None unless a Graph Editor is really on screen."""
+    """The Graph Editor's main region. None unless one is really on screen."""
     if bpy.app.background or not is_in(context, "GRAPH_EDITOR"):
         return None
     return next(region for region in context.area.regions if region.type == "WINDOW")
@@ -38,7 +38,10 @@ def to_pixels(region: Region, points: Any) -> Any:
 
 
 def _euler_unit(context: Context) -> float:
-    """The editor draws Euler angles in the scene's unit, and all other rotation channels as they are."""
+    """The factor from radians to the Graph Editor's heights.
+
+    The editor draws Euler angles in the scene's unit, and all other rotation channels as they are.
+    """
     return 1.0 if context.scene.unit_settings.system_rotation == "RADIANS" else 180 / math.pi
 
 
@@ -61,7 +64,10 @@ def curves_of(context: Context, row: Row, preview: StepPreview) -> Iterator[tupl
 
 
 def _normalisation(context: Context, frames: Any, values: Any) -> tuple[float, float]:
-    """Blender stretches a curve from -1 to 1, over the preview range if there is one."""
+    """The offset and the factor with which a normalised curve is drawn.
+
+    Blender stretches a curve from -1 to 1, over the preview range if there is one.
+    """
     scene = context.scene
     in_range = (frames >= scene.frame_preview_start) & (frames <= scene.frame_preview_end)
     if scene.use_preview_range and in_range.any():
@@ -90,7 +96,7 @@ def frame_step(context: Context, row: Row, preview: StepPreview | None) -> None:
 
 
 def _uncovered_width(context: Context, region: Region) -> int:
-    """With Region Overlap, the sidebar lies over the curves."""
+    """The width in which curves can be seen. With Region Overlap, the sidebar lies over the curves."""
     sidebar = next(other for other in context.area.regions if other.type == "UI")
     is_over_curves = sidebar.width > 1 and region.x < sidebar.x < region.x + region.width
     return sidebar.x - region.x if is_over_curves else region.width

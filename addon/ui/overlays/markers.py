@@ -57,7 +57,7 @@ def _stretches(differs: Any) -> list[slice]:
 
 
 def _draw_markers(context: Context, top: float, background: Any) -> None:
-    """A band along the top, and a thin line at each finding's last key. Nothing that could hide a curve."""
+    """Draw a band along the top, and a thin line at each finding's last key. Nothing that could hide a curve."""
     region, scale, rows = context.region, drawing.ui_scale(), visible_rows(context)
     for category, colour in drawing.COLOURS.items():
         bands, lines = [], []
@@ -78,7 +78,10 @@ def _columns(region: Region, rows: list[Row]) -> list[list[float]]:
 
 
 def _draw_active_row(context: Context, top: float, background: Any) -> None:
-    """The other curves fade behind a veil, and the row's own are drawn over it. So no channel has to be hidden."""
+    """Draw the curves of the open row, as keyed and as they would be.
+
+    The other curves fade behind a veil, and the row's own are drawn over it. So no channel has to be hidden.
+    """
     row, preview = session.active_row(), session.state.preview
     if not (row and preview and row.scene_frames):
         return

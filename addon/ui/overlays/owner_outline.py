@@ -18,7 +18,10 @@ _AXES = np.array([(0, 0, 0), (1, 0, 0), (0, 0, 0), (0, 1, 0), (0, 0, 0), (0, 0, 
 
 
 class Placement(NamedTuple):
-    """A pose R of the track puts a point p of the owner at `pivot + space @ R @ p`."""
+    """Where an owner stands in the world, and its outline.
+
+    A pose R of the track puts a point p of the owner at `pivot + space @ R @ p`.
+    """
 
     pivot: Any  # (3,)
     space: Any  # (3, 3), a pure rotation

@@ -71,7 +71,7 @@ def _draw_way(
     colour: drawing.Colour,
     now: int | None,
 ) -> Any:
-    """Returns the arc's pixels."""
+    """Draw one way through a step as an arrowed arc, and return its pixels."""
     tips = way.matrices @ pointer @ placement.space.T
     turns = drawing.distances_along(tips) / (2 * np.pi)
     radii = radius * (1 + SPIRAL * np.minimum(turns, 4))
@@ -129,7 +129,7 @@ def _draw_ghost(context: Context, placement: Placement, pose: Any) -> None:
 
 
 def _draw_pole(context: Context, snap: Snap) -> None:
-    """The line that the control of a scanned snap has to keep clear of, as it lies on the snap's frame."""
+    """Draw the line that the control of a scanned snap has to keep clear of, as it lies on the snap's frame."""
     points = np.linspace(*snap.cause.line, 33)
     pixels = _to_pixels(context, points)
     pixels = pixels[np.isfinite(pixels).all(axis=1)]

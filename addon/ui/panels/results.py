@@ -88,7 +88,7 @@ def draw(layout: UILayout, context: Context, settings: Any) -> None:
 
 
 def _draw_box(box: UILayout, context: Context, row: Row) -> None:
-    """One plain sentence, then the choices, then the numbers."""
+    """Draw the open row's box: one plain sentence, then the choices, then the numbers."""
     offer, preview = session.state.offer, session.state.preview
     sentence = row.sentence or (wording.both_ways(offer.ways, preview) if preview else "")
     paragraph(box, context, sentence, least_lines=2 * bool(row.choices))

@@ -22,6 +22,8 @@ MAIN_SCOPES = {"SHOWN": "Shown", "SELECTED": "Selected", "FILE": "File"}  # scri
 
 
 class _Panel(Panel):
+    """The base of the tab's panels."""
+
     bl_space_type = "GRAPH_EDITOR"
     bl_region_type = "UI"
     bl_category = "Unflip"
@@ -36,7 +38,7 @@ class _Panel(Panel):
 
 
 def fix_label(context: Context) -> str:
-    """The button names what a press will change."""
+    """The text of the Fix button, which names what a press will change."""
     flips = [row for row in session.listing.rows if row.category == FLIP] if session.is_fresh(context) else []
     if flips:
         are_all_flips = all("SHORT" in row.choices for row in flips)
@@ -119,7 +121,7 @@ class UNFLIP_PT_convert(_Panel):
 
 
 def nearness_to_lock(owner: Object | PoseBone) -> float:
-    """In its own order or, if it has none, in the best."""
+    """How near an owner comes to gimbal lock, in its own order or, if it has none, in the best."""
     scores = dict(session.ranking(owner) or ())
     return scores.get(owner.rotation_mode, min(scores.values(), default=0))
 
@@ -146,7 +148,10 @@ class UNFLIP_PT_scores(_Panel):
 
 
 def _for_editor(panel: Any, editor: str) -> type:
-    """A panel belongs to one kind of editor. A subclass would share its registration, so this is a copy."""
+    """Make a panel for another editor.
+
+    A panel belongs to one kind of editor. A subclass would share its registration, so this is a copy.
+    """
     members = {name: value for name, value in vars(panel).items() if name == "fill" or name.startswith("bl_")}
     if "bl_parent_id" in members:
         members["bl_parent_id"] += f"_{editor.lower()}"
