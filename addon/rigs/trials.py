@@ -71,9 +71,8 @@ class Trials:
     def _trying(self, cure: Cure, element: RigElement, owners: list[Rotatable]) -> Iterator[CopyPlayer]:
         with self._scan_range.playing([*owners, element.holder]) as player:
             clips = player.copies.with_own_actions(self._obj)
-            curing.apply(
-                cure, element.among(player.copies), clips, TemporaryChanges()
-            )  # never taken back: the copies go
+            # The changes are never taken back, since the copies go.
+            curing.apply(cure, element.among(player.copies), clips, TemporaryChanges())
             yield player
 
     def _removed_by(self, cure: Cure, element: RigElement, sudden_turns: list[SuddenTurn]) -> list[SuddenTurn]:

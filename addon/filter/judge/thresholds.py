@@ -27,10 +27,8 @@ CLEARLY_SHORTER = 1.15  # the keyed path over the short way, in how far the pose
 MOSTLY = 0.8  # the share of a hidden flip that has to happen within single segments
 LARGE_GAIN = math.radians(30)  # of a new split at gimbal lock; a smaller one needs no proof
 SAME_WAY = 0.5  # the cosine between the axes of two half turns; its negative is the opposite way
-MOST_ADDED_TRAVEL = math.radians(
-    5
-)  # how much new handles may add to a step; less is not worth the loss of automatic ones
-
+# How much new handles may add to a step. Less is not worth the loss of automatic ones.
+MOST_ADDED_TRAVEL = math.radians(5)
 GIMBAL_SWING = math.radians(5)  # between close keys, whose path nobody has shaped
 WIDE_SWING = math.radians(25)  # between distant keys, where some arc is wanted
 
