@@ -17,6 +17,7 @@ from .options import (
     TurnOptions,
     checked_bones,
     checked_frames,
+    checked_switch,
 )
 from .report.report import Report
 from .report.snaps import Cure, Snap
@@ -226,7 +227,7 @@ def fix_file(
     options = _fix_options(locals())
     from .jobs import delivered_files
 
-    return delivered_files.fix_file(Path(path), Path(output), options, overwrite=overwrite)
+    return delivered_files.fix_file(Path(path), Path(output), options, overwrite=checked_switch(overwrite, "overwrite"))
 
 
 def _fix_options(arguments: dict[str, Any]) -> FixOptions:

@@ -100,7 +100,7 @@ def _anchor(value: Any, name: str) -> str | float:
     return value
 
 
-def _boolean(value: object, name: str) -> bool:
+def checked_switch(value: object, name: str) -> bool:
     if not isinstance(value, int | np.bool_) or value not in (0, 1):
         raise OptionError(f"{name} must be True or False, not {value!r}")
     return bool(value)
@@ -120,7 +120,7 @@ def _choice(default: str | None, choices: tuple[str, ...], *, optional: bool = F
 
 
 def _switch(default: bool, label: str, description: str) -> Any:
-    return field(default=default, metadata={"check": _boolean, "switch": Switch(default, label, description)})
+    return field(default=default, metadata={"check": checked_switch, "switch": Switch(default, label, description)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,8 +168,8 @@ class MendOptions(Options):
 
     frame: float = _option(None, checked_frame)  # of a glitch's last key, or the one that a jump lands on
     start: float = _option(None, checked_frame)  # the frame of the key before it
-    comes_back: bool = _option(True, _boolean)  # it is a glitch, and not a jump
-    earlier: bool = _option(False, _boolean)  # of a jump: turn the keys before it
+    comes_back: bool = _option(True, checked_switch)  # it is a glitch, and not a jump
+    earlier: bool = _option(False, checked_switch)  # of a jump: turn the keys before it
     axes: str | None = _choice(None, (OWN, PARENT), optional=True)  # of a jump; None takes those that fit best
 
 

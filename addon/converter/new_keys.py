@@ -19,7 +19,7 @@ from ..curves.curve import (
     LINEAR,
     SELECTION,
     Curve,
-    Detail,
+    KeyArray,
     ends_of,
 )
 from ..rotation.arrays import Floats
@@ -37,7 +37,7 @@ def inherited(motion: Motion, frames: Floats) -> Curve:
     return Curve(frames, frames, partial(_inherited_setting, by_fullness, frames))
 
 
-def _inherited_setting(by_fullness: list[Curve], frames: Floats, name: str) -> Detail:
+def _inherited_setting(by_fullness: list[Curve], frames: Floats, name: str) -> KeyArray:
     fullest, *others = by_fullness
     settings = fullest[name]
     if len(fullest) != len(frames):
@@ -72,7 +72,7 @@ def curves_through(keys: Curve, values: Floats, fit: Fit | None = None) -> list[
     """A curve for each row of `values`, whose handles follow `fit` or else straight lines."""
     all_handles = cache(partial(_handles, keys, values, fit))  # most bakes never need them
 
-    def detail(channel: int, name: str) -> Detail:
+    def detail(channel: int, name: str) -> KeyArray:
         return all_handles()[HANDLES.index(name), channel] if name in HANDLES else keys[name]
 
     return [Curve(keys.frames, row, partial(detail, channel)) for channel, row in enumerate(values)]

@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..curves.curve import HANDLE_TYPES, Curve, Detail
+from ..curves.curve import HANDLE_TYPES, Curve, KeyArray
 from ..curves.rotation_modes import RotationMode
 from ..options import ConvertOptions
 from ..rotation.arrays import Floats
@@ -33,7 +33,7 @@ class Converted:
     frames: Floats  # on which to start measuring them
     error: Error | None = None  # set where it is so plain that the written curves need no measuring
     samples: Samples | None = None  # of the source, if some fitted handles may as well be automatic
-    automatic: Detail | None = None  # the handle type to try on each key
+    automatic: KeyArray | None = None  # the handle type to try on each key
 
 
 def convert_value(values: Floats, source: RotationMode, target: RotationMode) -> Floats:

@@ -29,7 +29,7 @@ DETAILS = HANDLES + HANDLE_TYPES + SETTINGS + SELECTION
 SAME_FRAME = 1e-4  # Blender evaluates a frame this close to a key as the key itself
 KEY_SPACING = 0.011  # Blender merges keys within 0.01 frames at the next edit
 
-Detail = NDArray[Any]
+KeyArray = NDArray[Any]  # one property of all keys, in whichever number type
 
 
 def stored(values: Floats) -> Floats:
@@ -46,19 +46,19 @@ class Curve:
     """
 
     def __init__(
-        self, frames: Floats, values: Floats, fetch: Callable[[str], Detail], extrapolates: bool = False
+        self, frames: Floats, values: Floats, fetch: Callable[[str], KeyArray], extrapolates: bool = False
     ) -> None:
         self.frames = frames
         self.values = values
         self.extrapolates = extrapolates
         self._fetch = fetch
-        self._details: dict[str, Detail] = {}
+        self._details: dict[str, KeyArray] = {}
 
     @classmethod
     def polyline(cls, frames: Floats, values: Floats) -> "Curve":
         """Straight lines through the points, for values that have no keys behind them."""
 
-        def fetch(name: str) -> Detail:
+        def fetch(name: str) -> KeyArray:
             if name in HANDLES:
                 return np.column_stack([frames, values])
             return np.full(len(frames), LINEAR if name == "interpolation" else 0, dtype=np.uint8)
@@ -74,7 +74,7 @@ class Curve:
     def __len__(self) -> int:
         return len(self.frames)
 
-    def __getitem__(self, name: str) -> Detail:
+    def __getitem__(self, name: str) -> KeyArray:
         if name not in self._details:
             self._details[name] = self._fetch(name)
         return self._details[name]
@@ -93,7 +93,7 @@ class Curve:
         """Other key values, with the handles where they are."""
         return Curve(self.frames, values, self.__getitem__, self.extrapolates)
 
-    def changed(self, details: Mapping[str, Detail]) -> "Curve":
+    def changed(self, details: Mapping[str, KeyArray]) -> "Curve":
         """The same keys with other `details`."""
         curve = Curve(self.frames, self.values, self.__getitem__, self.extrapolates)
         curve._details.update(details)
@@ -102,7 +102,7 @@ class Curve:
     def moved(self, sign: Floats | float, offset: Floats | float) -> "Curve":
         """Each key and its handles at `sign * value + offset`."""
 
-        def fetch(name: str) -> Detail:
+        def fetch(name: str) -> KeyArray:
             if name not in HANDLES:
                 return self[name]
             return np.column_stack([self[name][:, 0], sign * self[name][:, 1] + offset])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..curves.curve import HANDLES, Curve, Detail
+from ..curves.curve import HANDLES, Curve, KeyArray
 from ..curves.reshaping import is_smooth, pinned
 from ..curves.track import Track
 from ..rotation.arrays import Floats, Mask
@@ -36,7 +36,7 @@ class _Placing:
         self.keys, self.place_handles = keys, place_handles
         self.placed: Curve | None = None
 
-    def detail(self, name: str) -> Detail:
+    def detail(self, name: str) -> KeyArray:
         if name not in HANDLES:
             return self.keys[name]
         if self.placed is None:

@@ -3,14 +3,14 @@
 
 """The quick check: a few passes over the keys of many tracks at once, which show that most are plainly clean.
 
-Every test here is generous: what it does not pass goes to the full filter, which has the last word.
+Every test here is cautious: what it does not pass goes to the full filter, which has the last word.
 """
 
 import math
 
 import numpy as np
 
-from ..curves.curve import Detail
+from ..curves.curve import KeyArray
 from ..curves.rotation_modes import QUATERNION, Euler, RotationMode
 from ..curves.spacing import ONE_FRAME, TWO_FRAMES
 from ..rotation.arrays import Ints, Mask
@@ -23,7 +23,7 @@ CALM_REACH = math.radians(21)  # of a quaternion between distant keys; less cann
 SHORTEST_QUATERNION = 0.5  # in shorter ones, the same reach turns the pose much further
 
 
-def are_plainly_clean(rotation_mode: RotationMode, frames: Detail, values: Detail, starts: Ints) -> Mask:
+def are_plainly_clean(rotation_mode: RotationMode, frames: KeyArray, values: KeyArray, starts: Ints) -> Mask:
     """Which tracks surely have nothing to fix or report, short of what the handles of distant keys do.
 
     `frames` and `values` are (channels, keys), with the tracks one after the other, beginning at `starts`.
@@ -44,14 +44,14 @@ def are_plainly_clean(rotation_mode: RotationMode, frames: Detail, values: Detai
     return np.logical_and.reduceat(clean_keys, starts)
 
 
-def have_distant_keys(frames: Detail, starts: Ints) -> Mask:
+def have_distant_keys(frames: KeyArray, starts: Ints) -> Mask:
     """Which tracks have a step of over a frame. Of those, clean ones still need `has_clamped_handles`."""
     is_long = np.append(frames[1:] - frames[:-1] > ONE_FRAME, False)
     is_long[starts[1:] - 1] = False
     return np.logical_or.reduceat(is_long, starts)
 
 
-def has_clamped_handles(values: Detail, left: Detail, right: Detail) -> bool:
+def has_clamped_handles(values: KeyArray, left: KeyArray, right: KeyArray) -> bool:
     """Whether a Bézier curve keeps between its keys, so that a small step cannot swing wide. All are heights (n,)."""
     low = np.minimum(values[:-1], values[1:]) - HANDLE_REACH
     high = np.maximum(values[:-1], values[1:]) + HANDLE_REACH
@@ -59,14 +59,14 @@ def has_clamped_handles(values: Detail, left: Detail, right: Detail) -> bool:
     return bool(((low <= inner_handles) & (inner_handles <= high)).all())
 
 
-def _check_euler(rotation_mode: Euler, values: Detail) -> tuple[Mask, Mask]:
+def _check_euler(rotation_mode: Euler, values: KeyArray) -> tuple[Mask, Mask]:
     reach = np.abs(values[:, 1:] - values[:, :-1])
     clean_keys = (np.abs(values[rotation_mode.rule.middle]) < NEAR_LOCK) & np.isfinite(values.sum(axis=0))
     clean_steps = (reach.max(axis=0) < SWING_FREE_STEP) & (reach.sum(axis=0) < LEAST_SUDDEN_STEP)
     return clean_keys, clean_steps
 
 
-def _check_quaternions(values: Detail, durations: Detail) -> tuple[Mask, Mask]:
+def _check_quaternions(values: KeyArray, durations: KeyArray) -> tuple[Mask, Mask]:
     lengths = np.sqrt((values * values).sum(axis=0))
     poses = values / lengths
     chords = poses[:, 1:] - poses[:, :-1]
@@ -79,7 +79,7 @@ def _check_quaternions(values: Detail, durations: Detail) -> tuple[Mask, Mask]:
     return clean_keys, clean_steps
 
 
-def _possibly_sudden_steps(sizes: Detail, durations: Detail) -> Ints:
+def _possibly_sudden_steps(sizes: KeyArray, durations: KeyArray) -> Ints:
     """The steps that are much faster than the one before them."""
     speeds = sizes / durations
     speeds_before = np.append(0, speeds[:-1])

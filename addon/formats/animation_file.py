@@ -37,7 +37,7 @@ class Rotation:
 
 
 class AnimationFile(Protocol):
-    """An open BVH, glTF or FBX file, as the filter sees it."""
+    """An open BVH, glTF or FBX file, as the filter sees it. Bad input raises FileError, and nothing else."""
 
     names: set[str]  # of its joints or nodes
     warnings: list[Note]

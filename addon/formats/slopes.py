@@ -5,13 +5,13 @@
 
 import numpy as np
 
-from ..curves.curve import HANDLES, Curve, Detail
+from ..curves.curve import HANDLES, Curve, KeyArray
 from ..rotation.arrays import Floats
 
 THIRD = 1 / 3  # a handle over this share of its segment makes a Bézier curve a Hermite spline
 
 
-def with_slopes(line: Curve, interpolation: Detail, slopes: Floats, weights: Floats | float = THIRD) -> Curve:
+def with_slopes(line: Curve, interpolation: KeyArray, slopes: Floats, weights: Floats | float = THIRD) -> Curve:
     """Give a curve the handles that stand for some slopes.
 
     `slopes`, per frame, and `weights` are (2, keys): on the left of each key, and on its right.

@@ -63,7 +63,7 @@ def fix_file(path: Path, output: Path, options: FixOptions, *, overwrite: bool, 
     else:
         refuse_bad_name(output)  # as it was given, since Windows makes a device of some
         output = real_path(output)
-    if not overwrite and os.path.lexists(output):
+    if not overwrite and os.path.isfile(output):
         raise FileError(f"{output} exists: pass overwrite=True to replace it")
 
     destination = Destination(source, output, in_place=output == source, force=False, may_replace=overwrite)

@@ -31,7 +31,7 @@ from ..playback.temporary_changes import go_to_frame as go_to_frame
 from ..report.report import TrackId, TrackRanges
 
 
-class EditorView(NamedTuple):
+class TrackLocation(NamedTuple):
     """What an editor needs to show a track. It is Blender's data, which undo makes invalid, so keep the `TrackId`."""
 
     fcurves: dict[int, FCurve]
@@ -39,11 +39,11 @@ class EditorView(NamedTuple):
     scene_frame: Callable[[float], float] | None  # None where nothing plays the track
 
 
-def locate(track_ids: Iterable[TrackId]) -> dict[TrackId, EditorView]:
+def locate(track_ids: Iterable[TrackId]) -> dict[TrackId, TrackLocation]:
     index, found = Index(), {}
     for track_id in track_ids:
         if ref := index.ref_at(track_id):
-            found[track_id] = EditorView(ref.fcurves, owners_of(index, ref), _to_scene(index, ref.clip))
+            found[track_id] = TrackLocation(ref.fcurves, owners_of(index, ref), _to_scene(index, ref.clip))
     return found
 
 

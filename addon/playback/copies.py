@@ -53,9 +53,9 @@ class Copies:
     def of_owner(self, owner: Rotatable) -> Any:
         """The copy of an object or a pose bone."""
         copy = self.of(object_of(owner))
-        return copy.pose.bones[self.number_of(owner)] if isinstance(owner, PoseBone) else copy
+        return copy.pose.bones[self.index_of(owner)] if isinstance(owner, PoseBone) else copy
 
-    def number_of(self, bone: PoseBone) -> int:
+    def index_of(self, bone: PoseBone) -> int:
         """Its place among its rig's bones. A name would not do to find it by, since that may not be UTF-8."""
         rig: Any = object_of(bone)
         if rig not in self._bone_numbers:

@@ -33,10 +33,10 @@ class CopyPlayer:
     def __init__(self, scratch: ScratchData, scene: Scene, objects: list[Object]) -> None:
         self.copies = Copies(scratch, objects)
         self.owners = with_bones(objects)
-        self.numbers = {owner: number for number, owner in enumerate(self.owners)}
+        self.indices = {owner: number for number, owner in enumerate(self.owners)}
         self.avoided: set[float] = set()  # moments that are shown a hair later
         self._rigs = [obj for obj in objects if obj.pose]
-        self._holders = np.array([self.numbers[object_of(owner)] for owner in self.owners[len(objects) :]], np.intp)
+        self._rig_indices = np.array([self.indices[object_of(owner)] for owner in self.owners[len(objects) :]], np.intp)
         self._scene = _scene_like(scene, scratch)
         for fcurve in (fcurve for copy in self.copies.datablocks for fcurve in drivers_in(copy)):
             for variable in fcurve.driver.variables:
@@ -54,19 +54,19 @@ class CopyPlayer:
         parts += [matrices_of(self.as_shown(rig).pose.bones, "matrix") for rig in self._rigs]
         return np.concatenate(parts)
 
-    def in_world(self, matrices: Floats, numbers: Ints) -> Floats:
-        """The world matrices (..., numbers, 4, 4) of some owners, from `matrices` (..., owners, 4, 4)."""
-        world = matrices[..., numbers, :, :].astype(np.float64)
-        first_bone = len(self.owners) - len(self._holders)
-        is_bone = numbers >= first_bone
-        holders = self._holders[numbers[is_bone] - first_bone]
-        world[..., is_bone, :, :] = world[..., is_bone, :, :] @ matrices[..., holders, :, :]
+    def in_world(self, matrices: Floats, indices: Ints) -> Floats:
+        """The world matrices (..., indices, 4, 4) of some owners, from `matrices` (..., owners, 4, 4)."""
+        world = matrices[..., indices, :, :].astype(np.float64)
+        first_bone = len(self.owners) - len(self._rig_indices)
+        is_bone = indices >= first_bone
+        rigs = self._rig_indices[indices[is_bone] - first_bone]
+        world[..., is_bone, :, :] = world[..., is_bone, :, :] @ matrices[..., rigs, :, :]
         return world
 
     def as_shown(self, struct: Any) -> Any:
         """Blender's evaluated version of a data-block or a bone, on the frame that was shown last."""
         shown = self.copies.of(struct.id_data).evaluated_get(self._depsgraph)
-        return shown.pose.bones[self.copies.number_of(struct)] if isinstance(struct, PoseBone) else shown
+        return shown.pose.bones[self.copies.index_of(struct)] if isinstance(struct, PoseBone) else shown
 
     def world_matrix(self, owner: Rotatable) -> Any:
         """Its matrix on the frame that was shown last. `owner` may be anything that moves one of the player's own."""

@@ -5,6 +5,7 @@
 
 Frames are the action's own, and `start` is the key before the finding. A new kind is a named tuple, a list in
 `TrackFindings` and a line in `KINDS`, from which the counts, the JSON, the printed report and the tab's rows follow.
+The tuple needs `start`, `frame` and `degrees`, and the kind a `noun`, a `line` and a `label`.
 No field may be added to a tuple once it is released, since programs unpack them.
 """
 

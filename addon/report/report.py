@@ -4,7 +4,7 @@
 """The report that `fix`, `check` and `convert` return."""
 
 import builtins
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -139,15 +139,15 @@ class Report:
             "unread": self._count_unread(),
         }
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self) -> list[Finding]:
         """Every finding of every kind: track by track in the order of time, and then the snaps."""
+        found = []
         for track in self.tracks:
             items = [(kind.name, item) for kind in KINDS for item in getattr(track, kind.key)]
             items += [("rest_pose", track.rest_pose)] if track.rest_pose else []
             for kind, item in sorted(items, key=lambda pair: pair[1].frame):
-                yield Finding(kind, _owner_of(track), track.action, item.frame, item)
-        for snap in self.snaps:
-            yield Finding(snap.kind, snap.owner, snap.action, snap.frame, snap)
+                found.append(Finding(kind, _owner_of(track), track.action, item.frame, item))
+        return found + [Finding(snap.kind, snap.owner, snap.action, snap.frame, snap) for snap in self.snaps]
 
     @property
     def complete(self) -> bool:

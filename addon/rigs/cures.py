@@ -36,7 +36,7 @@ def candidates(element: RigElement, index: Index) -> Iterator[Cure]:
     if element.is_driver:
         yield from _for_driver(struct)
     elif element.type == "TRACK_TO":
-        if _can_be_named(element.holder):
+        if _can_be_named(element.owner):
             yield Cure("Use Damped Track instead", 0, DAMPED_TRACK, {})
         yield from _settings(struct, use_target_z=not struct.use_target_z)
     elif element.type == "IK":
@@ -48,7 +48,7 @@ def candidates(element: RigElement, index: Index) -> Iterator[Cure]:
 
 def obstacle_to(cure: Cure, element: RigElement, index: Index) -> str | None:
     """Why a cure cannot be made in this file, as words that lead up to the cure's own. None if it can."""
-    obj = object_of(element.holder)
+    obj = object_of(element.owner)
     if is_read_only(obj) or (obj.override_library and _edits_drivers(cure, element)):
         return "The rig is linked. In its own file"  # an override gets its drivers from the library at every load
     for clip in clips_changed_by(cure, element, index):
@@ -65,18 +65,18 @@ def clips_changed_by(cure: Cure, element: RigElement, index: Index) -> list[Clip
     """The clips in which keys have to go over from a constraint to the one that replaces it."""
     if cure.method != DAMPED_TRACK:
         return []
-    return _clips_keying(object_of(element.holder), _path_of_setting(element), index)
+    return _clips_keying(object_of(element.owner), _path_of_setting(element), index)
 
 
 def is_switched_off(element: RigElement, index: Index) -> bool:
     """Whether it is muted for good, as a cure leaves the constraint that it replaces."""
     paths = (_path_of_setting(element, switch) for switch in ("mute", "enabled"))
-    return element.struct.mute and not any(_is_animated(object_of(element.holder), path, index) for path in paths)
+    return element.struct.mute and not any(_is_animated(object_of(element.owner), path, index) for path in paths)
 
 
 def _edits_drivers(cure: Cure, element: RigElement) -> bool:
     if cure.method == DAMPED_TRACK:
-        return _drivers_on(object_of(element.holder), _path_of_setting(element))
+        return _drivers_on(object_of(element.owner), _path_of_setting(element))
     return cure.method not in (SET, NO_LIMITS)
 
 
@@ -160,5 +160,5 @@ def _can_become_drivers(element: RigElement, index: Index) -> bool:
 
     Drivers would override the owner's own rotation keys, and could not follow an animated influence.
     """
-    obj, paths = object_of(element.holder), (path_to(element.holder, "rotation_"), _path_of_setting(element))
-    return _can_be_named(element.holder) and not any(_is_animated(obj, path, index) for path in paths)
+    obj, paths = object_of(element.owner), (path_to(element.owner, "rotation_"), _path_of_setting(element))
+    return _can_be_named(element.owner) and not any(_is_animated(obj, path, index) for path in paths)

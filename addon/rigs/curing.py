@@ -52,14 +52,14 @@ def _set(element: RigElement, changes: TemporaryChanges, **values: Any) -> None:
 
 def _damped_track(element: RigElement, changes: TemporaryChanges, clips: list[Clip]) -> None:
     """Put a Damped Track in the place of a Track To, which stays, switched off, so that it is easy to go back."""
-    constraints, old = element.holder.constraints, element.struct
+    constraints, old = element.owner.constraints, element.struct
     changes.callback(setattr, constraints, "active", constraints.active)
     new = constraints.new("DAMPED_TRACK")
     changes.callback(constraints.remove, new)
     for name in _TRACKING:
         setattr(new, name, getattr(old, name))
     constraints.move(len(constraints) - 1, list(constraints).index(old) + 1)
-    obj = object_of(element.holder)
+    obj = object_of(element.owner)
     new_paths = {f"{path_from_id(old)}.{name}": f"{path_from_id(new)}.{name}" for name in _TRACKING}
     writers = [*drivers_in(obj), *(fcurve for clip in clips for fcurve in clip.container.fcurves)]
     for struct in writers + _variable_targets_on(obj):
@@ -98,7 +98,7 @@ def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
 
     A pose does not say how often it has turned, but keyed numbers do.
     """
-    owner, constraint, source = element.holder, element.struct, aimed_at(element.struct)
+    owner, constraint, source = element.owner, element.struct, aimed_at(element.struct)
     assert source
     is_euler = source.rotation_mode in BLENDER_ORDERS
     for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):  # changing the mode rewrites these

@@ -20,7 +20,7 @@ from ..playback.owners import TRANSFORMS, object_of, parent_of
 class RigElement:
     """One constraint, or one driver of a transform, with the object or bone that has it."""
 
-    holder: Rotatable
+    owner: Rotatable
     struct: Any  # a constraint, or the F-Curve of a driver
 
     @property
@@ -40,28 +40,26 @@ class RigElement:
     @property
     def moved(self) -> list[Rotatable]:
         """What it moves: its own object or bone and, for IK, the rest of the chain up to its root."""
-        if not (
-            isinstance(self.struct, KinematicConstraint | SplineIKConstraint) and isinstance(self.holder, PoseBone)
-        ):
-            return [self.holder]
-        bones: list[Rotatable] = [self.holder, *self.holder.parent_recursive]
+        if not (isinstance(self.struct, KinematicConstraint | SplineIKConstraint) and isinstance(self.owner, PoseBone)):
+            return [self.owner]
+        bones: list[Rotatable] = [self.owner, *self.owner.parent_recursive]
         if not getattr(self.struct, "use_tail", True):
             del bones[0]
         return bones[: self.struct.chain_count or None]
 
     def among(self, copies: Copies) -> "RigElement":
-        """The same constraint or driver on the copy of its holder."""
-        holder = copies.of_owner(self.holder)
-        number = list(self._siblings(self.holder)).index(self.struct)
-        return RigElement(holder, self._siblings(holder)[number])
+        """The same constraint or driver on the copy of its owner."""
+        owner = copies.of_owner(self.owner)
+        number = list(self._siblings(self.owner)).index(self.struct)
+        return RigElement(owner, self._siblings(owner)[number])
 
     def remove(self) -> None:
-        """Take it off its holder, which must be a copy. Muting would not do: Rigify's drivers switch it on again."""
-        self._siblings(self.holder).remove(self.struct)
+        """Take it off its owner, which must be a copy. Muting would not do: Rigify's drivers switch it on again."""
+        self._siblings(self.owner).remove(self.struct)
 
-    def _siblings(self, holder: Rotatable) -> Any:
-        animation: Any = object_of(holder).animation_data
-        return animation.drivers if self.is_driver else holder.constraints
+    def _siblings(self, owner: Rotatable) -> Any:
+        animation: Any = object_of(owner).animation_data
+        return animation.drivers if self.is_driver else owner.constraints
 
     @property
     def inputs(self) -> list[Rotatable]:
@@ -102,8 +100,8 @@ class RigElements:
                     found.setdefault(moved, []).append(element)
         return self._known[obj].get(owner, [])
 
-    def owned_by(self, holder: Rotatable) -> list[RigElement]:
-        return [element for element in _all_in(object_of(holder)) if element.holder == holder]
+    def owned_by(self, owner: Rotatable) -> list[RigElement]:
+        return [element for element in _all_in(object_of(owner)) if element.owner == owner]
 
     def upstream(self, owners: Iterable[Rotatable]) -> list[Rotatable]:
         """`owners`, and all that moves them, however indirectly."""
@@ -124,7 +122,7 @@ def _all_in(obj: Object) -> list[RigElement]:
     drivers = []
     for fcurve in obj.animation_data.drivers if obj.animation_data else ():
         if path_of(fcurve).endswith(TRANSFORMS) and not fcurve.mute:
-            holder = driven_struct(fcurve)
-            drivers += [RigElement(holder, fcurve)] if isinstance(holder, Object | PoseBone) else []
+            owner = driven_struct(fcurve)
+            drivers += [RigElement(owner, fcurve)] if isinstance(owner, Object | PoseBone) else []
     constraints = [RigElement(owner, each) for owner in rotatables(obj).values() for each in owner.constraints]
     return drivers + sorted(constraints, key=lambda element: element.type in ("IK", "SPLINE_IK"))

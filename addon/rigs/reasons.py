@@ -34,31 +34,33 @@ class _Reason(NamedTuple):
 
 
 def cause_of(
-    player: CopyPlayer, element: RigElement, moment: float, slip: Rotatable | None, *, limits_matter: bool
+    player: CopyPlayer, element: RigElement, moment: float, stacked_input: Rotatable | None, *, limits_matter: bool
 ) -> Cause:
     """Say why `element` snaps at `moment`.
 
-    `slip`: an input that has two keys on top of each other there.
+    `stacked_input`: an input that has two keys on top of each other there.
     `limits_matter`: the snap has been seen to go once the IK chain's limits are off.
     """
     player.show(moment)
     target = next(iter(element.inputs), None)
-    if slip:
-        reason = _Reason(STACKED_KEYS, f"{name_of(slip)} has two keys on top of each other, and so jumps", slip)
+    if stacked_input:
+        reason = _Reason(
+            STACKED_KEYS, f"{name_of(stacked_input)} has two keys on top of each other, and so jumps", stacked_input
+        )
     elif element.type == "IK" and target:
         reason = _of_ik(player, element, target, limits_matter)
     elif element.type in ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK") and target:
         reason = _of_tracking(player, element, target)
     else:
         reason = _of_angles(element, target)
-    holder, obj = element.holder, object_of(element.holder)
+    owner, obj = element.owner, object_of(element.owner)
     label = f"The driver of {element.name}" if element.is_driver else element.name
     return Cause(
         element.name,
         element.type,
-        *control_of(holder),
+        *control_of(owner),
         reason.code,
-        f"{label} on {name_of(holder)}: {reason.words}.",
+        f"{label} on {name_of(owner)}: {reason.words}.",
         control_of(reason.control) if reason.control else None,
         (reason.line[0][:], reason.line[1][:]) if reason.line else None,
         full_name_of(obj),
@@ -71,7 +73,7 @@ def control_of(owner: Rotatable) -> Control:
 
 def _of_ik(player: CopyPlayer, element: RigElement, target: Rotatable, limits_matter: bool) -> _Reason:
     chain: list[Any] = element.moved[::-1]
-    rig = player.world_matrix(object_of(element.holder))
+    rig = player.world_matrix(object_of(element.owner))
     joints = [rig @ player.as_shown(bone).head for bone in chain] + [rig @ player.as_shown(chain[-1]).tail]
     root, goal = joints[0], player.world_matrix(target).translation
     length = sum((end - start).length for start, end in pairwise(joints))
@@ -102,7 +104,7 @@ def _is_straight_at_rest(chain: list[Any]) -> bool:
 
 
 def _of_tracking(player: CopyPlayer, element: RigElement, target: Rotatable) -> _Reason:
-    own, aim = player.world_matrix(element.holder), player.world_matrix(target)
+    own, aim = player.world_matrix(element.owner), player.world_matrix(target)
     towards = aim.translation - own.translation
     axis = towards.normalized()
     if element.type == "TRACK_TO":
@@ -120,7 +122,9 @@ def _of_tracking(player: CopyPlayer, element: RigElement, target: Rotatable) -> 
         where = "right through it"
     reach = axis * 1.5 * max(towards.length, 1)
     line = own.translation - reach, own.translation + reach
-    return _Reason("pole", f"the target {name_of(target)} passes {where}", target, line)
+    return _Reason(  # the pole of the tracking axis, and not IK's pole target
+        "pole", f"the target {name_of(target)} passes {where}", target, line
+    )
 
 
 def _of_angles(element: RigElement, target: Rotatable | None) -> _Reason:
@@ -134,9 +138,7 @@ def _of_angles(element: RigElement, target: Rotatable | None) -> _Reason:
             return _Reason("angle_jumps", f"the angle that it reads from the pose of {source} jumps", target)
         return _Reason("driver", "its expression or its curve jumps", target if used else None)
     if element.type == "LIMIT_ROTATION":
-        return _Reason(
-            "angle_jumps", "a limited angle jumps, and lands on the other side of its limits", element.holder
-        )
+        return _Reason("angle_jumps", "a limited angle jumps, and lands on the other side of its limits", element.owner)
     if element.type in ("COPY_ROTATION", "TRANSFORM", "ACTION", "CHILD_OF") and element.struct.influence == 1:
         return _Reason("angle_jumps", f"it works on single Euler angles of {source}, and one of them jumps", target)
     if element.struct.influence < 1:

@@ -39,7 +39,7 @@ class ScannedFile:
 
 @dataclass(frozen=True)
 class ScanRange:
-    """One play-through: of the scene as it is, or with one object playing one clip alone."""
+    """Some frames to scan, and what plays on them: the scene as it is, or one object's clip alone."""
 
     file: ScannedFile
     owners: list[Rotatable]  # to watch
@@ -123,7 +123,7 @@ def _actions_alone(
 
 
 def clips_made_for(index: Index, obj: Object) -> list[Clip]:
-    """All clips that were made for `obj`. The index knows spare ones by their rotations, and IK may key none."""
+    """All clips that were made for `obj`. That includes unassigned ones that only move its bones, as for IK."""
     clips, bones = index.clips_made_for(obj), set(bones_by_name(obj))
     for clip in index.clips.values() if bones else ():
         keyed = set() if index.players(clip) else {name for name, _ in _bone_channels(clip)}

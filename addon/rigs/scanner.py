@@ -70,7 +70,7 @@ class Scanner:
         """Try each cause's cures once, for all its snaps."""
         by_object: dict[Object, dict[RigElement, list[SuddenTurn]]] = {}
         for element, sudden_turn in listed:
-            by_object.setdefault(object_of(element.holder), {}).setdefault(element, []).append(sudden_turn)
+            by_object.setdefault(object_of(element.owner), {}).setdefault(element, []).append(sudden_turn)
         seen = {owner for owner, visibility in self._visible.items() if visibility == SEEN} if listed else set()
         found = {}
         for obj, by_element in by_object.items():
@@ -94,13 +94,13 @@ class Scanner:
     def _described(
         self, scan_range: ScanRange, player: CopyPlayer, element: RigElement, sudden_turn: SuddenTurn, found: list[Cure]
     ) -> Snap:
-        slips = {
+        stacked_keys = {
             each: keys for each in element.inputs if (keys := stacked_keys_of(scan_range, each, sudden_turn.interval))
         }
-        slip = next(iter(slips), None)
+        stacked_input = next(iter(stacked_keys), None)
         limits_matter = any(cure.method == curing.NO_LIMITS for cure in found)
-        cause = cause_of(player, element, sum(sudden_turn.interval) / 2, slip, limits_matter=limits_matter)
-        advice = _advice(cause, sudden_turn.frame, slips[slip] if slip else None)
+        cause = cause_of(player, element, sum(sudden_turn.interval) / 2, stacked_input, limits_matter=limits_matter)
+        advice = _advice(cause, sudden_turn.frame, stacked_keys[stacked_input] if stacked_input else None)
         obstacles = [cures.obstacle_to(cure, element, scan_range.file.index) for cure in found]
         offered = [cure for cure, obstacle in zip(found, obstacles) if not obstacle]
         if not found:

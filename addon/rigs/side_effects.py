@@ -38,9 +38,9 @@ class Comparison:
         """`before` comes in chunks of frames. The player is only used for its numbering."""
         self._player, self.before = player, before
         parents = [parent_of(owner) for owner in owners]
-        self._numbers = np.array([player.numbers[owner] for owner in owners], dtype=np.intp)
-        self._has_parent = np.array([parent in player.numbers for parent in parents], dtype=bool)
-        self._parents = np.array([player.numbers.get(parent, 0) for parent in parents], dtype=np.intp)  # type: ignore[arg-type]
+        self._numbers = np.array([player.indices[owner] for owner in owners], dtype=np.intp)
+        self._has_parent = np.array([parent in player.indices for parent in parents], dtype=bool)
+        self._parents = np.array([player.indices.get(parent, 0) for parent in parents], dtype=np.intp)  # type: ignore[arg-type]
         self._lengths = np.array([owner.bone.length if isinstance(owner, PoseBone) else 0.0 for owner in owners])
         places = np.concatenate([self._on_parents(chunk) for chunk in before])
         self._travel_on_parents = np.linalg.norm(np.ptp(places, axis=0), axis=-1)
@@ -87,7 +87,7 @@ def rest_pose(player: CopyPlayer, bones: list[PoseBone], frame: float) -> Floats
         pose_bones = player.copies.of(rig).pose.bones
         for name, value in AT_REST.items():
             pose_bones.foreach_set(name, value * len(pose_bones))
-    return player.matrices(frame)[[player.numbers[bone] for bone in bones]].astype(np.float64)
+    return player.matrices(frame)[[player.indices[bone] for bone in bones]].astype(np.float64)
 
 
 def changes_rest_pose(bones: list[PoseBone], before: Floats, after: Floats, *, follows_objects: bool) -> bool:

@@ -3,7 +3,8 @@
 
 """Finding the frames on which a pose turns suddenly.
 
-Halving the frame tells a break from a whip, and both from fast motion.
+In a break the pose jumps, so the jump stays as large however often the frame is halved. In a whip it turns smoothly,
+but most of the way within a small part of the frame. Plain fast motion spreads evenly, and is neither.
 """
 
 import math
@@ -53,8 +54,8 @@ class TurnWatcher:
         self._has_parent = np.array([parent is not None for parent in parents], dtype=bool)
         pairs = [*owners, *(parent or owner for parent, owner in zip(parents, owners))]
         # Most parents are watched themselves, and their rotations are worked out once.
-        self._numbers, self._pairs = np.unique([player.numbers[owner] for owner in pairs], return_inverse=True)
-        self._has_no_size = np.zeros(len(self._numbers), dtype=bool)
+        self._numbers, self._pairs = np.unique([player.indices[owner] for owner in pairs], return_inverse=True)
+        self._has_zero_scale = np.zeros(len(self._numbers), dtype=bool)
 
     def poses(self, frames: "range | list[float]") -> Floats:
         """Rotation matrices (frames, 2, owners, 3, 3): in the world, and against the parent."""
@@ -66,11 +67,11 @@ class TurnWatcher:
         rotations = self._rotations_in(matrices)
         for place in np.flatnonzero(np.isnan(rotations).any(axis=(1, 2, 3))).tolist():
             # Exactly on its pole, an IK chain has no rotation at all. A hair later it has, unless it is scaled to 0.
-            if (_is_collapsed(rotations[place]) & ~self._has_no_size).any():
+            if (_is_collapsed(rotations[place]) & ~self._has_zero_scale).any():
                 self.player.avoided.add(frames[place])
                 matrices[place] = self.player.matrices(frames[place])
                 rotations[place] = self._rotations_in(matrices[place])
-                self._has_no_size = _is_collapsed(rotations[place])
+                self._has_zero_scale = _is_collapsed(rotations[place])
         own, parents = np.split(rotations[:, self._pairs], 2, axis=1)
         against_parents = np.where(self._has_parent[:, None, None], own @ parents.swapaxes(-1, -2), own)
         return matrices, np.stack([own, against_parents], axis=1)
@@ -87,12 +88,12 @@ class TurnWatcher:
             poses = np.concatenate([previous, self.poses(range(start, min(start + CHUNK, last + 1)))])
             is_last = start + CHUNK > last
             sizes = np.concatenate([sizes, angles_between(poses[:-1], poses[1:]), unknown[: CONTEXT * is_last]])
-            yield self.among(sizes, first_step)
+            yield self.find_in_steps(sizes, first_step)
             # The last steps are judged with the next chunk, which has those that follow them.
             first_step += max(len(sizes) - 2 * CONTEXT, 0)
             sizes, previous = sizes[-2 * CONTEXT :], poses[-1:]
 
-    def among(self, sizes: Floats, first_step: int, only: Mask | bool = True) -> list[SuddenTurn]:
+    def find_in_steps(self, sizes: Floats, first_step: int, only: Mask | bool = True) -> list[SuddenTurn]:
         """Find the sudden turns among some steps.
 
         `sizes` (steps, 2, owners) start with the step that leaves the frame `first_step`.

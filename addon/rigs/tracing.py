@@ -82,8 +82,8 @@ class Tracer:
                 for number, variable in enumerate(element.struct.driver.variables):
                     settings[element, number] = self._property_read_by(variable)
             else:
-                place = list(element.holder.constraints).index(element.struct)
-                shown = self.player.as_shown(element.holder).constraints[place]
+                place = list(element.owner.constraints).index(element.struct)
+                shown = self.player.as_shown(element.owner).constraints[place]
                 settings[element, 0] = shown.influence * shown.enabled
                 settings[element, 1] = getattr(shown, "eval_time", 0.0)
         return settings

@@ -69,7 +69,7 @@ class Trials:
 
     @contextmanager
     def _trying(self, cure: Cure, element: RigElement, owners: list[Rotatable]) -> Iterator[CopyPlayer]:
-        with self._scan_range.playing([*owners, element.holder]) as player:
+        with self._scan_range.playing([*owners, element.owner]) as player:
             clips = player.copies.with_own_actions(self._obj)
             # The changes are never taken back, since the copies go.
             curing.apply(cure, element.among(player.copies), clips, TemporaryChanges())
@@ -92,7 +92,7 @@ class Trials:
             before = rest_pose(player, bones, frame)
         with self._trying(cure, element, list(bones)) as player:
             after = rest_pose(player, bones, frame)
-        inputs = with_all_inputs(map(object_of, element.inputs or [element.holder]))
+        inputs = with_all_inputs(map(object_of, element.inputs or [element.owner]))
         follows_objects = any(isinstance(each, Object) and not each.pose for each in inputs)
         return changes_rest_pose(bones, before, after, follows_objects=follows_objects)
 
@@ -195,4 +195,4 @@ def _has_new_snap(watcher: TurnWatcher, before: Floats, after: Floats, frames: r
     is_near = np.isin(frames[1:], near)[:, None]
     is_new = (growth > LEAST_STEP / 2) | (is_near & (np.abs(growth) > math.radians(1)))
     padded = np.pad(after, ((CONTEXT, CONTEXT), (0, 0), (0, 0)))
-    return bool(watcher.among(padded, frames[0] - CONTEXT, only=is_new))
+    return bool(watcher.find_in_steps(padded, frames[0] - CONTEXT, only=is_new))

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""From the poses that a step should pass through to numbers that join the keys at both its ends."""
+"""Turning the poses that a step should pass through into channel values that join the keys at both its ends."""
 
 import math
 from collections.abc import Collection
@@ -17,14 +17,14 @@ from ..rotation.arcs import distance
 from ..rotation.arrays import TURN, Floats
 from .breakdowns import StepPath
 from .splits import try_split
-from .steps import MOVES, Step, values_at_ends
+from .steps import LEAST_CHANGE, Step, values_at_ends
 
 NEARLY_THERE = math.radians(0.1)  # this close to an end's pose, the numbers may take any way
 LEAP = math.radians(3)  # numbers that move this much further than the pose are changing their split or their axis
 
 
 def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> StepPath:
-    """Find numbers for a step that passes through `poses`.
+    """Find channel values for a step that passes through `poses`. It changes `draft`, and may raise Obstacle.
 
     Later keys move by whole turns, or take their twins, to meet the path's end.
     `also_redone`: other steps that get a new path too, so that their present one need not be kept.
@@ -79,7 +79,7 @@ def _move_later_keys(draft: Draft, step: Step, arriving: Floats) -> None:
     signs = rotation_mode.sign if takes_twin else np.ones(len(end))
     offsets = rotation_mode.nearest(arriving, end)[:, 0] - signs * end[:, 0]
     for channel in obstacles.twin_channels(draft):
-        if signs[channel] < 0 or abs(offsets[channel]) > MOVES:
+        if signs[channel] < 0 or abs(offsets[channel]) > LEAST_CHANGE:
             obstacles.key_edges(draft, channel, np.array(step))
             key = draft.curves[channel].segment_at(np.array(step[1:]))
             draft.move_from(channel, key, signs[channel], offsets[[channel]])

@@ -17,7 +17,7 @@ from ..report import notes
 from ..rotation.arrays import Floats
 
 MOST_SAMPLES = 16384
-MOVES = 1e-6  # a channel that changes by less stands still
+LEAST_CHANGE = 1e-6  # a channel that changes by less stands still
 
 Step = tuple[float, float]  # the frames of its two keys
 
@@ -63,7 +63,7 @@ def interpolation_in(curve: Curve, step: Step) -> int:
 
 def moving_channels(draft: Draft, frames: Floats) -> list[int]:
     spread = np.ptp(evaluate_all(draft.curves, frames), axis=1)
-    return np.flatnonzero(spread > MOVES).tolist()
+    return np.flatnonzero(spread > LEAST_CHANGE).tolist()
 
 
 def is_eased(draft: Draft, step: Step, channels: list[int]) -> bool:

@@ -20,7 +20,7 @@ from ..rotation.arrays import TURN, Floats
 from .breakdowns import StepPath, cut_into_pieces, follow, steps_in_doubt
 from .paths import path_through
 from .steps import (
-    MOVES,
+    LEAST_CHANGE,
     Step,
     channels_to_key,
     interpolation_in,
@@ -84,7 +84,7 @@ def straighten(draft: Draft, step: Step, also_redone: Collection[Step] = ()) -> 
 def _progress(values: Floats) -> Floats:
     """A step's timing: how far its values have got along the line from their start to their end, from 0 to 1."""
     line = values[:, -1] - values[:, 0]
-    if line @ line < MOVES**2:
+    if line @ line < LEAST_CHANGE**2:
         return np.zeros(values.shape[1])
     return np.clip(line @ (values - values[:, :1]) / (line @ line), 0, 1)
 
@@ -161,5 +161,5 @@ def _prepare_path(draft: Draft, frames: Floats, poses: Floats, also_redone: Coll
 
 def _channels_for(draft: Draft, path: StepPath) -> list[int]:
     """The channels that move now or on the new path. They get keys at both its ends."""
-    will_move = np.flatnonzero(np.ptp(path.values, axis=1) > MOVES).tolist()
+    will_move = np.flatnonzero(np.ptp(path.values, axis=1) > LEAST_CHANGE).tolist()
     return channels_to_key(draft, path.step, will_move + moving_channels(draft, path.frames), keeps_motion=False)

@@ -3,7 +3,7 @@
 
 """The panel's own settings, which live on the window manager as `unflip`.
 
-The classes have no methods: Blender 4.2 never frees them, and one that leads to `bpy` crashes it at exit.
+The classes have no methods. Blender 4.2 never frees these classes, and crashes at exit if they refer to `bpy`.
 """
 
 import bpy

@@ -24,7 +24,7 @@ from ..writing.transaction import Transaction
 from .index import Index, TrackRef, owner_in, refs_in
 from .targets import Targets
 
-ASSUMED_ORDER = "XYZ"  # of dead Euler curves: Blender forgets the order when the mode is switched
+ASSUMED_ORDER = "XYZ"  # of Euler curves that do not play: Blender forgets the order when the mode is switched
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Owner:
     def source(self) -> RotationMode:
         """The rotation mode that its keys are in.
 
-        That is its own, unless a switch by hand has left only dead curves.
+        That is its own, unless a switch by hand has left only curves of another mode.
         """
         rotation_modes = [
             mode_named(mode) for mode in (self.struct.rotation_mode, QUATERNION, ASSUMED_ORDER, AXIS_ANGLE)

@@ -32,7 +32,7 @@ class Targets:
     """
 
     whole_file: bool = False
-    objects: dict[Object, bool] = field(default_factory=dict)  # True where named directly
+    objects: dict[Object, bool] = field(default_factory=dict)  # False where only its collection was named
     bones: dict[Object, dict[str, None]] = field(default_factory=dict)
     actions: dict[Action, None] = field(default_factory=dict)
     track_ranges: TrackRanges = field(default_factory=TrackRanges)

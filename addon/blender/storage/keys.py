@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints, bpy_prop_collection
 
-from ...curves.curve import HANDLES, SELECTION, Curve, Detail
+from ...curves.curve import HANDLES, SELECTION, Curve, KeyArray
 from ...curves.reshaping import without_duplicates
 
-Positions = Detail  # (channels, 2 * keys): frame, value, frame, value, as Blender has them
+Positions = KeyArray  # (channels, 2 * keys): frame, value, frame, value, as Blender has them
 
 # By each F-Curve's address. A curve fetches its details later, and must notice if they are no longer its own.
 _times_written: dict[int, int] = {}
@@ -26,7 +26,7 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def get(points: bpy_prop_collection, name: str) -> Detail:
+def get(points: bpy_prop_collection, name: str) -> KeyArray:
     """One property of all `points`, in Blender's own number type."""
     shape = (len(points), 2) if name in _POINTS else len(points)
     array = np.empty(shape, _TYPES.get(name, np.uint8))
@@ -34,14 +34,14 @@ def get(points: bpy_prop_collection, name: str) -> Detail:
     return array
 
 
-def put(fcurve: FCurve, arrays: Mapping[str, Detail]) -> None:
+def put(fcurve: FCurve, arrays: Mapping[str, KeyArray]) -> None:
     """Set properties of all keys. To change the number of keys, give every property."""
     address = fcurve.as_pointer()
     _times_written[address] = _times_written.get(address, 0) + 1
     fill(fcurve.keyframe_points, arrays)
 
 
-def fill(points: FCurveKeyframePoints, arrays: Mapping[str, Detail]) -> None:
+def fill(points: FCurveKeyframePoints, arrays: Mapping[str, KeyArray]) -> None:
     """Set properties of all keys, like `put`, where no `Curve` has been read from them."""
     count = len(arrays["co"]) if "co" in arrays else len(points)
     if count < len(points):
@@ -52,26 +52,26 @@ def fill(points: FCurveKeyframePoints, arrays: Mapping[str, Detail]) -> None:
         points.foreach_set(name, np.ascontiguousarray(array, dtype=_TYPES.get(name, np.uint8)).ravel())
 
 
-def from_bytes(name: str, raw: bytes) -> Detail:
+def from_bytes(name: str, raw: bytes) -> KeyArray:
     """An array as `get` returned it, from its `tobytes()`."""
     array = np.frombuffer(raw, dtype=_TYPES.get(name, np.uint8)).copy()
     return array.reshape(-1, 2) if name in _POINTS else array
 
 
-def positions(curve: Curve) -> Detail:
+def positions(curve: Curve) -> KeyArray:
     array = np.empty((len(curve), 2), dtype=np.float32)
     array[:, 0], array[:, 1] = curve.frames, curve.values
     return array
 
 
-def _fetch(points: bpy_prop_collection, address: int, times_written: int, name: str) -> Detail:
+def _fetch(points: bpy_prop_collection, address: int, times_written: int, name: str) -> KeyArray:
     if _times_written.get(address, 0) != times_written:
         raise RuntimeError(f"{name} was asked of a curve whose F-Curve has been written since it was read")
     array = get(points, name)
     return array.astype(np.float64) if array.dtype == np.float32 else array
 
 
-def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
+def read_curve(fcurve: FCurve, fetched: KeyArray | None = None) -> Curve | None:
     """Read an F-Curve's frames and values now, and the rest on demand. None if it is empty.
 
     `fetched`: its key positions, if the caller has them. Identical keys on one frame count as one.
@@ -90,7 +90,7 @@ def read_curve(fcurve: FCurve, fetched: Detail | None = None) -> Curve | None:
     return None
 
 
-def key_positions(fcurve: FCurve) -> Detail:
+def key_positions(fcurve: FCurve) -> KeyArray:
     return get(fcurve.keyframe_points, "co")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import bpy
 from bpy.types import ID, Action, FCurve, bpy_struct
 
-from ...curves.curve import DETAILS, HANDLE_TYPES, HANDLES, Curve, Detail
+from ...curves.curve import DETAILS, HANDLE_TYPES, HANDLES, Curve, KeyArray
 from ...drafts.handles import PendingCurve
 from ...track_plan import TrackPlan
 from ..storage import keys, modifiers
@@ -105,7 +105,7 @@ class Transaction:
         self._undo.append(lambda: keys.put(fcurve, load()))
         keys.put(fcurve, {"co": keys.positions(curve), **{name: curve[name] for name in names}})
 
-    def move_keys(self, fcurve: FCurve, old: Detail, new: Detail) -> None:
+    def move_keys(self, fcurve: FCurve, old: KeyArray, new: KeyArray) -> None:
         """Write key positions alone, which is the fast way for keys whose handles are all Blender's to compute.
 
         That happens last, so until then the old handles need no saving.
@@ -148,7 +148,7 @@ class Transaction:
         self.set(fcurve, "data_path", "")
         self._to_remove.append((clip, fcurve))
 
-    def _store(self, arrays: Mapping[str, Detail]) -> Callable[[], Mapping[str, Detail]]:
+    def _store(self, arrays: Mapping[str, KeyArray]) -> Callable[[], Mapping[str, KeyArray]]:
         """Keep the arrays, in memory or else in the journal. Returns a function that gives them back."""
         self._bytes_kept += sum(array.nbytes for array in arrays.values())
         if self._bytes_kept <= MEMORY_LIMIT:
@@ -157,7 +157,7 @@ class Transaction:
         sizes = {name: self._journal.write(array.tobytes()) for name, array in arrays.items()}
         self._journal.flush()  # a full disk has to show before the curve is written, not during a roll-back
 
-        def load() -> Mapping[str, Detail]:
+        def load() -> Mapping[str, KeyArray]:
             self._journal.seek(position)
             return {name: keys.from_bytes(name, self._journal.read(size)) for name, size in sizes.items()}
 

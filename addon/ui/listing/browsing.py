@@ -1,14 +1,17 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Going to a row, and watching it either way. Whatever that sets up is taken back, so it makes no undo step."""
+"""Going to a row, and playing its step as keyed or the other way.
+
+Whatever that sets up is taken back, so it makes no undo step.
+"""
 
 from dataclasses import replace
 
 import bpy
 from bpy.types import Context, PoseBone
 
-from ...jobs.editor import EditorView, go_to_frame, is_bone_selected, locate, select_bone
+from ...jobs.editor import TrackLocation, go_to_frame, is_bone_selected, locate, select_bone
 from ...report.report import TrackId
 from ..overlays import graph_view
 from ..settings import panel_settings
@@ -118,7 +121,7 @@ def _relist(context: Context) -> None:
     session.refresh(context)
 
 
-def go_on(context: Context) -> None:
+def go_to_next_undecided(context: Context) -> None:
     """Go to the next row that has a choice to make, in whatever action. It is called after an answer."""
     rows, start = session.listing.rows, _place_of_answered_row()
     for row in rows[start:] + rows[:start]:
@@ -133,13 +136,13 @@ def is_unfolded(context: Context, row: Row) -> bool:
     return row.category != OWNER and (not row.is_minor or panel_settings(context).show_minor)
 
 
-def go_to_neighbour(context: Context, step: int) -> bool:
-    """Go to the next finding for a `step` of 1, and the previous for -1. Returns whether there is any."""
+def go_to_neighbour(context: Context, direction: int) -> bool:
+    """Go to the next finding for a `direction` of 1, and the previous for -1. Returns whether there is any."""
     rows, start = session.listing.rows, session.active_index()
     if start < 0:  # none, or it has been answered: then its successor has moved up into its place
-        start = _place_of_answered_row() - (step > 0)
+        start = _place_of_answered_row() - (direction > 0)
     for distance in range(1, len(rows) + 1):
-        row = rows[(start + step * distance) % len(rows)]
+        row = rows[(start + direction * distance) % len(rows)]
         if is_unfolded(context, row):
             go_to(context, row)
             return True
@@ -154,7 +157,7 @@ def _place_of_answered_row() -> int:
     return max(session.state.active_place_in_list - (not has_kept_its_heading), 0)
 
 
-def _make_active(context: Context, location: EditorView) -> None:
+def _make_active(context: Context, location: TrackLocation) -> None:
     for obj, owner in list(location.owners.items())[:1]:
         if context.mode == "OBJECT" and obj in context.selected_objects:
             context.view_layer.objects.active = obj
@@ -162,7 +165,7 @@ def _make_active(context: Context, location: EditorView) -> None:
             obj.data.bones.active = owner.bone  # type: ignore[union-attr]
 
 
-def _select(context: Context, track_id: TrackId, location: EditorView) -> None:
+def _select(context: Context, track_id: TrackId, location: TrackLocation) -> None:
     """Select a row's owner.
 
     With Only Show Selected, channels appear only once their owner is selected. Nothing else is deselected.

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...jobs.editor import EditorView, locate, path_of
+from ...jobs.editor import TrackLocation, locate, path_of
 from ...report import notes
 from ...report.findings import (
     KIND_LABELS,
@@ -131,7 +131,7 @@ def _long_blends(entry: TrackReport) -> list[notes.Note]:
     return [note for note in entry.warnings if note.code in (notes.LONG_BLEND.code, notes.NOT_ALIGNED.code)]
 
 
-def _head(entry: TrackReport, location: EditorView) -> Row:
+def _head(entry: TrackReport, location: TrackLocation) -> Row:
     track_id = entry.track_id
     owner = entry.bone or entry.object or _holder_in(track_id.path or "") or "No owner"
     rig = entry.object if entry.bone and entry.object else ""
@@ -140,7 +140,7 @@ def _head(entry: TrackReport, location: EditorView) -> Row:
     return Row(track_id, owner, rig, entry.action or "", data_path, object_uid)
 
 
-def _group(entry: TrackReport, fixed: TrackReport | None, location: EditorView) -> list[Row]:
+def _group(entry: TrackReport, fixed: TrackReport | None, location: TrackLocation) -> list[Row]:
     head = _head(entry, location)
 
     rows = [*_open_steps(entry, head), *(_done_steps(fixed, head) if fixed else ())]

@@ -75,7 +75,7 @@ class _Deciding(ListOperator):
             return {"CANCELLED"}  # it would answer a step that nobody has seen
         status = self.execute(context)
         if status == {"FINISHED"} and session.state.active and not session.active_row():
-            browsing.go_on(context)
+            browsing.go_to_next_undecided(context)
             session.state.answered_at = time.monotonic()
         return status
 
