@@ -6,6 +6,7 @@ import random
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections import defaultdict
 from importlib.metadata import version
@@ -77,7 +78,8 @@ def installed(blender, built_zip, tmp_path_factory):
 
 
 SLOW_PLACES = {"cli", "disk", "gui", "test_packages.py", "test_docs.py", "test_export.py"}
-PLACES_WITHOUT_BPY = {"gui", "rotation", "test_layers.py"}
+# These try numpy, processes and files, or an executable, whichever bpy module is installed.
+SAME_ON_EVERY_BPY = {"gui", "rotation", "disk", "test_layers.py", "test_workers.py", "test_fuzz.py", "test_console.py"}
 QUICK_CASES = 3
 SHARE_OF_SEEDS = 8  # one in so many runs on every version
 
@@ -96,5 +98,6 @@ def pytest_collection_modifyitems(items):
                 item.add_marker("slow")
             # Seeded cases try the mathematics, which is the same everywhere. Each version gets some of its own.
             is_spare_seed = "seed" in fixtures and random.Random(f"{number} {BPY}").randrange(SHARE_OF_SEEDS)
-            if places & PLACES_WITHOUT_BPY or "blender" in fixtures or (is_spare_seed and number):
+            is_same = places & SAME_ON_EVERY_BPY and sys.platform != "win32"
+            if is_same or "blender" in fixtures or (is_spare_seed and number):
                 item.add_marker("once")

@@ -252,6 +252,7 @@ def test_a_read_only_folder_or_file_is_left_whole(needs):
     ("victim", "name", "code"),
     [("worker", "SIGKILL", 2), ("worker", "SIGSEGV", 2), ("all", "SIGINT", 130), ("all", "SIGKILL", -9)],
 )
+@pytest.mark.once
 def test_a_kill_in_mid_save_leaves_the_original_whole(victim, name, code):
     number = getattr(signal, name)
     bpy.data.meshes.new("Heavy").vertices.add(12_000_000)

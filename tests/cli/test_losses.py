@@ -281,6 +281,7 @@ def test_a_file_that_changes_meanwhile_is_left_as_it_is(monkeypatch, capsys):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="stops the command with signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+@pytest.mark.once
 def test_a_stopped_command_reports_what_it_replaced_and_leaves_nothing_behind(name):
     flipped("b.blend")
     bpy.data.meshes.new("Heavy").vertices.add(12_000_000)

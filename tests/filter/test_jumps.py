@@ -89,6 +89,7 @@ def test_every_snap_that_plays_after_a_fix_is_listed(seed):
 
 
 @pytest.mark.parametrize("size", [120, 170, 180])
+@pytest.mark.once
 def test_no_pattern_of_throws_is_called_clean(size):
     for pattern in product([0, 1], repeat=7):
         thrown = np.array([0, 0, 0, 0, *pattern, *pattern[-1:] * 4])

@@ -1,6 +1,7 @@
 """The screen may pass over only what the full filter has nothing to say about."""
 
 import numpy as np
+import pytest
 from helpers import ORDERS, animated, as_values, tumble
 from scipy.spatial.transform import Rotation
 
@@ -9,6 +10,7 @@ from unflip.blender.reading import quick_reading
 from unflip.jobs import scene_planner
 
 
+@pytest.mark.once
 def test_the_report_is_the_same_without_it(scene, monkeypatch):
     rng = np.random.default_rng(0)
     for seed in range(300):

@@ -67,6 +67,7 @@ def test_mocap_is_untouched_as_imported_and_mended_once_rebaked(data, name, orde
 
 
 @pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.once
 def test_on_every_fifth_key_most_flips_go_and_the_rest_are_unsure(data, order):
     bones = [bone for name in MOCAP for bone in import_mocap(data, name, order)]
     rebake(bones, every=5)

@@ -154,6 +154,7 @@ def test_a_key_made_while_trying_is_not_lost():
     assert bpy.data.actions["~Unflip Preview"].use_fake_user and obj.animation_data.action.name != "~Unflip Preview"
 
 
+@pytest.mark.once
 def test_twenty_steps_in_twenty_actions_take_one_answer_each():
     obj = lid_with_doubts(20)
     active = obj.animation_data.action
@@ -165,7 +166,7 @@ def test_twenty_steps_in_twenty_actions_take_one_answer_each():
             if number % 3:
                 bpy.ops.graph.unflip_try()
             bpy.ops.graph.unflip_row(row=session.active_index(), way="SHORT" if number % 2 else "KEEP")
-            browsing.go_on(bpy.context)
+            browsing.go_to_next_undecided(bpy.context)
     assert unflip.check().counts["unsure"] == 0 and obj.animation_data.action == active and len(bpy.data.actions) == 21
 
 
