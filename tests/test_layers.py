@@ -23,6 +23,7 @@ WITHOUT_BLENDER = [
     "filter",
     "converter",
     "turner",
+    "smoother",
     "track_plan",
     "planner",
     "remedies",

@@ -1,0 +1,118 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Bridging what one constraint moves, which is one object or bone, or the bones of an IK chain.
+
+Each rotation is bridged against its parent. Then the tip is pulled back to where the rig had put it, so that a foot
+stays on its target and a camera keeps its aim.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..rotation.arcs import distance
+from ..rotation.arrays import Floats, Mask
+from ..rotation.quaternions import unit_to_matrix
+from .bridge import BridgeEnd, bridge, own_turns, pace_of
+from .pulling import poses_of, pulled, tips_of
+
+REACH = 12  # frames to either side of a snap, at most
+CONTEXT = 3  # frames beyond a range, from which its pace is taken
+CALM = math.radians(10)  # a frame. No range is made longer to get below this
+NEAR_PACE = 1.25  # a step of up to this many times the pace around it does not stand out
+FRAME_COST = 0.03  # one more frame has to make the largest step smaller by this share
+MOST_TRIALS = 4  # with the tip kept, and as many without
+
+
+@dataclass(frozen=True)
+class Chain:
+    """How some bones played, on whole frames and from the root to the tip. Matrices have their axes in columns."""
+
+    frames: range
+    rotations: Floats  # (frames, 1 + bones, 3, 3), beginning with the root's parent
+    reaches: Floats  # (frames, bones, 3): along each bone's own axes, the way to the next one's head, or to the tip
+    is_locked: Mask  # (bones, 3): the axes that IK may not turn each about
+    snapping: slice  # the bones whose steps count: the one that snaps, or all if that only follows them
+
+
+class Bridged(NamedTuple):
+    """A chain's motion with one range bridged."""
+
+    frames: range  # the first and the last keep their poses
+    rotations: Floats  # (frames, bones, 3, 3), in the space of the chain's own
+    largest_step: float  # radians, of the bones that count
+    pace: float  # the same for the usual step just outside the range
+
+
+def ranges_around(frame: int, limits: range) -> list[range]:
+    """The ranges that could bridge the step into `frame`, shortest first."""
+    ends = ((frame - 1 - reach, frame + reach) for reach in range(1, REACH + 1))
+    ranges = (range(max(first, limits.start, frame - REACH), min(last + 1, limits.stop)) for first, last in ends)
+    return [each for each in dict.fromkeys(ranges) if len(each) > 2]
+
+
+def best_bridges(chain: Chain, ranges: list[range], size: float, *, has_aim: bool) -> Iterator[Bridged]:
+    """The bridges that are worth playing for a snap of `size` radians, best first.
+
+    Where the chain `has_aim`, any bridge that keeps the tip and halves the snap comes before those that let it go.
+    """
+    if has_aim:
+        kept = _best_first((bridged(chain, frames, keeps_tip=True) for frames in ranges), size)
+        yield from islice((each for each in kept if each.largest_step <= size / 2), MOST_TRIALS)
+    ways = (False,) if has_aim else (True, False)
+    rest = _best_first((bridged(chain, frames, keeps_tip=way) for frames in ranges for way in ways), size)
+    yield from islice(rest, MOST_TRIALS)
+
+
+def _best_first(shortest_first: Iterable[Bridged], size: float) -> Iterator[Bridged]:
+    """First the bridges that come down to the pace around them, and then those that come nearest to it."""
+    too_fast = []
+    for each in shortest_first:
+        if each.largest_step <= min(max(NEAR_PACE * each.pace, CALM), size / 2):
+            yield each
+        else:
+            too_fast.append(each)
+    yield from sorted(too_fast, key=lambda each: each.largest_step * (1 + FRAME_COST * len(each.frames)))
+
+
+def bridged(chain: Chain, frames: range, *, keeps_tip: bool) -> Bridged:
+    """Bridge one range. The chain has to have `CONTEXT` more frames on either side."""
+    first, last = chain.frames.index(frames[0]), chain.frames.index(frames[-1])
+    poses = poses_of(_against_parents(chain.rotations))
+    turns = own_turns(poses[:, :-1], poses[:, 1:])
+    start = BridgeEnd(frames[0], poses[:, first], pace_of(turns[:, first - 1], turns[:, first - 2]))
+    end = BridgeEnd(frames[-1], poses[:, last], pace_of(turns[:, last], turns[:, last + 1]))
+
+    old, reaches = chain.rotations[first : last + 1], chain.reaches[first : last + 1]
+    new = _down_the_chain(old[:, 0], bridge(start, end, np.array(frames, dtype=np.float64)))
+    if keeps_tip:
+        new = pulled(new, reaches, chain.is_locked, tips_of(old[:, 1:], reaches))
+
+    largest_step = _steps(np.concatenate([old[:, :1], new], axis=1))[:, chain.snapping].max()
+    outside = np.r_[first - CONTEXT : first, last : last + CONTEXT]
+    pace = np.median(_steps(chain.rotations)[outside, chain.snapping].max(axis=1))
+    return Bridged(frames, new, float(largest_step), float(pace))
+
+
+def _steps(rotations: Floats) -> Floats:
+    """How far each bone turns in each step, as a scan measures it: against its parent or not, whichever is less."""
+    both = poses_of(np.stack([rotations[:, 1:], _against_parents(rotations)]))
+    return distance(both[:, :, :-1], both[:, :, 1:]).min(axis=0)
+
+
+def _against_parents(rotations: Floats) -> Floats:
+    return rotations[:, :-1].swapaxes(-1, -2) @ rotations[:, 1:]
+
+
+def _down_the_chain(parent: Floats, poses: Floats) -> Floats:
+    """The rotations (frames, bones, 3, 3) of bones that have `poses` (4, frames, bones) against their parents."""
+    rotations = []
+    for bone in range(poses.shape[2]):
+        parent = parent @ unit_to_matrix(poses[:, :, bone])
+        rotations.append(parent)
+    return np.stack(rotations, axis=1)
