@@ -7,7 +7,7 @@
 """
 
 from . import rotation
-from .api import check, check_file, convert, cure, fix, fix_file, mend, rank_orders, scan, turn
+from .api import check, check_file, convert, cure, fix, fix_file, mend, rank_orders, scan, smooth, turn
 from .errors import FileError, OptionError, TargetError, UnflipError
 from .report.report import Report
 
@@ -28,6 +28,7 @@ __all__ = [
     "register",
     "rotation",
     "scan",
+    "smooth",
     "turn",
     "unregister",
 ]

@@ -173,7 +173,28 @@ def cure(snap: Snap, choice: int = 0) -> Cure:
     """Make one of a snap's `cures`, as an undo step of its own, and return it. The first moves other frames least."""
     from .jobs import scanning
 
-    return scanning.cure_with_undo(snap, choice)
+    done = scanning.cure(snap, choice)
+    scanning.push_undo("Unflip: Cure")
+    return done
+
+
+def smooth(target: object, *, frames: Sequence[float] | None = None, action: object = None) -> Report:
+    """Smooth over a few frames, as an undo step of its own. The poses between the first and the last change.
+
+    target: one of a scan's `snaps`, or an object or pose bone whose rotation keys are to be bridged.
+    frames: (first, last), which keep their poses. For a snap they are those of the scan, and by default the shortest
+        range that removes it. For an object or bone they are the action's own, and must be given.
+    action: of an object or bone. By default the active one.
+
+    What cannot be smoothed is left as it was, and the report says why.
+    """
+    frame_range = checked_frames(frames)
+    from .jobs import scanning, smoothing
+
+    report = smoothing.smooth(target, frame_range, action)
+    if report.counts["changed"]:
+        scanning.push_undo("Unflip: Smooth Over")
+    return report
 
 
 def check_file(

@@ -205,11 +205,18 @@ class ScanOptions(Options):
     actions: bool = _switch(False, "Each Action", "Play each action alone, as a game exporter would, and not the scene")
 
 
+@dataclass(frozen=True, kw_only=True)
+class SmoothOptions(ScanOptions):
+    """What `unflip smooth` looks for, and which of it is smoothed over."""
+
+    whips: bool = _switch(False, "Whips", "Smooth over whips too, and not only breaks")
+    bursts: bool = _switch(False, "Bursts", "Smooth over bursts of bad keys too")
+
+
 JobOptions = FixOptions | ConvertOptions | ScanOptions
 DEFAULTS = FixOptions()
 
 
 def options_of(job: str) -> type[JobOptions]:
-    if job == "scan":
-        return ScanOptions
-    return ConvertOptions if job == "convert" else FixOptions
+    kinds: dict[str, type[JobOptions]] = {"scan": ScanOptions, "smooth": SmoothOptions, "convert": ConvertOptions}
+    return kinds.get(job, FixOptions)

@@ -7,7 +7,7 @@ Three retries lie one inside the other:
 
     1. `plan_track`, here: analyse the track, and give the changed curves the handles that Blender would. New handles
        give steps another shape, so analyse again. It ends when an analysis changes nothing, and each one before has
-       made the path shorter. Then list what no numbers can fix: jumps, swings and cliffs.
+       made the path shorter. Then list what no numbers can fix: jumps, bursts, swings and cliffs.
 
         2. `analyse`, in filter/: draft a fix, and show it to each veto. If one objects, forbid what it names and
            draft again. It ends because there are three vetoes, and each is asked once.
@@ -27,6 +27,7 @@ from .curves.spacing import close_steps
 from .curves.track import ALL_FRAMES, FrameRange, Track, within
 from .drafts.draft import Draft
 from .drafts.shifts import Shift
+from .filter.advice.bursts import find_bursts
 from .filter.advice.cliffs import find_cliffs
 from .filter.advice.glitches_and_jumps import find_jumps
 from .filter.advice.mending import GlitchHandler, list_or_mend_glitches, obstacle_to_mending
@@ -34,7 +35,7 @@ from .filter.advice.swings import find_swings
 from .filter.analysis import analyse
 from .filter.anchors import is_twin_of_rest
 from .options import FixOptions
-from .report.findings import Flip, Jump, Spin, Unsure
+from .report.findings import Burst, Flip
 from .report.report import TrackReport
 from .track_plan import TrackPlan
 from .turner.plan import TurnPlan
@@ -95,7 +96,11 @@ def _is_bake(draft: Draft) -> bool:
 
 def _advise(plan: TrackPlan, draft: Draft, frame_range: FrameRange, anchor: Anchor) -> None:
     report = plan.report
-    report.jumps = within(frame_range, find_jumps(draft, report.spins))
+    report.jumps, report.bursts = [], []
+    bursts = find_bursts(draft, _explained_spans(report)) if len(draft.track.modes) == 1 else []
+    jumps = find_jumps(draft, report.spins)
+    report.bursts = within(frame_range, bursts)
+    report.jumps = within(frame_range, [jump for jump in jumps if not any(burst.holds(jump) for burst in bursts)])
     report.in_the_way.pop("jumps", None)
     if report.jumps and report.track_id and (obstacle := obstacle_to_mending(draft, report.jumps[0])):
         report.in_the_way["jumps"] = obstacle  # a file, which has no place, cannot be mended anyway
@@ -109,7 +114,7 @@ def _advise(plan: TrackPlan, draft: Draft, frame_range: FrameRange, anchor: Anch
 
 def _explained_spans(report: TrackReport) -> list[FrameRange]:
     """Where another finding already says why the motion looks wrong."""
-    steps: list[Flip | Spin | Unsure | Jump] = [flip for flip in report.flips if not flip.fixable]
+    steps: list[Flip | Burst] = [*(flip for flip in report.flips if not flip.fixable), *report.bursts]
     spans = [(step.start, step.frame) for step in (*steps, *report.spins, *report.unsure, *report.jumps)]
     for glitch in report.glitches:
         if not glitch.mended:

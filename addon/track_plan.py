@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from .curves.curve import Curve
 from .curves.track import Track
-from .drafts.edits import edits_of
+from .drafts.edits import Edit, edits_of
 from .drafts.handles import FinalCurves, with_final_handles
 from .filter.analysis import without_damage
 from .filter.guards.handle_overshoot import may_overshoot, with_calm_handles
@@ -80,6 +80,10 @@ class TrackPlan:
         self.report.flips += turn.flips
         self._change(result, turn.warnings)
         return True
+
+    def add_edits(self, edits: dict[int, Edit]) -> None:
+        """Take over curves that have been planned whole, as a bridge is."""
+        self._change(with_final_handles(self.track, edits), [])
 
     def _change(self, result: FinalCurves, warnings: list[Note]) -> None:
         report, is_first = self.report, not self.edits

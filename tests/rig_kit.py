@@ -162,8 +162,23 @@ def world_matrices(frames):
     """(frames, all objects and bones, 4, 4), as the user's own scene plays them."""
     matrices = []
     for frame in frames:
-        bpy.context.scene.frame_set(int(frame))
+        bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
         objects = bpy.context.scene.objects
         bones = [obj.matrix_world @ bone.matrix for obj in objects if obj.pose for bone in obj.pose.bones]
         matrices.append(np.array([*(obj.matrix_world for obj in objects), *bones]))
     return np.array(matrices)
+
+
+def linked(tmp_path, owner, override=False):
+    """Save the file as a library, and link its objects into an empty one. Returns `owner` there."""
+    name, library = owner.name, str(tmp_path / "library.blend")
+    bpy.ops.wm.save_as_mainfile(filepath=library, copy=True)
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    bpy.context.scene.frame_end = LAST
+    with bpy.data.libraries.load(library, link=True) as (offered, taken):
+        taken.objects = offered.objects
+    for obj in taken.objects:
+        bpy.context.scene.collection.objects.link(obj)
+    if override:
+        bpy.data.objects[name].override_create(remap_local_usages=True).override_library.is_system_override = False
+    return bpy.context.scene.objects[name]

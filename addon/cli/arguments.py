@@ -21,6 +21,7 @@ _COMMANDS = {
     "fix": "remove flips, keeping every keyed pose",
     "convert": "change the rotation mode, keeping the motion",
     "scan": "play the rigs, and report the flips that constraints, IK and drivers make",
+    "smooth": "scan, and bridge the few frames around each break",
 }
 _TOLERANCE = "error allowed between keys, per bone (0.5); 'none' converts the keys alone"
 _FORMATS = "what to look for in folders beside .blend files: bvh,gltf,fbx or all"
@@ -91,7 +92,7 @@ def _parser() -> _Parser:
             modes = ", ".join(CONVERT_MODES)
             add("--to", dest="mode", required=True, type=str.upper, choices=CONVERT_MODES, metavar="MODE", help=modes)
             add("--tolerance", type=_degrees_or_none, default=0.5, metavar="DEGREES", help=_TOLERANCE)
-        elif name == "scan":
+        elif name in ("scan", "smooth"):
             add("--frames", nargs=2, type=float, metavar=("FIRST", "LAST"), help="play this range, not the scene's")
         else:
             add("--formats", type=_formats, default=(), metavar="LIST", help=_FORMATS)

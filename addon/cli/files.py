@@ -59,7 +59,7 @@ def _sources(paths: list[Path], formats: set[str], output: Path | None) -> Itera
 
 
 def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
-    if arguments.command in ("fix", "convert") and not arguments.output and not arguments.in_place:
+    if arguments.command in ("fix", "convert", "smooth") and not arguments.output and not arguments.in_place:
         raise UsageError("nothing was written: pass -o FILE, -o FOLDER or --in-place ('unflip check' only looks)")
     paths = _expanded(arguments.paths)
     output = Path(arguments.output) if arguments.output else None

@@ -36,6 +36,8 @@ _COLUMNS = {
     "skipped": "SKIPPED",
 }
 _SCAN_COLUMNS = {"snaps": "SNAPS", "breaks": "BREAKS", "warnings": "UNSEEN"}
+_SMOOTH_COLUMNS = {"smoothed": "BRIDGES", "snaps": "SNAPS", "breaks": "BREAKS", "skipped": "SKIPPED"}
+_CHANGED = {"fix": "fixed", "convert": "converted", "smooth": "smoothed"}  # a file's status, by the command
 _BAR = 24
 # A closed pipe, a closed terminal, and what Windows says for either.
 _READER_HAS_LEFT = {errno.EPIPE, errno.EIO, errno.EINVAL}
@@ -63,7 +65,9 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
     elif not report["ok"]:
         status = "flips" if report["operation"] == "check" else "partial"
     elif report["operation"] != "check" and report["counts"]["changed"]:
-        status = "fixed" if report["operation"] == "fix" else "converted"
+        status = _CHANGED[report["operation"]]
+    elif report["snaps"]:
+        status = "whips"
     else:
         status = "clean" if report["complete"] else "incomplete"
     keys = ("error", "output", "backup", "written_by", "verification")
@@ -117,7 +121,7 @@ class Console:
 
     def __init__(self, command: str, total: int, quiet: bool, verbose: bool) -> None:
         self.total, self.quiet, self.verbose = total, quiet, verbose
-        self._columns = _SCAN_COLUMNS if command == "scan" else _COLUMNS
+        self._columns = {"scan": _SCAN_COLUMNS, "smooth": _SMOOTH_COLUMNS}.get(command, _COLUMNS)
         self._bar = ""
         if total > 1:
             self._say(f"{'STATUS':10} {' '.join(f'{name:>7}' for name in self._columns.values())}  FILE")
@@ -172,7 +176,7 @@ def _cells(report: dict[str, Any] | None, columns: dict[str, str]) -> str:
 def _is_worth_reading(counts: dict[str, int]) -> bool:
     """Whether a file gets its details under its line of the table."""
     has_question = counts["unsure"] > counts["likely_meant"]
-    return has_question or any(counts[key] for key in ("warnings", "unread", "snaps", "jumps"))
+    return has_question or any(counts[key] for key in ("warnings", "unread", "snaps", "jumps", "bursts", "smoothed"))
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from ..report.findings import Cliff, Jump, Swing, Unsure
+from ..report.findings import Burst, Cliff, Jump, Swing, Unsure
 from ..report.notes import Note
 from .curve import SAME_FRAME, Curve
 
@@ -16,7 +16,7 @@ FrameRange = tuple[float, float]
 ALL_FRAMES: FrameRange = (-math.inf, math.inf)
 NO_FRAMES: FrameRange = (math.inf, -math.inf)
 
-Finding = TypeVar("Finding", Cliff, Jump, Swing, Unsure)
+Finding = TypeVar("Finding", Burst, Cliff, Jump, Swing, Unsure)
 
 
 def within(frame_range: FrameRange, findings: list[Finding]) -> list[Finding]:

@@ -15,20 +15,22 @@ from ..blendfile.colours import noting_unknown_colours, refuse_unknown_colours
 from ..blendfile.headers import label, read_header, refuse_unsafe_save
 from ..blendfile.links import Need, exclusions_for, find_needs, warnings_for, without_tracks_of
 from ..nla.mixes import mixes_of
-from ..options import ConvertOptions, FixOptions, JobOptions, ScanOptions
+from ..options import ConvertOptions, FixOptions, JobOptions, ScanOptions, SmoothOptions
 from ..report.report import Exclusions, Report
+from ..verifier.bridges import verify_bridges
 from ..verifier.playback_check import FileJob
 from ..verifier.verifying import Verification, verify
 from .converting.owners import convert
 from .fixing import check, fix
 from .scanning import scan
+from .smoothing import smooth_file
 
 
 @dataclass(frozen=True)
 class FileTask:
     """What the command line wants done with one .blend file."""
 
-    job: str  # "check", "fix", "convert" or "scan"
+    job: str  # "check", "fix", "convert", "scan" or "smooth"
     options: JobOptions
     source: str
     temporary: str | None  # where to save
@@ -39,6 +41,8 @@ class FileTask:
     libraries_in_run: Sequence[str] = ()  # the paths of its libraries that the same run replaces
 
     def run(self, exclusions: Exclusions) -> Report:
+        if isinstance(self.options, SmoothOptions):
+            return smooth_file(self.options)
         if isinstance(self.options, ScanOptions):
             return scan(None, self.options)
         if self.job == "check":
@@ -108,5 +112,6 @@ def process_file(task: FileTask, *, may_save: bool) -> Outcome | None:
     verification = None
     if task.verify and report.counts["changed"]:
         open_output = partial(opening.open_file, task.temporary, header)
-        report, verification = verify(report, FileJob(open_input, task.run, save, open_output, task.fix_flips))
+        verify_job = verify_bridges if task.job == "smooth" else verify
+        report, verification = verify_job(report, FileJob(open_input, task.run, save, open_output, task.fix_flips))
     return Outcome(report, task.saves(report), verification, label(written_by))

@@ -23,6 +23,7 @@ from ..rotation.quaternions import unit_to_matrix
 from ..track_plan import TrackPlan
 from .fixing import scene_planner_for
 from .mending import plan_one_mend
+from .smoothing import plan_key_bridge
 from .turning import plan_one_turn
 
 SAMPLES = 400  # between the keys of a sparse track
@@ -71,6 +72,13 @@ def preview_mend(track_id: TrackId, options: MendOptions, step: FrameRange) -> S
     index = Index()
     ref = index.ref_at(track_id)
     return _step_preview(*plan_one_mend(index, ref, options), step) if ref else None
+
+
+def preview_bridge(track_id: TrackId, frames: FrameRange) -> StepPreview | Note | None:
+    """What smoothing would make of a range. Or why it would be refused, or None if it would change nothing."""
+    index = Index()
+    ref = index.ref_at(track_id)
+    return _step_preview(*plan_key_bridge(index, ref, frames), frames) if ref else None
 
 
 def preview_turn(track_id: TrackId, options: TurnOptions, step: FrameRange) -> StepPreview | Note | None:

@@ -23,7 +23,7 @@ from ..report.report import Report
 from ..report.snaps import BREAK, Cure, Snap
 from ..rigs import cures, curing
 from ..rigs.blind_spots import blind_spots, keeps_history, other_scenes
-from ..rigs.elements import RigElements
+from ..rigs.elements import RigElement, RigElements
 from ..rigs.scan_ranges import ScannedFile, scan_ranges_of
 from ..rigs.scanner import Scanner
 from .work import Work, finish
@@ -35,14 +35,8 @@ def scan(targets: object, options: ScanOptions) -> Report:
 
 def scanning(targets: object, options: ScanOptions) -> Work:
     scratch = ScratchData()
-    # Twice, so that Ctrl+C during the one clean-up leaves the other to do it.
-    try:
-        try:
-            return (yield from _scan(targets, options, scratch))
-        finally:
-            scratch.discard()
-    finally:
-        scratch.discard()
+    with scratch.discarded():
+        return (yield from _scan(targets, options, scratch))
 
 
 def _scan(targets: object, options: ScanOptions, scratch: ScratchData) -> Work:
@@ -71,29 +65,37 @@ def cure(snap: Snap, choice: int) -> Cure:
         raise TargetError(f"snap must be one of a scan's `snaps`, not {type(snap).__name__}")
     if not isinstance(choice, int) or not 0 <= choice < len(snap.cures):
         raise OptionError(f"choice must be one of its {len(snap.cures)} cures, from 0, not {choice!r}. {snap.advice}")
-    cause, chosen, index = snap.cause, snap.cures[choice], Index()
+    chosen, index = snap.cures[choice], Index()
+    element = element_of(snap, index)
+    if chosen._replace(moves=0) not in cures.candidates(element, index) or cures.obstacle_to(chosen, element, index):
+        raise _changed_since(snap)
+    with TemporaryChanges() as change:
+        curing.apply(chosen, element, cures.clips_changed_by(chosen, element, index), change)
+        change.keep()
+    return chosen
+
+
+def element_of(snap: Snap, index: Index) -> RigElement:
+    """The constraint or driver that has caused a snap. Raises TargetError if that is gone, or switched off."""
+    cause = snap.cause
     obj = object_named(cause.object_in_file)
     holder = owner_in(obj, cause.bone) if obj else None
     for element in RigElements().owned_by(holder) if holder else ():
-        if (element.type, element.name) != (cause.type, cause.name) or cures.is_switched_off(element, index):
-            continue
-        if chosen._replace(moves=0) in cures.candidates(element, index) and not cures.obstacle_to(
-            chosen, element, index
-        ):
-            with TemporaryChanges() as change:
-                curing.apply(chosen, element, cures.clips_changed_by(chosen, element, index), change)
-                change.keep()
-            return chosen
-    raise TargetError(f"{cause.name!r} on {cause.owner!r} has been changed or removed since the scan: scan again")
+        if (element.type, element.name) == (cause.type, cause.name) and not cures.is_switched_off(element, index):
+            return element
+    raise _changed_since(snap)
 
 
-def cure_with_undo(snap: Snap, choice: int) -> Cure:
-    """Make a cure as an undo step of its own, for the console. A button makes its own."""
-    done = cure(snap, choice)
+def _changed_since(snap: Snap) -> TargetError:
+    cause = snap.cause
+    return TargetError(f"{cause.name!r} on {cause.owner!r} has been changed or removed since the scan: scan again")
+
+
+def push_undo(message: str) -> None:
+    """End an undo step, for a call from the console. A button makes its own."""
     undo_push: Any = bpy.ops.ed.undo_push
     if not bpy.app.background and undo_push.poll():
-        undo_push(message="Unflip: Cure")
-    return done
+        undo_push(message=message)
 
 
 def has_constraints_or_drivers(targets: object) -> bool:

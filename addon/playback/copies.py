@@ -11,7 +11,7 @@ from typing import Any
 
 from bpy.types import ID, Action, Armature, Object, PoseBone
 
-from ..blender.storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by
+from ..blender.storage.clips import Clip, ClipKey, Rotatable, all_strips, assign_copy, clips_played_by
 from .owners import object_of
 from .references import references_in, with_all_inputs
 from .scratch import ScratchData
@@ -31,7 +31,7 @@ class Copies:
     def __init__(self, scratch: ScratchData, objects: Iterable[Object]) -> None:
         self._scratch = scratch
         self._copies: dict[ID, Any] = {each: scratch.make(each.copy) for each in with_all_inputs(objects)}
-        self._own_actions: set[Action] = set()
+        self._own_actions: dict[Action, Action] = {}  # each with its original
         self._bone_numbers: dict[Object, dict[PoseBone, int]] = {}
         self.datablocks = list(self._copies.values())
         for original, copy in list(self._copies.items()):
@@ -78,9 +78,13 @@ class Copies:
         animation.use_tweak_mode = was_tweaking
         return clips_played_by(animation)
 
+    def original_key(self, clip: Clip) -> ClipKey:
+        """The key of the user's clip that one from `with_own_actions` is a copy of."""
+        return self._own_actions[clip.action].session_uid, clip.key[1]
+
     def _own_copy_of(self, action: Action) -> Action:
         copy: Action = self._scratch.make(action.copy)
-        self._own_actions.add(copy)
+        self._own_actions[copy] = action
         return copy
 
     def _tie_to_copies(self, copy: Any) -> None:

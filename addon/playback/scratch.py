@@ -42,6 +42,18 @@ class ScratchData:
         yield
         self._remove_from(count)
 
+    @contextmanager
+    def discarded(self) -> Iterator[None]:
+        """Discard all that was made when this block ends, however it ends."""
+        # Twice, so that Ctrl+C during the one clean-up leaves the other to do it.
+        try:
+            try:
+                yield
+            finally:
+                self.discard()
+        finally:
+            self.discard()
+
     def discard(self) -> None:
         """Remove all that was made, and let the handlers run again. If it is interrupted, call it once more."""
         self._remove_from(0)

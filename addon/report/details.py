@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .findings import KIND_LABELS, KINDS, Kind, swing_label
+from .findings import KIND_LABELS, KINDS, Kind, Smoothed, bridge_in_words, swing_label
 from .notes import WHICH_AXES
 from .routes import PYTHON, spelt_for
 from .words import and_more, counted
@@ -32,6 +32,8 @@ class Details:
             "jumps": self._how_to_mend_jumps,
             "glitches": self._glitches,
             "swings": self._swings,
+            "bursts": self._bursts,
+            "smoothed": _smoothed,
         }
         for kind in sorted(KINDS, key=lambda kind: kind.urgency):
             if kind.line and track[kind.key]:
@@ -95,6 +97,16 @@ class Details:
                 longest = counted(max(glitch["length"] for glitch in group), "key")
                 yield f"glitch ending {_frames(group)}, {_size(group)} and {longest}; {remark}"
 
+    def _bursts(self, track: Data) -> Iterator[str]:
+        for burst in track["bursts"][:MOST_FRAMES]:
+            frames = f"{burst['start']:.10g}, {burst['frame']:.10g}"
+            call = f"smooth(owner, frames=({frames}), action=bpy.data.actions[{track['action']!r}])"
+            remedy = f"; {call if self.route == PYTHON else 'unflip smooth --bursts'} smooths over it"
+            line = f"burst on frames {burst['start']:g} to {burst['frame']:g}, {_size([burst])} in a step"
+            yield line if self.is_of_file else line + remedy
+        if later := track["bursts"][MOST_FRAMES:]:
+            yield f"also bursts ending {_frames(later)}"
+
     def _swings(self, track: Data) -> Iterator[str]:
         groups: dict[str, list[Data]] = {}
         for swing in track["swings"]:
@@ -117,6 +129,10 @@ def _call(function: str, track: Data, frame: float, *arguments: str) -> str:
     """
     action = f"action=bpy.data.actions[{track['action']!r}]"
     return f"{function}({', '.join(['owner', f'{frame:.10g}', *arguments, action])})"
+
+
+def _smoothed(track: Data) -> Iterator[str]:
+    return (f"smoothed over: {bridge_in_words(Smoothed(**each))}" for each in track["smoothed"])
 
 
 def _conversion(track: Data) -> Iterator[str]:

@@ -17,6 +17,7 @@ WRAP, LOCK = "wrap", "lock"
 KIND_LABELS = {WRAP: "wrap", "flip_180": "180° flip", "sign": "sign flip", LOCK: "lock split"}
 _CLIFF_CAUSE = "The motion is smooth, but near gimbal lock."
 _JUMP_CAUSE = "The pose itself jumps, so this is a cut, or comes from the rig or the source."
+SAME_PLACE, SAME_AIM = 0.002, 0.5  # in Blender units, and in degrees
 LIKELY_MEANT = 120  # degrees; of real unsure steps with a longer short way, nearly all look meant
 
 
@@ -145,6 +146,29 @@ class Swing(NamedTuple):
     better_order: str | None
 
 
+class Burst(NamedTuple):
+    """Some keys of a calm bake that go wild and come back, as 10, 25, 70, -110, -50, -25, -10 do."""
+
+    start: float
+    frame: float  # the first calm key after it
+    degrees: float  # its largest step
+
+    def holds(self, jump: Jump) -> bool:
+        """Whether a step that looks like a pose jump is only one of this burst's."""
+        return self.start <= jump.start and jump.frame <= self.frame
+
+
+class Smoothed(NamedTuple):
+    """A range that has been bridged. Of a snap, its frames are those of the scan."""
+
+    start: float
+    frame: float  # its last
+    degrees: float  # the snap, or the largest turn in one frame
+    degrees_after: float  # the largest turn in one frame that is left in the range
+    tip_error: float | None  # how far the tip of an IK chain leaves its place, in Blender units
+    aim_error: float | None  # how many degrees a tracking owner's aim strays
+
+
 @dataclass(kw_only=True)
 class TrackFindings:
     """The findings of one track, with a list for each of `KINDS`."""
@@ -157,6 +181,8 @@ class TrackFindings:
     glitches: list[Glitch] = field(default_factory=list)
     cliffs: list[Cliff] = field(default_factory=list)
     jumps: list[Jump] = field(default_factory=list)
+    bursts: list[Burst] = field(default_factory=list)
+    smoothed: list[Smoothed] = field(default_factory=list)
 
 
 class Kind(NamedTuple):
@@ -227,6 +253,16 @@ KINDS = (
         detail="Mend turns all later keys back, and Mend Earlier those before.",
         choices=("MEND", "MEND_EARLIER"),
     ),
+    Kind(
+        "burst",
+        "bursts",
+        4,
+        noun="burst",
+        label="Burst",
+        sentence="The keys go wild, by up to {degrees:.0f}° in a step, and come back.",
+        choices=("SMOOTH",),
+    ),
+    Kind("smoothed", "smoothed", 0),
 )
 
 
@@ -258,3 +294,14 @@ def out_and_back(unsure: list[Unsure]) -> list[list[Unsure]]:
         else:
             groups.append([step])
     return groups
+
+
+def bridge_in_words(bridge: Smoothed) -> str:
+    """What a bridge does, such as "172° to 48°, frames 36 to 44. The tip stays in place."."""
+    words = f"{bridge.degrees:.0f}° to {bridge.degrees_after:.0f}°, frames {bridge.start:g} to {bridge.frame:g}."
+    if bridge.tip_error is not None:
+        leaves = f"leaves its place by up to {bridge.tip_error:.2g} units"
+        words += f" The tip {leaves if bridge.tip_error > SAME_PLACE else 'stays in place'}."
+    if bridge.aim_error is not None:
+        words += f" The aim {f'is up to {bridge.aim_error:.0f}° off' if bridge.aim_error > SAME_AIM else 'is kept'}."
+    return words

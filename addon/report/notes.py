@@ -370,3 +370,79 @@ TURN_LOST = Note(
     "The keys alone cannot hold the long turn around frame {frame:g}.",
     "To keep it, undo or reopen the file, and convert with a tolerance.",
 )
+
+# Smooth Over
+NO_KEYS_BETWEEN = Note(
+    "no_keys_between",
+    "There is no rotation key between frames {first:g} and {last:g}.",
+    "Take a wider range. If a constraint or driver makes the snap, scan the rig and smooth over what that lists.",
+)
+CANNOT_CUT = Note(
+    "cannot_cut",
+    "A key on frame {frame:g} would change the easing or the extrapolation of the {axis} curve.",
+    "Let the range begin and end on keys of that curve.",
+)
+ENDS_WITH_FLIP = Note(
+    "ends_with_flip",
+    "The key on frame {frame:g} has other numbers than the bridge arrives with, and the later keys are not free to "
+    "move along: they are locked, cyclic or blended in the NLA.",
+    "Take a range that ends before the flip, or free those keys.",
+)
+LINKED_RIG = Note(
+    "linked",
+    "{name!r} is linked, so that it cannot take the bridge's constraint.",
+    "Make an editable library override of it, with a local action.",
+)
+SHARED_BRIDGE = Note(
+    "shared_action", "{other!r} plays {action!r} too, and would get the bridge as well.", "Give each its own copy."
+)
+PLAYS_AGAIN = Note(
+    "plays_again",
+    "The NLA plays {action!r} more than once, and the bridge would come with each.",
+    "To have that, scan each action alone, and smooth over the snap in the action itself.",
+)
+OTHERS_ACTION = Note(
+    "others_action",
+    "{name!r} cannot play {action!r} now, so the bridge cannot be keyed in it.",
+    "Leave the NLA's tweak mode, or let the scene play that action and scan the scene.",
+)
+BEYOND_ACTION = Note(
+    "beyond_action", "The range goes beyond the action or the scene.", "Keep it within frames {first} to {last}."
+)
+UNKEYABLE_NAME = Note("unkeyable_name", "A bone's name is not UTF-8, so that it cannot be keyed.", "Rename the bone.")
+NO_SWITCH = Note(
+    "no_switch",
+    "{name!r} on {owner!r} cannot be keyed off: both its eye and its influence are driven, locked or keyed to fade.",
+    "Free one of them.",
+)
+NO_BRIDGE = Note(
+    "no_bridge",
+    "No bridge makes this snap much smaller than the motion around it.",
+    "Name a wider range, or change the animation there.",
+)
+NEW_SNAP = Note(
+    "new_snap",
+    "With the bridge, {owner!r} would snap on frame {frame}.",
+    "Name another range, or change the animation there.",
+)
+NOT_AS_PLANNED = Note(
+    "not_as_planned",
+    "Blender would not play the bridge as keyed: its action is blended there, or the owner would shift or mirror.",
+    "Let the action play alone and at full influence, or key over these frames by hand.",
+)
+CHANGES_OUTSIDE = Note(
+    "changes_outside",
+    "The bridge's keys would also change frame {frame:g}, which lies outside it.",
+    "Bake the NLA to one action, and scan again.",
+)
+KEYED_OFF = Note(
+    "keyed_off",
+    "{actions} got keys that switch the bridge off, so that it does not stay on after a change of action.",
+    "Leave them in. They are in the channel group Smooth Over.",
+)
+NOT_KEYED_OFF = Note(
+    "not_keyed_off",
+    "{actions} could not be given the keys that switch the bridge off, being linked or shared.",
+    "Go to a frame outside the bridge before you change to such an action.",
+)
+SNAP_IS_GONE = Note("snap_is_gone", "The snap is no longer there.", "Scan again for a true list.")

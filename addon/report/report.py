@@ -64,6 +64,7 @@ class TrackReport(TrackFindings):
     rest_pose: Jump | None = None  # the jump from a first key that is the take's rest pose; it is not under `jumps`
     far_from_rest: bool = False  # the fix leaves it near numbers such as (180, y, 180)
     plays_short_way: bool = False  # whatever its signs, as glTF's linear keys do
+    bridged_keys: tuple[float, float] | None = None  # what is `smoothed`, in the action's own frames
     in_the_way: dict[str, Note] = field(default_factory=dict)  # by list of findings: why their remedy would be refused
 
     @builtins.property  # since `property` is a field here
@@ -106,7 +107,7 @@ class Finding(NamedTuple):
 class Report:
     """What a job has found and done. It prints as a summary."""
 
-    operation: str  # "fix", "check", "convert", "turn", "mend" or "scan"
+    operation: str  # "fix", "check", "convert", "turn", "mend", "scan" or "smooth"
     tracks: list[TrackReport] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)  # about the call, not about one track
     passed_over: list[PassedOver] = field(default_factory=list)
@@ -180,7 +181,7 @@ class Report:
         if any(note.code == SCENE_CHANGED.code for track in self.tracks for note in track.skipped):
             return False
         return counts["flips"] == counts["fixed"] and not (
-            self.operation in ("convert", "turn", "mend") and counts["skipped"]
+            self.operation in ("convert", "turn", "mend", "smooth") and counts["skipped"] > counts["harmless"]
         )
 
     @property

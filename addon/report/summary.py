@@ -37,6 +37,9 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         parts = [f"Changed {counted(steps, 'step')}" if steps else "Nothing changed"]
     elif operation == "mend":
         parts = [f"Mended {counted(counts['mended'], 'throw')}" if counts["mended"] else "Nothing changed"]
+    elif operation == "smooth":
+        parts = [f"Smoothed over {counted(counts['smoothed'], 'range')}" if counts["smoothed"] else "Nothing changed"]
+        parts += [f"{counted(counts['snaps'], 'snap')} left"] if counts["snaps"] else []
     elif not counts["tracks"]:
         parts = ["No rotation curves found"]
     elif not counts["flips"] and counts["unread"]:

@@ -14,15 +14,19 @@ from ..blender.finding.index import Index
 from ..blender.finding.nla_stack import NlaLayer
 from ..blender.finding.targets import Targets
 from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
-from ..blender.storage.names import bone_named, bones_by_name, path_of
+from ..blender.storage.names import bone_named, bones_by_name, name_of, path_of
 from ..curves.track import ALL_FRAMES, FrameRange
+from ..drafts.obstacles import Obstacle
 from ..options import ScanOptions
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import AT_REST, object_of, parent_of
 from ..playback.references import Followers
 from ..playback.scratch import ScratchData
+from ..report import notes
+from ..report.snaps import Snap
 
 LAST_FRAME = 1_048_574  # Blender plays nothing beyond
+BEYOND = 100  # frames around a snap that lies outside the scene's range
 
 BoneChannel = tuple[str, str]  # a bone's name, and a property
 
@@ -108,9 +112,7 @@ def scan_ranges_of(
 def _actions_alone(
     file: ScannedFile, obj: Object, chosen: Targets, watched: list[Rotatable], frame_range: FrameRange
 ) -> Iterator[ScanRange]:
-    if obj.animation_data and obj.animation_data.use_tweak_mode:
-        return
-    clips = [clip for clip in clips_made_for(file.index, obj) if clip.key not in file.index.constraint_clips(obj)]
+    clips = _playable_clips(file.index, obj)
     at_rest = keyed_bone_channels(clips)
     moved = set(file.followers.of(obj) if clips else ())
     owners = [owner for owner in watched if object_of(owner) in moved or file.index.drivers(object_of(owner))]
@@ -120,6 +122,32 @@ def _actions_alone(
         is_chosen = clip.action in chosen.actions or not chosen.actions
         if owners and is_chosen:
             yield ScanRange(file, owners, frames, _whole_frames(first, last), obj, clip, at_rest)
+
+
+def range_of_snap(file: ScannedFile, snap: Snap, obj: Object) -> ScanRange:
+    """What played when a snap was found whose cause is on `obj`. It has no owners to watch.
+
+    Raises Obstacle if that was an action of some other object.
+    """
+    scene, frames = file.scene, range(snap.frame - 1, snap.frame + 1)
+    if snap.action is None:
+        is_in_scene = scene.frame_start < snap.frame <= scene.frame_end
+        ends = (scene.frame_start, scene.frame_end) if is_in_scene else (snap.frame - BEYOND, snap.frame + BEYOND)
+        return ScanRange(file, [], frames, _whole_frames(*ends))
+    clips = _playable_clips(file.index, obj)
+    clip = next((clip for clip in clips if clip.action_name == snap.action), None)
+    if clip is None:
+        raise Obstacle(notes.OTHERS_ACTION.about(action=snap.action, name=name_of(obj)))
+    return ScanRange(
+        file, [], frames, _whole_frames(*clip.action.frame_range[:]), obj, clip, keyed_bone_channels(clips)
+    )
+
+
+def _playable_clips(index: Index, obj: Object) -> list[Clip]:
+    """The clips that `obj` can play alone."""
+    if obj.animation_data and obj.animation_data.use_tweak_mode:
+        return []
+    return [clip for clip in clips_made_for(index, obj) if clip.key not in index.constraint_clips(obj)]
 
 
 def clips_made_for(index: Index, obj: Object) -> list[Clip]:

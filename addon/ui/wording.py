@@ -135,6 +135,8 @@ def conversion(report: Report) -> list[str]:
 def name_of_other_way(choices: Sequence[str], preview: StepPreview) -> str:
     if "MEND" in choices or "MEND_EARLIER" in choices:
         return "mended"
+    if "SMOOTH" in choices:
+        return "smoothed"
     if tuple(choices) == ("STRAIGHT",):
         return "straightened"
     goes_back = preview.keyed.direction @ preview.other.direction < -0.01

@@ -5,5 +5,5 @@
 
 Start with `verifying`. Each `playback_check` makes a `recording` of the `recorded_items` in some `playthroughs`, after
 `staging` and `stepped_keys` have altered the file. `comparing` allows some `tolerance`, and `blaming` finds what caused
-the rest.
+the rest. `bridges` does the same for Smooth Over, outside its ranges.
 """

@@ -71,7 +71,7 @@ class _Recorder:
         self.changes = TemporaryChanges()  # never ended, since the next step opens a file anyway
         # Read now, while the owners still have the values that the file came with.
         self.unkeyed = {
-            (name, clip): staging.unkeyed_channels(index, self.objects[name], changed[self.clips[clip]])
+            (name, clip): staging.unkeyed_channels(index, self.objects[name], changed.get(self.clips[clip], []))
             for playthrough in playthroughs
             for name, clip in playthrough.played_alone.items()
         }

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import rig_kit
 from helpers import SLOTTED, apart, assign, constrained, drive, key_channel, new_object, new_rig, push_down, take_action
-from rig_kit import animate, random_rig, steps, turned, world_matrices
+from rig_kit import animate, linked, random_rig, steps, turned, world_matrices
 from scipy.spatial.transform import Rotation
 
 import unflip
@@ -176,21 +176,6 @@ def test_drivers_replace_no_constraint_whose_animation_they_would_lose(animated)
         twist.rotation_quaternion = 1, 0, 0, 0
         assign(twist.id_data, wringing)
     assert unflip.scan().snaps and not any("with a driver" in words for words in cure_words())
-
-
-def linked(tmp_path, owner, override=False):
-    """Save the file as a library, and link its objects into an empty one. Returns `owner` there."""
-    name, library = owner.name, str(tmp_path / "library.blend")
-    bpy.ops.wm.save_as_mainfile(filepath=library, copy=True)
-    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    bpy.context.scene.frame_end = rig_kit.LAST
-    with bpy.data.libraries.load(library, link=True) as (offered, taken):
-        taken.objects = offered.objects
-    for obj in taken.objects:
-        bpy.context.scene.collection.objects.link(obj)
-    if override:
-        bpy.data.objects[name].override_create(remap_local_usages=True).override_library.is_system_override = False
-    return bpy.context.scene.objects[name]
 
 
 def test_a_linked_rig_is_scanned_and_its_cure_is_named_for_its_own_file(tmp_path):

@@ -1,12 +1,12 @@
-"""Scan Rigs and Cure without a window."""
+"""Scan Rigs, Cure and Smooth Over without a window."""
 
 import bpy
 import pytest
 import rig_kit
-from helpers import editor
+from helpers import about_z, animated, curves, editor
 
 import unflip
-from unflip.ui.listing import shown_action, snaps
+from unflip.ui.listing import session, shown_action, snaps
 
 
 @pytest.fixture(autouse=True)
@@ -47,3 +47,57 @@ def test_a_row_shows_its_action_until_the_list_is_closed():
         assert rig.animation_data.action.name == "Wring" and bpy.context.scene.frame_current == 50
         bpy.ops.graph.unflip_clear()
     assert rig.animation_data.action == before
+
+
+def test_a_row_says_what_smooth_over_will_do_and_does_that():
+    owner = rig_kit.track_to()
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.anim.unflip_scan()
+        snaps.go_to(bpy.context, 0)
+        promised = snaps.state.bridge.result
+        assert not owner.animation_data and len(owner.constraints) == 1
+        bpy.ops.graph.unflip_loop()
+        assert bpy.context.scene.frame_preview_start == promised.start - 3
+        assert bpy.ops.anim.unflip_smooth(row=0) == {"FINISHED"}
+        assert snaps.active_snap() is None and bpy.ops.anim.unflip_smooth(row=0) == {"CANCELLED"}
+    inside = rig_kit.steps(owner)[promised.start - 1 : promised.frame - 1]
+    assert inside.max() == pytest.approx(promised.degrees_after, abs=0.1)
+
+
+def test_smooth_all_does_the_breaks_and_leaves_the_whips():
+    rig_kit.track_to(), rig_kit.legacy_limit(), rig_kit.twist_bone()
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.anim.unflip_scan()
+        assert len(snaps.open_breaks()) == 2 and bpy.ops.anim.unflip_smooth() == {"FINISHED"}
+    assert not snaps.open_breaks() and [snap.kind for snap in unflip.scan().snaps] == ["whip"]
+
+
+def test_a_shown_action_is_smoothed_and_the_earlier_one_comes_back():
+    rig = rig_kit.rig_with_spare_actions()
+    rig.hide_set(True)
+    before = rig.animation_data.action
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.anim.unflip_scan(actions=True)
+        snaps.go_to(bpy.context, 0)
+        assert bpy.ops.anim.unflip_smooth(row=0) == {"FINISHED"} and rig.animation_data.action.name == "Wring"
+        bpy.context.scene.frame_set(50)
+        bpy.ops.graph.unflip_clear()
+    assert rig.animation_data.action == before and not unflip.scan(actions=True).snaps
+    assert rig.pose.bones["twist"].constraints[-1].influence == 0
+
+
+def test_a_burst_and_selected_keys_are_smoothed_over():
+    for name in ("Listed", "Selected"):
+        animated(about_z([*range(8), 25, 70, -110, -50, -25, -10, *range(-8, 0)]), name=name).select_set(True)
+    with editor("GRAPH_EDITOR"):
+        bpy.ops.graph.unflip_find()
+        number = next(n for n, row in enumerate(session.listing.rows) if (row.owner, row.label) == ("Listed", "Burst"))
+        session.activate(session.listing.rows[number])
+        assert session.state.offer.ways == ("SMOOTH",) and session.state.preview.other.degrees < 60
+        assert bpy.ops.graph.unflip_row(row=number, way="SMOOTH") == {"FINISHED"}
+        assert unflip.check().counts["bursts"] == 1
+        for obj in bpy.data.objects:
+            for point in (point for fcurve in curves(obj).values() for point in fcurve.keyframe_points):
+                point.select_control_point = obj.name == "Selected" and 7 <= point.co[0] <= 15
+        assert bpy.ops.graph.unflip_turn(way="SMOOTH") == {"FINISHED"}
+    assert not unflip.check().findings()

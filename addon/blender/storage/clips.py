@@ -169,6 +169,19 @@ def assign_clip(animation: AnimData, clip: Clip) -> None:
         animation.action_slot = clip.slot
 
 
+def active_clip(obj: Object) -> Clip:
+    """The clip that `obj` plays of its active action. A slot and its curves are made if there are none yet."""
+    animation: Any = obj.animation_data
+    action = animation.action
+    if not SLOTTED:
+        return Clip(action, action)
+    if animation.action_slot is None:
+        animation.action_slot = action.slots.new("OBJECT", name_of(obj))
+    layer = action.layers[0] if action.layers else action.layers.new("Layer")
+    strip = layer.strips[0] if layer.strips else layer.strips.new(type="KEYFRAME")
+    return Clip(action, strip.channelbag(animation.action_slot, ensure=True), animation.action_slot)
+
+
 def play_alone(obj: Object, clip: Clip) -> None:
     """Let an object play one clip, with its NLA switched off."""
     animation: Any = obj.animation_data_create()

@@ -5,5 +5,6 @@
 
 `swings` and `half_turns` are about the path between keys, and `cliffs` about the curves' shape. `sudden_steps` finds
 where the pose itself snaps, `glitches_and_jumps` decides which keys between those are wrong, and `mending` turns them
-back, about the `jump_axes`. `out_and_back` ties together the unsure steps into a stray key and out of it.
+back, about the `jump_axes`. `bursts` are the wild keys that remain. `out_and_back` ties together the unsure steps into
+a stray key and out of it.
 """

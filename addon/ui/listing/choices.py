@@ -9,7 +9,8 @@ from typing import NamedTuple
 from ...errors import OptionError
 from ...jobs.converting.owners import convert_owners_of, obstacle_to_converting
 from ...jobs.mending import mend_all
-from ...jobs.previews import StepPreview, preview_mend, preview_turn
+from ...jobs.previews import StepPreview, preview_bridge, preview_mend, preview_turn
+from ...jobs.smoothing import smooth_tracks
 from ...jobs.turning import turn_steps
 from ...options import BEST, OWN, FixOptions, MendOptions, TurnOptions
 from ...report import notes
@@ -52,6 +53,8 @@ def offer_for(row: Row, options: FixOptions, chosen_axes: str = OWN) -> Offer:
 def _planned(row: Row, way: str, options: FixOptions, axes: str | None) -> StepPreview | Note | None:
     if way in MODE_FOR_WAY:
         return obstacle_to_converting(row.track_id, MODE_FOR_WAY[way])
+    if way == "SMOOTH":
+        return preview_bridge(row.track_id, row.frames)
     if way in MENDS:
         return preview_mend(row.track_id, _mend_for(row, way, axes), row.frames)
     try:
@@ -75,6 +78,8 @@ def carry_out(rows: list[Row], way: str, options: FixOptions, axes: str | None =
         return convert_owners_of(
             [track_id for row in rows for track_id in (row.track_id, *row.also)], MODE_FOR_WAY[way]
         )
+    if way == "SMOOTH":
+        return smooth_tracks([(row.track_id, row.frames) for row in rows])
     if way in MENDS:
         return mend_all([(row.track_id, _mend_for(row, way, axes)) for row in rows])
     return turn_steps([(row.track_id, _turn_for(row, way, options)) for row in rows])

@@ -10,11 +10,14 @@ from bpy.app.handlers import persistent
 from bpy.types import Context
 
 from ...jobs.editor import bone_named, name_of, select_bone
+from ...jobs.smoothing import SnapPreview, preview_snap
+from ...report.findings import bridge_in_words
+from ...report.notes import Note
 from ...report.report import Report
-from ...report.snaps import Control, Snap
+from ...report.snaps import BREAK, Control, Snap
 from .. import handlers
 from ..settings import panel_settings
-from . import shown_action
+from . import looping, shown_action
 
 
 @dataclass
@@ -23,7 +26,8 @@ class ScanState:
 
     report: Report | None = None
     active: int = -1
-    cured: set[int] = field(default_factory=set)  # places in the report's `snaps`
+    cured: dict[int, str] = field(default_factory=dict)  # by place in the report's `snaps`: what was done, in words
+    bridge: SnapPreview | Note | None = None  # what Smooth Over would do to the active snap
 
 
 state = ScanState()
@@ -40,7 +44,7 @@ def active_snap() -> Snap | None:
 
 
 def show_report(report: Report | None) -> None:
-    state.report, state.active, state.cured = report, -1, set()
+    state.report, state.active, state.cured, state.bridge = report, -1, {}, None
     entries = panel_settings(bpy.context).snap_rows
     entries.clear()
     for _ in listed():
@@ -54,7 +58,27 @@ def mark_cured(snap: Snap, choice: int) -> None:
     for number, other in enumerate(listed()):
         is_same_cause = (other.cause.owner, other.cause.name) == (snap.cause.owner, snap.cause.name)
         if is_same_cause and made in (cure.words for cure in other.cures):
-            state.cured.add(number)
+            state.cured[number] = "Cured."
+    _redraw()
+
+
+def open_breaks() -> list[int]:
+    """The places of the breaks that are neither cured nor smoothed over."""
+    return [number for number, snap in enumerate(listed()) if snap.kind == BREAK and number not in state.cured]
+
+
+def mark_smoothed(numbers: list[int], report: Report) -> None:
+    """Mark the snaps that `report` has an entry for as gone, unless they were left. So too others in their ranges."""
+    for number, entry in zip(numbers, report.tracks):
+        snap = listed()[number]
+        if entry.harmless:
+            state.cured.setdefault(number, "It is no longer there.")
+        for bridge in entry.smoothed:
+            for place, other in enumerate(listed()):
+                is_same = (other.cause.owner, other.action) == (snap.cause.owner, snap.action)
+                if is_same and bridge.start < other.frame <= bridge.frame:
+                    state.cured[place] = f"Smoothed over: {bridge_in_words(bridge)}"
+    state.bridge = None
     _redraw()
 
 
@@ -62,6 +86,9 @@ def go_to(context: Context, number: int) -> None:
     if not 0 <= number < len(listed()):
         return
     state.active, snap = number, listed()[number]
+    looping.stop()
+    shown_action.go_back()
+    state.bridge = preview_snap(snap) if active_snap() else None
     if snap.action:
         shown_action.show(snap)
     context.scene.frame_set(snap.frame)

@@ -12,6 +12,7 @@ from bpy.types import Context, Event
 from ...errors import OptionError
 from ...jobs.editor import selected_steps, tracks_of_curves
 from ...jobs.mending import mend_glitches_in
+from ...jobs.smoothing import smooth_tracks
 from ...jobs.turning import turn_selected
 from ...report.report import Report
 from ...report.words import counted
@@ -31,6 +32,7 @@ WAYS = (
     ("MEND", "Mend", "Turn the thrown keys back onto the path. Their poses change"),
     ("MORE", "One Turn More", "Add a whole turn"),
     ("LESS", "One Turn Less", "Take away a whole turn"),
+    ("SMOOTH", "Smooth Over", "Bridge the keys between the first and the last, at the pace around. Their poses change"),
 )
 WAYS_OF_ROWS = (
     *WAYS,
@@ -116,9 +118,10 @@ class GRAPH_OT_unflip_turn(_Deciding):
         steps = selected_steps(shown)
         if not steps:
             return self.refuse("Select the rotation keys at the ends of a step")
-        if self.way == "MEND":
+        if self.way in ("MEND", "SMOOTH"):
             track_ranges = tracks_of_curves(shown, selected_keys=True)
-            return self.conclude(context, mend_glitches_in(track_ranges), keys_in_view, self.way)
+            report = mend_glitches_in(track_ranges) if self.way == "MEND" else smooth_tracks(track_ranges.items())
+            return self.conclude(context, report, keys_in_view, self.way)
         axis = None if self.axis == "AUTO" else self.axis
         try:
             report = turn_selected(steps, self.way, axis)

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Scan Rigs, and the cures that it offers."""
+"""Scan Rigs, and what it offers for a snap: Smooth Over, and the cures."""
 
 import time
 from typing import Any
@@ -11,15 +11,16 @@ from bpy.types import Context, Event, Operator
 
 from ...errors import UnflipError
 from ...jobs.scanning import cure, scanning
+from ...jobs.smoothing import smoothing_snaps
 from ...jobs.work import Work
 from ...options import ScanOptions
 from ...report.report import Report
 from ...report.words import side_effect
-from ..listing import browsing, session, snaps
+from ..listing import browsing, session, shown_action, snaps
 from ..overlays import graph_view
 from ..settings import FORGET, ScanProperties
 from ..wording import say
-from .running import can_run, run_with_progress
+from .running import announce, can_run, run_with_progress
 
 SLICE = 0.1  # seconds of work between two looks at the keyboard
 
@@ -130,4 +131,36 @@ class ANIM_OT_unflip_cure(Operator):
         return {"FINISHED"}
 
 
-CLASSES = (ANIM_OT_unflip_scan, ANIM_OT_unflip_cure)
+class ANIM_OT_unflip_smooth(Operator):
+    bl_idname = "anim.unflip_smooth"
+    bl_label = "Smooth Over"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    row: IntProperty(name="Row", description="-1 is every listed break", min=-1, default=-1, **FORGET)
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=False) and bool(snaps.listed())
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        what = "each listed break" if properties.row < 0 else "this snap"
+        return f"Key a bridge over the few frames around {what}. The rest of the shot plays as before"
+
+    def execute(self: Any, context: Context) -> set[Any]:
+        numbers = snaps.open_breaks() if self.row < 0 else list(range(len(snaps.listed())))[self.row : self.row + 1]
+        shown_action.go_back()  # so that the rig's actions are known for what they are
+        try:
+            report = run_with_progress(context, smoothing_snaps([snaps.listed()[number] for number in numbers]))
+        except UnflipError as error:
+            self.report({"WARNING"}, str(error))
+            return {"CANCELLED"}
+        finally:
+            if (snap := snaps.active_snap()) and snap.action:
+                shown_action.show(snap)
+        snaps.mark_smoothed(numbers, report)
+        announce(self, context, report)
+        return {"FINISHED"} if report.counts["changed"] else {"CANCELLED"}
+
+
+CLASSES = (ANIM_OT_unflip_scan, ANIM_OT_unflip_cure, ANIM_OT_unflip_smooth)

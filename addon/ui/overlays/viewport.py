@@ -3,7 +3,7 @@
 
 """In the 3D Viewport: both ways through the active row's step, as arrowed arcs around the owner, and a ghost.
 
-For a snap of a scan, it is the line of its pole.
+For a snap of a scan, it is the line of its pole, and a ghost of its bridge.
 """
 
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from bpy.types import Context
 
 from ...jobs.previews import StepPreview, Way
+from ...jobs.smoothing import SnapPreview
 from ...report.snaps import Snap
 from .. import wording
 from ..listing import session, shown_action, snaps
@@ -139,12 +140,25 @@ def _draw_pole(context: Context, snap: Snap) -> None:
         drawing.text("Keep clear of this line", pixels[len(pixels) * 3 // 4], drawing.COLOURS[LEFT])
 
 
+def _draw_bridge(context: Context, bridge: SnapPreview) -> None:
+    """Draw what a snap's bridge moves as a ghost, where it would be on the current frame."""
+    now = context.scene.frame_current - round(bridge.result.start)
+    for (object_uid, bone), matrices in bridge.ghosts.items():
+        if 0 <= now < len(matrices) and (placement := placement_of(object_uid, bone, False)):
+            axes, place = matrices[now, :3, :3], matrices[now, 3, :3]
+            pose = (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
+            _draw_ghost(context, placement._replace(pivot=place, space=np.eye(3)), pose)
+
+
 def _draw() -> None:
     context = bpy.context
     snap = snaps.active_snap()
-    if snap and snap.cause.line and context.space_data.overlay.show_overlays:  # type: ignore[attr-defined]
+    if snap and context.space_data.overlay.show_overlays:  # type: ignore[attr-defined]
         with drawing.translucent():
-            _draw_pole(context, snap)
+            if snap.cause.line:
+                _draw_pole(context, snap)
+            if isinstance(snaps.state.bridge, SnapPreview):
+                _draw_bridge(context, snaps.state.bridge)
     row, preview = session.active_row(), session.state.preview
     if not (row and preview and row.scene_frames and row.object_uid and panel_settings(context).show_markers):
         return

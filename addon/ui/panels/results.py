@@ -7,6 +7,7 @@ from typing import Any
 
 from bpy.types import Context, UILayout, UIList
 
+from ...report.findings import bridge_in_words
 from .. import wording
 from ..listing import browsing, looping, session, shown_action
 from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, Row
@@ -100,6 +101,8 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
         for way in offer.ways:
             entry: Any = grid.operator("graph.unflip_row", text=labels[way])
             entry.row, entry.way = session.active_index(), way
+    for bridge in preview.curves.entry.smoothed if preview else ():
+        paragraph(box, context, bridge_in_words(bridge))
     paragraph(box, context, *map(wording.say, offer.obstacles))
     if preview and row.object_uid and row.scene_frames:
         _draw_player(box.row(align=True), context, row, wording.name_of_other_way(offer.ways, preview))

@@ -1,0 +1,183 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""`smooth`: bridging a few frames of keyed curves, or of a snap that a rig makes, on request."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import bpy
+
+from ..blender.dependents.readers import Dependents
+from ..blender.finding.index import Index, TrackRef, owner_in
+from ..blender.finding.owners import owner_of
+from ..blender.reading.tracks import read_track
+from ..blender.storage.names import name_of
+from ..blender.writing.transaction import Transaction
+from ..curves.track import ALL_FRAMES, FrameRange
+from ..drafts.obstacles import Obstacle
+from ..errors import OptionError, TargetError
+from ..options import FixOptions, SmoothOptions
+from ..playback.owners import object_of
+from ..playback.scratch import ScratchData
+from ..playback.temporary_changes import TemporaryChanges
+from ..report import notes
+from ..report.findings import Smoothed, rounded_degrees
+from ..report.notes import Note
+from ..report.report import Report, TrackId, TrackReport
+from ..report.snaps import BREAK, Snap
+from ..rigs.reasons import control_of
+from ..rigs.scan_ranges import ScannedFile, range_of_snap
+from ..rigs.smoothing import SnapSmoother
+from ..rotation.arrays import Floats
+from ..smoother.keys import bridge_keys, largest_step
+from ..track_plan import TrackPlan
+from .fixing import check
+from .scanning import element_of, scan
+from .turning import refs_of
+from .work import Work, finish
+
+MOST_FRAMES = 100  # of a range on a rig, all of which are played and keyed
+
+
+class SnapPreview(NamedTuple):
+    """A snap's bridge as it has been played. It holds none of Blender's data, which undo would make invalid."""
+
+    result: Smoothed
+    # By an object's `session_uid` and its bone's name: world matrices (frames, 4, 4), with one axis to a row.
+    ghosts: dict[tuple[int, str | None], Floats]
+
+
+def smooth(target: object, frames: FrameRange, action: object) -> Report:
+    """Smooth over a snap, or over a range of an owner's keys."""
+    if isinstance(target, Snap):
+        if action is not None:
+            raise OptionError("action is for an object or bone. A snap knows its own")
+        return finish(smoothing_snaps([target], _whole_frames(frames, target)))
+    owner = owner_of(Index(), target)
+    if frames == ALL_FRAMES:
+        raise OptionError("frames must be given for an object or bone, as (first, last)")
+    return smooth_tracks([(refs_of(owner, action)[0].track_id, frames)])
+
+
+def smooth_file(options: SmoothOptions) -> Report:
+    """Smooth over all of the open file's snaps and bursts that `options` ask for. `snaps` lists those that are left."""
+    tracks = check(None, FixOptions(bones=options.bones, frames=options.frames)).tracks if options.bursts else []
+    report = smooth_tracks(
+        (entry.track_id, (burst.start, burst.frame)) for entry in tracks for burst in entry.bursts if entry.track_id
+    )
+    found = scan(None, options)
+    report.tracks += finish(smoothing_snaps([s for s in found.snaps if options.whips or s.kind == BREAK])).tracks
+    if report.counts["changed"]:
+        found = scan(None, options)
+    report.snaps, report.warnings = found.snaps, found.warnings
+    return report
+
+
+def smooth_tracks(ranges: Iterable[tuple[TrackId, FrameRange]]) -> Report:
+    """Bridge the keys of some tracks, each in a range of its own frames. An error takes all of them back."""
+    report, index = Report("smooth"), Index()
+    dependents = Dependents(index)
+    with Transaction() as transaction:
+        for track_id, frames in ranges:
+            if ref := index.ref_at(track_id):
+                plan, entry = plan_key_bridge(index, ref, frames)
+                report.tracks.append(entry)
+                if plan and plan.edits:
+                    entry.warnings += dependents.warnings(ref, set(plan.edits))
+                    plan.load()  # the next range may be of the same track
+                    transaction.write(ref.fcurves, plan)
+    return report
+
+
+def plan_key_bridge(index: Index, ref: TrackRef, frames: FrameRange) -> tuple[TrackPlan | None, TrackReport]:
+    """Plan to bridge one track's keys. There is no plan if they have to stay."""
+    track, entry = read_track(index, ref)
+    if track is None:
+        return None, entry
+    plan, entry.skipped = TrackPlan(track, entry), []
+    is_blended = any(index.stack(obj).may_mix for obj in ref.clip.users)
+    try:
+        edits, key_frames = bridge_keys(track, frames, may_move_later_keys=not is_blended)
+    except Obstacle as obstacle:
+        entry.skipped.append(obstacle.note)
+        return None, entry
+    if edits:
+        plan.add_edits(edits)
+        before, after = (rounded_degrees(largest_step(each, key_frames)) for each in (track, plan.result))
+        entry.bridged_keys = float(key_frames[0]), float(key_frames[-1])
+        entry.smoothed.append(Smoothed(*entry.bridged_keys, before, after, None, None))
+    return plan, entry
+
+
+def smoothing_snaps(snaps: list[Snap], frames: range | None = None) -> Work:
+    """Bridge some snaps, with one entry in the report for each. An error takes all of them back.
+
+    The largest comes first, since its range often takes a smaller one with it.
+    """
+    entries: dict[int, TrackReport] = {}
+    with TemporaryChanges() as changes:
+        for number in sorted(range(len(snaps)), key=lambda number: -snaps[number].degrees):
+            entries[number] = _smooth_snap(snaps[number], frames, changes)
+            yield len(entries) / len(snaps)
+        changes.keep()
+    return Report("smooth", [entries[number] for number in range(len(snaps))])
+
+
+def preview_snap(snap: Snap) -> SnapPreview | Note:
+    """What smoothing over a snap would do, or why it would not."""
+    try:
+        with _smoother_for(snap, None) as smoother:
+            bridge = smoother.plan()
+    except Obstacle as obstacle:
+        return obstacle.note
+    except TargetError:
+        return notes.SNAP_IS_GONE
+    if bridge is None:
+        return notes.SNAP_IS_GONE
+    ghosts = {(object_of(each).session_uid, control_of(each).bone): path for each, path in bridge.played.items()}
+    return SnapPreview(bridge.result, ghosts)
+
+
+def _smooth_snap(snap: Snap, frames: range | None, changes: TemporaryChanges) -> TrackReport:
+    entry = TrackReport(snap.object, snap.bone, snap.action, None, "constraints", None)
+    try:
+        with _smoother_for(snap, frames) as smoother:
+            bridge = smoother.plan()
+    except Obstacle as obstacle:
+        entry.skipped.append(obstacle.note)
+        return entry
+    if bridge:
+        writer = smoother.write(bridge, changes)
+        entry.action, entry.slot = writer.clip.action_name, writer.clip.slot_name
+        entry.changed, entry.keys_added, entry.smoothed = True, max(writer.keys_added, 0), [bridge.result]
+        entry.bridged_keys = float(writer.frames[0]), float(writer.frames[-1])
+        entry.warnings += smoother.warnings(writer)
+    else:
+        entry.skipped, entry.harmless = [notes.SNAP_IS_GONE], True
+    return entry
+
+
+@contextmanager
+def _smoother_for(snap: Snap, frames: range | None) -> Iterator[SnapSmoother]:
+    assert bpy.context.scene
+    file = ScannedFile(bpy.context.scene, ScratchData())
+    element = element_of(snap, file.index)
+    obj = object_of(element.owner)
+    owner = next((owner_in(each, snap.bone) for each in file.followers.of(obj) if name_of(each) == snap.object), None)
+    if owner is None:
+        raise TargetError(f"{snap.owner!r} has been renamed or removed since the scan: scan again")
+    with file.scratch.discarded():
+        yield SnapSmoother(range_of_snap(file, snap, obj), element, owner, snap.frame, frames)
+
+
+def _whole_frames(frames: FrameRange, snap: Snap) -> range | None:
+    if frames == ALL_FRAMES:
+        return None
+    first, last = frames
+    if not (first.is_integer() and last.is_integer() and 2 <= last - first <= MOST_FRAMES):
+        raise OptionError(f"frames must be whole frames for a snap, from 2 to {MOST_FRAMES} apart")
+    if not first < snap.frame <= last:
+        raise OptionError(f"frames must hold the snap, which goes from frame {snap.frame - 1} to {snap.frame}")
+    return range(int(first), int(last) + 1)

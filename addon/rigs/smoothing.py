@@ -1,0 +1,212 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Smoothing over one snap of a rig: plan some bridges, play them on copies, and key the first that does no harm."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from bpy.types import PoseBone
+
+from ..blender.storage.clips import Rotatable
+from ..blender.storage.names import has_utf8_name, name_of
+from ..drafts.obstacles import Obstacle
+from ..playback.copy_player import CopyPlayer
+from ..playback.owners import object_of, with_bones
+from ..playback.temporary_changes import TemporaryChanges
+from ..report import notes
+from ..report.findings import Smoothed, rounded_degrees
+from ..report.notes import Note
+from ..report.words import first_and_more
+from ..rotation.arrays import Floats, Mask
+from ..smoother.chains import CONTEXT, Bridged, best_bridges, ranges_around
+from .blind_spots import keeps_history
+from .bridge_bones import BridgeBones
+from .bridge_keys import BridgeWriter, OwnerBridge, switch_of
+from .bridge_place import clip_on_top, place_for
+from .elements import RigElement, RigElements
+from .scan_ranges import ScanRange
+from .sudden_turns import LEAST_EXCESS, SuddenTurn, TurnWatcher, angles_between, rotations_in
+
+SAME_POSE = math.radians(0.1)
+SAME_PLACE = 1e-4  # Blender units, and as much again for each unit from the origin
+AS_PLANNED = math.radians(10)  # under a parent with uneven scale, a bone does not turn quite as it is keyed
+MOST_LEFT = 0.8  # of the snap. A bridge that leaves more is not worth its keys
+FAR_FRAMES = 8  # spread over the whole scene or action, to see that it plays as before
+
+
+class RigBridge(NamedTuple):
+    """A bridge that has been played, and is fit to be keyed."""
+
+    frames: range
+    owners: list[OwnerBridge]
+    result: Smoothed
+    played: dict[Rotatable, Floats]  # the world matrices (frames, 4, 4) of what is bridged, one axis to a row
+
+
+class _Playing(NamedTuple):
+    """The frames around the snap as a player has played them."""
+
+    watcher: TurnWatcher
+    matrices: Floats
+    steps: Floats  # (steps, 2, watched owners): how far each turns in the world, and against its parent
+
+
+class SnapSmoother:
+    """Smooths over the snap of `owner` that `element` causes on `frame`. Raises Obstacle where that cannot be done.
+
+    `frames`: the range that the user has chosen, if any.
+    """
+
+    def __init__(
+        self, scan_range: ScanRange, element: RigElement, owner: Rotatable, frame: int, frames: range | None
+    ) -> None:
+        self.scan_range, self.frame, self.obj = scan_range, frame, object_of(element.owner)
+        self.place = place_for(scan_range, self.obj, frame)
+        limits = self.place.limits
+        if frames and not (frames[0] in limits and frames[-1] in limits):
+            raise Obstacle(notes.BEYOND_ACTION.about(first=limits[0], last=limits[-1]))
+        self.ranges = [frames] if frames else ranges_around(frame, limits)
+        if not self.ranges:
+            raise Obstacle(notes.NO_BRIDGE)
+        self.window = range(self.ranges[-1].start - CONTEXT, self.ranges[-1].stop + CONTEXT)
+
+        elements = RigElements()
+        self.bones = BridgeBones(element, elements)
+        if not all(has_utf8_name(bone) for bone in self.bones.held if isinstance(bone, PoseBone)):
+            raise Obstacle(notes.UNKEYABLE_NAME)
+        self.switches = {solver: self._switch_of(solver) for solver in self.bones.solvers}
+
+        followers = [obj for obj in scan_range.file.followers.of(self.obj) if not keeps_history(obj)]
+        self.in_view = with_bones(list(dict.fromkeys([self.obj, object_of(owner), *followers])))
+        # The snap's owner comes first. The rest is all on which a scan could find a new snap.
+        self.watched = list(dict.fromkeys([owner, *self.bones.held, *filter(elements.of, self.in_view)]))
+
+    def _switch_of(self, solver: RigElement) -> str:
+        layer = self.place.layer
+        if switch := switch_of(solver.struct, layer.clip if layer else None):
+            return switch
+        raise Obstacle(notes.NO_SWITCH.about(name=solver.name, owner=name_of(solver.owner)))
+
+    def plan(self) -> RigBridge | None:
+        """Find a bridge that removes the snap. None if the snap is no longer there."""
+        with self.scan_range.playing(self.in_view) as player:
+            before = self._play(player)
+            is_snap = np.zeros(before.steps[:, 0].shape, dtype=bool)
+            is_snap[self.window.index(self.frame - 1), 0] = True
+            snaps = self._sudden_turns(before, is_snap)
+            if not snaps:
+                return None
+            chain, objections = self.bones.chain_in(player, self.window, before.matrices, self.watched[0]), []
+            if not np.isfinite(chain.rotations).all():  # scaled to nothing
+                raise Obstacle(notes.NO_BRIDGE)
+            for bridged in best_bridges(chain, self.ranges, snaps[0].size, has_aim=self.bones.has_aim):
+                try:
+                    return self._tried(bridged, before, snaps[0].size)
+                except Obstacle as objection:
+                    objections.append(objection.note)
+        raise Obstacle(objections[0])
+
+    def write(self, bridge: RigBridge, changes: TemporaryChanges) -> BridgeWriter:
+        """Key a bridge on the user's own rig."""
+        clip = self.place.layer.clip if self.place.layer else clip_on_top(self.obj, None, changes)
+        writer = BridgeWriter(clip, self.place.action_frames(bridge.frames), self.place.other_clips, changes)
+        writer.key(bridge.owners, {solver.struct: switch for solver, switch in self.switches.items()})
+        return writer
+
+    def warnings(self, writer: BridgeWriter) -> list[Note]:
+        """What the user has to know about the rig's other actions."""
+        found = []
+        if writer.other_actions:
+            found.append(notes.KEYED_OFF.about(actions=first_and_more(set(map(repr, writer.other_actions)))))
+        if names := {repr(clip.action_name) for clip in self.place.unkeyed_clips}:
+            found.append(notes.NOT_KEYED_OFF.about(actions=first_and_more(names)))
+        return found
+
+    @contextmanager
+    def _trying(self, frames: range, owners: list[OwnerBridge]) -> Iterator[CopyPlayer]:
+        """A player whose copies have the bridge keyed."""
+        with self.scan_range.playing(self.in_view) as player:
+            copies, layer = player.copies, self.place.layer
+            changes = TemporaryChanges()  # never taken back, since the copies go
+            clips = copies.with_own_actions(self.obj)
+            if layer:
+                clip = next(each for each in clips if copies.original_key(each) == layer.clip.key)
+            else:
+                clip = clip_on_top(copies.of(self.obj), self.scan_range.file.scratch, changes)
+            others = [each for each in clips if each.key != clip.key]
+            BridgeWriter(clip, self.place.action_frames(frames), others, changes).key(
+                [each._replace(owner=copies.of_owner(each.owner)) for each in owners],
+                {solver.among(copies).struct: switch for solver, switch in self.switches.items()},
+            )
+            yield player
+
+    def _tried(self, bridged: Bridged, before: _Playing, size: float) -> RigBridge:
+        """Play one bridge. Raises Obstacle if it changes other frames, or leaves a snap."""
+        frames, player = bridged.frames, before.watcher.player
+        inside = slice(self.window.index(frames[0]), self.window.index(frames[-1]) + 1)
+        owners = self.bones.owner_bridges(player, before.matrices[inside], bridged.rotations)
+        with self._trying(frames, owners) as trial:
+            trial.avoided = set(player.avoided) - set(frames[1:-1])
+            after = self._play(trial)
+            self._refuse_change_outside(frames, before, after)
+            self._refuse_other_motion(bridged, before.matrices[inside], after.matrices[inside], player)
+            left = float(after.steps[inside.start : inside.stop - 1, :, 0].min(axis=1).max())
+            if left > MOST_LEFT * size:
+                raise Obstacle(notes.NO_BRIDGE)
+            self._refuse_new_snap(before, after)
+
+        indices = np.array([player.indices[owner] for owner in self.bones.chain])
+        old, new = (player.in_world(each.matrices[inside], indices) for each in (before, after))
+        errors = self.bones.tip_error(old[:, -1], new[:, -1]), self.bones.aim_error(old[:, -1], new[:, -1])
+        result = Smoothed(frames[0], frames[-1], rounded_degrees(size), rounded_degrees(left), *errors)
+        return RigBridge(frames, owners, result, dict(zip(self.bones.chain, new.swapaxes(0, 1))))
+
+    def _play(self, player: CopyPlayer) -> _Playing:
+        watcher = TurnWatcher(player, self.watched)
+        matrices, poses = watcher.matrices_and_poses(self.window)
+        return _Playing(watcher, matrices.astype(np.float64), angles_between(poses[:-1], poses[1:]))
+
+    def _sudden_turns(self, playing: _Playing, only: Mask) -> list[SuddenTurn]:
+        return playing.watcher.find_in_steps(playing.steps, self.window.start, only[CONTEXT:-CONTEXT])
+
+    def _refuse_change_outside(self, frames: range, before: _Playing, after: _Playing) -> None:
+        first, last, all_frames = frames[0], frames[-1], self.scan_range.all_frames
+        far = np.linspace(all_frames[0], all_frames[-1], FAR_FRAMES).round().tolist()
+        for moment, old, new in zip(self.window, before.matrices, after.matrices):
+            if not (first < moment < last or _are_alike(old, new)):
+                raise Obstacle(notes.CHANGES_OUTSIDE.about(frame=moment))
+        for other in (first - 0.5, last + 0.5, *(frame for frame in far if frame not in self.window)):
+            if not _are_alike(before.watcher.player.matrices(other), after.watcher.player.matrices(other)):
+                raise Obstacle(notes.CHANGES_OUTSIDE.about(frame=other))
+
+    def _refuse_other_motion(self, bridged: Bridged, old: Floats, new: Floats, player: CopyPlayer) -> None:
+        """Refuse where Blender does not play the keys as planned: in a faded strip, say, or on a mirrored object."""
+        indices = [player.indices[owner] for owner in self.bones.chain]
+        old, new = old[:, indices], new[:, indices]
+        strays = angles_between(rotations_in(new), bridged.rotations.swapaxes(-1, -2))
+        is_mirrored = np.linalg.det(old[..., :3, :3]) * np.linalg.det(new[..., :3, :3]) < 0
+        if strays.max() > AS_PLANNED or is_mirrored.any() or not _have_same_place(old[:, 0], new[:, 0], slack=100):
+            raise Obstacle(notes.NOT_AS_PLANNED)
+
+    def _refuse_new_snap(self, before: _Playing, after: _Playing) -> None:
+        growth = (after.steps - before.steps)[:, 1]
+        is_suspect = growth > LEAST_EXCESS
+        is_suspect[:, 0] |= np.abs(growth[:, 0]) > SAME_POSE
+        is_suspect[self.window.index(self.frame - 1), 0] = True
+        for snap in self._sudden_turns(after, is_suspect)[:1]:
+            raise Obstacle(notes.NEW_SNAP.about(owner=name_of(snap.owner), frame=snap.frame))
+
+
+def _are_alike(old: Floats, new: Floats) -> bool:
+    """Whether two sets of matrices (..., 4, 4) have the same places, and axes of the same direction and length."""
+    lengths, changes = (np.linalg.norm(each[..., :3, :3], axis=-1) for each in (old, new - old))
+    return not (changes > SAME_POSE * lengths + 1e-9).any() and _have_same_place(old, new)
+
+
+def _have_same_place(old: Floats, new: Floats, slack: float = 1) -> bool:
+    distances, shifts = (np.linalg.norm(each[..., 3, :3], axis=-1) for each in (old, new - old))
+    return not (shifts > slack * SAME_PLACE * (1 + distances)).any()
