@@ -237,6 +237,38 @@ def constraint_pole() -> None:
     bpy.ops.object.select_all(action="SELECT")
 
 
+def knee_pop() -> None:
+    """A leg kicks past its pole target, so that IK throws the knee to the other side."""
+    bpy.ops.object.armature_add(enter_editmode=True)
+    rig = context.object
+    rig.name, bones = "Leg", rig.data.edit_bones
+    bones.remove(bones[0])
+    hip, knee, ankle, pole = (0, 0, 1), (0, -0.1, 0), (0, 0, -1), (0.004, -2.5, 0)
+    ends = {"thigh": (hip, knee), "shin": (knee, ankle), "foot": (ankle, (0, -0.4, -1)), "pole": (pole, (0, -2.7, 0))}
+    for name, (head, tail) in ends.items():
+        bone = bones.new(name)
+        bone.head, bone.tail = head, tail
+    bones["shin"].parent = bones["thigh"]
+    bpy.ops.object.mode_set(mode="OBJECT")
+    ik = rig.pose.bones["shin"].constraints.new("IK")
+    ik.target, ik.subtarget, ik.pole_target, ik.pole_subtarget = rig, "foot", rig, "pole"
+    ik.chain_count, ik.pole_angle = 2, -math.pi / 2
+    foot = rig.pose.bones["foot"]
+    for frame, forwards, up in ((1, 0, 0.3), (37, 1.2, 0.9), (LAST, 1.5, 2.4)):
+        foot.location = foot.bone.matrix_local.to_3x3().inverted() @ Vector((0, -forwards, up))
+        foot.keyframe_insert("location", frame=frame)
+    for name, colour in (("thigh", (0.8, 0.3, 0.1)), ("shin", (0.1, 0.4, 0.8)), ("foot", (0.8, 0.8, 0.8))):
+        length = rig.data.bones[name].length
+        bpy.ops.mesh.primitive_cube_add(size=1, location=(0, -length / 2, 0))
+        limb = context.object
+        limb.data.transform(Matrix.Diagonal((0.25, 0.95 * length, 0.2, 1)))
+        limb.data.materials.append(material(name, colour))
+        limb.name, limb.parent, limb.parent_type, limb.parent_bone = name, rig, "BONE", name
+    bpy.ops.object.select_all(action="DESELECT")
+    rig.select_set(True)
+    context.view_layer.objects.active = rig
+
+
 SCENES = (
     tumble,
     camera_gimbal_lock,
@@ -250,6 +282,7 @@ SCENES = (
     track_pops,
     crossfade,
     constraint_pole,
+    knee_pop,
 )
 
 

@@ -113,3 +113,11 @@ def test_with_one_timing_each_layer_of_the_cube_turns_as_a_block(interpolation):
         turns = [path * path[0].inv() for path in paths]
         layer = [turn for turn in turns if turn.magnitude().max() > np.radians(0.5)]
         assert len(layer) == 4 and max(apart(layer[0], turn) for turn in layer) < 0.5
+
+
+def test_the_knee_pops_until_it_is_smoothed_over():
+    bpy.ops.wm.open_mainfile(filepath=str(SAMPLES / "knee_pop.blend"))
+    thigh = bpy.data.objects["Leg"].pose.bones["thigh"]
+    assert not unflip.check().findings() and fastest_frame(thigh, world_poses) > 100
+    (snap,) = unflip.scan().snaps
+    assert "The tip stays in place" in str(unflip.smooth(snap)) and fastest_frame(thigh, world_poses) < 20

@@ -28,6 +28,7 @@ from judge import Verdict, compare, snapshot
 from scipy.spatial.transform import Rotation
 
 import unflip
+from unflip.report.findings import bridge_in_words
 
 Work = Callable[[], object]
 
@@ -174,6 +175,25 @@ def scan(data: Path, repeats: int) -> None:
         )
 
 
+def smooth(data: Path, repeats: int) -> None:
+    """Each snap of the real rigs is smoothed over alone, in a freshly opened file."""
+    print(f"\nSmooth Over\n  {'':44}{'time':>8}")
+    rigify = [data / "rigify_shot.blend"] if bpy.app.version >= (5, 0) else []
+    for path in [*sorted((data / "rigged").glob("*.blend")), *rigify]:
+
+        def open_file(path: Path = path) -> None:
+            bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
+            unflip.fix()
+
+        open_file()
+        for snap in unflip.scan(actions=path not in rigify).snaps:
+            taken = min(seconds(open_file, partial(unflip.smooth, snap)) for _ in range(repeats))
+            open_file()
+            (entry,) = unflip.smooth(snap).tracks
+            outcome = [*map(bridge_in_words, entry.smoothed), *map(str, entry.skipped)]
+            print(f"  {path.name:18}{snap.bone or snap.object:26}{taken:6.2f} s  {outcome[0]}")
+
+
 def folder(data: Path, repeats: int) -> None:
     opener = "import bpy, os, sys\nfor path in sys.argv[1:]: bpy.ops.wm.open_mainfile(filepath=path)\nos._exit(0)"
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an installed package is compiled
@@ -216,7 +236,8 @@ def verify(data: Path, repeats: int) -> None:
 
 
 ROWS = {
-    row.__name__: row for row in (mocap, flipped, orders, scaling, continuous, convert, check, scan, folder, verify)
+    row.__name__: row
+    for row in (mocap, flipped, orders, scaling, continuous, convert, check, scan, smooth, folder, verify)
 }
 
 
@@ -230,7 +251,7 @@ def main() -> None:
         parser.error(f"no such row: {', '.join(unknown)}")
     print(f"Blender {bpy.app.version_string}, Python {platform.python_version()}, numpy {np.__version__}")
     for name in arguments.rows or ROWS:
-        if name in ("mocap", "convert", "check", "scan", "verify") and not arguments.data.is_dir():
+        if name in ("mocap", "convert", "check", "scan", "smooth", "verify") and not arguments.data.is_dir():
             print(f"\n{name}: skipped, because there is no real animation in {arguments.data}")
         else:
             ROWS[name](arguments.data, arguments.repeats)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from build import ROOT, build_zip
@@ -147,6 +148,15 @@ def pole():
     yield from film("after", frames, **view)
 
 
+def knee():
+    snap = unflip.scan().snaps[0]
+    objects["Leg"].location = (0, 0.8, -0.6)
+    frames, view = [snap.frame + offset for offset in (-9, -2, 1, 8)], dict(distance=3, turn=-60)
+    yield from film("before", frames, **view)
+    unflip.smooth(snap)
+    yield from film("after", frames, **view)
+
+
 def script():
     yield from puppet.open_unflip_tab()
     puppet.area().spaces.active.show_region_channels = False
@@ -208,8 +218,8 @@ def motion_beside_panel(folder: Path) -> Image:
     return beside(films, editor("found", 700))
 
 
-def motion_alone(folder: Path) -> Image:
-    return above(titled("TRACK TO", film(folder, "before", 800)), titled("DAMPED TRACK", film(folder, "after", 800)))
+def motion_alone(folder: Path, before: str = "BEFORE", after: str = "AFTER") -> Image:
+    return above(titled(before, film(folder, "before", 800)), titled(after, film(folder, "after", 800)))
 
 
 def viewport_beside_panel(folder: Path) -> Image:
@@ -230,7 +240,8 @@ PICTURES: dict[str, tuple[str, Callable[[Path], Image]]] = {
     "pop": ("track_pops", motion_beside_panel),
     "convert": ("quaternion_tumble", two_editors),
     "crossfade": ("crossfade", motion_beside_panel),
-    "pole": ("constraint_pole", motion_alone),
+    "pole": ("constraint_pole", partial(motion_alone, before="TRACK TO", after="DAMPED TRACK")),
+    "knee": ("knee_pop", motion_alone),
 }
 
 

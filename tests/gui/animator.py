@@ -388,6 +388,19 @@ def a_snap_is_scanned_cured_and_undone():
     assert constraints() == original
 
 
+def a_snap_is_previewed_smoothed_and_undone():
+    yield from click_sidebar(*SCAN_BUTTON)
+    yield from wait(20)
+    yield from click_sidebar(*FIRST_SNAP)
+    yield from screenshot("snap")
+    assert snaps.state.bridge.result.tip_error == 0 and len(bpy.data.scenes) == 1
+    yield from click_sidebar(*puppet.SMOOTH_BUTTON)
+    yield from screenshot("smoothed")
+    assert not unflip.scan().snaps
+    yield from undo()
+    assert len(unflip.scan().snaps) == 1 and not bpy.data.objects["Leg"].pose.bones["thigh"].constraints
+
+
 def script():
     for story, scene in json.loads(os.environ["STORIES"]):
         print("== story", flush=True)

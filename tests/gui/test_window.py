@@ -24,6 +24,7 @@ STORIES = [
     ("an_answer_lands_on_the_step_that_is_shown", "meant_turns"),
     ("the_viewport_draws_both_ways", "meant_turns"),
     ("a_snap_is_scanned_cured_and_undone", "constraint_pole"),
+    ("a_snap_is_previewed_smoothed_and_undone", "knee_pop"),
     ("convert_asks_before_it_settles_a_doubt", "meant_turns"),
     ("a_conversion_is_whole_before_blender_takes_input", "rig_mixed_orders"),
     *(("the_sample_opens_with_its_curves_drawn", path.stem) for path in sorted(SAMPLES.glob("*.blend"))),
