@@ -4,7 +4,21 @@ import math
 
 import bpy
 import numpy as np
-from helpers import ORDERS, all_fcurves, constrained, key_channel, new_object, new_rig, take_action, world_poses
+from helpers import (
+    ORDERS,
+    all_fcurves,
+    as_values,
+    constrained,
+    drive,
+    key,
+    key_channel,
+    new_object,
+    new_rig,
+    take_action,
+    world_poses,
+)
+from mathutils import Matrix, Vector
+from scipy.spatial.transform import Rotation
 
 FIRST, LAST = 1, 60
 FRAMES = np.arange(FIRST, LAST + 1)
@@ -182,3 +196,153 @@ def linked(tmp_path, owner, override=False):
     if override:
         bpy.data.objects[name].override_create(remap_local_usages=True).override_library.is_system_override = False
     return bpy.context.scene.objects[name]
+
+
+def bendy_bone():
+    """Its end handle rolls past 180°, so that its segments jump while no bone does."""
+    rig = new_rig({"arm": "XYZ", "hand": "XYZ"})
+    bpy.ops.object.mode_set(mode="EDIT")
+    arm, hand = rig.data.edit_bones
+    arm.head, arm.tail, hand.head, hand.tail, hand.parent = (0, 0, 0), (0, 1, 0), (0, 1, 0), (0, 2, 0), None
+    arm.bbone_segments, arm.bbone_handle_type_end, arm.bbone_custom_handle_end = 8, "TANGENT", hand
+    bpy.ops.object.mode_set(mode="OBJECT")
+    turned(1, 220, rig.pose.bones["hand"])
+    return rig.pose.bones["arm"]
+
+
+def upright_loop(frames=LAST - 1, start=0.0):
+    """A cart on a loop whose curve has the Z-Up twist."""
+    bpy.ops.curve.primitive_bezier_circle_add(radius=3)
+    track = bpy.context.object
+    track.data.transform(Matrix.Rotation(math.pi / 2, 4, "X") @ Matrix.Rotation(0.3, 4, "Z"))
+    track.data.dimensions, track.data.twist_mode, track.data.use_path = "3D", "Z_UP", True
+    owner = new_object()
+    follow = constrained(owner, "FOLLOW_PATH", target=track, use_curve_follow=True, use_fixed_location=True)
+    animate(follow, "offset_factor", {FIRST: start, FIRST + frames: 1})
+    return owner
+
+
+def released_prop(interpolation="CONSTANT"):
+    hand = turned(2, 200, moving((0, 0, 0), (2, 1, 0), "Hand"))
+    owner = new_object(name="Prop")
+    owner.location = (0.5, 0, 0)
+    animate(constrained(owner, "CHILD_OF", target=hand), "influence", {30: 1, 31: 0}, interpolation)
+    owner.constraints[0].set_inverse_pending = False
+    return owner
+
+
+def angle_variable(fcurve, source, expression, axis="Z", mode="XYZ"):
+    """Let a driver read an angle of the pose of `source`, as `var`."""
+    fcurve.driver.type, fcurve.driver.expression = "SCRIPTED", expression
+    variable = fcurve.driver.variables.new()
+    variable.type = "TRANSFORMS"
+    target = variable.targets[0]
+    target.id, target.transform_type, target.rotation_mode = source.id_data, f"ROT_{axis}", mode
+    if source != source.id_data:
+        target.bone_target, target.transform_space = source.name, "LOCAL_SPACE"
+
+
+def corrective_shape_key(degrees=220):
+    bpy.ops.mesh.primitive_cube_add()
+    skin = bpy.context.object
+    skin.shape_key_add(name="Basis")
+    angle_variable(skin.shape_key_add(name="Bulge").driver_add("value"), turned(2, degrees), "var / 3.2")
+    return skin
+
+
+def half_of_a_driven_value():
+    owner = new_object()
+    owner["twist"] = 0.0
+    angle_variable(owner.driver_add('["twist"]'), turned(2, 220), "var")
+    drive(owner, "rotation_euler", 2, owner, '["twist"]', "var / 2")
+    return owner
+
+
+def driven_influence():
+    owner, goal = new_object(), new_object(name="Goal")
+    goal.rotation_euler.x = 2
+    fcurve = constrained(owner, "COPY_ROTATION", target=goal).driver_add("influence")
+    angle_variable(fcurve, turned(2, 220), "var / 3.2")
+    return owner
+
+
+def blocked_overhead():
+    target, frames = new_object(name="Target"), np.arange(FIRST, LAST + 1)
+    key_channel(target, 0, frames, 0.05 * (frames - 30.5), "location", interpolation="CONSTANT")
+    target.location.z = 2
+    owner = new_object()
+    constrained(owner, "TRACK_TO", target=target, track_axis="TRACK_Y", up_axis="UP_Z")
+    return owner
+
+
+def driven_by_the_scene(kind="SINGLE_PROP"):
+    scene, owner = bpy.context.scene, half_of_a_channel()
+    source = bpy.data.objects["Source"]
+    source.animation_data_clear()
+    for frame, value in ((FIRST, 0.0), (LAST, 4.0)):
+        scene["dial"] = value
+        scene.keyframe_insert('["dial"]', frame=frame)
+    driver = source.driver_add("rotation_euler", 2).driver
+    driver.expression = "var"
+    variable = driver.variables.new()
+    variable.type = kind
+    if kind == "SINGLE_PROP":
+        variable.targets[0].id_type, variable.targets[0].id = "SCENE", scene
+    variable.targets[0].data_path = '["dial"]'
+    return owner
+
+
+def jumping_driver(pace, jump):
+    """It turns by `pace` degrees a frame, and by `jump` more within frame 30."""
+    owner = new_object()
+    expression = f"radians({pace} * frame + {jump} * (frame > 29.3))"
+    owner.driver_add("rotation_euler", 2).driver.expression = expression
+    return owner
+
+
+def noisy_marker(seed=0, height=1.0):
+    marker, owner = new_object(name="Marker"), new_object()
+    path = np.linspace((-0.6, 0.01, height), (0.6, 0.01, height), LAST)
+    for axis, values in enumerate((path + np.random.default_rng(seed).normal(0, 0.015, path.shape)).T):
+        key_channel(marker, axis, FRAMES, values, "location")
+    constrained(owner, "LOCKED_TRACK", target=marker, track_axis="TRACK_Y", lock_axis="LOCK_Z")
+    return owner
+
+
+def gear(kind="COPY_ROTATION", share=1.0):
+    wheel, owner = new_object(name="Wheel"), new_object(name="Gear")
+    tilt = 135 * (share == 1)
+    key(wheel, [(tilt, 0, 100), (tilt, 0, 820)], [FIRST, LAST], interpolation="LINEAR")
+    if kind == "COPY_ROTATION":
+        constrained(owner, kind, target=wheel, use_x=False, use_y=False, influence=share)
+    else:
+        ranges = {"from_max_z_rot": 1, "to_max_z_rot": share, "use_motion_extrapolate": True}
+        constrained(owner, kind, target=wheel, map_from="ROTATION", map_to="ROTATION", **ranges)
+    return owner
+
+
+def driven_twist_bone():
+    """The wrist rolls by 160° while it is bent, and the twist bone takes half of its Y angle."""
+    rig = new_rig({"wrist": "QUATERNION", "twist": "XYZ"})
+    rolls = Rotation.from_euler("y", np.linspace(0, 160, LAST)[:, None], degrees=True)
+    key(rig.pose.bones["wrist"], as_values(Rotation.from_euler("x", 20, degrees=True) * rolls, "QUATERNION"))
+    angle_variable(rig.pose.bones["twist"].driver_add("rotation_euler", 1), rig.pose.bones["wrist"], "var / 2", "Y")
+    return rig.pose.bones["twist"]
+
+
+def kicking_rigify_human():
+    """A generated Rigify human whose left leg kicks above its hip."""
+    import addon_utils
+
+    addon_utils.enable("rigify", default_set=True)
+    try:
+        bpy.ops.object.armature_basic_human_metarig_add()
+        bpy.ops.pose.rigify_generate()
+    finally:
+        addon_utils.disable("rigify", default_set=True)
+    rig = bpy.data.objects["rig"]
+    foot = rig.pose.bones["foot_ik.L"]
+    for frame, place in ((1, (0, 0, 0)), (15, (-0.06, -0.42, 0.76)), (30, (-0.08, -0.12, 1.86))):
+        foot.location = foot.bone.matrix_local.to_3x3().inverted() @ Vector(place)
+        foot.keyframe_insert("location", frame=frame)
+    return rig

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import bpy
 
 from ..blender.dependents.readers import Dependents
-from ..blender.finding.index import Index, TrackRef, owner_in
+from ..blender.finding.index import Index, TrackRef
 from ..blender.finding.owners import owner_of
 from ..blender.reading.tracks import read_track
 from ..blender.storage.names import name_of
@@ -18,26 +18,26 @@ from ..blender.writing.transaction import Transaction
 from ..curves.track import ALL_FRAMES, FrameRange
 from ..drafts.obstacles import Obstacle
 from ..errors import OptionError, TargetError
-from ..options import FixOptions, SmoothOptions
+from ..options import FixOptions, ScanOptions, SmoothOptions
 from ..playback.owners import object_of
-from ..playback.scratch import ScratchData
 from ..playback.temporary_changes import TemporaryChanges
 from ..report import notes
 from ..report.findings import Smoothed, rounded_degrees
 from ..report.notes import Note
 from ..report.report import Report, TrackId, TrackReport
-from ..report.snaps import BREAK, Snap
-from ..rigs.reasons import control_of
-from ..rigs.scan_ranges import ScannedFile, range_of_snap
+from ..report.snaps import BREAK, WHIP, Snap
+from ..rigs.reasons import STACKED_KEYS, control_of
 from ..rigs.smoothing import SnapSmoother
 from ..rotation.arrays import Floats
+from ..smoother.chains import CONTEXT
 from ..smoother.keys import bridge_keys, largest_step
 from ..track_plan import TrackPlan
 from .fixing import check
-from .scanning import element_of, scan
+from .scanning import played_again, scan
 from .turning import refs_of
 from .work import Work, finish
 
+MOST_CHAINS = 16
 MOST_FRAMES = 100  # of a range on a rig, all of which are played and keyed
 
 
@@ -67,10 +67,16 @@ def smooth_file(options: SmoothOptions) -> Report:
     report = smooth_tracks(
         (entry.track_id, (burst.start, burst.frame)) for entry in tracks for burst in entry.bursts if entry.track_id
     )
-    found = scan(None, options)
-    report.tracks += finish(smoothing_snaps([s for s in found.snaps if options.whips or s.kind == BREAK])).tracks
-    if report.counts["changed"]:
-        found = scan(None, options)
+    found = scan(None, options, with_cures=False)
+    wanted = [snap for snap in found.snaps if snap.kind == BREAK or (options.whips and snap.kind == WHIP)]
+    entries = finish(smoothing_snaps(wanted)).tracks
+    if any(entry.changed for entry in entries):
+        found = scan(None, options, with_cures=False)
+    left = {(snap.owner, snap.action, snap.frame) for snap in found.snaps}
+    for snap, entry in zip(wanted, entries):
+        if entry.skipped and (snap.owner, snap.action, snap.frame) not in left:  # another bridge has taken it along
+            entry.skipped, entry.harmless = [notes.SNAP_IS_GONE], True
+    report.tracks += entries
     report.snaps, report.warnings = found.snaps, found.warnings
     return report
 
@@ -96,7 +102,7 @@ def plan_key_bridge(index: Index, ref: TrackRef, frames: FrameRange) -> tuple[Tr
     track, entry = read_track(index, ref)
     if track is None:
         return None, entry
-    plan, entry.skipped = TrackPlan(track, entry), []
+    plan, notes_on_reading, entry.skipped = TrackPlan(track, entry), entry.skipped, []
     is_blended = any(index.stack(obj).may_mix for obj in ref.clip.users)
     try:
         edits, key_frames = bridge_keys(track, frames, may_move_later_keys=not is_blended)
@@ -108,21 +114,44 @@ def plan_key_bridge(index: Index, ref: TrackRef, frames: FrameRange) -> tuple[Tr
         before, after = (rounded_degrees(largest_step(each, key_frames)) for each in (track, plan.result))
         entry.bridged_keys = float(key_frames[0]), float(key_frames[-1])
         entry.smoothed.append(Smoothed(*entry.bridged_keys, before, after, None, None))
+        strips = (layer.strip for obj in ref.clip.users for layer in index.stack(obj).layers if layer.clip is ref.clip)
+        if any(channel.cycle for channel in track.channels) or any(strip and strip.repeat > 1 for strip in strips):
+            entry.warnings.append(notes.BRIDGE_REPEATS)
+    else:
+        entry.skipped = notes_on_reading  # a muted or driven channel may be why
     return plan, entry
 
 
 def smoothing_snaps(snaps: list[Snap], frames: range | None = None) -> Work:
-    """Bridge some snaps, with one entry in the report for each. An error takes all of them back.
+    """Bridge some snaps, whose entries come first in the report. An error takes all of them back.
 
     The largest comes first, since its range often takes a smaller one with it.
     """
     entries: dict[int, TrackReport] = {}
+    further: list[TrackReport] = []
     with TemporaryChanges() as changes:
         for number in sorted(range(len(snaps)), key=lambda number: -snaps[number].degrees):
             entries[number] = _smooth_snap(snaps[number], frames, changes)
+            if entries[number].changed and snaps[number].cause.code == STACKED_KEYS:
+                further += _smooth_other_chains(snaps[number], changes)
             yield len(entries) / len(snaps)
         changes.keep()
-    return Report("smooth", [entries[number] for number in range(len(snaps))])
+    return Report("smooth", [entries[number] for number in range(len(snaps))] + further)
+
+
+def _smooth_other_chains(snap: Snap, changes: TemporaryChanges) -> Iterator[TrackReport]:
+    """Bridge all else that the same stacked keys throw. They are one row, so a scan lists one of those at a time."""
+    options = ScanOptions(frames=(snap.frame - 1 - CONTEXT, snap.frame + CONTEXT), actions=snap.action is not None)
+    actions = [action for action in bpy.data.actions if name_of(action) == snap.action]
+    cause = snap.cause.code, snap.cause.control
+    for _ in range(MOST_CHAINS):
+        listed = scan(actions or None, options, with_cures=False).snaps
+        other = next((each for each in listed if (each.cause.code, each.cause.control) == cause), None)
+        entry = _smooth_snap(other, None, changes) if other else None
+        if entry:
+            yield entry
+        if not (entry and entry.changed):
+            return
 
 
 def preview_snap(snap: Snap) -> SnapPreview | Note:
@@ -153,7 +182,7 @@ def _smooth_snap(snap: Snap, frames: range | None, changes: TemporaryChanges) ->
         entry.action, entry.slot = writer.clip.action_name, writer.clip.slot_name
         entry.changed, entry.keys_added, entry.smoothed = True, max(writer.keys_added, 0), [bridge.result]
         entry.bridged_keys = float(writer.frames[0]), float(writer.frames[-1])
-        entry.warnings += smoother.warnings(writer)
+        entry.warnings += bridge.warnings + smoother.warnings(writer)
     else:
         entry.skipped, entry.harmless = [notes.SNAP_IS_GONE], True
     return entry
@@ -161,15 +190,8 @@ def _smooth_snap(snap: Snap, frames: range | None, changes: TemporaryChanges) ->
 
 @contextmanager
 def _smoother_for(snap: Snap, frames: range | None) -> Iterator[SnapSmoother]:
-    assert bpy.context.scene
-    file = ScannedFile(bpy.context.scene, ScratchData())
-    element = element_of(snap, file.index)
-    obj = object_of(element.owner)
-    owner = next((owner_in(each, snap.bone) for each in file.followers.of(obj) if name_of(each) == snap.object), None)
-    if owner is None:
-        raise TargetError(f"{snap.owner!r} has been renamed or removed since the scan: scan again")
-    with file.scratch.discarded():
-        yield SnapSmoother(range_of_snap(file, snap, obj), element, owner, snap.frame, frames)
+    with played_again(snap) as (scan_range, found):
+        yield SnapSmoother(scan_range, found.element, found.owner, snap.frame, frames)
 
 
 def _whole_frames(frames: FrameRange, snap: Snap) -> range | None:

@@ -4,5 +4,6 @@
 """Playing a scene without changing it, for the scan of rigs and the verifier.
 
 Start with the `copy_player`. It plays `copies` of some `owners` and of their `references`, which last as long as their
-`scratch` data. `temporary_changes` are made to the user's own data, and can be taken back.
+`scratch` data, and read the user's `scene_values`. `temporary_changes` are made to the user's own data, and can be
+taken back.
 """

@@ -78,6 +78,12 @@ class Copies:
         animation.use_tweak_mode = was_tweaking
         return clips_played_by(animation)
 
+    def with_own_data(self, obj: Object) -> None:
+        """Give the copy of `obj` a copy of its curve or mesh, which may then be edited."""
+        data: Any = obj.data
+        if data not in self._copies:
+            self._copies[data] = self.of(obj).data = self._scratch.make(data.copy)
+
     def original_key(self, clip: Clip) -> ClipKey:
         """The key of the user's clip that one from `with_own_actions` is a copy of."""
         return self._own_actions[clip.action].session_uid, clip.key[1]

@@ -11,19 +11,18 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Object, PoseBone, Scene
+from bpy.types import ID, Object, PoseBone, Scene
 
 from ..blender.storage.clips import Rotatable
-from ..blender.storage.names import path_of
 from ..rotation.arrays import Floats, Ints
 from .copies import Copies
 from .owners import matrices_of, object_of, with_bones
 from .references import drivers_in
+from .scene_values import SceneValues
 from .scratch import ScratchData
 from .temporary_changes import go_to_frame
 
 HAIR = 0.004  # frames
-_SMOOTH_FRAME = '["frame"]'
 _NAME = "~Unflip"
 
 
@@ -38,9 +37,10 @@ class CopyPlayer:
         self._rigs = [obj for obj in objects if obj.pose]
         self._rig_indices = np.array([self.indices[object_of(owner)] for owner in self.owners[len(objects) :]], np.intp)
         self._scene = _scene_like(scene, scratch)
+        self._scene_values = SceneValues(scratch, scene, self._scene)
         for fcurve in (fcurve for copy in self.copies.datablocks for fcurve in drivers_in(copy)):
             for variable in fcurve.driver.variables:
-                _redirect(variable, scene, self._scene)
+                self._scene_values.redirect(variable)
         for obj in objects:
             self._scene.collection.objects.link(_child_of(self.copies.of(obj), scratch))
 
@@ -70,8 +70,30 @@ class CopyPlayer:
 
     def world_matrix(self, owner: Rotatable) -> Any:
         """Its matrix on the frame that was shown last. `owner` may be anything that moves one of the player's own."""
-        shown = self.as_shown(owner)
-        return shown.id_data.matrix_world @ shown.matrix if isinstance(owner, PoseBone) else shown.matrix_world.copy()
+        return self.world_matrix_of(self.as_shown(owner))
+
+    @staticmethod
+    def world_matrix_of(shown: Any) -> Any:
+        if isinstance(shown, PoseBone):
+            return object_of(shown).matrix_world @ shown.matrix
+        return shown.matrix_world.copy()
+
+    def value(self, datablock: ID, path: str) -> float:
+        """A property on the frame that was shown last. It is 0 where the path leads nowhere, or to no number."""
+        mirrored = self._scene_values.paths.get(path) if datablock == self._scene_values.scene else None
+        shown = self._depsgraph.scene_eval if mirrored else self.as_shown(datablock)
+        try:
+            return float(shown.path_resolve(mirrored or path))
+        except (ValueError, TypeError):
+            return 0.0
+
+    def keep_up_to_date(self, datablock: ID, path: str) -> None:
+        """Have Blender work out a driven value that nothing in view needs, by giving it a reader."""
+        name = f"reader {len(self._scene.keys())}"
+        self._scene[name] = 0.0
+        driver = self._scene.driver_add(f'["{name}"]').driver
+        driver.type, target = "SUM", driver.variables.new().targets[0]
+        target.id_type, target.id, target.data_path = datablock.id_type, self.copies.of(datablock), path
 
     @property
     def _depsgraph(self) -> Any:
@@ -82,23 +104,7 @@ def _scene_like(scene: Scene, scratch: ScratchData) -> Any:
     own = scratch.make(bpy.data.scenes.new, _NAME)
     for name in ("fps", "fps_base", "frame_map_old", "frame_map_new"):
         setattr(own.render, name, getattr(scene.render, name))
-    # Frame numbers are whole. A driver that read them as they are would jump between any two frames.
-    own["frame"] = 0.0
-    clock = own.driver_add(_SMOOTH_FRAME)
-    clock.driver.expression = f"frame * {scene.render.frame_map_new} / {scene.render.frame_map_old}"
     return own
-
-
-def _redirect(variable: Any, scene: Scene, own: Scene) -> None:
-    """Let a driver's variable get the time from the scene that plays, and everything else from the user's."""
-    target = variable.targets[0]
-    if variable.type == "CONTEXT_PROP" and target.context_property == "ACTIVE_SCENE":
-        variable.type = "SINGLE_PROP"
-        target.id_type, target.id = "SCENE", scene
-    if target.id == scene and path_of(target) in ("frame_current", "frame_current_final", "frame_float"):
-        target.id = own
-        if path_of(target) == "frame_current":
-            target.data_path = _SMOOTH_FRAME
 
 
 def _child_of(obj: Object, scratch: ScratchData) -> Object:

@@ -403,8 +403,8 @@ PLAYS_AGAIN = Note(
 )
 OTHERS_ACTION = Note(
     "others_action",
-    "{name!r} cannot play {action!r} now, so the bridge cannot be keyed in it.",
-    "Leave the NLA's tweak mode, or let the scene play that action and scan the scene.",
+    "{action!r} is another object's action, so that the bridge of {name!r} cannot be keyed in it.",
+    "Scan the scene while it plays that action, and not each action alone.",
 )
 BEYOND_ACTION = Note(
     "beyond_action", "The range goes beyond the action or the scene.", "Keep it within frames {first} to {last}."
@@ -446,3 +446,19 @@ NOT_KEYED_OFF = Note(
     "Go to a frame outside the bridge before you change to such an action.",
 )
 SNAP_IS_GONE = Note("snap_is_gone", "The snap is no longer there.", "Scan again for a true list.")
+NO_POSE_TO_BRIDGE = Note(
+    "no_pose_to_bridge", "It is a bendy bone or a shape key that snaps, and no pose.", "Follow the row's advice."
+)
+PARENT_SNAPS = Note(
+    "parent_snaps",
+    "On frame {frame}, {owner!r} now goes with its parent, and so turns {degrees:.0f}° in the world.",
+    "Find what makes the parent jump there, which may be its keys.",
+)
+BRIDGE_REPEATS = Note(
+    "bridge_repeats", "These keys repeat, so that each round gets the bridge.", "Undo if only one was meant."
+)
+ACTION_GROWS = Note(
+    "action_grows",
+    "The bridge lies beyond the other keys of {action!r}, which so becomes longer.",
+    "If you export that action, give it a Manual Frame Range.",
+)

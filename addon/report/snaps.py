@@ -5,7 +5,8 @@
 
 from typing import Any, NamedTuple
 
-BREAK, WHIP = "break", "whip"
+BREAK, WHIP, SWITCH = "break", "whip", "switch"
+BRIDGE_IT = "Smooth Over can bridge the frames around it."
 
 Point = tuple[float, float, float]
 
@@ -70,6 +71,11 @@ class Snap(NamedTuple):
     @property
     def owner(self) -> str:
         return owner_name(self.object, self.bone)
+
+    @property
+    def has_own_advice(self) -> bool:
+        """Whether its advice says more than that Smooth Over is there."""
+        return not self.advice.endswith(BRIDGE_IT) or "Or here:" in self.advice
 
     def to_dict(self) -> dict[str, Any]:
         cause = {"owner": self.cause.owner, **self.cause._asdict()}

@@ -56,7 +56,8 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
 def _scan_headline(counts: Mapping[str, int]) -> str:
     if not counts["snaps"]:
         return "No snaps in what could be played" if counts["unread"] else "No snaps"
-    kinds = (("break", counts["breaks"]), ("whip", counts["snaps"] - counts["breaks"]))
+    whips = counts["snaps"] - counts["breaks"] - counts["switches"]
+    kinds = (("break", counts["breaks"]), ("whip", whips), ("switch", counts["switches"]))
     return "Found " + " and ".join(counted(number, kind) for kind, number in kinds if number)
 
 
@@ -133,7 +134,7 @@ def summary(report: Data, verbose: bool = False, route: str = PYTHON) -> str:
     if verbose:
         lines += [f"  passed over: {each['owner']} ({each['mode']}): {each['code']}" for each in report["passed_over"]]
     else:
-        lines += (spelt_for(route, line) for line in _counted_lines(counts))
+        lines += (spelt_for(route, line) for line in _counted_lines(report["operation"], counts))
     return "\n".join(map(printable, lines))
 
 
@@ -172,7 +173,8 @@ def _snap_block(snap: Data, route: str) -> Block:
         cures.append(
             f"{how}: {cure['words']} (moves other frames by up to {side_effect(cure['moves'], cure['shifts'])})"
         )
-    lines = [snap["cause"]["reason"], *(cures or [snap["advice"]])]
+    has_advice = not cures or snap["cause"]["code"] in ("keyed_turn", "stacked_keys")
+    lines = [snap["cause"]["reason"], *[snap["advice"]] * has_advice, *cures]
     heading = f"  {snap['owner']}{action}: {snap['kind']} of {snap['degrees']:.0f}° at frame {snap['frame']}"
     return [heading, *(f"    {line}" for line in lines)]
 
@@ -183,10 +185,12 @@ def _urgency(track: Data) -> tuple[bool, ...]:
     return is_blocked, has_question, bool(track["jumps"]), bool(track["flips"])
 
 
-def _counted_lines(counts: Mapping[str, int]) -> Iterator[str]:
+def _counted_lines(operation: str, counts: Mapping[str, int]) -> Iterator[str]:
     if counts["likely_meant"]:
         steps = counted(counts["likely_meant"], "unsure step")
         yield f"  {steps} likely meant, since the short way is long too; {SEE_ALL}."
-    if counts["harmless"]:
+    if counts["harmless"] and operation == "smooth":
+        yield f"  {counted(counts['harmless'], 'snap')} had gone already."
+    elif counts["harmless"]:
         rotations = counted(counts["harmless"], "rotation")
         yield f"  {rotations} with notes that hide no flip; {SEE_ALL}."

@@ -3,10 +3,12 @@
 
 """Finding the snaps that a rig makes in playback, their causes and their cures.
 
-Start with `scanner`. It finds `sudden_turns` among the owners that have constraints or drivers (`elements`), follows
-each to its origin (`tracing`, `stacked_keys`), and puts the cause into words (`reasons`). Then it holds `trials` of the
-`cures` that could help, on copies, and measures their `side_effects`. `curing` makes one. `scan_ranges` says what is
-played, and `blind_spots` what cannot be.
+Start with `scanner`. It finds `sudden_turns` among the owners that have constraints or drivers (`elements`, with their
+`settings`) and among the `deformers`. It follows each to its origin (`tracing`, `stacked_keys`) and to its `controls`,
+and puts the cause into words (`reasons`). `scan_ranges` says what is played, and `blind_spots` what cannot be.
+
+`advice` completes a snap. It holds `trials` of the `cures` that could help, on copies, and measures their
+`side_effects`. It also tries `keyed_causes`, `nudging` a control, and keys for `switches`. `curing` makes a cure.
 
 `smoothing` takes a snap out of its few frames: it finds the `bridge_place` and the `bridge_bones`, plays a bridge on
 copies, and then writes the `bridge_keys`.

@@ -16,11 +16,13 @@ from ..playback.copies import SIMULATIONS
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import with_bones
 from ..playback.references import drivers_in
+from ..playback.scene_values import keyed_scene_curves
 from ..report import notes
 from ..report.notes import Note
 from ..report.words import first_and_more
 from .elements import RigElements
 from .scan_ranges import ScannedFile
+from .settings import settings_of_driver
 
 _BY_EYE = "Play it, and judge it by eye."
 
@@ -76,7 +78,9 @@ def _troubles(obj: Object, plays_actions: bool, *, fails: bool, is_read_as_mesh:
     elif any("bpy." in text_of(driver, "expression") for driver in _scripted_drivers(obj)):
         yield "a driver reads the file through Python, and not through variables", _BY_EYE
     if _reads_animated_scene_property(obj):
-        yield "a driver reads a property of the scene that is animated", "Animate an object's property instead."
+        yield "a driver reads a property of the scene that is driven or in the NLA", "Use an object's property instead."
+    if what := _unwatched_turner(obj):
+        yield f"a scan does not look at what {what} turns", _BY_EYE
     if missing_library(obj):
         yield "its library is missing", "Restore the library, and scan again."
     if obj.pose and obj.mode == "EDIT":
@@ -86,18 +90,39 @@ def _troubles(obj: Object, plays_actions: bool, *, fails: bool, is_read_as_mesh:
 
 
 def _reads_animated_scene_property(obj: Object) -> bool:
-    """Whether one of the object's drivers reads a keyed or driven property of a scene.
-
-    Blender animates only the scene that plays, and in a scan that is a temporary one.
-    """
-    for variable in (variable for fcurve in drivers_in(obj) for variable in fcurve.driver.variables):
-        target = variable.targets[0]
-        scene = bpy.context.scene if variable.type == "CONTEXT_PROP" else target.id
+    """Whether one of the object's drivers reads an animated property of a scene that a scan cannot mirror."""
+    for scene, path, _ in (setting for fcurve in drivers_in(obj) for setting in settings_of_driver(fcurve)):
         if isinstance(scene, Scene) and scene.animation_data:
             keyed = [fcurve for clip in clips_played_by(scene.animation_data) for fcurve in clip.container.fcurves]
-            if any(path_of(target).startswith(path_of(fcurve)) for fcurve in (*keyed, *drivers_in(scene))):
+            is_mirrored = scene == bpy.context.scene and path in keyed_scene_curves(scene)
+            animated = (*([] if is_mirrored else keyed), *drivers_in(scene))
+            if any(path.startswith(path_of(fcurve)) and not fcurve.mute for fcurve in animated):
                 return True
     return False
+
+
+def _unwatched_turner(obj: Object) -> str | None:
+    """What turns the object's geometry or instances, where that is no object, bone or shape key."""
+    for modifier in (each for each in obj.modifiers if each.show_render or each.show_viewport):
+        if modifier.type == "NODES" and _works_out_rotations(getattr(modifier, "node_group", None), set()):
+            return "its Geometry Nodes modifier"
+        if modifier.type == "CURVE":
+            return "its Curve modifier"
+    if any(each.settings.render_type in ("OBJECT", "COLLECTION") for each in obj.particle_systems if each.settings):
+        return "its particle system"
+    is_aligned = obj.instance_type == "FACES" or (obj.instance_type == "VERTS" and obj.use_instance_vertices_rotation)
+    return "its instancing" if is_aligned else None
+
+
+def _works_out_rotations(tree: Any, visited: set[Any]) -> bool:
+    """Whether a node tree, or a group in it, passes a rotation from one node to another."""
+    if tree is None or tree in visited:
+        return False
+    visited.add(tree)
+    sockets = (socket for link in tree.links for socket in (link.from_socket, link.to_socket))
+    if any(socket.type == "ROTATION" or socket.identifier == "Rotation" for socket in sockets):
+        return True
+    return any(_works_out_rotations(getattr(node, "node_tree", None), visited) for node in tree.nodes)
 
 
 def _scripted_drivers(obj: Object) -> list[Any]:

@@ -16,15 +16,16 @@ from bpy.types import FCurve, PoseBone
 from ..blender.storage import keys
 from ..blender.storage.clips import Clip, Rotatable
 from ..blender.storage.names import name_of, path_from_id, path_of
-from ..curves.curve import CONSTANT, DETAILS, GENERATED, LINEAR, Curve
+from ..curves.curve import CONSTANT, GENERATED, LINEAR, Curve
 from ..playback.references import drivers_in
 from ..playback.temporary_changes import TemporaryChanges
 from ..rotation.arrays import Floats
 from ..rotation.continuity import continuous
 from ..rotation.euler import to_matrix
+from .settings import BRIDGE_NAME
 
 ROTATION, SCALE = "LIMIT_ROTATION", "LIMIT_SCALE"
-NAMES = {ROTATION: "Smooth Over", SCALE: "Smooth Over Scale"}
+NAMES = {ROTATION: BRIDGE_NAME, SCALE: f"{BRIDGE_NAME} Scale"}
 ORDER = "XYZ"
 HAIR = 1 / 32  # frames. A switch goes on this long after the first frame, which so plays exactly as before
 _SWITCHED_OFF = {"mute": 1.0, "influence": 0.0}
@@ -55,6 +56,12 @@ def _is_stepped(fcurve: FCurve) -> bool:
     return bool(is_plain and (keys.get(points, "interpolation") == CONSTANT).all())
 
 
+def _uses(kind: str) -> list[str]:
+    """The checkboxes that turn on all limits of a constraint."""
+    prefixes = ("use_limit",) if kind == ROTATION else ("use_min", "use_max")
+    return [f"{prefix}_{axis}" for prefix in prefixes for axis in "xyz"]
+
+
 class BridgeWriter:
     """Keys one bridge in `clip`, on its own `frames`. All that it does is noted in `changes`.
 
@@ -82,16 +89,16 @@ class BridgeWriter:
         """The owner's constraint for bridges, which is added unless an earlier bridge has left it in last place."""
         constraints = list(owner.constraints)
         while constraints and name_of(constraints[-1]).startswith(NAMES[ROTATION]):
-            if (last := constraints.pop()).type == kind and not last.mute:
+            last = constraints.pop()
+            if last.type == kind and not last.mute and all(getattr(last, name) for name in _uses(kind)):
                 return last
         self.changes.callback(setattr, owner.constraints, "active", owner.constraints.active)
         limit: Any = owner.constraints.new(kind)  # type: ignore[arg-type]
         self.changes.callback(owner.constraints.remove, limit)
         limit.name, limit.influence, limit.show_expanded = NAMES[kind], 0, False
         limit.owner_space = "LOCAL" if isinstance(owner, PoseBone) else "WORLD"
-        for axis in "xyz":
-            for prefix in ("use_limit",) if kind == ROTATION else ("use_min", "use_max"):
-                setattr(limit, f"{prefix}_{axis}", True)
+        for name in _uses(kind):
+            setattr(limit, name, True)
         if kind == ROTATION:
             limit.euler_order = ORDER
         return limit
@@ -144,8 +151,7 @@ class BridgeWriter:
         """Replace all keys of a curve, which is made if need be."""
         fcurve = clip.container.fcurves.find(path)
         if fcurve:
-            old = {name: keys.get(fcurve.keyframe_points, name) for name in ("co", *DETAILS)}
-            self.changes.callback(keys.put, fcurve, old)
+            self.changes.callback(keys.put, fcurve, keys.everything_of(fcurve))
         else:
             fcurve = clip.new_curve(path, 0, self._group_in(clip))
             self.changes.callback(clip.container.fcurves.remove, fcurve)

@@ -40,6 +40,8 @@ def place_for(scan_range: ScanRange, obj: Object, frame: int) -> BridgePlace:
     """Find the topmost action that `obj` plays on the step into `frame`. Raises Obstacle if it cannot take keys."""
     if is_read_only(obj):
         raise Obstacle(notes.LINKED_RIG.about(name=name_of(obj)))
+    if scan_range.obj not in (None, obj):
+        raise Obstacle(notes.OTHERS_ACTION.about(action=scan_range.action_name, name=name_of(obj)))
     index, render = scan_range.file.index, scan_range.file.scene.render
     time_scale = render.frame_map_old / render.frame_map_new
     step = (frame - 1) * time_scale, frame * time_scale

@@ -8,6 +8,7 @@ from itertools import combinations
 from typing import Any
 
 from bpy.types import Object, PoseBone
+from bpy.utils import unescape_identifier
 
 from ..blender.dependents.readers import variable_owners
 from ..blender.finding.index import Index
@@ -18,20 +19,24 @@ from ..playback.references import drivers_in
 from ..playback.temporary_changes import read_value
 from ..report.snaps import Cure
 from ..rotation.conventions import BLENDER_ORDERS
-from .curing import DAMPED_TRACK, IK_LIMITS, NO_LIMITS, SET, path_to
-from .elements import RigElement, aimed_at
+from .curing import DAMPED_TRACK, IK_LIMITS, KEEP, NO_LIMITS, PROPERTY, SET, TWIST, mapped_axes, path_to
+from .elements import RigElement, RigElements, aimed_at
 
 _SWINGS = tuple(f"SWING_TWIST_{axis}" for axis in "XYZ")
 _CHOICES = {
     "euler_order": BLENDER_ORDERS,
-    "from_rotation_mode": BLENDER_ORDERS + _SWINGS,
+    "from_rotation_mode": _SWINGS + BLENDER_ORDERS,
     "to_euler_order": BLENDER_ORDERS,
 }
 _SPACES = ("LOCAL", "LOCAL"), ("LOCAL", "WORLD"), ("WORLD", "LOCAL"), ("WORLD", "WORLD")
 
 
-def candidates(element: RigElement, index: Index) -> Iterator[Cure]:
-    """The changes that are worth a trial, with `moves` still 0. Removing the element, or its target, is no cure."""
+def candidates(element: RigElement, index: Index, elements: RigElements) -> Iterator[Cure]:
+    """The changes that are worth a trial, with `moves` still 0. Removing the element, or its target, is no cure.
+
+    They come in the order in which a rigger would try them.
+    """
+    yield from _own_switches(element, index, elements)
     struct = element.struct
     if element.is_driver:
         yield from _for_driver(struct)
@@ -42,6 +47,8 @@ def candidates(element: RigElement, index: Index) -> Iterator[Cure]:
     elif element.type == "IK":
         if any(getattr(bone, name) for bone in element.moved if isinstance(bone, PoseBone) for name in IK_LIMITS):
             yield Cure("Turn off the chain's IK limits and locks", 0, NO_LIMITS, {})
+    elif element.type == "FOLLOW_PATH" and struct.target and struct.target.data.twist_mode != "MINIMUM":
+        yield Cure(f"Set the Twist Method of {name_of(struct.target)} to Minimum", 0, TWIST, {})
     elif element.type in ("COPY_ROTATION", "COPY_TRANSFORMS", "LIMIT_ROTATION", "TRANSFORM"):
         yield from _for_angles(element, index)
 
@@ -49,9 +56,11 @@ def candidates(element: RigElement, index: Index) -> Iterator[Cure]:
 def obstacle_to(cure: Cure, element: RigElement, index: Index) -> str | None:
     """Why a cure cannot be made in this file, as words that lead up to the cure's own. None if it can."""
     obj = object_of(element.owner)
+    if cure.method == TWIST:
+        return "The curve is linked. In its own file" if is_read_only(element.struct.target.data) else None
     if is_read_only(obj) or (obj.override_library and _edits_drivers(cure, element)):
         return "The rig is linked. In its own file"  # an override gets its drivers from the library at every load
-    for clip in clips_changed_by(cure, element, index):
+    for clip in clips_changed_by(cure, element, index) if cure.method == DAMPED_TRACK else ():
         keyed = f"The constraint is keyed in {clip.action_name!r}"
         if is_read_only(clip.action):
             return f"{keyed}, which is linked. Make that local, and then"
@@ -62,7 +71,9 @@ def obstacle_to(cure: Cure, element: RigElement, index: Index) -> str | None:
 
 
 def clips_changed_by(cure: Cure, element: RigElement, index: Index) -> list[Clip]:
-    """The clips in which keys have to go over from a constraint to the one that replaces it."""
+    """The clips that get keys, or in which keys go over from a constraint to the one that replaces it."""
+    if cure.method == KEEP:
+        return [clip for clip in index.clips.values() if clip.names == cure.settings["clip"]]
     if cure.method != DAMPED_TRACK:
         return []
     return _clips_keying(object_of(element.owner), _path_of_setting(element), index)
@@ -77,7 +88,7 @@ def is_switched_off(element: RigElement, index: Index) -> bool:
 def _edits_drivers(cure: Cure, element: RigElement) -> bool:
     if cure.method == DAMPED_TRACK:
         return _drivers_on(object_of(element.owner), _path_of_setting(element))
-    return cure.method not in (SET, NO_LIMITS)
+    return cure.method not in (SET, NO_LIMITS, PROPERTY, KEEP)
 
 
 def _path_of_setting(constraint: RigElement, name: str = "") -> str:
@@ -114,6 +125,29 @@ def _in_words(struct: Any, name: str, value: Any) -> str:
     return f"{prop.name} to {prop.enum_items[value].name}"
 
 
+def _own_switches(element: RigElement, index: Index, elements: RigElements) -> Iterator[Cure]:
+    """Flip each custom property that switches the element, or an IK chain before or after it, and is not animated."""
+    obj, upstream = object_of(element.owner), set(elements.upstream([*element.all_inputs, *element.moved]))
+    solvers = (
+        each
+        for each in elements.solvers_in(obj)
+        if not upstream.isdisjoint(each.moved) or element.owner in elements.upstream(each.moved)
+    )
+    feeders = (
+        each.feeder_of(setting) for each in (element, *solvers) for setting in each.settings if setting.is_switch
+    )
+    for setting in dict.fromkeys(setting for feeder in feeders if feeder for setting in feeder.settings):
+        path = setting.path
+        if setting.datablock != obj or not path.endswith('"]') or _is_animated(obj, path, index):
+            continue
+        value = read_value(obj, path)
+        if isinstance(value, int | float) and value in (0, 1):
+            way, _, name = path[:-2].rpartition('["')
+            holder: Any = obj.path_resolve(way) if way else obj
+            words = f"Turn {'off' if value else 'on'} {unescape_identifier(name)} of {name_of(holder)}"
+            yield Cure(words, 0, PROPERTY, {"path": path, "value": type(value)(not value)})
+
+
 def _for_angles(element: RigElement, index: Index) -> Iterator[Cure]:
     struct, source = element.struct, aimed_at(element.struct)
     yield from _settings(struct, use_legacy_behavior=False)
@@ -124,10 +158,12 @@ def _for_angles(element: RigElement, index: Index) -> Iterator[Cure]:
         yield from _settings(
             struct, owner_space=owner_space, target_space=target_space if source else struct.target_space
         )
-    if element.type == "COPY_ROTATION" and source and _can_be_read(source) and _can_become_drivers(element, index):
-        axes = [axis for axis in "XYZ" if getattr(struct, f"use_{axis.lower()}")]
+    maps = mapped_axes(struct)
+    if maps and source and _can_be_read(source) and _can_become_drivers(element, index):
+        axes = list(maps)
         for chosen in dict.fromkeys([*combinations(axes, 1), tuple(axes)]) if axes else ():
-            words = f"Replace it with a driver that reads the keyed {', '.join(chosen)} angle of {name_of(source)}"
+            read = ", ".join(dict.fromkeys(maps[axis].source for axis in chosen))
+            words = f"Replace it with a driver that reads the keyed {read} angle of {name_of(source)}"
             yield Cure(words, 0, "drivers", {"axes": "".join(chosen)})
 
 
@@ -140,7 +176,7 @@ def _for_driver(fcurve: Any) -> Iterator[Cure]:
             if source.rotation_mode in BLENDER_ORDERS and _can_be_read(source):
                 words = f"Read the keyed {target.transform_type[-1]} angle of {name_of(source)} itself"
                 yield Cure(words, 0, "keyed_angle", {"variable": number})
-        for mode in BLENDER_ORDERS + _SWINGS:
+        for mode in dict.fromkeys((f"SWING_TWIST_{target.transform_type[-1]}", *BLENDER_ORDERS, *_SWINGS)):
             if mode != target.rotation_mode:
                 words = f"Set the variable {name_of(variable)}'s {_in_words(target, 'rotation_mode', mode)}"
                 yield Cure(words, 0, "variable_mode", {"variable": number, "mode": mode})

@@ -3,21 +3,24 @@
 
 """Making a cure, on a copy for a trial or on the user's own rig."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from bpy.types import Object, PoseBone
 
 from ..blender.dependents.readers import all_drivers, variable_owners
+from ..blender.storage import keys
 from ..blender.storage.clips import Clip, Rotatable, data_path_of
 from ..blender.storage.names import name_of, path_from_id, path_of
 from ..playback.owners import object_of
 from ..playback.references import drivers_in
-from ..playback.temporary_changes import TemporaryChanges
+from ..playback.temporary_changes import TemporaryChanges, read_value, write_value
 from ..report.snaps import Cure
 from ..rotation.conventions import BLENDER_ORDERS
 from .elements import RigElement, aimed_at
 
 SET, DAMPED_TRACK, NO_LIMITS = "set", "damped_track", "no_limits"
+PROPERTY, TWIST, KEEP = "property", "twist", "keep_in_place"
+REACH_FURTHER = (PROPERTY, TWIST)  # these can move more than the constraint or driver does
 IK_LIMITS = tuple(f"{setting}_{axis}" for setting in ("use_ik_limit", "lock_ik") for axis in "xyz")
 _TRACKING = ("target", "subtarget", "head_tail", "use_bbone_shape", "track_axis", "influence", "mute", "enabled")
 
@@ -25,19 +28,28 @@ _TRACKING = ("target", "subtarget", "head_tail", "use_bbone_shape", "track_axis"
 def apply(cure: Cure, element: RigElement, clips: list[Clip], changes: TemporaryChanges) -> None:
     """Make a cure on a constraint or driver.
 
-    `clips`: those in which the keys of a constraint that is replaced go over to the new one.
+    `clips`: those that get keys, or in which the keys of a constraint that is replaced go over to the new one.
     """
     if cure.method == DAMPED_TRACK:
         _damped_track(element, changes, clips)
+    elif cure.method == KEEP:
+        _keep_in_place(element, changes, clips[0], cure.settings)
     else:
         methods: dict[str, Any] = {
             SET: _set,
             NO_LIMITS: _no_limits,
+            PROPERTY: _property,
+            TWIST: _twist,
             "variable_mode": _variable_mode,
             "keyed_angle": _keyed_angle,
             "drivers": _drivers,
         }
         methods[cure.method](element, changes, **cure.settings)
+
+
+def edited_object(cure: Cure, element: RigElement) -> Object:
+    """The object that a cure changes, or whose data it does."""
+    return element.struct.target if cure.method == TWIST else object_of(element.owner)
 
 
 def path_to(owner: Rotatable, property_name: str) -> str:
@@ -48,6 +60,33 @@ def path_to(owner: Rotatable, property_name: str) -> str:
 def _set(element: RigElement, changes: TemporaryChanges, **values: Any) -> None:
     for name, value in values.items():
         changes.set(element.struct, name, value)
+
+
+def _property(element: RigElement, changes: TemporaryChanges, path: str, value: Any) -> None:
+    obj = object_of(element.owner)
+    changes.callback(write_value, obj, path, read_value(obj, path))
+    write_value(obj, path, value)
+
+
+def _twist(element: RigElement, changes: TemporaryChanges) -> None:
+    changes.set(element.struct.target.data, "twist_mode", "MINIMUM")
+
+
+def _keep_in_place(element: RigElement, changes: TemporaryChanges, clip: Clip, settings: dict[str, Any]) -> None:
+    """Key the owner's transforms on both sides of a switch."""
+    for name, (old, new) in settings["values"].items():
+        path = path_to(element.owner, name)
+        for index, values in enumerate(zip(old, new)):
+            fcurve = clip.container.fcurves.find(path, index=index)
+            if fcurve:
+                changes.callback(keys.put, fcurve, keys.everything_of(fcurve))
+            else:
+                fcurve = clip.new_curve(path, index, None)
+                changes.callback(clip.container.fcurves.remove, fcurve)
+            for frame, value in zip(settings["frames"], values):
+                key: Any = fcurve.keyframe_points.insert(frame, value)
+                key.interpolation = "CONSTANT" if settings["stepped"] else "LINEAR"
+    clip.action.update_tag(refresh={"TIME"})
 
 
 def _damped_track(element: RigElement, changes: TemporaryChanges, clips: list[Clip]) -> None:
@@ -93,8 +132,33 @@ def _keyed_angle(element: RigElement, changes: TemporaryChanges, variable: int) 
     changes.set(target, "data_path", path)
 
 
+class AxisMap(NamedTuple):
+    """How a constraint makes one angle of its owner from one of its target."""
+
+    source: str  # the target's axis
+    expression: str  # with a blank for that angle
+
+
+def mapped_axes(constraint: Any) -> dict[str, AxisMap]:
+    """What a Copy Rotation or a Transformation does to each axis that it turns. Any other constraint has none."""
+    maps, share = {}, constraint.influence
+    for axis in "xyz":
+        if constraint.type == "COPY_ROTATION" and getattr(constraint, f"use_{axis}"):
+            sign = -1 if getattr(constraint, f"invert_{axis}") else 1
+            maps[axis.upper()] = AxisMap(axis.upper(), f"{sign * share:.6g} * {{}}")
+        elif constraint.type == "TRANSFORM" and constraint.map_from == constraint.map_to == "ROTATION":
+            source = getattr(constraint, f"map_to_{axis}_from")
+            low, high = (getattr(constraint, f"from_{end}_{source.lower()}_rot") for end in ("min", "max"))
+            least, most = (share * getattr(constraint, f"to_{end}_{axis}_rot") for end in ("min", "max"))
+            if low < high and least != most:
+                part = f"({{}} - {low:.7g}) / {high - low:.7g}"
+                part = part if constraint.use_motion_extrapolate else f"clamp({part})"
+                maps[axis.upper()] = AxisMap(source, f"{least:.7g} + {most - least:.7g} * {part}")
+    return maps
+
+
 def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
-    """Replace a Copy Rotation with drivers that read its target's keyed numbers.
+    """Replace a Copy Rotation or a Transformation with drivers that read its target's keyed numbers.
 
     A pose does not say how often it has turned, but keyed numbers do.
     """
@@ -110,7 +174,8 @@ def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
         number = "XYZ".index(axis)
         driver: Any = owner.driver_add("rotation_euler", number)
         changes.callback(owner.driver_remove, "rotation_euler", number)
-        share = constraint.influence * (-1 if getattr(constraint, f"invert_{axis.lower()}") else 1)
+        source_axis, expression = mapped_axes(constraint)[axis]
+        number = "XYZ".index(source_axis)
         if is_euler:
             paths, angle = {"angle": f"rotation_euler[{number}]"}, "angle"
         else:
@@ -122,5 +187,5 @@ def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
             variable = driver.driver.variables.new()
             variable.name = name
             variable.targets[0].id, variable.targets[0].data_path = object_of(source), path_to(source, path)
-        driver.driver.expression = f"{share:.4g} * {angle}"
+        driver.driver.expression = expression.format(angle)
     changes.set(constraint, "mute", True)

@@ -3,43 +3,59 @@
 
 """The elements of a rig: the constraints and drivers that move an object or bone, and what they read."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from bpy.types import FCurve, KinematicConstraint, Object, PoseBone, SplineIKConstraint
+from bpy.types import Bone, FCurve, Key, KinematicConstraint, Object, PoseBone, SplineIKConstraint
 
 from ..blender.dependents.readers import driven_struct, variable_owners
 from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of, path_of, text_of
 from ..playback.copies import Copies
 from ..playback.owners import TRANSFORMS, object_of, parent_of
+from .settings import Setting, settings_of_constraint, settings_of_driver
+
+DRIVER, BENDY_BONE = "DRIVER", "BENDY_BONE"
 
 
 @dataclass(frozen=True)
 class RigElement:
-    """One constraint, or one driver of a transform, with the object or bone that has it."""
+    """One constraint, driver or bendy bone, with the object or bone that has it."""
 
     owner: Rotatable
-    struct: Any  # a constraint, or the F-Curve of a driver
+    struct: Any  # a constraint, the F-Curve of a driver, or a bendy bone's own `Bone`
+    # For the driver of a value that is no transform: what the element moves that reads the value.
+    moves_through: tuple[Rotatable, ...] = field(default=(), compare=False)
 
     @property
     def is_driver(self) -> bool:
         return isinstance(self.struct, FCurve)
 
     @property
+    def is_deformer(self) -> bool:
+        """Whether it bends or shapes a mesh, and moves no object or bone."""
+        return isinstance(self.struct, Bone) or isinstance(self.struct.id_data, Key)
+
+    @cached_property
     def type(self) -> str:
-        return "DRIVER" if self.is_driver else self.struct.type
+        return DRIVER if self.is_driver else BENDY_BONE if isinstance(self.struct, Bone) else self.struct.type
 
     @property
     def name(self) -> str:
-        if self.is_driver:
-            return f"{path_of(self.struct).rpartition('.')[2]}[{self.struct.array_index}]"
-        return name_of(self.struct)
+        if not self.is_driver:
+            return name_of(self.struct)
+        path = path_of(self.struct)
+        if path.endswith(TRANSFORMS):
+            return f"{path.rpartition('.')[2]}[{self.struct.array_index}]"
+        return f"{path}[{self.struct.array_index}]" if self.struct.array_index else path
 
-    @property
+    @cached_property
     def moved(self) -> list[Rotatable]:
         """What it moves: its own object or bone and, for IK, the rest of the chain up to its root."""
+        if self.moves_through:
+            return list(self.moves_through)
         if not (isinstance(self.struct, KinematicConstraint | SplineIKConstraint) and isinstance(self.owner, PoseBone)):
             return [self.owner]
         bones: list[Rotatable] = [self.owner, *self.owner.parent_recursive]
@@ -61,8 +77,44 @@ class RigElement:
         animation: Any = object_of(owner).animation_data
         return animation.drivers if self.is_driver else owner.constraints
 
-    @property
+    @cached_property
+    def settings(self) -> list[Setting]:
+        if self.is_driver:
+            return settings_of_driver(self.struct)
+        return [] if self.is_deformer else settings_of_constraint(self.owner, self.struct)
+
+    def is_on(self, values: Mapping[Setting, float]) -> bool:
+        """Whether a constraint acts, given the values of its `settings`."""
+        influence, mute = self.settings[:2]
+        return values[influence] > 0 and not values[mute]
+
+    def feeder_of(self, setting: Setting) -> "RigElement | None":
+        """The driver that sets one of its `settings`, if any."""
+        fcurve, holder = setting.driver, setting.datablock
+        if fcurve is None:
+            return None
+        return RigElement(holder if isinstance(holder, Object) else self.owner, fcurve, tuple(self.moved))
+
+    @cached_property
+    def with_feeders(self) -> list["RigElement"]:
+        """Itself, and the drivers of all values that it reads, however indirectly."""
+        found = [self]
+        for element in found:
+            found += [each for each in map(element.feeder_of, element.settings) if each and each not in found]
+        return found
+
+    @cached_property
+    def all_inputs(self) -> list[Rotatable]:
+        """Its `inputs`, and those of the drivers that feed it."""
+        return [owner for element in self.with_feeders for owner in element.inputs]
+
+    @cached_property
     def inputs(self) -> list[Rotatable]:
+        """The objects and bones whose transforms it reads."""
+        if isinstance(self.owner, PoseBone) and self.is_deformer:
+            bone, start, end = self.owner, self.owner.bbone_custom_handle_start, self.owner.bbone_custom_handle_end
+            connected = [child for child in bone.children if child.bone.use_connect]
+            return [each for each in (*([end] if end else connected), start or bone.parent, bone) if each]
         if self.is_driver:
             return [owner for variable in self.struct.driver.variables for owner in variable_owners(variable)]
         aims = [
@@ -101,21 +153,51 @@ class RigElements:
         return self._known[obj].get(owner, [])
 
     def owned_by(self, owner: Rotatable) -> list[RigElement]:
-        return [element for element in _all_in(object_of(owner)) if element.owner == owner]
+        """Its own elements, and for an object also the drivers of its other values."""
+        animation = owner.animation_data if isinstance(owner, Object) else None
+        drivers = [RigElement(owner, fcurve) for fcurve in animation.drivers] if animation else []
+        own = [element for element in _all_in(object_of(owner)) if element.owner == owner]
+        return own + [each for each in drivers if not path_of(each.struct).endswith(TRANSFORMS)]
 
-    def upstream(self, owners: Iterable[Rotatable]) -> list[Rotatable]:
-        """`owners`, and all that moves them, however indirectly."""
+    def solvers_in(self, obj: Object) -> list[RigElement]:
+        """The IK constraints of a rig."""
+        self.of(obj)
+        return list(dict.fromkeys(each for own in self._known[obj].values() for each in own if each.type == "IK"))
+
+    def sources_of(self, owner: Rotatable, counts: Callable[[RigElement], bool] = bool) -> list[Rotatable]:
+        """What moves `owner` directly: its parent, what its elements read, and the other bones of its IK chain."""
+        elements = filter(counts, self.of(owner))
+        others = (parent_of(owner), *(each for element in elements for each in element.all_inputs + element.moved))
+        return [other for other in others if other]
+
+    def upstream(self, owners: Iterable[Rotatable], counts: Callable[[RigElement], bool] = bool) -> list[Rotatable]:
+        """`owners`, and all that moves them, however indirectly. `counts` picks the elements to follow."""
         found = list(dict.fromkeys(owners))
-        seen: set[Rotatable | None] = {None, *found}
+        seen = set(found)
         for owner in found:
-            for other in (
-                parent_of(owner),
-                *(each for element in self.of(owner) for each in element.inputs + element.moved),
-            ):
-                if other and other not in seen:
+            for other in self.sources_of(owner, counts):
+                if other not in seen:
                     seen.add(other)
                     found.append(other)
         return found
+
+    def readers_among(self, owners: list[Rotatable]) -> dict[Rotatable, list[Rotatable]]:
+        """For each object or bone, those of `owners` that it moves directly."""
+        readers: dict[Rotatable, list[Rotatable]] = {}
+        for owner in owners:
+            for source in self.sources_of(owner):
+                readers.setdefault(source, []).append(owner)
+        return readers
+
+
+def downstream(owners: Iterable[Rotatable], readers: Mapping[Rotatable, list[Rotatable]]) -> set[Rotatable]:
+    """`owners`, and all that they move, however indirectly. `readers` is from `RigElements.readers_among`."""
+    waiting, found = list(owners), set()
+    while waiting:
+        if (owner := waiting.pop()) not in found:
+            found.add(owner)
+            waiting += readers.get(owner, ())
+    return found
 
 
 def _all_in(obj: Object) -> list[RigElement]:

@@ -8,15 +8,22 @@ import re
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from bpy.types import PoseBone
+from bpy.types import Object, PoseBone
 from mathutils import Vector
 
-from ..blender.storage.clips import Rotatable
+from ..blender.dependents.readers import driven_struct
+from ..blender.finding.index import owner_in
+from ..blender.storage.clips import Rotatable, bone_in_path
 from ..blender.storage.names import full_name_of, name_of, text_of
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of
-from ..report.snaps import Cause, Control
-from .elements import RigElement, aimed_at
+from ..report.snaps import BRIDGE_IT, SWITCH, Cause, Control
+from .controls import is_handled, moving_controls
+from .elements import BENDY_BONE, RigElement, RigElements, aimed_at
+from .settings import Setting
+from .stacked_keys import StackedKeys
+from .sudden_turns import SuddenTurn
+from .tracing import Origin
 
 STACKED_KEYS, NO_POLE = "stacked_keys", "no_pole"
 ON_THE_LINE = math.radians(15)  # a pole target's angle from the chain's line, as seen from its root
@@ -24,6 +31,12 @@ STRAIGHT = 0.98  # of the chain's length, from its root to its tip
 STRAIGHT_AT_REST = math.radians(1)
 STEEP = 0.5  # the least cosine to the up axis of a target that is above or below
 THROUGH = 0.1  # Blender units between a tracking owner and its target
+_UNTRIED_ADVICE = {
+    "driver": "Look at the driver's expression and its curve.",
+    SWITCH: "If it should stay in place, match the poses on the frame of the switch.",
+    "bendy_bone": "Keep the roll between its two ends under half a turn.",
+    "shape_key": "Let the driver read a keyed angle, or keep the pose clear of where that angle jumps.",
+}
 
 
 class _Reason(NamedTuple):
@@ -34,44 +47,95 @@ class _Reason(NamedTuple):
 
 
 def cause_of(
-    player: CopyPlayer, element: RigElement, moment: float, stacked_input: Rotatable | None, *, limits_matter: bool
+    player: CopyPlayer, elements: RigElements, origin: Origin, sudden_turn: SuddenTurn, stacked: StackedKeys | None
 ) -> Cause:
-    """Say why `element` snaps at `moment`.
-
-    `stacked_input`: an input that has two keys on top of each other there.
-    `limits_matter`: the snap has been seen to go once the IK chain's limits are off.
-    """
-    player.show(moment)
-    target = next(iter(element.inputs), None)
-    if stacked_input:
-        reason = _Reason(
-            STACKED_KEYS, f"{name_of(stacked_input)} has two keys on top of each other, and so jumps", stacked_input
-        )
-    elif element.type == "IK" and target:
-        reason = _of_ik(player, element, target, limits_matter)
-    elif element.type in ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK") and target:
-        reason = _of_tracking(player, element, target)
-    else:
-        reason = _of_angles(element, target)
-    owner, obj = element.owner, object_of(element.owner)
-    label = f"The driver of {element.name}" if element.is_driver else element.name
+    """Say why a sudden turn happens, and name the control that the animator holds."""
+    element = origin.element
+    player.show(sum(sudden_turn.interval) / 2)
+    reason = _reason_for(player, origin, stacked)
+    words, control = _sentence(element, reason.words), reason.control
+    # Where a line has to be kept clear of, a pole target that stands still is the control to move.
+    is_direct = control and (
+        stacked or origin.switch or (reason.line and is_handled(control) and not elements.of(control))
+    )
+    for keyed in () if is_direct else moving_controls(player, elements, element, sudden_turn.frame)[:1]:
+        if keyed not in (control, *element.inputs, element.owner):
+            words = f"It comes from {name_of(keyed)}. {words}"
+        control = keyed
     return Cause(
         element.name,
         element.type,
-        *control_of(owner),
+        *control_of(element.owner),
         reason.code,
-        f"{label} on {name_of(owner)}: {reason.words}.",
-        control_of(reason.control) if reason.control else None,
+        words,
+        control_of(control) if control else None,
         (reason.line[0][:], reason.line[1][:]) if reason.line else None,
-        full_name_of(obj),
+        full_name_of(object_of(element.owner)),
     )
+
+
+def with_ik_limit(cause: Cause, element: RigElement) -> Cause:
+    """The cause of a snap that has been seen to go once the IK chain's limits are off."""
+    if cause.code in ("pole_on_line", STACKED_KEYS) or not element.inputs:
+        return cause
+    words = f"the chain runs into an IK limit while it follows {name_of(element.inputs[0])}"
+    return cause._replace(code="ik_limit", reason=_sentence(element, words))
+
+
+def untried_advice(cause: Cause, stacked: StackedKeys | None) -> str:
+    """What can be said without a trial."""
+    if stacked:
+        keys = f"the two keys of {name_of(stacked.control)} on frame {stacked.frame:g} of {stacked.action!r}"
+        return f"Delete one of {keys}, or move it."
+    return _UNTRIED_ADVICE.get(cause.code, BRIDGE_IT)
+
+
+def _sentence(element: RigElement, words: str) -> str:
+    if element.is_deformer and element.is_driver:
+        shape_key = name_of(driven_struct(element.struct))
+        return f"The driver of the shape key {shape_key} on {name_of(element.owner)}: {words}."
+    if element.is_deformer:
+        return f"The bendy bone {element.name}: {words}."
+    label = f"The driver of {element.name}" if element.is_driver else element.name
+    return f"{label} on {name_of(element.owner)}: {words}."
+
+
+def _reason_for(player: CopyPlayer, origin: Origin, stacked: StackedKeys | None) -> _Reason:
+    element = origin.element
+    target = next(iter(element.inputs), None)
+    if stacked:
+        words = f"{name_of(stacked.control)} has two keys on top of each other, and so jumps"
+        return _Reason(STACKED_KEYS, words, stacked.control)
+    if origin.switch:
+        return _Reason(SWITCH, "keys switch it, and the pose does not stay", _holder_of(origin.switch))
+    if element.type == BENDY_BONE:
+        return _Reason(
+            "bendy_bone", "its ends roll half a turn apart, so that its segments twist the other way", target
+        )
+    if element.type == "IK" and target:
+        return _of_ik(player, element, target)
+    if element.type in ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK") and target:
+        return _of_tracking(player, element, target)
+    if element.type == "FOLLOW_PATH" and target:
+        return _Reason("path_twist", f"the path {name_of(target)} twists round where it runs straight up or down", None)
+    reason = _of_angles(element, target)
+    return reason._replace(code="shape_key") if element.is_deformer else reason
 
 
 def control_of(owner: Rotatable) -> Control:
     return Control(name_of(object_of(owner)), name_of(owner) if isinstance(owner, PoseBone) else None)
 
 
-def _of_ik(player: CopyPlayer, element: RigElement, target: Rotatable, limits_matter: bool) -> _Reason:
+def _holder_of(setting: Setting) -> Rotatable | None:
+    """The object or bone that has a keyed value."""
+    if setting.in_constraint:
+        return setting.in_constraint[0]
+    if not isinstance(setting.datablock, Object):
+        return None
+    return owner_in(setting.datablock, bone_in_path(setting.path.rpartition('["')[0]))
+
+
+def _of_ik(player: CopyPlayer, element: RigElement, target: Rotatable) -> _Reason:
     chain: list[Any] = element.moved[::-1]
     rig = player.world_matrix(object_of(element.owner))
     joints = [rig @ player.as_shown(bone).head for bone in chain] + [rig @ player.as_shown(chain[-1]).tail]
@@ -85,8 +149,6 @@ def _of_ik(player: CopyPlayer, element: RigElement, target: Rotatable, limits_ma
         if min(angle, math.pi - angle) < ON_THE_LINE:
             words = f"the pole target {name_of(pole)} crosses the line from {root_name} to {aim}"
             return _Reason("pole_on_line", words, pole, line)
-    if limits_matter:
-        return _Reason("ik_limit", f"the chain runs into an IK limit while it follows {aim}", target, line)
     if len(chain) > 1 and (goal - root).length > length:
         return _Reason("out_of_reach", f"the target {aim} goes out of the chain's reach", target, line)
     if len(chain) > 1 and ((joints[-1] - root).length > STRAIGHT * length or _is_straight_at_rest(chain)):

@@ -10,19 +10,19 @@ from dataclasses import dataclass, field
 
 from bpy.types import Object, Scene
 
-from ..blender.finding.index import Index
+from ..blender.finding.index import Index, TrackRef
 from ..blender.finding.nla_stack import NlaLayer
 from ..blender.finding.targets import Targets
 from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
-from ..blender.storage.names import bone_named, bones_by_name, name_of, path_of
+from ..blender.storage.names import bone_named, bones_by_name, path_of
 from ..curves.track import ALL_FRAMES, FrameRange
-from ..drafts.obstacles import Obstacle
+from ..errors import TargetError
 from ..options import ScanOptions
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import AT_REST, object_of, parent_of
-from ..playback.references import Followers
+from ..playback.references import Followers, with_all_inputs
 from ..playback.scratch import ScratchData
-from ..report import notes
+from ..report.findings import Flip, Unsure
 from ..report.snaps import Snap
 
 LAST_FRAME = 1_048_574  # Blender plays nothing beyond
@@ -39,6 +39,7 @@ class ScannedFile:
     scratch: ScratchData
     index: Index = field(default_factory=Index)
     followers: Followers = field(default_factory=Followers)
+    listed_steps: dict[TrackRef, list[Flip | Unsure]] = field(default_factory=dict)  # as far as they have been needed
 
 
 @dataclass(frozen=True)
@@ -127,20 +128,19 @@ def _actions_alone(
 def range_of_snap(file: ScannedFile, snap: Snap, obj: Object) -> ScanRange:
     """What played when a snap was found whose cause is on `obj`. It has no owners to watch.
 
-    Raises Obstacle if that was an action of some other object.
+    Raises TargetError if that was an action which is gone.
     """
     scene, frames = file.scene, range(snap.frame - 1, snap.frame + 1)
     if snap.action is None:
         is_in_scene = scene.frame_start < snap.frame <= scene.frame_end
         ends = (scene.frame_start, scene.frame_end) if is_in_scene else (snap.frame - BEYOND, snap.frame + BEYOND)
         return ScanRange(file, [], frames, _whole_frames(*ends))
-    clips = _playable_clips(file.index, obj)
-    clip = next((clip for clip in clips if clip.action_name == snap.action), None)
-    if clip is None:
-        raise Obstacle(notes.OTHERS_ACTION.about(action=snap.action, name=name_of(obj)))
-    return ScanRange(
-        file, [], frames, _whole_frames(*clip.action.frame_range[:]), obj, clip, keyed_bone_channels(clips)
-    )
+    for player in (each for each in with_all_inputs([obj]) if isinstance(each, Object)):
+        clips = _playable_clips(file.index, player)
+        for clip in (clip for clip in clips if clip.action_name == snap.action):
+            all_frames = _whole_frames(*clip.action.frame_range[:])
+            return ScanRange(file, [], frames, all_frames, player, clip, keyed_bone_channels(clips))
+    raise TargetError(f"{snap.action!r} can no longer be played alone: scan again")
 
 
 def _playable_clips(index: Index, obj: Object) -> list[Clip]:

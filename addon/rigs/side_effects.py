@@ -13,16 +13,23 @@ from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import path_of
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import AT_REST, TRANSFORMS, parent_of
+from ..report.snaps import Cure
 from ..rotation.arrays import Floats, Mask
-from .sudden_turns import angles_between, rotations_in
+from .curing import PROPERTY
+from .elements import RigElement
+from .sudden_turns import angles_between, rotations_in, sizes_of
 
 SAME_PLACE = 0.02  # of a bone's length, or of one unit for an object
 SAME_SCALE = 0.05
 SAME_REST_POSE = math.radians(1)
+AIMING = ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK", "STRETCH_TO", "IK", "SPLINE_IK", "FOLLOW_PATH")
+LEAST_MOTION = 0.1  # of the owner's travel: with less, the cure has only frozen it
+SAME_MOTION = 0.6  # how far a step may differ from what it was, as a share of that
+MOSTLY = 0.6  # of the owner's travel has to be the same motion
 
 
 class Changes(NamedTuple):
-    """For each frame, the most that a cure changes any of the owners."""
+    """How far a cure changes each owner on each frame."""
 
     turns: Floats  # radians
     shifts: Floats  # Blender units, of an object's origin or of either end of a bone
@@ -51,10 +58,10 @@ class Comparison:
         head_shifts = new[..., 3, :3] - old[..., 3, :3]
         tail_shifts = head_shifts + self._lengths[:, None] * (new[..., 1, :3] - old[..., 1, :3])
         shifts = np.nan_to_num(np.linalg.norm([head_shifts, tail_shifts], axis=-1)).max(axis=0)
-        return Changes(turns.max(axis=-1), shifts.max(axis=-1))
+        return Changes(turns, shifts)
 
-    def tears(self, before: Floats, after: Floats) -> bool:
-        """Whether anything is stretched, or pulled from its place on its parent.
+    def tears(self, before: Floats, after: Floats) -> Mask:
+        """Which owners are stretched, or pulled from their places on their parents.
 
         An elbow has one place on its upper arm, and has to keep it. A prop that moves 2 m about its parent anyway
         may be shifted by as much.
@@ -63,7 +70,7 @@ class Comparison:
         is_stretched = np.abs(new_scales - old_scales) > SAME_SCALE * old_scales + 1e-6
         sizes = np.where(self._lengths > 0, self._lengths * old_scales[..., 1], 1)
         pulls = np.linalg.norm(self._on_parents(after) - self._on_parents(before), axis=-1)
-        return bool(is_stretched.any() or (pulls > SAME_PLACE * sizes + self._travel_on_parents + 1e-5).any())
+        return (is_stretched.any(axis=-1) | (pulls > SAME_PLACE * sizes + self._travel_on_parents + 1e-5)).any(axis=0)
 
     def _world(self, matrices: Floats) -> Floats:
         return self._player.in_world(matrices, self._numbers)
@@ -75,10 +82,25 @@ class Comparison:
         return np.nan_to_num(np.where(self._has_parent[:, None], on_parents, places))
 
 
-def rest_pose(player: CopyPlayer, bones: list[PoseBone], frame: float) -> Floats:
+def keeps_job(element: RigElement, cure: Cure, before: Floats, after: Floats) -> bool:
+    """Whether an owner still follows its source, from its turns (steps, 3) in the world away from its snaps.
+
+    What copies or maps angles has to turn about as far and the same way, most of the time. What points at a target
+    goes on doing so by itself, and only must not freeze.
+    """
+    sizes = sizes_of(before)
+    own_paths = {setting.path for each in element.with_feeders for setting in each.settings}
+    switches_other_ik = cure.method == PROPERTY and cure.settings["path"] not in own_paths
+    if element.type in AIMING or switches_other_ik:
+        return bool(sizes_of(after).sum() >= LEAST_MOTION * sizes.sum())
+    agrees = sizes_of(after - before) <= SAME_MOTION * sizes
+    return bool(sizes[agrees].sum() >= MOSTLY * sizes.sum() - SAME_REST_POSE)
+
+
+def rest_poses(player: CopyPlayer, bones: list[PoseBone], frames: list[int]) -> dict[int, Floats]:
     """Clear the transforms of all bones of the player's copies, and read the matrices (bones, 4, 4) of `bones`.
 
-    Objects and switches still play as on `frame`, so that the constraints which act there act here too.
+    Objects and switches still play as on each of `frames`, so that the constraints which act there act here too.
     """
     for rig in player.copies.rigs:
         for fcurve in (fcurve for clip in player.copies.with_own_actions(rig) for fcurve in clip.container.fcurves):
@@ -87,11 +109,12 @@ def rest_pose(player: CopyPlayer, bones: list[PoseBone], frame: float) -> Floats
         pose_bones = player.copies.of(rig).pose.bones
         for name, value in AT_REST.items():
             pose_bones.foreach_set(name, value * len(pose_bones))
-    return player.matrices(frame)[[player.indices[bone] for bone in bones]].astype(np.float64)
+    indices = [player.indices[bone] for bone in bones]
+    return {frame: player.matrices(frame)[indices].astype(np.float64) for frame in frames}
 
 
 def changes_rest_pose(bones: list[PoseBone], before: Floats, after: Floats, *, follows_objects: bool) -> bool:
-    """Whether two results of `rest_pose` differ.
+    """Whether two results of `rest_poses` differ.
 
     `follows_objects`: the rig follows objects, which have no rest pose. A head that looks at one of those is not at
     rest anyway, so then only the bones count that were.

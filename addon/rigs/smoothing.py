@@ -29,7 +29,16 @@ from .bridge_keys import BridgeWriter, OwnerBridge, switch_of
 from .bridge_place import clip_on_top, place_for
 from .elements import RigElement, RigElements
 from .scan_ranges import ScanRange
-from .sudden_turns import LEAST_EXCESS, SuddenTurn, TurnWatcher, angles_between, rotations_in
+from .sudden_turns import (
+    LEAST_EXCESS,
+    LEAST_WHIP,
+    SuddenTurn,
+    TurnWatcher,
+    angles_between,
+    rotations_in,
+    sizes_of,
+    turns_in,
+)
 
 SAME_POSE = math.radians(0.1)
 SAME_PLACE = 1e-4  # Blender units, and as much again for each unit from the origin
@@ -45,6 +54,7 @@ class RigBridge(NamedTuple):
     owners: list[OwnerBridge]
     result: Smoothed
     played: dict[Rotatable, Floats]  # the world matrices (frames, 4, 4) of what is bridged, one axis to a row
+    warnings: list[Note]
 
 
 class _Playing(NamedTuple):
@@ -52,7 +62,11 @@ class _Playing(NamedTuple):
 
     watcher: TurnWatcher
     matrices: Floats
-    steps: Floats  # (steps, 2, watched owners): how far each turns in the world, and against its parent
+    turns: Floats  # (steps, 2, watched owners, 3): how each turns in the world, and against its parent
+
+    @property
+    def steps(self) -> Floats:
+        return sizes_of(self.turns)
 
 
 class SnapSmoother:
@@ -65,6 +79,8 @@ class SnapSmoother:
         self, scan_range: ScanRange, element: RigElement, owner: Rotatable, frame: int, frames: range | None
     ) -> None:
         self.scan_range, self.frame, self.obj = scan_range, frame, object_of(element.owner)
+        if element.is_deformer:
+            raise Obstacle(notes.NO_POSE_TO_BRIDGE)
         self.place = place_for(scan_range, self.obj, frame)
         limits = self.place.limits
         if frames and not (frames[0] in limits and frames[-1] in limits):
@@ -72,7 +88,7 @@ class SnapSmoother:
         self.ranges = [frames] if frames else ranges_around(frame, limits)
         if not self.ranges:
             raise Obstacle(notes.NO_BRIDGE)
-        self.window = range(self.ranges[-1].start - CONTEXT, self.ranges[-1].stop + CONTEXT)
+        self.window = range(self.ranges[-1].start - 2 * CONTEXT, self.ranges[-1].stop + 2 * CONTEXT)
 
         elements = RigElements()
         self.bones = BridgeBones(element, elements)
@@ -163,15 +179,27 @@ class SnapSmoother:
         old, new = (player.in_world(each.matrices[inside], indices) for each in (before, after))
         errors = self.bones.tip_error(old[:, -1], new[:, -1]), self.bones.aim_error(old[:, -1], new[:, -1])
         result = Smoothed(frames[0], frames[-1], rounded_degrees(size), rounded_degrees(left), *errors)
-        return RigBridge(frames, owners, result, dict(zip(self.bones.chain, new.swapaxes(0, 1))))
+        played = dict(zip(self.bones.chain, new.swapaxes(0, 1)))
+        return RigBridge(frames, owners, result, played, list(self._warnings_on(frames, after, size)))
+
+    def _warnings_on(self, frames: range, after: _Playing, size: float) -> Iterator[Note]:
+        in_world, against_parent = after.steps[self.window.index(frames[0]) : self.window.index(frames[-1]), :, 0].T
+        step = int((in_world - against_parent).argmax())
+        if in_world[step] - against_parent[step] > size / 2:
+            owner, degrees = name_of(self.watched[0]), math.degrees(in_world[step])
+            yield notes.PARENT_SNAPS.about(frame=frames[step + 1], owner=owner, degrees=degrees)
+        if layer := self.place.layer:
+            (start, end), keyed = layer.clip.action.frame_range[:], self.place.action_frames(frames)
+            if (keyed.min() < start or keyed.max() > end) and not layer.clip.action.use_frame_range:
+                yield notes.ACTION_GROWS.about(action=layer.clip.action_name)
 
     def _play(self, player: CopyPlayer) -> _Playing:
         watcher = TurnWatcher(player, self.watched)
         matrices, poses = watcher.matrices_and_poses(self.window)
-        return _Playing(watcher, matrices.astype(np.float64), angles_between(poses[:-1], poses[1:]))
+        return _Playing(watcher, matrices.astype(np.float64), turns_in(poses))
 
     def _sudden_turns(self, playing: _Playing, only: Mask) -> list[SuddenTurn]:
-        return playing.watcher.find_in_steps(playing.steps, self.window.start, only[CONTEXT:-CONTEXT])
+        return playing.watcher.find_in_steps(playing.turns, self.window.start, only[CONTEXT:-CONTEXT])
 
     def _refuse_change_outside(self, frames: range, before: _Playing, after: _Playing) -> None:
         first, last, all_frames = frames[0], frames[-1], self.scan_range.all_frames
@@ -197,7 +225,12 @@ class SnapSmoother:
         is_suspect = growth > LEAST_EXCESS
         is_suspect[:, 0] |= np.abs(growth[:, 0]) > SAME_POSE
         is_suspect[self.window.index(self.frame - 1), 0] = True
-        for snap in self._sudden_turns(after, is_suspect)[:1]:
+        # A calmer range can also let a fast step beside it stand out.
+        is_beside = np.zeros_like(is_suspect)
+        is_beside[:, 0] = after.steps[:, :, 0].min(axis=1) > LEAST_WHIP
+        known = {snap.frame for snap in self._sudden_turns(before, is_beside & ~is_suspect)}
+        new = [snap for snap in self._sudden_turns(after, is_beside & ~is_suspect) if snap.frame not in known]
+        for snap in [*self._sudden_turns(after, is_suspect), *new][:1]:
             raise Obstacle(notes.NEW_SNAP.about(owner=name_of(snap.owner), frame=snap.frame))
 
 

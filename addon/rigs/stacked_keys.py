@@ -4,6 +4,7 @@
 """Finding two keys on top of each other. That is a slip of the hand, and makes a control jump like a cut."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from bpy.types import FCurve, PoseBone
@@ -18,15 +19,23 @@ from ..playback.owners import TRANSFORMS, object_of
 from .scan_ranges import ScanRange
 
 
-def stacked_keys_of(scan_range: ScanRange, owner: Rotatable, interval: FrameRange) -> tuple[str, float] | None:
-    """The action and its own frame, if `owner` plays two different keys at once within the scene frames `interval`."""
+class StackedKeys(NamedTuple):
+    """Two keys of one control on one frame."""
+
+    control: Rotatable
+    action: str
+    frame: float  # the action's own
+
+
+def stacked_keys_of(scan_range: ScanRange, owner: Rotatable, interval: FrameRange) -> StackedKeys | None:
+    """Where `owner` plays two different keys at once within the scene frames `interval`, if it does."""
     for layer, fcurve in _playing_curves(scan_range, owner, sum(interval) / 2):
         first, last = sorted(map(layer.action_frame, interval))
         keys = key_positions(fcurve)
         keys = keys[(keys[:, 0] > first - KEY_SPACING) & (keys[:, 0] < last + KEY_SPACING)]
         gaps, changes = np.abs(np.diff(keys, axis=0)).T
         for frame in keys[:-1][(gaps < KEY_SPACING) & (changes > 0), 0].tolist():
-            return layer.clip.action_name, round(frame, 2)
+            return StackedKeys(owner, layer.clip.action_name, round(frame, 2))
     return None
 
 

@@ -4,12 +4,13 @@
 """Finding the frames on which a pose turns suddenly.
 
 In a break the pose jumps, so the jump stays as large however often the frame is halved. In a whip it turns smoothly,
-but most of the way within a small part of the frame. Plain fast motion spreads evenly, and is neither.
+but far faster than on the frames around it. Whether keys or the rig have done that is for `tracing` to say.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -19,18 +20,21 @@ from ..playback.copy_player import CopyPlayer
 from ..playback.owners import parent_of
 from ..report.snaps import BREAK, WHIP
 from ..rotation.arrays import Floats, Mask
+from .deformers import DeformerReader
+from .elements import RigElement
 
 LEAST_STEP = math.radians(20)  # in one frame, both in the world and against the parent
 LEAST_EXCESS = math.radians(10)  # over the slower of the steps beside it, unless it is a quarter turn or more
+LEAST_KINK = math.radians(13)  # a smaller step is looked at too, if it differs by this from both steps beside it
 HALVINGS = 6
 LEAST_BREAK = math.radians(15)  # what is left of a break after all halvings
 BREAK_KEEPS = 0.8  # of its size in the last one
 LEAST_WHIP = math.radians(60)
 WHIP_HALVINGS = 3
-WHIP_PEAK = 1.7  # its fastest eighth over its mean speed. An ease in and out has 1.5
-LONE_PEAK = 1.3  # is enough where both steps beside it are far slower
-LONE_CONTRAST = 4
+WHIP_PEAK = 1.7  # its fastest eighth over its mean speed, if it lies in one part of the frame. An ease has 1.5
 WHIP_CONTRAST = 2.5  # over the median of the six steps around it
+EVEN_WHIP_CONTRAST = 4  # the same for a whip that takes the whole frame
+WORLD, PARENT = 0, 1  # the two spaces of a pose
 CHUNK = 32  # frames that are held in memory at once
 CONTEXT = 3  # steps on either side
 
@@ -42,28 +46,35 @@ class SuddenTurn(NamedTuple):
     frame: int  # on which it lands
     size: float  # radians over the whole frame: in the world or against the parent, whichever is less
     kind: str
-    interval: tuple[float, float]  # the part of the frame in which it happens
+    interval: tuple[float, float]  # the part of the frame in which it happens, or all of it
+    deformer: RigElement | None = None  # the owner's bendy bone or shape key, where it is that which snaps
 
 
 class TurnWatcher:
-    """Watches some owners for sudden turns. Its player has to have their parents too."""
+    """Watches some owners, and some `deformers`, for sudden turns. Its player has to have their parents too.
 
-    def __init__(self, player: CopyPlayer, owners: list[Rotatable]) -> None:
-        self.player, self.owners = player, owners
+    Its arrays have a column for each owner, and then for each deformer.
+    """
+
+    def __init__(self, player: CopyPlayer, owners: list[Rotatable], deformers: Sequence[RigElement] = ()) -> None:
+        self.player, self.owners, self.deformers = player, owners, deformers
+        self._reader = DeformerReader(player, deformers)
         parents = [parent_of(owner) for owner in owners]
         self._has_parent = np.array([parent is not None for parent in parents], dtype=bool)
         pairs = [*owners, *(parent or owner for parent, owner in zip(parents, owners))]
         # Most parents are watched themselves, and their rotations are worked out once.
-        self._numbers, self._pairs = np.unique([player.indices[owner] for owner in pairs], return_inverse=True)
+        indices = np.array([player.indices[owner] for owner in pairs], dtype=np.intp)
+        self._numbers, self._pairs = np.unique(indices, return_inverse=True)
         self._has_zero_scale = np.zeros(len(self._numbers), dtype=bool)
 
-    def poses(self, frames: "range | list[float]") -> Floats:
-        """Rotation matrices (frames, 2, owners, 3, 3): in the world, and against the parent."""
+    def poses(self, frames: Sequence[float]) -> Floats:
+        """Rotation matrices (frames, 2, columns, 3, 3): in the world, and against the parent."""
         return self.matrices_and_poses(frames)[1]
 
-    def matrices_and_poses(self, frames: "range | list[float]") -> tuple[Floats, Floats]:
+    def matrices_and_poses(self, frames: Sequence[float]) -> tuple[Floats, Floats]:
         """Play `frames`. Returns the player's matrices on each, and the same as `poses`."""
-        matrices = np.array([self.player.matrices(frame) for frame in frames])
+        played, deformed = zip(*((self.player.matrices(frame), self._reader.rotations()) for frame in frames))
+        matrices = np.array(played)
         rotations = self._rotations_in(matrices)
         for place in np.flatnonzero(np.isnan(rotations).any(axis=(1, 2, 3))).tolist():
             # Exactly on its pole, an IK chain has no rotation at all. A hair later it has, unless it is scaled to 0.
@@ -74,7 +85,8 @@ class TurnWatcher:
                 self._has_zero_scale = _is_collapsed(rotations[place])
         own, parents = np.split(rotations[:, self._pairs], 2, axis=1)
         against_parents = np.where(self._has_parent[:, None, None], own @ parents.swapaxes(-1, -2), own)
-        return matrices, np.stack([own, against_parents], axis=1)
+        both = [np.concatenate([each, np.array(deformed)], axis=1) for each in (own, against_parents)]
+        return matrices, np.stack(both, axis=1)
 
     def _rotations_in(self, matrices: Floats) -> Floats:
         return rotations_in(self.player.in_world(matrices, self._numbers))
@@ -82,61 +94,82 @@ class TurnWatcher:
     def sudden_turns(self, frames: range) -> Iterator[list[SuddenTurn]]:
         """Play `frames`, and yield the sudden turns of each chunk of them."""
         first, last = frames.start, frames.stop - 1
-        unknown = np.zeros((CONTEXT, 2, len(self.owners)))
-        sizes, previous, first_step = unknown, self.poses([first]), first - CONTEXT
+        previous = self.poses([first])
+        unknown = np.zeros((CONTEXT, *previous.shape[1:-1]))
+        turns, first_step = unknown, first - CONTEXT
         for start in range(first + 1, last + 1, CHUNK):
             poses = np.concatenate([previous, self.poses(range(start, min(start + CHUNK, last + 1)))])
             is_last = start + CHUNK > last
-            sizes = np.concatenate([sizes, angles_between(poses[:-1], poses[1:]), unknown[: CONTEXT * is_last]])
-            yield self.find_in_steps(sizes, first_step)
+            turns = np.concatenate([turns, turns_in(poses), unknown[: CONTEXT * is_last]])
+            yield self.find_in_steps(turns, first_step)
             # The last steps are judged with the next chunk, which has those that follow them.
-            first_step += max(len(sizes) - 2 * CONTEXT, 0)
-            sizes, previous = sizes[-2 * CONTEXT :], poses[-1:]
+            first_step += max(len(turns) - 2 * CONTEXT, 0)
+            turns, previous = turns[-2 * CONTEXT :], poses[-1:]
 
-    def find_in_steps(self, sizes: Floats, first_step: int, only: Mask | bool = True) -> list[SuddenTurn]:
+    def find_in_steps(self, turns: Floats, first_step: int, only: Mask | bool = True) -> list[SuddenTurn]:
         """Find the sudden turns among some steps.
 
-        `sizes` (steps, 2, owners) start with the step that leaves the frame `first_step`.
+        `turns` (steps, 2, columns, 3) start with the step that leaves the frame `first_step`.
         The outer steps are only context. `only` picks among the inner ones.
         """
-        local, inner = sizes[:, 1], slice(CONTEXT, -CONTEXT)
-        slower_neighbour = np.minimum(local[CONTEXT - 1 : -CONTEXT - 1], local[CONTEXT + 1 : 1 - CONTEXT])
-        is_unsteady = (local[inner] > slower_neighbour + LEAST_EXCESS) | (local[inner] > math.pi / 2)
-        is_suspect = only & is_unsteady & (sizes[inner].min(axis=1) > LEAST_STEP)
+        sizes = sizes_of(turns)
+        before, inner, after = (slice(CONTEXT + shift, shift - CONTEXT) for shift in (-1, 0, 1))
+        local, smaller = sizes[:, 1], sizes.min(axis=1)
+        is_unsteady = local[inner] > np.minimum(np.minimum(local[before], local[after]) + LEAST_EXCESS, math.pi / 2)
+        kinks = np.minimum(sizes_of(turns[inner] - turns[before]), sizes_of(turns[inner] - turns[after])).min(axis=1)
+        is_suspect = only & ((is_unsteady & (smaller[inner] > LEAST_STEP)) | (kinks > LEAST_KINK))
 
         found = []
         for step in (np.flatnonzero(is_suspect.any(axis=1)) + CONTEXT).tolist():
-            pose_at = cache(lambda frame: self.poses([frame])[0, 1])  # most suspects of a frame halve alike
-            for number in np.flatnonzero(is_suspect[step - CONTEXT]).tolist():
-                around = np.delete(local[step - CONTEXT : step + CONTEXT + 1, number], CONTEXT)
-                stands_out = local[step, number] > WHIP_CONTRAST * np.median(around)
-                is_lone = local[step, number] > LONE_CONTRAST * local[[step - 1, step + 1], number].max()
-                peak = LONE_PEAK if is_lone else WHIP_PEAK if stands_out else math.inf
-                if sudden_turn := self._halved(number, first_step + step, pose_at, peak):
-                    found.append(sudden_turn._replace(size=float(sizes[step, :, number].min())))
+            pose_at = cache(lambda frame: self.poses([frame])[0])  # most suspects of a frame halve alike
+            for column in np.flatnonzero(is_suspect[step - CONTEXT]).tolist():
+                size = float(smaller[step, column])
+                around = local[step - CONTEXT : step + CONTEXT + 1, column].tolist()
+                del around[CONTEXT]
+                contrast = local[step, column] / (median(around) + 1e-9) if column < len(self.owners) else 0
+                pace = min(turns[[step - 1, step + 1], 1, column], key=sizes_of)
+                halving = _Halving(pose_at, column, pace)
+                if how := halving.judge(first_step + step, size, contrast):
+                    deformer = self.deformers[column - len(self.owners)] if column >= len(self.owners) else None
+                    owner = deformer.owner if deformer else self.owners[column]
+                    found.append(SuddenTurn(owner, first_step + step + 1, *how, deformer))
         return found
 
-    def _halved(self, number: int, frame: int, pose_at: Callable[[float], Floats], peak: float) -> SuddenTurn | None:
-        """Halve a frame again and again, to tell a break or a whip from fast motion. `peak`: what a whip needs here."""
 
-        def size_of(interval: tuple[float, float]) -> float:
-            return float(angles_between(pose_at(interval[0])[number], pose_at(interval[1])[number]))
+class _Halving(NamedTuple):
+    """Halves a frame again and again, to tell a break or a whip from fast motion."""
 
+    pose_at: Callable[[float], Floats]
+    column: int
+    pace: Floats  # the turn of a frame beside it. Against such motion, a break may make a step smaller
+
+    def judge(self, frame: int, size: float, contrast: float) -> tuple[float, str, tuple[float, float]] | None:
+        """The size, kind and interval of the sudden turn in the step that leaves `frame`, if there is one."""
+        may_whip = size > LEAST_WHIP and contrast > WHIP_CONTRAST
         intervals = [(float(frame), frame + 1.0)]
-        size = size_of(intervals[0])
-        may_whip = peak < math.inf and size > LEAST_WHIP
         for halving in range(1, HALVINGS + 1):
             start, end = intervals[-1]
-            intervals.append(max((start, (start + end) / 2), ((start + end) / 2, end), key=size_of))
-            if size_of(intervals[-1]) < LEAST_BREAK and (halving >= WHIP_HALVINGS or not may_whip):
+            intervals.append(max((start, (start + end) / 2), ((start + end) / 2, end), key=self._excess))
+            if self._excess(intervals[-1]) < LEAST_KINK and (halving >= WHIP_HALVINGS or not may_whip):
                 break
 
-        left = size_of(intervals[-1])
-        if left >= LEAST_BREAK and left >= BREAK_KEEPS * size_of(intervals[-2]):
-            return SuddenTurn(self.owners[number], frame + 1, size, BREAK, intervals[-1])
-        if may_whip and size_of(intervals[WHIP_HALVINGS]) * 2**WHIP_HALVINGS > peak * size:
-            return SuddenTurn(self.owners[number], frame + 1, size, WHIP, intervals[WHIP_HALVINGS])
-        return None
+        left = self._excess(intervals[-1])
+        jump = min(left, self._turn(intervals[-1], WORLD) + math.hypot(*self.pace) / 2**HALVINGS)
+        if jump >= LEAST_BREAK - 1e-3 and left >= BREAK_KEEPS * self._excess(intervals[-2]):
+            return size if size > max(jump / 2, LEAST_BREAK) else jump, BREAK, intervals[-1]
+        if not may_whip:
+            return None
+        if self._turn(intervals[WHIP_HALVINGS]) * 2**WHIP_HALVINGS > WHIP_PEAK * self._turn(intervals[0]):
+            return size, WHIP, intervals[WHIP_HALVINGS]
+        return (size, WHIP, intervals[0]) if contrast > EVEN_WHIP_CONTRAST else None
+
+    def _turn(self, interval: tuple[float, float], space: int = PARENT) -> float:
+        return float(angles_between(*(self.pose_at(moment)[space, self.column] for moment in interval)))
+
+    def _excess(self, interval: tuple[float, float]) -> float:
+        """How far the turn within `interval` is from what the pace beside it would give."""
+        turn = turns_in(np.array([self.pose_at(moment)[PARENT, self.column] for moment in interval]))[0]
+        return min(float(sizes_of(turn - self.pace * (interval[1] - interval[0]))), math.pi)
 
 
 def angles_between(one: Floats, other: Floats) -> Floats:
@@ -146,6 +179,18 @@ def angles_between(one: Floats, other: Floats) -> Floats:
     """
     cosines = (np.einsum("...ij,...ij->...", one, other) - 1) / 2
     return np.nan_to_num(np.arccos(np.clip(cosines, -1, 1)))
+
+
+def turns_in(poses: Floats) -> Floats:
+    """The steps between rotation matrices (frames, ..., 3, 3), each as an axis times an angle (steps, ..., 3)."""
+    change = np.nan_to_num(poses[:-1].swapaxes(-1, -2) @ poses[1:])
+    axes = change[..., [1, 2, 0], [2, 0, 1]] - change[..., [2, 0, 1], [1, 2, 0]]
+    axes[..., 0] += 1e-30  # exactly half a turn has lost its axis, and must keep its size
+    return axes * (angles_between(poses[:-1], poses[1:]) / sizes_of(axes))[..., None]
+
+
+def sizes_of(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 def _is_collapsed(rotations: Floats) -> Mask:
@@ -161,4 +206,4 @@ def rotations_in(matrices: Floats) -> Floats:
 
 
 def _unit(vectors: Floats) -> Floats:
-    return vectors / np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
+    return vectors / sizes_of(vectors)[..., None]

@@ -4,33 +4,45 @@
 """Following a sudden turn to the constraint or driver whose inputs move smoothly while its result does not."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
+from statistics import median
 from typing import Any, NamedTuple
 
 from ..blender.storage.clips import Rotatable
-from ..blender.storage.names import path_of
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import parent_of
 from ..report.snaps import WHIP
 from .elements import RigElement, RigElements
 from .scan_ranges import ScanRange
+from .settings import Setting
 from .stacked_keys import stacked_keys_of
-from .sudden_turns import SuddenTurn
+from .sudden_turns import CONTEXT, LEAST_WHIP, SuddenTurn
 
 AS_SUDDEN = 0.8  # an input is sudden too if its motion is at least this concentrated, beside the turn's
-LEAST_TURN = 0.05  # of the sudden turn's turn in its interval. An input that turns less is no reason for it
+BREAK_SHARE = 0.1  # what has this much of a frame's motion within a 64th of it jumps
+LEAST_TURN = 0.05  # of the sudden turn. An input that turns less has no part in it
 LEAST_SHIFT = 1e-3  # in Blender units
-CUT_CONTRAST = 10  # over the frames beside it
-REMOVED = 0.4  # of the sudden turn: if less is left without a element, that was the cause
+LEAST_CHANGE = 0.01  # of a setting
+EXPLAINS = 0.1  # of a turn of over 60°. A keyed cut that is smaller does not explain it
+CUT_CONTRAST = 10  # over the frames around it, for a step that explains a whip within a part of its frame
+FAST_CONTRAST = 2  # the same for a whip that takes the whole frame
+REMOVED = 0.4  # of the sudden turn: if less is left without an element, that was the cause
 
 
-class _OwnerState(NamedTuple):
-    """One owner at one moment."""
+class Origin(NamedTuple):
+    """What makes a sudden turn."""
 
-    world: Any  # matrices
-    basis: Any
-    settings: dict[tuple[RigElement, int], float]  # its constraints' influence, and the numbers that its drivers read
+    element: RigElement
+    switch: Setting | None = None  # the keyed value that switches the element on or off, where that is what does it
+
+
+class _Moment(NamedTuple):
+    """Some owners at one moment."""
+
+    worlds: dict[Rotatable, Any]  # matrices
+    bases: dict[Rotatable, Any]
+    values: dict[Setting, float]
 
 
 class Tracer:
@@ -39,129 +51,138 @@ class Tracer:
     def __init__(self, scan_range: ScanRange, player: CopyPlayer, elements: RigElements) -> None:
         self.scan_range, self.player, self.elements = scan_range, player, elements
 
-    def causes(self, sudden_turns: list[SuddenTurn]) -> Iterator[tuple[SuddenTurn, RigElement]]:
-        """Yield each sudden turn with the element that causes it, except for those that were keyed."""
+    def causes(self, sudden_turns: list[SuddenTurn]) -> Iterator[tuple[SuddenTurn, Origin]]:
+        """Yield each sudden turn with its origin, except for those that were keyed."""
         by_interval: dict[tuple[float, float], list[SuddenTurn]] = {}
         for sudden_turn in sudden_turns:
             by_interval.setdefault(sudden_turn.interval, []).append(sudden_turn)
         for group in by_interval.values():
-            owners = self.elements.upstream(sudden_turn.owner for sudden_turn in group)
-            moments = (group[0].frame - 1, *group[0].interval, group[0].frame)
-            states = [self._states(owners, moment) for moment in moments]
-            largest = max(group, key=lambda sudden_turn: sudden_turn.size)
-            cutting = self._cutting(owners, largest.frame) if largest.kind == WHIP else set()
-            interval_tracer = _IntervalTracer(self, largest, states, cutting)
-            yield from (
-                (sudden_turn, cause) for sudden_turn in group if (cause := interval_tracer.origin_of(sudden_turn.owner))
-            )
+            tracer = _IntervalTracer(self, group)
+            for each in group:
+                if origin := tracer.origin_in(each.deformer) if each.deformer else tracer.origin_of(each.owner):
+                    yield each, origin
 
-    def _cutting(self, owners: list[Rotatable], frame: int) -> set[Rotatable]:
-        """Those that are keyed to another place within this one frame. What follows them is bound to whip."""
-        keyed = [owner for owner in owners if not self.elements.of(owner)]
-        states = [self._states(keyed, moment) for moment in range(frame - 2, frame + 2)]
-        cutting = set()
-        for owner in keyed:
-            before, shift, after = (_shift(one[owner].basis, other[owner].basis) for one, other in pairwise(states))
-            if shift > max(CUT_CONTRAST * max(before, after), LEAST_SHIFT):
-                cutting.add(owner)
-        return cutting
-
-    def _states(self, owners: list[Rotatable], moment: float) -> dict[Rotatable, _OwnerState]:
+    def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> _Moment:
         player = self.player
         player.show(moment)
-        states = {}
+        state = _Moment({}, {}, {setting: setting.read(player) for setting in settings})
         for owner in owners:
-            basis = player.as_shown(owner).matrix_basis.copy()
-            states[owner] = _OwnerState(player.world_matrix(owner), basis, self._settings(owner))
-        return states
-
-    def _settings(self, owner: Rotatable) -> dict[tuple[RigElement, int], float]:
-        settings = {}
-        for element in self.elements.of(owner):
-            if element.is_driver:
-                for number, variable in enumerate(element.struct.driver.variables):
-                    settings[element, number] = self._property_read_by(variable)
-            else:
-                place = list(element.owner.constraints).index(element.struct)
-                shown = self.player.as_shown(element.owner).constraints[place]
-                settings[element, 0] = shown.influence * shown.enabled
-                settings[element, 1] = getattr(shown, "eval_time", 0.0)
-        return settings
-
-    def _property_read_by(self, variable: Any) -> float:
-        target = variable.targets[0]
-        if variable.type != "SINGLE_PROP" or not target.id:
-            return 0.0
-        try:
-            return float(self.player.as_shown(target.id).path_resolve(path_of(target)))
-        except (ValueError, TypeError):  # it leads nowhere, or to no number
-            return 0.0
+            shown = player.as_shown(owner)
+            state.worlds[owner], state.bases[owner] = player.world_matrix_of(shown), shown.matrix_basis.copy()
+        return state
 
 
 class _IntervalTracer:
     """Traces the sudden turns within one part of a frame.
 
-    `states` are at the frame's start, at both ends of that part, and at its end.
+    It compares that part with the rest of the frame, and for a whip also the frame with those around it.
     """
 
-    def __init__(
-        self,
-        tracer: Tracer,
-        sudden_turn: SuddenTurn,
-        states: list[dict[Rotatable, _OwnerState]],
-        cutting: set[Rotatable],
-    ) -> None:
-        self.scan_range, self.elements, self.interval, self.states = (
-            tracer.scan_range,
-            tracer.elements,
-            sudden_turn.interval,
-            states,
-        )
-        self.avoided = tracer.player.avoided
-        matrices = [state[sudden_turn.owner].world for state in states]
-        self.cutting = cutting
-        self.turn = _turn(matrices[1], matrices[2])
-        self.share = AS_SUDDEN * _share([_turn(*pair) for pair in pairwise(matrices)])
-        self._origins: dict[Rotatable, RigElement | None] = {}
+    def __init__(self, tracer: Tracer, group: list[SuddenTurn]) -> None:
+        self.scan_range, self.elements, self.avoided = tracer.scan_range, tracer.elements, tracer.player.avoided
+        largest = max(group, key=lambda sudden_turn: sudden_turn.size)
+        frame, self.interval = largest.frame, largest.interval
+        self.is_whole_frame = self.interval == (frame - 1, frame)
 
-    def origin_of(self, owner: Rotatable) -> RigElement | None:
-        """The constraint or driver that makes `owner` turn suddenly. None where keys do."""
+        deformers = [each.deformer for each in group if each.deformer]
+        owners = self.elements.upstream([each.owner for each in group] + [i for d in deformers for i in d.all_inputs])
+        elements = deformers + [element for owner in owners for element in self.elements.of(owner)]
+        settings = {setting for element in elements for each in element.with_feeders for setting in each.settings}
+        around = range(frame - 1 - CONTEXT, frame + 1 + CONTEXT) if largest.kind == WHIP else ()
+        within = frame - 1, *self.interval, frame
+        states = {moment: tracer.state(owners, settings, moment) for moment in {*within, *around}}
+        self.within, self.around = [states[moment] for moment in within], [states[moment] for moment in around]
+        self.ends = self.within[1:3]
+        turns = [_turn(*pair) for pair in pairwise(map(_world_of(largest.owner), self.within))]
+        self.least_turn = LEAST_TURN * (turns[1] if largest.kind == WHIP else largest.size)
+        self.share = AS_SUDDEN * turns[1] / (sum(turns) or 1) if largest.kind == WHIP else BREAK_SHARE
+        self._origins: dict[Rotatable, Origin | None] = {}
+
+    def origin_of(self, owner: Rotatable) -> Origin | None:
+        """What makes `owner` turn suddenly. None where keys do."""
         if owner not in self._origins:
             self._origins[owner] = None  # so that a cycle of dependencies ends here
             self._origins[owner] = self._search(owner)
         return self._origins[owner]
 
-    def _search(self, owner: Rotatable) -> RigElement | None:
+    def origin_in(self, element: RigElement, depth: int = 0) -> Origin | None:
+        """What makes the result of a deformer, or of a value's driver, jump. None where keys do."""
+        sudden_sources = list(filter(self._is_sudden, element.inputs))
+        if sudden_sources:
+            return next(filter(None, map(self.origin_of, sudden_sources)), None)
+        for setting in filter(self._jumps, element.settings):
+            feeder = element.feeder_of(setting)
+            return self.origin_in(feeder, depth + 1) if feeder and depth < len(self.ends[0].values) else None
+        return Origin(element)
+
+    def _search(self, owner: Rotatable) -> Origin | None:
         elements = [element for element in self.elements.of(owner) if self._acts(element)]
         sources = [parent_of(owner), *(source for element in elements for source in element.inputs)]
         sudden_sources = [source for source in sources if source and self._is_sudden(source)]
-        if cause := next(filter(None, map(self.origin_of, sudden_sources)), None):
-            return cause
-        is_explained = not all(stacked_keys_of(self.scan_range, source, self.interval) for source in sudden_sources)
-        return None if is_explained or self._is_keyed(owner, elements) else self._by_removing(owner, elements)
+        if origin := next(filter(None, map(self.origin_of, sudden_sources)), None):
+            return origin
+        if self._is_keyed(owner, elements, sudden_sources):
+            return None
+        for element in elements:
+            for setting in filter(self._jumps, element.settings):
+                return self._through_setting(element, setting)
+        culprit = elements[0] if len(elements) == 1 else self._by_removing(owner, elements)
+        return Origin(culprit) if culprit else None
 
-    def _is_sudden(self, source: Rotatable) -> bool:
-        return source in self.cutting or self._moves_suddenly([state[source].world for state in self.states])
+    def _through_setting(self, element: RigElement, setting: Setting) -> Origin | None:
+        """The origin of a setting that jumps: a driver, or else keys. Keys that switch a constraint are named too."""
+        feeder = element.feeder_of(setting)
+        if feeder and (origin := self.origin_in(feeder)):
+            return origin
+        if not setting.is_switch:
+            return None
+        keyed = next(filter(self._jumps, feeder.settings), None) if feeder else setting
+        return Origin(element, keyed) if keyed and not keyed.is_bridges else None
 
     def _acts(self, element: RigElement) -> bool:
-        return element.is_driver or any(state[element.moved[0]].settings[element, 0] > 0 for state in self.states[1:3])
+        return element.is_driver or any(element.is_on(state.values) for state in self.ends)
 
-    def _is_keyed(self, owner: Rotatable, elements: list[RigElement]) -> bool:
-        """Whether a setting jumps, or the keys of the owner or of its IK chain do."""
-        for setting in self.states[0][owner].settings:
-            values = [state[owner].settings[setting] for state in self.states]
-            changes = [abs(after - before) for before, after in pairwise(values)]
-            if changes[1] > 0.01 and _share(changes) > self.share:
-                return True
+    def _is_keyed(self, owner: Rotatable, elements: list[RigElement], sudden_sources: list[Rotatable]) -> bool:
+        """Whether a source or the keys of the owner's chain jump far enough to explain it. Stacked keys do not."""
         chain = {owner, *(moved for element in elements for moved in element.moved)}
         keyed = [each for each in chain if not any(element.is_driver for element in self.elements.of(each))]
-        return any(self._moves_suddenly([state[each].basis for state in self.states]) for each in keyed)
+        cuts = [_basis_of(each) for each in keyed if self._moves_suddenly(_basis_of(each))]
+        cuts += [
+            _world_of(each) for each in sudden_sources if not stacked_keys_of(self.scan_range, each, self.interval)
+        ]
+        turn = _turn(*map(_world_of(owner), self.ends))
+        if not cuts or turn < LEAST_WHIP:
+            return bool(cuts)
+        lever, ends = self._lever(elements), (self.within[::3] if self.around else self.ends)
+        return any(max(_turn(*map(cut, ends)), _shift(*map(cut, ends)) / lever) > EXPLAINS * turn for cut in cuts)
 
-    def _moves_suddenly(self, matrices: list[Any]) -> bool:
-        turns = [_turn(*pair) for pair in pairwise(matrices)]
-        shifts = [_shift(*pair) for pair in pairwise(matrices)]
-        turns_suddenly = turns[1] > LEAST_TURN * self.turn and _share(turns) > self.share
-        return turns_suddenly or (shifts[1] > LEAST_SHIFT and _share(shifts) > self.share)
+    def _lever(self, elements: list[RigElement]) -> float:
+        """The distance to the nearest target, over which a shift becomes a turn."""
+        worlds = self.ends[0].worlds
+        distances = (_shift(worlds[each.moved[-1]], worlds[source]) for each in elements for source in each.inputs)
+        return min((distance for distance in distances if distance > LEAST_SHIFT), default=1.0)
+
+    def _is_sudden(self, source: Rotatable) -> bool:
+        return self._moves_suddenly(_world_of(source))
+
+    def _moves_suddenly(self, matrix_in: Callable[[_Moment], Any]) -> bool:
+        return self._stands_out(matrix_in, _turn, self.least_turn) or self._stands_out(matrix_in, _shift, LEAST_SHIFT)
+
+    def _jumps(self, setting: Setting) -> bool:
+        return self._stands_out(lambda state: state.values[setting], lambda one, other: abs(one - other), LEAST_CHANGE)
+
+    def _stands_out(self, read: Callable[[_Moment], Any], measure: Callable[[Any, Any], float], least: float) -> bool:
+        """Whether something changes as suddenly as the turn, and by more than `least`."""
+        within = [measure(*pair) for pair in pairwise(map(read, self.within))]
+        if not self.is_whole_frame and within[1] > max(least, self.share * sum(within)):
+            return True
+        if not self.around or sum(within) <= least:
+            return False
+        steps = [measure(*pair) for pair in pairwise(map(read, self.around))]
+        step = steps.pop(CONTEXT)
+        if self.is_whole_frame:
+            return step > FAST_CONTRAST * median(steps)
+        return step > CUT_CONTRAST * max(steps[CONTEXT - 1 : CONTEXT + 1])
 
     def _by_removing(self, owner: Rotatable, elements: list[RigElement]) -> RigElement | None:
         """Take the elements off a copy until the sudden turn goes, and return that one.
@@ -170,8 +191,8 @@ class _IntervalTracer:
         """
         if not elements:
             return None
-        before, after = (state[owner].world for state in self.states[1:3])
-        measure = _turn if _turn(before, after) > LEAST_TURN * self.turn else _shift
+        before, after = map(_world_of(owner), self.ends)
+        measure = _turn if _turn(before, after) > self.least_turn else _shift
         with self.scan_range.playing([owner]) as player:
             player.avoided = self.avoided
             for element, copy in [(element, element.among(player.copies)) for element in reversed(elements)]:
@@ -182,14 +203,17 @@ class _IntervalTracer:
         return None
 
 
+def _world_of(owner: Rotatable) -> Callable[[_Moment], Any]:
+    return lambda state: state.worlds[owner]
+
+
+def _basis_of(owner: Rotatable) -> Callable[[_Moment], Any]:
+    return lambda state: state.bases[owner]
+
+
 def _world_at(player: CopyPlayer, owner: Rotatable, moment: float) -> Any:
     player.show(moment)
     return player.world_matrix(owner)
-
-
-def _share(changes: list[float]) -> float:
-    """How much of a frame's motion falls into the interval. `changes`: before it, in it, and after it."""
-    return changes[1] / (sum(changes) or 1)
 
 
 def _turn(one: Any, other: Any) -> float:

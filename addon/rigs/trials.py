@@ -1,13 +1,17 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Playing each change that could cure a snap on copies, and keeping those that remove it and do no harm."""
+"""Playing each change that could cure a snap on copies, and keeping those that remove it and do no harm.
+
+Changes that move separate parts of a rig are played together, so that a hundred snapping bones cost about as many
+play-throughs as one.
+"""
 
 import math
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Object, PoseBone
@@ -18,181 +22,224 @@ from ..playback.owners import object_of, with_bones
 from ..playback.references import with_all_inputs
 from ..playback.temporary_changes import TemporaryChanges
 from ..report.snaps import Cure
-from ..rotation.arrays import Floats
+from ..rotation.arrays import Floats, Mask
 from . import cures, curing
 from .blind_spots import keeps_history
-from .elements import RigElement
+from .elements import RigElement, RigElements, downstream
 from .scan_ranges import ScanRange
-from .side_effects import Changes, Comparison, changes_rest_pose, rest_pose
-from .sudden_turns import CHUNK, CONTEXT, LEAST_STEP, SuddenTurn, TurnWatcher, angles_between
+from .scanner import FoundSnap
+from .side_effects import Comparison, changes_rest_pose, keeps_job, rest_poses
+from .sudden_turns import CHUNK, CONTEXT, LEAST_STEP, TurnWatcher, sizes_of, turns_in
 
 AROUND = 2  # frames on either side that belong to the snap
 LEFT_OVER = 0.4  # of the snap: more than that, and it has only been softened
-LEAST_MOTION = 0.1  # of the owner's travel: with less, the cure has only frozen it
+AS_LITTLE = 5  # degrees. Of cures that move other frames about as little, the one that was tried first is preferred
 
 
-class _Played(NamedTuple):
-    """How the whole range plays with one cure."""
+@dataclass(eq=False)
+class _Trial:
+    """One cure of one element, and what is known of it so far."""
 
     cure: Cure
-    changes: Changes
-    steps: Floats  # (steps, 2, watched owners): how far each turns in the world, and against its parent
-    poses: dict[Rotatable, Floats]  # of the owners that snapped, in the world
+    element: RigElement
+    snaps: list[FoundSnap]  # those that it may still cure
+    reach: set[Rotatable]  # all that it can move
+    # For each frame, the most that it turns and shifts anything, and the poses of the owners that snapped.
+    turns: list[Floats] = field(default_factory=list)
+    shifts: list[Floats] = field(default_factory=list)
+    poses: list[Floats] = field(default_factory=list)
 
 
 class Trials:
-    """Tries the cures of one object's constraints and drivers, in one scan range."""
+    """Tries the cures of one object's constraints and drivers, for its snaps in one scan range."""
 
-    def __init__(self, scan_range: ScanRange, obj: Object, seen: set[Rotatable], snapping: set[Rotatable]) -> None:
-        """Of the bones, only those that are `seen` or `snapping` are measured. The others are mechanism."""
-        self._scan_range, self._obj, self._seen, self._snapping = scan_range, obj, seen, snapping
+    def __init__(
+        self, scan_range: ScanRange, elements: RigElements, found: list[FoundSnap], seen: set[Rotatable]
+    ) -> None:
+        """Of the bones, only those that are `seen` or snap are measured. The others are mechanism."""
+        self._scan_range, self._elements, self._found = scan_range, elements, found
+        self._obj = object_of(found[0].element.owner)
+        self._by_element: dict[RigElement, list[FoundSnap]] = {}
+        for each in found:
+            self._by_element.setdefault(each.element, []).append(each)
+        index = scan_range.file.index
+        self._candidates = {element: list(cures.candidates(element, index, elements)) for element in self._by_element}
 
-    def cures_for(
-        self, element: RigElement, sudden_turns: list[SuddenTurn]
-    ) -> Generator[float, None, dict[SuddenTurn, list[Cure]]]:
-        """The cures of each snap that `element` causes, with the one that moves the other frames least first."""
-        passed: dict[SuddenTurn, list[_Played]] = {sudden_turn: [] for sudden_turn in sudden_turns}
-        for cure in cures.candidates(element, self._scan_range.file.index):
-            yield 1.0
-            removed = self._removed_by(cure, element, sudden_turns)
-            if not removed or self._changes_rest_pose(cure, element, removed[0].frame):
-                continue
-            yield 1.0
-            for sudden_turn, played in self._harmless_for(cure, element, removed):
-                # Several orders often give the same result.
-                poses = played.poses[sudden_turn.owner]
-                if not any(
-                    np.allclose(poses, other.poses[sudden_turn.owner], atol=1e-4) for other in passed[sudden_turn]
-                ):
-                    passed[sudden_turn].append(played)
-        return {sudden_turn: self._ranked(sudden_turn, found) for sudden_turn, found in passed.items()}
+        edited = [curing.edited_object(cure, each) for each, own in self._candidates.items() for cure in own]
+        self._in_view = self._with_followers([self._obj, *edited, *(object_of(each.owner) for each in found)])
+        counts = seen | {each.owner for each in found}
+        self._measured = [owner for owner in self._in_view if isinstance(owner, Object) or owner in counts]
+        # The owners on which a new snap would count. The measured ones come first.
+        self._watched = list(dict.fromkeys([*self._measured, *filter(elements.of, self._in_view)]))
+        self._columns = {owner: column for column, owner in enumerate(self._watched)}
+
+    def _with_followers(self, objects: list[Object]) -> list[Rotatable]:
+        followers = (each for obj in dict.fromkeys(objects) for each in self._scan_range.file.followers.of(obj))
+        return with_bones([obj for obj in dict.fromkeys(followers) if not keeps_history(obj)])
+
+    def cures(self) -> Generator[float, None, list[list[Cure]]]:
+        """The cures of each snap, with the one that moves the other frames least first."""
+        readers, trials = self._elements.readers_among(self._in_view), []
+        for element, candidates in self._candidates.items():
+            own_reach = downstream(element.moved, readers)
+            for cure in candidates:
+                reach = set(self._in_view) if cure.method in curing.REACH_FURTHER else own_reach
+                trials.append(_Trial(cure, element, self._by_element[element], reach))
+        for test in (self._test_removal, self._test_rest_pose, self._test_whole_range):
+            for together in _in_rounds([trial for trial in trials if trial.snaps]):
+                yield 1.0
+                test(together)
+        passed: dict[int, list[_Trial]] = {}
+        for trial in trials:
+            for each in trial.snaps:
+                passed.setdefault(id(each), []).append(trial)
+        return [self._ranked(each, passed.get(id(each), [])) for each in self._found]
 
     @contextmanager
-    def _trying(self, cure: Cure, element: RigElement, owners: list[Rotatable]) -> Iterator[CopyPlayer]:
-        with self._scan_range.playing([*owners, element.owner]) as player:
+    def _trying(self, trials: list[_Trial], owners: list[Rotatable]) -> Iterator[CopyPlayer]:
+        with self._scan_range.playing([*owners, self._obj]) as player:
             clips = player.copies.with_own_actions(self._obj)
-            # The changes are never taken back, since the copies go.
-            curing.apply(cure, element.among(player.copies), clips, TemporaryChanges())
+            for trial, copy in [(trial, trial.element.among(player.copies)) for trial in trials]:
+                if trial.cure.method == curing.TWIST:
+                    player.copies.with_own_data(curing.edited_object(trial.cure, trial.element))
+                # The changes are never taken back, since the copies go.
+                curing.apply(trial.cure, copy, clips, TemporaryChanges())
             yield player
 
-    def _removed_by(self, cure: Cure, element: RigElement, sudden_turns: list[SuddenTurn]) -> list[SuddenTurn]:
-        """The snaps that a cure removes, by a quick trial on the few frames around each."""
-        with self._trying(cure, element, [sudden_turn.owner for sudden_turn in sudden_turns]) as player:
-            left = [
-                _steps(TurnWatcher(player, [sudden_turn.owner]).poses(self._near(sudden_turn)))[:, 1].max()
-                for sudden_turn in sudden_turns
-            ]
-        return [sudden_turn for sudden_turn, size in zip(sudden_turns, left) if size <= LEFT_OVER * sudden_turn.size]
+    def _test_removal(self, trials: list[_Trial]) -> None:
+        """Keep the snaps that each cure removes, by a quick trial on the few frames around them."""
+        snaps = [each for trial in trials for each in trial.snaps]
+        owners = {owner: column for column, owner in enumerate(dict.fromkeys(each.owner for each in snaps))}
+        frames = sorted({frame for each in snaps for frame in self._near(each)})
+        with self._trying(trials, list(owners)) as player:
+            poses = dict(zip(frames, TurnWatcher(player, list(owners)).poses(frames)[:, 1]))
+        for trial in trials:
+            near = (np.array([poses[frame][owners[each.owner]] for frame in self._near(each)]) for each in trial.snaps)
+            steps = (sizes_of(turns_in(each)) for each in near)
+            trial.snaps = [each for each, own in zip(trial.snaps, steps) if is_removed(own, each.snap.degrees)]
 
-    def _changes_rest_pose(self, cure: Cure, element: RigElement, frame: int) -> bool:
-        bones = [owner for owner in self._measured if isinstance(owner, PoseBone)]
-        if not bones:
-            return False
-        with self._scan_range.playing(bones) as player:
-            before = rest_pose(player, bones, frame)
-        with self._trying(cure, element, list(bones)) as player:
-            after = rest_pose(player, bones, frame)
-        inputs = with_all_inputs(map(object_of, element.inputs or [element.owner]))
-        follows_objects = any(isinstance(each, Object) and not each.pose for each in inputs)
-        return changes_rest_pose(bones, before, after, follows_objects=follows_objects)
+    def _test_rest_pose(self, trials: list[_Trial]) -> None:
+        if not self._bones:
+            return
+        frames = sorted({trial.snaps[0].snap.frame for trial in trials})
+        with self._trying(trials, list(self._bones)) as player:
+            after = rest_poses(player, self._bones, frames)
+        for trial, is_reached in zip(trials, _shares(trials, list(self._bones))):
+            inputs = with_all_inputs(map(object_of, trial.element.inputs or [trial.element.owner]))
+            follows_objects = any(isinstance(each, Object) and not each.pose for each in inputs)
+            frame, bones = trial.snaps[0].snap.frame, [self._bones[each] for each in np.flatnonzero(is_reached)]
+            old, new = self._rest_before[frame][is_reached], after[frame][is_reached]
+            if bones and changes_rest_pose(bones, old, new, follows_objects=follows_objects):
+                trial.snaps = []
 
-    def _harmless_for(
-        self, cure: Cure, element: RigElement, sudden_turns: list[SuddenTurn]
-    ) -> list[tuple[SuddenTurn, _Played]]:
-        """Play the whole range. Returns the snaps for which the cure tears nothing, freezes nothing, and adds none."""
-        steps_before, frames = self._before[1], self._scan_range.all_frames
-        with self._trying(cure, element, self._in_view) as player:
+    def _test_whole_range(self, trials: list[_Trial]) -> None:
+        """Play the whole range. Keep the cures that tear nothing, add no snap, and leave the rig its job."""
+        comparison, turns_before = self._before
+        shares, all_turns = _shares(trials, self._watched), []
+        with self._trying(trials, self._in_view) as player:
             watcher = TurnWatcher(player, self._watched)
-            played = self._played(cure, watcher, sudden_turns)
-            if played is None:
-                return []
-            near = [frame for sudden_turn in sudden_turns for frame in self._near(sudden_turn)]
-            if _has_new_snap(watcher, steps_before, played.steps, frames, near):
-                return []
-        return [(sudden_turn, played) for sudden_turn in sudden_turns if self._still_moves(sudden_turn, played)]
+            for before, (after, poses, turns) in zip(comparison.before, self._chunks(watcher)):
+                changes, tears = comparison.changes(before, after), comparison.tears(before, after)
+                for trial, share in zip(trials, shares):
+                    measured = share[: len(self._measured)]
+                    trial.snaps = [] if tears[measured].any() else trial.snaps
+                    trial.turns.append(changes.turns[:, measured].max(axis=1, initial=0))
+                    trial.shifts.append(changes.shifts[:, measured].max(axis=1, initial=0))
+                    trial.poses.append(poses[:, 0, self._columns[self._by_element[trial.element][0].owner]])
+                if not any(trial.snaps for trial in trials):
+                    return
+                all_turns.append(turns)
+            turns_after = np.concatenate(all_turns)
+            has_new_snap = self._with_new_snaps(watcher, trials, shares, turns_after)
+        for trial, share in zip(trials, shares):
+            is_away = np.logical_and.reduce([self._is_away(each)[1:] for each in self._by_element[trial.element]])
+            steps = (each[is_away, 0] for each in (turns_before, turns_after))
+            old, new = (each[:, [self._columns[snap.owner] for snap in trial.snaps]].swapaxes(0, 1) for each in steps)
+            is_kept = [keeps_job(trial.element, trial.cure, *pair) for pair in zip(old, new)]
+            trial.snaps = [] if has_new_snap[share].any() else [s for s, kept in zip(trial.snaps, is_kept) if kept]
 
-    def _played(self, cure: Cure, watcher: TurnWatcher, sudden_turns: list[SuddenTurn]) -> _Played | None:
-        """Play the whole range with a cure, and measure it. None as soon as the rig tears."""
-        comparison = self._before[0]
-        numbers = {sudden_turn.owner: self._watched.index(sudden_turn.owner) for sudden_turn in sudden_turns}
-        changes, steps, poses = [], [], []
-        for before, (after, chunk_poses, chunk_steps) in zip(comparison.before, self._chunks(watcher)):
-            if comparison.tears(before, after):
-                return None
-            changes.append(comparison.changes(before, after))
-            steps.append(chunk_steps)
-            poses.append(chunk_poses[:, 0, list(numbers.values())])
-        by_owner = dict(zip(numbers, np.concatenate(poses).swapaxes(0, 1)))
-        return _Played(cure, Changes(*np.concatenate(changes, axis=1)), np.concatenate(steps), by_owner)
+    def _with_new_snaps(self, watcher: TurnWatcher, trials: list[_Trial], shares: list[Mask], after: Floats) -> Mask:
+        """The watched owners that have a new snap. A step that has grown a lot counts as one, whatever its kind."""
+        frames, growth = self._scan_range.all_frames, sizes_of(after[:, 1]) - sizes_of(self._before[1][:, 1])
+        has_snap: Mask = np.asarray((growth > 2 * LEAST_STEP).any(axis=0))
+        is_near = np.zeros(growth.shape, dtype=bool)
+        for trial, share in zip(trials, shares):
+            for each in trial.snaps:
+                is_near[np.ix_(~self._is_away(each)[1:], share)] = True
+        is_new = (growth > LEAST_STEP / 2) | (is_near & (np.abs(growth) > math.radians(1)))
+        padded = np.pad(after, ((CONTEXT, CONTEXT), (0, 0), (0, 0), (0, 0)))
+        for sudden_turn in watcher.find_in_steps(padded, frames[0] - CONTEXT, only=is_new & ~has_snap):
+            has_snap[self._columns[sudden_turn.owner]] = True
+        return has_snap
 
     def _chunks(self, watcher: TurnWatcher) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """The whole range in pieces: the matrices, the watched owners' poses, and the steps that lead to those."""
+        """The whole range in pieces: the matrices, the watched owners' poses, and the turns that lead to those."""
         frames, previous = self._scan_range.all_frames, np.zeros((0, 2, len(watcher.owners), 3, 3))
         for start in range(0, len(frames), CHUNK):
             matrices, poses = watcher.matrices_and_poses(frames[start : start + CHUNK])
-            yield matrices, poses, _steps(np.concatenate([previous, poses]))
+            yield matrices, poses, turns_in(np.concatenate([previous, poses])).astype(np.float32)
             previous = poses[-1:]
 
-    def _still_moves(self, sudden_turn: SuddenTurn, played: _Played) -> bool:
-        is_away, number = self._is_away(sudden_turn)[1:], self._watched.index(sudden_turn.owner)
-        before, after = (steps[is_away, 0, number].sum() for steps in (self._before[1], played.steps))
-        return bool(after >= LEAST_MOTION * before)
+    def _ranked(self, found: FoundSnap, trials: list[_Trial]) -> list[Cure]:
+        """The cures that have passed, without those that play just like an earlier one, as several orders often do."""
+        is_away, different, measured = self._is_away(found), list[Floats](), list[Cure]()
+        for trial in trials:
+            poses = np.concatenate(trial.poses)
+            if not any(np.allclose(poses, other, atol=1e-4) for other in different):
+                different.append(poses)
+                turn, shift = (np.concatenate(each)[is_away].max(initial=0) for each in (trial.turns, trial.shifts))
+                measured.append(trial.cure._replace(moves=round(math.degrees(turn), 1)))
+                measured[-1].shifts = round(float(shift), 3)
+        least = min((cure.moves for cure in measured), default=0)
+        return sorted(measured, key=lambda cure: max(cure.moves, least + AS_LITTLE))
 
-    def _ranked(self, sudden_turn: SuddenTurn, found: list[_Played]) -> list[Cure]:
-        is_away = self._is_away(sudden_turn)
-        measured: list[tuple[Cure, float]] = []
-        for played in found:
-            degrees = np.degrees(played.changes.turns[is_away])
-            cure = played.cure._replace(moves=round(float(degrees.max(initial=0)), 1))
-            cure.shifts = round(float(played.changes.shifts[is_away].max(initial=0)), 3)
-            measured.append((cure, degrees.sum()))
-        return [cure for cure, _ in sorted(measured, key=lambda pair: (pair[0].moves, pair[1]))]
+    def _near(self, found: FoundSnap) -> range:
+        frames, frame = self._scan_range.all_frames, found.snap.frame
+        return range(max(frame - 1 - AROUND, frames.start), min(frame + AROUND + 1, frames.stop))
 
-    def _near(self, sudden_turn: SuddenTurn) -> range:
-        frames = self._scan_range.all_frames
-        return range(
-            max(sudden_turn.frame - 1 - AROUND, frames.start), min(sudden_turn.frame + AROUND + 1, frames.stop)
-        )
-
-    def _is_away(self, sudden_turn: SuddenTurn) -> np.ndarray:
-        return ~np.isin(self._scan_range.all_frames, self._near(sudden_turn))
-
-    @cached_property
-    def _in_view(self) -> list[Rotatable]:
-        """The object, all that follows it or snaps, and their bones."""
-        objects = [*self._scan_range.file.followers.of(self._obj), *map(object_of, self._snapping)]
-        return with_bones([obj for obj in dict.fromkeys(objects) if not keeps_history(obj)])
+    def _is_away(self, found: FoundSnap) -> Mask:
+        frames, near = self._scan_range.all_frames, self._near(found)
+        is_away = np.ones(len(frames), dtype=bool)
+        is_away[near.start - frames.start : near.stop - frames.start] = False
+        return is_away
 
     @cached_property
-    def _measured(self) -> list[Rotatable]:
-        counts = self._seen | self._snapping
-        return [owner for owner in self._in_view if isinstance(owner, Object) or owner in counts]
+    def _bones(self) -> list[PoseBone]:
+        return [owner for owner in self._measured if isinstance(owner, PoseBone)]
 
     @cached_property
-    def _watched(self) -> list[Rotatable]:
-        """The owners on which a new snap would count."""
-        counts = {*self._scan_range.owners, *self._measured}
-        return [owner for owner in self._in_view if owner in counts]
+    def _rest_before(self) -> dict[int, Floats]:
+        with self._scan_range.playing(self._bones) as player:
+            return rest_poses(player, self._bones, sorted({each.snap.frame for each in self._found}))
 
     @cached_property
     def _before(self) -> tuple[Comparison, Floats]:
-        """The whole range without a cure, and the watched owners' steps in it."""
+        """The whole range without a cure, and the watched owners' turns in it."""
         with self._scan_range.playing(self._in_view) as player:
-            chunks = [(matrices, steps) for matrices, _, steps in self._chunks(TurnWatcher(player, self._watched))]
-        matrices, steps = zip(*chunks)
-        return Comparison(player, self._measured, list(matrices)), np.concatenate(steps)
+            chunks = [(matrices, turns) for matrices, _, turns in self._chunks(TurnWatcher(player, self._watched))]
+        matrices, turns = zip(*chunks)
+        return Comparison(player, self._measured, list(matrices)), np.concatenate(turns)
 
 
-def _steps(poses: Floats) -> Floats:
-    return angles_between(poses[:-1], poses[1:])
+def is_removed(steps: Floats, degrees: float) -> bool:
+    """Whether the steps around a snap of that size no longer have one that stands out from the slowest."""
+    return bool(steps.max() - steps.min() <= LEFT_OVER * math.radians(degrees))
 
 
-def _has_new_snap(watcher: TurnWatcher, before: Floats, after: Floats, frames: range, near: list[int]) -> bool:
-    """Whether any owner has one. A step that has grown a lot counts as one, whatever its kind."""
-    growth = after[:, 1] - before[:, 1]
-    if (growth > 2 * LEAST_STEP).any():
-        return True
-    is_near = np.isin(frames[1:], near)[:, None]
-    is_new = (growth > LEAST_STEP / 2) | (is_near & (np.abs(growth) > math.radians(1)))
-    padded = np.pad(after, ((CONTEXT, CONTEXT), (0, 0), (0, 0)))
-    return bool(watcher.find_in_steps(padded, frames[0] - CONTEXT, only=is_new))
+def _in_rounds(trials: list[_Trial]) -> list[list[_Trial]]:
+    """Share the trials out into as few rounds as it takes for no two of a round to move the same owner."""
+    rounds: list[tuple[list[_Trial], set[Rotatable]]] = []
+    for trial in trials:
+        free = next((each for each in rounds if each[1].isdisjoint(trial.reach)), None)
+        if free is None:
+            rounds.append(free := ([], set()))
+        free[0].append(trial)
+        free[1].update(trial.reach)
+    return [together for together, _ in rounds]
+
+
+def _shares(trials: list[_Trial], owners: list[Rotatable]) -> list[Mask]:
+    """Which of `owners` each trial of a round answers for: those that it reaches, and those that none is known to."""
+    reached_by = {owner: number for number, trial in enumerate(trials) for owner in trial.reach}
+    numbers = np.array([reached_by.get(owner, -1) for owner in owners])
+    return [(numbers == number) | (numbers < 0) for number in range(len(trials))]

@@ -64,11 +64,24 @@ def half_copied_bone(kind="COPY_TRANSFORMS"):
 LOCAL = "Set Owner Space to Local Space and Target Space to Local Space"
 
 
+def test_what_equals_muting_the_constraint_is_no_cure():
+    half_copied_bone(), rig_kit.counter_rotation()
+    assert len(unflip.scan().snaps) == 2 and LOCAL not in cure_words()
+
+
+@pytest.fixture
+def any_job(monkeypatch):
+    """Let a cure change the rig's job, so that the other guards are what has to catch it."""
+    monkeypatch.setattr("unflip.rigs.trials.keeps_job", lambda *_: True)
+
+
+@pytest.mark.usefixtures("any_job")
 def test_the_cure_that_the_next_tests_spoil_is_offered():
     half_copied_bone()
     assert LOCAL in cure_words()
 
 
+@pytest.mark.usefixtures("any_job")
 @pytest.mark.parametrize("harm", ["pulls", "stretches"])
 def test_what_pulls_a_joint_out_or_stretches_it_is_no_cure(harm):
     rig = half_copied_bone()
@@ -84,6 +97,7 @@ def test_what_pulls_a_joint_out_or_stretches_it_is_no_cure(harm):
     assert unflip.scan(frames=(1, 60)).snaps and LOCAL not in cure_words(frames=(1, 60))
 
 
+@pytest.mark.usefixtures("any_job")
 def test_what_changes_the_rest_pose_is_no_cure():
     rig = half_copied_bone("COPY_ROTATION")
     assert LOCAL in cure_words()
@@ -93,6 +107,7 @@ def test_what_changes_the_rest_pose_is_no_cure():
     assert unflip.scan().snaps and LOCAL not in cure_words()
 
 
+@pytest.mark.usefixtures("any_job")
 @pytest.mark.parametrize("was_at_rest", [False, True])
 def test_a_bone_that_follows_an_object_keeps_its_rest_pose_if_it_had_it(was_at_rest):
     rig, source = half_copied_bone("COPY_ROTATION"), new_object(name="Source")

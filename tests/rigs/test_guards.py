@@ -34,7 +34,7 @@ def without_a_pole():
         (rig_kit.copy_one_axis, "angle_jumps", "single Euler angles of Source"),
         (rig_kit.twist_bone, "half_turn", "its partial influence changes sides"),
         (jumping_expression, "driver", "Look at the driver's expression"),
-        (without_a_pole, "no_pole", "Add a pole target"),
+        (without_a_pole, "no_pole", "it has no pole target"),
     ],
 )
 def test_each_cause_has_its_words(build, code, words):
@@ -49,7 +49,7 @@ def test_variables_that_read_no_angle_get_no_cure():
     place.name, place.type = "place", "TRANSFORMS"
     place.targets[0].id = bpy.data.objects["Source"]
     (mover,) = RigElements().of(driver.id_data)
-    assert {cure.settings["variable"] for cure in candidates(mover, Index())} == {0}
+    assert {cure.settings["variable"] for cure in candidates(mover, Index(), RigElements())} == {0}
 
 
 def cloth_as_a_target(_):
@@ -66,7 +66,7 @@ def reading_through_python(_):
 
 def reading_the_scene(_):
     bpy.context.scene["dial"] = 0.0
-    bpy.context.scene.keyframe_insert('["dial"]')
+    bpy.context.scene.driver_add('["dial"]')
     variable = new_object().driver_add("rotation_euler", 0).driver.variables.new()
     variable.type, variable.targets[0].data_path = "CONTEXT_PROP", '["dial"]'
 

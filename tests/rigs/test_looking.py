@@ -183,7 +183,7 @@ def test_a_scan_leaves_the_file_as_it_was(ending, actions, monkeypatch):
             bpy.context.view_layer.update()  # as the window does in between
         work.close()
     else:
-        monkeypatch.setattr(trials, "_has_new_snap", None)
+        monkeypatch.setattr(trials, "keeps_job", None)
         with pytest.raises(TypeError):
             unflip.scan(actions=actions)
     assert differences(before) == {}

@@ -337,7 +337,7 @@ def test_real_snaps_end_at_half_their_size(data, name):
     before, is_outside = world_matrices(moments), np.ones(len(moments), dtype=bool)
     for snap in snaps:
         report = unflip.smooth(snap)
-        assert report.ok
+        assert report.ok, report
         for done in report.tracks[0].smoothed:
             assert done.degrees_after <= snap.degrees / 2 and ("drone" not in name or done.tip_error < 0.002)
             if snap.action in (None, bpy.data.objects[snap.object].animation_data.action.name):

@@ -189,9 +189,9 @@ def play_alone(obj: Object, clip: Clip) -> None:
     assign_clip(animation, clip)
 
 
-def assign_copy(holder: Any, copy: Action) -> None:
-    """Let animation data or a strip play a `copy` of its action, in the same slot."""
-    _, slot_handle = played_by(holder) or (0, 0)
+def assign_copy(holder: Any, copy: Action, like: AnimData | None = None) -> None:
+    """Let animation data or a strip play a `copy` of its action, or of that of `like`, in the same slot."""
+    _, slot_handle = played_by(like or holder) or (0, 0)
     holder.action = copy
     if SLOTTED:
         holder.action_slot_handle = slot_handle

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints, bpy_prop_collection
 
-from ...curves.curve import HANDLES, SELECTION, Curve, KeyArray
+from ...curves.curve import DETAILS, HANDLES, SELECTION, Curve, KeyArray
 from ...curves.reshaping import without_duplicates
 
 Positions = KeyArray  # (channels, 2 * keys): frame, value, frame, value, as Blender has them
@@ -32,6 +32,11 @@ def get(points: bpy_prop_collection, name: str) -> KeyArray:
     array = np.empty(shape, _TYPES.get(name, np.uint8))
     points.foreach_get(name, array.ravel())
     return array
+
+
+def everything_of(fcurve: FCurve) -> dict[str, KeyArray]:
+    """All properties of all keys, with which `put` can restore them."""
+    return {name: get(fcurve.keyframe_points, name) for name in ("co", *DETAILS)}
 
 
 def put(fcurve: FCurve, arrays: Mapping[str, KeyArray]) -> None:

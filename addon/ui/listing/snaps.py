@@ -3,13 +3,16 @@
 
 """What the last scan found, and going to one of its snaps. Playing a scene is slow, so this list is never redone."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import bpy
 from bpy.app.handlers import persistent
 from bpy.types import Context
 
+from ...errors import TargetError
 from ...jobs.editor import bone_named, name_of, select_bone
+from ...jobs.scanning import is_still_there, with_cures_tried
 from ...jobs.smoothing import SnapPreview, preview_snap
 from ...report.findings import bridge_in_words
 from ...report.notes import Note
@@ -27,6 +30,7 @@ class ScanState:
     report: Report | None = None
     active: int = -1
     cured: dict[int, str] = field(default_factory=dict)  # by place in the report's `snaps`: what was done, in words
+    tried: set[int] = field(default_factory=set)  # the places whose cures have been tried
     bridge: SnapPreview | Note | None = None  # what Smooth Over would do to the active snap
 
 
@@ -44,7 +48,7 @@ def active_snap() -> Snap | None:
 
 
 def show_report(report: Report | None) -> None:
-    state.report, state.active, state.cured, state.bridge = report, -1, {}, None
+    state.report, state.active, state.cured, state.tried, state.bridge = report, -1, {}, set(), None
     entries = panel_settings(bpy.context).snap_rows
     entries.clear()
     for _ in listed():
@@ -52,12 +56,20 @@ def show_report(report: Report | None) -> None:
     _redraw()
 
 
-def mark_cured(snap: Snap, choice: int) -> None:
-    """Mark a snap as cured, along with the other snaps on which the same cure has been tried."""
-    made = snap.cures[choice].words
+def with_cures(number: int) -> Snap:
+    """A listed snap with its cures, which are tried now unless they have been."""
+    if number not in state.tried:
+        with suppress(TargetError):  # its rig has changed, which the buttons will say
+            listed()[number] = with_cures_tried(listed()[number])
+        state.tried.add(number)
+    return listed()[number]
+
+
+def mark_cured(snap: Snap) -> None:
+    """Mark a snap as cured, along with the other snaps of its cause that have gone with it."""
     for number, other in enumerate(listed()):
         is_same_cause = (other.cause.owner, other.cause.name) == (snap.cause.owner, snap.cause.name)
-        if is_same_cause and made in (cure.words for cure in other.cures):
+        if other is snap or (is_same_cause and not is_still_there(other)):
             state.cured[number] = "Cured."
     _redraw()
 
@@ -85,9 +97,10 @@ def mark_smoothed(numbers: list[int], report: Report) -> None:
 def go_to(context: Context, number: int) -> None:
     if not 0 <= number < len(listed()):
         return
-    state.active, snap = number, listed()[number]
+    state.active = number
     looping.stop()
     shown_action.go_back()
+    snap = with_cures(number)
     state.bridge = preview_snap(snap) if active_snap() else None
     if snap.action:
         shown_action.show(snap)

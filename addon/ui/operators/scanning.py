@@ -83,7 +83,7 @@ class ANIM_OT_unflip_scan(ScanProperties, Operator):
         scene = context.scene
         is_previewed = self.frame_range == "PREVIEW" and scene.use_preview_range
         frames: Any = (scene.frame_preview_start, scene.frame_preview_end) if is_previewed else None
-        return scanning(None, ScanOptions(frames=frames, actions=self.actions))
+        return scanning(None, ScanOptions(frames=frames, actions=self.actions), with_cures=False)
 
     def _conclude(self, context: Context, report: Report) -> set[Any]:
         session.close_list()
@@ -120,13 +120,13 @@ class ANIM_OT_unflip_cure(Operator):
         if self.row >= len(snaps.listed()):
             self.report({"WARNING"}, "That snap is no longer listed")
             return {"CANCELLED"}
-        snap = snaps.listed()[self.row]
+        snap = snaps.with_cures(self.row)
         try:
             done = cure(snap, self.choice)
         except UnflipError as error:
             self.report({"WARNING"}, str(error))
             return {"CANCELLED"}
-        snaps.mark_cured(snap, self.choice)
+        snaps.mark_cured(snap)
         self.report({"INFO"}, f"{snap.cause.name} on {snap.cause.owner}: {done.words}")
         return {"FINISHED"}
 

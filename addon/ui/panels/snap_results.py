@@ -47,9 +47,10 @@ def draw(layout: UILayout, context: Context, settings: Any) -> None:
 def _draw_box(box: UILayout, context: Context, snap: Snap) -> None:
     action = f" in {snap.action}" if snap.action else ""
     paragraph(box, context, f"Turns {snap.degrees:.0f}° in one frame{action}.", snap.cause.reason)
+    paragraph(box, context, snap.advice if snap.has_own_advice else "")
     bridge = snaps.state.bridge
     if isinstance(bridge, Note):
-        paragraph(box, context, f"It cannot be smoothed over. {say(bridge)}", "" if snap.cures else snap.advice)
+        paragraph(box, context, f"It cannot be smoothed over. {say(bridge)}")
     else:
         _draw_smooth_over(box, context, bridge)
     for choice, cure in enumerate(snap.cures[:MOST_CURES]):

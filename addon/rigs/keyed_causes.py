@@ -1,0 +1,94 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Telling where a rig snaps only because a control's curves go the long way, as Find lists them."""
+
+from collections.abc import Iterator
+
+from bpy.types import PoseBone
+
+from ..blender.finding.index import TrackRef
+from ..blender.finding.nla_stack import NlaLayer
+from ..blender.reading.tracks import read_track
+from ..blender.storage.clips import Rotatable
+from ..blender.storage.names import name_of
+from ..blender.writing.transaction import Transaction
+from ..curves.rotation_modes import mode_named
+from ..filter.analysis import analyse
+from ..options import DEFAULTS, TurnOptions
+from ..playback.owners import object_of
+from ..report.findings import Flip, Unsure
+from ..report.snaps import Snap
+from ..track_plan import TrackPlan
+from ..turner.planner import plan_turn
+from .elements import RigElements
+from .reasons import control_of
+from .scan_ranges import ScanRange
+from .scanner import FoundSnap
+from .sudden_turns import CONTEXT, TurnWatcher, turns_in
+
+KEYED_TURN = "keyed_turn"
+MOST_TRIALS = 4
+
+
+def keyed_cause(scan_range: ScanRange, elements: RigElements, found: FoundSnap) -> Snap | None:
+    """The snap in other words, if the short way on a listed step of one of its controls is seen to remove it."""
+    controls = elements.upstream([*found.element.all_inputs, *found.element.moved])
+    candidates = (each for control in controls for each in _listed_steps(scan_range, control, found.snap.frame))
+    for _, (control, ref, step) in zip(range(MOST_TRIALS), candidates):
+        if _short_way_removes(scan_range, found, control, ref, step):
+            snap, name, frames = found.snap, name_of(control), f"frames {step.start:g} to {step.frame:g}"
+            listed = "a flip" if isinstance(step, Flip) else "an unsure step"
+            reason = f"The keys of {name} go the long way on {frames}, which is listed as {listed}."
+            cause = snap.cause._replace(
+                code=KEYED_TURN, reason=f"{reason} {snap.cause.reason}", control=control_of(control), line=None
+            )
+            return snap._replace(cause=cause, advice=f"Short Way on that step of {name} removes this snap.")
+    return None
+
+
+def _listed_steps(
+    scan_range: ScanRange, control: Rotatable, frame: int
+) -> Iterator[tuple[Rotatable, TrackRef, Flip | Unsure]]:
+    """The flips and unsure steps that a control plays in the step into `frame`."""
+    bone = name_of(control) if isinstance(control, PoseBone) else None
+    rotation = bone, mode_named(control.rotation_mode).property_name
+    for layer in scan_range.layers_of(object_of(control)):
+        if rotation in layer.clip.rotations and layer.extent[0] < frame <= layer.extent[1]:
+            ref = TrackRef(layer.clip, *rotation)
+            steps = scan_range.file.listed_steps.get(ref)
+            if steps is None:
+                steps = scan_range.file.listed_steps[ref] = _flips_and_unsure(scan_range, ref)
+            yield from ((control, ref, step) for step in steps if _plays(layer, step, frame))
+
+
+def _flips_and_unsure(scan_range: ScanRange, ref: TrackRef) -> list[Flip | Unsure]:
+    track = read_track(scan_range.file.index, ref)[0]
+    analysis = analyse(track, DEFAULTS) if track else None
+    return [*analysis.flips, *(step for step in analysis.unsure if not step.likely_meant)] if analysis else []
+
+
+def _plays(layer: NlaLayer, step: Flip | Unsure, frame: int) -> bool:
+    first, last = sorted(map(layer.action_frame, (frame - 1, frame)))
+    return step.start < last and first < step.frame
+
+
+def _short_way_removes(
+    scan_range: ScanRange, found: FoundSnap, control: Rotatable, ref: TrackRef, step: Flip | Unsure
+) -> bool:
+    track, entry = read_track(scan_range.file.index, ref)
+    assert track
+    plan = TrackPlan(track, entry)
+    if not plan.add_turn(plan_turn(track, TurnOptions(frame=step.frame, way="SHORT"), "FIRST")):
+        return False
+    plan.load()
+    with scan_range.playing([found.owner, control]) as player:
+        copies = player.copies
+        clips = (
+            each for each in copies.with_own_actions(object_of(control)) if copies.original_key(each) == ref.clip.key
+        )
+        with Transaction() as transaction:
+            transaction.write(next(clips).rotations[ref.rotation], plan)
+        watcher, first = TurnWatcher(player, [found.owner]), found.snap.frame - 2 - CONTEXT
+        left = watcher.find_in_steps(turns_in(watcher.poses(range(first, first + 4 + 2 * CONTEXT))), first)
+        return all(each.kind != found.snap.kind for each in left)
