@@ -189,7 +189,7 @@ def smooth(data: Path, repeats: int) -> None:
         for snap in unflip.scan(actions=path not in rigify).snaps:
             taken = min(seconds(open_file, partial(unflip.smooth, snap)) for _ in range(repeats))
             open_file()
-            (entry,) = unflip.smooth(snap).tracks
+            entry = unflip.smooth(snap).tracks[0]
             outcome = [*map(bridge_in_words, entry.smoothed), *map(str, entry.skipped)]
             print(f"  {path.name:18}{snap.bone or snap.object:26}{taken:6.2f} s  {outcome[0]}")
 
