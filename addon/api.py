@@ -4,7 +4,7 @@
 """The public functions. They import Blender only when called, so that the package loads without it."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -78,12 +78,19 @@ def check(
     anchor: str | float = "FIRST",
     mend_glitches: bool = False,
     straighten: bool = False,
+    rigs: bool = False,
 ) -> Report:
-    """Report what `fix` would do with the same arguments, and write nothing."""
-    options = _fix_options(locals())
-    from .jobs import fixing
+    """Report what `fix` would do with the same arguments, and write nothing.
 
-    return fixing.check(targets, options)
+    rigs: also play the scene and each action, and list under `snaps` what `scan` would.
+    """
+    options = _fix_options(locals())
+    from .jobs import fixing, scanning
+
+    if isinstance(targets, Iterator):  # it is read twice
+        targets = list(targets)
+    report = fixing.check(targets, options)
+    return scanning.with_snaps(report, targets, options) if checked_switch(rigs, "rigs") else report
 
 
 def convert(

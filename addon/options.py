@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .curves.rotation_modes import MODES
-from .curves.track import ALL_FRAMES, FrameRange
+from .curves.track import ALL_FRAMES as ALL_FRAMES
+from .curves.track import FrameRange
 from .errors import OptionError
 from .report.notes import NO_SUCH_BONE, Note
 from .rotation.conventions import BLENDER_ORDERS
@@ -146,7 +147,7 @@ class _Shared(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class FixOptions(_Shared):
-    """The options of `fix` and `check`."""
+    """The options of `fix`, which `check` has too."""
 
     frames: FrameRange = _option(None, checked_frames)
     keep_spins: bool = _switch(True, "Keep Spins", "Leave turns that may be meant, such as a 0° to 360° turntable")
@@ -160,6 +161,13 @@ class FixOptions(_Shared):
     straighten: bool = _switch(
         False, "Straighten Swings", "Make every listed swing follow the shortest arc. Keyed poses stay"
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions(FixOptions):
+    """The options of `check`."""
+
+    rigs: bool = _switch(False, "Rigs", "Also play the scene and each action, and list the snaps that rigs make")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,5 +226,10 @@ DEFAULTS = FixOptions()
 
 
 def options_of(job: str) -> type[JobOptions]:
-    kinds: dict[str, type[JobOptions]] = {"scan": ScanOptions, "smooth": SmoothOptions, "convert": ConvertOptions}
+    kinds: dict[str, type[JobOptions]] = {
+        "check": CheckOptions,
+        "scan": ScanOptions,
+        "smooth": SmoothOptions,
+        "convert": ConvertOptions,
+    }
     return kinds.get(job, FixOptions)

@@ -31,7 +31,7 @@ def test_the_flags_have_the_same_defaults(job):
     [
         ("fix", "graph.unflip"),
         ("fix", "anim.unflip"),
-        ("check", "graph.unflip_find"),
+        ("fix", "graph.unflip_find"),
         ("convert", "anim.unflip_convert"),
     ],
 )

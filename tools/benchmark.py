@@ -29,6 +29,7 @@ from scipy.spatial.transform import Rotation
 
 import unflip
 from unflip.report.findings import bridge_in_words
+from unflip.ui.listing.watching import moments_in
 
 Work = Callable[[], object]
 
@@ -194,6 +195,18 @@ def smooth(data: Path, repeats: int) -> None:
             print(f"  {path.name:18}{snap.bone or snap.object:26}{taken:6.2f} s  {outcome[0]}")
 
 
+def keying(data: Path, repeats: int) -> None:
+    """What Notice Flips While Keying does after each key, on the Rigify shot, which needs Blender 5."""
+    if bpy.app.version >= (5, 0):
+        bpy.ops.wm.open_mainfile(filepath=str(data / "rigify_shot.blend"), use_scripts=False)
+        rig: Any = bpy.data.objects["rig"]
+        moments_in(rig)
+        hand = rig.pose.bones["hand_ik.R"]
+        keys = (partial(hand.keyframe_insert, "rotation_quaternion", frame=200 + number) for number in range(repeats))
+        taken = max(seconds(insert_key, partial(moments_in, rig)) for insert_key in keys)
+        print(f"\nNoticing flips after a key\n  {1000 * taken:.1f} ms")
+
+
 def folder(data: Path, repeats: int) -> None:
     opener = "import bpy, os, sys\nfor path in sys.argv[1:]: bpy.ops.wm.open_mainfile(filepath=path)\nos._exit(0)"
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an installed package is compiled
@@ -237,7 +250,7 @@ def verify(data: Path, repeats: int) -> None:
 
 ROWS = {
     row.__name__: row
-    for row in (mocap, flipped, orders, scaling, continuous, convert, check, scan, smooth, folder, verify)
+    for row in (mocap, flipped, orders, scaling, continuous, convert, check, scan, smooth, keying, folder, verify)
 }
 
 
@@ -251,7 +264,7 @@ def main() -> None:
         parser.error(f"no such row: {', '.join(unknown)}")
     print(f"Blender {bpy.app.version_string}, Python {platform.python_version()}, numpy {np.__version__}")
     for name in arguments.rows or ROWS:
-        if name in ("mocap", "convert", "check", "scan", "smooth", "verify") and not arguments.data.is_dir():
+        if name in ("mocap", "convert", "check", "scan", "smooth", "keying", "verify") and not arguments.data.is_dir():
             print(f"\n{name}: skipped, because there is no real animation in {arguments.data}")
         else:
             ROWS[name](arguments.data, arguments.repeats)

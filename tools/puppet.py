@@ -14,12 +14,11 @@ from mathutils import Euler
 context: Any = bpy.context
 Steps = Iterator[None]
 
-FIX_BUTTON, FIND_BUTTON = (120, 77), (70, 131)
-FIRST_FINDING, NEXT_BUTTON = (100, 184), (140, 264)
-SHORT_WAY_BUTTON, KEEP_BUTTON = (70, 332), (190, 332)
-SCAN_BUTTON, FIRST_SNAP, CURE_BUTTON = (170, 131), (100, 184), (218, 392)
-SMOOTH_BUTTON = (100, 326)
-CONVERT_HEADER = (100, 193)  # while there is no list
+FIND_BUTTON, FIX_BUTTON = (50, 76), (150, 76)
+FIRST_FINDING, NEXT_BUTTON = (100, 144), (130, 245)
+SHORT_WAY_BUTTON, KEEP_BUTTON = (70, 313), (180, 313)
+SMOOTH_BUTTON, CURE_BUTTON = (100, 329), (210, 398)
+CONVERT_HEADER = (100, 162)  # while there is no list
 
 
 def play(script: Steps) -> None:

@@ -63,7 +63,8 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
     elif report["operation"] == "scan":
         status = _scan_status(report)
     elif not report["ok"]:
-        status = "flips" if report["operation"] == "check" else "partial"
+        found = "flips" if report["counts"]["flips"] or not report["counts"]["breaks"] else "breaks"
+        status = found if report["operation"] == "check" else "partial"
     elif report["operation"] != "check" and report["counts"]["changed"]:
         status = _CHANGED[report["operation"]]
     elif report["snaps"]:

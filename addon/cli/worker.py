@@ -59,7 +59,8 @@ def _handle_delivered_file(message: dict[str, Any]) -> dict[str, Any]:
         raise FileError(f"{message['job']} works on .blend files only: import this into Blender, save, and pass that")
     if message["plot"]:
         raise FileError("--plot draws the curves of .blend files only")
-    source, options = Path(message["source"]), FixOptions(**message["options"])
+    source, options = Path(message["source"]), options_of(message["job"])(**message["options"])
+    assert isinstance(options, FixOptions)
     if not message["temporary"]:
         return {"report": check_file(source, options).to_dict()}
     places = (message["delivered"]["output"], message["temporary"], message["delivered"]["scratch"])

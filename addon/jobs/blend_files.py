@@ -15,14 +15,14 @@ from ..blendfile.colours import noting_unknown_colours, refuse_unknown_colours
 from ..blendfile.headers import label, read_header, refuse_unsafe_save
 from ..blendfile.links import Need, exclusions_for, find_needs, warnings_for, without_tracks_of
 from ..nla.mixes import mixes_of
-from ..options import ConvertOptions, FixOptions, JobOptions, ScanOptions, SmoothOptions
+from ..options import CheckOptions, ConvertOptions, FixOptions, JobOptions, ScanOptions, SmoothOptions
 from ..report.report import Exclusions, Report
 from ..verifier.bridges import verify_bridges
 from ..verifier.playback_check import FileJob
 from ..verifier.verifying import Verification, verify
 from .converting.owners import convert
 from .fixing import check, fix
-from .scanning import scan
+from .scanning import scan, with_snaps
 from .smoothing import smooth_file
 
 
@@ -46,8 +46,9 @@ class FileTask:
         if isinstance(self.options, ScanOptions):
             return scan(None, self.options)
         if self.job == "check":
-            assert isinstance(self.options, FixOptions)
-            return check(None, self.options)
+            assert isinstance(self.options, CheckOptions)
+            report = check(None, self.options)
+            return with_snaps(report, None, self.options) if self.options.rigs else report
         needs = [(user, Need(*need)) for user, need in self.needs]
         exclusions = {**exclusions_for(needs, converts=self.job == "convert"), **exclusions}
         if isinstance(self.options, ConvertOptions):

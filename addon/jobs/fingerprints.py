@@ -18,6 +18,7 @@ from ..blender.reading.channels import silent_channels
 from ..blender.storage.clips import action_constraints, all_clips_in, all_strips, played_by, rotatables
 from ..blender.storage.keys import key_positions
 from ..blender.storage.names import full_name_of, name_of, path_of, text_of
+from ..report.report import TrackId
 
 UnkeyedChannel = tuple[str | None, str, int]  # a bone's name or None, a property, and an index into it
 
@@ -56,6 +57,16 @@ class Fingerprints:
 
     def _setup_of(self, holder: ID) -> Hashable:
         return _setup(holder, self._unkeyed.get(holder.session_uid, []))
+
+
+def keys_in_active_action(obj: Object) -> dict[TrackId, int]:
+    """A fingerprint of each rotation that an object's active action has: of its keys, and of its owner's mode."""
+    animation, found = obj.animation_data, {}
+    for clip in all_clips_in(animation.action) if animation and animation.action else ():
+        for ref in refs_in(clip) if animation and clip.key == played_by(animation) else ():
+            keys = (key_positions(fcurve).tobytes() for fcurve in ref.fcurves.values())
+            found[ref.track_id] = hash((*keys, getattr(owner_in(obj, ref.bone), "rotation_mode", None)))
+    return found
 
 
 def _census() -> Hashable:

@@ -16,6 +16,7 @@ from ..options import FixOptions
 from ..report.notes import Note
 from ..report.remarks import gather_rest_poses
 from ..report.report import Exclusions, Report
+from ..report.witnesses import with_doubts
 from .harmless import is_harmless
 from .scene_planner import ScenePlanner
 from .work import Work, finish
@@ -77,4 +78,5 @@ def _filter_all(report: Report, scene_planner: ScenePlanner, transaction: Transa
                 transaction.write(ref.fcurves, plan)
         yield len(report.tracks) / len(refs)
     gather_rest_poses(report.tracks)
+    report.tracks = with_doubts(report.tracks)
     return report

@@ -16,7 +16,7 @@ from ..blender.finding.targets import Targets, match_bones
 from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of, object_named
 from ..errors import OptionError, TargetError
-from ..options import ScanOptions
+from ..options import FixOptions, ScanOptions
 from ..playback.owners import object_of, with_ancestors
 from ..playback.scratch import ScratchData
 from ..playback.temporary_changes import TemporaryChanges
@@ -27,7 +27,7 @@ from ..rigs.advice import with_remedies
 from ..rigs.blind_spots import blind_spots, keeps_history, other_scenes
 from ..rigs.deformers import deformers_of
 from ..rigs.elements import RigElement, RigElements
-from ..rigs.scan_ranges import ScannedFile, ScanRange, range_of_snap, scan_ranges_of
+from ..rigs.scan_ranges import ScannedFile, ScanRange, after_the_scene, range_of_snap, scan_ranges_of
 from ..rigs.scanner import SEEN, FoundSnap, Scanner, visibility_of_all
 from ..rigs.sudden_turns import CONTEXT, TurnWatcher, turns_in
 from .work import Result, Work, finish
@@ -37,14 +37,26 @@ def scan(targets: object, options: ScanOptions, *, with_cures: bool = True) -> R
     return finish(scanning(targets, options, with_cures=with_cures))
 
 
-def scanning(targets: object, options: ScanOptions, *, with_cures: bool = True) -> Work:
-    """Scan in small steps. Without cures it is much quicker, and `with_cures_tried` completes one snap later."""
+def with_snaps(report: Report, targets: object, options: FixOptions) -> Report:
+    """Add to the report of a check what the same targets' rigs do, in the scene and in each action."""
+    scan_options = ScanOptions(bones=options.bones, frames=options.frames, actions=True)
+    scanned = finish(scanning(targets, scan_options, with_scene=True))
+    report.snaps, report.played = scanned.snaps, scanned.played
+    report.warnings += [note for note in scanned.warnings if note not in report.warnings]
+    return report
+
+
+def scanning(targets: object, options: ScanOptions, *, with_cures: bool = True, with_scene: bool = False) -> Work:
+    """Scan in small steps. Without cures it is much quicker, and `with_cures_tried` completes one snap later.
+
+    `with_scene`: play the scene as well as each action.
+    """
     scratch = ScratchData()
     with scratch.discarded():
-        return (yield from _scan(targets, options, scratch, with_cures))
+        return (yield from _scan(targets, options, scratch, with_cures, with_scene))
 
 
-def _scan(targets: object, options: ScanOptions, scratch: ScratchData, with_cures: bool) -> Work:
+def _scan(targets: object, options: ScanOptions, scratch: ScratchData, with_cures: bool, with_scene: bool) -> Work:
     assert bpy.context.scene
     file, chosen, elements = ScannedFile(bpy.context.scene, scratch), Targets.of(targets), RigElements()
     report, scanner = Report("scan"), Scanner(elements)
@@ -67,6 +79,11 @@ def _scan(targets: object, options: ScanOptions, scratch: ScratchData, with_cure
     if chosen.whole_file:
         report.warnings += other_scenes(upstream, elements)
     scan_ranges = scan_ranges_of(file, chosen, upstream, watched, options) if watched else []
+    if with_scene and watched and options.actions:
+        scan_ranges = after_the_scene(
+            scan_ranges, scan_ranges_of(file, chosen, upstream, watched, replace(options, actions=False))[0]
+        )
+    report.played = list(dict.fromkeys(scan_range.action_name for scan_range in scan_ranges))
     for number, scan_range in enumerate(scan_ranges):
         found = yield from _as_part(scanner.snaps(scan_range), number, len(scan_ranges))
         if with_cures and found:
@@ -74,6 +91,8 @@ def _scan(targets: object, options: ScanOptions, scratch: ScratchData, with_cure
             report.snaps += yield from _as_part(remedies, number, len(scan_ranges))
         else:
             report.snaps += [each.snap for each in found]
+    in_scene = {(snap.owner, snap.frame, snap.degrees) for snap in report.snaps if snap.action is None}
+    report.snaps = [s for s in report.snaps if s.action is None or (s.owner, s.frame, s.degrees) not in in_scene]
     report.snaps.sort(key=lambda snap: (not snap.visible, snap.kind != BREAK))
     return report
 
@@ -91,7 +110,8 @@ def is_still_there(snap: Snap) -> bool:
         with played_again(snap) as (scan_range, found), scan_range.playing([found.owner]) as player:
             watched = ([], [found.element]) if found.element.is_deformer else ([found.owner], [])
             watcher, first = TurnWatcher(player, *watched), snap.frame - 1 - CONTEXT
-            return bool(watcher.find_in_steps(turns_in(watcher.poses(range(first, snap.frame + CONTEXT + 1))), first))
+            left = watcher.find_in_steps(turns_in(watcher.poses(range(first, snap.frame + CONTEXT + 1))), first)
+            return any(snap.kind in (each.kind, SWITCH) for each in left)
     except TargetError:
         return False
 
@@ -157,6 +177,13 @@ def push_undo(message: str) -> None:
     undo_push: Any = bpy.ops.ed.undo_push
     if not bpy.app.background and undo_push.poll():
         undo_push(message=message)
+
+
+def moving(owners: list[Rotatable]) -> tuple[list[Rotatable], int]:
+    """`owners` with all that moves them, and how many constraints and drivers those have."""
+    elements = RigElements()
+    upstream = elements.upstream(owners)
+    return upstream, len({element for owner in upstream for element in elements.of(owner)})
 
 
 def has_constraints_or_drivers(targets: object) -> bool:

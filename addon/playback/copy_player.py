@@ -43,6 +43,8 @@ class CopyPlayer:
                 self._scene_values.redirect(variable)
         for obj in objects:
             self._scene.collection.objects.link(_child_of(self.copies.of(obj), scratch))
+        if any(getattr(each, "set_inverse_pending", False) for obj in objects for each in obj.constraints):
+            self.show(scene.frame_current)  # a new Child Of takes its inverse on the first frame that it plays
 
     def show(self, frame: float) -> None:
         go_to_frame(self._scene, frame + HAIR * (frame in self.avoided))

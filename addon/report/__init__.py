@@ -5,4 +5,5 @@
 
 Start with `report`, which holds `findings`, `snaps` and `notes`, and makes `remarks` on whole takes.
 `summary` and `details` print it, with the help of `words`. `routes` spells advice for the command line and the tab.
+`witnesses` lets the controls of one rig speak for each other.
 """

@@ -96,6 +96,16 @@ class TurnBack(Unsure):
         return False
 
 
+class DoubtedStep(Unsure):
+    """A long step that would be likely meant, if other controls of its rig did not flip on the very same frames."""
+
+    __slots__ = ()
+
+    @property
+    def likely_meant(self) -> bool:
+        return False
+
+
 class Jump(NamedTuple):
     """A step in a bake where the pose itself jumps, and stays there."""
 

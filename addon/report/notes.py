@@ -455,10 +455,17 @@ PARENT_SNAPS = Note(
     "Find what makes the parent jump there, which may be its keys.",
 )
 BRIDGE_REPEATS = Note(
-    "bridge_repeats", "These keys repeat, so that each round gets the bridge.", "Undo if only one was meant."
+    "bridge_repeats",
+    "These keys repeat, so that each round gets the bridge.",
+    "If only one was meant, undo or reopen the file.",
 )
 ACTION_GROWS = Note(
     "action_grows",
     "The bridge lies beyond the other keys of {action!r}, which so becomes longer.",
     "If you export that action, give it a Manual Frame Range.",
+)
+TWIST_REMAINS = Note(
+    "twist_remains",
+    "The bones are smooth now, but the mesh of {owner!r} still jumps on frame {frame}, where its twist unwinds.",
+    "Only turning the limb less than half a turn removes that. Exporters leave bendy bones out.",
 )

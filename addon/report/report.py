@@ -113,6 +113,7 @@ class Report:
     passed_over: list[PassedOver] = field(default_factory=list)
     asked_to_straighten: bool = False  # then a swing that stays counts like a flip that stays
     snaps: list[Snap] = field(default_factory=list)  # of a scan
+    played: list[str | None] = field(default_factory=list)  # by a scan: the actions alone, and None for the scene
     is_of_file: bool = False  # a BVH, glTF or FBX file, and no scene
 
     @property
@@ -201,6 +202,7 @@ class Report:
             "warnings": [asdict(note) for note in self.warnings],
             "passed_over": [owner._asdict() for owner in self.passed_over],
             "tracks": [track.to_dict() for track in self.tracks],
+            "played": self.played,
             "snaps": [snap.to_dict() for snap in self.snaps],
         }
 

@@ -79,6 +79,8 @@ def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
     if operation == "mend" and counts["mended"]:
         del extras["glitches"], extras["mended"]
     parts = [text for key, text in extras.items() if counts[key]]
+    if is_check and counts["snaps"]:
+        parts.append(f"{counted(counts['snaps'], 'snap')} in rigs")
     snaps = counts["glitches"] - counts["mended"] + counts["jumps"]
     if operation == "fix" and counts["flips"] and snaps:
         parts.append("so a snap remains" if snaps == 1 else "so snaps remain")
@@ -169,7 +171,7 @@ def _snap_block(snap: Data, route: str) -> Block:
     action = f" in {snap['action']}" if snap["action"] else ""
     cures = []
     for number, cure in enumerate(snap["cures"]):
-        how = f"cure {number}" if route == PYTHON else "Scan Rigs in Blender offers"
+        how = f"cure {number}" if route == PYTHON else "Find in Blender offers"
         cures.append(
             f"{how}: {cure['words']} (moves other frames by up to {side_effect(cure['moves'], cure['shifts'])})"
         )

@@ -195,7 +195,7 @@ def _of_angles(element: RigElement, target: Rotatable | None) -> _Reason:
         driver = element.struct.driver
         words_in_it = re.findall(r"\w+", text_of(driver, "expression"))
         used = [each for each in driver.variables if driver.type != "SCRIPTED" or name_of(each) in words_in_it]
-        reads_pose = any(variable.type == "TRANSFORMS" for variable in used)
+        reads_pose = any(each.type == "TRANSFORMS" and "ROT" in each.targets[0].transform_type for each in used)
         if reads_pose:
             return _Reason("angle_jumps", f"the angle that it reads from the pose of {source} jumps", target)
         return _Reason("driver", "its expression or its curve jumps", target if used else None)

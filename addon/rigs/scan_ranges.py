@@ -110,6 +110,18 @@ def scan_ranges_of(
     return [ScanRange(file, watched, _whole_frames(first, last), all_frames)]
 
 
+def after_the_scene(scan_ranges: list[ScanRange], scene: ScanRange) -> list[ScanRange]:
+    """The `scene`, and then the actions among `scan_ranges` that it does not play whole anyway."""
+
+    def is_shown(each: ScanRange) -> bool:
+        if not (each.obj and each.clip):
+            return True
+        is_plain = each.clip.is_active and not scene.file.index.stack(each.obj).is_used
+        return is_plain and scene.frames.start <= each.frames.start and each.frames.stop <= scene.frames.stop
+
+    return [scene, *(each for each in scan_ranges if not is_shown(each))]
+
+
 def _actions_alone(
     file: ScannedFile, obj: Object, chosen: Targets, watched: list[Rotatable], frame_range: FrameRange
 ) -> Iterator[ScanRange]:

@@ -27,6 +27,7 @@ from .blind_spots import keeps_history
 from .bridge_bones import BridgeBones
 from .bridge_keys import BridgeWriter, OwnerBridge, switch_of
 from .bridge_place import clip_on_top, place_for
+from .deformers import deformers_of
 from .elements import RigElement, RigElements
 from .scan_ranges import ScanRange
 from .sudden_turns import (
@@ -100,6 +101,7 @@ class SnapSmoother:
         self.in_view = with_bones(list(dict.fromkeys([self.obj, object_of(owner), *followers])))
         # The snap's owner comes first. The rest is all on which a scan could find a new snap.
         self.watched = list(dict.fromkeys([owner, *self.bones.held, *filter(elements.of, self.in_view)]))
+        self.deformers = [each for owner in self.in_view for each in deformers_of(owner)]
 
     def _switch_of(self, solver: RigElement) -> str:
         layer = self.place.layer
@@ -173,14 +175,18 @@ class SnapSmoother:
             left = float(after.steps[inside.start : inside.stop - 1, :, 0].min(axis=1).max())
             if left > MOST_LEFT * size:
                 raise Obstacle(notes.NO_BRIDGE)
-            self._refuse_new_snap(before, after)
+            new_snaps = self._new_snaps(before, after)
+        for snap in (snap for snap in new_snaps if not snap.deformer):
+            raise Obstacle(notes.NEW_SNAP.about(owner=name_of(snap.owner), frame=snap.frame))
+        # A limb that has wound past half a turn has to unwind somewhere, whatever its twist bone does.
+        warnings = [notes.TWIST_REMAINS.about(owner=name_of(snap.owner), frame=snap.frame) for snap in new_snaps[:1]]
 
         indices = np.array([player.indices[owner] for owner in self.bones.chain])
         old, new = (player.in_world(each.matrices[inside], indices) for each in (before, after))
         errors = self.bones.tip_error(old[:, -1], new[:, -1]), self.bones.aim_error(old[:, -1], new[:, -1])
         result = Smoothed(frames[0], frames[-1], rounded_degrees(size), rounded_degrees(left), *errors)
         played = dict(zip(self.bones.chain, new.swapaxes(0, 1)))
-        return RigBridge(frames, owners, result, played, list(self._warnings_on(frames, after, size)))
+        return RigBridge(frames, owners, result, played, [*warnings, *self._warnings_on(frames, after, size)])
 
     def _warnings_on(self, frames: range, after: _Playing, size: float) -> Iterator[Note]:
         in_world, against_parent = after.steps[self.window.index(frames[0]) : self.window.index(frames[-1]), :, 0].T
@@ -194,7 +200,7 @@ class SnapSmoother:
                 yield notes.ACTION_GROWS.about(action=layer.clip.action_name)
 
     def _play(self, player: CopyPlayer) -> _Playing:
-        watcher = TurnWatcher(player, self.watched)
+        watcher = TurnWatcher(player, self.watched, self.deformers)
         matrices, poses = watcher.matrices_and_poses(self.window)
         return _Playing(watcher, matrices.astype(np.float64), turns_in(poses))
 
@@ -220,7 +226,7 @@ class SnapSmoother:
         if strays.max() > AS_PLANNED or is_mirrored.any() or not _have_same_place(old[:, 0], new[:, 0], slack=100):
             raise Obstacle(notes.NOT_AS_PLANNED)
 
-    def _refuse_new_snap(self, before: _Playing, after: _Playing) -> None:
+    def _new_snaps(self, before: _Playing, after: _Playing) -> list[SuddenTurn]:
         growth = (after.steps - before.steps)[:, 1]
         is_suspect = growth > LEAST_EXCESS
         is_suspect[:, 0] |= np.abs(growth[:, 0]) > SAME_POSE
@@ -230,8 +236,7 @@ class SnapSmoother:
         is_beside[:, 0] = after.steps[:, :, 0].min(axis=1) > LEAST_WHIP
         known = {snap.frame for snap in self._sudden_turns(before, is_beside & ~is_suspect)}
         new = [snap for snap in self._sudden_turns(after, is_beside & ~is_suspect) if snap.frame not in known]
-        for snap in [*self._sudden_turns(after, is_suspect), *new][:1]:
-            raise Obstacle(notes.NEW_SNAP.about(owner=name_of(snap.owner), frame=snap.frame))
+        return [*self._sudden_turns(after, is_suspect), *new]
 
 
 def _are_alike(old: Floats, new: Floats) -> bool:

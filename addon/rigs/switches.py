@@ -33,6 +33,9 @@ def keeping_in_place(scan_range: ScanRange, found: FoundSnap) -> list[Cure]:
     The owner must have no later keys of its own, which would have to move along.
     """
     owner, frame, obj = found.element.owner, found.snap.frame, object_of(found.element.owner)
+    is_prop = not isinstance(owner, PoseBone) or found.element.type in ("CHILD_OF", "ARMATURE")
+    if not is_prop or found.owner != owner:  # a limb that is keyed into place would come apart
+        return []
     try:
         place = place_for(scan_range, obj, frame)
     except Obstacle:

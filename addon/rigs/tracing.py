@@ -13,7 +13,7 @@ from ..blender.storage.clips import Rotatable
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import parent_of
 from ..report.snaps import WHIP
-from .elements import RigElement, RigElements
+from .elements import DRIVER, RigElement, RigElements
 from .scan_ranges import ScanRange
 from .settings import Setting
 from .stacked_keys import stacked_keys_of
@@ -24,7 +24,9 @@ BREAK_SHARE = 0.1  # what has this much of a frame's motion within a 64th of it 
 LEAST_TURN = 0.05  # of the sudden turn. An input that turns less has no part in it
 LEAST_SHIFT = 1e-3  # in Blender units
 LEAST_CHANGE = 0.01  # of a setting
-EXPLAINS = 0.1  # of a turn of over 60°. A keyed cut that is smaller does not explain it
+# How large a keyed cut has to be, to explain a turn of over 60°, as a share of that. A shift counts as seen from afar.
+TURN_EXPLAINS, SHIFT_EXPLAINS = 0.25, 0.1
+BESIDE_SWITCH = 0.5  # the same for a turn of any size, where a constraint is switched too
 CUT_CONTRAST = 10  # over the frames around it, for a step that explains a whip within a part of its frame
 FAST_CONTRAST = 2  # the same for a whip that takes the whole frame
 REMOVED = 0.4  # of the sudden turn: if less is left without an element, that was the cause
@@ -37,7 +39,7 @@ class Origin(NamedTuple):
     switch: Setting | None = None  # the keyed value that switches the element on or off, where that is what does it
 
 
-class _Moment(NamedTuple):
+class _Snapshot(NamedTuple):
     """Some owners at one moment."""
 
     worlds: dict[Rotatable, Any]  # matrices
@@ -62,10 +64,10 @@ class Tracer:
                 if origin := tracer.origin_in(each.deformer) if each.deformer else tracer.origin_of(each.owner):
                     yield each, origin
 
-    def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> _Moment:
+    def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> _Snapshot:
         player = self.player
         player.show(moment)
-        state = _Moment({}, {}, {setting: setting.read(player) for setting in settings})
+        state = _Snapshot({}, {}, {setting: setting.read(player) for setting in settings})
         for owner in owners:
             shown = player.as_shown(owner)
             state.worlds[owner], state.bases[owner] = player.world_matrix_of(shown), shown.matrix_basis.copy()
@@ -151,10 +153,15 @@ class _IntervalTracer:
             _world_of(each) for each in sudden_sources if not stacked_keys_of(self.scan_range, each, self.interval)
         ]
         turn = _turn(*map(_world_of(owner), self.ends))
-        if not cuts or turn < LEAST_WHIP:
+        is_switched = any(each.is_switch and self._jumps(each) for element in elements for each in element.settings)
+        has_any_gain = any(element.type in (DRIVER, "TRANSFORM") for element in elements)
+        if not cuts or (not is_switched and (turn < LEAST_WHIP or has_any_gain)):
             return bool(cuts)
         lever, ends = self._lever(elements), (self.within[::3] if self.around else self.ends)
-        return any(max(_turn(*map(cut, ends)), _shift(*map(cut, ends)) / lever) > EXPLAINS * turn for cut in cuts)
+        by_turn, by_shift = (BESIDE_SWITCH, BESIDE_SWITCH) if is_switched else (TURN_EXPLAINS, SHIFT_EXPLAINS)
+        return any(
+            _turn(*map(cut, ends)) > by_turn * turn or _shift(*map(cut, ends)) / lever > by_shift * turn for cut in cuts
+        )
 
     def _lever(self, elements: list[RigElement]) -> float:
         """The distance to the nearest target, over which a shift becomes a turn."""
@@ -165,13 +172,13 @@ class _IntervalTracer:
     def _is_sudden(self, source: Rotatable) -> bool:
         return self._moves_suddenly(_world_of(source))
 
-    def _moves_suddenly(self, matrix_in: Callable[[_Moment], Any]) -> bool:
+    def _moves_suddenly(self, matrix_in: Callable[[_Snapshot], Any]) -> bool:
         return self._stands_out(matrix_in, _turn, self.least_turn) or self._stands_out(matrix_in, _shift, LEAST_SHIFT)
 
     def _jumps(self, setting: Setting) -> bool:
         return self._stands_out(lambda state: state.values[setting], lambda one, other: abs(one - other), LEAST_CHANGE)
 
-    def _stands_out(self, read: Callable[[_Moment], Any], measure: Callable[[Any, Any], float], least: float) -> bool:
+    def _stands_out(self, read: Callable[[_Snapshot], Any], measure: Callable[[Any, Any], float], least: float) -> bool:
         """Whether something changes as suddenly as the turn, and by more than `least`."""
         within = [measure(*pair) for pair in pairwise(map(read, self.within))]
         if not self.is_whole_frame and within[1] > max(least, self.share * sum(within)):
@@ -203,11 +210,11 @@ class _IntervalTracer:
         return None
 
 
-def _world_of(owner: Rotatable) -> Callable[[_Moment], Any]:
+def _world_of(owner: Rotatable) -> Callable[[_Snapshot], Any]:
     return lambda state: state.worlds[owner]
 
 
-def _basis_of(owner: Rotatable) -> Callable[[_Moment], Any]:
+def _basis_of(owner: Rotatable) -> Callable[[_Snapshot], Any]:
     return lambda state: state.bases[owner]
 
 

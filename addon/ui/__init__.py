@@ -4,21 +4,21 @@
 """What the animator sees: thin callers of the jobs.
 
 Start with `operators/`, which take `settings` and a `selection`. They fill the `listing/`, which `panels/` and
-`overlays/` show in the panel's own `wording`. `panel_state` holds what is set in the tab, and `handlers` hooks into
-Blender.
+`overlays/` show in the panel's own `wording`. `panel_state` holds what is set in the tab, `preferences` what lasts,
+and `handlers` hooks into Blender.
 """
 
 import bpy
 
-from . import panel_state
-from .listing import looping, session, shown_action, snaps
-from .operators import converting, deciding, files, fixing, menus, reviewing, scanning
+from . import panel_state, preferences
+from .listing import looping, session, shown_action, snaps, watching
+from .operators import converting, deciding, files, finding, fixing, menus, reviewing, scanning
 from .overlays import markers, viewport
 from .panels import sidebar
 
-_MODULES = (panel_state, fixing, converting, deciding, reviewing, scanning, files, sidebar, menus)
+_MODULES = (panel_state, preferences, finding, fixing, converting, deciding, reviewing, scanning, files, sidebar, menus)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
-_PARTS = (panel_state, session, shown_action, looping, snaps, markers, viewport, menus)
+_PARTS = (panel_state, preferences, session, shown_action, looping, snaps, watching, markers, viewport, menus)
 
 
 def register() -> None:

@@ -29,12 +29,14 @@ class UNFLIP_PG_settings(bpy.types.PropertyGroup):
             name="Finding", description="Click to go there", get=clicks.get_active_row, set=clicks.set_active_row
         ),
         **switch_properties(ScanOptions),
-        "snap_rows": CollectionProperty(type=UNFLIP_PG_row),
+        "active_line": IntProperty(
+            name="Moment", description="Click to go there", get=clicks.get_active_line, set=clicks.set_active_line
+        ),
         "active_snap": IntProperty(
             name="Snap", description="Click to go there", get=clicks.get_active_snap, set=clicks.set_active_snap
         ),
         "show_minor": BoolProperty(
-            name="More Rows", description="Also list turns that are likely meant, and curves that nothing can play"
+            name="More Rows", description="Also list likely meant turns, and what nothing plays or nobody sees"
         ),
         "show_markers": BoolProperty(
             name="Markers", description="Draw the findings over the curves and in the 3D Viewport", default=True

@@ -29,6 +29,7 @@ NOTHING_SELECTED = {
     "CHANNELS": "No rotation channels are selected",
     "KEYS": "No rotation keys are selected",
     "SELECTED": "Select objects or bones with rotation keys",
+    "RIG": "Select a rig or an object with rotation keys",
     "FILE": "No object or bone in this file has rotation keys",
 }
 
@@ -44,7 +45,7 @@ def active_owner(context: Context) -> Object | PoseBone | None:
     return context.active_pose_bone if context.mode == "POSE" and context.active_pose_bone else context.object
 
 
-def _selected_owners(context: Context, *, or_rig: bool) -> list[Object | PoseBone]:
+def selected_owners(context: Context, *, or_rig: bool) -> list[Object | PoseBone]:
     """The selected bones in Pose Mode, and otherwise the selected objects.
 
     `or_rig`: in Pose Mode without a selected bone, the selected objects.
@@ -52,6 +53,20 @@ def _selected_owners(context: Context, *, or_rig: bool) -> list[Object | PoseBon
     if context.mode == "POSE" and (context.selected_pose_bones or not or_rig):
         return list(context.selected_pose_bones or ())
     return list(context.selected_objects)
+
+
+def characters(context: Context) -> list[Object]:
+    """The selected objects, the rigs of the selected bones, and the rigs that deform any of those."""
+    objects = [*context.selected_objects, *(context.objects_in_mode if context.mode == "POSE" else ())]
+    return list(dict.fromkeys([*objects, *filter(None, (obj.find_armature() for obj in objects))]))
+
+
+def with_bones_of_characters(context: Context) -> list[Object | PoseBone]:
+    """What the animator may see flip: the selected characters and all their bones.
+
+    A selected control stands for its character too, since it is the bones that it moves which show a snap.
+    """
+    return [each for obj in characters(context) for each in (obj, *(obj.pose.bones if obj.pose else ()))]
 
 
 def scope_for_convert(context: Context, scope: str) -> str:
@@ -84,7 +99,7 @@ def shown_curves(context: Context) -> list[FCurve]:
     """The F-Curves that the editor shows. Outside an animation editor, those that one would show."""
     fcurves = list(context.visible_fcurves or ())
     if not is_in(context, "GRAPH_EDITOR"):  # the Dope Sheet shows collapsed channels too, and does not count them
-        located = locate(tracks_of(_selected_owners(context, or_rig=False), active_only=True))
+        located = locate(tracks_of(selected_owners(context, or_rig=False), active_only=True))
         fcurves += [fcurve for location in located.values() for fcurve in location.fcurves.values()]
     return fcurves
 
@@ -92,6 +107,8 @@ def shown_curves(context: Context) -> list[FCurve]:
 def targets(context: Context, scope: str) -> TrackRanges | list[Object | PoseBone] | None:
     if scope == "FILE":
         return None
+    if scope == "RIG":
+        return tracks_of(characters(context), active_only=True)
     picked = TrackRanges()
     if scope == "SHOWN" or (scope != "SELECTED" and is_in(context, "GRAPH_EDITOR", "DOPESHEET_EDITOR")):
         fcurves = [fcurve for fcurve in shown_curves(context) if fcurve.select or scope in ("SHOWN", "KEYS")]
@@ -100,7 +117,7 @@ def targets(context: Context, scope: str) -> TrackRanges | list[Object | PoseBon
         return tracks_of(_rigs_without_selected_bones(context), active_only=True)
     if picked or scope not in ("AUTO", "SELECTED"):
         return picked
-    return _selected_owners(context, or_rig=True)
+    return selected_owners(context, or_rig=True)
 
 
 def track_ranges(context: Context, scope: str, frame_range: str) -> TrackRanges:
@@ -120,6 +137,8 @@ def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
     frames = None if frame_range == "ALL" else (scene.frame_start, scene.frame_end, preview_range)
     if scope == "FILE":
         return frames
+    if scope == "RIG":
+        return frames, tuple(obj.as_pointer() for obj in characters(context))
     fcurves = context.visible_fcurves or ()
     if scope == "KEYS":
         return frames, tuple((fcurve.as_pointer(), *selected_frames([fcurve])) for fcurve in fcurves)
@@ -128,7 +147,7 @@ def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
         (fcurve.as_pointer(), fcurve.select and (counts_selection or is_other_euler(fcurve))) for fcurve in fcurves
     )
     follows_owners = counts_selection or not is_in(context, "GRAPH_EDITOR")
-    owners = _selected_owners(context, or_rig=True) if follows_owners else _rigs_without_selected_bones(context)
+    owners = selected_owners(context, or_rig=True) if follows_owners else _rigs_without_selected_bones(context)
     return frames, curves, tuple(owner.as_pointer() for owner in owners)
 
 
@@ -142,7 +161,9 @@ class Target(NamedTuple):
 def describe(context: Context, scope: str) -> Target:
     if scope == "FILE":
         return Target("Whole File", "In every action")
-    if scope == "SHOWN" and not is_in(context, "GRAPH_EDITOR") and _selected_owners(context, or_rig=True):
+    if scope == "RIG":
+        return Target("Whole Rig", "In the active action") if characters(context) else Target("", "Nothing is selected")
+    if scope == "SHOWN" and not is_in(context, "GRAPH_EDITOR") and selected_owners(context, or_rig=True):
         return describe(context, "SELECTED")._replace(where="In the active action")
     fcurves = [] if scope == "SELECTED" else list(context.visible_fcurves or ())
     if scope == "KEYS":
@@ -157,7 +178,7 @@ def describe(context: Context, scope: str) -> Target:
     if scope == "SHOWN" and (rigs := _rigs_without_selected_bones(context)):
         actions = [name_of(rig.animation_data.action) for rig in rigs]
         return Target("Whole Rig" if len(rigs) == 1 else f"{len(rigs)} Whole Rigs", in_actions(actions))
-    if scope in ("AUTO", "SELECTED") and (selected := _selected_owners(context, or_rig=True)):
+    if scope in ("AUTO", "SELECTED") and (selected := selected_owners(context, or_rig=True)):
         bones = sum(isinstance(owner, PoseBone) for owner in selected)
         return Target(_owners_in_words(list(map(name_of, selected)), bones), "In every action")
     return Target("", "No rotation channels")

@@ -22,7 +22,7 @@ LOCK_SPLIT = (
     "Here two axes line up (gimbal lock), so many pairs of their values give the same pose. "
     "The keyed pair makes a detour; the fix takes one between the neighbours."
 )
-ONLY_CURVES = "Find Flips reads only curves, and constraints or drivers are at work here. Scan Rigs plays those."
+ONLY_CURVES = "Only curves were read, and constraints or drivers are at work here. Find plays those too."
 
 
 def say(note: Note) -> str:
@@ -37,6 +37,12 @@ def listed(names: Iterable[str]) -> str:
 def in_actions(names: Iterable[str]) -> str:
     unique = sorted(set(names))
     return f"Action: {unique[0]}" if len(unique) == 1 else f"In {len(unique)} actions"
+
+
+def what_was_played(scan: Report) -> str:
+    actions = [name for name in scan.played if name]
+    parts = ["the scene"] * (None in scan.played) + [counted(len(actions), "action") + " alone"] * bool(actions)
+    return f"Played {' and '.join(parts)}." if parts else ""
 
 
 def headline(report: Report) -> str:
@@ -109,9 +115,7 @@ def conversion(report: Report) -> list[str]:
     if fixed:
         lines.append(f"Fixed {counted(fixed, 'flip')}.")
     if doubts := report.counts["unsure"] - report.counts["likely_meant"]:
-        lines.append(
-            f"Kept {counted(doubts, 'unsure step')} as keyed. To decide for yourself, undo and press Find Flips."
-        )
+        lines.append(f"Kept {counted(doubts, 'unsure step')} as keyed. To decide for yourself, undo and press Find.")
     converted = [track for track in report.tracks if track.conversion and track.action]
     lines += _about_keys([track.conversion for track in converted])
     straightened = report.counts["straightened"]

@@ -33,3 +33,11 @@ def test_a_file_that_cannot_be_replayed_is_not_called_clean():
     bpy.ops.mesh.primitive_cube_add()
     bpy.ops.rigidbody.object_add()
     assert json.loads(run("scan", save("physics.blend"), "--json").stdout)["files"][0]["status"] == "unsure"
+
+
+def test_a_check_with_rigs_is_one_gate():
+    rig_kit.legacy_limit()
+    save("shot.blend")
+    done = run("check", "shot.blend", "--rigs", "--json")
+    assert (done.returncode, json.loads(done.stdout)["files"][0]["status"]) == (1, "breaks")
+    assert run("check", "shot.blend").returncode == 0

@@ -8,18 +8,16 @@ import traceback
 import bpy
 import puppet
 from bl_ext.user_default import unflip
-from bl_ext.user_default.unflip.ui.listing import cache, session, snaps
+from bl_ext.user_default.unflip.ui.listing import cache, session, snaps, watching
 from bl_ext.user_default.unflip.ui.overlays import graph_view, markers, viewport
 from bl_ext.user_default.unflip.ui.panels import sidebar
 from puppet import (
     CURE_BUTTON,
     FIND_BUTTON,
     FIRST_FINDING,
-    FIRST_SNAP,
     FIX_BUTTON,
     KEEP_BUTTON,
     NEXT_BUTTON,
-    SCAN_BUTTON,
     SHORT_WAY_BUTTON,
     click_sidebar,
     press,
@@ -375,10 +373,10 @@ def a_snap_is_scanned_cured_and_undone():
         return [(each.type, each.mute) for each in bpy.data.objects["Head"].constraints]
 
     original = constraints()
-    yield from click_sidebar(*SCAN_BUTTON)
+    yield from click_sidebar(*FIND_BUTTON)
     yield from wait(20)
     assert len(snaps.listed()) == 1
-    yield from click_sidebar(*FIRST_SNAP)
+    yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("snap")
     assert bpy.context.scene.frame_current == 49 and constraints() == original and len(bpy.data.scenes) == 1
     yield from click_sidebar(*CURE_BUTTON)
@@ -389,9 +387,9 @@ def a_snap_is_scanned_cured_and_undone():
 
 
 def a_snap_is_previewed_smoothed_and_undone():
-    yield from click_sidebar(*SCAN_BUTTON)
+    yield from click_sidebar(*FIND_BUTTON)
     yield from wait(20)
-    yield from click_sidebar(*FIRST_SNAP)
+    yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("snap")
     assert snaps.state.bridge.result.tip_error == 0 and len(bpy.data.scenes) == 1
     yield from click_sidebar(*puppet.SMOOTH_BUTTON)
@@ -399,6 +397,27 @@ def a_snap_is_previewed_smoothed_and_undone():
     assert not unflip.scan().snaps
     yield from undo()
     assert len(unflip.scan().snaps) == 1 and not bpy.data.objects["Leg"].pose.bones["thigh"].constraints
+
+
+def a_flip_is_noticed_as_it_is_keyed():
+    head, preferences = bpy.data.objects["Flipped"], bpy.context.preferences.addons[watching.ADD_ON].preferences
+    unflip.fix()
+    bpy.context.view_layer.objects.active, preferences.watch = head, True
+    try:
+        head.rotation_euler.z = -2.9
+        head.keyframe_insert("rotation_euler", frame=60)
+        original = keys()
+        puppet.area().ui_type = "TIMELINE"
+        yield from wait(6)
+        yield from screenshot("timeline")
+        assert len(watching.noticed) == 2 and keys() == original and not session.state.is_open
+        puppet.area().ui_type = "VIEW_3D"
+        yield from screenshot("badge")
+        with puppet.in_editor():
+            bpy.ops.anim.unflip_noticed()
+        assert session.active_row().frames == (1, 60)
+    finally:
+        preferences.watch = False
 
 
 def script():

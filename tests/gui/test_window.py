@@ -25,6 +25,7 @@ STORIES = [
     ("the_viewport_draws_both_ways", "meant_turns"),
     ("a_snap_is_scanned_cured_and_undone", "constraint_pole"),
     ("a_snap_is_previewed_smoothed_and_undone", "knee_pop"),
+    ("a_flip_is_noticed_as_it_is_keyed", "turntable_and_flip"),
     ("convert_asks_before_it_settles_a_doubt", "meant_turns"),
     ("a_conversion_is_whole_before_blender_takes_input", "rig_mixed_orders"),
     *(("the_sample_opens_with_its_curves_drawn", path.stem) for path in sorted(SAMPLES.glob("*.blend"))),

@@ -259,3 +259,27 @@ def test_nested_instances_are_visited_once(scene):
             outer.objects.link(instancer)
         inner = outer
     assert len(unflip.scan(instancer).snaps) == 1
+
+
+def test_a_release_on_a_pose_key_of_the_hand_is_a_switch():
+    rig_kit.released_prop()
+    animate(bpy.data.objects["Hand"], "rotation_euler", {1: (0, 0, 1.5), 31: (0, 0, 1.8), 60: (0, 0, 1.8)}, "CONSTANT")
+    assert only_snap().kind == "switch"
+
+
+def test_a_limb_that_is_switched_to_fk_is_listed_and_never_keyed_apart():
+    rig = rig_kit.leg()
+    shin = rig.pose.bones["shin"]
+    ik = constrained(shin, "IK", target=rig_kit.moving((0, -1.2, -0.2), (0, -1.2, -0.2)), chain_count=2)
+    animate(ik, "influence", {1: 1, 20: 0}, "CONSTANT")
+    animate(shin, "rotation_euler", {1: (0, 0, 0), 20: (0.17, 0, 0)}, "CONSTANT")
+    snap = only_snap()
+    assert (snap.kind, snap.frame, snap.cures) == ("switch", 20, [])
+
+
+def test_a_flip_on_twos_is_listed_and_a_wheel_that_is_geared_up_is_not():
+    source, half, wheel = new_object(name="Source"), new_object(name="Half"), new_object(name="Wheel")
+    key_channel(source, 2, FRAMES[:30:2], 19 * np.arange(15), interpolation="CONSTANT")
+    constrained(half, "COPY_ROTATION", target=source, influence=0.5)
+    rig_kit.drive(wheel, "rotation_euler", 0, source, "rotation_euler[2]", "6 * var")
+    assert only_snap().object == "Half"

@@ -337,12 +337,15 @@ def test_real_snaps_end_at_half_their_size(data, name):
     snaps = [snap for snap in unflip.scan(actions=is_game_rig).snaps if snap.kind != "switch"]
     moments = np.arange(1.0, 171, 1 + 9 * is_game_rig)
     before, is_outside = world_matrices(moments), np.ones(len(moments), dtype=bool)
+    said = ""
     for snap in snaps:
         report = unflip.smooth(snap)
         assert report.ok, report
+        said += str(report)
         for done in report.tracks[0].smoothed:
             assert done.degrees_after <= snap.degrees / 2 and ("drone" not in name or done.tip_error < 0.002)
             if snap.action in (None, bpy.data.objects[snap.object].animation_data.action.name):
                 is_outside &= (moments <= done.start) | (moments >= done.frame)
-    assert snaps and all(snap.kind == "switch" for snap in unflip.scan(actions=is_game_rig).snaps)
+    left = [snap for snap in unflip.scan(actions=is_game_rig).snaps if snap.kind != "switch"]
+    assert snaps and all(f"{snap.bone!r} still jumps on frame {snap.frame}" in said for snap in left)
     assert np.abs(world_matrices(moments) - before)[is_outside].max() < SAME

@@ -360,8 +360,8 @@ def test_row_clicks_pile_up_no_selection():
     bpy.ops.pose.select_all(action="DESELECT")
     with editor():
         bpy.ops.graph.unflip_find(scope="FILE")
-        for _ in range(3):
-            bpy.ops.graph.unflip_step()
+        for line in range(4):
+            bpy.context.window_manager.unflip.active_line = line
         assert [bone.name for bone in bpy.context.selected_pose_bones] == [rig.data.bones.active.name] == ["c"]
 
 

@@ -5,5 +5,6 @@
 
 `clicks` and `browsing` go to a row, `choices` answers it, `shown_action` lets another action play for a while,
 and `looping` repeats a step.
-The `snaps` of a scan have a list of their own.
+`moments` joins the rows and the `snaps` of a scan into the one list, for which `places` makes room. `watching` notices
+a flip while the list is closed.
 """

@@ -6,7 +6,8 @@
 Whatever that sets up is taken back, so it makes no undo step.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import bpy
 from bpy.types import Context, PoseBone
@@ -15,8 +16,29 @@ from ...jobs.editor import TrackLocation, go_to_frame, is_bone_selected, locate,
 from ...report.report import TrackId
 from ..overlays import graph_view
 from ..settings import panel_settings
-from . import choices, looping, session, shown_action
-from .rows import DONE, OWNER, Row
+from . import choices, looping, session, shown_action, snaps
+from .moments import Moment, moments_of, verdict
+from .rows import DONE, Row
+
+
+class Line(NamedTuple):
+    """One line of the list: a moment, or one of its controls."""
+
+    moment: Moment
+    member: int | None
+
+
+@dataclass
+class _Memory:
+    """The moments as they were last worked out, and from what."""
+
+    listing: session.Listing | None = None
+    snaps_version: int = -1
+    moments: list[Moment] = field(default_factory=list)
+    place: int = 0  # of the one that was opened last
+
+
+_memory = _Memory()
 
 # What the last visit added to the selection, so that the next can take it away again.
 _added: list[tuple[TrackId, str]] = []
@@ -27,7 +49,67 @@ def go_to_index(context: Context, index: int) -> None:
         go_to(context, session.listing.rows[index])
 
 
+def moments() -> list[Moment]:
+    """The moments of the curves' list and of the last scan."""
+    if _memory.listing is not session.listing or _memory.snaps_version != snaps.state.version:
+        found = moments_of(session.listing.rows, snaps.listed(), snaps.state.cured)
+        if shown_action.earlier_setup():  # an action that is only being shown keeps its place, or Next would circle
+            places = {moment.key: place for place, moment in enumerate(_memory.moments)}
+            found.sort(key=lambda moment: places.get(moment.key, len(places)))
+        _memory.listing, _memory.snaps_version, _memory.moments = session.listing, snaps.state.version, found
+    return _memory.moments
+
+
+def verdict_line() -> str:
+    scan = snaps.state.report
+    actions = max(session.listing.actions, len(list(filter(None, scan.played))) if scan else 0)
+    return verdict(moments(), actions, is_complete=session.listing.is_complete and (not scan or scan.complete))
+
+
+def lines() -> list[Line]:
+    """Each moment, and under it each of its controls if it has several."""
+    return [
+        Line(moment, member)
+        for moment in moments()
+        for member in (None, *(range(len(moment.names)) if len(moment.names) > 1 else ()))
+    ]
+
+
+def active_line() -> Line | None:
+    row = session.active_row()
+    for moment in moments():
+        members: list[object] = [each.key for each in moment.rows] if row else [number for number, _ in moment.snaps]
+        if (wanted := row.key if row else snaps.state.active) in members:
+            is_whole = session.state.is_whole_moment or len(members) == 1
+            return Line(moment, None if is_whole else members.index(wanted))
+    return None
+
+
+def go_to_moment(context: Context, moment: Moment, member: int | None = None) -> None:
+    """Open a moment, or only one of its controls."""
+    if moment.rows:
+        go_to(context, moment.rows[member or 0])
+    else:
+        _memory.place = moments().index(moment)
+        still_there = [number for number, _ in moment.snaps if number not in snaps.state.cured]
+        was_looping = looping.is_looping(context.scene)
+        _stop_showing(context)
+        session.activate(None)
+        snaps.go_to(context, still_there[0] if still_there and member is None else moment.snaps[member or 0][0])
+        if was_looping:
+            looping.loop(context.scene, snaps.frames_of_active())
+    session.state.is_whole_moment = member is None
+
+
 def go_to(context: Context, row: Row) -> None:
+    snaps.close()
+    session.state.is_whole_moment = False
+    _memory.place = next((place for place, each in enumerate(moments()) if row in each.rows), _memory.place)
+    with snaps.own_updates():
+        _go_to(context, row)
+
+
+def _go_to(context: Context, row: Row) -> None:
     was_looping = looping.is_looping(context.scene)
     looping.stop()  # but playback goes on, in the next step
     _stop_showing(context)
@@ -122,39 +204,34 @@ def _relist(context: Context) -> None:
 
 
 def go_to_next_undecided(context: Context) -> None:
-    """Go to the next row that has a choice to make, in whatever action. It is called after an answer."""
-    rows, start = session.listing.rows, _place_of_answered_row()
-    for row in rows[start:] + rows[:start]:
-        if row.choices and row.category != DONE and is_unfolded(context, row) and row.key != session.state.active.key:
-            go_to(context, row)
+    """Go to the next moment that has a choice to make, in whatever action. It is called after an answer."""
+    for moment in moments()[_memory.place :] + moments()[: _memory.place]:
+        has_choice = moment.snaps or any(row.choices and row.key != session.state.active.key for row in moment.rows)
+        if has_choice and moment.category != DONE and is_unfolded(context, moment):
+            go_to_moment(context, moment)
             return
     leave(context)
     session.activate(None)
 
 
-def is_unfolded(context: Context, row: Row) -> bool:
-    return row.category != OWNER and (not row.is_minor or panel_settings(context).show_minor)
+def is_unfolded(context: Context, moment: Moment) -> bool:
+    """Whether a moment shows in the list. A minor snap does too where there is nothing else."""
+    is_all_there_is = moment.snaps and all(each.is_minor for each in moments())
+    return bool(not moment.is_minor or is_all_there_is or panel_settings(context).show_minor)
 
 
 def go_to_neighbour(context: Context, direction: int) -> bool:
-    """Go to the next finding for a `direction` of 1, and the previous for -1. Returns whether there is any."""
-    rows, start = session.listing.rows, session.active_index()
-    if start < 0:  # none, or it has been answered: then its successor has moved up into its place
-        start = _place_of_answered_row() - (direction > 0)
-    for distance in range(1, len(rows) + 1):
-        row = rows[(start + direction * distance) % len(rows)]
-        if is_unfolded(context, row):
-            go_to(context, row)
+    """Go to the next moment for a `direction` of 1, and the previous for -1. Returns whether there is any."""
+    listed, line = moments(), active_line()
+    # Once a moment has been answered, its successor has moved up into its place.
+    after_answer = (_memory.place if session.state.active else 0) - (direction > 0)
+    start = listed.index(line.moment) if line else after_answer
+    for distance in range(1, len(listed) + 1):
+        moment = listed[(start + direction * distance) % len(listed)]
+        if is_unfolded(context, moment):
+            go_to_moment(context, moment)
             return True
     return False
-
-
-def _place_of_answered_row() -> int:
-    answered, rows = session.state.active, session.listing.rows
-    if answered is None:
-        return 0
-    has_kept_its_heading = any(row.track_id == answered.track_id for row in rows)
-    return max(session.state.active_place_in_list - (not has_kept_its_heading), 0)
 
 
 def _make_active(context: Context, location: TrackLocation) -> None:

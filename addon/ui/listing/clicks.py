@@ -36,3 +36,19 @@ def set_active_snap(settings: Any, index: int) -> None:
     from . import snaps
 
     snaps.go_to(bpy.context, index)
+
+
+def get_active_line(settings: Any) -> int:
+    from . import browsing
+
+    line = browsing.active_line()
+    return browsing.lines().index(line) if line else -1
+
+
+def set_active_line(settings: Any, index: int) -> None:
+    import bpy
+
+    from . import browsing
+
+    for line in browsing.lines()[index : index + 1]:
+        browsing.go_to_moment(bpy.context, *line)

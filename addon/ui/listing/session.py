@@ -21,10 +21,11 @@ from ...jobs.editor import bone_named, name_of
 from ...jobs.previews import StepPreview
 from ...options import OWN, FixOptions
 from ...report.remarks import gather_rest_poses
-from ...report.report import Report
+from ...report.report import Report, TrackRanges
+from ...report.witnesses import with_doubts
 from .. import handlers, selection, wording
 from ..settings import fix_options, panel_settings
-from . import choices, shown_action, snaps
+from . import choices, places, shown_action
 from .cache import Findings
 from .rows import Row, rows_of
 
@@ -59,6 +60,9 @@ class Listing:
     version: int = -1  # of the data
     rows: list[Row] = field(default_factory=list)
     headline: str = ""
+    actions: int = 0  # how many were read
+    is_complete: bool = True
+    elsewhere: int = 0  # the flips and unsure steps of the same characters that lie outside the scope
 
     @cached_property
     def has_one_action(self) -> bool:
@@ -73,9 +77,10 @@ class State:
     editor: int | None = None  # the address of the editor that has the list; None until one is drawn
     last_fix: Report | None = None  # until the next edit
     active: Row | None = None  # stays after it has been answered, so that an undo brings it back
-    active_place_in_list: int = -1
     offer: choices.Offer = field(default_factory=choices.Offer)  # for the active row
     mend_axes: str = OWN  # what Mend turns about, where it has to ask
+    is_whole_moment: bool = False  # an answer is for all controls of the active row's moment
+    is_scanning: bool = False  # so that the file has temporary copies in it
     missed_updates: bool = False  # while a choice was being tried
     answered_at: float = 0  # by the monotonic clock
     suggests_scan: bool = False  # the last Find Flips had nothing to show for owners that a rig moves
@@ -91,11 +96,10 @@ _rankings: dict[tuple[int, str | None], Ranking | None] = {}
 
 
 def open_list(context: Context, last_fix: Report | None = None) -> None:
-    state.is_open, state.last_fix, state.active, state.active_place_in_list = True, last_fix, None, -1
+    state.is_open, state.last_fix, state.active = True, last_fix, None
     state.editor = context.space_data.as_pointer() if selection.is_in(context, *selection.EDITORS) else None
     state.suggests_scan = False
     shown_action.kept_copies.clear()
-    snaps.show_report(None)
     findings.forget(())
     findings.remember_setups()
     refresh(context)
@@ -106,7 +110,7 @@ def close_list() -> None:
     listing, state.suggests_scan = Listing(), False
     state.is_open, state.last_fix, state.active, state.offer = False, None, None, choices.Offer()
     findings.forget()
-    _show()
+    places.redraw(len(listing.rows))
 
 
 def has_list(context: Context) -> bool:
@@ -118,11 +122,15 @@ def has_list(context: Context) -> bool:
     return state.editor == context.space_data.as_pointer()
 
 
+def _has_copies() -> bool:
+    return state.is_scanning or shown_action.is_trying()
+
+
 def is_fresh(context: Context) -> bool:
     """Whether the list is true for this editor. If not, it soon will be. Safe to call while drawing."""
     if not has_list(context):
         return False
-    if shown_action.is_trying():  # the list stays that of the user's own curves
+    if _has_copies():  # the list stays that of the user's own curves
         return True
     _after_a_pause(_look_for_silent_edits)
     if (listing.query, listing.version) == (query_of(context), findings.version):
@@ -143,14 +151,13 @@ def refresh(context: Context) -> None:
     gather_rest_poses(report.tracks)  # some may have been checked alone
     done = [entry for entry in state.last_fix.tracks if entry.track_id in track_ranges] if state.last_fix else []
     headline = wording.headline(Report("fix", done) if done else report)
-    rows = rows_of(report.tracks, done)
-    # an action that is only being shown keeps its place, or Next would go in circles
-    if shown_action.earlier_setup():
-        track_ids = {
-            track_id: number for number, track_id in enumerate(dict.fromkeys(row.track_id for row in listing.rows))
-        }
-        rows.sort(key=lambda row: track_ids.get(row.track_id, len(track_ids)))
-    listing = Listing(query, findings.version, rows, headline)
+    is_whole = query.scope in ("FILE", "RIG")
+    character = TrackRanges() if is_whole else selection.track_ranges(context, "RIG", query.frame_range)
+    others = findings.of(TrackRanges(pair for pair in character.items() if pair[0] not in track_ranges), query.options)
+    rows = rows_of(with_doubts(report.tracks, [*others, *(state.last_fix.tracks if state.last_fix else ())]), done)
+    counts, actions = Report("check", others).counts, len({track_id.action for track_id in track_ranges})
+    elsewhere = counts["flips"] + counts["unsure"] - counts["likely_meant"]
+    listing = Listing(query, findings.version, rows, headline, actions, report.complete, elsewhere)
     activate(state.active)
 
 
@@ -169,22 +176,9 @@ def activate(row: Row | None) -> None:
     """Open a row in the box."""
     state.active, state.offer = row, choices.Offer()
     if listed := active_row():
-        state.active, state.active_place_in_list = listed, active_index()
+        state.active = listed
         state.offer = choices.offer_for(listed, listing.query.options, state.mend_axes)
-    _show()
-
-
-def _show() -> None:
-    """Redraw the list. Blender's list widget needs a collection with as many places as there are rows."""
-    entries = panel_settings(bpy.context).rows
-    if len(entries) != len(listing.rows):
-        entries.clear()
-        for _ in listing.rows:
-            entries.add()
-    for window in bpy.context.window_manager.windows:
-        for area in window.screen.areas:
-            if area.type in selection.EDITORS:
-                area.tag_redraw()
+    places.redraw(len(listing.rows))
 
 
 def ranking(owner: Object | PoseBone) -> Ranking | None:
@@ -203,12 +197,12 @@ def catch_up() -> None:
                 with bpy.context.temp_override(window=window, area=area):
                     refresh(bpy.context)
     _rank_what_is_wanted()
-    _show()
+    places.redraw(len(listing.rows))
 
 
 def _rank_what_is_wanted() -> None:
     wanted = [key for key, scores in _rankings.items() if scores is None]
-    if not wanted:
+    if not wanted or state.is_scanning:
         return
     findings.remember_setups()
     objects = {obj.session_uid: obj for obj in bpy.data.objects}
@@ -219,7 +213,7 @@ def _rank_what_is_wanted() -> None:
 
 
 def _look_for_silent_edits() -> None:
-    if state.is_open and not shown_action.is_trying() and findings.notice_silent_edits():
+    if state.is_open and not _has_copies() and findings.notice_silent_edits():
         _data_changed()
 
 
@@ -251,7 +245,7 @@ def forget_everything(*_: object) -> None:
 
 @persistent
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
-    if shown_action.is_trying():
+    if _has_copies():
         state.missed_updates = True
     elif state.missed_updates:
         forget_everything()

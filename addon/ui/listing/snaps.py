@@ -1,14 +1,18 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""What the last scan found, and going to one of its snaps. Playing a scene is slow, so this list is never redone."""
+"""What the last scan found, and going to one of its snaps.
 
-from contextlib import suppress
+Playing a scene is slow, so this list is never redone. After an edit its rows are out of date until they are opened.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import bpy
 from bpy.app.handlers import persistent
-from bpy.types import Context
+from bpy.types import Context, Depsgraph, Object, Scene
 
 from ...errors import TargetError
 from ...jobs.editor import bone_named, name_of, select_bone
@@ -19,8 +23,10 @@ from ...report.notes import Note
 from ...report.report import Report
 from ...report.snaps import BREAK, Control, Snap
 from .. import handlers
-from ..settings import panel_settings
-from . import looping, shown_action
+from . import looping, places, shown_action
+
+GONE = "It is no longer there."
+MOST_REPLAYS = 20  # after one edit. The others stay out of date
 
 
 @dataclass
@@ -31,6 +37,9 @@ class ScanState:
     active: int = -1
     cured: dict[int, str] = field(default_factory=dict)  # by place in the report's `snaps`: what was done, in words
     tried: set[int] = field(default_factory=set)  # the places whose cures have been tried
+    out_of_date: set[int] = field(default_factory=set)  # the places that have not been played since the last edit
+    version: int = 0  # counts the changes to all this
+    is_busy: bool = False
     bridge: SnapPreview | Note | None = None  # what Smooth Over would do to the active snap
 
 
@@ -49,11 +58,30 @@ def active_snap() -> Snap | None:
 
 def show_report(report: Report | None) -> None:
     state.report, state.active, state.cured, state.tried, state.bridge = report, -1, {}, set(), None
-    entries = panel_settings(bpy.context).snap_rows
-    entries.clear()
-    for _ in listed():
-        entries.add()
+    state.out_of_date = set()
     _redraw()
+
+
+def play_again() -> None:
+    """After one of Unflip's own edits, play each listed snap again, and mark those that have gone."""
+    with own_updates():
+        for number in [number for number in range(len(listed())) if number not in state.cured][:MOST_REPLAYS]:
+            state.out_of_date.discard(number)
+            if not is_still_there(listed()[number]):
+                state.cured[number] = GONE
+    _redraw()
+
+
+@contextmanager
+def own_updates() -> Iterator[None]:
+    """Do not take what Blender updates in this block for an edit of the user's."""
+    bpy.context.view_layer.update()
+    state.is_busy = True
+    try:
+        yield
+        bpy.context.view_layer.update()
+    finally:
+        state.is_busy = False
 
 
 def with_cures(number: int) -> Snap:
@@ -65,13 +93,9 @@ def with_cures(number: int) -> Snap:
     return listed()[number]
 
 
-def mark_cured(snap: Snap) -> None:
-    """Mark a snap as cured, along with the other snaps of its cause that have gone with it."""
-    for number, other in enumerate(listed()):
-        is_same_cause = (other.cause.owner, other.cause.name) == (snap.cause.owner, snap.cause.name)
-        if other is snap or (is_same_cause and not is_still_there(other)):
-            state.cured[number] = "Cured."
-    _redraw()
+def mark_cured(number: int) -> None:
+    state.cured[number] = "Cured."
+    play_again()
 
 
 def open_breaks() -> list[int]:
@@ -84,7 +108,7 @@ def mark_smoothed(numbers: list[int], report: Report) -> None:
     for number, entry in zip(numbers, report.tracks):
         snap = listed()[number]
         if entry.harmless:
-            state.cured.setdefault(number, "It is no longer there.")
+            state.cured.setdefault(number, GONE)
         for bridge in entry.smoothed:
             for place, other in enumerate(listed()):
                 is_same = (other.cause.owner, other.action) == (snap.cause.owner, snap.action)
@@ -95,19 +119,37 @@ def mark_smoothed(numbers: list[int], report: Report) -> None:
 
 
 def go_to(context: Context, number: int) -> None:
+    """Open a snap in the box, and go to its frame. One that is out of date is played again first."""
     if not 0 <= number < len(listed()):
         return
     state.active = number
-    looping.stop()
-    shown_action.go_back()
-    snap = with_cures(number)
-    state.bridge = preview_snap(snap) if active_snap() else None
-    if snap.action:
-        shown_action.show(snap)
-    context.scene.frame_set(snap.frame)
-    if snap.cause.control and not context.mode.startswith("EDIT"):
-        _select_only(context, snap.cause.control)
+    with own_updates():
+        looping.stop()
+        shown_action.go_back()
+        if number in state.out_of_date:
+            state.out_of_date.remove(number)
+            state.cured.pop(number, None)
+            if not is_still_there(listed()[number]):
+                state.cured[number] = GONE
+        snap = with_cures(number) if active_snap() else listed()[number]
+        state.bridge = preview_snap(snap) if active_snap() else None
+        if snap.action:
+            shown_action.show(snap)
+        context.scene.frame_set(snap.frame)
+        if snap.cause.control and not context.mode.startswith("EDIT"):
+            _select_only(context, snap.cause.control)
     _redraw()
+
+
+def frames_of_active() -> tuple[float, float]:
+    """The frames that the open snap's bridge would change, or else its own step."""
+    if isinstance(state.bridge, SnapPreview):
+        return state.bridge.result.start, state.bridge.result.frame
+    return listed()[state.active].frame - 1, listed()[state.active].frame
+
+
+def close() -> None:
+    state.active, state.bridge = -1, None
 
 
 def _select_only(context: Context, control: Control) -> None:
@@ -131,14 +173,27 @@ def _select_only(context: Context, control: Control) -> None:
 
 
 def _redraw() -> None:
-    for window in bpy.context.window_manager.windows:
-        for area in window.screen.areas:
-            area.tag_redraw()
+    state.version += 1
+    places.redraw(len(listed()), "snaps")
+
+
+def _mark_out_of_date() -> None:
+    state.out_of_date, state.tried, state.bridge = set(range(len(listed()))), set(), None
+    _redraw()
 
 
 @persistent
 def _after_undo(*_: object) -> None:
     state.cured.clear()
+    _mark_out_of_date()
+
+
+@persistent
+def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    if listed() and not state.is_busy and len(state.out_of_date) < len(listed()):
+        edits = (each for each in depsgraph.updates if each.is_updated_transform or each.is_updated_geometry)
+        if depsgraph.id_type_updated("ACTION") or any(isinstance(each.id, Object) for each in edits):
+            _mark_out_of_date()
 
 
 @persistent
@@ -146,7 +201,12 @@ def _after_load(*_: object) -> None:
     show_report(None)
 
 
-_HANDLERS: handlers.Handlers = {"undo_post": _after_undo, "load_post": _after_load}
+_HANDLERS: handlers.Handlers = {
+    "depsgraph_update_post": _after_update,
+    "undo_post": _after_undo,
+    "redo_post": _after_undo,
+    "load_post": _after_load,
+}
 
 
 def register() -> None:

@@ -3,6 +3,7 @@
 
 """The buttons.
 
-`fixing` has Fix and Find, `converting` Convert, `reviewing` goes to a row and `deciding` answers it. `scanning` is for
-rigs, and `files` for other formats. They share `running`, and `menus` lists them.
+`finding` has Find, `fixing` Fix, and `converting` Convert. `reviewing` goes to a row and `deciding` answers it.
+`scanning` is for rigs,
+ and `files` for other formats. They share `running`, and `menus` lists them.
 """

@@ -6,7 +6,7 @@
 import time
 from typing import Any
 
-from bpy.props import EnumProperty, IntProperty
+from bpy.props import BoolProperty, EnumProperty, IntProperty
 from bpy.types import Context, Event
 
 from ...errors import OptionError
@@ -138,13 +138,17 @@ class GRAPH_OT_unflip_row(_Deciding):
 
     row: IntProperty(name="Row", min=0)
     way: EnumProperty(name="Way", items=WAYS_OF_ROWS, **FORGET)
+    whole_moment: BoolProperty(name="All Controls", description="Answer for all controls on the same step", **FORGET)
 
     @classmethod
     def description(cls, context: Context, properties: Any) -> str:
         return next(text for way, _, text in WAYS_OF_ROWS if way == properties.way)
 
     def execute(self: Any, context: Context) -> set[Any]:
-        return self.decide(context, session.listing.rows[self.row : self.row + 1], self.way)
+        rows = session.listing.rows[self.row : self.row + 1]
+        if self.whole_moment:
+            rows = [row for moment in browsing.moments() if set(rows) & set(moment.rows) for row in moment.rows]
+        return self.decide(context, rows, self.way)
 
 
 class GRAPH_OT_unflip_all(_Deciding):

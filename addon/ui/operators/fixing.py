@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The operators Fix and Find Flips."""
+"""The operators Fix, and the Find that reads only curves."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from ...jobs.fixing import fixing
 from ...jobs.scanning import has_constraints_or_drivers
 from ...report.report import Report, TrackRanges
 from .. import selection, wording
-from ..listing import browsing, session
+from ..listing import browsing, session, snaps
 from ..listing.rows import UNSURE
 from ..overlays import graph_view
 from ..settings import (
@@ -54,10 +54,10 @@ class _Fix(FixProperties, Operator):
     def invoke(self, context: Context, event: Event) -> set[Any]:
         """After a click, the first step that needs an answer opens. A script's frame stays where it is."""
         status = self.execute(context)
-        questions = [row for row in session.listing.rows if row.category == UNSURE]
+        questions = [moment for moment in browsing.moments() if UNSURE in (row.category for row in moment.rows)]
         if status == {"FINISHED"} and questions and session.has_list(context):
             graph_view.open_tab(context)
-            browsing.go_to(context, questions[0])
+            browsing.go_to_moment(context, questions[0])
         return status
 
 
@@ -77,7 +77,7 @@ class ANIM_OT_unflip(_Fix):
     bl_idname = "anim.unflip"
     bl_description = "Remove sudden 360° and 180° jumps from all rotation animation, keeping every keyed pose"
 
-    scope: scope_property("FILE", [SCOPES[0], *SCOPES[-2:]], **FORGET)
+    scope: scope_property("FILE", [SCOPES[0], *SCOPES[-3:]], **FORGET)
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -100,6 +100,7 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
             return {"CANCELLED"}
         adopt(context, self)
         session.findings.forget()  # a script may have changed the data without telling Blender
+        snaps.show_report(None)
         session.open_list(context)
         graph_view.open_tab(context)
         report = Report("check", session.findings.of(track_ranges, fix_options(self)))

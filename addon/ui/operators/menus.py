@@ -8,6 +8,8 @@ from typing import Any
 import bpy
 from bpy.types import Context, Menu
 
+from ...report.words import counted
+from ..listing import watching
 from ..selection import scope_for_convert
 from ..settings import MODES, button, panel_settings
 from .deciding import WAYS
@@ -39,8 +41,7 @@ def _in_key_menu(menu: Menu, context: Context) -> None:
         layout.separator()
         layout.operator_context = "INVOKE_DEFAULT"
         button(layout, context, "graph.unflip", text="Unflip: Fix Euler Flips")
-        button(layout, context, "graph.unflip_find", text="Unflip: Find Euler Flips")
-        button(layout, context, "anim.unflip_scan", text="Unflip: Scan Rigs for Flips")
+        layout.operator("anim.unflip_find", text="Unflip: Find Flips")
         layout.menu("UNFLIP_MT_turn")
         layout.menu("UNFLIP_MT_convert")
 
@@ -50,9 +51,20 @@ def _in_viewport_menu(menu: Menu, context: Context) -> None:
     layout.separator()
     layout.operator_context = "INVOKE_DEFAULT"
     entry = button(layout, context, "anim.unflip", asks=("scope",), text="Unflip: Fix Euler Flips")
-    entry.scope = "SELECTED" if panel_settings(context).scope == "SELECTED" else "SHOWN"
-    button(layout, context, "anim.unflip_scan", text="Unflip: Scan Rigs for Flips")
+    entry.scope = scope if (scope := panel_settings(context).scope) in ("RIG", "SELECTED") else "SHOWN"
+    layout.operator("anim.unflip_find", text="Unflip: Find Flips")
     layout.menu("UNFLIP_MT_convert")
+
+
+def _in_context_menu(menu: Menu, context: Context) -> None:
+    menu.layout.separator()
+    menu.layout.operator("anim.unflip_why")
+
+
+def _in_viewport_header(header: Any, context: Context) -> None:
+    if watching.noticed and watching.is_on():
+        text = counted(len(watching.noticed), "Flip")
+        header.layout.operator("anim.unflip_noticed", text=text, icon="ERROR", translate=False)
 
 
 def _in_clean_up_menu(menu: Menu, context: Context) -> None:
@@ -66,6 +78,9 @@ _ENTRIES = {
     "GRAPH_MT_key": _in_key_menu,
     "DOPESHEET_MT_key": _in_key_menu,
     "VIEW3D_MT_object_animation": _in_viewport_menu,
+    "VIEW3D_MT_object_context_menu": _in_context_menu,
+    "VIEW3D_MT_pose_context_menu": _in_context_menu,
+    "VIEW3D_MT_editor_menus": _in_viewport_header,
     "TOPBAR_MT_file_cleanup": _in_clean_up_menu,
 }
 CLASSES = (UNFLIP_MT_convert, UNFLIP_MT_turn)

@@ -10,7 +10,6 @@ from bpy.props import EnumProperty, IntProperty
 from bpy.types import Context, Operator
 
 from ...errors import UnflipError
-from ...jobs.smoothing import SnapPreview
 from ...options import OWN, PARENT
 from ..listing import browsing, looping, session, shown_action, snaps
 from ..settings import FORGET
@@ -137,8 +136,8 @@ class GRAPH_OT_unflip_loop(ListOperator):
             looping.stop()
         elif row and row.scene_frames:
             looping.loop(context.scene, row.scene_frames)
-        elif isinstance(bridge := snaps.state.bridge, SnapPreview):
-            looping.loop(context.scene, (bridge.result.start, bridge.result.frame))
+        elif snaps.state.active >= 0:
+            looping.loop(context.scene, snaps.frames_of_active())
         if not bpy.app.background and context.screen.is_animation_playing != looping.is_looping(context.scene):
             bpy.ops.screen.animation_play()  # it toggles
         return {"FINISHED"}

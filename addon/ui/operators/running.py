@@ -12,7 +12,7 @@ from ...jobs.work import Work, finish
 from ...report.report import Report
 from ...report.summary import causes, title
 from ...report.words import and_more
-from ..listing import session
+from ..listing import session, snaps
 from ..selection import is_in
 from ..wording import outcome, say
 
@@ -67,6 +67,7 @@ def announce(operator: Operator, context: Context, report: Report) -> None:
         context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
         session.findings.forget(track.track_id.action for track in report.tracks if track.changed and track.track_id)
         session.state.last_fix = None
+        snaps.play_again()
 
 
 def run_with_progress(context: Context, work: Work) -> Report:

@@ -6,7 +6,7 @@
 import time
 from typing import Any
 
-from bpy.props import IntProperty
+from bpy.props import BoolProperty, IntProperty
 from bpy.types import Context, Event, Operator
 
 from ...errors import UnflipError
@@ -25,10 +25,14 @@ from .running import announce, can_run, run_with_progress
 SLICE = 0.1  # seconds of work between two looks at the keyboard
 
 
-class ANIM_OT_unflip_scan(ScanProperties, Operator):
-    bl_idname = "anim.unflip_scan"
-    bl_label = "Scan Rigs for Flips"
-    bl_description = "Play the scene, and list the flips that constraints, IK and drivers make. Changes nothing"
+def frames_to_scan(context: Context, frame_range: str) -> Any:
+    scene = context.scene
+    is_previewed = frame_range == "PREVIEW" and scene.use_preview_range
+    return (scene.frame_preview_start, scene.frame_preview_end) if is_previewed else None
+
+
+class ScanningOperator(Operator):
+    """The base of the operators that play rigs. A click runs them in slices, with progress, until Esc."""
 
     _work: Work
     _timer: Any
@@ -38,10 +42,11 @@ class ANIM_OT_unflip_scan(ScanProperties, Operator):
         return can_run(cls, context, needs_editor=False)
 
     def execute(self, context: Context) -> set[Any]:
-        return self._conclude(context, run_with_progress(context, self._start(context)))
+        return self.conclude(context, run_with_progress(context, self.start(context)))
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
-        self._work = self._start(context)
+        self._work = self.start(context)
+        session.state.is_scanning = True
         self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
         context.window_manager.modal_handler_add(self)
         context.window_manager.progress_begin(0, 100)
@@ -64,7 +69,7 @@ class ANIM_OT_unflip_scan(ScanProperties, Operator):
                 share = next(self._work)
         except StopIteration as end:
             self.cancel(context)
-            return self._conclude(context, end.value)
+            return self.conclude(context, end.value)
         except BaseException:
             self.cancel(context)
             raise
@@ -74,20 +79,32 @@ class ANIM_OT_unflip_scan(ScanProperties, Operator):
 
     def cancel(self, context: Context) -> None:
         self._work.close()
+        session.state.is_scanning = False
         context.window_manager.event_timer_remove(self._timer)
         context.window_manager.progress_end()
         context.workspace.status_text_set(None)
 
-    def _start(self: Any, context: Context) -> Work:
+    def start(self, context: Context) -> Work:
+        raise NotImplementedError
+
+    def conclude(self, context: Context, report: Report) -> set[Any]:
+        raise NotImplementedError
+
+
+class ANIM_OT_unflip_scan(ScanProperties, ScanningOperator):
+    bl_idname = "anim.unflip_scan"
+    bl_label = "Scan Rigs for Flips"
+    bl_description = "Play the scene, and list the flips that constraints, IK and drivers make. Changes nothing"
+
+    def start(self: Any, context: Context) -> Work:
         browsing.leave(context)
-        scene = context.scene
-        is_previewed = self.frame_range == "PREVIEW" and scene.use_preview_range
-        frames: Any = (scene.frame_preview_start, scene.frame_preview_end) if is_previewed else None
+        frames = frames_to_scan(context, self.frame_range)
         return scanning(None, ScanOptions(frames=frames, actions=self.actions), with_cures=False)
 
-    def _conclude(self, context: Context, report: Report) -> set[Any]:
+    def conclude(self, context: Context, report: Report) -> set[Any]:
         session.close_list()
-        snaps.show_report(report)
+        with snaps.own_updates():
+            snaps.show_report(report)
         graph_view.open_tab(context)
         for note in report.warnings:
             self.report({"WARNING"}, say(note))
@@ -126,7 +143,7 @@ class ANIM_OT_unflip_cure(Operator):
         except UnflipError as error:
             self.report({"WARNING"}, str(error))
             return {"CANCELLED"}
-        snaps.mark_cured(snap)
+        snaps.mark_cured(self.row)
         self.report({"INFO"}, f"{snap.cause.name} on {snap.cause.owner}: {done.words}")
         return {"FINISHED"}
 
@@ -137,6 +154,7 @@ class ANIM_OT_unflip_smooth(Operator):
     bl_options = {"UNDO", "INTERNAL"}
 
     row: IntProperty(name="Row", description="-1 is every listed break", min=-1, default=-1, **FORGET)
+    whole_moment: BoolProperty(name="All Bones", description="Also the rig's other snaps on its frame", **FORGET)
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -149,6 +167,9 @@ class ANIM_OT_unflip_smooth(Operator):
 
     def execute(self: Any, context: Context) -> set[Any]:
         numbers = snaps.open_breaks() if self.row < 0 else list(range(len(snaps.listed())))[self.row : self.row + 1]
+        for moment in browsing.moments() if self.whole_moment else ():
+            together = [number for number, _ in moment.snaps]
+            numbers = together if self.row in together else numbers
         shown_action.go_back()  # so that the rig's actions are known for what they are
         try:
             report = run_with_progress(context, smoothing_snaps([snaps.listed()[number] for number in numbers]))

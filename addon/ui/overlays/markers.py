@@ -11,8 +11,9 @@ import numpy as np
 from bpy.types import Context, Region
 
 from ...jobs.editor import full_name_of, path_of
-from ..listing import session
-from ..listing.rows import Row
+from ..listing import browsing, session, watching
+from ..listing.moments import Moment
+from ..listing.rows import Frames, Row
 from ..settings import panel_settings
 from . import drawing, graph_view
 
@@ -22,6 +23,8 @@ DASH = 5
 MOST_DASHES = 20_000
 VEIL = 0.65  # how far the other curves fade while a row is active
 AXIS_COLOURS = {"X": (1.0, 0.3, 0.35), "Y": (0.55, 0.86, 0.1), "Z": (0.25, 0.6, 1.0), "W": (0.95, 0.85, 0.3)}
+
+Mark = tuple[Any, str]  # some scene frames, and a row's category
 
 _handles: list[object] = []
 
@@ -56,22 +59,22 @@ def _stretches(differs: Any) -> list[slice]:
     return [slice(first, after) for first, after in edges.reshape(-1, 2)]
 
 
-def _draw_markers(context: Context, top: float, background: Any) -> None:
+def _draw_markers(context: Context, marks: list[Mark], top: float, background: Any) -> None:
     """Draw a band along the top, and a thin line at each finding's last key. Nothing that could hide a curve."""
-    region, scale, rows = context.region, drawing.ui_scale(), visible_rows(context)
+    region, scale = context.region, drawing.ui_scale()
     for category, colour in drawing.COLOURS.items():
         bands, lines = [], []
-        for start, end in _columns(region, [row for row in rows if row.category == category]):
+        for start, end in _columns(region, [frames for frames, own in marks if own == category]):
             bands += drawing.box(min(start, end - 4 * scale), top - BAND * scale, end, top)
             lines += drawing.box(end - scale / 2, 0, end + scale / 2, top)
         drawing.triangles(bands, drawing.readable_on(background, colour))
         drawing.triangles(lines, drawing.readable_on(background, colour), 0.5)
 
 
-def _columns(region: Region, rows: list[Row]) -> list[list[float]]:
-    """The pixel columns on which the rows in sight start and end. Rows that share both count once."""
+def _columns(region: Region, steps: list[Frames]) -> list[list[float]]:
+    """The pixel columns on which the steps in sight start and end. Steps that share both count once."""
     (first_frame, _), (last_frame, _) = graph_view.bounds(region)
-    frames = np.array([row.scene_frames for row in rows]).reshape(-1, 2)
+    frames = np.array(steps).reshape(-1, 2)
     columns = np.round((frames - first_frame) / (last_frame - first_frame) * region.width)
     is_in_sight = (columns.max(axis=1) >= 0) & (columns.min(axis=1) <= region.width)
     return np.unique(columns[is_in_sight], axis=0).tolist()
@@ -139,12 +142,29 @@ def _draw() -> None:
         background = context.preferences.themes[0].graph_editor.space.back[:]
         with drawing.translucent():
             _draw_active_row(context, top, background)
-            _draw_markers(context, top, background)
+            marks = [(row.scene_frames, row.category) for row in visible_rows(context)]
+            _draw_markers(context, marks + _marks_of(browsing.moments(), snaps_only=True), top, background)
+
+
+def _marks_of(moments: list[Moment], *, snaps_only: bool = False) -> list[Mark]:
+    shown = (each for each in moments if not each.is_minor and (each.snaps or not snaps_only))
+    return [(each.scene_frames, each.category) for each in shown if each.scene_frames]
+
+
+def _draw_in_dope_sheet() -> None:
+    """Mark the list's moments in the Timeline and the Dope Sheet, or else what has been noticed while keying."""
+    context = bpy.context
+    if panel_settings(context).show_markers and (marks := _marks_of(browsing.moments() or watching.noticed)):
+        top = context.region.height - RULER * drawing.ui_scale()
+        with drawing.translucent():
+            _draw_markers(context, marks, top, context.preferences.themes[0].dopesheet_editor.space.back[:])
 
 
 def register() -> None:
     _handles.append(bpy.types.SpaceGraphEditor.draw_handler_add(_draw, (), "WINDOW", "POST_PIXEL"))
+    _handles.append(bpy.types.SpaceDopeSheetEditor.draw_handler_add(_draw_in_dope_sheet, (), "WINDOW", "POST_PIXEL"))
 
 
 def unregister() -> None:
+    bpy.types.SpaceDopeSheetEditor.draw_handler_remove(_handles.pop(), "WINDOW")
     bpy.types.SpaceGraphEditor.draw_handler_remove(_handles.pop(), "WINDOW")

@@ -1,4 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The tab. `sidebar` has its panels, and `results` and `snap_results` the lists. `text_fitting` wraps text."""
+"""The tab. `sidebar` has its panels, `results` the list, and `snap_results` a snap's box.
+
+`text_fitting` wraps text.
+"""

@@ -9,11 +9,13 @@ from bpy.types import Context, UILayout, UIList
 
 from ...report.findings import bridge_in_words
 from .. import wording
-from ..listing import browsing, looping, session, shown_action
-from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, Row
+from ..listing import browsing, looping, session, shown_action, snaps
+from ..listing.browsing import Line
+from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, UNSURE, Row
 from ..operators.deciding import WAYS_FOR_ALL, WAYS_OF_ROWS, rows_for_all
 from ..operators.reviewing import MEND_AXES
 from ..wording import tail
+from . import snap_results
 from .text_fitting import paragraph, room
 
 ICONS: dict[str, Any] = {
@@ -26,66 +28,83 @@ ICONS: dict[str, Any] = {
 }
 
 
-def _owner_icon(row: Row) -> Any:
-    return "OBJECT_DATA" if row.track_id.bone is None else "BONE_DATA"
+def text_of(line: Line, letters: int, *, with_action: bool) -> str:
+    """A line of the list, such as "132: Wrap, 4 controls". Names get the room that is left."""
+    moment, member = line
+    if member is not None:
+        return f"{tail(moment.names[member], letters - len(moment.labels[member]) - 4)}: {moment.labels[member]}"
+    lead = ("" if moment.frame is None else f"{round(moment.frame, 2):g}: ") + moment.labels[0]
+    who = moment.who + (f" in {moment.action}" if with_action and moment.action and not moment.scene_frames else "")
+    return f"{lead}, {tail(who, max(letters - len(lead) - 2, 8))}"
 
 
-def text_of(row: Row, letters: int) -> str:
-    frames = row.scene_frames or row.frames
-    if not frames:
-        return row.label
-    text = f"{round(frames[1], 2):g}: {row.label}"
-    return f"Frame {text}" if len(text) + 6 <= letters else text
+def _icon_of(line: Line) -> Any:
+    moment, member = line
+    numbers = [number for number, _ in (moment.snaps if member is None else moment.snaps[member : member + 1])]
+    if snaps.state.out_of_date.intersection(numbers):
+        return "TIME"
+    if numbers:
+        return "CHECKMARK" if all(number in snaps.state.cured for number in numbers) else "CONSTRAINT"
+    return ICONS[moment.rows[member or 0].category]
 
 
 class UNFLIP_UL_findings(UIList):
     def draw_item(  # type: ignore[override]
         self, context: Context, layout: UILayout, data: Any, item: Any, icon: int, active: Any, name: str, index: int
     ) -> None:
-        rows, letters = session.listing.rows, room(context, 105)
-        if index >= len(rows):
-            return
-        row = rows[index]
-        if row.category != OWNER:
-            line = layout.row(align=True)
-            line.separator(factor=1.0)
-            line.label(text=text_of(row, letters), icon=ICONS[row.category], translate=False)
-        else:  # the box has the rig's name, and both names in full
-            action = (
-                "" if session.listing.has_one_action else f" · {tail(row.action, max(letters - len(row.owner) - 3, 8))}"
-            )
-            layout.label(text=tail(row.owner, letters) + action, icon=_owner_icon(row), translate=False)
+        for line in browsing.lines()[index : index + 1]:
+            row = layout.row(align=True)
+            if line.member is not None:
+                row.separator(factor=1.5)
+            text = text_of(line, room(context, 75), with_action=not session.listing.has_one_action)
+            row.label(text=text, icon=_icon_of(line), translate=False)
 
     def draw_filter(self, context: Context, layout: UILayout) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
     def filter_items(self, context: Context, data: Any, property_name: Any) -> Any:
-        text, rows = self.filter_name.casefold(), session.listing.rows
-        if len(rows) != len(data.rows):
-            return [], []
-        matches = [text in f"{row.full_owner} {row.action} {row.label}".casefold() for row in rows]
-        matches = [match and browsing.is_unfolded(context, row) for row, match in zip(rows, matches)]
-        track_ids = {row.track_id for row, match in zip(rows, matches) if match}
-        shown = [match or (row.category == OWNER and row.track_id in track_ids) for row, match in zip(rows, matches)]
-        return [self.bitflag_filter_item if is_shown else 0 for is_shown in shown], []
+        text, active, flags = self.filter_name.casefold(), browsing.active_line(), [0] * len(data.rows)
+        for place, (moment, member) in enumerate(browsing.lines()[: len(flags)]):
+            is_open = member is None or (active and active.moment is moment)
+            is_found = text in " ".join([*moment.names, *moment.labels, moment.action or ""]).casefold()
+            flags[place] = self.bitflag_filter_item * bool(
+                is_open and is_found and browsing.is_unfolded(context, moment)
+            )
+        return flags, []
 
 
 def draw(layout: UILayout, context: Context, settings: Any) -> None:
-    is_fresh, listing = session.is_fresh(context), session.listing
+    is_fresh, listing, moments = (
+        session.is_fresh(context) or not session.has_list(context),
+        session.listing,
+        browsing.moments(),
+    )
     column = layout.column()
     column.enabled = is_fresh
-    if listing.rows or session.state.active:
-        column.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_row", rows=4, maxrows=4)
-        steps = column.row(align=True)
-        previous: Any = steps.operator("graph.unflip_step", text="Previous", icon="TRIA_UP")
-        previous.step = -1
-        steps.operator("graph.unflip_step", text="Next", icon="TRIA_DOWN")
-        if minor := sum(row.is_minor for row in listing.rows):
-            steps.prop(settings, "show_minor", text=f"{minor} More", toggle=True, translate=False)
+    paragraph(column, context, browsing.verdict_line() if is_fresh else "Updating...", least_lines=2)
+    if moments or session.state.active:
+        column.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_line", rows=4, maxrows=4)
+        _draw_steps(column.row(align=True), settings, sum(moment.is_minor for moment in moments))
     if row := session.active_row():
         _draw_box(column.box(), context, row)
+    elif snaps.state.active >= 0:
+        snap_results.draw_box(column.box(), context)
     _draw_buttons_for_all(column, context)
-    paragraph(column, context, listing.headline if is_fresh else "Updating...")
+    if listing.elsewhere:
+        text = f"{listing.elsewhere} More in the Whole Rig"
+        column.prop_enum(settings, "scope", "RIG", text=text, icon="ARMATURE_DATA", translate=False)
+    if scan := snaps.state.report:
+        edited = "Edited since: open a row to play it again, or press Find." if snaps.state.out_of_date else ""
+        paragraph(column, context, wording.what_was_played(scan), edited, *map(wording.say, scan.warnings))
+
+
+def _draw_steps(line: UILayout, settings: Any, minor: int) -> None:
+    previous: Any = line.operator("graph.unflip_step", text="Previous")
+    previous.step = -1
+    line.operator("graph.unflip_step", text="Next")
+    if minor:
+        line.prop(settings, "show_minor", text=f"{minor} More", toggle=True, translate=False)
+    line.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
 
 
 def _draw_box(box: UILayout, context: Context, row: Row) -> None:
@@ -100,7 +119,7 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
         grid = box.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for way in offer.ways:
             entry: Any = grid.operator("graph.unflip_row", text=labels[way])
-            entry.row, entry.way = session.active_index(), way
+            entry.row, entry.way, entry.whole_moment = session.active_index(), way, session.state.is_whole_moment
     for bridge in preview.curves.entry.smoothed if preview else ():
         paragraph(box, context, bridge_in_words(bridge))
     paragraph(box, context, *map(wording.say, offer.obstacles))
@@ -113,10 +132,7 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
         else:
             paragraph(box, context, "No object or bone in this file can play it.")
     numbers = wording.numbers(preview.curves, *row.frames) if preview else []
-    paragraph(box, context, *numbers, row.detail)
-    names = box.column(align=True)
-    names.label(text=tail(row.full_owner, room(context, 75)), icon=_owner_icon(row), translate=False)
-    names.label(text=tail(row.action, room(context, 75)), icon="ACTION", translate=False)
+    paragraph(box, context, *numbers, row.detail, f"{row.full_owner} in {row.action}")
 
 
 def _draw_axes(box: UILayout, context: Context, chosen: str) -> None:
@@ -141,3 +157,5 @@ def _draw_buttons_for_all(layout: UILayout, context: Context) -> None:
         if rows_for_all(way):
             entry: Any = grid.operator("graph.unflip_all", text=label)
             entry.way = way
+    if len(snaps.open_breaks()) > 1:
+        grid.operator("anim.unflip_smooth", text="Smooth All")

@@ -15,10 +15,10 @@ from ..listing import session, shown_action, snaps
 from ..listing.rows import FLIP
 from ..settings import button, panel_settings
 from ..wording import ONLY_CURVES, tail
-from . import results, snap_results
+from . import results
 from .text_fitting import paragraph, room
 
-MAIN_SCOPES = {"SHOWN": "Shown", "SELECTED": "Selected", "FILE": "File"}  # scripts have the others too
+MAIN_SCOPES = {"SHOWN": "Shown", "RIG": "Rig", "SELECTED": "Selected", "FILE": "File"}  # scripts have the others too
 
 
 class _Panel(Panel):
@@ -53,28 +53,23 @@ class UNFLIP_PT_fix(_Panel):
         scopes = layout.row(align=True)
         for scope, label in MAIN_SCOPES.items():
             scopes.prop_enum(settings, "scope", scope, text=label)
-        main = layout.row()
-        main.scale_y = 1.5
+        main = layout.row(align=True)
+        main.scale_y = 1.3
+        halves = main.split(factor=0.36, align=True)
+        halves.operator("anim.unflip_find", text="Find", icon="VIEWZOOM")
         if selection.is_in(context, "VIEW_3D"):
-            entry = button(main, context, "anim.unflip", asks=("scope",), text=fix_label(context), translate=False)
+            entry = button(halves, context, "anim.unflip", asks=("scope",), text=fix_label(context), translate=False)
             entry.scope = settings.scope if settings.scope in MAIN_SCOPES else "SELECTED"
         else:
-            button(main, context, "graph.unflip", text=fix_label(context), translate=False)
-        if earlier_setup := shown_action.earlier_setup():  # in place of the line, so that nothing under the mouse moves
-            text = f"Back to {earlier_setup.earlier_name or 'No Action'}"
-            layout.operator("graph.unflip_go_back", text=text, icon="LOOP_BACK", translate=False)
+            button(halves, context, "graph.unflip", text=fix_label(context), translate=False)
+        if snaps.state.report or session.has_list(context):
+            main.operator("graph.unflip_clear", text="", icon="X")
+            results.draw(layout, context, settings)
         else:
             paragraph(layout, context, selection.describe(context, settings.scope).where)
-        buttons = layout.row(align=True)
-        button(buttons, context, "graph.unflip_find", text="Find Flips", icon="VIEWZOOM")
-        button(buttons, context, "anim.unflip_scan", text="Scan Rigs", icon="CONSTRAINT")
-        if snaps.state.report:
-            buttons.operator("graph.unflip_clear", text="", icon="X")
-            snap_results.draw(layout, context, settings)
-        elif session.has_list(context):
-            buttons.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
-            buttons.operator("graph.unflip_clear", text="", icon="X")
-            results.draw(layout, context, settings)
+        if earlier_setup := shown_action.earlier_setup():
+            text = f"Back to {earlier_setup.earlier_name or 'No Action'}"
+            layout.operator("graph.unflip_go_back", text=text, icon="LOOP_BACK", translate=False)
         for name in shown_action.kept_copies[-1:]:
             paragraph(layout.box(), context, f"What you keyed while the other way played is in the action {name}.")
         if session.state.suggests_scan:
@@ -95,7 +90,6 @@ class UNFLIP_PT_options(_Panel):
         switches = layout.column(align=True)
         for name in FixOptions.switches():
             switches.prop(settings, name)
-        layout.column(heading="Scan").prop(settings, "actions")
 
 
 class UNFLIP_PT_convert(_Panel):
@@ -161,7 +155,6 @@ def _for_editor(panel: Any, editor: str) -> type:
 _PANELS = (UNFLIP_PT_fix, UNFLIP_PT_options, UNFLIP_PT_convert, UNFLIP_PT_scores)
 CLASSES = (
     results.UNFLIP_UL_findings,
-    snap_results.UNFLIP_UL_snaps,
     *_PANELS,
     *(_for_editor(panel, editor) for editor in selection.EDITORS[1:] for panel in _PANELS),
 )

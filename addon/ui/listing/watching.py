@@ -1,0 +1,98 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Noticing a flip when it is made: with the preference on, the active character is checked after each key.
+
+It only ever reads, and waits until playback or a transform has ended.
+"""
+
+from typing import Any
+
+import bpy
+from bpy.app.handlers import persistent
+from bpy.types import Depsgraph, Object, Scene
+
+from ...jobs.fingerprints import keys_in_active_action
+from ...jobs.fixing import check
+from ...options import ALL_FRAMES, DEFAULTS
+from ...report.report import TrackId, TrackRanges, TrackReport
+from ...report.witnesses import with_doubts
+from .. import handlers
+from . import shown_action
+from .moments import Moment, moments_of
+from .rows import FLIP, UNSURE, rows_of
+from .session import SETTLE, state
+
+ADD_ON = __name__.removesuffix(".ui.listing.watching")
+
+noticed: list[Moment] = []
+_checked: dict[TrackId, tuple[int, TrackReport]] = {}  # with the fingerprint of its keys, since one key edits few
+
+
+def is_on() -> bool:
+    add_on: Any = bpy.context.preferences.addons.get(ADD_ON)
+    return bool(add_on and getattr(add_on.preferences, "watch", False))
+
+
+def moments_in(obj: Object) -> list[Moment]:
+    """The flips and unsure steps of an object and its bones, in its active action."""
+    keys = keys_in_active_action(obj)
+    if edited := TrackRanges((each, ALL_FRAMES) for each in keys if _checked.get(each, (None,))[0] != keys[each]):
+        _checked.update((entry.track_id, (keys[entry.track_id], entry)) for entry in check(edited, DEFAULTS).tracks)
+    tracks = with_doubts([_checked[each][1] for each in keys if each in _checked])
+    rows = rows_of([track for track in tracks if track.flips or track.unsure], ())
+    return [moment for moment in moments_of(rows, [], {}) if moment.category in (FLIP, UNSURE)]
+
+
+def look() -> float | None:
+    """Check the active object's action. As a timer, it asks to be called again while Blender is busy."""
+    windows = bpy.context.window_manager.windows
+    is_playing = any(window.screen.is_animation_playing for window in windows)
+    is_moving = any(each.bl_idname.startswith("TRANSFORM") for window in windows for each in window.modal_operators)
+    if is_playing or is_moving or state.is_scanning or shown_action.earlier_setup():
+        return SETTLE
+    obj = bpy.context.view_layer.objects.active if is_on() else None
+    noticed[:] = moments_in(obj) if obj else []
+    for area in (area for window in windows for area in window.screen.areas):
+        if area.type in ("VIEW_3D", "DOPESHEET_EDITOR"):
+            area.tag_redraw()
+    return None
+
+
+@persistent
+def _look_soon(*_: object) -> None:
+    if (is_on() or noticed) and not bpy.app.timers.is_registered(look):
+        bpy.app.timers.register(look, first_interval=SETTLE, persistent=True)
+
+
+@persistent
+def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    active = depsgraph.view_layer.objects.active
+    is_other_character = noticed and (not active or noticed[0].rows[0].object_uid != active.session_uid)
+    if is_other_character or depsgraph.id_type_updated("ACTION"):
+        _look_soon()
+
+
+@persistent
+def _forget(*_: object) -> None:
+    noticed.clear()
+    _checked.clear()
+
+
+_HANDLERS: handlers.Handlers = {
+    "depsgraph_update_post": _after_update,
+    "undo_post": _look_soon,
+    "redo_post": _look_soon,
+    "load_post": _forget,
+}
+
+
+def register() -> None:
+    handlers.add(_HANDLERS)
+
+
+def unregister() -> None:
+    handlers.remove(_HANDLERS)
+    _forget()
+    if bpy.app.timers.is_registered(look):
+        bpy.app.timers.unregister(look)
