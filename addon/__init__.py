@@ -7,7 +7,7 @@
 """
 
 from . import rotation
-from .api import check, check_file, convert, cure, fix, fix_file, mend, rank_orders, scan, smooth, turn
+from .api import check, check_file, convert, cure, fix, fix_array, fix_file, mend, rank_orders, scan, smooth, turn
 from .errors import FileError, OptionError, TargetError, UnflipError
 from .report.report import Report
 
@@ -22,6 +22,7 @@ __all__ = [
     "convert",
     "cure",
     "fix",
+    "fix_array",
     "fix_file",
     "mend",
     "rank_orders",

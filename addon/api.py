@@ -9,6 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .options import (
     ConvertOptions,
     FixOptions,
@@ -21,6 +23,7 @@ from .options import (
 )
 from .report.report import Report
 from .report.snaps import Cure, Snap
+from .rotation.arrays import Floats
 from .rotation.orders import OrderScore
 
 Bones = str | Iterable[str] | None
@@ -218,7 +221,7 @@ def check_file(
     mend_glitches: bool = False,
     straighten: bool = False,
 ) -> Report:
-    """Report the flips in a BVH, glTF or FBX file's own numbers. It needs no Blender, and takes `fix`'s options.
+    """Report the flips in a BVH, glTF, FBX or USD file's own numbers. It needs no Blender, and takes `fix`'s options.
 
     A file gets no new keys, whatever `add_keys` says, and cannot honour `order`, `align_strips` or `straighten`.
     Raises OptionError for those three, and FileError for a file that cannot be read.
@@ -256,6 +259,32 @@ def fix_file(
     from .jobs import delivered_files
 
     return delivered_files.fix_file(Path(path), Path(output), options, overwrite=checked_switch(overwrite, "overwrite"))
+
+
+def fix_array(
+    values: ArrayLike,
+    mode: str,
+    *,
+    frames: ArrayLike | None = None,
+    degrees: bool = False,
+    keep_spins: bool = True,
+    fix_unsure: bool = False,
+    anchor: str | float = "FIRST",
+    mend_glitches: bool = False,
+) -> tuple[Floats, Report]:
+    """Remove the flips from rotations in an array. Returns a new float64 array, and the report. It needs no Blender.
+
+    values: (n, 3) Euler angles as x, y, z, or (n, 4) as w, x, y, z or as angle, x, y, z.
+    mode: an Euler order such as "XYZ", "QUATERNION" or "AXIS_ANGLE", as in Blender.
+    frames: (n,), the frame of each row. By default 1, 2, 3 and so on, which counts as a bake.
+    degrees: the angles are in degrees, and not in radians.
+
+    The other options are those of `fix`. Raises OptionError for a wrong shape or mode, and for a NaN.
+    """
+    options = FixOptions(keep_spins=keep_spins, fix_unsure=fix_unsure, anchor=anchor, mend_glitches=mend_glitches)
+    from .jobs import delivered_files
+
+    return delivered_files.fix_array(values, mode, frames, checked_switch(degrees, "degrees"), options)
 
 
 def _fix_options(arguments: dict[str, Any]) -> FixOptions:

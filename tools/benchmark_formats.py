@@ -17,6 +17,7 @@ import struct
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -29,7 +30,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import unflip
+from unflip.formats.filtering import filter_file
+from unflip.formats.usd import UsdFile
 from unflip.jobs.delivered_files import fixed_files
+from unflip.jobs.usd_library import open_usd
 from unflip.options import FixOptions
 
 JOINTS, RATE = 60, 30
@@ -186,9 +190,33 @@ def short_take(path: Path, frames: int) -> str:
 WRITERS = {".bvh": write_bvh, ".glb": write_glb, ".fbx": write_fbx}
 
 
+def usd_take(path: Path, spinning: float, repeats: int) -> str:
+    """Fix a binary layer of 5,000 frames without saving, beside reading the same samples with `pxr`."""
+    pxr, angles = open_usd(), np.zeros((5000, JOINTS, 3))
+    angles[..., 2] = (np.arange(5000)[:, None] * np.where(np.arange(JOINTS) < spinning, 3, 0.01) + 180) % 360 - 180
+    layer = pxr.Sdf.Layer.CreateAnonymous()
+    for joint in range(JOINTS):
+        prim = pxr.Sdf.CreatePrimInLayer(layer, f"/Joint{joint}")
+        op = pxr.Sdf.AttributeSpec(prim, "xformOp:rotateXYZ", pxr.Sdf.ValueTypeNames.Float3)
+        for frame, row in enumerate(angles[:, joint].tolist()):
+            layer.SetTimeSample(op.path, frame, pxr.Gf.Vec3f(*row))
+    layer.Export(str(path))
+
+    def read() -> None:
+        opened = pxr.Sdf.Layer.OpenAsAnonymous(str(path))
+        for op in (f"/Joint{joint}.xformOp:rotateXYZ" for joint in range(JOINTS)):
+            [opened.QueryTimeSample(op, frame) for frame in opened.ListTimeSamplesForPath(op)]
+
+    def fix() -> None:
+        filter_file(UsdFile(path, pxr), FixOptions(), "fix")
+
+    ours, theirs = (min(timeit.repeat(work, number=1, repeat=repeats)) for work in (fix, read))
+    return f"{ours:.2f} s, {ours / theirs:.1f}x reading"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("formats", nargs="*", default=list(BYTES_PER_KEY), help="bvh, glb or fbx")
+    parser.add_argument("formats", nargs="*", default=[*BYTES_PER_KEY, "usdc"], help="bvh, glb, fbx or usdc")
     parser.add_argument("--megabytes", type=float, default=100)
     parser.add_argument("--recipe-frames", type=int, default=2000)
     parser.add_argument("--repeats", type=int, default=3)
@@ -197,6 +225,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, open(os.devnull, "w") as nowhere, redirect_stdout(nowhere):
         for name in arguments.formats:
             path = Path(folder, f"take.{name}")
+            if name == "usdc":
+                for case, spinning in SPINNING.items():
+                    show(f"{name}, {case}: {usd_take(path, spinning, arguments.repeats)}")
+                continue
             frames = int(arguments.megabytes * 1e6 / (JOINTS * BYTES_PER_KEY[name]))
             for case, spinning in SPINNING.items():
                 show(f"{name}, {case}: {long_take(path, motion(frames, spinning), arguments.repeats)}")

@@ -24,7 +24,7 @@ _COMMANDS = {
     "smooth": "scan, and bridge the few frames around each break",
 }
 _TOLERANCE = "error allowed between keys, per bone (0.5); 'none' converts the keys alone"
-_FORMATS = "what to look for in folders beside .blend files: bvh,gltf,fbx or all"
+_FORMATS = "what to look for in folders beside .blend files: bvh,gltf,fbx,usd or all"
 _EXIT_CODES = "exit codes: 0 done or clean; 1 flips or breaks found, or something had to be left; 2 an error"
 
 
@@ -76,7 +76,7 @@ def _add_switch(command: argparse.ArgumentParser, name: str, default: bool, purp
 
 def _parser() -> _Parser:
     parser = _Parser(
-        prog="unflip", description="Flip-free rotations in .blend, BVH, glTF and FBX files.", epilog=_EXIT_CODES
+        prog="unflip", description="Flip-free rotations in .blend, BVH, glTF, FBX and USD files.", epilog=_EXIT_CODES
     )
     parser.add_argument("--version", action="version", version=f"unflip {version()}")
     parser.set_defaults(output=None, in_place=False, force=False, plot=None, verify=False, formats=())

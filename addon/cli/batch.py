@@ -13,7 +13,7 @@ from ..disk.destination import Destination, remove_if_empty
 from ..disk.file_locks import cause_of
 from ..disk.paths import for_blender, identity, may_be_too_long
 from ..errors import FileError
-from ..jobs.delivered_files import is_delivered_file
+from ..jobs.delivered_files import format_of, is_delivered_file
 from ..options import JobOptions
 from ..report import notes
 from ..report.words import first_and_more
@@ -101,6 +101,7 @@ class Batch:
 
     def _messages(self) -> Iterator[tuple[int, Message]]:
         settings = self.settings
+        layers = [_source_of(job) for job in self.jobs if format_of(job.source) == "usd"]
         for number, job in enumerate(self.jobs):
             try:
                 if job.output and job.source.is_file():
@@ -124,7 +125,12 @@ class Batch:
                 "libraries_in_run": self.libraries_in_run.get(number, []),
             }
             if is_delivered_file(job.source):
-                message["delivered"] = {"output": for_blender(job.output or Path()), "scratch": str(self.pool.scratch)}
+                given = layers if format_of(job.source) == "usd" else []
+                message["delivered"] = {
+                    "output": for_blender(job.output or Path()),
+                    "scratch": str(self.pool.scratch),
+                    "layers": given,
+                }
             yield number, message
 
     def _finish(self, number: int, answer: Message) -> None:

@@ -97,7 +97,7 @@ def _side_file(flag: str, path: Path | None) -> Path | None:
         real = real_path(path)
         is_scene_or_backup = ".blend" in real.suffix.lower() or is_delivered_file(real)
         if is_scene_or_backup or (path.exists() and not path.is_file()):
-            raise UsageError(f"{flag} {path} must name a plain file other than a .blend, BVH, glTF or FBX file")
+            raise UsageError(f"{flag} {path} must name a plain file other than a .blend, BVH, glTF, FBX or USD file")
         if not path.parent.is_dir():
             raise UsageError(f"{flag} {path}: the folder {path.parent} does not exist")
     return path

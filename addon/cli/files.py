@@ -83,7 +83,7 @@ def plan_jobs(arguments: argparse.Namespace) -> list[Job]:
     if not jobs:
         kinds = " or ".join(f".{name}" for name in ("blend", *arguments.formats))
         may_widen = arguments.command in ("check", "fix") and not arguments.formats
-        hint = ": for BVH, glTF and FBX, pass --formats all" if may_widen else ""
+        hint = ": for BVH, glTF, FBX and USD, pass --formats all" if may_widen else ""
         raise UsageError(f"no {kinds} files in {', '.join(map(str, arguments.paths))}{hint}")
     if arguments.plot and len(jobs) > 1:
         raise UsageError("--plot draws one file at a time")

@@ -1,10 +1,11 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""BVH, glTF and FBX files: bytes to tracks, and edits to bytes. numpy only. They patch numbers, and model no scene.
+"""BVH, glTF, FBX and USD files: bytes to tracks, and edits to bytes. They patch numbers, and model no scene.
 
 Start with `animation_file`, which says what a format has to give, and `filtering`, which runs the filter over that. All
 formats share `notes`, `limits`, `slopes` and `wobble`. Each has one module that finds the rotations, and others for its
 bytes: `bvh` has `bvh_table`; `gltf` has `gltf_accessors`, `gltf_container` and `json_text`; `fbx` has `fbx_curves` and
-`fbx_records`. A new format also gets a line in jobs/delivered_files.py.
+`fbx_records`. `usd` is given OpenUSD's package, and `arrays` needs no file.
+A new format also gets a line in jobs/delivered_files.py.
 """

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ..curves.curve import Curve
 from ..curves.rotation_modes import mode_named
 from ..curves.track import Track
@@ -37,7 +39,7 @@ class Rotation:
 
 
 class AnimationFile(Protocol):
-    """An open BVH, glTF or FBX file, as the filter sees it. Bad input raises FileError, and nothing else."""
+    """An open file, as the filter sees it. Bad input raises FileError, and nothing else."""
 
     names: set[str]  # of its joints or nodes
     warnings: list[Note]
@@ -55,3 +57,12 @@ class AnimationFile(Protocol):
 def blank_report(name: str, action: str | None, modes: tuple[str, ...], layer: str | None = None) -> TrackReport:
     order = modes[0] if len(modes) == 1 else None
     return TrackReport(name, None, action, layer, mode_named(modes[0]).property_name, order)
+
+
+def in_full_precision(old: Floats, new: Floats, half_turn: float) -> Floats:
+    """`new` without the filter's float32 rounding, wherever it is `old` negated or shifted by half turns."""
+    exact = new
+    for sign in (-1, 1):
+        moved = sign * old + half_turn * np.rint((new - sign * old) / half_turn)
+        exact = np.where(np.abs(moved - new) <= 3e-7 * (np.abs(old) + np.abs(new)), moved, exact)
+    return exact

@@ -37,11 +37,11 @@ WILD = 1e7  # radians; beyond it the filter's float32 numbers cannot tell one ha
 
 def refuse_unusable(options: FixOptions) -> None:
     if options.straighten:
-        raise OptionError("straighten needs new keys, and none are added to a BVH, glTF or FBX file")
+        raise OptionError("straighten needs new keys, and none are added to a delivered file or an array")
     if options.align_strips:
-        raise OptionError("align_strips is for NLA strips, and a BVH, glTF or FBX file has none")
+        raise OptionError("align_strips is for NLA strips, and a delivered file or an array has none")
     if options.order:
-        raise OptionError("order is for actions without an owner, and a BVH, glTF or FBX file states its own")
+        raise OptionError("order is for actions without an owner, and a delivered file or an array states its own")
 
 
 def filter_file(file: AnimationFile, options: FixOptions, operation: str) -> Report:

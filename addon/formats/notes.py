@@ -1,10 +1,11 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""What Unflip says about a BVH, glTF or FBX file: a cause, and what to do."""
+"""What Unflip says about a delivered file: a cause, and what to do."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ..report.notes import Note, TwinBan, Unread
 
@@ -108,3 +109,27 @@ LIMITED = Note(
     "The node has rotation limits, which would clamp other numbers to other poses.",
     "Turn the limits off, and export again.",
 )
+
+# USD
+NO_PLAIN_SAMPLES = Unread(
+    "no_plain_samples",
+    "The op is a spline, or has samples that are blocked or no angles, so it was not checked.",
+    "Export it with plain time samples.",
+)
+IN_PACKAGE = Note("in_package", "A .usdz package is only checked.", "Unpack it, fix its layers, and pack it again.")
+PATHS_NOT_MOVED = Note(
+    "paths_not_moved",
+    "The output lies in another folder, and its paths to other layers are as they were.",
+    "Put those layers where it looks for them, or put it back.",
+)
+
+
+@dataclass(frozen=True)
+class OtherLayer(Unread):
+    """A sublayer, reference or clip that was not read."""
+
+    path: str
+
+
+def other_layer(name: str, path: Path) -> OtherLayer:
+    return OtherLayer("other_layer", f"It uses {name!r}, which was not read.", "Give that file too.", str(path))

@@ -1,28 +1,35 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Checking and fixing a BVH, glTF or FBX file as it is, with no import and no export. It needs no Blender.
+"""Checking and fixing a BVH, glTF, FBX or USD file as it is, or an array. It needs no Blender.
 
 The functions and the command line share this. A new format is one line in `FORMATS`, and one module in `formats/`.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkstemp
 from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
 from ..disk.destination import Destination, naming_in_errors, remove_if_empty
 from ..disk.paths import identity, real_path, refuse_bad_name
 from ..errors import OUT_OF_MEMORY, FileError
 from ..formats.animation_file import AnimationFile, Content
+from ..formats.arrays import ArrayFile
 from ..formats.bvh import BvhFile
 from ..formats.fbx import FbxFile
 from ..formats.filtering import filter_file, refuse_unusable
 from ..formats.gltf import GltfFile
+from ..formats.notes import OtherLayer
+from ..formats.usd import UsdFile
 from ..options import FixOptions
 from ..report.report import Report
+from ..rotation.arrays import Floats
+from .usd_library import open_usd
 
 
 class Format(NamedTuple):
@@ -36,6 +43,7 @@ FORMATS = {
     "bvh": Format((".bvh",), lambda path, *_: BvhFile(path)),
     "gltf": Format((".glb", ".gltf", ".vrm", ".vrma"), GltfFile),
     "fbx": Format((".fbx",), lambda path, *_: FbxFile(path)),
+    "usd": Format((".usd", ".usda", ".usdc", ".usdz"), lambda path, *_: UsdFile(path, open_usd())),
 }
 SUFFIXES = [suffix for each in FORMATS.values() for suffix in each.suffixes]
 
@@ -53,6 +61,23 @@ def is_delivered_file(path: Path) -> bool:
 def check_file(path: Path, options: FixOptions) -> Report:
     with _naming_lack_of_memory():
         return filter_file(_opened(path, options, only_reads=True), options, "check")
+
+
+def fix_array(
+    values: ArrayLike, mode: str, frames: ArrayLike | None, degrees: bool, options: FixOptions
+) -> tuple[Floats, Report]:
+    refuse_unusable(options)
+    array = ArrayFile(values, mode, frames, degrees)
+    report = filter_file(array, options, "fix")
+    return array.values, report
+
+
+def forget_layers(report: Report, given: Iterable[Path]) -> None:
+    """Drop the warnings about a USD file's other layers, as far as those are among the files that were `given`."""
+    known = {real_path(path) for path in given}
+    others = (note for note in report.warnings if isinstance(note, OtherLayer))
+    covered = [note for note in others if real_path(Path(note.path)) in known]
+    report.warnings = [note for note in report.warnings if note not in covered]
 
 
 def fix_file(path: Path, output: Path, options: FixOptions, *, overwrite: bool, copies_clean: bool = True) -> Report:

@@ -114,7 +114,7 @@ class Report:
     asked_to_straighten: bool = False  # then a swing that stays counts like a flip that stays
     snaps: list[Snap] = field(default_factory=list)  # of a scan
     played: list[str | None] = field(default_factory=list)  # by a scan: the actions alone, and None for the scene
-    is_of_file: bool = False  # a BVH, glTF or FBX file, and no scene
+    is_of_file: bool = False  # a delivered file or an array, and no scene
 
     @property
     def counts(self) -> dict[str, int]:

@@ -1,35 +1,44 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Fixing a BVH, glTF or FBX file on disk. The open scene plays no part in it."""
+"""Checking and fixing delivered files on disk. The open scene plays no part in it."""
 
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, StringProperty
-from bpy.types import Context, Event, Operator
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, StringProperty
+from bpy.types import Context, Event, Operator, OperatorFileListElement
 
 from ...errors import UnflipError
-from ...jobs.delivered_files import SUFFIXES, fix_file
+from ...jobs.delivered_files import SUFFIXES, check_file, fix_file, forget_layers
 from ...options import FixOptions
+from ...report.report import Report
 from ..settings import ANCHORS
 from ..wording import say
 
 _PATTERNS = ";".join(f"*{suffix}" for suffix in SUFFIXES)
 _OPTIONS = ("fix_unsure", "keep_spins", "mend_glitches")  # all that a report on a file can recommend, with the anchor
 _SWITCHES = {name: switch for name, switch in FixOptions.switches().items() if name in _OPTIONS}
+RESULTS = (
+    ("COPY", "Save a Copy", "Write a fixed copy beside each file that has flips"),
+    ("REPLACE", "Replace", "Replace each file that has flips. The original stays as a backup, such as take.fbx1"),
+    ("CHECK", "Only Check", "Report the flips, and write nothing"),
+)
 
 
 class WM_OT_unflip_file(Operator):
     bl_idname = "wm.unflip_file"
     bl_label = "Fix Flips"
-    bl_description = "Write a copy of a BVH, glTF or FBX file beside it, in which only flipped rotation numbers differ"
+    bl_description = "Check or fix BVH, glTF, FBX and USD files as they are. Only flipped rotation numbers change"
 
     __annotations__ = {
         "filepath": StringProperty(name="File", subtype="FILE_PATH", options={"SKIP_SAVE"}),
+        "files": CollectionProperty(type=OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"}),
+        "directory": StringProperty(subtype="DIR_PATH", options={"HIDDEN", "SKIP_SAVE"}),
         "filter_glob": StringProperty(default=_PATTERNS, options={"HIDDEN"}),
+        "result": EnumProperty(name="Result", items=RESULTS, options={"SKIP_SAVE"}),
         **{
             name: BoolProperty(name=each.label, description=each.description, default=each.default)
             for name, each in _SWITCHES.items()
@@ -42,22 +51,42 @@ class WM_OT_unflip_file(Operator):
         return {"RUNNING_MODAL"}
 
     def execute(self: Any, context: Context) -> set[Any]:
-        source = Path(bpy.path.abspath(self.filepath))
+        chosen = [Path(bpy.path.abspath(self.directory), each.name) for each in self.files if each.name]
+        sources = chosen or [Path(bpy.path.abspath(self.filepath))]
         options = FixOptions(**{name: getattr(self, name) for name in (*_OPTIONS, "anchor")})
-        try:
-            output = _free_name_beside(source)
-            report = fix_file(source, output, options, overwrite=False, copies_clean=False)
-        except (UnflipError, OSError, ValueError) as error:
-            self.report({"ERROR"}, f"{source.name}: {error}")
-            return {"CANCELLED"}
-        outcome = f"Saved as {output.name}" if report.counts["changed"] else "Nothing was written"
+        reports = []
+        for source in sources:
+            try:
+                report, outcome = _handled(source, options, self.result)
+            except (UnflipError, OSError, ValueError) as error:
+                self.report({"ERROR"}, f"{source.name}: {error}")
+                continue
+            forget_layers(report, sources)
+            self._announce(source, report, outcome)
+            reports.append(report)
+        if len(sources) > 1:
+            with_flips = sum(bool(report.counts["flips"]) for report in reports)
+            self.report({"INFO"}, f"{with_flips} of {len(reports)} files had flips. The Info log has each")
+        return {"FINISHED"} if reports else {"CANCELLED"}
+
+    def _announce(self, source: Path, report: Report, outcome: str) -> None:
         causes = [note for track in report.tracks for note in track.skipped] + report.warnings
         for note in report.remarks:
             self.report({"INFO"}, say(note))
         for note in dict.fromkeys(causes):
             self.report({"WARNING"}, say(note))
         self.report({"WARNING" if causes else "INFO"}, f"{source.name}: {report.headline}. {outcome}")
-        return {"FINISHED"}
+
+
+def _handled(source: Path, options: FixOptions, result: str) -> tuple[Report, str]:
+    """Check or fix one file. Also returns what was written, in words."""
+    if result == "CHECK":
+        return check_file(source, options), "Nothing was written"
+    output = source if result == "REPLACE" else _free_name_beside(source)
+    report = fix_file(source, output, options, overwrite=output == source, copies_clean=False)
+    if not report.counts["changed"]:
+        return report, "Nothing was written"
+    return report, "Replaced, with a backup beside it" if output == source else f"Saved as {output.name}"
 
 
 def _free_name_beside(source: Path) -> Path:

@@ -70,7 +70,7 @@ def _in_viewport_header(header: Any, context: Context) -> None:
 def _in_clean_up_menu(menu: Menu, context: Context) -> None:
     menu.layout.separator()
     menu.layout.operator_context = "INVOKE_DEFAULT"
-    menu.layout.operator("wm.unflip_file", text="Unflip: Fix a BVH, glTF or FBX File...")
+    menu.layout.operator("wm.unflip_file", text="Unflip: Fix BVH, glTF, FBX or USD Files...")
 
 
 # The Object and Pose menus share their Animation submenu.
