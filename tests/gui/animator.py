@@ -8,7 +8,7 @@ import traceback
 import bpy
 import puppet
 from bl_ext.user_default import unflip
-from bl_ext.user_default.unflip.ui.listing import cache, session, snaps, watching
+from bl_ext.user_default.unflip.ui.listing import browsing, cache, session, snaps, watching
 from bl_ext.user_default.unflip.ui.overlays import graph_view, markers, viewport
 from bl_ext.user_default.unflip.ui.panels import sidebar
 from puppet import (
@@ -106,7 +106,7 @@ def find_fix_and_undo():
     yield from undo()
     assert keys() == original and shows_its_keys()
 
-    for words in ("fixeulerflips", "unflip"):
+    for words in ("fixeulerflips", "unflipfix"):
         yield from search_and_run(words)
         assert flips() == 0
         yield from undo()
@@ -145,7 +145,7 @@ def a_row_click_leaves_the_rest_listed():
     yield from click_sidebar(*FIND_BUTTON)
     assert len(listed()) == 12
     yield from click_sidebar(*FIRST_FINDING)
-    assert len(listed()) == 12 and session.active_row() == listed()[0]
+    assert len(listed()) == 12 and session.active_row() == browsing.moments()[0].rows[0]
     yield from click_sidebar(*FIX_BUTTON)
     assert flips() == 0
 
@@ -170,7 +170,7 @@ def browsing_keeps_undo_and_redo():
     yield from undo()
     yield from click_sidebar(*FIRST_FINDING)
     yield from click_sidebar(*NEXT_BUTTON)
-    assert flips() == 12 and session.active_index() == 2
+    assert flips() == 12 and browsing.active_line().moment == browsing.moments()[1]
     yield from press("Z", ctrl=True, shift=True)
     assert flips() == 0
 
@@ -182,7 +182,11 @@ def a_row_click_in_edit_mode_shows_its_own_numbers():
         bpy.ops.object.mode_set(mode="EDIT")
     yield from wait(6)
     yield from click_sidebar(*FIRST_FINDING)
-    assert session.state.preview.curves.entry.track_id == session.active_row().track_id == listed()[0].track_id
+    assert (
+        session.state.preview.curves.entry.track_id
+        == session.active_row().track_id
+        == browsing.moments()[0].rows[0].track_id
+    )
 
 
 def the_list_never_goes_stale():
