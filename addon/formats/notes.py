@@ -116,6 +116,11 @@ NO_PLAIN_SAMPLES = Unread(
     "The op is a spline, or has samples that are blocked or no angles, so it was not checked.",
     "Export it with plain time samples.",
 )
+NO_OP_ORDER = Unread(
+    "no_op_order",
+    "The prim has several ops about single axes, and this layer does not make one Euler rotation of them.",
+    "Export it with one op such as rotateXYZ, or with its xformOpOrder.",
+)
 IN_PACKAGE = Note("in_package", "A .usdz package is only checked.", "Unpack it, fix its layers, and pack it again.")
 PATHS_NOT_MOVED = Note(
     "paths_not_moved",

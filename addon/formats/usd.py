@@ -7,7 +7,6 @@ USD blends the time samples of a rotate op number by number, so those can flip. 
 quaternions (`GfSlerp`), so `orient` and skeletons play correctly, and are left.
 """
 
-import re
 from collections.abc import Container, Iterator
 from functools import partial
 from pathlib import Path
@@ -21,14 +20,12 @@ from ..curves.track import Channel, Track
 from ..errors import FileError
 from ..report.notes import Note
 from ..report.report import TrackReport
-from ..rotation.arrays import Floats
 from . import notes
 from .animation_file import Content, Edits, Patch, Rotation, blank_report, in_full_precision
 from .limits import read_file
+from .usd_ops import ROTATE_OP, RotateOp, rotations_among
 
 AXES = "XYZ"
-_ROTATE_OP = re.compile(r"xformOp:rotate(XYZ|XZY|YXZ|YZX|ZXY|ZYX|X|Y|Z)(:.+)?")
-_PRECISIONS = {"half": np.float16, "float": np.float32, "double": np.float64}
 
 
 class UsdFile:
@@ -37,7 +34,7 @@ class UsdFile:
     def __init__(self, path: Path, pxr: Any) -> None:
         self._path, self._pxr, self._content, self._has_changed = path, pxr, read_file(path), False
         self._is_package = path.suffix.lower() == ".usdz"
-        self._ops: list[Any] = []
+        self._ops: dict[str, list[Any]] = {}  # the specs of the rotate ops, by the path of their prim
         self._clips: set[str] = set()
         try:
             self._layer = pxr.Sdf.Layer.OpenAsAnonymous(str(path))
@@ -47,15 +44,14 @@ class UsdFile:
             others = {*self._layer.GetCompositionAssetDependencies(), *self._clips} - {""}
         except (pxr.Tf.ErrorException, UnicodeError) as error:
             raise _unreadable(error) from None
-        self._ops.sort(key=lambda spec: str(spec.path))
-        self.names = set(map(_prim_of, self._ops))
+        self._ops = dict(sorted(self._ops.items()))
+        self.names = set(self._ops)
         self.warnings: list[Note] = [notes.other_layer(name, path.parent / name) for name in sorted(others)]
 
     def _visit(self, path: Any) -> None:
         if path.IsPrimPropertyPath():
-            spec = self._layer.GetAttributeAtPath(path) if _ROTATE_OP.fullmatch(path.name) else None
-            if spec and (spec.HasInfo("timeSamples") or "spline" in spec.ListInfoKeys()):
-                self._ops.append(spec)
+            if ROTATE_OP.fullmatch(path.name) and (spec := self._layer.GetAttributeAtPath(path)):
+                self._ops.setdefault(str(path.GetParentPath()), []).append(spec)
         elif not path.IsPropertyPath() and path != path.absoluteRootPath and (prim := self._layer.GetPrimAtPath(path)):
             for clip_set in prim.GetInfo("clips").values() if prim.HasInfo("clips") else ():
                 if isinstance(clip_set, dict):
@@ -63,10 +59,10 @@ class UsdFile:
                     self._clips.add(clip_set.get("templateAssetPath", ""))
 
     def rotations(self, wanted: Container[str]) -> Iterator[Rotation | TrackReport]:
-        for spec in self._ops:
-            if _prim_of(spec) in wanted:
+        for prim, specs in self._ops.items():
+            if prim in wanted:
                 try:
-                    yield self._rotation(spec)
+                    yield from map(self._rotation, rotations_among(specs))
                 except self._pxr.Tf.ErrorException as error:  # a binary layer reads its samples only now
                     raise _unreadable(error) from None
 
@@ -85,60 +81,47 @@ class UsdFile:
                 raise FileError(f"OpenUSD could not write it: {_message_of(error)}") from None
             return {output: written.read_bytes()}
 
-    def _rotation(self, spec: Any) -> Rotation | TrackReport:
-        axes = spec.name.split(":")[1].removeprefix("rotate")
+    def _rotation(self, ops: list[RotateOp]) -> Rotation | TrackReport:
+        """One rotation from its ops, which come in the order in which they are applied."""
+        axes = "".join(op.axes for op in ops)
         modes = (axes + "".join(axis for axis in AXES if axis not in axes),)
-        report = blank_report(_prim_of(spec), None, modes, spec.name)
-        samples = spec.GetInfo("timeSamples") if spec.HasInfo("timeSamples") else {}
-        precision = _PRECISIONS.get(str(spec.typeName).removesuffix("3"))
-        times, values = sorted(samples), _numbers_in(samples, len(axes))
-        if precision is None or values is None:
-            report.skipped.append(notes.NO_PLAIN_SAMPLES)
+        report = blank_report(ops[0].prim, None, modes, " ".join(op.spec.name for op in ops))
+        if obstacle := next(filter(None, (op.obstacle for op in ops)), None):
+            report.skipped.append(obstacle)
             return report
 
         rates = self._layer.framesPerSecond, self._layer.timeCodesPerSecond
-        frames = np.array(times) * (rates[0] / rates[1] if min(rates) > 0 else 1)
-        columns = {AXES.index(axis): column for column, axis in enumerate(sorted(axes))}
-        frozen = notes.IN_PACKAGE if self._is_package else None
-        channels = tuple(
-            Channel(Curve.polyline(frames, np.radians(values[:, columns[number]])), frozen=frozen)
-            if number in columns
-            else Channel(Curve.polyline(frames, 0 * frames), False, True, notes.NO_CHANNEL.about(axis=axis))
-            for number, axis in enumerate(AXES)
-        )
-        return Rotation(report, Track(modes, channels), partial(self._patch, spec, times, values, columns, precision))
+        frames_per_code = rates[0] / rates[1] if min(rates) > 0 else 1
+        places = {AXES.index(axis): (op, column) for op in ops for column, axis in enumerate(sorted(op.axes))}
+        curves = {
+            number: Curve.polyline(np.array(op.times) * frames_per_code, np.radians(op.values[:, column]))
+            for number, (op, column) in places.items()
+            if op.times
+        }
+        channels, any_curve = [], next(iter(curves.values()))
+        for number, axis in enumerate(AXES):
+            if number in curves:
+                channels.append(Channel(curves[number], frozen=notes.IN_PACKAGE if self._is_package else None))
+            else:
+                still = Curve.still(np.radians(places[number][0].values[0, 0]) if number in places else 0, any_curve)
+                channels.append(Channel(still, keyed=False, steady=True, frozen=notes.NO_CHANNEL.about(axis=axis)))
+        return Rotation(report, Track(modes, tuple(channels)), partial(self._patch, places))
 
-    def _patch(
-        self, spec: Any, times: list[float], old: Floats, columns: dict[int, int], precision: Any, edits: Edits
-    ) -> Patch:
-        new, curves = old.copy(), {}
+    def _patch(self, places: dict[int, tuple[RotateOp, int]], edits: Edits) -> Patch:
+        new_values, curves = {op: op.values.copy() for op, _ in places.values()}, {}
         for channel, curve in edits.items():
-            column = columns[channel]
-            new[:, column] = in_full_precision(old[:, column], np.degrees(curve.values), 180).astype(precision)
-            curves[channel] = curve.with_values(np.radians(new[:, column]))
+            op, column = places[channel]
+            degrees = in_full_precision(op.values[:, column], np.degrees(curve.values), 180)
+            new_values[op][:, column] = degrees.astype(op.precision)
+            curves[channel] = curve.with_values(np.radians(new_values[op][:, column]))
 
         def store() -> None:
-            kind, path, self._has_changed = spec.typeName.type.pythonClass, spec.path, True
+            self._has_changed = True
             with self._pxr.Sdf.ChangeBlock():
-                for key in np.flatnonzero((new != old).any(axis=1)).tolist():
-                    row = new[key].tolist()
-                    self._layer.SetTimeSample(path, times[key], kind(*row) if len(row) == 3 else row[0])
+                for op, values in new_values.items():
+                    op.store(values)
 
         return Patch(curves, store)
-
-
-def _prim_of(spec: Any) -> str:
-    return str(spec.path.GetParentPath())
-
-
-def _numbers_in(samples: dict[float, Any], width: int) -> Floats | None:
-    """The samples (n, width) in the order of time. None if there are none, or one is blocked or of another type."""
-    rows = [samples[time] for time in sorted(samples)]
-    try:
-        numbers = [(row[0], row[1], row[2]) for row in rows] if width == 3 else [(row,) for row in rows]
-        return np.array(numbers, dtype=np.float64) if rows else None
-    except (TypeError, ValueError, IndexError):
-        return None
 
 
 def _message_of(error: Exception) -> str:

@@ -47,6 +47,7 @@ class SnapPreview(NamedTuple):
     result: Smoothed
     # By an object's `session_uid` and its bone's name: world matrices (frames, 4, 4), with one axis to a row.
     ghosts: dict[tuple[int, str | None], Floats]
+    warnings: list[Note]
 
 
 def smooth(target: object, frames: FrameRange, action: object) -> Report:
@@ -166,7 +167,7 @@ def preview_snap(snap: Snap) -> SnapPreview | Note:
     if bridge is None:
         return notes.SNAP_IS_GONE
     ghosts = {(object_of(each).session_uid, control_of(each).bone): path for each, path in bridge.played.items()}
-    return SnapPreview(bridge.result, ghosts)
+    return SnapPreview(bridge.result, ghosts, bridge.warnings)
 
 
 def _smooth_snap(snap: Snap, frames: range | None, changes: TemporaryChanges) -> TrackReport:

@@ -466,6 +466,6 @@ ACTION_GROWS = Note(
 )
 TWIST_REMAINS = Note(
     "twist_remains",
-    "The bones are smooth now, but the mesh of {owner!r} still jumps on frame {frame}, where its twist unwinds.",
+    "The bridge smooths the bones, but the mesh of {owner!r} still jumps on frame {frame}, where its twist unwinds.",
     "Only turning the limb less than half a turn removes that. Exporters leave bendy bones out.",
 )

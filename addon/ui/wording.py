@@ -39,7 +39,9 @@ def in_actions(names: Iterable[str]) -> str:
     return f"Action: {unique[0]}" if len(unique) == 1 else f"In {len(unique)} actions"
 
 
-def what_was_played(scan: Report) -> str:
+def what_was_played(scan: Report, around: int | None) -> str:
+    if around is not None:
+        return f"Played only the frames around {around}. Find plays all."
     actions = [name for name in scan.played if name]
     parts = ["the scene"] * (None in scan.played) + [counted(len(actions), "action") + " alone"] * bool(actions)
     return f"Played {' and '.join(parts)}." if parts else ""

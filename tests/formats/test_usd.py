@@ -165,3 +165,27 @@ def test_the_file_menu_takes_several_files(result, new):
         unflip.unregister()
     assert sorted(Path(each).name for each in set(listing()) - before) == new
     assert unflip.check_file("b.usda").ok == (result == "REPLACE")
+
+
+def split(rows, order="ZYX", with_order=True):
+    samples = ("{" + ", ".join(f"{n + 1}: {value}" for n, value in enumerate(column)) + "}" for column in zip(*rows))
+    ops = "".join(f"float xformOp:rotate{axis}.timeSamples = {each}\n" for axis, each in zip("XYZ", samples))
+    names = ", ".join(f'"xformOp:rotate{axis}"' for axis in order)
+    return layer(body=ops + f"uniform token[] xformOpOrder = [{names}]\n" * with_order)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_ops_about_single_axes_are_one_rotation(order):
+    angles = tumble(120, 3).as_euler(order.lower(), degrees=True)[:, [order.index(axis) for axis in "XYZ"]]
+    source, keys = split(angles.tolist(), order[::-1]), np.arange(1, 121)
+    (track,) = unflip.fix_file(source, "b.usda").tracks
+    assert track.order == order and apart(played(source, keys), played("b.usda", keys)) < 0.001
+    assert largest_step(played("b.usda", np.arange(4, 481) / 4)) < 20
+
+
+def test_a_twin_across_single_ops_is_fixed_whole_or_left():
+    rows = [(10, 80, 20), (11, 88, 19), (-168, 84, -162), (-167, 76, -163)]
+    unflip.fix_file(split(rows), "b.usda")
+    assert largest_step(played("b.usda", np.linspace(1, 4, 31))) < 1
+    report = unflip.fix_file(split(rows, with_order=False), "b.usda")
+    assert codes(report) == {"no_op_order"} and not report.complete and not report.counts["changed"]

@@ -84,7 +84,7 @@ def test_after_fix_the_fourth_control_is_still_asked_about():
     assert [unflip.check(each).counts["likely_meant"] for each in (rig.pose.bones["foot"], rig)] == [1, 0]
     settings().scope = "FILE"
     bpy.ops.anim.unflip()
-    assert browsing.verdict_line() == "3 flips fixed, 1 step to decide"
+    assert browsing.verdict_line() == "3 flips fixed, 1 step to decide" and find() == [(32, "Unsure", "foot")]
 
 
 def test_a_control_under_a_moment_is_answered_alone():

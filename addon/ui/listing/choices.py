@@ -4,6 +4,7 @@
 """What the choices of a row would do, and doing them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...errors import OptionError
@@ -46,7 +47,10 @@ def offer_for(row: Row, options: FixOptions, chosen_axes: str = OWN) -> Offer:
         results = {way: _planned(row, way, options, axes) for way in row.choices}
     ways = tuple(way for way, result in results.items() if not isinstance(result, Note) and _differs(way, results))
     preview = results.get(other_way_of(ways))
-    obstacles = {result.code: result for result in results.values() if isinstance(result, Note)}
+    refused = {way: result for way, result in results.items() if isinstance(result, Note)}
+    if "KEEP" in refused and "SHORT" in ways:  # or it would read like a warning against Short Way
+        refused["KEEP"] = replace(refused["KEEP"], reason=f"It cannot be kept as keyed. {refused['KEEP'].reason}")
+    obstacles = {note.code: note for note in refused.values()}
     return Offer(ways, preview if isinstance(preview, StepPreview) else None, tuple(obstacles.values()), axes)
 
 

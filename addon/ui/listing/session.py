@@ -21,7 +21,7 @@ from ...jobs.editor import bone_named, name_of
 from ...jobs.previews import StepPreview
 from ...options import OWN, FixOptions
 from ...report.remarks import gather_rest_poses
-from ...report.report import Report, TrackRanges
+from ...report.report import Report, TrackRanges, TrackReport
 from ...report.witnesses import with_doubts
 from .. import handlers, selection, wording
 from ..settings import fix_options, panel_settings
@@ -79,6 +79,7 @@ class State:
     active: Row | None = None  # stays after it has been answered, so that an undo brings it back
     offer: choices.Offer = field(default_factory=choices.Offer)  # for the active row
     mend_axes: str = OWN  # what Mend turns about, where it has to ask
+    fixed_flips: list[TrackReport] = field(default_factory=list)  # they stay evidence against long turns beside them
     is_whole_moment: bool = False  # an answer is for all controls of the active row's moment
     is_scanning: bool = False  # so that the file has temporary copies in it
     missed_updates: bool = False  # while a choice was being tried
@@ -97,6 +98,7 @@ _rankings: dict[tuple[int, str | None], Ranking | None] = {}
 
 def open_list(context: Context, last_fix: Report | None = None) -> None:
     state.is_open, state.last_fix, state.active = True, last_fix, None
+    state.fixed_flips += [entry for entry in (last_fix.tracks if last_fix else ()) if entry.flips]
     state.editor = context.space_data.as_pointer() if selection.is_in(context, *selection.EDITORS) else None
     state.suggests_scan = False
     shown_action.kept_copies.clear()
@@ -154,7 +156,7 @@ def refresh(context: Context) -> None:
     is_whole = query.scope in ("FILE", "RIG")
     character = TrackRanges() if is_whole else selection.track_ranges(context, "RIG", query.frame_range)
     others = findings.of(TrackRanges(pair for pair in character.items() if pair[0] not in track_ranges), query.options)
-    rows = rows_of(with_doubts(report.tracks, [*others, *(state.last_fix.tracks if state.last_fix else ())]), done)
+    rows = rows_of(with_doubts(report.tracks, [*others, *state.fixed_flips]), done)
     counts, actions = Report("check", others).counts, len({track_id.action for track_id in track_ranges})
     elsewhere = counts["flips"] + counts["unsure"] - counts["likely_meant"]
     listing = Listing(query, findings.version, rows, headline, actions, report.complete, elsewhere)
@@ -258,7 +260,7 @@ def _after_load(*_: object) -> None:
     _cancel(catch_up)
     _cancel(_look_for_silent_edits)
     _rankings.clear()
-    state.conversion = []
+    state.conversion, state.fixed_flips = [], []
     close_list()
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import bpy
 from bpy.app.handlers import persistent
-from bpy.types import Context, Depsgraph, Object, Scene
+from bpy.types import Action, Context, Depsgraph, Object, Scene
 
 from ...errors import TargetError
 from ...jobs.editor import bone_named, name_of, select_bone
@@ -38,6 +38,7 @@ class ScanState:
     cured: dict[int, str] = field(default_factory=dict)  # by place in the report's `snaps`: what was done, in words
     tried: set[int] = field(default_factory=set)  # the places whose cures have been tried
     out_of_date: set[int] = field(default_factory=set)  # the places that have not been played since the last edit
+    around: int | None = None  # the frame, if only those near it were played
     version: int = 0  # counts the changes to all this
     is_busy: bool = False
     bridge: SnapPreview | Note | None = None  # what Smooth Over would do to the active snap
@@ -56,7 +57,8 @@ def active_snap() -> Snap | None:
     return listed()[state.active] if is_open else None
 
 
-def show_report(report: Report | None) -> None:
+def show_report(report: Report | None, around: int | None = None) -> None:
+    state.around = around
     state.report, state.active, state.cured, state.tried, state.bridge = report, -1, {}, set(), None
     state.out_of_date = set()
     _redraw()
@@ -192,7 +194,8 @@ def _after_undo(*_: object) -> None:
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
     if listed() and not state.is_busy and len(state.out_of_date) < len(listed()):
         edits = (each for each in depsgraph.updates if each.is_updated_transform or each.is_updated_geometry)
-        if depsgraph.id_type_updated("ACTION") or any(isinstance(each.id, Object) for each in edits):
+        has_new_keys = any(isinstance(each.id, Action) for each in depsgraph.updates)
+        if has_new_keys or any(isinstance(each.id, Object) for each in edits):
             _mark_out_of_date()
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
-from bpy.types import Depsgraph, Object, Scene
+from bpy.types import Action, Depsgraph, Object, Scene
 
 from ...jobs.fingerprints import keys_in_active_action
 from ...jobs.fixing import check
@@ -69,7 +69,7 @@ def _look_soon(*_: object) -> None:
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
     active = depsgraph.view_layer.objects.active
     is_other_character = noticed and (not active or noticed[0].rows[0].object_uid != active.session_uid)
-    if is_other_character or depsgraph.id_type_updated("ACTION"):
+    if is_other_character or any(isinstance(each.id, Action) for each in depsgraph.updates):
         _look_soon()
 
 

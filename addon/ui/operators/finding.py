@@ -63,7 +63,7 @@ class ANIM_OT_unflip_find(ScanningOperator):
     def conclude(self, context: Context, report: Report) -> set[Any]:
         with snaps.own_updates():
             snaps.show_report(report)
-        session.refresh(context)
+            session.refresh(context)
         for note in report.warnings:
             self.report({"WARNING"}, say(note))
         return self._announce()
@@ -101,7 +101,7 @@ class ANIM_OT_unflip_why(Operator):
         as_set, settings.scope = settings.scope, "FILE"
         list_curves(context)
         with snaps.own_updates():
-            snaps.show_report(scanned)
+            snaps.show_report(scanned, around=frame)
         found = min(_moments_near(frame, owners), key=lambda moment: _rank(moment, frame), default=None)
         # The narrowest scope that has the row, so that the Fix button stays as small as it can.
         for settings.scope in (as_set, "RIG", "SELECTED", "FILE"):

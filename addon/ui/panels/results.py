@@ -8,6 +8,7 @@ from typing import Any
 from bpy.types import Context, UILayout, UIList
 
 from ...report.findings import bridge_in_words
+from ...report.words import and_more
 from .. import wording
 from ..listing import browsing, looping, session, shown_action, snaps
 from ..listing.browsing import Line
@@ -95,7 +96,9 @@ def draw(layout: UILayout, context: Context, settings: Any) -> None:
         column.prop_enum(settings, "scope", "RIG", text=text, icon="ARMATURE_DATA", translate=False)
     if scan := snaps.state.report:
         edited = "Edited since: open a row to play it again, or press Find." if snaps.state.out_of_date else ""
-        paragraph(column, context, wording.what_was_played(scan), edited, *map(wording.say, scan.warnings))
+        paragraph(
+            column, context, wording.what_was_played(scan, snaps.state.around), edited, *map(wording.say, scan.warnings)
+        )
 
 
 def _draw_steps(line: UILayout, settings: Any, minor: int) -> None:
@@ -131,8 +134,10 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
             box.operator("graph.unflip_show_action", icon="PLAY")
         else:
             paragraph(box, context, "No object or bone in this file can play it.")
+    line = browsing.active_line()
+    others = len(line.moment.rows) - 1 if line and line.member is None else 0
     numbers = wording.numbers(preview.curves, *row.frames) if preview else []
-    paragraph(box, context, *numbers, row.detail, f"{row.full_owner} in {row.action}")
+    paragraph(box, context, *numbers, row.detail, f"{row.full_owner}{and_more(others)} in {row.action}")
 
 
 def _draw_axes(box: UILayout, context: Context, chosen: str) -> None:

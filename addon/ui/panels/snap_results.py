@@ -49,4 +49,4 @@ def _draw_smooth_over(box: UILayout, context: Context, bridge: SnapPreview | Non
     entry.row, entry.whole_moment = snaps.state.active, session.state.is_whole_moment
     if bridge:
         line.operator("graph.unflip_loop", text="", icon="FILE_REFRESH", depress=looping.is_looping(context.scene))
-        paragraph(box, context, bridge_in_words(bridge.result))
+        paragraph(box, context, bridge_in_words(bridge.result), *(note.reason for note in bridge.warnings))
