@@ -70,7 +70,8 @@ def _long_steps(this_round: Round, channel: int, steps: AngleSteps, verdicts: In
 def _is_plain_wrap(draft: Draft, steps: AngleSteps, segments: Ints) -> Mask:
     """Which `segments` are adjacent, and cannot get longer since all angles together move under half a turn.
 
-    That is nearly every wrap in a bake. In the others, two outer angles may cancel as keyed.
+    That is nearly every wrap in a bake. In the others, two outer angles may cancel as keyed. That does not matter
+    where the step is a plain 180° flip, whose twin is free to be taken next.
     """
     is_adjacent = adjacent_steps(steps.frames)[segments]
     if not isinstance(draft.rotation_mode, Euler) or not is_adjacent.any():
@@ -79,8 +80,11 @@ def _is_plain_wrap(draft: Draft, steps: AngleSteps, segments: Ints) -> Mask:
     first, last = (
         np.searchsorted(timeline.frames, steps.frames[keys] - SAME_FRAME) for keys in (segments, segments + 1)
     )
-    short_ways = wrapped(timeline.linear_values[:, last] - timeline.linear_values[:, first])
-    return is_adjacent & (np.abs(short_ways).sum(axis=0) < math.pi)
+    before, after = timeline.linear_values[:, first], timeline.linear_values[:, last]
+    is_plain = np.abs(wrapped(after - before)).sum(axis=0) < math.pi
+    if timeline.is_aligned and not draft.track.is_restricted and not is_plain.all():
+        is_plain |= np.abs(draft.rotation_mode.nearest(before, after) - before).sum(axis=0) < math.pi / 2
+    return is_adjacent & is_plain
 
 
 def _record_kept(this_round: Round, channel: int, steps: AngleSteps, verdicts: Ints) -> None:
