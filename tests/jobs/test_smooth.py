@@ -186,3 +186,8 @@ def test_wrong_arguments_are_named():
     for target in ("Thing", bpy.data.objects.new("Still", None)):
         with pytest.raises(unflip.TargetError):
             unflip.smooth(target, frames=(1, 9))
+
+
+@pytest.mark.once
+def test_the_attacks_of_a_game_rig_are_no_bursts(data):
+    assert not unflip.check_file(data / "kaykit_mage.glb").counts["bursts"]

@@ -10,6 +10,7 @@ motion and only turns it, so Mend can undo that. A burst has to be bridged.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...curves.spacing import baked_steps
 from ...curves.track import FrameRange
@@ -33,7 +34,9 @@ def find_bursts(draft: Draft, explained: list[FrameRange]) -> list[Burst]:
     sequence, frames = PoseSequence(draft.rotation_mode, draft.timeline), draft.timeline.frames
     sizes, is_baked = sequence.sizes, baked_steps(frames)
     found: list[Burst] = []
-    for peak in np.flatnonzero(sequence.is_large & (sequence.is_sudden_step | (sizes >= PLAINLY_SUDDEN_STEP))).tolist():
+    is_peak = sequence.is_large & (sizes >= PLAINLY_SUDDEN_STEP)  # a baked sword chop goes out and back too, by less
+    calmest_before = sliding_window_view(np.pad(sizes, (LONGEST, 0), constant_values=np.inf), LONGEST)[:-1].min(axis=1)
+    for peak in np.flatnonzero(is_peak & (sizes > CONTRAST * calmest_before)).tolist():
         if found and frames[peak] < found[-1].frame:
             continue
         first, last = _wild_keys(sizes, peak)
