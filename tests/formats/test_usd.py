@@ -189,3 +189,14 @@ def test_a_twin_across_single_ops_is_fixed_whole_or_left():
     assert largest_step(played("b.usda", np.linspace(1, 4, 31))) < 1
     report = unflip.fix_file(split(rows, with_order=False), "b.usda")
     assert codes(report) == {"no_op_order"} and not report.complete and not report.counts["changed"]
+
+
+def test_a_skeletons_rotations_play_the_short_way_too():
+    from pxr import Usd, UsdSkel
+
+    samples = "{ 1: [(1, 0, 0, 0)], 2: [(-0.9961947, 0, 0, -0.0871557)] }"
+    source = layer(body=f'def SkelAnimation "Take" {{\nquatf[] rotations.timeSamples = {samples}\n}}\n')
+    stage = Usd.Stage.Open(source)
+    (middle,) = UsdSkel.Animation(stage.GetPrimAtPath("/A/Take")).GetRotationsAttr().Get(1.5)
+    assert np.degrees(2 * np.arccos(abs(middle.real))) == pytest.approx(5, abs=0.01)
+    assert not unflip.check_file(source).tracks
