@@ -6,6 +6,5 @@
 Start with `fixing`, which plans through `scene_planner` and runs in small steps (`work`); `harmless` sorts its notes.
 `turning`, `mending`, `converting/`, `scanning` and `smoothing` are the other jobs.
 `blend_files` runs one on a file, and `delivered_files` does that for other formats, with the `usd_library`.
- `editor`, `previews`,
-`fingerprints` and `other_actions` serve the buttons.
+`editor`, `previews`, `fingerprints` and `other_actions` serve the buttons.
 """

@@ -183,3 +183,11 @@ def test_a_check_with_rigs_has_both_in_one_report():
     report = unflip.check(rigs=True)
     assert not report.ok and sorted(str(snap.action) for snap in report.snaps) == ["None", "Wring"]
     assert "2 snaps in rigs" in report.headline and json.dumps(report.to_dict())
+
+
+def test_a_verdict_calls_nothing_clean_that_is_folded_away_or_was_not_looked_at():
+    animated(about_z([0, 200]), frames=[1, 20])
+    assert find() and browsing.verdict_line().startswith("Only 1 row")
+    bpy.ops.mesh.primitive_cube_add()
+    bpy.ops.rigidbody.object_add()
+    assert find() and browsing.verdict_line().endswith("but not all could be looked at")

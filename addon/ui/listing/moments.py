@@ -103,7 +103,10 @@ def verdict(moments: list[Moment], actions: int, *, is_complete: bool) -> str:
         (others, f"{counted(others, 'row')} to look at"),
     ]
     words = ", ".join(text for count, text in parts if count)
-    words = words or (
-        "Nothing is left" if shown else "Nothing found" + f" in {counted(actions, 'action')}" * bool(actions)
-    )
+    if not words and shown:
+        words = "Nothing is left"
+    elif not words and moments:
+        words = f"Only {counted(len(moments), 'row')} of what is likely meant, or cannot be seen"
+    elif not words:
+        words = f"Nothing found in {counted(actions, 'action')}" if actions else "Nothing found"
     return words if is_complete else f"{words}, but not all could be looked at"

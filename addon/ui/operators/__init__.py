@@ -4,6 +4,5 @@
 """The buttons.
 
 `finding` has Find, `fixing` Fix, and `converting` Convert. `reviewing` goes to a row and `deciding` answers it.
-`scanning` is for rigs,
- and `files` for other formats. They share `running`, and `menus` lists them.
+`scanning` is for rigs, and `files` for other formats. They share `running`, and `menus` lists them.
 """

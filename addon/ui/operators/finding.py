@@ -48,11 +48,13 @@ class ANIM_OT_unflip_find(ScanningOperator):
 
     def execute(self, context: Context) -> set[Any]:
         list_curves(context)
-        return super().execute(context) if self._has_rigs(context) else self._announce()
+        return super().execute(context)
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         list_curves(context)
-        return super().invoke(context, event) if self._has_rigs(context) else self._announce()
+        # Without rigs there is nothing to play, but still something to name that cannot be played, such as physics.
+        has_rigs = has_constraints_or_drivers(self._targets(context))
+        return super().invoke(context, event) if has_rigs else super().execute(context)
 
     def start(self, context: Context) -> Work:
         settings = panel_settings(context)
@@ -62,22 +64,16 @@ class ANIM_OT_unflip_find(ScanningOperator):
 
     def conclude(self, context: Context, report: Report) -> set[Any]:
         with snaps.own_updates():
-            snaps.show_report(report)
+            snaps.show_report(report if report.played or report.warnings else None)
             session.refresh(context)
         for note in report.warnings:
             self.report({"WARNING"}, say(note))
-        return self._announce()
-
-    def _announce(self) -> set[Any]:
         self.report({"INFO"}, browsing.verdict_line())
         return {"FINISHED"}
 
     def _targets(self, context: Context) -> object:
         """Whole characters, since a snap shows on other bones than the control that causes it."""
         return None if panel_settings(context).scope == "FILE" else selection.characters(context) or None
-
-    def _has_rigs(self, context: Context) -> bool:
-        return has_constraints_or_drivers(self._targets(context))
 
 
 class ANIM_OT_unflip_why(Operator):

@@ -75,11 +75,8 @@ class UNFLIP_UL_findings(UIList):
 
 
 def draw(layout: UILayout, context: Context, settings: Any) -> None:
-    is_fresh, listing, moments = (
-        session.is_fresh(context) or not session.has_list(context),
-        session.listing,
-        browsing.moments(),
-    )
+    is_fresh = session.is_fresh(context) or not session.has_list(context)
+    listing, moments = session.listing, browsing.moments()
     column = layout.column()
     column.enabled = is_fresh
     paragraph(column, context, browsing.verdict_line() if is_fresh else "Updating...", least_lines=2)
