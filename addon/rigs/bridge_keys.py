@@ -164,4 +164,13 @@ class BridgeWriter:
 
     def _group_in(self, clip: Clip) -> Any:
         groups = clip.container.groups
-        return groups.get(NAMES[ROTATION]) or groups.new(NAMES[ROTATION])
+        if BRIDGE_NAME not in groups:
+            groups.new(BRIDGE_NAME)
+            self.changes.callback(_remove_group, groups)
+        return groups[BRIDGE_NAME]
+
+
+def _remove_group(groups: Any) -> None:
+    """Remove the bridge's channel group, unless it has gone with its last curve, as it does from Blender 4.4."""
+    if group := groups.get(BRIDGE_NAME):
+        groups.remove(group)

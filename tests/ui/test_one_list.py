@@ -164,18 +164,6 @@ def test_the_watch_is_off_by_default_and_only_reads(monkeypatch):
     assert [moment.who for moment in watching.noticed] == ["4 controls"] and state() == before
 
 
-def test_the_scope_is_saved_with_the_scene_unless_it_is_the_default(tmp_path):
-    path = str(tmp_path / "shot.blend")
-    settings().scope = "RIG"
-    bpy.ops.wm.save_as_mainfile(filepath=path)
-    settings().scope = "SHOWN"
-    bpy.ops.wm.save_as_mainfile(filepath=path + "2", copy=True)
-    assert "unflip_scope" not in bpy.context.scene
-    with bpy.context.temp_override():
-        bpy.ops.wm.open_mainfile(filepath=path, load_ui=False)
-    assert settings().scope == "RIG"
-
-
 def test_a_check_with_rigs_has_both_in_one_report():
     take_action(rig_kit.twist_bone().id_data).name = "Wring"
     rig_kit.legacy_limit()

@@ -101,3 +101,13 @@ def test_a_burst_and_selected_keys_are_smoothed_over():
                 point.select_control_point = obj.name == "Selected" and 7 <= point.co[0] <= 15
         assert bpy.ops.graph.unflip_turn(way="SMOOTH") == {"FINISHED"}
     assert not unflip.check().findings()
+
+
+def test_the_scope_is_saved_with_the_scene_and_leaves_nothing_in_it(tmp_path):
+    path = str(tmp_path / "shot.blend")
+    bpy.context.window_manager.unflip.scope = "RIG"
+    bpy.ops.wm.save_as_mainfile(filepath=path)
+    assert "unflip_scope" not in bpy.context.scene
+    bpy.context.window_manager.unflip.scope = "SHOWN"
+    bpy.ops.wm.open_mainfile(filepath=path)
+    assert bpy.context.window_manager.unflip.scope == "RIG" and "unflip_scope" not in bpy.context.scene
