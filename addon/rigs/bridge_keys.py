@@ -117,6 +117,10 @@ class BridgeWriter:
         for axis, column in zip("xyz", values.T):
             for end in ("min", "max"):
                 self._write(self.clip, f"{path}.{end}_{axis}", frames[in_time], column, LINEAR)
+        # Where no strip plays, the NLA resets all that is keyed to its default. That is off for these, but on for the
+        # influence from Blender 5.3.
+        for name in _uses(limit.type):
+            self._write(self.clip, f"{path}.{name}", frames[in_time][:1], np.ones(1), CONSTANT)
         self._key_switch(limit, "influence", 1.0)
 
     def _earlier_limits(self, path: str) -> tuple[Floats, Floats]:

@@ -205,6 +205,14 @@ def test_a_strip_takes_the_bridge_in_its_own_frames_and_the_next_strip_plays_as_
     assert rig.animation_data.action is None and bpy.data.actions["Kick"].frame_range[:] == (FIRST, LAST)
 
 
+def test_a_bridge_stays_off_where_its_action_does_not_play_once_that_is_a_strip():
+    owner = rig_kit.track_to()
+    before = world_matrices(FRAMES[:10])
+    smoothed(only_snap())
+    push_down(owner, 40, extrapolation="NOTHING")
+    assert np.abs(world_matrices(FRAMES[:10]) - before).max() < SAME
+
+
 def test_time_stretching_is_allowed_for(scene):
     rig_kit.track_to()
     scene.render.frame_map_new, scene.frame_end = 200, 120
