@@ -25,8 +25,8 @@ from ..report import notes
 from ..report.findings import Smoothed, rounded_degrees
 from ..report.notes import Note
 from ..report.report import Report, TrackId, TrackReport
-from ..report.snaps import BREAK, WHIP, Snap
-from ..rigs.reasons import STACKED_KEYS, control_of
+from ..report.snaps import BREAK, STACKED_KEYS, WHIP, Snap
+from ..rigs.reasons import control_of
 from ..rigs.smoothing import SnapSmoother
 from ..rotation.arrays import Floats
 from ..smoother.chains import CONTEXT

@@ -11,7 +11,7 @@ from typing import Any
 
 from bpy.types import ID, Action, Armature, Object, PoseBone
 
-from ..blender.storage.clips import Clip, ClipKey, Rotatable, all_strips, assign_copy, clips_played_by
+from ..blender.storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by
 from .owners import object_of
 from .references import references_in, with_all_inputs
 from .scratch import ScratchData
@@ -84,9 +84,13 @@ class Copies:
         if data not in self._copies:
             self._copies[data] = self.of(obj).data = self._scratch.make(data.copy)
 
-    def original_key(self, clip: Clip) -> ClipKey:
-        """The key of the user's clip that one from `with_own_actions` is a copy of."""
-        return self._own_actions[clip.action].session_uid, clip.key[1]
+    def own_clip(self, obj: Object, clip: Clip) -> Clip:
+        """The copy of a clip that `obj` plays, which may be edited."""
+        return next(
+            each
+            for each in self.with_own_actions(obj)
+            if self._own_actions[each.action] == clip.action and each.slot_name == clip.slot_name
+        )
 
     def _own_copy_of(self, action: Action) -> Action:
         copy: Action = self._scratch.make(action.copy)

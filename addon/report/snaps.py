@@ -6,6 +6,8 @@
 from typing import Any, NamedTuple
 
 BREAK, WHIP, SWITCH = "break", "whip", "switch"
+KEYED_TURN, STACKED_KEYS = "keyed_turn", "stacked_keys"
+IN_THE_KEYS = (KEYED_TURN, STACKED_KEYS)  # the causes for which it is keys that have to be mended, and not the rig
 BRIDGE_IT = "Smooth Over can bridge the frames around it."
 
 Point = tuple[float, float, float]

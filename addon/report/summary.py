@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from .details import Details
 from .findings import KINDS
 from .routes import PYTHON, spelt_for
+from .snaps import IN_THE_KEYS
 from .words import and_more, counted, printable, side_effect
 
 MOST_BLOCKS = 12
@@ -175,7 +176,7 @@ def _snap_block(snap: Data, route: str) -> Block:
         cures.append(
             f"{how}: {cure['words']} (moves other frames by up to {side_effect(cure['moves'], cure['shifts'])})"
         )
-    has_advice = not cures or snap["cause"]["code"] in ("keyed_turn", "stacked_keys")
+    has_advice = not cures or snap["cause"]["code"] in IN_THE_KEYS
     lines = [snap["cause"]["reason"], *[snap["advice"]] * has_advice, *cures]
     heading = f"  {snap['owner']}{action}: {snap['kind']} of {snap['degrees']:.0f}° at frame {snap['frame']}"
     return [heading, *(f"    {line}" for line in lines)]

@@ -9,12 +9,12 @@ from bpy.types import Object
 
 from ..blender.storage.clips import Rotatable
 from ..playback.owners import object_of
-from ..report.snaps import SWITCH, Cure, Snap
+from ..report.snaps import STACKED_KEYS, SWITCH, Cure, Snap
 from . import cures, curing
 from .elements import RigElements
 from .keyed_causes import keyed_cause
 from .nudging import nudge_advice
-from .reasons import STACKED_KEYS, with_ik_limit
+from .reasons import with_ik_limit
 from .scan_ranges import ScanRange
 from .scanner import FoundSnap
 from .switches import keeping_in_place

@@ -18,7 +18,7 @@ from ..filter.analysis import analyse
 from ..options import DEFAULTS, TurnOptions
 from ..playback.owners import object_of
 from ..report.findings import Flip, Unsure
-from ..report.snaps import Snap
+from ..report.snaps import KEYED_TURN, Snap
 from ..track_plan import TrackPlan
 from ..turner.planner import plan_turn
 from .elements import RigElements
@@ -27,7 +27,6 @@ from .scan_ranges import ScanRange
 from .scanner import FoundSnap
 from .sudden_turns import CONTEXT, TurnWatcher, turns_in
 
-KEYED_TURN = "keyed_turn"
 MOST_TRIALS = 4
 
 
@@ -83,12 +82,9 @@ def _short_way_removes(
         return False
     plan.load()
     with scan_range.playing([found.owner, control]) as player:
-        copies = player.copies
-        clips = (
-            each for each in copies.with_own_actions(object_of(control)) if copies.original_key(each) == ref.clip.key
-        )
+        own_clip = player.copies.own_clip(object_of(control), ref.clip)
         with Transaction() as transaction:
-            transaction.write(next(clips).rotations[ref.rotation], plan)
+            transaction.write(own_clip.rotations[ref.rotation], plan)
         watcher, first = TurnWatcher(player, [found.owner]), found.snap.frame - 2 - CONTEXT
         left = watcher.find_in_steps(turns_in(watcher.poses(range(first, first + 4 + 2 * CONTEXT))), first)
         return all(each.kind != found.snap.kind for each in left)

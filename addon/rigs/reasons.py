@@ -17,7 +17,7 @@ from ..blender.storage.clips import Rotatable, bone_in_path
 from ..blender.storage.names import full_name_of, name_of, text_of
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of
-from ..report.snaps import BRIDGE_IT, SWITCH, Cause, Control
+from ..report.snaps import BRIDGE_IT, STACKED_KEYS, SWITCH, Cause, Control
 from .controls import is_handled, moving_controls
 from .elements import BENDY_BONE, RigElement, RigElements, aimed_at
 from .settings import Setting
@@ -25,7 +25,7 @@ from .stacked_keys import StackedKeys
 from .sudden_turns import SuddenTurn
 from .tracing import Origin
 
-STACKED_KEYS, NO_POLE = "stacked_keys", "no_pole"
+NO_POLE = "no_pole"
 ON_THE_LINE = math.radians(15)  # a pole target's angle from the chain's line, as seen from its root
 STRAIGHT = 0.98  # of the chain's length, from its root to its tip
 STRAIGHT_AT_REST = math.radians(1)

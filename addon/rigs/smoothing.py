@@ -152,7 +152,7 @@ class SnapSmoother:
             changes = TemporaryChanges()  # never taken back, since the copies go
             clips = copies.with_own_actions(self.obj)
             if layer:
-                clip = next(each for each in clips if copies.original_key(each) == layer.clip.key)
+                clip = copies.own_clip(self.obj, layer.clip)
             else:
                 clip = clip_on_top(copies.of(self.obj), self.scan_range.file.scratch, changes)
             others = [each for each in clips if each.key != clip.key]

@@ -55,7 +55,7 @@ def keeping_in_place(scan_range: ScanRange, found: FoundSnap) -> list[Cure]:
             f"Key {found.snap.cause.owner} on frame {frame}, so that it stays in place", 0, curing.KEEP, settings
         )
         copies = player.copies
-        own = [each for each in copies.with_own_actions(obj) if copies.original_key(each) == clip.key]
+        own = [copies.own_clip(obj, clip)]
         curing.apply(cure, found.element.among(copies), own, TemporaryChanges())
         after = _played(player, owner, [frame - 2, frame - 1, *later])
     if np.abs(after[:3] - before[[0, 1, 1]]).max() > SAME * (1 + np.abs(before[1]).max()):

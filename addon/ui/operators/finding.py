@@ -100,7 +100,8 @@ class ANIM_OT_unflip_why(Operator):
             snaps.show_report(scanned, around=frame)
         found = min(_moments_near(frame, owners), key=lambda moment: _rank(moment, frame), default=None)
         # The narrowest scope that has the row, so that the Fix button stays as small as it can.
-        for settings.scope in (as_set, "RIG", "SELECTED", "FILE"):
+        for scope in (as_set, "RIG", "SELECTED", "FILE"):
+            settings.scope = scope
             session.refresh(context)
             if found is None or any(moment.key == found.key for moment in browsing.moments()):
                 break
@@ -147,6 +148,7 @@ def _moments_near(frame: int, owners: set[tuple[int, str | None]]) -> list[Momen
 
 
 def _distance(moment: Moment, frame: int) -> float:
+    """How many frames a moment lies from `frame`. A long blend has no frames, and counts as just near enough."""
     if moment.scene_frames:
         return max(min(moment.scene_frames) - frame, frame - max(moment.scene_frames), 0)
     return NEAR if moment.rows and moment.rows[0].label == "Long Blend" else NEAR + 1

@@ -10,6 +10,7 @@ from bpy.types import Context, UILayout
 from ...jobs.smoothing import SnapPreview
 from ...report.findings import bridge_in_words
 from ...report.notes import Note
+from ...report.snaps import IN_THE_KEYS
 from ...report.words import side_effect
 from ..listing import looping, session, snaps
 from ..wording import say
@@ -26,7 +27,7 @@ def draw_box(box: UILayout, context: Context) -> None:
         return
     action = f" in {snap.action}" if snap.action else ""
     paragraph(box, context, f"Turns {snap.degrees:.0f}° in one frame{action}.", snap.cause.reason)
-    is_keyed = snap.cause.code in ("keyed_turn", "stacked_keys")  # then the keys are what to mend
+    is_keyed = snap.cause.code in IN_THE_KEYS
     paragraph(box, context, snap.advice * is_keyed)
     bridge = snaps.state.bridge
     if isinstance(bridge, Note):
