@@ -16,7 +16,7 @@ DATA = Path(os.environ.get("UNFLIP_TEST_DATA", ROOT.parent / "shared" / "data"))
 context: Any = bpy.context
 
 
-def _empty_file() -> None:
+def empty_file() -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
 
 
@@ -40,7 +40,7 @@ def _rebake(fcurves: list[Any], poses: Any, order: Any) -> None:
 
 
 def tumblers(count: int, frames: int, order: Any, unassigned: bool = False) -> None:
-    _empty_file()
+    empty_file()
     for seed in range(count):
         obj: Any = bpy.data.objects.new("Tumbler", None)
         context.scene.collection.objects.link(obj)
@@ -53,7 +53,7 @@ def tumblers(count: int, frames: int, order: Any, unassigned: bool = False) -> N
 
 def rebaked_mocap(path: Path, order: Any) -> None:
     """Played to and fro for 1,000 frames. Turning the root by 90° about each axis brings out more flips."""
-    _empty_file()
+    empty_file()
     with contextlib.redirect_stdout(io.StringIO()):
         bpy.ops.import_anim.bvh(filepath=str(path), rotate_mode=order)
     for _, bone, fcurves in tracks():
@@ -64,7 +64,7 @@ def rebaked_mocap(path: Path, order: Any) -> None:
 
 
 def game_rig(path: Path) -> None:
-    _empty_file()
+    empty_file()
     with contextlib.redirect_stdout(io.StringIO()):
         bpy.ops.import_scene.gltf(filepath=str(path), loglevel=40)
 
