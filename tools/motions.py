@@ -7,6 +7,7 @@ most of the turning. A typed one is a list of keys on one angle.
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import bpy  # noqa: F401 (it makes mathutils importable)
@@ -262,7 +263,7 @@ def _largest_step(keys: Keys) -> float:
     shares = np.linspace(0, 1, 8)[:, None, None]
     path = keys.values[:-1] + shares * np.diff(keys.values, axis=0)
     poses = [poses_of(values, keys.mode) for values in path]
-    travels = sum((before.inv() * after).magnitude() for before, after in zip(poses, poses[1:]))
+    travels = sum((before.inv() * after).magnitude() for before, after in pairwise(poses))
     return max(np.degrees(travels).max(), np.abs(np.diff(keys.values, axis=0)).max())
 
 

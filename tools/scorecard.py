@@ -325,14 +325,16 @@ def _print_misses(all_outcomes: list[Outcome], column: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Score Fix on motions whose truth is known.")
     parser.add_argument("--seeds", type=int, nargs=2, default=(0, 100), metavar=("FIRST", "END"))
-    parser.add_argument("--show", metavar="COLUMN", help="also print the keys of each curve that counts there")
+    parser.add_argument(
+        "--show", nargs="+", default=[], metavar="COLUMN", help="also print the keys of each curve that counts there"
+    )
     parser.add_argument("--data", type=Path, default=workloads.DATA)
     arguments = parser.parse_args()
     seeds = range(*arguments.seeds)
 
     all_outcomes = list(outcomes(cases(seeds)))
-    if arguments.show:
-        _print_misses(all_outcomes, arguments.show)
+    for column in arguments.show:
+        _print_misses(all_outcomes, column)
     sums = totals(all_outcomes)
     columns = ("curves", "broken", "restored", "asked", "unlisted", "right", "harmed", "changed again")
     for row in ROWS:
