@@ -4,12 +4,16 @@
 """What the planners are given: one rotation's curves, and what may be done to each."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TypeVar
+
+import numpy as np
 
 from ..report.findings import Burst, Cliff, Jump, Swing, Unsure
 from ..report.notes import Note
+from ..rotation.arrays import Floats, Mask
 from .curve import SAME_FRAME, Curve
 
 FrameRange = tuple[float, float]
@@ -22,6 +26,22 @@ Finding = TypeVar("Finding", Burst, Cliff, Jump, Swing, Unsure)
 def within(frame_range: FrameRange, findings: list[Finding]) -> list[Finding]:
     first, last = frame_range
     return [finding for finding in findings if first - SAME_FRAME <= finding.frame <= last + SAME_FRAME]
+
+
+def overlaps(spans: Sequence[FrameRange], starts: Floats, ends: Floats) -> Mask:
+    """Which of the steps from `starts` to `ends` share more than a frame's instant with one of `spans`."""
+    span_starts, span_ends = np.sort(np.array(spans).reshape(-1, 2), axis=0).T
+    begun = np.searchsorted(span_starts, ends)
+    over = np.searchsorted(span_ends, starts, side="right")
+    return begun > over
+
+
+def outside(spans: Sequence[FrameRange], findings: list[Finding]) -> list[Finding]:
+    """The `findings` that overlap none of `spans`."""
+    if not (spans and findings):
+        return findings
+    starts, ends = np.array([(finding.start, finding.frame) for finding in findings]).T
+    return list(compress(findings, ~overlaps(spans, starts, ends)))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...curves.spacing import baked_steps
-from ...curves.track import FrameRange
+from ...curves.track import FrameRange, outside
 from ...drafts.draft import Draft
 from ...report.findings import Burst, rounded_degrees
 from ...rotation.arcs import distance
@@ -46,10 +46,9 @@ def find_bursts(draft: Draft, explained: list[FrameRange]) -> list[Burst]:
         has_both_sides = first > 0 and last < len(sizes)
         is_in_calm = has_both_sides and inside.mean() > CONTRAST * beside.max()
         comes_back = inside.sum() > DETOUR * distance(sequence.poses[:, first], sequence.poses[:, last])
-        is_explained = any(start < frames[last] and frames[first] < end for start, end in explained)
-        if is_in_calm and comes_back and not is_explained and (inside > LEAST_SUDDEN_STEP).sum() > 2:
+        if is_in_calm and comes_back and (inside > LEAST_SUDDEN_STEP).sum() > 2:
             found.append(Burst(float(frames[first]), float(frames[last]), rounded_degrees(inside.max())))
-    return found
+    return outside(explained, found)
 
 
 def _wild_keys(sizes: Floats, peak: int) -> tuple[int, int]:

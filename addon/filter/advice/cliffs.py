@@ -4,13 +4,13 @@
 """Cliffs: Euler curves that jump near gimbal lock while the pose moves smoothly. They are hard to edit."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...curves.rotation_modes import Euler
 from ...curves.spacing import close_steps
-from ...curves.track import FrameRange
+from ...curves.track import FrameRange, outside
 from ...drafts.draft import Draft
 from ...report.findings import Cliff, rounded_degrees
 from ...rotation.arcs import distance
@@ -19,7 +19,7 @@ LEAST_CLIFF = math.radians(60)  # of one angle in one step
 STEEPNESS = 3  # how many times further the angle moves than the pose
 
 
-def find_cliffs(draft: Draft, explained: Iterable[FrameRange]) -> list[Cliff]:
+def find_cliffs(draft: Draft, explained: Sequence[FrameRange]) -> list[Cliff]:
     """List the steps where an angle moves far while the pose does not. `explained`: the spans of other findings."""
     rotation_mode, timeline = draft.rotation_mode, draft.timeline
     if not isinstance(rotation_mode, Euler):
@@ -39,6 +39,4 @@ def find_cliffs(draft: Draft, explained: Iterable[FrameRange]) -> list[Cliff]:
         for step, move in zip(steps[is_steep].tolist(), moves[is_steep].tolist())
         if move <= math.pi
     ]
-    for start, end in explained if cliffs else ():
-        cliffs = [cliff for cliff in cliffs if cliff.frame <= start or cliff.start >= end]
-    return cliffs
+    return outside(explained, cliffs)

@@ -32,6 +32,7 @@ class DisplacedKeys(NamedTuple):
     last: int  # the key after it; of a jump, the one that it lands on
     is_by_hand: bool = False  # it looks made on purpose
     is_one_run: bool = True
+    goes_round: bool = False  # it comes back by way of a whole turn, as a smeared wrap does
 
     @property
     def comes_back(self) -> bool:
@@ -180,9 +181,9 @@ class _Runs:
             last - first > BRIEF and _is_beside_hold(sequence, first) and sequence.sizes[first] < PLAINLY_SUDDEN_STEP
         )
         is_snappy = not (sequence.towers(first, CONTRAST) and sequence.towers(last - 1, CONTRAST))
-        return DisplacedKeys(
-            first, last, bool(is_the_very_pose or is_held or is_snappy), is_one_run=later == earlier + 2
-        )
+        is_by_hand = bool(is_the_very_pose or is_held or is_snappy)
+        goes_round = bool(sequence.is_smeared_wrap[first])
+        return DisplacedKeys(first, last, is_by_hand, is_one_run=later == earlier + 2, goes_round=goes_round)
 
 
 def _angle(rotation: Floats) -> float:
@@ -202,9 +203,10 @@ def _staying(sequence: PoseSequence, returning: list[DisplacedKeys]) -> list[Dis
     sizes = sequence.sizes.copy()
     for displaced in returning:
         sizes[displaced.first : displaced.last] = 0  # so that a stutter does not hide the jump beside it
+    is_unexplained = sequence.is_sudden_step & (sizes > 0)
     jumps = []
     for step in np.flatnonzero(sequence.is_sudden_step & sequence.stands_out(sizes)).tolist():
-        is_alone = (sequence.is_sudden_step & (sizes > 0))[max(step - 1, 0) : step + 2].sum() == 1
+        is_alone = is_unexplained[max(step - 1, 0) : step + 2].sum() == 1
         is_clear = is_alone and sequence.towers(step, JUMP_CONTRAST) and not _is_beside_hold(sequence, step)
         jumps.append(DisplacedKeys(step, step + 1, is_by_hand=not is_clear))
     return jumps

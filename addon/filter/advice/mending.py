@@ -179,18 +179,22 @@ def _give_poses(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Not
 def _numbers_for(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Floats:
     """Choose continuous numbers for the new `poses` of `keys`.
 
-    Key by key away from the sound one. A step between distant keys may be a meant turn, and so guides the next.
+    They go on from the sound key. A step between distant keys may be a meant turn, and so guides the keys after it.
     """
     values, is_close = draft.timeline.values, close_steps(draft.timeline.frames)
     direction = -1 if backwards else 1
+    keys, poses = keys[::direction], poses[:, ::direction]
+    follows_distant_step = ~is_close[np.minimum(keys, keys - direction)]
+    runs = np.split(np.arange(len(keys)), np.flatnonzero(follows_distant_step[1:]) + 1)
+
     wanted = np.empty((len(values), len(keys)))
-    guide = values[:, [keys[::direction][0] - direction]]
-    for place in range(len(keys))[::direction]:
-        key = keys[place]
-        if not is_close[min(key, key - direction)]:
-            guide = guide + values[:, [key]] - values[:, [key - direction]]
-        wanted[:, [place]] = guide = draft.rotation_mode.values_near(poses[:, [place]], guide)
-    return wanted
+    guide = values[:, keys[0] - direction]
+    for run in runs:
+        if follows_distant_step[run[0]]:
+            guide = guide + values[:, keys[run[0]]] - values[:, keys[run[0]] - direction]
+        wanted[:, run] = draft.rotation_mode.continuous(poses[:, run], guide)
+        guide = wanted[:, run[-1]]
+    return wanted[:, ::direction]
 
 
 def _with_values(curve: Curve, keys: np.ndarray, values: Floats) -> Curve:

@@ -17,6 +17,7 @@ from ...rotation.arcs import distance, from_turn, inverse, product, turn_between
 from ...rotation.arrays import Floats, Ints, Mask
 from ..judge.pace import neighbours
 from ..judge.thresholds import CONTRAST, LEAST_SUDDEN_STEP, PLAINLY_SUDDEN_STEP
+from .fast_motion import find_fast_motion
 
 NEAR = 4  # steps
 
@@ -53,6 +54,8 @@ class PoseSequence:
         self.speeds = self.sizes / np.diff(self.frames)
         self.is_close = close_steps(self.frames)
         self.is_large = (self.sizes > LEAST_SUDDEN_STEP) & self.is_close
+        is_fast_motion, self.is_smeared_wrap = find_fast_motion(rotation_mode, timeline, self.poses, self.is_large)
+        self.is_large &= ~is_fast_motion
         self.bursts = self._bursts()
         self.is_sudden_step = self.stands_out(self.sizes) & (self.sizes >= PLAINLY_SUDDEN_STEP)
         for burst in self.bursts:

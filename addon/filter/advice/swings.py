@@ -4,7 +4,7 @@
 """Swings: two keys that are right, with a path between them that leaves the shortest arc."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...curves.easing import BACK, ELASTIC
 from ...curves.rotation_modes import Euler, RotationMode, mode_named
 from ...curves.spacing import close_steps
 from ...curves.timeline import Timeline
-from ...curves.track import FrameRange
+from ...curves.track import FrameRange, outside
 from ...drafts.draft import Draft
 from ...report.findings import Swing, rounded_degrees
 from ...rotation.arcs import distance_from_arc, nearer_arc_end
@@ -34,7 +34,7 @@ DISTANT_SHARES = np.arange(1, 32)[:, None] / 32
 NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)
 
 
-def find_swings(draft: Draft, played: Sequence[Curve], explained: Iterable[FrameRange]) -> list[Swing]:
+def find_swings(draft: Draft, played: Sequence[Curve], explained: Sequence[FrameRange]) -> list[Swing]:
     """List the steps whose path leaves the shortest arc between their keys.
 
     `played`: the draft's curves with their true handles.
@@ -45,9 +45,7 @@ def find_swings(draft: Draft, played: Sequence[Curve], explained: Iterable[Frame
     better_order = _better_order(rotation_mode, timeline.values, steps, strays.max()) if len(steps) else None
     swings = _as_findings(timeline, steps, strays, better_order)
     swings += _as_findings(timeline, *_wide_swings(timeline, rotation_mode, played), better_order=None)
-    for start, end in explained if swings else ():
-        swings = [swing for swing in swings if swing.frame <= start or swing.start >= end]
-    return sorted(swings, key=lambda swing: swing.frame)
+    return sorted(outside(explained, swings), key=lambda swing: swing.frame)
 
 
 def may_swing(reach: Floats) -> Mask:
