@@ -10,16 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from ..curves.curve import Curve, ends_of, evaluate_all
-from ..curves.rotation_modes import QUATERNION, Euler, RotationMode
+from ..curves.rotation_modes import Euler, RotationMode
 from ..curves.spacing import adjacent_steps, steps_over_whole_frames
 from ..curves.timeline import Timeline
 from ..filter.advice.swings import gimbal_swings
-from ..rotation.arcs import along_arc, distance, dot, normalised
+from ..rotation.arcs import along_arc, distance, normalised
 from ..rotation.arrays import Floats, Ints, Mask
-from ..rotation.continuity import chain
-from ..rotation.conventions import LOCK_RADIUS
-from ..rotation.euler import extract
-from ..rotation.quaternions import unit_to_matrix
 from .grid import USUAL, first_grid, middles, refuse_too_many_turns
 
 NUDGE = 2e-4  # frames; just further from a key than Blender takes for the key itself
@@ -115,37 +111,6 @@ class Motion:
         return is_corner, (speed < SLOW) & ~is_corner & is_beside_hold
 
 
-def continuous_values(poses: Floats, rotation_mode: RotationMode, start: Floats, slack: Floats | float = 0.0) -> Floats:
-    """Unit quaternions (4, n) as values of `rotation_mode`, each nearest to the one before. `start` is for Euler.
-
-    Close to gimbal lock, or to no rotation for axis-angle, exact values swing wildly while the pose hardly
-    moves. Each pose may be missed by `slack` to avoid that.
-    """
-    if isinstance(rotation_mode, Euler):
-        angles = extract(unit_to_matrix(poses).transpose(1, 2, 0), rotation_mode.rule)
-        return chain(angles, start, rotation_mode.rule, np.maximum(slack / 2, LOCK_RADIUS))
-    poses = _without_sign_changes(poses) * math.copysign(1, poses[0, 0])
-    return poses if rotation_mode.name == QUATERNION else _as_axis_angle(poses, rotation_mode, slack)
-
-
-def _as_axis_angle(poses: Floats, rotation_mode: RotationMode, slack: Floats | float) -> Floats:
-    """Turn poses into continuous axis-angle values.
-
-    No rotation has no axis, so it borrows that of the last pose that had one, or else of the first.
-    """
-    has_axis: Mask = np.linalg.norm(poses[1:], axis=0) > np.maximum(slack / 2, 1e-6)
-    if has_axis.any():
-        own_or_first = np.where(has_axis, np.arange(len(has_axis)), has_axis.argmax())
-        lenders = np.maximum.accumulate(own_or_first)
-        axes = _without_sign_changes(normalised(poses[1:, lenders]))
-    else:
-        axes = np.repeat(np.array(rotation_mode.rest)[1:, None], len(has_axis), axis=1)
-    half_sines = dot(poses[1:], axes)
-    return np.vstack([np.unwrap(2 * np.arctan2(half_sines, poses[0])), axes])
-
-
-def _without_sign_changes(vectors: Floats) -> Floats:
-    """Each of the vectors (dimensions, n) negated where that brings it nearer to the one before."""
-    opposes_previous = dot(vectors[:, 1:], vectors[:, :-1]) < 0
-    signs = np.cumprod(np.where(opposes_previous, -1, 1))  # each change of sign carries on to all later vectors
-    return vectors * np.append(1, signs)
+def continuous_values(poses: Floats, target: RotationMode, start: Floats, slack: Floats | float = 0.0) -> Floats:
+    """Unit quaternions (4, n) as continuous values of the `target` mode. Only Euler angles go on from `start`."""
+    return target.continuous(poses, start if isinstance(target, Euler) else None, slack)

@@ -9,10 +9,12 @@ from functools import cache
 
 import numpy as np
 
+from ..rotation import continuity
 from ..rotation.arcs import distance, dot, euler_to_unit, normalised
 from ..rotation.arrays import TURN, Floats, Mask, wrapped
-from ..rotation.continuity import nearest
-from ..rotation.conventions import BLENDER_ORDERS, convention
+from ..rotation.continuity import margin, turns_to_nearest, without_sign_changes
+from ..rotation.conventions import BLENDER_ORDERS, LOCK_RADIUS, convention
+from ..rotation.euler import extract
 from ..rotation.quaternions import axis_angle_to_unit, unit_to_matrix
 
 QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
@@ -21,20 +23,6 @@ NEARLY_A_TURN = math.radians(340)
 TIE = 1e-5  # quaternions whose dot product is nearer to zero are half a turn apart, either way round
 _SHARES = np.linspace(0, 1, 33)
 _MIDPOINTS = (_SHARES[:-1] + _SHARES[1:]) / 2
-
-
-def margin(before: Floats, after: Floats) -> Floats:
-    """By how much a step has to get shorter, for that to be more than float32 rounding."""
-    return 1e-4 + 2.5e-7 * (np.abs(before) + np.abs(after))
-
-
-def over_half_turn(values: Floats) -> Mask:
-    """The steps of an angle that whole turns would make strictly shorter."""
-    size = np.abs(values[1:] - values[:-1])
-    is_long = size > math.pi
-    steps = np.flatnonzero(is_long)
-    is_long[steps] = size[steps] > math.pi + margin(values[steps], values[steps + 1])
-    return is_long
 
 
 def _angle_between(units: Floats, others: Floats) -> Floats:
@@ -70,6 +58,15 @@ class RotationMode(ABC):
         """The values for `poses` that lie nearest to `guide`."""
 
     @abstractmethod
+    def continuous(self, poses: Floats, start: Floats | None, slack: Floats | float = 0.0) -> Floats:
+        """The values for a sequence of `poses`, each nearest to the one before.
+
+        They go on from the values `start` (channels,), with the length of its quaternion or axis. Close to gimbal lock,
+        or to no rotation for axis-angle, exact values swing wildly while the pose hardly moves. Each pose may be missed
+        by `slack` to avoid that.
+        """
+
+    @abstractmethod
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         """A cheap, generous guess at the steps where the twin could be nearer."""
 
@@ -81,15 +78,19 @@ class RotationMode(ABC):
         """Where the twin undoes nearly all of a step, so that even what looks like a spin is part of the flip."""
         return np.ones(before.shape[1], dtype=bool)
 
+    def move_to_nearest(self, before: Floats, after: Floats) -> tuple[Floats, Floats]:
+        """The signs and offsets that give the poses of `after` the values nearest to `before`."""
+        takes_twin, twin_offsets = self.twin_is_nearer(before, after)
+        signs = np.where(takes_twin, self.sign[:, None], 1.0)
+        offsets = np.where(takes_twin, twin_offsets, 0.0)
+        angles = list(self.angles)
+        offsets[angles] += turns_to_nearest(before[angles], (signs * after + offsets)[angles])
+        return signs, offsets
+
     def nearest(self, before: Floats, after: Floats) -> Floats:
         """The values for the poses of `after` that lie nearest to `before`."""
-        nearer, offsets = self.twin_is_nearer(before, after)
-        values = np.where(nearer, self.sign[:, None] * after + offsets, after)
-        for n in self.angles:
-            step = values[n] - before[n]
-            is_long = np.abs(step) > math.pi + margin(before[n], values[n])
-            values[n] -= TURN * np.rint(step / TURN) * is_long
-        return values
+        signs, offsets = self.move_to_nearest(before, after)
+        return signs * after + offsets
 
     def travel(self, before: Floats, after: Floats) -> Floats:
         """How far the pose turns while the values move straight from `before` to `after`."""
@@ -115,18 +116,20 @@ class Euler(RotationMode):
         return euler_to_unit(values, self.name)
 
     def values_near(self, poses: Floats, guide: Floats) -> Floats:
-        return nearest(unit_to_matrix(poses), guide.T, self.name).T
+        return continuity.nearest(unit_to_matrix(poses), guide.T, self.name).T
+
+    def continuous(self, poses: Floats, start: Floats | None, slack: Floats | float = 0.0) -> Floats:
+        angles = extract(unit_to_matrix(poses).transpose(1, 2, 0), self.rule)
+        start = np.zeros(3) if start is None else start
+        return continuity.chain(angles, start, self.rule, np.maximum(slack / 2, LOCK_RADIUS))
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         # Both twins' outer angles are 360° apart in sum, so the twin needs a step longer than 180°.
         return reach.sum(axis=0) > 0.9 * math.pi
 
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
-        twin_step = self._step_to_twin(before, after)
-        with_twin = np.abs(wrapped(twin_step)).sum(axis=0)
-        without_twin = np.abs(wrapped(after - before)).sum(axis=0)
-        is_nearer = with_twin + margin(before, after).sum(axis=0) < without_twin
-        return is_nearer, math.pi - TURN * np.rint(twin_step / TURN)
+        is_nearer = continuity.twin_is_nearer(before, after, self.rule, margin(before, after).sum(axis=0))
+        return is_nearer, math.pi - TURN * np.rint(self._step_to_twin(before, after) / TURN)
 
     def twin_cancels(self, before: Floats, after: Floats) -> Mask:
         left_over = np.abs(wrapped(self._step_to_twin(before, after))).sum(axis=0)
@@ -134,7 +137,7 @@ class Euler(RotationMode):
         return (left_over < math.pi / 2) & is_under_two_turns
 
     def _step_to_twin(self, before: Floats, after: Floats) -> Floats:
-        return self.sign[:, None] * after + math.pi - before
+        return continuity.twin_of(after, self.rule) - before
 
     def travel(self, before: Floats, after: Floats) -> Floats:
         # The middle axis is square to both outer ones, so only the angle between those two affects the speed.
@@ -162,6 +165,10 @@ class Quaternion(RotationMode):
 
     def values_near(self, poses: Floats, guide: Floats) -> Floats:
         return poses * np.copysign(np.linalg.norm(guide, axis=0), dot(poses, guide))
+
+    def continuous(self, poses: Floats, start: Floats | None, slack: Floats | float = 0.0) -> Floats:
+        start = np.array(self.rest) if start is None else start
+        return without_sign_changes(poses) * math.copysign(np.linalg.norm(start) or 1, poses[:, 0] @ start)
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         # The other sign is nearer only beyond a right angle, and so after a step longer than the quaternion itself.
@@ -198,6 +205,24 @@ class AxisAngle(RotationMode):
         axis = poses[1:] / np.where(has_axis, sine, 1) * np.linalg.norm(guide_axis, axis=0)
         angle = guide_angle + wrapped(2 * np.arctan2(sine, poses[0]) - guide_angle)
         return np.vstack([angle, np.where(has_axis, axis, guide_axis)])
+
+    def continuous(self, poses: Floats, start: Floats | None, slack: Floats | float = 0.0) -> Floats:
+        poses = without_sign_changes(poses) * math.copysign(1, poses[0, 0])
+        start_axis = np.array(self.rest[1:]) if start is None or not start[1:].any() else start[1:]
+        # No rotation has no axis, so it borrows that of the last pose that had one, or else of the first.
+        has_axis: Mask = np.linalg.norm(poses[1:], axis=0) > np.maximum(slack / 2, 1e-6)
+        if has_axis.any():
+            own_or_first = np.where(has_axis, np.arange(len(has_axis)), has_axis.argmax())
+            lenders = np.maximum.accumulate(own_or_first)
+            axes = without_sign_changes(normalised(poses[1:, lenders]))
+        else:
+            axes = np.repeat(normalised(start_axis)[:, None], len(has_axis), axis=1)
+        if start is not None and axes[:, 0] @ start_axis < 0:
+            axes = -axes
+        angles = np.unwrap(2 * np.arctan2(dot(poses[1:], axes), poses[0]))
+        if start is not None:
+            angles += TURN * np.rint((start[0] - angles[0]) / TURN)
+        return np.vstack([angles, axes * np.linalg.norm(start_axis)])
 
     def may_flip(self, values: Floats, reach: Floats) -> Mask:
         return reach[1:].max(axis=0) > 0

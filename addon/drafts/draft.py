@@ -15,6 +15,7 @@ from ..curves.rotation_modes import RotationMode, mode_named
 from ..curves.timeline import Timeline
 from ..curves.track import FrameRange, Track
 from ..rotation.arrays import Floats, Ints, Mask
+from ..rotation.continuity import carried_along
 from .key_moves import Moves
 
 Found = TypeVar("Found")
@@ -67,19 +68,6 @@ class Draft:
             self._found = {**self._found, search: search(self.rotation_mode, self.timeline)}
         return self._found[search]
 
-    def written_values(self, channel: int) -> Floats:
-        """The channel's values without the turns and twins that they have been given."""
-        curve = self.curves[channel]
-        return self.moves[channel].undone(curve.values) if channel in self.moves else curve.stored_values
-
-    def twinned(self, channel: int) -> Mask:
-        """The channel's segments that have been fixed by taking the twin."""
-        twinned = np.zeros(len(self.curves[channel]) - 1, dtype=bool)
-        if moves := self.moves.get(channel):
-            flipped_segments = np.flatnonzero(moves.flipped_segments)
-            twinned[flipped_segments] = moves.takes_twin(flipped_segments)
-        return twinned
-
     def changed_segments(self, channel: int) -> Mask:
         """The segments of a changed channel that take another way now."""
         frames, flipped_segments = self.curves[channel].frames, self.moves[channel].flipped_segments
@@ -116,16 +104,8 @@ class Draft:
         self._set(channel, curve, self._moves_of(channel).then(sign, offset))
 
     def move_from(self, channel: int, keys: Ints, sign: float, offsets: Floats) -> None:
-        """Move each of `keys`, with all that follow it, by `sign` and its own offset.
-
-        The moves pile up. With keys 2 and 5, a sign of 1 and offsets of 360° each, keys 2 to 4 gain 360° and the
-        later ones 720°.
-        """
-        stretch_signs = sign ** np.arange(len(keys) + 1)
-        stretch_offsets = np.concatenate([[0], np.cumsum(stretch_signs[:-1] * offsets)])
-        stretch_lengths = np.diff(np.concatenate([[0], keys, [len(self.curves[channel])]]))
-        signs = 1.0 if sign > 0 else np.repeat(stretch_signs, stretch_lengths)
-        self.move(channel, signs, np.repeat(stretch_offsets, stretch_lengths))
+        """Move each of `keys`, with all that follow it, by `sign` and its own offset."""
+        self.move(channel, *carried_along(len(self.curves[channel]), keys, sign, offsets))
 
     def restore(self, channel: int, key: int) -> None:
         """Move a channel whole, so that one of its keys has its old value again."""

@@ -30,10 +30,6 @@ class Moves:
     def of_keys(self, keys: Ints) -> "Moves":
         return Moves(self.signs[keys], self.offsets[keys])
 
-    def undone(self, values: Floats) -> Floats:
-        """The old values, given the new."""
-        return self.signs * (values - self.offsets)
-
     @cached_property
     def flipped_segments(self) -> Mask:
         """The segments whose two keys have moved differently. These are the ones that held a flip."""

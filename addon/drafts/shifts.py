@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..curves.curve import evaluate_all
-from ..curves.rotation_modes import Euler, over_half_turn
+from ..curves.rotation_modes import Euler
 from ..rotation.arrays import Floats
+from ..rotation.continuity import over_half_turn
 from . import obstacles
 from .draft import Draft
 

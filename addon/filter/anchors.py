@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
-from ..curves.rotation_modes import Euler, over_half_turn
+from ..curves.rotation_modes import Euler
 from ..drafts.draft import Draft
 from ..drafts.key_moves import Moves
 from ..drafts.shifts import Shift, twin_shift, values_at
 from ..rotation.arrays import TURN, Floats
+from ..rotation.continuity import over_half_turn
 from .guards.hidden_turns import hidden_turn_at
 
 NEARER = 1e-3  # per key; less is rounding

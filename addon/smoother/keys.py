@@ -9,7 +9,7 @@ import numpy as np
 
 from ..curves.curve import BEZIER, CONSTANT, HANDLES, KEY_SPACING, SAME_FRAME, Curve, ends_of, evaluate_all, stored
 from ..curves.reshaping import with_keys
-from ..curves.rotation_modes import RotationMode, mode_named
+from ..curves.rotation_modes import mode_named
 from ..curves.spacing import close_steps
 from ..curves.timeline import Timeline
 from ..curves.track import Channel, FrameRange, Track
@@ -19,6 +19,7 @@ from ..filter.analysis import without_damage
 from ..report import notes
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
+from ..rotation.continuity import carried_along
 from .bridge import BridgeEnd, bridge, own_turns, pace_of
 
 SAMPLES = 8  # in each step, to follow the numbers through it
@@ -45,15 +46,13 @@ def bridge_keys(track: Track, frame_range: FrameRange, *, may_move_later_keys: b
     rotation_mode, frames = mode_named(track.modes[0]), _key_frames(track, frame_range)
     old = evaluate_all(track.curves, frames)
     fine_frames = np.interp(np.arange((len(frames) - 1) * SAMPLES + 1) / SAMPLES, np.arange(len(frames)), frames)
-    fine_values = _continuous(rotation_mode, _bridged_poses(track, frames, fine_frames), old[:, :1])
+    fine_values = rotation_mode.continuous(_bridged_poses(track, frames, fine_frames), old[:, 0])
     values = fine_values[:, ::SAMPLES].copy()
     slopes = np.gradient(fine_values, fine_frames, axis=1)[:, ::SAMPLES]
 
-    is_twin = rotation_mode.twin_is_nearer(values[:, -1:], old[:, -1:])[0][0]
-    signs = rotation_mode.sign if is_twin else np.ones(len(values))
-    values[:, 0], values[:, -1:] = old[:, 0], rotation_mode.nearest(values[:, -1:], old[:, -1:])
-    offsets = values[:, -1] - signs * old[:, -1]
-    if is_twin or offsets.any():
+    signs, offsets = rotation_mode.move_to_nearest(values[:, -1:], old[:, -1:])
+    values[:, 0], values[:, -1:] = old[:, 0], signs * old[:, -1:] + offsets
+    if (signs < 0).any() or offsets.any():
         if track.is_restricted or not may_move_later_keys:
             raise Obstacle(notes.ENDS_WITH_FLIP.about(frame=frames[-1]))
     elif distance(rotation_mode.poses(values), rotation_mode.poses(old)).max() < SAME_POSE:
@@ -61,13 +60,13 @@ def bridge_keys(track: Track, frame_range: FrameRange, *, may_move_later_keys: b
 
     edits = {}
     for number, (channel, axis) in enumerate(zip(track.channels, rotation_mode.axes)):
-        has_flip = signs[number] < 0 and channel.curve.values.any()
+        has_flip = signs[number, 0] < 0 and channel.curve.values.any()
         if has_flip or np.abs(values[number] - old[number]).max() > SAME_VALUE:
             if channel.frozen or channel.no_negation:  # a modifier would move the bridge off its path
                 raise Obstacle(channel.frozen or channel.no_negation)  # type: ignore[arg-type]
             cut = _with_keys_on(channel.curve, frames, axis)
-            is_later = cut.frames > frames[-1] - SAME_FRAME
-            moved = cut.moved(np.where(is_later, signs[number], 1), np.where(is_later, offsets[number], 0))
+            last_key = cut.segment_at(frames[-1:])
+            moved = cut.moved(*carried_along(len(cut), last_key, signs[number, 0], offsets[number]))
             edits[number] = _edit(channel.curve, moved, frames, values[number], slopes[number])
     return KeyBridge(edits, frames)
 
@@ -120,15 +119,6 @@ def _played(channel: Channel, frames: Floats) -> Floats:
         return curve.evaluate(frames)
     rounds = np.floor((frames - start) / length) * ((frames < start) | (frames > start + length))
     return curve.evaluate(frames - rounds * length) + channel.cycle_adds_offset * rounds * np.diff(curve.values).sum()
-
-
-def _continuous(rotation_mode: RotationMode, poses: Floats, guide: Floats) -> Floats:
-    """Numbers for `poses` that go on from `guide` without a flip."""
-    values = []
-    for pose in poses.T:
-        guide = rotation_mode.values_near(pose[:, None], guide)
-        values.append(guide)
-    return np.hstack(values)
 
 
 def _with_keys_on(curve: Curve, frames: Floats, axis: str) -> Curve:

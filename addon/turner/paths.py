@@ -8,13 +8,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..converter.motion import continuous_values
 from ..curves.rotation_modes import AXIS_ANGLE, QUATERNION, RotationMode
 from ..drafts import obstacles
 from ..drafts.draft import Draft
 from ..drafts.obstacles import Obstacle
-from ..rotation.arcs import distance
-from ..rotation.arrays import TURN, Floats
+from ..rotation.arcs import distance, normalised
+from ..rotation.arrays import Floats
 from .breakdowns import StepPath
 from .splits import try_split
 from .steps import LEAST_CHANGE, Step, values_at_ends
@@ -34,9 +33,9 @@ def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Colle
 
     start, end = values_at_ends(draft, step).T
     # Out of lock, both twins can be as near. Leaning a little towards the last key picks the one that it has.
-    leaning = _values_from(draft.rotation_mode, poses, start + 1e-4 * (end - start))
+    leaning = draft.rotation_mode.continuous(poses, start + 1e-4 * (end - start), NEARLY_THERE)
     try_split(draft, step, step[0], leaning[:, leaves], also_redone)
-    values = _values_from(draft.rotation_mode, poses, values_at_ends(draft, step)[:, 0])
+    values = draft.rotation_mode.continuous(poses, values_at_ends(draft, step)[:, 0], NEARLY_THERE)
     _move_later_keys(draft, step, values[:, [arrives]])
     try_split(draft, step, step[1], values[:, arrives], also_redone)
 
@@ -59,30 +58,16 @@ def _first_and_last_away_from_ends(poses: Floats) -> tuple[int, int]:
     return int(has_left[0]), int(has_not_arrived[-1])
 
 
-def _values_from(rotation_mode: RotationMode, poses: Floats, start: Floats) -> Floats:
-    """Continuous values for `poses`, with the sign and the turns of the numbers `start`."""
-    values = continuous_values(poses, rotation_mode, start, NEARLY_THERE)
-    if rotation_mode.name == QUATERNION and values[:, 0] @ start < 0:
-        return -values
-    if rotation_mode.name == AXIS_ANGLE:
-        values = values if values[1:, 0] @ start[1:] >= 0 else -values
-        values[0] += TURN * np.rint((start[0] - values[0, 0]) / TURN)
-    return values
-
-
 def _move_later_keys(draft: Draft, step: Step, arriving: Floats) -> None:
     """Give the step's last key, and all after it, the numbers that are nearest to `arriving` (channels, 1)."""
-    rotation_mode, end = draft.rotation_mode, values_at_ends(draft, step)[:, 1:]
-    takes_twin = rotation_mode.twin_is_nearer(arriving, end)[0][0]
-    if takes_twin and (note := obstacles.against_twin(draft)):
+    signs, offsets = draft.rotation_mode.move_to_nearest(arriving, values_at_ends(draft, step)[:, 1:])
+    if (signs < 0).any() and (note := obstacles.against_twin(draft)):
         raise Obstacle(note)
-    signs = rotation_mode.sign if takes_twin else np.ones(len(end))
-    offsets = rotation_mode.nearest(arriving, end)[:, 0] - signs * end[:, 0]
     for channel in obstacles.twin_channels(draft):
-        if signs[channel] < 0 or abs(offsets[channel]) > LEAST_CHANGE:
+        if signs[channel, 0] < 0 or abs(offsets[channel, 0]) > LEAST_CHANGE:
             obstacles.key_edges(draft, channel, np.array(step))
             key = draft.curves[channel].segment_at(np.array(step[1:]))
-            draft.move_from(channel, key, signs[channel], offsets[[channel]])
+            draft.move_from(channel, key, signs[channel, 0], offsets[channel])
 
 
 def _blend_lengths(rotation_mode: RotationMode, frames: Floats, values: Floats, ends: Floats) -> None:
@@ -91,7 +76,7 @@ def _blend_lengths(rotation_mode: RotationMode, frames: Floats, values: Floats, 
         return
     vector = slice(0 if rotation_mode.name == QUATERNION else 1, None)
     lengths = np.linalg.norm(ends[vector], axis=0)
-    values[vector] *= np.interp(frames, frames[[0, -1]], np.where(lengths > 0, lengths, 1))
+    values[vector] = normalised(values[vector]) * np.interp(frames, frames[[0, -1]], np.where(lengths > 0, lengths, 1))
 
 
 def _bridge(values: Floats, poses: Floats, end: int, sample: int) -> bool:

@@ -109,7 +109,7 @@ def test_hand_keyed_rigs_stay_editable(data, name):
 @pytest.mark.parametrize(
     ("code", "rows", "frames"),
     [
-        ("would_disguise", [(0, 0, -170), (0, 0, 170), (0, 0, 220), (0, 0, 520)], [1, 11, 21, 31]),
+        ("would_disguise", [(0, 0, 0), (0, 0, 361), (0, 0, 220), (0, 0, 520)], [1, 2, 21, 31]),
         ("would_lengthen", [(-50, 30, 25), (-180, 30, 95), (-235, 115, -135)], [1, 7, 15]),
     ],
 )

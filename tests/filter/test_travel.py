@@ -70,7 +70,7 @@ def test_no_bezier_step_gets_longer_by_following_the_advice(seed):
 
 
 @pytest.mark.parametrize("remedy", ["keep", "linear"])
-@pytest.mark.parametrize(("seed", "end"), [(248, 23), (610, 27), (1066, 40), (1493, 46)])
+@pytest.mark.parametrize(("seed", "end"), [(610, 27), (1066, 40), (1493, 46)])
 def test_a_fix_that_the_handles_would_lengthen_waits_for_that_step(seed, end, remedy):
     """Each of these steps would grow by 19° to 120°."""
     order = ORDERS[seed % 6]

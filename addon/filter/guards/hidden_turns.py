@@ -3,20 +3,16 @@
 
 """Noticing when a fix would make a meant turn look like a flip.
 
-A fix moves later keys, and the judge goes by the range that keys lie in. Take -170°, 170°, 220°, 520°. Unwrapping the
-first step moves the last, which may be meant, to -140°, 160°. That is the textbook wrap, and the next run would remove
-it.
+A fix moves later keys, and the judge goes by the range that keys lie in. Take 0°, 361° on ones, and then 220°, 520°.
+Unwrapping the first step moves the last, which may be meant, to -140°, 160°. That is the textbook wrap, and the next
+run would remove it.
 """
 
-from dataclasses import replace
-
-import numpy as np
-
-from ...curves.curve import stored
-from ...curves.rotation_modes import over_half_turn
 from ...drafts.draft import Draft
 from ...drafts.shifts import Shift
-from ...rotation.arrays import Floats
+from ...rotation.arrays import Mask
+from ...rotation.continuity import over_half_turn
+from ..judge.readings import WholeTrack
 from ..judge.steps import steps_of
 from ..judge.verdicts import FLIP, judge_wraps
 
@@ -28,21 +24,22 @@ def hidden_turn_at(draft: Draft, shift: Shift | None = None) -> float | None:
 
     With a `shift`, it asks about the draft as it would be after that.
     """
+    result = draft
+    if shift:
+        result = draft.copy()
+        shift.apply(result)
+    channels = [channel for channel in result.changed_channels if channel in draft.rotation_mode.angles]
+    channels = [channel for channel in channels if over_half_turn(result.curves[channel].stored_values).any()]
+    if not channels:
+        return None
+
+    next_time = Draft(draft.track.edited(dict(enumerate(result.curves))))
     frames: list[float] = []
-    for channel in draft.rotation_mode.angles:
-        values = draft.curves[channel].stored_values
-        if shift:
-            values = stored(shift.sign[channel] * values + shift.offset[channel])
-        elif channel not in draft.changed_channels:
-            continue
-        if over_half_turn(values).any():
-            frames += _hidden_in(draft, channel, values)
+    for channel in channels:
+        is_hidden = _is_flip(next_time, channel) & ~_is_flip(draft, channel)
+        frames += draft.curves[channel].frames[1:][is_hidden].tolist()
     return min(frames, default=None)
 
 
-def _hidden_in(draft: Draft, channel: int, new_values: Floats) -> list[float]:
-    as_judged = steps_of(draft, channel)
-    next_time = replace(as_judged, values=new_values, written=new_values)
-    is_flip = judge_wraps(as_judged, draft.twinned(channel)) == FLIP
-    will_look_like_flip = judge_wraps(next_time, draft.twinned(channel)) == FLIP
-    return as_judged.frames[np.flatnonzero(will_look_like_flip & ~is_flip) + 1].tolist()
+def _is_flip(draft: Draft, channel: int) -> Mask:
+    return judge_wraps(steps_of(draft, channel), WholeTrack(draft)) == FLIP

@@ -3,6 +3,6 @@
 
 """Is this step a flip? Start with `verdicts`.
 
-It weighs `evidence` against `spins`, both on `steps` and their `pace`. `all_angles` checks the angles together, and
-`thresholds` has the numbers.
+It weighs the whole curve's `readings` and a step's own `evidence` against `spins`, all on `steps` and their `pace`.
+`all_angles` checks the angles together, and `thresholds` has the numbers.
 """

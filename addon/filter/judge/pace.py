@@ -1,19 +1,25 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Whether a step's short way goes on with the motion around it. Steps are vectors (dimensions, n)."""
+"""How well a step fits the motion around it. Steps are vectors (dimensions, n)."""
 
 import math
 
 import numpy as np
 
-from ...rotation.arcs import dot
-from ...rotation.arrays import Floats, Ints, Mask
+from ...rotation.arrays import Floats, Mask
 from .steps import Steps, lengths
-from .thresholds import HOLD, PACE_SLACK, ROUNDING, STEADY
+from .thresholds import PACE_SLACK, ROUNDING
 
 BEFORE, AFTER = -1, 1
 TINY = 1e-30  # keeps a hold from dividing by zero
+
+# What an animation does next: how often, and how far it typically misses that. The scorecard hardly changes when any
+# of these is a third larger or smaller.
+GOES_ON_EXACTLY = 0.05, math.radians(1)
+GOES_ON = 0.45, math.radians(20)
+SWINGS_BACK = 0.25, math.radians(20)
+STARTS_ANEW = 0.25, math.radians(40)
 
 
 def neighbours(per_step: np.ndarray, offset: int, beyond: float = 0) -> np.ndarray:
@@ -33,45 +39,30 @@ def is_alike(step: Floats, expected: Floats) -> Mask:
     return lengths(step - expected) < PACE_SLACK * longer - ROUNDING
 
 
-def continues(step: Floats, neighbour: Floats, time_ratio: Floats) -> Mask:
-    """Whether `step`, which takes `time_ratio` times as long as its neighbour, makes one motion with it.
+def at_pace_of(steps: Steps, offset: int) -> Floats:
+    """How far each step would turn at the keyed pace of the step that lies `offset` later. Past the ends, nowhere."""
+    return neighbours(steps.keyed_way / steps.durations, offset) * steps.durations
 
-    A briefer step may be shorter. A slower one may not be longer, or every wind-up would prove a flip.
+
+def surprise(moves: Floats, previous: Floats, time_ratios: Floats, pauses: Mask) -> Floats:
+    """How unlikely each of n `moves` is, as a natural logarithm: one more is 2.7 times less likely.
+
+    Each follows the entry of `previous` that lies one step earlier. After 100°, -100° costs 1.7 more than another 100°
+    does, and -260° costs 5.5 more. For each move but the first, `time_ratios` says how many times as long it takes,
+    and `pauses` whether a hold comes before it.
     """
-    best_share = dot(step, neighbour) / np.maximum(dot(neighbour, neighbour), TINY)
-    share = np.clip(best_share, np.minimum(time_ratio, 1), 1)
-    return is_alike(step, share * neighbour)
+    later, earlier = moves[:, 1:], previous[:, :-1]
+    at_same_pace = np.where(pauses, earlier, earlier * time_ratios)
+    # People who key poses space them in time as they like, so the next step may be as long whatever time it takes.
+    goes_on = (_chance(later - at_same_pace, *GOES_ON) + _chance(later - earlier, *GOES_ON)) / 2
+    chances = np.where(pauses, _chance(later, *GOES_ON), goes_on)
+    chances += _chance(later - at_same_pace, *GOES_ON_EXACTLY)
+    chances += _chance(later + earlier, *SWINGS_BACK)
+    chances += _chance(later, *STARTS_ANEW)
+    first_chance = _chance(moves[:, :1], 1, STARTS_ANEW[1])
+    return -np.log(np.concatenate([first_chance, chances]))
 
 
-def count_continued(steps: Steps) -> Ints:
-    """For each step, how many steps in a row before and after it make one motion with its short way."""
-    # A hold has no direction, and half a turn has two.
-    has_direction = (steps.size > HOLD) & (steps.size < math.pi - HOLD)
-    witnesses = np.where(has_direction & ~steps.in_doubt, steps.short_way, 0)
-    count = _count_on_side(steps, witnesses, BEFORE) + _count_on_side(steps, witnesses, AFTER)
-    return np.maximum(count, _slows_in_passing(steps, witnesses))
-
-
-def _count_on_side(steps: Steps, witnesses: Floats, side: int) -> Ints:
-    count = np.zeros(len(steps.durations), dtype=np.intp)
-    unbroken = np.ones(len(steps.durations), dtype=bool)
-    inner, inner_time = steps.short_way, steps.durations
-    for distance in range(1, STEADY + 1):
-        outer = neighbours(witnesses, side * distance)
-        outer_time = neighbours(steps.durations, side * distance, beyond=1)
-        unbroken &= continues(inner, outer, inner_time / outer_time)
-        if not unbroken.any():
-            break
-        count += unbroken
-        inner, inner_time = outer, outer_time
-    return count
-
-
-def _slows_in_passing(steps: Steps, witnesses: Floats) -> Mask:
-    """Whether the motion goes one way on both sides, and only slows down in between, as in 27°, 3°, 30°."""
-    before = neighbours(witnesses, BEFORE)
-    after = neighbours(witnesses, AFTER)
-    flow = before + after
-    sides_agree = dot(before, after) > 0
-    goes_along = dot(flow, steps.short_way) > -ROUNDING * lengths(flow)
-    return sides_agree & goes_along & (steps.size < lengths(flow))
+def _chance(misses: Floats, share: float, spread: float) -> Floats:
+    """A Cauchy distribution. Its long tails keep one abrupt move from outweighing a whole curve."""
+    return share * spread / (spread**2 + (misses * misses).sum(axis=0))

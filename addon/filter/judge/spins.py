@@ -1,36 +1,53 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""What shows that a long step of one angle is meant. Examples are degrees."""
+"""What shows that a long step is meant. Examples are degrees."""
 
 import math
 
 import numpy as np
 
 from ...curves.rotation_modes import NEARLY_A_TURN
-from ...curves.spacing import close_steps, run_lengths, run_numbers, run_totals
+from ...curves.spacing import run_lengths, run_numbers, run_totals
 from ...rotation.arrays import TURN, Floats, Mask
-from .pace import BEFORE, TINY, neighbours
-from .steps import AngleSteps
-from .thresholds import ACCELERATION, PACE_SLACK, ROUNDING, SLACK, STEADY
+from .pace import AFTER, BEFORE, at_pace_of, is_alike, neighbours
+from .steps import AngleSteps, Steps, lengths
+from .thresholds import CLEARLY_SHORTER, CREEP, HOLD, ROUNDING, SLACK
+
+DEGREE = math.radians(1)
 
 
-def is_a_steady_spin(steps: AngleSteps) -> Mask:
-    """0, 200, 400, 600: all steps of a steady or smoothly accelerating run that leaves every one-turn range."""
-    keyed = steps.keyed
-    # Most bakes end here: a spin needs a step of over half a turn, and beside it a fair one the same way.
-    if not (keyed[1:] * keyed[:-1] > ACCELERATION * math.pi**2).any():
-        return np.zeros(len(keyed), dtype=bool)
-    speeds = keyed / steps.durations
-    faster = np.maximum(np.abs(speeds[1:]), np.abs(speeds[:-1]))
-    slower_over_faster = speeds[1:] * speeds[:-1] / np.maximum(faster**2, TINY)  # negative where it turns back
-    runs = run_numbers(slower_over_faster > ACCELERATION)
+def keeps_the_pace(steps: Steps) -> Mask:
+    """0, 100, 300, 400: the long steps that are nearer to the pace beside them as keyed than by the short way."""
+    sides = np.full(len(steps.durations), 2)
+    sides[[0, -1]] = 1
+    expected = (at_pace_of(steps, BEFORE) + at_pace_of(steps, AFTER)) / sides
+    is_nearer = CLEARLY_SHORTER * lengths(steps.keyed_way - expected) < lengths(steps.short_way - expected)
+    return steps.is_long & is_nearer
 
-    keeps_pace = np.append(slower_over_faster > 1 - PACE_SLACK, False)
-    is_steady = (run_lengths(runs) >= STEADY) | (run_totals(runs, keeps_pace) > 0)
-    leaves_range = np.abs(run_totals(runs, keyed)) > TURN + ROUNDING
-    has_long_step = run_totals(runs, steps.in_doubt) > 0
-    return is_steady & leaves_range & has_long_step
+
+def is_like_a_neighbour(steps: Steps) -> Mask:
+    """The steps that go on, as keyed, at about the pace of the step before or after them."""
+    return is_alike(steps.keyed_way, at_pace_of(steps, BEFORE)) | is_alike(steps.keyed_way, at_pace_of(steps, AFTER))
+
+
+def is_one_of_a_pair(steps: AngleSteps) -> Mask:
+    """0, 187, 533: two long steps in a row go the same way, which no source that keeps to one turn can write."""
+    directions = np.sign(steps.keyed) * steps.is_long
+    return (directions * neighbours(directions, BEFORE) > 0) | (directions * neighbours(directions, AFTER) > 0)
+
+
+def is_a_typed_turn(steps: AngleSteps) -> Mask:
+    """The steps that are a whole turn, or part of one, in one of the ways in which people and scripts write that."""
+    size, is_on_end = np.abs(steps.keyed), is_on_range_end(steps.values)
+    is_whole = one_way_travel(_as_meant(steps)) > TURN - ROUNDING  # 0, 10, 350, 360
+    lacks_a_degree_or_two = (np.abs(steps.size - DEGREE) < ROUNDING) | (np.abs(steps.size - 2 * DEGREE) < ROUNDING)
+    is_nearly_whole = (is_on_end[:-1] | is_on_end[1:]) & lacks_a_degree_or_two  # 0, 359
+    # A turntable stops one frame short, so that it loops: -180, 176.4 on frames 1 and 100.
+    is_a_loop = np.abs(size + size / steps.durations - TURN) < ROUNDING
+    # By the short way, nothing would be left of this animation: 1, 359 on frames 1 and 100.
+    is_all_there_is = (steps.size < CREEP * steps.durations) & (np.count_nonzero(size > HOLD) == 1)
+    return is_whole | is_nearly_whole | is_a_loop | is_all_there_is
 
 
 def goes_a_whole_turn(steps: AngleSteps) -> Mask:
@@ -38,10 +55,10 @@ def goes_a_whole_turn(steps: AngleSteps) -> Mask:
 
     Nearly a turn will do where no wrap explains it: 0, 359.
     """
-    as_meant = np.where(close_steps(steps.frames), steps.short, steps.keyed)
+    as_meant = _as_meant(steps)
     passes_end = passes_range_end(steps)
     # In 0, 170, 190, 400 the 190 may be a -170 that was fixed earlier, and the 400 a wrap on the way back.
-    may_be_fixed_wrap = passes_end & ~steps.in_doubt
+    may_be_fixed_wrap = passes_end & ~steps.is_long
     may_be_wrap = passes_end & fit_in_one_turn(steps)
     without_fixed_wraps = one_way_travel(np.where(may_be_fixed_wrap, 0, as_meant))
     travel = np.where(may_be_wrap, without_fixed_wraps, one_way_travel(as_meant))
@@ -75,6 +92,16 @@ def passes_range_end(steps: AngleSteps) -> Mask:
     low = start + np.minimum(steps.short, 0) + ROUNDING
     high = start + np.maximum(steps.short, 0) - ROUNDING
     return np.floor(high / math.pi) > np.floor(low / math.pi)
+
+
+def is_on_range_end(values: Floats) -> Mask:
+    """Which of `values` are a multiple of 180°."""
+    return np.abs(values - math.pi * np.rint(values / math.pi)) < ROUNDING
+
+
+def _as_meant(steps: AngleSteps) -> Floats:
+    """The steps as keyed, except that those between close keys go the short way, as a reset after a turn does."""
+    return np.where(steps.is_close, steps.short, steps.keyed)
 
 
 def _one_way_runs(turns: Floats) -> np.ndarray:

@@ -8,10 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...curves.rotation_modes import Euler, RotationMode, over_half_turn
+from ...curves.rotation_modes import Euler, RotationMode
+from ...curves.spacing import close_steps
 from ...drafts.draft import Draft
-from ...rotation.arcs import turn_between
-from ...rotation.arrays import Floats, Mask, wrapped
+from ...rotation.arcs import normalised, turn_between
+from ...rotation.arrays import TURN, Floats, Mask, wrapped
+from ...rotation.continuity import over_half_turn
+from .thresholds import ROUNDING
 
 
 def lengths(vectors: Floats) -> Floats:
@@ -29,14 +32,23 @@ class Steps:
     def durations(self) -> Floats:
         return np.diff(self.frames)
 
+    @cached_property
+    def is_close(self) -> Mask:
+        return close_steps(self.frames)
+
     @property
     def short_way(self) -> Floats:
         """(dimensions, steps): the smallest turn that leads to the next key's pose."""
         raise NotImplementedError
 
     @property
-    def in_doubt(self) -> Mask:
-        """The steps that play another way than the short one, and so are no witness for their neighbours."""
+    def keyed_way(self) -> Floats:
+        """(dimensions, steps): the turn that plays."""
+        raise NotImplementedError
+
+    @property
+    def is_long(self) -> Mask:
+        """The steps that play another way than the short one."""
         raise NotImplementedError
 
     @cached_property
@@ -50,7 +62,7 @@ class AngleSteps(Steps):
     """The steps of one angle, which may be whole turns too long."""
 
     values: Floats
-    written: Floats  # the same keys as the file has them, before any fix of this run moved them
+    written: Floats  # the curve's values as the file has them, before any fix of this run moved them
 
     @cached_property
     def keyed(self) -> Floats:
@@ -60,14 +72,18 @@ class AngleSteps(Steps):
     @cached_property
     def short(self) -> Floats:
         """Each step by the short way, with its sign: +20° for 170° to -170°."""
-        return wrapped(self.keyed)
+        return np.where(self.is_long, wrapped(self.keyed), self.keyed)
 
     @property
     def short_way(self) -> Floats:
         return self.short[None]
 
+    @property
+    def keyed_way(self) -> Floats:
+        return self.keyed[None]
+
     @cached_property
-    def in_doubt(self) -> Mask:
+    def is_long(self) -> Mask:
         return over_half_turn(self.values)
 
 
@@ -84,13 +100,44 @@ class PoseSteps(Steps):
         return turn_between(poses[:, :-1], poses[:, 1:])
 
     @cached_property
-    def in_doubt(self) -> Mask:
-        # An Euler neighbour's poses show its motion whichever numbers it has. A sign decides the way round.
+    def keyed_way(self) -> Floats:
+        # Between equal poses the long way has no direction, so any will do.
+        direction = np.where(self.size > 0, normalised(self.short_way), [[1], [0], [0]])
+        return self.short_way - TURN * direction * self.is_long
+
+    @cached_property
+    def is_long(self) -> Mask:
+        # Euler poses show their motion whichever twin they have. A sign decides the way round.
         if isinstance(self.rotation_mode, Euler):
             return np.zeros(len(self.durations), dtype=bool)
         return self.rotation_mode.twin_is_nearer(self.values[:, :-1], self.values[:, 1:])[0]
 
 
+@dataclass
+class EulerSteps(Steps):
+    """The steps of three angles as their curves show them. The short way leads to the nearest numbers, twin or not."""
+
+    rotation_mode: RotationMode
+    values: Floats  # (3, keys)
+
+    @cached_property
+    def keyed_way(self) -> Floats:
+        return np.diff(self.values)
+
+    @cached_property
+    def short_way(self) -> Floats:
+        before, after = self.values[:, :-1], self.values[:, 1:]
+        return self.rotation_mode.nearest(before, after) - before
+
+    @cached_property
+    def takes_twin(self) -> Mask:
+        return self.rotation_mode.twin_is_nearer(self.values[:, :-1], self.values[:, 1:])[0]
+
+    @cached_property
+    def is_long(self) -> Mask:
+        return lengths(self.keyed_way - self.short_way) > ROUNDING
+
+
 def steps_of(draft: Draft, channel: int) -> AngleSteps:
     curve = draft.curves[channel]
-    return AngleSteps(curve.frames, curve.stored_values, draft.written_values(channel))
+    return AngleSteps(curve.frames, curve.stored_values, draft.track.curves[channel].stored_values)

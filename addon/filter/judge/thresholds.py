@@ -8,16 +8,26 @@ What counts as a bake is for `curves/spacing.py` to say, and what is likely mean
 
 import math
 
-# The longest short way that a piece of evidence proves to be a flip. The better the evidence, the longer.
+# Evidence that a whole curve has wrapped, in the unit of `pace.surprise`: each one more is 2.7 times the odds.
+PLAUSIBLE = 1.0  # what each step has to bring by itself
+LIKELY = 3.0  # enough for a curve that keeps to a usual range. One 300° step between two keys stays just under it
+A_LONE_TURN = 5.0  # a whole turn between two keys, with no motion around it, stays under this
+OVERWHELMING = 12.0  # enough for any other. No single step reaches it
+EACH_FURTHER_WRAP = 0.7  # taken off, since an animator who keys one long step keys others
+CLEAR_OF_THE_ENDS = 3.0  # the most that is taken off for many keys of which none comes near ±180°
+TYPED_KEYS = 1.5  # taken off for a long step between round numbers
+TYPED_TURN = 3.5  # taken off for a whole turn, which leaves such a step next to no evidence
+ROUND_NUMBER = math.radians(5)
+CREEP = math.radians(0.05)  # a frame; a slower motion looks like a still
+
+# The longest short way that one step proves to be a flip by itself. The better the evidence, the longer.
 WEAK = math.radians(25)
 FAIR = math.radians(45)
 GOOD = math.radians(80)
-STRONG = math.radians(135)
+TOSS_UP = math.radians(165)  # this near to half a turn, two poses no longer tell which way the motion went
 
 STEADY = 3  # this many steps in a row at one pace are a steady motion
 PACE_SLACK = 0.4  # how far two steps of one motion may differ, as a share of the longer
-# From rest, an even acceleration makes the first step a third of the second. This leaves room for rounding.
-ACCELERATION = 0.32
 
 ROUNDING = math.radians(0.01)
 HOLD = math.radians(0.5)  # a smaller step is no motion

@@ -1,9 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The judge. A step that has a shorter way is a flip, a spin, or unsure, and the burden of proof is on the flip.
+"""The judge. A step that has a shorter way is a flip, a spin, or unsure.
 
-`evidence.py` has what proves a flip, `spins.py` what shows a spin, and `thresholds.py` the numbers.
+Between close keys it is a flip unless it belongs to a spin. Between distant keys the flip has to be proven, by the
+whole curve (`readings.py`) or by the step itself (`evidence.py`).
 """
 
 import math
@@ -11,71 +12,86 @@ import math
 import numpy as np
 
 from ...curves.rotation_modes import Euler, RotationMode
-from ...curves.spacing import adjacent_steps, close_steps
+from ...curves.spacing import adjacent_steps
+from ...rotation.arcs import distance
 from ...rotation.arrays import Floats, Ints, Mask, wrapped
 from . import evidence, spins
-from .steps import AngleSteps, PoseSteps
-from .thresholds import CLEARLY_SHORTER, FAIR, LEAST_SUDDEN_STEP, MOST_ADDED_TRAVEL, ROUNDING
+from .pace import AFTER, BEFORE, neighbours
+from .readings import WholeTrack, keeps_to_a_usual_range, reads_either_way, wraps_of_angle
+from .steps import AngleSteps, EulerSteps, PoseSteps, Steps
+from .thresholds import CLEARLY_SHORTER, FAIR, GOOD, LEAST_SUDDEN_STEP, MOST_ADDED_TRAVEL, ROUNDING
 
 CLEAN, FLIP, UNSURE, SPIN = range(4)
 
 
-def judge_wraps(steps: AngleSteps, twinned: Mask) -> Ints:
-    """A verdict for each step of one angle, seen alone. `all_angles.py` then looks at all angles at once.
+def judge_wraps(steps: AngleSteps, track: WholeTrack) -> Ints:
+    """A verdict for each step of one angle. `all_angles.py` then checks that the fixes shorten the pose's path."""
+    verdicts = np.where(steps.is_long, FLIP, CLEAN)
+    if not keeps_to_a_usual_range(steps.written):
+        verdicts[steps.is_close & (spins.is_one_of_a_pair(steps) | spins.keeps_the_pace(steps))] = SPIN
 
-    `twinned` marks the steps that this run has given the twin.
-    """
-    is_long = steps.in_doubt
-    is_baked_spin = is_long & close_steps(steps.frames) & spins.is_a_steady_spin(steps)
-    verdicts = np.where(is_long, FLIP, CLEAN)
-    verdicts[is_baked_spin] = SPIN
-
-    needs_proof = is_long & ~is_baked_spin & ~evidence.between_adjacent_frames(steps)
-    if needs_proof.any():
-        unproven = needs_proof & ~_is_proven_wrap(steps, twinned)
-        is_spin = spins.goes_a_whole_turn(steps) & ~spins.rewinds_a_roll(steps)
-        verdicts[unproven] = np.where(is_spin, SPIN, UNSURE)[unproven]
+    unproven = steps.is_long & ~steps.is_close
+    if unproven.any():
+        unproven &= ~track.has_flips_in(steps.frames)
+    if unproven.any():
+        unproven &= ~wraps_of_angle(steps)
+        unproven &= ~evidence.continues_a_steady_motion(steps)
+        unproven &= ~evidence.leads_to_a_stray_key(steps)
+        verdicts[unproven] = UNSURE
+    if unproven.any() and not reads_either_way(steps):
+        verdicts[unproven & spins.goes_a_whole_turn(steps) & ~spins.rewinds_a_roll(steps)] = SPIN
     return verdicts
 
 
-def _is_proven_wrap(steps: AngleSteps, twinned: Mask) -> Mask:
-    proven = evidence.wraps_at_180(steps)
-    proven |= evidence.wraps_at_a_range_end(steps)
-    proven |= evidence.continues_a_wrapped_motion(steps)
-    proven |= evidence.inside_a_bake(steps)
-    proven |= evidence.bridges_a_gap(steps)
-    proven |= evidence.leads_to_a_stray_key(steps, proven)
-    proven |= evidence.lies_beside_a_twin(steps, twinned)
-    return proven
-
-
-def judge_twins(steps: PoseSteps, suspects: Ints) -> Ints:
+def judge_twins(steps: PoseSteps, suspects: Ints, track: WholeTrack) -> Ints:
     """A verdict for each of the steps `suspects`, where the twin of the later key has the nearer numbers."""
+    rotation_mode = steps.rotation_mode
     is_adjacent = adjacent_steps(steps.frames)[suspects]
     before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
-    is_plain = is_adjacent & steps.rotation_mode.twin_cancels(before, after)
-    if is_plain.all():
+    is_plain = is_adjacent & rotation_mode.twin_cancels(before, after)
+    is_spin = _is_a_fast_spin(steps, suspects, track)
+    if is_plain.all() and not is_spin.any():
         return np.full(len(suspects), FLIP)
-    without_twin, with_twin = _travels(steps.rotation_mode, before, after)
+
+    without_twin, with_twin = _travels(rotation_mode, before, after)
     # Smooth motion that passes close by gimbal lock has no good way between two frames, and gets the calmer curves.
     passes_lock = is_adjacent & (steps.size[suspects] < LEAST_SUDDEN_STEP)
     pays = with_twin <= without_twin + np.where(passes_lock, MOST_ADDED_TRAVEL, ROUNDING)
-    if isinstance(steps.rotation_mode, Euler):
+    if isinstance(rotation_mode, Euler):
         # Somebody may have shaped a distant step. And where the pose itself jumps, as from (-20, -30, -85) to
         # (-155, -65, -10), the twin's numbers can be a little nearer by chance.
-        is_small = close_steps(steps.frames)[suspects] & (steps.size[suspects] < FAIR)
-        pays &= is_small | is_clearly_shorter(without_twin, with_twin)
-    verdicts = np.where(~is_adjacent & is_worth_asking(without_twin, with_twin), UNSURE, CLEAN)
-    verdicts[is_plain | (pays & is_proven_twin(steps)[suspects])] = FLIP
+        pace = np.maximum(neighbours(steps.size, BEFORE), neighbours(steps.size, AFTER))
+        is_calm = steps.size < np.maximum(FAIR, 2 * pace)
+        is_unshaped = steps.is_close & is_calm
+        if not steps.is_close.all():
+            is_unshaped |= track.has_flips_in(steps.frames)
+        pays &= is_unshaped[suspects] | is_clearly_shorter(without_twin, with_twin)
+    verdicts = np.where((is_spin | ~is_adjacent) & is_worth_asking(without_twin, with_twin), UNSURE, CLEAN)
+    verdicts[~is_spin & (is_plain | (pays & is_proven_twin(steps, track)[suspects]))] = FLIP
     return verdicts
 
 
-def is_proven_twin(steps: PoseSteps) -> Mask:
-    """Whether the poses at the ends of each step are so close, or so in line, that no long way was meant."""
-    proven = evidence.between_adjacent_frames(steps)
-    proven |= evidence.continues_a_motion(steps)
-    proven |= evidence.inside_a_bake(steps)
-    proven |= evidence.bridges_a_gap(steps)
+def _is_a_fast_spin(steps: PoseSteps, suspects: Ints, track: WholeTrack) -> Mask:
+    """Which of `suspects` keep a steady pace as keyed: quaternions for 0, 200, 400, or X and Z that gain 150° a key."""
+    rotation_mode = steps.rotation_mode
+    before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
+    as_keyed: Steps = steps
+    if isinstance(rotation_mode, Euler):
+        is_fast = ~rotation_mode.twin_cancels(before, after)
+        as_keyed = EulerSteps(steps.frames, rotation_mode, steps.values)
+    else:
+        is_fast = distance(rotation_mode.poses(before), rotation_mode.poses(after)) > GOOD
+    if not is_fast.any() or track.is_as_solvers_write:
+        return np.zeros_like(is_fast)
+    return is_fast & (spins.keeps_the_pace(as_keyed) & spins.is_like_a_neighbour(as_keyed))[suspects]
+
+
+def is_proven_twin(steps: PoseSteps, track: WholeTrack) -> Mask:
+    """The steps in which no long way was meant: their keys or their poses are close, or the motion says so."""
+    if steps.is_close.all():
+        return steps.is_close
+    proven = steps.is_close | track.has_flips_in(steps.frames)
+    proven |= evidence.continues_a_steady_motion(steps)
     if isinstance(steps.rotation_mode, Euler):
         return proven | evidence.is_a_near_twin(steps) | evidence.is_a_solvers_twin(steps)
     return proven | evidence.is_an_unseen_sign(steps)

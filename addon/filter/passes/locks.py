@@ -14,13 +14,14 @@ from itertools import pairwise
 import numpy as np
 
 from ...curves.curve import SAME_FRAME
-from ...curves.rotation_modes import Euler, margin
+from ...curves.rotation_modes import Euler
 from ...curves.spacing import close_steps
 from ...curves.track import FrameRange
 from ...drafts.draft import Draft
 from ...drafts.obstacles import against_twin, sets_extrapolation, twin_channels
 from ...report.findings import LOCK, Unsure, rounded_degrees
 from ...rotation.arrays import TURN, Floats, Mask
+from ...rotation.continuity import margin
 from ...rotation.conventions import Convention
 from ..judge.steps import PoseSteps
 from ..judge.thresholds import LARGE_GAIN, SLACK
@@ -178,7 +179,9 @@ def _is_wanted(this_round: Round, split: Split) -> bool:
     if not is_clearly_shorter(keyed_travels.sum(), fixed_travels.sum()):
         return False
     changes_much = np.abs(np.diff(fixed - keyed)).sum(axis=0) > LARGE_GAIN
-    is_proven = is_proven_twin(PoseSteps(frames, rotation_mode, values))[steps][changes_much].all()
+    is_proven = is_proven_twin(PoseSteps(frames, rotation_mode, values), this_round.whole_track)[steps][
+        changes_much
+    ].all()
     lengthens_a_step = (fixed_travels > keyed_travels + SLACK).any()
     if options.fix_unsure or (is_proven and not lengthens_a_step):
         return True

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...curves.curve import SAME_FRAME
-from ...curves.track import FrameRange
+from ...curves.track import FrameRange, overlaps
 from ...drafts.draft import Draft
 from ...options import FixOptions
 from ...report.findings import WRAP, Flip, Glitch, Spin, Unsure
 from ...report.notes import Note
 from ...rotation.arrays import Floats, Mask
 from ..advice.glitches_and_jumps import find_displaced_keys
+from ..judge.readings import WholeTrack
 from ..judge.thresholds import BRIEF
 
 
@@ -39,6 +40,7 @@ class Round:
         self.draft = draft
         self.options = options
         self.frame_range = frame_range
+        self.whole_track = WholeTrack(draft)
         self.spins: list[Spin] = []
         self.unsure: dict[FrameRange, Unsure] = {}
         # Both are by channel, with an entry for each of that channel's own segments.
@@ -46,15 +48,13 @@ class Round:
         self.kept: dict[int, Mask] = {}  # spinning or unsure
         self._left: dict[FrameRange, Flip] = {}
         self._reasons: list[Note] = []
-        self._detours = _find_detours(draft) if options.keep_spins else []
+        self._closed = _find_detours(draft) if options.keep_spins else []
 
     def is_open(self, frames: Floats) -> Mask:
         """Whether the steps that end on `frames` are to be judged."""
         first, last = self.frame_range
         is_open = (frames >= first - SAME_FRAME) & (frames <= last + SAME_FRAME)
-        for start, end in self._detours:
-            is_open &= (frames <= start) | (frames > end)
-        return is_open
+        return is_open & ~overlaps(self._closed, frames - SAME_FRAME, frames) if self._closed else is_open
 
     def on_timeline(self, segments: dict[int, Mask]) -> Mask:
         """The timeline's steps that lie in one of the marked segments of any channel."""
@@ -84,15 +84,15 @@ def _find_detours(draft: Draft) -> list[FrameRange]:
     In 14°, -164°, 18° it would make -342° of the 18°, and move every later key for no gain.
     """
     rotation_mode, detours = draft.rotation_mode, []
-    for first, last, *_ in (displaced for displaced in draft.of_poses(find_displaced_keys) if displaced.comes_back):
-        timeline = draft.timeline
-        keys = [timeline.values[:, [key]] for key in range(first, last + 1)]
-        chained = keys[0]
-        for values in keys[1:]:
-            chained = rotation_mode.nearest(chained, values)
-        ends_agree = np.allclose(rotation_mode.nearest(keys[0], keys[-1]), keys[-1])
-        if ends_agree and not np.allclose(chained, keys[-1], atol=1e-3):
+    for displaced in draft.of_poses(find_displaced_keys):
+        if not displaced.comes_back or displaced.goes_round:
+            continue
+        first, last, frames = displaced.first, displaced.last, draft.timeline.frames
+        values = draft.timeline.values[:, first : last + 1]
+        ends_agree = np.allclose(rotation_mode.nearest(values[:, :1], values[:, -1:]), values[:, -1:])
+        chained = rotation_mode.continuous(rotation_mode.poses(values), values[:, 0])
+        if ends_agree and not np.allclose(rotation_mode.nearest(chained[:, -1:], values[:, -1:]), values[:, -1:]):
             # Inside a long glitch there may be true flips.
             spans = [(first, last)] if last - first <= BRIEF + 1 else [(first, first + 1), (last - 1, last)]
-            detours += [(timeline.frames[start], timeline.frames[end]) for start, end in spans]
+            detours += [(frames[start], frames[end]) for start, end in spans]
     return detours

@@ -66,7 +66,7 @@ def _judge(this_round: Round, steps: PoseSteps, suspects: Ints) -> Ints:
     """Which of `suspects`, all of which have a nearer twin, are flips. The unsure ones go on record."""
     if not this_round.options.keep_spins:
         return suspects
-    verdicts = judge_twins(steps, suspects)
+    verdicts = judge_twins(steps, suspects, this_round.whole_track)
     if this_round.options.fix_unsure:
         return suspects[verdicts != CLEAN]
     doubted = suspects[verdicts == UNSURE]

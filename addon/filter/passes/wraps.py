@@ -8,15 +8,15 @@ import math
 import numpy as np
 
 from ...curves.curve import SAME_FRAME
-from ...curves.rotation_modes import Euler, over_half_turn
+from ...curves.rotation_modes import Euler
 from ...curves.spacing import adjacent_steps
 from ...drafts.draft import Draft
 from ...drafts.obstacles import sets_extrapolation
 from ...report import notes
 from ...report.findings import WRAP, Spin, Unsure, rounded_degrees
-from ...rotation.arrays import TURN, Ints, Mask, wrapped
+from ...rotation.arrays import Ints, Mask, wrapped
+from ...rotation.continuity import over_half_turn, turns_to_nearest
 from ..judge.all_angles import LongStep, judge_together
-from ..judge.spins import is_a_steady_spin
 from ..judge.steps import AngleSteps, steps_of
 from ..judge.verdicts import CLEAN, FLIP, SPIN, UNSURE, judge_wraps
 from .one_round import Round
@@ -40,7 +40,7 @@ def _judge(this_round: Round, channels: list[int]) -> dict[int, Mask]:
     """The flips of each channel. What stays goes on record."""
     draft = this_round.draft
     steps = {channel: steps_of(draft, channel) for channel in channels}
-    verdicts = {channel: judge_wraps(steps[channel], draft.twinned(channel)) for channel in channels}
+    verdicts = {channel: judge_wraps(steps[channel], this_round.whole_track) for channel in channels}
 
     long_steps = [
         step for channel in channels for step in _long_steps(this_round, channel, steps[channel], verdicts[channel])
@@ -91,9 +91,9 @@ def _record_kept(this_round: Round, channel: int, steps: AngleSteps, verdicts: I
     is_kept = (verdicts == UNSURE) | (verdicts == SPIN)
     if not is_kept.any():
         return
-    is_spinning = (verdicts == SPIN) | (is_a_steady_spin(steps) & (verdicts != FLIP))
+    is_spinning = verdicts == SPIN
     this_round.spinning[channel] = is_spinning
-    this_round.kept[channel] = is_kept | is_spinning
+    this_round.kept[channel] = is_kept
 
     axis = this_round.draft.rotation_mode.axes[channel]
     for segment in np.flatnonzero(is_kept & this_round.is_open(steps.frames[1:])):
@@ -134,6 +134,5 @@ def _unwrap_channel(this_round: Round, channel: int, segments: Ints) -> bool:
         reason = draft.track.channels[channel].frozen or notes.EXTRAPOLATED.about(axis=axis)
         this_round.leave(frames[stuck], frames[stuck + 1], WRAP, axis, reason)
     if len(free):
-        turns = np.rint((values[free + 1] - values[free]) / TURN)
-        draft.move_from(channel, free + 1, 1.0, -TURN * turns)
+        draft.move_from(channel, free + 1, 1.0, turns_to_nearest(values[free], values[free + 1]))
     return len(free) > 0
