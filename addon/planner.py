@@ -20,10 +20,12 @@ Three retries lie one inside the other:
 """
 
 from collections.abc import Callable
+from dataclasses import fields
 from functools import partial
 
 from .curves.curve import SAME_FRAME
 from .curves.spacing import close_steps
+from .curves.timeline import Timeline
 from .curves.track import ALL_FRAMES, FrameRange, Track, within
 from .drafts.draft import Draft
 from .drafts.shifts import Shift
@@ -35,7 +37,7 @@ from .filter.advice.swings import find_swings
 from .filter.analysis import analyse
 from .filter.anchors import is_twin_of_rest
 from .options import FixOptions
-from .report.findings import Burst, Flip
+from .report.findings import Burst, Flip, TrackFindings
 from .report.report import TrackReport
 from .track_plan import TrackPlan
 from .turner.plan import TurnPlan
@@ -77,12 +79,25 @@ def plan_track(
             _advise(plan, analysis.draft, frame_range, options.anchor)
         if not (options.straighten and report.swings and _straighten(plan, analysis.draft.track, options, guard)):
             break
+    _join_cuts(report, analysis.draft.timeline)
     return plan
 
 
 def usual_glitch_handler(options: FixOptions, frame_range: FrameRange) -> GlitchHandler:
     """List the glitches in `frame_range`, and mend them if `options` say so."""
     return partial(list_or_mend_glitches, frame_range=frame_range, mend=options.mend_glitches)
+
+
+def _join_cuts(report: TrackReport, timeline: Timeline) -> None:
+    """Give the findings beside a cut the frame that Blender has it on."""
+    if not timeline.is_cut.any():
+        return
+    keyed = dict(zip(timeline.frames.tolist(), timeline.keyed_frames.tolist()))
+    for kind in fields(TrackFindings):
+        findings = getattr(report, kind.name)
+        for number, finding in enumerate(findings):
+            start, frame = (keyed.get(each, each) for each in (finding.start, finding.frame))
+            findings[number] = finding._replace(start=start, frame=frame)
 
 
 def _is_bake(draft: Draft) -> bool:

@@ -135,8 +135,9 @@ class Curve:
     def damaged_frame(self) -> float:
         """Where to look for the first key or handle that is not sound: its frame, or else the nearest before it."""
         has_frame = np.isfinite(self.frames)
-        is_in_order = np.append(True, self.frames[1:] > self.frames[:-1])
-        is_sound = has_frame & np.isfinite(self.values) & is_in_order
+        is_sound = has_frame & np.isfinite(self.values)
+        if is_sound.all():
+            is_sound = np.append(True, self.frames[1:] > self.frames[:-1])
         if is_sound.all():
             is_sound = np.isfinite(np.hstack([self[side] for side in HANDLES])).all(axis=1)
         is_up_to_damage = np.arange(len(self)) <= is_sound.argmin()

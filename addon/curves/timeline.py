@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..rotation.arrays import Floats, Mask
+from . import cuts
 from .curve import CONSTANT, SAME_FRAME, Curve
 
 
@@ -66,12 +67,21 @@ class Timeline:
 
     @cached_property
     def stepped(self) -> Mask:
-        """The steps through which some channel holds its value, and then jumps."""
+        """The cuts, and the steps through which some channel holds its value and then jumps."""
         holding = self.interpolation == CONSTANT
         if not holding.any():
-            return holding[0]
+            return self.is_cut
         moves = self.values[:, 1:] != self.values[:, :-1]
-        return (holding & moves).any(axis=0)
+        return self.is_cut | (holding & moves).any(axis=0)
+
+    @cached_property
+    def is_cut(self) -> Mask:
+        return cuts.cut_steps(self.frames)
+
+    @cached_property
+    def keyed_frames(self) -> Floats:
+        """`frames` as Blender has them, with both sides of a cut on one."""
+        return cuts.joined(self.frames)
 
 
 def _same(a: Floats, b: Floats) -> bool:

@@ -96,8 +96,8 @@ def moved_poses(draft: Draft) -> Floats:
     for channel, moves in draft.moves.items():
         curve = draft.curves[channel]
         in_flipped_segment = moves.is_flipped_segment(curve.segment_at(original.frames))
-        is_moved |= in_flipped_segment & ~curve.has_key_at(original.frames)
-    return original.frames[is_moved]
+        is_moved |= in_flipped_segment & ~curve.has_key_at(original.keyed_frames)
+    return np.unique(original.keyed_frames[is_moved])
 
 
 def warnings_about(draft: Draft) -> list[Note]:

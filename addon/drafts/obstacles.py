@@ -8,9 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..curves.curve import BEZIER, CONSTANT, KEY_SPACING, Curve
+from ..curves.cuts import first_cut
 from ..curves.easing import ELASTIC
 from ..curves.rotation_modes import Euler, mode_named
-from ..curves.track import Channel, FrameRange
+from ..curves.track import Channel, FrameRange, Track
 from ..report import notes
 from ..report.notes import Note
 from ..rotation.arrays import Floats, Ints, Mask, wrapped
@@ -89,9 +90,22 @@ def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iter
         lacks_keys = ~(curve.has_key_at(starts) & curve.has_key_at(ends))
         if lacks_keys.any() and not add_keys:
             yield lacks_keys, notes.NEEDS_KEYS.about(axis=axis)
+        elif lacks_keys.any() and (note := _cut_in(curve, axis)):
+            yield lacks_keys, note
         elif lacks_keys.any():
             is_angle = channel in draft.rotation_mode.angles
             yield lacks_keys & _cannot_take_keys(curve, starts, ends, is_angle), notes.UNSPLITTABLE.about(axis=axis)
+
+
+def against_new_keys(track: Track) -> Note | None:
+    """Why a track cannot be keyed anew: one of its curves has a cut."""
+    found = map(_cut_in, track.curves, mode_named(track.modes[0]).axes)
+    return next(filter(None, found), None)
+
+
+def _cut_in(curve: Curve, axis: str) -> Note | None:
+    frame = first_cut(curve.frames)
+    return None if frame is None else notes.CUT.about(axis=axis, frame=frame)
 
 
 def _cannot_take_keys(curve: Curve, starts: Floats, ends: Floats, is_angle: bool) -> Mask:

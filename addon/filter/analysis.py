@@ -83,10 +83,17 @@ def without_damage(track: Track) -> tuple[Track, list[Note]]:
     for number, channel in enumerate(channels):
         if not channel.curve.is_sound:
             axis = mode_named(track.modes[0]).axes[number]
-            note = notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
+            note = damage_of(channel.curve, axis)
             channels[number] = replace(channel, curve=_usable_part(channel.curve), keyed=False, frozen=note)
             damage.append(note)
     return (replace(track, channels=tuple(channels)) if damage else track), damage
+
+
+def damage_of(curve: Curve, axis: str) -> Note:
+    """The note for a curve that is not sound, or whose handles are not."""
+    is_finite = np.isfinite(curve.frames).all() and np.isfinite(curve.values).all()
+    note = notes.OUT_OF_ORDER if is_finite and not curve.is_sound else notes.NOT_FINITE
+    return note.about(axis=axis, frame=curve.damaged_frame())
 
 
 def _usable_part(curve: Curve) -> Curve:

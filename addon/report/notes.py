@@ -48,10 +48,20 @@ MODIFIER = Note(
     "The {kind} modifier on {axis} would play other poses from changed keys.",
     "Bake the channel or mute the modifier, and run again.",
 )
-DAMAGED = Unread(
+NOT_FINITE = Unread(
     "damaged",
-    "The {axis} curve has a key near frame {frame:g} that is not finite, out of order or on top of a different one.",
-    "Delete or move such keys and run again.",
+    "The {axis} curve has a key or handle near frame {frame:g} that is infinite or not a number.",
+    "Delete that key and run again.",
+)
+OUT_OF_ORDER = Unread(
+    "damaged",
+    "The {axis} curve's key on frame {frame:g} does not come after the key before it.",
+    "Select all its keys, move them by 0 frames so that Blender sorts them, and run again.",
+)
+CUT = Note(
+    "cut",
+    "The {axis} curve has two keys on frame {frame:g}, and new keys could change which of them plays there.",
+    "Move or delete one of them, and run again.",
 )
 ZERO_QUATERNION = Unread("zero_quaternion", "The quaternion is zero at frame {frame:g}.", "Key a real rotation there.")
 

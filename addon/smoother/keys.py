@@ -14,7 +14,7 @@ from ..curves.spacing import close_steps
 from ..curves.timeline import Timeline
 from ..curves.track import Channel, FrameRange, Track
 from ..drafts.edits import Edit, handles_of
-from ..drafts.obstacles import Obstacle
+from ..drafts.obstacles import Obstacle, against_new_keys
 from ..filter.analysis import without_damage
 from ..report import notes
 from ..rotation.arcs import distance
@@ -41,7 +41,7 @@ def bridge_keys(track: Track, frame_range: FrameRange, *, may_move_later_keys: b
     bridge's numbers for their poses, as in a fix.
     """
     damage = without_damage(track)[1]
-    if obstacle := track.order_doubt or next(iter(damage), None):
+    if obstacle := track.order_doubt or next(iter(damage), None) or against_new_keys(track):
         raise Obstacle(obstacle)
     rotation_mode, frames = mode_named(track.modes[0]), _key_frames(track, frame_range)
     old = evaluate_all(track.curves, frames)

@@ -151,11 +151,11 @@ def _without_overshoot(curve: Curve, steps: list[Step]) -> Curve:
 
 
 def _refuse_unreliable(track: Track) -> None:
-    """Raise Obstacle if the track's poses are not known for certain.
+    """Raise Obstacle if the track cannot take a new path.
 
-    A new path needs the poses, which damaged keys and an uncertain order do not tell.
+    That needs the poses, which damaged keys and an uncertain order do not tell, and new keys.
     """
-    for note in (*without_damage(track)[1], track.order_doubt):
+    for note in (*without_damage(track)[1], track.order_doubt, obstacles.against_new_keys(track)):
         if note:
             raise Obstacle(note)
 

@@ -135,8 +135,3 @@ class TestIdenticalKeysOnOneFrame:
         assert unflip.convert(obj, mode).ok and obj.rotation_mode == mode
         assert apart(poses(obj, eighths(1, 31)), before) <= 0.5
         assert len({len(fcurve.keyframe_points) for fcurve in curves(obj).values()}) == 1
-
-
-def test_different_keys_on_one_frame_are_damage():
-    animated(about_z([0, 40, 50, 90]), frames=[1, 11, 11, 21])
-    assert codes(unflip.fix()) == {"damaged"}

@@ -272,14 +272,14 @@ def test_a_blend_with_a_changed_clip_is_named():
     assert codes(unflip.fix(), "warnings") == {"nla_blends"}
 
 
-@pytest.mark.parametrize("damage", ["nan", "inf", "nan frame", "same frame", "unsorted", "empty", "zero", "bone"])
+@pytest.mark.parametrize("damage", ["nan", "inf", "nan frame", "unsorted", "empty", "zero", "bone"])
 def test_damage_is_reported_and_spares_the_rest(damage):
     good = animated(TWIN_KEYS, name="Good")
     rig = new_rig({"b": "QUATERNION" if damage == "zero" else "XYZ"})
     bone = key(rig.pose.bones["b"], [(1, 0, 0, 0), (0, 0, 0, 0)] if damage == "zero" else TWIN_KEYS)
     fcurves = list(curves(bone).values())
     positions = keys.get(fcurves[0].keyframe_points, "co")
-    spot = {"nan": (1, np.nan), "inf": (1, np.inf), "nan frame": (0, np.nan), "same frame": (0, 1), "unsorted": (0, 9)}
+    spot = {"nan": (1, np.nan), "inf": (1, np.inf), "nan frame": (0, np.nan), "unsorted": (0, 9)}
     if damage in spot:
         positions[1, spot[damage][0]] = spot[damage][1]
         keys.put(fcurves[0], {"co": positions})

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints, bpy_prop_collection
 
+from ...curves import cuts
 from ...curves.curve import DETAILS, HANDLES, SELECTION, Curve, KeyArray
 from ...curves.reshaping import without_duplicates
 
@@ -65,7 +66,7 @@ def from_bytes(name: str, raw: bytes) -> KeyArray:
 
 def positions(curve: Curve) -> KeyArray:
     array = np.empty((len(curve), 2), dtype=np.float32)
-    array[:, 0], array[:, 1] = curve.frames, curve.values
+    array[:, 0], array[:, 1] = cuts.joined(curve.frames), curve.values
     return array
 
 
@@ -79,7 +80,8 @@ def _fetch(points: bpy_prop_collection, address: int, times_written: int, name: 
 def read_curve(fcurve: FCurve, fetched: KeyArray | None = None) -> Curve | None:
     """Read an F-Curve's frames and values now, and the rest on demand. None if it is empty.
 
-    `fetched`: its key positions, if the caller has them. Identical keys on one frame count as one.
+    `fetched`: its key positions, if the caller has them. Identical keys on one frame count as one, and
+    different ones are a cut.
     """
     points = fcurve.keyframe_points
     if len(points):
@@ -89,7 +91,10 @@ def read_curve(fcurve: FCurve, fetched: KeyArray | None = None) -> Curve | None:
         fetch = partial(_fetch, points, address, _times_written.get(address, 0))
         curve = Curve(frames, values, fetch, fcurve.extrapolation == "LINEAR")
         curve.stored_values = values
-        return curve if curve.is_sound else without_duplicates(curve)
+        if curve.is_sound:
+            return curve
+        merged = without_duplicates(curve)
+        return merged if merged.is_sound else Curve(cuts.spread(frames), values, fetch, curve.extrapolates)
     if len(fcurve.sampled_points):
         return Curve.polyline(*get(fcurve.sampled_points, "co").T.astype(np.float64))
     return None

@@ -27,7 +27,7 @@ def find_cliffs(draft: Draft, explained: Sequence[FrameRange]) -> list[Cliff]:
     steps = np.flatnonzero(timeline.reach.max(axis=0) > LEAST_CLIFF)
     if not len(steps):
         return []
-    steps = steps[close_steps(timeline.frames)[steps]]
+    steps = steps[close_steps(timeline.frames)[steps] & ~timeline.is_cut[steps]]
     before, after = timeline.values[:, steps], timeline.values[:, steps + 1]
     # In the step itself. An angle with few keys spreads its move over many of the other channels' steps.
     moves = np.abs(after - before).max(axis=0)

@@ -50,7 +50,7 @@ class PoseSequence:
     def __init__(self, rotation_mode: RotationMode, timeline: Timeline) -> None:
         self.frames = timeline.frames
         self.poses = rotation_mode.poses(timeline.values)
-        self.sizes = distance(self.poses[:, :-1], self.poses[:, 1:])
+        self.sizes = distance(self.poses[:, :-1], self.poses[:, 1:]) * ~timeline.is_cut  # a cut is meant
         self.speeds = self.sizes / np.diff(self.frames)
         self.is_close = close_steps(self.frames)
         self.is_large = (self.sizes > LEAST_SUDDEN_STEP) & self.is_close

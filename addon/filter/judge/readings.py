@@ -50,7 +50,7 @@ class Readings:
         unwrapped = signs * steps.short_way
         as_keyed = np.where(steps.is_close, unwrapped, signs * steps.keyed_way)
         # Holds say nothing, and a swing is still a swing if it pauses.
-        self._moves = lengths(as_keyed) > HOLD
+        self._moves = (lengths(as_keyed) > HOLD) & ~steps.is_cut
         self._as_keyed, self._unwrapped = as_keyed[:, self._moves], unwrapped[:, self._moves]
         durations = steps.durations[self._moves]
         pauses = np.diff(np.flatnonzero(self._moves)) > 1

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...curves.cuts import cut_steps
 from ...curves.rotation_modes import Euler, RotationMode
 from ...curves.spacing import close_steps
 from ...drafts.draft import Draft
@@ -35,6 +36,10 @@ class Steps:
     @cached_property
     def is_close(self) -> Mask:
         return close_steps(self.frames)
+
+    @cached_property
+    def is_cut(self) -> Mask:
+        return cut_steps(self.frames)
 
     @property
     def short_way(self) -> Floats:
@@ -66,8 +71,8 @@ class AngleSteps(Steps):
 
     @cached_property
     def keyed(self) -> Floats:
-        """Each step as keyed, with its sign: -340° for 170° to -170°."""
-        return np.diff(self.values)
+        """Each step as keyed, with its sign: -340° for 170° to -170°. Nothing turns in a cut."""
+        return np.diff(self.values) * ~self.is_cut
 
     @cached_property
     def short(self) -> Floats:
@@ -84,7 +89,7 @@ class AngleSteps(Steps):
 
     @cached_property
     def is_long(self) -> Mask:
-        return over_half_turn(self.values)
+        return over_half_turn(self.values) & ~self.is_cut
 
 
 @dataclass

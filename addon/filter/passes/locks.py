@@ -121,10 +121,10 @@ def _shorter_splits(this_round: Round) -> list[Split]:
 
 
 def _usable_steps(this_round: Round) -> Mask:
-    """The steps that every moving channel has keys for, that are not kept as keyed, and that set no extrapolation."""
+    """The steps that every moving channel has keys for, short of cuts, kept steps and what sets an extrapolation."""
     draft = this_round.draft
     frames = draft.timeline.frames
-    is_usable = ~this_round.on_timeline(this_round.kept)
+    is_usable = ~this_round.on_timeline(this_round.kept) & ~draft.timeline.is_cut
     for channel in twin_channels(draft):
         curve = draft.curves[channel]
         has_key = curve.has_key_at(frames)

@@ -48,7 +48,7 @@ class Round:
         self.kept: dict[int, Mask] = {}  # spinning or unsure
         self._left: dict[FrameRange, Flip] = {}
         self._reasons: list[Note] = []
-        self._closed = _find_detours(draft) if options.keep_spins else []
+        self._closed = _cuts_of(draft) + (_find_detours(draft) if options.keep_spins else [])
 
     def is_open(self, frames: Floats) -> Mask:
         """Whether the steps that end on `frames` are to be judged."""
@@ -76,6 +76,11 @@ class Round:
     def analysis(self) -> Analysis:
         unsure = [step for span, step in self.unsure.items() if span not in self._left]
         return Analysis(self.draft, list(self._left.values()), self.spins, unsure, self._reasons)
+
+
+def _cuts_of(draft: Draft) -> list[FrameRange]:
+    frames = draft.timeline.frames
+    return [(frames[step], frames[step + 1]) for step in draft.timeline.is_cut.nonzero()[0]]
 
 
 def _find_detours(draft: Draft) -> list[FrameRange]:

@@ -95,7 +95,7 @@ def _record_unsure(this_round: Round, steps: PoseSteps, doubted: Ints) -> None:
 def _leave_stuck_flips(this_round: Round, flips: Ints) -> Ints:
     """Report the flips that cannot take the twin, and return the others."""
     draft = this_round.draft
-    starts, ends = draft.timeline.frames[flips], draft.timeline.frames[flips + 1]
+    starts, ends = draft.timeline.keyed_frames[flips], draft.timeline.frames[flips + 1]
     if reason := obstacles.against_twin(draft):
         _leave(this_round, starts, ends, reason)
         return flips[:0]
@@ -113,7 +113,7 @@ def _leave(this_round: Round, starts: Floats, ends: Floats, reason: notes.Note) 
 
 def _give_twins(this_round: Round, flips: Ints) -> None:
     draft = this_round.draft
-    frames, values = draft.timeline.frames, draft.timeline.values
+    frames, values = draft.timeline.keyed_frames, draft.timeline.values
     offsets = draft.rotation_mode.twin_is_nearer(values[:, flips], values[:, flips + 1])[1]
     ends = frames[flips + 1]
     edges = np.union1d(frames[flips], ends)

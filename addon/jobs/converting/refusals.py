@@ -18,8 +18,8 @@ from ...blender.storage.clips import RotationPath, is_read_only
 from ...blender.storage.names import has_utf8_name, name_of
 from ...curves.rotation_modes import AXIS_ANGLE, QUATERNION, RotationMode, mode_named
 from ...curves.track import ALL_FRAMES, Track
-from ...drafts.obstacles import Obstacle
-from ...filter.analysis import without_damage
+from ...drafts.obstacles import Obstacle, against_new_keys
+from ...filter.analysis import damage_of, without_damage
 from ...report import notes
 from ...report.notes import Note
 from ...report.report import OwnerName
@@ -133,10 +133,12 @@ def about_track(ref: TrackRef, plan: TrackPlan, sharer: Owner) -> Iterator[Note]
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
             yield _in_action(ref, channel.frozen)
         elif not (channel.curve.is_sound and channel.curve.has_finite_handles()):
-            yield notes.DAMAGED.about(axis=axis, frame=channel.curve.damaged_frame())
+            yield damage_of(channel.curve, axis)
         elif not (channel.keyed or channel.steady):
             note = notes.SHARED if len(sharer.index.players(ref.clip)) > 1 else notes.UNSTEADY
             yield note.about(axis=axis, action=ref.clip.action_name, other=sharer.name)
+    if note := against_new_keys(track):
+        yield _in_action(ref, note)
 
     if any(fcurve.modifiers for fcurve in ref.fcurves.values()) and not _is_retimed_alike(ref, track):
         yield notes.CANNOT_CONTINUE.about(action=ref.clip.action_name)
