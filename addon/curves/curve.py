@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -101,13 +101,7 @@ class Curve:
 
     def moved(self, sign: Floats | float, offset: Floats | float) -> "Curve":
         """Each key and its handles at `sign * value + offset`."""
-
-        def fetch(name: str) -> KeyArray:
-            if name not in HANDLES:
-                return self[name]
-            return np.column_stack([self[name][:, 0], sign * self[name][:, 1] + offset])
-
-        return Curve(self.frames, sign * self.values + offset, fetch, self.extrapolates)
+        return _MovedCurve(self, sign, offset)
 
     def part(self, keys: Ints) -> "Curve":
         return Curve(self.frames[keys], self.values[keys], lambda name: self[name][keys], self.extrapolates)
@@ -242,6 +236,25 @@ class Curve:
             self.values[keys + 1] - self.values[keys],
             {name: self[name][keys] for name in ("easing", "back", "amplitude", "period")},
         )
+
+
+class _MovedCurve(Curve):
+    """A curve whose handles are moved only when somebody asks for them."""
+
+    def __init__(self, source: Curve, sign: Floats | float, offset: Floats | float) -> None:
+        fetch = partial(_moved_detail, source, sign, offset)
+        super().__init__(source.frames, sign * source.values + offset, fetch, source.extrapolates)
+        self._source, self._sign, self._offset = source, sign, offset
+
+    def moved(self, sign: Floats | float, offset: Floats | float) -> Curve:
+        # One move from the source, so that the curves in between need not stay in memory.
+        return _MovedCurve(self._source, sign * self._sign, sign * self._offset + offset)
+
+
+def _moved_detail(source: Curve, sign: Floats | float, offset: Floats | float, name: str) -> KeyArray:
+    if name not in HANDLES:
+        return source[name]
+    return np.column_stack([source[name][:, 0], sign * source[name][:, 1] + offset])
 
 
 def evaluate_all(curves: Iterable[Curve], frames: Floats) -> Floats:

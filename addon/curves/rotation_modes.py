@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from ..rotation import continuity
-from ..rotation.arcs import distance, dot, euler_to_unit, normalised
-from ..rotation.arrays import TURN, Floats, Mask, wrapped
+from ..rotation.arcs import distance, dot, euler_to_unit, normalised, turn_between
+from ..rotation.arrays import TURN, Floats, Mask, in_blocks, wrapped
 from ..rotation.continuity import margin, turns_to_nearest, without_sign_changes
 from ..rotation.conventions import BLENDER_ORDERS, LOCK_RADIUS, convention
 from ..rotation.euler import extract
@@ -92,8 +92,15 @@ class RotationMode(ABC):
         signs, offsets = self.move_to_nearest(before, after)
         return signs * after + offsets
 
+    def turns(self, before: Floats, after: Floats) -> Floats:
+        """The shortest rotations from the poses of `before` to those of `after`: (3, n), the axis times the angle."""
+        return in_blocks(lambda *ends: turn_between(*map(self.poses, ends)), before, after)
+
     def travel(self, before: Floats, after: Floats) -> Floats:
         """How far the pose turns while the values move straight from `before` to `after`."""
+        return in_blocks(self._travel, before, after)
+
+    def _travel(self, before: Floats, after: Floats) -> Floats:
         poses = self.poses(before[..., None] + _SHARES * (after - before)[..., None])
         return distance(poses[..., :-1], poses[..., 1:]).sum(axis=-1)
 
@@ -113,7 +120,7 @@ class Euler(RotationMode):
         self.sign = self.rule.twin_map[0]
 
     def poses(self, values: Floats) -> Floats:
-        return euler_to_unit(values, self.name)
+        return in_blocks(lambda angles: euler_to_unit(angles, self.name), values)
 
     def values_near(self, poses: Floats, guide: Floats) -> Floats:
         return continuity.nearest(unit_to_matrix(poses), guide.T, self.name).T
@@ -139,7 +146,7 @@ class Euler(RotationMode):
     def _step_to_twin(self, before: Floats, after: Floats) -> Floats:
         return continuity.twin_of(after, self.rule) - before
 
-    def travel(self, before: Floats, after: Floats) -> Floats:
+    def _travel(self, before: Floats, after: Floats) -> Floats:
         # The middle axis is square to both outer ones, so only the angle between those two affects the speed.
         first, middle, last = ((after - before)[slot][..., None] for slot in self.rule.slots)
         alignment = self.rule.alignment(before[self.rule.middle][..., None] + _MIDPOINTS * middle)
@@ -179,7 +186,7 @@ class Quaternion(RotationMode):
     def twin_is_nearer(self, before: Floats, after: Floats) -> tuple[Mask, Floats]:
         return dot(normalised(before), normalised(after)) < -TIE, np.zeros_like(after)
 
-    def travel(self, before: Floats, after: Floats) -> Floats:
+    def _travel(self, before: Floats, after: Floats) -> Floats:
         return 2 * _angle_between(self.poses(before), self.poses(after))
 
 

@@ -48,7 +48,8 @@ class Timeline:
     def reach(self) -> Floats:
         """For each step, how far each channel moves between its own keys around that step."""
         if self.is_aligned:
-            return np.abs(self.values[:, 1:] - self.values[:, :-1])
+            changes = self.values[:, 1:] - self.values[:, :-1]
+            return np.abs(changes, out=changes)
         moves = (np.abs(np.diff(curve.values)) for curve in self.curves)
         return np.array([self.spread(channel, move) for channel, move in enumerate(moves)])
 
@@ -63,7 +64,7 @@ class Timeline:
         """For each step, how each channel interpolates; -1 outside its keys."""
         # `spread` fills up with 0, which is an interpolation, so they go through it one too high.
         raised = (curve["interpolation"][:-1] + 1 for curve in self.curves)
-        return np.array([self.spread(channel, kinds) for channel, kinds in enumerate(raised)], int) - 1
+        return np.array([self.spread(channel, kinds) for channel, kinds in enumerate(raised)], np.int8) - 1
 
     @cached_property
     def stepped(self) -> Mask:

@@ -16,16 +16,16 @@ from ..rotation.arrays import Floats, Ints, Mask, wrapped
 class Moves:
     """Each key now has `sign * old value + offset`. Whole turns, twins and sign changes all have that form."""
 
-    signs: Floats
+    signs: np.ndarray  # 1 or -1, in a byte each
     offsets: Floats
 
     @classmethod
     def none(cls, keys: int) -> "Moves":
-        return cls(np.ones(keys), np.zeros(keys))
+        return cls(np.ones(keys, dtype=np.int8), np.zeros(keys))
 
     def then(self, sign: Floats | float, offset: Floats | float) -> "Moves":
         """These moves, followed by another."""
-        return Moves(sign * self.signs, sign * self.offsets + offset)
+        return Moves((sign * self.signs).astype(np.int8), sign * self.offsets + offset)
 
     def of_keys(self, keys: Ints) -> "Moves":
         return Moves(self.signs[keys], self.offsets[keys])

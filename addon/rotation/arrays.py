@@ -4,6 +4,7 @@
 """Array types, and the checks that every public function applies to its input."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,11 +14,25 @@ Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 TURN = 2 * math.pi
+BLOCK = 8192  # poses handled at once, so that temporaries stay in the processor's cache
 
 
 def wrapped(angles: Floats) -> Floats:
     """The same angles within half a turn of zero."""
     return angles - TURN * np.rint(angles / TURN)
+
+
+def in_blocks(function: Callable[..., Floats], *arrays: np.ndarray) -> Floats:
+    """`function(*arrays)`, a block of the last axis at a time. A long take then needs little memory beside it."""
+    count = arrays[0].shape[-1]
+    first = function(*(array[..., :BLOCK] for array in arrays))
+    if count <= BLOCK:
+        return first
+    result = np.empty((*first.shape[:-1], count))
+    result[..., :BLOCK] = first
+    for start in range(BLOCK, count, BLOCK):
+        result[..., start : start + BLOCK] = function(*(array[..., start : start + BLOCK] for array in arrays))
+    return result
 
 
 def numbers(values: ArrayLike, tail: tuple[int, ...], name: str) -> Floats:

@@ -21,9 +21,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arcs import dot
-from .arrays import TURN, Floats, Ints, Mask, elements, numbers, wrapped
+from .arrays import BLOCK, TURN, Floats, Ints, Mask, elements, numbers, wrapped
 from .conventions import LOCK_RADIUS, Convention, convention
-from .euler import BLOCK, extract, from_matrix
+from .euler import extract, from_matrix
 
 # 1. The unwrap
 

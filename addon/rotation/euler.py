@@ -6,10 +6,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, elements, numbers
+from .arrays import BLOCK, Floats, elements, numbers
 from .conventions import Convention, convention
-
-BLOCK = 8192  # matrices handled at once, so that temporaries stay in the processor's cache
 
 
 def to_matrix(angles: ArrayLike, order: str) -> Floats:

@@ -35,8 +35,7 @@ def find_bursts(draft: Draft, explained: list[FrameRange]) -> list[Burst]:
     sizes, is_baked = sequence.sizes, baked_steps(frames)
     found: list[Burst] = []
     is_peak = sequence.is_large & (sizes >= PLAINLY_SUDDEN_STEP)  # a baked sword chop goes out and back too, by less
-    calmest_before = sliding_window_view(np.pad(sizes, (LONGEST, 0), constant_values=np.inf), LONGEST)[:-1].min(axis=1)
-    for peak in np.flatnonzero(is_peak & (sizes > CONTRAST * calmest_before)).tolist():
+    for peak in np.flatnonzero(is_peak & (sizes > CONTRAST * _calmest_before(sizes))).tolist():
         if found and frames[peak] < found[-1].frame:
             continue
         first, last = _wild_keys(sizes, peak)
@@ -49,6 +48,13 @@ def find_bursts(draft: Draft, explained: list[FrameRange]) -> list[Burst]:
         if is_in_calm and comes_back and (inside > LEAST_SUDDEN_STEP).sum() > 2:
             found.append(Burst(float(frames[first]), float(frames[last]), rounded_degrees(inside.max())))
     return outside(explained, found)
+
+
+def _calmest_before(sizes: Floats) -> Floats:
+    """For each step, the largest step of the calmest stretch that a burst around it could begin after."""
+    padded = np.pad(sizes, (LONGEST + BESIDE - 1, 0))
+    stretches = sliding_window_view(padded, BESIDE).max(axis=1)
+    return sliding_window_view(stretches, LONGEST)[:-1].min(axis=1)
 
 
 def _wild_keys(sizes: Floats, peak: int) -> tuple[int, int]:

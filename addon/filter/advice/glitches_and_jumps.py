@@ -56,11 +56,12 @@ def find_displaced_keys(rotation_mode: RotationMode, timeline: Timeline) -> list
 
 
 def glitches_of(draft: Draft) -> list[DisplacedKeys]:
-    return [
-        displaced
-        for displaced in draft.of_poses(find_displaced_keys)
-        if displaced.comes_back and _is_glitch(draft, displaced)
-    ]
+    """The displaced keys that come back, lie in a bake, and do not look made on purpose."""
+    found = [each for each in draft.of_poses(find_displaced_keys) if each.comes_back and not each.is_by_hand]
+    if not found:
+        return []
+    is_baked = baked_steps(draft.timeline.frames)
+    return [displaced for displaced in found if is_baked[displaced.first : displaced.last].all()]
 
 
 def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
@@ -81,12 +82,6 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
         for step in sorted(steps)
         if frames[step + 1] not in spin_frames
     ]
-
-
-def _is_glitch(draft: Draft, displaced: DisplacedKeys) -> bool:
-    frames = draft.timeline.frames
-    is_baked = baked_steps(frames)[displaced.first : displaced.last].all()
-    return bool(is_baked) and not displaced.is_by_hand
 
 
 def _snapping_steps(draft: Draft, all_displaced: list[DisplacedKeys]) -> set[int]:

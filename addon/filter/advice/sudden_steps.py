@@ -14,7 +14,7 @@ from ...curves.rotation_modes import QUATERNION, Euler, RotationMode
 from ...curves.spacing import close_steps
 from ...curves.timeline import Timeline
 from ...rotation.arcs import distance, from_turn, inverse, product, turn_between
-from ...rotation.arrays import Floats, Ints, Mask
+from ...rotation.arrays import Floats, Ints, Mask, in_blocks
 from ..judge.pace import neighbours
 from ..judge.thresholds import CONTRAST, LEAST_SUDDEN_STEP, PLAINLY_SUDDEN_STEP
 from .fast_motion import find_fast_motion
@@ -50,7 +50,8 @@ class PoseSequence:
     def __init__(self, rotation_mode: RotationMode, timeline: Timeline) -> None:
         self.frames = timeline.frames
         self.poses = rotation_mode.poses(timeline.values)
-        self.sizes = distance(self.poses[:, :-1], self.poses[:, 1:]) * ~timeline.is_cut  # a cut is meant
+        self.sizes = in_blocks(distance, self.poses[:, :-1], self.poses[:, 1:])
+        self.sizes[timeline.is_cut] = 0  # a cut is meant
         self.speeds = self.sizes / np.diff(self.frames)
         self.is_close = close_steps(self.frames)
         self.is_large = (self.sizes > LEAST_SUDDEN_STEP) & self.is_close

@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ...curves.track import FrameRange, outside
 from ...drafts.draft import Draft
 from ...report.findings import Swing, rounded_degrees
 from ...rotation.arcs import distance_from_arc, nearer_arc_end
-from ...rotation.arrays import Floats, Ints, Mask
+from ...rotation.arrays import Floats, Ints, Mask, in_blocks
 from ...rotation.continuity import nearest
 from ...rotation.orders import rank
 from ...rotation.quaternions import quaternion_to_matrix
@@ -127,6 +128,12 @@ def strays_of(
     """How far `curves` get from the shortest arc in each of `steps`, sampled at `shares` of it."""
     if not len(steps):
         return np.zeros(0)
+    return in_blocks(partial(_sampled_strays, timeline, rotation_mode, curves, shares), steps)
+
+
+def _sampled_strays(
+    timeline: Timeline, rotation_mode: RotationMode, curves: Sequence[Curve], shares: Floats, steps: Ints
+) -> Floats:
     starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
     times = starts + shares * (ends - starts)
     path = np.empty((len(curves), *times.shape))
@@ -135,6 +142,11 @@ def strays_of(
             curve.values[0] if curve.is_flat else curve.near(starts).evaluate(times.ravel()).reshape(times.shape)
         )
     return _stray(rotation_mode, timeline.values[:, steps], timeline.values[:, steps + 1], path)
+
+
+def _straight_strays(rotation_mode: RotationMode, before: Floats, after: Floats) -> Floats:
+    path = before[:, None] + CLOSE_SHARES * (after - before)[:, None]
+    return _stray(rotation_mode, before, after, path)
 
 
 def _stray(rotation_mode: RotationMode, before: Floats, after: Floats, path: Floats) -> Floats:
@@ -161,8 +173,7 @@ def _better_order(rotation_mode: RotationMode, values: Floats, steps: Ints, wors
     for order, _ in rank([poses]):
         before = nearest(start_matrices, np.zeros(3), order).T
         after = nearest(end_matrices, before.T, order).T
-        path = before[:, None] + CLOSE_SHARES * (after - before)[:, None]
-        stray = _stray(mode_named(order), before, after, path).max()
+        stray = in_blocks(partial(_straight_strays, mode_named(order)), before, after).max()
         if order != rotation_mode.name and stray < worst:
             better, worst = order, stray
             if stray <= GIMBAL_SWING:

@@ -8,15 +8,17 @@ cancels, and unwrapping Z alone would add a whole twirl.
 """
 
 import math
-from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from ...curves.curve import SAME_FRAME
-from ...curves.rotation_modes import Euler, mode_named
+from ...curves.rotation_modes import mode_named
 from ...drafts.draft import Draft
-from ...rotation.arrays import TURN, Floats
+from ...rotation.arrays import TURN
 from .thresholds import GOOD
 from .verdicts import CLEAN, FLIP, SPIN, UNSURE, is_worth_asking
 
@@ -68,79 +70,76 @@ def _accept_flips(trial: "_TrialCurves", steps: list[LongStep]) -> None:
             continue
         for other in accepted:
             other.verdict = FLIP
-            trial.unwrap(other)
+            trial.unwrapped.add(other)
 
 
 def _verdict_on_unsure(trial: "_TrialCurves", step: LongStep) -> int:
     """Decide whether an unsure step is worth a question. There is nothing to ask where the short way would not help."""
     beside = trial.long_steps_during(step)
-    keyed, short = trial.travels([other for other in beside if other.verdict != SPIN])
+    keyed, short = np.array(trial.travels([other for other in beside if other.verdict != SPIN])).T
     if is_worth_asking(keyed, short).all():
         return UNSURE
     return SPIN if any(other.verdict == SPIN for other in beside) else CLEAN
 
 
 class _TrialCurves:
-    """A track's values on its timeline, with straight lines between them, to try fixes on.
+    """A track on its timeline, with straight lines between its values, to try fixes on.
 
-    Each step is held as its start and its move. So unwrapping one leaves all later ones alone, whose angles would
-    only change by whole turns.
+    In each of the timeline's steps, each angle is either as keyed or unwrapped. A *choice* has a bit set for each
+    unwrapped channel. How far the pose travels is worked out beforehand, for every choice in every step at once.
     """
 
     def __init__(self, draft: Draft, steps: list[LongStep]) -> None:
-        values = draft.timeline.linear_values
-        self.frames = draft.timeline.frames
-        self.starts, self.moves = values[:, :-1].copy(), np.diff(values)
-        self.rotation_modes = [mode_named(mode) for mode in draft.track.modes]
+        edges = np.array([(step.start, step.end) for step in steps])
+        covered = draft.timeline.frames.searchsorted(edges - SAME_FRAME).tolist()
+        self._during = {step: range(first, last) for step, (first, last) in zip(steps, covered)}
+        self._in_place: dict[int, list[LongStep]] = defaultdict(list)  # by the timeline's step
+        for step, places in self._during.items():
+            for place in places:
+                self._in_place[place].append(step)
+        self._travels = _travels_by_choice(draft, self._in_place)
         self.unwrapped: set[LongStep] = set()
-        self._by_channel: dict[int, list[LongStep]] = {}  # each in the order of time
-        for step in steps:
-            self._by_channel.setdefault(step.channel, []).append(step)
 
     def long_steps_during(self, step: LongStep) -> list[LongStep]:
         """`step`, and those of other angles that overlap it and have not been unwrapped."""
-        found = []
-        for steps in self._by_channel.values():
-            first = bisect_right(steps, step.start + SAME_FRAME, key=lambda other: other.end)
-            after_last = bisect_left(steps, step.end - SAME_FRAME, key=lambda other: other.start)
-            found += steps[first:after_last]
-        return [other for other in dict.fromkeys([*found, step]) if other not in self.unwrapped]
-
-    def unwrap(self, step: LongStep) -> None:
-        during = self._during([step])
-        self.starts[:, during], self.moves[:, during] = self._with_unwrapped([step], during)
-        self.unwrapped.add(step)
+        found = dict.fromkeys(other for place in self._during[step] for other in self._in_place[place])
+        return [other for other in found if other not in self.unwrapped]
 
     def gets_shorter(self, steps: list[LongStep]) -> bool:
-        if len(steps) == 1 and isinstance(self.rotation_modes[0], Euler):
-            # Other angles can add no more than their own travel, nor take more away. That settles most wraps at once.
-            keyed_size, short_size = abs(steps[0].keyed), abs(steps[0].short)
-            others = np.abs(self.moves[:, self._during(steps)]).sum() - keyed_size
-            if short_size + others < keyed_size - others:
-                return True
-        keyed, short = self.travels(steps)
-        return bool((short < keyed).all())
+        return all(short < keyed for keyed, short in self.travels(steps))
 
-    def travels(self, steps: list[LongStep]) -> tuple[Floats, Floats]:
+    def travels(self, steps: list[LongStep]) -> list[tuple[float, float]]:
         """How far the pose travels during `steps` as keyed and unwrapped, in each order that the track may have."""
-        during = self._during(steps)
-        keyed = self.starts[:, during], self.moves[:, during]
-        return self._travel(*keyed), self._travel(*self._with_unwrapped(steps, during))
+        now, then = [], []
+        for place in {place for step in steps for place in self._during[step]}:
+            here = self._in_place[place]
+            now.append((place, _choice(step for step in here if step in self.unwrapped)))
+            then.append((place, _choice(step for step in here if step in self.unwrapped or step in steps)))
+        return [(sum(map(travels.__getitem__, now)), sum(map(travels.__getitem__, then))) for travels in self._travels]
 
-    def _during(self, steps: list[LongStep]) -> slice:
-        """The timeline's steps that `steps` cover."""
-        first = self.frames.searchsorted(min(step.start for step in steps) - SAME_FRAME)
-        last = self.frames.searchsorted(max(step.end for step in steps) - SAME_FRAME)
-        return slice(first, last)
 
-    def _with_unwrapped(self, steps: list[LongStep], during: slice) -> tuple[Floats, Floats]:
-        starts, moves = self.starts[:, during].copy(), self.moves[:, during].copy()
-        frames = self.frames[during.start : during.stop + 1]
-        for step in steps:
-            added = np.interp(frames, [step.start, step.end], [0, step.short - step.keyed])
-            starts[step.channel] += added[:-1]
-            moves[step.channel] += added[1:] - added[:-1]
-        return starts, moves
+def _choice(unwrapped: Iterable[LongStep]) -> int:
+    return sum(1 << step.channel for step in unwrapped)
 
-    def _travel(self, starts: Floats, moves: Floats) -> Floats:
-        return np.array([rotation_mode.travel(starts, starts + moves).sum() for rotation_mode in self.rotation_modes])
+
+def _travels_by_choice(draft: Draft, in_place: dict[int, list[LongStep]]) -> list[dict[tuple[int, int], float]]:
+    """For each order that the track may have: how far the pose travels, by the timeline's step and the choice."""
+    frames, values = draft.timeline.frames, draft.timeline.linear_values
+    ways = [
+        (place, unwrapped)
+        for place, steps in in_place.items()
+        for count in range(len(steps) + 1)
+        for unwrapped in combinations(steps, count)
+    ]
+    places = np.array([place for place, _ in ways])
+    before, after = values[:, places], values[:, places + 1]
+    changes = [
+        (way, step.channel, step.start, (step.short - step.keyed) / (step.end - step.start))
+        for way, (_, unwrapped) in enumerate(ways)
+        for step in unwrapped
+    ]
+    changed_ways, channels, starts, slopes = map(np.array, zip(*changes))
+    before[channels, changed_ways] += slopes * (frames[places[changed_ways]] - starts)
+    after[channels, changed_ways] += slopes * (frames[places[changed_ways] + 1] - starts)
+    names = [(place, _choice(unwrapped)) for place, unwrapped in ways]
+    return [dict(zip(names, mode_named(mode).travel(before, after).tolist())) for mode in draft.track.modes]

@@ -107,7 +107,8 @@ class WholeTrack:
     """
 
     def __init__(self, draft: Draft) -> None:
-        self._draft = draft.copy()
+        self._draft = Draft(draft.track)  # without the timeline, which few tracks need again
+        self._draft.curves = list(draft.curves)
 
     @cached_property
     def is_as_solvers_write(self) -> bool:

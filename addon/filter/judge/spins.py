@@ -53,7 +53,7 @@ def is_a_typed_turn(steps: AngleSteps) -> Mask:
 def goes_a_whole_turn(steps: AngleSteps) -> Mask:
     """0, 360 or 0, 270, 540. No source that keeps to one turn gets that far without turning back.
 
-    Nearly a turn will do where no wrap explains it: 0, 359.
+    Nearly a turn will do where no wrap explains it: 0, 359, but not -180, 179.
     """
     as_meant = _as_meant(steps)
     passes_end = passes_range_end(steps)
@@ -62,7 +62,9 @@ def goes_a_whole_turn(steps: AngleSteps) -> Mask:
     may_be_wrap = passes_end & fit_in_one_turn(steps)
     without_fixed_wraps = one_way_travel(np.where(may_be_fixed_wrap, 0, as_meant))
     travel = np.where(may_be_wrap, without_fixed_wraps, one_way_travel(as_meant))
-    return (travel > TURN - ROUNDING) | ((travel > NEARLY_A_TURN) & ~passes_end)
+    is_within_180 = np.abs(steps.values) < math.pi + ROUNDING
+    may_be_from_a_matrix = is_within_180[:-1] & is_within_180[1:]
+    return (travel > TURN - ROUNDING) | ((travel > NEARLY_A_TURN) & ~passes_end & ~may_be_from_a_matrix)
 
 
 def rewinds_a_roll(steps: AngleSteps) -> Mask:

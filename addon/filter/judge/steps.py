@@ -12,7 +12,7 @@ from ...curves.cuts import cut_steps
 from ...curves.rotation_modes import Euler, RotationMode
 from ...curves.spacing import close_steps
 from ...drafts.draft import Draft
-from ...rotation.arcs import normalised, turn_between
+from ...rotation.arcs import normalised
 from ...rotation.arrays import TURN, Floats, Mask, wrapped
 from ...rotation.continuity import over_half_turn
 from .thresholds import ROUNDING
@@ -20,7 +20,7 @@ from .thresholds import ROUNDING
 
 def lengths(vectors: Floats) -> Floats:
     """The lengths (n,) of vectors (dimensions, n)."""
-    return np.sqrt((vectors * vectors).sum(axis=0))
+    return np.sqrt(np.einsum("i...,i...->...", vectors, vectors))
 
 
 @dataclass
@@ -101,8 +101,7 @@ class PoseSteps(Steps):
 
     @cached_property
     def short_way(self) -> Floats:
-        poses = self.rotation_mode.poses(self.values)
-        return turn_between(poses[:, :-1], poses[:, 1:])
+        return self.rotation_mode.turns(self.values[:, :-1], self.values[:, 1:])
 
     @cached_property
     def keyed_way(self) -> Floats:
