@@ -79,7 +79,8 @@ def plan_track(
             _advise(plan, analysis.draft, frame_range, options.anchor)
         if not (options.straighten and report.swings and _straighten(plan, analysis.draft.track, options, guard)):
             break
-    _join_cuts(report, analysis.draft.timeline)
+    if analysis.draft.track.cuts:
+        _join_cuts(report, analysis.draft.timeline)
     return plan
 
 
@@ -90,8 +91,6 @@ def usual_glitch_handler(options: FixOptions, frame_range: FrameRange) -> Glitch
 
 def _join_cuts(report: TrackReport, timeline: Timeline) -> None:
     """Give the findings beside a cut the frame that Blender has it on."""
-    if not timeline.is_cut.any():
-        return
     keyed = dict(zip(timeline.frames.tolist(), timeline.keyed_frames.tolist()))
     for kind in fields(TrackFindings):
         findings = getattr(report, kind.name)

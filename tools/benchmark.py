@@ -109,6 +109,23 @@ def scaling(data: Path, repeats: int) -> None:
         print(f"  {name:34}{1000 * taken:7.0f} ms{taken / base:7.1f}x{peak / 1e6:11.1f} MB{kept / 1e6:7.1f} MB")
 
 
+def arrays(data: Path, repeats: int) -> None:
+    print(f"\nunflip.fix_array\n  {'':28}{'time':>9}{'a row':>11}{'peak memory over the array':>29}")
+    noise = np.random.default_rng(0).uniform(-np.pi, np.pi, (64_000, 3))
+    tumble = workloads.tumble(1_000_000, seed=0).as_euler("xyz")
+    spin = np.outer(np.arange(1_000_000) / 50 % (2 * np.pi), [0, 0, 1])
+    cases = [*(("noise", noise[:rows]) for rows in (4000, 16_000, 64_000)), ("tumble", tumble), ("spin", spin)]
+    for name, values in cases:
+        work = partial(unflip.fix_array, values, "XYZ")
+        taken = min(seconds(gc.collect, work) for _ in range(repeats))
+        tracemalloc.start()
+        work()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        title = f"{name}, {len(values):,} rows"
+        print(f"  {title:28}{taken:7.2f} s{1e6 * taken / len(values):8.1f} µs{peak / values.nbytes:28.1f}x")
+
+
 def continuous(data: Path, repeats: int) -> None:
     from mathutils import Euler, Matrix
 
@@ -248,10 +265,8 @@ def verify(data: Path, repeats: int) -> None:
         print(f"  {name:24}{verified:7.1f} s{plain:7.1f} s{verified / plain:7.2f}x  {headline}")
 
 
-ROWS = {
-    row.__name__: row
-    for row in (mocap, flipped, orders, scaling, continuous, convert, check, scan, smooth, keying, folder, verify)
-}
+ON_REAL_ANIMATION = (mocap, convert, check, scan, smooth, keying, verify)
+ROWS = {row.__name__: row for row in (*ON_REAL_ANIMATION, flipped, orders, scaling, arrays, continuous, folder)}
 
 
 def main() -> None:
@@ -264,7 +279,7 @@ def main() -> None:
         parser.error(f"no such row: {', '.join(unknown)}")
     print(f"Blender {bpy.app.version_string}, Python {platform.python_version()}, numpy {np.__version__}")
     for name in arguments.rows or ROWS:
-        if name in ("mocap", "convert", "check", "scan", "smooth", "keying", "verify") and not arguments.data.is_dir():
+        if ROWS[name] in ON_REAL_ANIMATION and not arguments.data.is_dir():
             print(f"\n{name}: skipped, because there is no real animation in {arguments.data}")
         else:
             ROWS[name](arguments.data, arguments.repeats)

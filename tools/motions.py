@@ -154,7 +154,8 @@ def typed_turns(rng: Generator) -> Typed:
         turn = rng.choice([360, 360, 720, rng.uniform(185, 350), rng.uniform(370, 700)])
         ease_in, ease_out = rng.uniform(5, 30, 2) * rng.choice([-1, 0, 1])
         parts = [ease_in, turn - ease_in - ease_out, ease_out] if ease_in else [turn]
-        parts += [[], [0], [rng.uniform(-100, 100)]][rng.integers(3)]
+        afterwards: list[list[float]] = [[], [0], [rng.uniform(-100, 100)]]
+        parts += afterwards[rng.integers(3)]
         steps += list(rng.choice([-1, 1, 1]) * np.array(parts))
     return _typed(rng, _from_any_start(rng, steps))
 

@@ -6,6 +6,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ from ..report.findings import Burst, Cliff, Jump, Swing, Unsure
 from ..report.notes import Note
 from ..rotation.arrays import Floats, Mask
 from .curve import SAME_FRAME, Curve
+from .timeline import Timeline
 
 FrameRange = tuple[float, float]
 ALL_FRAMES: FrameRange = (-math.inf, math.inf)
@@ -71,6 +73,12 @@ class Track:
     @property
     def curves(self) -> list[Curve]:
         return [channel.curve for channel in self.channels]
+
+    @cached_property
+    def cuts(self) -> list[FrameRange]:
+        """The steps in which any of its curves has a cut."""
+        timeline = Timeline(self.curves)
+        return [(timeline.frames[step], timeline.frames[step + 1]) for step in timeline.is_cut.nonzero()[0]]
 
     @property
     def is_restricted(self) -> bool:

@@ -51,4 +51,5 @@ class Moves:
 
     def takes_twin(self, segments: Ints) -> Mask:
         """Which of `segments` lead from a key that is a twin to one that is not, or the other way."""
-        return self.is_twin(segments) != self.is_twin(segments + 1)
+        at_start, at_end = self.is_twin(np.array([segments, segments + 1]))
+        return at_start != at_end

@@ -68,10 +68,9 @@ def _largest_group(moves: Moves, among_twins: bool) -> tuple[int, int]:
 def shift_to_rest(draft: Draft) -> Shift | None:
     """The turns, twin or sign that bring the keys nearest to the rest pose in sum, and hide no kept turn."""
     no_shift = Shift.none(len(draft.curves))
-    best, best_distance = None, _distance_from_rest(draft, no_shift)
+    best, best_distance = None, _distance_from_rest(draft)
     for start in filter(None, (no_shift, twin_shift(draft))):
-        shift = _with_nearest_turns(draft, start)
-        distance = _distance_from_rest(draft, shift)
+        shift, distance = _with_nearest_turns(draft, start)
         if distance < best_distance - NEARER and hidden_turn_at(draft, shift) is None:
             best, best_distance = shift, distance
     return best
@@ -89,30 +88,38 @@ def is_twin_of_rest(draft: Draft) -> bool:
     return shift is not None and bool((shift.sign < 0).any())
 
 
-def _with_nearest_turns(draft: Draft, shift: Shift) -> Shift:
-    offsets = shift.offset.copy()
-    for channel in draft.rotation_mode.angles:
-        if not draft.track.channels[channel].frozen:
-            shifted = shift.sign[channel] * draft.curves[channel].values + offsets[channel]
-            offsets[channel] += _turns_to_zero(shifted)
-    return Shift(shift.sign, offsets)
+def _with_nearest_turns(draft: Draft, shift: Shift) -> tuple[Shift, float]:
+    """`shift` with the whole turns that bring each angle nearest to rest, and how far from rest the keys are then."""
+    offsets, total = shift.offset.copy(), 0.0
+    for channel, (curve, rest) in enumerate(zip(draft.curves, draft.rotation_mode.rest)):
+        from_rest = shift.sign[channel] * curve.values + (offsets[channel] - rest)
+        distance = _mean_size(from_rest)
+        may_turn = channel in draft.rotation_mode.angles and not draft.track.channels[channel].frozen
+        if may_turn and distance > math.pi:  # a turn cannot help keys that are nearer than half of one
+            turns, distance = _nearest_turns(from_rest, distance)
+            offsets[channel] += turns
+        total += distance
+    return Shift(shift.sign, offsets), total
 
 
-def _turns_to_zero(values: Floats) -> float:
-    """The whole turns to add. The summed distance is least at the median, so only the two around that can win."""
+def _nearest_turns(values: Floats, distance_now: float) -> tuple[float, float]:
+    """The whole turns to add to `values`, and their mean size then.
 
-    def cost(offset: float) -> float:
-        return np.abs(values + offset).mean() + (NEARER if offset else 0)
+    That is least at the median, so only the two turns around it can win.
+    """
+    middle = len(values) // 2
+    turns_below = math.floor(np.partition(values, middle)[middle] / TURN)
+    offsets = (-TURN * turns for turns in (turns_below, turns_below + 1) if turns)
+    distance, offset = min((_mean_size(values + offset), offset) for offset in offsets)
+    return (offset, distance) if distance + NEARER < distance_now else (0.0, distance_now)
 
-    turns_below = math.floor(np.median(values) / TURN)
-    return min([0.0, -TURN * turns_below, -TURN * (turns_below + 1)], key=cost)
+
+def _distance_from_rest(draft: Draft) -> float:
+    return sum(_mean_size(curve.values - rest) for curve, rest in zip(draft.curves, draft.rotation_mode.rest))
 
 
-def _distance_from_rest(draft: Draft, shift: Shift) -> float:
-    total = 0.0
-    for curve, sign, offset, rest in zip(draft.curves, shift.sign, shift.offset, draft.rotation_mode.rest):
-        total += np.abs(sign * curve.values + offset - rest).mean()
-    return total
+def _mean_size(values: Floats) -> float:
+    return float(np.abs(values).sum()) / len(values)
 
 
 def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None:

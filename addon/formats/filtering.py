@@ -18,7 +18,7 @@ from ..drafts.obstacles import Obstacle
 from ..errors import OptionError
 from ..filter.quick_check import are_plainly_clean
 from ..options import FixOptions, picked_bones
-from ..planner import plan_track
+from ..planner import plan_track, usual_glitch_handler
 from ..remedies import FOR_FILES, note_obstacles
 from ..report.findings import LOCK
 from ..report.notes import WOULD_LENGTHEN
@@ -66,7 +66,8 @@ def filter_file(file: AnimationFile, options: FixOptions, operation: str) -> Rep
 
 
 def _report_with(rotation: Rotation, options: FixOptions) -> TrackReport:
-    return _filtered(rotation, options)[0]
+    """The report on a trial of other options, without the swings, jumps and bursts that nobody asks it for."""
+    return _storable_plan(rotation, options, with_advice=False)[0].report
 
 
 def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Patch | None]:
@@ -77,7 +78,6 @@ def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Pat
         return rotation.report, None
     plan, patch = _storable_plan(rotation, options)
     report = plan.report
-    report.skipped, report.warnings = notes.for_files(report.skipped), notes.for_files(report.warnings)
     if has_slopes(track) and report.order:
         played = plan.playable_result.edited(patch.curves if patch else {}).curves
         wobbles = within(options.frames, wobbling_steps(played, report.order, report))
@@ -85,11 +85,13 @@ def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Pat
     return report, patch
 
 
-def _storable_plan(rotation: Rotation, options: FixOptions) -> tuple[TrackPlan, Patch | None]:
+def _storable_plan(rotation: Rotation, options: FixOptions, with_advice: bool = True) -> tuple[TrackPlan, Patch | None]:
     """Plan the fix, and again with more channels frozen for as long as the file could not hold the result."""
     track = rotation.track
     while True:
-        plan = plan_track(track, options, deepcopy(rotation.report), options.frames)
+        report, glitches = deepcopy(rotation.report), usual_glitch_handler(options, options.frames)
+        plan = plan_track(track, options, report, options.frames, with_advice=with_advice, handle_glitches=glitches)
+        report.skipped, report.warnings = notes.for_files(report.skipped), notes.for_files(report.warnings)
         if not plan.edits:
             return plan, None
         try:

@@ -25,9 +25,9 @@ def wrapped(angles: Floats) -> Floats:
 def in_blocks(function: Callable[..., Floats], *arrays: np.ndarray) -> Floats:
     """`function(*arrays)`, a block of the last axis at a time. A long take then needs little memory beside it."""
     count = arrays[0].shape[-1]
-    first = function(*(array[..., :BLOCK] for array in arrays))
     if count <= BLOCK:
-        return first
+        return function(*arrays)
+    first = function(*(array[..., :BLOCK] for array in arrays))
     result = np.empty((*first.shape[:-1], count))
     result[..., :BLOCK] = first
     for start in range(BLOCK, count, BLOCK):

@@ -29,7 +29,7 @@ DETOUR = 3  # its path over the distance between its ends
 
 def find_bursts(draft: Draft, explained: list[FrameRange]) -> list[Burst]:
     """List the bursts, except where they overlap the frames that other findings have `explained`."""
-    if not may_have_sudden_steps(draft.rotation_mode, draft.timeline):
+    if not draft.of_poses(may_have_sudden_steps):
         return []
     sequence, frames = PoseSequence(draft.rotation_mode, draft.timeline), draft.timeline.frames
     sizes, is_baked = sequence.sizes, baked_steps(frames)

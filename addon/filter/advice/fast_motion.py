@@ -84,6 +84,6 @@ def _crosses_half_turn(rotation_mode: RotationMode, values: Floats, firsts: Ints
     if isinstance(rotation_mode, Euler):
         is_crossed = (np.cos(before) < 0) & (np.sin(before) * np.sin(after) <= 0)
         goes_far = np.cos(values[:, (firsts + lasts) // 2] - before) < 0
-        return (is_crossed & goes_far).any(axis=0)
+        return np.logical_or.reduce(is_crossed & goes_far)
     before, after = rotation_mode.poses(before), rotation_mode.poses(after)
     return before[0] * after[0] * dot(before, after) <= 0  # W changes its sign at half a turn

@@ -39,9 +39,11 @@ class DisplacedKeys(NamedTuple):
         return self.last > self.first + 1
 
 
+def displaced_keys_of(draft: Draft) -> list[DisplacedKeys]:
+    return draft.of_poses(find_displaced_keys) if draft.of_poses(may_have_sudden_steps) else []
+
+
 def find_displaced_keys(rotation_mode: RotationMode, timeline: Timeline) -> list[DisplacedKeys]:
-    if not may_have_sudden_steps(rotation_mode, timeline):
-        return []
     sequence = PoseSequence(rotation_mode, timeline)
     if not sequence.is_sudden_step.any():
         return []
@@ -57,7 +59,7 @@ def find_displaced_keys(rotation_mode: RotationMode, timeline: Timeline) -> list
 
 def glitches_of(draft: Draft) -> list[DisplacedKeys]:
     """The displaced keys that come back, lie in a bake, and do not look made on purpose."""
-    found = [each for each in draft.of_poses(find_displaced_keys) if each.comes_back and not each.is_by_hand]
+    found = [each for each in displaced_keys_of(draft) if each.comes_back and not each.is_by_hand]
     if not found:
         return []
     is_baked = baked_steps(draft.timeline.frames)
@@ -71,7 +73,7 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
     """
     timeline, modes = draft.timeline, draft.track.modes
     if len(modes) == 1:
-        steps = _snapping_steps(draft, draft.of_poses(find_displaced_keys)) - _edges(glitches_of(draft))
+        steps = _snapping_steps(draft, displaced_keys_of(draft)) - _edges(glitches_of(draft))
     else:  # where the order is uncertain, it has to jump in all
         steps = set.intersection(
             *(_snapping_steps(draft, find_displaced_keys(mode_named(mode), timeline)) for mode in modes)

@@ -19,7 +19,7 @@ from ...report.notes import Note
 from ...rotation.arcs import along_arc, distance, inverse, product
 from ...rotation.arrays import Floats, Ints
 from ..judge.thresholds import STILL
-from .glitches_and_jumps import DisplacedKeys, find_displaced_keys, glitches_of
+from .glitches_and_jumps import DisplacedKeys, displaced_keys_of, glitches_of
 from .jump_axes import best_fit, fit_jump
 from .sudden_steps import AxesView, PoseSequence
 
@@ -57,9 +57,7 @@ def _chosen(draft: Draft, options: MendOptions) -> list[DisplacedKeys]:
     steps = np.flatnonzero(np.abs(draft.timeline.frames[:-1] - options.start) < SAME_FRAME).tolist()
     if options.comes_back:
         return [displaced for displaced in glitches_of(draft) if displaced.first in steps]
-    edges = {
-        step for displaced in draft.of_poses(find_displaced_keys) for step in (displaced.first, displaced.last - 1)
-    }
+    edges = {step for displaced in displaced_keys_of(draft) for step in (displaced.first, displaced.last - 1)}
     return [DisplacedKeys(step, step + 1) for step in steps if step in edges]
 
 

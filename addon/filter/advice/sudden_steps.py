@@ -40,8 +40,8 @@ def may_have_sudden_steps(rotation_mode: RotationMode, timeline: Timeline) -> bo
     steps = np.flatnonzero(moves_far & close_steps(timeline.frames))
     if not len(steps):
         return False
-    before, after = (rotation_mode.poses(timeline.values[:, keys]) for keys in (steps, steps + 1))
-    return bool((distance(before, after) > LEAST_SUDDEN_STEP).any())
+    poses = rotation_mode.poses(timeline.values[:, [steps, steps + 1]])
+    return bool((distance(poses[:, 0], poses[:, 1]) > LEAST_SUDDEN_STEP).any())
 
 
 class PoseSequence:

@@ -151,8 +151,9 @@ def _straight_strays(rotation_mode: RotationMode, before: Floats, after: Floats)
 
 def _stray(rotation_mode: RotationMode, before: Floats, after: Floats, path: Floats) -> Floats:
     """How far each step's `path` (channels, samples, steps) gets from the shortest arc between its ends."""
-    start, poses = rotation_mode.poses(before), rotation_mode.poses(path)
-    end = nearer_arc_end(start, rotation_mode.poses(after), poses)
+    with_ends = rotation_mode.poses(np.concatenate([before[:, None], path, after[:, None]], axis=1))
+    start, poses = with_ends[:, 0], with_ends[:, 1:-1]
+    end = nearer_arc_end(start, with_ends[:, -1], poses)
     return distance_from_arc(poses, start[:, None], end[:, None]).max(axis=0)
 
 

@@ -59,7 +59,7 @@ class Readings:
         self._is_long = steps.is_long & ~steps.is_close
         self._if_wrapped = self._surprise(self._unwrapped, self._unwrapped)
         as_it_is = self._surprise(self._as_keyed, self._as_keyed)
-        further_wraps = max(np.count_nonzero(self._is_long) - 1, 0)
+        further_wraps = max(int(self._is_long.sum()) - 1, 0)
         self.evidence_of_pace = as_it_is.sum() - self._if_wrapped.sum() - EACH_FURTHER_WRAP * further_wraps
         self.evidence = self.evidence_of_pace - intent[self._is_long].sum()
         # The more keys a wrapped curve has, the nearer some come to the ends of its range. People stay clear of them.

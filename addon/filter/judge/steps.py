@@ -12,8 +12,8 @@ from ...curves.cuts import cut_steps
 from ...curves.rotation_modes import Euler, RotationMode
 from ...curves.spacing import close_steps
 from ...drafts.draft import Draft
-from ...rotation.arcs import normalised
-from ...rotation.arrays import TURN, Floats, Mask, wrapped
+from ...rotation.arcs import distance, normalised
+from ...rotation.arrays import TURN, Floats, Ints, Mask, wrapped
 from ...rotation.continuity import over_half_turn
 from .thresholds import ROUNDING
 
@@ -102,6 +102,12 @@ class PoseSteps(Steps):
     @cached_property
     def short_way(self) -> Floats:
         return self.rotation_mode.turns(self.values[:, :-1], self.values[:, 1:])
+
+    def sizes_around(self, steps: Ints) -> Floats:
+        """(3, n): the `size` of the step before each of `steps`, its own, and that of the next. Past the ends, 0."""
+        keys = np.clip(steps + np.arange(-1, 3)[:, None], 0, len(self.frames) - 1)
+        poses = self.rotation_mode.poses(self.values[:, keys])
+        return distance(poses[:, :-1], poses[:, 1:])
 
     @cached_property
     def keyed_way(self) -> Floats:

@@ -13,10 +13,8 @@ import numpy as np
 
 from ...curves.rotation_modes import Euler, RotationMode
 from ...curves.spacing import adjacent_steps
-from ...rotation.arcs import distance
 from ...rotation.arrays import Floats, Ints, Mask, wrapped
 from . import evidence, spins
-from .pace import AFTER, BEFORE, neighbours
 from .readings import WholeTrack, keeps_to_a_usual_range, reads_either_way, wraps_of_angle
 from .steps import AngleSteps, EulerSteps, PoseSteps, Steps
 from .thresholds import CLEARLY_SHORTER, FAIR, GOOD, LEAST_SUDDEN_STEP, MOST_ADDED_TRAVEL, ROUNDING
@@ -48,39 +46,46 @@ def judge_twins(steps: PoseSteps, suspects: Ints, track: WholeTrack) -> Ints:
     rotation_mode = steps.rotation_mode
     is_adjacent = adjacent_steps(steps.frames)[suspects]
     before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
-    is_plain = is_adjacent & rotation_mode.twin_cancels(before, after)
-    is_spin = _is_a_fast_spin(steps, suspects, track)
-    if is_plain.all() and not is_spin.any():
-        return np.full(len(suspects), FLIP)
+    cancels = rotation_mode.twin_cancels(before, after)
+    is_plain = is_adjacent & cancels
+    is_spin = _is_a_fast_spin(steps, suspects, cancels, track)
+    verdicts = np.full(len(suspects), FLIP)
+    in_doubt = is_spin | ~is_plain
+    if in_doubt.any():
+        verdicts[in_doubt] = _judge_doubted_twins(steps, suspects[in_doubt], is_spin[in_doubt], track)
+    return verdicts
 
-    without_twin, with_twin = _travels(rotation_mode, before, after)
+
+def _judge_doubted_twins(steps: PoseSteps, suspects: Ints, is_spin: Mask, track: WholeTrack) -> Ints:
+    """The verdicts on twins that have to shorten the pose's path, and to be proven."""
+    rotation_mode, is_adjacent = steps.rotation_mode, adjacent_steps(steps.frames)[suspects]
+    without_twin, with_twin = _travels(rotation_mode, steps.values[:, suspects], steps.values[:, suspects + 1])
+    sizes_before, sizes, sizes_after = steps.sizes_around(suspects)
     # Smooth motion that passes close by gimbal lock has no good way between two frames, and gets the calmer curves.
-    passes_lock = is_adjacent & (steps.size[suspects] < LEAST_SUDDEN_STEP)
+    passes_lock = is_adjacent & (sizes < LEAST_SUDDEN_STEP)
     pays = with_twin <= without_twin + np.where(passes_lock, MOST_ADDED_TRAVEL, ROUNDING)
     if isinstance(rotation_mode, Euler):
         # Somebody may have shaped a distant step. And where the pose itself jumps, as from (-20, -30, -85) to
         # (-155, -65, -10), the twin's numbers can be a little nearer by chance.
-        pace = np.maximum(neighbours(steps.size, BEFORE), neighbours(steps.size, AFTER))
-        is_calm = steps.size < np.maximum(FAIR, 2 * pace)
-        is_unshaped = steps.is_close & is_calm
+        is_calm = sizes < np.maximum(FAIR, 2 * np.maximum(sizes_before, sizes_after))
+        is_unshaped = steps.is_close[suspects] & is_calm
         if not steps.is_close.all():
-            is_unshaped |= track.has_flips_in(steps.frames)
-        pays &= is_unshaped[suspects] | is_clearly_shorter(without_twin, with_twin)
+            is_unshaped |= track.has_flips_in(steps.frames)[suspects]
+        pays &= is_unshaped | is_clearly_shorter(without_twin, with_twin)
     verdicts = np.where((is_spin | ~is_adjacent) & is_worth_asking(without_twin, with_twin), UNSURE, CLEAN)
-    verdicts[~is_spin & (is_plain | (pays & is_proven_twin(steps, track)[suspects]))] = FLIP
+    verdicts[~is_spin & pays & is_proven_twin(steps, track)[suspects]] = FLIP
     return verdicts
 
 
-def _is_a_fast_spin(steps: PoseSteps, suspects: Ints, track: WholeTrack) -> Mask:
+def _is_a_fast_spin(steps: PoseSteps, suspects: Ints, cancels: Mask, track: WholeTrack) -> Mask:
     """Which of `suspects` keep a steady pace as keyed: quaternions for 0, 200, 400, or X and Z that gain 150° a key."""
     rotation_mode = steps.rotation_mode
-    before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
     as_keyed: Steps = steps
     if isinstance(rotation_mode, Euler):
-        is_fast = ~rotation_mode.twin_cancels(before, after)
+        is_fast = ~cancels
         as_keyed = EulerSteps(steps.frames, rotation_mode, steps.values)
     else:
-        is_fast = distance(rotation_mode.poses(before), rotation_mode.poses(after)) > GOOD
+        is_fast = steps.sizes_around(suspects)[1] > GOOD
     if not is_fast.any() or track.is_as_solvers_write:
         return np.zeros_like(is_fast)
     return is_fast & (spins.keeps_the_pace(as_keyed) & spins.is_like_a_neighbour(as_keyed))[suspects]

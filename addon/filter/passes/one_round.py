@@ -14,7 +14,7 @@ from ...options import FixOptions
 from ...report.findings import WRAP, Flip, Glitch, Spin, Unsure
 from ...report.notes import Note
 from ...rotation.arrays import Floats, Mask
-from ..advice.glitches_and_jumps import find_displaced_keys
+from ..advice.glitches_and_jumps import displaced_keys_of
 from ..judge.readings import WholeTrack
 from ..judge.thresholds import BRIEF
 
@@ -48,7 +48,7 @@ class Round:
         self.kept: dict[int, Mask] = {}  # spinning or unsure
         self._left: dict[FrameRange, Flip] = {}
         self._reasons: list[Note] = []
-        self._closed = _cuts_of(draft) + (_find_detours(draft) if options.keep_spins else [])
+        self._closed = draft.track.cuts + (_find_detours(draft) if options.keep_spins else [])
 
     def is_open(self, frames: Floats) -> Mask:
         """Whether the steps that end on `frames` are to be judged."""
@@ -78,18 +78,13 @@ class Round:
         return Analysis(self.draft, list(self._left.values()), self.spins, unsure, self._reasons)
 
 
-def _cuts_of(draft: Draft) -> list[FrameRange]:
-    frames = draft.timeline.frames
-    return [(frames[step], frames[step + 1]) for step in draft.timeline.is_cut.nonzero()[0]]
-
-
 def _find_detours(draft: Draft) -> list[FrameRange]:
     """Where the pose jumps out and back, and the nearest key, step by step, would come back on other numbers.
 
     In 14°, -164°, 18° it would make -342° of the 18°, and move every later key for no gain.
     """
     rotation_mode, detours = draft.rotation_mode, []
-    for displaced in draft.of_poses(find_displaced_keys):
+    for displaced in displaced_keys_of(draft):
         if not displaced.comes_back or displaced.goes_round:
             continue
         first, last, frames = displaced.first, displaced.last, draft.timeline.frames

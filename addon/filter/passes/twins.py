@@ -64,7 +64,7 @@ def _flips_among(this_round: Round, rotation_mode: RotationMode, suspects: Ints)
 
 def _judge(this_round: Round, steps: PoseSteps, suspects: Ints) -> Ints:
     """Which of `suspects`, all of which have a nearer twin, are flips. The unsure ones go on record."""
-    if not this_round.options.keep_spins:
+    if not (len(suspects) and this_round.options.keep_spins):
         return suspects
     verdicts = judge_twins(steps, suspects, this_round.whole_track)
     if this_round.options.fix_unsure:

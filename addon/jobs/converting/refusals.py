@@ -137,8 +137,8 @@ def about_track(ref: TrackRef, plan: TrackPlan, sharer: Owner) -> Iterator[Note]
         elif not (channel.keyed or channel.steady):
             note = notes.SHARED if len(sharer.index.players(ref.clip)) > 1 else notes.UNSTEADY
             yield note.about(axis=axis, action=ref.clip.action_name, other=sharer.name)
-    if note := against_new_keys(track):
-        yield _in_action(ref, note)
+    if cut := against_new_keys(track):
+        yield _in_action(ref, cut)
 
     if any(fcurve.modifiers for fcurve in ref.fcurves.values()) and not _is_retimed_alike(ref, track):
         yield notes.CANNOT_CONTINUE.about(action=ref.clip.action_name)
