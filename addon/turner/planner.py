@@ -85,7 +85,7 @@ def _plan_with_breakdowns(
 def _refuse_hiding(plan: TurnPlan, listed: Analysis, also_answered: Collection[float]) -> None:
     """Raise Obstacle if a flip or an unsure step elsewhere would count as a spin afterwards.
 
-    In 0, 339, 330, 0 the short way on the first step gives 0, -21, -30, -360, which looks like one meant turn.
+    In 0, 300, 280, 0 the short way on the first step gives 0, -60, -80, -360, which looks like one meant turn.
     """
     findings: list[Flip | Unsure] = [*listed.flips, *listed.unsure]
     others = {each.frame for each in findings} - {end for _, end in plan.steps} - set(also_answered)

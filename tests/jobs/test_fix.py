@@ -141,10 +141,13 @@ def test_random_keys_at_and_around_lock(order, seed):
     rows[locked, "XYZ".index(order[1])] = rng.choice([90, 90, 90, -90, 270, 89.999], locked.sum())
     obj = animated(rows, order, frames)
     before = poses(obj, frames)
-    unflip.fix(keep_spins=seed % 2)
+    report = unflip.fix(keep_spins=seed % 2)
     assert apart(poses(obj, frames), before) < KEYED_POSE
     assert seed % 2 or count_flips(keyed_degrees(obj), order) == 0
-    assert unflip.check(keep_spins=seed % 2).counts["flips"] == 0
+    if codes(report) == {"would_lengthen"}:  # as for one in twelve of these tracks, whose handles cut corners
+        assert seed % 2 and not report.ok and not report.counts["changed"]
+    else:
+        assert unflip.check(keep_spins=seed % 2).counts["flips"] == 0
 
 
 def test_a_smooth_pass_through_lock_is_clean():

@@ -229,15 +229,15 @@ def test_out_and_back_is_one_question(frame):
 def test_a_spin_keyed_as_quaternions_is_not_out_and_back():
     obj = turning([0, 240, 480], "QUATERNION")
     unflip.turn(obj, 11, "SHORT")
-    assert [step.frame for step in unflip.check().tracks[0].unsure] == [21]
+    assert [(found.kind, found.frame) for found in unflip.check().findings()] == [("flip", 21)]
 
 
 def test_an_answer_that_would_hide_another_step_says_which_to_decide_first():
-    obj = turning([0, 339, 330, 0])
+    obj = turning([0, 300, 280, 0])
     report = unflip.turn(obj, 11, "SHORT")
     assert codes(report) == {"would_hide"} and "frame 31" in str(report) and not report.counts["changed"]
     assert unflip.turn(obj, 31, "SHORT").ok and unflip.turn(obj, 11, "SHORT").ok
-    assert degrees(curves(obj)[2]) == [0, -21, -30, 0]
+    assert degrees(curves(obj)[2]) == [0, -60, -80, 0]
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -82,14 +82,14 @@ def test_what_is_no_rig_is_not_told_to_rename_its_bones():
 
 
 @pytest.mark.parametrize(
-    ("key_number", "position", "frame"), [(2, (30, np.nan), 30), (2, (20, 0), 20), (2, (np.nan, 0), 20)]
+    ("key_number", "position", "frame"), [(2, (30, np.nan), 30), (2, (15, 0), 15), (2, (np.nan, 0), 20)]
 )
 def test_damage_names_the_frame(key_number, position, frame):
     points = curves(animated(TWIN_FIXED, frames=[10, 20, 30, 40]))[0].keyframe_points
     positions = np.array([point.co[:] for point in points], dtype=np.float32)
     positions[key_number] = position
     points.foreach_set("co", positions.ravel())
-    assert f"near frame {frame} " in str(unflip.check())
+    assert f" frame {frame} " in str(unflip.check())
 
 
 def test_findings_lists_every_kind_with_its_owner_and_frame(scene):

@@ -242,12 +242,12 @@ def test_out_and_back_is_one_row():
 
 
 def test_short_way_for_all_is_not_stopped_by_the_steps_that_it_answers_too():
-    obj = turning([0, 339, 330, 0])
+    obj = turning([0, 300, 280, 0])
     with editor("GRAPH_EDITOR"):
         first_row()
         assert "SHORT" not in session.state.offer.ways and session.state.offer.obstacles[0].code == "would_hide"
         bpy.ops.graph.unflip_all(way="SHORT")
-    assert degrees(curves(obj)[2]) == [0, -21, -30, 0]
+    assert degrees(curves(obj)[2]) == [0, -60, -80, 0]
 
 
 def test_a_pose_that_auto_key_records_while_trying_is_kept(scene):
