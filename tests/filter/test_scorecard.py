@@ -57,7 +57,7 @@ def test_smooth_bakes_are_not_called_rough(outcomes):
 
 def test_true_faults_are_listed():
     missed = {kind: count - found for kind, (found, count) in scorecard.faults_found(range(40)).items()}
-    assert missed["glitch"] == missed["burst"] == 0 and missed["pose jump"] <= 5 and missed["smeared wrap"] <= 1
+    assert missed["glitch"] == missed["burst"] == missed["smeared wrap"] == 0 and missed["pose jump"] <= 3
 
 
 @pytest.mark.skipif(not workloads.DATA.is_dir(), reason="needs the real animation")

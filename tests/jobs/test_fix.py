@@ -15,6 +15,7 @@ from helpers import (
     apart,
     as_rotation,
     as_values,
+    codes,
     count_flips,
     curves,
     degrees,
