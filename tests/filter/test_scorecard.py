@@ -52,7 +52,7 @@ def test_the_scorecard_sees_the_harm_that_blenders_filter_does(outcomes):
 
 def test_smooth_bakes_are_not_called_rough(outcomes):
     rough, count = scorecard.smooth_bakes_called_rough(outcomes)
-    assert rough <= 5 and count > 250
+    assert rough == 0 and count > 250
 
 
 def test_true_faults_are_listed():

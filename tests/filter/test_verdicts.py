@@ -276,12 +276,12 @@ def test_an_unsure_step_still_unpacks_to_six_values():
 
 
 def test_no_fix_moves_a_kept_turn_to_where_it_looks_like_a_flip():
-    obj = animated(about_z((0, 361, 361, 220, 520)), frames=[1, 2, 11, 31, 41])
+    obj = animated(about_z((0, 361, 361, 221, 521)), frames=[1, 2, 11, 31, 41])
     before = state()
     assert codes(unflip.fix()) == {"would_disguise"} and state() == before
     unflip.turn(obj, 41, "KEEP")
     assert unflip.fix().ok
-    assert travel(poses(obj, eighths(1, 41))) == pytest.approx(1 + 141 + 300, abs=0.5)
+    assert travel(poses(obj, eighths(1, 41))) == pytest.approx(1 + 140 + 300, abs=0.5)
 
 
 @pytest.mark.parametrize("anchor", ["FIRST", "LAST", "ZERO"])

@@ -14,6 +14,10 @@ FAST_BAKES = [
     (277, 273, 231, 161, 75, -7, -69, -99),
     (0, 1, 2, 3, 45, 135, 225, 315, 365, 366, 367, 368),
     (0, 0, 0, 0, 20, 75, 156, 253, 360, 467, 564, 645, 700, 720, 720, 720, 720),
+    (0, 0, 0, 0, *range(170, 1361, 170), 1360, 1360),
+    (0, 0, 0, 0, 1, 6, 19, 45, 88, 152, 241, 360, 360, 360),
+    (53, 2, -51, -53, -2, 51) * 3,
+    (107, -10, -117, -99, 23, 121, 91, -36, -125),
 ]
 RIGHT = {
     (-150, 190, 530, 870, 1210): (1, 11, 21, 31, 41),
@@ -54,6 +58,31 @@ class TestFastBakes:
         animated(about_z(angles))
         report = unflip.fix()
         assert has_only_fixed_flips(report) and not report.counts["changed"]
+
+
+@pytest.mark.parametrize("spacing", [1, 2])
+@pytest.mark.parametrize(
+    "angles",
+    [
+        (0, 0, 0, 0, 247, 325, 349, 357, 359, 360, 360, 360),
+        (0, 0, 0, 0, 3, 45, 315, 357, 360, 360, 360),
+        (0, 0, 0, 112, 380, 700, 968, 1080, 1080, 1080),
+        (0, 0, 0, 0, 11, 180, 349, 360, 360, 360),
+        (-280, 3, 283, 278, -6, -285, -277, 10),
+        (-250, -62, 194, 238, 23, -218, -220, 17),
+    ],
+)
+def test_a_bake_that_no_tool_has_wrapped_keeps_its_long_steps(angles, spacing):
+    animated(about_z(angles), frames=spacing * np.arange(len(angles)))
+    before = state()
+    assert not unflip.fix(mend_glitches=True).counts["bursts"] and state() == before
+
+
+@pytest.mark.parametrize(("angles", "spacing"), [((0, -140, 145, 0), 10), ((0, 0, -10, 30, 330, 370, 360, 360), 1)])
+def test_a_typed_sweep_and_a_baked_turn_with_an_overshoot_are_asked_about(angles, spacing):
+    animated(about_z(angles), frames=spacing * np.arange(len(angles)))
+    before = state()
+    assert unflip.fix().counts["unsure"] == 1 and state() == before
 
 
 @pytest.mark.parametrize("duration", [4, 5, 6])

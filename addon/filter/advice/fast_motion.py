@@ -15,14 +15,16 @@ from ...curves.rotation_modes import Euler, RotationMode
 from ...curves.timeline import Timeline
 from ...rotation.arcs import dot, normalised, turn_between
 from ...rotation.arrays import TURN, Floats, Ints, Mask
+from ..judge.pace import AFTER, BEFORE, neighbours
 from ..judge.steps import lengths
 from ..judge.thresholds import STEADY, TOSS_UP
 
 # How far a step may miss the mean of its neighbours, as a share of its run's largest. A spin that starts at full speed
 # has 0.5, a pass close by a pole 0.7, and a pose jump 1.
-ROUGHNESS = 0.6
+ROUGHNESS = 0.65
 # The most that a wheel gains from one step to the next. Below it, 170° and then -160° are read as 170° and 200°.
 ACCELERATION = math.radians(120)
+NEARLY_HALF_A_TURN = math.radians(176)
 MOST_OF_A_TURN = math.radians(300)
 
 
@@ -30,6 +32,14 @@ def find_fast_motion(
     rotation_mode: RotationMode, timeline: Timeline, poses: Floats, is_large: Mask
 ) -> tuple[Mask, Mask]:
     """The large steps that belong to a smooth motion, and those that only look so since they are a smeared wrap."""
+    is_smooth, is_smeared = _smooth_runs(rotation_mode, timeline, poses, is_large)
+    is_turning_point = ~is_large & neighbours(is_large, BEFORE) & neighbours(is_large, AFTER)
+    if is_turning_point.any():  # a fast shake has one small step at each end of its swing
+        is_smooth |= _smooth_runs(rotation_mode, timeline, poses, is_large | is_turning_point)[0]
+    return is_smooth & ~is_smeared, is_smeared
+
+
+def _smooth_runs(rotation_mode: RotationMode, timeline: Timeline, poses: Floats, is_large: Mask) -> tuple[Mask, Mask]:
     is_smooth, is_smeared = np.zeros_like(is_large), np.zeros_like(is_large)
     steps = np.flatnonzero(is_large)
     if not (np.diff(steps) == 1).any():
@@ -40,13 +50,26 @@ def find_fast_motion(
     def largest(per_step: Floats) -> Floats:
         return np.maximum.reduceat(per_step, run_starts)
 
-    turns, before, after = (_turns_at_pace_of(timeline.frames, poses, steps, offset) for offset in (0, -1, 1))
-    peaks = largest(lengths(turns))
-    is_even = (largest(lengths(turns - (before + after) / 2)) < ROUGHNESS * peaks) & (peaks < TOSS_UP)
+    def is_steady(turns: Floats, before: Floats, after: Floats) -> Mask:
+        return largest(lengths(turns - (before + after) / 2)) < ROUGHNESS * largest(lengths(turns))
+
+    around = [np.clip(steps + offset, 0, len(is_large) - 1) for offset in (0, BEFORE, AFTER)]  # past the ends, itself
+    durations = np.diff(timeline.frames)
+    time_ratios = [durations[steps] / durations[each] for each in around]
+    turns, before, after = (
+        turn_between(poses[:, each], poses[:, each + 1]) * ratios for each, ratios in zip(around, time_ratios)
+    )
+    # A glitch of about half a turn looks like two steps the same way.
+    is_even = is_steady(turns, before, after)
+    is_even &= largest(lengths(turns)) < np.where(run_lengths > STEADY, NEARLY_HALF_A_TURN, TOSS_UP)
 
     earlier, later = _nearest_way(before, turns), _nearest_way(after, turns)
     gains = np.maximum(lengths(earlier - turns), lengths(later - turns))
-    is_even |= (largest(lengths(turns - (earlier + later) / 2)) < ROUGHNESS * peaks) & (largest(gains) < ACCELERATION)
+    is_even |= is_steady(turns, earlier, later) & (largest(gains) < ACCELERATION)
+
+    if isinstance(rotation_mode, Euler):  # angles show how far they go, even where that is over half a turn
+        angles = timeline.values
+        is_even |= is_steady(*((angles[:, each + 1] - angles[:, each]) * r for each, r in zip(around, time_ratios)))
 
     # Two steps are a snap that fell between frames, unless they go right round.
     totals = np.add.reduceat(turns, run_starts, axis=1)
@@ -60,13 +83,6 @@ def find_fast_motion(
     is_smooth[steps] = np.repeat(is_even & ~is_wrap, run_lengths)
     is_smeared[steps] = np.repeat(is_wrap, run_lengths)
     return is_smooth, is_smeared
-
-
-def _turns_at_pace_of(frames: Floats, poses: Floats, steps: Ints, offset: int) -> Floats:
-    """How far `steps` would turn (3, n) at the pace of the step that lies `offset` later. Past the ends, their own."""
-    others = np.clip(steps + offset, 0, len(frames) - 2)
-    time_ratios = (frames[steps + 1] - frames[steps]) / (frames[others + 1] - frames[others])
-    return turn_between(poses[:, others], poses[:, others + 1]) * time_ratios
 
 
 def _nearest_way(turns: Floats, guides: Floats) -> Floats:

@@ -3,8 +3,8 @@
 
 """Noticing when a fix would make a meant turn look like a flip.
 
-A fix moves later keys, and the judge goes by the range that keys lie in. Take 0°, 361° on ones, and then 220°, 520°.
-Unwrapping the first step moves the last, which may be meant, to -140°, 160°. That is the textbook wrap, and the next
+A fix moves later keys, and the judge goes by the range that keys lie in. Take 0°, 361° on ones, and then 221°, 521°.
+Unwrapping the first step moves the last, which may be meant, to -139°, 161°. That is the textbook wrap, and the next
 run would remove it.
 """
 

@@ -170,13 +170,13 @@ def _may_have_wrapped(steps: AngleSteps) -> bool:
 def _is_a_plain_wrap(steps: AngleSteps) -> Mask:
     """-124, 165 or 350, 10: the steps of a curve in a usual range that need no other step to speak for them.
 
-    Every matrix-to-Euler conversion wraps at ±180°. Mirror images such as 150, -150 are also how people type a sweep.
+    Every matrix-to-Euler conversion wraps at ±180°. But people type sweeps too: 150, -150 or -140, 145.
     """
     if np.abs(steps.written).max() > math.pi + ROUNDING:
         is_plain = (steps.size < WEAK) & passes_range_end(steps)
     else:
         are_mirrored = np.abs(steps.values[:-1] + steps.values[1:]) < SLACK
-        is_plain = steps.size < np.where(are_mirrored, FAIR, GOOD)
+        is_plain = steps.size < np.select([are_mirrored, _has_typed_keys(steps)], [FAIR, (FAIR + GOOD) / 2], GOOD)
     return is_plain & ~is_a_typed_turn(steps)
 
 

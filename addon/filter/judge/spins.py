@@ -10,9 +10,9 @@ import numpy as np
 from ...curves.rotation_modes import NEARLY_A_TURN
 from ...curves.spacing import run_lengths, run_numbers, run_totals
 from ...rotation.arrays import TURN, Floats, Mask
-from .pace import AFTER, BEFORE, at_pace_of, is_alike, neighbours
+from .pace import AFTER, BEFORE, TINY, at_pace_of, is_alike, neighbours
 from .steps import AngleSteps, Steps, lengths
-from .thresholds import CLEARLY_SHORTER, CREEP, HOLD, ROUNDING, SLACK
+from .thresholds import CLEARLY_SHORTER, CREEP, FAIR, HOLD, LEADS_THERE, ROUNDING, SLACK
 
 DEGREE = math.radians(1)
 
@@ -24,6 +24,12 @@ def keeps_the_pace(steps: Steps) -> Mask:
     expected = (at_pace_of(steps, BEFORE) + at_pace_of(steps, AFTER)) / sides
     is_nearer = CLEARLY_SHORTER * lengths(steps.keyed_way - expected) < lengths(steps.short_way - expected)
     return steps.is_long & is_nearer
+
+
+def is_against_the_motion(steps: AngleSteps) -> Mask:
+    """-10, 30, 330, 370: the long steps whose short way is large, and leads where neither step beside it does."""
+    shares = [neighbours(steps.short, side) * steps.short / np.maximum(steps.size**2, TINY) for side in (BEFORE, AFTER)]
+    return steps.is_long & (steps.size > FAIR) & (np.maximum(*shares) < LEADS_THERE)
 
 
 def is_like_a_neighbour(steps: Steps) -> Mask:

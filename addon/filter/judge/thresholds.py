@@ -27,6 +27,7 @@ GOOD = math.radians(80)
 TOSS_UP = math.radians(165)  # this near to half a turn, two poses no longer tell which way the motion went
 
 STEADY = 3  # this many steps in a row at one pace are a steady motion
+LEADS_THERE = 0.25  # the share of a step that the one beside it has to go, in its direction
 PACE_SLACK = 0.4  # how far two steps of one motion may differ, as a share of the longer
 
 ROUNDING = math.radians(0.01)

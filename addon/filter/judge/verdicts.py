@@ -3,7 +3,7 @@
 
 """The judge. A step that has a shorter way is a flip, a spin, or unsure.
 
-Between close keys it is a flip unless it belongs to a spin. Between distant keys the flip has to be proven, by the
+Between close keys it is a flip if a tool may have wrapped it. Between distant keys the flip has to be proven, by the
 whole curve (`readings.py`) or by the step itself (`evidence.py`).
 """
 
@@ -26,6 +26,7 @@ def judge_wraps(steps: AngleSteps, track: WholeTrack) -> Ints:
     """A verdict for each step of one angle. `all_angles.py` then checks that the fixes shorten the pose's path."""
     verdicts = np.where(steps.is_long, FLIP, CLEAN)
     if not keeps_to_a_usual_range(steps.written):
+        verdicts[steps.is_close & spins.is_against_the_motion(steps)] = UNSURE
         verdicts[steps.is_close & (spins.is_one_of_a_pair(steps) | spins.keeps_the_pace(steps))] = SPIN
 
     unproven = steps.is_long & ~steps.is_close
