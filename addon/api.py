@@ -82,10 +82,12 @@ def check(
     mend_glitches: bool = False,
     straighten: bool = False,
     rigs: bool = False,
+    cures: bool = True,
 ) -> Report:
     """Report what `fix` would do with the same arguments, and write nothing.
 
     rigs: also play the scene and each action, and list under `snaps` what `scan` would.
+    cures: try the cures of those snaps, which takes most of the time.
     """
     options = _fix_options(locals())
     from .jobs import fixing, scanning
@@ -93,7 +95,9 @@ def check(
     if isinstance(targets, Iterator):  # it is read twice
         targets = list(targets)
     report = fixing.check(targets, options)
-    return scanning.with_snaps(report, targets, options) if checked_switch(rigs, "rigs") else report
+    if not checked_switch(rigs, "rigs"):
+        return report
+    return scanning.with_snaps(report, targets, options, with_cures=checked_switch(cures, "cures"))
 
 
 def convert(
@@ -165,15 +169,21 @@ def rank_orders(owner: object) -> list[OrderScore]:
 
 
 def scan(
-    targets: object = None, *, bones: Bones = None, frames: Sequence[float] | None = None, actions: bool = False
+    targets: object = None,
+    *,
+    bones: Bones = None,
+    frames: Sequence[float] | None = None,
+    actions: bool = False,
+    cures: bool = True,
 ) -> Report:
     """Play the scene, and list under `snaps` the flips that constraints, IK and drivers make. Changes nothing.
 
     targets, bones: as for `fix`. None is every object and bone of the scene.
     frames: (first, last). By default the scene's range.
     actions: play each action of the targets alone, as a game exporter would, and not the scene.
+    cures: try each snap's cures and advice, which takes most of the time.
     """
-    options = ScanOptions(bones=checked_bones(bones), frames=checked_frames(frames), actions=actions)
+    options = ScanOptions(bones=checked_bones(bones), frames=checked_frames(frames), actions=actions, cures=cures)
     from .jobs import scanning
 
     return scanning.scan(targets, options)

@@ -168,6 +168,7 @@ class CheckOptions(FixOptions):
     """The options of `check`."""
 
     rigs: bool = _switch(False, "Rigs", "Also play the scene and each action, and list the snaps that rigs make")
+    cures: bool = _switch(True, "Cures", "Try the cures of those snaps, which takes most of the time")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,8 +206,8 @@ class ConvertOptions(_Shared):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScanOptions(Options):
-    """The options of `scan`."""
+class PlayOptions(Options):
+    """What `scan` and `smooth` play."""
 
     bones: tuple[str, ...] | None = _option(None, checked_bones)
     frames: FrameRange = _option(None, checked_frames)
@@ -214,14 +215,21 @@ class ScanOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SmoothOptions(ScanOptions):
+class ScanOptions(PlayOptions):
+    """The options of `scan`."""
+
+    cures: bool = _switch(True, "Cures", "Try the cures of each snap, which takes most of the time")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmoothOptions(PlayOptions):
     """What `unflip smooth` looks for, and which of it is smoothed over."""
 
     whips: bool = _switch(False, "Whips", "Smooth over whips too, and not only breaks")
     bursts: bool = _switch(False, "Bursts", "Smooth over bursts of bad keys too")
 
 
-JobOptions = FixOptions | ConvertOptions | ScanOptions
+JobOptions = FixOptions | ConvertOptions | ScanOptions | SmoothOptions
 DEFAULTS = FixOptions()
 
 

@@ -346,3 +346,61 @@ def kicking_rigify_human():
         foot.location = foot.bone.matrix_local.to_3x3().inverted() @ Vector(place)
         foot.keyframe_insert("location", frame=frame)
     return rig
+
+
+def hand_in_a_cycle(pace=11):
+    """The hand copies a helper, which takes its place from the hand."""
+    rig = new_rig({"arm": "XYZ", "hand": "XYZ", "helper": "XYZ"})
+    bpy.ops.object.mode_set(mode="EDIT")
+    rig.data.edit_bones["hand"].parent = rig.data.edit_bones["arm"]
+    bpy.ops.object.mode_set(mode="OBJECT")
+    arm, hand, helper = rig.pose.bones["arm"], rig.pose.bones["hand"], rig.pose.bones["helper"]
+    for bone in (arm, helper):
+        key_channel(bone, 0, [1, 120], [0, 119 * pace], interpolation="LINEAR")
+    constrained(hand, "COPY_TRANSFORMS", target=rig, subtarget="helper")
+    constrained(helper, "COPY_LOCATION", target=rig, subtarget="hand")
+    return hand
+
+
+def camera_of_the_scene():
+    camera = bpy.context.scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
+    bpy.context.scene.collection.objects.link(camera)
+    return camera
+
+
+def following_the_camera():
+    """Its target takes its X from the Context Property `camera.location`."""
+    owner, camera = track_to(), camera_of_the_scene()
+    target = owner.constraints[0].target
+    target.animation_data_clear()
+    target.location = (0, 0.05, 2)
+    key_channel(camera, 0, [FIRST, LAST], [-5, 11], "location", interpolation="LINEAR")
+    variable = drive(target, "location", 0, camera, "")
+    variable.type, variable.targets[0].data_path = "CONTEXT_PROP", "camera.location[0]"
+    return owner
+
+
+def watching_a_tracked_marker(folder):
+    """Its target has a Follow Track with the active clip and the scene's camera, and passes straight above it."""
+    image = bpy.data.images.new("Frame", 8, 8)
+    image.filepath_raw = str(folder / "frame.png")
+    image.save()
+    clip = bpy.context.scene.active_clip = bpy.data.movieclips.load(image.filepath_raw)
+    track = clip.tracking.tracks.new(name="Track", frame=FIRST)
+    for frame in FRAMES.tolist():
+        track.markers.insert_frame(frame, co=(0.2 + frame / 95, 0.5005))
+    camera_of_the_scene().location.z = 2
+    target, owner = new_object(name="Target"), new_object()
+    constrained(target, "FOLLOW_TRACK", track="Track")
+    constrained(owner, "TRACK_TO", target=target, track_axis="TRACK_Y", up_axis="UP_Z")
+    return owner
+
+
+def leg_with_a_pole_switch(name):
+    """A custom property of that name switches from an IK that snaps at its pole to one without a pole."""
+    rig = ik_past_its_pole().id_data
+    shin, rig[name] = rig.pose.bones["shin"], 1
+    constrained(shin, "IK", target=shin.constraints[0].target, chain_count=2)
+    for constraint, expression in zip(shin.constraints, ("1 - var", "var")):
+        drive(constraint, "mute", -1, rig, f'["{bpy.utils.escape_identifier(name)}"]', expression)
+    return rig

@@ -133,6 +133,8 @@ def job_options(arguments: argparse.Namespace) -> JobOptions:
     if arguments.jobs < 1 or not (arguments.timeout is None or arguments.timeout > 0):
         raise UsageError("--jobs and --timeout must be greater than zero")
     kind = options_of(arguments.command)
+    if getattr(arguments, "rigs", False) and not (arguments.json or arguments.report or arguments.verbose):
+        arguments.cures = False  # a gate only wants to know whether there are snaps
     try:
         return kind(**{option.name: getattr(arguments, option.name) for option in fields(kind)})
     except OptionError as error:

@@ -48,7 +48,8 @@ class FileTask:
         if self.job == "check":
             assert isinstance(self.options, CheckOptions)
             report = check(None, self.options)
-            return with_snaps(report, None, self.options) if self.options.rigs else report
+            rigs, cures = self.options.rigs, self.options.cures
+            return with_snaps(report, None, self.options, with_cures=cures) if rigs else report
         needs = [(user, Need(*need)) for user, need in self.needs]
         exclusions = {**exclusions_for(needs, converts=self.job == "convert"), **exclusions}
         if isinstance(self.options, ConvertOptions):
@@ -62,7 +63,7 @@ class FileTask:
 
     def fix_flips(self) -> None:
         """Fix the open file's flips, as a conversion does before it starts."""
-        assert not isinstance(self.options, ScanOptions)
+        assert not isinstance(self.options, ScanOptions | SmoothOptions)
         fix(None, FixOptions(fix_unsure=self.options.fix_unsure))
 
     def saves(self, report: Report) -> bool:

@@ -11,55 +11,90 @@ from typing import Any
 import bpy
 from bpy.types import Object, PoseBone, Scene
 
-from ..blender.finding.index import Index, owner_in
+from ..blender.finding.index import Index
 from ..blender.finding.targets import Targets, match_bones
 from ..blender.storage.clips import Rotatable, rotatables
-from ..blender.storage.names import bone_named, name_of, object_named
+from ..blender.storage.names import bone_named, name_of
 from ..errors import OptionError, TargetError
 from ..options import FixOptions, ScanOptions
 from ..playback.owners import object_of, with_ancestors
 from ..playback.scratch import ScratchData
 from ..playback.temporary_changes import TemporaryChanges
 from ..report.report import Report
-from ..report.snaps import BREAK, SWITCH, Cure, Snap
+from ..report.snaps import BREAK, CYCLE, SWITCH, Cure, Snap
 from ..rigs import cures, curing
 from ..rigs.advice import with_remedies
-from ..rigs.blind_spots import blind_spots, keeps_history, other_scenes
+from ..rigs.blind_spots import UNLIKE, Unjudged, blind_spots, keeps_history, moved_by_physics, other_scenes
 from ..rigs.deformers import deformers_of
-from ..rigs.elements import RigElement, RigElements
+from ..rigs.elements import RigElements, downstream
+from ..rigs.likeness import unlike_the_scene
+from ..rigs.replays import changed_since, element_of, found_again, verdict_on
+from ..rigs.rows import FoundSnap, RowMaker
 from ..rigs.scan_ranges import ScannedFile, ScanRange, after_the_scene, range_of_snap, scan_ranges_of
-from ..rigs.scanner import SEEN, FoundSnap, Scanner, visibility_of_all
-from ..rigs.sudden_turns import CONTEXT, TurnWatcher, turns_in
+from ..rigs.scanner import Scanner, probe_frames
+from ..rigs.verdicts import SnapVerdict
 from .work import Result, Work, finish
 
-
-def scan(targets: object, options: ScanOptions, *, with_cures: bool = True) -> Report:
-    return finish(scanning(targets, options, with_cures=with_cures))
+MOST_CHECKED_SNAPS = 8  # whose frames the user's own scene plays, which may be slow
 
 
-def with_snaps(report: Report, targets: object, options: FixOptions) -> Report:
+def scan(targets: object, options: ScanOptions) -> Report:
+    return finish(scanning(targets, options))
+
+
+def with_snaps(report: Report, targets: object, options: FixOptions, *, with_cures: bool) -> Report:
     """Add to the report of a check what the same targets' rigs do, in the scene and in each action."""
-    scan_options = ScanOptions(bones=options.bones, frames=options.frames, actions=True)
+    scan_options = ScanOptions(bones=options.bones, frames=options.frames, actions=True, cures=with_cures)
     scanned = finish(scanning(targets, scan_options, with_scene=True))
     report.snaps, report.played = scanned.snaps, scanned.played
     report.warnings += [note for note in scanned.warnings if note not in report.warnings]
     return report
 
 
-def scanning(targets: object, options: ScanOptions, *, with_cures: bool = True, with_scene: bool = False) -> Work:
-    """Scan in small steps. Without cures it is much quicker, and `with_cures_tried` completes one snap later.
+def scanning(targets: object, options: ScanOptions, *, with_scene: bool = False, in_slices: bool = False) -> Work:
+    """Scan in steps, between which the file has nothing temporary in it.
 
-    `with_scene`: play the scene as well as each action.
+    Without cures it is much quicker, and `with_cures_tried` completes one snap later.
+    `with_scene`: play the scene as well as each action. `in_slices`: keep each step short.
     """
-    scratch = ScratchData()
-    with scratch.discarded():
-        return (yield from _scan(targets, options, scratch, with_cures, with_scene))
+    with looking_at_the_file() as file:
+        report, elements, unjudged = Report("scan"), RigElements(), Unjudged()
+        scanner = Scanner(elements, unjudged, in_slices=in_slices)
+        scan_ranges = _what_to_play(file, Targets.of(targets), options, elements, report, with_scene)
+        report.played = list(dict.fromkeys(scan_range.action_name for scan_range in scan_ranges))
+        parts = len(scan_ranges) * (2 if options.cures else 1)
+        all_found = []
+        for number, scan_range in enumerate(scan_ranges):
+            all_found.append((yield from _as_part(scanner.snaps(scan_range), number, parts)))
+        _check_against_the_scene(scanner, scan_ranges, all_found)
+        report.warnings += unjudged.notes()
+
+        for number, (scan_range, found) in enumerate(zip(scan_ranges, all_found), start=len(scan_ranges)):
+            found = [each for each in found if each.owner not in unjudged.reasons or each.snap.kind == CYCLE]
+            if options.cures and found:
+                remedies = with_remedies(scan_range, elements, found, scanner.row_maker.seen)
+                report.snaps += yield from _as_part(remedies, number, parts)
+            else:
+                report.snaps += [each.snap for each in found]
+    in_scene = {(snap.owner, snap.frame, snap.degrees) for snap in report.snaps if snap.action is None}
+    report.snaps = [s for s in report.snaps if s.action is None or (s.owner, s.frame, s.degrees) not in in_scene]
+    report.snaps.sort(key=lambda snap: (not snap.visible, snap.kind != BREAK))
+    return report
 
 
-def _scan(targets: object, options: ScanOptions, scratch: ScratchData, with_cures: bool, with_scene: bool) -> Work:
+@contextmanager
+def looking_at_the_file() -> Iterator[ScannedFile]:
+    """The open file. All copies that are made of it are gone when the block ends, however it ends."""
     assert bpy.context.scene
-    file, chosen, elements = ScannedFile(bpy.context.scene, scratch), Targets.of(targets), RigElements()
-    report, scanner = Report("scan"), Scanner(elements)
+    file = ScannedFile(bpy.context.scene, ScratchData())
+    with file.scratch.discarded():
+        yield file
+
+
+def _what_to_play(
+    file: ScannedFile, chosen: Targets, options: ScanOptions, elements: RigElements, report: Report, with_scene: bool
+) -> list[ScanRange]:
+    """The ranges to scan. What is known beforehand not to play right goes into the report's warnings."""
     wanted = _owners_in(chosen, file.scene, file.index)
     if options.bones is not None:
         names, report.warnings = match_bones(options.bones, ())
@@ -68,108 +103,84 @@ def _scan(targets: object, options: ScanOptions, scratch: ScratchData, with_cure
         rigs = (owner for owner in wanted if isinstance(owner, Object) and owner.pose)
         wanted += [skin for rig in rigs for skin in file.followers.of(rig) if deformers_of(skin)]
     # What has no element of its own can only follow its parents.
-    watched = [
-        owner
-        for owner in with_ancestors(wanted)
-        if (elements.of(owner) or deformers_of(owner)) and not keeps_history(object_of(owner))
-    ]
+    watched = [owner for owner in with_ancestors(wanted) if elements.of(owner) or deformers_of(owner)]
     inputs = [each for owner in watched for deformer in deformers_of(owner) for each in deformer.all_inputs]
-    upstream = list(dict.fromkeys(map(object_of, elements.upstream(wanted + inputs))))
+    upstream_owners = elements.upstream(wanted + inputs)
+    upstream = list(dict.fromkeys(map(object_of, upstream_owners)))
     report.warnings += blind_spots(file, upstream, options.actions)
     if chosen.whole_file:
         report.warnings += other_scenes(upstream, elements)
-    scan_ranges = scan_ranges_of(file, chosen, upstream, watched, options) if watched else []
-    if with_scene and watched and options.actions:
-        scan_ranges = after_the_scene(
-            scan_ranges, scan_ranges_of(file, chosen, upstream, watched, replace(options, actions=False))[0]
-        )
-    report.played = list(dict.fromkeys(scan_range.action_name for scan_range in scan_ranges))
-    for number, scan_range in enumerate(scan_ranges):
-        found = yield from _as_part(scanner.snaps(scan_range), number, len(scan_ranges))
-        if with_cures and found:
-            remedies = with_remedies(scan_range, elements, found, _seen(scanner.visibility))
-            report.snaps += yield from _as_part(remedies, number, len(scan_ranges))
-        else:
-            report.snaps += [each.snap for each in found]
-    in_scene = {(snap.owner, snap.frame, snap.degrees) for snap in report.snaps if snap.action is None}
-    report.snaps = [s for s in report.snaps if s.action is None or (s.owner, s.frame, s.degrees) not in in_scene]
-    report.snaps.sort(key=lambda snap: (not snap.visible, snap.kind != BREAK))
-    return report
+
+    with_history = set(filter(keeps_history, upstream))
+    simulated = moved_by_physics(upstream)
+    unknown = downstream(simulated, elements.readers_among(upstream_owners)) if simulated else set()
+    watched = [owner for owner in watched if owner not in unknown and object_of(owner) not in with_history]
+    if not watched:
+        return []
+    scan_ranges = scan_ranges_of(file, chosen, upstream, watched, options)
+    if with_scene and options.actions:
+        (scene,) = scan_ranges_of(file, chosen, upstream, watched, replace(options, actions=False))
+        return after_the_scene(scan_ranges, scene)
+    return scan_ranges
+
+
+def _check_against_the_scene(scanner: Scanner, scan_ranges: list[ScanRange], all_found: list[list[FoundSnap]]) -> None:
+    """Leave unjudged each owner whose copy plays otherwise than the user's scene, and all that follow it.
+
+    A copy that is wrong in the scene is wrong in each action too, so the scene is played once for all ranges.
+    """
+    if not scan_ranges:
+        return
+    file, elements, unjudged = scan_ranges[0].file, scanner.elements, scanner.unjudged
+    snaps = [each.snap for found in all_found for each in found]
+    owners = list(dict.fromkeys(owner for scan_range in scan_ranges for owner in scan_range.owners))
+    owners = [owner for owner in owners if owner not in unjudged.reasons]
+    in_scene = sorted((snap for snap in snaps if snap.action is None), key=lambda snap: -snap.degrees)
+    frames = probe_frames(scan_ranges[0].frames)
+    frames += list(dict.fromkeys(snap.frame for snap in in_scene))[:MOST_CHECKED_SNAPS]
+    with unjudged.if_it_fails(owners):
+        if unlike := unlike_the_scene(file, owners, frames, scanner.lead_in):
+            unjudged.add(unlike, UNLIKE)
+            following = downstream(unlike, elements.readers_among(elements.upstream(owners)))
+            unjudged.add((owner for owner in owners if owner in following), UNLIKE)
 
 
 def with_cures_tried(snap: Snap) -> Snap:
     """Complete a snap from a scan without cures. Raises TargetError if its rig has changed since."""
-    seen = _seen(visibility_of_all())
-    with played_again(snap) as (scan_range, found):
-        return finish(with_remedies(scan_range, RigElements(), [found], seen))[0]
+    elements = RigElements()
+    with looking_at_the_file() as file:
+        found, seen = found_again(file, snap), RowMaker(elements).seen
+        return finish(with_remedies(range_of_snap(file, snap), elements, [found], seen))[0]
 
 
-def is_still_there(snap: Snap) -> bool:
-    """Play the frames around a snap again, and say whether its owner still turns suddenly on its frame."""
-    try:
-        with played_again(snap) as (scan_range, found), scan_range.playing([found.owner]) as player:
-            watched = ([], [found.element]) if found.element.is_deformer else ([found.owner], [])
-            watcher, first = TurnWatcher(player, *watched), snap.frame - 1 - CONTEXT
-            left = watcher.find_in_steps(turns_in(watcher.poses(range(first, snap.frame + CONTEXT + 1))), first)
-            return any(snap.kind in (each.kind, SWITCH) for each in left)
-    except TargetError:
-        return False
-
-
-def _seen(visibility: dict[Rotatable, int]) -> set[Rotatable]:
-    return {owner for owner, how in visibility.items() if how == SEEN}
-
-
-@contextmanager
-def played_again(snap: Snap) -> Iterator[tuple[ScanRange, FoundSnap]]:
-    """The range in which a snap was found, and the data that it names. Raises TargetError if some of that is gone."""
-    assert bpy.context.scene
-    file = ScannedFile(bpy.context.scene, ScratchData())
-    element = element_of(snap, file.index)
-    obj = object_of(element.owner)
-    owner = next((owner_in(each, snap.bone) for each in file.followers.of(obj) if name_of(each) == snap.object), None)
-    if owner is None:
-        raise TargetError(f"{snap.owner!r} has been renamed or removed since the scan: scan again")
-    if element.is_driver and not element.is_deformer and element not in RigElements().of(element.owner):
-        element = replace(element, moves_through=(owner,))
-    with file.scratch.discarded():
-        yield range_of_snap(file, snap, obj), FoundSnap(snap, element, owner)
+def verdict(snap: Snap) -> SnapVerdict:
+    """Play the frames around a snap again, and say whether it is gone."""
+    with looking_at_the_file() as file:
+        return verdict_on(file, snap)
 
 
 def cure(snap: Snap, choice: int) -> Cure:
+    """Make one of a snap's cures. It is taken back unless the snap is then seen to be gone."""
     if not isinstance(snap, Snap):
         raise TargetError(f"snap must be one of a scan's `snaps`, not {type(snap).__name__}")
     if not isinstance(choice, int) or not 0 <= choice < len(snap.cures):
         raise OptionError(f"choice must be one of its {len(snap.cures)} cures, from 0, not {choice!r}. {snap.advice}")
-    chosen, index = snap.cures[choice], Index()
-    element = element_of(snap, index)
+    with looking_at_the_file() as file:
+        chosen, index, element = snap.cures[choice], file.index, element_of(file, snap)
     if snap.kind == SWITCH:  # its keys depend on how the scene plays now
         still_offered = with_cures_tried(snap).cures
     else:
         still_offered = [each._replace(moves=chosen.moves) for each in cures.candidates(element, index, RigElements())]
     if chosen not in still_offered or cures.obstacle_to(chosen, element, index):
-        raise _changed_since(snap)
+        raise changed_since(snap)
     with TemporaryChanges() as change:
         curing.apply(chosen, element, cures.clips_changed_by(chosen, element, index), change)
+        if verdict(snap) is not SnapVerdict.GONE:
+            raise TargetError(
+                f"the cure was taken back, since the scene does not show {snap.owner!r} cured: scan again"
+            )
         change.keep()
     return chosen
-
-
-def element_of(snap: Snap, index: Index) -> RigElement:
-    """The constraint or driver that has caused a snap. Raises TargetError if that is gone, or switched off."""
-    cause = snap.cause
-    obj = object_named(cause.object_in_file)
-    holder = owner_in(obj, cause.bone) if obj else None
-    for element in [*RigElements().owned_by(holder), *deformers_of(holder)] if holder else ():
-        is_same = (element.type, element.name) == (cause.type, cause.name)
-        if is_same and (element.is_deformer or not cures.is_switched_off(element, index)):
-            return element
-    raise _changed_since(snap)
-
-
-def _changed_since(snap: Snap) -> TargetError:
-    cause = snap.cause
-    return TargetError(f"{cause.name!r} on {cause.owner!r} has been changed or removed since the scan: scan again")
 
 
 def push_undo(message: str) -> None:

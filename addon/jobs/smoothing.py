@@ -4,7 +4,6 @@
 """`smooth`: bridging a few frames of keyed curves, or of a snap that a rig makes, on request."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import bpy
@@ -27,13 +26,16 @@ from ..report.notes import Note
 from ..report.report import Report, TrackId, TrackReport
 from ..report.snaps import BREAK, STACKED_KEYS, WHIP, Snap
 from ..rigs.reasons import control_of
-from ..rigs.smoothing import SnapSmoother
+from ..rigs.replays import found_again, verdict_on
+from ..rigs.scan_ranges import ScannedFile, range_of_snap
+from ..rigs.smoothing import RigBridge, SnapSmoother
+from ..rigs.verdicts import SnapVerdict
 from ..rotation.arrays import Floats
 from ..smoother.chains import CONTEXT
 from ..smoother.keys import bridge_keys, largest_step
 from ..track_plan import TrackPlan
 from .fixing import check
-from .scanning import played_again, scan
+from .scanning import looking_at_the_file, scan
 from .turning import refs_of
 from .work import Work, finish
 
@@ -68,11 +70,12 @@ def smooth_file(options: SmoothOptions) -> Report:
     report = smooth_tracks(
         (entry.track_id, (burst.start, burst.frame)) for entry in tracks for burst in entry.bursts if entry.track_id
     )
-    found = scan(None, options, with_cures=False)
+    scan_options = ScanOptions(bones=options.bones, frames=options.frames, actions=options.actions, cures=False)
+    found = scan(None, scan_options)
     wanted = [snap for snap in found.snaps if snap.kind == BREAK or (options.whips and snap.kind == WHIP)]
     entries = finish(smoothing_snaps(wanted)).tracks
     if any(entry.changed for entry in entries):
-        found = scan(None, options, with_cures=False)
+        found = scan(None, scan_options)
     left = {(snap.owner, snap.action, snap.frame) for snap in found.snaps}
     for snap, entry in zip(wanted, entries):
         if entry.skipped and (snap.owner, snap.action, snap.frame) not in left:  # another bridge has taken it along
@@ -142,11 +145,12 @@ def smoothing_snaps(snaps: list[Snap], frames: range | None = None) -> Work:
 
 def _smooth_other_chains(snap: Snap, changes: TemporaryChanges) -> Iterator[TrackReport]:
     """Bridge all else that the same stacked keys throw. They are one row, so a scan lists one of those at a time."""
-    options = ScanOptions(frames=(snap.frame - 1 - CONTEXT, snap.frame + CONTEXT), actions=snap.action is not None)
+    frames = snap.frame - 1 - CONTEXT, snap.frame + CONTEXT
+    options = ScanOptions(frames=frames, actions=snap.action is not None, cures=False)
     actions = [action for action in bpy.data.actions if name_of(action) == snap.action]
     cause = snap.cause.code, snap.cause.control
     for _ in range(MOST_CHAINS):
-        listed = scan(actions or None, options, with_cures=False).snaps
+        listed = scan(actions or None, options).snaps
         other = next((each for each in listed if (each.cause.code, each.cause.control) == cause), None)
         entry = _smooth_snap(other, None, changes) if other else None
         if entry:
@@ -158,41 +162,41 @@ def _smooth_other_chains(snap: Snap, changes: TemporaryChanges) -> Iterator[Trac
 def preview_snap(snap: Snap) -> SnapPreview | Note:
     """What smoothing over a snap would do, or why it would not."""
     try:
-        with _smoother_for(snap, None) as smoother:
-            bridge = smoother.plan()
+        with looking_at_the_file() as file:
+            _, bridge = _planned(file, snap, None)
     except Obstacle as obstacle:
         return obstacle.note
     except TargetError:
-        return notes.SNAP_IS_GONE
-    if bridge is None:
-        return notes.SNAP_IS_GONE
+        return notes.SNAP_UNKNOWN
     ghosts = {(object_of(each).session_uid, control_of(each).bone): path for each, path in bridge.played.items()}
     return SnapPreview(bridge.result, ghosts, bridge.warnings)
 
 
 def _smooth_snap(snap: Snap, frames: range | None, changes: TemporaryChanges) -> TrackReport:
+    """Key a snap's bridge. It is taken back unless the user's scene then plays as the trial did."""
     entry = TrackReport(snap.object, snap.bone, snap.action, None, "constraints", None)
     try:
-        with _smoother_for(snap, frames) as smoother:
-            bridge = smoother.plan()
+        with looking_at_the_file() as file, TemporaryChanges() as own_changes:
+            smoother, bridge = _planned(file, snap, frames)
+            writer = smoother.write(bridge, own_changes)
+            smoother.prove(bridge)
+            changes.push(own_changes.pop_all())
     except Obstacle as obstacle:
-        entry.skipped.append(obstacle.note)
+        entry.skipped, entry.harmless = [obstacle.note], obstacle.note == notes.SNAP_IS_GONE
         return entry
-    if bridge:
-        writer = smoother.write(bridge, changes)
-        entry.action, entry.slot = writer.clip.action_name, writer.clip.slot_name
-        entry.changed, entry.keys_added, entry.smoothed = True, max(writer.keys_added, 0), [bridge.result]
-        entry.bridged_keys = float(writer.frames[0]), float(writer.frames[-1])
-        entry.warnings += bridge.warnings + smoother.warnings(writer)
-    else:
-        entry.skipped, entry.harmless = [notes.SNAP_IS_GONE], True
+    entry.action, entry.slot = writer.clip.action_name, writer.clip.slot_name
+    entry.changed, entry.keys_added, entry.smoothed = True, max(writer.keys_added, 0), [bridge.result]
+    entry.bridged_keys = float(writer.frames[0]), float(writer.frames[-1])
+    entry.warnings += bridge.warnings + smoother.warnings(writer)
     return entry
 
 
-@contextmanager
-def _smoother_for(snap: Snap, frames: range | None) -> Iterator[SnapSmoother]:
-    with played_again(snap) as (scan_range, found):
-        yield SnapSmoother(scan_range, found.element, found.owner, snap.frame, frames)
+def _planned(file: ScannedFile, snap: Snap, frames: range | None) -> tuple[SnapSmoother, RigBridge]:
+    """Plan a snap's bridge. Raises Obstacle where there is none, or none is needed."""
+    smoother = SnapSmoother(range_of_snap(file, snap), found_again(file, snap), frames)
+    if bridge := smoother.plan():
+        return smoother, bridge
+    raise Obstacle(notes.SNAP_IS_GONE if verdict_on(file, snap) is SnapVerdict.GONE else notes.SNAP_UNKNOWN)
 
 
 def _whole_frames(frames: FrameRange, snap: Snap) -> range | None:

@@ -9,10 +9,11 @@ Whatever a scan switches off or tries out, it does to these. The user's own data
 from collections.abc import Iterable
 from typing import Any
 
-from bpy.types import ID, Action, Armature, Object, PoseBone
+from bpy.types import ID, Action, Armature, Object, PoseBone, Scene
 
 from ..blender.storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by
-from .owners import object_of
+from .owners import BoneNumbers, object_of
+from .player import Player, scene_like
 from .references import references_in, with_all_inputs
 from .scratch import ScratchData
 
@@ -28,11 +29,11 @@ class Copies:
     They play their originals' actions until `with_own_actions` gives them copies of those too.
     """
 
-    def __init__(self, scratch: ScratchData, objects: Iterable[Object]) -> None:
+    def __init__(self, scratch: ScratchData, scene: Scene, objects: Iterable[Object]) -> None:
         self._scratch = scratch
-        self._copies: dict[ID, Any] = {each: scratch.make(each.copy) for each in with_all_inputs(objects)}
+        self._copies: dict[ID, Any] = _copies_of(with_all_inputs(objects), scene, scratch)
         self._own_actions: dict[Action, Action] = {}  # each with its original
-        self._bone_numbers: dict[Object, dict[PoseBone, int]] = {}
+        self._bone_numbers = BoneNumbers()
         self.datablocks = list(self._copies.values())
         for original, copy in list(self._copies.items()):
             if shape_keys := getattr(original, "shape_keys", None):
@@ -53,14 +54,7 @@ class Copies:
     def of_owner(self, owner: Rotatable) -> Any:
         """The copy of an object or a pose bone."""
         copy = self.of(object_of(owner))
-        return copy.pose.bones[self.index_of(owner)] if isinstance(owner, PoseBone) else copy
-
-    def index_of(self, bone: PoseBone) -> int:
-        """Its place among its rig's bones. A name would not do to find it by, since that may not be UTF-8."""
-        rig: Any = object_of(bone)
-        if rig not in self._bone_numbers:
-            self._bone_numbers[rig] = {each: number for number, each in enumerate(rig.pose.bones)}
-        return self._bone_numbers[rig][bone]
+        return copy.pose.bones[self._bone_numbers.of(owner)] if isinstance(owner, PoseBone) else copy
 
     def with_own_actions(self, obj: Object) -> list[Clip]:
         """Give the copy of `obj` copies of the actions that it plays. Returns their clips, which may be edited."""
@@ -104,6 +98,27 @@ class Copies:
                 setattr(struct, name, other)
                 for inverse, matrix in inverses.items():
                     setattr(struct, inverse, matrix)
+
+
+def _copies_of(datablocks: list[ID], scene: Scene, scratch: ScratchData) -> dict[ID, Any]:
+    """Copy each data-block.
+
+    Blender adds the copy of a rigid body to the user's rigid body world, and marks its cache as outdated. It does not
+    do so for the copy of an evaluated object, so rigid bodies are evaluated first.
+    """
+    sources: dict[ID, Any] = {each: each for each in datablocks}
+    bodies = [
+        each for each in datablocks if isinstance(each, Object) and (each.rigid_body or each.rigid_body_constraint)
+    ]
+    if bodies:
+        own = scene_like(scene, scratch)
+        player = Player(scratch, own, own.view_layers[0], bodies)
+        player.show(scene.frame_current)
+        sources |= {body: player.as_shown(body) for body in bodies}
+    copies = {each: scratch.make(source.copy) for each, source in sources.items()}
+    for body in (body for body in bodies if body.data):
+        copies[body].data = body.data  # in the place of the evaluated mesh
+    return copies
 
 
 def _make_playable(copy: ID) -> None:

@@ -3,6 +3,7 @@
 
 """Small questions about objects and pose bones: their parents, their ancestors and their matrices."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,12 @@ def parent_of(owner: Rotatable) -> Rotatable | None:
     return owner.parent
 
 
+def objects_in_view(owners: Iterable[Rotatable]) -> list[Object]:
+    """The objects that a player needs in order to watch `owners`: their own, and those of their parents."""
+    with_parents = (each for owner in owners for each in (owner, parent_of(owner)) if each)
+    return list(dict.fromkeys(map(object_of, with_parents)))
+
+
 def with_ancestors(owners: list[Rotatable]) -> list[Rotatable]:
     found = dict.fromkeys(owners)
     for owner in owners:
@@ -49,6 +56,19 @@ def with_ancestors(owners: list[Rotatable]) -> list[Rotatable]:
             found[ancestor] = None
             ancestor = parent_of(ancestor)
     return list(found)
+
+
+class BoneNumbers:
+    """Finds each bone's place among its rig's. A name would not do to find it by, since that may not be UTF-8."""
+
+    def __init__(self) -> None:
+        self._by_rig: dict[Object, dict[PoseBone, int]] = {}
+
+    def of(self, bone: PoseBone) -> int:
+        rig: Any = object_of(bone)
+        if rig not in self._by_rig:
+            self._by_rig[rig] = {each: number for number, each in enumerate(rig.pose.bones)}
+        return self._by_rig[rig][bone]
 
 
 def matrices_of(items: bpy_prop_collection, property_name: str) -> Floats:

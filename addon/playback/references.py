@@ -89,8 +89,13 @@ def _mesh_of(shape_keys: bpy.types.Key) -> Any:
     return shape_keys.user
 
 
+def can_be_copied(datablock: ID) -> bool:
+    """Whether a copy can stand in for it. Shape keys are copied with their mesh, but a material's nodes are not."""
+    return not (isinstance(datablock, bpy.types.Scene) or datablock.is_embedded_data)
+
+
 def _can_pass_on_motion(datablock: ID | None) -> bool:
-    if datablock is None or isinstance(datablock, bpy.types.Scene) or datablock.is_embedded_data:
+    if datablock is None or not can_be_copied(datablock):
         return False
     return isinstance(datablock, Object | bpy.types.Armature) or bool(drivers_in(datablock))
 

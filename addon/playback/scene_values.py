@@ -69,8 +69,13 @@ class SceneValues:
         path = path_of(target)
         if path in self._keyed and path not in self.paths:
             self._mirror(path)
-        if path in self.paths:
-            target.id, target.data_path = self.own, self.paths[path]
+        if own_path := self.own_path(path):
+            target.id, target.data_path = self.own, own_path
+
+    def own_path(self, path: str) -> str | None:
+        """Where the temporary scene has a property of the user's, if it changes as that one does."""
+        is_of_camera = path.startswith(("camera.", "camera[")) or path == "camera"  # which markers may switch
+        return path if is_of_camera else self.paths.get(path)
 
     def _mirror(self, path: str) -> None:
         """Let a copy of the curve that keys `path` play on a custom property of the temporary scene."""

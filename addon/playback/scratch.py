@@ -13,34 +13,38 @@ from bpy.types import ID
 
 
 class ScratchData:
-    """Makes temporary data-blocks, and keeps frame-change handlers from running until they are discarded.
+    """Makes temporary data-blocks, and keeps frame-change handlers from running for as long as there are any.
 
     A handler would pose the user's own objects for the frame that the temporary scene is on.
     """
 
     def __init__(self) -> None:
         self._made: list[ID] = []
-        handlers: Any = bpy.app.handlers
-        self._handlers = [(each, list(each)) for each in (handlers.frame_change_pre, handlers.frame_change_post)]
-
-    @property
-    def paused_handlers(self) -> list[Callable[..., object]]:
-        return [handler for _, saved in self._handlers for handler in saved]
+        self._restorers: list[Callable[[], None]] = []
+        self._paused: list[tuple[list[Any], list[Any]]] = []  # each of Blender's lists, and what it had
 
     def make(self, function: Callable[..., Any], *arguments: object) -> Any:
         """Call one of Blender's functions that makes a data-block, such as `bpy.data.scenes.new`, and return that."""
-        for running, _ in self._handlers:
-            running.clear()
+        if not self._paused:
+            self._paused = [(running, list(running)) for running in frame_change_handlers()]
+            for running, _ in self._paused:
+                running.clear()
         # All of this line runs in C, so Ctrl+C cannot come between making the data-block and noting it.
         self._made.extend(starmap(function, [arguments]))
         return self._made[-1]
 
+    def afterwards(self, restore: Callable[[], None]) -> None:
+        """Call `restore` at the next removal, before the handlers run again. After Ctrl+C it may be called twice."""
+        self._restorers.append(restore)
+
     @contextmanager
     def briefly(self) -> Iterator[None]:
-        """Remove what is made inside this block as soon as it ends. After an error, `discard` does that."""
+        """Remove what is made inside this block as soon as it ends."""
         count = len(self._made)
-        yield
-        self._remove_from(count)
+        try:
+            yield
+        finally:
+            self._remove_from(count)
 
     @contextmanager
     def discarded(self) -> Iterator[None]:
@@ -57,13 +61,23 @@ class ScratchData:
     def discard(self) -> None:
         """Remove all that was made, and let the handlers run again. If it is interrupted, call it once more."""
         self._remove_from(0)
-        for running, saved in self._handlers:
-            running[:0] = [handler for handler in saved if handler not in running]
 
     def _remove_from(self, start: int) -> None:
         if existing := list(filter(_exists, self._made[start:])):
             bpy.data.batch_remove(existing)
         del self._made[start:]
+        while self._restorers:
+            self._restorers[-1]()
+            self._restorers.pop()
+        if not self._made:
+            for running, saved in self._paused:
+                running[:0] = [handler for handler in saved if handler not in running]
+            self._paused = []
+
+
+def frame_change_handlers() -> tuple[list[Any], list[Any]]:
+    handlers: Any = bpy.app.handlers
+    return handlers.frame_change_pre, handlers.frame_change_post
 
 
 def _exists(datablock: ID) -> bool:

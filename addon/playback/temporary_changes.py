@@ -10,6 +10,8 @@ from typing import Any
 import bpy
 from bpy.types import ID, Object, Scene
 
+from ..blender.storage.names import split_custom_property
+
 
 def go_to_frame(scene: Scene, frame: float) -> None:
     scene.frame_set(math.floor(frame), subframe=frame % 1)
@@ -50,10 +52,10 @@ def read_value(holder: ID, path: str) -> Any:
 
 
 def write_value(holder: ID, path: str, value: Any) -> None:
-    if path.endswith('"]'):  # a custom property
-        start = path.rindex('["')
-        struct: Any = holder.path_resolve(path[:start]) if start else holder
-        struct[bpy.utils.unescape_identifier(path[start + 2 : -2])] = value
+    if custom := split_custom_property(path):
+        way, name = custom
+        struct: Any = holder.path_resolve(way) if way else holder
+        struct[name] = value
         holder.update_tag()
     else:
         way, _, name = path.rpartition(".")

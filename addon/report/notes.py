@@ -455,6 +455,12 @@ NOT_KEYED_OFF = Note(
     "{actions} could not be given the keys that switch the bridge off, being linked or shared.",
     "Go to a frame outside the bridge before you change to such an action.",
 )
+SNAP_UNKNOWN = Note(
+    "snap_unknown",
+    "Unflip cannot tell what the scene plays there, so it has changed nothing.",
+    "Scan again: the report then has a new row, or says what cannot be judged.",
+)
+IS_A_CYCLE = Note("is_a_cycle", "It is a dependency cycle, which no keys can mend.", "Follow the row's advice.")
 SNAP_IS_GONE = Note("snap_is_gone", "The snap is no longer there.", "Scan again for a true list.")
 NO_POSE_TO_BRIDGE = Note(
     "no_pose_to_bridge", "It is a bendy bone or a shape key that snaps, and no pose.", "Follow the row's advice."

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from .findings import KINDS, Conversion, Jump, PassedOver, TrackFindings
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note, Unread
 from .remarks import remarks_on
-from .snaps import BREAK, SWITCH, Snap
+from .snaps import BREAK, CYCLE, SWITCH, Snap
 from .summary import headline, summary
 
 
@@ -96,7 +96,7 @@ def _owner_of(track: TrackReport) -> str | None:
 class Finding(NamedTuple):
     """A finding of any kind, with where it is."""
 
-    kind: str  # the name of one of `KINDS`, "rest_pose", or a snap's "break", "whip" or "switch"
+    kind: str  # the name of one of `KINDS`, "rest_pose", or a snap's "break", "whip", "switch" or "cycle"
     owner: str | None
     action: str | None
     frame: float
@@ -139,6 +139,7 @@ class Report:
             "snaps": len(self.snaps),
             "breaks": sum(snap.kind == BREAK for snap in self.snaps),
             "switches": sum(snap.kind == SWITCH for snap in self.snaps),
+            "cycles": sum(snap.kind == CYCLE for snap in self.snaps),
             "unread": self._count_unread(),
         }
 

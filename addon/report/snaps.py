@@ -5,7 +5,7 @@
 
 from typing import Any, NamedTuple
 
-BREAK, WHIP, SWITCH = "break", "whip", "switch"
+BREAK, WHIP, SWITCH, CYCLE = "break", "whip", "switch", "cycle"
 KEYED_TURN, STACKED_KEYS = "keyed_turn", "stacked_keys"
 IN_THE_KEYS = (KEYED_TURN, STACKED_KEYS)  # the causes for which it is keys that have to be mended, and not the rig
 BRIDGE_IT = "Smooth Over can bridge the frames around it."
@@ -56,9 +56,25 @@ class Cure(_CureFields):
     shifts = 0.0
 
 
-class Snap(NamedTuple):
-    """A frame on which a rig throws an object or bone, though no key does."""
+class LastingName(NamedTuple):
+    """How to find a data-block again. Its `session_uid` outlasts a new name, and its name a new session."""
 
+    session_uid: int
+    full_name: str
+
+
+class PlayedWith(NamedTuple):
+    """What a snap was found with, so that just that can be played again."""
+
+    object: LastingName
+    cause_object: LastingName
+    deformer: str | None  # the name of the bendy bone or the shape key's driver, where it is that which snaps
+    alone: tuple[LastingName, LastingName, str | None] | None  # the object that played an action, that, and its slot
+    lead_in: int  # frames
+    character: LastingName  # the object at the top of the owner's parents
+
+
+class _SnapFields(NamedTuple):
     object: str
     bone: str | None
     action: str | None  # the one that played alone; None for the scene as it is
@@ -69,6 +85,17 @@ class Snap(NamedTuple):
     cures: list[Cure]
     advice: str  # what to do where there is no cure
     visible: bool  # it deforms, carries a mesh or is a camera, or something that it carries does
+
+
+class Snap(_SnapFields):
+    """A frame on which a rig throws an object or bone, though no key does."""
+
+    played_with: PlayedWith | None = None  # not a field, since programs unpack ten values
+
+    def _replace(self, /, **changes: Any) -> "Snap":
+        snap = super()._replace(**changes)
+        snap.played_with = self.played_with
+        return snap
 
     @property
     def owner(self) -> str:

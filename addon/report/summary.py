@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from .details import Details
 from .findings import KINDS
 from .routes import PYTHON, spelt_for
-from .snaps import IN_THE_KEYS
+from .snaps import CYCLE, IN_THE_KEYS
 from .words import and_more, counted, printable, side_effect
 
 MOST_BLOCKS = 12
@@ -57,8 +57,13 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
 def _scan_headline(counts: Mapping[str, int]) -> str:
     if not counts["snaps"]:
         return "No snaps in what could be played" if counts["unread"] else "No snaps"
-    whips = counts["snaps"] - counts["breaks"] - counts["switches"]
-    kinds = (("break", counts["breaks"]), ("whip", whips), ("switch", counts["switches"]))
+    whips = counts["snaps"] - counts["breaks"] - counts["switches"] - counts["cycles"]
+    kinds = (
+        ("break", counts["breaks"]),
+        ("whip", whips),
+        ("switch", counts["switches"]),
+        ("dependency cycle", counts["cycles"]),
+    )
     return "Found " + " and ".join(counted(number, kind) for kind, number in kinds if number)
 
 
@@ -179,6 +184,10 @@ def _snap_block(snap: Data, route: str) -> Block:
     has_advice = not cures or snap["cause"]["code"] in IN_THE_KEYS
     lines = [snap["cause"]["reason"], *[snap["advice"]] * has_advice, *cures]
     heading = f"  {snap['owner']}{action}: {snap['kind']} of {snap['degrees']:.0f}° at frame {snap['frame']}"
+    if snap["kind"] == CYCLE:
+        heading = f"  {snap['owner']}{action}: dependency cycle, seen at frame {snap['frame']}"
+    if control := snap["cause"]["control"]:
+        heading += f" (control: {control['bone'] or control['object']})"
     return [heading, *(f"    {line}" for line in lines)]
 
 

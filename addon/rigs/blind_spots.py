@@ -3,28 +3,72 @@
 
 """What a scan cannot replay. It is named, so that it is never taken for clean."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import bpy
-from bpy.types import Object, Scene
+from bpy.types import Object, PoseBone, Scene
 
 from ..blender.dependents.readers import needs_python
-from ..blender.storage.clips import clips_played_by, missing_library, rotatables
+from ..blender.storage.clips import Rotatable, clips_played_by, missing_library, rotatables
 from ..blender.storage.names import name_of, path_of, text_of
-from ..playback.copies import SIMULATIONS
 from ..playback.copy_player import CopyPlayer
-from ..playback.owners import with_bones
+from ..playback.owners import object_of, with_bones
+from ..playback.real_scene import has_simulation_zone, is_simulated
 from ..playback.references import drivers_in
 from ..playback.scene_values import keyed_scene_curves
+from ..playback.scratch import frame_change_handlers
 from ..report import notes
 from ..report.notes import Note
+from ..report.snaps import owner_name
 from ..report.words import first_and_more
 from .elements import RigElements
 from .scan_ranges import ScannedFile
 from .settings import settings_of_driver
 
+ODD_DATA = (AttributeError, LookupError, RuntimeError, ValueError)  # what Blender raises on data that it cannot use
 _BY_EYE = "Play it, and judge it by eye."
+# Each is a reason, and what to do.
+UNLIKE = "a copy of it plays otherwise than the scene does", _BY_EYE
+REMEMBERS = "its pose depends on the frames that played before", "Bake it to keys, or use the Standard IK solver."
+
+
+class Unjudged:
+    """The owners for which a scan cannot answer, each with its reason. They get no rows."""
+
+    def __init__(self) -> None:
+        self.reasons: dict[Rotatable, tuple[str, str]] = {}
+
+    def add(self, owners: Iterable[Rotatable], reason: tuple[str, str]) -> None:
+        for owner in owners:
+            self.reasons.setdefault(owner, reason)
+
+    @contextmanager
+    def if_it_fails(self, owners: list[Rotatable]) -> Iterator[None]:
+        """Let data that Blender refuses to read or copy in this block cost those owners, and not the scan."""
+        try:
+            yield
+        except ODD_DATA as error:
+            self.add(owners, (f"looking at it failed ({type(error).__name__}: {error})", _BY_EYE))
+
+    def notes(self) -> list[Note]:
+        names: dict[tuple[str, str], list[str]] = {}
+        for owner, reason in self.reasons.items():
+            bone = name_of(owner) if isinstance(owner, PoseBone) else None
+            names.setdefault(reason, []).append(repr(owner_name(name_of(object_of(owner)), bone)))
+        return _notes_on(names)
+
+
+def _notes_on(names: dict[tuple[str, str], list[str]]) -> list[Note]:
+    return [
+        notes.NOT_REPLAYED.about(what=first_and_more(group), why=why, advice=advice)
+        for (why, advice), group in names.items()
+    ]
+
+
+def uses_itasc(obj: Object) -> bool:
+    return bool(obj.pose and obj.pose.ik_solver == "ITASC")
 
 
 def keeps_history(obj: Object) -> bool:
@@ -32,7 +76,7 @@ def keeps_history(obj: Object) -> bool:
 
     iTaSC in simulation mode starts from the frame before, so it has no pose of its own between frames.
     """
-    settings: Any = obj.pose.ik_param if obj.pose and obj.pose.ik_solver == "ITASC" else None
+    settings: Any = obj.pose.ik_param if obj.pose and uses_itasc(obj) else None
     has_ik = settings and any(each.type == "IK" for owner in rotatables(obj).values() for each in owner.constraints)
     return bool(has_ik and settings.mode == "SIMULATION")
 
@@ -44,11 +88,8 @@ def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -
     for obj in objects:
         for trouble in _troubles(obj, plays_actions, fails=obj in scripted, is_read_as_mesh=obj in read_as_mesh):
             names.setdefault(trouble, []).append(repr(name_of(obj)))
-    found = [
-        notes.NOT_REPLAYED.about(what=first_and_more(group), why=why, advice=advice)
-        for (why, advice), group in names.items()
-    ]
-    if handlers := [repr(getattr(each, "__name__", type(each).__name__)) for each in file.scratch.paused_handlers]:
+    found, running = _notes_on(names), [each for own in frame_change_handlers() for each in own]
+    if handlers := [repr(getattr(each, "__name__", type(each).__name__)) for each in running]:
         what = f"What the frame-change handler {first_and_more(handlers)} moves"
         found.append(notes.NOT_REPLAYED.about(what=what, why="a scan runs no handlers", advice=_BY_EYE))
     return found
@@ -69,10 +110,10 @@ def other_scenes(scanned: list[Object], elements: RigElements) -> list[Note]:
 def _troubles(obj: Object, plays_actions: bool, *, fails: bool, is_read_as_mesh: bool) -> Iterator[tuple[str, str]]:
     """Why `obj` cannot be replayed, each with what to do about it. `fails`: one of its drivers' scripts does."""
     if keeps_history(obj):
-        yield "iTaSC in simulation mode depends on the frames before", "Set it to Animation mode, and scan again."
-    is_falling = obj.rigid_body and obj.rigid_body.type == "ACTIVE"
-    if is_falling or (is_read_as_mesh and any(each.type in SIMULATIONS for each in obj.modifiers)):
-        yield "physics moves it", "Bake it to keys, and scan again."
+        yield "iTaSC in simulation mode depends on the frames before", "Use the Standard solver, and scan again."
+    if _is_moved_by_physics(obj, is_read_as_mesh):
+        mover = "a Simulation Zone" if is_read_as_mesh and has_simulation_zone(obj) else "physics"
+        yield f"{mover} moves it", "Bake it to keys, and scan again."
     if fails:
         yield "a driver needs scripts that do not run", "Allow the file's scripts, and scan it in Blender."
     elif any("bpy." in text_of(driver, "expression") for driver in _scripted_drivers(obj)):
@@ -81,12 +122,23 @@ def _troubles(obj: Object, plays_actions: bool, *, fails: bool, is_read_as_mesh:
         yield "a driver reads a property of the scene that is driven or in the NLA", "Use an object's property instead."
     if what := _unwatched_turner(obj):
         yield f"a scan does not look at what {what} turns", _BY_EYE
-    if missing_library(obj):
-        yield "its library is missing", "Restore the library, and scan again."
+    if library := missing_library(obj):
+        yield f"its library is missing ({library})", "Restore the library, and scan again."
     if obj.pose and obj.mode == "EDIT":
         yield "it is in Edit Mode", "Leave Edit Mode, and scan again."
     if plays_actions and obj.animation_data and obj.animation_data.use_tweak_mode:
         yield "it is in Tweak Mode", "Leave Tweak Mode, and scan again."
+
+
+def moved_by_physics(objects: list[Object]) -> list[Object]:
+    """Those of `objects` that a simulation moves. A copy has no cache, and so stays where it starts."""
+    read_as_mesh = _read_as_mesh(objects)
+    return [obj for obj in objects if _is_moved_by_physics(obj, obj in read_as_mesh)]
+
+
+def _is_moved_by_physics(obj: Object, is_read_as_mesh: bool) -> bool:
+    is_falling = obj.rigid_body and obj.rigid_body.type == "ACTIVE"
+    return bool(is_falling or (is_read_as_mesh and is_simulated(obj)))
 
 
 def _reads_animated_scene_property(obj: Object) -> bool:

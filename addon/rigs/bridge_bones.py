@@ -10,7 +10,7 @@ from bpy.types import PoseBone
 from mathutils import Matrix
 
 from ..blender.storage.clips import Rotatable
-from ..playback.copy_player import CopyPlayer
+from ..playback.player import Player
 from ..rotation.arrays import Floats
 from ..smoother.chains import Chain
 from .bridge_keys import OwnerBridge
@@ -43,7 +43,7 @@ class BridgeBones:
         """Whether the constraint's job is to point somewhere. Otherwise, to keep the tip is only a nicety."""
         return self.element.type in (*SOLVERS, *TRACKERS)
 
-    def chain_in(self, player: CopyPlayer, frames: range, matrices: Floats, snapping: Rotatable) -> Chain:
+    def chain_in(self, player: Player, frames: range, matrices: Floats, snapping: Rotatable) -> Chain:
         """The chain's motion: in the rig's space for bones, and in the world for an object."""
         own = matrices[:, [player.indices[owner] for owner in self.chain]]
         root: Any = self.chain[0]
@@ -57,7 +57,7 @@ class BridgeBones:
         place = self.chain.index(snapping) if snapping in self.chain else None
         return Chain(frames, rotations, reaches, is_locked, slice(None) if place is None else slice(place, place + 1))
 
-    def owner_bridges(self, player: CopyPlayer, matrices: Floats, rotations: Floats) -> list[OwnerBridge]:
+    def owner_bridges(self, player: Player, matrices: Floats, rotations: Floats) -> list[OwnerBridge]:
         """What to key, so that the chain has the new `rotations` (frames, chain, 3, 3) and all else stays."""
         indices, wanted = [player.indices[owner] for owner in self.chain], matrices.copy()
         in_own_axes = matrices[:, indices, :3, :3] @ rotations_in(matrices[:, indices]).swapaxes(-1, -2)

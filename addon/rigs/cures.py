@@ -8,14 +8,13 @@ from itertools import combinations
 from typing import Any
 
 from bpy.types import Object, PoseBone
-from bpy.utils import unescape_identifier
 
 from ..blender.dependents.readers import variable_owners
 from ..blender.finding.index import Index
 from ..blender.storage.clips import Clip, Rotatable, is_read_only
-from ..blender.storage.names import has_utf8_name, name_of, path_from_id, path_of
+from ..blender.storage.names import has_utf8_name, name_of, path_from_id, path_of, split_custom_property
 from ..playback.owners import object_of
-from ..playback.references import drivers_in
+from ..playback.references import can_be_copied, drivers_in
 from ..playback.temporary_changes import read_value
 from ..report.snaps import Cure
 from ..rotation.conventions import BLENDER_ORDERS
@@ -39,7 +38,7 @@ def candidates(element: RigElement, index: Index, elements: RigElements) -> Iter
     yield from _own_switches(element, index, elements)
     struct = element.struct
     if element.is_driver:
-        yield from _for_driver(struct)
+        yield from _for_driver(struct) if can_be_copied(struct.id_data) else ()
     elif element.type == "TRACK_TO":
         if _can_be_named(element.owner):
             yield Cure("Use Damped Track instead", 0, DAMPED_TRACK, {})
@@ -58,8 +57,8 @@ def obstacle_to(cure: Cure, element: RigElement, index: Index) -> str | None:
     obj = object_of(element.owner)
     if cure.method == TWIST:
         return "The curve is linked. In its own file" if is_read_only(element.struct.target.data) else None
-    if is_read_only(obj) or (obj.override_library and _edits_drivers(cure, element)):
-        return "The rig is linked. In its own file"  # an override gets its drivers from the library at every load
+    if _would_be_lost(cure, element):
+        return "The rig is linked. In its own file"
     for clip in clips_changed_by(cure, element, index) if cure.method == DAMPED_TRACK else ():
         keyed = f"The constraint is keyed in {clip.action_name!r}"
         if is_read_only(clip.action):
@@ -83,6 +82,20 @@ def is_switched_off(element: RigElement, index: Index) -> bool:
     """Whether it is muted for good, as a cure leaves the constraint that it replaces."""
     paths = (_path_of_setting(element, switch) for switch in ("mute", "enabled"))
     return element.struct.mute and not any(_is_animated(object_of(element.owner), path, index) for path in paths)
+
+
+def _would_be_lost(cure: Cure, element: RigElement) -> bool:
+    """Whether a cure changes what comes from a library again when the file is next opened."""
+    datablock = element.struct.id_data if element.is_driver and cure.method != PROPERTY else object_of(element.owner)
+    if is_read_only(datablock):
+        return True
+    if not datablock.override_library:
+        return False
+    if cure.method == PROPERTY:
+        return not datablock.is_property_overridable_library(cure.settings["path"])
+    changed = [(element.struct, name) for name in cure.settings] if cure.method == SET else []
+    changed += [(bone, name) for bone in element.moved for name in IK_LIMITS] if cure.method == NO_LIMITS else []
+    return _edits_drivers(cure, element) or any(struct.is_property_readonly(name) for struct, name in changed)
 
 
 def _edits_drivers(cure: Cure, element: RigElement) -> bool:
@@ -137,14 +150,14 @@ def _own_switches(element: RigElement, index: Index, elements: RigElements) -> I
         each.feeder_of(setting) for each in (element, *solvers) for setting in each.settings if setting.is_switch
     )
     for setting in dict.fromkeys(setting for feeder in feeders if feeder for setting in feeder.settings):
-        path = setting.path
-        if setting.datablock != obj or not path.endswith('"]') or _is_animated(obj, path, index):
+        path, custom = setting.path, split_custom_property(setting.path)
+        if setting.datablock != obj or not custom or _is_animated(obj, path, index):
             continue
         value = read_value(obj, path)
         if isinstance(value, int | float) and value in (0, 1):
-            way, _, name = path[:-2].rpartition('["')
+            way, name = custom
             holder: Any = obj.path_resolve(way) if way else obj
-            words = f"Turn {'off' if value else 'on'} {unescape_identifier(name)} of {name_of(holder)}"
+            words = f"Turn {'off' if value else 'on'} {name} of {name_of(holder)}"
             yield Cure(words, 0, PROPERTY, {"path": path, "value": type(value)(not value)})
 
 

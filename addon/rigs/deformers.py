@@ -17,8 +17,8 @@ from bpy.types import PoseBone
 from ..blender.dependents.readers import driven_struct
 from ..blender.storage.clips import Rotatable
 from ..blender.storage.names import path_of
-from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of
+from ..playback.player import Player
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
 from .elements import RigElement
@@ -36,13 +36,13 @@ def deformers_of(owner: Rotatable) -> list[RigElement]:
 class DeformerReader:
     """Reads some deformers on the frame that a player has shown last."""
 
-    def __init__(self, player: CopyPlayer, deformers: Sequence[RigElement]) -> None:
+    def __init__(self, player: Player, deformers: Sequence[RigElement]) -> None:
         self._player, self._count = player, len(deformers)
         self._bones: dict[Any, list[tuple[int, int, int]]] = {}  # by rig: the column, the bone and its middle segment
         self._keys: list[tuple[int, Any, str, float]] = []  # the column, where the value is, and its range
         for column, deformer in enumerate(deformers):
             if isinstance(deformer.owner, PoseBone):
-                place = column, player.copies.index_of(deformer.owner), deformer.struct.bbone_segments // 2
+                place = column, player.bone_numbers.of(deformer.owner), deformer.struct.bbone_segments // 2
                 self._bones.setdefault(object_of(deformer.owner), []).append(place)
             else:
                 shape_key, where = driven_struct(deformer.struct), (deformer.struct.id_data, path_of(deformer.struct))

@@ -12,9 +12,11 @@ from bpy.types import Bone, FCurve, Key, KinematicConstraint, Object, PoseBone, 
 
 from ..blender.dependents.readers import driven_struct, variable_owners
 from ..blender.storage.clips import Rotatable, rotatables
-from ..blender.storage.names import bone_named, name_of, path_of, text_of
+from ..blender.storage.names import bone_named, name_of, path_from_id, path_of, text_of
 from ..playback.copies import Copies
 from ..playback.owners import TRANSFORMS, object_of, parent_of
+from ..playback.references import drivers_in
+from ..playback.temporary_changes import TemporaryChanges
 from .settings import Setting, settings_of_constraint, settings_of_driver
 
 DRIVER, BENDY_BONE = "DRIVER", "BENDY_BONE"
@@ -36,7 +38,8 @@ class RigElement:
     @property
     def is_deformer(self) -> bool:
         """Whether it bends or shapes a mesh, and moves no object or bone."""
-        return isinstance(self.struct, Bone) or isinstance(self.struct.id_data, Key)
+        is_shape_key = isinstance(self.struct.id_data, Key) and self.name.endswith("].value")
+        return isinstance(self.struct, Bone) or (is_shape_key and not self.moves_through)
 
     @cached_property
     def type(self) -> str:
@@ -66,16 +69,27 @@ class RigElement:
     def among(self, copies: Copies) -> "RigElement":
         """The same constraint or driver on the copy of its owner."""
         owner = copies.of_owner(self.owner)
-        number = list(self._siblings(self.owner)).index(self.struct)
-        return RigElement(owner, self._siblings(owner)[number])
+        on_copy = copies.of(self.struct.id_data).animation_data.drivers if self.is_driver else owner.constraints
+        if on_copy.id_data == self.struct.id_data:
+            raise LookupError(f"{self.name} has no copy to try anything on")
+        return RigElement(owner, on_copy[list(self._siblings).index(self.struct)])
 
-    def remove(self) -> None:
-        """Take it off its owner, which must be a copy. Muting would not do: Rigify's drivers switch it on again."""
-        self._siblings(self.owner).remove(self.struct)
+    def switch_off(self, copies: Copies, changes: TemporaryChanges) -> None:
+        """Mute it on the copy of its owner, along with the keys and drivers that would switch it on again."""
+        copy, obj = self.among(copies), object_of(self.owner)
+        if not self.is_driver:
+            paths = {f"{path_from_id(self.struct)}.{name}" for name in ("mute", "enabled")}
+            keyed = (fcurve for clip in copies.with_own_actions(obj) for fcurve in clip.container.fcurves)
+            for fcurve in (*drivers_in(copies.of(obj)), *keyed):
+                if path_of(fcurve) in paths:
+                    changes.set(fcurve, "mute", True)
+        changes.set(copy.struct, "mute", True)
+        changes.callback(copy.struct.id_data.update_tag)
+        copy.struct.id_data.update_tag()
 
-    def _siblings(self, owner: Rotatable) -> Any:
-        animation: Any = object_of(owner).animation_data
-        return animation.drivers if self.is_driver else owner.constraints
+    @property
+    def _siblings(self) -> Any:
+        return self.struct.id_data.animation_data.drivers if self.is_driver else self.owner.constraints
 
     @cached_property
     def settings(self) -> list[Setting]:
@@ -153,11 +167,12 @@ class RigElements:
         return self._known[obj].get(owner, [])
 
     def owned_by(self, owner: Rotatable) -> list[RigElement]:
-        """Its own elements, and for an object also the drivers of its other values."""
+        """Its own elements with the drivers that feed them, and for an object also the drivers of its other values."""
         animation = owner.animation_data if isinstance(owner, Object) else None
         drivers = [RigElement(owner, fcurve) for fcurve in animation.drivers] if animation else []
         own = [element for element in _all_in(object_of(owner)) if element.owner == owner]
-        return own + [each for each in drivers if not path_of(each.struct).endswith(TRANSFORMS)]
+        feeders = [each for element in own for each in element.with_feeders[1:] if each.owner == owner]
+        return own + feeders + [each for each in drivers if not path_of(each.struct).endswith(TRANSFORMS)]
 
     def solvers_in(self, obj: Object) -> list[RigElement]:
         """The IK constraints of a rig."""

@@ -3,6 +3,7 @@
 
 """Telling where a rig snaps only because a control's curves go the long way, as Find lists them."""
 
+import math
 from collections.abc import Iterator
 
 from bpy.types import PoseBone
@@ -18,14 +19,14 @@ from ..filter.analysis import analyse
 from ..options import DEFAULTS, TurnOptions
 from ..playback.owners import object_of
 from ..report.findings import Flip, Unsure
-from ..report.snaps import KEYED_TURN, Snap
+from ..report.snaps import BREAK, KEYED_TURN, WHIP, Snap
 from ..track_plan import TrackPlan
 from ..turner.planner import plan_turn
 from .elements import RigElements
 from .reasons import control_of
+from .rows import FoundSnap
 from .scan_ranges import ScanRange
-from .scanner import FoundSnap
-from .sudden_turns import CONTEXT, TurnWatcher, turns_in
+from .verdicts import SnapTrial, SnapVerdict
 
 MOST_TRIALS = 4
 
@@ -35,14 +36,14 @@ def keyed_cause(scan_range: ScanRange, elements: RigElements, found: FoundSnap) 
     controls = elements.upstream([*found.element.all_inputs, *found.element.moved])
     candidates = (each for control in controls for each in _listed_steps(scan_range, control, found.snap.frame))
     for _, (control, ref, step) in zip(range(MOST_TRIALS), candidates):
-        if _short_way_removes(scan_range, found, control, ref, step):
+        if outcome := _outcome_of_short_way(scan_range, found, control, ref, step):
             snap, name, frames = found.snap, name_of(control), f"frames {step.start:g} to {step.frame:g}"
             listed = "a flip" if isinstance(step, Flip) else "an unsure step"
             reason = f"The keys of {name} go the long way on {frames}, which is listed as {listed}."
             cause = snap.cause._replace(
                 code=KEYED_TURN, reason=f"{reason} {snap.cause.reason}", control=control_of(control), line=None
             )
-            return snap._replace(cause=cause, advice=f"Short Way on that step of {name} removes this snap.")
+            return snap._replace(cause=cause, advice=f"Short Way on that step of {name} {outcome}.")
     return None
 
 
@@ -72,19 +73,24 @@ def _plays(layer: NlaLayer, step: Flip | Unsure, frame: int) -> bool:
     return step.start < last and first < step.frame
 
 
-def _short_way_removes(
+def _outcome_of_short_way(
     scan_range: ScanRange, found: FoundSnap, control: Rotatable, ref: TrackRef, step: Flip | Unsure
-) -> bool:
+) -> str | None:
+    """What the short way on a step does to the snap, in words. None if it does not help."""
     track, entry = read_track(scan_range.file.index, ref)
     assert track
     plan = TrackPlan(track, entry)
     if not plan.add_turn(plan_turn(track, TurnOptions(frame=step.frame, way="SHORT"), "FIRST")):
-        return False
+        return None
     plan.load()
     with scan_range.playing([found.owner, control]) as player:
         own_clip = player.copies.own_clip(object_of(control), ref.clip)
         with Transaction() as transaction:
             transaction.write(own_clip.rotations[ref.rotation], plan)
-        watcher, first = TurnWatcher(player, [found.owner]), found.snap.frame - 2 - CONTEXT
-        left = watcher.find_in_steps(turns_in(watcher.poses(range(first, first + 4 + 2 * CONTEXT))), first)
-        return all(each.kind != found.snap.kind for each in left)
+        trial = SnapTrial(player, [found.sudden_turn])
+        if trial.verdict(found.sudden_turn) is SnapVerdict.GONE:
+            return "removes this snap"
+        left = trial.left_of(found.sudden_turn)
+    if left and (found.snap.kind, left.kind) == (BREAK, WHIP):
+        return f"removes the jump, and leaves a whip of {math.degrees(left.size):.0f}°"
+    return None

@@ -14,11 +14,12 @@ from mathutils import Vector
 from ..blender.dependents.readers import driven_struct
 from ..blender.finding.index import owner_in
 from ..blender.storage.clips import Rotatable, bone_in_path
-from ..blender.storage.names import full_name_of, name_of, text_of
+from ..blender.storage.names import full_name_of, name_of, split_custom_property, text_of
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of
-from ..report.snaps import BRIDGE_IT, STACKED_KEYS, SWITCH, Cause, Control
+from ..report.snaps import BRIDGE_IT, CYCLE, STACKED_KEYS, SWITCH, Cause, Control
 from .controls import is_handled, moving_controls
+from .cycles import Cycle
 from .elements import BENDY_BONE, RigElement, RigElements, aimed_at
 from .settings import Setting
 from .stacked_keys import StackedKeys
@@ -31,7 +32,9 @@ STRAIGHT = 0.98  # of the chain's length, from its root to its tip
 STRAIGHT_AT_REST = math.radians(1)
 STEEP = 0.5  # the least cosine to the up axis of a target that is above or below
 THROUGH = 0.1  # Blender units between a tracking owner and its target
+MOST_NAMES = 8
 _UNTRIED_ADVICE = {
+    CYCLE: "Let one of those read a bone outside the cycle. Until then it pops after scrubbing, and on a render farm.",
     "driver": "Look at the driver's expression and its curve.",
     SWITCH: "If it should stay in place, match the poses on the frame of the switch.",
     "bendy_bone": "Keep the roll between its two ends under half a turn.",
@@ -74,6 +77,22 @@ def cause_of(
     )
 
 
+def cause_of_cycle(cycle: Cycle) -> Cause:
+    """Name the objects and bones of a dependency cycle, and its constraints and drivers."""
+    owners = _listed([name_of(owner) for owner in cycle.owners])
+    links = _listed([_label_of(element) for element in cycle.elements])
+    words = f"{owners} depend on each other, through {links}. So the pose depends on the frame that was shown before."
+    first = cycle.elements[0]
+    holder = full_name_of(object_of(first.owner))
+    return Cause(first.name, first.type, *control_of(first.owner), CYCLE, words, None, None, holder)
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > MOST_NAMES:
+        names = [*names[: MOST_NAMES - 1], f"{len(names) - MOST_NAMES + 1} more"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
 def with_ik_limit(cause: Cause, element: RigElement) -> Cause:
     """The cause of a snap that has been seen to go once the IK chain's limits are off."""
     if cause.code in ("pole_on_line", STACKED_KEYS) or not element.inputs:
@@ -96,8 +115,14 @@ def _sentence(element: RigElement, words: str) -> str:
         return f"The driver of the shape key {shape_key} on {name_of(element.owner)}: {words}."
     if element.is_deformer:
         return f"The bendy bone {element.name}: {words}."
-    label = f"The driver of {element.name}" if element.is_driver else element.name
-    return f"{label} on {name_of(element.owner)}: {words}."
+    label = _label_of(element)
+    return f"{label[0].upper() if element.is_driver else label[0]}{label[1:]}: {words}."
+
+
+def _label_of(element: RigElement) -> str:
+    datablock = element.struct.id_data
+    holder = name_of(element.owner) if isinstance(datablock, Object) else f"the data {name_of(datablock)}"
+    return f"the driver of {element.name} on {holder}" if element.is_driver else f"{element.name} on {holder}"
 
 
 def _reason_for(player: CopyPlayer, origin: Origin, stacked: StackedKeys | None) -> _Reason:
@@ -132,7 +157,8 @@ def _holder_of(setting: Setting) -> Rotatable | None:
         return setting.in_constraint[0]
     if not isinstance(setting.datablock, Object):
         return None
-    return owner_in(setting.datablock, bone_in_path(setting.path.rpartition('["')[0]))
+    way, _ = split_custom_property(setting.path) or ("", "")
+    return owner_in(setting.datablock, bone_in_path(way))
 
 
 def _of_ik(player: CopyPlayer, element: RigElement, target: Rotatable) -> _Reason:

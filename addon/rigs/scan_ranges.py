@@ -7,23 +7,25 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
-from bpy.types import Object, Scene
+import bpy
+from bpy.types import ID, Object, Scene
 
 from ..blender.finding.index import Index, TrackRef
 from ..blender.finding.nla_stack import NlaLayer
 from ..blender.finding.targets import Targets
 from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
-from ..blender.storage.names import bone_named, bones_by_name, path_of
+from ..blender.storage.names import bone_named, bones_by_name, full_name_of, path_of
 from ..curves.track import ALL_FRAMES, FrameRange
 from ..errors import TargetError
 from ..options import ScanOptions
 from ..playback.copy_player import CopyPlayer
-from ..playback.owners import AT_REST, object_of, parent_of
-from ..playback.references import Followers, with_all_inputs
+from ..playback.owners import AT_REST, object_of, objects_in_view
+from ..playback.references import Followers
 from ..playback.scratch import ScratchData
 from ..report.findings import Flip, Unsure
-from ..report.snaps import Snap
+from ..report.snaps import LastingName, Snap
 
 LAST_FRAME = 1_048_574  # Blender plays nothing beyond
 BEYOND = 100  # frames around a snap that lies outside the scene's range
@@ -53,6 +55,7 @@ class ScanRange:
     obj: Object | None = None  # that plays the clip alone
     clip: Clip | None = None
     at_rest: set[BoneChannel] = field(default_factory=set)
+    lead_in: int = 0  # for a rig that remembers
 
     @property
     def action_name(self) -> str | None:
@@ -64,10 +67,9 @@ class ScanRange:
 
         What other actions key starts from rest, so that nothing depends on what played before.
         """
-        in_view = (each for owner in owners for each in (owner, parent_of(owner)) if each)
-        objects = list(dict.fromkeys(map(object_of, in_view)))
         with self.file.scratch.briefly():
-            player = CopyPlayer(self.file.scratch, self.file.scene, objects)
+            player = CopyPlayer(self.file.scratch, self.file.scene, objects_in_view(owners))
+            player.lead_in = self.lead_in
             if self.obj and self.clip and player.copies.of(self.obj) != self.obj:
                 play_alone(player.copies.of(self.obj), self.clip)
                 put_at_rest(player.copies.of(self.obj), self.at_rest)
@@ -137,22 +139,33 @@ def _actions_alone(
             yield ScanRange(file, owners, frames, _whole_frames(first, last), obj, clip, at_rest)
 
 
-def range_of_snap(file: ScannedFile, snap: Snap, obj: Object) -> ScanRange:
-    """What played when a snap was found whose cause is on `obj`. It has no owners to watch.
-
-    Raises TargetError if that was an action which is gone.
-    """
-    scene, frames = file.scene, range(snap.frame - 1, snap.frame + 1)
+def range_of_snap(file: ScannedFile, snap: Snap) -> ScanRange:
+    """What played when a snap was found. It has no owners to watch. Raises TargetError if some of that is gone."""
+    scene, frames, played_with = file.scene, range(snap.frame - 1, snap.frame + 1), snap.played_with
+    lead_in = played_with.lead_in if played_with else 0
     if snap.action is None:
         is_in_scene = scene.frame_start < snap.frame <= scene.frame_end
         ends = (scene.frame_start, scene.frame_end) if is_in_scene else (snap.frame - BEYOND, snap.frame + BEYOND)
-        return ScanRange(file, [], frames, _whole_frames(*ends))
-    for player in (each for each in with_all_inputs([obj]) if isinstance(each, Object)):
-        clips = _playable_clips(file.index, player)
-        for clip in (clip for clip in clips if clip.action_name == snap.action):
+        return ScanRange(file, [], frames, _whole_frames(*ends), lead_in=lead_in)
+    if played_with and played_with.alone:
+        player_name, action_name, slot_name = played_with.alone
+        obj, action = find(bpy.data.objects, player_name), find(bpy.data.actions, action_name)
+        clips = _playable_clips(file.index, obj) if obj else []
+        for clip in (clip for clip in clips if (clip.action, clip.slot_name) == (action, slot_name)):
             all_frames = _whole_frames(*clip.action.frame_range[:])
-            return ScanRange(file, [], frames, all_frames, player, clip, keyed_bone_channels(clips))
+            return ScanRange(file, [], frames, all_frames, obj, clip, keyed_bone_channels(clips), lead_in)
     raise TargetError(f"{snap.action!r} can no longer be played alone: scan again")
+
+
+def lasting_name(datablock: ID) -> LastingName:
+    return LastingName(datablock.session_uid, full_name_of(datablock))
+
+
+def find(datablocks: Any, name: LastingName) -> Any:
+    """The data-block that a snap has named: after it has been renamed, and also in the same file opened anew."""
+    by_uid = (each for each in datablocks if each.session_uid == name.session_uid)
+    by_name = (each for each in datablocks if full_name_of(each) == name.full_name)
+    return next(by_uid, None) or next(by_name, None)
 
 
 def _playable_clips(index: Index, obj: Object) -> list[Clip]:

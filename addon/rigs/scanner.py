@@ -4,113 +4,149 @@
 """Scanning one range: from its sudden turns to the snaps of the report, without their cures."""
 
 import math
+import time
 from collections.abc import Generator, Hashable
-from typing import NamedTuple
+from dataclasses import replace
 
-import bpy
-from bpy.types import PoseBone
+import numpy as np
+from bpy.types import Object
 
 from ..blender.storage.clips import Rotatable
 from ..playback.copy_player import CopyPlayer
-from ..playback.owners import parent_of, with_ancestors
-from ..report.snaps import SWITCH, WHIP, Snap
+from ..playback.owners import object_of, with_bones
+from ..playback.references import with_all_inputs
+from .blind_spots import REMEMBERS, Unjudged, uses_itasc
+from .cycles import Cycle, Dependence, cycles_behind, remembering
 from .deformers import deformers_of
-from .elements import RigElement, RigElements
-from .reasons import cause_of, control_of, untried_advice
+from .elements import RigElements, downstream
+from .rows import Candidate, FoundSnap, RowMaker, without_edges_of_whips
 from .scan_ranges import ScanRange
-from .stacked_keys import StackedKeys, stacked_keys_of
-from .sudden_turns import CHUNK, SuddenTurn, TurnWatcher
-from .tracing import Origin, Tracer
+from .stacked_keys import stacked_keys_of
+from .sudden_turns import SuddenTurn, TurnWatcher
+from .thresholds import LEAD_IN, PROBES
+from .tracing import Tracer
 
-SEEN, CARRIES_SEEN, UNSEEN = 2, 1, 0
-_UNSEEN_TYPES = ("EMPTY", "ARMATURE", "LATTICE")
+SLICE = 0.4  # seconds of playing between two looks at the keyboard. Each slice makes its copies anew
+GROUP = 100  # owners that are played together at least, since each player has its own cost
 
-
-class FoundSnap(NamedTuple):
-    """A snap, with the data of Blender's that it names."""
-
-    snap: Snap
-    element: RigElement
-    owner: Rotatable
-
-
-class _Candidate(NamedTuple):
-    """A sudden turn that may become a row."""
-
-    sudden_turn: SuddenTurn
-    origin: Origin
-    stacked_keys: StackedKeys | None
-
-    @property
-    def cause(self) -> Hashable:
-        """What all sudden turns that are one row have in common."""
-        return self.stacked_keys or (self.origin.switch or self.origin.element, self.sudden_turn.frame)
+Rows = dict[Hashable, FoundSnap]  # by their cause
 
 
 class Scanner:
-    """Plays scan ranges, and describes their snaps."""
+    """Plays scan ranges, and lists their snaps. It yields only while there are no copies.
 
-    def __init__(self, elements: RigElements) -> None:
-        self.elements = elements
-        self.visibility = visibility_of_all()  # now, since temporary copies will be among the file's objects later
+    `in_slices`: yield several times a second, for a caller that takes input in between.
+    """
+
+    def __init__(self, elements: RigElements, unjudged: Unjudged, *, in_slices: bool) -> None:
+        self.elements, self.unjudged, self.row_maker = elements, unjudged, RowMaker(elements)
+        self.lead_in = 0  # the longest that any group has needed
+        self._slice = SLICE if in_slices else math.inf
+        self._listed_cycles: set[frozenset[Rotatable]] = set()
 
     def snaps(self, scan_range: ScanRange) -> Generator[float, None, list[FoundSnap]]:
-        """Play a range, and return its snaps. It yields the share of the frames that has been played."""
-        rows: dict[Hashable, _Candidate] = {}
+        """Play a range, and return its snaps. It yields the share that has been played."""
+        rows: Rows = {}
+        groups = _groups_of(scan_range.owners)
+        for number, owners in enumerate(groups):
+            for share in self._scan_group(replace(scan_range, owners=owners), rows):
+                yield (number + share) / len(groups)
+        return without_edges_of_whips(list(rows.values()))
+
+    def _scan_group(self, scan_range: ScanRange, rows: Rows) -> Generator[float, None, None]:
+        """Add the rows of one group. If it turns out to remember earlier frames, it is played again with a lead-in."""
+        probes = probe_frames(scan_range.frames)
+        while True:
+            own: Rows = {}
+            suspect_frames: set[int] = set()
+            done = scan_range.frames.start
+            while True:
+                with scan_range.playing(scan_range.owners) as player:
+                    done = self._play_slice(scan_range, player, done, own, suspect_frames)
+                    is_done = done >= scan_range.frames.stop - 1
+                    memory = remembering(player, sorted({*probes, *suspect_frames})) if is_done else {}
+                yield (done - scan_range.frames.start) / max(len(scan_range.frames) - 1, 1)
+                if is_done:
+                    break
+            if not memory or scan_range.lead_in:
+                break
+            rows |= self._rows_of_cycles(scan_range, memory)
+            probes, scan_range = sorted({*probes, *suspect_frames}), replace(scan_range, lead_in=LEAD_IN)
+            self.lead_in = LEAD_IN
+        self.unjudged.add([owner for owner in scan_range.owners if owner in memory], REMEMBERS)
+        for cause, row in own.items():
+            rows[cause] = max(rows.get(cause, row), row, key=lambda each: (each.snap.visible, each.snap.degrees))
+
+    def _play_slice(
+        self, scan_range: ScanRange, player: CopyPlayer, after: int, rows: Rows, suspect_frames: set[int]
+    ) -> int:
+        """Play on from the frame `after` until the time is up, and return the last frame that has been judged."""
+        until = time.monotonic() + self._slice
         moved = list(filter(self.elements.of, scan_range.owners))
         deformers = [each for owner in scan_range.owners for each in deformers_of(owner)]
-        with scan_range.playing(scan_range.owners) as player:
-            tracer = Tracer(scan_range, player, self.elements)
-            chunks = TurnWatcher(player, moved, deformers).sudden_turns(scan_range.frames)
-            for chunks_done, sudden_turns in enumerate(chunks, start=1):
-                for sudden_turn, origin in tracer.causes(sudden_turns):
-                    stacked = (
-                        stacked_keys_of(scan_range, each, sudden_turn.interval) for each in origin.element.inputs
-                    )
-                    row = _Candidate(sudden_turn, origin, next(filter(None, stacked), None))
-                    rows[row.cause] = max(rows.get(row.cause, row), row, key=self._rank)
-                yield min(chunks_done * CHUNK / len(scan_range.frames), 1)
-            return [self._described(scan_range, player, row) for row in _without_edges_of_whips(list(rows.values()))]
+        tracer = Tracer(scan_range, player, self.elements, self.unjudged)
+        for sudden_turns, judged in TurnWatcher(player, moved, deformers).sudden_turns(scan_range.frames, after):
+            for cause, candidate in self._best_by_cause(tracer, sudden_turns).items():
+                suspect_frames.add(candidate.sudden_turn.frame)
+                with self.unjudged.if_it_fails([candidate.sudden_turn.owner]):
+                    row = self.row_maker.row(scan_range, player, candidate)
+                    rows[cause] = max(rows.get(cause, row), row, key=lambda each: each.snap.degrees)
+            if time.monotonic() > until:
+                return judged
+        return scan_range.frames.stop - 1
 
-    def _rank(self, row: _Candidate) -> tuple[int, bool, float]:
-        """Rank the owners that one cause throws. The row is about what can be seen, and then what it moves itself."""
-        owner = row.sudden_turn.owner
-        return self.visibility.get(owner, UNSEEN), owner in row.origin.element.moved, row.sudden_turn.size
+    def _best_by_cause(self, tracer: Tracer, sudden_turns: list[SuddenTurn]) -> dict[Hashable, Candidate]:
+        thrown: dict[Hashable, list[Candidate]] = {}
+        for sudden_turn, origin in tracer.causes(sudden_turns):
+            stacked = (stacked_keys_of(tracer.scan_range, each, sudden_turn.interval) for each in origin.element.inputs)
+            candidate = Candidate(sudden_turn, origin, next(filter(None, stacked), None))
+            thrown.setdefault(candidate.cause, []).append(candidate)
+        return {cause: self.row_maker.best_of(candidates) for cause, candidates in thrown.items()}
 
-    def _described(self, scan_range: ScanRange, player: CopyPlayer, row: _Candidate) -> FoundSnap:
-        sudden_turn, element = row.sudden_turn, row.origin.element
-        cause = cause_of(player, self.elements, row.origin, sudden_turn, row.stacked_keys)
-        snap = Snap(
-            *control_of(sudden_turn.owner),
-            scan_range.action_name,
-            sudden_turn.frame,
-            round(math.degrees(sudden_turn.size), 1),
-            SWITCH if row.origin.switch else sudden_turn.kind,
-            cause,
-            [],
-            untried_advice(cause, row.stacked_keys),
-            self.visibility.get(sudden_turn.owner, UNSEEN) > UNSEEN,
-        )
-        return FoundSnap(snap, element, sudden_turn.owner)
+    def _rows_of_cycles(self, scan_range: ScanRange, memory: dict[Rotatable, Dependence]) -> Rows:
+        """One row for each cycle that makes owners remember, unless an earlier range has listed it."""
+        owners = [owner for owner in memory if not uses_itasc(object_of(owner))]
+        readers = self.elements.readers_among(self.elements.upstream(owners))
+        rows: Rows = {}
+        for cycle in _likeliest(cycles_behind(owners, self.elements), set(memory)):
+            if frozenset(cycle.owners) not in self._listed_cycles:
+                self._listed_cycles.add(frozenset(cycle.owners))
+                reached = downstream(cycle.owners, readers)
+                moved = {owner: memory[owner] for owner in owners if owner in reached}
+                rows[cycle] = self.row_maker.row_of_cycle(scan_range, cycle, moved)
+        return rows
 
 
-def visibility_of_all() -> dict[Rotatable, int]:
-    """The objects and bones that are `SEEN`, and those that carry one of them."""
-    seen: list[Rotatable] = [obj for obj in bpy.data.objects if obj.type not in _UNSEEN_TYPES or obj.is_instancer]
-    seen += [parent for obj in seen if isinstance(parent := parent_of(obj), PoseBone)]
-    seen += [bone for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones if bone.bone.use_deform]
-    return dict.fromkeys(with_ancestors(seen), CARRIES_SEEN) | dict.fromkeys(seen, SEEN)
+def _likeliest(cycles: list[Cycle], remembering_owners: set[Rotatable]) -> list[Cycle]:
+    """The cycles whose own members remember, if there are any. Others may be none for Blender, which sees channels."""
+    cycles = [cycle for cycle in cycles if cycle.elements]
+    return [cycle for cycle in cycles if not remembering_owners.isdisjoint(cycle.owners)] or cycles
 
 
-def _without_edges_of_whips(rows: list[_Candidate]) -> list[_Candidate]:
-    """Leave out each whip that is only the smaller part of a snap on a frame beside it.
+def probe_frames(frames: range) -> list[int]:
+    """A few frames that are spread over a range, without its first."""
+    return sorted(set(np.linspace(frames.start, frames.stop - 1, PROBES + 1)[1:].round().astype(int).tolist()))
 
-    A whip that passes its pole on a whole frame lies in two steps. It is listed with the larger.
+
+def _groups_of(owners: list[Rotatable]) -> list[list[Rotatable]]:
+    """Share the owners out among players, so that looking closely at one character does not play all the others.
+
+    Objects that need the same rig stay together.
     """
-    by_frame = {(row.origin.element, row.sudden_turn.frame): row.sudden_turn for row in rows}
+    by_object: dict[Object, list[Rotatable]] = {}
+    for owner in owners:
+        by_object.setdefault(object_of(owner), []).append(owner)
+    by_rigs: dict[frozenset[Object], list[Rotatable]] = {}
+    for obj, own in by_object.items():
+        rigs = frozenset(each for each in with_all_inputs([obj]) if isinstance(each, Object) and each.pose)
+        by_rigs.setdefault(rigs, []).extend(own)
 
-    def is_edge(turn: SuddenTurn, element: RigElement) -> bool:
-        beside = filter(None, (by_frame.get((element, turn.frame + side)) for side in (-1, 1)))
-        return any(other.kind != WHIP or (other.size, other.frame) > (turn.size, turn.frame) for other in beside)
-
-    return [row for row in rows if not (row.sudden_turn.kind == WHIP and is_edge(row.sudden_turn, row.origin.element))]
+    groups: list[list[Rotatable]] = [[]]
+    size = 0
+    for rigs, own in by_rigs.items():
+        if size >= GROUP:
+            groups.append([])
+            size = 0
+        groups[-1] += own
+        size += max(len(own), len(with_bones(list(rigs))))
+    return groups

@@ -16,10 +16,12 @@ from ..blender.storage.names import has_utf8_name, name_of
 from ..drafts.obstacles import Obstacle
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of, with_bones
+from ..playback.player import Player
 from ..playback.temporary_changes import TemporaryChanges
 from ..report import notes
 from ..report.findings import Smoothed, rounded_degrees
 from ..report.notes import Note
+from ..report.snaps import CYCLE
 from ..report.words import first_and_more
 from ..rotation.arrays import Floats, Mask
 from ..smoother.chains import CONTEXT, Bridged, best_bridges, ranges_around
@@ -29,10 +31,10 @@ from .bridge_keys import BridgeWriter, OwnerBridge, switch_of
 from .bridge_place import clip_on_top, place_for
 from .deformers import deformers_of
 from .elements import RigElement, RigElements
+from .replays import plays_like_the_scene
+from .rows import FoundSnap
 from .scan_ranges import ScanRange
 from .sudden_turns import (
-    LEAST_EXCESS,
-    LEAST_WHIP,
     SuddenTurn,
     TurnWatcher,
     angles_between,
@@ -40,6 +42,8 @@ from .sudden_turns import (
     sizes_of,
     turns_in,
 )
+from .thresholds import LEAST_KINK, LEAST_WHIP
+from .verdicts import SnapTrial
 
 SAME_POSE = math.radians(0.1)
 SAME_PLACE = 1e-4  # Blender units, and as much again for each unit from the origin
@@ -71,16 +75,18 @@ class _Playing(NamedTuple):
 
 
 class SnapSmoother:
-    """Smooths over the snap of `owner` that `element` causes on `frame`. Raises Obstacle where that cannot be done.
+    """Smooths over one snap. Raises Obstacle where that cannot be done.
 
     `frames`: the range that the user has chosen, if any.
     """
 
-    def __init__(
-        self, scan_range: ScanRange, element: RigElement, owner: Rotatable, frame: int, frames: range | None
-    ) -> None:
+    def __init__(self, scan_range: ScanRange, found: FoundSnap, frames: range | None) -> None:
+        element, owner, frame = found.element, found.owner, found.snap.frame
         self.scan_range, self.frame, self.obj = scan_range, frame, object_of(element.owner)
-        if element.is_deformer:
+        self.sudden_turn = found.sudden_turn
+        if found.snap.kind == CYCLE:
+            raise Obstacle(notes.IS_A_CYCLE)
+        if found.sudden_turn.deformer or element.is_deformer:
             raise Obstacle(notes.NO_POSE_TO_BRIDGE)
         self.place = place_for(scan_range, self.obj, frame)
         limits = self.place.limits
@@ -110,20 +116,18 @@ class SnapSmoother:
         raise Obstacle(notes.NO_SWITCH.about(name=solver.name, owner=name_of(solver.owner)))
 
     def plan(self) -> RigBridge | None:
-        """Find a bridge that removes the snap. None if the snap is no longer there."""
+        """Find a bridge that removes the snap. None if the copies no longer show it."""
         with self.scan_range.playing(self.in_view) as player:
-            before = self._play(player)
-            is_snap = np.zeros(before.steps[:, 0].shape, dtype=bool)
-            is_snap[self.window.index(self.frame - 1), 0] = True
-            snaps = self._sudden_turns(before, is_snap)
-            if not snaps:
+            snap = SnapTrial(player, [self.sudden_turn]).left_of(self.sudden_turn)
+            if snap is None:
                 return None
+            before = self._play(player)
             chain, objections = self.bones.chain_in(player, self.window, before.matrices, self.watched[0]), []
             if not np.isfinite(chain.rotations).all():  # scaled to nothing
                 raise Obstacle(notes.NO_BRIDGE)
-            for bridged in best_bridges(chain, self.ranges, snaps[0].size, has_aim=self.bones.has_aim):
+            for bridged in best_bridges(chain, self.ranges, snap.size, has_aim=self.bones.has_aim):
                 try:
-                    return self._tried(bridged, before, snaps[0].size)
+                    return self._tried(bridged, before, snap.size)
                 except Obstacle as objection:
                     objections.append(objection.note)
         raise Obstacle(objections[0])
@@ -134,6 +138,16 @@ class SnapSmoother:
         writer = BridgeWriter(clip, self.place.action_frames(bridge.frames), self.place.other_clips, changes)
         writer.key(bridge.owners, {solver.struct: switch for solver, switch in self.switches.items()})
         return writer
+
+    def prove(self, bridge: RigBridge) -> None:
+        """Raise Obstacle unless the user's own rig, with the bridge keyed, plays as its trial has."""
+        with self.scan_range.playing(self.in_view) as player:
+            matrices = np.array([player.matrices(frame) for frame in bridge.frames])
+        written = player.in_world(matrices, np.array([player.indices[owner] for owner in bridge.played]))
+        if not _are_alike(np.stack(list(bridge.played.values()), axis=1), written):
+            raise Obstacle(notes.NOT_AS_PLANNED)
+        if not plays_like_the_scene(self.scan_range, self.watched, bridge.frames):
+            raise Obstacle(notes.SNAP_UNKNOWN)
 
     def warnings(self, writer: BridgeWriter) -> list[Note]:
         """What the user has to know about the rig's other actions."""
@@ -217,7 +231,7 @@ class SnapSmoother:
             if not _are_alike(before.watcher.player.matrices(other), after.watcher.player.matrices(other)):
                 raise Obstacle(notes.CHANGES_OUTSIDE.about(frame=other))
 
-    def _refuse_other_motion(self, bridged: Bridged, old: Floats, new: Floats, player: CopyPlayer) -> None:
+    def _refuse_other_motion(self, bridged: Bridged, old: Floats, new: Floats, player: Player) -> None:
         """Refuse where Blender does not play the keys as planned: in a faded strip, say, or on a mirrored object."""
         indices = [player.indices[owner] for owner in self.bones.chain]
         old, new = old[:, indices], new[:, indices]
@@ -228,7 +242,7 @@ class SnapSmoother:
 
     def _new_snaps(self, before: _Playing, after: _Playing) -> list[SuddenTurn]:
         growth = (after.steps - before.steps)[:, 1]
-        is_suspect = growth > LEAST_EXCESS
+        is_suspect = growth > LEAST_KINK
         is_suspect[:, 0] |= np.abs(growth[:, 0]) > SAME_POSE
         is_suspect[self.window.index(self.frame - 1), 0] = True
         # A calmer range can also let a fast step beside it stand out.

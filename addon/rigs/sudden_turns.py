@@ -9,34 +9,34 @@ but far faster than on the frames around it. Whether keys or the rig have done t
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..blender.storage.clips import Rotatable
-from ..playback.copy_player import CopyPlayer
 from ..playback.owners import parent_of
+from ..playback.player import Player
 from ..report.snaps import BREAK, WHIP
 from ..rotation.arrays import Floats, Mask
 from .deformers import DeformerReader
 from .elements import RigElement
+from .thresholds import (
+    BREAK_KEEPS,
+    CONTEXT,
+    EVEN_WHIP_CONTRAST,
+    HALVINGS,
+    LEAST_BREAK,
+    LEAST_KINK,
+    LEAST_WHIP,
+    WHIP_CONTRAST,
+    WHIP_HALVINGS,
+    WHIP_PEAK,
+)
 
-LEAST_STEP = math.radians(20)  # in one frame, both in the world and against the parent
-LEAST_EXCESS = math.radians(10)  # over the slower of the steps beside it, unless it is a quarter turn or more
-LEAST_KINK = math.radians(13)  # a smaller step is looked at too, if it differs by this from both steps beside it
-HALVINGS = 6
-LEAST_BREAK = math.radians(15)  # what is left of a break after all halvings
-BREAK_KEEPS = 0.8  # of its size in the last one
-LEAST_WHIP = math.radians(60)
-WHIP_HALVINGS = 3
-WHIP_PEAK = 1.7  # its fastest eighth over its mean speed, if it lies in one part of the frame. An ease has 1.5
-WHIP_CONTRAST = 2.5  # over the median of the six steps around it
-EVEN_WHIP_CONTRAST = 4  # the same for a whip that takes the whole frame
 WORLD, PARENT = 0, 1  # the two spaces of a pose
 CHUNK = 32  # frames that are held in memory at once
-CONTEXT = 3  # steps on either side
 
 
 class SuddenTurn(NamedTuple):
@@ -56,7 +56,7 @@ class TurnWatcher:
     Its arrays have a column for each owner, and then for each deformer.
     """
 
-    def __init__(self, player: CopyPlayer, owners: list[Rotatable], deformers: Sequence[RigElement] = ()) -> None:
+    def __init__(self, player: Player, owners: list[Rotatable], deformers: Sequence[RigElement] = ()) -> None:
         self.player, self.owners, self.deformers = player, owners, deformers
         self._reader = DeformerReader(player, deformers)
         parents = [parent_of(owner) for owner in owners]
@@ -66,6 +66,15 @@ class TurnWatcher:
         indices = np.array([player.indices[owner] for owner in pairs], dtype=np.intp)
         self._numbers, self._pairs = np.unique(indices, return_inverse=True)
         self._has_zero_scale = np.zeros(len(self._numbers), dtype=bool)
+
+    @property
+    def columns(self) -> int:
+        return len(self.owners) + len(self.deformers)
+
+    def column_of(self, sudden_turn: SuddenTurn) -> int:
+        if sudden_turn.deformer:
+            return len(self.owners) + self.deformers.index(sudden_turn.deformer)
+        return self.owners.index(sudden_turn.owner)
 
     def poses(self, frames: Sequence[float]) -> Floats:
         """Rotation matrices (frames, 2, columns, 3, 3): in the world, and against the parent."""
@@ -91,37 +100,43 @@ class TurnWatcher:
     def _rotations_in(self, matrices: Floats) -> Floats:
         return rotations_in(self.player.in_world(matrices, self._numbers))
 
-    def sudden_turns(self, frames: range) -> Iterator[list[SuddenTurn]]:
-        """Play `frames`, and yield the sudden turns of each chunk of them."""
-        first, last = frames.start, frames.stop - 1
+    def sudden_turns(self, frames: range, after: int) -> Iterator[tuple[list[SuddenTurn], int]]:
+        """Play `frames`, and yield the sudden turns of each chunk, with the last frame that has been judged.
+
+        It starts with the step that leaves the frame `after`, so that a scan can go on where it has paused.
+        """
+        first, last = max(after - CONTEXT, frames.start), frames.stop - 1
         previous = self.poses([first])
         unknown = np.zeros((CONTEXT, *previous.shape[1:-1]))
-        turns, first_step = unknown, first - CONTEXT
+        turns, first_step = unknown[after - first :], after - CONTEXT
         for start in range(first + 1, last + 1, CHUNK):
             poses = np.concatenate([previous, self.poses(range(start, min(start + CHUNK, last + 1)))])
             is_last = start + CHUNK > last
             turns = np.concatenate([turns, turns_in(poses), unknown[: CONTEXT * is_last]])
-            yield self.find_in_steps(turns, first_step)
+            found = self.find_in_steps(turns, first_step, played=dict(enumerate(poses, start - 1)))
             # The last steps are judged with the next chunk, which has those that follow them.
             first_step += max(len(turns) - 2 * CONTEXT, 0)
             turns, previous = turns[-2 * CONTEXT :], poses[-1:]
+            yield found, first_step + CONTEXT
 
-    def find_in_steps(self, turns: Floats, first_step: int, only: Mask | bool = True) -> list[SuddenTurn]:
+    def find_in_steps(
+        self, turns: Floats, first_step: int, only: Mask | bool = True, played: dict[int, Floats] | None = None
+    ) -> list[SuddenTurn]:
         """Find the sudden turns among some steps.
 
         `turns` (steps, 2, columns, 3) start with the step that leaves the frame `first_step`.
-        The outer steps are only context. `only` picks among the inner ones.
+        The outer steps are only context. `only` picks among the inner ones. `played`: poses that are known.
         """
         sizes = sizes_of(turns)
         before, inner, after = (slice(CONTEXT + shift, shift - CONTEXT) for shift in (-1, 0, 1))
         local, smaller = sizes[:, 1], sizes.min(axis=1)
-        is_unsteady = local[inner] > np.minimum(np.minimum(local[before], local[after]) + LEAST_EXCESS, math.pi / 2)
+        is_unsteady = local[inner] > np.minimum(np.minimum(local[before], local[after]) + LEAST_KINK, math.pi / 2)
         kinks = np.minimum(sizes_of(turns[inner] - turns[before]), sizes_of(turns[inner] - turns[after])).min(axis=1)
-        is_suspect = only & ((is_unsteady & (smaller[inner] > LEAST_STEP)) | (kinks > LEAST_KINK))
+        is_suspect = only & ((is_unsteady & (smaller[inner] > LEAST_BREAK)) | (kinks > LEAST_KINK))
 
         found = []
         for step in (np.flatnonzero(is_suspect.any(axis=1)) + CONTEXT).tolist():
-            pose_at = cache(lambda frame: self.poses([frame])[0])  # most suspects of a frame halve alike
+            pose_at = cache(partial(self._pose_at, played or {}))  # most suspects of a frame halve alike
             for column in np.flatnonzero(is_suspect[step - CONTEXT]).tolist():
                 size = float(smaller[step, column])
                 around = local[step - CONTEXT : step + CONTEXT + 1, column].tolist()
@@ -135,13 +150,17 @@ class TurnWatcher:
                     found.append(SuddenTurn(owner, first_step + step + 1, *how, deformer))
         return found
 
+    def _pose_at(self, played: dict[Any, Floats], frame: float) -> Floats:
+        return played[frame] if frame in played else self.poses([frame])[0]
 
-class _Halving(NamedTuple):
+
+class _Halving:
     """Halves a frame again and again, to tell a break or a whip from fast motion."""
 
-    pose_at: Callable[[float], Floats]
-    column: int
-    pace: Floats  # the turn of a frame beside it. Against such motion, a break may make a step smaller
+    def __init__(self, pose_at: Callable[[float], Floats], column: int, pace: Floats) -> None:
+        """`pace`: the turn of a frame beside it. Against such motion, a break may make a step smaller."""
+        self.pose_at, self.column, self.pace = pose_at, column, pace
+        self._excesses: dict[tuple[float, float], float] = {}
 
     def judge(self, frame: int, size: float, contrast: float) -> tuple[float, str, tuple[float, float]] | None:
         """The size, kind and interval of the sudden turn in the step that leaves `frame`, if there is one."""
@@ -168,8 +187,10 @@ class _Halving(NamedTuple):
 
     def _excess(self, interval: tuple[float, float]) -> float:
         """How far the turn within `interval` is from what the pace beside it would give."""
-        turn = turns_in(np.array([self.pose_at(moment)[PARENT, self.column] for moment in interval]))[0]
-        return min(float(sizes_of(turn - self.pace * (interval[1] - interval[0]))), math.pi)
+        if interval not in self._excesses:
+            turn = turns_in(np.array([self.pose_at(moment)[PARENT, self.column] for moment in interval]))[0]
+            self._excesses[interval] = min(float(sizes_of(turn - self.pace * (interval[1] - interval[0]))), math.pi)
+        return self._excesses[interval]
 
 
 def angles_between(one: Floats, other: Floats) -> Floats:

@@ -20,8 +20,8 @@ from ..playback.temporary_changes import TemporaryChanges
 from ..report.snaps import Cure
 from . import curing
 from .bridge_place import place_for
+from .rows import FoundSnap
 from .scan_ranges import ScanRange
-from .scanner import FoundSnap
 from .sudden_turns import angles_between, rotations_in
 
 SAME = 1e-3  # in a matrix

@@ -4,7 +4,7 @@
 """Following a sudden turn to the constraint or driver whose inputs move smoothly while its result does not."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
@@ -12,24 +12,28 @@ from typing import Any, NamedTuple
 from ..blender.storage.clips import Rotatable
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import parent_of
+from ..playback.temporary_changes import TemporaryChanges
 from ..report.snaps import WHIP
+from .blind_spots import Unjudged
 from .elements import DRIVER, RigElement, RigElements
 from .scan_ranges import ScanRange
 from .settings import Setting
 from .stacked_keys import stacked_keys_of
-from .sudden_turns import CONTEXT, LEAST_WHIP, SuddenTurn
-
-AS_SUDDEN = 0.8  # an input is sudden too if its motion is at least this concentrated, beside the turn's
-BREAK_SHARE = 0.1  # what has this much of a frame's motion within a 64th of it jumps
-LEAST_TURN = 0.05  # of the sudden turn. An input that turns less has no part in it
-LEAST_SHIFT = 1e-3  # in Blender units
-LEAST_CHANGE = 0.01  # of a setting
-# How large a keyed cut has to be, to explain a turn of over 60°, as a share of that. A shift counts as seen from afar.
-TURN_EXPLAINS, SHIFT_EXPLAINS = 0.25, 0.1
-BESIDE_SWITCH = 0.5  # the same for a turn of any size, where a constraint is switched too
-CUT_CONTRAST = 10  # over the frames around it, for a step that explains a whip within a part of its frame
-FAST_CONTRAST = 2  # the same for a whip that takes the whole frame
-REMOVED = 0.4  # of the sudden turn: if less is left without an element, that was the cause
+from .sudden_turns import SuddenTurn
+from .thresholds import (
+    AS_SUDDEN,
+    BESIDE_SWITCH,
+    BREAK_SHARE,
+    CONTEXT,
+    CUT_CONTRAST,
+    LEAST_TURN,
+    LEAST_WHIP,
+    LEFT_OVER,
+    SAME_PLACE,
+    SHIFT_EXPLAINS,
+    TURN_EXPLAINS,
+    WHIP_CONTRAST,
+)
 
 
 class Origin(NamedTuple):
@@ -50,19 +54,23 @@ class _Snapshot(NamedTuple):
 class Tracer:
     """Finds the causes of the sudden turns in one scan range."""
 
-    def __init__(self, scan_range: ScanRange, player: CopyPlayer, elements: RigElements) -> None:
-        self.scan_range, self.player, self.elements = scan_range, player, elements
+    def __init__(self, scan_range: ScanRange, player: CopyPlayer, elements: RigElements, unjudged: Unjudged) -> None:
+        self.scan_range, self.player, self.elements, self.unjudged = scan_range, player, elements, unjudged
 
-    def causes(self, sudden_turns: list[SuddenTurn]) -> Iterator[tuple[SuddenTurn, Origin]]:
-        """Yield each sudden turn with its origin, except for those that were keyed."""
+    def causes(self, sudden_turns: list[SuddenTurn]) -> list[tuple[SuddenTurn, Origin]]:
+        """Each sudden turn with its origin, except for those that were keyed."""
         by_interval: dict[tuple[float, float], list[SuddenTurn]] = {}
         for sudden_turn in sudden_turns:
             by_interval.setdefault(sudden_turn.interval, []).append(sudden_turn)
+        found = []
         for group in by_interval.values():
-            tracer = _IntervalTracer(self, group)
-            for each in group:
-                if origin := tracer.origin_in(each.deformer) if each.deformer else tracer.origin_of(each.owner):
-                    yield each, origin
+            with self.unjudged.if_it_fails([each.owner for each in group]):
+                tracer = _IntervalTracer(self, group)
+                for each in group:
+                    with self.unjudged.if_it_fails([each.owner]):
+                        origin = tracer.origin_in(each.deformer) if each.deformer else tracer.origin_of(each.owner)
+                        found += [(each, origin)] if origin else []
+        return found
 
     def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> _Snapshot:
         player = self.player
@@ -81,7 +89,7 @@ class _IntervalTracer:
     """
 
     def __init__(self, tracer: Tracer, group: list[SuddenTurn]) -> None:
-        self.scan_range, self.elements, self.avoided = tracer.scan_range, tracer.elements, tracer.player.avoided
+        self.scan_range, self.elements, self.player = tracer.scan_range, tracer.elements, tracer.player
         largest = max(group, key=lambda sudden_turn: sudden_turn.size)
         frame, self.interval = largest.frame, largest.interval
         self.is_whole_frame = self.interval == (frame - 1, frame)
@@ -128,7 +136,7 @@ class _IntervalTracer:
         for element in elements:
             for setting in filter(self._jumps, element.settings):
                 return self._through_setting(element, setting)
-        culprit = elements[0] if len(elements) == 1 else self._by_removing(owner, elements)
+        culprit = elements[0] if len(elements) == 1 else self._by_switching_off(owner, elements)
         return Origin(culprit) if culprit else None
 
     def _through_setting(self, element: RigElement, setting: Setting) -> Origin | None:
@@ -167,16 +175,16 @@ class _IntervalTracer:
         """The distance to the nearest target, over which a shift becomes a turn."""
         worlds = self.ends[0].worlds
         distances = (_shift(worlds[each.moved[-1]], worlds[source]) for each in elements for source in each.inputs)
-        return min((distance for distance in distances if distance > LEAST_SHIFT), default=1.0)
+        return min((distance for distance in distances if distance > SAME_PLACE), default=1.0)
 
     def _is_sudden(self, source: Rotatable) -> bool:
         return self._moves_suddenly(_world_of(source))
 
     def _moves_suddenly(self, matrix_in: Callable[[_Snapshot], Any]) -> bool:
-        return self._stands_out(matrix_in, _turn, self.least_turn) or self._stands_out(matrix_in, _shift, LEAST_SHIFT)
+        return self._stands_out(matrix_in, _turn, self.least_turn) or self._stands_out(matrix_in, _shift, SAME_PLACE)
 
     def _jumps(self, setting: Setting) -> bool:
-        return self._stands_out(lambda state: state.values[setting], lambda one, other: abs(one - other), LEAST_CHANGE)
+        return self._stands_out(lambda state: state.values[setting], lambda one, other: abs(one - other), SAME_PLACE)
 
     def _stands_out(self, read: Callable[[_Snapshot], Any], measure: Callable[[Any, Any], float], least: float) -> bool:
         """Whether something changes as suddenly as the turn, and by more than `least`."""
@@ -188,24 +196,21 @@ class _IntervalTracer:
         steps = [measure(*pair) for pair in pairwise(map(read, self.around))]
         step = steps.pop(CONTEXT)
         if self.is_whole_frame:
-            return step > FAST_CONTRAST * median(steps)
+            return step > WHIP_CONTRAST * median(steps)
         return step > CUT_CONTRAST * max(steps[CONTEXT - 1 : CONTEXT + 1])
 
-    def _by_removing(self, owner: Rotatable, elements: list[RigElement]) -> RigElement | None:
-        """Take the elements off a copy until the sudden turn goes, and return that one.
+    def _by_switching_off(self, owner: Rotatable, elements: list[RigElement]) -> RigElement | None:
+        """Switch the copy's elements off until the sudden turn goes, and return that one.
 
-        It starts with the last, since removing one that only feeds the culprit would take the sudden turn away too.
+        It starts with the last, since one that only feeds the culprit would take the sudden turn along too.
         """
-        if not elements:
-            return None
         before, after = map(_world_of(owner), self.ends)
         measure = _turn if _turn(before, after) > self.least_turn else _shift
-        with self.scan_range.playing([owner]) as player:
-            player.avoided = self.avoided
-            for element, copy in [(element, element.among(player.copies)) for element in reversed(elements)]:
-                copy.remove()
-                left = measure(*(_world_at(player, owner, moment) for moment in self.interval))
-                if left < REMOVED * measure(before, after):
+        with TemporaryChanges() as changes:
+            for element in reversed(elements):
+                element.switch_off(self.player.copies, changes)
+                left = measure(*(_world_at(self.player, owner, moment) for moment in self.interval))
+                if left < LEFT_OVER * measure(before, after):
                     return element
         return None
 

@@ -26,13 +26,13 @@ from ..rotation.arrays import Floats, Mask
 from . import cures, curing
 from .blind_spots import keeps_history
 from .elements import RigElement, RigElements, downstream
+from .rows import FoundSnap
 from .scan_ranges import ScanRange
-from .scanner import FoundSnap
 from .side_effects import Comparison, changes_rest_pose, keeps_job, rest_poses
-from .sudden_turns import CHUNK, CONTEXT, LEAST_STEP, TurnWatcher, sizes_of, turns_in
+from .sudden_turns import CHUNK, SuddenTurn, TurnWatcher, angles_between, sizes_of, turns_in
+from .thresholds import AROUND, CONTEXT, LEAST_BREAK, LEAST_KINK, LEFT_OVER
+from .verdicts import SnapTrial, SnapVerdict
 
-AROUND = 2  # frames on either side that belong to the snap
-LEFT_OVER = 0.4  # of the snap: more than that, and it has only been softened
 AS_LITTLE = 5  # degrees. Of cures that move other frames about as little, the one that was tried first is preferred
 
 
@@ -71,7 +71,11 @@ class Trials:
         self._measured = [owner for owner in self._in_view if isinstance(owner, Object) or owner in counts]
         # The owners on which a new snap would count. The measured ones come first.
         self._watched = list(dict.fromkeys([*self._measured, *filter(elements.of, self._in_view)]))
-        self._columns = {owner: column for column, owner in enumerate(self._watched)}
+        self._deformers = list(dict.fromkeys(filter(None, (each.sudden_turn.deformer for each in found))))
+        self._columns = {watched: column for column, watched in enumerate([*self._watched, *self._deformers])}
+
+    def _column_of(self, sudden_turn: SuddenTurn) -> int:
+        return self._columns[sudden_turn.deformer or sudden_turn.owner]
 
     def _with_followers(self, objects: list[Object]) -> list[Rotatable]:
         followers = (each for obj in dict.fromkeys(objects) for each in self._scan_range.file.followers.of(obj))
@@ -108,15 +112,11 @@ class Trials:
 
     def _test_removal(self, trials: list[_Trial]) -> None:
         """Keep the snaps that each cure removes, by a quick trial on the few frames around them."""
-        snaps = [each for trial in trials for each in trial.snaps]
-        owners = {owner: column for column, owner in enumerate(dict.fromkeys(each.owner for each in snaps))}
-        frames = sorted({frame for each in snaps for frame in self._near(each)})
-        with self._trying(trials, list(owners)) as player:
-            poses = dict(zip(frames, TurnWatcher(player, list(owners)).poses(frames)[:, 1]))
-        for trial in trials:
-            near = (np.array([poses[frame][owners[each.owner]] for frame in self._near(each)]) for each in trial.snaps)
-            steps = (sizes_of(turns_in(each)) for each in near)
-            trial.snaps = [each for each, own in zip(trial.snaps, steps) if is_removed(own, each.snap.degrees)]
+        snaps = [each.sudden_turn for trial in trials for each in trial.snaps]
+        with self._trying(trials, [snap.owner for snap in snaps]) as player:
+            played = SnapTrial(player, snaps)
+            for trial in trials:
+                trial.snaps = [each for each in trial.snaps if _is_cured(played, each.sudden_turn)]
 
     def _test_rest_pose(self, trials: list[_Trial]) -> None:
         if not self._bones:
@@ -134,18 +134,23 @@ class Trials:
 
     def _test_whole_range(self, trials: list[_Trial]) -> None:
         """Play the whole range. Keep the cures that tear nothing, add no snap, and leave the rig its job."""
-        comparison, turns_before = self._before
-        shares, all_turns = _shares(trials, self._watched), []
+        comparison, turns_before, deformed_before = self._before
+        shares, all_turns = _shares(trials, [*self._watched, *(each.owner for each in self._deformers)]), []
         with self._trying(trials, self._in_view) as player:
-            watcher = TurnWatcher(player, self._watched)
-            for before, (after, poses, turns) in zip(comparison.before, self._chunks(watcher)):
+            watcher, first_deformer = TurnWatcher(player, self._watched, self._deformers), len(self._watched)
+            for before, deformed, (after, poses, turns) in zip(
+                comparison.before, deformed_before, self._chunks(watcher)
+            ):
                 changes, tears = comparison.changes(before, after), comparison.tears(before, after)
+                all_turned = np.hstack([changes.turns, angles_between(deformed, poses[:, 0, first_deformer:])])
                 for trial, share in zip(trials, shares):
                     measured = share[: len(self._measured)]
                     trial.snaps = [] if tears[measured].any() else trial.snaps
-                    trial.turns.append(changes.turns[:, measured].max(axis=1, initial=0))
+                    trial.turns.append(
+                        all_turned[:, np.append(measured, share[first_deformer:])].max(axis=1, initial=0)
+                    )
                     trial.shifts.append(changes.shifts[:, measured].max(axis=1, initial=0))
-                    trial.poses.append(poses[:, 0, self._columns[self._by_element[trial.element][0].owner]])
+                    trial.poses.append(poses[:, 0, self._column_of(self._by_element[trial.element][0].sudden_turn)])
                 if not any(trial.snaps for trial in trials):
                     return
                 all_turns.append(turns)
@@ -154,27 +159,28 @@ class Trials:
         for trial, share in zip(trials, shares):
             is_away = np.logical_and.reduce([self._is_away(each)[1:] for each in self._by_element[trial.element]])
             steps = (each[is_away, 0] for each in (turns_before, turns_after))
-            old, new = (each[:, [self._columns[snap.owner] for snap in trial.snaps]].swapaxes(0, 1) for each in steps)
+            columns = [self._column_of(each.sudden_turn) for each in trial.snaps]
+            old, new = (each[:, columns].swapaxes(0, 1) for each in steps)
             is_kept = [keeps_job(trial.element, trial.cure, *pair) for pair in zip(old, new)]
             trial.snaps = [] if has_new_snap[share].any() else [s for s, kept in zip(trial.snaps, is_kept) if kept]
 
     def _with_new_snaps(self, watcher: TurnWatcher, trials: list[_Trial], shares: list[Mask], after: Floats) -> Mask:
         """The watched owners that have a new snap. A step that has grown a lot counts as one, whatever its kind."""
         frames, growth = self._scan_range.all_frames, sizes_of(after[:, 1]) - sizes_of(self._before[1][:, 1])
-        has_snap: Mask = np.asarray((growth > 2 * LEAST_STEP).any(axis=0))
+        has_snap: Mask = np.asarray((growth > 3 * LEAST_BREAK).any(axis=0))
         is_near = np.zeros(growth.shape, dtype=bool)
         for trial, share in zip(trials, shares):
             for each in trial.snaps:
                 is_near[np.ix_(~self._is_away(each)[1:], share)] = True
-        is_new = (growth > LEAST_STEP / 2) | (is_near & (np.abs(growth) > math.radians(1)))
+        is_new = (growth > LEAST_KINK) | (is_near & (np.abs(growth) > math.radians(1)))
         padded = np.pad(after, ((CONTEXT, CONTEXT), (0, 0), (0, 0), (0, 0)))
         for sudden_turn in watcher.find_in_steps(padded, frames[0] - CONTEXT, only=is_new & ~has_snap):
-            has_snap[self._columns[sudden_turn.owner]] = True
+            has_snap[self._column_of(sudden_turn)] = True
         return has_snap
 
     def _chunks(self, watcher: TurnWatcher) -> Iterator[tuple[Floats, Floats, Floats]]:
         """The whole range in pieces: the matrices, the watched owners' poses, and the turns that lead to those."""
-        frames, previous = self._scan_range.all_frames, np.zeros((0, 2, len(watcher.owners), 3, 3))
+        frames, previous = self._scan_range.all_frames, np.zeros((0, 2, watcher.columns, 3, 3))
         for start in range(0, len(frames), CHUNK):
             matrices, poses = watcher.matrices_and_poses(frames[start : start + CHUNK])
             yield matrices, poses, turns_in(np.concatenate([previous, poses])).astype(np.float32)
@@ -213,17 +219,21 @@ class Trials:
             return rest_poses(player, self._bones, sorted({each.snap.frame for each in self._found}))
 
     @cached_property
-    def _before(self) -> tuple[Comparison, Floats]:
-        """The whole range without a cure, and the watched owners' turns in it."""
+    def _before(self) -> tuple[Comparison, Floats, list[Floats]]:
+        """The whole range without a cure, the turns of all that is watched, and the deformers' poses in chunks."""
         with self._scan_range.playing(self._in_view) as player:
-            chunks = [(matrices, turns) for matrices, _, turns in self._chunks(TurnWatcher(player, self._watched))]
-        matrices, turns = zip(*chunks)
-        return Comparison(player, self._measured, list(matrices)), np.concatenate(turns)
+            watcher, first_deformer = TurnWatcher(player, self._watched, self._deformers), len(self._watched)
+            chunks = [
+                (each, turns, poses[:, 0, first_deformer:].copy()) for each, poses, turns in self._chunks(watcher)
+            ]
+        matrices, turns, deformed = zip(*chunks)
+        return Comparison(player, self._measured, list(matrices)), np.concatenate(turns), list(deformed)
 
 
-def is_removed(steps: Floats, degrees: float) -> bool:
-    """Whether the steps around a snap of that size no longer have one that stands out from the slowest."""
-    return bool(steps.max() - steps.min() <= LEFT_OVER * math.radians(degrees))
+def _is_cured(played: SnapTrial, snap: SuddenTurn) -> bool:
+    """Whether a snap is gone, and has left no step that stands out from the slowest around it."""
+    is_calm = np.ptp(played.steps_near(snap)) <= LEFT_OVER * snap.size
+    return bool(is_calm) and played.verdict(snap) is SnapVerdict.GONE
 
 
 def _in_rounds(trials: list[_Trial]) -> list[list[_Trial]]:

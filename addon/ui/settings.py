@@ -8,7 +8,7 @@ from typing import Any
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 from bpy.types import Context, UILayout
 
-from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options, ScanOptions
+from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options, PlayOptions
 
 SCOPES = (
     ("SHOWN", "Shown Channels", "The rotation channels that the editor shows, in the actions that it shows", 5),
@@ -97,7 +97,7 @@ class ConvertProperties:
 class ScanProperties:
     """The properties of the operator Scan Rigs."""
 
-    __annotations__ = {"frame_range": range_property(**FORGET), **switch_properties(ScanOptions, **FORGET)}
+    __annotations__ = {"frame_range": range_property(**FORGET), **switch_properties(PlayOptions, **FORGET)}
 
 
 def adopt(context: Context, operator: Any) -> None:

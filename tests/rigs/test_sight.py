@@ -183,11 +183,7 @@ def test_a_driven_twist_bone_is_offered_swing_and_twist_first():
 
 
 def test_a_switch_of_the_rig_is_tried():
-    rig = rig_kit.ik_past_its_pole().id_data
-    shin, rig["use_pole"] = rig.pose.bones["shin"], 1
-    constrained(shin, "IK", target=shin.constraints[0].target, chain_count=2)
-    for constraint, expression in zip(shin.constraints, ("1 - var", "var")):
-        rig_kit.drive(constraint, "mute", -1, rig, '["use_pole"]', expression)
+    rig = rig_kit.leg_with_a_pole_switch("use_pole")
     assert unflip.cure(only_snap()).words == "Turn off use_pole of Rig" and steps(rig.pose.bones["thigh"]).max() < 10
     rig["use_pole"] = 1
     rig.keyframe_insert('["use_pole"]', frame=1)

@@ -15,6 +15,8 @@ from bpy.types import ID, Object, PoseBone, bpy_struct
 from ...report.words import spelt_out
 
 _SPELT_OUT = re.compile("<[89A-F][0-9A-F]>")
+_QUOTED_TEXT = r'(?:[^"\\]|\\.)*'
+_CUSTOM_PROPERTY = re.compile(rf'((?:[^"]|"{_QUOTED_TEXT}")*)\["({_QUOTED_TEXT})"\]', re.DOTALL)
 
 
 def text_of(struct: bpy_struct, property_name: str) -> str:
@@ -49,6 +51,12 @@ def path_from_id(struct: bpy_struct) -> str:
         return spelt_out(struct.path_from_id())
     except UnicodeDecodeError as error:
         return spelt_out(error.object)
+
+
+def split_custom_property(path: str) -> tuple[str, str] | None:
+    """The path to what has a custom property, and its name. None for a path that leads to no custom property."""
+    match = _CUSTOM_PROPERTY.fullmatch(path)
+    return (match[1], bpy.utils.unescape_identifier(match[2])) if match else None
 
 
 def has_utf8_name(bone: PoseBone) -> bool:

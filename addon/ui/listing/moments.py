@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...report.snaps import BREAK, Snap
+from ...report.snaps import BREAK, CYCLE, Snap
 from ...report.words import counted
 from .rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, URGENCY, Frames, Row
 
@@ -55,7 +55,8 @@ class Moment:
     @property
     def who(self) -> str:
         names = list(dict.fromkeys(self.names))
-        return names[0] if len(names) == 1 else counted(len(names), "control" if self.rows else "bone")
+        noun = "control" if self.rows else "bone" if all(snap.bone for _, snap in self.snaps) else "object"
+        return names[0] if len(names) == 1 else counted(len(names), noun)
 
     @property
     def is_minor(self) -> bool:
@@ -73,8 +74,14 @@ def moments_of(rows: list[Row], snaps: list[Snap], gone: Mapping[int, str]) -> l
             place = row.frames or row.track_id
             by_step.setdefault((*row.track_id[:2], place, topic, row.category == DONE), []).append(row)
     by_frame: dict[Hashable, list[tuple[int, Snap]]] = {}
+    known: dict[Hashable, Hashable] = {}
     for number, snap in enumerate(snaps):
-        by_frame.setdefault((snap.object, snap.action, snap.frame), []).append((number, snap))
+        # Two eyes are one moment, be it that they hang from one head or follow one control.
+        character = snap.played_with.character if snap.played_with else snap.object
+        ties = [(each, snap.action, snap.frame, snap.kind == CYCLE) for each in (character, snap.cause.control) if each]
+        key = next((known[tie] for tie in ties if tie in known), ties[0])
+        known |= dict.fromkeys(ties, key)
+        by_frame.setdefault(key, []).append((number, snap))
 
     moments = [
         Moment(key, tuple(sorted(own, key=lambda row: URGENCY.index(row.category)))) for key, own in by_step.items()

@@ -16,7 +16,7 @@ from bpy.types import Action, Context, Depsgraph, Object, Scene
 
 from ...errors import TargetError
 from ...jobs.editor import bone_named, name_of, select_bone
-from ...jobs.scanning import is_still_there, with_cures_tried
+from ...jobs.scanning import SnapVerdict, verdict, with_cures_tried
 from ...jobs.smoothing import SnapPreview, preview_snap
 from ...report.findings import bridge_in_words
 from ...report.notes import Note
@@ -26,6 +26,7 @@ from .. import handlers
 from . import looping, places, shown_action
 
 GONE = "It is no longer there."
+UNKNOWN = "Unflip cannot tell whether it is still there, since what it was found with has changed. Press Find."
 MOST_REPLAYS = 20  # after one edit. The others stay out of date
 
 
@@ -38,8 +39,10 @@ class ScanState:
     cured: dict[int, str] = field(default_factory=dict)  # by place in the report's `snaps`: what was done, in words
     tried: set[int] = field(default_factory=set)  # the places whose cures have been tried
     out_of_date: set[int] = field(default_factory=set)  # the places that have not been played since the last edit
+    unknown: set[int] = field(default_factory=set)  # those of them that could not be played again
     around: int | None = None  # the frame, if only those near it were played
     version: int = 0  # counts the changes to all this
+    edits: int = 0  # counts whatever the user does to the file
     is_busy: bool = False
     bridge: SnapPreview | Note | None = None  # what Smooth Over would do to the active snap
 
@@ -60,7 +63,7 @@ def active_snap() -> Snap | None:
 def show_report(report: Report | None, around: int | None = None) -> None:
     state.around = around
     state.report, state.active, state.cured, state.tried, state.bridge = report, -1, {}, set(), None
-    state.out_of_date = set()
+    state.out_of_date, state.unknown = set(), set()
     _redraw()
 
 
@@ -68,10 +71,21 @@ def play_again() -> None:
     """After one of Unflip's own edits, play each listed snap again, and mark those that have gone."""
     with own_updates():
         for number in [number for number in range(len(listed())) if number not in state.cured][:MOST_REPLAYS]:
-            state.out_of_date.discard(number)
-            if not is_still_there(listed()[number]):
-                state.cured[number] = GONE
+            _try_again(number)
     _redraw()
+
+
+def _try_again(number: int) -> None:
+    """Play a listed snap again. One that cannot be played stays out of date, and is not counted as gone."""
+    found = verdict(listed()[number])
+    state.cured.pop(number, None)
+    state.out_of_date.discard(number)
+    state.unknown.discard(number)
+    if found is SnapVerdict.GONE:
+        state.cured[number] = GONE
+    elif found is SnapVerdict.UNKNOWN:
+        state.out_of_date.add(number)
+        state.unknown.add(number)
 
 
 @contextmanager
@@ -129,12 +143,10 @@ def go_to(context: Context, number: int) -> None:
         looping.stop()
         shown_action.go_back()
         if number in state.out_of_date:
-            state.out_of_date.remove(number)
-            state.cured.pop(number, None)
-            if not is_still_there(listed()[number]):
-                state.cured[number] = GONE
-        snap = with_cures(number) if active_snap() else listed()[number]
-        state.bridge = preview_snap(snap) if active_snap() else None
+            _try_again(number)
+        can_be_tried = active_snap() and number not in state.unknown
+        snap = with_cures(number) if can_be_tried else listed()[number]
+        state.bridge = preview_snap(snap) if can_be_tried else None
         if snap.action:
             shown_action.show(snap)
         context.scene.frame_set(snap.frame)
@@ -186,12 +198,14 @@ def _mark_out_of_date() -> None:
 
 @persistent
 def _after_undo(*_: object) -> None:
+    state.edits += 1
     state.cured.clear()
     _mark_out_of_date()
 
 
 @persistent
 def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
+    state.edits += not state.is_busy
     if listed() and not state.is_busy and len(state.out_of_date) < len(listed()):
         edits = (each for each in depsgraph.updates if each.is_updated_transform or each.is_updated_geometry)
         has_new_keys = any(isinstance(each.id, Action) for each in depsgraph.updates)
@@ -201,6 +215,7 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
 
 @persistent
 def _after_load(*_: object) -> None:
+    state.edits += 1
     show_report(None)
 
 

@@ -56,11 +56,11 @@ class ANIM_OT_unflip_find(ScanningOperator):
         has_rigs = has_constraints_or_drivers(self._targets(context))
         return super().invoke(context, event) if has_rigs else super().execute(context)
 
-    def start(self, context: Context) -> Work:
+    def start(self, context: Context, *, in_slices: bool) -> Work:
         settings = panel_settings(context)
         each_action = settings.scope in ("SELECTED", "FILE")
-        options = ScanOptions(frames=frames_to_scan(context, settings.frame_range), actions=each_action)
-        return scanning(self._targets(context), options, with_cures=False, with_scene=True)
+        options = ScanOptions(frames=frames_to_scan(context, settings.frame_range), actions=each_action, cures=False)
+        return scanning(self._targets(context), options, with_scene=True, in_slices=in_slices)
 
     def conclude(self, context: Context, report: Report) -> set[Any]:
         with snaps.own_updates():
@@ -91,7 +91,7 @@ class ANIM_OT_unflip_why(Operator):
         selected, frame = selection.with_bones_of_characters(context), context.scene.frame_current
         upstream, elements = moving(selected)
         owners = {(each.id_data.session_uid, None if each == each.id_data else name_of(each)) for each in upstream}
-        scanned = scan(selected, ScanOptions(frames=(frame - NEAR, frame + NEAR)), with_cures=False)
+        scanned = scan(selected, ScanOptions(frames=(frame - NEAR, frame + NEAR), cures=False))
 
         settings = panel_settings(context)
         as_set, settings.scope = settings.scope, "FILE"

@@ -36,16 +36,18 @@ class ScanningOperator(Operator):
 
     _work: Work
     _timer: Any
+    _edits: int
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
     def execute(self, context: Context) -> set[Any]:
-        return self.conclude(context, run_with_progress(context, self.start(context)))
+        return self.conclude(context, run_with_progress(context, self.start(context, in_slices=False)))
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
-        self._work = self.start(context)
+        context.view_layer.update()
+        self._work, self._edits = self.start(context, in_slices=True), snaps.state.edits
         session.state.is_scanning = True
         self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
         context.window_manager.modal_handler_add(self)
@@ -55,7 +57,7 @@ class ScanningOperator(Operator):
     def modal(self, context: Context, event: Event) -> set[Any]:
         """Scan a little further, or stop on Esc.
 
-        It takes all input, so that nothing can edit, undo or save the file while it is set up for playing.
+        Between two slices the file has no copies in it, since another window can save, undo or edit it then.
         """
         if event.type == "ESC":
             self.cancel(context)
@@ -63,10 +65,15 @@ class ScanningOperator(Operator):
             return {"CANCELLED"}
         if event.type != "TIMER":
             return {"RUNNING_MODAL"}
+        context.view_layer.update()
+        if snaps.state.edits != self._edits:  # what the scan holds may be gone, so it starts again, in one go
+            self.cancel(context)
+            return self.execute(context)
         try:
-            share, until = next(self._work), time.monotonic() + SLICE
-            while time.monotonic() < until:
-                share = next(self._work)
+            with snaps.own_updates():
+                share, until = next(self._work), time.monotonic() + SLICE
+                while time.monotonic() < until:
+                    share = next(self._work)
         except StopIteration as end:
             self.cancel(context)
             return self.conclude(context, end.value)
@@ -84,7 +91,7 @@ class ScanningOperator(Operator):
         context.window_manager.progress_end()
         context.workspace.status_text_set(None)
 
-    def start(self, context: Context) -> Work:
+    def start(self, context: Context, *, in_slices: bool) -> Work:
         raise NotImplementedError
 
     def conclude(self, context: Context, report: Report) -> set[Any]:
@@ -96,10 +103,10 @@ class ANIM_OT_unflip_scan(ScanProperties, ScanningOperator):
     bl_label = "Scan Rigs for Flips"
     bl_description = "Play the scene, and list the flips that constraints, IK and drivers make. Changes nothing"
 
-    def start(self: Any, context: Context) -> Work:
+    def start(self: Any, context: Context, *, in_slices: bool) -> Work:
         browsing.leave(context)
         frames = frames_to_scan(context, self.frame_range)
-        return scanning(None, ScanOptions(frames=frames, actions=self.actions), with_cures=False)
+        return scanning(None, ScanOptions(frames=frames, actions=self.actions, cures=False), in_slices=in_slices)
 
     def conclude(self, context: Context, report: Report) -> set[Any]:
         session.close_list()

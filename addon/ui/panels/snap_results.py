@@ -10,7 +10,7 @@ from bpy.types import Context, UILayout
 from ...jobs.smoothing import SnapPreview
 from ...report.findings import bridge_in_words
 from ...report.notes import Note
-from ...report.snaps import IN_THE_KEYS
+from ...report.snaps import CYCLE, IN_THE_KEYS
 from ...report.words import side_effect
 from ..listing import looping, session, snaps
 from ..wording import say
@@ -25,8 +25,16 @@ def draw_box(box: UILayout, context: Context) -> None:
     if snap is None:
         paragraph(box, context, snaps.state.cured.get(snaps.state.active, ""), "Undo if you prefer it as it was.")
         return
+    if snap.kind == CYCLE:
+        paragraph(box, context, snap.cause.reason, snap.advice)
+        return
     action = f" in {snap.action}" if snap.action else ""
-    paragraph(box, context, f"Turns {snap.degrees:.0f}° in one frame{action}.", snap.cause.reason)
+    control = snap.cause.control
+    held = f"The control is {control.bone or control.object}." if control else ""
+    paragraph(box, context, f"Turns {snap.degrees:.0f}° in one frame{action}.", snap.cause.reason, held)
+    if snaps.state.active in snaps.state.unknown:
+        paragraph(box, context, snaps.UNKNOWN)
+        return
     is_keyed = snap.cause.code in IN_THE_KEYS
     paragraph(box, context, snap.advice * is_keyed)
     bridge = snaps.state.bridge
