@@ -193,6 +193,26 @@ def scan(data: Path, repeats: int) -> None:
         )
 
 
+def characters(data: Path, repeats: int) -> None:
+    """The Rigify shot, which needs Blender 5, with its character once and four times, each a few frames later."""
+    print(f"\nScan of the Rigify shot\n  {'':14}{'playing':>9}{'rows':>9}{'cures too':>11}")
+    for count in (1, 4) if bpy.app.version >= (5, 0) else ():
+        bpy.ops.wm.open_mainfile(filepath=str(data / "rigify_shot.blend"), use_scripts=False)
+        scene: Any = bpy.context.scene
+        for number in range(1, count):
+            workloads.add_later_copy(bpy.data.objects["rig"], 3 * number)
+
+        def play(scene: Any = scene) -> None:
+            for frame in range(scene.frame_start, scene.frame_end + 1):
+                scene.frame_set(frame)
+
+        works: tuple[Work, ...] = (play, partial(unflip.scan, cures=False), unflip.scan)
+        playing, rows, with_cures = (min(seconds(gc.collect, work) for _ in range(repeats)) for work in works)
+        print(
+            f"  {count} characters  {playing:7.1f} s{rows:7.1f} s{with_cures:9.1f} s  {unflip.scan(cures=False).headline}"
+        )
+
+
 def smooth(data: Path, repeats: int) -> None:
     """Each snap of the real rigs is smoothed over alone, in a freshly opened file."""
     print(f"\nSmooth Over\n  {'':44}{'time':>8}")
@@ -265,7 +285,7 @@ def verify(data: Path, repeats: int) -> None:
         print(f"  {name:24}{verified:7.1f} s{plain:7.1f} s{verified / plain:7.2f}x  {headline}")
 
 
-ON_REAL_ANIMATION = (mocap, convert, check, scan, smooth, keying, verify)
+ON_REAL_ANIMATION = (mocap, convert, check, scan, characters, smooth, keying, verify)
 ROWS = {row.__name__: row for row in (*ON_REAL_ANIMATION, flipped, orders, scaling, arrays, continuous, folder)}
 
 

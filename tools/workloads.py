@@ -153,3 +153,15 @@ def convert_rotation_mode(bake: bool) -> None:
     obj: Any = next(obj for obj in bpy.data.objects if obj.animation_data)
     for owner in obj.pose.bones if obj.pose else [obj]:
         owner.convert_rotation_mode(rotation_mode="XYZ", bake=bake)
+
+
+def add_later_copy(rig: Any, delay: int) -> None:
+    """Duplicate a rig as Shift+D does, and let its keys come `delay` frames later."""
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for obj in context.view_layer.objects:
+        obj.select_set(obj == rig)
+    context.view_layer.objects.active = rig
+    bpy.ops.object.duplicate()
+    for fcurve in all_fcurves(context.object.animation_data.action):
+        for key in fcurve.keyframe_points:
+            key.co_ui.x += delay
