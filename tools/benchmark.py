@@ -208,9 +208,7 @@ def characters(data: Path, repeats: int) -> None:
 
         works: tuple[Work, ...] = (play, partial(unflip.scan, cures=False), unflip.scan)
         playing, rows, with_cures = (min(seconds(gc.collect, work) for _ in range(repeats)) for work in works)
-        print(
-            f"  {count} characters  {playing:7.1f} s{rows:7.1f} s{with_cures:9.1f} s  {unflip.scan(cures=False).headline}"
-        )
+        print(f"  {count} characters  {playing:7.1f} s{rows:7.1f} s{with_cures:9.1f} s")
 
 
 def smooth(data: Path, repeats: int) -> None:
