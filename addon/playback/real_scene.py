@@ -77,8 +77,11 @@ def _keyed_values() -> dict[tuple[ID, str], Any]:
 def _go_back(
     scene: Scene, frame: int, subframe: float, camera: Object | None, values: dict[tuple[ID, str], Any]
 ) -> None:
+    # Markers switch the camera after drivers have read it. So it is put back before, and again after.
+    if scene.camera != camera:
+        scene.camera = camera
     scene.frame_set(frame, subframe=subframe)
-    if scene.camera != camera:  # a marker has switched it
+    if scene.camera != camera:
         scene.camera = camera
     for (holder, path), value in values.items():
         if read_value(holder, path) != value:

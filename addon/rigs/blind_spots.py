@@ -154,7 +154,7 @@ def _reads_animated_scene_property(obj: Object) -> bool:
 
 
 def _unwatched_turner(obj: Object) -> str | None:
-    """What turns the object's geometry or instances, where that is no object, bone or shape key."""
+    """What turns the object, its geometry or its instances, where that is no constraint, driver or shape key."""
     for modifier in (each for each in obj.modifiers if each.show_render or each.show_viewport):
         if modifier.type == "NODES" and _works_out_rotations(getattr(modifier, "node_group", None), set()):
             return "its Geometry Nodes modifier"
@@ -162,6 +162,11 @@ def _unwatched_turner(obj: Object) -> str | None:
             return "its Curve modifier"
     if any(each.settings.render_type in ("OBJECT", "COLLECTION") for each in obj.particle_systems if each.settings):
         return "its particle system"
+    if obj.parent and obj.parent_type == "VERTEX_3":
+        return "its vertex parent"
+    path: Any = obj.parent.data if obj.parent and obj.parent.type == "CURVE" else None
+    if path and path.use_path and path.use_path_follow and obj.parent_type == "OBJECT":
+        return "the path that is its parent"
     is_aligned = obj.instance_type == "FACES" or (obj.instance_type == "VERTS" and obj.use_instance_vertices_rotation)
     return "its instancing" if is_aligned else None
 

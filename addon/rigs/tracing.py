@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
@@ -49,6 +50,10 @@ class _Snapshot(NamedTuple):
     worlds: dict[Rotatable, Any]  # matrices
     bases: dict[Rotatable, Any]
     values: dict[Setting, float]
+
+
+Reader = Callable[[_Snapshot], Any]
+Measure = Callable[[Any, Any], float]
 
 
 class Tracer:
@@ -100,8 +105,8 @@ class _IntervalTracer:
         settings = {setting for element in elements for each in element.with_feeders for setting in each.settings}
         around = range(frame - 1 - CONTEXT, frame + 1 + CONTEXT) if largest.kind == WHIP else ()
         within = frame - 1, *self.interval, frame
-        states = {moment: tracer.state(owners, settings, moment) for moment in {*within, *around}}
-        self.within, self.around = [states[moment] for moment in within], [states[moment] for moment in around]
+        self.frame, self._state_at = frame, cache(partial(tracer.state, owners, settings))
+        self.within, self.around = list(map(self._state_at, within)), list(map(self._state_at, around))
         self.ends = self.within[1:3]
         turns = [_turn(*pair) for pair in pairwise(map(_world_of(largest.owner), self.within))]
         self.least_turn = LEAST_TURN * (turns[1] if largest.kind == WHIP else largest.size)
@@ -135,7 +140,8 @@ class _IntervalTracer:
             return None
         for element in elements:
             for setting in filter(self._jumps, element.settings):
-                return self._through_setting(element, setting)
+                if setting.is_switch or not self._is_out_of_proportion(owner, [(_value_of(setting), _difference)]):
+                    return self._through_setting(element, setting)
         culprit = elements[0] if len(elements) == 1 else self._by_switching_off(owner, elements)
         return Origin(culprit) if culprit else None
 
@@ -163,13 +169,38 @@ class _IntervalTracer:
         turn = _turn(*map(_world_of(owner), self.ends))
         is_switched = any(each.is_switch and self._jumps(each) for element in elements for each in element.settings)
         has_any_gain = any(element.type in (DRIVER, "TRANSFORM") for element in elements)
-        if not cuts or (not is_switched and (turn < LEAST_WHIP or has_any_gain)):
+        if not cuts or (not is_switched and turn < LEAST_WHIP):
             return bool(cuts)
+        if has_any_gain and not is_switched:
+            return not self._is_out_of_proportion(
+                owner, [(cut, measure) for cut in cuts for measure in (_turn, _shift)]
+            )
         lever, ends = self._lever(elements), (self.within[::3] if self.around else self.ends)
         by_turn, by_shift = (BESIDE_SWITCH, BESIDE_SWITCH) if is_switched else (TURN_EXPLAINS, SHIFT_EXPLAINS)
         return any(
             _turn(*map(cut, ends)) > by_turn * turn or _shift(*map(cut, ends)) / lever > by_shift * turn for cut in cuts
         )
+
+    def _is_out_of_proportion(self, owner: Rotatable, inputs: list[tuple[Reader, Measure]]) -> bool:
+        """Whether `inputs` step about as far on a frame nearby, as keys on twos do, and turn the owner far less there.
+
+        A driver may have any gain, so only that shows that a large turn is its doing and not that of the keys.
+        """
+        turn = _turn(*map(_world_of(owner), self.ends))
+        if turn < LEAST_WHIP:
+            return False
+        sizes = [measure(*map(read, self.ends)) for read, measure in inputs]
+        for pair in pairwise(self._nearby):
+            steps = [measure(*map(read, pair)) for read, measure in inputs]
+            steps_as_far = all(step >= size / 2 - SAME_PLACE for step, size in zip(steps, sizes))
+            if steps_as_far and WHIP_CONTRAST * _turn(*map(_world_of(owner), pair)) < turn / 2:
+                return True
+        return False
+
+    @cached_property
+    def _nearby(self) -> list[_Snapshot]:
+        """The frames around the sudden turn, far enough for keys on fours."""
+        return list(map(self._state_at, range(self.frame - 2 - CONTEXT, self.frame + 2 + CONTEXT)))
 
     def _lever(self, elements: list[RigElement]) -> float:
         """The distance to the nearest target, over which a shift becomes a turn."""
@@ -180,13 +211,13 @@ class _IntervalTracer:
     def _is_sudden(self, source: Rotatable) -> bool:
         return self._moves_suddenly(_world_of(source))
 
-    def _moves_suddenly(self, matrix_in: Callable[[_Snapshot], Any]) -> bool:
+    def _moves_suddenly(self, matrix_in: Reader) -> bool:
         return self._stands_out(matrix_in, _turn, self.least_turn) or self._stands_out(matrix_in, _shift, SAME_PLACE)
 
     def _jumps(self, setting: Setting) -> bool:
-        return self._stands_out(lambda state: state.values[setting], lambda one, other: abs(one - other), SAME_PLACE)
+        return self._stands_out(_value_of(setting), _difference, SAME_PLACE)
 
-    def _stands_out(self, read: Callable[[_Snapshot], Any], measure: Callable[[Any, Any], float], least: float) -> bool:
+    def _stands_out(self, read: Reader, measure: Measure, least: float) -> bool:
         """Whether something changes as suddenly as the turn, and by more than `least`."""
         within = [measure(*pair) for pair in pairwise(map(read, self.within))]
         if not self.is_whole_frame and within[1] > max(least, self.share * sum(within)):
@@ -215,12 +246,20 @@ class _IntervalTracer:
         return None
 
 
-def _world_of(owner: Rotatable) -> Callable[[_Snapshot], Any]:
+def _world_of(owner: Rotatable) -> Reader:
     return lambda state: state.worlds[owner]
 
 
-def _basis_of(owner: Rotatable) -> Callable[[_Snapshot], Any]:
+def _basis_of(owner: Rotatable) -> Reader:
     return lambda state: state.bases[owner]
+
+
+def _value_of(setting: Setting) -> Reader:
+    return lambda state: state.values[setting]
+
+
+def _difference(one: float, other: float) -> float:
+    return abs(one - other)
 
 
 def _world_at(player: CopyPlayer, owner: Rotatable, moment: float) -> Any:

@@ -24,6 +24,7 @@ STORIES = [
     ("an_answer_lands_on_the_step_that_is_shown", "meant_turns"),
     ("the_viewport_draws_both_ways", "meant_turns"),
     ("a_snap_is_scanned_cured_and_undone", "constraint_pole"),
+    ("another_window_can_save_and_undo_during_find", "constraint_pole"),
     ("a_snap_is_previewed_smoothed_and_undone", "knee_pop"),
     ("a_flip_is_noticed_as_it_is_keyed", "turntable_and_flip"),
     ("convert_asks_before_it_settles_a_doubt", "meant_turns"),

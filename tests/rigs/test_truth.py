@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 import rig_kit
-from helpers import SLOTTED, codes, constrained, drive, new_object, new_rig, take_action
+from helpers import SLOTTED, codes, constrained, drive, key_channel, new_object, new_rig, take_action
 from rig_kit import FRAMES, angle_variable, steps, turned, world_matrices
 
 import unflip
@@ -156,6 +156,37 @@ def test_a_target_on_a_simulation_zone_is_not_replayed():
     constrained(owner.constraints[0].target, "SHRINKWRAP", target=plane)
     report = unflip.scan()
     assert not report.snaps and not report.complete and "Simulation Zone" in str(report)
+
+
+@pytest.mark.parametrize("spacing", [2, 4])
+@pytest.mark.parametrize("kind", ["TRANSFORMS", "SINGLE_PROP"])
+def test_a_drivers_break_is_listed_where_its_control_is_stepped(kind, spacing):
+    source, owner = new_object(name="Source"), new_object()
+    key_channel(source, 2, FRAMES[::spacing], 4 * FRAMES[::spacing], interpolation="CONSTANT")
+    if kind == "TRANSFORMS":
+        angle_variable(owner.driver_add("rotation_euler", 2), source, "var / 2")
+    else:
+        drive(owner, "rotation_euler", 2, source, "rotation_euler[2]", "atan2(sin(var), cos(var)) / 2")
+    assert is_as_played(only_snap(), owner)
+
+
+@pytest.mark.parametrize("parent_type", ["OBJECT", "VERTEX_3"])
+def test_what_a_path_or_three_vertices_turn_is_never_called_clean(parent_type):
+    owner = rig_kit.upright_loop()
+    owner.parent, owner.parent_type = owner.constraints[0].target, parent_type
+    owner.parent.data.use_path_follow = True
+    owner.constraints.clear()
+    assert not unflip.scan().complete
+
+
+def test_a_driver_that_reads_the_camera_of_a_marker_is_as_it_was(scene):
+    target = rig_kit.following_the_camera().constraints[0].target
+    scene.timeline_markers.new("First", frame=1).camera = scene.camera
+    scene.timeline_markers.new("Second", frame=30).camera = bpy.data.objects.new("Other", scene.camera.data)
+    scene.frame_set(5)
+    before = target.matrix_world.copy()
+    unflip.scan()
+    assert target.matrix_world == before
 
 
 # One trial

@@ -29,8 +29,8 @@ def draw_box(box: UILayout, context: Context) -> None:
         paragraph(box, context, snap.cause.reason, snap.advice)
         return
     action = f" in {snap.action}" if snap.action else ""
-    control = snap.cause.control
-    held = f"The control is {control.bone or control.object}." if control else ""
+    control = snap.cause.control and (snap.cause.control.bone or snap.cause.control.object)
+    held = f"The control is {control}." if control and control not in snap.cause.reason else ""
     paragraph(box, context, f"Turns {snap.degrees:.0f}° in one frame{action}.", snap.cause.reason, held)
     if snaps.state.active in snaps.state.unknown:
         paragraph(box, context, snaps.UNKNOWN)
