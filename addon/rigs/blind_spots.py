@@ -31,7 +31,10 @@ ODD_DATA = (AttributeError, LookupError, RuntimeError, ValueError)  # what Blend
 _BY_EYE = "Play it, and judge it by eye."
 # Each is a reason, and what to do.
 UNLIKE = "a copy of it plays otherwise than the scene does", _BY_EYE
-REMEMBERS = "its pose depends on the frames that played before", "Bake it to keys, or use the Standard IK solver."
+REMEMBERS = (
+    "its pose depends on the frames that played before",
+    "Break its dependency cycle, use the Standard IK solver, or bake it to keys.",
+)
 
 
 class Unjudged:

@@ -9,9 +9,9 @@ from typing import Any
 from bpy.types import PoseBone
 
 from ..blender.storage.clips import Rotatable
-from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of
 from .elements import RigElement, RigElements, downstream
+from .tracing import Snapshot
 
 FAIR_SHARE = 0.25  # of the motion of the control that moves most
 
@@ -25,33 +25,24 @@ def is_handled(owner: Rotatable) -> bool:
     return not is_hidden and (not len(collections) or any(each.is_visible_effectively for each in collections))
 
 
-def moving_controls(player: CopyPlayer, elements: RigElements, element: RigElement, frame: int) -> list[Rotatable]:
-    """The controls that feed `element` and are keyed to move in the step into `frame`, the likeliest cause first.
+def moving_controls(elements: RigElements, element: RigElement, step: list[Snapshot]) -> list[Rotatable]:
+    """The controls that feed `element` and are keyed to move in a `step`, the likeliest cause first.
 
     That is one that can be seen and moves a fair share, and of those the one that moves the least of the rig. So a
     foot comes before the torso, and that before the root.
     """
-    player.show(frame)
-    feeding = _acting_upstream(player, elements, element)
+    before, after = step
+    feeding = elements.upstream(
+        [*element.all_inputs, *element.moved], lambda each: each.is_driver or each.is_on(after.values)
+    )
     free = [owner for owner in feeding if not any(each.is_driver for each in elements.of(owner))]
-    after = [player.as_shown(owner).matrix_basis.copy() for owner in free]
-    player.show(frame - 1)
-    motions = {owner: _motion(owner, player.as_shown(owner).matrix_basis, end) for owner, end in zip(free, after)}
+    motions = {owner: _motion(owner, before.bases[owner], after.bases[owner]) for owner in free}
     most, readers = max(motions.values(), default=0), elements.readers_among(feeding)
 
     def rank(owner: Rotatable) -> tuple[bool, bool, int]:
         return not is_handled(owner), motions[owner] < FAIR_SHARE * most, len(downstream([owner], readers))
 
     return sorted((owner for owner in free if motions[owner]), key=rank)
-
-
-def _acting_upstream(player: CopyPlayer, elements: RigElements, element: RigElement) -> list[Rotatable]:
-    """All that moves what `element` works with, except through constraints that are off on the shown frame."""
-
-    def acts(each: RigElement) -> bool:
-        return each.is_driver or each.is_on({setting: setting.read(player) for setting in each.settings[:2]})
-
-    return elements.upstream([*element.all_inputs, *element.moved], acts)
 
 
 def _motion(owner: Rotatable, before: Any, after: Any) -> float:

@@ -58,7 +58,7 @@ def remembering(player: Player, frames: Sequence[int]) -> dict[Rotatable, Depend
 def cycles_behind(owners: list[Rotatable], elements: RigElements) -> list[Cycle]:
     """The dependency cycles among all that moves `owners`."""
     sources = {owner: _read_by(owner, elements) for owner in elements.upstream(owners)}
-    while without_sources := {owner for owner, own in sources.items() if own.isdisjoint(sources)}:
+    while without_sources := {owner for owner, own in sources.items() if sources.keys().isdisjoint(own)}:
         sources = {owner: own for owner, own in sources.items() if owner not in without_sources}
     readers: dict[Rotatable, list[Rotatable]] = {}
     for owner, own in sources.items():

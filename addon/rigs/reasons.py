@@ -24,7 +24,7 @@ from .elements import BENDY_BONE, RigElement, RigElements, aimed_at
 from .settings import Setting
 from .stacked_keys import StackedKeys
 from .sudden_turns import SuddenTurn
-from .tracing import Origin
+from .tracing import Origin, Snapshot
 
 NO_POLE = "no_pole"
 ON_THE_LINE = math.radians(15)  # a pole target's angle from the chain's line, as seen from its root
@@ -33,6 +33,7 @@ STRAIGHT_AT_REST = math.radians(1)
 STEEP = 0.5  # the least cosine to the up axis of a target that is above or below
 THROUGH = 0.1  # Blender units between a tracking owner and its target
 MOST_NAMES = 8
+_TRACKERS = ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK")
 _UNTRIED_ADVICE = {
     CYCLE: "Let one of those read a bone outside the cycle. Until then it pops after scrubbing, and on a render farm.",
     "driver": "Look at the driver's expression and its curve.",
@@ -50,18 +51,24 @@ class _Reason(NamedTuple):
 
 
 def cause_of(
-    player: CopyPlayer, elements: RigElements, origin: Origin, sudden_turn: SuddenTurn, stacked: StackedKeys | None
+    player: CopyPlayer,
+    elements: RigElements,
+    origin: Origin,
+    sudden_turn: SuddenTurn,
+    stacked: StackedKeys | None,
+    step: list[Snapshot],
 ) -> Cause:
     """Say why a sudden turn happens, and name the control that the animator holds."""
     element = origin.element
-    player.show(sum(sudden_turn.interval) / 2)
+    if element.type in ("IK", *_TRACKERS):  # their reasons depend on where things are
+        player.show(sum(sudden_turn.interval) / 2)
     reason = _reason_for(player, origin, stacked)
     words, control = _sentence(element, reason.words), reason.control
     # Where a line has to be kept clear of, a pole target that stands still is the control to move.
     is_direct = control and (
         stacked or origin.switch or (reason.line and is_handled(control) and not elements.of(control))
     )
-    for keyed in () if is_direct else moving_controls(player, elements, element, sudden_turn.frame)[:1]:
+    for keyed in () if is_direct else moving_controls(elements, element, step)[:1]:
         if keyed not in (control, *element.inputs, element.owner):
             words = f"It comes from {name_of(keyed)}. {words}"
         control = keyed
@@ -139,7 +146,7 @@ def _reason_for(player: CopyPlayer, origin: Origin, stacked: StackedKeys | None)
         )
     if element.type == "IK" and target:
         return _of_ik(player, element, target)
-    if element.type in ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK") and target:
+    if element.type in _TRACKERS and target:
         return _of_tracking(player, element, target)
     if element.type == "FOLLOW_PATH" and target:
         return _Reason("path_twist", f"the path {name_of(target)} twists round where it runs straight up or down", None)

@@ -20,7 +20,7 @@ from .reasons import cause_of, cause_of_cycle, control_of, untried_advice
 from .scan_ranges import ScanRange, lasting_name
 from .stacked_keys import StackedKeys
 from .sudden_turns import SuddenTurn
-from .tracing import Origin
+from .tracing import Origin, Snapshot
 
 SEEN, CARRIES_SEEN, UNSEEN = 2, 1, 0
 _UNSEEN_TYPES = ("EMPTY", "ARMATURE", "LATTICE")
@@ -44,6 +44,7 @@ class Candidate(NamedTuple):
     sudden_turn: SuddenTurn
     origin: Origin
     stacked_keys: StackedKeys | None
+    step: list[Snapshot]  # the frames before and after it
 
     @property
     def cause(self) -> Hashable:
@@ -74,8 +75,8 @@ class RowMaker:
         return min(large, key=lambda each: (_distance_from_cause(each), -each.sudden_turn.size))
 
     def row(self, scan_range: ScanRange, player: CopyPlayer, candidate: Candidate) -> FoundSnap:
-        sudden_turn, origin, stacked_keys = candidate
-        cause = cause_of(player, self.elements, origin, sudden_turn, stacked_keys)
+        sudden_turn, origin, stacked_keys, step = candidate
+        cause = cause_of(player, self.elements, origin, sudden_turn, stacked_keys, step)
         kind = SWITCH if origin.switch else sudden_turn.kind
         return self._found(scan_range, sudden_turn, kind, origin.element, cause, untried_advice(cause, stacked_keys))
 

@@ -13,7 +13,7 @@ from bpy.types import Object
 
 from ..blender.storage.clips import Rotatable
 from ..playback.copy_player import CopyPlayer
-from ..playback.owners import object_of, with_bones
+from ..playback.owners import object_of, objects_in_view, with_bones
 from ..playback.references import with_all_inputs
 from .blind_spots import REMEMBERS, Unjudged, uses_itasc
 from .cycles import Cycle, Dependence, cycles_behind, remembering
@@ -64,7 +64,9 @@ class Scanner:
                 with scan_range.playing(scan_range.owners) as player:
                     done = self._play_slice(scan_range, player, done, own, suspect_frames)
                     is_done = done >= scan_range.frames.stop - 1
-                    memory = remembering(player, sorted({*probes, *suspect_frames})) if is_done else {}
+                    memory = (
+                        remembering(player, self._frames_to_try(scan_range, probes, suspect_frames)) if is_done else {}
+                    )
                 yield (done - scan_range.frames.start) / max(len(scan_range.frames) - 1, 1)
                 if is_done:
                     break
@@ -76,6 +78,14 @@ class Scanner:
         self.unjudged.add([owner for owner in scan_range.owners if owner in memory], REMEMBERS)
         for cause, row in own.items():
             rows[cause] = max(rows.get(cause, row), row, key=lambda each: (each.snap.visible, each.snap.degrees))
+
+    def _frames_to_try(self, scan_range: ScanRange, probes: list[int], suspect_frames: set[int]) -> list[int]:
+        """Where to see whether a group remembers. One that looks as if it might is tried on each snap's frame too."""
+        owners = scan_range.owners
+        might = suspect_frames and (
+            cycles_behind(owners, self.elements) or any(map(uses_itasc, objects_in_view(owners)))
+        )
+        return sorted({*probes, *suspect_frames}) if might else probes
 
     def _play_slice(
         self, scan_range: ScanRange, player: CopyPlayer, after: int, rows: Rows, suspect_frames: set[int]
@@ -97,9 +107,9 @@ class Scanner:
 
     def _best_by_cause(self, tracer: Tracer, sudden_turns: list[SuddenTurn]) -> dict[Hashable, Candidate]:
         thrown: dict[Hashable, list[Candidate]] = {}
-        for sudden_turn, origin in tracer.causes(sudden_turns):
+        for sudden_turn, origin, step in tracer.causes(sudden_turns):
             stacked = (stacked_keys_of(tracer.scan_range, each, sudden_turn.interval) for each in origin.element.inputs)
-            candidate = Candidate(sudden_turn, origin, next(filter(None, stacked), None))
+            candidate = Candidate(sudden_turn, origin, next(filter(None, stacked), None), step)
             thrown.setdefault(candidate.cause, []).append(candidate)
         return {cause: self.row_maker.best_of(candidates) for cause, candidates in thrown.items()}
 

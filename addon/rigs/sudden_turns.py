@@ -29,6 +29,7 @@ from .thresholds import (
     HALVINGS,
     LEAST_BREAK,
     LEAST_KINK,
+    LEAST_STEP,
     LEAST_WHIP,
     WHIP_CONTRAST,
     WHIP_HALVINGS,
@@ -132,18 +133,19 @@ class TurnWatcher:
         local, smaller = sizes[:, 1], sizes.min(axis=1)
         is_unsteady = local[inner] > np.minimum(np.minimum(local[before], local[after]) + LEAST_KINK, math.pi / 2)
         kinks = np.minimum(sizes_of(turns[inner] - turns[before]), sizes_of(turns[inner] - turns[after])).min(axis=1)
-        is_suspect = only & ((is_unsteady & (smaller[inner] > LEAST_BREAK)) | (kinks > LEAST_KINK))
+        is_suspect = only & ((is_unsteady & (smaller[inner] > LEAST_STEP)) | (kinks > LEAST_KINK))
 
         found = []
         for step in (np.flatnonzero(is_suspect.any(axis=1)) + CONTEXT).tolist():
             pose_at = cache(partial(self._pose_at, played or {}))  # most suspects of a frame halve alike
+            turns_within = cache(partial(_turns_within, pose_at))
             for column in np.flatnonzero(is_suspect[step - CONTEXT]).tolist():
                 size = float(smaller[step, column])
                 around = local[step - CONTEXT : step + CONTEXT + 1, column].tolist()
                 del around[CONTEXT]
                 contrast = local[step, column] / (median(around) + 1e-9) if column < len(self.owners) else 0
                 pace = min(turns[[step - 1, step + 1], 1, column], key=sizes_of)
-                halving = _Halving(pose_at, column, pace)
+                halving = _Halving(turns_within, column, pace)
                 if how := halving.judge(first_step + step, size, contrast):
                     deformer = self.deformers[column - len(self.owners)] if column >= len(self.owners) else None
                     owner = deformer.owner if deformer else self.owners[column]
@@ -154,13 +156,17 @@ class TurnWatcher:
         return played[frame] if frame in played else self.poses([frame])[0]
 
 
-class _Halving:
+def _turns_within(pose_at: Callable[[float], Floats], interval: tuple[float, float]) -> Floats:
+    """How all columns turn (2, columns, 3) within a part of a frame."""
+    return turns_in(np.array([pose_at(moment) for moment in interval]))[0]
+
+
+class _Halving(NamedTuple):
     """Halves a frame again and again, to tell a break or a whip from fast motion."""
 
-    def __init__(self, pose_at: Callable[[float], Floats], column: int, pace: Floats) -> None:
-        """`pace`: the turn of a frame beside it. Against such motion, a break may make a step smaller."""
-        self.pose_at, self.column, self.pace = pose_at, column, pace
-        self._excesses: dict[tuple[float, float], float] = {}
+    turns_within: Callable[[tuple[float, float]], Floats]
+    column: int
+    pace: Floats  # the turn of a frame beside it. Against such motion, a break may make a step smaller
 
     def judge(self, frame: int, size: float, contrast: float) -> tuple[float, str, tuple[float, float]] | None:
         """The size, kind and interval of the sudden turn in the step that leaves `frame`, if there is one."""
@@ -183,14 +189,12 @@ class _Halving:
         return (size, WHIP, intervals[0]) if contrast > EVEN_WHIP_CONTRAST else None
 
     def _turn(self, interval: tuple[float, float], space: int = PARENT) -> float:
-        return float(angles_between(*(self.pose_at(moment)[space, self.column] for moment in interval)))
+        return math.hypot(*self.turns_within(interval)[space, self.column])
 
     def _excess(self, interval: tuple[float, float]) -> float:
         """How far the turn within `interval` is from what the pace beside it would give."""
-        if interval not in self._excesses:
-            turn = turns_in(np.array([self.pose_at(moment)[PARENT, self.column] for moment in interval]))[0]
-            self._excesses[interval] = min(float(sizes_of(turn - self.pace * (interval[1] - interval[0]))), math.pi)
-        return self._excesses[interval]
+        turn = self.turns_within(interval)[PARENT, self.column]
+        return min(math.hypot(*(turn - self.pace * (interval[1] - interval[0]))), math.pi)
 
 
 def angles_between(one: Floats, other: Floats) -> Floats:

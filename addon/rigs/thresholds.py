@@ -8,7 +8,8 @@ import math
 # What is listed. The manual gives the first two.
 LEAST_BREAK = math.radians(15)  # what is left of a break after all halvings
 LEAST_WHIP = math.radians(60)
-LEAST_KINK = math.radians(13)  # a step is looked at if it differs by this from the steps beside it
+LEAST_KINK = math.radians(13)  # a step is looked at if it differs by this from both steps beside it
+LEAST_STEP = math.radians(20)  # from this size, it is enough to be that much faster than one of them
 HALVINGS = 6
 BREAK_KEEPS = 0.8  # of its size in the last one
 WHIP_HALVINGS = 3

@@ -44,7 +44,7 @@ class Origin(NamedTuple):
     switch: Setting | None = None  # the keyed value that switches the element on or off, where that is what does it
 
 
-class _Snapshot(NamedTuple):
+class Snapshot(NamedTuple):
     """Some owners at one moment."""
 
     worlds: dict[Rotatable, Any]  # matrices
@@ -52,7 +52,7 @@ class _Snapshot(NamedTuple):
     values: dict[Setting, float]
 
 
-Reader = Callable[[_Snapshot], Any]
+Reader = Callable[[Snapshot], Any]
 Measure = Callable[[Any, Any], float]
 
 
@@ -62,8 +62,8 @@ class Tracer:
     def __init__(self, scan_range: ScanRange, player: CopyPlayer, elements: RigElements, unjudged: Unjudged) -> None:
         self.scan_range, self.player, self.elements, self.unjudged = scan_range, player, elements, unjudged
 
-    def causes(self, sudden_turns: list[SuddenTurn]) -> list[tuple[SuddenTurn, Origin]]:
-        """Each sudden turn with its origin, except for those that were keyed."""
+    def causes(self, sudden_turns: list[SuddenTurn]) -> list[tuple[SuddenTurn, Origin, list[Snapshot]]]:
+        """Each sudden turn with its origin and the frames before and after it, except for those that were keyed."""
         by_interval: dict[tuple[float, float], list[SuddenTurn]] = {}
         for sudden_turn in sudden_turns:
             by_interval.setdefault(sudden_turn.interval, []).append(sudden_turn)
@@ -74,13 +74,13 @@ class Tracer:
                 for each in group:
                     with self.unjudged.if_it_fails([each.owner]):
                         origin = tracer.origin_in(each.deformer) if each.deformer else tracer.origin_of(each.owner)
-                        found += [(each, origin)] if origin else []
+                        found += [(each, origin, tracer.within[::3])] if origin else []
         return found
 
-    def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> _Snapshot:
+    def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> Snapshot:
         player = self.player
         player.show(moment)
-        state = _Snapshot({}, {}, {setting: setting.read(player) for setting in settings})
+        state = Snapshot({}, {}, {setting: setting.read(player) for setting in settings})
         for owner in owners:
             shown = player.as_shown(owner)
             state.worlds[owner], state.bases[owner] = player.world_matrix_of(shown), shown.matrix_basis.copy()
@@ -142,8 +142,7 @@ class _IntervalTracer:
             for setting in filter(self._jumps, element.settings):
                 if setting.is_switch or not self._is_out_of_proportion(owner, [(_value_of(setting), _difference)]):
                     return self._through_setting(element, setting)
-        culprit = elements[0] if len(elements) == 1 else self._by_switching_off(owner, elements)
-        return Origin(culprit) if culprit else None
+        return Origin(self._by_switching_off(owner, elements)) if elements else None
 
     def _through_setting(self, element: RigElement, setting: Setting) -> Origin | None:
         """The origin of a setting that jumps: a driver, or else keys. Keys that switch a constraint are named too."""
@@ -198,7 +197,7 @@ class _IntervalTracer:
         return False
 
     @cached_property
-    def _nearby(self) -> list[_Snapshot]:
+    def _nearby(self) -> list[Snapshot]:
         """The frames around the sudden turn, far enough for keys on fours."""
         return list(map(self._state_at, range(self.frame - 2 - CONTEXT, self.frame + 2 + CONTEXT)))
 
@@ -230,7 +229,7 @@ class _IntervalTracer:
             return step > WHIP_CONTRAST * median(steps)
         return step > CUT_CONTRAST * max(steps[CONTEXT - 1 : CONTEXT + 1])
 
-    def _by_switching_off(self, owner: Rotatable, elements: list[RigElement]) -> RigElement | None:
+    def _by_switching_off(self, owner: Rotatable, elements: list[RigElement]) -> RigElement:
         """Switch the copy's elements off until the sudden turn goes, and return that one.
 
         It starts with the last, since one that only feeds the culprit would take the sudden turn along too.
@@ -238,12 +237,12 @@ class _IntervalTracer:
         before, after = map(_world_of(owner), self.ends)
         measure = _turn if _turn(before, after) > self.least_turn else _shift
         with TemporaryChanges() as changes:
-            for element in reversed(elements):
+            for element in reversed(elements[1:]):
                 element.switch_off(self.player.copies, changes)
                 left = measure(*(_world_at(self.player, owner, moment) for moment in self.interval))
                 if left < LEFT_OVER * measure(before, after):
                     return element
-        return None
+        return elements[0]
 
 
 def _world_of(owner: Rotatable) -> Reader:
