@@ -30,6 +30,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 def scene():
     import bpy
 
+    bpy.context.preferences.filepaths.use_scripts_auto_execute = False  # an earlier test may have allowed scripts
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     return bpy.context.scene
 

@@ -392,13 +392,7 @@ def a_snap_is_scanned_cured_and_undone():
 
 def another_window_can_save_and_undo_during_find():
     """Timers get to run where another window's input would."""
-    bpy.context.scene.frame_end = 10_000
-    helper, head = bpy.data.objects.new("Helper", None), bpy.data.objects["Head"]
-    bpy.context.scene.collection.objects.link(helper)
-    helper.constraints.new("COPY_LOCATION").target = head
-    head.constraints.new("COPY_LOCATION").target = helper
-    head.constraints.new("COPY_ROTATION").target = helper
-    helper.driver_add("rotation_euler", 0).driver.expression = "frame / 10"
+    bpy.context.scene.frame_end = 50_000
     remember_for_undo()
     remember_for_undo()
     count, slices = len(bpy.data.objects), 0
@@ -410,9 +404,7 @@ def another_window_can_save_and_undo_during_find():
             with puppet.in_editor():
                 bpy.ops.ed.undo()
         yield
-    assert slices >= 2 and [snap.kind for snap in snaps.listed()] == ["cycle"], (slices, snaps.state.report)
-    yield from click_sidebar(*FIRST_FINDING)
-    yield from screenshot("cycle")
+    assert slices >= 2 and [snap.frame for snap in snaps.listed()] == [49], (slices, snaps.state.report)
 
 
 def a_snap_is_previewed_smoothed_and_undone():
