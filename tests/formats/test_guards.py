@@ -118,7 +118,7 @@ class TestFbx:
         assert apart(*ufbx_poses([path, fix(file.save(path))[1]], range(4))) < BOUND
 
     def test_a_fix_that_the_slopes_would_make_longer_is_left(self, path):
-        keys = {-300: [-170, -110, -50], 900: [-10, 110, 170], -301: [-160, -170, 120]}
+        keys = {-300: [-170, -110, -50], 900: [-10, 110, 170], -301: [-160, -170, 121]}
         file = one_node(lambda file: [file.curve(keys[slope], [0, 10, 20], USER, (slope, slope)) for slope in keys])
         assert left_alone(file.save(path)) == {"would_lengthen"}
 
