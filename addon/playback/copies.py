@@ -13,7 +13,7 @@ from bpy.types import ID, Action, Armature, Object, PoseBone, Scene
 
 from ..blender.storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by
 from .owners import BoneNumbers, object_of
-from .player import Player, scene_like
+from .player import player_on_a_stand_in
 from .references import references_in, with_all_inputs
 from .scratch import ScratchData
 
@@ -111,9 +111,7 @@ def _copies_of(datablocks: list[ID], scene: Scene, scratch: ScratchData) -> dict
         each for each in datablocks if isinstance(each, Object) and (each.rigid_body or each.rigid_body_constraint)
     ]
     if bodies:
-        own = scene_like(scene, scratch)
-        player = Player(scratch, own, own.view_layers[0], bodies)
-        player.show(scene.frame_current)
+        player = player_on_a_stand_in(scratch, scene, bodies)
         sources |= {body: player.as_shown(body) for body in bodies}
     copies = {each: scratch.make(source.copy) for each, source in sources.items()}
     for body in (body for body in bodies if body.data):

@@ -119,6 +119,14 @@ class Player:
         return self._layer.depsgraph
 
 
+def player_on_a_stand_in(scratch: ScratchData, scene: Scene, objects: list[Object]) -> Player:
+    """A player for the user's own objects on a temporary scene, which has shown the current frame of `scene`."""
+    own = scene_like(scene, scratch)
+    player = Player(scratch, own, own.view_layers[0], objects)
+    player.show(scene.frame_current)
+    return player
+
+
 def scene_like(scene: Scene, scratch: ScratchData) -> Any:
     """An empty temporary scene with all the switches and numbers of `scene`, and its clip, camera and markers."""
     own = scratch.make(bpy.data.scenes.new, NAME)

@@ -14,7 +14,7 @@ from ..blender.dependents.readers import animation_holders
 from ..blender.storage.clips import clips_played_by, is_read_only
 from ..blender.storage.names import path_of
 from .copies import SIMULATIONS
-from .player import Player, scene_like
+from .player import Player, player_on_a_stand_in
 from .scratch import ScratchData
 from .temporary_changes import read_value, write_value
 
@@ -25,10 +25,7 @@ def real_player(scratch: ScratchData, scene: Scene, objects: list[Object]) -> Pl
     It plays the user's own scene. Where a jump to another frame would disturb a cache, a temporary scene stands in.
     """
     if not can_be_played(scene):
-        own = scene_like(scene, scratch)
-        player = Player(scratch, own, own.view_layers[0], objects)
-        player.show(scene.frame_current)
-        return player
+        return player_on_a_stand_in(scratch, scene, objects)
     assert bpy.context.view_layer
     player = Player(scratch, scene, bpy.context.view_layer, objects)
     scratch.afterwards(

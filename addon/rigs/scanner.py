@@ -56,28 +56,30 @@ class Scanner:
     def _scan_group(self, scan_range: ScanRange, rows: Rows) -> Generator[float, None, None]:
         """Add the rows of one group. If it turns out to remember earlier frames, it is played again with a lead-in."""
         probes = probe_frames(scan_range.frames)
-        while True:
-            own: Rows = {}
-            suspect_frames: set[int] = set()
-            done = scan_range.frames.start
-            while True:
-                with scan_range.playing(scan_range.owners) as player:
-                    done = self._play_slice(scan_range, player, done, own, suspect_frames)
-                    is_done = done >= scan_range.frames.stop - 1
-                    memory = (
-                        remembering(player, self._frames_to_try(scan_range, probes, suspect_frames)) if is_done else {}
-                    )
-                yield (done - scan_range.frames.start) / max(len(scan_range.frames) - 1, 1)
-                if is_done:
-                    break
-            if not memory or scan_range.lead_in:
-                break
+        own, memory, suspect_frames = yield from self._play(scan_range, probes)
+        if memory:
             rows |= self._rows_of_cycles(scan_range, memory)
-            probes, scan_range = sorted({*probes, *suspect_frames}), replace(scan_range, lead_in=LEAD_IN)
             self.lead_in = LEAD_IN
+            with_lead_in = replace(scan_range, lead_in=LEAD_IN)
+            own, memory, _ = yield from self._play(with_lead_in, sorted({*probes, *suspect_frames}))
         self.unjudged.add([owner for owner in scan_range.owners if owner in memory], REMEMBERS)
         for cause, row in own.items():
             rows[cause] = max(rows.get(cause, row), row, key=lambda each: (each.snap.visible, each.snap.degrees))
+
+    def _play(
+        self, scan_range: ScanRange, probes: list[int]
+    ) -> Generator[float, None, tuple[Rows, dict[Rotatable, Dependence], set[int]]]:
+        """Play a group in slices. Returns its rows, the owners that remember, and the frames of its sudden turns."""
+        rows: Rows = {}
+        suspect_frames: set[int] = set()
+        memory, done = None, scan_range.frames.start
+        while memory is None:
+            with scan_range.playing(scan_range.owners) as player:
+                done = self._play_slice(scan_range, player, done, rows, suspect_frames)
+                if done >= scan_range.frames.stop - 1:
+                    memory = remembering(player, self._frames_to_try(scan_range, probes, suspect_frames))
+            yield (done - scan_range.frames.start) / max(len(scan_range.frames) - 1, 1)
+        return rows, memory, suspect_frames
 
     def _frames_to_try(self, scan_range: ScanRange, probes: list[int], suspect_frames: set[int]) -> list[int]:
         """Where to see whether a group remembers. One that looks as if it might is tried on each snap's frame too."""

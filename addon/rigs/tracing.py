@@ -74,7 +74,7 @@ class Tracer:
                 for each in group:
                     with self.unjudged.if_it_fails([each.owner]):
                         origin = tracer.origin_in(each.deformer) if each.deformer else tracer.origin_of(each.owner)
-                        found += [(each, origin, tracer.within[::3])] if origin else []
+                        found += [(each, origin, tracer.whole_step)] if origin else []
         return found
 
     def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> Snapshot:
@@ -108,6 +108,7 @@ class _IntervalTracer:
         self.frame, self._state_at = frame, cache(partial(tracer.state, owners, settings))
         self.within, self.around = list(map(self._state_at, within)), list(map(self._state_at, around))
         self.ends = self.within[1:3]
+        self.whole_step = [self.within[0], self.within[-1]]
         turns = [_turn(*pair) for pair in pairwise(map(_world_of(largest.owner), self.within))]
         self.least_turn = LEAST_TURN * (turns[1] if largest.kind == WHIP else largest.size)
         self.share = AS_SUDDEN * turns[1] / (sum(turns) or 1) if largest.kind == WHIP else BREAK_SHARE
@@ -174,7 +175,7 @@ class _IntervalTracer:
             return not self._is_out_of_proportion(
                 owner, [(cut, measure) for cut in cuts for measure in (_turn, _shift)]
             )
-        lever, ends = self._lever(elements), (self.within[::3] if self.around else self.ends)
+        lever, ends = self._lever(elements), (self.whole_step if self.around else self.ends)
         by_turn, by_shift = (BESIDE_SWITCH, BESIDE_SWITCH) if is_switched else (TURN_EXPLAINS, SHIFT_EXPLAINS)
         return any(
             _turn(*map(cut, ends)) > by_turn * turn or _shift(*map(cut, ends)) / lever > by_shift * turn for cut in cuts
