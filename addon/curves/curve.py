@@ -4,7 +4,7 @@
 """An F-Curve's keys as arrays, and their evaluation."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -260,6 +260,23 @@ def _moved_detail(source: Curve, sign: Floats | float, offset: Floats | float, n
 def evaluate_all(curves: Iterable[Curve], frames: Floats) -> Floats:
     """Evaluate several curves on `frames`, with one row for each."""
     return np.array([curve.evaluate(frames) for curve in curves])
+
+
+def evaluate_in_steps(curves: Sequence[Curve], starts: Floats, frames: Floats) -> Floats:
+    """Evaluate curves on `frames` (samples, steps), each of which lies in the segment that plays just after its start.
+
+    Returns (curves, samples, steps). Linear and Bézier segments are solved together, which is twice as quick for a few.
+    """
+    segments = [curve.segment_at(starts) for curve in curves]
+    for curve, keys in zip(curves, segments):
+        is_inside = keys.min() >= 0 and keys.max() < len(curve) - 1
+        if not is_inside or curve.kinds not in ({BEZIER}, {LINEAR, BEZIER}):
+            return evaluate_all(curves, frames.ravel()).reshape(len(curves), *frames.shape)
+    points = np.stack([curve.control_points(keys) for curve, keys in zip(curves, segments)], axis=1)
+    is_linear = np.array([curve["interpolation"][keys] == LINEAR for curve, keys in zip(curves, segments)])
+    points[:, is_linear] = np.linspace(points[0, is_linear], points[3, is_linear], 4)
+    times, values = points[:, :, None, :, 0], points[:, :, None, :, 1]
+    return bezier(values, bezier_parameter(times, frames))
 
 
 def ends_of(segments: Mask) -> Mask:

@@ -36,6 +36,18 @@ def test_evaluation_matches_blender(interpolation, extrapolation):
     assert np.abs(curve.evaluate(frames) - [fcurve.evaluate(frame) for frame in frames]).max() < 1e-4
 
 
+@pytest.mark.parametrize("other", ["BEZIER", "LINEAR", "CONSTANT", "BOUNCE"])
+def test_steps_of_several_curves_are_evaluated_like_blender(other):
+    fcurves = [wild_curve("BEZIER", seed) for seed in range(3)]
+    for point in fcurves[1].keyframe_points[:][::2]:
+        point.interpolation = other
+    curves = [keys.read_curve(fcurve) for fcurve in fcurves]
+    edges = np.unique(np.concatenate([curve.frames for curve in curves]))[8:25]
+    frames = edges[:-1] + np.array([[0.2], [0.4], [0.9]]) * np.diff(edges)
+    played = [np.vectorize(fcurve.evaluate)(frames) for fcurve in fcurves]
+    assert np.abs(numbers.evaluate_in_steps(curves, edges[:-1], frames) - played).max() < 1e-4
+
+
 @pytest.mark.parametrize("interpolation", ["CONSTANT", "LINEAR", "BEZIER"])
 def test_added_keys_keep_the_shape(interpolation):
     fcurve = wild_curve(interpolation, seed=1)

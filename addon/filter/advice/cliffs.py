@@ -31,9 +31,8 @@ def find_cliffs(draft: Draft, explained: Sequence[FrameRange]) -> list[Cliff]:
     before, after = timeline.values[:, steps], timeline.values[:, steps + 1]
     # In the step itself. An angle with few keys spreads its move over many of the other channels' steps.
     moves = np.abs(after - before).max(axis=0)
-    is_steep = moves > np.maximum(
-        STEEPNESS * distance(rotation_mode.poses(before), rotation_mode.poses(after)), LEAST_CLIFF
-    )
+    poses = rotation_mode.poses(np.stack([before, after], axis=1))
+    is_steep = moves > np.maximum(STEEPNESS * distance(poses[:, 0], poses[:, 1]), LEAST_CLIFF)
     cliffs = [
         Cliff(float(timeline.frames[step]), float(timeline.frames[step + 1]), rounded_degrees(move))
         for step, move in zip(steps[is_steep].tolist(), moves[is_steep].tolist())

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...curves.curve import BEZIER, GENERATED, Curve
+from ...curves.curve import BEZIER, GENERATED, Curve, evaluate_in_steps
 from ...curves.easing import BACK, ELASTIC
 from ...curves.rotation_modes import Euler, RotationMode, mode_named
 from ...curves.spacing import close_steps
@@ -137,10 +137,14 @@ def _sampled_strays(
     starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
     times = starts + shares * (ends - starts)
     path = np.empty((len(curves), *times.shape))
+    moving = []
     for channel, curve in enumerate(curves):
-        path[channel] = (
-            curve.values[0] if curve.is_flat else curve.near(starts).evaluate(times.ravel()).reshape(times.shape)
-        )
+        if curve.is_flat:
+            path[channel] = curve.values[0]
+        else:
+            moving.append(channel)
+    if moving:
+        path[moving] = evaluate_in_steps([curves[channel].near(starts) for channel in moving], starts, times)
     return _stray(rotation_mode, timeline.values[:, steps], timeline.values[:, steps + 1], path)
 
 

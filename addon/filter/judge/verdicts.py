@@ -105,11 +105,11 @@ def is_proven_twin(steps: PoseSteps, track: WholeTrack) -> Mask:
 
 def _travels(rotation_mode: RotationMode, before: Floats, after: Floats) -> tuple[Floats, Floats]:
     """How far the pose travels at best without the twin, and how far with it."""
-    without_twin = rotation_mode.travel(before, after)
+    ends = [rotation_mode.nearest(before, after), after]
     if isinstance(rotation_mode, Euler):  # the twin gets no credit for what whole turns alone would save
-        unwrapped = before + wrapped(after - before)
-        without_twin = np.minimum(without_twin, rotation_mode.travel(before, unwrapped))
-    return without_twin, rotation_mode.travel(before, rotation_mode.nearest(before, after))
+        ends.append(before + wrapped(after - before))
+    travels = rotation_mode.travel(np.tile(before, len(ends)), np.hstack(ends)).reshape(len(ends), -1)
+    return travels[1:].min(axis=0), travels[0]
 
 
 def is_clearly_shorter(keyed: Floats, other: Floats) -> Mask:

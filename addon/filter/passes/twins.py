@@ -3,6 +3,8 @@
 
 """The second pass: the other Euler solution or the other sign, on all channels at once."""
 
+from functools import reduce
+
 import numpy as np
 
 from ...curves.rotation_modes import RotationMode, mode_named
@@ -29,9 +31,7 @@ def take_twins(this_round: Round) -> bool:
         return False
     suspects = np.flatnonzero(may_flip & this_round.is_open(timeline.frames[1:]))
     rotation_modes = _modes_with_different_twins(this_round)
-    flips = np.unique(
-        np.concatenate([_flips_among(this_round, rotation_mode, suspects) for rotation_mode in rotation_modes])
-    )
+    flips = reduce(np.union1d, (_flips_among(this_round, rotation_mode, suspects) for rotation_mode in rotation_modes))
     if not timeline.is_aligned and len(rotation_modes) == 1:
         _leave_hidden_flips(this_round, flips)
     free = _leave_stuck_flips(this_round, flips) if len(flips) else flips
@@ -116,11 +116,14 @@ def _give_twins(this_round: Round, flips: Ints) -> None:
     frames, values = draft.timeline.keyed_frames, draft.timeline.values
     offsets = draft.rotation_mode.twin_is_nearer(values[:, flips], values[:, flips + 1])[1]
     ends = frames[flips + 1]
-    edges = np.union1d(frames[flips], ends)
-    for channel in obstacles.twin_channels(draft):
-        lacking = edges[~draft.curves[channel].has_key_at(edges)]
-        if len(lacking):
-            draft.add_keys(channel, lacking)
+    channels = obstacles.twin_channels(draft)
+    if not draft.timeline.is_aligned:
+        edges = np.union1d(frames[flips], ends)
+        for channel in channels:
+            lacking = edges[~draft.curves[channel].has_key_at(edges)]
+            if len(lacking):
+                draft.add_keys(channel, lacking)
+    for channel in channels:
         keys = draft.curves[channel].segment_at(ends)
         draft.move_from(channel, keys, draft.rotation_mode.sign[channel], offsets[channel])
 
