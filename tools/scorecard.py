@@ -199,29 +199,33 @@ def _try_batch(batch: list[Case]) -> Iterator[Outcome]:
     for number, (case, obj) in enumerate(zip(batch, objects)):
         track = tracks[obj.name]
         was_wrong = _is_wrong(before[number], right[number])
-        ours = _tally(was_wrong, _is_wrong(after[number], right[number]), _is_asked_about(track, case.stored.frames))
+        # A kept spin is no question.
+        questions = [*track.unsure, *(flip for flip in track.flips if not flip.fixable)]
+        is_asked, is_swing = (_steps_of(listed, case.stored.frames) for listed in (questions, track.swings))
+        ours = _tally(was_wrong, _is_wrong(after[number], right[number]), is_asked, is_swing)
         ours["changed again"] = obj.name in changed_again
         ours["called rough"] = bool(track.glitches or track.jumps or track.bursts)
         built_in: Tally = Counter()
         if case.stored.mode in ORDERS:
-            built_in = _tally(was_wrong, _is_wrong(after_built_in[number], right[number]), np.zeros_like(was_wrong))
+            built_in = _tally(was_wrong, _is_wrong(after_built_in[number], right[number]), *np.zeros((2, 1), bool))
         yield Outcome(case, ours, built_in)
 
 
-def _is_asked_about(track: Any, frames: np.ndarray) -> np.ndarray:
-    """The steps that the report lists as unsure, or as a flip that had to stay. A kept spin is no question."""
-    is_asked = np.zeros(len(frames) - 1, dtype=bool)
-    for step in (*track.unsure, *(flip for flip in track.flips if not flip.fixable)):
-        is_asked |= (frames[:-1] >= step.start) & (frames[1:] <= step.frame)
-    return is_asked
+def _steps_of(findings: list[Any], frames: np.ndarray) -> np.ndarray:
+    """Which steps lie within one of a report's `findings`."""
+    is_listed = np.zeros(len(frames) - 1, dtype=bool)
+    for finding in findings:
+        is_listed |= (frames[:-1] >= finding.start) & (frames[1:] <= finding.frame)
+    return is_listed
 
 
-def _tally(was_wrong: np.ndarray, is_wrong: np.ndarray, is_asked: np.ndarray) -> Tally:
+def _tally(was_wrong: np.ndarray, is_wrong: np.ndarray, is_asked: np.ndarray, is_swing: np.ndarray) -> Tally:
     steps = {
         "broken": was_wrong,
         "restored": was_wrong & ~is_wrong,
         "asked": was_wrong & is_wrong & is_asked,
-        "unlisted": was_wrong & is_wrong & ~is_asked,
+        "as a swing": was_wrong & is_wrong & ~is_asked & is_swing,
+        "unlisted": was_wrong & is_wrong & ~is_asked & ~is_swing,
         "right": ~was_wrong,
         "harmed": ~was_wrong & is_wrong,
     }
@@ -336,7 +340,7 @@ def main() -> None:
     for column in arguments.show:
         _print_misses(all_outcomes, column)
     sums = totals(all_outcomes)
-    columns = ("curves", "broken", "restored", "asked", "unlisted", "right", "harmed", "changed again")
+    columns = ("curves", "broken", "restored", "asked", "as a swing", "unlisted", "right", "harmed", "changed again")
     for row in ROWS:
         _print_table(row, {tool: tally for (name, tool), tally in sorted(sums.items()) if name == row}, columns)
 

@@ -32,7 +32,7 @@ def test_broken_steps_are_restored(ours, row, most_left):
 
 @pytest.mark.parametrize("row", [LONG, SHORT, HALF_FIXED])
 def test_what_is_left_is_asked_about(ours, row):
-    assert ours[row]["unlisted"] == 0
+    assert ours[row]["unlisted"] == ours[row]["as a swing"] == 0
 
 
 @pytest.mark.parametrize("row", [BAKES, LONG, SHORT, HALF_FIXED, RESETS, BEYOND, WITHIN])
