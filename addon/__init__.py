@@ -7,7 +7,21 @@
 """
 
 from . import rotation
-from .api import check, check_file, convert, cure, fix, fix_array, fix_file, mend, rank_orders, scan, smooth, turn
+from .api import (
+    check,
+    check_file,
+    convert,
+    cure,
+    fix,
+    fix_array,
+    fix_file,
+    mend,
+    rank_orders,
+    remove_bridge,
+    scan,
+    smooth,
+    turn,
+)
 from .errors import FileError, OptionError, TargetError, UnflipError
 from .report.report import Report
 
@@ -27,6 +41,7 @@ __all__ = [
     "mend",
     "rank_orders",
     "register",
+    "remove_bridge",
     "rotation",
     "scan",
     "smooth",

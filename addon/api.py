@@ -21,6 +21,7 @@ from .options import (
     checked_frames,
     checked_switch,
 )
+from .report.bridges import Bridge
 from .report.report import Report
 from .report.snaps import Cure, Snap
 from .rotation.arrays import Floats
@@ -214,6 +215,16 @@ def smooth(target: object, *, frames: Sequence[float] | None = None, action: obj
     report = smoothing.smooth(target, frame_range, action)
     if report.counts["changed"]:
         scanning.push_undo("Unflip: Smooth Over")
+    return report
+
+
+def remove_bridge(bridge: Bridge) -> Report:
+    """Take out all that Smooth Over has added for one of a scan's `bridges`, as an undo step of its own."""
+    from .jobs import bridges, scanning
+
+    report = bridges.remove_bridge(bridge)
+    if report.counts["changed"]:
+        scanning.push_undo("Unflip: Remove Bridge")
     return report
 
 

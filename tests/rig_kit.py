@@ -330,16 +330,24 @@ def driven_twist_bone():
     return rig.pose.bones["twist"]
 
 
-def kicking_rigify_human():
-    """A generated Rigify human whose left leg kicks above its hip."""
+def generate_rigify(metarig=None):
+    """Generate the rig of a metarig, or of a new human one."""
     import addon_utils
 
     addon_utils.enable("rigify", default_set=True)
     try:
-        bpy.ops.object.armature_basic_human_metarig_add()
+        if metarig:
+            bpy.context.view_layer.objects.active = metarig
+        else:
+            bpy.ops.object.armature_basic_human_metarig_add()
         bpy.ops.pose.rigify_generate()
     finally:
         addon_utils.disable("rigify", default_set=True)
+
+
+def kicking_rigify_human():
+    """A generated Rigify human whose left leg kicks above its hip."""
+    generate_rigify()
     rig = bpy.data.objects["rig"]
     foot = rig.pose.bones["foot_ik.L"]
     for frame, place in ((1, (0, 0, 0)), (15, (-0.06, -0.42, 0.76)), (30, (-0.08, -0.12, 1.86))):
@@ -403,4 +411,43 @@ def leg_with_a_pole_switch(name):
     constrained(shin, "IK", target=shin.constraints[0].target, chain_count=2)
     for constraint, expression in zip(shin.constraints, ("1 - var", "var")):
         drive(constraint, "mute", -1, rig, f'["{bpy.utils.escape_identifier(name)}"]', expression)
+    return rig
+
+
+def leg_with_two_actions():
+    """A leg whose target is its own bone. "Kick" snaps, and "Stand" is active."""
+    rig = leg()
+    bpy.ops.object.mode_set(mode="EDIT")
+    for name, place in (("foot", (0, 0, -1.4)), ("pole", (0.015, 0, -4))):
+        bone = rig.data.edit_bones.new(name)
+        bone.head, bone.tail = place, np.add(place, (0, 0.2, 0))
+    bpy.ops.object.mode_set(mode="OBJECT")
+    aims = {"target": rig, "subtarget": "foot", "pole_target": rig, "pole_subtarget": "pole"}
+    constrained(rig.pose.bones["shin"], "IK", chain_count=2, **aims)
+    key_channel(rig.pose.bones["foot"], 1, [FIRST, LAST], [0.8, -0.05], "location", interpolation="LINEAR")
+    take_action(rig).name = "Kick"
+    key_channel(rig.pose.bones["foot"], 1, [FIRST, LAST], [0.5, 0.8], "location")
+    rig.animation_data.action.name, rig.animation_data.action.use_fake_user = "Stand", True
+    return rig
+
+
+def kicking_leg(seed=0, *, with_pole=True, comes_back=False):
+    """A leg with its own foot and pole bones. The foot passes the pole or, without one, over the hip."""
+    rng, rig = np.random.default_rng(seed), leg()
+    bpy.ops.object.mode_set(mode="EDIT")
+    for name, place in (("foot", (0, 0, -2)), ("pole", (rng.uniform(-0.02, 0.02), -2.5, -1))):
+        bone = rig.data.edit_bones.new(name)
+        bone.head, bone.tail, bone.use_deform = place, np.add(place, (0, 0.2, 0)), False
+    bpy.ops.object.mode_set(mode="OBJECT")
+    ik = constrained(rig.pose.bones["shin"], "IK", target=rig, subtarget="foot", chain_count=2)
+    if with_pole:
+        ik.pole_target, ik.pole_subtarget, ik.pole_angle = rig, "pole", -np.pi / 2
+        path = [(0, 0, 0.3), (0, -rng.uniform(1.1, 1.3), 0.9), (0, -1.5, rng.uniform(2.2, 2.6))]
+    else:
+        ahead = rng.uniform(0.02, 0.04)
+        path = [(-1.2, ahead, 3.2), (1.2, ahead, 3.2)]
+    path = path + path[-2::-1] * comes_back
+    for axis, values in enumerate(np.transpose(path)):
+        frames = np.linspace(FIRST, LAST, len(path)).round()
+        key_channel(rig.pose.bones["foot"], axis, frames, values, "location")
     return rig

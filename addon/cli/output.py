@@ -63,7 +63,8 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
     elif report["operation"] == "scan":
         status = _scan_status(report)
     elif not report["ok"]:
-        found = "flips" if report["counts"]["flips"] or not report["counts"]["breaks"] else "breaks"
+        in_rigs = report["counts"]["breaks"] or report["counts"]["stale"]
+        found = "flips" if report["counts"]["flips"] or not in_rigs else "breaks"
         status = found if report["operation"] == "check" else "partial"
     elif report["operation"] != "check" and report["counts"]["changed"]:
         status = _CHANGED[report["operation"]]
@@ -82,8 +83,10 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
 
 
 def _scan_status(report: dict[str, Any]) -> str:
+    if not report["ok"]:
+        return "breaks"
     if report["snaps"]:
-        return "whips" if report["ok"] else "breaks"
+        return "whips"
     return "clean" if report["complete"] else "unsure"
 
 
@@ -177,7 +180,9 @@ def _cells(report: dict[str, Any] | None, columns: dict[str, str]) -> str:
 def _is_worth_reading(counts: dict[str, int]) -> bool:
     """Whether a file gets its details under its line of the table."""
     has_question = counts["unsure"] > counts["likely_meant"]
-    return has_question or any(counts[key] for key in ("warnings", "unread", "snaps", "jumps", "bursts", "smoothed"))
+    return has_question or any(
+        counts[key] for key in ("warnings", "unread", "snaps", "stale", "jumps", "bursts", "smoothed")
+    )
 
 
 @contextmanager

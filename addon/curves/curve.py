@@ -18,7 +18,7 @@ from .easing import eased
 # Blender's own numbers for these settings, as `foreach_get` delivers them.
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
 FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = 0, 1, 2, 3, 4
-BREAKDOWN, GENERATED = 2, 5
+KEYFRAME, BREAKDOWN, GENERATED = 0, 2, 5
 
 HANDLES = ("handle_left", "handle_right")
 HANDLE_TYPES = ("handle_left_type", "handle_right_type")

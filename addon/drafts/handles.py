@@ -73,7 +73,7 @@ def with_final_handles(track: Track, edits: Mapping[int, Edit]) -> FinalCurves:
         if _only_moves_keys(edit):
             curves[channel] = PendingCurve(edit.result, place_handles)
         else:
-            curves[channel], is_pinned = _with_kept_handles(edit, place_handles)
+            curves[channel], is_pinned = with_kept_handles(edit, place_handles)
             keys_pinned += int((is_pinned & edit.original.has_key_at(edit.result.frames)).sum())
     return FinalCurves(curves, keys_pinned)
 
@@ -85,7 +85,7 @@ def _only_moves_keys(edit: Edit) -> bool:
     return has_same_keys and is_free and bool(edit.result.computed_handles().all())
 
 
-def _with_kept_handles(edit: Edit, place_handles: Callable[[Curve], Curve]) -> tuple[Curve, Mask]:
+def with_kept_handles(edit: Edit, place_handles: Callable[[Curve], Curve]) -> tuple[Curve, Mask]:
     """Pin keys until every kept handle is in its place. Also returns those keys."""
     is_pinned = np.zeros(len(edit.result), dtype=bool)
     stays_aligned = is_smooth(edit.result) if edit.smooth else np.zeros_like(is_pinned)

@@ -15,7 +15,7 @@ from bpy.types import ID, Action, Object
 from ..blender.dependents.readers import animation_holders
 from ..blender.finding.index import Index, owner_in, refs_in
 from ..blender.reading.channels import silent_channels
-from ..blender.storage.clips import action_constraints, all_clips_in, all_strips, played_by, rotatables
+from ..blender.storage.clips import action_constraints, all_clips_in, all_strips, constraints_of, played_by, rotatables
 from ..blender.storage.keys import key_positions
 from ..blender.storage.names import full_name_of, name_of, path_of, text_of
 from ..report.report import TrackId
@@ -83,7 +83,7 @@ def _setup(holder: ID, unkeyed: list[UnkeyedChannel]) -> Hashable:
     if isinstance(holder, Object):
         parts += [(bone, owner.rotation_mode) for bone, owner in rotatables(holder).items()]
         parts += [(played_by(each), each.mute) for _, each in action_constraints(holder)]
-        parts += [constraint.type for constraint in holder.constraints]
+        parts += [constraint.type for constraint in constraints_of(holder)]
         parts += [getattr(owner, name)[n] for bone, name, n in unkeyed if (owner := owner_in(holder, bone))]
     if animation := getattr(holder, "animation_data", None):
         parts += [played_by(animation), _settings(animation), *map(_settings, animation.nla_tracks)]

@@ -17,6 +17,7 @@ from ..report.notes import Note
 from ..report.remarks import gather_rest_poses
 from ..report.report import Exclusions, Report
 from ..report.witnesses import with_doubts
+from .bridges import with_stale_bridges
 from .harmless import is_harmless
 from .scene_planner import ScenePlanner
 from .work import Work, finish
@@ -33,7 +34,8 @@ def check(targets: object, options: FixOptions) -> Report:
 def fixing(targets: object, options: FixOptions, exclusions: Exclusions | None = None) -> Work:
     scene_planner, warnings = scene_planner_for(Index(exclusions), targets, options)
     with Transaction() as transaction:
-        return (yield from _filter_all(Report("fix", warnings=warnings), scene_planner, transaction))
+        report = yield from _filter_all(Report("fix", warnings=warnings), scene_planner, transaction)
+    return with_stale_bridges(report)
 
 
 def checking(targets: object, options: FixOptions) -> Work:

@@ -18,6 +18,7 @@ from ..options import DEFAULTS, MendOptions
 from ..report.findings import Glitch, Jump
 from ..report.report import Report, TrackId, TrackRanges, TrackReport
 from ..track_plan import TrackPlan
+from .bridges import with_stale_bridges
 from .fixing import check, scene_planner_for
 from .turning import refs_of
 
@@ -65,7 +66,7 @@ def mend_all(findings: list[tuple[TrackId, MendOptions]]) -> Report:
                 if plan:
                     plan.load()  # the next may read this track's handles
                     transaction.write(ref.fcurves, plan)
-    return report
+    return with_stale_bridges(report)
 
 
 def plan_one_mend(index: Index, ref: TrackRef, options: MendOptions) -> tuple[TrackPlan | None, TrackReport]:

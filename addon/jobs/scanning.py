@@ -20,14 +20,17 @@ from ..options import FixOptions, ScanOptions
 from ..playback.owners import object_of, with_ancestors
 from ..playback.scratch import ScratchData
 from ..playback.temporary_changes import TemporaryChanges
+from ..report.bridges import Bridge
 from ..report.report import Report
 from ..report.snaps import BREAK, CYCLE, SWITCH, Cure, Snap
 from ..rigs import cures, curing
 from ..rigs.advice import with_remedies
 from ..rigs.blind_spots import UNLIKE, Unjudged, blind_spots, keeps_history, moved_by_physics, other_scenes
+from ..rigs.bridges.staleness import bridges_of
 from ..rigs.deformers import deformers_of
 from ..rigs.elements import RigElements, downstream
 from ..rigs.likeness import unlike_the_scene
+from ..rigs.reasons import control_of
 from ..rigs.replays import changed_since, element_of, found_again, verdict_on
 from ..rigs.rows import FoundSnap, RowMaker
 from ..rigs.scan_ranges import ScannedFile, ScanRange, after_the_scene, range_of_snap, scan_ranges_of
@@ -46,7 +49,7 @@ def with_snaps(report: Report, targets: object, options: FixOptions, *, with_cur
     """Add to the report of a check what the same targets' rigs do, in the scene and in each action."""
     scan_options = ScanOptions(bones=options.bones, frames=options.frames, actions=True, cures=with_cures)
     scanned = finish(scanning(targets, scan_options, with_scene=True))
-    report.snaps, report.played = scanned.snaps, scanned.played
+    report.snaps, report.played, report.bridges = scanned.snaps, scanned.played, scanned.bridges
     report.warnings += [note for note in scanned.warnings if note not in report.warnings]
     return report
 
@@ -68,6 +71,7 @@ def scanning(targets: object, options: ScanOptions, *, with_scene: bool = False,
             all_found.append((yield from _as_part(scanner.snaps(scan_range), number, parts)))
         _check_against_the_scene(scanner, scan_ranges, all_found)
         report.warnings += unjudged.notes()
+        report.bridges = _bridges_among(file, Targets.of(targets), options, elements)
 
         for number, (scan_range, found) in enumerate(zip(scan_ranges, all_found), start=len(scan_ranges)):
             found = [each for each in found if each.owner not in unjudged.reasons or each.snap.kind == CYCLE]
@@ -122,6 +126,32 @@ def _what_to_play(
         (scene,) = scan_ranges_of(file, chosen, upstream, watched, replace(options, actions=False))
         return after_the_scene(scan_ranges, scene)
     return scan_ranges
+
+
+def _bridges_among(file: ScannedFile, chosen: Targets, options: ScanOptions, elements: RigElements) -> list[Bridge]:
+    """The bridges on the targets' objects and on all that move those, in the chosen frames and actions."""
+    wanted = _owners_in(chosen, file.scene, file.index)
+    if options.bones is not None:
+        names = match_bones(options.bones, ())[0]
+        wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
+    is_all = chosen.whole_file and options.bones is None
+    upstream = wanted if is_all else elements.upstream(wanted)
+    owners, actions = set(map(control_of, upstream)), set(map(name_of, chosen.actions))
+    first, last = options.frames
+    return [
+        bridge
+        for bridge in bridges_of(file, dict.fromkeys(map(object_of, upstream)), in_all_actions=options.actions)
+        if (is_all or (bridge.object, bridge.bone) in owners)
+        and (not actions or bridge.action in actions)
+        and first <= bridge.frame
+        and bridge.start <= last
+    ]
+
+
+def bridges_now(*, in_all_actions: bool) -> list[Bridge]:
+    """The bridges of the scene's objects, without a scan for snaps."""
+    with looking_at_the_file() as file:
+        return list(bridges_of(file, list(file.scene.objects), in_all_actions=in_all_actions))
 
 
 def _check_against_the_scene(scanner: Scanner, scan_ranges: list[ScanRange], all_found: list[list[FoundSnap]]) -> None:

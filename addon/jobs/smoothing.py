@@ -3,13 +3,14 @@
 
 """`smooth`: bridging a few frames of keyed curves, or of a snap that a rig makes, on request."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import bpy
 
 from ..blender.dependents.readers import Dependents
-from ..blender.finding.index import Index, TrackRef
+from ..blender.finding.index import Index, TrackRef, owner_in
 from ..blender.finding.owners import owner_of
 from ..blender.reading.tracks import read_track
 from ..blender.storage.names import name_of
@@ -21,19 +22,22 @@ from ..options import FixOptions, ScanOptions, SmoothOptions
 from ..playback.owners import object_of
 from ..playback.temporary_changes import TemporaryChanges
 from ..report import notes
+from ..report.bridges import Bridge
 from ..report.findings import Smoothed, rounded_degrees
 from ..report.notes import Note
 from ..report.report import Report, TrackId, TrackReport
 from ..report.snaps import BREAK, STACKED_KEYS, WHIP, Snap
+from ..rigs.bridges.smoothing import RigBridge, SnapSmoother
+from ..rigs.elements import RigElements
 from ..rigs.reasons import control_of
 from ..rigs.replays import found_again, verdict_on
-from ..rigs.scan_ranges import ScannedFile, range_of_snap
-from ..rigs.smoothing import RigBridge, SnapSmoother
+from ..rigs.scan_ranges import ScannedFile, find, range_of_snap
 from ..rigs.verdicts import SnapVerdict
 from ..rotation.arrays import Floats
 from ..smoother.chains import CONTEXT
 from ..smoother.keys import bridge_keys, largest_step
 from ..track_plan import TrackPlan
+from .bridges import remove_bridge, with_stale_bridges
 from .fixing import check
 from .scanning import looking_at_the_file, scan
 from .turning import refs_of
@@ -50,6 +54,8 @@ class SnapPreview(NamedTuple):
     # By an object's `session_uid` and its bone's name: world matrices (frames, 4, 4), with one axis to a row.
     ghosts: dict[tuple[int, str | None], Floats]
     warnings: list[Note]
+    frames: range  # that get keys, and have ghosts
+    keyed_controls: list[str]
 
 
 def smooth(target: object, frames: FrameRange, action: object) -> Report:
@@ -57,7 +63,7 @@ def smooth(target: object, frames: FrameRange, action: object) -> Report:
     if isinstance(target, Snap):
         if action is not None:
             raise OptionError("action is for an object or bone. A snap knows its own")
-        return finish(smoothing_snaps([target], _whole_frames(frames, target)))
+        return finish(smoothing_snaps([target], range_around(target, frames)))
     owner = owner_of(Index(), target)
     if frames == ALL_FRAMES:
         raise OptionError("frames must be given for an object or bone, as (first, last)")
@@ -81,7 +87,7 @@ def smooth_file(options: SmoothOptions) -> Report:
         if entry.skipped and (snap.owner, snap.action, snap.frame) not in left:  # another bridge has taken it along
             entry.skipped, entry.harmless = [notes.SNAP_IS_GONE], True
     report.tracks += entries
-    report.snaps, report.warnings = found.snaps, found.warnings
+    report.snaps, report.warnings, report.bridges = found.snaps, found.warnings, found.bridges
     return report
 
 
@@ -98,7 +104,7 @@ def smooth_tracks(ranges: Iterable[tuple[TrackId, FrameRange]]) -> Report:
                     entry.warnings += dependents.warnings(ref, set(plan.edits))
                     plan.load()  # the next range may be of the same track
                     transaction.write(ref.fcurves, plan)
-    return report
+    return with_stale_bridges(report)
 
 
 def plan_key_bridge(index: Index, ref: TrackRef, frames: FrameRange) -> tuple[TrackPlan | None, TrackReport]:
@@ -159,17 +165,17 @@ def _smooth_other_chains(snap: Snap, changes: TemporaryChanges) -> Iterator[Trac
             return
 
 
-def preview_snap(snap: Snap) -> SnapPreview | Note:
+def preview_snap(snap: Snap, frames: range | None = None) -> SnapPreview | Note:
     """What smoothing over a snap would do, or why it would not."""
     try:
         with looking_at_the_file() as file:
-            _, bridge = _planned(file, snap, None)
+            _, bridge = _planned(file, snap, frames)
     except Obstacle as obstacle:
         return obstacle.note
     except TargetError:
         return notes.SNAP_UNKNOWN
     ghosts = {(object_of(each).session_uid, control_of(each).bone): path for each, path in bridge.played.items()}
-    return SnapPreview(bridge.result, ghosts, bridge.warnings)
+    return SnapPreview(bridge.result, ghosts, bridge.warnings, bridge.bridged.frames, bridge.controls)
 
 
 def _smooth_snap(snap: Snap, frames: range | None, changes: TemporaryChanges) -> TrackReport:
@@ -178,17 +184,35 @@ def _smooth_snap(snap: Snap, frames: range | None, changes: TemporaryChanges) ->
     try:
         with looking_at_the_file() as file, TemporaryChanges() as own_changes:
             smoother, bridge = _planned(file, snap, frames)
-            writer = smoother.write(bridge, own_changes)
+            writer, warnings = smoother.write(bridge, own_changes)
+            clip = writer.clip(bridge.keys[0].place)
             smoother.prove(bridge)
             changes.push(own_changes.pop_all())
     except Obstacle as obstacle:
         entry.skipped, entry.harmless = [obstacle.note], obstacle.note == notes.SNAP_IS_GONE
         return entry
-    entry.action, entry.slot = writer.clip.action_name, writer.clip.slot_name
+    first, last = bridge.keys[0].frames[[0, -1]].tolist()
+    entry.action, entry.slot = clip.action_name, clip.slot_name
     entry.changed, entry.keys_added, entry.smoothed = True, max(writer.keys_added, 0), [bridge.result]
-    entry.bridged_keys = float(writer.frames[0]), float(writer.frames[-1])
-    entry.warnings += bridge.warnings + smoother.warnings(writer)
+    entry.bridged_keys, entry.keyed_controls = (min(first, last), max(first, last)), bridge.controls
+    entry.open_ends = bridge.bridged.open_ends if first < last else bridge.bridged.open_ends[::-1]
+    entry.warnings += bridge.warnings + warnings
     return entry
+
+
+def rebuild_bridge(bridge: Bridge) -> Report:
+    """Remove a bridge, and smooth over the snaps that its frames then have."""
+    removal = remove_bridge(bridge)
+    if not removal.ok:
+        return removal
+    obj, action = find(bpy.data.objects, bridge.place[0]), bridge.place[1] and find(bpy.data.actions, bridge.place[1])
+    frames = math.floor(bridge.start) - CONTEXT, math.ceil(bridge.frame) + CONTEXT
+    options = ScanOptions(frames=frames, actions=not bridge.in_scene, cures=False)
+    found = scan(obj if bridge.in_scene else action, options).snaps if bridge.action else []
+    owner = owner_in(obj, bridge.bone)
+    causes = {control_of(element.owner) for element in RigElements().of(owner)} if owner else set()
+    report = finish(smoothing_snaps([snap for snap in found if (snap.cause.object, snap.cause.bone) in causes]))
+    return report if report.tracks else removal
 
 
 def _planned(file: ScannedFile, snap: Snap, frames: range | None) -> tuple[SnapSmoother, RigBridge]:
@@ -199,7 +223,8 @@ def _planned(file: ScannedFile, snap: Snap, frames: range | None) -> tuple[SnapS
     raise Obstacle(notes.SNAP_IS_GONE if verdict_on(file, snap) is SnapVerdict.GONE else notes.SNAP_UNKNOWN)
 
 
-def _whole_frames(frames: FrameRange, snap: Snap) -> range | None:
+def range_around(snap: Snap, frames: FrameRange) -> range | None:
+    """The range that the user has named for a snap, if any. Raises OptionError if it cannot be one."""
     if frames == ALL_FRAMES:
         return None
     first, last = frames

@@ -26,6 +26,7 @@ from ..report.report import Report, TrackId, TrackReport
 from ..track_plan import TrackPlan
 from ..turner.planner import plan_turn
 from ..turner.shortlist import shortlist
+from .bridges import with_stale_bridges
 
 
 def turn(owner: object, action: object, options: TurnOptions) -> Report:
@@ -112,4 +113,4 @@ def _turn_all(index: Index, steps: list[tuple[TrackRef, TurnOptions]], order: st
             if plan and plan.edits:
                 entry.warnings += dependents.warnings(ref, set(plan.edits))
                 transaction.write(ref.fcurves, plan)
-    return report
+    return with_stale_bridges(report)

@@ -132,7 +132,8 @@ def _call(function: str, track: Data, frame: float, *arguments: str) -> str:
 
 
 def _smoothed(track: Data) -> Iterator[str]:
-    return (f"smoothed over: {bridge_in_words(Smoothed(**each))}" for each in track["smoothed"])
+    for smoothed in track["smoothed"]:
+        yield f"smoothed over: {bridge_in_words(Smoothed(**smoothed), track['keyed_controls'])}"
 
 
 def _conversion(track: Data) -> Iterator[str]:

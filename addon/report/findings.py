@@ -10,6 +10,7 @@ No field may be added to a tuple once it is released, since programs unpack them
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -306,7 +307,7 @@ def out_and_back(unsure: list[Unsure]) -> list[list[Unsure]]:
     return groups
 
 
-def bridge_in_words(bridge: Smoothed) -> str:
+def bridge_in_words(bridge: Smoothed, keyed_controls: Sequence[str] = ()) -> str:
     """What a bridge does, such as "172° to 48°, frames 36 to 44. The tip stays in place."."""
     words = f"{bridge.degrees:.0f}° to {bridge.degrees_after:.0f}°, frames {bridge.start:g} to {bridge.frame:g}."
     if bridge.tip_error is not None:
@@ -314,4 +315,6 @@ def bridge_in_words(bridge: Smoothed) -> str:
         words += f" The tip {leaves if bridge.tip_error > SAME_PLACE else 'stays in place'}."
     if bridge.aim_error is not None:
         words += f" The aim {f'is up to {bridge.aim_error:.0f}° off' if bridge.aim_error > SAME_AIM else 'is kept'}."
+    if keyed_controls:
+        words += f" The keys are on {', '.join(keyed_controls)}."
     return words

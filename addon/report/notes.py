@@ -400,7 +400,7 @@ ENDS_WITH_FLIP = Note(
 )
 LINKED_RIG = Note(
     "linked",
-    "{name!r} is linked, so that it cannot take the bridge's constraint.",
+    "{name!r} is linked, so that it cannot take the bridge.",
     "Make an editable library override of it, with a local action.",
 )
 SHARED_BRIDGE = Note(
@@ -420,10 +420,61 @@ BEYOND_ACTION = Note(
     "beyond_action", "The range goes beyond the action or the scene.", "Keep it within frames {first} to {last}."
 )
 UNKEYABLE_NAME = Note("unkeyable_name", "A bone's name is not UTF-8, so that it cannot be keyed.", "Rename the bone.")
-NO_SWITCH = Note(
-    "no_switch",
-    "{name!r} on {owner!r} cannot be keyed off: both its eye and its influence are driven, locked or keyed to fade.",
-    "Free one of them.",
+SPLINE_IK = Note(
+    "no_control",
+    "{name!r} on {owner!r} is a Spline IK, which has no pole and no rotations that keys could steer.",
+    "Re-pose the controls of its curve on those frames.",
+)
+POLE_IS_FIXED = Note(
+    "no_control",
+    "No control can move the pole target {pole!r} without moving the chain or its target.",
+    "Unlock its location, or give it a control of its own.",
+)
+CONTROL_NOT_FREE = Note(
+    "no_control",
+    "The {what} of {name!r} would need keys, and is driven, or its curves are locked, muted, baked or have modifiers.",
+    "Free those curves, and try again.",
+)
+BEYOND_CYCLE = Note(
+    "no_control",
+    "The keys of {name!r} repeat, and the bridge would not lie between the first and the last of them.",
+    "Smooth over the snap in the first round, with a range inside that.",
+)
+TIP_HAS_TO_STAY = Note(
+    "tip_has_to_stay",
+    "No bridge makes this snap much smaller while the tip of the chain stays on its target.",
+    "Give {control!r} more frames for its move there, or keep it clear of the chain's root and of its full reach.",
+)
+POPS_BETWEEN = Note(
+    "new_snap",
+    "With the bridge, the chain would pop between frame {frame} and the next, which motion blur shows.",
+    "Name another range, or change the animation there.",
+)
+SCALED_TO_NOTHING = Note(
+    "scaled_to_nothing",
+    "{owner!r} is scaled to nothing beside the snap, and so has no pose there to bridge from.",
+    "Let its scale, or its parent's, go down to 0.001 and not to 0.",
+)
+FIX_FIRST = Note(
+    "fix_first",
+    "{control!r} has a flip on frames {first:g} to {last:g}, and a bridge would no longer fit once that is fixed.",
+    "Fix the flips first, and scan again.",
+)
+DECIDE_FIRST = Note(
+    "fix_first",
+    "{control!r} has an unsure step on frames {first:g} to {last:g}, and a bridge would not fit its short way.",
+    "Give that step Short Way or Keep first, and scan again.",
+)
+OLD_BRIDGE = Note(
+    "old_bridge",
+    "An earlier bridge of {owner!r} is in the way.",
+    "Remove that first. A scan lists it among its bridges.",
+)
+KEEPS_ITS_SIDE = Note(
+    "keeps_its_side",
+    "{pole!r} gets keys that keep it ahead of the knee or elbow, so that this stays on its side. "
+    "Frames {first} to {last} change.",
+    "For a short bridge that ends on the other side, name a range.",
 )
 NO_BRIDGE = Note(
     "no_bridge",
@@ -447,12 +498,12 @@ CHANGES_OUTSIDE = Note(
 )
 KEYED_OFF = Note(
     "keyed_off",
-    "{actions} got keys that switch the bridge off, so that it does not stay on after a change of action.",
-    "Leave them in. They are in the channel group Smooth Over.",
+    "{actions} got one key on each channel of the bridge, whose last value would stay after a change of action.",
+    "Leave them in.",
 )
 NOT_KEYED_OFF = Note(
     "not_keyed_off",
-    "{actions} could not be given the keys that switch the bridge off, being linked or shared.",
+    "{actions} could not be given a key on each channel of the bridge, being linked or shared.",
     "Go to a frame outside the bridge before you change to such an action.",
 )
 SNAP_UNKNOWN = Note(
@@ -480,8 +531,13 @@ ACTION_GROWS = Note(
     "The bridge lies beyond the other keys of {action!r}, which so becomes longer.",
     "If you export that action, give it a Manual Frame Range.",
 )
-TWIST_REMAINS = Note(
+WOUND = Note(
     "twist_remains",
-    "The bridge smooths the bones, but the mesh of {owner!r} still jumps on frame {frame}, where its twist unwinds.",
-    "Only turning the limb less than half a turn removes that. Exporters leave bendy bones out.",
+    "The limb winds past half a turn on frame {frame}, so that its mesh would still jump, whatever the bone does.",
+    "Re-pose {control!r} there, so that it twists the limb by less than half a turn.",
+)
+STALE_BRIDGE = Note(
+    "stale_bridge",
+    "The bridge of {owner!r} on frames {first:g} to {last:g} is stale. {reason}",
+    "Scan the rig, and remove or rebuild it.",
 )

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+from .bridges import Bridge
 from .findings import KINDS, Conversion, Jump, PassedOver, TrackFindings
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note, Unread
 from .remarks import remarks_on
@@ -65,6 +66,8 @@ class TrackReport(TrackFindings):
     far_from_rest: bool = False  # the fix leaves it near numbers such as (180, y, 180)
     plays_short_way: bool = False  # whatever its signs, as glTF's linear keys do
     bridged_keys: tuple[float, float] | None = None  # what is `smoothed`, in the action's own frames
+    open_ends: tuple[bool, bool] = (False, False)  # whether those change all before them, and all after them
+    keyed_controls: list[str] = field(default_factory=list)  # that steer an IK chain over a snap
     in_the_way: dict[str, Note] = field(default_factory=dict)  # by list of findings: why their remedy would be refused
 
     @builtins.property  # since `property` is a field here
@@ -107,7 +110,7 @@ class Finding(NamedTuple):
 class Report:
     """What a job has found and done. It prints as a summary."""
 
-    operation: str  # "fix", "check", "convert", "turn", "mend", "scan" or "smooth"
+    operation: str  # "fix", "check", "convert", "turn", "mend", "scan", "smooth" or "remove_bridge"
     tracks: list[TrackReport] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)  # about the call, not about one track
     passed_over: list[PassedOver] = field(default_factory=list)
@@ -115,6 +118,7 @@ class Report:
     snaps: list[Snap] = field(default_factory=list)  # of a scan
     played: list[str | None] = field(default_factory=list)  # by a scan: the actions alone, and None for the scene
     is_of_file: bool = False  # a delivered file or an array, and no scene
+    bridges: list[Bridge] = field(default_factory=list)  # of a scan
 
     @property
     def counts(self) -> dict[str, int]:
@@ -140,6 +144,8 @@ class Report:
             "breaks": sum(snap.kind == BREAK for snap in self.snaps),
             "switches": sum(snap.kind == SWITCH for snap in self.snaps),
             "cycles": sum(snap.kind == CYCLE for snap in self.snaps),
+            "bridges": len(self.bridges),
+            "stale": sum(bridge.stale for bridge in self.bridges),
             "unread": self._count_unread(),
         }
 
@@ -175,7 +181,7 @@ class Report:
     def ok(self) -> bool:
         """Whether the animation is free of flips now, and all else that was asked for is done."""
         counts = self.counts
-        if counts["breaks"]:
+        if counts["breaks"] or counts["stale"]:
             return False
         if self.asked_to_straighten and (counts["swings"] or (self.operation == "check" and counts["straightened"])):
             return False
@@ -184,7 +190,7 @@ class Report:
         if any(note.code == SCENE_CHANGED.code for track in self.tracks for note in track.skipped):
             return False
         return counts["flips"] == counts["fixed"] and not (
-            self.operation in ("convert", "turn", "mend", "smooth") and counts["skipped"] > counts["harmless"]
+            self.operation not in ("check", "fix", "scan") and counts["skipped"] > counts["harmless"]
         )
 
     @property
@@ -205,6 +211,7 @@ class Report:
             "tracks": [track.to_dict() for track in self.tracks],
             "played": self.played,
             "snaps": [snap.to_dict() for snap in self.snaps],
+            "bridges": [bridge.to_dict() for bridge in self.bridges],
         }
 
     def __repr__(self) -> str:

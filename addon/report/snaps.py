@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 BREAK, WHIP, SWITCH, CYCLE = "break", "whip", "switch", "cycle"
 KEYED_TURN, STACKED_KEYS = "keyed_turn", "stacked_keys"
 IN_THE_KEYS = (KEYED_TURN, STACKED_KEYS)  # the causes for which it is keys that have to be mended, and not the rig
+POLE_ON_LINE = "pole_on_line"
+KEEP_THE_SIDE = "Smooth Over can key the pole target so that the knee or elbow stays on its side."
 BRIDGE_IT = "Smooth Over can bridge the frames around it."
 
 Point = tuple[float, float, float]
@@ -104,7 +106,7 @@ class Snap(_SnapFields):
     @property
     def has_own_advice(self) -> bool:
         """Whether its advice says more than that Smooth Over is there."""
-        return not self.advice.endswith(BRIDGE_IT) or "Or here:" in self.advice
+        return not self.advice.endswith((BRIDGE_IT, KEEP_THE_SIDE)) or "Or here:" in self.advice
 
     def to_dict(self) -> dict[str, Any]:
         cause = {"owner": self.cause.owner, **self.cause._asdict()}

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from .details import Details
 from .findings import KINDS
 from .routes import PYTHON, spelt_for
-from .snaps import CYCLE, IN_THE_KEYS
+from .snaps import CYCLE, IN_THE_KEYS, POLE_ON_LINE
 from .words import and_more, counted, printable, side_effect
 
 MOST_BLOCKS = 12
@@ -41,6 +41,8 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
     elif operation == "smooth":
         parts = [f"Smoothed over {counted(counts['smoothed'], 'range')}" if counts["smoothed"] else "Nothing changed"]
         parts += [f"{counted(counts['snaps'], 'snap')} left"] if counts["snaps"] else []
+    elif operation == "remove_bridge":
+        parts = ["Removed the bridge" if counts["changed"] else "Nothing changed"]
     elif not counts["tracks"]:
         parts = ["No rotation curves found"]
     elif not counts["flips"] and counts["unread"]:
@@ -78,6 +80,7 @@ def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
         **_counts_of_kinds(counts, is_check),
         "skipped": f"{counted(counts['skipped'], 'rotation')} skipped",
         "passed_over": f"{counted(counts['passed_over'], 'unanimated bone')} left in the old mode",
+        "stale": counted(counts["stale"], "stale bridge"),
         "warnings": counted(counts["warnings"], "warning"),
     }
     if counts["unfixable"] and operation != "convert":
@@ -137,7 +140,9 @@ def summary(report: Data, verbose: bool = False, route: str = PYTHON) -> str:
     if verbose:
         notes += _cause_blocks([track for track in tracks if track["harmless"]], "skipped", "skipped")
     findings = _track_blocks(tracks, Details(verbose, route, report["is_of_file"]))
-    for blocks in (notes, findings, [_snap_block(snap, route) for snap in report["snaps"]]):
+    snaps = [_snap_block(snap, route) for snap in report["snaps"]]
+    bridges = [_bridge_block(bridge, route) for bridge in report["bridges"] if verbose or bridge["stale"]]
+    for blocks in (notes, findings, bridges, snaps):
         lines += _lines_of(blocks, len(blocks) if verbose else MOST_BLOCKS, route)
     if verbose:
         lines += [f"  passed over: {each['owner']} ({each['mode']}): {each['code']}" for each in report["passed_over"]]
@@ -181,7 +186,7 @@ def _snap_block(snap: Data, route: str) -> Block:
         cures.append(
             f"{how}: {cure['words']} (moves other frames by up to {side_effect(cure['moves'], cure['shifts'])})"
         )
-    has_advice = not cures or snap["cause"]["code"] in IN_THE_KEYS
+    has_advice = not cures or snap["cause"]["code"] in (*IN_THE_KEYS, POLE_ON_LINE)
     lines = [snap["cause"]["reason"], *[snap["advice"]] * has_advice, *cures]
     heading = f"  {snap['owner']}{action}: {snap['kind']} of {snap['degrees']:.0f}° at frame {snap['frame']}"
     if snap["kind"] == CYCLE:
@@ -189,6 +194,13 @@ def _snap_block(snap: Data, route: str) -> Block:
     if control := snap["cause"]["control"]:
         heading += f" (control: {control['bone'] or control['object']})"
     return [heading, *(f"    {line}" for line in lines)]
+
+
+def _bridge_block(bridge: Data, route: str) -> Block:
+    action = f" in {bridge['action']}" if bridge["action"] else ""
+    heading = f"  {bridge['owner']}{action}: bridge on frames {bridge['start']:g} to {bridge['frame']:g}"
+    remedy = "remove_bridge() takes it out" if route == PYTHON else "Find in Blender offers Remove and Rebuild"
+    return [f"{heading}, stale", f"    {bridge['reason']} {remedy}."] if bridge["stale"] else [heading]
 
 
 def _urgency(track: Data) -> tuple[bool, ...]:

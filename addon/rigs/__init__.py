@@ -13,6 +13,5 @@ played, and `blind_spots` what cannot be. `likeness` checks the copies against t
 `advice` completes a snap. It holds `trials` of the `cures` that could help, on copies, and measures their
 `side_effects`. It also tries `keyed_causes`, `nudging` a control, and keys for `switches`. `curing` makes a cure.
 
-`smoothing` takes a snap out of its few frames: it finds the `bridge_place` and the `bridge_bones`, plays a bridge on
-copies, and then writes the `bridge_keys`.
+`bridges` takes a snap out of its few frames.
 """

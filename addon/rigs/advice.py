@@ -11,7 +11,7 @@ from bpy.types import Object
 
 from ..blender.storage.clips import Rotatable
 from ..playback.owners import object_of
-from ..report.snaps import CYCLE, STACKED_KEYS, SWITCH, Cure, Snap
+from ..report.snaps import CYCLE, POLE_ON_LINE, STACKED_KEYS, SWITCH, Cure, Snap
 from . import cures, curing
 from .blind_spots import ODD_DATA
 from .elements import BENDY_BONE, RigElements
@@ -62,8 +62,8 @@ def _advised(scan_range: ScanRange, elements: RigElements, found: FoundSnap, tri
         if keyed := keyed_cause(scan_range, elements, found):
             snap = keyed
         elif not tried and (nudge := nudge_advice(scan_range, found)):
-            snap = snap._replace(advice=nudge)
-        elif not tried:
+            snap = snap._replace(advice=f"{snap.advice} Or: {nudge}" if snap.cause.code == POLE_ON_LINE else nudge)
+        elif not tried and snap.cause.code != POLE_ON_LINE:
             snap = snap._replace(advice=f"No setting helps. {snap.advice}")
     if any(cure.method == curing.NO_LIMITS for cure in tried):
         snap = snap._replace(cause=with_ik_limit(snap.cause, element))

@@ -11,7 +11,7 @@ import bpy
 from bpy.types import Object, PoseBone, Scene
 
 from ..blender.dependents.readers import needs_python
-from ..blender.storage.clips import Rotatable, clips_played_by, missing_library, rotatables
+from ..blender.storage.clips import Rotatable, clips_played_by, constraints_of, missing_library, rotatables
 from ..blender.storage.names import name_of, path_of, text_of
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of, with_bones
@@ -80,7 +80,7 @@ def keeps_history(obj: Object) -> bool:
     iTaSC in simulation mode starts from the frame before, so it has no pose of its own between frames.
     """
     settings: Any = obj.pose.ik_param if obj.pose and uses_itasc(obj) else None
-    has_ik = settings and any(each.type == "IK" for owner in rotatables(obj).values() for each in owner.constraints)
+    has_ik = settings and any(each.type == "IK" for owner in rotatables(obj).values() for each in constraints_of(owner))
     return bool(has_ik and settings.mode == "SIMULATION")
 
 

@@ -11,6 +11,7 @@ from bpy.types import Object, PoseBone
 
 from ..blender.dependents.readers import variable_owners
 from ..blender.finding.index import Index
+from ..blender.storage import keys
 from ..blender.storage.clips import Clip, Rotatable, is_read_only
 from ..blender.storage.names import has_utf8_name, name_of, path_from_id, path_of, split_custom_property
 from ..playback.owners import object_of
@@ -70,9 +71,11 @@ def obstacle_to(cure: Cure, element: RigElement, index: Index) -> str | None:
 
 
 def clips_changed_by(cure: Cure, element: RigElement, index: Index) -> list[Clip]:
-    """The clips that get keys, or in which keys go over from a constraint to the one that replaces it."""
+    """The clips that get other keys, or in which keys go over from a constraint to the one that replaces it."""
     if cure.method == KEEP:
         return [clip for clip in index.clips.values() if clip.names == cure.settings["clip"]]
+    if cure.method == PROPERTY:
+        return _clips_keying(object_of(element.owner), cure.settings["path"], index)
     if cure.method != DAMPED_TRACK:
         return []
     return _clips_keying(object_of(element.owner), _path_of_setting(element), index)
@@ -139,7 +142,7 @@ def _in_words(struct: Any, name: str, value: Any) -> str:
 
 
 def _own_switches(element: RigElement, index: Index, elements: RigElements) -> Iterator[Cure]:
-    """Flip each custom property that switches the element, or an IK chain before or after it, and is not animated."""
+    """Flip each custom property that switches the element, or an IK chain before or after it, and never changes."""
     obj, upstream = object_of(element.owner), set(elements.upstream([*element.all_inputs, *element.moved]))
     solvers = (
         each
@@ -151,14 +154,25 @@ def _own_switches(element: RigElement, index: Index, elements: RigElements) -> I
     )
     for setting in dict.fromkeys(setting for feeder in feeders if feeder for setting in feeder.settings):
         path, custom = setting.path, split_custom_property(setting.path)
-        if setting.datablock != obj or not custom or _is_animated(obj, path, index):
+        if setting.datablock != obj or not custom or _drivers_on(obj, path):
             continue
         value = read_value(obj, path)
-        if isinstance(value, int | float) and value in (0, 1):
+        if isinstance(value, int | float) and value in (0, 1) and _is_only_keyed_to(value, obj, path, index):
             way, name = custom
             holder: Any = obj.path_resolve(way) if way else obj
             words = f"Turn {'off' if value else 'on'} {name} of {name_of(holder)}"
             yield Cure(words, 0, PROPERTY, {"path": path, "value": type(value)(not value)})
+
+
+def _is_only_keyed_to(value: float, obj: Object, path: str, index: Index) -> bool:
+    """Whether all keys of a property have `value` and can be edited, as after keying the whole character."""
+    for clip in _clips_keying(obj, path, index):
+        curve = keys.read_curve(fcurve) if (fcurve := clip.container.fcurves.find(path)) else None
+        if not (fcurve and curve and curve.is_flat and curve.values[0] == value) or fcurve.lock or fcurve.modifiers:
+            return False
+        if is_read_only(clip.action) or not set(clip.users) <= {obj}:
+            return False
+    return True
 
 
 def _for_angles(element: RigElement, index: Index) -> Iterator[Cure]:

@@ -11,6 +11,7 @@ from ..blender.dependents.readers import all_drivers, variable_owners
 from ..blender.storage import keys
 from ..blender.storage.clips import Clip, Rotatable, data_path_of
 from ..blender.storage.names import name_of, path_from_id, path_of
+from ..curves.curve import HANDLES
 from ..playback.owners import object_of
 from ..playback.references import drivers_in
 from ..playback.temporary_changes import TemporaryChanges, read_value, write_value
@@ -34,11 +35,12 @@ def apply(cure: Cure, element: RigElement, clips: list[Clip], changes: Temporary
         _damped_track(element, changes, clips)
     elif cure.method == KEEP:
         _keep_in_place(element, changes, clips[0], cure.settings)
+    elif cure.method == PROPERTY:
+        _property(element, changes, clips, **cure.settings)
     else:
         methods: dict[str, Any] = {
             SET: _set,
             NO_LIMITS: _no_limits,
-            PROPERTY: _property,
             TWIST: _twist,
             "variable_mode": _variable_mode,
             "keyed_angle": _keyed_angle,
@@ -62,10 +64,18 @@ def _set(element: RigElement, changes: TemporaryChanges, **values: Any) -> None:
         changes.set(element.struct, name, value)
 
 
-def _property(element: RigElement, changes: TemporaryChanges, path: str, value: Any) -> None:
+def _property(element: RigElement, changes: TemporaryChanges, clips: list[Clip], path: str, value: Any) -> None:
     obj = object_of(element.owner)
     changes.callback(write_value, obj, path, read_value(obj, path))
     write_value(obj, path, value)
+    for clip in clips:
+        if fcurve := clip.container.fcurves.find(path):
+            changes.callback(keys.put, fcurve, keys.everything_of(fcurve))
+            points = {name: keys.get(fcurve.keyframe_points, name) for name in ("co", *HANDLES)}
+            for positions in points.values():
+                positions[:, 1] = value
+            keys.put(fcurve, points)
+            clip.action.update_tag(refresh={"TIME"})
 
 
 def _twist(element: RigElement, changes: TemporaryChanges) -> None:

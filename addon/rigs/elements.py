@@ -11,7 +11,7 @@ from typing import Any
 from bpy.types import Bone, FCurve, Key, KinematicConstraint, Object, PoseBone, SplineIKConstraint
 
 from ..blender.dependents.readers import driven_struct, variable_owners
-from ..blender.storage.clips import Rotatable, rotatables
+from ..blender.storage.clips import Rotatable, constraints_of, rotatables
 from ..blender.storage.names import bone_named, name_of, path_from_id, path_of, text_of
 from ..playback.copies import Copies
 from ..playback.owners import TRANSFORMS, object_of, parent_of
@@ -221,5 +221,5 @@ def _all_in(obj: Object) -> list[RigElement]:
         if path_of(fcurve).endswith(TRANSFORMS) and not fcurve.mute:
             owner = driven_struct(fcurve)
             drivers += [RigElement(owner, fcurve)] if isinstance(owner, Object | PoseBone) else []
-    constraints = [RigElement(owner, each) for owner in rotatables(obj).values() for each in owner.constraints]
+    constraints = [RigElement(owner, each) for owner in rotatables(obj).values() for each in constraints_of(owner)]
     return drivers + sorted(constraints, key=lambda element: element.type in ("IK", "SPLINE_IK"))

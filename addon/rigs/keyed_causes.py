@@ -1,14 +1,15 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Telling where a rig snaps only because a control's curves go the long way, as Find lists them."""
+"""The flips and unsure steps that feed a snap, and whether it is only those that make it."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from bpy.types import PoseBone
 
-from ..blender.finding.index import TrackRef
+from ..blender.finding.index import TrackRef, refs_in
 from ..blender.finding.nla_stack import NlaLayer
 from ..blender.reading.tracks import read_track
 from ..blender.storage.clips import Rotatable
@@ -19,10 +20,13 @@ from ..filter.analysis import analyse
 from ..options import DEFAULTS, TurnOptions
 from ..playback.owners import object_of
 from ..report.findings import Flip, Unsure
+from ..report.report import TrackReport
 from ..report.snaps import BREAK, KEYED_TURN, WHIP, Snap
+from ..report.witnesses import with_doubts
+from ..smoother.chains import REACH
 from ..track_plan import TrackPlan
 from ..turner.planner import plan_turn
-from .elements import RigElements
+from .elements import RigElement, RigElements
 from .reasons import control_of
 from .rows import FoundSnap
 from .scan_ranges import ScanRange
@@ -31,11 +35,38 @@ from .verdicts import SnapTrial, SnapVerdict
 MOST_TRIALS = 4
 
 
+class FeedingStep(NamedTuple):
+    """A flip or an unsure step of a control that moves what snaps."""
+
+    control: Rotatable
+    ref: TrackRef
+    step: Flip | Unsure
+
+    @property
+    def is_likely_meant(self) -> bool:
+        return isinstance(self.step, Unsure) and self.step.likely_meant
+
+
+def feeding_steps(
+    scan_range: ScanRange, elements: RigElements, element: RigElement, frames: range
+) -> list[FeedingStep]:
+    """The listed steps that play on `frames`, of all controls that feed a constraint or driver."""
+    controls = elements.upstream([*element.all_inputs, *element.moved])
+    return [step for control in controls for step in _listed_steps(scan_range, control, frames)]
+
+
+def steps_to_answer_first(scan_range: ScanRange, elements: RigElements, found: FoundSnap) -> list[FeedingStep]:
+    """The steps whose short way would change the frames that a snap's bridge may take. Those on the snap come first."""
+    frame, steps = found.snap.frame, []
+    for frames in (range(frame - 1, frame + 1), range(frame - REACH, frame + REACH + 1)):
+        steps += feeding_steps(scan_range, elements, found.element, frames)
+    return [step for step in dict.fromkeys(steps) if not isinstance(step.step, Flip) or step.step.fixable]
+
+
 def keyed_cause(scan_range: ScanRange, elements: RigElements, found: FoundSnap) -> Snap | None:
     """The snap in other words, if the short way on a listed step of one of its controls is seen to remove it."""
-    controls = elements.upstream([*found.element.all_inputs, *found.element.moved])
-    candidates = (each for control in controls for each in _listed_steps(scan_range, control, found.snap.frame))
-    for _, (control, ref, step) in zip(range(MOST_TRIALS), candidates):
+    steps = feeding_steps(scan_range, elements, found.element, range(found.snap.frame - 1, found.snap.frame + 1))
+    for control, ref, step in [step for step in steps if not step.is_likely_meant][:MOST_TRIALS]:
         if outcome := _outcome_of_short_way(scan_range, found, control, ref, step):
             snap, name, frames = found.snap, name_of(control), f"frames {step.start:g} to {step.frame:g}"
             listed = "a flip" if isinstance(step, Flip) else "an unsure step"
@@ -47,29 +78,33 @@ def keyed_cause(scan_range: ScanRange, elements: RigElements, found: FoundSnap) 
     return None
 
 
-def _listed_steps(
-    scan_range: ScanRange, control: Rotatable, frame: int
-) -> Iterator[tuple[Rotatable, TrackRef, Flip | Unsure]]:
-    """The flips and unsure steps that a control plays in the step into `frame`."""
+def _listed_steps(scan_range: ScanRange, control: Rotatable, frames: range) -> Iterator[FeedingStep]:
+    """The flips and unsure steps that a control plays on `frames`."""
     bone = name_of(control) if isinstance(control, PoseBone) else None
     rotation = bone, mode_named(control.rotation_mode).property_name
     for layer in scan_range.layers_of(object_of(control)):
-        if rotation in layer.clip.rotations and layer.extent[0] < frame <= layer.extent[1]:
+        if rotation in layer.clip.rotations and layer.extent[0] < frames[-1] and frames[0] < layer.extent[1]:
             ref = TrackRef(layer.clip, *rotation)
-            steps = scan_range.file.listed_steps.get(ref)
-            if steps is None:
-                steps = scan_range.file.listed_steps[ref] = _flips_and_unsure(scan_range, ref)
-            yield from ((control, ref, step) for step in steps if _plays(layer, step, frame))
+            entry = _checked(scan_range, ref)
+            if any(step.likely_meant and _plays(layer, step, frames) for step in entry.unsure):
+                (entry,) = with_doubts([entry], (_checked(scan_range, other) for other in refs_in(layer.clip)))
+            steps: list[Flip | Unsure] = [*entry.flips, *entry.unsure]
+            yield from (FeedingStep(control, ref, step) for step in steps if _plays(layer, step, frames))
 
 
-def _flips_and_unsure(scan_range: ScanRange, ref: TrackRef) -> list[Flip | Unsure]:
-    track = read_track(scan_range.file.index, ref)[0]
-    analysis = analyse(track, DEFAULTS) if track else None
-    return [*analysis.flips, *(step for step in analysis.unsure if not step.likely_meant)] if analysis else []
+def _checked(scan_range: ScanRange, ref: TrackRef) -> TrackReport:
+    """A track's report, with only its flips and unsure steps."""
+    known = scan_range.file.checked_tracks
+    if ref not in known:
+        track, known[ref] = read_track(scan_range.file.index, ref)
+        if track:
+            analysis = analyse(track, DEFAULTS)
+            known[ref].flips, known[ref].unsure = analysis.flips, analysis.unsure
+    return known[ref]
 
 
-def _plays(layer: NlaLayer, step: Flip | Unsure, frame: int) -> bool:
-    first, last = sorted(map(layer.action_frame, (frame - 1, frame)))
+def _plays(layer: NlaLayer, step: Flip | Unsure, frames: range) -> bool:
+    first, last = sorted(map(layer.action_frame, (frames[0], frames[-1])))
     return step.start < last and first < step.frame
 
 

@@ -17,7 +17,7 @@ from ..blender.storage.clips import Rotatable, bone_in_path
 from ..blender.storage.names import full_name_of, name_of, split_custom_property, text_of
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of
-from ..report.snaps import BRIDGE_IT, CYCLE, STACKED_KEYS, SWITCH, Cause, Control
+from ..report.snaps import BRIDGE_IT, CYCLE, KEEP_THE_SIDE, POLE_ON_LINE, STACKED_KEYS, SWITCH, Cause, Control
 from .controls import is_handled, moving_controls
 from .cycles import Cycle
 from .elements import BENDY_BONE, RigElement, RigElements, aimed_at
@@ -36,6 +36,7 @@ MOST_NAMES = 8
 _TRACKERS = ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK")
 _UNTRIED_ADVICE = {
     CYCLE: "Let one of those read a bone outside the cycle. Until then it pops after scrubbing, and on a render farm.",
+    POLE_ON_LINE: KEEP_THE_SIDE,
     "driver": "Look at the driver's expression and its curve.",
     SWITCH: "If it should stay in place, match the poses on the frame of the switch.",
     "bendy_bone": "Keep the roll between its two ends under half a turn.",
@@ -102,7 +103,7 @@ def _listed(names: list[str]) -> str:
 
 def with_ik_limit(cause: Cause, element: RigElement) -> Cause:
     """The cause of a snap that has been seen to go once the IK chain's limits are off."""
-    if cause.code in ("pole_on_line", STACKED_KEYS) or not element.inputs:
+    if cause.code in (POLE_ON_LINE, STACKED_KEYS) or not element.inputs:
         return cause
     words = f"the chain runs into an IK limit while it follows {name_of(element.inputs[0])}"
     return cause._replace(code="ik_limit", reason=_sentence(element, words))
@@ -181,7 +182,7 @@ def _of_ik(player: CopyPlayer, element: RigElement, target: Rotatable) -> _Reaso
         angle = (player.world_matrix(pole).translation - root).angle(goal - root, 0)
         if min(angle, math.pi - angle) < ON_THE_LINE:
             words = f"the pole target {name_of(pole)} crosses the line from {root_name} to {aim}"
-            return _Reason("pole_on_line", words, pole, line)
+            return _Reason(POLE_ON_LINE, words, pole, line)
     if len(chain) > 1 and (goal - root).length > length:
         return _Reason("out_of_reach", f"the target {aim} goes out of the chain's reach", target, line)
     if len(chain) > 1 and ((joints[-1] - root).length > STRAIGHT * length or _is_straight_at_rest(chain)):

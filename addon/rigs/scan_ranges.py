@@ -24,7 +24,7 @@ from ..playback.copy_player import CopyPlayer
 from ..playback.owners import AT_REST, object_of, objects_in_view
 from ..playback.references import Followers
 from ..playback.scratch import ScratchData
-from ..report.findings import Flip, Unsure
+from ..report.report import TrackReport
 from ..report.snaps import LastingName, Snap
 
 LAST_FRAME = 1_048_574  # Blender plays nothing beyond
@@ -41,7 +41,7 @@ class ScannedFile:
     scratch: ScratchData
     index: Index = field(default_factory=Index)
     followers: Followers = field(default_factory=Followers)
-    listed_steps: dict[TrackRef, list[Flip | Unsure]] = field(default_factory=dict)  # as far as they have been needed
+    checked_tracks: dict[TrackRef, TrackReport] = field(default_factory=dict)  # as far as they have been needed
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from ..playback.owners import object_of
 from ..playback.temporary_changes import TemporaryChanges
 from ..report.snaps import Cure
 from . import curing
-from .bridge_place import place_for
+from .bridges.place import place_for
 from .rows import FoundSnap
 from .scan_ranges import ScanRange
 from .sudden_turns import angles_between, rotations_in

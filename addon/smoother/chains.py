@@ -10,6 +10,7 @@ stays on its target and a camera keeps its aim.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -43,10 +44,11 @@ class Chain:
 class Bridged(NamedTuple):
     """A chain's motion with one range bridged."""
 
-    frames: range  # the first and the last keep their poses
+    frames: range  # the first and the last keep their poses, unless they are `open_ends`
     rotations: Floats  # (frames, bones, 3, 3), in the space of the chain's own
     largest_step: float  # radians, of the bones that count
     pace: float  # the same for the usual step just outside the range
+    open_ends: tuple[bool, bool] = (False, False)  # whether the first and the last change too, and hold beyond
 
 
 def ranges_around(frame: int, limits: range) -> list[range]:
@@ -56,17 +58,32 @@ def ranges_around(frame: int, limits: range) -> list[range]:
     return [each for each in dict.fromkeys(ranges) if len(each) > 2]
 
 
+def bridges_with_the_tip(chain: Chain, ranges: list[range], size: float) -> Iterator[Bridged]:
+    """The bridges that are worth playing for a snap of `size` radians and keep the tip in place, best first."""
+    return islice(_best_first((bridged(chain, frames, keeps_tip=True) for frames in ranges), size), MOST_TRIALS)
+
+
 def best_bridges(chain: Chain, ranges: list[range], size: float, *, has_aim: bool) -> Iterator[Bridged]:
     """The bridges that are worth playing for a snap of `size` radians, best first.
 
-    Where the chain `has_aim`, any bridge that keeps the tip and halves the snap comes before those that let it go.
+    Where the chain `has_aim`, that is given up only on frames where it cannot be kept.
     """
+    kept = (bridged(chain, frames, keeps_tip=True) for frames in ranges)
     if has_aim:
-        kept = _best_first((bridged(chain, frames, keeps_tip=True) for frames in ranges), size)
-        yield from islice((each for each in kept if each.largest_step <= size / 2), MOST_TRIALS)
-    ways = (False,) if has_aim else (True, False)
-    rest = _best_first((bridged(chain, frames, keeps_tip=way) for frames in ranges for way in ways), size)
-    yield from islice(rest, MOST_TRIALS)
+        yield from islice(filter(partial(is_good_with_aim, size=size), _best_first(kept, size)), MOST_TRIALS)
+        rest = (
+            bridged(chain, frames, keeps_tip=False)
+            for frames in ranges
+            if not is_good_with_aim(bridged(chain, frames, keeps_tip=True), size)
+        )
+    else:
+        rest = (bridged(chain, frames, keeps_tip=way) for frames in ranges for way in (True, False))
+    yield from islice(_best_first(rest, size), MOST_TRIALS)
+
+
+def is_good_with_aim(kept: Bridged, size: float) -> bool:
+    """Whether a bridge that keeps the aim is calm enough, so that there is no reason to give that up."""
+    return kept.largest_step <= max(size / 2, CALM)
 
 
 def _best_first(shortest_first: Iterable[Bridged], size: float) -> Iterator[Bridged]:
@@ -92,11 +109,17 @@ def bridged(chain: Chain, frames: range, *, keeps_tip: bool) -> Bridged:
     new = _down_the_chain(old[:, 0], bridge(start, end, np.array(frames, dtype=np.float64)))
     if keeps_tip:
         new = pulled(new, reaches, chain.is_locked, tips_of(old[:, 1:], reaches))
+    return measured(chain, frames, new)
 
-    largest_step = _steps(np.concatenate([old[:, :1], new], axis=1))[:, chain.snapping].max()
+
+def measured(chain: Chain, frames: range, rotations: Floats) -> Bridged:
+    """New `rotations` for a chain on `frames`, with their largest step and the pace around them."""
+    first, last = chain.frames.index(frames[0]), chain.frames.index(frames[-1])
+    with_parent = np.concatenate([chain.rotations[first : last + 1, :1], rotations], axis=1)
+    largest_step = _steps(with_parent)[:, chain.snapping].max()
     outside = np.r_[first - CONTEXT : first, last : last + CONTEXT]
     pace = np.median(_steps(chain.rotations)[outside, chain.snapping].max(axis=1))
-    return Bridged(frames, new, float(largest_step), float(pace))
+    return Bridged(frames, rotations, float(largest_step), float(pace))
 
 
 def _steps(rotations: Floats) -> Floats:

@@ -64,7 +64,7 @@ def bridge_keys(track: Track, frame_range: FrameRange, *, may_move_later_keys: b
         if has_flip or np.abs(values[number] - old[number]).max() > SAME_VALUE:
             if channel.frozen or channel.no_negation:  # a modifier would move the bridge off its path
                 raise Obstacle(channel.frozen or channel.no_negation)  # type: ignore[arg-type]
-            cut = _with_keys_on(channel.curve, frames, axis)
+            cut = with_keys_on(channel.curve, frames, axis)
             last_key = cut.segment_at(frames[-1:])
             moved = cut.moved(*carried_along(len(cut), last_key, signs[number, 0], offsets[number]))
             edits[number] = _edit(channel.curve, moved, frames, values[number], slopes[number])
@@ -121,7 +121,8 @@ def _played(channel: Channel, frames: Floats) -> Floats:
     return curve.evaluate(frames - rounds * length) + channel.cycle_adds_offset * rounds * np.diff(curve.values).sum()
 
 
-def _with_keys_on(curve: Curve, frames: Floats, axis: str) -> Curve:
+def with_keys_on(curve: Curve, frames: Floats, axis: str) -> Curve:
+    """`curve` with a key on each of `frames`. Raises Obstacle if that changes what it plays outside them."""
     missing = frames[~curve.has_key_at(frames)]
     for frame in np.intersect1d(missing, frames[[0, -1]]).tolist():
         if not _can_be_cut(curve, frame):

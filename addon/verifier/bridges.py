@@ -44,7 +44,7 @@ def verify_bridges(report: Report, job: FileJob) -> tuple[Report, Verification]:
     """
     index = Index()
     ranges = [
-        _Range(clip, *entry.bridged_keys)
+        _Range(clip, *np.where(entry.open_ends, (-np.inf, np.inf), entry.bridged_keys).tolist())
         for entry in report.tracks
         for clip in index.clips.values()
         if entry.bridged_keys and (clip.action_name, clip.slot_name) == (entry.action, entry.slot)
@@ -81,7 +81,7 @@ def _outside(ranges: list[_Range], index: Index, alone: dict[Object, Clip]) -> P
     ]
     moments = set(np.linspace(scene.frame_start, scene.frame_end, SCENE_FRAMES).round() * time_scale)
     for each, layer in playing:
-        beside = [*(each.first - BESIDE), *(each.last + BESIDE)]
+        beside = list(filter(np.isfinite, [*(each.first - BESIDE), *(each.last + BESIDE)]))
         moments.update(map(layer.scene_frame, beside) if layer else beside)
     frames = [
         float(moment / time_scale)

@@ -149,7 +149,7 @@ def test_one_pair_of_stacked_keys_is_one_row_and_one_smoothing():
 @pytest.mark.parametrize("build", [rig_kit.ik_past_its_pole, rig_kit.locked_track, partial(rig_kit.noisy_marker, 0)])
 def test_advice_to_move_a_control_gives_what_it_says(build, scene):
     owner, snap = build(), only_snap()
-    name, move, axis, left = re.match(r"Move (\w+) .* by (\S+) in its (.) .* leaves (\d+)°", snap.advice).groups()
+    name, move, axis, left = re.search(r"Move (\w+) .* by (\S+) in its (.) .* leaves (\d+)°", snap.advice).groups()
     control, frames = bpy.data.objects[name], np.arange(snap.frame - 7, snap.frame + 7)
     weights = np.minimum(np.arange(14), np.arange(14)[::-1]) / 6
     key_channel(control, "XYZ".index(axis), frames, weights * float(move), "delta_location")
@@ -187,6 +187,8 @@ def test_a_switch_of_the_rig_is_tried():
     assert unflip.cure(only_snap()).words == "Turn off use_pole of Rig" and steps(rig.pose.bones["thigh"]).max() < 10
     rig["use_pole"] = 1
     rig.keyframe_insert('["use_pole"]', frame=1)
+    rig["use_pole"] = 0
+    rig.keyframe_insert('["use_pole"]', frame=500)
     assert not only_snap().cures
 
 

@@ -265,6 +265,11 @@ def rotatables(obj: Object) -> dict[str | None, Rotatable]:
     return found | bones_by_name(obj)
 
 
+def constraints_of(owner: Rotatable) -> list[Any]:
+    """Its constraints, without those of a type that Blender no longer has. They do nothing, and have no properties."""
+    return [constraint for constraint in owner.constraints if isinstance(constraint, bpy.types.Constraint)]
+
+
 def action_holders(obj: Object) -> list[AnimData | NlaStrip | ActionConstraint]:
     """Whatever plays an action on an object."""
     animation = obj.animation_data

@@ -15,14 +15,18 @@ from . import keys, modifiers
 from .clips import new_lone_curve
 
 
-def with_blenders_handles(model: FCurve, curve: Curve) -> Curve:
-    """`curve` as it would be once written to `model`. The scratch action is gone again before anything can see it."""
+def with_blenders_handles(model: FCurve | None, curve: Curve) -> Curve:
+    """`curve` as it would be once written to `model`, or to a new F-Curve.
+
+    The scratch action is gone again before anything can see it.
+    """
     # Of two aligned handles, the selection decides which one follows the other.
     needed = HANDLE_TYPES if curve.computed_handles().all() and len(curve) > 1 else HANDLE_TYPES + HANDLES + SELECTION
     action = bpy.data.actions.new("~Unflip")  # not in `bpy.data.temp_data()`, which crashes up to Blender 5.0
     try:
         scratch = new_lone_curve(action)
-        _copy_settings(model, scratch)
+        if model:
+            _copy_settings(model, scratch)
         keys.fill(scratch.keyframe_points, {"co": keys.positions(curve), **{name: curve[name] for name in needed}})
         scratch.keyframe_points.handles_recalc()
         handles = {side: keys.get(scratch.keyframe_points, side).astype(np.float64) for side in HANDLES}

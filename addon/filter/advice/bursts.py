@@ -45,7 +45,8 @@ def find_bursts(draft: Draft, explained: list[FrameRange]) -> list[Burst]:
         has_both_sides = first > 0 and last < len(sizes)
         is_in_calm = has_both_sides and inside.mean() > CONTRAST * beside.max()
         comes_back = inside.sum() > DETOUR * distance(sequence.poses[:, first], sequence.poses[:, last])
-        if is_in_calm and comes_back and (inside > LEAST_SUDDEN_STEP).sum() > 2:
+        is_wild = (inside > LEAST_SUDDEN_STEP).sum() > 2
+        if is_in_calm and comes_back and is_wild and not draft.has_breakdown(frames[first : last + 1]):
             found.append(Burst(float(frames[first]), float(frames[last]), rounded_degrees(inside.max())))
     return outside(explained, found)
 

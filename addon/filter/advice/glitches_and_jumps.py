@@ -69,7 +69,7 @@ def glitches_of(draft: Draft) -> list[DisplacedKeys]:
 def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
     """List the pose jumps, as in 0, 1, 2, -177, -176, -175.
 
-    The steps of glitches and of `spins` are reported as those.
+    The steps of glitches and of `spins` are reported as those. One at a Breakdown key has been chosen.
     """
     timeline, modes = draft.timeline, draft.track.modes
     if len(modes) == 1:
@@ -82,7 +82,7 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
     return [
         (Jump if step else FirstKeyJump)(frames[step], frames[step + 1], rounded_degrees(_size_of(draft, step)))
         for step in sorted(steps)
-        if frames[step + 1] not in spin_frames
+        if frames[step + 1] not in spin_frames and not draft.has_breakdown(timeline.frames[step : step + 2])
     ]
 
 

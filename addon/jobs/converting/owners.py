@@ -29,6 +29,7 @@ from ...report.report import Exclusions, Report, TrackId, TrackReport
 from ...rotation.arrays import Floats
 from ...rotation.conventions import BLENDER_ORDERS
 from ...track_plan import TrackPlan
+from ..bridges import with_stale_bridges
 from ..scene_planner import ScenePlanner
 from ..work import Work, finish
 from . import refusals
@@ -92,7 +93,7 @@ def converting(targets: object, options: ConvertOptions, exclusions: Exclusions 
     report.passed_over = converter.passed_over
     if options.bones is None and not chosen.track_ranges:
         report.passed_over += _unanimated_bones(owners, options.mode)
-    return report
+    return with_stale_bridges(report)
 
 
 def _came_with_rig(owner: Owner, chosen: Targets, options: ConvertOptions) -> bool:

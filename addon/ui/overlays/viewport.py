@@ -142,7 +142,7 @@ def _draw_pole(context: Context, snap: Snap) -> None:
 
 def _draw_bridge(context: Context, bridge: SnapPreview) -> None:
     """Draw what a snap's bridge moves as a ghost, where it would be on the current frame."""
-    now = context.scene.frame_current - round(bridge.result.start)
+    now = context.scene.frame_current - bridge.frames.start
     for (object_uid, bone), matrices in bridge.ghosts.items():
         if 0 <= now < len(matrices) and (placement := placement_of(object_uid, bone, False)):
             axes, place = matrices[now, :3, :3], matrices[now, 3, :3]

@@ -10,15 +10,15 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ..blender.finding.nla_stack import NlaLayer
-from ..blender.storage.clips import Clip, active_clip, is_read_only
-from ..blender.storage.names import name_of
-from ..drafts.obstacles import Obstacle
-from ..playback.scratch import ScratchData
-from ..playback.temporary_changes import TemporaryChanges
-from ..report import notes
-from ..rotation.arrays import Floats
-from .scan_ranges import ScanRange, clips_made_for
+from ...blender.finding.nla_stack import NlaLayer
+from ...blender.storage.clips import Clip, active_clip, is_read_only
+from ...blender.storage.names import name_of, path_of
+from ...drafts.obstacles import Obstacle
+from ...playback.scratch import ScratchData
+from ...playback.temporary_changes import TemporaryChanges
+from ...report import notes
+from ...rotation.arrays import Floats
+from ..scan_ranges import ScanRange, clips_made_for
 
 
 class BridgePlace(NamedTuple):
@@ -36,8 +36,11 @@ class BridgePlace(NamedTuple):
         return np.array(list(map(self.layer.action_frame, stretched)) if self.layer else stretched, dtype=np.float64)
 
 
-def place_for(scan_range: ScanRange, obj: Object, frame: int) -> BridgePlace:
-    """Find the topmost action that `obj` plays on the step into `frame`. Raises Obstacle if it cannot take keys."""
+def place_for(scan_range: ScanRange, obj: Object, frame: int, path: str | None = None) -> BridgePlace:
+    """Choose among the actions that `obj` plays on the step into `frame`. Raises Obstacle if it cannot take keys.
+
+    That is the topmost one with keys on `path`, or else the topmost whose keys are played as they are.
+    """
     if is_read_only(obj):
         raise Obstacle(notes.LINKED_RIG.about(name=name_of(obj)))
     if scan_range.obj not in (None, obj):
@@ -47,7 +50,8 @@ def place_for(scan_range: ScanRange, obj: Object, frame: int) -> BridgePlace:
     step = (frame - 1) * time_scale, frame * time_scale
     layers = scan_range.layers_of(obj)
     on_step = [layer for layer in layers if _covers(layer.body, step) or not layer.strip]
-    layer, limits = on_step[-1] if on_step else None, scan_range.all_frames
+    layer = max(reversed(on_step), key=lambda layer: _fitness(layer, path), default=None)
+    limits = scan_range.all_frames
 
     if layer:
         _refuse_unfit(layer, [] if scan_range.clip else layers, obj)
@@ -67,6 +71,11 @@ def place_for(scan_range: ScanRange, obj: Object, frame: int) -> BridgePlace:
     ]
     editable = [clip for clip in others if not is_read_only(clip.action) and set(clip.users) <= {obj}]
     return BridgePlace(obj, layer, limits, editable, [clip for clip in others if clip not in editable], time_scale)
+
+
+def _fitness(layer: NlaLayer, path: str | None) -> tuple[bool, bool]:
+    has_keys = any(path_of(fcurve) == path for fcurve in layer.clip.container.fcurves) if path else False
+    return has_keys, layer.blend_type == "REPLACE"
 
 
 def _covers(frames: tuple[float, float], step: tuple[float, float]) -> bool:

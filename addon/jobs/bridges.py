@@ -1,0 +1,70 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""The bridges that are in a file: removing one, and warning when an edit has made one stale."""
+
+import bpy
+
+from ..blender.finding.index import Index
+from ..blender.storage.clips import all_clips_in
+from ..drafts.obstacles import Obstacle
+from ..errors import TargetError
+from ..playback.scratch import ScratchData
+from ..report import notes
+from ..report.bridges import Bridge
+from ..report.report import Report, TrackReport
+from ..rigs.bridges import stored
+from ..rigs.bridges.staleness import bridges_of
+from ..rigs.elements import RigElements
+from ..rigs.reasons import control_of
+from ..rigs.scan_ranges import ScannedFile, find
+
+
+def remove_bridge(bridge: Bridge) -> Report:
+    """Take out all that was added for one of a scan's bridges."""
+    if not isinstance(bridge, Bridge):
+        raise TargetError(f"bridge must be one of a scan's `bridges`, not {type(bridge).__name__}")
+    index = Index()
+    entry = TrackReport(bridge.object, bridge.bone, bridge.action, bridge.place[2], "constraints", None)
+    try:
+        stored.remove(index, _found_again(index, bridge))
+    except Obstacle as obstacle:
+        entry.skipped = [obstacle.note]
+    else:
+        entry.changed = True
+        assert bpy.context.view_layer
+        bpy.context.view_layer.update()
+    return Report("remove_bridge", [entry])
+
+
+def _found_again(index: Index, bridge: Bridge) -> stored.StoredBridge:
+    object_name, action_name, slot_name, first = bridge.place
+    obj, action = find(bpy.data.objects, object_name), action_name and find(bpy.data.actions, action_name)
+    for found in stored.stored_bridges(index, obj) if obj else ():
+        clip = (found.clip.action, found.clip.slot_name) if found.clip else (None, None)
+        if clip == (action, slot_name) and found.first == first and bridge.bone in found.bones:
+            return found
+    raise TargetError(f"the bridge of {bridge.owner!r} has been changed or removed since the scan: scan again")
+
+
+def with_stale_bridges(report: Report) -> Report:
+    """Add a warning for each bridge that no longer fits, and that one of the report's changed tracks feeds."""
+    changed = {(track.object, track.bone) for track in report.tracks if track.changed}
+    if not (changed and any(stored.has_bridges(clip) for action in bpy.data.actions for clip in all_clips_in(action))):
+        return report
+    assert bpy.context.scene
+    file, elements = ScannedFile(bpy.context.scene, ScratchData()), RigElements()
+    fed = {
+        (obj, control_of(owner).bone)
+        for obj in bpy.context.scene.objects
+        for bridge in stored.stored_bridges(file.index, obj)
+        for owner in bridge.owners
+        if not changed.isdisjoint(map(control_of, elements.upstream([owner])))
+    }
+    with file.scratch.discarded():
+        for obj in dict.fromkeys(obj for obj, _ in fed):
+            for bridge in bridges_of(file, [obj], in_all_actions=True):
+                if bridge.stale and (obj, bridge.bone) in fed:
+                    frames = {"first": bridge.start, "last": bridge.frame}
+                    report.warnings.append(notes.STALE_BRIDGE.about(owner=bridge.owner, reason=bridge.reason, **frames))
+    return report

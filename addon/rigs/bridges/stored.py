@@ -1,0 +1,260 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Finding the bridges that are keyed on Limit Rotations, from the constraints and their keys, and taking them out.
+
+Unflip 1.4 bridged IK chains that way too. It keyed their IK constraints off, and gave stretched bones a Limit Scale.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import FCurve, Object
+
+from ...blender.finding.index import Index, owner_in
+from ...blender.storage import keys
+from ...blender.storage.clips import Clip, Rotatable, bone_in_path, constraints_of, is_read_only, rotatables
+from ...blender.storage.names import name_of, path_from_id, path_of
+from ...drafts.obstacles import Obstacle
+from ...playback.references import drivers_in
+from ...playback.temporary_changes import read_value, write_value
+from ...report import notes
+from ...report.bridges import LOST_CONSTRAINT, STUCK_ON
+from ..elements import RigElement
+from ..scan_ranges import clips_made_for
+from ..settings import BRIDGE_NAME
+from .place import BridgePlace
+from .writer import remove_empty_group
+
+_LIMIT_NAME = re.compile(rf"{BRIDGE_NAME}( Scale)?(\.\d+)?")
+_LIMIT_SWITCH = re.compile(rf'(?:(.*)\.)?constraints\["{_LIMIT_NAME.pattern}"\]\.influence', re.DOTALL)
+_IK_OFF = {"mute": 1.0, "influence": 0.0}
+SOON_AFTER = 0.5  # frames. A switch goes on a hair after a key that it is off on, however the keys have been scaled
+
+
+@dataclass
+class StoredBridge:
+    """One bridge, as the file has it. Frames are those of its action."""
+
+    obj: Object
+    clip: Clip | None  # None for one that is stuck on without keys
+    first: float
+    last: float
+    bones: list[str | None]  # by name, and None for the object itself
+    switches: dict[str, float]  # the paths of what turns it on, each with its value then
+    ik: RigElement | None = None
+    flaws: set[str] = field(default_factory=set)
+
+    @property
+    def flaw(self) -> str | None:
+        """Why it is stale, as far as can be seen without playing it."""
+        return min(self.flaws, default=None)
+
+    @property
+    def owners(self) -> list[Rotatable]:
+        """What it holds, from the root."""
+        if self.ik:
+            return self.ik.moved[::-1]
+        return [owner for bone in self.bones if (owner := owner_in(self.obj, bone))]
+
+    def overlaps(self, place: BridgePlace, frames: range) -> bool:
+        first, last = sorted(place.action_frames(frames)[[0, -1]])
+        return bool(place.layer and place.layer.clip is self.clip and self.first < last and first < self.last)
+
+
+def has_bridges(clip: Clip) -> bool:
+    """A quick look, which misses keys that have been moved to another channel group."""
+    return BRIDGE_NAME in clip.container.groups
+
+
+def stored_bridges(index: Index, obj: Object) -> list[StoredBridge]:
+    """The bridges of an object and its bones, in all its actions."""
+    found = _joined(list(_stuck_parts(index, obj)))
+    for clip in dict.fromkeys(clips_made_for(index, obj)):
+        parts = list(_keyed_limits(obj, clip))
+        if parts or has_bridges(clip):
+            found += _joined(parts + list(_keyed_solvers(obj, clip, parts)))
+    return found
+
+
+def _keyed_limits(obj: Object, clip: Clip) -> Iterator[StoredBridge]:
+    for fcurve in clip.container.fcurves:
+        path = path_of(fcurve)
+        if BRIDGE_NAME in path and (match := _LIMIT_SWITCH.fullmatch(path)) and _plays(fcurve):
+            for first, last in _spans(fcurve, 1.0):
+                part = StoredBridge(obj, clip, first, last, [bone_in_path(match[1] or "")], {path: 1.0})
+                if read_value(obj, path) is None:
+                    part.flaws.add(LOST_CONSTRAINT)
+                if math.isinf(first) or math.isinf(last):
+                    part.flaws.add(STUCK_ON)
+                yield part
+
+
+def _keyed_solvers(obj: Object, clip: Clip, limits: list[StoredBridge]) -> Iterator[StoredBridge]:
+    """The spans in which IK is keyed off for a bridge, and not by the animator."""
+    for ik, name, path in _switches_of_solvers(obj):
+        fcurve, bones = clip.container.fcurves.find(path), [name_of(bone) for bone in ik.moved]
+        if not (fcurve and _plays(fcurve)):
+            continue
+        for first, last in _spans(fcurve, _IK_OFF[name]):
+            part = StoredBridge(obj, clip, first, last, [*bones], {path: _IK_OFF[name]}, ik)
+            held = {bone for limit in limits if limit.first < last and first < limit.last for bone in limit.bones}
+            if _is_ours(fcurve) and not held.issuperset(bones):
+                part.flaws.add(LOST_CONSTRAINT)
+            if _is_ours(fcurve) or any(limit.first == first and limit.bones[0] in bones for limit in limits):
+                yield part
+
+
+def _stuck_parts(index: Index, obj: Object) -> Iterator[StoredBridge]:
+    """The limits that are on while nothing that plays keys them, and the IK constraints that are off with them."""
+
+    def is_keyed(path: str) -> bool:
+        fcurves = (layer.clip.container.fcurves.find(path) for layer in index.stack(obj).layers)
+        drivers = (driver for driver in drivers_in(obj) if path_of(driver) == path)
+        return any(_plays(fcurve) for fcurve in fcurves if fcurve) or any(not driver.mute for driver in drivers)
+
+    stuck = set()
+    for bone, owner in rotatables(obj).items():
+        for limit in constraints_of(owner):
+            if limit.type.startswith("LIMIT_") and _LIMIT_NAME.fullmatch(name_of(limit)):
+                path = f"{path_from_id(limit)}.influence"
+                if limit.influence > 0 and not limit.mute and not is_keyed(path):
+                    stuck.add(bone)
+                    yield StoredBridge(obj, None, -math.inf, math.inf, [bone], {path: 1.0}, flaws={STUCK_ON})
+    for ik, name, path in _switches_of_solvers(obj) if stuck else ():
+        bones = [name_of(bone) for bone in ik.moved]
+        if stuck.issuperset(bones) and getattr(ik.struct, name) == _IK_OFF[name] and not is_keyed(path):
+            yield StoredBridge(obj, None, -math.inf, math.inf, [*bones], {path: _IK_OFF[name]}, ik)
+
+
+def _switches_of_solvers(obj: Object) -> Iterator[tuple[RigElement, str, str]]:
+    """Each IK constraint, with the name and the path of each property that can switch it off."""
+    for owner in rotatables(obj).values():
+        for constraint in constraints_of(owner):
+            for name in _IK_OFF if constraint.type in ("IK", "SPLINE_IK") else ():
+                yield RigElement(owner, constraint), name, f"{path_from_id(constraint)}.{name}"
+
+
+def _spans(fcurve: FCurve, value: float) -> Iterator[tuple[float, float]]:
+    """The ranges in which a stepped curve has `value`. One that nothing starts or ends reaches to infinity."""
+    frames, values = keys.key_positions(fcurve).T.astype(np.float64)
+    is_on = np.abs(values - value) < 0.5
+    for on, off in np.flatnonzero(np.diff(is_on, prepend=False, append=False)).reshape(-1, 2).tolist():
+        first = -math.inf if on == 0 else frames[on - (frames[on] - frames[on - 1] < SOON_AFTER)]
+        yield float(first), float(frames[off]) if off < len(frames) else math.inf
+
+
+def _joined(parts: list[StoredBridge]) -> list[StoredBridge]:
+    """Make one bridge of all parts that hold some of the same bones at the same time. An IK joins its chain's."""
+    bridges: list[StoredBridge] = []
+    for part in parts:
+        for other in [other for other in bridges if _belong_together(part, other)]:
+            bridges.remove(other)
+            part.first, part.last = min(part.first, other.first), max(part.last, other.last)
+            part.bones, part.ik = list(dict.fromkeys(other.bones + part.bones)), other.ik or part.ik
+            part.switches |= other.switches
+            part.flaws |= other.flaws
+        bridges.append(part)
+    return bridges
+
+
+def _belong_together(one: StoredBridge, other: StoredBridge) -> bool:
+    return one.first < other.last and other.first < one.last and not set(one.bones).isdisjoint(other.bones)
+
+
+def _plays(fcurve: FCurve) -> bool:
+    return len(fcurve.keyframe_points) > 0 and not fcurve.mute
+
+
+def _is_ours(fcurve: FCurve) -> bool:
+    return bool(fcurve.group and name_of(fcurve.group) == BRIDGE_NAME)
+
+
+# Removing
+
+
+def remove(index: Index, bridge: StoredBridge) -> None:
+    """Take a bridge out, and all that no other bridge needs. Raises Obstacle, with nothing changed, if it is linked."""
+    obj = bridge.obj
+    if is_read_only(obj):
+        raise Obstacle(notes.LINKED.about(what=f"Object {name_of(obj)!r}"))
+    if bridge.clip and is_read_only(bridge.clip.action):
+        raise Obstacle(notes.LINKED.about(what=f"Action {bridge.clip.action_name!r}"))
+    clips = list(dict.fromkeys(clips_made_for(index, obj)))
+    for path, value_when_on in bridge.switches.items():
+        constraint_path, is_limit = path.rpartition(".")[0], bool(_LIMIT_SWITCH.fullmatch(path))
+        own = bridge.clip.container.fcurves.find(path) if bridge.clip else None
+        value_when_off = _switch_off(own, bridge, value_when_on) if own else 1 - value_when_on
+        if read_value(obj, path) is not None:
+            write_value(obj, path, type(read_value(obj, path))(value_when_off))
+        if is_limit and bridge.clip:
+            _remove_limits(bridge.clip, constraint_path, bridge)
+        switches = [fcurve for clip in clips if (fcurve := clip.container.fcurves.find(path))]
+        if not any(list(_spans(fcurve, value_when_on)) for fcurve in switches if _plays(fcurve)):
+            _remove_all_of(obj, clips, f"{constraint_path}." if is_limit else path, is_limit=is_limit)
+    for clip in clips:
+        if not is_read_only(clip.action):
+            remove_empty_group(clip, BRIDGE_NAME)
+            clip.action.update_tag(refresh={"TIME"})
+    obj.update_tag()
+    if bridge.clip:
+        _remove_if_empty(obj, bridge.clip)
+
+
+def _switch_off(fcurve: FCurve, bridge: StoredBridge, value_when_on: float) -> float:
+    """Take the bridge's span out of a switch's curve. Returns the value that the switch has without it."""
+    frames, values = keys.key_positions(fcurve).T
+    is_on = np.abs(values - value_when_on) < 0.5
+    stays = ~(is_on & (bridge.first <= frames) & (frames < bridge.last))
+    value_when_off = float(next(iter(values[~is_on]), 1 - value_when_on))
+    # The key that ended it may now only repeat the one before. So may the one that it started from.
+    kept = np.flatnonzero(stays)
+    repeats = kept[1:][(np.diff(values[kept]) == 0) & np.isin(frames[kept[1:]], (bridge.first, bridge.last))]
+    stays[repeats] = False
+    _keep_keys(fcurve, stays)
+    return value_when_off
+
+
+def _remove_limits(clip: Clip, constraint_path: str, bridge: StoredBridge) -> None:
+    """Remove the keys of a constraint's limits inside a bridge, or its curves if no other bridge of `clip` has it."""
+    switch = clip.container.fcurves.find(f"{constraint_path}.influence")
+    is_in_use = switch and list(_spans(switch, 1.0))
+    for fcurve in list(clip.container.fcurves):
+        if path_of(fcurve).startswith(f"{constraint_path}.") and fcurve != switch:
+            if not is_in_use:
+                clip.container.fcurves.remove(fcurve)
+            elif len(fcurve.keyframe_points) > 1:
+                frames = keys.key_positions(fcurve)[:, 0]
+                _keep_keys(fcurve, (frames <= bridge.first) | (frames >= bridge.last))
+
+
+def _keep_keys(fcurve: FCurve, stays: Any) -> None:
+    kept = {name: array[stays] for name, array in keys.everything_of(fcurve).items()}
+    keys.put(fcurve, kept)
+    fcurve.keyframe_points.handles_recalc()
+
+
+def _remove_all_of(obj: Object, clips: list[Clip], start: str, *, is_limit: bool) -> None:
+    """Remove the curves that Smooth Over has made on paths that begin with `start`, and a limit's constraint."""
+    for clip in clips:
+        for fcurve in list(clip.container.fcurves) if not is_read_only(clip.action) else ():
+            if path_of(fcurve).startswith(start) and (is_limit or _is_ours(fcurve)):
+                clip.container.fcurves.remove(fcurve)
+    for owner in rotatables(obj).values() if is_limit else ():
+        for constraint in constraints_of(owner):
+            is_from_library = obj.override_library and constraint.is_override_data
+            if f"{path_from_id(constraint)}." == start and not is_from_library:
+                owner.constraints.remove(constraint)
+
+
+def _remove_if_empty(obj: Object, clip: Clip) -> None:
+    """Remove the active action if the bridge was all that it had, as when it was made for that."""
+    action, animation = clip.action, obj.animation_data
+    is_only_ours = animation and animation.action == action and action.users == 1
+    if is_only_ours and not len(clip.container.fcurves) and len(getattr(action, "slots", ())) <= 1:
+        bpy.data.actions.remove(action)
