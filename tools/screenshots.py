@@ -107,7 +107,7 @@ def wobble():
     with puppet.in_editor():
         bpy.ops.graph.unflip_all(way="SHORT")
         bpy.ops.graph.unflip_all(way="STRAIGHT")
-    assert not session.listing.rows
+    assert not session.state.listing.rows
     yield from film("after", (33, 49, 65), **view)
 
 
@@ -118,7 +118,7 @@ def pop():
     yield from screenshot("found")
     with puppet.in_editor():
         bpy.ops.graph.unflip_row(row=session.active_index(), way="MEND")
-    assert [row.label for row in session.listing.rows[1:]] == ["Glitch"]
+    assert [row.label for row in session.state.listing.rows[1:]] == ["Glitch"]
     yield from film("after", (39, 40, 42))
 
 
@@ -137,7 +137,7 @@ def crossfade():
     yield from find_first()
     yield from screenshot("found")
     yield from fix(align_strips=True)
-    assert [(row.label, row.category) for row in session.listing.rows[1:]] == [("Shift", "DONE")]
+    assert [(row.label, row.category) for row in session.state.listing.rows[1:]] == [("Shift", "DONE")]
     yield from film("after", (37, 49, 61))
 
 

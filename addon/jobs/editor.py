@@ -27,6 +27,8 @@ from ..blender.storage.names import full_name_of as full_name_of
 from ..blender.storage.names import name_of, path_of
 from ..curves.timeline import Timeline
 from ..curves.track import ALL_FRAMES, FrameRange
+from ..playback.owners import object_of as object_of
+from ..playback.player import is_playing as is_playing
 from ..playback.temporary_changes import go_to_frame as go_to_frame
 from ..report.report import TrackId, TrackRanges
 
@@ -37,14 +39,28 @@ class TrackLocation(NamedTuple):
     fcurves: dict[int, FCurve]
     owners: dict[Object, Rotatable]
     scene_frame: Callable[[float], float] | None  # None where nothing plays the track
+    is_on_top: bool  # it plays as it is keyed, with no strip or action over it
 
 
 def locate(track_ids: Iterable[TrackId]) -> dict[TrackId, TrackLocation]:
     index, found = Index(), {}
     for track_id in track_ids:
         if ref := index.ref_at(track_id):
-            found[track_id] = TrackLocation(ref.fcurves, owners_of(index, ref), _to_scene(index, ref.clip))
+            owners, to_scene = owners_of(index, ref), _to_scene(index, ref.clip)
+            found[track_id] = TrackLocation(ref.fcurves, owners, to_scene, _is_on_top(index, ref.clip))
     return found
+
+
+def _is_on_top(index: Index, clip: Clip) -> bool:
+    """Whether a clip is an active action, or the one strip that an object plays."""
+    stacks = [index.stack(obj) for obj in clip.users]
+    return clip.is_active or any(
+        not stack.may_mix and stack.layers and stack.layers[0].clip is clip for stack in stacks
+    )
+
+
+def _plays(index: Index, clip: Clip) -> bool:
+    return clip.is_active or any(layer.clip is clip for obj in clip.users for layer in index.stack(obj).layers)
 
 
 def _to_scene(index: Index, clip: Clip) -> Callable[[float], float] | None:
@@ -61,13 +77,17 @@ def _to_scene(index: Index, clip: Clip) -> Callable[[float], float] | None:
     return None if clip.path is None else float
 
 
-def tracks_of(targets: object, *, active_only: bool = False) -> TrackRanges:
+def tracks_of(targets: object, *, active_only: bool = False, playing_only: bool = False) -> TrackRanges:
     """The tracks that `targets` cover, on all frames.
 
     `active_only`: just the actions that an editor would show for the targets.
+    `playing_only`: those, and the strips that play.
     """
-    refs = Targets.of(targets).refs(Index())
-    return TrackRanges((ref.track_id, ALL_FRAMES) for ref in refs if not active_only or ref.clip.is_active)
+    index, found = Index(), TrackRanges()
+    for ref in Targets.of(targets).refs(index):
+        if (ref.clip.is_active or not active_only) and (not playing_only or _plays(index, ref.clip)):
+            found[ref.track_id] = ALL_FRAMES
+    return found
 
 
 def _refs_of(fcurves: Iterable[FCurve]) -> dict[TrackRef, list[FCurve]]:

@@ -60,11 +60,14 @@ class Fingerprints:
 
 
 def keys_in_active_action(obj: Object) -> dict[TrackId, int]:
-    """A fingerprint of each rotation that an object's active action has: of its keys, and of its owner's mode."""
+    """A fingerprint of each rotation that an object's active action has: of its keys, switches and owner's mode."""
     animation, found = obj.animation_data, {}
     for clip in all_clips_in(animation.action) if animation and animation.action else ():
         for ref in refs_in(clip) if animation and clip.key == played_by(animation) else ():
-            keys = (key_positions(fcurve).tobytes() for fcurve in ref.fcurves.values())
+            keys = (
+                (key_positions(fcurve).tobytes(), fcurve.mute, fcurve.group and fcurve.group.mute)
+                for fcurve in ref.fcurves.values()
+            )
             found[ref.track_id] = hash((*keys, getattr(owner_in(obj, ref.bone), "rotation_mode", None)))
     return found
 

@@ -1,17 +1,20 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Letting an object play one of its other actions while the user watches it, and putting everything back."""
+"""Letting an object play one of its other actions while the user watches it, and putting everything back.
 
-from dataclasses import dataclass, replace
-from itertools import count
-from typing import Any
+The way back is recorded on the object itself. So it comes and goes with undo, and is still there in an autosave.
+"""
+
+import json
+import zlib
+from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import Action, Object
+from bpy.types import Object
 
 from ..blender.finding.index import Index
-from ..blender.storage.clips import Clip, ClipKey, all_clips_in, assign_clip, play_alone, played_by, rotatables
+from ..blender.storage.clips import Clip, all_clips_in, assign_clip, play_alone, played_by, rotatables
 from ..blender.storage.keys import get
 from ..blender.storage.names import full_name_of, name_of, object_named, path_of
 from ..curves.curve import HANDLES
@@ -22,42 +25,30 @@ from ..report.snaps import Snap
 from ..rigs.elements import RigElements
 from ..rigs.scan_ranges import clips_made_for, keyed_bone_channels, put_at_rest
 
-MARK = "~Unflip shows"  # a property of the object. It comes and goes with undo, which Python's own state does not
-_marks = count(1)
+RECORD = "~Unflip shows"  # a custom property of the object
 
 
-@dataclass(frozen=True)
-class EarlierSetup:
-    """How an object was set up before. It holds plain values, since undo makes Blender's data invalid."""
+class EarlierSetup(NamedTuple):
+    """What the tab says about an object that shows another action."""
 
-    mark: int
-    object_uid: int
-    shown: ClipKey
-    earlier: ClipKey | None
     earlier_name: str | None
-    had_fake_user: bool
-    used_nla: bool
-    pose: dict[tuple[str | None, str], tuple[float, ...]]
-    keyed_values: dict[str, Any]  # by path, all else that the shown action overwrites, such as an IK switch
-    is_copy: bool = False  # the shown action is a temporary copy
-    keys_of_copy: int | None = None  # their fingerprint, once Unflip has finished with them
-
-    def find_object(self) -> Object | None:
-        return next((obj for obj in bpy.data.objects if obj.session_uid == self.object_uid), None)
-
-    def find_earlier_action(self) -> Action | None:
-        uid = self.earlier[0] if self.earlier else None
-        return next((action for action in bpy.data.actions if action.session_uid == uid), None)
-
-    def is_showing(self) -> bool:
-        """Whether the object still plays the shown action. After an undo it may not."""
-        obj = self.find_object()
-        return bool(obj and obj.animation_data and played_by(obj.animation_data) == self.shown)
+    is_copy: bool  # the shown action is a temporary copy
 
 
-def marks() -> list[int]:
-    """The marks of all objects that are showing another action."""
-    return [obj[MARK] for obj in bpy.data.objects if obj.get(MARK) and not obj.library]
+def recorded_objects() -> list[Object]:
+    """The objects that have a record, whether they still show its action or not."""
+    return [obj for obj in bpy.data.objects if obj.get(RECORD) is not None and not obj.library]
+
+
+def earlier_setup_of(obj: Object) -> EarlierSetup | None:
+    """None unless the object still plays what it was made to show. The user may have assigned another action."""
+    record: Any = obj.get(RECORD)
+    if not (hasattr(record, "get") and record.get("shown") and obj.animation_data):
+        return None
+    if played_by(obj.animation_data) != (record["shown"].session_uid, record["shown_slot"]):
+        return None
+    earlier = record.get("earlier")
+    return EarlierSetup(name_of(earlier) if earlier else None, bool(record["is_copy"]))
 
 
 def _player_and_clip(track_id: TrackId) -> tuple[Object, Clip] | None:
@@ -68,12 +59,13 @@ def _player_and_clip(track_id: TrackId) -> tuple[Object, Clip] | None:
     return (players[0], ref.clip) if ref and players else None
 
 
-def show_action(track_id: TrackId) -> EarlierSetup | None:
+def show_action(track_id: TrackId) -> Object | None:
+    """Let a track's action play alone. Returns the object that shows it, if one is free to."""
     found = _player_and_clip(track_id)
-    return _show(*found) if found else None
+    return found[0] if found and _show(*found, is_copy=False) else None
 
 
-def show_copy(track_id: TrackId) -> tuple[EarlierSetup, TrackId] | None:
+def show_copy(track_id: TrackId) -> tuple[Object, TrackId] | None:
     """Let a copy of a track's action play in its place, so that a choice can be tried without writing to the user's
     curves.
     """
@@ -85,105 +77,96 @@ def show_copy(track_id: TrackId) -> tuple[EarlierSetup, TrackId] | None:
     copy.name, copy.use_fake_user = "~Unflip Preview", False
     in_copy = track_id._replace(action=full_name_of(copy))
     copied = Index().ref_at(in_copy)
-    earlier_setup = _show(player, copied.clip) if copied else None
-    if earlier_setup is None:
+    if not (copied and _show(player, copied.clip, is_copy=True)):
         bpy.data.actions.remove(copy)
         return None
-    return replace(earlier_setup, is_copy=True), in_copy
+    return player, in_copy
 
 
-def keys_of_shown(earlier_setup: EarlierSetup) -> int:
-    """A fingerprint of all keys in the action that is being shown, to tell later whether anyone has edited it."""
-    obj: Any = earlier_setup.find_object()
-    fcurves = (fcurve for clip in all_clips_in(obj.animation_data.action) for fcurve in clip.container.fcurves)
-    names = ("co", "interpolation", *HANDLES)
-    return hash(tuple(get(fcurve.keyframe_points, name).tobytes() for fcurve in fcurves for name in names))
+def note_keys_of_copy(obj: Object) -> None:
+    """Record a fingerprint of the shown copy's keys. Any later change is the user's work, and the copy is then kept."""
+    record: Any = obj[RECORD]
+    record["keys_of_copy"] = _fingerprint_of(record["shown"])
 
 
-def show_scanned_action(snap: Snap) -> EarlierSetup | None:
+def _fingerprint_of(action: Any) -> str:
+    """Not `hash`, which gives another number in the session that recovers the file."""
+    checksum = 0
+    for clip in all_clips_in(action):
+        for fcurve in clip.container.fcurves:
+            for name in ("co", "interpolation", *HANDLES):
+                checksum = zlib.crc32(get(fcurve.keyframe_points, name).tobytes(), checksum)
+    return str(checksum)
+
+
+def show_scanned_action(snap: Snap) -> Object | None:
     """Show the action that played alone when `snap` was found, with the bones that it does not key at rest."""
     index = Index()
     holder = object_named(snap.cause.object_in_file)
     for obj in dict.fromkeys(map(object_of, RigElements().upstream(rotatables(holder).values()))) if holder else ():
         clips = clips_made_for(index, obj)
         clip = next((clip for clip in clips if clip.action_name == snap.action), None)
-        if clip and not obj.library and (earlier_setup := _show(obj, clip)):
+        if clip and not obj.library and _show(obj, clip, is_copy=False):
             put_at_rest(obj, keyed_bone_channels(clips))
-            return earlier_setup
+            return obj
     return None
 
 
-def _show(obj: Object, clip: Clip) -> EarlierSetup | None:
+def _show(obj: Object, clip: Clip, *, is_copy: bool) -> bool:
     animation = obj.animation_data or obj.animation_data_create()
     if animation is None or animation.use_tweak_mode:
-        return None
-
-    earlier = animation.action
-    earlier_setup = EarlierSetup(
-        next(_marks),
-        obj.session_uid,
-        clip.key,
-        played_by(animation),
-        name_of(earlier) if earlier else None,
-        bool(earlier and earlier.use_fake_user),
-        animation.use_nla,
-        _pose_of(obj),
-        {path: read_value(obj, path) for path in map(path_of, clip.container.fcurves)},
-    )
-    if earlier and not earlier.library:
-        earlier.use_fake_user = True  # or a purge meanwhile would drop it
-    obj[MARK] = earlier_setup.mark
+        return False
+    # The shown action overwrites the pose, and all else that it keys, such as an IK switch. The earlier may not.
+    pose = [(bone, name, getattr(owner, name)[:]) for bone, owner in rotatables(obj).items() for name in TRANSFORMS]
+    values = {path: read_value(obj, path) for path in map(path_of, clip.container.fcurves)}
+    record: dict[str, Any] = {
+        "shown": clip.action,
+        "shown_slot": clip.key[1],
+        "is_copy": is_copy,
+        "used_nla": animation.use_nla,
+        "values": json.dumps([pose, values], default=lambda _: None),
+    }
+    if earlier := played_by(animation):
+        record |= {"earlier": animation.action, "earlier_slot": earlier[1]}  # and so a purge cannot drop it
+    obj[RECORD] = record
     play_alone(obj, clip)
-    return earlier_setup
+    return True
 
 
-def _pose_of(obj: Object) -> dict[tuple[str | None, str], tuple[float, ...]]:
-    """The transforms of an object and its bones.
+def go_back(obj: Object) -> str | None:
+    """Put back all that an object's record has. Returns the name of a copy that is kept for the user's keys.
 
-    The shown action overwrites these, and the earlier one may not key them.
+    An action that the user has assigned meanwhile stays.
     """
-    pose = {}
-    for bone, owner in rotatables(obj).items():
-        for name in TRANSFORMS:
-            pose[bone, name] = tuple(getattr(owner, name))
-    return pose
-
-
-def go_back(earlier_setup: EarlierSetup) -> str | None:
-    """Let the object play what it did before. Returns the name of a copy that is kept for the user's keys."""
-    obj = earlier_setup.find_object()
-    if obj is None or obj.animation_data is None:
+    is_showing, record = earlier_setup_of(obj), obj[RECORD]
+    values: dict[str, Any] = record.to_dict() if hasattr(record, "to_dict") else {}  # 1.4 left only a number
+    del obj[RECORD]
+    if not (values and obj.animation_data):
         return None
-    clips, shown = Index().clips, obj.animation_data.action
-    is_edited = earlier_setup.is_copy and earlier_setup.keys_of_copy not in (None, keys_of_shown(earlier_setup))
-    obj.animation_data.action = earlier_setup.find_earlier_action()
-    if earlier_setup.earlier in clips:
-        assign_clip(obj.animation_data, clips[earlier_setup.earlier])
-    restore_setup(earlier_setup)
-    if is_edited and shown:
-        shown.use_fake_user = True
-        return name_of(shown)
-    if earlier_setup.is_copy and shown:
-        bpy.data.actions.remove(shown)
+    if is_showing:
+        earlier = obj.animation_data.action = values.get("earlier")
+        for clip in all_clips_in(earlier) if earlier else ():
+            if clip.key[1] == values["earlier_slot"]:
+                assign_clip(obj.animation_data, clip)
+    obj.animation_data.use_nla = bool(values["used_nla"])
+    _put_back(obj, *json.loads(values["values"]))
+
+    copy = values.get("shown") if values["is_copy"] else None
+    if copy and values.get("keys_of_copy") not in (None, _fingerprint_of(copy)):
+        copy.use_fake_user = True
+        return name_of(copy)
+    if copy and not copy.users:
+        bpy.data.actions.remove(copy)
     return None
 
 
-def restore_setup(earlier_setup: EarlierSetup) -> None:
-    """Put back all but the action."""
-    earlier, obj = earlier_setup.find_earlier_action(), earlier_setup.find_object()
-    if earlier and not earlier.library:
-        earlier.use_fake_user = earlier_setup.had_fake_user
-    if obj is None:
-        return
-    if obj.get(MARK):
-        del obj[MARK]
-    for path, value in earlier_setup.keyed_values.items():
+def _put_back(obj: Object, pose: list[tuple[str | None, str, list[float]]], values: dict[str, Any]) -> None:
+    for path, stored in values.items():
+        value = tuple(stored) if isinstance(stored, list) else stored
         if value is not None and read_value(obj, path) not in (None, value):
             write_value(obj, path, value)
     owners = rotatables(obj)
-    for (bone, name), values in earlier_setup.pose.items():
+    for bone, name, numbers in pose:
         if bone in owners:
-            setattr(owners[bone], name, values)
-    if obj.animation_data:
-        obj.animation_data.use_nla = earlier_setup.used_nla
+            setattr(owners[bone], name, numbers)
     obj.update_tag(refresh={"TIME"})  # so that keyed channels take their values from the curves again

@@ -4,9 +4,9 @@
 """`scan` and `cure`: play the rigs, list what snaps, and change a setting on request."""
 
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 from bpy.types import Object, PoseBone, Scene
@@ -21,7 +21,7 @@ from ..playback.owners import object_of, with_ancestors
 from ..playback.scratch import ScratchData
 from ..playback.temporary_changes import TemporaryChanges
 from ..report.bridges import Bridge
-from ..report.report import Report
+from ..report.report import Report, TrackId
 from ..report.snaps import BREAK, CYCLE, SWITCH, Cure, Snap
 from ..rigs import cures, curing
 from ..rigs.advice import with_remedies
@@ -29,6 +29,7 @@ from ..rigs.blind_spots import UNLIKE, Unjudged, blind_spots, keeps_history, mov
 from ..rigs.bridges.staleness import bridges_of
 from ..rigs.deformers import deformers_of
 from ..rigs.elements import RigElements, downstream
+from ..rigs.keyed_causes import FeedingStep, steps_to_answer_first
 from ..rigs.likeness import unlike_the_scene
 from ..rigs.reasons import control_of
 from ..rigs.replays import changed_since, element_of, found_again, verdict_on
@@ -148,10 +149,38 @@ def _bridges_among(file: ScannedFile, chosen: Targets, options: ScanOptions, ele
     ]
 
 
-def bridges_now(*, in_all_actions: bool) -> list[Bridge]:
-    """The bridges of the scene's objects, without a scan for snaps."""
+def bridges_among(targets: object, options: ScanOptions) -> list[Bridge]:
+    """The bridges that a scan would list, without playing anything else."""
     with looking_at_the_file() as file:
-        return list(bridges_of(file, list(file.scene.objects), in_all_actions=in_all_actions))
+        return _bridges_among(file, Targets.of(targets), options, RigElements())
+
+
+class EarlierStep(NamedTuple):
+    """A flip or an unsure step that has to be answered before a snap can be smoothed over."""
+
+    track_id: TrackId
+    control: str
+    start: float
+    frame: float
+    is_likely_meant: bool
+
+
+def earlier_steps(snaps: list[Snap]) -> list[list[EarlierStep]]:
+    """For each snap, the steps of its controls on the frames around it. It plays nothing."""
+    elements, all_steps = RigElements(), []
+    with looking_at_the_file() as file:
+        for snap in snaps:
+            feeding = []
+            with suppress(TargetError):
+                if snap.kind != CYCLE:
+                    feeding = steps_to_answer_first(range_of_snap(file, snap), elements, found_again(file, snap))
+            all_steps.append([_named(step) for step in feeding])
+    return all_steps
+
+
+def _named(feeding: FeedingStep) -> EarlierStep:
+    step = feeding.step
+    return EarlierStep(feeding.ref.track_id, name_of(feeding.control), step.start, step.frame, feeding.is_likely_meant)
 
 
 def _check_against_the_scene(scanner: Scanner, scan_ranges: list[ScanRange], all_found: list[list[FoundSnap]]) -> None:

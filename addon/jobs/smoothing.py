@@ -227,7 +227,7 @@ def range_around(snap: Snap, frames: FrameRange) -> range | None:
     """The range that the user has named for a snap, if any. Raises OptionError if it cannot be one."""
     if frames == ALL_FRAMES:
         return None
-    first, last = frames
+    first, last = map(float, frames)
     if not (first.is_integer() and last.is_integer() and 2 <= last - first <= MOST_FRAMES):
         raise OptionError(f"frames must be whole frames for a snap, from 2 to {MOST_FRAMES} apart")
     if not first < snap.frame <= last:

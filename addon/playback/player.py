@@ -119,6 +119,11 @@ class Player:
         return self._layer.depsgraph
 
 
+def is_playing() -> bool:
+    """Whether the file has a player's temporary data in it."""
+    return NAME in bpy.data.collections
+
+
 def player_on_a_stand_in(scratch: ScratchData, scene: Scene, objects: list[Object]) -> Player:
     """A player for the user's own objects on a temporary scene, which has shown the current frame of `scene`."""
     own = scene_like(scene, scratch)

@@ -419,6 +419,11 @@ OTHERS_ACTION = Note(
 BEYOND_ACTION = Note(
     "beyond_action", "The range goes beyond the action or the scene.", "Keep it within frames {first} to {last}."
 )
+NOT_A_RANGE = Note(
+    "beyond_action",
+    "The range has to hold the snap on frame {frame}, with a frame to bridge and at most 100.",
+    "Start it before that frame, and end it there or later.",
+)
 UNKEYABLE_NAME = Note("unkeyable_name", "A bone's name is not UTF-8, so that it cannot be keyed.", "Rename the bone.")
 SPLINE_IK = Note(
     "no_control",

@@ -93,10 +93,11 @@ class Snap(_SnapFields):
     """A frame on which a rig throws an object or bone, though no key does."""
 
     played_with: PlayedWith | None = None  # not a field, since programs unpack ten values
+    switch: str | None = None  # the name of the keyed property or constraint, where that is the cause
 
     def _replace(self, /, **changes: Any) -> "Snap":
         snap = super()._replace(**changes)
-        snap.played_with = self.played_with
+        snap.played_with, snap.switch = self.played_with, self.switch
         return snap
 
     @property

@@ -140,7 +140,9 @@ def _reason_for(player: CopyPlayer, origin: Origin, stacked: StackedKeys | None)
         words = f"{name_of(stacked.control)} has two keys on top of each other, and so jumps"
         return _Reason(STACKED_KEYS, words, stacked.control)
     if origin.switch:
-        return _Reason(SWITCH, "keys switch it, and the pose does not stay", _holder_of(origin.switch))
+        holder, name = _holder_of(origin.switch), name_of_switch(origin.switch)
+        keys = f"the keys of {name} on {name_of(holder)}" if holder and not origin.switch.in_constraint else "keys"
+        return _Reason(SWITCH, f"{keys} switch it, and the pose does not stay", holder)
     if element.type == BENDY_BONE:
         return _Reason(
             "bendy_bone", "its ends roll half a turn apart, so that its segments twist the other way", target
@@ -157,6 +159,15 @@ def _reason_for(player: CopyPlayer, origin: Origin, stacked: StackedKeys | None)
 
 def control_of(owner: Rotatable) -> Control:
     return Control(name_of(object_of(owner)), name_of(owner) if isinstance(owner, PoseBone) else None)
+
+
+def name_of_switch(setting: Setting) -> str:
+    """What the animator has keyed: a custom property such as IK_FK, or else a constraint."""
+    if setting.in_constraint:
+        owner, place, _ = setting.in_constraint
+        return name_of(owner.constraints[place])
+    _, name = split_custom_property(setting.path) or ("", setting.path.rpartition(".")[2])
+    return name
 
 
 def _holder_of(setting: Setting) -> Rotatable | None:

@@ -16,7 +16,7 @@ from ..playback.owners import object_of, parent_of, with_ancestors
 from ..report.snaps import CYCLE, SWITCH, WHIP, Cause, PlayedWith, Snap
 from .cycles import Cycle, Dependence
 from .elements import RigElement, RigElements
-from .reasons import cause_of, cause_of_cycle, control_of, untried_advice
+from .reasons import cause_of, cause_of_cycle, control_of, name_of_switch, untried_advice
 from .scan_ranges import ScanRange, lasting_name
 from .stacked_keys import StackedKeys
 from .sudden_turns import SuddenTurn
@@ -78,7 +78,9 @@ class RowMaker:
         sudden_turn, origin, stacked_keys, step = candidate
         cause = cause_of(player, self.elements, origin, sudden_turn, stacked_keys, step)
         kind = SWITCH if origin.switch else sudden_turn.kind
-        return self._found(scan_range, sudden_turn, kind, origin.element, cause, untried_advice(cause, stacked_keys))
+        found = self._found(scan_range, sudden_turn, kind, origin.element, cause, untried_advice(cause, stacked_keys))
+        found.snap.switch = name_of_switch(origin.switch) if origin.switch else None
+        return found
 
     def row_of_cycle(self, scan_range: ScanRange, cycle: Cycle, moved: dict[Rotatable, Dependence]) -> FoundSnap:
         """`moved`: the owners that remember because of the cycle. The row is about one of its own, if it can be."""

@@ -10,15 +10,14 @@ and `handlers` hooks into Blender.
 
 import bpy
 
-from . import panel_state, preferences
-from .listing import looping, session, shown_action, snaps, watching
+from . import handlers, panel_state, preferences
 from .operators import converting, deciding, files, finding, fixing, menus, reviewing, scanning
 from .overlays import markers, viewport
 from .panels import sidebar
 
 _MODULES = (panel_state, preferences, finding, fixing, converting, deciding, reviewing, scanning, files, sidebar, menus)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
-_PARTS = (panel_state, preferences, session, shown_action, looping, snaps, watching, markers, viewport, menus)
+_PARTS = (panel_state, handlers, markers, viewport, menus)
 
 
 def register() -> None:

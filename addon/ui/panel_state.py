@@ -15,7 +15,7 @@ from .settings import convert_properties, fix_properties, range_property, scope_
 
 
 class UNFLIP_PG_row(bpy.types.PropertyGroup):
-    """Only a place in the list. What a row says is kept outside Blender's data, so it is never saved."""
+    """A place in the list. Its name is the line's tooltip, and all else is kept outside Blender's data."""
 
 
 class UNFLIP_PG_settings(bpy.types.PropertyGroup):
@@ -30,13 +30,29 @@ class UNFLIP_PG_settings(bpy.types.PropertyGroup):
         ),
         **switch_properties(ScanOptions),
         "active_line": IntProperty(
-            name="Moment", description="Click to go there", get=clicks.get_active_line, set=clicks.set_active_line
+            name="Go There", description="Click to go there", get=clicks.get_active_line, set=clicks.set_active_line
         ),
         "active_snap": IntProperty(
             name="Snap", description="Click to go there", get=clicks.get_active_snap, set=clicks.set_active_snap
         ),
+        "bridge_start": IntProperty(
+            name="From",
+            description="The frame that the bridge starts from, which keeps its pose",
+            get=clicks.get_bridge_start,
+            set=clicks.set_bridge_start,
+        ),
+        "bridge_end": IntProperty(
+            name="To",
+            description="The frame that the bridge ends on, which keeps its pose",
+            get=clicks.get_bridge_end,
+            set=clicks.set_bridge_end,
+        ),
         "show_minor": BoolProperty(
-            name="More Rows", description="Also list likely meant turns, and what nothing plays or nobody sees"
+            name="More Rows",
+            description="Also list likely meant turns, bridges that fit, and what nothing plays or nobody sees",
+        ),
+        "show_details": BoolProperty(
+            name="Details", description="Show the numbers, the constraint, the reason and the other remedies"
         ),
         "show_markers": BoolProperty(
             name="Markers", description="Draw the findings over the curves and in the 3D Viewport", default=True

@@ -6,11 +6,9 @@
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
 from bpy.props import BoolProperty
 from bpy.types import AddonPreferences, Context
 
-from . import handlers
 from .listing import watching
 from .settings import SCOPES, panel_settings
 
@@ -29,16 +27,14 @@ class UNFLIP_AP_preferences(AddonPreferences):
         self.layout.prop(self, "watch")
 
 
-@persistent
-def _store_scope(*_: object) -> None:
+def store_scope() -> None:
     scene: Any = bpy.context.scene
     scope = panel_settings(bpy.context).scope
     if scope != "SHOWN" and not scene.library:
         scene[SCOPE] = scope
 
 
-@persistent
-def _take_scope(*_: object) -> None:
+def take_scope() -> None:
     """Take the scope out of the scene again, where it only is while the file is written and read."""
     scene: Any = bpy.context.scene
     saved = None if scene.library else scene.pop(SCOPE, None)
@@ -46,16 +42,4 @@ def _take_scope(*_: object) -> None:
         panel_settings(bpy.context).scope = saved
 
 
-_HANDLERS: handlers.Handlers = {
-    "save_pre": _store_scope,
-    **dict.fromkeys(("save_post", "save_post_fail", "load_post"), _take_scope),
-}
 CLASSES = (UNFLIP_AP_preferences,)
-
-
-def register() -> None:
-    handlers.add(_HANDLERS)
-
-
-def unregister() -> None:
-    handlers.remove(_HANDLERS)

@@ -14,6 +14,7 @@ from ..jobs.editor import (
     locate,
     name_of,
     named_owners,
+    object_of,
     played_within,
     selected_frames,
     tracks_of,
@@ -95,6 +96,17 @@ def _rigs_without_selected_bones(context: Context) -> list[Object]:
     return [rig for rig in rigs if not any(map(is_bone_selected, rig.pose.bones))]
 
 
+def _owners_without_shown_curves(context: Context) -> list[Object | PoseBone]:
+    """What the user means where an editor shows no curves: whole rigs, and the selection that plays only strips."""
+    owners = [owner for owner in selected_owners(context, or_rig=True) if _has_only_strips(owner)]
+    return [*_rigs_without_selected_bones(context), *owners]
+
+
+def _has_only_strips(owner: Object | PoseBone) -> bool:
+    animation = object_of(owner).animation_data
+    return bool(animation and not animation.action and animation.nla_tracks)
+
+
 def shown_curves(context: Context) -> list[FCurve]:
     """The F-Curves that the editor shows. Outside an animation editor, those that one would show."""
     fcurves = list(context.visible_fcurves or ())
@@ -108,13 +120,13 @@ def targets(context: Context, scope: str) -> TrackRanges | list[Object | PoseBon
     if scope == "FILE":
         return None
     if scope == "RIG":
-        return tracks_of(characters(context), active_only=True)
+        return tracks_of(characters(context), playing_only=True)
     picked = TrackRanges()
     if scope == "SHOWN" or (scope != "SELECTED" and is_in(context, "GRAPH_EDITOR", "DOPESHEET_EDITOR")):
         fcurves = [fcurve for fcurve in shown_curves(context) if fcurve.select or scope in ("SHOWN", "KEYS")]
         picked = tracks_of_curves(fcurves, selected_keys=scope == "KEYS")
     if scope == "SHOWN" and not picked:
-        return tracks_of(_rigs_without_selected_bones(context), active_only=True)
+        return tracks_of(_owners_without_shown_curves(context), playing_only=True)
     if picked or scope not in ("AUTO", "SELECTED"):
         return picked
     return selected_owners(context, or_rig=True)
@@ -147,8 +159,8 @@ def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
         (fcurve.as_pointer(), fcurve.select and (counts_selection or is_other_euler(fcurve))) for fcurve in fcurves
     )
     follows_owners = counts_selection or not is_in(context, "GRAPH_EDITOR")
-    owners = selected_owners(context, or_rig=True) if follows_owners else _rigs_without_selected_bones(context)
-    return frames, curves, tuple(owner.as_pointer() for owner in owners)
+    owners = selected_owners(context, or_rig=True) if follows_owners else _owners_without_shown_curves(context)
+    return frames, curves, tuple(owner.as_pointer() for owner in (*owners, *characters(context)))
 
 
 class Target(NamedTuple):
@@ -162,7 +174,9 @@ def describe(context: Context, scope: str) -> Target:
     if scope == "FILE":
         return Target("Whole File", "In every action")
     if scope == "RIG":
-        return Target("Whole Rig", "In the active action") if characters(context) else Target("", "Nothing is selected")
+        return Target("Whole Rig", "In all that plays") if characters(context) else Target("", "Nothing is selected")
+    if scope == "SHOWN" and any(_has_only_strips(owner) for owner in selected_owners(context, or_rig=True)):
+        return describe(context, "SELECTED")._replace(where="In all that plays")
     if scope == "SHOWN" and not is_in(context, "GRAPH_EDITOR") and selected_owners(context, or_rig=True):
         return describe(context, "SELECTED")._replace(where="In the active action")
     fcurves = [] if scope == "SELECTED" else list(context.visible_fcurves or ())

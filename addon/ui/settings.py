@@ -15,7 +15,7 @@ SCOPES = (
     ("AUTO", "Selection", "The selected rotation channels or, if there are none, the selected objects or bones", 0),
     ("CHANNELS", "Selected Channels", "The selected rotation channels. One axis brings in the others", 1),
     ("KEYS", "Selected Keys", "From the first to the last selected key of each rotation", 2),
-    ("RIG", "Whole Rig", "All controls of the selected rigs and objects, in their active actions", 6),
+    ("RIG", "Whole Rig", "All controls of the selected rigs and objects, in the actions and strips that play", 6),
     ("SELECTED", "Selected Objects or Bones", "All their actions, NLA strips included", 3),
     ("FILE", "Whole File", "Every action in the file, used or not", 4),
 )

@@ -13,6 +13,7 @@ from ..report.findings import Conversion
 from ..report.notes import Note
 from ..report.report import Report
 from ..report.routes import TAB, spelt_for
+from ..report.snaps import Snap
 from ..report.summary import causes, further_counts
 from ..report.words import and_more, counted
 
@@ -22,6 +23,17 @@ LOCK_SPLIT = (
     "Here two axes line up (gimbal lock), so many pairs of their values give the same pose. "
     "The keyed pair makes a detour; the fix takes one between the neighbours."
 )
+_THROWN_BY_IK = "IK throws the limb by {turn} as {held} moves."
+_SNAP_SENTENCES = {  # by the code of its cause
+    **dict.fromkeys(("no_pole", "ik_limit", "out_of_reach", "straight_chain", "ik"), _THROWN_BY_IK),
+    **dict.fromkeys(("half_turn", "angle_jumps", "bendy_bone"), "A twist pops by {turn} as {held} turns."),
+    **dict.fromkeys(("constraint", "driver", "shape_key"), "The rig pops by {turn} as {held} moves."),
+    "pole_on_line": "The limb swings round by {turn} as it passes {held}.",
+    "pole": "{owner} swings round by {turn} as {held} passes it.",
+    "switch": "{key} on {held} switches, and the pose jumps by {turn}.",
+    "keyed_turn": "{held} goes the long way, and the rig pops by {turn}.",
+    "stacked_keys": "{held} jumps, and throws the rig by {turn}.",
+}
 ONLY_CURVES = "Only curves were read, and constraints or drivers are at work here. Find plays those too."
 
 
@@ -29,9 +41,9 @@ def say(note: Note) -> str:
     return f"{note.reason} {spelt_for(TAB, note.advice)}"
 
 
-def listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str], most: int = MOST_NAMES) -> str:
     unique = list(dict.fromkeys(names))
-    return ", ".join(unique[:MOST_NAMES]) + and_more(len(unique) - MOST_NAMES)
+    return ", ".join(unique[:most]) + and_more(len(unique) - most)
 
 
 def in_actions(names: Iterable[str]) -> str:
@@ -39,12 +51,23 @@ def in_actions(names: Iterable[str]) -> str:
     return f"Action: {unique[0]}" if len(unique) == 1 else f"In {len(unique)} actions"
 
 
-def what_was_played(scan: Report, around: int | None) -> str:
+def what_was_played(request_frames: Sequence[float], around: int | None) -> str:
+    """A sentence on the frames that a scan has played, unless those are all."""
     if around is not None:
         return f"Played only the frames around {around}. Find plays all."
-    actions = [name for name in scan.played if name]
-    parts = ["the scene"] * (None in scan.played) + [counted(len(actions), "action") + " alone"] * bool(actions)
-    return f"Played {' and '.join(parts)}." if parts else ""
+    first, last = request_frames
+    return f"Played only frames {first:g} to {last:g}." if math.isfinite(first) else ""
+
+
+def what_happens(snap: Snap) -> str:
+    """A snap in an animator's words, with the control that they hold and no constraint."""
+    control = snap.cause.control
+    held = (control.bone or control.object) if control else None
+    sentence = _SNAP_SENTENCES.get(snap.cause.code) if held else None
+    action = f" in {snap.action}" if snap.action else ""
+    turn = f"{snap.degrees:.0f}°{action}"
+    owner = snap.bone or snap.object
+    return (sentence or "{owner} turns {turn} in one frame.").format(owner=owner, held=held, turn=turn, key=snap.switch)
 
 
 def headline(report: Report) -> str:

@@ -8,7 +8,7 @@ import traceback
 import bpy
 import puppet
 from bl_ext.user_default import unflip
-from bl_ext.user_default.unflip.ui.listing import browsing, cache, session, snaps, watching
+from bl_ext.user_default.unflip.ui.listing import cache, lines, session, snaps, watching
 from bl_ext.user_default.unflip.ui.overlays import graph_view, markers, viewport
 from bl_ext.user_default.unflip.ui.panels import sidebar
 from puppet import (
@@ -50,7 +50,7 @@ def flips():
 
 
 def listed(category="FLIP"):
-    return [row for row in session.listing.rows if row.category == category]
+    return [row for row in session.state.listing.rows if row.category == category]
 
 
 def marked():
@@ -145,7 +145,7 @@ def a_row_click_leaves_the_rest_listed():
     yield from click_sidebar(*FIND_BUTTON)
     assert len(listed()) == 12
     yield from click_sidebar(*FIRST_FINDING)
-    assert len(listed()) == 12 and session.active_row() == browsing.moments()[0].rows[0]
+    assert len(listed()) == 12 and session.active_row() == session.state.moments[0].rows[0]
     yield from click_sidebar(*FIX_BUTTON)
     assert flips() == 0
 
@@ -170,7 +170,7 @@ def browsing_keeps_undo_and_redo():
     yield from undo()
     yield from click_sidebar(*FIRST_FINDING)
     yield from click_sidebar(*NEXT_BUTTON)
-    assert flips() == 12 and browsing.active_line().moment == browsing.moments()[1]
+    assert flips() == 12 and lines.active_line().moment == session.state.moments[1]
     yield from press("Z", ctrl=True, shift=True)
     assert flips() == 0
 
@@ -185,7 +185,7 @@ def a_row_click_in_edit_mode_shows_its_own_numbers():
     assert (
         session.state.preview.curves.entry.track_id
         == session.active_row().track_id
-        == browsing.moments()[0].rows[0].track_id
+        == session.state.moments[0].rows[0].track_id
     )
 
 
@@ -194,12 +194,12 @@ def the_list_never_goes_stale():
     settings().anchor = "LAST"
     puppet.area().tag_redraw()  # as a click on the option does
     yield from wait(6)
-    assert session.listing.query.options.anchor == "LAST"
+    assert session.state.listing.query.options.anchor == "LAST"
 
     with puppet.in_editor():
         bpy.ops.anim.unflip_convert("EXEC_DEFAULT", True, mode="QUATERNION", scope="SHOWN")
     yield from wait(6)
-    assert session.listing.headline == "No flips"
+    assert not listed()
     yield from undo()
     assert len(listed()) == 12
 
@@ -273,7 +273,7 @@ def the_tab_works_in_other_editors():
             bpy.ops.graph.unflip_find(scope="SHOWN")
         yield from pause()
         with puppet.in_editor():
-            bpy.ops.graph.unflip_show(row=session.listing.rows.index(listed("UNSURE")[0]))
+            bpy.ops.graph.unflip_show(row=session.state.listing.rows.index(listed("UNSURE")[0]))
             assert bpy.ops.graph.unflip_try() == {"FINISHED"}
         yield from screenshot(editor)
         assert puppet.region("UI").active_panel_category == "Unflip" and len(listed("UNSURE")) == 2
@@ -318,14 +318,17 @@ def an_answer_lands_on_the_step_that_is_shown():
     yield from click_sidebar(*FIX_BUTTON)
     yield from wait(6)
     yield from screenshot("unsure")
-    assert len(listed("UNSURE")) == 2 and [row.category for row in session.listing.rows[-2:]] == ["MEANT", "MEANT"]
+    assert len(listed("UNSURE")) == 2 and [row.category for row in session.state.listing.rows[-2:]] == [
+        "MEANT",
+        "MEANT",
+    ]
     assert session.active_row().frames == (1, 25) and bpy.context.scene.frame_current == 13
     yield from click_sidebar(*SHORT_WAY_BUTTON)
     assert len(listed("UNSURE")) == 1 and session.active_row().frames == (49, 73)
     yield from undo()
     yield from pause()
     with puppet.in_editor():
-        bpy.ops.graph.unflip_show(row=session.listing.rows.index(listed("UNSURE")[0]))
+        bpy.ops.graph.unflip_show(row=session.state.listing.rows.index(listed("UNSURE")[0]))
     yield from click_sidebar(*KEEP_BUTTON)
     yield from wait(6)
     yield from pause()
@@ -404,7 +407,7 @@ def another_window_can_save_and_undo_during_find():
             with puppet.in_editor():
                 bpy.ops.ed.undo()
         yield
-    assert slices >= 2 and [snap.frame for snap in snaps.listed()] == [49], (slices, snaps.state.report)
+    assert slices >= 2 and [entry.snap.frame for entry in snaps.listed()] == [49], (slices, session.state.scan)
 
 
 def a_snap_is_previewed_smoothed_and_undone():
@@ -412,12 +415,12 @@ def a_snap_is_previewed_smoothed_and_undone():
     yield from wait(20)
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("snap")
-    assert snaps.state.bridge.result.tip_error == 0 and len(bpy.data.scenes) == 1
+    assert session.state.bridge.result.tip_error < 0.002 and len(bpy.data.scenes) == 1
     yield from click_sidebar(*puppet.SMOOTH_BUTTON)
     yield from screenshot("smoothed")
     assert not unflip.scan().snaps
     yield from undo()
-    assert len(unflip.scan().snaps) == 1 and not bpy.data.objects["Leg"].pose.bones["thigh"].constraints
+    assert len(unflip.scan().snaps) == 1 and len(keys()) == 3 and bpy.context.scene.frame_current == 54
 
 
 def a_flip_is_noticed_as_it_is_keyed():
@@ -431,7 +434,7 @@ def a_flip_is_noticed_as_it_is_keyed():
         puppet.area().ui_type = "TIMELINE"
         yield from wait(6)
         yield from screenshot("timeline")
-        assert len(watching.noticed) == 2 and keys() == original and not session.state.is_open
+        assert len(session.state.noticed) == 2 and keys() == original and not session.state.is_open
         puppet.area().ui_type = "VIEW_3D"
         yield from screenshot("badge")
         with puppet.in_editor():

@@ -196,10 +196,10 @@ def test_the_rigify_shot_gets_calmer_as_drawn_and_survives_the_answers(data):
     assert [note.code for note in unflip.fix(fix_unsure=True).warnings] == ["stale_bridge"]
     rebuild_bridge(*unflip.scan(cures=False).bridges)
     report = unflip.scan(cures=False)
-    (left,) = (snap for snap in report.snaps if snap.kind == "break")
-    assert left.frame == 42 and not report.bridges
-    refusal = unflip.smooth(left)
-    assert codes(refusal) == {"twist_remains"} and "Re-pose 'upper_arm_fk.L'" in str(refusal)
+    left = {snap.frame: unflip.smooth(snap) for snap in report.snaps if snap.kind == "break"}
+    assert sorted(left) == [42, 54] and not report.bridges
+    for frame, control in ((42, "upper_arm_fk.L"), (54, "hand_ik.R")):
+        assert codes(left[frame]) == {"twist_remains"} and f"Re-pose {control!r}" in str(left[frame])
 
 
 @pytest.mark.once

@@ -57,7 +57,9 @@ def select(*objects, channels=()):
 
 def rows():
     return [
-        (row.owner, row.scene_frames and row.scene_frames[1], row.label) for row in session.listing.rows if row.label
+        (row.owner, row.scene_frames and row.scene_frames[1], row.label)
+        for row in session.state.listing.rows
+        if row.label
     ]
 
 
@@ -174,7 +176,7 @@ def test_findings_follow_edits_and_are_never_saved(tmp_path):
     session.catch_up()
     assert rows() == []
     bpy.ops.wm.open_mainfile(filepath=str(path))
-    assert not session.listing.headline and len(bpy.context.window_manager.unflip.rows) == 0
+    assert not session.state.listing.rows and len(bpy.context.window_manager.unflip.rows) == 0
 
 
 def test_the_shown_scope_leaves_what_the_editor_does_not_show():
@@ -228,7 +230,7 @@ def test_a_rig_without_a_selected_bone_is_offered_whole():
     with editor():
         assert sidebar.fix_label(bpy.context) == "Fix Whole Rig"
         bpy.ops.graph.unflip(scope="SHOWN")
-    assert keyed_degrees(a) == keyed_degrees(b) == TWIN_FIXED and session.listing.rows[0].full_owner == "Rig / a"
+    assert keyed_degrees(a) == keyed_degrees(b) == TWIN_FIXED and session.state.listing.rows[0].full_owner == "Rig / a"
 
 
 def open_first_row():
@@ -515,7 +517,7 @@ def test_a_jump_has_two_buttons_and_a_preview(way, level):
     select(obj)
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find(scope="SELECTED")
-        preview = choices.offer_for(session.listing.rows[1], session.listing.query.options).preview
+        preview = choices.offer_for(session.state.listing.rows[1], session.state.listing.query.options).preview
         assert (round(preview.keyed.degrees), round(preview.other.degrees)) == (179, 0)
         assert bpy.ops.graph.unflip_row(row=1, way=way) == {"FINISHED"}
     assert degrees(curves(obj)[2]) == [level] * 10

@@ -25,7 +25,7 @@ from scipy.spatial.transform import Rotation
 
 import unflip
 from unflip.jobs.editor import locate
-from unflip.ui.listing import browsing, choices, session, shown_action
+from unflip.ui.listing import browsing, choices, lines, session, shown_action
 
 
 @pytest.fixture(autouse=True)
@@ -176,9 +176,11 @@ def test_a_cliff_near_gimbal_lock_is_listed_and_converted(data):
     assert report.ok and "the curves jump at frame" in str(report)
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find(scope="FILE")
-        (row,) = [row for row in session.listing.rows if (row.owner, row.label) == ("Character1_Hips", "Curve Cliff")]
+        (row,) = [
+            row for row in session.state.listing.rows if (row.owner, row.label) == ("Character1_Hips", "Curve Cliff")
+        ]
         assert row.frames[1] == 93
-        bpy.ops.graph.unflip_row(row=session.listing.rows.index(row), way="BEST")
+        bpy.ops.graph.unflip_row(row=session.state.listing.rows.index(row), way="BEST")
     assert not unflip.check(bones="Character1_Hips").counts["cliffs"]
 
 
@@ -187,8 +189,8 @@ def test_a_real_file_opens_without_minor_rows_and_its_numbers_match(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / "sheep_actions.blend"))
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find(scope="FILE")
-    assert all(row.is_minor for row in session.listing.rows if row.label == "Skipped")
-    assert ("unsure" in session.listing.headline) == any(row.label == "Unsure" for row in session.listing.rows)
+    assert all(row.is_minor for row in session.state.listing.rows if row.label == "Skipped")
+    assert ("to decide" in lines.verdict_line()) == any(row.label == "Unsure" for row in session.state.listing.rows)
 
 
 @pytest.mark.skipif(bpy.app.version >= (5, 0), reason="Blender 5 does not read animation from 2.4x")
@@ -196,9 +198,9 @@ def test_the_dashed_preview_is_the_result(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / "ashes.blend"))
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find(scope="FILE")
-        row = next(row for row in session.listing.rows if row.frames and row.frames[1] == 394)
-        preview = choices.offer_for(row, session.listing.query.options).preview.curves
-        bpy.ops.graph.unflip_row(row=session.listing.rows.index(row), way="SHORT")
+        row = next(row for row in session.state.listing.rows if row.frames and row.frames[1] == 394)
+        preview = choices.offer_for(row, session.state.listing.query.options).preview.curves
+        bpy.ops.graph.unflip_row(row=session.state.listing.rows.index(row), way="SHORT")
     for channel, fcurve in locate([row.track_id])[row.track_id].fcurves.items():
         assert [fcurve.evaluate(frame) for frame in preview.frames] == pytest.approx(preview.after[channel], abs=1e-3)
 
@@ -235,10 +237,10 @@ def test_the_short_way_button_keeps_the_numbers_that_the_anchor_names(anchor, ex
 def test_out_and_back_is_one_row():
     obj = turning([0, 339, 0])
     with editor("GRAPH_EDITOR"):
-        assert first_row().frames == (1, 21) and len(session.listing.rows) == 2
+        assert first_row().frames == (1, 21) and len(session.state.listing.rows) == 2
         assert round(session.state.preview.other.degrees) == 42
         bpy.ops.graph.unflip_row(row=1, way="SHORT")
-    assert degrees(curves(obj)[2]) == [0, -21, 0] and not session.listing.rows
+    assert degrees(curves(obj)[2]) == [0, -21, 0] and not session.state.listing.rows
 
 
 def test_short_way_for_all_is_not_stopped_by_the_steps_that_it_answers_too():
@@ -262,7 +264,7 @@ def test_a_pose_that_auto_key_records_while_trying_is_kept(scene):
         assert obj.keyframe_insert("rotation_euler", frame=13, options={"INSERTKEY_AVAILABLE"})
         bpy.ops.graph.unflip_clear()
     assert curves(obj, action=bpy.data.actions["~Unflip Preview"])[0].evaluate(13) == 0.5
-    assert shown_action.kept_copies == ["~Unflip Preview"] and before.items() < state()[1].items()
+    assert session.state.kept_copies == ["~Unflip Preview"] and before.items() < state()[1].items()
 
 
 @pytest.mark.parametrize("axes", ["OWN", "PARENT"])
@@ -286,7 +288,7 @@ def test_a_rest_pose_is_one_row():
         key(bone, about_z([0, *range(80, 100)]))
     with editor("GRAPH_EDITOR"):
         row = first_row()
-    assert [(each.owner, each.label) for each in session.listing.rows] == [("a and 2 more", ""), ("a", "Rest Pose")]
+    assert [(moment.who, moment.labels) for moment in session.state.moments] == [("3 controls", ["Rest Pose"])]
     assert bpy.context.scene.frame_current == 1 and "Delete the keys" in row.sentence
 
 
@@ -311,7 +313,7 @@ def test_a_row_offers_the_choices_that_fit_its_kind(build, label, ways):
     build()
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find(scope="FILE")
-        bpy.ops.graph.unflip_show(row=[row.label for row in session.listing.rows].index(label))
+        bpy.ops.graph.unflip_show(row=[row.label for row in session.state.listing.rows].index(label))
     assert session.state.offer.ways == ways
 
 
@@ -319,14 +321,14 @@ def test_the_list_is_for_one_editor_and_stays_while_a_copy_plays():
     lid_with_doubts(1)
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find(scope="FILE")
-        rows = session.listing.rows
+        rows = session.state.listing.rows
         bpy.ops.graph.unflip_show(row=1)
         bpy.ops.graph.unflip_try()
         session.refresh(bpy.context)
-        assert session.is_fresh(bpy.context) and session.listing.rows == rows
+        assert session.is_fresh(bpy.context) and session.state.listing.rows == rows
         bpy.ops.graph.unflip_try()
-    listing = session.listing
-    session.findings.forget()
+    listing = session.state.listing
+    session.state.findings.forget()
     with editor("DOPESHEET_EDITOR"):
         session.refresh(bpy.context)
-        assert not session.is_fresh(bpy.context) and session.listing is listing
+        assert not session.is_fresh(bpy.context) and session.state.listing is listing

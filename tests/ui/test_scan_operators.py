@@ -21,7 +21,7 @@ def test_a_row_is_cured_once():
     owner = rig_kit.track_to()
     with editor("GRAPH_EDITOR"):
         assert bpy.ops.anim.unflip_scan() == {"FINISHED"}
-        assert [snap.frame for snap in snaps.listed()] == [31] and rig_kit.steps(owner).max() > 100
+        assert [entry.snap.frame for entry in snaps.listed()] == [31] and rig_kit.steps(owner).max() > 100
         assert bpy.ops.anim.unflip_cure(row=0) == {"FINISHED"}
         assert bpy.ops.anim.unflip_cure(row=0) == bpy.ops.anim.unflip_cure(row=1) == {"CANCELLED"}
     assert rig_kit.steps(owner).max() < 20
@@ -41,9 +41,9 @@ def test_a_row_shows_its_action_until_the_list_is_closed():
     before = rig.animation_data.action
     with editor("GRAPH_EDITOR"):
         bpy.ops.anim.unflip_scan(actions=True)
-        snaps.go_to(bpy.context, 1)
+        bpy.context.window_manager.unflip.active_snap = 1
         assert snaps.active_snap() is None and not shown_action.earlier_setup()
-        snaps.go_to(bpy.context, 0)
+        bpy.context.window_manager.unflip.active_snap = 0
         assert rig.animation_data.action.name == "Wring" and bpy.context.scene.frame_current == 50
         bpy.ops.graph.unflip_clear()
     assert rig.animation_data.action == before
@@ -53,8 +53,8 @@ def test_a_row_says_what_smooth_over_will_do_and_does_that():
     owner = rig_kit.track_to()
     with editor("GRAPH_EDITOR"):
         bpy.ops.anim.unflip_scan()
-        snaps.go_to(bpy.context, 0)
-        promised = snaps.state.bridge.result
+        bpy.context.window_manager.unflip.active_snap = 0
+        promised = session.state.bridge.result
         assert not owner.animation_data and len(owner.constraints) == 1
         bpy.ops.graph.unflip_loop()
         assert bpy.context.scene.frame_preview_start == promised.start - 3
@@ -78,7 +78,7 @@ def test_a_shown_action_is_smoothed_and_the_earlier_one_comes_back():
     before = rig.animation_data.action
     with editor("GRAPH_EDITOR"):
         bpy.ops.anim.unflip_scan(actions=True)
-        snaps.go_to(bpy.context, 0)
+        bpy.context.window_manager.unflip.active_snap = 0
         assert bpy.ops.anim.unflip_smooth(row=0) == {"FINISHED"} and rig.animation_data.action.name == "Wring"
         bpy.context.scene.frame_set(50)
         bpy.ops.graph.unflip_clear()
@@ -91,8 +91,10 @@ def test_a_burst_and_selected_keys_are_smoothed_over():
         animated(about_z([*range(8), 25, 70, -110, -50, -25, -10, *range(-8, 0)]), name=name).select_set(True)
     with editor("GRAPH_EDITOR"):
         bpy.ops.graph.unflip_find()
-        number = next(n for n, row in enumerate(session.listing.rows) if (row.owner, row.label) == ("Listed", "Burst"))
-        session.activate(session.listing.rows[number])
+        number = next(
+            n for n, row in enumerate(session.state.listing.rows) if (row.owner, row.label) == ("Listed", "Burst")
+        )
+        session.activate(session.state.listing.rows[number])
         assert session.state.offer.ways == ("SMOOTH",) and session.state.preview.other.degrees < 60
         assert bpy.ops.graph.unflip_row(row=number, way="SMOOTH") == {"FINISHED"}
         assert unflip.check().counts["bursts"] == 1

@@ -152,13 +152,13 @@ def test_the_list_follows(change):
     bpy.context.view_layer.update()
     with editor():
         bpy.ops.graph.unflip_find(scope="FILE")
-        before = session.listing.rows
+        before = session.state.listing.rows
         edit(struct)
         bpy.context.view_layer.update()
         session.refresh(bpy.context)
-        followed = session.listing.rows
+        followed = session.state.listing.rows
         bpy.ops.graph.unflip_find(scope="FILE")
-    assert followed == session.listing.rows != before
+    assert followed == session.state.listing.rows != before
 
 
 def test_posing_and_selecting_leave_it_fresh():

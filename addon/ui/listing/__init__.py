@@ -1,10 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The list of findings. Start with `session`, which makes `rows` from a `cache` of reports.
+"""The list of findings. All that it remembers is in `state`.
 
-`clicks` and `browsing` go to a row, `choices` answers it, `shown_action` lets another action play for a while,
-and `looping` repeats a step.
-`moments` joins the rows and the `snaps` of a scan into the one list, for which `places` makes room. `watching` notices
-a flip while the list is closed.
+`session` makes the `rows` of curves from a `cache` of reports, and `snaps` plays the rigs. `moments` joins both into
+the one list, whose `lines` the panel draws.
+`clicks` and `browsing` go to a line, `choices` answers a row, `shown_action` lets another action play for a while,
+and `looping` repeats a step. `watching` notices a flip while the list is closed.
 """

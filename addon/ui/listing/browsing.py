@@ -6,118 +6,134 @@
 Whatever that sets up is taken back, so it makes no undo step.
 """
 
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+import time
+from dataclasses import replace
 
 import bpy
 from bpy.types import Context, PoseBone
 
-from ...jobs.editor import TrackLocation, go_to_frame, is_bone_selected, locate, select_bone
+from ...jobs.editor import TrackLocation, bone_named, go_to_frame, is_bone_selected, locate, name_of, select_bone
+from ...report.bridges import Bridge
 from ...report.report import TrackId
+from ...report.snaps import Control
+from .. import selection
 from ..overlays import graph_view
-from ..settings import panel_settings
-from . import choices, looping, session, shown_action, snaps
-from .moments import Moment, moments_of, verdict
-from .rows import DONE, Row
+from . import choices, lines, looping, session, shown_action, snaps
+from .moments import Item, ListedSnap, Moment
+from .rows import DONE, Frames, Row
+from .state import state
 
-
-class Line(NamedTuple):
-    """One line of the list: a moment, or one of its controls."""
-
-    moment: Moment
-    member: int | None
-
-
-@dataclass
-class _Memory:
-    """The moments as they were last worked out, and from what."""
-
-    listing: session.Listing | None = None
-    snaps_version: int = -1
-    moments: list[Moment] = field(default_factory=list)
-    place: int = 0  # of the one that was opened last
-
-
-_memory = _Memory()
-
-# What the last visit added to the selection, so that the next can take it away again.
-_added: list[tuple[TrackId, str]] = []
+DOUBLE_CLICK = 0.4  # seconds
 
 
 def go_to_index(context: Context, index: int) -> None:
-    if 0 <= index < len(session.listing.rows):
-        go_to(context, session.listing.rows[index])
-
-
-def moments() -> list[Moment]:
-    """The moments of the curves' list and of the last scan."""
-    if _memory.listing is not session.listing or _memory.snaps_version != snaps.state.version:
-        found = moments_of(session.listing.rows, snaps.listed(), snaps.state.cured)
-        if shown_action.earlier_setup():  # an action that is only being shown keeps its place, or Next would circle
-            places = {moment.key: place for place, moment in enumerate(_memory.moments)}
-            found.sort(key=lambda moment: places.get(moment.key, len(places)))
-        _memory.listing, _memory.snaps_version, _memory.moments = session.listing, snaps.state.version, found
-    return _memory.moments
-
-
-def verdict_line() -> str:
-    scan = snaps.state.report
-    actions = max(session.listing.actions, len(list(filter(None, scan.played))) if scan else 0)
-    return verdict(moments(), actions, is_complete=session.listing.is_complete and (not scan or scan.complete))
-
-
-def lines() -> list[Line]:
-    """Each moment, and under it each of its controls if it has several."""
-    return [
-        Line(moment, member)
-        for moment in moments()
-        for member in (None, *(range(len(moment.names)) if len(moment.names) > 1 else ()))
-    ]
-
-
-def active_line() -> Line | None:
-    row = session.active_row()
-    for moment in moments():
-        members: list[object] = [each.key for each in moment.rows] if row else [number for number, _ in moment.snaps]
-        if (wanted := row.key if row else snaps.state.active) in members:
-            is_whole = session.state.is_whole_moment or len(members) == 1
-            return Line(moment, None if is_whole else members.index(wanted))
-    return None
+    if 0 <= index < len(state.listing.rows):
+        go_to(context, state.listing.rows[index])
 
 
 def go_to_moment(context: Context, moment: Moment, member: int | None = None) -> None:
-    """Open a moment, or only one of its controls."""
-    if moment.rows:
-        go_to(context, moment.rows[member or 0])
-    else:
-        _memory.place = moments().index(moment)
-        still_there = [number for number, _ in moment.snaps if number not in snaps.state.cured]
-        was_looping = looping.is_looping(context.scene)
-        _stop_showing(context)
-        session.activate(None)
-        snaps.go_to(context, still_there[0] if still_there and member is None else moment.snaps[member or 0][0])
-        if was_looping:
-            looping.loop(context.scene, snaps.frames_of_active())
-    session.state.is_whole_moment = member is None
+    """Open a moment, or only one of its items."""
+    go_to(context, moment.items[member or 0])
+    state.is_whole_moment = member is None
 
 
-def go_to(context: Context, row: Row) -> None:
-    snaps.close()
-    session.state.is_whole_moment = False
-    _memory.place = next((place for place, each in enumerate(moments()) if row in each.rows), _memory.place)
-    with snaps.own_updates():
-        _go_to(context, row)
-
-
-def _go_to(context: Context, row: Row) -> None:
+def go_to(context: Context, item: Item) -> None:
+    """Open an item in the box, and go to its frame."""
+    line = lines.line_of(item)
+    state.place = state.moments.index(line.moment) if line else state.place
+    state.is_whole_moment, state.bridge, state.bridge_frames, state.has_moved = False, None, None, True
     was_looping = looping.is_looping(context.scene)
-    looping.stop()  # but playback goes on, in the next step
-    _stop_showing(context)
+    with snaps.own_updates():
+        looping.stop()  # but playback goes on, in the next step
+        _stop_showing(context)
+        if isinstance(item, Row):
+            _go_to_row(context, item)
+        elif isinstance(item, ListedSnap):
+            _go_to_snap(context, item)
+        else:
+            session.activate(None)
+            state.active = item
+            if item.in_scene:
+                go_to_frame(context.scene, round((item.start + item.frame) / 2))
+        if was_looping and (frames := frames_to_loop()):
+            looping.loop(context.scene, frames)
+    lines.update()
+
+
+def frames_to_loop() -> Frames | None:
+    """The frames of what is open, if they play."""
+    if isinstance(state.active, ListedSnap):
+        return snaps.bridge_frames()
+    if isinstance(state.active, Bridge):
+        return (state.active.start, state.active.frame) if state.active.in_scene else None
+    row = session.active_row()
+    return row.scene_frames if row else None
+
+
+def _go_to_snap(context: Context, entry: ListedSnap) -> None:
+    session.activate(None)
+    state.active = entry
+    snaps.prepare(entry)
+    snap, control = entry.snap, entry.snap.cause.control
+    if snap.action:
+        shown_action.show(snap)
+    context.scene.frame_set(snap.frame)
+    if control and _may_select(context, control):
+        select_only(context, control)
+
+
+def _may_select(context: Context, control: Control) -> bool:
+    """Whether selecting a control leaves the list as it is. In most scopes the selection decides what is listed."""
+    if not session.has_list(context) or state.listing.query.scope == "FILE":
+        return True
+    characters = [name_of(obj) for obj in selection.characters(context)]
+    return state.listing.query.scope == "RIG" and characters == [control.object]
+
+
+def select_only(context: Context, control: Control) -> None:
+    """Select a control and nothing else, in Pose Mode if it is a bone."""
+    objects = context.view_layer.objects
+    obj = next((obj for obj in objects if name_of(obj) == control.object and obj.visible_get()), None)
+    if obj is None or context.mode.startswith("EDIT"):
+        return
+    bone = bone_named(obj, control.bone) if control.bone else None
+    if context.mode != "OBJECT" and not (bone and obj == objects.active):
+        bpy.ops.object.mode_set(mode="OBJECT")
+    for other in context.selected_objects:
+        other.select_set(False)
+    obj.select_set(True)
+    objects.active = obj
+    if bone:
+        for other_bone in obj.pose.bones:
+            select_bone(other_bone, other_bone == bone)
+        obj.data.bones.active = bone.bone  # type: ignore[union-attr]
+        if obj.mode != "POSE" and not obj.library:
+            bpy.ops.object.mode_set(mode="POSE")
+
+
+def note_click() -> None:
+    """Note that a click has opened a line, whose buttons may now lie under the mouse."""
+    state.opened_at = time.monotonic()
+
+
+def is_double_click() -> bool:
+    """Whether a press on a button comes so soon that it would answer what nobody has seen."""
+    return time.monotonic() < state.opened_at + DOUBLE_CLICK
+
+
+def keep_place_for_undo() -> None:
+    """Before a click changes the file, make an undo step of where browsing has led, so that Ctrl+Z stays there."""
+    if state.has_moved and not bpy.app.background:
+        bpy.ops.ed.undo_push(message="Unflip: Go to Finding")
+    state.has_moved = False
+
+
+def _go_to_row(context: Context, row: Row) -> None:
     location = locate([row.track_id]).get(row.track_id)
     if location and not context.mode.startswith("EDIT"):
         _show_alone(context, row)
         # In any other scope the selection decides what is listed, and so has to stay.
-        if session.listing.query.scope == "FILE":
+        if state.listing.query.scope == "FILE":
             _take_back_selection()
             _select(context, row.track_id, location)
         _make_active(context, location)
@@ -125,9 +141,7 @@ def _go_to(context: Context, row: Row) -> None:
     row = session.active_row() or row
     if row.scene_frames:
         go_to_frame(context.scene, _telling_frame(row))
-        graph_view.frame_step(context, row, session.state.preview)
-        if was_looping:
-            looping.loop(context.scene, row.scene_frames)
+        graph_view.frame_step(context, row, state.preview)
 
 
 def _telling_frame(row: Row) -> float:
@@ -144,46 +158,47 @@ def leave(context: Context) -> None:
     if looping.is_looping(context.scene) and context.screen and context.screen.is_animation_playing:
         bpy.ops.screen.animation_cancel(restore_frame=False)
     looping.stop()
-    _stop_showing(context)
+    if state.showing:
+        with snaps.own_updates():
+            _stop_showing(context)
 
 
 def stop_trying(context: Context) -> None:
     """Stop playing the other way. Every command starts with this, so that none works on the copy."""
     if shown_action.is_trying():
-        _stop_showing(context)
-        row = session.active_row()
-        if row:
-            _show_alone(context, row)
+        with snaps.own_updates():
+            _stop_showing(context)
+            row = session.active_row()
+            if row:
+                _show_alone(context, row)
         session.activate(row)
 
 
 def try_other_way(context: Context, row: Row) -> bool:
     """Let the owner itself play the row's other way. False if it cannot."""
-    offer, is_done = session.state.offer, False
-    way, in_copy = choices.other_way_of(offer.ways), shown_action.show_copy(row.track_id)
-    try:
-        if way and in_copy:
-            report = choices.carry_out([replace(row, track_id=in_copy)], way, session.listing.query.options, offer.axes)
-            is_done = bool(report.counts["changed"])
-    finally:
-        shown_action.note_keys_of_copy()
-        if not is_done:
-            stop_trying(context)
-    context.view_layer.update()
+    offer, is_done = state.offer, False
+    with snaps.own_updates():
+        way, in_copy = choices.other_way_of(offer.ways), shown_action.show_copy(row.track_id)
+        try:
+            if way and in_copy:
+                in_preview = replace(row, track_id=in_copy)
+                report = choices.carry_out([in_preview], way, state.listing.query.options, offer.axes)
+                is_done = bool(report.counts["changed"])
+        finally:
+            shown_action.note_keys_of_copy()
+            if not is_done:
+                stop_trying(context)
     return is_done
 
 
 def _show_alone(context: Context, row: Row) -> None:
-    """Let the row's owner play only the row's action, if that is not its active one.
+    """Let the row's owner play only the row's action, unless that plays on top anyway.
 
     In the NLA, other tracks may cover the strip, so that the step could not be seen.
     """
     location = locate([row.track_id]).get(row.track_id)
-    if location and row.frames:
-        action = next(iter(location.fcurves.values())).id_data
-        is_active = any(obj.animation_data and obj.animation_data.action == action for obj in location.owners)
-        if not (is_active and location.scene_frame) and shown_action.show(row.track_id):
-            _relist(context)
+    if location and row.frames and not location.is_on_top and shown_action.show(row.track_id):
+        _relist(context)
 
 
 def _stop_showing(context: Context) -> None:
@@ -197,38 +212,34 @@ def _relist(context: Context) -> None:
 
     The findings are the same, but other rows play now.
     """
-    session.findings.remember_setups()
-    session.findings.forget(())
+    state.findings.remember_setups()
+    state.findings.forget(())
     context.view_layer.update()
     session.refresh(context)
 
 
 def go_to_next_undecided(context: Context) -> None:
     """Go to the next moment that has a choice to make, in whatever action. It is called after an answer."""
-    for moment in moments()[_memory.place :] + moments()[: _memory.place]:
-        has_choice = moment.snaps or any(row.choices and row.key != session.state.active.key for row in moment.rows)
-        if has_choice and moment.category != DONE and is_unfolded(context, moment):
+    answered = state.active.key if isinstance(state.active, Row) else None
+    start = state.place
+    for moment in state.moments[start:] + state.moments[:start]:
+        has_choice = not moment.rows or any(row.choices and row.key != answered for row in moment.rows)
+        if has_choice and moment.category != DONE and lines.is_unfolded(context, moment):
             go_to_moment(context, moment)
             return
     leave(context)
     session.activate(None)
 
 
-def is_unfolded(context: Context, moment: Moment) -> bool:
-    """Whether a moment shows in the list. A minor snap does too where there is nothing else."""
-    is_all_there_is = moment.snaps and all(each.is_minor for each in moments())
-    return bool(not moment.is_minor or is_all_there_is or panel_settings(context).show_minor)
-
-
 def go_to_neighbour(context: Context, direction: int) -> bool:
     """Go to the next moment for a `direction` of 1, and the previous for -1. Returns whether there is any."""
-    listed, line = moments(), active_line()
+    listed, line = state.moments, lines.active_line()
     # Once a moment has been answered, its successor has moved up into its place.
-    after_answer = (_memory.place if session.state.active else 0) - (direction > 0)
+    after_answer = (state.place if state.active else 0) - (direction > 0)
     start = listed.index(line.moment) if line else after_answer
     for distance in range(1, len(listed) + 1):
         moment = listed[(start + direction * distance) % len(listed)]
-        if is_unfolded(context, moment):
+        if lines.is_unfolded(context, moment):
             go_to_moment(context, moment)
             return True
     return False
@@ -250,18 +261,18 @@ def _select(context: Context, track_id: TrackId, location: TrackLocation) -> Non
     for obj, owner in list(location.owners.items())[:1]:
         if obj in context.view_layer.objects.values() and not obj.select_get():
             obj.select_set(True)
-            _added.append((track_id, "object"))
+            state.selected.append((track_id, "object"))
         if isinstance(owner, PoseBone) and not is_bone_selected(owner):
             select_bone(owner, True)
-            _added.append((track_id, "bone"))
+            state.selected.append((track_id, "bone"))
 
 
 def _take_back_selection() -> None:
-    located = locate(track_id for track_id, _ in _added)
-    for track_id, kind in _added:
+    located = locate(track_id for track_id, _ in state.selected)
+    for track_id, kind in state.selected:
         for obj, owner in list(located[track_id].owners.items())[:1] if track_id in located else ():
             if kind == "object" and obj in bpy.context.view_layer.objects.values():
                 obj.select_set(False)
             elif kind == "bone" and isinstance(owner, PoseBone):
                 select_bone(owner, False)
-    _added.clear()
+    state.selected.clear()

@@ -1,16 +1,13 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Playing one step over and over, by way of the preview range. Leaving, saving or undo puts the range back."""
+"""Playing one step over and over, by way of the preview range. Leaving, saving, undo or loading puts that back."""
 
 import math
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
 from bpy.types import Scene
-
-from .. import handlers
 
 MARK = "~Unflip loops"  # a property of the scene that holds the user's range, so that undo keeps both together
 RUN_UP = 3  # frames on either side
@@ -26,8 +23,7 @@ def loop(scene: Scene, frames: tuple[float, float]) -> None:
     _set_range(scene, True, math.floor(min(frames)) - RUN_UP, math.ceil(max(frames)) + RUN_UP)
 
 
-@persistent
-def stop(*_: object) -> None:
+def stop() -> None:
     for scene in filter(is_looping, bpy.data.scenes):
         is_used, first, last = scene[MARK]
         _set_range(scene, bool(is_used), first, last)
@@ -39,15 +35,3 @@ def _set_range(scene: Any, is_used: bool, first: int, last: int) -> None:
     scene.use_preview_range = True
     scene.frame_preview_start, scene.frame_preview_end = first, last
     scene.frame_preview_start, scene.use_preview_range = first, is_used
-
-
-_HANDLERS: handlers.Handlers = {"save_pre": stop, "undo_post": stop, "redo_post": stop}
-
-
-def register() -> None:
-    handlers.add(_HANDLERS)
-
-
-def unregister() -> None:
-    handlers.remove(_HANDLERS)
-    stop()

@@ -27,7 +27,7 @@ from ...report.findings import (
 from ...report.remarks import rest_pose_note
 from ...report.report import TrackId, TrackReport
 from ...report.summary import causes
-from ...report.words import and_more, counted
+from ...report.words import counted
 from ..wording import LOCK_SPLIT, say
 
 Frames = tuple[float, float]
@@ -39,7 +39,7 @@ URGENCY = (FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT)
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the list: a finding, or the heading of a track's findings."""
+    """A finding of one track, or the heading of its findings. Nothing draws a heading, but scripts count them."""
 
     track_id: TrackId
     owner: str
@@ -55,6 +55,7 @@ class Row:
     frames: Frames | None = None  # the action's own
     scene_frames: Frames | None = None  # None where nothing plays them
     also: tuple[TrackId, ...] = ()  # the other tracks that it stands for
+    other_owners: tuple[str, ...] = ()  # and their names
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -91,8 +92,9 @@ def rows_of(entries: list[TrackReport], fixed: Iterable[TrackReport]) -> list[Ro
 
     # Tracks that are only skipped share one row per cause and action.
     for (head, row), *others in causes(skipped):
-        row = replace(row, also=tuple(rows[0].track_id for rows in others))
-        groups.append([replace(head, owner=head.owner + and_more(len(others))), row])
+        heads = [rows[0] for rows in others]
+        track_ids, owners = tuple(other.track_id for other in heads), tuple(other.owner for other in heads)
+        groups.append([head, replace(row, also=track_ids, other_owners=owners)])
     groups += _rest_pose_groups(entries)
     groups.sort(key=_urgency)
     return [row for rows in groups for row in rows]
@@ -107,7 +109,7 @@ def _rest_pose_groups(entries: list[TrackReport]) -> Iterator[list[Row]]:
             note = rest_pose_note(first.action, jump.start, 1 + len(others), is_file=False)
             row = replace(head, category=ADVICE, label="Rest Pose", sentence=say(note), frames=(jump.start, jump.start))
             row = _in_scene_time(row, location.scene_frame) if location.scene_frame else row
-            yield [replace(head, owner=head.owner + and_more(len(others))), row]
+            yield [head, replace(row, other_owners=tuple(other.bone or other.object or "" for other in others))]
 
 
 def _urgency(rows: list[Row]) -> tuple[int, bool]:

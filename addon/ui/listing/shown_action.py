@@ -3,29 +3,31 @@
 
 """An action that plays only so that a row can be watched.
 
-It goes again on Back, on saving, and when the user assigns another.
+It goes again on Back, on saving, on loading, and when the user assigns another.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from bpy.app.handlers import persistent
+import bpy
+from bpy.types import Object
 
 from ...jobs import other_actions
 from ...jobs.other_actions import EarlierSetup
 from ...report.report import TrackId
 from ...report.snaps import Snap
-from .. import handlers
+from .state import state
 
-_known: dict[
-    int, EarlierSetup
-] = {}  # by their marks. They stay after going back, since an undo can show any of them again
-_open: list[EarlierSetup] = []  # those that are in force
-kept_copies: list[str] = []  # the names of those that the user has keyed in, until the next Find or Fix
+
+def _showing_object() -> Object | None:
+    objects = bpy.data.objects if state.showing else ()
+    return next((obj for obj in objects if obj.session_uid == state.showing), None)
 
 
 def earlier_setup() -> EarlierSetup | None:
     """How the object was set up before the action that is being shown. None if none is."""
-    return next((each for each in _open if each.is_showing()), None)
+    obj = _showing_object()
+    return other_actions.earlier_setup_of(obj) if obj else None
 
 
 def is_trying() -> bool:
@@ -38,79 +40,55 @@ def show(finding: TrackId | Snap) -> bool:
     """Let the action of a track or a snap play alone. False where no object is free to play it."""
     go_back()
     if isinstance(finding, Snap):
-        return _remember(other_actions.show_scanned_action(finding))
-    return _remember(other_actions.show_action(finding))
+        obj = other_actions.show_scanned_action(finding)
+    else:
+        obj = other_actions.show_action(finding)
+    if obj:
+        state.showing, state.shown = obj.session_uid, finding
+    return obj is not None
 
 
 def show_copy(track_id: TrackId) -> TrackId | None:
     """Let a copy of a track's action play in its place. Returns the same track in the copy."""
     go_back()
-    shown, in_copy = other_actions.show_copy(track_id) or (None, None)
-    _remember(shown)
+    obj, in_copy = other_actions.show_copy(track_id) or (None, None)
+    state.showing = obj.session_uid if obj else None
     return in_copy
 
 
 def note_keys_of_copy() -> None:
-    """Take a fingerprint of the shown copy's keys.
-
-    From now on, any change to the shown copy is the user's work, and the copy is kept.
-    """
-    if (shown := earlier_setup()) and shown.is_copy:
-        _open.remove(shown)
-        _remember(replace(shown, keys_of_copy=other_actions.keys_of_shown(shown)))
+    if is_trying():
+        other_actions.note_keys_of_copy(_showing_object())
 
 
-def _remember(shown: EarlierSetup | None) -> bool:
-    if shown:
-        _known[shown.mark] = shown
-        _open.append(shown)
-    return shown is not None
+def go_back() -> None:
+    state.showing = state.shown = None
+    for obj in other_actions.recorded_objects():
+        if kept := other_actions.go_back(obj):
+            state.kept_copies.append(kept)
 
 
-@persistent
-def go_back(*_: object) -> None:
-    while _open:
-        shown = _open.pop()
-        if shown.is_showing():
-            kept_copies.extend(filter(None, [other_actions.go_back(shown)]))
-        else:
-            other_actions.restore_setup(shown)
+@contextmanager
+def set_aside() -> Iterator[None]:
+    """Let the scene be the user's own within this block, so that what is played there is true of the shot."""
+    shown = state.shown
+    go_back()
+    try:
+        yield
+    finally:
+        if shown:
+            show(shown)
 
 
-@persistent
-def _after_undo(*_: object) -> None:
-    _open[:] = [_known[mark] for mark in other_actions.marks() if mark in _known] if _known else []
+def follow_undo() -> None:
+    """An undo may bring a shown action back, or take it away."""
+    showing = next((obj.session_uid for obj in other_actions.recorded_objects()), None)
+    if showing != state.showing:
+        state.showing, state.shown = showing, None
     if is_trying():  # the list that it belonged to may be gone
         go_back()
 
 
-@persistent
-def _after_update(*_: object) -> None:
-    if _open and not earlier_setup():
+def follow_update() -> None:
+    if state.showing and not earlier_setup():
         go_back()
-
-
-@persistent
-def _forget(*_: object) -> None:
-    _known.clear()
-    _open.clear()
-    kept_copies.clear()
-
-
-_HANDLERS: handlers.Handlers = {
-    "depsgraph_update_post": _after_update,
-    "undo_post": _after_undo,
-    "redo_post": _after_undo,
-    "save_pre": go_back,
-    "load_post": _forget,
-}
-
-
-def register() -> None:
-    handlers.add(_HANDLERS)
-
-
-def unregister() -> None:
-    handlers.remove(_HANDLERS)
-    go_back()
-    _forget()

@@ -1,236 +1,281 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""What the last scan found, and going to one of its snaps.
+"""The snaps and bridges of the list: playing the rigs, and keeping up with edits.
 
-Playing a scene is slow, so this list is never redone. After an edit its rows are out of date until they are opened.
+After one of Unflip's own edits the rigs are played again, unless that is slow. After one of the user's, the list says
+that it may be out of date, and a snap is played again when it is opened.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+import time
+from collections.abc import Generator, Hashable, Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
-from bpy.types import Action, Context, Depsgraph, Object, Scene
+from bpy.types import Action, Context, Depsgraph, Object
 
-from ...errors import TargetError
-from ...jobs.editor import bone_named, name_of, select_bone
-from ...jobs.scanning import SnapVerdict, verdict, with_cures_tried
-from ...jobs.smoothing import SnapPreview, preview_snap
+from ...errors import OptionError, TargetError
+from ...jobs.scanning import (
+    EarlierStep,
+    SnapVerdict,
+    bridges_among,
+    earlier_steps,
+    has_constraints_or_drivers,
+    scanning,
+    verdict,
+    with_cures_tried,
+)
+from ...jobs.smoothing import SnapPreview, preview_snap, range_around
+from ...jobs.work import finish
+from ...options import ALL_FRAMES, ScanOptions
+from ...report import notes
 from ...report.findings import bridge_in_words
-from ...report.notes import Note
 from ...report.report import Report
-from ...report.snaps import BREAK, Control, Snap
-from .. import handlers
-from . import looping, places, shown_action
+from ...report.snaps import BREAK, Snap
+from .. import selection
+from ..settings import panel_settings
+from . import lines, looping, session, shown_action
+from .moments import ListedSnap
+from .state import Scan, ScanRequest, state
 
 GONE = "It is no longer there."
 UNKNOWN = "Unflip cannot tell whether it is still there, since what it was found with has changed. Press Find."
-MOST_REPLAYS = 20  # after one edit. The others stay out of date
+QUICK = 6  # seconds. A scan that took no longer is run again after each answer
+MOST_REPLAYS = 20  # of single snaps after an answer, where the scan is slower. The others stay out of date
 
 
-@dataclass
-class ScanState:
-    """The last scan's report, and which of its snaps are open or cured."""
-
-    report: Report | None = None
-    active: int = -1
-    cured: dict[int, str] = field(default_factory=dict)  # by place in the report's `snaps`: what was done, in words
-    tried: set[int] = field(default_factory=set)  # the places whose cures have been tried
-    out_of_date: set[int] = field(default_factory=set)  # the places that have not been played since the last edit
-    unknown: set[int] = field(default_factory=set)  # those of them that could not be played again
-    around: int | None = None  # the frame, if only those near it were played
-    version: int = 0  # counts the changes to all this
-    edits: int = 0  # counts whatever the user does to the file
-    is_busy: bool = False
-    bridge: SnapPreview | Note | None = None  # what Smooth Over would do to the active snap
-
-
-state = ScanState()
-
-
-def listed() -> list[Snap]:
-    return state.report.snaps if state.report else []
+def listed() -> list[ListedSnap]:
+    return state.scan.snaps if state.scan else []
 
 
 def active_snap() -> Snap | None:
-    """The snap that is open in the box. None if there is none, or once it is cured."""
-    is_open = 0 <= state.active < len(listed()) and state.active not in state.cured
-    return listed()[state.active] if is_open else None
+    """The snap that is open in the box. None if there is none, or once it is gone."""
+    return state.active.snap if isinstance(state.active, ListedSnap) and not state.active.done else None
 
 
-def show_report(report: Report | None, around: int | None = None) -> None:
-    state.around = around
-    state.report, state.active, state.cured, state.tried, state.bridge = report, -1, {}, set(), None
-    state.out_of_date, state.unknown = set(), set()
-    _redraw()
-
-
-def play_again() -> None:
-    """After one of Unflip's own edits, play each listed snap again, and mark those that have gone."""
-    with own_updates():
-        for number in [number for number in range(len(listed())) if number not in state.cured][:MOST_REPLAYS]:
-            _try_again(number)
-    _redraw()
-
-
-def _try_again(number: int) -> None:
-    """Play a listed snap again. One that cannot be played stays out of date, and is not counted as gone."""
-    found = verdict(listed()[number])
-    state.cured.pop(number, None)
-    state.out_of_date.discard(number)
-    state.unknown.discard(number)
-    if found is SnapVerdict.GONE:
-        state.cured[number] = GONE
-    elif found is SnapVerdict.UNKNOWN:
-        state.out_of_date.add(number)
-        state.unknown.add(number)
+def open_breaks() -> list[ListedSnap]:
+    return [entry for entry in listed() if entry.snap.kind == BREAK and not entry.done]
 
 
 @contextmanager
 def own_updates() -> Iterator[None]:
     """Do not take what Blender updates in this block for an edit of the user's."""
     bpy.context.view_layer.update()
-    state.is_busy = True
+    was_busy, state.is_busy = state.is_busy, True
     try:
         yield
         bpy.context.view_layer.update()
     finally:
-        state.is_busy = False
+        state.is_busy = was_busy
 
 
-def with_cures(number: int) -> Snap:
-    """A listed snap with its cures, which are tried now unless they have been."""
-    if number not in state.tried:
-        with suppress(TargetError):  # its rig has changed, which the buttons will say
-            listed()[number] = with_cures_tried(listed()[number])
-        state.tried.add(number)
-    return listed()[number]
+# Playing the rigs
 
 
-def mark_cured(number: int) -> None:
-    state.cured[number] = "Cured."
-    play_again()
+def frames_to_scan(context: Context, frame_range: str) -> Any:
+    scene = context.scene
+    is_previewed = frame_range == "PREVIEW" and scene.use_preview_range
+    return (scene.frame_preview_start, scene.frame_preview_end) if is_previewed else None
 
 
-def open_breaks() -> list[int]:
-    """The places of the breaks that are neither cured nor smoothed over."""
-    return [number for number, snap in enumerate(listed()) if snap.kind == BREAK and number not in state.cured]
+def request_of_find(context: Context) -> ScanRequest:
+    """Whole characters, since a snap shows on other bones than the control that causes it."""
+    settings = panel_settings(context)
+    characters = [] if settings.scope == "FILE" else selection.characters(context)
+    frames, each_action = frames_to_scan(context, settings.frame_range), settings.scope in ("SELECTED", "FILE")
+    objects = tuple(sorted(obj.session_uid for obj in characters)) or None
+    return ScanRequest(objects, ScanOptions(frames=frames, actions=each_action, cures=False), is_finds=True)
 
 
-def mark_smoothed(numbers: list[int], report: Report) -> None:
-    """Mark the snaps that `report` has an entry for as gone, unless they were left. So too others in their ranges."""
-    for number, entry in zip(numbers, report.tracks):
-        snap = listed()[number]
-        if entry.harmless:
-            state.cured.setdefault(number, GONE)
-        for bridge in entry.smoothed:
-            for place, other in enumerate(listed()):
-                is_same = (other.cause.owner, other.action) == (snap.cause.owner, snap.action)
-                if is_same and bridge.start < other.frame <= bridge.frame:
-                    state.cured[place] = f"Smoothed over: {bridge_in_words(bridge)}"
+def targets_of(request: ScanRequest) -> list[Object] | None:
+    return None if request.objects is None else [obj for obj in bpy.data.objects if obj.session_uid in request.objects]
+
+
+def playing(request: ScanRequest, *, in_slices: bool) -> Generator[float, None, Scan]:
+    """Play the rigs, in steps."""
+    work = scanning(targets_of(request), request.options, with_scene=request.is_finds, in_slices=in_slices)
+    seconds = 0.0  # without the pauses, in which Blender draws
+    with closing(work):
+        while True:
+            start = time.monotonic()
+            try:
+                share = next(work)
+            except StopIteration as end:
+                report = end.value
+                break
+            finally:
+                seconds += time.monotonic() - start
+            yield share
+    snaps = [ListedSnap(*pair) for pair in zip(report.snaps, earlier_steps(report.snaps))]
+    return Scan(request, report, seconds, snaps, report.bridges)
+
+
+def show(scan: Scan | None) -> None:
+    """Put a scan into the list, in the place of the last."""
+    state.scan, state.bridge = scan, None
+    if not session.active_row():
+        state.active = None
+    state.findings.forget(())  # the steps that feed its snaps join the rows
+    lines.update()
+
+
+def is_out_of_date(context: Context) -> bool:
+    """Whether Find might list other snaps now. It is quick enough for drawing."""
+    scan = state.scan
+    if scan is None:
+        return False
+    if scan.request.is_finds and session.has_list(context) and not state.showing:
+        request = request_of_find(context)
+        is_looping = request.options.frames != scan.request.options.frames and looping.is_looping(context.scene)
+        if request.objects != scan.request.objects or (request.options != scan.request.options and not is_looping):
+            return True
+    return scan.is_edited and bool(scan.report.played)
+
+
+# After an edit
+
+
+def play_again() -> None:
+    """After one of Unflip's own edits, tick the snaps that have gone, and list those that have come."""
+    scan = state.scan
+    if scan is None:
+        return
+    with own_updates(), shown_action.set_aside():
+        if scan.seconds <= QUICK:
+            state.scan = _merged(scan, finish(playing(scan.request, in_slices=False)))
+        else:
+            scan.is_edited, scan.bridges = True, bridges_among(targets_of(scan.request), scan.request.options)
+            waiting = [entry for entry in scan.snaps if not entry.done]
+            for entry, steps in zip(waiting, earlier_steps([entry.snap for entry in waiting])):
+                entry.earlier_steps, entry.is_out_of_date, entry.has_cures = steps, True, False
+            for entry in waiting[:MOST_REPLAYS]:
+                _try_again(entry)
+        if isinstance(state.active, ListedSnap):
+            prepare(state.active)
+    state.findings.forget(())
+    lines.update()
+
+
+def _merged(old: Scan, new: Scan) -> Scan:
+    """The `new` scan, in which each snap of the `old` one has its place, ticked if it has gone."""
+    found = {_identity(entry.snap): entry for entry in new.snaps}
+    for entry in old.snaps:
+        entry.has_cures = entry.is_out_of_date = entry.is_unknown = False
+        if again := found.pop(_identity(entry.snap), None):
+            entry.snap, entry.earlier_steps, entry.done = again.snap, again.earlier_steps, ""
+        elif not entry.done:
+            # What could not be played has no rows either.
+            entry.done = GONE if new.report.complete else ""
+            if not entry.done:
+                _try_again(entry)
+    new.seconds = min(old.seconds, new.seconds)
+    new.snaps = [*old.snaps, *found.values()]
+    return new
+
+
+def _identity(snap: Snap) -> Hashable:
+    played_with, cause = snap.played_with, snap.cause
+    action = played_with.alone and played_with.alone[1].session_uid
+    return played_with.object.session_uid, snap.bone, action, snap.frame, snap.kind, cause.bone, cause.name
+
+
+def _try_again(entry: ListedSnap) -> None:
+    """Play one snap again. One that cannot be played stays out of date, and is not counted as gone."""
+    found = verdict(entry.snap)
+    entry.is_out_of_date = entry.is_unknown = found is SnapVerdict.UNKNOWN
+    entry.done = (entry.done or GONE) if found is SnapVerdict.GONE else ""
+
+
+def mark_smoothed(entries: list[ListedSnap], report: Report) -> None:
+    """Say of each snap that `report` has bridged how that went. So too of others in its range."""
+    for entry, track in zip(entries, report.tracks):
+        cause = entry.snap.cause.owner, entry.snap.action
+        if track.harmless:
+            entry.done = entry.done or GONE
+        for bridge in track.smoothed:
+            for other in listed():
+                is_inside = bridge.start < other.snap.frame <= bridge.frame
+                if is_inside and (other.snap.cause.owner, other.snap.action) == cause:
+                    other.done = f"Smoothed over: {bridge_in_words(bridge, track.keyed_controls)}"
+    lines.update()
+
+
+def follow_update(depsgraph: Depsgraph, *, has_new_setup: bool) -> None:
+    if state.is_busy:
+        return
+    state.edits += 1
+    if state.scan is None or shown_action.is_trying():
+        return
+    updates = list(depsgraph.updates)
+    moved = [update.id.original for update in updates if update.is_updated_transform or update.is_updated_geometry]
+    objects = [datablock for datablock in moved if isinstance(datablock, Object)]
+    if objects and not state.scan.report.played and has_constraints_or_drivers(objects):
+        state.scan.report.played = [None]  # there is something to play now
+    if has_new_setup or objects or any(isinstance(update.id, Action) for update in updates):
+        session.mark_scan_as_edited()
+
+
+def follow_undo() -> None:
+    state.edits += 1
+    for entry in listed():
+        entry.done = ""
+    session.mark_scan_as_edited()
+    lines.update()
+
+
+# The snap that is open
+
+
+def prepare(entry: ListedSnap) -> None:
+    """Work out what the box offers for a snap. The scene has to be the user's own."""
+    if entry.is_out_of_date:
+        _try_again(entry)
     state.bridge = None
-    _redraw()
+    if not (entry.done or entry.is_unknown):
+        with_cures(entry)
+        try:
+            frames = range_around(entry.snap, state.bridge_frames or ALL_FRAMES)
+        except OptionError:
+            state.bridge = notes.NOT_A_RANGE.about(frame=entry.snap.frame)
+        else:
+            state.bridge = preview_snap(entry.snap, frames)
 
 
-def go_to(context: Context, number: int) -> None:
-    """Open a snap in the box, and go to its frame. One that is out of date is played again first."""
-    if not 0 <= number < len(listed()):
-        return
-    state.active = number
-    with own_updates():
-        looping.stop()
-        shown_action.go_back()
-        if number in state.out_of_date:
-            _try_again(number)
-        can_be_tried = active_snap() and number not in state.unknown
-        snap = with_cures(number) if can_be_tried else listed()[number]
-        state.bridge = preview_snap(snap) if can_be_tried else None
-        if snap.action:
-            shown_action.show(snap)
-        context.scene.frame_set(snap.frame)
-        if snap.cause.control and not context.mode.startswith("EDIT"):
-            _select_only(context, snap.cause.control)
-    _redraw()
+def step_before(entry: ListedSnap) -> EarlierStep | None:
+    """The step that has to be answered before a snap can be smoothed over, be it in the list's scope or not."""
+    line = lines.line_of(entry)
+    listed_tracks = {row.track_id for row in line.moment.rows} if line else set()
+    steps = [step for step in entry.earlier_steps if step.track_id in listed_tracks or not step.is_likely_meant]
+    return min(steps, key=lambda step: step.track_id not in listed_tracks, default=None)
 
 
-def frames_of_active() -> tuple[float, float]:
-    """The frames that the open snap's bridge would change, or else its own step."""
+def with_cures(entry: ListedSnap) -> Snap:
+    """A listed snap with its cures, which are tried now unless they have been."""
+    if not entry.has_cures:
+        with suppress(TargetError):  # its rig has changed, which the buttons will say
+            entry.snap = with_cures_tried(entry.snap)
+        entry.has_cures = True
+    return entry.snap
+
+
+def bridge_frames() -> tuple[int, int]:
+    """The range of the open snap's bridge: as it was typed, or as planned, or else the snap's own step."""
+    if state.bridge_frames:
+        return state.bridge_frames
     if isinstance(state.bridge, SnapPreview):
-        return state.bridge.result.start, state.bridge.result.frame
-    return listed()[state.active].frame - 1, listed()[state.active].frame
+        return state.bridge.frames[0], state.bridge.frames[-1]
+    frame = state.active.snap.frame if isinstance(state.active, ListedSnap) else 1
+    return frame - 1, frame
 
 
-def close() -> None:
-    state.active, state.bridge = -1, None
+def set_bridge_frames(first: int, last: int) -> None:
+    state.bridge_frames = first, last
+    session.after_a_pause(plan_the_bridge_again)
 
 
-def _select_only(context: Context, control: Control) -> None:
-    objects = context.view_layer.objects
-    obj = next((obj for obj in objects if name_of(obj) == control.object and obj.visible_get()), None)
-    if obj is None:
-        return
-    bone = bone_named(obj, control.bone) if control.bone else None
-    if context.mode != "OBJECT" and not (bone and obj == objects.active):
-        bpy.ops.object.mode_set(mode="OBJECT")
-    for other in context.selected_objects:
-        other.select_set(False)
-    obj.select_set(True)
-    objects.active = obj
-    if bone:
-        for other_bone in obj.pose.bones:
-            select_bone(other_bone, other_bone == bone)
-        obj.data.bones.active = bone.bone  # type: ignore[union-attr]
-        if obj.mode != "POSE" and not obj.library:
-            bpy.ops.object.mode_set(mode="POSE")
-
-
-def _redraw() -> None:
-    state.version += 1
-    places.redraw(len(listed()), "snaps")
-
-
-def _mark_out_of_date() -> None:
-    state.out_of_date, state.tried, state.bridge = set(range(len(listed()))), set(), None
-    _redraw()
-
-
-@persistent
-def _after_undo(*_: object) -> None:
-    state.edits += 1
-    state.cured.clear()
-    _mark_out_of_date()
-
-
-@persistent
-def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
-    state.edits += not state.is_busy
-    if listed() and not state.is_busy and len(state.out_of_date) < len(listed()):
-        edits = (each for each in depsgraph.updates if each.is_updated_transform or each.is_updated_geometry)
-        has_new_keys = any(isinstance(each.id, Action) for each in depsgraph.updates)
-        if has_new_keys or any(isinstance(each.id, Object) for each in edits):
-            _mark_out_of_date()
-
-
-@persistent
-def _after_load(*_: object) -> None:
-    state.edits += 1
-    show_report(None)
-
-
-_HANDLERS: handlers.Handlers = {
-    "depsgraph_update_post": _after_update,
-    "undo_post": _after_undo,
-    "redo_post": _after_undo,
-    "load_post": _after_load,
-}
-
-
-def register() -> None:
-    handlers.add(_HANDLERS)
-
-
-def unregister() -> None:
-    handlers.remove(_HANDLERS)
-    _after_load()
+def plan_the_bridge_again() -> None:
+    if isinstance(state.active, ListedSnap):
+        with own_updates(), shown_action.set_aside():
+            prepare(state.active)
+        lines.update()

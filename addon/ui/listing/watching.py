@@ -9,24 +9,20 @@ It only ever reads, and waits until playback or a transform has ended.
 from typing import Any
 
 import bpy
-from bpy.app.handlers import persistent
-from bpy.types import Action, Depsgraph, Object, Scene
+from bpy.types import Object
 
 from ...jobs.fingerprints import keys_in_active_action
 from ...jobs.fixing import check
 from ...options import ALL_FRAMES, DEFAULTS
-from ...report.report import TrackId, TrackRanges, TrackReport
+from ...report.report import TrackRanges
 from ...report.witnesses import with_doubts
-from .. import handlers
 from . import shown_action
 from .moments import Moment, moments_of
 from .rows import FLIP, UNSURE, rows_of
-from .session import SETTLE, state
+from .session import SETTLE
+from .state import state
 
 ADD_ON = __name__.removesuffix(".ui.listing.watching")
-
-noticed: list[Moment] = []
-_checked: dict[TrackId, tuple[int, TrackReport]] = {}  # with the fingerprint of its keys, since one key edits few
 
 
 def is_on() -> bool:
@@ -37,11 +33,13 @@ def is_on() -> bool:
 def moments_in(obj: Object) -> list[Moment]:
     """The flips and unsure steps of an object and its bones, in its active action."""
     keys = keys_in_active_action(obj)
-    if edited := TrackRanges((each, ALL_FRAMES) for each in keys if _checked.get(each, (None,))[0] != keys[each]):
-        _checked.update((entry.track_id, (keys[entry.track_id], entry)) for entry in check(edited, DEFAULTS).tracks)
-    tracks = with_doubts([_checked[each][1] for each in keys if each in _checked])
+    if edited := TrackRanges((each, ALL_FRAMES) for each in keys if state.checked.get(each, (None,))[0] != keys[each]):
+        state.checked.update(
+            (entry.track_id, (keys[entry.track_id], entry)) for entry in check(edited, DEFAULTS).tracks
+        )
+    tracks = with_doubts([state.checked[each][1] for each in keys if each in state.checked])
     rows = rows_of([track for track in tracks if track.flips or track.unsure], ())
-    return [moment for moment in moments_of(rows, [], {}) if moment.category in (FLIP, UNSURE)]
+    return [moment for moment in moments_of(rows) if moment.category in (FLIP, UNSURE)]
 
 
 def look() -> float | None:
@@ -52,47 +50,14 @@ def look() -> float | None:
     if is_playing or is_moving or state.is_scanning or shown_action.earlier_setup():
         return SETTLE
     obj = bpy.context.view_layer.objects.active if is_on() else None
-    noticed[:] = moments_in(obj) if obj else []
+    state.noticed = moments_in(obj) if obj else []
     for area in (area for window in windows for area in window.screen.areas):
         if area.type in ("VIEW_3D", "DOPESHEET_EDITOR"):
             area.tag_redraw()
     return None
 
 
-@persistent
-def _look_soon(*_: object) -> None:
-    if (is_on() or noticed) and not bpy.app.timers.is_registered(look):
+def look_soon() -> None:
+    """Call it after any update. Blender announces none that says that a curve has been unmuted."""
+    if (is_on() or state.noticed) and not bpy.app.timers.is_registered(look):
         bpy.app.timers.register(look, first_interval=SETTLE, persistent=True)
-
-
-@persistent
-def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
-    active = depsgraph.view_layer.objects.active
-    is_other_character = noticed and (not active or noticed[0].rows[0].object_uid != active.session_uid)
-    if is_other_character or any(isinstance(each.id, Action) for each in depsgraph.updates):
-        _look_soon()
-
-
-@persistent
-def _forget(*_: object) -> None:
-    noticed.clear()
-    _checked.clear()
-
-
-_HANDLERS: handlers.Handlers = {
-    "depsgraph_update_post": _after_update,
-    "undo_post": _look_soon,
-    "redo_post": _look_soon,
-    "load_post": _forget,
-}
-
-
-def register() -> None:
-    handlers.add(_HANDLERS)
-
-
-def unregister() -> None:
-    handlers.remove(_HANDLERS)
-    _forget()
-    if bpy.app.timers.is_registered(look):
-        bpy.app.timers.unregister(look)

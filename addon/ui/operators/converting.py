@@ -15,6 +15,7 @@ from ...report.report import TrackRanges
 from ...report.words import counted
 from .. import selection, wording
 from ..listing import browsing, session
+from ..listing.state import state
 from ..overlays import graph_view
 from ..settings import ConvertProperties, button, convert_options
 from .running import announce, can_run, run_with_progress
@@ -40,7 +41,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
         report = run_with_progress(context, converting(targets, convert_options(self)))
         announce(self, context, report)
         session.forget_everything()
-        session.state.conversion = wording.conversion(report)
+        state.conversion = wording.conversion(report)
         graph_view.keep_in_view(context, keys_in_view)
         return {"FINISHED"}
 

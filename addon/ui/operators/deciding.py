@@ -3,7 +3,6 @@
 
 """The operators that answer a finding: Short Way, Keep, Mend and the others, for a row or for selected keys."""
 
-import time
 from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, IntProperty
@@ -19,11 +18,11 @@ from ...report.words import counted
 from .. import selection
 from ..listing import browsing, choices, session
 from ..listing.rows import MEANT, UNSURE, Row
+from ..listing.state import state
 from ..overlays import graph_view
 from ..settings import FORGET
 from .running import ListOperator, announce
 
-DOUBLE_CLICK = 0.4  # seconds
 WAYS = (
     ("SHORT", "Short Way", "Take the nearest numbers for the later key. Keys after it move along"),
     ("KEEP", "Keep", "Keep the motion as keyed, with Breakdown keys so that it is never taken for a flip"),
@@ -55,9 +54,9 @@ AXES = (("AUTO", "Automatic", "The axis that the step turns about"), *((axis, ax
 def rows_for_all(way: str) -> list[Row]:
     """The listed rows that one of `WAYS_FOR_ALL` acts on."""
     if way == "STRAIGHT":
-        return [row for row in session.listing.rows if row.is_swing]
+        return [row for row in state.listing.rows if row.is_swing]
     categories = (UNSURE, MEANT) if way == "KEEP" else (UNSURE,)
-    return [row for row in session.listing.rows if row.category in categories and way in row.choices]
+    return [row for row in state.listing.rows if row.category in categories and way in row.choices]
 
 
 class _Deciding(ListOperator):
@@ -73,12 +72,14 @@ class _Deciding(ListOperator):
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         """A click goes on to the next row. A script's frame stays where it is."""
-        if time.monotonic() < session.state.answered_at + DOUBLE_CLICK:
-            return {"CANCELLED"}  # it would answer a step that nobody has seen
+        if browsing.is_double_click():
+            return {"CANCELLED"}
+        browsing.stop_trying(context)
+        browsing.keep_place_for_undo()
         status = self.execute(context)
-        if status == {"FINISHED"} and session.state.active and not session.active_row():
+        if status == {"FINISHED"} and isinstance(state.active, Row) and not session.active_row():
             browsing.go_to_next_undecided(context)
-            session.state.answered_at = time.monotonic()
+            browsing.note_click()
         return status
 
     def decide(self, context: Context, drawn_rows: list[Row], way: str) -> set[Any]:
@@ -87,14 +88,14 @@ class _Deciding(ListOperator):
         if way in ("CONVERT", "BEST"):  # or the pose would be put back in numbers of the old mode
             browsing.leave(context)
         session.refresh(context)
-        listed = {row.key for row in session.listing.rows if way in row.choices} if session.has_list(context) else set()
+        listed = {row.key for row in state.listing.rows if way in row.choices} if session.has_list(context) else set()
         rows = [row for row in drawn_rows if row.key in listed]
         if not rows:
             return self.refuse("That finding is gone, or the choice does not fit it")
         keys_in_view = graph_view.keys_in_view(context)
         try:
-            axes = session.state.offer.axes if rows == [session.active_row()] else None
-            report = choices.carry_out(rows, way, session.listing.query.options, axes)
+            axes = state.offer.axes if rows == [session.active_row()] else None
+            report = choices.carry_out(rows, way, state.listing.query.options, axes)
         except OptionError:
             return self.refuse("This step has no way round. Select its keys, and use Key > Unflip: Selected Keys")
         return self.conclude(context, report, keys_in_view, way)
@@ -145,9 +146,9 @@ class GRAPH_OT_unflip_row(_Deciding):
         return next(text for way, _, text in WAYS_OF_ROWS if way == properties.way)
 
     def execute(self: Any, context: Context) -> set[Any]:
-        rows = session.listing.rows[self.row : self.row + 1]
+        rows = state.listing.rows[self.row : self.row + 1]
         if self.whole_moment:
-            rows = [row for moment in browsing.moments() if set(rows) & set(moment.rows) for row in moment.rows]
+            rows = [row for moment in state.moments if set(rows) & set(moment.rows) for row in moment.rows]
         return self.decide(context, rows, self.way)
 
 

@@ -7,20 +7,23 @@ from typing import Any
 
 from bpy.types import Context, Event, Operator
 
-from ...jobs.editor import name_of
-from ...jobs.scanning import has_constraints_or_drivers, moving, scan, scanning
-from ...jobs.work import Work
-from ...options import ScanOptions
-from ...report.report import Report
+from ...jobs.editor import tracks_of
+from ...jobs.fixing import check
+from ...jobs.scanning import has_constraints_or_drivers, moving
+from ...jobs.work import finish
+from ...options import ALL_FRAMES, ScanOptions
+from ...report.report import TrackRanges
+from ...report.words import counted
 from .. import selection
-from ..listing import browsing, session, snaps, watching
-from ..listing.moments import Moment
-from ..listing.rows import DONE
+from ..listing import browsing, lines, session, snaps
+from ..listing.moments import Moment, moments_of
+from ..listing.rows import DONE, rows_of
+from ..listing.state import Scan, ScanRequest, state
 from ..overlays import graph_view
 from ..settings import panel_settings
 from ..wording import say
 from .running import can_run
-from .scanning import ScanningOperator, frames_to_scan
+from .scanning import ScanningOperator
 
 NEAR = 12  # frames on either side of the current one
 
@@ -28,10 +31,20 @@ NEAR = 12  # frames on either side of the current one
 def list_curves(context: Context) -> None:
     """Open the tab with the rows of the scope's curves, and without those of an earlier scan."""
     browsing.leave(context)
-    snaps.show_report(None)
-    session.findings.forget()  # a script may have changed the data without telling Blender
+    snaps.show(None)
+    state.findings.forget()  # a script may have changed the data without telling Blender
     session.open_list(context)
     graph_view.open_tab(context)
+
+
+def _open(context: Context, wanted: Moment) -> None:
+    """Go to a moment. Its curves join the list if the scope leaves them out, so that the scope can stay."""
+    state.added_tracks = TrackRanges((row.track_id, ALL_FRAMES) for row in wanted.rows)
+    state.findings.forget(())
+    session.refresh(context)
+    if line := lines.line_of(wanted.items[0]):
+        panel_settings(context).show_minor |= line.moment.is_minor
+        browsing.go_to_moment(context, line.moment)
 
 
 class ANIM_OT_unflip_find(ScanningOperator):
@@ -46,34 +59,23 @@ class ANIM_OT_unflip_find(ScanningOperator):
             return False
         return can_run(cls, context, needs_editor=False)
 
-    def execute(self, context: Context) -> set[Any]:
-        list_curves(context)
-        return super().execute(context)
-
     def invoke(self, context: Context, event: Event) -> set[Any]:
-        list_curves(context)
         # Without rigs there is nothing to play, but still something to name that cannot be played, such as physics.
-        has_rigs = has_constraints_or_drivers(self._targets(context))
-        return super().invoke(context, event) if has_rigs else super().execute(context)
+        has_rigs = has_constraints_or_drivers(snaps.targets_of(snaps.request_of_find(context)))
+        return super().invoke(context, event) if has_rigs else self.execute(context)
 
-    def start(self, context: Context, *, in_slices: bool) -> Work:
-        settings = panel_settings(context)
-        each_action = settings.scope in ("SELECTED", "FILE")
-        options = ScanOptions(frames=frames_to_scan(context, settings.frame_range), actions=each_action, cures=False)
-        return scanning(self._targets(context), options, with_scene=True, in_slices=in_slices)
+    def start(self, context: Context) -> ScanRequest:
+        list_curves(context)
+        return snaps.request_of_find(context)
 
-    def conclude(self, context: Context, report: Report) -> set[Any]:
+    def conclude(self, context: Context, scan: Scan) -> set[Any]:
         with snaps.own_updates():
-            snaps.show_report(report if report.played or report.warnings else None)
+            snaps.show(scan)
             session.refresh(context)
-        for note in report.warnings:
+        for note in scan.report.warnings:
             self.report({"WARNING"}, say(note))
-        self.report({"INFO"}, browsing.verdict_line())
+        self.report({"INFO"}, lines.verdict_line())
         return {"FINISHED"}
-
-    def _targets(self, context: Context) -> object:
-        """Whole characters, since a snap shows on other bones than the control that causes it."""
-        return None if panel_settings(context).scope == "FILE" else selection.characters(context) or None
 
 
 class ANIM_OT_unflip_why(Operator):
@@ -87,34 +89,39 @@ class ANIM_OT_unflip_why(Operator):
         return bool(has_selection) and can_run(cls, context, needs_editor=False)
 
     def execute(self, context: Context) -> set[Any]:
-        browsing.leave(context)
+        list_curves(context)
         selected, frame = selection.with_bones_of_characters(context), context.scene.frame_current
         upstream, elements = moving(selected)
-        owners = {(each.id_data.session_uid, None if each == each.id_data else name_of(each)) for each in upstream}
-        scanned = scan(selected, ScanOptions(frames=(frame - NEAR, frame + NEAR), cures=False))
-
-        settings = panel_settings(context)
-        as_set, settings.scope = settings.scope, "FILE"
-        list_curves(context)
+        objects = tuple(obj.session_uid for obj in selection.characters(context))
+        request = ScanRequest(objects, ScanOptions(frames=(frame - NEAR, frame + NEAR), cures=False), around=frame)
         with snaps.own_updates():
-            snaps.show_report(scanned, around=frame)
-        found = min(_moments_near(frame, owners), key=lambda moment: _rank(moment, frame), default=None)
-        # The narrowest scope that has the row, so that the Fix button stays as small as it can.
-        for scope in (as_set, "RIG", "SELECTED", "FILE"):
-            settings.scope = scope
-            session.refresh(context)
-            if found is None or any(moment.key == found.key for moment in browsing.moments()):
-                break
-        if found is None:
-            ruled_out = f"the curves and strips of the selection, and of {len(upstream) - len(selected)} that move it"
-            ruled_out += f", and {elements} of their constraints and drivers" * bool(elements)
-            self.report({"INFO"}, f"Nothing flips within {NEAR} frames of frame {frame}. Ruled out: {ruled_out}")
-            for note in scanned.warnings:
-                self.report({"WARNING"}, say(note))
+            scan = finish(snaps.playing(request, in_slices=False))
+            snaps.show(scan)
+
+        tracks = check(tracks_of(upstream, playing_only=True), state.listing.query.options).tracks
+        near = [
+            moment for moment in moments_of(rows_of(tracks, ()), scan.snaps, scan.bridges) if _is_near(moment, frame)
+        ]
+        if near:
+            _open(context, min(near, key=lambda moment: _rank(moment, frame)))
             return {"FINISHED"}
-        settings.show_minor |= found.is_minor
-        browsing.go_to_moment(context, next(moment for moment in browsing.moments() if moment.key == found.key))
+        with snaps.own_updates():
+            session.refresh(context)
+        state.all_clear = _all_clear(frame, len(upstream) - len(selected), elements)
+        self.report({"INFO"}, state.all_clear.removesuffix("."))
+        for note in scan.report.warnings:
+            self.report({"WARNING"}, say(note))
         return {"FINISHED"}
+
+
+def _all_clear(frame: int, movers: int, elements: int) -> str:
+    """What has been ruled out. `movers`: how many other objects and bones move the selection."""
+    parts = ["the selection's curves and strips"]
+    if movers:
+        parts.append(f"those of {counted(movers, 'control')} that {'moves' if movers == 1 else 'move'} it")
+    if elements:
+        parts.append("its one constraint or driver" if elements == 1 else f"its {elements} constraints and drivers")
+    return f"Nothing flips within {NEAR} frames of frame {frame}. Ruled out: {', '.join(parts)}."
 
 
 class ANIM_OT_unflip_noticed(Operator):
@@ -125,32 +132,24 @@ class ANIM_OT_unflip_noticed(Operator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return bool(watching.noticed) and can_run(cls, context, needs_editor=False)
+        return bool(state.noticed) and can_run(cls, context, needs_editor=False)
 
     def execute(self, context: Context) -> set[Any]:
-        nearest = min(watching.noticed, key=lambda moment: _distance(moment, context.scene.frame_current))
-        panel_settings(context).scope = "RIG"
+        nearest = min(state.noticed, key=lambda moment: _distance(moment, context.scene.frame_current))
         list_curves(context)
-        for moment in [moment for moment in browsing.moments() if moment.key == nearest.key]:
-            browsing.go_to_moment(context, moment)
+        _open(context, nearest)
         return {"FINISHED"}
 
 
-def _moments_near(frame: int, owners: set[tuple[int, str | None]]) -> list[Moment]:
-    """The moments that the scene plays around `frame`, of the scan or of the curves of `owners`."""
-    return [
-        moment
-        for moment in browsing.moments()
-        if moment.category != DONE
-        and _distance(moment, frame) <= NEAR
-        and (moment.snaps or any((row.object_uid, row.track_id.bone) in owners for row in moment.rows))
-    ]
+def _is_near(moment: Moment, frame: int) -> bool:
+    return moment.category != DONE and _distance(moment, frame) <= NEAR
 
 
 def _distance(moment: Moment, frame: int) -> float:
-    """How many frames a moment lies from `frame`. A long blend has no frames, and counts as just near enough."""
+    """How many frames a moment or one of its snaps lies from `frame`. A long blend counts as just near enough."""
+    of_snaps = [abs(listed.snap.frame - frame) for listed in moment.snaps if moment.rows]
     if moment.scene_frames:
-        return max(min(moment.scene_frames) - frame, frame - max(moment.scene_frames), 0)
+        return min([max(min(moment.scene_frames) - frame, frame - max(moment.scene_frames), 0), *of_snaps])
     return NEAR if moment.rows and moment.rows[0].label == "Long Blend" else NEAR + 1
 
 

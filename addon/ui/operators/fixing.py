@@ -15,6 +15,7 @@ from ...report.report import Report, TrackRanges
 from .. import selection, wording
 from ..listing import browsing, session, snaps
 from ..listing.rows import UNSURE
+from ..listing.state import state
 from ..overlays import graph_view
 from ..settings import (
     FORGET,
@@ -29,7 +30,7 @@ from .running import announce, can_run, run_with_progress
 
 def _track_ranges(operator: Any, context: Context) -> TrackRanges:
     browsing.stop_trying(context)
-    track_ranges = selection.track_ranges(context, operator.scope, operator.frame_range)
+    track_ranges = session.track_ranges_of(context, operator.scope, operator.frame_range)
     if not track_ranges:
         operator.report({"WARNING"}, selection.NOTHING_SELECTED[operator.scope])
     return track_ranges
@@ -53,8 +54,10 @@ class _Fix(FixProperties, Operator):
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         """After a click, the first step that needs an answer opens. A script's frame stays where it is."""
+        browsing.stop_trying(context)
+        browsing.keep_place_for_undo()
         status = self.execute(context)
-        questions = [moment for moment in browsing.moments() if UNSURE in (row.category for row in moment.rows)]
+        questions = [moment for moment in state.moments if UNSURE in (row.category for row in moment.rows)]
         if status == {"FINISHED"} and questions and session.has_list(context):
             graph_view.open_tab(context)
             browsing.go_to_moment(context, questions[0])
@@ -99,11 +102,11 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
             self._suggest_scan(context, track_ranges)
             return {"CANCELLED"}
         adopt(context, self)
-        session.findings.forget()  # a script may have changed the data without telling Blender
-        snaps.show_report(None)
+        state.findings.forget()  # a script may have changed the data without telling Blender
+        snaps.show(None)
         session.open_list(context)
         graph_view.open_tab(context)
-        report = Report("check", session.findings.of(track_ranges, fix_options(self)))
+        report = Report("check", state.findings.of(track_ranges, fix_options(self)))
         self.report({"INFO"}, wording.headline(report))
         if not report.counts["flips"]:
             self._suggest_scan(context, track_ranges)
@@ -111,10 +114,10 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
 
     def _suggest_scan(self: Any, context: Context, track_ranges: TrackRanges) -> None:
         owners = [owner for location in locate(track_ranges).values() for owner in location.owners.values()]
-        session.state.suggests_scan = has_constraints_or_drivers(
+        state.suggests_scan = has_constraints_or_drivers(
             None if self.scope == "FILE" else owners + context.selected_objects
         )
-        if session.state.suggests_scan:
+        if state.suggests_scan:
             self.report({"INFO"}, f"No flips in the curves. {wording.ONLY_CURVES}")
 
 

@@ -10,6 +10,7 @@ from bpy.types import Context, Menu
 
 from ...report.words import counted
 from ..listing import watching
+from ..listing.state import state
 from ..selection import scope_for_convert
 from ..settings import MODES, button, panel_settings
 from .deciding import WAYS
@@ -62,8 +63,8 @@ def _in_context_menu(menu: Menu, context: Context) -> None:
 
 
 def _in_viewport_header(header: Any, context: Context) -> None:
-    if watching.noticed and watching.is_on():
-        text = counted(len(watching.noticed), "Flip")
+    if state.noticed and watching.is_on():
+        text = counted(len(state.noticed), "Flip")
         header.layout.operator("anim.unflip_noticed", text=text, icon="ERROR", translate=False)
 
 

@@ -12,6 +12,7 @@ from bpy.types import Context, Operator
 from ...errors import UnflipError
 from ...options import OWN, PARENT
 from ..listing import browsing, looping, session, shown_action, snaps
+from ..listing.state import state
 from ..settings import FORGET
 from .running import ListOperator
 
@@ -83,7 +84,7 @@ class GRAPH_OT_unflip_clear(Operator):
     def execute(self, context: Context) -> set[Any]:
         browsing.leave(context)
         session.close_list()
-        snaps.show_report(None)
+        snaps.show(None)
         return {"FINISHED"}
 
 
@@ -117,7 +118,7 @@ class GRAPH_OT_unflip_axes(ListOperator):
     def execute(self: Any, context: Context) -> set[Any]:
         was_trying = shown_action.is_trying()
         browsing.stop_trying(context)
-        session.state.mend_axes = self.axes
+        state.mend_axes = self.axes
         session.activate(session.active_row())
         if was_trying and (row := session.active_row()):
             browsing.try_other_way(context, row)
@@ -131,13 +132,10 @@ class GRAPH_OT_unflip_loop(ListOperator):
     bl_options = {"INTERNAL"}
 
     def execute(self, context: Context) -> set[Any]:
-        row = session.active_row()
         if looping.is_looping(context.scene):
             looping.stop()
-        elif row and row.scene_frames:
-            looping.loop(context.scene, row.scene_frames)
-        elif snaps.state.active >= 0:
-            looping.loop(context.scene, snaps.frames_of_active())
+        elif frames := browsing.frames_to_loop():
+            looping.loop(context.scene, frames)
         if not bpy.app.background and context.screen.is_animation_playing != looping.is_looping(context.scene):
             bpy.ops.screen.animation_play()  # it toggles
         return {"FINISHED"}

@@ -3,16 +3,18 @@
 
 """What the operators share: when they can run, running a job, and saying what was done."""
 
+from collections.abc import Generator
 from typing import Any
 
 import bpy
-from bpy.types import Context, Operator
+from bpy.types import Context, Event, Operator
 
-from ...jobs.work import Work, finish
+from ...jobs.work import Result, finish
 from ...report.report import Report
 from ...report.summary import causes, title
 from ...report.words import and_more
-from ..listing import session, snaps
+from ..listing import browsing, snaps
+from ..listing.state import state
 from ..selection import is_in
 from ..wording import outcome, say
 
@@ -45,6 +47,24 @@ class ListOperator(Operator):
         return {"CANCELLED"}
 
 
+class AnswerOperator(Operator):
+    """An operator that changes the file from a button of the box."""
+
+    bl_options = {"UNDO", "INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return can_run(cls, context, needs_editor=False) and state.scan is not None
+
+    def invoke(self, context: Context, event: Event) -> set[Any]:
+        if browsing.is_double_click():
+            return {"CANCELLED"}
+        browsing.keep_place_for_undo()
+        status = self.execute(context)
+        browsing.note_click()
+        return status
+
+
 def announce(operator: Operator, context: Context, report: Report) -> None:
     """Tell the user what a job has done.
 
@@ -65,12 +85,12 @@ def announce(operator: Operator, context: Context, report: Report) -> None:
     operator.report({"WARNING" if cause else "INFO"}, outcome(report) + (f". {cause.reason}" if cause else ""))
     if report.counts["changed"] and report.operation != "check":
         context.view_layer.update()  # before the undo step is taken, or undo would keep the new pose
-        session.findings.forget(track.track_id.action for track in report.tracks if track.changed and track.track_id)
-        session.state.last_fix = None
+        state.findings.forget(track.track_id.action for track in report.tracks if track.changed and track.track_id)
+        state.last_fix = None
         snaps.play_again()
 
 
-def run_with_progress(context: Context, work: Work) -> Report:
+def run_with_progress(context: Context, work: Generator[float, None, Result]) -> Result:
     """Run a job to its end.
 
     It blocks, so that no window can save, undo or edit what is half-written. The cursor shows the percentage.

@@ -17,6 +17,7 @@ from ..listing.rows import Row
 from ..selection import EDITORS, is_in
 
 MARGIN = 0.08  # of the height
+MOST_ATTEMPTS = 100  # to choose the tab, a tenth of a second apart
 LEAST_CONTEXT = 6  # frames on either side of a framed step
 
 
@@ -145,12 +146,14 @@ def open_tab(context: Context) -> None:
         return
     context.area.spaces.active.show_region_ui = True  # type: ignore[attr-defined]
     editor = context.area.as_pointer()
-    if not _choose_tab(editor):  # a sidebar that has never been drawn has no tabs yet
+    attempts = iter(range(MOST_ATTEMPTS))
 
-        def try_again() -> None:
-            _choose_tab(editor)
+    def choose() -> float | None:
+        """A sidebar that has never been drawn has no tabs yet, and goes to its first when it gets them."""
+        return 0.1 if not _choose_tab(editor) and next(attempts, None) is not None else None
 
-        bpy.app.timers.register(try_again, first_interval=0.1)
+    if choose():
+        bpy.app.timers.register(choose, first_interval=0.1)
 
 
 def _choose_tab(editor: int) -> bool:

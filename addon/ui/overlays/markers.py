@@ -11,9 +11,10 @@ import numpy as np
 from bpy.types import Context, Region
 
 from ...jobs.editor import full_name_of, path_of
-from ..listing import browsing, session, watching
+from ..listing import session
 from ..listing.moments import Moment
 from ..listing.rows import Frames, Row
+from ..listing.state import state
 from ..settings import panel_settings
 from . import drawing, graph_view
 
@@ -37,12 +38,12 @@ def visible_rows(context: Context) -> list[Row]:
     if not _is_drawn(context):
         return []
     shown = {(full_name_of(fcurve.id_data), path_of(fcurve)) for fcurve in context.visible_fcurves or ()}
-    return [row for row in session.listing.rows if row.scene_frames and (row.track_id.action, row.data_path) in shown]
+    return [row for row in state.listing.rows if row.scene_frames and (row.track_id.action, row.data_path) in shown]
 
 
 def ghosts(context: Context) -> Iterator[tuple[str, Any]]:
     """Each stretch of a curve that the active row would change: its axis, and points (n, 2) in the editor's units."""
-    row, preview = session.active_row(), session.state.preview
+    row, preview = session.active_row(), state.preview
     if not (row and preview and row.scene_frames):
         return
     for axis, keyed, other in graph_view.curves_of(context, row, preview):
@@ -85,7 +86,7 @@ def _draw_active_row(context: Context, top: float, background: Any) -> None:
 
     The other curves fade behind a veil, and the row's own are drawn over it. So no channel has to be hidden.
     """
-    row, preview = session.active_row(), session.state.preview
+    row, preview = session.active_row(), state.preview
     if not (row and preview and row.scene_frames):
         return
     drawing.triangles(drawing.box(0, 0, context.region.width, top), background[:3], VEIL)
@@ -143,21 +144,39 @@ def _draw() -> None:
         with drawing.translucent():
             _draw_active_row(context, top, background)
             marks = [(row.scene_frames, row.category) for row in visible_rows(context)]
-            _draw_markers(context, marks + _marks_of(browsing.moments(), snaps_only=True), top, background)
+            marks += _marks_of([moment for moment in state.moments if not moment.rows])
+            _draw_markers(context, marks, top, background)
+            _draw_bridges(context, top, background)
 
 
-def _marks_of(moments: list[Moment], *, snaps_only: bool = False) -> list[Mark]:
-    shown = (each for each in moments if not each.is_minor and (each.snaps or not snaps_only))
-    return [(each.scene_frames, each.category) for each in shown if each.scene_frames]
+def _marks_of(moments: list[Moment]) -> list[Mark]:
+    shown = (moment for moment in moments if not (moment.is_minor or moment.bridge))
+    return [(moment.scene_frames, moment.category) for moment in shown if moment.scene_frames]
+
+
+def bridge_bars() -> list[Mark]:
+    """The listed bridges that the scene plays."""
+    return [(moment.scene_frames, moment.category) for moment in state.moments if moment.bridge and moment.scene_frames]
+
+
+def _draw_bridges(context: Context, top: float, background: Any) -> None:
+    """Draw a bar under the markers for each bridge: green if it fits, and red if it is stale."""
+    height = BAND * drawing.ui_scale()
+    for frames, category in bridge_bars():
+        colour = drawing.readable_on(background, drawing.COLOURS[category])
+        for start, end in _columns(context.region, [frames]):
+            drawing.triangles(drawing.box(start, top - 2.2 * height, end, top - 1.2 * height), colour, 0.8)
 
 
 def _draw_in_dope_sheet() -> None:
     """Mark the list's moments in the Timeline and the Dope Sheet, or else what has been noticed while keying."""
     context = bpy.context
-    if panel_settings(context).show_markers and (marks := _marks_of(browsing.moments() or watching.noticed)):
+    if panel_settings(context).show_markers and (moments := state.moments or state.noticed):
         top = context.region.height - RULER * drawing.ui_scale()
+        background = context.preferences.themes[0].dopesheet_editor.space.back[:]
         with drawing.translucent():
-            _draw_markers(context, marks, top, context.preferences.themes[0].dopesheet_editor.space.back[:])
+            _draw_markers(context, _marks_of(moments), top, background)
+            _draw_bridges(context, top, background)
 
 
 def register() -> None:

@@ -18,6 +18,7 @@ from ...report.snaps import Snap
 from .. import wording
 from ..listing import session, shown_action, snaps
 from ..listing.rows import ADVICE, DONE, LEFT, Row
+from ..listing.state import state
 from ..settings import panel_settings
 from . import drawing
 from .owner_outline import Placement, placement_of
@@ -110,7 +111,7 @@ def _draw_both_ways(context: Context, row: Row, preview: StepPreview, placement:
     keyed_colour = drawing.COLOURS[ADVICE if row.category == DONE else row.category]  # DONE has the other's green
     ways = (
         (preview.keyed, KEYED_RADIUS, keyed_colour, "as keyed"),
-        (preview.other, OTHER_RADIUS, drawing.OTHER_WAY, wording.name_of_other_way(session.state.offer.ways, preview)),
+        (preview.other, OTHER_RADIUS, drawing.OTHER_WAY, wording.name_of_other_way(state.offer.ways, preview)),
     )
     arcs = [_draw_way(context, placement, way, pointer, radius * unit, colour, now) for way, radius, colour, _ in ways]
     # The legend goes underneath, since labels on the arcs would cover each other when seen from the side.
@@ -157,9 +158,9 @@ def _draw() -> None:
         with drawing.translucent():
             if snap.cause.line:
                 _draw_pole(context, snap)
-            if isinstance(snaps.state.bridge, SnapPreview):
-                _draw_bridge(context, snaps.state.bridge)
-    row, preview = session.active_row(), session.state.preview
+            if isinstance(state.bridge, SnapPreview):
+                _draw_bridge(context, state.bridge)
+    row, preview = session.active_row(), state.preview
     if not (row and preview and row.scene_frames and row.object_uid and panel_settings(context).show_markers):
         return
     if shown_action.is_trying():  # the owner shows the other way itself

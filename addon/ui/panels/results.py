@@ -7,18 +7,21 @@ from typing import Any
 
 from bpy.types import Context, UILayout, UIList
 
+from ...report.bridges import Bridge
 from ...report.findings import bridge_in_words
-from ...report.words import and_more
+from ...report.words import counted
 from .. import wording
-from ..listing import browsing, looping, session, shown_action, snaps
-from ..listing.browsing import Line
+from ..listing import lines, looping, session, shown_action, snaps
+from ..listing.lines import Line
+from ..listing.moments import ListedSnap
 from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, UNSURE, Row
+from ..listing.state import state
 from ..operators.deciding import WAYS_FOR_ALL, WAYS_OF_ROWS, rows_for_all
 from ..operators.reviewing import MEND_AXES
-from ..wording import tail
 from . import snap_results
-from .text_fitting import paragraph, room
+from .text_fitting import details, is_low, paragraph, room, text_and_buttons
 
+MOST_OWNERS = 8
 ICONS: dict[str, Any] = {
     FLIP: "ERROR",
     UNSURE: "QUESTION",
@@ -29,100 +32,118 @@ ICONS: dict[str, Any] = {
 }
 
 
-def text_of(line: Line, letters: int, *, with_action: bool) -> str:
-    """A line of the list, such as "132: Wrap, 4 controls". Names get the room that is left."""
-    moment, member = line
-    if member is not None:
-        return f"{tail(moment.names[member], letters - len(moment.labels[member]) - 4)}: {moment.labels[member]}"
-    lead = ("" if moment.frame is None else f"{round(moment.frame, 2):g}: ") + moment.labels[0]
-    who = moment.who + (f" in {moment.action}" if with_action and moment.action and not moment.scene_frames else "")
-    return f"{lead}, {tail(who, max(letters - len(lead) - 2, 8))}"
-
-
 def _icon_of(line: Line) -> Any:
-    moment, member = line
-    numbers = [number for number, _ in (moment.snaps if member is None else moment.snaps[member : member + 1])]
-    if snaps.state.out_of_date.intersection(numbers):
-        return "TIME"
-    if numbers:
-        return "CHECKMARK" if all(number in snaps.state.cured for number in numbers) else "CONSTRAINT"
-    return ICONS[moment.rows[member or 0].category]
+    item = line.item
+    if isinstance(item, Row):
+        return ICONS[item.category]
+    if isinstance(item, Bridge):
+        return ICONS[LEFT] if item.stale else "IPO_EASE_IN_OUT"
+    entries = line.moment.snaps if line.member is None else [item]
+    if all(entry.done for entry in entries):
+        return "CHECKMARK"
+    return "TIME" if any(entry.is_out_of_date for entry in entries) else "CONSTRAINT"
 
 
 class UNFLIP_UL_findings(UIList):
     def draw_item(  # type: ignore[override]
         self, context: Context, layout: UILayout, data: Any, item: Any, icon: int, active: Any, name: str, index: int
     ) -> None:
-        for line in browsing.lines()[index : index + 1]:
+        for line in lines.all_lines()[index : index + 1]:
             row = layout.row(align=True)
             if line.member is not None:
                 row.separator(factor=1.5)
-            text = text_of(line, room(context, 75), with_action=not session.listing.has_one_action)
+            text = lines.text_of(line, room(context, 75 if line.member is None else 90))
             row.label(text=text, icon=_icon_of(line), translate=False)
 
     def draw_filter(self, context: Context, layout: UILayout) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
     def filter_items(self, context: Context, data: Any, property_name: Any) -> Any:
-        text, active, flags = self.filter_name.casefold(), browsing.active_line(), [0] * len(data.rows)
-        for place, (moment, member) in enumerate(browsing.lines()[: len(flags)]):
+        text, active, flags = self.filter_name.casefold(), lines.active_line(), [0] * len(data.rows)
+        for place, (moment, member) in enumerate(lines.all_lines()[: len(flags)]):
             is_open = member is None or (active and active.moment is moment)
             is_found = text in " ".join([*moment.names, *moment.labels, moment.action or ""]).casefold()
-            flags[place] = self.bitflag_filter_item * bool(
-                is_open and is_found and browsing.is_unfolded(context, moment)
-            )
+            flags[place] = self.bitflag_filter_item * bool(is_open and is_found and lines.is_unfolded(context, moment))
         return flags, []
 
 
 def draw(layout: UILayout, context: Context, settings: Any) -> None:
     is_fresh = session.is_fresh(context) or not session.has_list(context)
-    listing, moments = session.listing, browsing.moments()
     column = layout.column()
     column.enabled = is_fresh
-    paragraph(column, context, browsing.verdict_line() if is_fresh else "Updating...", least_lines=2)
-    if moments or session.state.active:
-        column.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_line", rows=4, maxrows=4)
-        _draw_steps(column.row(align=True), settings, sum(moment.is_minor for moment in moments))
-    if row := session.active_row():
-        _draw_box(column.box(), context, row)
-    elif snaps.state.active >= 0:
-        snap_results.draw_box(column.box(), context)
+    verdict = lines.verdict_line(is_out_of_date=snaps.is_out_of_date(context)) if is_fresh else "Updating..."
+    is_box_first = is_low(context) and lines.active_line() is not None  # or its buttons would be out of sight
+    if is_box_first:
+        _draw_steps(column, context, settings)
+        _draw_box(column, context)
+    paragraph(column, context, state.all_clear or verdict, least_lines=0 if is_low(context) else 2)
+    if state.moments or state.active:
+        look: Any = {"item_dyntip_propname": "name", "rows": 4, "maxrows": 4}
+        column.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_line", **look)
+    if not is_box_first:
+        _draw_steps(column, context, settings)
+        _draw_box(column, context)
     _draw_buttons_for_all(column, context)
-    if listing.elsewhere:
-        text = f"{listing.elsewhere} More in the Whole Rig"
+    if state.listing.elsewhere:
+        text = f"{state.listing.elsewhere} More in the Whole Rig"
         column.prop_enum(settings, "scope", "RIG", text=text, icon="ARMATURE_DATA", translate=False)
-    if scan := snaps.state.report:
-        edited = "Edited since: open a row to play it again, or press Find." if snaps.state.out_of_date else ""
-        paragraph(
-            column, context, wording.what_was_played(scan, snaps.state.around), edited, *map(wording.say, scan.warnings)
-        )
+    if scan := state.scan:
+        played = wording.what_was_played(scan.request.options.frames, scan.request.around)
+        paragraph(column, context, played * (not state.all_clear), *map(wording.say, scan.report.warnings))
 
 
-def _draw_steps(line: UILayout, settings: Any, minor: int) -> None:
-    previous: Any = line.operator("graph.unflip_step", text="Previous")
+def _draw_steps(layout: UILayout, context: Context, settings: Any) -> None:
+    """Draw Previous and Next. In a low sidebar the open line stands between them, since the list is out of sight."""
+    if not (state.moments or state.active):
+        return
+    line, shown = layout.row(align=True), lines.active_line() if is_low(context) else None
+    previous: Any = line.operator("graph.unflip_step", **_look_of("Previous", "TRIA_LEFT", is_small=bool(shown)))
     previous.step = -1
-    line.operator("graph.unflip_step", text="Next")
-    if minor:
+    if shown:
+        line.label(text=lines.text_of(shown, room(context, 85)), translate=False)
+    line.operator("graph.unflip_step", **_look_of("Next", "TRIA_RIGHT", is_small=bool(shown)))
+    if shown:
+        return
+    if minor := sum(moment.is_minor for moment in state.moments):
         line.prop(settings, "show_minor", text=f"{minor} More", toggle=True, translate=False)
     line.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
 
 
-def _draw_box(box: UILayout, context: Context, row: Row) -> None:
-    """Draw the open row's box: one plain sentence, then the choices, then the numbers."""
-    offer, preview = session.state.offer, session.state.preview
+def _look_of(text: str, icon: str, *, is_small: bool) -> Any:
+    return {"text": "", "icon": icon} if is_small else {"text": text}
+
+
+def _draw_box(layout: UILayout, context: Context) -> None:
+    if row := session.active_row():
+        _draw_row(layout.box(), context, row)
+    elif isinstance(state.active, ListedSnap):
+        snap_results.draw_snap(layout.box(), context, state.active)
+    elif isinstance(state.active, Bridge) and lines.active_line():
+        snap_results.draw_bridge(layout.box(), context, state.active)
+
+
+def _draw_row(box: UILayout, context: Context, row: Row) -> None:
+    """Draw the open row's box: what happens, the choices, and the numbers for those who unfold them."""
+    offer, preview, line = state.offer, state.preview, lines.active_line()
+    text, buttons = text_and_buttons(box, context)
     sentence = row.sentence or (wording.both_ways(offer.ways, preview) if preview else "")
-    paragraph(box, context, sentence, least_lines=2 * bool(row.choices))
+    paragraph(text, context, sentence, least_lines=2 * bool(row.choices and not is_low(context)))
     if offer.axes:
-        _draw_axes(box, context, offer.axes)
+        _draw_axes(buttons, context, offer.axes)
     if offer.ways:
         labels = {way: label for way, label, _ in WAYS_OF_ROWS}
-        grid = box.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        grid = buttons.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for way in offer.ways:
             entry: Any = grid.operator("graph.unflip_row", text=labels[way])
-            entry.row, entry.way, entry.whole_moment = session.active_index(), way, session.state.is_whole_moment
+            entry.row, entry.way, entry.whole_moment = session.active_index(), way, state.is_whole_moment
     for bridge in preview.curves.entry.smoothed if preview else ():
         paragraph(box, context, bridge_in_words(bridge))
-    paragraph(box, context, *map(wording.say, offer.obstacles))
+    if line and line.moment.snaps:
+        paragraph(box, context, f"Answer it first: it feeds {counted(len(line.moment.snaps), 'snap')} of the rig.")
+    obstacles = list(map(wording.say, offer.obstacles))
+    if not offer.ways or offer.ways[0] != row.choices[0]:  # the usual answer is refused
+        paragraph(box, context, *obstacles)
+        obstacles = []
     if preview and row.object_uid and row.scene_frames:
         _draw_player(box.row(align=True), context, row, wording.name_of_other_way(offer.ways, preview))
     if row.frames and not row.scene_frames:
@@ -131,10 +152,12 @@ def _draw_box(box: UILayout, context: Context, row: Row) -> None:
             box.operator("graph.unflip_show_action", icon="PLAY")
         else:
             paragraph(box, context, "No object or bone in this file can play it.")
-    line = browsing.active_line()
-    others = len(line.moment.rows) - 1 if line and line.member is None else 0
-    numbers = wording.numbers(preview.curves, *row.frames) if preview else []
-    paragraph(box, context, *numbers, row.detail, f"{row.full_owner}{and_more(others)} in {row.action}")
+    if row.other_owners:
+        paragraph(box, context, f"This is about {wording.listed((row.owner, *row.other_owners), MOST_OWNERS)}.")
+    if more := details(box, context):
+        numbers = wording.numbers(preview.curves, *row.frames) if preview else []
+        owners = [other.full_owner for other in line.moment.rows] if line and line.member is None else [row.full_owner]
+        paragraph(more, context, *numbers, row.detail, *obstacles, f"{wording.listed(owners)} in {row.action}")
 
 
 def _draw_axes(box: UILayout, context: Context, chosen: str) -> None:
@@ -159,5 +182,6 @@ def _draw_buttons_for_all(layout: UILayout, context: Context) -> None:
         if rows_for_all(way):
             entry: Any = grid.operator("graph.unflip_all", text=label)
             entry.way = way
-    if len(snaps.open_breaks()) > 1:
+    has_steps_to_answer = state.listing.elsewhere or any(moment.category in (FLIP, UNSURE) for moment in state.moments)
+    if len(snaps.open_breaks()) > 1 and not has_steps_to_answer:
         grid.operator("anim.unflip_smooth", text="Smooth All")

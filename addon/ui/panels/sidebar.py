@@ -11,12 +11,13 @@ from ...jobs.editor import name_of
 from ...options import FixOptions
 from ...report.words import counted
 from .. import selection
-from ..listing import session, shown_action, snaps
+from ..listing import session, shown_action
 from ..listing.rows import FLIP
+from ..listing.state import state
 from ..settings import button, panel_settings
 from ..wording import ONLY_CURVES, tail
 from . import results
-from .text_fitting import paragraph, room
+from .text_fitting import is_low, paragraph, room
 
 MAIN_SCOPES = {"SHOWN": "Shown", "RIG": "Rig", "SELECTED": "Selected", "FILE": "File"}  # scripts have the others too
 
@@ -39,11 +40,19 @@ class _Panel(Panel):
 
 def fix_label(context: Context) -> str:
     """The text of the Fix button, which names what a press will change."""
-    flips = [row for row in session.listing.rows if row.category == FLIP] if session.is_fresh(context) else []
+    if has_nothing_to_fix(context):
+        return "No Flips to Fix"
+    flips = [row for row in state.listing.rows if row.category == FLIP] if session.is_fresh(context) else []
     if flips:
         are_all_flips = all("SHORT" in row.choices for row in flips)
         return f"Fix {counted(len(flips), 'Flip' if are_all_flips else 'Finding')}"
     return f"Fix {selection.describe(context, panel_settings(context).scope).what}".strip()
+
+
+def has_nothing_to_fix(context: Context) -> bool:
+    """Whether the list shows that Fix would change nothing. Nearest to Rest also moves curves without flips."""
+    is_known = session.is_fresh(context) and state.listing.query.options.anchor != "ZERO"
+    return is_known and not any(row.category == FLIP for row in state.listing.rows)
 
 
 class UNFLIP_PT_fix(_Panel):
@@ -54,15 +63,17 @@ class UNFLIP_PT_fix(_Panel):
         for scope, label in MAIN_SCOPES.items():
             scopes.prop_enum(settings, "scope", scope, text=label)
         main = layout.row(align=True)
-        main.scale_y = 1.3
+        main.scale_y = 1 if is_low(context) else 1.3
         halves = main.split(factor=0.36, align=True)
         halves.operator("anim.unflip_find", text="Find", icon="VIEWZOOM")
+        fix, text = halves.row(align=True), fix_label(context)
+        fix.active = not has_nothing_to_fix(context)
         if selection.is_in(context, "VIEW_3D"):
-            entry = button(halves, context, "anim.unflip", asks=("scope",), text=fix_label(context), translate=False)
+            entry = button(fix, context, "anim.unflip", asks=("scope",), text=text, translate=False)
             entry.scope = settings.scope if settings.scope in MAIN_SCOPES else "SELECTED"
         else:
-            button(halves, context, "graph.unflip", text=fix_label(context), translate=False)
-        if snaps.state.report or session.has_list(context):
+            button(fix, context, "graph.unflip", text=text, translate=False)
+        if state.scan or state.is_scanning or session.has_list(context):
             main.operator("graph.unflip_clear", text="", icon="X")
             results.draw(layout, context, settings)
         else:
@@ -70,9 +81,9 @@ class UNFLIP_PT_fix(_Panel):
         if earlier_setup := shown_action.earlier_setup():
             text = f"Back to {earlier_setup.earlier_name or 'No Action'}"
             layout.operator("graph.unflip_go_back", text=text, icon="LOOP_BACK", translate=False)
-        for name in shown_action.kept_copies[-1:]:
+        for name in state.kept_copies[-1:]:
             paragraph(layout.box(), context, f"What you keyed while the other way played is in the action {name}.")
-        if session.state.suggests_scan:
+        if state.suggests_scan:
             paragraph(layout.box(), context, ONLY_CURVES)
 
 
@@ -110,8 +121,8 @@ class UNFLIP_PT_convert(_Panel):
         entry = button(layout, context, "anim.unflip_convert", text=f"Convert {target.what}".strip(), translate=False)
         entry.scope = scope
         paragraph(layout, context, "In every action" if target.what else target.where)
-        if session.state.conversion:
-            paragraph(layout.box(), context, *session.state.conversion)
+        if state.conversion:
+            paragraph(layout.box(), context, *state.conversion)
 
 
 def nearness_to_lock(owner: Object | PoseBone) -> float:

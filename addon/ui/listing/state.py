@@ -1,0 +1,135 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""All that the tab remembers. None of it is saved, and none of it is Blender's data, which undo makes invalid."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import NamedTuple
+
+from ...jobs.previews import StepPreview
+from ...jobs.smoothing import SnapPreview
+from ...options import OWN, FixOptions, ScanOptions
+from ...report.bridges import Bridge
+from ...report.notes import Note
+from ...report.report import Report, TrackId, TrackRanges, TrackReport
+from ...report.snaps import Snap
+from .cache import Findings
+from .choices import Offer
+from .moments import Item, ListedSnap, Moment
+from .rows import Row
+
+Ranking = Sequence[tuple[str, float]]
+
+
+class Query(NamedTuple):
+    """Which curves the list is to show. It is made on every redraw, and compared."""
+
+    scope: str
+    frame_range: str
+    options: FixOptions
+    shown: Hashable
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The rows of the curves, and what they were worked out from."""
+
+    query: Query | None = None
+    version: int = -1  # of the data
+    rows: list[Row] = field(default_factory=list)
+    actions: int = 0  # how many were read
+    is_complete: bool = True
+    elsewhere: int = 0  # the flips and unsure steps that the same characters play outside the scope
+
+    @cached_property
+    def has_one_action(self) -> bool:
+        return len({row.action for row in self.rows}) == 1
+
+
+class ScanRequest(NamedTuple):
+    """Which rigs to play, and how."""
+
+    objects: tuple[int, ...] | None  # by `session_uid`. None for the whole scene
+    options: ScanOptions
+    is_finds: bool = False  # it is what Find asks for, and so follows the tab's scope and the selection
+    around: int | None = None  # the frame, if only those near it are played
+
+
+@dataclass
+class Scan:
+    """What the rigs did when they were played last."""
+
+    request: ScanRequest
+    report: Report
+    seconds: float
+    snaps: list[ListedSnap]  # each keeps its place until the next Find, since scripts go by that
+    bridges: list[Bridge]
+    is_edited: bool = False  # since then, so that there may be other snaps now
+
+
+@dataclass
+class State:
+    """The one state of the tab."""
+
+    # The curves
+    is_open: bool = False
+    editor: int | None = None  # the address of the editor that has the list; None until one is drawn
+    listing: Listing = field(default_factory=Listing)
+    findings: Findings = field(default_factory=Findings)
+    added_tracks: TrackRanges = field(default_factory=TrackRanges)  # beyond the scope, for Why Does This Flip?
+    last_fix: Report | None = None  # until the next edit
+    fixed_flips: list[TrackReport] = field(default_factory=list)  # they stay evidence against long turns beside them
+    missed_updates: bool = False  # while a choice was being tried
+
+    # The rigs
+    scan: Scan | None = None
+    progress: float | None = None  # the share that has been played, while a scan runs
+    edits: int = 0  # counts whatever the user does to the file
+    is_busy: bool = False  # with updates that are Unflip's own
+
+    # The one list of both
+    moments: list[Moment] = field(default_factory=list)
+    all_clear: str = ""  # what Why Does This Flip? has ruled out
+    suggests_scan: bool = False  # the last Find Euler Flips had nothing to show for owners that a rig moves
+
+    # What is open in the box
+    active: Item | None = None  # a row stays after it has been answered, so that an undo brings it back
+    place: int = 0  # of its moment
+    is_whole_moment: bool = False  # an answer is for all controls of that
+    offer: Offer = field(default_factory=Offer)  # for a row
+    mend_axes: str = OWN  # what Mend turns about, where it has to ask
+    bridge: SnapPreview | Note | None = None  # what Smooth Over would do to a snap
+    bridge_frames: tuple[int, int] | None = None  # the range that the user has typed for that
+    opened_at: float = 0  # by a click, on the monotonic clock
+
+    # What going there has changed
+    has_moved: bool = False  # the frame, the mode or the selection, since the last undo step of Unflip's
+    selected: list[tuple[TrackId, str]] = field(default_factory=list)  # for the next visit to deselect
+    showing: int | None = None  # the `session_uid` of the object that plays another action for a while
+    shown: TrackId | Snap | None = None  # what that is for
+    kept_copies: list[str] = field(default_factory=list)  # previews that the user has keyed in
+
+    # Convert, and Notice Flips While Keying
+    conversion: list[str] = field(default_factory=list)  # what the last one did, in words
+    rankings: dict[tuple[int, str | None], Ranking | None] = field(default_factory=dict)
+    noticed: list[Moment] = field(default_factory=list)
+    checked: dict[TrackId, tuple[int, TrackReport]] = field(default_factory=dict)  # with their keys' fingerprints
+
+    @property
+    def preview(self) -> StepPreview | None:
+        return self.offer.preview
+
+    @property
+    def is_scanning(self) -> bool:
+        return self.progress is not None
+
+    def reset(self) -> None:
+        """Forget everything. A scan that is running learns from the count of edits that it has to start again."""
+        fresh = State(edits=self.edits + 1)
+        for setting in fields(self):
+            setattr(self, setting.name, getattr(fresh, setting.name))
+
+
+state = State()
