@@ -383,6 +383,7 @@ def a_snap_is_scanned_cured_and_undone():
     yield from click_sidebar(*FIND_BUTTON)
     yield from wait(20)
     assert len(snaps.listed()) == 1
+    settings().show_details = True
     yield from click_sidebar(*FIRST_FINDING)
     yield from screenshot("snap")
     assert bpy.context.scene.frame_current == 49 and constraints() == original and len(bpy.data.scenes) == 1
@@ -421,6 +422,18 @@ def a_snap_is_previewed_smoothed_and_undone():
     assert not unflip.scan().snaps
     yield from undo()
     assert len(unflip.scan().snaps) == 1 and len(keys()) == 3 and bpy.context.scene.frame_current == 54
+
+
+def a_bridge_is_drawn_as_a_bar_and_removed():
+    unflip.smooth(unflip.scan().snaps[0])
+    settings().scope = "FILE"
+    yield from click_sidebar(*FIND_BUTTON)
+    yield from wait(20)
+    yield from click_sidebar(*FIRST_FINDING)
+    yield from screenshot("bridge")
+    assert len(markers.bridge_bars()) == 1
+    yield from click_sidebar(*puppet.REMOVE_BUTTON)
+    assert not markers.bridge_bars() and len(snaps.listed()) == 1
 
 
 def a_flip_is_noticed_as_it_is_keyed():

@@ -26,6 +26,7 @@ STORIES = [
     ("a_snap_is_scanned_cured_and_undone", "constraint_pole"),
     ("another_window_can_save_and_undo_during_find", "constraint_pole"),
     ("a_snap_is_previewed_smoothed_and_undone", "knee_pop"),
+    ("a_bridge_is_drawn_as_a_bar_and_removed", "constraint_pole"),
     ("a_flip_is_noticed_as_it_is_keyed", "turntable_and_flip"),
     ("convert_asks_before_it_settles_a_doubt", "meant_turns"),
     ("a_conversion_is_whole_before_blender_takes_input", "rig_mixed_orders"),

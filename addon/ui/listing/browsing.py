@@ -239,7 +239,8 @@ def go_to_neighbour(context: Context, direction: int) -> bool:
     start = listed.index(line.moment) if line else after_answer
     for distance in range(1, len(listed) + 1):
         moment = listed[(start + direction * distance) % len(listed)]
-        if lines.is_unfolded(context, moment):
+        is_gone = moment.snaps and moment.category == DONE
+        if lines.is_unfolded(context, moment) and not is_gone:
             go_to_moment(context, moment)
             return True
     return False

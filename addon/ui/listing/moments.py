@@ -35,7 +35,7 @@ class ListedSnap:
 
     def waits_for(self, row: Row) -> bool:
         """Whether a row is the answer that has to come first."""
-        if self.done or row.category not in (FLIP, UNSURE) or not row.frames:
+        if self.done or not self.snap.visible or row.category not in (FLIP, UNSURE) or not row.frames:
             return False
         first, last = row.frames
         return any(step.track_id == row.track_id and first < step.frame <= last for step in self.earlier_steps)

@@ -40,7 +40,7 @@ def track_ranges_of(context: Context, scope: str, frame_range: str) -> TrackRang
         return track_ranges
     added = TrackRanges(state.added_tracks)
     for listed in state.scan.snaps if state.scan else ():
-        steps = [] if listed.done else listed.earlier_steps
+        steps = listed.earlier_steps if listed.snap.visible and not listed.done else []
         added.update((step.track_id, ALL_FRAMES) for step in steps if not step.is_likely_meant)
     return TrackRanges(added | track_ranges)
 

@@ -52,7 +52,7 @@ class UNFLIP_UL_findings(UIList):
             row = layout.row(align=True)
             if line.member is not None:
                 row.separator(factor=1.5)
-            text = lines.text_of(line, room(context, 75 if line.member is None else 90))
+            text = lines.text_of(line, room(context, 100 if line.member is None else 115))
             row.label(text=text, icon=_icon_of(line), translate=False)
 
     def draw_filter(self, context: Context, layout: UILayout) -> None:
