@@ -10,7 +10,7 @@ from typing import Any
 
 from ..disk.file_locks import cause_of
 from ..errors import OUT_OF_MEMORY, FileError, UnflipError
-from ..jobs.delivered_files import check_file, fixed_files, forget_layers, stage
+from ..jobs.delivered_files import check_file, fixed_files, stage
 from ..options import FixOptions, options_of
 from .messages import read_message, write_message
 from .plot import svg
@@ -61,15 +61,12 @@ def _handle_delivered_file(message: dict[str, Any]) -> dict[str, Any]:
         raise FileError("--plot draws the curves of .blend files only")
     source, options = Path(message["source"]), options_of(message["job"])(**message["options"])
     assert isinstance(options, FixOptions)
-    layers = map(Path, message["delivered"]["layers"])
+    layers = list(map(Path, message["delivered"]["layers"]))
     if not message["temporary"]:
-        report = check_file(source, options)
-        forget_layers(report, layers)
-        return {"report": report.to_dict()}
+        return {"report": check_file(source, options, layers).to_dict()}
     places = (message["delivered"]["output"], message["temporary"], message["delivered"]["scratch"])
     output, temporary, scratch = map(Path, places)
-    report, contents = fixed_files(source, output, options)
-    forget_layers(report, layers)
+    report, contents = fixed_files(source, output, options, layers)
     is_written = output != source or report.counts["changed"] > 0
     companions = stage(contents, output, temporary, scratch) if is_written else {}
     pairs = [(str(path), str(content)) for path, content in companions.items()]

@@ -26,6 +26,7 @@ class Patch(NamedTuple):
 
     curves: Edits  # as they would be read back
     store: Callable[[], None]
+    warnings: Sequence[Note] = ()
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Rotation:
     track: Track
     patch: Callable[[Edits], Patch]  # may raise Obstacle
     other_keys: Sequence[Floats] = ()  # the frames on which other layers key the same pose
+    codes_per_frame: float = 1  # the user counts time codes, and the filter frames
+    is_shared: bool = False  # a later rotation has some of its numbers, and has to see them fixed even in a check
 
 
 class AnimationFile(Protocol):

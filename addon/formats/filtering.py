@@ -21,7 +21,7 @@ from ..options import FixOptions, picked_bones
 from ..planner import plan_track, usual_glitch_handler
 from ..remedies import FOR_FILES, note_obstacles
 from ..report.findings import LOCK
-from ..report.notes import WOULD_LENGTHEN
+from ..report.notes import WOULD_LENGTHEN, TwinBan
 from ..report.remarks import gather_rest_poses
 from ..report.report import Report, TrackReport
 from ..rotation.arcs import distance
@@ -29,6 +29,7 @@ from ..rotation.arrays import Floats
 from ..track_plan import TrackPlan
 from . import notes
 from .animation_file import AnimationFile, Patch, Rotation
+from .time_codes import in_frames, in_time_codes
 from .wobble import has_slopes, lengthened_step, without_wobble, wobbling_steps
 
 POSE_BOUND = math.radians(0.0009)  # the promised 0.001°, less some room for the reader's own rounding
@@ -45,7 +46,7 @@ def refuse_unusable(options: FixOptions) -> None:
 
 
 def filter_file(file: AnimationFile, options: FixOptions, operation: str) -> Report:
-    """Filter every rotation of a file, and report. Only the operation "fix" stores the changes in `file`."""
+    """Filter every rotation of a file, and report. The operation "fix" stores the changes in `file`."""
     wanted, warnings = (file.names, []) if options.bones is None else picked_bones(options.bones, file.names)
     report = Report(operation, warnings=file.warnings + warnings, is_of_file=True)
     options = replace(options, add_keys=False)
@@ -56,10 +57,11 @@ def filter_file(file: AnimationFile, options: FixOptions, operation: str) -> Rep
                 report.tracks.append(rotation)
                 continue
             own_options = short_way if rotation.report.plays_short_way else options
+            own_options = in_frames(own_options, rotation.codes_per_frame)
             entry, patch = _filtered(rotation, own_options)
             note_obstacles(rotation.track, entry, own_options, partial(_report_with, rotation), FOR_FILES)
-            report.tracks.append(entry)
-            if patch and operation == "fix":
+            report.tracks.append(in_time_codes(entry, rotation.codes_per_frame))
+            if patch and (operation == "fix" or rotation.is_shared):
                 patch.store()
     gather_rest_poses(report.tracks)
     return report
@@ -78,6 +80,7 @@ def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Pat
         return rotation.report, None
     plan, patch = _storable_plan(rotation, options)
     report = plan.report
+    report.warnings += patch.warnings if patch else ()
     if has_slopes(track) and report.order:
         played = plan.playable_result.edited(patch.curves if patch else {}).curves
         wobbles = within(options.frames, wobbling_steps(played, report.order, report))
@@ -97,7 +100,8 @@ def _storable_plan(rotation: Rotation, options: FixOptions, with_advice: bool = 
         try:
             patch = _patch_for(rotation, plan, options)
         except Obstacle as obstacle:
-            track = track.frozen(obstacle.note)
+            bans_twin = isinstance(obstacle.note, TwinBan) and not track.twin_ban
+            track = replace(track, twin_ban=obstacle.note) if bans_twin else track.frozen(obstacle.note)
             continue
         moved = _moved_poses(rotation, plan, patch)
         if not len(moved):

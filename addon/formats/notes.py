@@ -113,13 +113,37 @@ LIMITED = Note(
 # USD
 NO_PLAIN_SAMPLES = Unread(
     "no_plain_samples",
-    "The op is a spline, or has samples that are blocked or no angles, so it was not checked.",
+    "The op has time samples that are blocked or no angles, so it was not checked.",
     "Export it with plain time samples.",
 )
+IS_A_SPLINE = Unread("no_plain_samples", "The op is a spline, so it was not checked.", "Export it with time samples.")
 NO_OP_ORDER = Unread(
     "no_op_order",
-    "The prim has several ops about single axes, and this layer does not make one Euler rotation of them.",
-    "Export it with one op such as rotateXYZ, or with its xformOpOrder.",
+    "The prim has several ops about single axes, and no xformOpOrder that says how they go together.",
+    "Check the file that gives it one, or export it with one op such as rotateXYZ.",
+)
+_FLATTEN = "Flatten the stage, as usdcat --flatten does, and fix that file."
+IN_CLIPS = Note("in_clips", "The samples are in value clips, where a fix would move the flip to a seam.", _FLATTEN)
+OVER_LAYERS = Note("other_layer", "The rotation's ops lie in several layers, such as {name!r}.", _FLATTEN)
+PLAYS_OTHERWISE = TwinBan(
+    "shared_ops",
+    "{prim} plays some of these ops with others, or twice, and would take other poses. Only whole turns are safe.",
+    "Export the rotation as one op, such as rotateXYZ.",
+)
+CANCELS = Note(
+    "would_lengthen",
+    "Another op of {prim} cancels a part of the step, so that the pose would turn further after the fix.",
+    "Export the rotation as one op, such as rotateXYZ.",
+)
+TWIN_OVER_OPS = Note(
+    "twin_over_ops",
+    "The fix of a 180° flip changes several ops together. A layer that was not given, and that overrides only some of "
+    "them, would get other poses.",
+    "Give each file that uses this one in the same run.",
+)
+MISSING_LAYER = Unread("other_layer", "It uses {name!r}, which was not found.", "Put that file where it is looked for.")
+TOO_MANY_VARIANTS = Unread(
+    "too_many_variants", "Only {most} choices of its variants were checked.", "Give the layers of its variants too."
 )
 IN_PACKAGE = Note("in_package", "A .usdz package is only checked.", "Unpack it, fix its layers, and pack it again.")
 PATHS_NOT_MOVED = Note(
@@ -130,11 +154,11 @@ PATHS_NOT_MOVED = Note(
 
 
 @dataclass(frozen=True)
-class OtherLayer(Unread):
-    """A sublayer, reference or clip that was not read."""
+class OtherLayer(Note):
+    """A sublayer or reference that has all of a rotation's samples."""
 
     path: str
 
 
 def other_layer(name: str, path: Path) -> OtherLayer:
-    return OtherLayer("other_layer", f"It uses {name!r}, which was not read.", "Give that file too.", str(path))
+    return OtherLayer("other_layer", f"The samples are in {name!r}, which was not given.", "Give it too.", str(path))

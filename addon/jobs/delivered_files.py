@@ -7,7 +7,7 @@ The functions and the command line share this. A new format is one line in `FORM
 """
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkstemp
@@ -36,14 +36,15 @@ class Format(NamedTuple):
     """A kind of file that Unflip fixes without Blender."""
 
     suffixes: tuple[str, ...]
-    open: Callable[[Path, FixOptions, bool], AnimationFile]  # the last argument says whether the file is only checked
+    # After the options: whether the file is only checked, and the other files of the same run.
+    open: Callable[[Path, FixOptions, bool, Sequence[Path]], AnimationFile]
 
 
 FORMATS = {
     "bvh": Format((".bvh",), lambda path, *_: BvhFile(path)),
-    "gltf": Format((".glb", ".gltf", ".vrm", ".vrma"), GltfFile),
+    "gltf": Format((".glb", ".gltf", ".vrm", ".vrma"), lambda *arguments: GltfFile(*arguments[:3])),
     "fbx": Format((".fbx",), lambda path, *_: FbxFile(path)),
-    "usd": Format((".usd", ".usda", ".usdc", ".usdz"), lambda path, *_: UsdFile(path, open_usd())),
+    "usd": Format((".usd", ".usda", ".usdc", ".usdz"), lambda path, *rest: UsdFile(path, open_usd(), rest[-1])),
 }
 SUFFIXES = [suffix for each in FORMATS.values() for suffix in each.suffixes]
 
@@ -58,9 +59,11 @@ def is_delivered_file(path: Path) -> bool:
     return format_of(path) in FORMATS
 
 
-def check_file(path: Path, options: FixOptions) -> Report:
+def check_file(path: Path, options: FixOptions, given: Sequence[Path] = ()) -> Report:
+    """Check a file. `given`: all files of the same run, of which USD layers may use each other."""
     with _naming_lack_of_memory():
-        return filter_file(_opened(path, options, only_reads=True), options, "check")
+        report = filter_file(_opened(path, options, given, only_reads=True), options, "check")
+    return _without_other_layers(report, given)
 
 
 def fix_array(
@@ -72,15 +75,24 @@ def fix_array(
     return array.values, report
 
 
-def forget_layers(report: Report, given: Iterable[Path]) -> None:
-    """Drop the warnings about a USD file's other layers, as far as those are among the files that were `given`."""
-    known = {real_path(path) for path in given}
-    others = (note for note in report.warnings if isinstance(note, OtherLayer))
-    covered = [note for note in others if real_path(Path(note.path)) in known]
-    report.warnings = [note for note in report.warnings if note not in covered]
+def _without_other_layers(report: Report, given: Sequence[Path]) -> Report:
+    """Drop the rotations that lie in another of the `given` layers, whose own report has them."""
+    elsewhere = [(track, note) for track in report.tracks for note in track.skipped if isinstance(note, OtherLayer)]
+    known = {real_path(path) for path in given} if elsewhere else set()
+    covered = {id(track) for track, note in elsewhere if real_path(Path(note.path)) in known}
+    report.tracks = [track for track in report.tracks if id(track) not in covered]
+    return report
 
 
-def fix_file(path: Path, output: Path, options: FixOptions, *, overwrite: bool, copies_clean: bool = True) -> Report:
+def fix_file(
+    path: Path,
+    output: Path,
+    options: FixOptions,
+    *,
+    overwrite: bool,
+    copies_clean: bool = True,
+    given: Sequence[Path] = (),
+) -> Report:
     """Fix a file and save the result, whole or not at all. `copies_clean`: save it even if nothing has changed."""
     source = real_path(path)
     if identity(output) == identity(source):
@@ -94,7 +106,7 @@ def fix_file(path: Path, output: Path, options: FixOptions, *, overwrite: bool, 
     destination = Destination(source, output, in_place=output == source, force=False, may_replace=overwrite)
     try:
         with naming_in_errors(output), TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as scratch:
-            report, contents = fixed_files(source, output, options)
+            report, contents = fixed_files(source, output, options, given)
             if report.counts["changed"] or (copies_clean and output != source):
                 destination.commit(stage(contents, output, destination.temporary, Path(scratch)))
     finally:
@@ -116,7 +128,9 @@ def stage(contents: dict[Path, Content], output: Path, temporary: Path, scratch:
     return companions
 
 
-def fixed_files(path: Path, output: Path, options: FixOptions) -> tuple[Report, dict[Path, Content]]:
+def fixed_files(
+    path: Path, output: Path, options: FixOptions, given: Sequence[Path] = ()
+) -> tuple[Report, dict[Path, Content]]:
     """Fix a file in memory. Returns the report, and the content of every file to write, with `output` last.
 
     The others are the buffers and images that a glTF keeps outside. They lie in the output's folder or below it,
@@ -125,19 +139,19 @@ def fixed_files(path: Path, output: Path, options: FixOptions) -> tuple[Report, 
     if output.suffix.lower() != path.suffix.lower():
         raise FileError(f"the output must be a {path.suffix.lower()} file too, since only rotation numbers change")
     with _naming_lack_of_memory():
-        file = _opened(path, options, only_reads=False)
+        file = _opened(path, options, given, only_reads=False)
         report = filter_file(file, options, "fix")
         contents = file.files(output)
     report.warnings += [note for note in file.warnings if note not in report.warnings]
-    return report, contents
+    return _without_other_layers(report, given), contents
 
 
-def _opened(path: Path, options: FixOptions, *, only_reads: bool) -> AnimationFile:
+def _opened(path: Path, options: FixOptions, given: Sequence[Path], *, only_reads: bool) -> AnimationFile:
     refuse_unusable(options)
     known = FORMATS.get(format_of(path) or "")
     if known is None:
         raise FileError(f"its name ends in none of {', '.join(SUFFIXES)}")
-    return known.open(path, options, only_reads)
+    return known.open(path, options, only_reads, [other for other in given if format_of(other) == "usd"])
 
 
 @contextmanager

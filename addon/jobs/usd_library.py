@@ -24,7 +24,7 @@ def open_usd() -> Any:
         with suppress(ImportError, AttributeError):  # there is no Blender, or one before 4.4
             import_module("bpy").utils.expose_bundled_modules()
     try:
-        for name in ("Tf", "Sdf", "Gf", "Usd"):  # the last brings the binary format in older versions
+        for name in ("Tf", "Ar", "Sdf", "Gf", "Usd", "UsdGeom", "UsdUtils"):
             import_module(f"pxr.{name}")
     except ImportError:
         raise FileError(NO_USD) from None

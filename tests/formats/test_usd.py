@@ -42,10 +42,13 @@ def as_text(path):
     return Sdf.Layer.OpenAsAnonymous(str(path)).ExportToString()
 
 
-def played(path, times, name="/A"):
-    from pxr import Sdf, Usd, UsdGeom
+def played(path, times, name="/A", **variants):
+    from pxr import Usd, UsdGeom
 
-    stage = Usd.Stage.Open(Sdf.Layer.OpenAsAnonymous(str(path)))
+    stage = Usd.Stage.Open(str(Path(path).absolute()))
+    for set_name, variant in variants.items():
+        with Usd.EditContext(stage, stage.GetSessionLayer()):
+            stage.GetPrimAtPath(name).GetVariantSet(set_name).SetVariantSelection(variant)
     xform = UsdGeom.Xformable(stage.GetPrimAtPath(name))
     return Rotation.from_matrix([np.array(xform.GetLocalTransformation(float(time)))[:3, :3].T for time in times])
 
@@ -88,10 +91,17 @@ def test_variants_are_fixed_and_all_else_is_the_same_text():
     assert as_text("b.usda").replace("182", "-178") == as_text(source) and as_text("b.usda").count("182") == 2
 
 
-def test_time_codes_are_counted_in_frames():
-    samples = "{ 100: (0, 0, 176), 200: (0, 0, 179), 300: (0, 0, -178) }"
-    source = layer(body=prim(samples=samples), head="timeCodesPerSecond = 2400\nframesPerSecond = 24")
-    assert [finding.frame for finding in unflip.check_file(source).findings()] == [3]
+@pytest.mark.parametrize(
+    ("head", "codes_per_frame"),
+    [("timeCodesPerSecond = 2400\nframesPerSecond = 24", 100), ("timeCodesPerSecond = 60", 1)],
+)
+def test_findings_and_frames_are_in_time_codes(head, codes_per_frame):
+    first, second, third = (codes_per_frame * frame for frame in (100, 101, 102))
+    source = layer(
+        body=prim(samples=f"{{ {first}: (0, 0, 20), {second}: (0, 0, 120), {third}: (0, 0, -130) }}"), head=head
+    )
+    assert [(found.kind, found.frame) for found in unflip.check_file(source).findings()][:1] == [("flip", third)]
+    assert [unflip.check_file(source, frames=(first, last)).counts["flips"] for last in (second, third)] == [0, 1]
 
 
 def test_quaternions_play_the_short_way_whatever_their_signs_and_are_left():
@@ -102,20 +112,23 @@ def test_quaternions_play_the_short_way_whatever_their_signs_and_are_left():
 @pytest.mark.parametrize(
     "uses",
     [
-        {"head": "subLayers = [@other.usda@]"},
-        {"meta": "references = @other.usda@"},
-        {"meta": "payload = @other.usda@"},
-        {"meta": "clips = {\ndictionary default = {\nasset[] assetPaths = [@other.usda@]\n}\n}"},
+        {"head": "subLayers = [@other.usda@ (offset = 10)]"},
+        {"meta": "references = @other.usda@</A> (offset = 10)"},
+        {"meta": "payload = @other.usda@</A> (offset = 10)"},
     ],
 )
-def test_other_layers_are_named_unless_they_are_given_too(uses):
-    source, other = layer(**uses), layer("other.usda")
+def test_a_flip_in_another_layer_is_named_unless_that_is_given_too(uses):
+    source = layer(body="\n", **uses)
     report = unflip.check_file(source)
-    assert not report.complete and "'other.usda', which was not read" in str(report)
-    assert json.loads(run("check", source, other, "--json").stdout)["complete"]
+    assert not report.complete and "'other.usda', which was not found" in str(report)
+    other = layer("other.usda")
+    report = unflip.check_file(source)
+    assert report.complete and codes(report) == {"other_layer"} and report.findings()[0].frame == 13
     Path("elsewhere").mkdir()
     assert "paths_not_moved" in [note.code for note in unflip.fix_file(source, "elsewhere/a.usda").warnings]
     assert "@other.usda@" in Path("elsewhere/a.usda").read_text()
+    assert run("fix", source, other, "--in-place").returncode == 0
+    assert largest_step(played(source, np.linspace(11, 13, 9))) < 1
 
 
 def test_a_blocked_sample_is_never_called_clean():
@@ -200,3 +213,181 @@ def test_a_skeletons_rotations_play_the_short_way_too():
     (middle,) = UsdSkel.Animation(stage.GetPrimAtPath("/A/Take")).GetRotationsAttr().Get(1.5)
     assert np.degrees(2 * np.arccos(abs(middle.real))) == pytest.approx(5, abs=0.01)
     assert not unflip.check_file(source).tracks
+
+
+TWIN = [(10, 80, 20), (11, 88, 19), (-168, 84, -162), (-167, 76, -163)]
+KEYS, BETWEEN = [1, 2, 3, 4], np.linspace(1, 4, 31)
+
+
+def op(name, values, kind="float"):
+    samples = ", ".join(f"{time}: {value}" for time, value in enumerate(values, 1))
+    return f"{kind} xformOp:{name}.timeSamples = {{ {samples} }}\n"
+
+
+def ordered(*names):
+    tokens = (name if name.startswith("!reset") else name.replace("rotate", "xformOp:rotate") for name in names)
+    return f"uniform token[] xformOpOrder = {json.dumps(list(tokens))}\n"
+
+
+def singles(rows=TWIN, axes="XYZ"):
+    return "".join(op(f"rotate{axis}", column) for axis, column in zip("XYZ", zip(*rows)) if axis in axes)
+
+
+ZYX = ordered("rotateZ", "rotateY", "rotateX")
+
+
+def with_a_class(of_class, of_prim):
+    source = layer(body=of_prim, meta="inherits = </Base>")
+    Path(source).write_text(Path(source).read_text() + f'class "Base" {{\n{of_class}}}\n')
+    return source
+
+
+OVERRIDES = {
+    "class": lambda: with_a_class(singles() + ZYX, "float xformOp:rotateX = 5\n"),
+    "inverted too": lambda: layer(body=singles() + ordered("rotateZ", "rotateY", "rotateX", "!invert!rotateZ")),
+}
+
+
+@pytest.mark.parametrize("case", OVERRIDES)
+def test_a_twin_that_one_player_would_get_only_in_part_is_left(case):
+    source = OVERRIDES[case]()
+    report = unflip.fix_file(source, "b.usda")
+    assert apart(played(source, KEYS), played("b.usda", KEYS)) < 0.001
+    assert case != "class" or (not report.ok and "shared_ops" in codes(report))
+
+
+def test_a_stronger_layer_is_seen_if_it_is_given_and_warned_of_if_not():
+    weaker = layer("weaker.usda", singles() + ZYX)
+    stronger = layer(body="float xformOp:rotateX = 5\n", head="subLayers = [@weaker.usda@]")
+    before = played(stronger, KEYS)
+    assert codes(unflip.fix_file(weaker, "alone.usda"), "warnings") == {"twin_over_ops"}
+    assert run("fix", weaker, stronger, "--in-place").returncode == 1
+    assert apart(before, played(stronger, KEYS)) < 0.001
+
+
+def test_a_wrap_that_a_class_shares_is_fixed_once_and_checked_alike():
+    source = with_a_class(
+        singles([(0, 0, 170), (1, 1, 176), (2, 2, -178), (3, 3, -172)]) + ZYX, op("rotateX", [4, 5, 6, 7])
+    )
+    report = unflip.fix_file(source, "b.usda")
+    assert report.ok and report.counts["flips"] == unflip.check_file(source).counts["flips"] == 1
+    assert largest_step(played("b.usda", BETWEEN)) < 1
+
+
+def clips(*parts):
+    """A layer that plays one clip for each of `parts`, which are angles about Z."""
+    names, active, time = [], [], 1
+    for number, angles in enumerate(parts):
+        samples = ", ".join(f"{time + step}: {angle}" for step, angle in enumerate(angles))
+        names.append(layer(f"clip{number}.usda", f"float xformOp:rotateZ.timeSamples = {{ {samples} }}\n"))
+        active.append(f"({time}, {number})")
+        time += len(angles)
+    assets = ", ".join(f"@./{name}@" for name in names)
+    settings = f'asset[] assetPaths = [{assets}]\nstring primPath = "/A"\ndouble2[] active = [{", ".join(active)}]\n'
+    body = "float xformOp:rotateZ\n" + ordered("rotateZ")
+    return [layer(body=body, meta=f"clips = {{\ndictionary default = {{\n{settings}}}\n}}"), *names]
+
+
+@pytest.mark.parametrize("parts", [[[170], [176], [-178], [-172]], [[170, 176, -178], [-172, -166]]])
+def test_a_wrap_in_value_clips_is_named_and_not_moved_to_a_seam(parts):
+    files = clips(*parts)
+    before, report = listing(), unflip.check_file(files[0])
+    assert [found.frame for found in report.findings()] == [3] and codes(report) == {"in_clips"}
+    assert run("fix", *files, "--in-place").returncode == 1 and listing() == before
+
+
+def test_a_twin_partly_in_a_prim_and_partly_in_its_variant_is_fixed():
+    variants = f'variantSet "v" = {{\n"one" {{\n{singles(axes="Z")}}}\n}}\n'
+    source = layer(
+        body=singles(axes="XY") + ZYX + variants, meta='prepend variantSets = "v"\nvariants = { string v = "one" }'
+    )
+    assert unflip.fix_file(source, "b.usda").counts["fixed"] == 1
+    assert apart(played(source, KEYS), played("b.usda", KEYS)) < 0.001 and largest_step(played("b.usda", BETWEEN)) < 1
+
+
+def test_a_variant_that_is_not_selected_keeps_its_poses_too():
+    variants = f'variantSet "v" = {{\n"one" {{\n{singles(axes="Z")}}}\n"two" {{\nfloat xformOp:rotateZ = 9\n}}\n}}\n'
+    source = layer(
+        body=singles(axes="XY") + ZYX + variants, meta='prepend variantSets = "v"\nvariants = { string v = "one" }'
+    )
+    assert "shared_ops" in codes(unflip.fix_file(source, "b.usda"))
+    assert apart(played(source, KEYS, v="two"), played("b.usda", KEYS, v="two")) < 0.001
+
+
+WRAPS = singles([(1, 5, 170), (2, 6, 176), (3, 7, -178), (4, 8, -172)])
+UP = "float xformOp:rotateX:zup = 90\n"
+IN_A_VARIANT = {"body": ZYX + f'variantSet "v" = {{\n"one" {{\n{WRAPS}}}\n}}\n'}
+PLAIN_WRAPS = {
+    "a static op first": lambda: layer(body=WRAPS + UP + ordered("rotateX:zup", "rotateZ", "rotateY", "rotateX")),
+    "a static op last": lambda: layer(body=WRAPS + UP + ordered("rotateX", "rotateY", "rotateZ", "rotateX:zup")),
+    "the order in a class": lambda: with_a_class(ZYX, WRAPS),
+    "the order outside the variant": lambda: layer(
+        **IN_A_VARIANT, meta='prepend variantSets = "v"\nvariants = { string v = "one" }'
+    ),
+    "all inverted": lambda: layer(body=WRAPS + ordered(*(f"!invert!rotate{axis}" for axis in "XYZ"))),
+    "Z, X, Z": lambda: layer(body=WRAPS + op("rotateZ:b", KEYS) + ordered("rotateZ", "rotateX", "rotateZ:b")),
+    "vector3f": lambda: layer(body=prim(kind="vector3f")),
+    "a blocked default": lambda: layer(
+        body=singles([(1, 5, 176), (2, 6, -178)], "XZ") + "float xformOp:rotateY = None\n" + ZYX
+    ),
+}
+
+
+@pytest.mark.parametrize("case", PLAIN_WRAPS)
+def test_a_plain_wrap_is_fixed(case):
+    source = PLAIN_WRAPS[case]()
+    report = unflip.fix_file(source, "b.usda")
+    assert report.ok and report.complete and report.counts["fixed"] == 1
+    assert apart(played(source, KEYS), played("b.usda", KEYS)) < 0.001 and largest_step(played("b.usda", BETWEEN)) < 1.5
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_three_single_ops_in_any_order_keep_their_poses_and_play_smoothly(seed):
+    rng, orders = np.random.default_rng(seed), [*ORDERS, "ZXZ", "ZYZ", "XYX", "XZX", "YXY", "YZY"]
+    order, keys = orders[seed % 12], np.arange(1, 121)
+    is_inverted = rng.random(3) < 0.5 * (seed >= 12)
+    angles = tumble(120, seed).as_euler(order.lower(), degrees=True) * np.where(is_inverted, -1, 1)
+    names = [f"rotate{axis}:op{number}" for number, axis in enumerate(order)]
+    body = "".join(op(name, column.tolist(), "double") for name, column in zip(names, angles.T))
+    source = layer(
+        body=body + ordered(*["!invert!" * int(flag) + name for name, flag in zip(names, is_inverted)][::-1])
+    )
+    report = unflip.fix_file(source, "b.usda")
+    assert report.ok and report.counts["fixed"] and apart(played(source, keys), played("b.usda", keys)) < 0.001
+    assert largest_step(played("b.usda", np.arange(4, 481) / 4)) < 20
+
+
+@pytest.mark.parametrize("order", [("rotateX",), ("rotateZ", "!resetXformStack!", "rotateX")])
+def test_an_op_that_never_plays_is_neither_listed_nor_changed(order):
+    report = unflip.fix_file(layer(body=WRAPS + ordered(*order)), "b.usda")
+    assert [track.slot for track in report.tracks] == ["xformOp:rotateX"]
+    assert Path("b.usda").read_bytes() == Path("a.usda").read_bytes()
+
+
+def test_the_layers_inside_a_package_are_read():
+    from pxr import UsdUtils
+
+    layer("inner.usda")
+    UsdUtils.CreateNewUsdzPackage(layer(body="\n", head="subLayers = [@inner.usda@]"), "a.usdz")
+    Path("inner.usda").unlink()
+    report = unflip.check_file("a.usdz")
+    assert report.complete and report.counts["flips"] == 1 and codes(report) == {"in_package"}
+
+
+def test_a_stage_that_is_open_elsewhere_stays_as_its_file_is():
+    from pxr import Usd
+
+    stage = Usd.Stage.Open(str(Path(layer()).absolute()))
+    text = stage.GetRootLayer().ExportToString()
+    assert unflip.fix_file("a.usda", "b.usda").counts["fixed"] and stage.GetRootLayer().ExportToString() == text
+    stage.DefinePrim("/Unsaved")
+    with pytest.raises(unflip.FileError, match="not been saved"):
+        unflip.check_file("a.usda")
+    assert stage.GetPrimAtPath("/Unsaved")
+
+
+def test_glitches_are_mended_on_request():
+    angles = [2 * frame + 90 * (frame == 12) for frame in range(25)]
+    source = layer(body=op("rotateZ", angles) + ordered("rotateZ"))
+    assert unflip.fix_file(source, "b.usda", mend_glitches=True).counts["mended"] == 1
+    assert largest_step(played("b.usda", range(1, 26))) < 3

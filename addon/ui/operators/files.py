@@ -12,7 +12,7 @@ from bpy.props import BoolProperty, CollectionProperty, EnumProperty, StringProp
 from bpy.types import Context, Event, Operator, OperatorFileListElement
 
 from ...errors import UnflipError
-from ...jobs.delivered_files import SUFFIXES, check_file, fix_file, forget_layers
+from ...jobs.delivered_files import SUFFIXES, check_file, fix_file
 from ...options import FixOptions
 from ...report.report import Report
 from ..settings import ANCHORS
@@ -57,11 +57,10 @@ class WM_OT_unflip_file(Operator):
         reports = []
         for source in sources:
             try:
-                report, outcome = _handled(source, options, self.result)
+                report, outcome = _handled(source, options, self.result, sources)
             except (UnflipError, OSError, ValueError) as error:
                 self.report({"ERROR"}, f"{source.name}: {error}")
                 continue
-            forget_layers(report, sources)
             self._announce(source, report, outcome)
             reports.append(report)
         if len(sources) > 1:
@@ -78,12 +77,12 @@ class WM_OT_unflip_file(Operator):
         self.report({"WARNING" if causes else "INFO"}, f"{source.name}: {report.headline}. {outcome}")
 
 
-def _handled(source: Path, options: FixOptions, result: str) -> tuple[Report, str]:
-    """Check or fix one file. Also returns what was written, in words."""
+def _handled(source: Path, options: FixOptions, result: str, given: list[Path]) -> tuple[Report, str]:
+    """Check or fix one of the ``given`` files. Also returns what was written, in words."""
     if result == "CHECK":
-        return check_file(source, options), "Nothing was written"
+        return check_file(source, options, given), "Nothing was written"
     output = source if result == "REPLACE" else _free_name_beside(source)
-    report = fix_file(source, output, options, overwrite=output == source, copies_clean=False)
+    report = fix_file(source, output, options, overwrite=output == source, copies_clean=False, given=given)
     if not report.counts["changed"]:
         return report, "Nothing was written"
     return report, "Replaced, with a backup beside it" if output == source else f"Saved as {output.name}"
