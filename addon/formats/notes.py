@@ -127,7 +127,13 @@ IN_CLIPS = Note("in_clips", "The samples are in value clips, where a fix would m
 OVER_LAYERS = Note("other_layer", "The rotation's ops lie in several layers, such as {name!r}.", _FLATTEN)
 PLAYS_OTHERWISE = TwinBan(
     "shared_ops",
-    "{prim} plays some of these ops with others, or twice, and would take other poses. Only whole turns are safe.",
+    "{prim} overrides some of these ops, or has them in another order or twice, and would take other poses. Only "
+    "whole turns are safe.",
+    "Export the rotation as one op, such as rotateXYZ.",
+)
+TWIN_OVER_VARIANTS = TwinBan(
+    "shared_ops",
+    "One of over {most} variants may override some of these ops, and take other poses. Only whole turns are safe.",
     "Export the rotation as one op, such as rotateXYZ.",
 )
 CANCELS = Note(

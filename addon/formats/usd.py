@@ -29,7 +29,7 @@ from . import notes, usd_proof
 from .animation_file import Content, Edits, Patch, Rotation, blank_report, in_full_precision
 from .limits import read_file
 from .usd_ops import AXES, EulerChannel, OpGroup, OpReader, OpSamples, groups_among
-from .usd_stages import MOST_STAGES, Composition, PlayingPrim, uses
+from .usd_stages import MOST_STAGES, Composition, PlayingPrim, animated_ops_in, uses
 
 MENDED = 1e-4  # radians. A pose that the filter itself has changed by more is a glitch that it was asked to mend
 
@@ -39,16 +39,14 @@ class UsdFile:
 
     def __init__(self, path: Path, pxr: Any, given: Sequence[Path] = ()) -> None:
         self._path, self._pxr, self._given, self._content = path, pxr, given, read_file(path)
-        self._reader, self._has_changed = OpReader(pxr), False
+        self._has_changed = False
+        self._groups: dict[tuple[OpSamples, ...], tuple[OpGroup, PlayingPrim]] = {}  # with the first prim to play each
         with self._reading():
             self._layer = _opened(pxr, path)
-            self._own = Composition(pxr, self._layer, self._layer, self._reader)
+            self._reader = OpReader(pxr, self._layer)
+            self._own = Composition(pxr, self._layer, self._reader)
             self._other_files = self._own.other_files()
-        self._groups: dict[
-            tuple[OpSamples, ...], tuple[OpGroup, PlayingPrim]
-        ] = {}  # each with the first prim to play it
-        for prim in self._own.prims:
-            for group in groups_among(prim.ops):
+            for group, prim in self._played_groups():
                 self._groups.setdefault(tuple(op.samples for op in group.ops), (group, prim))
         self.names = {self._name_of(*played) for played in self._groups.values()}
         missing = sorted(name for name, found in self._other_files.items() if not found)
@@ -97,13 +95,27 @@ class UsdFile:
 
     def _close(self) -> None:
         """Let go of the stages, and leave the layer as the file has it. All who open that path share the layer."""
-        layer = self._layer
+        for layer in self._reader.own_layers:
+            if layer.dirty:
+                layer.Reload(force=True)
         for name in ("_layer", "_own", "_users", "_players", "_groups", "_reader"):
             vars(self).pop(name, None)
-        if layer.dirty:
-            layer.Reload(force=True)
 
     # Reading
+
+    def _played_groups(self) -> list[tuple[OpGroup, PlayingPrim]]:
+        """The rotations of its own stages, and those of its ops that only another of the given files lets play."""
+
+        def own_paths(group: OpGroup) -> set[Any]:
+            return {spec.path for op in group.ops if (spec := op.samples.spec) and spec.layer == self._layer}
+
+        played = [(group, prim) for prim in self._own.prims for group in groups_among(prim.ops)]
+        if len(self._given) < 2:
+            return played
+        if idle := animated_ops_in(self._layer).difference(*(own_paths(group) for group, _ in played)):
+            others = ((group, prim) for user in self._users for prim in user.prims for group in groups_among(prim.ops))
+            played += [(group, prim) for group, prim in others if own_paths(group) & idle]
+        return played
 
     def _name_of(self, group: OpGroup, prim: PlayingPrim) -> str:
         """The prim's path, with its variants if that is where this layer has all of the rotation."""
@@ -157,9 +169,11 @@ class UsdFile:
     @cached_property
     def _users(self) -> list[Composition]:
         """The stages of the other given files that use this one."""
-        roots = [path for path in self._given if path != self._path and uses(self._pxr, path, self._path)]
+        given = frozenset(map(os.path.realpath, self._given))
+        others = (path for path in self._given if os.path.realpath(path) != os.path.realpath(self._path))
+        roots = [path for path in others if uses(self._pxr, path, self._path, given)]
         layers = (self._pxr.Sdf.Layer.FindOrOpen(str(root)) for root in roots)
-        return [Composition(self._pxr, layer, self._layer, self._reader) for layer in layers]
+        return [Composition(self._pxr, layer, self._reader, given) for layer in layers]
 
     @cached_property
     def _players(self) -> dict[OpSamples, list[PlayingPrim]]:
@@ -192,7 +206,10 @@ class UsdFile:
                     samples.values[:] = values
 
         not_whole_turns = [np.cos(np.radians(values - samples.values)).min() < 0 for samples, values in changes.items()]
-        return Patch(curves, store, [notes.TWIN_OVER_OPS] if sum(not_whole_turns) > 1 else [])
+        is_twin_over_ops = sum(not_whole_turns) > 1
+        if is_twin_over_ops and not all(composition.is_whole for composition in (self._own, *self._users)):
+            raise Obstacle(notes.TWIN_OVER_VARIANTS.about(most=MOST_STAGES))
+        return Patch(curves, store, [notes.TWIN_OVER_OPS] if is_twin_over_ops else [])
 
     def _prove(self, track: Track, places: dict[str, EulerChannel], curves: Edits, changes: usd_proof.Changes) -> None:
         """Raise Obstacle if the stage would play another pose with `changes`, or a longer way."""

@@ -3,6 +3,7 @@
 
 """The rotate ops that a prim plays on a stage: their samples, and which of them make up one rotation."""
 
+import os
 import re
 from collections.abc import Hashable, Iterator
 from functools import cached_property
@@ -29,6 +30,7 @@ class OpSamples:
 
     def __init__(self, attribute: Any, spec: Any, *, is_animated: bool, is_spline: bool = False) -> None:
         self._attribute, self.spec, self.is_animated, self._is_spline = attribute, spec, is_animated, is_spline
+        self.layers: set[Any] = set()  # a file is several to USD, if it is reached by several paths
         self.axes: str = attribute.GetName().split(":")[1].removeprefix("rotate")
         type_name = str((spec.typeName if spec else None) or attribute.GetTypeName())
         self.precision: Any = _PRECISIONS.get(type_name.removesuffix("3")) or _OF_ROLES.get(type_name[-1:])
@@ -69,9 +71,10 @@ class OpSamples:
 
     def write(self, values: Floats, rows: Any) -> None:
         """Set some `rows` of the samples in the layer."""
-        layer, path, kind = self.spec.layer, self.spec.path, self._attribute.GetTypeName().type.pythonClass
-        for time, row in zip(self.times[rows].tolist(), values[rows].tolist()):
-            layer.SetTimeSample(path, time, kind(*row) if len(row) == 3 else row[0])
+        path, kind = self.spec.path, self._attribute.GetTypeName().type.pythonClass
+        for layer in self.layers:
+            for time, row in zip(self.times[rows].tolist(), values[rows].tolist()):
+                layer.SetTimeSample(path, time, kind(*row) if len(row) == 3 else row[0])
 
 
 class RotateOp(NamedTuple):
@@ -89,10 +92,14 @@ class RotateOp(NamedTuple):
 
 
 class OpReader:
-    """Asks a stage where each op's values come from. An op that several prims play gets one `OpSamples`."""
+    """Asks a stage where each op's values come from. An op that several prims play gets one `OpSamples`.
 
-    def __init__(self, pxr: Any) -> None:
-        self._pxr = pxr
+    `own` is the layer that is being read. A stage that reaches its file through a link has it as another layer.
+    """
+
+    def __init__(self, pxr: Any, own: Any) -> None:
+        self._pxr, self._own, self._own_file = pxr, own, file_of(own)
+        self.own_layers = {own}
         self._known: dict[Hashable, OpSamples] = {}
 
     def op(self, attribute: Any, *, is_inverse: bool) -> RotateOp:
@@ -102,8 +109,13 @@ class OpReader:
         if source == usd.ResolveInfoSourceTimeSamples:
             stack = attribute.GetPropertyStackWithLayerOffsets(earliest)
             spec, shift = next((spec, shift) for spec, shift in stack if spec.layer.GetNumTimeSamplesForPath(spec.path))
+            layer = spec.layer
+            if layer in self.own_layers or file_of(layer) == self._own_file:
+                self.own_layers.add(layer)
+                spec = self._own.GetAttributeAtPath(spec.path)
             key: Hashable = spec.layer.identifier, str(spec.path)
             samples = self._known.setdefault(key, OpSamples(attribute, spec, is_animated=True))
+            samples.layers |= {layer, spec.layer}
             return RotateOp(name, samples, is_inverse, shift.offset, shift.scale)
         is_spline = source == getattr(usd, "ResolveInfoSourceSpline", None)
         is_animated = is_spline or (source == usd.ResolveInfoSourceValueClips and attribute.GetNumTimeSamples() > 0)
@@ -111,6 +123,11 @@ class OpReader:
         key = key or (name, str(attribute.Get()))
         samples = self._known.setdefault(key, OpSamples(attribute, None, is_animated=is_animated, is_spline=is_spline))
         return RotateOp(name, samples, is_inverse)
+
+
+def file_of(layer: Any) -> str:
+    """The path of a layer's file, without links. Empty if it has none."""
+    return os.path.realpath(layer.realPath) if layer.realPath else ""
 
 
 class EulerChannel(NamedTuple):

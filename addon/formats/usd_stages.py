@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..rotation.arrays import Floats
-from .usd_ops import ROTATE_OP, OpReader, RotateOp
+from .usd_ops import ROTATE_OP, OpReader, RotateOp, file_of
 
 MOST_STAGES = 200  # for the variants of one layer
 
@@ -36,11 +36,14 @@ class PlayingPrim(NamedTuple):
 
 
 class Composition:
-    """The stages of one root layer: as it is, and with each variant of the sets that it or `edited` defines."""
+    """The stages of one root layer: as it is, and with each variant that may matter.
 
-    def __init__(self, pxr: Any, root: Any, edited: Any, reader: OpReader) -> None:
-        self._pxr, self._root, self._reader = pxr, root, reader
-        self._variant_sets = _variant_sets_in(root) | (_variant_sets_in(edited) if edited != root else set())
+    Those are the variants that it or one of the `given` files defines, and all others that have rotate ops.
+    """
+
+    def __init__(self, pxr: Any, root: Any, reader: OpReader, given: frozenset[str] = frozenset()) -> None:
+        self._pxr, self._root, self._reader, self._given = pxr, root, reader, given
+        self._sets_that_matter: dict[tuple[Any, str], bool] = {}
         self.prims: list[PlayingPrim] = []
         self.layers: set[Any] = set()
         self.clip_paths: dict[str, str] = {}  # by their names as written. A path is empty if there is no such file
@@ -70,7 +73,7 @@ class Composition:
             if playing := self._playing(prim):
                 self.prims.append(playing)
             self._note_clips(prim)
-            if self._variant_sets and prim.HasVariantSets() and not prim.IsInstanceProxy():
+            if prim.HasVariantSets() and not prim.IsInstanceProxy():
                 yield from self._other_variants(prim, selections)
         self.layers.update(stage.GetUsedLayers())
         self._stages.append(stage)
@@ -78,10 +81,23 @@ class Composition:
     def _other_variants(self, prim: Any, selections: Selections) -> Iterator[tuple[Selections, str]]:
         path = str(prim.GetPath())
         mask = "/" if prim.IsAbstract() else path  # any prim may inherit from a class
-        for name in self._variant_sets.intersection(prim.GetVariantSets().GetNames()):
+        names = {each.name for spec in prim.GetPrimStack() for each in spec.variantSets.values() if self._matters(each)}
+        for name in sorted(names):
             variant_set = prim.GetVariantSet(name)
             for variant in sorted(set(variant_set.GetVariantNames()) - {variant_set.GetVariantSelection()}):
                 yield frozenset((dict(selections) | {(path, name): variant}).items()), mask
+
+    def _matters(self, variant_set: Any) -> bool:
+        layer = variant_set.layer
+        key = layer, str(variant_set.path)
+        if key not in self._sets_that_matter:
+            paths = (path for variant in variant_set.variantList for path in _paths_in(layer, variant.path))
+            self._sets_that_matter[key] = (
+                layer == self._root
+                or file_of(layer) in self._given
+                or any(path.name == "xformOpOrder" or ROTATE_OP.fullmatch(path.name) for path in paths)
+            )
+        return self._sets_that_matter[key]
 
     def _note_clips(self, prim: Any) -> None:
         if prim.HasAuthoredMetadata("clips"):
@@ -113,36 +129,46 @@ class Composition:
         """The path of each file that it needs, by the name that a layer has for it. Empty if there is no such file."""
         found, resolver = dict(self.clip_paths), self._pxr.Ar.GetResolver()
         for layer in self.layers:
-            for name in filter(None, layer.GetCompositionAssetDependencies()):
+            for written in filter(None, layer.GetCompositionAssetDependencies()):
+                name = self._evaluated(written, layer)
                 path = self._pxr.Sdf.ComputeAssetPathRelativeToLayer(layer, name)
                 found[name] = str(resolver.Resolve(self._pxr.Sdf.Layer.SplitIdentifier(path)[0]))
         return found
 
-
-def _variant_sets_in(layer: Any) -> set[str]:
-    """The names of the variant sets that a layer defines."""
-    names = set()
-
-    def visit(path: Any) -> None:
-        if path.IsPrimVariantSelectionPath():
-            names.add(path.GetVariantSelection()[0])
-
-    layer.Traverse("/", visit)
-    return names
+    def _evaluated(self, name: str, layer: Any) -> str:
+        """What an asset path stands for, if it is a variable expression."""
+        if not name.startswith("`"):
+            return name
+        variables = {**layer.expressionVariables, **self._root.expressionVariables}
+        return self._pxr.Sdf.VariableExpression(name).Evaluate(variables).value or name
 
 
-def uses(pxr: Any, root: Path, layer: Path) -> bool:
+def _paths_in(layer: Any, start: Any) -> list[Any]:
+    """The paths of all that a layer has at and below `start`."""
+    paths: list[Any] = []
+    layer.Traverse(start, paths.append)
+    return paths
+
+
+def animated_ops_in(layer: Any) -> set[Any]:
+    """The paths of a layer's rotate ops that have time samples, whether they play or not."""
+    paths = (path for path in _paths_in(layer, "/") if ROTATE_OP.fullmatch(path.name))
+    return {path for path in paths if layer.GetNumTimeSamplesForPath(path)}
+
+
+def uses(pxr: Any, root: Path, layer: Path, given: frozenset[str]) -> bool:
     """Whether the stage of the file `root` needs `layer`. One that cannot be read has its own error, and needs none."""
     try:
-        return os.path.realpath(layer) in _files_behind(pxr, str(root), root.stat().st_mtime_ns)
+        return os.path.realpath(layer) in _files_behind(pxr, str(root), given, root.stat().st_mtime_ns)
     except (OSError, UnicodeError, pxr.Tf.ErrorException):
         return False
 
 
 @lru_cache(maxsize=10_000)  # since each of a folder's files asks about all others
-def _files_behind(pxr: Any, root: str, version: int) -> frozenset[str]:
+def _files_behind(pxr: Any, root: str, given: frozenset[str], version: int) -> frozenset[str]:
     layer = pxr.Sdf.Layer.FindOrOpen(root)
     if not layer:
         return frozenset()
-    paths = Composition(pxr, layer, layer, OpReader(pxr)).other_files().values()
+    composition = Composition(pxr, layer, OpReader(pxr, layer), given)
+    paths = [*composition.other_files().values(), *map(file_of, composition.layers)]
     return frozenset(os.path.realpath(path) for path in paths if path)

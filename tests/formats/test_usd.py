@@ -265,6 +265,56 @@ def test_a_stronger_layer_is_seen_if_it_is_given_and_warned_of_if_not():
     assert apart(before, played(stronger, KEYS)) < 0.001
 
 
+def shot_that_overrides(way):
+    """The layers of a shot that overrides one of the three ops of asset.usda, with the variant in which it does."""
+    override, path = "float xformOp:rotateX = 5\n", "asset.usda"
+    if way == "variant":
+        variants = f'variantSet "v" = {{\n"a" {{\n}}\n"b" {{\n{override}}}\n}}\n'
+        middle = layer("middle.usda", variants, meta='variantSets = "v"\nvariants = {string v = "a"}')
+        return [layer(body="\n", meta=f"references = [@{middle}@</A>, @{path}@</A>]"), middle], {"v": "b"}
+    if way == "link":
+        try:
+            Path("latest.usda").symlink_to(path)
+            assert Path("latest.usda").read_text()
+        except (OSError, AssertionError):
+            pytest.skip("no symbolic links here")
+    path = {"link": "latest.usda", "arguments": f"{path}:SDF_FORMAT_ARGS:x=1", "expression": '`"${N}.usda"`'}[way]
+    return [
+        layer(body=override, head='expressionVariables = {string N = "asset"}', meta=f"references = @{path}@</A>")
+    ], {}
+
+
+@pytest.mark.parametrize("way", ["link", "arguments", "expression", "variant"])
+def test_an_override_is_seen_however_a_given_shot_reaches_the_asset(way):
+    asset = layer("asset.usda", singles() + ZYX)
+    (shot, *others), variants = shot_that_overrides(way)
+    before, text = played(shot, KEYS, **variants), Path(asset).read_text()
+    result = run("fix", asset, shot, *others, "--in-place")
+    assert (
+        result.returncode == 1 and "overrides some of these ops" in result.stdout and "not found" not in result.stdout
+    )
+    assert Path(asset).read_text() == text and apart(before, played(shot, KEYS, **variants)) < 0.001
+
+
+@pytest.mark.parametrize("way", ["order", "active"])
+def test_a_flip_that_only_the_shot_lets_play_is_fixed_in_its_layer(way):
+    if way == "order":
+        asset = layer("asset.usda", prim(order="xformOp:translate"))
+        shot = layer(body=ordered("rotateXYZ"), head="subLayers = [@asset.usda@]")
+    else:
+        asset = layer("asset.usda", meta="active = false")
+        shot = layer(body="\n", head="subLayers = [@asset.usda@]", meta="active = true")
+    assert [run("check", *files).returncode for files in ([asset], [shot], [asset, shot])] == [0, 1, 1]
+    assert run("fix", asset, shot, "--in-place").returncode == 0
+    assert largest_step(played(shot, np.linspace(1, 3, 17))) < 1
+
+
+def test_a_flip_in_a_variant_of_another_layer_is_named():
+    variants = f'variantSet "v" = {{\n"a" {{\n}}\n"b" {{\n{prim()}}}\n}}\n'
+    layer("asset.usda", variants, meta='variantSets = "v"\nvariants = {string v = "a"}')
+    assert codes(unflip.check_file(layer(body="\n", meta="references = @asset.usda@</A>"))) == {"other_layer"}
+
+
 def test_a_wrap_that_a_class_shares_is_fixed_once_and_checked_alike():
     source = with_a_class(
         singles([(0, 0, 170), (1, 1, 176), (2, 2, -178), (3, 3, -172)]) + ZYX, op("rotateX", [4, 5, 6, 7])
