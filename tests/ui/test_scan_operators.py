@@ -27,6 +27,14 @@ def test_a_row_is_cured_once():
     assert rig_kit.steps(owner).max() < 20
 
 
+def test_the_curves_that_smooth_over_adds_do_not_pass_for_an_edit_of_the_user():
+    rig_kit.kicking_leg()
+    with editor("GRAPH_EDITOR"):
+        assert bpy.ops.anim.unflip_find() == bpy.ops.anim.unflip_smooth(row=0) == {"FINISHED"}
+        session.refresh(bpy.context)
+        assert not snaps.is_out_of_date(bpy.context)
+
+
 def test_the_preview_range_narrows_it(scene):
     rig_kit.track_to()
     scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end = True, 1, 20

@@ -169,6 +169,13 @@ def _look_for_silent_edits() -> None:
         mark_scan_as_edited()
 
 
+def follow_own_edit() -> None:
+    """Take the curves that Unflip has added as known, or they would pass for a silent edit of the user's."""
+    _look_for_silent_edits()
+    if state.is_open:
+        state.findings.remember_setups()
+
+
 def after_a_pause(timer: Callable[[], float | None]) -> None:
     """Run `timer` once it has not been asked for again for a moment."""
     cancel(timer)

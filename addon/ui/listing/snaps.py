@@ -141,6 +141,7 @@ def play_again() -> None:
     scan = state.scan
     if scan is None:
         return
+    session.follow_own_edit()
     with own_updates(), shown_action.set_aside():
         if scan.seconds <= QUICK:
             state.scan = _merged(scan, finish(playing(scan.request, in_slices=False)))
