@@ -9,11 +9,13 @@ from typing import Any
 from .snaps import LastingName, owner_name
 
 ENDS_APART, MISSES_TARGET, STUCK_ON, LOST_CONSTRAINT = "ends_apart", "misses_target", "stuck_on", "lost_constraint"
+NOT_FULLY_ON = "not_fully_on"
 REASONS = {
     ENDS_APART: "It no longer meets the rig's own motion at its ends.",
     MISSES_TARGET: "It misses the target or the path that the rig follows.",
     STUCK_ON: "It is stuck on, since no key switches it off.",
     LOST_CONSTRAINT: "Its constraint is gone, and its keys are left.",
+    NOT_FULLY_ON: "It is not fully on, since its strip is faded there or its keys are no longer Constant.",
 }
 
 

@@ -406,6 +406,9 @@ LINKED_RIG = Note(
 SHARED_BRIDGE = Note(
     "shared_action", "{other!r} plays {action!r} too, and would get the bridge as well.", "Give each its own copy."
 )
+SHARED_REMOVAL = Note(
+    "shared_action", "{other!r} plays {action!r} too, and would lose its bridge as well.", "Give each its own copy."
+)
 PLAYS_AGAIN = Note(
     "plays_again",
     "The NLA plays {action!r} more than once, and the bridge would come with each.",
@@ -525,6 +528,11 @@ PARENT_SNAPS = Note(
     "parent_snaps",
     "On frame {frame}, {owner!r} now goes with its parent, and so turns {degrees:.0f}° in the world.",
     "Find what makes the parent jump there, which may be its keys.",
+)
+MOVES_OTHERS = Note(
+    "moves_others",
+    "The new keys on {control!r} also move {others}, on the same frames.",
+    "If that is not wanted, undo, and give the chain a pole target of its own.",
 )
 BRIDGE_REPEATS = Note(
     "bridge_repeats",

@@ -108,6 +108,44 @@ def test_a_new_action_finds_it_stuck_on_and_removing_that_spares_the_old_one(sce
     assert np.abs(world_matrices(FRAMES) - played).max() < 1e-5
 
 
+@pytest.mark.parametrize("name", ["Smooth Over", 'Roll "fix"'])
+def test_an_object_whose_action_is_gone_is_stuck_under_any_name_and_keeps_the_bridge_of_that(scene, name):
+    owner, done = bridged(rig_kit.track_to)
+    owner.constraints[-1].name, played = name, world_matrices(FRAMES)
+    assert causes() == [None]
+    scene.frame_set(done.frame - 2)
+    old = take_action(owner)
+    old.use_fake_user, old.name = True, "Take 2"
+    (stuck,) = unflip.scan().bridges
+    assert stuck.cause == "stuck_on" and unflip.remove_bridge(stuck).ok and causes() == []
+    assign(owner, old)
+    assert np.abs(world_matrices(FRAMES) - played).max() < 1e-5
+    assert unflip.remove_bridge(unflip.scan().bridges[0]).ok and len(owner.constraints) == 1
+
+
+def test_a_bridge_that_a_duplicate_shares_is_not_removed_from_under_it(scene):
+    owner, _ = bridged(rig_kit.track_to)
+    scene.collection.objects.link(owner.copy())
+    bridge, before = unflip.scan().bridges[-1], state()
+    assert codes(unflip.remove_bridge(bridge), "skipped") == {"shared_action"} and state() == before
+
+
+@pytest.mark.parametrize("edit", ["blend_out", "influence", "LINEAR", "BEZIER"])
+def test_one_that_is_no_longer_fully_on_is_stale(edit):
+    owner, done = bridged(rig_kit.track_to)
+    calm = rig_kit.steps(owner).max()
+    if edit.isupper():
+        for fcurve in all_fcurves(owner.animation_data.action):
+            for point in fcurve.keyframe_points:
+                point.interpolation = edit
+    elif edit == "blend_out":
+        push_down(owner, start=done.start, blend_out=(done.frame - done.start) / 2 + 2)
+    else:
+        owner.animation_data.action_influence = 0.5
+        owner.animation_data.nla_tracks.new().strips.new("Other", 1, bpy.data.actions.new("Other"))
+    assert rig_kit.steps(owner).max() > 2 * calm and causes() == ["not_fully_on"]
+
+
 def test_without_its_constraint_it_is_stale_and_in_the_way_of_a_new_one():
     owner, _ = bridged(rig_kit.track_to)
     owner.constraints.remove(owner.constraints[-1])

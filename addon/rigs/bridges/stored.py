@@ -24,17 +24,20 @@ from ...drafts.obstacles import Obstacle
 from ...playback.references import drivers_in
 from ...playback.temporary_changes import read_value, write_value
 from ...report import notes
-from ...report.bridges import LOST_CONSTRAINT, STUCK_ON
+from ...report.bridges import LOST_CONSTRAINT, NOT_FULLY_ON, STUCK_ON
 from ..elements import RigElement
 from ..scan_ranges import clips_made_for
 from ..settings import BRIDGE_NAME
+from .limits import ORDER
 from .place import BridgePlace
 from .writer import remove_empty_group
 
 _LIMIT_NAME = re.compile(rf"{BRIDGE_NAME}( Scale)?(\.\d+)?")
-_LIMIT_SWITCH = re.compile(rf'(?:(.*)\.)?constraints\["{_LIMIT_NAME.pattern}"\]\.influence', re.DOTALL)
+_INFLUENCE = re.compile(r'(?:(.*)\.)?constraints\["(.*)"\]\.influence', re.DOTALL)
 _IK_OFF = {"mute": 1.0, "influence": 0.0}
 SOON_AFTER = 0.5  # frames. A switch goes on a hair after a key that it is off on, however the keys have been scaled
+FULLY_ON = 0.999  # Blender plays a keyed checkbox as off below 1
+MOST_FRAMES = 100  # of one bridge that are looked at, however far its keys have been stretched
 
 
 @dataclass
@@ -68,7 +71,7 @@ class StoredBridge:
 
 
 def has_bridges(clip: Clip) -> bool:
-    """A quick look, which misses keys that have been moved to another channel group."""
+    """A quick look, which misses keys in another channel group, such as those of a renamed constraint."""
     return BRIDGE_NAME in clip.container.groups
 
 
@@ -79,20 +82,45 @@ def stored_bridges(index: Index, obj: Object) -> list[StoredBridge]:
         parts = list(_keyed_limits(obj, clip))
         if parts or has_bridges(clip):
             found += _joined(parts + list(_keyed_solvers(obj, clip, parts)))
+    for bridge in found:
+        if not (bridge.flaws or _is_fully_on(index, bridge)):
+            bridge.flaws.add(NOT_FULLY_ON)
     return found
 
 
-def _keyed_limits(obj: Object, clip: Clip) -> Iterator[StoredBridge]:
+def _is_fully_on(index: Index, bridge: StoredBridge) -> bool:
+    assert bridge.clip
+    steps = min(max(round(bridge.last - bridge.first), 2), MOST_FRAMES)
+    frames = np.linspace(bridge.first, bridge.last, steps + 1)[1:-1].tolist()
+    layers = [layer for layer in index.stack(bridge.obj).layers if layer.clip is bridge.clip]
+    shares = [layer.influence(layer.scene_frame(frame)) for layer in layers for frame in frames]
+    for path, value_when_on in bridge.switches.items():
+        fcurve = bridge.clip.container.fcurves.find(path)
+        assert fcurve
+        shares += [1 - abs(fcurve.evaluate(frame) - value_when_on) for frame in frames]
+    return min(shares) > FULLY_ON
+
+
+def _limit_switches(clip: Clip) -> Iterator[tuple[FCurve, str | None]]:
+    """The influence curves of Smooth Over's limits, with their bones. A renamed one is known by its Generated keys."""
     for fcurve in clip.container.fcurves:
-        path = path_of(fcurve)
-        if BRIDGE_NAME in path and (match := _LIMIT_SWITCH.fullmatch(path)) and _plays(fcurve):
-            for first, last in _spans(fcurve, 1.0):
-                part = StoredBridge(obj, clip, first, last, [bone_in_path(match[1] or "")], {path: 1.0})
-                if read_value(obj, path) is None:
-                    part.flaws.add(LOST_CONSTRAINT)
-                if math.isinf(first) or math.isinf(last):
-                    part.flaws.add(STUCK_ON)
-                yield part
+        if (path := path_of(fcurve)).endswith(".influence") and (match := _INFLUENCE.fullmatch(path)):
+            has_limits = clip.container.fcurves.find(path.removesuffix("influence") + "min_x")
+            if _LIMIT_NAME.fullmatch(match[2]) or (
+                has_limits and {key.type for key in fcurve.keyframe_points} == {"GENERATED"}
+            ):
+                yield fcurve, bone_in_path(match[1] or "")
+
+
+def _keyed_limits(obj: Object, clip: Clip) -> Iterator[StoredBridge]:
+    for fcurve, bone in _limit_switches(clip):
+        for first, last in _spans(fcurve, 1.0) if _plays(fcurve) else ():
+            part = StoredBridge(obj, clip, first, last, [bone], {path_of(fcurve): 1.0})
+            if read_value(obj, path_of(fcurve)) is None:
+                part.flaws.add(LOST_CONSTRAINT)
+            if math.isinf(first) or math.isinf(last):
+                part.flaws.add(STUCK_ON)
+            yield part
 
 
 def _keyed_solvers(obj: Object, clip: Clip, limits: list[StoredBridge]) -> Iterator[StoredBridge]:
@@ -118,18 +146,29 @@ def _stuck_parts(index: Index, obj: Object) -> Iterator[StoredBridge]:
         drivers = (driver for driver in drivers_in(obj) if path_of(driver) == path)
         return any(_plays(fcurve) for fcurve in fcurves if fcurve) or any(not driver.mute for driver in drivers)
 
+    def is_renamed(limit: Any, path: str) -> bool:
+        sets_the_rotation = limit.type == "LIMIT_ROTATION" and limit.min_x == limit.max_x and limit.euler_order == ORDER
+        clips = _clips_that_may_be_for(index, obj) if sets_the_rotation else ()
+        return any(path_of(fcurve) == path for clip in clips for fcurve, _ in _limit_switches(clip))
+
     stuck = set()
     for bone, owner in rotatables(obj).items():
         for limit in constraints_of(owner):
-            if limit.type.startswith("LIMIT_") and _LIMIT_NAME.fullmatch(name_of(limit)):
-                path = f"{path_from_id(limit)}.influence"
-                if limit.influence > 0 and not limit.mute and not is_keyed(path):
-                    stuck.add(bone)
-                    yield StoredBridge(obj, None, -math.inf, math.inf, [bone], {path: 1.0}, flaws={STUCK_ON})
+            path = f"{path_from_id(limit)}.influence"
+            is_on = limit.type.startswith("LIMIT_") and limit.influence > 0 and not limit.mute
+            if is_on and (_LIMIT_NAME.fullmatch(name_of(limit)) or is_renamed(limit, path)) and not is_keyed(path):
+                stuck.add(bone)
+                yield StoredBridge(obj, None, -math.inf, math.inf, [bone], {path: 1.0}, flaws={STUCK_ON})
     for ik, name, path in _switches_of_solvers(obj) if stuck else ():
         bones = [name_of(bone) for bone in ik.moved]
         if stuck.issuperset(bones) and getattr(ik.struct, name) == _IK_OFF[name] and not is_keyed(path):
             yield StoredBridge(obj, None, -math.inf, math.inf, [*bones], {path: _IK_OFF[name]}, ik)
+
+
+def _clips_that_may_be_for(index: Index, obj: Object) -> list[Clip]:
+    """The object's clips, and those whose object is not known, as before Blender 4.4 it often is not."""
+    stray = [clip for clip in index.clips.values() if not index.players(clip)]
+    return list(dict.fromkeys([*clips_made_for(index, obj), *stray]))
 
 
 def _switches_of_solvers(obj: Object) -> Iterator[tuple[RigElement, str, str]]:
@@ -179,22 +218,25 @@ def _is_ours(fcurve: FCurve) -> bool:
 
 
 def remove(index: Index, bridge: StoredBridge) -> None:
-    """Take a bridge out, and all that no other bridge needs. Raises Obstacle, with nothing changed, if it is linked."""
+    """Take a bridge out, and all that no other bridge needs. Raises Obstacle, with nothing changed, if it cannot."""
     obj = bridge.obj
     if is_read_only(obj):
         raise Obstacle(notes.LINKED.about(what=f"Object {name_of(obj)!r}"))
     if bridge.clip and is_read_only(bridge.clip.action):
         raise Obstacle(notes.LINKED.about(what=f"Action {bridge.clip.action_name!r}"))
-    clips = list(dict.fromkeys(clips_made_for(index, obj)))
+    if bridge.clip and (other := _other_user(bridge.clip, bridge)):
+        raise Obstacle(notes.SHARED_REMOVAL.about(action=bridge.clip.action_name, other=name_of(other)))
+    clips = [clip for clip in dict.fromkeys(clips_made_for(index, obj)) if not _other_user(clip, bridge)]
+    of_solvers, candidates = {path for _, _, path in _switches_of_solvers(obj)}, _clips_that_may_be_for(index, obj)
     for path, value_when_on in bridge.switches.items():
-        constraint_path, is_limit = path.rpartition(".")[0], bool(_LIMIT_SWITCH.fullmatch(path))
+        constraint_path, is_limit = path.rpartition(".")[0], path not in of_solvers
         own = bridge.clip.container.fcurves.find(path) if bridge.clip else None
         value_when_off = _switch_off(own, bridge, value_when_on) if own else 1 - value_when_on
         if read_value(obj, path) is not None:
             write_value(obj, path, type(read_value(obj, path))(value_when_off))
         if is_limit and bridge.clip:
             _remove_limits(bridge.clip, constraint_path, bridge)
-        switches = [fcurve for clip in clips if (fcurve := clip.container.fcurves.find(path))]
+        switches = [fcurve for clip in candidates if (fcurve := clip.container.fcurves.find(path))]
         if not any(list(_spans(fcurve, value_when_on)) for fcurve in switches if _plays(fcurve)):
             _remove_all_of(obj, clips, f"{constraint_path}." if is_limit else path, is_limit=is_limit)
     for clip in clips:
@@ -204,6 +246,12 @@ def remove(index: Index, bridge: StoredBridge) -> None:
     obj.update_tag()
     if bridge.clip:
         _remove_if_empty(obj, bridge.clip)
+
+
+def _other_user(clip: Clip, bridge: StoredBridge) -> Object | None:
+    """Another object that plays `clip`, and has one of the bridge's constraints too."""
+    others = (user for user in clip.users if user != bridge.obj)
+    return next((user for user in others if any(read_value(user, path) is not None for path in bridge.switches)), None)
 
 
 def _switch_off(fcurve: FCurve, bridge: StoredBridge, value_when_on: float) -> float:
