@@ -6,8 +6,9 @@
 from typing import Any, NamedTuple
 
 BREAK, WHIP, SWITCH, CYCLE = "break", "whip", "switch", "cycle"
-KEYED_TURN, STACKED_KEYS = "keyed_turn", "stacked_keys"
-IN_THE_KEYS = (KEYED_TURN, STACKED_KEYS)  # the causes for which it is keys that have to be mended, and not the rig
+KEYED_TURN, STACKED_KEYS, SMOOTHING_KEYS = "keyed_turn", "stacked_keys", "smoothing_keys"
+KEYS_TO_DELETE = (STACKED_KEYS, SMOOTHING_KEYS)
+IN_THE_KEYS = (KEYED_TURN, *KEYS_TO_DELETE)  # the causes for which it is keys that have to be mended, and not the rig
 POLE_ON_LINE = "pole_on_line"
 KEEP_THE_SIDE = "Smooth Over can key the pole target so that the knee or elbow stays on its side."
 BRIDGE_IT = "Smooth Over can bridge the frames around it."

@@ -11,7 +11,7 @@ from bpy.types import Object
 
 from ..blender.storage.clips import Rotatable
 from ..playback.owners import object_of
-from ..report.snaps import CYCLE, POLE_ON_LINE, STACKED_KEYS, SWITCH, Cure, Snap
+from ..report.snaps import CYCLE, KEYS_TO_DELETE, POLE_ON_LINE, SWITCH, Cure, Snap
 from . import cures, curing
 from .blind_spots import ODD_DATA
 from .elements import BENDY_BONE, RigElements
@@ -58,7 +58,7 @@ def _as_found(scan_range: ScanRange, found: FoundSnap) -> ScanRange:
 
 def _advised(scan_range: ScanRange, elements: RigElements, found: FoundSnap, tried: list[Cure]) -> Snap:
     snap, element = found.snap, found.element
-    if snap.cause.code != STACKED_KEYS and not found.sudden_turn.deformer:
+    if snap.cause.code not in KEYS_TO_DELETE and not found.sudden_turn.deformer:
         if keyed := keyed_cause(scan_range, elements, found):
             snap = keyed
         elif not tried and (nudge := nudge_advice(scan_range, found)):

@@ -17,7 +17,18 @@ from ..blender.storage.clips import Rotatable, bone_in_path
 from ..blender.storage.names import full_name_of, name_of, split_custom_property, text_of
 from ..playback.copy_player import CopyPlayer
 from ..playback.owners import object_of
-from ..report.snaps import BRIDGE_IT, CYCLE, KEEP_THE_SIDE, POLE_ON_LINE, STACKED_KEYS, SWITCH, Cause, Control
+from ..report.snaps import (
+    BRIDGE_IT,
+    CYCLE,
+    KEEP_THE_SIDE,
+    KEYS_TO_DELETE,
+    POLE_ON_LINE,
+    SMOOTHING_KEYS,
+    STACKED_KEYS,
+    SWITCH,
+    Cause,
+    Control,
+)
 from .controls import is_handled, moving_controls
 from .cycles import Cycle
 from .elements import BENDY_BONE, RigElement, RigElements, aimed_at
@@ -103,7 +114,7 @@ def _listed(names: list[str]) -> str:
 
 def with_ik_limit(cause: Cause, element: RigElement) -> Cause:
     """The cause of a snap that has been seen to go once the IK chain's limits are off."""
-    if cause.code in (POLE_ON_LINE, STACKED_KEYS) or not element.inputs:
+    if cause.code in (POLE_ON_LINE, *KEYS_TO_DELETE) or not element.inputs:
         return cause
     words = f"the chain runs into an IK limit while it follows {name_of(element.inputs[0])}"
     return cause._replace(code="ik_limit", reason=_sentence(element, words))
@@ -111,6 +122,9 @@ def with_ik_limit(cause: Cause, element: RigElement) -> Cause:
 
 def untried_advice(cause: Cause, stacked: StackedKeys | None) -> str:
     """What can be said without a trial."""
+    if stacked and stacked.are_smoothing_keys:
+        keys = f"the Breakdown keys of {name_of(stacked.control)} and its chain"
+        return f"Delete {keys} in the range that starts or ends on frame {stacked.frame:g} of {stacked.action!r}."
     if stacked:
         keys = f"the two keys of {name_of(stacked.control)} on frame {stacked.frame:g} of {stacked.action!r}"
         return f"Delete one of {keys}, or move it."
@@ -136,6 +150,9 @@ def _label_of(element: RigElement) -> str:
 def _reason_for(player: CopyPlayer, origin: Origin, stacked: StackedKeys | None) -> _Reason:
     element = origin.element
     target = next(iter(element.inputs), None)
+    if stacked and stacked.are_smoothing_keys:
+        words = f"the keys that Smooth Over has set on {name_of(stacked.control)} no longer fit the motion"
+        return _Reason(SMOOTHING_KEYS, words, stacked.control)
     if stacked:
         words = f"{name_of(stacked.control)} has two keys on top of each other, and so jumps"
         return _Reason(STACKED_KEYS, words, stacked.control)

@@ -21,7 +21,7 @@ from .deformers import deformers_of
 from .elements import RigElements, downstream
 from .rows import Candidate, FoundSnap, RowMaker, without_edges_of_whips
 from .scan_ranges import ScanRange
-from .stacked_keys import stacked_keys_of
+from .stacked_keys import smoothing_keys_of, stacked_keys_of
 from .sudden_turns import SuddenTurn, TurnWatcher
 from .thresholds import LEAD_IN, PROBES
 from .tracing import Tracer
@@ -110,7 +110,9 @@ class Scanner:
     def _best_by_cause(self, tracer: Tracer, sudden_turns: list[SuddenTurn]) -> dict[Hashable, Candidate]:
         thrown: dict[Hashable, list[Candidate]] = {}
         for sudden_turn, origin, step in tracer.causes(sudden_turns):
-            stacked = (stacked_keys_of(tracer.scan_range, each, sudden_turn.interval) for each in origin.element.inputs)
+            scan_range, interval = tracer.scan_range, sudden_turn.interval
+            stacked = [stacked_keys_of(scan_range, each, interval) for each in origin.element.inputs]
+            stacked += [smoothing_keys_of(scan_range, each, interval) for each in reversed(origin.element.moved)]
             candidate = Candidate(sudden_turn, origin, next(filter(None, stacked), None), step)
             thrown.setdefault(candidate.cause, []).append(candidate)
         return {cause: self.row_maker.best_of(candidates) for cause, candidates in thrown.items()}

@@ -1,7 +1,11 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Finding two keys on top of each other. That is a slip of the hand, and makes a control jump like a cut."""
+"""Finding keys that make a control jump where no cut is meant.
+
+Two keys on top of each other are a slip of the hand. Smooth Over steps a chain's rotations within a hair of a frame,
+which shows once the motion is no longer the one that they were made for.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,7 +20,10 @@ from ..blender.storage.names import name_of, path_of
 from ..curves.curve import KEY_SPACING
 from ..curves.track import FrameRange
 from ..playback.owners import TRANSFORMS, object_of
+from ..smoother.splicing import HAIR
 from .scan_ranges import ScanRange
+
+LONGEST_STEP = 8 * HAIR  # frames, since the keys may have been scaled
 
 
 class StackedKeys(NamedTuple):
@@ -25,6 +32,7 @@ class StackedKeys(NamedTuple):
     control: Rotatable
     action: str
     frame: float  # the action's own
+    are_smoothing_keys: bool = False
 
 
 def stacked_keys_of(scan_range: ScanRange, owner: Rotatable, interval: FrameRange) -> StackedKeys | None:
@@ -36,6 +44,19 @@ def stacked_keys_of(scan_range: ScanRange, owner: Rotatable, interval: FrameRang
         gaps, changes = np.abs(np.diff(keys, axis=0)).T
         for frame in keys[:-1][(gaps < KEY_SPACING) & (changes > 0), 0].tolist():
             return StackedKeys(owner, layer.clip.action_name, round(frame, 2))
+    return smoothing_keys_of(scan_range, owner, interval)
+
+
+def smoothing_keys_of(scan_range: ScanRange, owner: Rotatable, interval: FrameRange) -> StackedKeys | None:
+    """Where `owner` steps to or from a Breakdown key of Smooth Over's within the scene frames `interval`."""
+    for layer, fcurve in _playing_curves(scan_range, owner, sum(interval) / 2):
+        first, last = sorted(map(layer.action_frame, interval))
+        frames = key_positions(fcurve)[:, 0]
+        lands_inside = (frames[1:] > first - KEY_SPACING) & (frames[1:] < last + KEY_SPACING)
+        for number in np.flatnonzero(lands_inside & (np.diff(frames) < LONGEST_STEP)).tolist():
+            before, after = fcurve.keyframe_points[number : number + 2]
+            if before.interpolation == "CONSTANT" and "BREAKDOWN" in (before.type, after.type):
+                return StackedKeys(owner, layer.clip.action_name, round(float(frames[number])), True)
     return None
 
 

@@ -19,7 +19,7 @@ from .blind_spots import Unjudged
 from .elements import DRIVER, RigElement, RigElements
 from .scan_ranges import ScanRange
 from .settings import Setting
-from .stacked_keys import stacked_keys_of
+from .stacked_keys import smoothing_keys_of, stacked_keys_of
 from .sudden_turns import SuddenTurn
 from .thresholds import (
     AS_SUDDEN,
@@ -162,6 +162,7 @@ class _IntervalTracer:
         """Whether a source or the keys of the owner's chain jump far enough to explain it. Stacked keys do not."""
         chain = {owner, *(moved for element in elements for moved in element.moved)}
         keyed = [each for each in chain if not any(element.is_driver for element in self.elements.of(each))]
+        keyed = [each for each in keyed if not smoothing_keys_of(self.scan_range, each, self.interval)]
         cuts = [_basis_of(each) for each in keyed if self._moves_suddenly(_basis_of(each))]
         cuts += [
             _world_of(each) for each in sudden_sources if not stacked_keys_of(self.scan_range, each, self.interval)
@@ -169,7 +170,8 @@ class _IntervalTracer:
         turn = _turn(*map(_world_of(owner), self.ends))
         is_switched = any(each.is_switch and self._jumps(each) for element in elements for each in element.settings)
         has_any_gain = any(element.type in (DRIVER, "TRANSFORM") for element in elements)
-        if not cuts or (not is_switched and turn < LEAST_WHIP):
+        size = _turn(*map(_world_of(owner), self.whole_step)) if self.around else turn  # a whip takes its whole frame
+        if not cuts or (not is_switched and size < LEAST_WHIP):
             return bool(cuts)
         if has_any_gain and not is_switched:
             return not self._is_out_of_proportion(

@@ -50,7 +50,7 @@ def lone_key(frame: float, value: float) -> Curve:
     """A curve with one key, as Insert Keyframe makes it."""
     settings = {"interpolation": np.array([BEZIER]), **dict.fromkeys(HANDLE_TYPES, np.array([AUTO_CLAMPED]))}
     handles = {"handle_left": np.array([[frame - 1.0, value]]), "handle_right": np.array([[frame + 1.0, value]])}
-    return Curve.polyline(np.array([frame]), np.array([value])).changed(settings | handles)
+    return Curve.polyline(np.array([frame]), np.array([value], dtype=np.float64)).changed(settings | handles)
 
 
 def moved_from(ends: Floats, channel: ControlChannel, sign: float, offset: Floats) -> ControlChannel:

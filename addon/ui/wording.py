@@ -32,6 +32,7 @@ _SNAP_SENTENCES = {  # by the code of its cause
     "pole": "{owner} swings round by {turn} as {held} passes it.",
     "switch": "{key} on {held} switches, and the pose jumps by {turn}.",
     "keyed_turn": "{held} goes the long way, and the rig pops by {turn}.",
+    "smoothing_keys": "Smooth Over's keys on {held} no longer fit, and throw the limb by {turn}.",
     "stacked_keys": "{held} jumps, and throws the rig by {turn}.",
 }
 ONLY_CURVES = "Only curves were read, and constraints or drivers are at work here. Find plays those too."

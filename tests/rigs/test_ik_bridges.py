@@ -153,6 +153,35 @@ def test_a_pole_with_a_cycle_has_the_bridge_in_each_round(scene):
     assert "bridge_repeats" in codes(report, "warnings") and not unflip.scan().snaps
 
 
+@pytest.mark.parametrize("blend_type", ["REPLACE", "COMBINE", "ADD"])
+def test_a_pole_without_keys_is_keyed_in_a_strip_of_any_kind(blend_type):
+    rig = kicking_leg(comes_back=True)
+    push_down(rig, blend_type=blend_type)
+    assert unflip.smooth(unflip.scan().snaps[0]).ok
+    assert degrees_turned(rig.pose.bones["thigh"], EIGHTHS).max() < 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_slight_noise_on_the_pole_hides_no_whip(seed):
+    rig = kicking_leg(seed, comes_back=True)
+    frames = [snap.frame for snap in unflip.scan(cures=False).snaps]
+    for axis in range(3):
+        key_channel(rig.pose.bones["pole"], axis, [FIRST, LAST], [0, 0], "location")
+    for fcurve in all_fcurves(rig.animation_data.action):
+        if '"pole"' in fcurve.data_path:
+            noise = fcurve.modifiers.new("NOISE")
+            noise.strength, noise.phase = 0.002, seed
+    assert len(frames) == 2 and [snap.frame for snap in unflip.scan(cures=False).snaps] == frames
+
+
+def test_what_else_the_pole_moves_is_named():
+    rig, prop = kicking_leg(), bpy.data.objects.new("Prop", bpy.data.meshes.new("Prop"))
+    bpy.context.scene.collection.objects.link(prop)
+    prop.parent, prop.parent_type, prop.parent_bone = rig, "BONE", "pole"
+    report = unflip.smooth(unflip.scan().snaps[0])
+    assert codes(report, "warnings") == {"keeps_its_side", "moves_others"} and "'Prop'" in str(report)
+
+
 # What an animator does next
 
 
@@ -208,6 +237,24 @@ def test_after_any_edit_the_tip_follows_its_control(seed, edit):
     assert unflip.smooth(snap, frames=(snap.frame - 8, snap.frame + 8) if seed == 1 else None).counts["changed"]
     edit(rig, snap.frame)
     assert misses(rig, FRAMES).max() < 0.02
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_keys_that_no_longer_fit_the_motion_are_listed_with_advice_that_works(seed):
+    rig = kicking_leg(seed, with_pole=False)
+    unflip.smooth(unflip.scan().snaps[0])
+    for fcurve in all_fcurves(rig.animation_data.action):
+        for point in fcurve.keyframe_points if '"foot"' in fcurve.data_path else ():
+            point.co_ui.y = (0, -0.5, 0.6)[fcurve.array_index]
+    thigh = rig.pose.bones["thigh"]
+    jumps = np.ceil(EIGHTHS[1:][degrees_turned(thigh, EIGHTHS) > 40])
+    listed = [snap.frame for snap in unflip.scan().snaps if snap.cause.code == "smoothing_keys"]
+    assert len(jumps) and set(listed) >= {jumps[0], jumps[-1]}
+    for fcurve in all_fcurves(rig.animation_data.action):
+        for point in reversed(fcurve.keyframe_points):
+            if point.type == "BREAKDOWN":
+                fcurve.keyframe_points.remove(point)
+    assert degrees_turned(thigh, EIGHTHS).max() < 0.5 and not unflip.scan().snaps
 
 
 @pytest.mark.parametrize("edit", EDITS)

@@ -6,6 +6,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -28,7 +29,7 @@ from ...rotation.arrays import Floats
 from ...smoother.chains import CONTEXT, REACH, Bridged, Chain, best_bridges, bridges_with_the_tip, ranges_around
 from ..blind_spots import keeps_history
 from ..deformers import deformers_of
-from ..elements import RigElements
+from ..elements import RigElements, downstream
 from ..keyed_causes import FeedingStep, feeding_steps, steps_to_answer_first
 from ..replays import plays_like_the_scene
 from ..rows import FoundSnap, RowMaker
@@ -277,10 +278,19 @@ class SnapSmoother:
         errors = self.bones.tip_error(old, new), self.bones.aim_error(old, new)
         result = Smoothed(first, last, rounded_degrees(trial.size), rounded_degrees(trial.left), *errors)
         warnings = [*trial.warnings(), *_warnings_on(keys), *[notes.BRIDGE_REPEATS] * repeats]
+        if self.controls and (others := trial.moved_among(self._bystanders)):
+            names = first_and_more({repr(name_of(other)) for other in others})
+            warnings.append(notes.MOVES_OTHERS.about(control=name_of(keys[0].owner), others=names))
         if frames not in self.ranges or any(bridged.open_ends):
             warnings.insert(0, notes.KEEPS_ITS_SIDE.about(pole=name_of(keys[0].owner), first=first, last=last))
         played = dict(zip(self.bones.chain, new.swapaxes(0, 1)))
         return RigBridge(bridged, keys, result, played, warnings)
+
+    @cached_property
+    def _bystanders(self) -> list[Rotatable]:
+        """All that is drawn, and that the chain does not move."""
+        followers = downstream(self.bones.chain, self.elements.readers_among(self.in_view))
+        return [owner for owner in self.in_view if owner in self.seen and owner not in followers]
 
     def _refuse_other_tip(self, old: Floats, new: Floats) -> None:
         shifts = sizes_of(self.bones.tips(new[:, -1]) - self.bones.tips(old[:, -1]))

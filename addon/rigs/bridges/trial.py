@@ -152,6 +152,15 @@ class BridgeTrial:
             if sizes_of(turns_in(poses)).min(axis=1).max() > max(self.left, CALM) + OTHER_STEP:
                 raise Obstacle(notes.POPS_BETWEEN.about(frame=frame))
 
+    def moved_among(self, owners: list[Rotatable]) -> list[Rotatable]:
+        """Those of `owners` that have another place or pose in the world, on some frame of the bridge."""
+        numbers = np.array([self.after.player.indices[owner] for owner in owners], dtype=np.intp)
+        old, new = (
+            playing.player.in_world(playing.matrices_on(self.bridged.frames), numbers)
+            for playing in (self.before, self.after)
+        )
+        return [owner for column, owner in enumerate(owners) if not are_alike(old[:, column], new[:, column])]
+
     def warnings(self) -> Iterator[Note]:
         frames = self.bridged.frames
         in_world, against_parent = self.after.part(frames).steps[:, :, 0].T

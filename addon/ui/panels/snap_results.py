@@ -12,7 +12,7 @@ from ...report import notes
 from ...report.bridges import Bridge
 from ...report.findings import bridge_in_words
 from ...report.notes import Note
-from ...report.snaps import CYCLE, KEYED_TURN, STACKED_KEYS, SWITCH, Snap
+from ...report.snaps import CYCLE, KEYED_TURN, KEYS_TO_DELETE, SWITCH, Snap
 from ...report.words import side_effect
 from ..listing import looping, snaps
 from ..listing.moments import ListedSnap
@@ -34,7 +34,7 @@ def remedy_of(entry: ListedSnap) -> tuple[str, str]:
         if snap.cause.code == KEYED_TURN:
             return SHORT_WAY, snap.advice
         return SHORT_WAY, f"Take the Short Way first on frames {step.start:g} to {step.frame:g} of {step.control}."
-    if snap.cause.code == STACKED_KEYS:
+    if snap.cause.code in KEYS_TO_DELETE:
         return BY_HAND, snap.advice
     if snap.kind == SWITCH and snap.cures:  # the keys that keep a prop in place
         return CURE, _in_words(snap, 0)
@@ -51,7 +51,7 @@ def _what_it_does(bridge: SnapPreview) -> str:
     result = bridge.result
     frames = f"frames {result.start:g} to {result.frame:g}"
     if any(note.code == notes.KEEPS_ITS_SIDE.code for note in bridge.warnings):
-        return f"Smooth Over keeps the joint on its side, on {frames}."
+        return f"Smooth Over keeps the joint on its side and leaves {result.degrees_after:.0f}°, on {frames}."
     aim = f" The aim is up to {result.aim_error:.0f}° off." if (result.aim_error or 0) >= 1 else ""
     return f"Smooth Over leaves {result.degrees_after:.0f}°, on {frames}.{aim}"
 
