@@ -3,7 +3,7 @@
 
 """Unflip: flip-free rotation curves for Blender, with every keyed pose kept.
 
-`api` has the public functions, and `planner` the way through the filter. docs/development.md maps the layers.
+`api` has the public functions, and `edits.planner` the way through the filter. docs/development.md maps the layers.
 """
 
 from . import rotation
@@ -22,7 +22,7 @@ from .api import (
     smooth,
     turn,
 )
-from .errors import FileError, OptionError, TargetError, UnflipError
+from .core.errors import FileError, OptionError, TargetError, UnflipError
 from .report.report import Report
 
 __all__ = [

@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .options import (
+from .core.options import (
     ConvertOptions,
     FixOptions,
     MendOptions,
@@ -21,9 +21,8 @@ from .options import (
     checked_frames,
     checked_switch,
 )
-from .report.bridges import Bridge
 from .report.report import Report
-from .report.snaps import Cure, Snap
+from .report.snaps import Bridge, Cure, Snap
 from .rotation.arrays import Floats
 from .rotation.orders import OrderScore
 

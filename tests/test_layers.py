@@ -13,30 +13,20 @@ import pytest
 ADDON = Path(__file__).parent.parent / "addon"
 # From the bottom up. A layer imports only from those before it.
 WITHOUT_BLENDER = [
-    "errors",
     "rotation",
     "report",
-    "disk",
-    "curves",
-    "options",
-    "drafts",
-    "filter",
-    "converter",
-    "turner",
-    "smoother",
-    "track_plan",
-    "planner",
-    "remedies",
+    *(f"core.{name}" for name in ("__init__", "errors", "disk", "curves", "options", "drafts", "filter")),
+    *(f"edits.{name}" for name in ("__init__", "converter", "turner", "smoother", "planner")),
     "formats",
 ]
 LAYERS = [
     *WITHOUT_BLENDER,
     "blender",
-    "blendfile",
-    "nla",
-    "playback",
+    "blender.blendfile",
+    "blender.nla",
+    "blender.playback",
     "rigs",
-    "verifier",
+    "jobs.verifier",
     "jobs",
     "api",
     "ui",
@@ -45,27 +35,36 @@ LAYERS = [
     "__init__",
 ]
 BLENDERS_MODULES = {"bpy", "bpy_extras", "mathutils", "gpu", "gpu_extras", "blf"}
-OPEN_TO_FRONT_ENDS = {"jobs", "disk", "options", "report", "errors"}
+OPEN_TO_FRONT_ENDS = {"jobs", "core.disk", "core.options", "report", "core.errors"}
+
+
+def layer_of(parts):
+    inner = ".".join(parts[:2])
+    return inner if inner in LAYERS else parts[0]
 
 
 def wrong_imports(parts, source):
     """`parts`: the module's path below `addon/`, without its suffix."""
-    layer = parts[0]
+    layer = layer_of(parts)
     for node in ast.walk(ast.parse(source)):
+        outside, inside = [], []
         if isinstance(node, ast.Import):
-            outside, layers = [alias.name for alias in node.names], []
-        elif not isinstance(node, ast.ImportFrom) or 0 < node.level < len(parts):
-            continue
-        elif node.level:
-            outside, layers = [], [node.module] if node.module else [alias.name for alias in node.names]
-        else:
-            outside, layers = [node.module], []
+            outside = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.level:
+            package = [*parts[: -node.level], *filter(None, (node.module or "").split("."))]
+            inside = {layer_of([*package, alias.name]) for alias in node.names} - {layer}
+        elif isinstance(node, ast.ImportFrom):
+            outside = [node.module]
         for name in (name.split(".")[0] for name in outside):
             if name == "unflip" or (name in BLENDERS_MODULES and layer in WITHOUT_BLENDER):
                 yield name
-        for name in (name.split(".")[0] for name in layers):
+        for name in inside:
             if LAYERS.index(name) > LAYERS.index(layer) or (layer in ("ui", "cli") and name not in OPEN_TO_FRONT_ENDS):
                 yield name
+
+
+def test_the_top_shows_the_architecture_in_one_listing():
+    assert len([path for path in ADDON.iterdir() if path.name != "__pycache__"]) <= 14
 
 
 def test_imports_point_one_way():
@@ -76,12 +75,12 @@ def test_imports_point_one_way():
 @pytest.mark.parametrize(
     ("module", "line"),
     [
-        ("filter/analysis", "from bpy.types import FCurve"),
-        ("filter/analysis", "import bpy.types"),
-        ("planner", "def late():\n    from mathutils import Euler"),
-        ("filter/judge/steps", "from ...turner import plan"),
-        ("drafts/draft", "from .. import filter"),
-        ("curves/curve", "from unflip.jobs import fixing"),
+        ("core/filter/analysis", "from bpy.types import FCurve"),
+        ("core/filter/analysis", "import bpy.types"),
+        ("edits/planner", "def late():\n    from mathutils import Euler"),
+        ("core/filter/judge/steps", "from ....edits.turner import plan"),
+        ("core/drafts/draft", "from .. import filter"),
+        ("core/curves/curve", "from unflip.jobs import fixing"),
         ("ui/panels/sidebar", "from ...blender.storage import keys"),
     ],
 )
@@ -101,10 +100,10 @@ def test_a_packages_docstring_names_all_that_is_in_it(package):
 def test_a_track_is_planned_without_blender():
     script = """
 import sys, numpy as np, unflip.jobs
-from unflip.curves.curve import Curve
-from unflip.curves.track import Channel, Track
-from unflip.options import FixOptions
-from unflip.planner import plan_track
+from unflip.core.curves.curve import Curve
+from unflip.core.curves.track import Channel, Track
+from unflip.core.options import FixOptions
+from unflip.edits.planner import plan_track
 from unflip.report.report import TrackReport
 
 rows = np.radians([[0, 0], [0, 0], [170, -170]])

@@ -8,7 +8,7 @@ import pytest
 
 import unflip
 from unflip.cli.arguments import job_options, parse
-from unflip.options import options_of
+from unflip.core.options import options_of
 
 JOBS = ["fix", "check", "convert", "scan"]
 

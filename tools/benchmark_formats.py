@@ -30,11 +30,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import unflip
+from unflip.core.options import FixOptions
 from unflip.formats.filtering import filter_file
-from unflip.formats.usd import UsdFile
-from unflip.jobs.delivered_files import fixed_files
-from unflip.jobs.usd_library import open_usd
-from unflip.options import FixOptions
+from unflip.formats.usd.layer import UsdFile
+from unflip.jobs.delivered_files import fixed_files, open_usd
 
 JOINTS, RATE = 60, 30
 SPINNING = {"typical": 8, "worst": JOINTS}  # how many joints wrap or change sign; in real takes up to one in seven

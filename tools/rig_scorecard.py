@@ -1,7 +1,7 @@
 """The scan's scorecard: seeded rigs with and without snaps, judged by playing the real scene between its frames.
 
 Run it before and after changing a number in addon/rigs/thresholds.py. `--sensitivity` shows what each of those numbers
-is worth. tests/rigs/test_scorecard.py holds a part of it. Needs the `test` extra.
+is worth. tests/rigs/test_rig_scorecard.py holds a part of it. Needs the `test` extra.
 """
 
 import argparse

@@ -3,7 +3,7 @@
 
 """The command line: `unflip`, `python -m unflip` and `blender --command unflip`.
 
-Start with `command`. It reads the `arguments`, finds the `files`, and runs a `batch` through a `pool` of `processes`,
+Start with `command`. It reads the `arguments`, finds the `files`, and runs a `batch` through a `pool` of processes,
 each of which is a `worker` that gets and sends `messages`. `output` and `plot` show the results.
 """
 

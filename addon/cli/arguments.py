@@ -12,9 +12,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import NoReturn
 
-from ..errors import OptionError
+from ..core.errors import OptionError
+from ..core.options import ANCHORS, CONVERT_MODES, JobOptions, options_of
 from ..jobs.delivered_files import FORMATS, SUFFIXES
-from ..options import ANCHORS, CONVERT_MODES, JobOptions, options_of
 
 _COMMANDS = {
     "check": "report flips, and write nothing",

@@ -9,12 +9,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..disk.destination import Destination, remove_if_empty
-from ..disk.file_locks import cause_of
-from ..disk.paths import for_blender, identity, may_be_too_long
-from ..errors import FileError
+from ..core.disk.destination import Destination, remove_if_empty
+from ..core.disk.file_locks import cause_of
+from ..core.disk.paths import for_blender, identity, may_be_too_long
+from ..core.errors import FileError
+from ..core.options import JobOptions
 from ..jobs.delivered_files import format_of, is_delivered_file
-from ..options import JobOptions
 from ..report import notes
 from ..report.words import first_and_more
 from .files import Job

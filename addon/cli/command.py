@@ -14,15 +14,14 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from ..disk.paths import real_path, refuse_bad_name
-from ..errors import FileError
+from ..core.disk.paths import real_path, refuse_bad_name
+from ..core.errors import FileError
 from ..jobs.delivered_files import is_delivered_file
 from .arguments import UsageError, job_options, parse
 from .batch import Batch, Settings
 from .files import Job, plan_jobs
 from .output import Console, Document, complain, file_entry, reader_may_leave, write_whole
-from .pool import Pool
-from .processes import stop_requests
+from .pool import Pool, stop_requests
 
 ERROR, INTERRUPTED = 2, 130
 NO_BPY = (

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..disk.paths import Identity, identity, real_path, refuse_bad_name
+from ..core.disk.paths import Identity, identity, real_path, refuse_bad_name
 from ..jobs.delivered_files import format_of
 from .arguments import UsageError
 

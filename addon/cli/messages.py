@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..disk.file_locks import patiently
+from ..core.disk.file_locks import patiently
 
 Message = dict[str, Any]
 _END = "\n"  # which `json` writes nowhere else

@@ -15,13 +15,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from ..disk.attributes import writable
-from ..disk.destination import remove, temporary_beside
-from ..disk.file_locks import cause_of, patiently
+from ..core.disk.destination import remove, temporary_beside, writable
+from ..core.disk.file_locks import cause_of, patiently
 from ..report.report import Report
-from ..report.routes import COMMAND_LINE, with_advice_for
 from ..report.summary import counts_for_people, headline, remark_lines, summary
-from ..report.words import counted, printable
+from ..report.words import COMMAND_LINE, counted, printable, with_advice_for
 from .arguments import version
 
 _COLUMNS = {

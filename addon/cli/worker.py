@@ -8,10 +8,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..disk.file_locks import cause_of
-from ..errors import OUT_OF_MEMORY, FileError, UnflipError
+from ..core.disk.file_locks import cause_of
+from ..core.errors import OUT_OF_MEMORY, FileError, UnflipError
+from ..core.options import FixOptions, options_of
 from ..jobs.delivered_files import check_file, fixed_files, stage
-from ..options import FixOptions, options_of
 from .messages import read_message, write_message
 from .plot import svg
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..curves.curve import Curve
-from ..curves.rotation_modes import MODES, mode_named
-from ..curves.track import Channel, Track
-from ..errors import OptionError
+from ..core.curves.curve import Curve
+from ..core.curves.rotation_modes import MODES, mode_named
+from ..core.curves.track import Channel, Track
+from ..core.errors import OptionError
 from ..report.notes import Note
 from ..rotation.arrays import Floats
 from .animation_file import Content, Edits, Patch, Rotation, blank_report, in_full_precision

@@ -1,36 +1,65 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Running the filter over a file's rotations, and storing the fixes that its numbers can hold."""
+"""Running the filter over a file's rotations, in frames or in time codes."""
 
 import math
+import re
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..curves.curve import SAME_FRAME, evaluate_all
-from ..curves.rotation_modes import mode_named
-from ..curves.timeline import Timeline
-from ..curves.track import Track, within
-from ..drafts.obstacles import Obstacle
-from ..errors import OptionError
-from ..filter.quick_check import are_plainly_clean
-from ..options import FixOptions, picked_bones
-from ..planner import plan_track, usual_glitch_handler
-from ..remedies import FOR_FILES, note_obstacles
-from ..report.findings import LOCK
-from ..report.notes import WOULD_LENGTHEN, TwinBan
-from ..report.remarks import gather_rest_poses
-from ..report.report import Report, TrackReport
+from ..core.curves.curve import SAME_FRAME, evaluate_all
+from ..core.curves.rotation_modes import mode_named
+from ..core.curves.timeline import Timeline
+from ..core.curves.track import Track, within
+from ..core.drafts.obstacles import Obstacle
+from ..core.errors import OptionError
+from ..core.filter.quick_check import are_plainly_clean
+from ..core.options import FixOptions, picked_bones
+from ..edits.planner import FOR_FILES, TrackPlan, note_obstacles, plan_track, usual_glitch_handler
+from ..report.findings import KINDS, LOCK
+from ..report.notes import WOULD_LENGTHEN, Note, TwinBan
+from ..report.report import Report, TrackReport, gather_rest_poses
 from ..rotation.arcs import distance
 from ..rotation.arrays import Floats
-from ..track_plan import TrackPlan
 from . import notes
 from .animation_file import AnimationFile, Patch, Rotation
-from .time_codes import in_frames, in_time_codes
-from .wobble import has_slopes, lengthened_step, without_wobble, wobbling_steps
+from .slopes import has_slopes, lengthened_step, without_wobble, wobbling_steps
+
+# USD's time codes, which the user counts, and frames, by which the filter tells a bake from distant keys.
+
+_FRAME_IN_WORDS = re.compile(r"(?<=frame )-?\d+(\.\d+)?")
+
+
+def in_frames(options: FixOptions, codes_per_frame: float) -> FixOptions:
+    if codes_per_frame == 1:
+        return options
+    first, last = options.frames
+    anchor = options.anchor if isinstance(options.anchor, str) else options.anchor / codes_per_frame
+    return replace(options, frames=(first / codes_per_frame, last / codes_per_frame), anchor=anchor)
+
+
+def in_time_codes(entry: TrackReport, codes_per_frame: float) -> TrackReport:
+    if codes_per_frame == 1:
+        return entry
+
+    def code_of(frame: float) -> float:
+        return round(frame * codes_per_frame, 6)
+
+    def reworded(note: Note) -> Note:
+        return replace(note, reason=_FRAME_IN_WORDS.sub(lambda found: f"{code_of(float(found[0])):g}", note.reason))
+
+    for kind in KINDS:
+        findings = getattr(entry, kind.key)
+        findings[:] = [found._replace(start=code_of(found.start), frame=code_of(found.frame)) for found in findings]
+    entry.skipped, entry.warnings = list(map(reworded, entry.skipped)), list(map(reworded, entry.warnings))
+    return entry
+
+
+# Running the filter over a file's rotations, and storing the fixes that its numbers can hold.
 
 POSE_BOUND = math.radians(0.0009)  # the promised 0.001°, less some room for the reader's own rounding
 WILD = 1e7  # radians; beyond it the filter's float32 numbers cannot tell one half turn from the next

@@ -9,21 +9,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..blender.blendfile import opening
+from ..blender.blendfile.headers import label, read_header, refuse_unsafe_save
+from ..blender.blendfile.links import Need, exclusions_for, find_needs, warnings_for, without_tracks_of
+from ..blender.blendfile.opening import noting_unknown_colours, refuse_unknown_colours
 from ..blender.finding.index import Index, refs_in
-from ..blendfile import opening
-from ..blendfile.colours import noting_unknown_colours, refuse_unknown_colours
-from ..blendfile.headers import label, read_header, refuse_unsafe_save
-from ..blendfile.links import Need, exclusions_for, find_needs, warnings_for, without_tracks_of
-from ..nla.mixes import mixes_of
-from ..options import CheckOptions, ConvertOptions, FixOptions, JobOptions, ScanOptions, SmoothOptions
+from ..blender.nla.blends import mixes_of
+from ..core.options import CheckOptions, ConvertOptions, FixOptions, JobOptions, ScanOptions, SmoothOptions
 from ..report.report import Exclusions, Report
-from ..verifier.bridges import verify_bridges
-from ..verifier.playback_check import FileJob
-from ..verifier.verifying import Verification, verify
 from .converting.owners import convert
 from .fixing import check, fix
 from .scanning import scan, with_snaps
 from .smoothing import smooth_file
+from .verifier.bridges import verify_bridges
+from .verifier.comparing import FileJob
+from .verifier.verifying import Verification, verify
 
 
 @dataclass(frozen=True)

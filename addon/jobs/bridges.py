@@ -6,17 +6,17 @@
 import bpy
 
 from ..blender.finding.index import Index
+from ..blender.playback.scratch import ScratchData
 from ..blender.storage.clips import all_clips_in
-from ..drafts.obstacles import Obstacle
-from ..errors import TargetError
-from ..playback.scratch import ScratchData
+from ..core.drafts.obstacles import Obstacle
+from ..core.errors import TargetError
 from ..report import notes
-from ..report.bridges import Bridge
 from ..report.report import Report, TrackReport
+from ..report.snaps import Bridge
 from ..rigs.bridges import stored
 from ..rigs.bridges.staleness import bridges_of
 from ..rigs.elements import RigElements
-from ..rigs.reasons import control_of
+from ..rigs.scan.reasons import control_of
 from ..rigs.scan_ranges import ScannedFile, find
 
 

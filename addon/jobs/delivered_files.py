@@ -1,35 +1,60 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Checking and fixing a BVH, glTF, FBX or USD file as it is, or an array. It needs no Blender.
-
-The functions and the command line share this. A new format is one line in `FORMATS`, and one module in `formats/`.
-"""
+"""Checking and fixing a delivered file or an array, and finding the library for USD."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkstemp
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ..disk.destination import Destination, naming_in_errors, remove_if_empty
-from ..disk.paths import identity, real_path, refuse_bad_name
-from ..errors import OUT_OF_MEMORY, FileError
+from ..core.disk.destination import Destination, naming_in_errors, remove_if_empty
+from ..core.disk.paths import identity, real_path, refuse_bad_name
+from ..core.errors import OUT_OF_MEMORY, FileError
+from ..core.options import FixOptions
 from ..formats.animation_file import AnimationFile, Content
 from ..formats.arrays import ArrayFile
 from ..formats.bvh import BvhFile
-from ..formats.fbx import FbxFile
+from ..formats.fbx.nodes import FbxFile
 from ..formats.filtering import filter_file, refuse_unusable
-from ..formats.gltf import GltfFile
+from ..formats.gltf.samplers import GltfFile
 from ..formats.notes import OtherLayer
-from ..formats.usd import UsdFile
-from ..options import FixOptions
+from ..formats.usd.layer import UsdFile
 from ..report.report import Report
 from ..rotation.arrays import Floats
-from .usd_library import open_usd
+
+# Finding OpenUSD's Python package: the one in Blender, or the optional `usd-core`.
+
+NO_USD = (
+    "USD files need OpenUSD: run 'pip install \"unflip[usd]\"', or use a Blender that has it, as those from "
+    "blender.org and the bpy module from 4.5 do"
+)
+
+
+def open_usd() -> Any:
+    """The package `pxr`, with the modules that Unflip uses. Raises FileError if there is none."""
+    # Where Blender is loaded, so is its own OpenUSD, and a second one does not get along with that.
+    if "bpy" in sys.modules or not find_spec("pxr"):
+        with suppress(ImportError, AttributeError):  # there is no Blender, or one before 4.4
+            import_module("bpy").utils.expose_bundled_modules()
+    try:
+        for name in ("Tf", "Ar", "Sdf", "Gf", "Usd", "UsdGeom", "UsdUtils"):
+            import_module(f"pxr.{name}")
+    except ImportError:
+        raise FileError(NO_USD) from None
+    return sys.modules["pxr"]
+
+
+# Checking and fixing a BVH, glTF, FBX or USD file as it is, or an array. It needs no Blender.
+#
+# The functions and the command line share this. A new format is one line in `FORMATS`, and one module in `formats/`.
 
 
 class Format(NamedTuple):

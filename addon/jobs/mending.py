@@ -7,17 +7,17 @@ from dataclasses import replace
 from functools import partial
 
 from ..blender.finding.index import Index, TrackRef
-from ..blender.finding.owners import owner_of
+from ..blender.finding.targets import owner_of
 from ..blender.reading.tracks import blank_report
 from ..blender.writing.transaction import Transaction
-from ..curves.curve import SAME_FRAME
-from ..curves.spacing import TWO_FRAMES
-from ..errors import OptionError
-from ..filter.advice.mending import mend_one
-from ..options import DEFAULTS, MendOptions
+from ..core.curves.curve import SAME_FRAME
+from ..core.curves.spacing import TWO_FRAMES
+from ..core.errors import OptionError
+from ..core.filter.advice.mending import mend_one
+from ..core.options import DEFAULTS, MendOptions
+from ..edits.planner import TrackPlan
 from ..report.findings import Glitch, Jump
 from ..report.report import Report, TrackId, TrackRanges, TrackReport
-from ..track_plan import TrackPlan
 from .bridges import with_stale_bridges
 from .fixing import check, scene_planner_for
 from .turning import refs_of

@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..blender.finding.index import Index
-from ..curves.curve import Curve, evaluate_all
-from ..curves.rotation_modes import RotationMode, mode_named
-from ..curves.timeline import Timeline
-from ..curves.track import FrameRange
-from ..filter.analysis import without_damage
-from ..options import FixOptions, MendOptions, TurnOptions
+from ..core.curves.curve import Curve, evaluate_all
+from ..core.curves.rotation_modes import RotationMode, mode_named
+from ..core.curves.timeline import Timeline
+from ..core.curves.track import FrameRange
+from ..core.filter.analysis import without_damage
+from ..core.options import FixOptions, MendOptions, TurnOptions
+from ..edits.planner import TrackPlan
 from ..report.notes import Note
 from ..report.report import TrackId, TrackReport
 from ..rotation.arcs import distance_from_arc, turn_between
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
-from ..track_plan import TrackPlan
 from .fixing import scene_planner_for
 from .mending import plan_one_mend
 from .smoothing import plan_key_bridge

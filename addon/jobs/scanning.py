@@ -13,30 +13,27 @@ from bpy.types import Object, PoseBone, Scene
 
 from ..blender.finding.index import Index
 from ..blender.finding.targets import Targets, match_bones
+from ..blender.playback.owners import object_of, with_ancestors
+from ..blender.playback.scratch import ScratchData
+from ..blender.playback.temporary_changes import TemporaryChanges
 from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of
-from ..errors import OptionError, TargetError
-from ..options import FixOptions, ScanOptions
-from ..playback.owners import object_of, with_ancestors
-from ..playback.scratch import ScratchData
-from ..playback.temporary_changes import TemporaryChanges
-from ..report.bridges import Bridge
+from ..core.errors import OptionError, TargetError
+from ..core.options import FixOptions, ScanOptions
 from ..report.report import Report, TrackId
-from ..report.snaps import BREAK, CYCLE, SWITCH, Cure, Snap
-from ..rigs import cures, curing
-from ..rigs.advice import with_remedies
-from ..rigs.blind_spots import UNLIKE, Unjudged, blind_spots, keeps_history, moved_by_physics, other_scenes
+from ..report.snaps import BREAK, CYCLE, SWITCH, Bridge, Cure, Snap
 from ..rigs.bridges.staleness import bridges_of
-from ..rigs.deformers import deformers_of
-from ..rigs.elements import RigElements, downstream
-from ..rigs.keyed_causes import FeedingStep, steps_to_answer_first
-from ..rigs.likeness import unlike_the_scene
-from ..rigs.reasons import control_of
-from ..rigs.replays import changed_since, element_of, found_again, verdict_on
-from ..rigs.rows import FoundSnap, RowMaker
+from ..rigs.cures import candidates, curing
+from ..rigs.cures.advice import with_remedies
+from ..rigs.cures.keyed_causes import FeedingStep, steps_to_answer_first
+from ..rigs.elements import RigElements, deformers_of, downstream
+from ..rigs.scan.blind_spots import UNLIKE, Unjudged, blind_spots, keeps_history, moved_by_physics, other_scenes
+from ..rigs.scan.reasons import control_of
+from ..rigs.scan.replays import changed_since, element_of, found_again, unlike_the_scene, verdict_on
+from ..rigs.scan.rows import FoundSnap, RowMaker
+from ..rigs.scan.scanner import Scanner, probe_frames
+from ..rigs.scan.verdicts import SnapVerdict
 from ..rigs.scan_ranges import ScannedFile, ScanRange, after_the_scene, range_of_snap, scan_ranges_of
-from ..rigs.scanner import Scanner, probe_frames
-from ..rigs.verdicts import SnapVerdict
 from .work import Result, Work, finish
 
 MOST_CHECKED_SNAPS = 8  # whose frames the user's own scene plays, which may be slow
@@ -229,11 +226,13 @@ def cure(snap: Snap, choice: int) -> Cure:
     if snap.kind == SWITCH:  # its keys depend on how the scene plays now
         still_offered = with_cures_tried(snap).cures
     else:
-        still_offered = [each._replace(moves=chosen.moves) for each in cures.candidates(element, index, RigElements())]
-    if chosen not in still_offered or cures.obstacle_to(chosen, element, index):
+        still_offered = [
+            each._replace(moves=chosen.moves) for each in candidates.candidates(element, index, RigElements())
+        ]
+    if chosen not in still_offered or candidates.obstacle_to(chosen, element, index):
         raise changed_since(snap)
     with TemporaryChanges() as change:
-        curing.apply(chosen, element, cures.clips_changed_by(chosen, element, index), change)
+        curing.apply(chosen, element, candidates.clips_changed_by(chosen, element, index), change)
         if verdict(snap) is not SnapVerdict.GONE:
             raise TargetError(
                 f"the cure was taken back, since the scene does not show {snap.owner!r} cured: scan again"

@@ -9,19 +9,17 @@ from functools import partial
 
 from ..blender.dependents.readers import Dependents
 from ..blender.finding.index import Index, TrackRef
+from ..blender.nla.blends import Blends
+from ..blender.nla.protection import Protection, protect, protect_turn
 from ..blender.reading.tracks import Reading, blank_report
 from ..blender.storage.keys import Positions
-from ..curves.track import FrameRange, Track
-from ..drafts.draft import Draft
-from ..filter.advice.mending import GlitchHandler
-from ..filter.analysis import analyse
-from ..nla.blends import Blends
-from ..nla.protection import Protection, protect, protect_turn
-from ..options import FixOptions
-from ..planner import plan_track, usual_glitch_handler
-from ..remedies import FOR_SCENES, note_obstacles
+from ..core.curves.track import FrameRange, Track
+from ..core.drafts.draft import Draft
+from ..core.filter.advice.mending import GlitchHandler
+from ..core.filter.analysis import analyse
+from ..core.options import FixOptions
+from ..edits.planner import FOR_SCENES, TrackPlan, note_obstacles, plan_track, usual_glitch_handler
 from ..report.report import TrackReport
-from ..track_plan import TrackPlan
 
 
 @dataclass

@@ -11,32 +11,31 @@ import bpy
 
 from ..blender.dependents.readers import Dependents
 from ..blender.finding.index import Index, TrackRef, owner_in
-from ..blender.finding.owners import owner_of
+from ..blender.finding.targets import owner_of
+from ..blender.playback.owners import object_of
+from ..blender.playback.temporary_changes import TemporaryChanges
 from ..blender.reading.tracks import read_track
 from ..blender.storage.names import name_of
 from ..blender.writing.transaction import Transaction
-from ..curves.track import ALL_FRAMES, FrameRange
-from ..drafts.obstacles import Obstacle
-from ..errors import OptionError, TargetError
-from ..options import FixOptions, ScanOptions, SmoothOptions
-from ..playback.owners import object_of
-from ..playback.temporary_changes import TemporaryChanges
+from ..core.curves.track import ALL_FRAMES, FrameRange
+from ..core.drafts.obstacles import Obstacle
+from ..core.errors import OptionError, TargetError
+from ..core.options import FixOptions, ScanOptions, SmoothOptions
+from ..edits.planner import TrackPlan
+from ..edits.smoother.chains import CONTEXT
+from ..edits.smoother.keys import bridge_keys, largest_step
 from ..report import notes
-from ..report.bridges import Bridge
 from ..report.findings import Smoothed, rounded_degrees
 from ..report.notes import Note
 from ..report.report import Report, TrackId, TrackReport
-from ..report.snaps import BREAK, STACKED_KEYS, WHIP, Snap
+from ..report.snaps import BREAK, STACKED_KEYS, WHIP, Bridge, Snap
 from ..rigs.bridges.smoothing import RigBridge, SnapSmoother
 from ..rigs.elements import RigElements
-from ..rigs.reasons import control_of
-from ..rigs.replays import found_again, verdict_on
+from ..rigs.scan.reasons import control_of
+from ..rigs.scan.replays import found_again, verdict_on
+from ..rigs.scan.verdicts import SnapVerdict
 from ..rigs.scan_ranges import ScannedFile, find, range_of_snap
-from ..rigs.verdicts import SnapVerdict
 from ..rotation.arrays import Floats
-from ..smoother.chains import CONTEXT
-from ..smoother.keys import bridge_keys, largest_step
-from ..track_plan import TrackPlan
 from .bridges import remove_bridge, with_stale_bridges
 from .fixing import check
 from .scanning import looking_at_the_file, scan

@@ -11,21 +11,20 @@ from bpy.types import Action
 
 from ..blender.dependents.readers import Dependents
 from ..blender.finding.index import Index, TrackRef
-from ..blender.finding.owners import Owner, owner_of
+from ..blender.finding.targets import Owner, owner_of
+from ..blender.nla.protection import protect_turn
 from ..blender.reading.tracks import read_track
 from ..blender.storage.clips import played_by
 from ..blender.storage.keys import key_positions
 from ..blender.storage.names import name_of
 from ..blender.writing.transaction import Transaction
-from ..curves.rotation_modes import mode_named
-from ..curves.track import Track
-from ..errors import TargetError
-from ..nla.protection import protect_turn
-from ..options import TurnOptions
+from ..core.curves.rotation_modes import mode_named
+from ..core.curves.track import Track
+from ..core.errors import TargetError
+from ..core.options import TurnOptions
+from ..edits.planner import TrackPlan
+from ..edits.turner.planner import plan_turn, shortlist
 from ..report.report import Report, TrackId, TrackReport
-from ..track_plan import TrackPlan
-from ..turner.planner import plan_turn
-from ..turner.shortlist import shortlist
 from .bridges import with_stale_bridges
 
 

@@ -3,7 +3,6 @@
 
 """Findings, notes and their wording. Plain Python.
 
-Start with `report`, which holds `findings`, `snaps`, `bridges` and `notes`, and makes `remarks` on whole takes.
-`summary` and `details` print it, with the help of `words`. `routes` spells advice for the command line and the tab.
-`witnesses` lets the controls of one rig speak for each other.
+Start with `report`, which holds `findings`, `snaps` and `notes`. `summary` and `details` print it, with the help of
+`words`.
 """

@@ -9,8 +9,7 @@ from typing import Any
 
 from .findings import KIND_LABELS, KINDS, Kind, Smoothed, bridge_in_words, swing_label
 from .notes import WHICH_AXES
-from .routes import PYTHON, spelt_for
-from .words import and_more, counted
+from .words import PYTHON, and_more, counted, spelt_for
 
 MOST_FRAMES = 5
 

@@ -1,19 +1,20 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The report that `fix`, `check` and `convert` return."""
+"""The report that every job returns, and what it concludes from several tracks together."""
 
 import builtins
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
-from .bridges import Bridge
-from .findings import KINDS, Conversion, Jump, PassedOver, TrackFindings
+from .findings import KINDS, Conversion, DoubtedStep, Jump, PassedOver, TrackFindings
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note, Unread
-from .remarks import remarks_on
-from .snaps import BREAK, CYCLE, SWITCH, Snap
+from .snaps import BREAK, CYCLE, SWITCH, Bridge, Snap
 from .summary import headline, summary
+from .words import counted
+
+# The report that `fix`, `check` and `convert` return.
 
 
 class TrackId(NamedTuple):
@@ -75,12 +76,16 @@ class TrackReport(TrackFindings):
         """The name that `track_id` was released under."""
         return self.track_id
 
+    @builtins.property
+    def owner(self) -> str | None:
+        return " / ".join(name for name in (self.object, self.bone) if name) or None
+
     def has_warning(self, note: Note) -> bool:
         return any(warning.code == note.code for warning in self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "owner": _owner_of(self),
+            "owner": self.owner,
             **{key: value for key, value in vars(self).items() if key != "track_id"},
             **{kind.key: [item._asdict() for item in getattr(self, kind.key)] for kind in KINDS},
             "starts_with_jump": any(jump.leaves_first_key for jump in self.jumps[:1]),
@@ -90,10 +95,6 @@ class TrackReport(TrackFindings):
             **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
             "conversion": self.conversion._asdict() if self.conversion else None,
         }
-
-
-def _owner_of(track: TrackReport) -> str | None:
-    return " / ".join(name for name in (track.object, track.bone) if name) or None
 
 
 class Finding(NamedTuple):
@@ -156,7 +157,7 @@ class Report:
             items = [(kind.name, item) for kind in KINDS for item in getattr(track, kind.key)]
             items += [("rest_pose", track.rest_pose)] if track.rest_pose else []
             for kind, item in sorted(items, key=lambda pair: pair[1].frame):
-                found.append(Finding(kind, _owner_of(track), track.action, item.frame, item))
+                found.append(Finding(kind, track.owner, track.action, item.frame, item))
         return found + [Finding(snap.kind, snap.owner, snap.action, snap.frame, snap) for snap in self.snaps]
 
     @property
@@ -216,3 +217,85 @@ class Report:
 
     def __repr__(self) -> str:
         return summary(self.to_dict())
+
+
+# What is said once about a whole take, and not for each of its joints.
+
+
+REST_POSE = Note(
+    "rest_pose",
+    "Frame {frame:g}{where} is a rest pose, or another that is no part of the motion: {rotations} jump away from it.",
+    "{advice}",
+)
+FAR_FROM_REST = Note(
+    "far_from_rest",
+    "The fix leaves {rotations} with two angles near 180°. The poses are right, but editors and retargeters may choke.",
+    'Fixing with anchor="ZERO" takes the numbers that are nearest to the rest pose.',
+)
+LINEAR_SIGNS = Note(
+    "linear_signs",
+    "{which} in linear or stepped keys, which play correctly by the glTF specification.",
+    "They matter only to a player that blends the numbers as they are.",
+)
+
+
+def gather_rest_poses(tracks: Sequence["TrackReport"]) -> None:
+    """Where several rotations of one take jump away from their first key, move those jumps to `rest_pose`."""
+    for jumping in _jumping_from_first_key(tracks).values():
+        for track in jumping if len(jumping) > 1 else ():
+            track.rest_pose = track.rest_pose or track.jumps.pop(0)
+
+
+def remarks_on(tracks: Sequence["TrackReport"], is_file: bool) -> Iterator[Note]:
+    for (action, _, frame), jumping in _jumping_from_first_key(tracks).items():
+        if jumping[0].rest_pose:
+            yield rest_pose_note(action, frame, len(jumping), is_file)
+    if far := sum(track.far_from_rest for track in tracks):
+        yield FAR_FROM_REST.about(rotations=counted(far, "rotation"))
+    if signs := sum(len(track.flips) for track in tracks if track.plays_short_way):
+        are_all = signs == sum(len(track.flips) for track in tracks)
+        yield LINEAR_SIGNS.about(which="All flips are sign changes" if are_all else f"{signs} of the flips are")
+
+
+def rest_pose_note(action: str | None, frame: float, rotations: int, is_file: bool) -> Note:
+    advice = (
+        "Leave that frame out where the take is imported or exported." if is_file else "Delete the keys on that frame."
+    )
+    where = f" of {action!r}" if action else ""
+    return REST_POSE.about(frame=frame, where=where, rotations=counted(rotations, "rotation"), advice=advice)
+
+
+def _jumping_from_first_key(
+    tracks: Sequence["TrackReport"],
+) -> dict[tuple[str | None, str | None, float], list["TrackReport"]]:
+    """The tracks that do, by their action, their slot and that key's frame."""
+    found: dict[tuple[str | None, str | None, float], list[TrackReport]] = {}
+    for track in tracks:
+        jump = track.rest_pose or next(iter(track.jumps), None)
+        if jump and jump.leaves_first_key:
+            found.setdefault((track.action, track.slot, jump.start), []).append(track)
+    return found
+
+
+# What the other controls of a rig do on the same step is evidence.
+#
+# A pose that is pasted after a backflip sends four controls the long way. If three of those are plain flips, the fourth
+# is hardly meant, even if its short way is long too. It is still left as keyed, and only listed as unsure.
+
+
+def with_doubts(tracks: list[TrackReport], witnesses: Iterable[TrackReport] = ()) -> list[TrackReport]:
+    """`tracks`, with no step likely meant on which one of them, or one of the `witnesses`, has a flip."""
+    flipped = {
+        (track.action, track.slot, flip.start, flip.frame) for track in (*tracks, *witnesses) for flip in track.flips
+    }
+
+    def doubted(track: TrackReport) -> TrackReport:
+        steps = [
+            DoubtedStep(*step)
+            if step.likely_meant and not step.comes_back and (track.action, track.slot, *step[:2]) in flipped
+            else step
+            for step in track.unsure
+        ]
+        return replace(track, unsure=sorted(steps, key=lambda step: step.likely_meant))
+
+    return [doubted(track) if track.unsure and track.bone else track for track in tracks] if flipped else tracks

@@ -8,9 +8,8 @@ from typing import Any, TypeVar
 
 from .details import Details
 from .findings import KINDS
-from .routes import PYTHON, spelt_for
 from .snaps import CYCLE, IN_THE_KEYS, POLE_ON_LINE
-from .words import and_more, counted, printable, side_effect
+from .words import PYTHON, and_more, counted, printable, side_effect, spelt_for
 
 MOST_BLOCKS = 12
 SEE_ALL = "see to_dict()"

@@ -1,10 +1,13 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Small pieces of English that reports and buttons share."""
+"""Small pieces of English, and how Python, the command line and the tab spell an option."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
+
+# Small pieces of English that reports and buttons share.
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as Python's "surrogateescape" keeps them
 
@@ -39,3 +42,45 @@ def spelt_out(name: str | bytes) -> str:
 def side_effect(degrees: float, distance: float) -> str:
     """How far a cure moves things, such as "12°" or "12° and 0.3 units"."""
     return f"{degrees:.0f}°" + (f" and {distance:.2g} units" if distance else "")
+
+
+# The three ways to use Unflip, and how each spells an option. Advice is written for Python, and reworded here.
+
+PYTHON, COMMAND_LINE, TAB = "python", "command line", "tab"
+
+# What a report says in Python, and what it says instead on the command line and in the tab.
+_SPELLINGS = {
+    "add_keys=True": ("--add-keys", "Add Keys on"),
+    "align_strips=True": ("--align-strips", "Align NLA Strips on"),
+    "fix_unsure=True": ("--fix-unsure", "Fix Unsure Steps on"),
+    "keep_spins=False": ("--no-keep-spins", "Keep Spins off"),
+    "mend_glitches=True": ("--mend-glitches", "Mend Glitches on"),
+    "straighten=True": ("--straighten", "Straighten Swings on"),
+    "subframes=True": ("--subframes", "Subframes on"),
+    'anchor="ZERO"': ("--anchor zero", "the anchor Nearest to Rest"),
+    'axes="OWN" or axes="PARENT"': ("Own Axes or Parent's Axes in Blender", "Own Axes or Parent's Axes"),
+    ", or name its order with order=": (", or name its order with --order", ""),
+    "call convert() on the owner": ("run unflip convert", "Convert the owner"),
+    'convert(owner, "BEST")': ("unflip convert --to BEST", "Convert"),
+    "with turn()": ("in Blender's Unflip tab", "in the list"),
+    "undo or reopen the file": ("go back to the original", "undo"),
+    "see to_dict()": ("see -v or --json", "see the list"),
+}
+
+
+def spelt_for(route: str, advice: str) -> str:
+    """`advice` with options and commands as `route` has them."""
+    if route != PYTHON:
+        for in_python, (on_command_line, in_tab) in _SPELLINGS.items():
+            advice = advice.replace(in_python, in_tab if route == TAB else on_command_line)
+    return advice
+
+
+def with_advice_for(route: str, data: Any) -> Any:
+    """A report's plain data, with the advice of every note in it spelt for `route`."""
+    if isinstance(data, Mapping):
+        return {
+            key: spelt_for(route, value) if key == "advice" else with_advice_for(route, value)
+            for key, value in data.items()
+        }
+    return [with_advice_for(route, item) for item in data] if isinstance(data, list) else data

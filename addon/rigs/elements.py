@@ -1,23 +1,97 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The elements of a rig: the constraints and drivers that move an object or bone, and what they read."""
+"""The elements of a rig, which are its constraints, drivers and deformers, and their settings."""
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from bpy.types import Bone, FCurve, Key, KinematicConstraint, Object, PoseBone, SplineIKConstraint
+import bpy
+import numpy as np
+from bpy.types import ID, Bone, FCurve, Key, KinematicConstraint, Object, PoseBone, SplineIKConstraint
 
 from ..blender.dependents.readers import driven_struct, variable_owners
+from ..blender.playback.copies import Copies, CopyPlayer, path_from_scene
+from ..blender.playback.owners import TRANSFORMS, object_of, parent_of
+from ..blender.playback.player import Player
+from ..blender.playback.references import drivers_in
+from ..blender.playback.temporary_changes import TemporaryChanges
 from ..blender.storage.clips import Rotatable, constraints_of, rotatables
 from ..blender.storage.names import bone_named, name_of, path_from_id, path_of, text_of
-from ..playback.copies import Copies
-from ..playback.owners import TRANSFORMS, object_of, parent_of
-from ..playback.references import drivers_in
-from ..playback.temporary_changes import TemporaryChanges
-from .settings import Setting, settings_of_constraint, settings_of_driver
+from ..rotation.arrays import Floats
+from ..rotation.quaternions import unit_to_matrix
+
+# The numbers that a constraint or driver works with beside its targets, and the drivers that set those numbers.
+
+BRIDGE_NAME = "Smooth Over"
+_SWITCHES = ("influence", "mute", "weight")
+_OF_CONSTRAINTS = (*_SWITCHES, "eval_time", "offset", "offset_factor")
+
+
+class Setting(NamedTuple):
+    """One number: a property of a constraint, or what a driver's variable reads."""
+
+    datablock: ID
+    path: str
+    # For a constraint's own property, whose path may not be UTF-8: its owner, its place there, and the path from it.
+    in_constraint: tuple[Any, int, str] | None = None
+
+    @property
+    def is_switch(self) -> bool:
+        return self.in_constraint is not None and self.path.endswith(_SWITCHES)
+
+    @property
+    def driver(self) -> FCurve | None:
+        """The driver that sets it, if any."""
+        animation = getattr(self.datablock, "animation_data", None)
+        if not animation:
+            return None
+        way, _, index = self.path.removesuffix("]").rpartition("[")
+        spellings = [(way, int(index))] if index.isdecimal() else [(self.path, 0)]
+        spellings += [(self.path.removesuffix("mute") + "enabled", 0)] if self.path.endswith(".mute") else []
+        found = (animation.drivers.find(path, index=index) for path, index in spellings if path)
+        return next((fcurve for fcurve in found if fcurve and not fcurve.mute), None)
+
+    @property
+    def is_bridges(self) -> bool:
+        """Whether it belongs to a constraint that Smooth Over has added."""
+        if self.in_constraint is None:
+            return False
+        return name_of(self.in_constraint[0].constraints[self.in_constraint[1]]).startswith(BRIDGE_NAME)
+
+    def read(self, player: CopyPlayer) -> float:
+        """Its value on the frame that the player has shown last."""
+        if self.in_constraint is None:
+            return player.value(self.datablock, self.path)
+        owner, place, path = self.in_constraint
+        return float(player.as_shown(owner).constraints[place].path_resolve(path))
+
+
+def settings_of_constraint(owner: Any, constraint: Any) -> list[Setting]:
+    """Its influence and its mute switch, and then all else that is commonly keyed to jump."""
+    paths = [name for name in _OF_CONSTRAINTS if isinstance(getattr(constraint, name, None), float | bool)]
+    if constraint.type == "ARMATURE":
+        paths += [f"targets[{number}].weight" for number in range(len(constraint.targets))]
+    start, place = path_from_id(constraint), list(owner.constraints).index(constraint)
+    return [Setting(owner.id_data, f"{start}.{path}", (owner, place, path)) for path in paths]
+
+
+def settings_of_driver(fcurve: Any) -> list[Setting]:
+    """The properties that its variables read."""
+    settings = []
+    for variable in fcurve.driver.variables:
+        target = variable.targets[0]
+        if variable.type == "SINGLE_PROP" and target.id:
+            settings.append(Setting(target.id, path_of(target)))
+        elif variable.type == "CONTEXT_PROP" and bpy.context.scene:
+            settings.append(Setting(bpy.context.scene, path_from_scene(target)))
+    return settings
+
+
+# The elements of a rig: the constraints and drivers that move an object or bone, and what they read.
 
 DRIVER, BENDY_BONE = "DRIVER", "BENDY_BONE"
 
@@ -223,3 +297,49 @@ def _all_in(obj: Object) -> list[RigElement]:
             drivers += [RigElement(owner, fcurve)] if isinstance(owner, Object | PoseBone) else []
     constraints = [RigElement(owner, each) for owner in rotatables(obj).values() for each in constraints_of(owner)]
     return drivers + sorted(constraints, key=lambda element: element.type in ("IK", "SPLINE_IK"))
+
+
+# What can snap in a mesh while every bone moves smoothly: a bendy bone's segments, and a driven shape key.
+#
+# Each is read as a rotation, so that it is watched like an owner. That is a bendy bone's middle segment, which takes
+# half of a handle's wrap. A shape key's whole range counts as half a turn.
+
+
+def deformers_of(owner: Rotatable) -> list[RigElement]:
+    """A bone itself if it is bendy, or the drivers of an object's shape keys."""
+    if isinstance(owner, PoseBone):
+        return [RigElement(owner, owner.bone)] if owner.bone.bbone_segments > 1 and owner.bone.use_deform else []
+    animation = getattr(getattr(owner.data, "shape_keys", None), "animation_data", None)
+    drivers = [fcurve for fcurve in animation.drivers if not fcurve.mute] if animation else []
+    return [RigElement(owner, each) for each in drivers if path_of(each).endswith("].value") and driven_struct(each)]
+
+
+class DeformerReader:
+    """Reads some deformers on the frame that a player has shown last."""
+
+    def __init__(self, player: Player, deformers: Sequence[RigElement]) -> None:
+        self._player, self._count = player, len(deformers)
+        self._bones: dict[Any, list[tuple[int, int, int]]] = {}  # by rig: the column, the bone and its middle segment
+        self._keys: list[tuple[int, Any, str, float]] = []  # the column, where the value is, and its range
+        for column, deformer in enumerate(deformers):
+            if isinstance(deformer.owner, PoseBone):
+                place = column, player.bone_numbers.of(deformer.owner), deformer.struct.bbone_segments // 2
+                self._bones.setdefault(object_of(deformer.owner), []).append(place)
+            else:
+                shape_key, where = driven_struct(deformer.struct), (deformer.struct.id_data, path_of(deformer.struct))
+                player.keep_up_to_date(*where)
+                self._keys.append((column, *where, shape_key.slider_max - shape_key.slider_min))
+
+    def rotations(self) -> Floats:
+        """Their rotation matrices (deformers, 3, 3)."""
+        if not self._count:
+            return np.zeros((0, 3, 3))
+        poses = [(1.0, 0.0, 0.0, 0.0)] * self._count
+        for rig, places in self._bones.items():
+            bones = self._player.as_shown(rig).pose.bones
+            for column, bone, segment in places:
+                poses[column] = bones[bone].bbone_segment_matrix(segment).to_quaternion()[:]
+        for column, datablock, path, span in self._keys:
+            half_angle = math.pi / 2 * self._player.value(datablock, path) / span
+            poses[column] = math.cos(half_angle), math.sin(half_angle), 0.0, 0.0
+        return unit_to_matrix(np.array(poses).T)

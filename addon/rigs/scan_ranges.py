@@ -15,15 +15,15 @@ from bpy.types import ID, Object, Scene
 from ..blender.finding.index import Index, TrackRef
 from ..blender.finding.nla_stack import NlaLayer
 from ..blender.finding.targets import Targets
+from ..blender.playback.copies import CopyPlayer
+from ..blender.playback.owners import AT_REST, object_of, objects_in_view
+from ..blender.playback.references import Followers
+from ..blender.playback.scratch import ScratchData
 from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
 from ..blender.storage.names import bone_named, bones_by_name, full_name_of, path_of
-from ..curves.track import ALL_FRAMES, FrameRange
-from ..errors import TargetError
-from ..options import ScanOptions
-from ..playback.copy_player import CopyPlayer
-from ..playback.owners import AT_REST, object_of, objects_in_view
-from ..playback.references import Followers
-from ..playback.scratch import ScratchData
+from ..core.curves.track import ALL_FRAMES, FrameRange
+from ..core.errors import TargetError
+from ..core.options import ScanOptions
 from ..report.report import TrackReport
 from ..report.snaps import LastingName, Snap
 

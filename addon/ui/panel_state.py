@@ -9,7 +9,7 @@ The classes have no methods. Blender 4.2 never frees these classes, and crashes 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, IntProperty, PointerProperty
 
-from ..options import ScanOptions
+from ..core.options import ScanOptions
 from .listing import clicks
 from .settings import convert_properties, fix_properties, range_property, scope_property, switch_properties
 

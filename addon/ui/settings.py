@@ -8,7 +8,7 @@ from typing import Any
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 from bpy.types import Context, UILayout
 
-from ..options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options, PlayOptions
+from ..core.options import BEST, BLENDER_ORDERS, SMALLEST_TOLERANCE, ConvertOptions, FixOptions, Options, PlayOptions
 
 SCOPES = (
     ("SHOWN", "Shown Channels", "The rotation channels that the editor shows, in the actions that it shows", 5),

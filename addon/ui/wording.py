@@ -12,10 +12,9 @@ from ..jobs.previews import Preview, StepPreview
 from ..report.findings import Conversion
 from ..report.notes import Note
 from ..report.report import Report
-from ..report.routes import TAB, spelt_for
 from ..report.snaps import Snap
 from ..report.summary import causes, further_counts
-from ..report.words import and_more, counted
+from ..report.words import TAB, and_more, counted, spelt_for
 
 MOST_NAMES = 3
 _MODE_NAMES = {"QUATERNION": "Quaternion", "AXIS_ANGLE": "Axis Angle"}

@@ -28,8 +28,8 @@ from helpers import (
     new_object,
 )
 
-from unflip.blendfile.headers import refuse_unsafe_save
-from unflip.errors import FileError
+from unflip.blender.blendfile.headers import refuse_unsafe_save
+from unflip.core.errors import FileError
 
 
 def test_check_gates_and_fix_clears(needs):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from commands import UNFLIP, flipped, flipped_take, listing
 
-from unflip.cli.processes import stop_requests
+from unflip.cli.pool import stop_requests
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="needs a Windows console")
 

@@ -9,8 +9,8 @@ from commands import listing, run, save
 from helpers import about_z, animated, key_channel, take_action
 
 import unflip
+from unflip.core.options import SmoothOptions
 from unflip.jobs import blend_files, smoothing
-from unflip.options import SmoothOptions
 
 
 def entry_of(*words):

@@ -32,11 +32,11 @@ from helpers import (
 from readers import NEAR_XYZ_LOCK, copy_two_axes, drive_by_channel, follower, limit_itself, transform_one_axis
 
 import unflip
-from unflip.errors import UnflipError
+from unflip.core.errors import UnflipError
+from unflip.core.options import FixOptions
 from unflip.jobs.blend_files import FileTask, process_file
-from unflip.options import FixOptions
-from unflip.verifier import blaming, verifying
-from unflip.verifier.playback_check import FileJob
+from unflip.jobs.verifier import verifying
+from unflip.jobs.verifier.comparing import FileJob
 
 
 def entry(*words):
@@ -302,7 +302,7 @@ def test_when_the_trials_run_out_the_rest_is_left_and_the_file_is_saved(monkeypa
         target.id, target.data_path = animated(TWIN_KEYS, name=name), "rotation_euler[2]"
     for name in "WXYZ":
         animated(TWIN_KEYS, name=name)
-    monkeypatch.setattr(blaming, "MOST_TRIALS", 3)
+    monkeypatch.setattr(verifying, "MOST_TRIALS", 3)
     task = FileTask("fix", FixOptions(), str(save("shot.blend")), os.path.abspath("out.blend"), False, False, True)
     report = process_file(task, may_save=True).report
     assert [track.object for track in report.tracks if track.changed] == list("WXYZ") and not report.ok

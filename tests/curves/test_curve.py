@@ -6,9 +6,9 @@ import pytest
 from helpers import key_channel, new_object
 
 from unflip.blender.storage import keys
-from unflip.curves import curve as numbers
-from unflip.curves import easing
-from unflip.curves.reshaping import with_keys
+from unflip.core.curves import curve as numbers
+from unflip.core.curves import interpolation as easings
+from unflip.core.curves.reshaping import with_keys
 
 pytestmark = pytest.mark.usefixtures("scene")
 INTERPOLATIONS = [item.identifier for item in bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items]
@@ -63,7 +63,7 @@ def test_enum_numbers_are_blenders():
     properties = bpy.types.Keyframe.bl_rna.properties
     for name in ("interpolation", "handle_left_type"):
         for item in properties[name].enum_items:
-            assert item.value == getattr(numbers, item.identifier, getattr(easing, item.identifier, None))
+            assert item.value == getattr(numbers, item.identifier, getattr(easings, item.identifier, None))
     for name in ("BREAKDOWN", "GENERATED"):
         assert properties["type"].enum_items[name].value == getattr(numbers, name)
 

@@ -10,8 +10,8 @@ import pytest
 from commands import WorkerInThisProcess, flipped, flipped_gltf, flipped_take, flips_in, listing, run
 
 import unflip
-from unflip.disk import file_locks
-from unflip.disk.destination import Destination
+from unflip.core.disk import file_locks
+from unflip.core.disk.destination import Destination
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="only Windows protects open files")
 SHARING = {"nothing": 0, "reading and writing": 3, "everything": 7}

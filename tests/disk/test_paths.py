@@ -13,7 +13,7 @@ import pytest
 from commands import flipped, flipped_gltf, flipped_take, flips_in, listing, run, slashed, spawn
 
 import unflip
-from unflip.disk.paths import identity
+from unflip.core.disk.paths import identity
 
 on_windows = pytest.mark.skipif(sys.platform != "win32", reason="tries Windows' paths")
 COMPOSED, DECOMPOSED = (unicodedata.normalize(form, "café.bvh") for form in ("NFC", "NFD"))

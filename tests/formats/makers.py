@@ -8,8 +8,8 @@ import zlib
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from unflip.core.options import FixOptions
 from unflip.jobs.delivered_files import check_file, fixed_files
-from unflip.options import FixOptions
 
 BOUND = 0.001
 RATE = 24

@@ -7,8 +7,8 @@ from formats.judges import blender_poses, pybvh_poses
 from formats.makers import BOUND, apart, bvh, fix, flipped, left_alone
 from scipy.spatial.transform import Rotation
 
-from unflip.errors import FileError, OptionError
-from unflip.formats import bvh_table
+from unflip.core.errors import FileError, OptionError
+from unflip.formats import bvh as bvh_format
 
 LISTINGS = ["".join(axes) for axes in permutations("XYZ")]
 
@@ -52,7 +52,7 @@ def test_all_other_text_stays(path, line_end):
 
 @pytest.mark.parametrize("direction", [1, -1])
 def test_numbers_of_every_length_are_written_across_pieces(path, monkeypatch, direction):
-    monkeypatch.setattr(bvh_table, "PIECE", 4096)
+    monkeypatch.setattr(bvh_format, "PIECE", 4096)
     angles = direction * (np.arange(9000) * 125.03125 - 1250)
     bvh(path, {"Hips": ("ZXY", about_z((angles + 180) % 360 - 180))})
     _, output = fix(path, anchor=11)

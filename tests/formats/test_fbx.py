@@ -20,7 +20,7 @@ from formats.makers import (
     tumbling,
 )
 
-from unflip.errors import FileError
+from unflip.core.errors import FileError
 
 ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
 SMOOTH, BROKEN = (angles.T for angles in flipped())

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from formats.makers import USER, Gltf, bvh, flipped, one_node, signed
 
-from unflip.errors import FileError
+from unflip.core.errors import FileError
+from unflip.core.options import FixOptions
 from unflip.jobs.delivered_files import check_file, fixed_files
-from unflip.options import FixOptions
 
 ANGLES = flipped(8)[1]
 ODD_VALUES = [None, -1, 0, 1, 3, 2**31, 10**30, 0.5, float("nan"), True, "", "\0", "\ud800", [], [[]], {}, {"a": 1}]

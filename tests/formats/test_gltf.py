@@ -9,8 +9,8 @@ from formats.makers import BOUND, RATE, Gltf, apart, fix, left_alone, signed
 from scipy.spatial.transform import Rotation
 
 import unflip
-from unflip.errors import FileError
-from unflip.formats.gltf_accessors import Accessors
+from unflip.core.errors import FileError
+from unflip.formats.gltf.accessors import Accessors
 
 ROWS, SIGNS = signed()
 BROKEN = ROWS * SIGNS

@@ -11,9 +11,9 @@ from formats.judges import fbx_arrays, ufbx_poses
 from formats.makers import BOUND, USER, Fbx, Gltf, apart, bvh, fix, flipped, left_alone, one_node, signed
 
 import unflip
-from unflip.errors import FileError
+from unflip.core.errors import FileError
+from unflip.formats import animation_file
 from unflip.formats import bvh as bvh_format
-from unflip.formats import bvh_table, limits
 
 SMOOTH, BROKEN = flipped()
 ROWS, SIGNS = signed()
@@ -64,7 +64,7 @@ class TestBvh:
         assert not unflip.check_file(path).tracks
 
     @pytest.mark.parametrize(
-        ("module", "limit", "what"), [(bvh_format, "MOST_JOINTS", "joints"), (bvh_table, "MOST_KEYS", "frames")]
+        ("module", "limit", "what"), [(bvh_format, "MOST_JOINTS", "joints"), (bvh_format, "MOST_KEYS", "frames")]
     )
     def test_limits(self, path, module, limit, what, monkeypatch):
         monkeypatch.setattr(module, limit, 1)
@@ -175,7 +175,7 @@ class TestFbx:
         assert left_alone(file.save(path)) == {"shared_data"}
 
     def test_too_many_keys_in_all(self, path, monkeypatch):
-        monkeypatch.setattr(limits, "MOST_KEYS_IN_ALL", 3)
+        monkeypatch.setattr(animation_file, "MOST_KEYS_IN_ALL", 3)
         refused(self.with_parts().save(path), "keys in all")
 
 

@@ -12,7 +12,7 @@ from helpers import ORDERS, about_z, animated, apart, codes, largest_step, tumbl
 from scipy.spatial.transform import Rotation
 
 import unflip
-from unflip.jobs.usd_library import open_usd
+from unflip.jobs.delivered_files import open_usd
 
 WRAP = "{ 1: (0, 0, 176), 2: (0, 0, 179), 3: (0, 0, -178) }"
 

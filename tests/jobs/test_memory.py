@@ -6,7 +6,7 @@ import pytest
 import workloads
 
 import unflip
-from unflip.curves.curve import Curve
+from unflip.core.curves.curve import Curve
 
 
 @pytest.mark.parametrize("job", [unflip.check, unflip.fix, lambda: unflip.convert(None, "ZXY")])

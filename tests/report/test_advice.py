@@ -28,8 +28,9 @@ from scipy.spatial.transform import Rotation
 
 import unflip
 from unflip.formats import notes as file_notes
-from unflip.report import notes, remarks
-from unflip.report.routes import COMMAND_LINE, TAB, spelt_for
+from unflip.report import notes
+from unflip.report import report as report_module
+from unflip.report.words import COMMAND_LINE, TAB, spelt_for
 from unflip.ui.listing import session
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -44,7 +45,7 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def test_no_note_is_spelt_for_another_route():
-    every = [each for module in (notes, file_notes, remarks) for each in vars(module).values()]
+    every = [each for module in (notes, file_notes, report_module) for each in vars(module).values()]
     for note in (each for each in every if isinstance(each, notes.Note)):
         only_on_command_line = note.code == "scene_changed"
         assert only_on_command_line or "--" not in note.advice + spelt_for(TAB, note.advice)

@@ -72,7 +72,7 @@ def test_what_equals_muting_the_constraint_is_no_cure():
 @pytest.fixture
 def any_job(monkeypatch):
     """Let a cure change the rig's job, so that the other guards are what has to catch it."""
-    monkeypatch.setattr("unflip.rigs.trials.keeps_job", lambda *_: True)
+    monkeypatch.setattr("unflip.rigs.cures.trials.keeps_job", lambda *_: True)
 
 
 @pytest.mark.usefixtures("any_job")

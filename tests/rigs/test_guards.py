@@ -8,7 +8,7 @@ from rig_kit import turned
 
 import unflip
 from unflip.blender.finding.index import Index
-from unflip.rigs.cures import candidates
+from unflip.rigs.cures.candidates import candidates
 from unflip.rigs.elements import RigElements
 
 

@@ -10,11 +10,11 @@ from helpers import ROOT, constrained, editor, new_object, push_down
 from rig_kit import animate, random_rig, rig_with_spare_actions, turned, world_matrices
 
 import unflip
+from unflip.blender.playback.copies import CopyPlayer
+from unflip.blender.playback.scratch import ScratchData
+from unflip.core.options import ScanOptions
 from unflip.jobs.scanning import scanning
-from unflip.options import ScanOptions
-from unflip.playback.copy_player import CopyPlayer
-from unflip.playback.scratch import ScratchData
-from unflip.rigs import trials
+from unflip.rigs.cures import trials
 
 # Blender's own notes on its last evaluation, and on how it holds a mesh, which reading that changes.
 NOT_COMPARED = {"rna_type", "error_location", "error_rotation", "storage_type"}

@@ -11,7 +11,7 @@ from helpers import apart, constrained, key_channel, new_object, new_rig, world_
 from rig_kit import FRAMES, animate, steps, world_matrices
 
 import unflip
-from unflip.playback.copy_player import CopyPlayer
+from unflip.blender.playback.copies import CopyPlayer
 
 
 @pytest.fixture(autouse=True)

@@ -8,9 +8,9 @@ from helpers import SLOTTED, codes, constrained, drive, key_channel, new_object,
 from rig_kit import FRAMES, angle_variable, steps, turned, world_matrices
 
 import unflip
+from unflip.core.options import ScanOptions
 from unflip.jobs.scanning import SnapVerdict, scanning, verdict
-from unflip.options import ScanOptions
-from unflip.rigs import scanner, tracing
+from unflip.rigs.scan import scanner, tracing
 from unflip.ui.listing.moments import moments_of
 
 

@@ -33,7 +33,7 @@ import unflip
 from unflip.report import notes
 from unflip.ui import wording
 from unflip.ui.listing import cache, choices, session
-from unflip.ui.overlays import owner_outline, viewport
+from unflip.ui.overlays import viewport
 from unflip.ui.panels import sidebar
 
 WRAPS = [170, -170, -175, 175, 170]
@@ -278,7 +278,7 @@ def test_the_viewport_ghost_is_where_the_short_way_puts_the_owner(bone, has_pare
     with editor():
         row, preview = open_first_row()
         bpy.context.scene.frame_set(frame)
-        where = owner_outline.placement_of(row.object_uid, row.track_id.bone, is_delta=False)
+        where = viewport.placement_of(row.object_uid, row.track_id.bone, is_delta=False)
         bpy.ops.graph.unflip_row(row=1, way="SHORT")
     bpy.context.scene.frame_set(11)
     played = obj.matrix_world @ owner.matrix if bone else obj.matrix_world

@@ -3,6 +3,5 @@
 
 """What else in the file would notice a changed rotation.
 
-`readers` finds the drivers and constraints that read one, `constraints` says which depend on its mode, and `subframes`
-whether anything plays it between frames.
+`readers` finds the drivers and constraints that read one, and `constraints` says which depend on its mode.
 """

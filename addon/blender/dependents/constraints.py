@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import bpy
 from bpy.types import ActionConstraint, Constraint
 
-from ...curves.rotation_modes import QUATERNION, Euler, RotationMode, mode_named
+from ...core.curves.rotation_modes import QUATERNION, Euler, RotationMode, mode_named
 from ...report import notes
 from ...report.notes import Note
 from ...rotation.conventions import BLENDER_ORDERS
 from ..finding.index import Index
-from ..finding.owners import Owner
+from ..finding.targets import Owner
 from ..storage.clips import Rotatable
 from ..storage.names import name_of, path_from_id, path_of
 from .readers import Dependents

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import bpy
 from bpy.types import FCurve, Object
 
-from ...curves.curve import CONSTANT
-from ...curves.rotation_modes import AXIS_ANGLE, MODES, QUATERNION, RotationMode
+from ...core.curves.curve import CONSTANT
+from ...core.curves.rotation_modes import AXIS_ANGLE, MODES, QUATERNION, RotationMode
 from ...report.report import Exclusions, TrackId
 from ...rotation.conventions import BLENDER_ORDERS
 from ..storage.clips import (

@@ -1,25 +1,35 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Turning what a caller names, such as objects, bones or actions, into the tracks to work on."""
+"""From what a caller names to the tracks and the owners to work on."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, cast
 
 import bpy
+import numpy as np
 from bpy.types import Action, Object, PoseBone, bpy_struct
 
-from ...curves.track import ALL_FRAMES, FrameRange
-from ...errors import TargetError
-from ...options import picked_bones
+from ...core.curves.rotation_modes import AXIS_ANGLE, QUATERNION, Euler, RotationMode, mode_named
+from ...core.curves.track import ALL_FRAMES, FrameRange
+from ...core.errors import TargetError
+from ...core.options import picked_bones
+from ...edits.converter.planner import convert_value
 from ...report import notes
 from ...report.notes import Note
 from ...report.report import TrackRanges
 from ...report.words import and_more, first_and_more
-from ..storage.clips import action_holders
-from ..storage.names import name_of
-from .index import Index, TrackRef, refs_in
+from ...rotation.arrays import Floats
+from ..reading.tracks import Reading, blank_report, owners_of, read_in_modes
+from ..storage.clips import Rotatable, action_holders, data_path_of, rotatables
+from ..storage.keys import Positions
+from ..storage.names import name_of, path_of
+from ..writing.transaction import Transaction
+from .index import Index, TrackRef, owner_in, refs_in
+
+# Turning what a caller names, such as objects, bones or actions, into the tracks to work on.
 
 _KINDS = "an object, pose bone, action or collection"
 
@@ -123,3 +133,131 @@ def match_bones(patterns: tuple[str, ...], animated: Iterable[str | None]) -> tu
     names = {name for name in animated if name is not None}
     names.update(name_of(bone) for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones)
     return picked_bones(patterns, names)
+
+
+# An object or pose bone with all its rotation tracks: the unit that has a rotation mode.
+
+ASSUMED_ORDER = "XYZ"  # of Euler curves that do not play: Blender forgets the order when the mode is switched
+
+
+@dataclass(frozen=True)
+class Owner:
+    """An object or one of its pose bones, with access to its rotation tracks in every action."""
+
+    index: Index = field(compare=False)
+    obj: Object
+    bone: str | None
+
+    @cached_property
+    def struct(self) -> Rotatable:
+        return owner_in(self.obj, self.bone) or self.obj
+
+    @property
+    def name(self) -> str:
+        return name_of(self.obj) if self.bone is None else f"{name_of(self.obj)} / {self.bone}"
+
+    def refs(self, rotation_mode: RotationMode) -> list[TrackRef]:
+        """The owner's tracks in one rotation mode, delta included, in every action, whether they play or not."""
+        names = [
+            name
+            for name in (rotation_mode.property_name, f"delta_{rotation_mode.property_name}")
+            if hasattr(self.struct, name)
+        ]
+        clips = self.index.clips_made_for(self.obj)
+        return [
+            TrackRef(clip, self.bone, name) for clip in clips for name in names if (self.bone, name) in clip.rotations
+        ]
+
+    @cached_property
+    def source(self) -> RotationMode:
+        """The rotation mode that its keys are in.
+
+        That is its own, unless a switch by hand has left only curves of another mode.
+        """
+        rotation_modes = [
+            mode_named(mode) for mode in (self.struct.rotation_mode, QUATERNION, ASSUMED_ORDER, AXIS_ANGLE)
+        ]
+        return next((rotation_mode for rotation_mode in rotation_modes if self.refs(rotation_mode)), rotation_modes[0])
+
+    @property
+    def mirror(self) -> "Owner | None":
+        """The bone on the other side, as hand.R for hand.L, by Blender's own rule."""
+        other = self.bone and bpy.utils.flip_name(self.bone)
+        return Owner(self.index, self.obj, other) if other != self.bone and owner_in(self.obj, other) else None
+
+    def read(self, ref: TrackRef, positions: Positions | None = None) -> Reading:
+        """Read one of its tracks in the mode `source`, whether that plays or not."""
+        entry = blank_report(ref, name_of(self.obj))
+        track = read_in_modes(self.index, ref, (self.source.name,), entry, positions)
+        if track and isinstance(self.source, Euler) and self.source.name != self.struct.rotation_mode:
+            entry.warnings.append(notes.ASSUMED_ORDER.about(order=ASSUMED_ORDER))
+        return track, entry
+
+    def unanimated_pose(self) -> Floats:
+        """The pose that its properties hold, as a quaternion (4, 1)."""
+        rotation_mode = mode_named(self.struct.rotation_mode)
+        return rotation_mode.poses(
+            np.array(getattr(self.struct, rotation_mode.property_name), dtype=np.float64)[:, None]
+        )
+
+    def set_mode(self, target: RotationMode, transaction: Transaction) -> None:
+        """Switch the mode, and with it the unanimated values and the meaning of the locks."""
+        struct = self.struct
+        current = mode_named(struct.rotation_mode)
+        values = {}
+        for prefix in ("", "delta_"):
+            if hasattr(struct, prefix + target.property_name):
+                old = np.array(getattr(struct, prefix + current.property_name, current.rest), dtype=np.float64)
+                values[prefix + target.property_name] = convert_value(np.nan_to_num(old), current, target)
+        # Setting the mode rewrites some of these.
+        for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):
+            transaction.remember(struct, name)
+        transaction.set(struct, "rotation_mode", target.name)
+        for name, value in values.items():
+            transaction.set(struct, name, tuple(value.tolist()))
+        # With this on, the X, Y and Z locks would hold components instead of the angles they held so far.
+        if isinstance(current, Euler) and not isinstance(target, Euler) and np.array(struct.lock_rotation).any():
+            transaction.set(struct, "lock_rotations_4d", False)
+        if current.property_name != target.property_name:
+            self._retarget_keying_sets(current, target, transaction)
+
+    def _retarget_keying_sets(self, current: RotationMode, target: RotationMode, transaction: Transaction) -> None:
+        renamed = {
+            data_path_of(self.bone, prefix + current.property_name): data_path_of(
+                self.bone, prefix + target.property_name
+            )
+            for prefix in ("", "delta_")
+            if hasattr(self.struct, prefix + target.property_name)
+        }
+        for keying_set in (each for scene in bpy.data.scenes if not scene.library for each in scene.keying_sets):
+            for path in keying_set.paths:
+                if path.id == self.obj and path_of(path) in renamed:
+                    transaction.set(path, "data_path", renamed[path_of(path)])
+                    transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
+                    transaction.set(path, "array_index", 0)
+
+
+def owner_of(index: Index, struct: object) -> Owner:
+    if not isinstance(struct, Rotatable):
+        raise TargetError(f"the owner must be an object or a pose bone, not {type(struct).__name__}")
+    return next(owners_in(index, Targets.of(struct)))
+
+
+def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
+    """The objects and bones that `targets` stand for.
+
+    An object that is named directly counts with all its bones. Otherwise only animated owners count.
+    """
+    for obj, named in targets.objects.items():
+        if named:
+            yield from (Owner(index, obj, bone) for bone in rotatables(obj))
+    for obj, bones in targets.bones.items():
+        yield from (Owner(index, obj, bone) for bone in bones)
+    for ref in filter(None, map(index.ref_at, targets.track_ranges)):  # of owners that share a track, the selected
+        sharers = list(owners_of(index, ref))
+        yield from (Owner(index, obj, ref.bone) for obj in [obj for obj in sharers if obj.select_get()] or sharers)
+    for clip in index.clips.values():
+        everyone = targets.whole_file or clip.action in targets.actions
+        for obj in index.players(clip):
+            if everyone or targets.objects.get(obj) is False:
+                yield from (Owner(index, obj, ref.bone) for ref in refs_in(clip) if owner_in(obj, ref.bone))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import FCurveKeyframePoints
 
-from ...curves.curve import BEZIER, HANDLES
-from ...curves.rotation_modes import RotationMode, mode_named
-from ...filter.quick_check import are_plainly_clean, has_clamped_handles, have_distant_keys
+from ...core.curves.curve import BEZIER, HANDLES
+from ...core.curves.rotation_modes import RotationMode, mode_named
+from ...core.filter.quick_check import are_plainly_clean, has_clamped_handles, have_distant_keys
 from ..finding.index import Index, TrackRef
 from ..storage import keys
 from ..storage.keys import Positions

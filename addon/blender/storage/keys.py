@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints, bpy_prop_collection
 
-from ...curves import cuts
-from ...curves.curve import DETAILS, HANDLES, SELECTION, Curve, KeyArray
-from ...curves.reshaping import without_duplicates
+from ...core.curves import timeline
+from ...core.curves.curve import DETAILS, HANDLES, SELECTION, Curve, KeyArray
+from ...core.curves.reshaping import without_duplicates
 
 Positions = KeyArray  # (channels, 2 * keys): frame, value, frame, value, as Blender has them
 
@@ -66,7 +66,7 @@ def from_bytes(name: str, raw: bytes) -> KeyArray:
 
 def positions(curve: Curve) -> KeyArray:
     array = np.empty((len(curve), 2), dtype=np.float32)
-    array[:, 0], array[:, 1] = cuts.joined(curve.frames), curve.values
+    array[:, 0], array[:, 1] = timeline.joined(curve.frames), curve.values
     return array
 
 
@@ -94,7 +94,7 @@ def read_curve(fcurve: FCurve, fetched: KeyArray | None = None) -> Curve | None:
         if curve.is_sound:
             return curve
         merged = without_duplicates(curve)
-        return merged if merged.is_sound else Curve(cuts.spread(frames), values, fetch, curve.extrapolates)
+        return merged if merged.is_sound else Curve(timeline.spread(frames), values, fetch, curve.extrapolates)
     if len(fcurve.sampled_points):
         return Curve.polyline(*get(fcurve.sampled_points, "co").T.astype(np.float64))
     return None

@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 from bpy.types import FCurve
 
-from ...curves.curve import HANDLE_TYPES, HANDLES, SELECTION, Curve
+from ...core.curves.curve import HANDLE_TYPES, HANDLES, SELECTION, Curve
 from . import keys, modifiers
 from .clips import new_lone_curve
 

@@ -1,7 +1,4 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Writing curves. All of it goes through `transaction`.
-
-A conversion also needs `curve_swap`, and then `automatic_handles`.
-"""
+"""Writing curves. All of it goes through `transaction`, and a conversion also needs `curve_swap`."""

@@ -12,9 +12,9 @@ from typing import Any
 import bpy
 from bpy.types import ID, Action, FCurve, bpy_struct
 
-from ...curves.curve import DETAILS, HANDLE_TYPES, HANDLES, Curve, KeyArray
-from ...drafts.handles import PendingCurve
-from ...track_plan import TrackPlan
+from ...core.curves.curve import DETAILS, HANDLE_TYPES, HANDLES, Curve, KeyArray
+from ...core.drafts.edits import PendingCurve
+from ...edits.planner import TrackPlan
 from ..storage import keys, modifiers
 from ..storage.clips import Clip
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...blender.dependents.readers import Dependents
 from ...blender.finding.index import Index, TrackRef
-from ...blender.finding.owners import Owner, owner_of
-from ...converter.grid import even_grid
-from ...curves.rotation_modes import mode_named
-from ...options import DEFAULTS, FixOptions
-from ...planner import plan_track
+from ...blender.finding.targets import Owner, owner_of
+from ...core.curves.rotation_modes import mode_named
+from ...core.options import DEFAULTS, FixOptions
+from ...edits.converter.motion import even_grid
+from ...edits.planner import plan_track
 from ...report import notes
 from ...report.notes import Note
 from ...rotation.arrays import Floats

@@ -8,31 +8,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...blender.dependents import constraints
-from ...blender.dependents.readers import Dependents
-from ...blender.dependents.subframes import plays_between_frames
+from ...blender.dependents.readers import Dependents, plays_between_frames
 from ...blender.finding.index import Index, TrackRef
-from ...blender.finding.owners import Owner
+from ...blender.finding.targets import Owner
+from ...blender.nla.blends import Blends
+from ...blender.nla.protection import align, connected_groups
 from ...blender.storage.keys import read_curve
 from ...blender.storage.names import name_of
-from ...blender.writing.automatic_handles import automate
-from ...blender.writing.curve_swap import CurveSwap
+from ...blender.writing.curve_swap import CurveSwap, automate
 from ...blender.writing.transaction import Transaction
-from ...converter.measuring import Error, measure
-from ...converter.motion import Motion
-from ...converter.planner import AIM, Converted, plan_convert
-from ...curves.rotation_modes import Euler, RotationMode, mode_named
-from ...curves.spacing import steps_over_whole_frames
-from ...curves.track import Channel, Track
-from ...drafts.draft import Draft
-from ...drafts.obstacles import Obstacle
-from ...nla.alignment import align, connected_groups
-from ...nla.blends import Blends
-from ...options import SMALLEST_TOLERANCE, ConvertOptions
+from ...core.curves.rotation_modes import Euler, RotationMode, mode_named
+from ...core.curves.spacing import steps_over_whole_frames
+from ...core.curves.track import Channel, Track
+from ...core.drafts.draft import Draft
+from ...core.drafts.obstacles import Obstacle
+from ...core.options import SMALLEST_TOLERANCE, ConvertOptions
+from ...edits.converter.motion import Error, Motion, measure
+from ...edits.converter.planner import AIM, Converted, plan_convert
+from ...edits.planner import TrackPlan
 from ...report import notes
 from ...report.findings import Conversion, Swing, rounded_degrees
 from ...report.notes import Note
 from ...report.report import TrackReport
-from ...track_plan import TrackPlan
 
 _STILL_TRUE = (notes.ASSUMED_ORDER.code, notes.POSE_MOVED.code)  # of the warnings from before the conversion
 

@@ -9,26 +9,25 @@ from functools import partial
 
 from ...blender.dependents.readers import Dependents
 from ...blender.finding.index import Index, TrackRef, owner_in
-from ...blender.finding.owners import Owner, owners_in
-from ...blender.finding.targets import Targets, match_bones
+from ...blender.finding.targets import Owner, Targets, match_bones, owners_in
+from ...blender.nla.blends import Blends
 from ...blender.reading.quick_reading import quickly_checked
 from ...blender.reading.tracks import Reading, blank_report, owners_of, read_track
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.keys import Positions
 from ...blender.storage.names import bones_by_name, name_of
 from ...blender.writing.transaction import Transaction
-from ...curves.rotation_modes import RotationMode, mode_named
-from ...curves.track import ALL_FRAMES
-from ...drafts.obstacles import Obstacle
-from ...nla.blends import Blends
-from ...options import BEST, ConvertOptions, FixOptions
+from ...core.curves.rotation_modes import RotationMode, mode_named
+from ...core.curves.track import ALL_FRAMES
+from ...core.drafts.obstacles import Obstacle
+from ...core.options import BEST, ConvertOptions, FixOptions
+from ...edits.planner import TrackPlan
 from ...report import notes
 from ...report.findings import Conversion, PassedOver
 from ...report.notes import Note
 from ...report.report import Exclusions, Report, TrackId, TrackReport
 from ...rotation.arrays import Floats
 from ...rotation.conventions import BLENDER_ORDERS
-from ...track_plan import TrackPlan
 from ..bridges import with_stale_bridges
 from ..scene_planner import ScenePlanner
 from ..work import Work, finish

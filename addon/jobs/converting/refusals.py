@@ -12,18 +12,18 @@ from bpy.types import PoseBone
 from ...blender.dependents import constraints
 from ...blender.dependents.readers import Dependents
 from ...blender.finding.index import TrackRef
-from ...blender.finding.owners import Owner
+from ...blender.finding.targets import Owner
 from ...blender.storage import modifiers
 from ...blender.storage.clips import RotationPath, is_read_only
 from ...blender.storage.names import has_utf8_name, name_of
-from ...curves.rotation_modes import AXIS_ANGLE, QUATERNION, RotationMode, mode_named
-from ...curves.track import ALL_FRAMES, Track
-from ...drafts.obstacles import Obstacle, against_new_keys
-from ...filter.analysis import damage_of, without_damage
+from ...core.curves.rotation_modes import AXIS_ANGLE, QUATERNION, RotationMode, mode_named
+from ...core.curves.track import ALL_FRAMES, Track
+from ...core.drafts.obstacles import Obstacle, against_new_keys
+from ...core.filter.analysis import damage_of, without_damage
+from ...edits.planner import TrackPlan
 from ...report import notes
 from ...report.notes import Note
 from ...report.report import OwnerName
-from ...track_plan import TrackPlan
 
 _VETOES = (notes.WOULD_DISGUISE.code, notes.WOULD_LENGTHEN.code)
 _RETIMING = ("CYCLES", "STEPPED")  # they choose which frame plays, which means the same in any mode

@@ -4,8 +4,8 @@
 """Smooth Over for the snaps that a rig makes.
 
 Start with `smoothing`. It plans a bridge for the `bones` that a constraint moves, has a `trial` play it on copies, and
-then keys it with the `writer`, in the `place` that plays there. An IK chain is steered by keys on its `ik_controls`,
-of which `other_actions` may need one too. Any other owner gets keyed `limits`.
+then keys it with the `writer`. An IK chain is steered by keys on its `ik_controls`, and any other owner gets keyed
+`limits`.
 
 `stored` finds such limits again in the keys, and removes them. `staleness` says whether they still fit the motion.
 """

@@ -1,11 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Steering an IK chain along a bridge with IK on, by keying what an animator would key.
-
-The pole target decides how the chain is rolled. The chain's own rotations are the solver's first guess, and a guess
-that already reaches the target stays. Whatever is edited later, the tip goes on following its target.
-"""
+"""Steering an IK chain along a bridge, by keys on the animator's controls."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,35 +9,38 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from bpy.types import PoseBone
+from bpy.types import Object, PoseBone
 
+from ...blender.playback.owners import AT_REST, object_of
+from ...blender.playback.player import Player
+from ...blender.playback.references import drivers_in
 from ...blender.storage import keys
-from ...blender.storage.clips import Rotatable
+from ...blender.storage.clips import Clip, Rotatable, play_alone
 from ...blender.storage.names import has_utf8_name, name_of, path_of
 from ...blender.storage.scratch_curve import with_blenders_handles
-from ...curves.curve import Curve, evaluate_all
-from ...curves.rotation_modes import mode_named
-from ...drafts.obstacles import Obstacle
-from ...playback.owners import AT_REST, object_of
-from ...playback.player import Player
-from ...playback.references import drivers_in
+from ...core.curves.curve import Curve, evaluate_all
+from ...core.curves.rotation_modes import mode_named
+from ...core.drafts.obstacles import Obstacle
+from ...edits.smoother.chains import Bridged, Chain, poses_of
+from ...edits.smoother.poles import kept_on_its_side, pole_aim
+from ...edits.smoother.splicing import ControlChannel, Keying, lone_key, moved_from, with_few_keys
 from ...report import notes
 from ...report.notes import Note
 from ...rotation.arcs import distance
 from ...rotation.arrays import Floats
-from ...smoother.chains import Bridged, Chain
-from ...smoother.poles import kept_on_its_side, pole_aim
-from ...smoother.pulling import poses_of
-from ...smoother.splicing import ControlChannel, Keying, lone_key, moved_from, with_few_keys
-from ..controls import is_handled
-from ..curing import path_to
+from ..cures.curing import path_to
 from ..elements import RigElement, RigElements, aimed_at
+from ..scan.reasons import is_handled
+from ..scan.sudden_turns import rotations_in, sizes_of
 from ..scan_ranges import ScanRange
-from ..sudden_turns import rotations_in, sizes_of
 from .bones import BridgeBones, in_own_space
-from .place import BridgePlace, place_for
-from .trial import Playing
-from .writer import BridgeWriter, CopyWriter
+from .trial import Playing, are_alike
+from .writer import BridgePlace, BridgeWriter, CopyWriter, place_for
+
+# Steering an IK chain along a bridge with IK on, by keying what an animator would key.
+#
+# The pole target decides how the chain is rolled. The chain's own rotations are the solver's first guess, and a guess
+# that already reaches the target stays. Whatever is edited later, the tip goes on following its target.
 
 CLOSE_ENOUGH = math.radians(1.5)  # between few keys and the bridge that they stand for
 # The solver may swing through between a bone's usual rotation and the bridge's. So that is tried with steps too.
@@ -304,3 +303,61 @@ def _takes_keys(fcurve: Any) -> bool:
     is_locked = fcurve.lock or fcurve.mute or (fcurve.group and (fcurve.group.lock or fcurve.group.mute))
     only_cycles = all(modifier.mute or modifier.type == "CYCLES" for modifier in fcurve.modifiers)
     return only_cycles and not is_locked and not len(fcurve.sampled_points)
+
+
+# Which of a rig's other actions need a key on a control that a bridge has keyed.
+#
+# A control keeps its last value in an action that does not key it. If that action is chosen while the playhead is
+# inside the bridge, the value is the bridge's. Only an action that would then play otherwise gets a key.
+
+FRAMES_TO_PLAY = 3  # of each action
+
+
+def with_the_actions_in_need(
+    scan_range: ScanRange, chain: list[Rotatable], all_keys: list[ControlKeys]
+) -> list[ControlKeys]:
+    """`all_keys`, whose places have only those other actions left in which `chain` would take other poses."""
+    in_need = []
+    for obj in dict.fromkeys(control.place.obj for control in all_keys):
+        own = [control for control in all_keys if control.place.obj == obj]
+        lacking = list(dict.fromkeys(clip for control in own for clip in _clips_without(control)))
+        in_need += _played_otherwise(scan_range, chain, obj, own, lacking) if lacking else []
+
+    found = []
+    for control in all_keys:
+        editable = [clip for clip in control.place.other_clips if clip in in_need]
+        others = [clip for clip in control.place.unkeyed_clips if clip in in_need]
+        found.append(control._replace(place=control.place._replace(other_clips=editable, unkeyed_clips=others)))
+    return found
+
+
+def _clips_without(control: ControlKeys) -> list[Clip]:
+    """The other actions that lack a channel which has stood still so far. They could not rely on one that moves."""
+    still = [index for index, curve in enumerate(control.old) if curve.is_flat]
+    clips = control.place.other_clips + control.place.unkeyed_clips
+    return [
+        clip for clip in clips if not all(clip.container.fcurves.find(control.path, index=index) for index in still)
+    ]
+
+
+def _played_otherwise(
+    scan_range: ScanRange, chain: list[Rotatable], obj: Object, all_keys: list[ControlKeys], clips: list[Clip]
+) -> list[Clip]:
+    if obj.animation_data and obj.animation_data.use_tweak_mode:  # in which Blender lets no action be assigned
+        return clips
+    as_they_are = [[curve.values[0] for curve in control.old] for control in all_keys]
+    as_left = [control.furthest for control in all_keys]
+    found = []
+    with scan_range.playing([*chain, *(control.owner for control in all_keys)]) as player:
+        indices = [player.indices[bone] for bone in chain]
+        for clip in clips:
+            play_alone(player.copies.of(obj), clip)
+            first, last = clip.action.frame_range[:]
+            frames, both = np.linspace(first, last, FRAMES_TO_PLAY).tolist(), []
+            for all_values in (as_they_are, as_left):
+                for control, values in zip(all_keys, all_values):
+                    setattr(player.copies.of_owner(control.owner), control.property_name, values)
+                both.append(np.array([player.matrices(frame)[indices] for frame in frames]))
+            if not are_alike(*both):
+                found.append(clip)
+    return found

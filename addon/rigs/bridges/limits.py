@@ -17,14 +17,13 @@ from ...blender.dependents.readers import all_drivers
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, all_clips_in, constraints_of
 from ...blender.storage.names import name_of, path_from_id, path_of
-from ...curves.curve import CONSTANT, GENERATED, LINEAR, Curve
+from ...core.curves.curve import CONSTANT, GENERATED, LINEAR, Curve
+from ...edits.smoother.splicing import HAIR
 from ...rotation.arrays import Floats
 from ...rotation.continuity import continuous
 from ...rotation.euler import to_matrix
-from ...smoother.splicing import HAIR
-from ..settings import BRIDGE_NAME
-from .place import BridgePlace
-from .writer import BridgeWriter
+from ..elements import BRIDGE_NAME
+from .writer import BridgePlace, BridgeWriter
 
 ORDER = "XYZ"
 USES = ("use_limit_x", "use_limit_y", "use_limit_z")

@@ -14,36 +14,33 @@ import bpy
 import numpy as np
 from bpy.types import PoseBone
 
+from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.owners import object_of, with_bones
+from ...blender.playback.temporary_changes import TemporaryChanges
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.names import has_utf8_name, name_of
-from ...drafts.obstacles import Obstacle
-from ...playback.copy_player import CopyPlayer
-from ...playback.owners import object_of, with_bones
-from ...playback.temporary_changes import TemporaryChanges
+from ...core.drafts.obstacles import Obstacle
+from ...edits.smoother.chains import CONTEXT, REACH, Bridged, Chain, best_bridges, bridges_with_the_tip, ranges_around
 from ...report import notes
 from ...report.findings import Flip, Smoothed, Unsure, rounded_degrees
 from ...report.notes import Note
 from ...report.snaps import CYCLE
 from ...report.words import first_and_more
 from ...rotation.arrays import Floats
-from ...smoother.chains import CONTEXT, REACH, Bridged, Chain, best_bridges, bridges_with_the_tip, ranges_around
-from ..blind_spots import keeps_history
-from ..deformers import deformers_of
-from ..elements import RigElements, downstream
-from ..keyed_causes import FeedingStep, feeding_steps, steps_to_answer_first
-from ..replays import plays_like_the_scene
-from ..rows import FoundSnap, RowMaker
+from ..cures.keyed_causes import FeedingStep, feeding_steps, steps_to_answer_first
+from ..elements import RigElements, deformers_of, downstream
+from ..scan.blind_spots import keeps_history
+from ..scan.replays import plays_like_the_scene
+from ..scan.rows import FoundSnap, RowMaker
+from ..scan.sudden_turns import TurnWatcher, angles_between, rotations_in, sizes_of
+from ..scan.verdicts import SnapTrial
 from ..scan_ranges import LAST_FRAME, ScanRange
-from ..sudden_turns import TurnWatcher, angles_between, rotations_in, sizes_of
-from ..verdicts import SnapTrial
 from .bones import BridgeBones, in_own_space
-from .ik_controls import ControlKeys, IkControls
+from .ik_controls import ControlKeys, IkControls, with_the_actions_in_need
 from .limits import LimitKeys
-from .other_actions import with_the_actions_in_need
-from .place import place_for
 from .stored import stored_bridges
 from .trial import AS_PLANNED, FAR_FRAMES, MOST_LEFT, BridgeTrial, Playing, are_alike, have_same_place, with_context
-from .writer import BridgeWriter, CopyWriter
+from .writer import BridgeWriter, CopyWriter, place_for
 
 NEARLY_AS_CALM = math.radians(3)  # over the plan's largest step. With more, further keys are worth a trial
 TIP_SLACK = 0.003  # of the chain's length. The solver stops a little sooner or later, from another guess

@@ -11,15 +11,15 @@ import numpy as np
 from bpy.types import Object, PoseBone
 
 from ...blender.finding.nla_stack import NlaLayer
+from ...blender.playback.copies import CopyPlayer
 from ...blender.storage import keys
 from ...blender.storage.names import name_of
-from ...playback.copy_player import CopyPlayer
-from ...report.bridges import ENDS_APART, MISSES_TARGET, Bridge
+from ...edits.smoother.chains import CONTEXT, Chain, bridged, is_good_with_aim, measured
+from ...report.snaps import ENDS_APART, MISSES_TARGET, Bridge
 from ...rotation.arrays import Floats
-from ...smoother.chains import CONTEXT, Chain, bridged, is_good_with_aim, measured
-from ..blind_spots import ODD_DATA
+from ..scan.blind_spots import ODD_DATA
+from ..scan.sudden_turns import angles_between, rotations_in
 from ..scan_ranges import ScannedFile, ScanRange, clips_made_for, keyed_bone_channels, lasting_name
-from ..sudden_turns import angles_between, rotations_in
 from .bones import BridgeBones
 from .stored import StoredBridge, stored_bridges
 from .trial import AS_PLANNED

@@ -17,20 +17,18 @@ import numpy as np
 from bpy.types import FCurve, Object
 
 from ...blender.finding.index import Index, owner_in
+from ...blender.playback.references import drivers_in
+from ...blender.playback.temporary_changes import read_value, write_value
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, bone_in_path, constraints_of, is_read_only, rotatables
 from ...blender.storage.names import name_of, path_from_id, path_of
-from ...drafts.obstacles import Obstacle
-from ...playback.references import drivers_in
-from ...playback.temporary_changes import read_value, write_value
+from ...core.drafts.obstacles import Obstacle
 from ...report import notes
-from ...report.bridges import LOST_CONSTRAINT, NOT_FULLY_ON, STUCK_ON
-from ..elements import RigElement
+from ...report.snaps import LOST_CONSTRAINT, NOT_FULLY_ON, STUCK_ON
+from ..elements import BRIDGE_NAME, RigElement
 from ..scan_ranges import clips_made_for
-from ..settings import BRIDGE_NAME
 from .limits import ORDER
-from .place import BridgePlace
-from .writer import remove_empty_group
+from .writer import BridgePlace, remove_empty_group
 
 _LIMIT_NAME = re.compile(rf"{BRIDGE_NAME}( Scale)?(\.\d+)?")
 _INFLUENCE = re.compile(r'(?:(.*)\.)?constraints\["(.*)"\]\.influence', re.DOTALL)

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.owners import parent_of
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.names import name_of
-from ...drafts.obstacles import Obstacle
-from ...playback.copy_player import CopyPlayer
-from ...playback.owners import parent_of
+from ...core.drafts.obstacles import Obstacle
+from ...edits.smoother.chains import CALM, CONTEXT, Bridged
 from ...report import notes
 from ...report.notes import Note
 from ...rotation.arrays import Floats, Mask
-from ...smoother.chains import CALM, CONTEXT, Bridged
-from ..sudden_turns import PARENT, SuddenTurn, TurnWatcher, sizes_of, turns_in
+from ..scan.sudden_turns import PARENT, SuddenTurn, TurnWatcher, sizes_of, turns_in
 from ..thresholds import LEAST_KINK, LEAST_WHIP
 
 SAME_POSE = math.radians(0.1)

@@ -13,9 +13,8 @@ import bpy
 from bpy.types import Context, PoseBone
 
 from ...jobs.editor import TrackLocation, bone_named, go_to_frame, is_bone_selected, locate, name_of, select_bone
-from ...report.bridges import Bridge
 from ...report.report import TrackId
-from ...report.snaps import Control
+from ...report.snaps import Bridge, Control
 from .. import selection
 from ..overlays import graph_view
 from . import choices, lines, looping, session, shown_action, snaps

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 import bpy
 from bpy.types import ID, Action, Depsgraph
 
+from ...core.options import FixOptions
 from ...jobs.editor import full_name_of
 from ...jobs.fingerprints import Fingerprints
 from ...jobs.fixing import check
-from ...options import FixOptions
 from ...report.report import TrackId, TrackRanges, TrackReport
 
 

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...errors import OptionError
+from ...core.errors import OptionError
+from ...core.options import BEST, OWN, FixOptions, MendOptions, TurnOptions
 from ...jobs.converting.owners import convert_owners_of, obstacle_to_converting
 from ...jobs.mending import mend_all
 from ...jobs.previews import StepPreview, preview_bridge, preview_mend, preview_turn
 from ...jobs.smoothing import smooth_tracks
 from ...jobs.turning import turn_steps
-from ...options import BEST, OWN, FixOptions, MendOptions, TurnOptions
 from ...report import notes
 from ...report.notes import Note
 from ...report.report import Report

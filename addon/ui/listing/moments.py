@@ -8,8 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ...jobs.scanning import EarlierStep
-from ...report.bridges import Bridge
-from ...report.snaps import BREAK, CYCLE, Snap
+from ...report.snaps import BREAK, CYCLE, Bridge, Snap
 from ...report.words import counted
 from .rows import ADVICE, DONE, FLIP, LEFT, MEANT, OWNER, UNSURE, URGENCY, Frames, Row
 

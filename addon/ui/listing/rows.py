@@ -24,8 +24,7 @@ from ...report.findings import (
     out_and_back,
     swing_label,
 )
-from ...report.remarks import rest_pose_note
-from ...report.report import TrackId, TrackReport
+from ...report.report import TrackId, TrackReport, rest_pose_note
 from ...report.summary import causes
 from ...report.words import counted
 from ..wording import LOCK_SPLIT, say

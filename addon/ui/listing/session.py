@@ -12,12 +12,10 @@ from collections.abc import Callable
 import bpy
 from bpy.types import Context, Depsgraph, Object, PoseBone
 
+from ...core.options import ALL_FRAMES
 from ...jobs.converting.best_order import rank_orders
 from ...jobs.editor import bone_named, name_of
-from ...options import ALL_FRAMES
-from ...report.remarks import gather_rest_poses
-from ...report.report import Report, TrackRanges
-from ...report.witnesses import with_doubts
+from ...report.report import Report, TrackRanges, gather_rest_poses, with_doubts
 from .. import selection
 from ..settings import fix_options, panel_settings
 from . import choices, lines, shown_action

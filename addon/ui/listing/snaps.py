@@ -15,7 +15,8 @@ from typing import Any
 import bpy
 from bpy.types import Action, Context, Depsgraph, Object
 
-from ...errors import OptionError, TargetError
+from ...core.errors import OptionError, TargetError
+from ...core.options import ALL_FRAMES, ScanOptions
 from ...jobs.scanning import (
     EarlierStep,
     SnapVerdict,
@@ -28,7 +29,6 @@ from ...jobs.scanning import (
 )
 from ...jobs.smoothing import SnapPreview, preview_snap, range_around
 from ...jobs.work import finish
-from ...options import ALL_FRAMES, ScanOptions
 from ...report import notes
 from ...report.findings import bridge_in_words
 from ...report.report import Report

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import NamedTuple
 
+from ...core.options import OWN, FixOptions, ScanOptions
 from ...jobs.previews import StepPreview
 from ...jobs.smoothing import SnapPreview
-from ...options import OWN, FixOptions, ScanOptions
-from ...report.bridges import Bridge
 from ...report.notes import Note
 from ...report.report import Report, TrackId, TrackRanges, TrackReport
-from ...report.snaps import Snap
+from ...report.snaps import Bridge, Snap
 from .cache import Findings
 from .choices import Offer
 from .moments import Item, ListedSnap, Moment

@@ -11,11 +11,10 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
+from ...core.options import ALL_FRAMES, DEFAULTS
 from ...jobs.fingerprints import keys_in_active_action
 from ...jobs.fixing import check
-from ...options import ALL_FRAMES, DEFAULTS
-from ...report.report import TrackRanges
-from ...report.witnesses import with_doubts
+from ...report.report import TrackRanges, with_doubts
 from . import shown_action
 from .moments import Moment, moments_of
 from .rows import FLIP, UNSURE, rows_of

@@ -7,10 +7,10 @@ from typing import Any
 
 from bpy.types import Context, Event, Object, Operator, PoseBone
 
+from ...core.options import DEFAULTS
 from ...jobs.converting.owners import converting
 from ...jobs.editor import locate
 from ...jobs.fixing import check
-from ...options import DEFAULTS
 from ...report.report import TrackRanges
 from ...report.words import counted
 from .. import selection, wording

@@ -8,7 +8,7 @@ from typing import Any
 from bpy.props import BoolProperty, EnumProperty, IntProperty
 from bpy.types import Context, Event
 
-from ...errors import OptionError
+from ...core.errors import OptionError
 from ...jobs.editor import selected_steps, tracks_of_curves
 from ...jobs.mending import mend_glitches_in
 from ...jobs.smoothing import smooth_tracks

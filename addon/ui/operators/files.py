@@ -11,9 +11,9 @@ import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event, Operator, OperatorFileListElement
 
-from ...errors import UnflipError
+from ...core.errors import UnflipError
+from ...core.options import FixOptions
 from ...jobs.delivered_files import SUFFIXES, check_file, fix_file
-from ...options import FixOptions
 from ...report.report import Report
 from ..settings import ANCHORS
 from ..wording import say

@@ -7,11 +7,11 @@ from typing import Any
 
 from bpy.types import Context, Event, Operator
 
+from ...core.options import ALL_FRAMES, ScanOptions
 from ...jobs.editor import tracks_of
 from ...jobs.fixing import check
 from ...jobs.scanning import has_constraints_or_drivers, moving
 from ...jobs.work import finish
-from ...options import ALL_FRAMES, ScanOptions
 from ...report.report import TrackRanges
 from ...report.words import counted
 from .. import selection

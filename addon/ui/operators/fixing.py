@@ -17,14 +17,7 @@ from ..listing import browsing, session, snaps
 from ..listing.rows import UNSURE
 from ..listing.state import state
 from ..overlays import graph_view
-from ..settings import (
-    FORGET,
-    SCOPES,
-    FixProperties,
-    adopt,
-    fix_options,
-    scope_property,
-)
+from ..settings import FORGET, SCOPES, FixProperties, adopt, fix_options, scope_property
 from .running import announce, can_run, run_with_progress
 
 

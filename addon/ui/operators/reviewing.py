@@ -9,8 +9,8 @@ import bpy
 from bpy.props import EnumProperty, IntProperty
 from bpy.types import Context, Operator
 
-from ...errors import UnflipError
-from ...options import OWN, PARENT
+from ...core.errors import UnflipError
+from ...core.options import OWN, PARENT
 from ..listing import browsing, looping, session, shown_action, snaps
 from ..listing.state import state
 from ..settings import FORGET

@@ -10,12 +10,12 @@ from typing import Any
 from bpy.props import BoolProperty, IntProperty
 from bpy.types import Context, Event, Operator
 
-from ...errors import UnflipError
+from ...core.errors import UnflipError
+from ...core.options import ScanOptions, TurnOptions
 from ...jobs.bridges import remove_bridge
 from ...jobs.scanning import cure
 from ...jobs.smoothing import range_around, rebuild_bridge, smoothing_snaps
 from ...jobs.turning import turn_steps
-from ...options import ScanOptions, TurnOptions
 from ...report.words import side_effect
 from ..listing import browsing, lines, session, shown_action, snaps
 from ..listing.moments import ListedSnap

@@ -3,5 +3,5 @@
 
 """What is drawn over the editors.
 
-`markers` go in the `graph_view`, and an `owner_outline` in the `viewport`. Both use `drawing`.
+`markers` go in the `graph_view`, and arcs and an outline in the `viewport`. Both use `drawing`.
 """

@@ -7,8 +7,8 @@ from typing import Any
 
 from bpy.types import Context, UILayout, UIList
 
-from ...report.bridges import Bridge
 from ...report.findings import bridge_in_words
+from ...report.snaps import Bridge
 from ...report.words import counted
 from .. import wording
 from ..listing import lines, looping, session, shown_action, snaps

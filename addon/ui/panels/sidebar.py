@@ -7,8 +7,8 @@ from typing import Any
 
 from bpy.types import Context, Object, Panel, PoseBone, UILayout
 
+from ...core.options import FixOptions
 from ...jobs.editor import name_of
-from ...options import FixOptions
 from ...report.words import counted
 from .. import selection
 from ..listing import session, shown_action

@@ -9,10 +9,9 @@ from bpy.types import Context, UILayout
 
 from ...jobs.smoothing import SnapPreview
 from ...report import notes
-from ...report.bridges import Bridge
 from ...report.findings import bridge_in_words
 from ...report.notes import Note
-from ...report.snaps import CYCLE, KEYED_TURN, KEYS_TO_DELETE, SWITCH, Snap
+from ...report.snaps import CYCLE, KEYED_TURN, KEYS_TO_DELETE, SWITCH, Bridge, Snap
 from ...report.words import side_effect
 from ..listing import looping, snaps
 from ..listing.moments import ListedSnap

@@ -1,9 +1,0 @@
-# SPDX-FileCopyrightText: 2026 The Unflip maintainers
-# SPDX-License-Identifier: GPL-3.0-or-later
-
-"""Keys as arrays. numpy only.
-
-Start with `curve`, which `bezier` and `easing` evaluate and `reshaping` changes. A `track` is three or four curves in
-one of the `rotation_modes`. Its `timeline` lays them side by side, and `spacing` tells a bake from keys set by hand.
-Two keys on one frame are for `cuts`.
-"""

@@ -1,8 +1,0 @@
-# SPDX-FileCopyrightText: 2026 The Unflip maintainers
-# SPDX-License-Identifier: GPL-3.0-or-later
-
-"""A track's curves while they are worked on. numpy only.
-
-Start with `draft`, which records `key_moves`. `obstacles` says what may not be done to it, and `shifts` moves it whole.
-A finished draft becomes `edits`, which get their true `handles`; `net_change` reads the report off it.
-"""

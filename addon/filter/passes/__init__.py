@@ -1,4 +1,0 @@
-# SPDX-FileCopyrightText: 2026 The Unflip maintainers
-# SPDX-License-Identifier: GPL-3.0-or-later
-
-"""The three fixes. `all_rounds` repeats `wraps`, `twins` and `locks`, which share `one_round`."""

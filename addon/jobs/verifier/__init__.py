@@ -1,0 +1,8 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Playing a file before and after a job, and comparing the two.
+
+Start with `verifying`. It makes a `recording` of some `playthroughs`, also with `stepped_keys`, and leaves those to
+`comparing`. `bridges` does the same for Smooth Over, outside its ranges.
+"""

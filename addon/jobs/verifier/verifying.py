@@ -1,0 +1,204 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""Proof that a saved file plays as its input did, and finding the changes to blame where it does not."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bpy.types import Object, PoseBone
+
+from ...blender.dependents.constraints import reading_angles
+from ...blender.dependents.readers import Dependents, driven_struct
+from ...blender.finding.index import Index
+from ...blender.reading.tracks import owners_of
+from ...blender.storage.clips import Rotatable
+from ...core.errors import UnflipError
+from ...report import notes
+from ...report.notes import Note
+from ...report.report import Exclusions, OwnerName, Report, TrackId
+from ...report.words import counted
+from .comparing import Difference, FileJob, PlaybackCheck, fit_errors, rounding_errors, tolerance_for
+from .playthroughs import on_every_frame, plan_playthroughs
+from .recording import RecordedItems, owner_label, value_label
+from .stepped_keys import stepped_tracks_for, track_id_in_input
+
+# Finding the changes that are to blame for a difference: by who is known to read them, or else by trial.
+
+MOST_TRIALS = 200
+
+# What a driver or a constraint moves, by the labels of a recording. The last one shows its work most directly.
+Reader = tuple[str, ...]
+
+
+@dataclass(eq=False)
+class Suspect:
+    """What is changed or left together: a track, or an owner with its tracks."""
+
+    names: list[TrackId | OwnerName]
+    readers: set[Reader] = field(default_factory=set)
+
+
+def suspects_in(report: Report, items: RecordedItems) -> list[Suspect]:
+    """List what the job has changed, each with what reads it.
+
+    Call with the input open. Those with readers come last, so that halving soon has them by themselves.
+    """
+    index = Index()
+    dependents = Dependents(index)
+    labels = {fcurve: value_label(datablock, fcurve) for datablock, _, fcurve in items.drivers}
+
+    def readers_of(owner: Rotatable, is_converted: bool) -> set[Reader]:
+        readings = dependents.readings(owner) + (dependents.angle_drivers(owner) if is_converted else [])
+        holders = [holder for holder, _ in reading_angles(owner, dependents)] if is_converted else []
+        found: set[Reader] = {(owner_label(holder),) for holder in holders}
+        for driver in (reading.driver for reading in readings):
+            moved = driven_struct(driver)
+            of_owner = (owner_label(moved),) if isinstance(moved, Object | PoseBone) else ()
+            found.add(of_owner + ((labels[driver],) if driver in labels else ()))
+        return found - {()}
+
+    suspects: dict[TrackId | OwnerName, Suspect] = {}
+    for track in (track for track in report.tracks if track.changed):
+        track_ids = [track_id_in_input(track)] if track.track_id else []
+        whole = OwnerName(track.object or "", track.bone) if report.operation == "convert" else track_ids[0]
+        suspect = suspects.setdefault(whole, Suspect([whole]))
+        suspect.names += track_ids
+        for ref in filter(None, map(index.ref_at, track_ids)):
+            for owner in owners_of(index, ref).values():
+                suspect.readers |= readers_of(owner, track.conversion is not None)
+    return sorted(suspects.values(), key=lambda suspect: bool(suspect.readers))
+
+
+def blame(suspects: list[Suspect], check: PlaybackCheck, found: list[Difference], exclusions: Exclusions) -> Exclusions:
+    """What has to be left beside `exclusions`, at least.
+
+    Nothing if the scene would differ even with all of them left.
+    """
+    suspects = [suspect for suspect in suspects if suspect.names[0] not in exclusions]
+    return _by_readers(suspects, found) or _by_trial(suspects, check, found[0], exclusions)
+
+
+def _by_readers(suspects: list[Suspect], found: list[Difference]) -> Exclusions:
+    """Blame the suspects whose readers differ.
+
+    Where a reader of just one suspect differs, and not by its parent's doing, that suspect is to blame.
+    """
+    differing = {difference.item: difference for difference in found}
+    suspects_read: dict[Reader, list[Suspect]] = defaultdict(list)
+    for suspect in suspects:
+        for reader in sorted(suspect.readers):
+            suspects_read[reader].append(suspect)
+
+    blamed: dict[TrackId | OwnerName, Note] = {}
+    for reader, (suspect, *others) in suspects_read.items():
+        if not others and reader[-1] in differing and not differing[reader[-1]].is_inherited:
+            shown = next(differing[item] for item in reader if item in differing)
+            blamed |= _leaving([suspect], _noted(notes.SCENE_CHANGED, shown))
+    return blamed
+
+
+def _by_trial(
+    suspects: list[Suspect], check: PlaybackCheck, difference: Difference, exclusions: Exclusions
+) -> Exclusions:
+    """Admit the suspects half by half. Those that change the scene on top of all that was admitted are to blame."""
+
+    def differences_without(left: list[Suspect]) -> list[Difference]:
+        return check.of_trial({**exclusions, **_leaving(left, notes.SCENE_CHANGED)}) if left else [difference]
+
+    left, blamed = list(suspects), dict[TrackId | OwnerName, Note]()
+    if differences_without(left):
+        return {}
+    groups = [suspects]
+    for _ in range(MOST_TRIALS):
+        if not groups:
+            break
+        group = groups.pop()
+        rest = [suspect for suspect in left if suspect not in group]
+        found = differences_without(rest)
+        if not found:
+            left = rest
+        elif len(group) > 1:
+            middle = len(group) // 2
+            groups += [group[middle:], group[:middle]]
+        else:
+            blamed |= _leaving(group, _noted(notes.SCENE_CHANGED, found[0]))
+    for untried in groups:
+        blamed |= _leaving(untried, _noted(notes.NOT_CLEARED, difference))
+    return blamed
+
+
+def _leaving(suspects: list[Suspect], note: Note) -> dict[TrackId | OwnerName, Note]:
+    return {name: note for suspect in suspects for name in suspect.names}
+
+
+def _noted(note: Note, difference: Difference) -> Note:
+    return note.about(item=difference.item, size=difference.size, moment=difference.moment)
+
+
+# Proof that a saved file plays as its input did. No list of what reads a rotation's numbers is complete.
+
+
+class Verification(NamedTuple):
+    """How much was played to verify a file."""
+
+    frames: int
+    actions: int
+    python_drivers_left_out: bool
+
+
+def verify(report: Report, job: FileJob) -> tuple[Report, Verification]:
+    """Play the input and the saved output, and compare them. Call it when the job has run and the output is saved.
+
+    Where the scene changed, both are done again without the tracks to blame, and the new report is returned.
+    Raises UnflipError if that does not help.
+    """
+    checks, suspects, actions = _prepare(report, job)
+    exclusions: Exclusions = {}
+    while objection := _first_objection(checks):
+        check, found = objection
+        blamed = blame(suspects, check, found, exclusions)
+        if not blamed:
+            raise UnflipError(
+                f"not saved (scene_changed): {found[0].item} would change by {found[0].size} at "
+                f"{found[0].moment}, and no rotation could be singled out as the cause; --no-verify saves anyway"
+            )
+        exclusions = {**exclusions, **blamed}
+        job.open_input()
+        report = job.run(exclusions)
+        job.save()
+    if left_out := checks[0].before.python_drivers_left_out:
+        report.warnings.append(notes.DRIVERS_NOT_PLAYED.about(drivers=counted(left_out, "driver")))
+    return report, Verification(sum(len(check.before.frames) for check in checks), actions, left_out > 0)
+
+
+def _prepare(report: Report, job: FileJob) -> tuple[list[PlaybackCheck], list[Suspect], int]:
+    """The checks to make, the suspects, and the number of changed actions that play.
+
+    One check steps the changed tracks on their keys. After a conversion, another plays every frame for the sake of
+    constraints and drivers, which can magnify the small error between keys.
+    """
+    rounding, between_keys = rounding_errors(report.tracks), fit_errors(report.tracks)
+    job.open_input()
+    items, stepped_tracks = RecordedItems(), stepped_tracks_for(report.tracks)
+    suspects = suspects_in(report, items)
+    playthroughs, actions = plan_playthroughs(stepped_tracks)
+    tight = tolerance_for(items, rounding, only_readers=False)
+    both = {owner: error + between_keys.get(owner, 0) for owner, error in rounding.items()}
+    loose = tolerance_for(items, both, only_readers=True) if between_keys else None
+    has_readers = loose and (loose.is_judged.any() or items.drivers)
+
+    checks = [PlaybackCheck(job, stepped_tracks, playthroughs, tight, is_between_keys=False)]
+    if loose and has_readers:
+        job.open_input()
+        checks.append(
+            PlaybackCheck(
+                job, stepped_tracks, on_every_frame(playthroughs, len(loose.angles)), loose, is_between_keys=True
+            )
+        )
+    return checks, suspects, actions
+
+
+def _first_objection(checks: list[PlaybackCheck]) -> tuple[PlaybackCheck, list[Difference]] | None:
+    return next(((check, found) for check in checks if (found := check.of_output())), None)

@@ -1,0 +1,149 @@
+# SPDX-FileCopyrightText: 2026 The Unflip maintainers
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+"""What can be done about a scan's snaps: their cures, or moving a control. All of it is tried on copies."""
+
+import math
+from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from bpy.types import Object, PoseBone
+
+from ...blender.finding.index import owner_in
+from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.owners import object_of
+from ...blender.playback.references import with_all_inputs
+from ...blender.storage.clips import Rotatable, data_path_of
+from ...blender.storage.names import name_of, path_of
+from ...report.snaps import CYCLE, KEYS_TO_DELETE, POLE_ON_LINE, SWITCH, Cure, Snap
+from ..elements import BENDY_BONE, RigElements
+from ..scan.blind_spots import ODD_DATA
+from ..scan.reasons import with_ik_limit
+from ..scan.rows import FoundSnap
+from ..scan.sudden_turns import TurnWatcher, sizes_of, turns_in
+from ..scan.verdicts import SnapTrial, SnapVerdict
+from ..scan_ranges import ScanRange
+from ..thresholds import LEFT_OVER
+from . import candidates, curing
+from .keyed_causes import keyed_cause
+from .switches import keeping_in_place
+from .trials import Trials
+
+# Finding out whether moving a control a little keeps a rig clear of its pole, before that is advised.
+
+FADE = 6  # frames on either side, over which the move comes and goes
+SHARES = (0.05, 0.2)  # of the length of the line that the control has to keep clear of
+
+
+def nudge_advice(scan_range: ScanRange, found: FoundSnap) -> str | None:
+    """The smallest move of the snap's control along one of its axes that has been seen to remove it, in words."""
+    snap, control = found.snap, _control_of(found)
+    if control is None or snap.cause.line is None:
+        return None
+    frames = range(snap.frame - 1 - FADE, snap.frame + FADE + 1)
+    length = math.dist(*snap.cause.line)
+    with scan_range.playing([found.owner, control]) as player:
+        nudger = _Nudger(player, control, found.owner, frames)
+        scale = max(player.world_matrix(control).to_scale()[:]) if isinstance(control, PoseBone) else 1
+        distances = [float(f"{share * length / (scale or 1):.1g}") for share in SHARES]
+        axes = np.flatnonzero(~np.array(control.lock_location)).tolist()
+        limit = LEFT_OVER * math.radians(snap.degrees)
+        for distance, axis, sign in product(distances, axes, (1, -1)):
+            nudger.move = np.eye(3)[axis] * sign * distance
+            if nudger.largest_step(frames[FADE : FADE + 2]) > limit or (left := nudger.largest_step(frames)) > limit:
+                continue
+            if SnapTrial(player, [found.sudden_turn]).verdict(found.sudden_turn) is SnapVerdict.GONE:
+                return (
+                    f"Move {name_of(control)} on frames {snap.frame - 1} and {snap.frame} by {sign * distance:+g} in "
+                    f"its {'XYZ'[axis]} location, and fade that out over {FADE} frames on either side. "
+                    f"That leaves {math.degrees(left):.0f}°."
+                )
+    return None
+
+
+def _control_of(found: FoundSnap) -> Rotatable | None:
+    control = found.snap.cause.control
+    objects = [each for each in with_all_inputs([object_of(found.element.owner)]) if hasattr(each, "pose")]
+    obj = next((each for each in objects if control and name_of(each) == control.object), None)
+    return owner_in(obj, control.bone) if obj and control else None  # type: ignore[arg-type]
+
+
+class _Nudger:
+    """Lets a player show the copy of a control moved from where its keys put it, fading in and out over `frames`."""
+
+    def __init__(self, player: CopyPlayer, control: Rotatable, owner: Rotatable, frames: range) -> None:
+        self.watcher, self.frames, self.copy = TurnWatcher(player, [owner]), frames, player.copies.of_owner(control)
+        self.move = np.zeros(3)
+        places = []
+        for frame in frames:
+            player.show(frame)
+            places.append(player.as_shown(control).location[:])
+        self._places = np.array(places).T
+        path = data_path_of(name_of(control) if isinstance(control, PoseBone) else None, "location")
+        for clip in player.copies.with_own_actions(object_of(control)):
+            for fcurve in (each for each in clip.container.fcurves if path_of(each) == path):
+                fcurve.mute = True
+        player.before_showing = self._place
+
+    def _place(self, frame: float) -> None:
+        weight = np.clip(min(frame - self.frames[0], self.frames[-1] - frame) / FADE, 0, 1)
+        self.copy.location = [np.interp(frame, self.frames, axis) for axis in self._places] + weight * self.move
+
+    def largest_step(self, frames: range) -> float:
+        return float(sizes_of(turns_in(self.watcher.poses(frames))).min(axis=1).max())
+
+
+# What can be done about a scan's snaps: their cures, and advice. All of it is tried on copies before it is offered.
+
+
+def with_remedies(
+    scan_range: ScanRange, elements: RigElements, found: list[FoundSnap], seen: set[Rotatable]
+) -> Generator[float, None, list[Snap]]:
+    """Complete the snaps of one range. `seen`: the owners on which a cure's side effects count.
+
+    Where Blender refuses a trial, the snap stays listed with the advice that needs none.
+    """
+    by_object: dict[Object, list[FoundSnap]] = {}
+    for each in found:
+        if each.snap.kind not in (SWITCH, CYCLE) and each.element.type != BENDY_BONE:
+            by_object.setdefault(object_of(each.element.owner), []).append(each)
+    tried: dict[int, list[Cure]] = {}
+    for group in by_object.values():
+        with suppress(*ODD_DATA):
+            tried |= zip(
+                map(id, group), (yield from Trials(_as_found(scan_range, group[0]), elements, group, seen).cures())
+            )
+    snaps = [each.snap for each in found]
+    for number, each in enumerate(found):
+        yield 1.0
+        with suppress(*ODD_DATA):
+            if each.snap.kind == SWITCH:
+                snaps[number] = each.snap._replace(cures=keeping_in_place(_as_found(scan_range, each), each))
+            elif id(each) in tried:
+                snaps[number] = _advised(_as_found(scan_range, each), elements, each, tried[id(each)])
+    return snaps
+
+
+def _as_found(scan_range: ScanRange, found: FoundSnap) -> ScanRange:
+    return replace(scan_range, lead_in=found.snap.played_with.lead_in) if found.snap.played_with else scan_range
+
+
+def _advised(scan_range: ScanRange, elements: RigElements, found: FoundSnap, tried: list[Cure]) -> Snap:
+    snap, element = found.snap, found.element
+    if snap.cause.code not in KEYS_TO_DELETE and not found.sudden_turn.deformer:
+        if keyed := keyed_cause(scan_range, elements, found):
+            snap = keyed
+        elif not tried and (nudge := nudge_advice(scan_range, found)):
+            snap = snap._replace(advice=f"{snap.advice} Or: {nudge}" if snap.cause.code == POLE_ON_LINE else nudge)
+        elif not tried and snap.cause.code != POLE_ON_LINE:
+            snap = snap._replace(advice=f"No setting helps. {snap.advice}")
+    if any(cure.method == curing.NO_LIMITS for cure in tried):
+        snap = snap._replace(cause=with_ik_limit(snap.cause, element))
+    obstacles = [candidates.obstacle_to(cure, element, scan_range.file.index) for cure in tried]
+    offered = [cure for cure, obstacle in zip(tried, obstacles) if not obstacle]
+    if tried and not offered:
+        snap = snap._replace(advice=f"{obstacles[0]}: {tried[0].words}. Or here: {snap.advice}")
+    return snap._replace(cures=offered)
