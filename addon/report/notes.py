@@ -532,7 +532,7 @@ PARENT_SNAPS = Note(
 MOVES_OTHERS = Note(
     "moves_others",
     "The new keys on {control!r} also move {others}, on the same frames.",
-    "If that is not wanted, undo, and give the chain a pole target of its own.",
+    "To spare those, give the chain a pole target of its own before you smooth it.",
 )
 BRIDGE_REPEATS = Note(
     "bridge_repeats",

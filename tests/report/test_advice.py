@@ -132,7 +132,7 @@ def test_every_button_in_the_box_works(seed):
                     opened(number)
                     row = session.active_row()
                     assert bpy.ops.graph.unflip_row(row=number, way=way) == {"FINISHED"}
-                    assert row.key not in [each.key for each in session.listing.rows] or way == "STRAIGHT", way
+                    assert row.key not in [each.key for each in session.state.listing.rows] or way == "STRAIGHT", way
     finally:
         unflip.unregister()
 
