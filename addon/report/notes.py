@@ -157,7 +157,7 @@ MEND_WOULD_TURN = Note(
     "Bake those keys, and mend it again.",
 )
 GLITCH_NEEDS_KEYS = Note(
-    "needs_keys", "{axis} has no keys on the frames that are thrown.", "Key it there and run again."
+    "needs_keys", "{axis} has no keys on the frames that are wrong.", "Key it there and run again."
 )
 STEPPED = Note(
     "stepped",

@@ -36,7 +36,7 @@ def headline(operation: str, counts: Mapping[str, int]) -> str:
         steps = max(counts["changed"], counts["fixed"])  # one answer may settle several
         parts = [f"Changed {counted(steps, 'step')}" if steps else "Nothing changed"]
     elif operation == "mend":
-        parts = [f"Mended {counted(counts['mended'], 'throw')}" if counts["mended"] else "Nothing changed"]
+        parts = [f"Mended {counted(counts['changed'], 'rotation')}" if counts["mended"] else "Nothing changed"]
     elif operation == "smooth":
         parts = [f"Smoothed over {counted(counts['smoothed'], 'range')}" if counts["smoothed"] else "Nothing changed"]
         parts += [f"{counted(counts['snaps'], 'snap')} left"] if counts["snaps"] else []

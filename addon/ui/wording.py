@@ -22,17 +22,17 @@ LOCK_SPLIT = (
     "Here two axes line up (gimbal lock), so many pairs of their values give the same pose. "
     "The keyed pair makes a detour; the fix takes one between the neighbours."
 )
-_THROWN_BY_IK = "IK throws the limb by {turn} as {held} moves."
+_TURNED_BY_IK = "IK turns the limb suddenly by {turn} as {held} moves."
 _SNAP_SENTENCES = {  # by the code of its cause
-    **dict.fromkeys(("no_pole", "ik_limit", "out_of_reach", "straight_chain", "ik"), _THROWN_BY_IK),
+    **dict.fromkeys(("no_pole", "ik_limit", "out_of_reach", "straight_chain", "ik"), _TURNED_BY_IK),
     **dict.fromkeys(("half_turn", "angle_jumps", "bendy_bone"), "A twist pops by {turn} as {held} turns."),
     **dict.fromkeys(("constraint", "driver", "shape_key"), "The rig pops by {turn} as {held} moves."),
     "pole_on_line": "The limb swings round by {turn} as it passes {held}.",
     "pole": "{owner} swings round by {turn} as {held} passes it.",
     "switch": "{key} on {held} switches, and the pose jumps by {turn}.",
     "keyed_turn": "{held} goes the long way, and the rig pops by {turn}.",
-    "smoothing_keys": "Smooth Over's keys on {held} no longer fit, and throw the limb by {turn}.",
-    "stacked_keys": "{held} jumps, and throws the rig by {turn}.",
+    "smoothing_keys": "Smooth Over's keys on {held} no longer fit, and the limb pops by {turn}.",
+    "stacked_keys": "{held} jumps, and the rig pops by {turn}.",
 }
 ONLY_CURVES = "Only curves were read, and constraints or drivers are at work here. Find plays those too."
 

@@ -84,7 +84,7 @@ def test_a_jump_is_mended_only_by_itself(mode, earlier, pace, size):
     before = state()
     assert unflip.fix(mend_glitches=True).counts["jumps"] == 1 and state() == before
     report = unflip.mend(obj, 6, earlier=earlier)
-    assert (report.headline, report.ok) == ("Mended 1 throw", True) and plays(obj, path + size * earlier)
+    assert (report.headline, report.ok) == ("Mended 1 rotation", True) and plays(obj, path + size * earlier)
     with pytest.raises(unflip.OptionError, match="frame 6"):
         unflip.mend(obj, 6)
 

@@ -28,7 +28,7 @@ WAYS = (
     ("KEEP", "Keep", "Keep the motion as keyed, with Breakdown keys so that it is never taken for a flip"),
     ("OTHER", "Other Way", "Go the other way round"),
     ("STRAIGHT", "Straighten", "Follow the shortest arc, with the same timing"),
-    ("MEND", "Mend", "Turn the thrown keys back onto the path. Their poses change"),
+    ("MEND", "Mend", "Turn the wrong keys back onto the path. Their poses change"),
     ("MORE", "One Turn More", "Add a whole turn"),
     ("LESS", "One Turn Less", "Take away a whole turn"),
     ("SMOOTH", "Smooth Over", "Bridge the keys between the first and the last, at the pace around. Their poses change"),
