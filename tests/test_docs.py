@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import bpy
+import codes_page
 import numpy as np
 import pytest
 from helpers import ROOT, SAMPLES, about_z, animated, apart, world_poses
@@ -127,6 +128,15 @@ def test_the_reference_names_every_field_and_code():
     reports = json.dumps([unflip.fix().to_dict(), unflip.convert(None, "ZXY").to_dict()])
     names = {*re.findall(r'"(\w+)":', reports), *(n.code for n in vars(notes).values() if isinstance(n, notes.Note))}
     assert names - set(re.findall(r"`(\w+)`", "".join(page.read_text("utf-8") for page in PAGES))) == set()
+
+
+def test_the_page_of_codes_is_current():
+    assert codes_page.PAGE.read_text("utf-8") == codes_page.page()
+
+
+@pytest.mark.parametrize("name", ["guide", "editor", "situations", "decide", "convert", "rigs", "smooth"])
+def test_an_animators_page_has_no_code_and_no_operator(name):
+    assert re.findall(r"```|`[a-z_.]+[`(=]", (ROOT / "docs" / f"{name}.md").read_text("utf-8")) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
