@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import bpy
-from bpy.types import ID, Action, Object
+from bpy.types import ID, Action, NlaStrip, Object
 
 from ..blender.dependents.readers import animation_holders
 from ..blender.finding.index import Index, owner_in, refs_in
@@ -82,7 +82,7 @@ def _census() -> Hashable:
 
 def _setup(holder: ID, unkeyed: list[UnkeyedChannel]) -> Hashable:
     """The fingerprint of a data-block: how it plays its actions, its drivers, and an object's modes and constraints."""
-    parts: list[Any] = [name_of(holder)]
+    parts: list[Hashable] = [name_of(holder)]
     if isinstance(holder, Object):
         parts += [(bone, owner.rotation_mode) for bone, owner in rotatables(holder).items()]
         parts += [(played_by(each), each.mute) for _, each in action_constraints(holder)]
@@ -103,7 +103,7 @@ def _unkeyed_channels(index: Index, obj: Object) -> list[UnkeyedChannel]:
 
 def _switches_of(action: Action) -> Hashable:
     """The fingerprint of an action's slots, locks and mutes. Blender announces no update for most of those."""
-    parts: list[Any] = []
+    parts: list[Hashable] = []
     for clip in all_clips_in(action):
         parts.append(clip.slot_name)
         for items in (clip.container.fcurves, clip.container.groups):
@@ -114,7 +114,7 @@ def _switches_of(action: Action) -> Hashable:
     return tuple(parts)
 
 
-def _strip(strip: Any) -> Hashable:
+def _strip(strip: NlaStrip) -> Hashable:
     curves = [key_positions(fcurve).tobytes() for fcurve in strip.fcurves]
     set_by_hand = strip.influence if strip.use_animated_influence and not any(curves) else None
     return played_by(strip), _settings(strip), set_by_hand, *curves

@@ -11,7 +11,7 @@ import zlib
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import Object
+from bpy.types import Action, Object
 
 from ..blender.finding.index import Index
 from ..blender.playback.owners import TRANSFORMS, object_of
@@ -89,7 +89,7 @@ def note_keys_of_copy(obj: Object) -> None:
     record["keys_of_copy"] = _fingerprint_of(record["shown"])
 
 
-def _fingerprint_of(action: Any) -> str:
+def _fingerprint_of(action: Action) -> str:
     """Not `hash`, which gives another number in the session that recovers the file."""
     checksum = 0
     for clip in all_clips_in(action):

@@ -13,7 +13,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import ID, Collection, Object, PoseBone, Scene, ViewLayer
+from bpy.types import ID, Collection, Object, PoseBone, Scene, ViewLayer, bpy_struct
 
 from ...rotation.arrays import Floats, Ints
 from ..storage.clips import Rotatable
@@ -144,7 +144,7 @@ def scene_like(scene: Scene, scratch: ScratchData) -> Any:
     return own
 
 
-def _copy_numbers(source: Any, target: Any) -> None:
+def _copy_numbers(source: bpy_struct, target: bpy_struct) -> None:
     for prop in source.bl_rna.properties:
         name = prop.identifier
         is_setting = not (prop.is_readonly or prop.is_runtime or name in ID.bl_rna.properties)

@@ -20,7 +20,7 @@ def go_to_frame(scene: Scene, frame: float) -> None:
 class TemporaryChanges(ExitStack):
     """Sets properties, and puts their old values back on leaving the `with` block, unless they are kept."""
 
-    def set(self, struct: Any, name: str, value: Any) -> None:
+    def set(self, struct: object, name: str, value: object) -> None:
         old = _copied(getattr(struct, name))
         if old != value:
             self.callback(setattr, struct, name, old)
@@ -51,7 +51,7 @@ def read_value(holder: ID, path: str) -> Any:
         return None
 
 
-def write_value(holder: ID, path: str, value: Any) -> None:
+def write_value(holder: ID, path: str, value: object) -> None:
     if custom := split_custom_property(path):
         way, name = custom
         struct: Any = holder.path_resolve(way) if way else holder

@@ -74,7 +74,7 @@ class Transaction:
             self._undo[-1]()
             self._undo.pop()  # only now, so that a step cut short by Ctrl+C is taken again
 
-    def set(self, struct: bpy_struct, name: str, value: Any) -> None:
+    def set(self, struct: bpy_struct, name: str, value: object) -> None:
         old = _plain(getattr(struct, name))
         if old != value:
             self._touched.add(struct.id_data)

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Result = TypeVar("Result")
 
@@ -17,7 +17,7 @@ PAUSE = 0.05
 _SHARING_VIOLATION = 32
 
 
-def patiently(operation: Callable[..., Result], *arguments: Any) -> Result:
+def patiently(operation: Callable[..., Result], *arguments: object) -> Result:
     """Call `operation`, again and again for a short while if Windows refuses it."""
     deadline = time.monotonic() + PATIENCE
     while True:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from bpy.types import Object, PoseBone
+from bpy.types import FCurve, Object, PoseBone
 
 from ...blender.playback.owners import AT_REST, object_of
 from ...blender.playback.player import Player
@@ -299,7 +299,7 @@ class IkControls:
         return _KeyedProperty(owner, place, property_name, channels, repeats, not (repeats or is_blended))
 
 
-def _takes_keys(fcurve: Any) -> bool:
+def _takes_keys(fcurve: FCurve) -> bool:
     is_locked = fcurve.lock or fcurve.mute or (fcurve.group and (fcurve.group.lock or fcurve.group.mute))
     only_cycles = all(modifier.mute or modifier.type == "CYCLES" for modifier in fcurve.modifiers)
     return only_cycles and not is_locked and not len(fcurve.sampled_points)

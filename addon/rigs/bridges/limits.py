@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import PoseBone
+from bpy.types import Constraint, PoseBone
 
 from ...blender.dependents.readers import all_drivers
 from ...blender.storage import keys
@@ -63,7 +63,7 @@ def _limit_of(owner: Rotatable, writer: BridgeWriter) -> Any:
     return limit
 
 
-def _rename(constraint: Any, name: str) -> None:
+def _rename(constraint: Constraint, name: str) -> None:
     """Name a new constraint, and leave the data paths as they are that a deleted one of its name has left behind.
 
     Blender would lead all of those to the new name, in every action and driver of the file.

@@ -25,6 +25,7 @@ from ...blender.storage.names import name_of, path_from_id, path_of
 from ...core.drafts.obstacles import Obstacle
 from ...report import notes
 from ...report.snaps import LOST_CONSTRAINT, NOT_FULLY_ON, STUCK_ON
+from ...rotation.arrays import Mask
 from ..elements import BRIDGE_NAME, RigElement
 from ..scan_ranges import clips_made_for
 from .limits import ORDER
@@ -279,7 +280,7 @@ def _remove_limits(clip: Clip, constraint_path: str, bridge: StoredBridge) -> No
                 _keep_keys(fcurve, (frames <= bridge.first) | (frames >= bridge.last))
 
 
-def _keep_keys(fcurve: FCurve, stays: Any) -> None:
+def _keep_keys(fcurve: FCurve, stays: Mask) -> None:
     kept = {name: array[stays] for name, array in keys.everything_of(fcurve).items()}
     keys.put(fcurve, kept)
     fcurve.keyframe_points.handles_recalc()

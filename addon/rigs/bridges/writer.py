@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Object
+from bpy.types import ActionGroup, Object
 
 from ...blender.finding.nla_stack import NlaLayer
 from ...blender.playback.copies import Copies
@@ -159,7 +159,7 @@ class BridgeWriter:
                 self.put(clip, path, index, {"co": np.array([[clip.action.curve_frame_range[0], value]])}, group)
                 self.other_actions.add(clip.action_name)
 
-    def _group_in(self, clip: Clip, name: str) -> Any:
+    def _group_in(self, clip: Clip, name: str) -> ActionGroup:
         groups = clip.container.groups
         if name in groups:
             return groups[name]

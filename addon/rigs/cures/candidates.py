@@ -126,7 +126,7 @@ def _is_animated(obj: Object, start: str, index: Index) -> bool:
     return _drivers_on(obj, start) or bool(_clips_keying(obj, start, index))
 
 
-def _settings(struct: Any, **values: Any) -> Iterator[Cure]:
+def _settings(struct: Any, **values: object) -> Iterator[Cure]:
     """A cure that sets them, if the constraint has them and they are new."""
     values = {name: value for name, value in values.items() if getattr(struct, name, value) != value}
     if values:

@@ -59,12 +59,12 @@ def path_to(owner: Rotatable, property_name: str) -> str:
     return data_path_of(name_of(owner) if isinstance(owner, PoseBone) else None, property_name)
 
 
-def _set(element: RigElement, changes: TemporaryChanges, **values: Any) -> None:
+def _set(element: RigElement, changes: TemporaryChanges, **values: object) -> None:
     for name, value in values.items():
         changes.set(element.struct, name, value)
 
 
-def _property(element: RigElement, changes: TemporaryChanges, clips: list[Clip], path: str, value: Any) -> None:
+def _property(element: RigElement, changes: TemporaryChanges, clips: list[Clip], path: str, value: object) -> None:
     obj = object_of(element.owner)
     changes.callback(write_value, obj, path, read_value(obj, path))
     write_value(obj, path, value)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import FCurve, PoseBone
+from mathutils import Matrix
 
 from ...blender.finding.nla_stack import NlaLayer
 from ...blender.playback.copies import CopyPlayer
@@ -113,8 +114,8 @@ class Origin(NamedTuple):
 class Snapshot(NamedTuple):
     """Some owners at one moment."""
 
-    worlds: dict[Rotatable, Any]  # matrices
-    bases: dict[Rotatable, Any]
+    worlds: dict[Rotatable, Matrix]
+    bases: dict[Rotatable, Matrix]
     values: dict[Setting, float]
 
 
@@ -330,15 +331,15 @@ def _difference(one: float, other: float) -> float:
     return abs(one - other)
 
 
-def _world_at(player: CopyPlayer, owner: Rotatable, moment: float) -> Any:
+def _world_at(player: CopyPlayer, owner: Rotatable, moment: float) -> Matrix:
     player.show(moment)
     return player.world_matrix(owner)
 
 
-def _turn(one: Any, other: Any) -> float:
+def _turn(one: Matrix, other: Matrix) -> float:
     cosine = abs(one.to_quaternion().dot(other.to_quaternion()))
     return 2 * math.acos(min(cosine, 1))
 
 
-def _shift(one: Any, other: Any) -> float:
+def _shift(one: Matrix, other: Matrix) -> float:
     return (one.translation - other.translation).length

@@ -7,17 +7,17 @@ Blender 4.2 never releases a property's functions. If their globals led to `bpy`
 shutdown and crash at exit, so this module imports nothing of Blender at the top.
 """
 
-from typing import Any
+from bpy.types import PropertyGroup
 
 
-def get_active_line(settings: Any) -> int:
+def get_active_line(settings: PropertyGroup) -> int:
     from . import lines
 
     line = lines.active_line()
     return lines.all_lines().index(line) if line else -1
 
 
-def set_active_line(settings: Any, index: int) -> None:
+def set_active_line(settings: PropertyGroup, index: int) -> None:
     import bpy
 
     from . import browsing, lines
@@ -27,25 +27,25 @@ def set_active_line(settings: Any, index: int) -> None:
         browsing.note_click()
 
 
-def get_bridge_start(settings: Any) -> int:
+def get_bridge_start(settings: PropertyGroup) -> int:
     from . import snaps
 
     return snaps.bridge_frames()[0]
 
 
-def set_bridge_start(settings: Any, frame: int) -> None:
+def set_bridge_start(settings: PropertyGroup, frame: int) -> None:
     from . import snaps
 
     snaps.set_bridge_frames(frame, snaps.bridge_frames()[1])
 
 
-def get_bridge_end(settings: Any) -> int:
+def get_bridge_end(settings: PropertyGroup) -> int:
     from . import snaps
 
     return snaps.bridge_frames()[1]
 
 
-def set_bridge_end(settings: Any, frame: int) -> None:
+def set_bridge_end(settings: PropertyGroup, frame: int) -> None:
     from . import snaps
 
     snaps.set_bridge_frames(snaps.bridge_frames()[0], frame)
@@ -54,13 +54,13 @@ def set_bridge_end(settings: Any, frame: int) -> None:
 # For scripts, which count rows and snaps apart
 
 
-def get_active_row(settings: Any) -> int:
+def get_active_row(settings: PropertyGroup) -> int:
     from . import session
 
     return session.active_index()
 
 
-def set_active_row(settings: Any, index: int) -> None:
+def set_active_row(settings: PropertyGroup, index: int) -> None:
     import bpy
 
     from . import browsing
@@ -68,14 +68,14 @@ def set_active_row(settings: Any, index: int) -> None:
     browsing.go_to_index(bpy.context, index)
 
 
-def get_active_snap(settings: Any) -> int:
+def get_active_snap(settings: PropertyGroup) -> int:
     from . import snaps
     from .state import state
 
     return next((number for number, entry in enumerate(snaps.listed()) if entry is state.active), -1)
 
 
-def set_active_snap(settings: Any, index: int) -> None:
+def set_active_snap(settings: PropertyGroup, index: int) -> None:
     import bpy
 
     from . import browsing, snaps

@@ -4,7 +4,6 @@
 """Playing one step over and over, by way of the preview range. Leaving, saving, undo or loading puts that back."""
 
 import math
-from typing import Any
 
 import bpy
 from bpy.types import Scene
@@ -30,7 +29,7 @@ def stop() -> None:
         del scene[MARK]
 
 
-def _set_range(scene: Any, is_used: bool, first: int, last: int) -> None:
+def _set_range(scene: Scene, is_used: bool, first: int, last: int) -> None:
     # Each end pushes the other along, so the start is set again once the end is out of its way.
     scene.use_preview_range = True
     scene.frame_preview_start, scene.frame_preview_end = first, last

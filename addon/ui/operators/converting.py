@@ -18,7 +18,7 @@ from ..listing import browsing, session
 from ..listing.state import state
 from ..overlays import graph_view
 from ..settings import ConvertProperties, button, convert_options
-from .running import announce, can_run, run_with_progress
+from .running import OperatorResult, announce, can_run, run_with_progress
 
 
 class ANIM_OT_unflip_convert(ConvertProperties, Operator):
@@ -31,7 +31,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self: Any, context: Context) -> OperatorResult:
         browsing.leave(context)  # or the pose would be put back in numbers of the old mode
         targets = selection.targets(context, self.scope)
         if targets is not None and not targets:
@@ -45,7 +45,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
         graph_view.keep_in_view(context, keys_in_view)
         return {"FINISHED"}
 
-    def invoke(self: Any, context: Context, event: Event) -> set[Any]:
+    def invoke(self: Any, context: Context, event: Event) -> OperatorResult:
         if not self.properties.is_property_set("mode", ghost=False):
             return context.window_manager.invoke_props_dialog(self)
         browsing.leave(context)

@@ -21,7 +21,7 @@ from ..listing.rows import MEANT, UNSURE, Row
 from ..listing.state import state
 from ..overlays import graph_view
 from ..settings import FORGET
-from .running import ListOperator, announce
+from .running import ListOperator, OperatorResult, announce
 
 WAYS = (
     ("SHORT", "Short Way", "Take the nearest numbers for the later key. Keys after it move along"),
@@ -62,7 +62,7 @@ def rows_for_all(way: str) -> list[Row]:
 class _Deciding(ListOperator):
     """The base of the operators that answer a finding."""
 
-    def conclude(self, context: Context, report: Report, keys_in_view: int, way: str) -> set[Any]:
+    def conclude(self, context: Context, report: Report, keys_in_view: int, way: str) -> OperatorResult:
         announce(self, context, report)
         if way == "KEEP" and report.ok and report.counts["changed"] and not report.counts["warnings"]:
             self.report({"INFO"}, f"Kept {counted(report.counts['changed'], 'step')} as keyed")
@@ -70,7 +70,7 @@ class _Deciding(ListOperator):
         graph_view.keep_in_view(context, keys_in_view)
         return {"FINISHED"}
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> OperatorResult:
         """A click goes on to the next row. A script's frame stays where it is."""
         if browsing.is_double_click():
             return {"CANCELLED"}
@@ -82,7 +82,7 @@ class _Deciding(ListOperator):
             browsing.note_click()
         return status
 
-    def decide(self, context: Context, drawn_rows: list[Row], way: str) -> set[Any]:
+    def decide(self, context: Context, drawn_rows: list[Row], way: str) -> OperatorResult:
         """Act on the rows that the user saw, as far as they are still true."""
         browsing.stop_trying(context)
         if way in ("CONVERT", "BEST"):  # or the pose would be put back in numbers of the old mode
@@ -113,7 +113,7 @@ class GRAPH_OT_unflip_turn(_Deciding):
     def description(cls, context: Context, properties: Any) -> str:
         return next(text for way, _, text in WAYS if way == properties.way)
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         browsing.stop_trying(context)
         keys_in_view, shown = graph_view.keys_in_view(context), selection.shown_curves(context)
         steps = selected_steps(shown)
@@ -145,7 +145,7 @@ class GRAPH_OT_unflip_row(_Deciding):
     def description(cls, context: Context, properties: Any) -> str:
         return next(text for way, _, text in WAYS_OF_ROWS if way == properties.way)
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         rows = state.listing.rows[self.row : self.row + 1]
         if self.whole_moment:
             rows = [row for moment in state.moments if set(rows) & set(moment.rows) for row in moment.rows]
@@ -163,7 +163,7 @@ class GRAPH_OT_unflip_all(_Deciding):
     def description(cls, context: Context, properties: Any) -> str:
         return next(text for way, _, text in WAYS_FOR_ALL if way == properties.way)
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         return self.decide(context, rows_for_all(self.way), self.way)
 
 

@@ -17,6 +17,7 @@ from ...jobs.delivered_files import SUFFIXES, check_file, fix_file
 from ...report.report import Report
 from ..settings import ANCHORS
 from ..wording import say
+from .running import OperatorResult
 
 _PATTERNS = ";".join(f"*{suffix}" for suffix in SUFFIXES)
 _OPTIONS = ("fix_unsure", "keep_spins", "mend_glitches")  # all that a report on a file can recommend, with the anchor
@@ -46,11 +47,11 @@ class WM_OT_unflip_file(Operator):
         "anchor": EnumProperty(name="Anchor", items=[each for each in ANCHORS if each[0] != "FRAME"]),
     }
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> OperatorResult:
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self: Any, context: Context) -> OperatorResult:
         chosen = [Path(bpy.path.abspath(self.directory), each.name) for each in self.files if each.name]
         sources = chosen or [Path(bpy.path.abspath(self.filepath))]
         options = FixOptions(**{name: getattr(self, name) for name in (*_OPTIONS, "anchor")})

@@ -3,8 +3,6 @@
 
 """The operators that look at curves and rigs alike: Find, and Why Does This Flip?"""
 
-from typing import Any
-
 from bpy.types import Context, Event, Operator
 
 from ...core.options import ALL_FRAMES, ScanOptions
@@ -22,7 +20,7 @@ from ..listing.state import Scan, ScanRequest, state
 from ..overlays import graph_view
 from ..settings import panel_settings
 from ..wording import say
-from .running import can_run
+from .running import OperatorResult, can_run
 from .scanning import ScanningOperator
 
 NEAR = 12  # frames on either side of the current one
@@ -59,7 +57,7 @@ class ANIM_OT_unflip_find(ScanningOperator):
             return False
         return can_run(cls, context, needs_editor=False)
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> OperatorResult:
         # Without rigs there is nothing to play, but still something to name that cannot be played, such as physics.
         has_rigs = has_constraints_or_drivers(snaps.targets_of(snaps.request_of_find(context)))
         return super().invoke(context, event) if has_rigs else self.execute(context)
@@ -68,7 +66,7 @@ class ANIM_OT_unflip_find(ScanningOperator):
         list_curves(context)
         return snaps.request_of_find(context)
 
-    def conclude(self, context: Context, scan: Scan) -> set[Any]:
+    def conclude(self, context: Context, scan: Scan) -> OperatorResult:
         with snaps.own_updates():
             snaps.show(scan)
             session.refresh(context)
@@ -88,7 +86,7 @@ class ANIM_OT_unflip_why(Operator):
         has_selection = selection.is_in(context, *selection.EDITORS) and selection.characters(context)
         return bool(has_selection) and can_run(cls, context, needs_editor=False)
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         list_curves(context)
         selected, frame = selection.with_bones_of_characters(context), context.scene.frame_current
         upstream, elements = moving(selected)
@@ -134,7 +132,7 @@ class ANIM_OT_unflip_noticed(Operator):
     def poll(cls, context: Context) -> bool:
         return bool(state.noticed) and can_run(cls, context, needs_editor=False)
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         nearest = min(state.noticed, key=lambda moment: _distance(moment, context.scene.frame_current))
         list_curves(context)
         _open(context, nearest)

@@ -18,7 +18,7 @@ from ..listing.rows import UNSURE
 from ..listing.state import state
 from ..overlays import graph_view
 from ..settings import FORGET, SCOPES, FixProperties, adopt, fix_options, scope_property
-from .running import announce, can_run, run_with_progress
+from .running import OperatorResult, announce, can_run, run_with_progress
 
 
 def _track_ranges(operator: Any, context: Context) -> TrackRanges:
@@ -35,7 +35,7 @@ class _Fix(FixProperties, Operator):
     bl_label = "Fix Flips"
     bl_options = {"REGISTER", "UNDO"}
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         track_ranges, keys_in_view = _track_ranges(self, context), graph_view.keys_in_view(context)
         if not track_ranges:
             return {"CANCELLED"}
@@ -45,7 +45,7 @@ class _Fix(FixProperties, Operator):
         graph_view.keep_in_view(context, keys_in_view)
         return {"FINISHED"}
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> OperatorResult:
         """After a click, the first step that needs an answer opens. A script's frame stays where it is."""
         browsing.stop_trying(context)
         browsing.keep_place_for_undo()
@@ -89,7 +89,7 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=not selection.is_in(context, "VIEW_3D"))
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         track_ranges = _track_ranges(self, context)
         if not track_ranges:
             self._suggest_scan(context, track_ranges)

@@ -6,7 +6,7 @@
 from typing import Any
 
 import bpy
-from bpy.types import Context, Menu
+from bpy.types import Context, Header, Menu
 
 from ...report.words import counted
 from ..listing import watching
@@ -62,7 +62,7 @@ def _in_context_menu(menu: Menu, context: Context) -> None:
     menu.layout.operator("anim.unflip_why")
 
 
-def _in_viewport_header(header: Any, context: Context) -> None:
+def _in_viewport_header(header: Header, context: Context) -> None:
     if state.noticed and watching.is_on():
         text = counted(len(state.noticed), "Flip")
         header.layout.operator("anim.unflip_noticed", text=text, icon="ERROR", translate=False)

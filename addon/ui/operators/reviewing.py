@@ -3,8 +3,6 @@
 
 """The operators that go through the findings, and play them."""
 
-from typing import Any
-
 import bpy
 from bpy.props import EnumProperty, IntProperty
 from bpy.types import Context, Operator
@@ -14,7 +12,7 @@ from ...core.options import OWN, PARENT
 from ..listing import browsing, looping, session, shown_action, snaps
 from ..listing.state import state
 from ..settings import FORGET
-from .running import ListOperator
+from .running import ListOperator, OperatorResult
 
 MEND_AXES = (
     (OWN, "Own Axes", "Turn the keys back about the owner's own axes, as for a bone that a solver has rolled over"),
@@ -30,7 +28,7 @@ class GRAPH_OT_unflip_show(ListOperator):
 
     row: IntProperty(name="Row", min=0)
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         browsing.go_to_index(context, self.row)
         return {"FINISHED"}
 
@@ -43,7 +41,7 @@ class GRAPH_OT_unflip_step(ListOperator):
 
     step: IntProperty(name="Step", default=1, min=-1, max=1, **FORGET)
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         session.refresh(context)
         return {"FINISHED"} if browsing.go_to_neighbour(context, self.step) else {"CANCELLED"}
 
@@ -54,7 +52,7 @@ class GRAPH_OT_unflip_show_action(ListOperator):
     bl_description = "Let the owner play this action alone, until you go back"
     bl_options = {"UNDO", "INTERNAL"}
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         row = session.active_row()
         if row is None:
             return self.refuse("That finding is gone")
@@ -70,7 +68,7 @@ class GRAPH_OT_unflip_go_back(ListOperator):
     bl_description = "Let the object play what it played before the row was opened"
     bl_options = {"UNDO", "INTERNAL"}
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         browsing.leave(context)
         return {"FINISHED"}
 
@@ -81,7 +79,7 @@ class GRAPH_OT_unflip_clear(Operator):
     bl_description = "Close the list and remove the markers"
     bl_options = {"INTERNAL"}
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         browsing.leave(context)
         session.close_list()
         snaps.show(None)
@@ -94,7 +92,7 @@ class GRAPH_OT_unflip_try(ListOperator):
     bl_description = "Let the character itself go the other way through this step. Your curves stay as they are"
     bl_options = {"INTERNAL"}
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         if shown_action.is_trying():
             browsing.stop_trying(context)
             return {"FINISHED"}
@@ -115,7 +113,7 @@ class GRAPH_OT_unflip_axes(ListOperator):
 
     axes: EnumProperty(name="Axes", items=MEND_AXES, **FORGET)
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         was_trying = shown_action.is_trying()
         browsing.stop_trying(context)
         state.mend_axes = self.axes
@@ -131,7 +129,7 @@ class GRAPH_OT_unflip_loop(ListOperator):
     bl_description = "Play this step over and over. Your preview range comes back afterwards"
     bl_options = {"INTERNAL"}
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         if looping.is_looping(context.scene):
             looping.stop()
         elif frames := browsing.frames_to_loop():

@@ -4,7 +4,7 @@
 """What the operators share: when they can run, running a job, and saying what was done."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import Literal
 
 import bpy
 from bpy.types import Context, Event, Operator
@@ -19,6 +19,8 @@ from ..selection import is_in
 from ..wording import outcome, say
 
 MOST_MESSAGES = 20
+
+OperatorResult = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
 
 
 def can_run(operator: type[Operator], context: Context, *, needs_editor: bool) -> bool:
@@ -42,7 +44,7 @@ class ListOperator(Operator):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=not is_in(context, "VIEW_3D"))
 
-    def refuse(self, message: str) -> set[Any]:
+    def refuse(self, message: str) -> OperatorResult:
         self.report({"WARNING"}, message)
         return {"CANCELLED"}
 
@@ -56,7 +58,7 @@ class AnswerOperator(Operator):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False) and state.scan is not None
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> OperatorResult:
         if browsing.is_double_click():
             return {"CANCELLED"}
         browsing.keep_place_for_undo()

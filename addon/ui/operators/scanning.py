@@ -8,7 +8,7 @@ from collections.abc import Generator
 from typing import Any
 
 from bpy.props import BoolProperty, IntProperty
-from bpy.types import Context, Event, Operator
+from bpy.types import Context, Event, Operator, Timer
 
 from ...core.errors import UnflipError
 from ...core.options import ScanOptions, TurnOptions
@@ -23,7 +23,7 @@ from ..listing.state import Scan, ScanRequest, state
 from ..overlays import graph_view
 from ..settings import FORGET, ScanProperties
 from ..wording import say
-from .running import AnswerOperator, announce, can_run, run_with_progress
+from .running import AnswerOperator, OperatorResult, announce, can_run, run_with_progress
 
 SLICE = 0.1  # seconds of work between two looks at the keyboard
 
@@ -32,20 +32,20 @@ class ScanningOperator(Operator):
     """The base of the operators that play rigs. A click runs them in slices, with progress, until Esc."""
 
     _work: Generator[float, None, Scan]
-    _timer: Any
+    _timer: Timer
     _edits: int
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         request = self.start(context)
         with snaps.own_updates():
             scan = run_with_progress(context, snaps.playing(request, in_slices=False))
         return self.conclude(context, scan)
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> OperatorResult:
         self._work = snaps.playing(self.start(context), in_slices=True)
         context.view_layer.update()
         self._edits, state.progress = state.edits, 0
@@ -54,7 +54,7 @@ class ScanningOperator(Operator):
         context.window_manager.progress_begin(0, 100)
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Context, event: Event) -> set[Any]:
+    def modal(self, context: Context, event: Event) -> OperatorResult:
         """Scan a little further, or stop on Esc.
 
         Between two slices the file has no copies in it, since another window can save, undo or edit it then.
@@ -97,7 +97,7 @@ class ScanningOperator(Operator):
     def start(self, context: Context) -> ScanRequest:
         raise NotImplementedError
 
-    def conclude(self, context: Context, scan: Scan) -> set[Any]:
+    def conclude(self, context: Context, scan: Scan) -> OperatorResult:
         raise NotImplementedError
 
 
@@ -111,7 +111,7 @@ class ANIM_OT_unflip_scan(ScanProperties, ScanningOperator):
         frames = snaps.frames_to_scan(context, self.frame_range)
         return ScanRequest(None, ScanOptions(frames=frames, actions=self.actions, cures=False))
 
-    def conclude(self, context: Context, scan: Scan) -> set[Any]:
+    def conclude(self, context: Context, scan: Scan) -> OperatorResult:
         session.close_list()
         with snaps.own_updates():
             snaps.show(scan)
@@ -144,7 +144,7 @@ class ANIM_OT_unflip_cure(AnswerOperator):
                 return f"{chosen.words}. Other frames move by up to {side_effect(chosen.moves, chosen.shifts)}"
         return ""
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         entry = _listed_at(self)
         if entry is None:
             return {"CANCELLED"}
@@ -175,7 +175,7 @@ class ANIM_OT_unflip_smooth(AnswerOperator):
         what = "each listed break" if properties.row < 0 else "this snap"
         return f"Key a bridge over the frames around {what}. The rest of the shot plays as before"
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         entries = snaps.open_breaks() if self.row < 0 else snaps.listed()[self.row : self.row + 1]
         line = lines.line_of(entries[0]) if entries and self.whole_moment else None
         if line and not line.moment.rows:
@@ -202,7 +202,7 @@ class ANIM_OT_unflip_short_way(AnswerOperator):
 
     row: IntProperty(name="Row", min=0, **FORGET)
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         entry = _listed_at(self)
         step = snaps.step_before(entry) if entry else None
         if step is None:
@@ -229,7 +229,7 @@ class ANIM_OT_unflip_remove_bridge(AnswerOperator):
         words = "Take out all that Smooth Over has added for this bridge"
         return f"{words}, and smooth over the snaps that come back" if properties.rebuild else words
 
-    def execute(self: Any, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         if self.row >= len(state.scan.bridges):
             self.report({"WARNING"}, "That bridge is no longer listed")
             return {"CANCELLED"}
@@ -254,7 +254,7 @@ class ANIM_OT_unflip_select_control(Operator):
     bl_description = "Select the control of this snap, and nothing else"
     bl_options = {"UNDO", "INTERNAL"}
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> OperatorResult:
         snap = snaps.active_snap()
         if not (snap and snap.cause.control):
             return {"CANCELLED"}

@@ -5,13 +5,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import bpy
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, UNSURE
 
+Points = NDArray[np.float32 | np.float64]
 Colour = tuple[float, float, float]
 
 # Least urgent first, so that the others are drawn over it. Not orange, which selected keys wear.
@@ -50,7 +51,7 @@ def translucent() -> Iterator[None]:
         gpu.state.blend_set("NONE")
 
 
-def triangles(corners: Any, colour: Colour, opacity: float = 1.0) -> None:
+def triangles(corners: Points | Sequence[ArrayLike], colour: Colour, opacity: float = 1.0) -> None:
     """Draw filled triangles. `corners` are (x, y), three for each triangle."""
     import gpu
     from gpu_extras.batch import batch_for_shader
@@ -66,7 +67,7 @@ def box(left: float, bottom: float, right: float, top: float) -> list[tuple[floa
     return [(left, bottom), (right, bottom), (right, top), (left, bottom), (right, top), (left, top)]
 
 
-def segments(ends: Any, colour: Colour, width: float, opacity: float = 1.0) -> None:
+def segments(ends: Points, colour: Colour, width: float, opacity: float = 1.0) -> None:
     """Draw line segments. `ends` are (x, y), two for each segment."""
     import gpu
     from gpu_extras.batch import batch_for_shader
@@ -80,22 +81,22 @@ def segments(ends: Any, colour: Colour, width: float, opacity: float = 1.0) -> N
         batch_for_shader(shader, "LINES", {"pos": points}).draw(shader)
 
 
-def as_segments(points: Any) -> Any:
+def as_segments(points: Points) -> Points:
     """The ends of the segments that join `points`: a, b, c gives a, b, b, c."""
     return np.repeat(points, 2, axis=0)[1:-1]
 
 
-def line(points: Any, colour: Colour, width: float, opacity: float = 1.0) -> None:
+def line(points: Points, colour: Colour, width: float, opacity: float = 1.0) -> None:
     segments(as_segments(points), colour, width, opacity)
 
 
-def distances_along(points: Any) -> Any:
+def distances_along(points: Points) -> Points:
     """For each of the `points` (n, dimensions) of a line, how long the line is up to there."""
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     return np.append(0, np.cumsum(lengths))
 
 
-def points_along(points: Any, distances: Any) -> Any:
+def points_along(points: Points, distances: Points | Sequence[float]) -> Points:
     """The points that lie at `distances` along a line."""
     return np.column_stack([np.interp(distances, distances_along(points), column) for column in points.T])
 

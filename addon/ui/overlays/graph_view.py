@@ -10,11 +10,13 @@ from typing import Any
 import bpy
 import numpy as np
 from bpy.types import Context, Region
+from numpy.typing import ArrayLike, NDArray
 
 from ...jobs.editor import is_other_euler, key_positions, path_of
 from ...jobs.previews import StepPreview
 from ..listing.rows import Row
 from ..selection import EDITORS, is_in
+from .drawing import Points
 
 MARGIN = 0.08  # of the height
 MOST_ATTEMPTS = 100  # to choose the tab, a tenth of a second apart
@@ -28,12 +30,12 @@ def main_region(context: Context) -> Region | None:
     return next(region for region in context.area.regions if region.type == "WINDOW")
 
 
-def bounds(region: Region) -> Any:
+def bounds(region: Region) -> Points:
     """The frame and value at the lower left and upper right corner, as rows."""
     return np.array([region.view2d.region_to_view(0, 0), region.view2d.region_to_view(region.width, region.height)])
 
 
-def to_pixels(region: Region, points: Any) -> Any:
+def to_pixels(region: Region, points: Points) -> Points:
     low, high = bounds(region)
     return (points - low) / (high - low) * (region.width, region.height)
 
@@ -46,7 +48,7 @@ def _euler_unit(context: Context) -> float:
     return 1.0 if context.scene.unit_settings.system_rotation == "RADIANS" else 180 / math.pi
 
 
-def curves_of(context: Context, row: Row, preview: StepPreview) -> Iterator[tuple[str, Any, Any]]:
+def curves_of(context: Context, row: Row, preview: StepPreview) -> Iterator[tuple[str, Points, Points]]:
     """For each of a row's channels that moves: its axis, and points (n, 2) as keyed and as they would be."""
     curves = preview.curves
     (start, end), (scene_start, scene_end) = row.frames, row.scene_frames
@@ -64,7 +66,7 @@ def curves_of(context: Context, row: Row, preview: StepPreview) -> Iterator[tupl
         )
 
 
-def _normalisation(context: Context, frames: Any, values: Any) -> tuple[float, float]:
+def _normalisation(context: Context, frames: Points, values: NDArray[np.float64]) -> tuple[float, float]:
     """The offset and the factor with which a normalised curve is drawn.
 
     Blender stretches a curve from -1 to 1, over the preview range if there is one.
@@ -103,7 +105,7 @@ def _uncovered_width(context: Context, region: Region) -> int:
     return sidebar.x - region.x if is_over_curves else region.width
 
 
-def _zoom(context: Context, region: Region, low: Any, high: Any) -> None:
+def _zoom(context: Context, region: Region, low: ArrayLike, high: ArrayLike) -> None:
     left, bottom = np.floor(low).clip(-1e8, 1e8)  # the operator takes 32-bit integers
     right, top = np.ceil(high).clip(-1e8, 1e8)
     with context.temp_override(region=region):
@@ -112,7 +114,7 @@ def _zoom(context: Context, region: Region, low: Any, high: Any) -> None:
         )
 
 
-def _key_pixels(context: Context, region: Region) -> Any:
+def _key_pixels(context: Context, region: Region) -> Points:
     """The heights of the shown rotation keys that lie between the view's left and right edge."""
     points = []
     for fcurve in context.visible_fcurves or ():

@@ -9,6 +9,7 @@ from typing import Any
 import bpy
 import numpy as np
 from bpy.types import Context, Region
+from numpy.typing import NDArray
 
 from ...jobs.editor import full_name_of, path_of
 from ..listing import session
@@ -17,6 +18,7 @@ from ..listing.rows import Frames, Row
 from ..listing.state import state
 from ..settings import panel_settings
 from . import drawing, graph_view
+from .drawing import Points
 
 RULER = 23  # the height of the frame ruler, before the interface scale
 BAND = 7  # the height of a marker's band
@@ -41,7 +43,7 @@ def visible_rows(context: Context) -> list[Row]:
     return [row for row in state.listing.rows if row.scene_frames and (row.track_id.action, row.data_path) in shown]
 
 
-def ghosts(context: Context) -> Iterator[tuple[str, Any]]:
+def ghosts(context: Context) -> Iterator[tuple[str, Points]]:
     """Each stretch of a curve that the active row would change: its axis, and points (n, 2) in the editor's units."""
     row, preview = session.active_row(), state.preview
     if not (row and preview and row.scene_frames):
@@ -53,7 +55,7 @@ def ghosts(context: Context) -> Iterator[tuple[str, Any]]:
             yield axis, other[stretch]
 
 
-def _stretches(differs: Any) -> list[slice]:
+def _stretches(differs: NDArray[np.bool_]) -> list[slice]:
     """Each run of True, and one point more at either end, where the two curves part and meet."""
     widened = np.convolve(differs, [True] * 3, "same")
     edges = np.flatnonzero(np.diff(widened, prepend=False, append=False))
@@ -100,7 +102,7 @@ def _draw_active_row(context: Context, top: float, background: Any) -> None:
         drawing.segments(_below(dashes, top), drawing.readable_on(background, AXIS_COLOURS[axis]), 2.5)
 
 
-def _draw_keys(context: Context, points: Any, top: float, colour: drawing.Colour) -> None:
+def _draw_keys(context: Context, points: Points, top: float, colour: drawing.Colour) -> None:
     size = 2 * drawing.ui_scale()
     corners = []
     for x, y in graph_view.to_pixels(context.region, points).tolist():
@@ -109,7 +111,7 @@ def _draw_keys(context: Context, points: Any, top: float, colour: drawing.Colour
     drawing.triangles(corners, colour)
 
 
-def _in_sight(context: Context, points: Any) -> Any:
+def _in_sight(context: Context, points: Points) -> Points:
     """A curve's pixels (n, 2), cut to the editor's width, with one for every second column."""
     region = context.region
     pixels = graph_view.to_pixels(region, points)
@@ -121,7 +123,7 @@ def _in_sight(context: Context, points: Any) -> Any:
     return np.column_stack([across, heights])
 
 
-def _dashes(pixels: Any) -> Any:
+def _dashes(pixels: Points) -> Points:
     """The ends of the dashes along a line."""
     if len(pixels) < 2:
         return np.zeros((0, 2))
@@ -130,7 +132,7 @@ def _dashes(pixels: Any) -> Any:
     return drawing.points_along(pixels, marks[: len(marks) // 2 * 2])
 
 
-def _below(ends: Any, top: float) -> Any:
+def _below(ends: Points, top: float) -> Points:
     """The segments that keep clear of the frame ruler."""
     pairs = ends.reshape(-1, 2, 2)
     return pairs[pairs[..., 1].max(axis=1, initial=0) < top].reshape(-1, 2)

@@ -3,7 +3,7 @@
 
 """What the 3D Viewport shows of the active row: its owner, and both ways through its step."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -20,6 +20,7 @@ from ..listing.rows import ADVICE, DONE, LEFT, Row
 from ..listing.state import state
 from ..settings import panel_settings
 from . import drawing
+from .drawing import Points
 
 # Where the active row's owner stands in the world, and an outline of it.
 
@@ -34,9 +35,9 @@ class Placement(NamedTuple):
     A pose R of the track puts a point p of the owner at `pivot + space @ R @ p`.
     """
 
-    pivot: Any  # (3,)
-    space: Any  # (3, 3), a pure rotation
-    outline: Any  # (n, 3): the two ends of each edge, at the owner's size in the world
+    pivot: Points  # (3,)
+    space: Points  # (3, 3), a pure rotation
+    outline: Points  # (n, 3): the two ends of each edge, at the owner's size in the world
 
 
 def placement_of(object_uid: int, bone_name: str | None, is_delta: bool) -> Placement | None:
@@ -78,7 +79,7 @@ def _delta_rotation(obj: Object) -> Quaternion:
     return Euler(obj.delta_rotation_euler[:], obj.rotation_mode).to_quaternion()
 
 
-def _outline(obj: Object) -> Any:
+def _outline(obj: Object) -> Points:
     mesh = obj.data
     if isinstance(mesh, Mesh) and 0 < len(mesh.edges) <= MOST_EDGES:
         points = np.empty((len(mesh.vertices), 3), dtype=np.float32)
@@ -90,7 +91,7 @@ def _outline(obj: Object) -> Any:
     return corners[_BOX_EDGES] if corners.any() else _AXES
 
 
-def _octahedron() -> Any:
+def _octahedron() -> Points:
     """A bone of length 1, with a fin on its Z side so that a twist shows."""
     head, tail = (0, 0, 0), (0, 1, 0)
     waist = [(0.1, 0.1, 0.1), (0.1, 0.1, -0.1), (-0.1, 0.1, -0.1), (-0.1, 0.1, 0.1)]
@@ -113,26 +114,26 @@ LINE = 22
 _handles: list[object] = []
 
 
-def pointer_for(preview: StepPreview) -> Any:
+def pointer_for(preview: StepPreview) -> Points:
     """The owner's own axis whose tip shows both ways best. For a twist, that is one square to the twisting axis."""
     travel = _travel_of_axes(preview.keyed) + _travel_of_axes(preview.other)
     return np.eye(3)[np.argmax(travel)]
 
 
-def _travel_of_axes(way: Way) -> Any:
+def _travel_of_axes(way: Way) -> Points:
     """How far the tips of the owner's X, Y and Z move. They are the columns of its matrices."""
     moves = np.diff(way.matrices, axis=0)
     return np.linalg.norm(moves, axis=1).sum(axis=0)
 
 
-def _to_pixels(context: Context, points: Any) -> Any:
+def _to_pixels(context: Context, points: Points) -> Points:
     """Points (n, 3) of the world to (n, 2). What lies behind the viewer is not finite."""
     clip = np.column_stack([points, np.ones(len(points))]) @ np.array(context.region_data.perspective_matrix).T
     depth = np.where(clip[:, 3:] > 1e-6, clip[:, 3:], np.nan)
     return (clip[:, :2] / depth + 1) / 2 * (context.region.width, context.region.height)
 
 
-def _units_per_pixel(context: Context, pivot: Any) -> float:
+def _units_per_pixel(context: Context, pivot: Points) -> float:
     sideways = np.array(context.region_data.view_matrix)[0, :3]
     centre, beside = _to_pixels(context, np.array([pivot, pivot + sideways]))
     return float(1 / np.linalg.norm(beside - centre))
@@ -149,11 +150,11 @@ def _draw_way(
     context: Context,
     placement: Placement,
     way: Way,
-    pointer: Any,
+    pointer: Points,
     radius: float,
     colour: drawing.Colour,
     now: int | None,
-) -> Any:
+) -> Points:
     """Draw one way through a step as an arrowed arc, and return its pixels."""
     tips = way.matrices @ pointer @ placement.space.T
     turns = drawing.distances_along(tips) / (2 * np.pi)
@@ -169,7 +170,7 @@ def _draw_way(
     return pixels
 
 
-def _arrowheads(pixels: Any) -> list[Any]:
+def _arrowheads(pixels: Points) -> list[Points]:
     size, corners = ARROW * drawing.ui_scale(), []
     length = drawing.distances_along(pixels)[-1]
     for share in (0.33, 0.67, 1):
@@ -204,7 +205,7 @@ def _draw_both_ways(context: Context, row: Row, preview: StepPreview, placement:
         drawing.text(f"{way.degrees:.0f}° {name}", (x, top - number * line_height), colour)
 
 
-def _draw_ghost(context: Context, placement: Placement, pose: Any) -> None:
+def _draw_ghost(context: Context, placement: Placement, pose: Points) -> None:
     ends = _to_pixels(context, placement.pivot + placement.outline @ (placement.space @ pose).T)
     is_dense = len(ends) > 100  # such as a mesh, which would become a blot
     if np.isfinite(ends).all():
