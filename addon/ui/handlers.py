@@ -26,6 +26,7 @@ def _after_update(scene: Scene, depsgraph: Depsgraph) -> None:
 
 @persistent
 def _after_undo(*_: object) -> None:
+    state.has_moved = False  # the undo has put the frame and the selection back
     looping.stop()
     shown_action.follow_undo()
     session.forget_everything()

@@ -41,8 +41,9 @@ def settings():
 
 
 def shows_its_keys():
-    at_frame = [dict(curve)[bpy.context.scene.frame_current] for curve in keys()]
-    return list(bpy.data.objects["Tumbler"].rotation_euler) == at_frame
+    tumbler = bpy.data.objects["Tumbler"]
+    at_frame = [fcurve.evaluate(bpy.context.scene.frame_current) for fcurve in fcurves(tumbler.animation_data.action)]
+    return list(tumbler.rotation_euler) == at_frame
 
 
 def flips():
@@ -100,7 +101,7 @@ def find_fix_and_undo():
     assert flips() == 0
     bpy.context.window_manager.operators[-1].frame_range = "SCENE"
     with puppet.in_editor():
-        bpy.ops.ed.undo_redo()
+        bpy.ops.ed.undo_redo("EXEC_DEFAULT", True)  # with its undo step, as from the panel
     yield from wait(8)
     assert flips() == 2 and shows_its_keys()
     yield from undo()
