@@ -122,7 +122,7 @@ NO_OP_ORDER = Unread(
     "The prim has several ops about single axes, and no xformOpOrder that says how they go together.",
     "Check the file that gives it one, or export it with one op such as rotateXYZ.",
 )
-_FLATTEN = "Flatten the stage, as usdcat --flatten does, and fix that file."
+_FLATTEN = "Flatten the stage, as usdcat can, and fix that file."
 IN_CLIPS = Note("in_clips", "The samples are in value clips, where a fix would move the flip to a seam.", _FLATTEN)
 OVER_LAYERS = Note("other_layer", "The rotation's ops lie in several layers, such as {name!r}.", _FLATTEN)
 PLAYS_OTHERWISE = TwinBan(

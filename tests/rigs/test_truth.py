@@ -11,7 +11,7 @@ import unflip
 from unflip.core.options import ScanOptions
 from unflip.jobs.scanning import SnapVerdict, scanning, verdict
 from unflip.rigs.scan import scanner, tracing
-from unflip.ui.listing.moments import moments_of
+from unflip.ui.listing.moments import ListedSnap, moments_of
 
 
 @pytest.fixture(autouse=True)
@@ -377,8 +377,8 @@ def test_two_eyes_that_roll_on_one_frame_are_one_moment(tie):
         left.parent = right.parent = new_object(name="Head")
     else:
         right.constraints[0].target = left.constraints[0].target
-    snaps = unflip.scan().snaps
-    assert len(snaps) == 2 and [moment.who for moment in moments_of([], snaps, {})] == ["2 objects"]
+    snaps = [ListedSnap(snap, []) for snap in unflip.scan().snaps]
+    assert len(snaps) == 2 and [moment.who for moment in moments_of([], snaps)] == ["2 objects"]
 
 
 def test_without_cures_the_rows_are_the_same():
