@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import Object, PoseBone, Scene
+from bpy.types import Action, Object, PoseBone, Scene
 
 from ..blender.finding.index import Index
 from ..blender.finding.targets import Targets, match_bones
@@ -20,6 +20,7 @@ from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of
 from ..core.errors import OptionError, TargetError
 from ..core.options import FixOptions, ScanOptions
+from ..report import notes
 from ..report.report import Report, TrackId
 from ..report.snaps import BREAK, CYCLE, SWITCH, Bridge, Cure, Snap
 from ..rigs.bridges.staleness import bridges_of
@@ -33,7 +34,7 @@ from ..rigs.scan.replays import changed_since, element_of, found_again, unlike_t
 from ..rigs.scan.rows import FoundSnap, RowMaker
 from ..rigs.scan.scanner import Scanner, probe_frames
 from ..rigs.scan.verdicts import SnapVerdict
-from ..rigs.scan_ranges import ScannedFile, ScanRange, after_the_scene, range_of_snap, scan_ranges_of
+from ..rigs.scan_ranges import ScannedFile, ScanRange, after_the_scene, clips_made_for, range_of_snap, scan_ranges_of
 from .work import Result, Work, finish
 
 MOST_CHECKED_SNAPS = 8  # whose frames the user's own scene plays, which may be slow
@@ -110,6 +111,10 @@ def _what_to_play(
     upstream_owners = elements.upstream(wanted + inputs)
     upstream = list(dict.fromkeys(map(object_of, upstream_owners)))
     report.warnings += blind_spots(file, upstream, options.actions)
+    for action in chosen.actions:
+        if not _players_of(action, file.scene, file.index):
+            why, advice = "nothing uses it, and no rig has its bones", "Assign it to its object, and scan again."
+            report.warnings.append(notes.NOT_REPLAYED.about(what=repr(name_of(action)), why=why, advice=advice))
     if chosen.whole_file:
         report.warnings += other_scenes(upstream, elements)
 
@@ -263,10 +268,18 @@ def has_constraints_or_drivers(targets: object) -> bool:
     return any(elements.of(owner) or deformers_of(owner) for owner in owners)
 
 
+def _players_of(action: Action, scene: Scene, index: Index) -> list[Object]:
+    """The objects that use an action, or that it was made for. It may have no rotation to tell those by."""
+    if players := [obj for clip in index.clips.values() if clip.action == action for obj in index.players(clip)]:
+        return players
+    rigs = (obj for obj in scene.objects if obj.pose)
+    return [rig for rig in rigs if any(clip.action == action for clip in clips_made_for(index, rig))]
+
+
 def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotatable]:
     objects = list(scene.objects if chosen.whole_file else chosen.objects)
-    for clip in index.clips.values() if index else ():
-        objects += index.players(clip) if index and clip.action in chosen.actions else ()
+    for action in chosen.actions:
+        objects += _players_of(action, scene, index) if index else []
     objects = list(dict.fromkeys(objects))
     seen = set(objects)
     for obj in objects:  # what the animator sees flip may be a skin, or an instance

@@ -381,6 +381,14 @@ def test_two_eyes_that_roll_on_one_frame_are_one_moment(tie):
     assert len(snaps) == 2 and [moment.who for moment in moments_of([], snaps)] == ["2 objects"]
 
 
+def test_an_unused_action_without_rotations_is_played_on_its_rig_or_named():
+    rig_kit.leg_with_two_actions().name = "Renamed"
+    assert len(unflip.scan(bpy.data.actions["Kick"], actions=True).snaps) == 1
+    stray = take_action(rig_kit.moving((0, 0, 0), (1, 0, 0), "Gone"))
+    bpy.data.objects.remove(bpy.data.objects["Gone"])
+    assert not unflip.scan(stray, actions=True).complete
+
+
 def test_without_cures_the_rows_are_the_same():
     rig_kit.track_to()
     (quick,), full = unflip.check(rigs=True, cures=False).snaps, only_snap()
