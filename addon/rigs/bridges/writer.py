@@ -35,6 +35,7 @@ class BridgePlace(NamedTuple):
     limits: range  # the scene frames that the bridge has to keep within
     other_clips: list[Clip]  # the object's others, as far as they can be edited
     unkeyed_clips: list[Clip]  # the rest: they are linked, or other objects play them too
+    added_clips: list[Clip]  # those of layers that add or combine, in which even a key that holds would count
     time_scale: float  # of the scene's Time Stretching
 
     def action_frames(self, frames: range) -> Floats:
@@ -69,14 +70,17 @@ def place_for(scan_range: ScanRange, obj: Object, frame: int, path: str | None =
     elif obj.animation_data and obj.animation_data.action and is_read_only(obj.animation_data.action):
         raise Obstacle(notes.LINKED.about(what=f"Action {name_of(obj.animation_data.action)!r}"))
 
+    added = [other.clip for other in index.stack(obj).layers if other.blend_type != "REPLACE"]
     others = [
         clip
         for clip in clips_made_for(index, obj)
         if not (layer and clip is layer.clip)
+        and clip not in added
         and not (clip.action.asset_data or clip.key in index.constraint_clips(obj))
     ]
     editable = [clip for clip in others if not is_read_only(clip.action) and set(clip.users) <= {obj}]
-    return BridgePlace(obj, layer, limits, editable, [clip for clip in others if clip not in editable], time_scale)
+    unkeyed = [clip for clip in others if clip not in editable]
+    return BridgePlace(obj, layer, limits, editable, unkeyed, [] if scan_range.clip else added, time_scale)
 
 
 def _fitness(layer: NlaLayer, path: str | None) -> tuple[bool, bool]:
@@ -187,8 +191,9 @@ class CopyWriter(BridgeWriter):
         return self._new_clips[place.obj]
 
     def other_clips(self, place: BridgePlace) -> list[Clip]:
-        own = self.clip(place)
-        return [clip for clip in clips_played_by(self._copies.of(place.obj).animation_data) if clip.key != own.key]
+        spared = [self.clip(place), *(self._copies.own_clip(place.obj, clip) for clip in place.added_clips)]
+        played = clips_played_by(self._copies.of(place.obj).animation_data)
+        return [clip for clip in played if clip.key not in {other.key for other in spared}]
 
 
 def remove_empty_group(clip: Clip, name: str) -> None:
