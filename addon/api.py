@@ -137,9 +137,9 @@ def turn(owner: object, frame: float, way: str, *, axis: str | None = None, acti
     action: by default the active one. `frame` is in its own frames.
     """
     options = TurnOptions(frame=frame, way=way, axis=axis)
-    from .jobs import turning
+    from .jobs import step_edits
 
-    return turning.turn(owner, action, options)
+    return step_edits.turn(owner, action, options)
 
 
 def mend(
@@ -153,9 +153,9 @@ def mend(
         decides, and a jump that fits both is left.
     """
     options = MendOptions(frame=frame, start=frame, earlier=earlier, axes=axes)
-    from .jobs import mending
+    from .jobs import step_edits
 
-    return mending.mend(owner, action, options)
+    return step_edits.mend(owner, action, options)
 
 
 def rank_orders(owner: object) -> list[OrderScore]:

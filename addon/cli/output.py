@@ -19,7 +19,7 @@ from ..core.disk.destination import remove, temporary_beside, writable
 from ..core.disk.file_locks import cause_of, patiently
 from ..report.report import Report
 from ..report.summary import counts_for_people, headline, remark_lines, summary
-from ..report.words import COMMAND_LINE, counted, printable, with_advice_for
+from ..report.words import COMMAND_LINE, counted, printable
 from .arguments import version
 
 _COLUMNS = {
@@ -55,7 +55,7 @@ def write_whole(what: str, path: Path, content: IO[str]) -> None:
 
 
 def file_entry(result: dict[str, Any]) -> dict[str, Any]:
-    report = with_advice_for(COMMAND_LINE, result.get("report"))
+    report = result.get("report")
     if report is None:
         status = "error"
     elif report["operation"] == "scan":

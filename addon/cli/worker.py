@@ -12,6 +12,7 @@ from ..core.disk.file_locks import cause_of
 from ..core.errors import OUT_OF_MEMORY, FileError, UnflipError
 from ..core.options import FixOptions, options_of
 from ..jobs.delivered_files import check_file, fixed_files, stage
+from ..report.words import COMMAND_LINE
 from .messages import read_message, write_message
 from .plot import svg
 
@@ -63,14 +64,14 @@ def _handle_delivered_file(message: dict[str, Any]) -> dict[str, Any]:
     assert isinstance(options, FixOptions)
     layers = list(map(Path, message["delivered"]["layers"]))
     if not message["temporary"]:
-        return {"report": check_file(source, options, layers).to_dict()}
+        return {"report": check_file(source, options, layers).to_dict(COMMAND_LINE)}
     places = (message["delivered"]["output"], message["temporary"], message["delivered"]["scratch"])
     output, temporary, scratch = map(Path, places)
     report, contents = fixed_files(source, output, options, layers)
     is_written = output != source or report.counts["changed"] > 0
     companions = stage(contents, output, temporary, scratch) if is_written else {}
     pairs = [(str(path), str(content)) for path, content in companions.items()]
-    return {"report": report.to_dict(), "saved": is_written, "companions": pairs}
+    return {"report": report.to_dict(COMMAND_LINE), "saved": is_written, "companions": pairs}
 
 
 def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:
@@ -84,7 +85,12 @@ def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **tas
         return {"needs_fresh": True}
     drawing = svg(previews(None, checked)) if plot and isinstance(checked, FixOptions) else None
     verification = outcome.verification._asdict() if outcome.verification else None
-    return {**outcome._asdict(), "report": outcome.report.to_dict(), "verification": verification, "plot": drawing}
+    return {
+        **outcome._asdict(),
+        "report": outcome.report.to_dict(COMMAND_LINE),
+        "verification": verification,
+        "plot": drawing,
+    }
 
 
 if __name__ == "__main__":

@@ -20,7 +20,8 @@ from ..core.errors import OptionError
 from ..core.filter.quick_check import are_plainly_clean
 from ..core.options import FixOptions, picked_bones
 from ..edits.planner import FOR_FILES, TrackPlan, note_obstacles, plan_track, usual_glitch_handler
-from ..report.findings import KINDS, LOCK
+from ..report.findings import LOCK
+from ..report.kinds import KINDS
 from ..report.notes import WOULD_LENGTHEN, Note, TwinBan
 from ..report.report import Report, TrackReport, gather_rest_poses
 from ..rotation.arcs import distance

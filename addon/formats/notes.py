@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..report.notes import Note, TwinBan, Unread
+from ..report.words import Advice
 
 _IN_THE_SOURCE = "Mend that in the program that made the file, and export again."
 _EVERY_FRAME = "Export again with a key on every frame."
@@ -38,7 +39,7 @@ _ADVICE = {
     "cycles": _EVERY_FRAME,
     "keys_inside": _EVERY_FRAME,
     "would_lengthen": _EVERY_FRAME,
-    "would_disguise": "Fixing with keep_spins=False takes the short way there too, and on every other spin.",
+    "would_disguise": Advice.of("Fixing with $no_keep_spins takes the short way there too, and on every other spin."),
     "loop_turns": "Check the loop where it is played.",
 }
 

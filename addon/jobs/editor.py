@@ -16,8 +16,8 @@ from ..blender.finding.nla_stack import played_during
 from ..blender.finding.other_eulers import is_other_euler, other_euler_clips
 from ..blender.finding.targets import Targets
 from ..blender.playback.owners import object_of as object_of
+from ..blender.playback.player import go_to_frame as go_to_frame
 from ..blender.playback.player import is_playing as is_playing
-from ..blender.playback.temporary_changes import go_to_frame as go_to_frame
 from ..blender.reading.tracks import owners_of
 from ..blender.storage import keys
 from ..blender.storage.clips import Clip, Rotatable, played_by, rotation_curves

@@ -15,10 +15,9 @@ from bpy.types import Action, Object
 
 from ..blender.finding.index import Index
 from ..blender.playback.owners import TRANSFORMS, object_of
-from ..blender.playback.temporary_changes import read_value, write_value
 from ..blender.storage.clips import Clip, all_clips_in, assign_clip, play_alone, played_by, rotatables
 from ..blender.storage.keys import get
-from ..blender.storage.names import full_name_of, name_of, object_named, path_of
+from ..blender.storage.names import full_name_of, name_of, object_named, path_of, read_value, write_value
 from ..core.curves.curve import HANDLES
 from ..report.report import TrackId
 from ..report.snaps import Snap

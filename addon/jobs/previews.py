@@ -14,17 +14,15 @@ from ..core.curves.rotation_modes import RotationMode, mode_named
 from ..core.curves.timeline import Timeline
 from ..core.curves.track import FrameRange
 from ..core.filter.analysis import without_damage
-from ..core.options import FixOptions, MendOptions, TurnOptions
+from ..core.options import FixOptions
 from ..edits.planner import TrackPlan
 from ..report.notes import Note
-from ..report.report import TrackId, TrackReport
+from ..report.report import TrackReport
 from ..rotation.arcs import distance_from_arc, turn_between
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
 from .fixing import scene_planner_for
-from .mending import plan_one_mend
-from .smoothing import plan_key_bridge
-from .turning import plan_one_turn
+from .step_edits import StepEdit
 
 SAMPLES = 400  # between the keys of a sparse track
 STEP_SAMPLES = 129
@@ -67,25 +65,22 @@ def previews(targets: object, options: FixOptions) -> Iterator[Preview]:
             yield _preview(plan, np.zeros(0))
 
 
-def preview_mend(track_id: TrackId, options: MendOptions, step: FrameRange) -> StepPreview | Note | None:
-    """What mending would make of one step. Or why it would be refused, or None if it would change nothing."""
+def preview_edit(edit: StepEdit, step: FrameRange) -> StepPreview | Note | None:
+    """What an edit would make of a step. Or why it would be refused, or None if it would change nothing."""
     index = Index()
-    ref = index.ref_at(track_id)
-    return _step_preview(*plan_one_mend(index, ref, options), step) if ref else None
-
-
-def preview_bridge(track_id: TrackId, frames: FrameRange) -> StepPreview | Note | None:
-    """What smoothing would make of a range. Or why it would be refused, or None if it would change nothing."""
-    index = Index()
-    ref = index.ref_at(track_id)
-    return _step_preview(*plan_key_bridge(index, ref, frames), frames) if ref else None
-
-
-def preview_turn(track_id: TrackId, options: TurnOptions, step: FrameRange) -> StepPreview | Note | None:
-    """What `turn` would make of one step. Or why it would be refused, or None if it would change nothing."""
-    index = Index()
-    ref = index.ref_at(track_id)
-    return _step_preview(*plan_one_turn(index, ref, options, None), step) if ref else None
+    ref = index.ref_at(edit.track_id)
+    if ref is None:
+        return None
+    plan, entry = edit.plan(index, ref)
+    if not (plan and plan.edits):
+        return entry.skipped[-1] if entry.skipped else None
+    frames = np.linspace(*step, STEP_SAMPLES)
+    curves = _preview(plan, frames)
+    in_step = np.searchsorted(curves.frames, frames)
+    rotation_mode = mode_named(plan.track.modes[0])
+    keyed = _way(rotation_mode, curves.before[:, in_step])
+    other = _way(rotation_mode, curves.after[:, in_step])
+    return StepPreview(curves, keyed, other)
 
 
 def _played(curves: list[Curve], frames: Floats) -> Floats:
@@ -100,16 +95,6 @@ def _preview(plan: TrackPlan, more_frames: Floats) -> Preview:
     return Preview(
         plan.report, frames, _played(old, frames), _played(new, frames), rotation_mode.axes, rotation_mode.angles, keys
     )
-
-
-def _step_preview(plan: TrackPlan | None, entry: TrackReport, step: FrameRange) -> StepPreview | Note | None:
-    if not (plan and plan.edits):
-        return entry.skipped[-1] if entry.skipped else None
-    frames = np.linspace(*step, STEP_SAMPLES)
-    curves = _preview(plan, frames)
-    in_step = np.searchsorted(curves.frames, frames)
-    keyed, other = (_way(mode_named(plan.track.modes[0]), side[:, in_step]) for side in (curves.before, curves.after))
-    return StepPreview(curves, keyed, other)
 
 
 def _way(rotation_mode: RotationMode, values: Floats) -> Way:

@@ -15,9 +15,9 @@ from ..blender.finding.index import Index
 from ..blender.finding.targets import Targets, match_bones
 from ..blender.playback.owners import object_of, with_ancestors
 from ..blender.playback.scratch import ScratchData
-from ..blender.playback.temporary_changes import TemporaryChanges
 from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of
+from ..blender.writing.transaction import Transaction
 from ..core.errors import OptionError, TargetError
 from ..core.options import FixOptions, ScanOptions
 from ..report import notes
@@ -236,13 +236,12 @@ def cure(snap: Snap, choice: int) -> Cure:
         ]
     if chosen not in still_offered or candidates.obstacle_to(chosen, element, index):
         raise changed_since(snap)
-    with TemporaryChanges() as change:
-        curing.apply(chosen, element, candidates.clips_changed_by(chosen, element, index), change)
+    with Transaction() as transaction:
+        curing.apply(chosen, element, candidates.clips_changed_by(chosen, element, index), transaction)
         if verdict(snap) is not SnapVerdict.GONE:
             raise TargetError(
                 f"the cure was taken back, since the scene does not show {snap.owner!r} cured: scan again"
             )
-        change.keep()
     return chosen
 
 

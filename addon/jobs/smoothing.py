@@ -4,30 +4,25 @@
 """`smooth`: bridging a few frames of keyed curves, or of a snap that a rig makes, on request."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import bpy
 
-from ..blender.dependents.readers import Dependents
-from ..blender.finding.index import Index, TrackRef, owner_in
+from ..blender.finding.index import Index, owner_in
 from ..blender.finding.targets import owner_of
 from ..blender.playback.owners import object_of
-from ..blender.playback.temporary_changes import TemporaryChanges
-from ..blender.reading.tracks import read_track
 from ..blender.storage.names import name_of
 from ..blender.writing.transaction import Transaction
 from ..core.curves.track import ALL_FRAMES, FrameRange
 from ..core.drafts.obstacles import Obstacle
 from ..core.errors import OptionError, TargetError
 from ..core.options import FixOptions, ScanOptions, SmoothOptions
-from ..edits.planner import TrackPlan
 from ..edits.smoother.chains import CONTEXT
-from ..edits.smoother.keys import bridge_keys, largest_step
 from ..report import notes
-from ..report.findings import Smoothed, rounded_degrees
+from ..report.findings import Smoothed
 from ..report.notes import Note
-from ..report.report import Report, TrackId, TrackReport
+from ..report.report import Report, TrackReport
 from ..report.snaps import BREAK, STACKED_KEYS, WHIP, Bridge, Snap
 from ..rigs.bridges.smoothing import RigBridge, SnapSmoother
 from ..rigs.elements import RigElements
@@ -36,10 +31,10 @@ from ..rigs.scan.replays import found_again, verdict_on
 from ..rigs.scan.verdicts import SnapVerdict
 from ..rigs.scan_ranges import ScannedFile, find, range_of_snap
 from ..rotation.arrays import Floats
-from .bridges import remove_bridge, with_stale_bridges
+from .bridges import remove_bridge
 from .fixing import check
 from .scanning import looking_at_the_file, scan
-from .turning import refs_of
+from .step_edits import refs_of, smooth_tracks
 from .work import Work, finish
 
 MOST_CHAINS = 16
@@ -90,47 +85,6 @@ def smooth_file(options: SmoothOptions) -> Report:
     return report
 
 
-def smooth_tracks(ranges: Iterable[tuple[TrackId, FrameRange]]) -> Report:
-    """Bridge the keys of some tracks, each in a range of its own frames. An error takes all of them back."""
-    report, index = Report("smooth"), Index()
-    dependents = Dependents(index)
-    with Transaction() as transaction:
-        for track_id, frames in ranges:
-            if ref := index.ref_at(track_id):
-                plan, entry = plan_key_bridge(index, ref, frames)
-                report.tracks.append(entry)
-                if plan and plan.edits:
-                    entry.warnings += dependents.warnings(ref, set(plan.edits))
-                    plan.load()  # the next range may be of the same track
-                    transaction.write(ref.fcurves, plan)
-    return with_stale_bridges(report)
-
-
-def plan_key_bridge(index: Index, ref: TrackRef, frames: FrameRange) -> tuple[TrackPlan | None, TrackReport]:
-    """Plan to bridge one track's keys. There is no plan if they have to stay."""
-    track, entry = read_track(index, ref)
-    if track is None:
-        return None, entry
-    plan, notes_on_reading, entry.skipped = TrackPlan(track, entry), entry.skipped, []
-    is_blended = any(index.stack(obj).may_mix for obj in ref.clip.users)
-    try:
-        edits, key_frames = bridge_keys(track, frames, may_move_later_keys=not is_blended)
-    except Obstacle as obstacle:
-        entry.skipped.append(obstacle.note)
-        return None, entry
-    if edits:
-        plan.add_edits(edits)
-        before, after = (rounded_degrees(largest_step(each, key_frames)) for each in (track, plan.result))
-        entry.bridged_keys = float(key_frames[0]), float(key_frames[-1])
-        entry.smoothed.append(Smoothed(*entry.bridged_keys, before, after, None, None))
-        strips = (layer.strip for obj in ref.clip.users for layer in index.stack(obj).layers if layer.clip is ref.clip)
-        if any(channel.cycle for channel in track.channels) or any(strip and strip.repeat > 1 for strip in strips):
-            entry.warnings.append(notes.BRIDGE_REPEATS)
-    else:
-        entry.skipped = notes_on_reading  # a muted or driven channel may be why
-    return plan, entry
-
-
 def smoothing_snaps(snaps: list[Snap], frames: range | None = None) -> Work:
     """Bridge some snaps, whose entries come first in the report. An error takes all of them back.
 
@@ -138,17 +92,16 @@ def smoothing_snaps(snaps: list[Snap], frames: range | None = None) -> Work:
     """
     entries: dict[int, TrackReport] = {}
     further: list[TrackReport] = []
-    with TemporaryChanges() as changes:
+    with Transaction() as transaction:
         for number in sorted(range(len(snaps)), key=lambda number: -snaps[number].degrees):
-            entries[number] = _smooth_snap(snaps[number], frames, changes)
+            entries[number] = _smooth_snap(snaps[number], frames, transaction)
             if entries[number].changed and snaps[number].cause.code == STACKED_KEYS:
-                further += _smooth_other_chains(snaps[number], changes)
+                further += _smooth_other_chains(snaps[number], transaction)
             yield len(entries) / len(snaps)
-        changes.keep()
     return Report("smooth", [entries[number] for number in range(len(snaps))] + further)
 
 
-def _smooth_other_chains(snap: Snap, changes: TemporaryChanges) -> Iterator[TrackReport]:
+def _smooth_other_chains(snap: Snap, transaction: Transaction) -> Iterator[TrackReport]:
     """Bridge all else that the same stacked keys throw. They are one row, so a scan lists one of those at a time."""
     frames = snap.frame - 1 - CONTEXT, snap.frame + CONTEXT
     options = ScanOptions(frames=frames, actions=snap.action is not None, cures=False)
@@ -157,7 +110,7 @@ def _smooth_other_chains(snap: Snap, changes: TemporaryChanges) -> Iterator[Trac
     for _ in range(MOST_CHAINS):
         listed = scan(actions or None, options).snaps
         other = next((each for each in listed if (each.cause.code, each.cause.control) == cause), None)
-        entry = _smooth_snap(other, None, changes) if other else None
+        entry = _smooth_snap(other, None, transaction) if other else None
         if entry:
             yield entry
         if not (entry and entry.changed):
@@ -177,16 +130,15 @@ def preview_snap(snap: Snap, frames: range | None = None) -> SnapPreview | Note:
     return SnapPreview(bridge.result, ghosts, bridge.warnings, bridge.bridged.frames, bridge.controls)
 
 
-def _smooth_snap(snap: Snap, frames: range | None, changes: TemporaryChanges) -> TrackReport:
+def _smooth_snap(snap: Snap, frames: range | None, transaction: Transaction) -> TrackReport:
     """Key a snap's bridge. It is taken back unless the user's scene then plays as the trial did."""
     entry = TrackReport(snap.object, snap.bone, snap.action, None, "constraints", None)
     try:
-        with looking_at_the_file() as file, TemporaryChanges() as own_changes:
+        with looking_at_the_file() as file, transaction.attempt():
             smoother, bridge = _planned(file, snap, frames)
-            writer, warnings = smoother.write(bridge, own_changes)
+            writer, warnings = smoother.write(bridge, transaction)
             clip = writer.clip(bridge.keys[0].place)
             smoother.prove(bridge)
-            changes.push(own_changes.pop_all())
     except Obstacle as obstacle:
         entry.skipped, entry.harmless = [obstacle.note], obstacle.note == notes.SNAP_IS_GONE
         return entry

@@ -7,11 +7,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .findings import KIND_LABELS, KINDS, Kind, Smoothed, bridge_in_words, swing_label
+from . import kinds
+from .findings import Smoothed, bridge_in_words
+from .kinds import FLIP_NAMES, KINDS, Kind, swing_name
 from .notes import WHICH_AXES
-from .words import PYTHON, and_more, counted, spelt_for
+from .words import PYTHON, Advice, and_more, counted, spelt_for
 
-MOST_FRAMES = 5
+MOST_FRAMES = 5  # that a line lists, so that it stays one line
+CONVERT_AGAIN = Advice.of("for the short way, $undo, and convert with $fix_unsure")
 
 Data = Mapping[str, Any]
 
@@ -25,36 +28,34 @@ class Details:
     is_of_file: bool
 
     def of(self, track: Data) -> Iterator[str]:
-        own_lines = {
-            "flips": _flips_and_changes,
-            "unsure": self._unsure,
-            "jumps": self._how_to_mend_jumps,
-            "glitches": self._glitches,
-            "swings": self._swings,
-            "bursts": self._bursts,
-            "smoothed": _smoothed,
+        with_own_lines = {
+            kinds.FLIP: _flips_and_changes,
+            kinds.UNSURE_STEP: self._unsure,
+            kinds.JUMP: self._jumps,
+            kinds.GLITCH: self._glitches,
+            kinds.SWING: self._swings,
+            kinds.BURST: self._bursts,
+            kinds.SMOOTHED: _smoothed,
         }
         for kind in sorted(KINDS, key=lambda kind: kind.urgency):
-            if kind.line and track[kind.key]:
+            if kind in with_own_lines:
+                yield from with_own_lines[kind](track)
+            elif track[kind.key]:
                 yield self._line(kind, track[kind.key])
-            if kind.key in own_lines:
-                yield from own_lines[kind.key](track)
         if self.verbose:
             yield from (f"likely meant {_both_ways(step)}" for step in track["unsure"] if step["likely_meant"])
         yield from _conversion(track)
 
     def _line(self, kind: Kind, findings: list[Data]) -> str:
         line = kind.line.format(frames=_frames(findings), size=_size(findings))
-        return f"{line} {self._spelt(kind.advice[self.is_of_file])}".rstrip()
+        advice = kind.advice_for_file if self.is_of_file else spelt_for(self.route, kind.advice)
+        return f"{line} {advice}".rstrip()
 
-    def _spelt(self, advice: str) -> str:
-        return spelt_for(self.route, advice)
-
-    def _remedy(self, track: Data, findings: str, advice: str) -> str:
-        """`advice`, or else what stands in its way."""
-        if note := track["in_the_way"].get(findings):
+    def _remedy(self, track: Data, kind: Kind) -> str:
+        """The advice for a kind of finding, or else what stands in its way."""
+        if note := track["in_the_way"].get(kind.key):
             return f"it has to stay for now. {note['reason']} {note['advice']}"
-        return self._spelt(advice)
+        return spelt_for(self.route, kind.advice)
 
     def _unsure(self, track: Data) -> Iterator[str]:
         steps = [step for step in track["unsure"] if not step["likely_meant"]]
@@ -64,20 +65,22 @@ class Details:
             yield f"also unsure {_frames(steps[MOST_FRAMES:])}"
         ties = [step for step in steps if _is_tie(step)]
         if len(ties) < len(steps) and track["conversion"]:  # which has put keys inside those steps
-            yield self._spelt("for the short way, undo or reopen the file, and convert with fix_unsure=True")
+            yield spelt_for(self.route, CONVERT_AGAIN)
         elif len(ties) < len(steps):
-            yield self._remedy(track, "unsure", "fixing with fix_unsure=True takes the short way")
+            yield self._remedy(track, kinds.UNSURE_STEP)
         if ties and not (self.is_of_file or track["conversion"]):
             call = _call("turn", track, ties[0]["frame"], '"OTHER"')
             yield f"{self._in_python(call, 'Other Way')} carries on round instead of turning back"
 
-    def _how_to_mend_jumps(self, track: Data) -> Iterator[str]:
+    def _jumps(self, track: Data) -> Iterator[str]:
         jumps = track["jumps"]
+        if jumps:
+            yield self._line(kinds.JUMP, jumps)
         if self.is_of_file or not jumps:
             return
         frame, obstacle = jumps[0]["frame"], track["in_the_way"].get("jumps")
         if obstacle and obstacle["code"] != WHICH_AXES.code:
-            yield self._remedy(track, "jumps", "")
+            yield self._remedy(track, kinds.JUMP)
         elif track["starts_with_jump"]:
             yield f"{self._in_python(_call('mend', track, frame, 'earlier=True'), 'Mend Earlier')} turns the first key"
         else:
@@ -90,18 +93,19 @@ class Details:
         return call if self.route == PYTHON else f"{button}, in Blender's Unflip tab,"
 
     def _glitches(self, track: Data) -> Iterator[str]:
-        remedy = self._remedy(track, "glitches", "fixing with mend_glitches=True mends it")
+        remedy = self._remedy(track, kinds.GLITCH)
         for is_mended, remark in ((True, "moved onto the path"), (False, remedy)):
             if group := [glitch for glitch in track["glitches"] if glitch["mended"] == is_mended]:
                 longest = counted(max(glitch["length"] for glitch in group), "key")
-                yield f"glitch ending {_frames(group)}, {_size(group)} and {longest}; {remark}"
+                line = kinds.GLITCH.line.format(frames=_frames(group), size=_size(group), keys=longest)
+                yield f"{line}; {remark}"
 
     def _bursts(self, track: Data) -> Iterator[str]:
         for burst in track["bursts"][:MOST_FRAMES]:
             frames = f"{burst['start']:.10g}, {burst['frame']:.10g}"
             call = f"smooth(owner, frames=({frames}), action=bpy.data.actions[{track['action']!r}])"
             remedy = f"; {call if self.route == PYTHON else 'unflip smooth --bursts'} smooths over it"
-            line = f"burst on frames {burst['start']:g} to {burst['frame']:g}, {_size([burst])} in a step"
+            line = kinds.BURST.line.format(**burst, size=_size([burst]))
             yield line if self.is_of_file else line + remedy
         if later := track["bursts"][MOST_FRAMES:]:
             yield f"also bursts ending {_frames(later)}"
@@ -110,14 +114,14 @@ class Details:
         groups: dict[str, list[Data]] = {}
         for swing in track["swings"]:
             # In a file, slopes alone can make a step of one frame swing.
-            label = "swing" if self.is_of_file else swing_label(swing["start"], swing["frame"])
+            label = "swing" if self.is_of_file else swing_name(swing["start"], swing["frame"])
             groups.setdefault(label, []).append(swing)
         for label, swings in groups.items():
-            parts = [f"{label} {_frames(swings)}, {_size(swings)} off the shortest arc"]
+            parts = [kinds.SWING.line.format(name=label, frames=_frames(swings), size=_size(swings))]
             if order := swings[0]["better_order"]:
                 parts.append(f"{'an export in ' if self.is_of_file else ''}order {order} would do better")
             if not self.is_of_file:
-                parts.append(self._remedy(track, "swings", "fixing with straighten=True mends it"))
+                parts.append(self._remedy(track, kinds.SWING))
             yield "; ".join(parts)
 
 
@@ -132,7 +136,7 @@ def _call(function: str, track: Data, frame: float, *arguments: str) -> str:
 
 def _smoothed(track: Data) -> Iterator[str]:
     for smoothed in track["smoothed"]:
-        yield f"smoothed over: {bridge_in_words(Smoothed(**smoothed), track['keyed_controls'])}"
+        yield kinds.SMOOTHED.line.format(bridge=bridge_in_words(Smoothed(**smoothed), track["keyed_controls"]))
 
 
 def _conversion(track: Data) -> Iterator[str]:
@@ -160,7 +164,7 @@ def _flips_and_changes(track: Data) -> Iterator[str]:
     for flip in track["flips"]:
         groups.setdefault((flip["kind"], _remark_on(flip)), []).append(flip)
     for (kind, remark), group in groups.items():
-        yield f"{KIND_LABELS[kind]} {_frames(group)}{remark}"
+        yield kinds.FLIP.line.format(name=FLIP_NAMES[kind], frames=_frames(group)) + remark
     yield from _changes(track)
 
 
@@ -176,7 +180,7 @@ def _changes(track: Data) -> Iterator[str]:
     if track["keys_pinned"]:
         yield f"handles of {counted(track['keys_pinned'], 'key')} no longer automatic, to hold the motion around them"
     if track["aligned"]:
-        yield "the whole clip shifts"
+        yield kinds.SHIFT.line
 
 
 def _is_tie(step: Data) -> bool:
@@ -184,8 +188,5 @@ def _is_tie(step: Data) -> bool:
 
 
 def _both_ways(step: Data) -> str:
-    where = f"at frame {step['frame']:g}"
-    if _is_tie(step):
-        return f"{where}: half a turn, which is as short either way round"
-    ways = f"{step['degrees']:.0f}° as keyed, {step['short_degrees']:.0f}° the short way"
-    return f"{where}: {ways} ({KIND_LABELS[step['kind']]} on {step['axes']})"
+    kind = kinds.TIE if _is_tie(step) else kinds.UNSURE_STEP
+    return kind.line.format(**step, name=FLIP_NAMES[step["kind"]])

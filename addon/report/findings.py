@@ -1,11 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The findings that a report lists for a track, and the one description of each kind.
+"""The findings that a report lists for a track.
 
 Frames are the action's own, and `start` is the key before the finding. A new kind is a named tuple, a list in
-`TrackFindings` and a line in `KINDS`, from which the counts, the JSON, the printed report and the tab's rows follow.
-The tuple needs `start`, `frame` and `degrees`, and the kind a `noun`, a `line` and a `label`.
+`TrackFindings` and an entry in `kinds`. The tuple needs `start`, `frame` and `degrees`.
 No field may be added to a tuple once it is released, since programs unpack them.
 """
 
@@ -15,20 +14,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 WRAP, LOCK = "wrap", "lock"
-KIND_LABELS = {WRAP: "wrap", "flip_180": "180° flip", "sign": "sign flip", LOCK: "lock split"}
-_CLIFF_CAUSE = "The motion is smooth, but near gimbal lock."
-_JUMP_CAUSE = "The pose itself jumps, so this is a cut, or comes from the rig or the source."
 SAME_PLACE, SAME_AIM = 0.002, 0.5  # in Blender units, and in degrees
 LIKELY_MEANT = 120  # degrees; of real unsure steps with a longer short way, nearly all look meant
 
 
 def rounded_degrees(radians: float) -> float:
     return round(math.degrees(radians), 2)
-
-
-def swing_label(start: float, frame: float) -> str:
-    """The name of a swing. Only gimbal lock makes a step of a frame or two swing."""
-    return "wide swing" if round(frame - start, 2) > 2 else "gimbal swing"
 
 
 class Flip(NamedTuple):
@@ -194,87 +185,6 @@ class TrackFindings:
     jumps: list[Jump] = field(default_factory=list)
     bursts: list[Burst] = field(default_factory=list)
     smoothed: list[Smoothed] = field(default_factory=list)
-
-
-class Kind(NamedTuple):
-    """How one kind of finding is named and worded.
-
-    The flips, unsure steps, swings and glitches need more than a template, and have their own functions in `details`
-    and in the tab's `rows`.
-    """
-
-    name: str  # as `Report.findings` gives it
-    key: str  # its list in a track, and its entry in the counts
-    urgency: int  # the lowest is printed first
-    noun: str = ""  # for the headline, which leaves it out without one
-    outcome: tuple[str, str] = ("", "")  # what follows the noun after a fix, and after a check
-    line: str = ""  # in the printed report, with blanks for the `frames` and the `size` of all in a track
-    advice: tuple[str, str] = ("", "")  # what follows that line for a scene, and for a file
-    label: str = ""  # of its row in the tab
-    sentence: str = ""  # in the row's box, with blanks for the finding's fields
-    detail: str = ""  # under the box's buttons
-    choices: tuple[str, ...] = ()  # the buttons
-
-
-KINDS = (
-    Kind("flip", "flips", 0),
-    Kind("unsure", "unsure", 1, noun="unsure step", outcome=(" left as keyed",) * 2),
-    Kind(
-        "spin",
-        "spins",
-        3,
-        noun="spin",
-        outcome=(" kept",) * 2,
-        line="spin kept {frames}",  # no switch is offered, because one that removes a spin removes them all
-        label="Kept Spin",
-        detail="It looks keyed on purpose.",
-        choices=("SHORT", "KEEP"),
-    ),
-    Kind("swing", "swings", 6, noun="swing"),
-    Kind(
-        "straightened",
-        "straightened",
-        5,
-        noun="swing",
-        outcome=(" straightened", " to straighten"),
-        line="swing {frames}, {size}; put on the shortest arc",
-    ),
-    Kind("glitch", "glitches", 4, noun="glitch"),
-    Kind(
-        "cliff",
-        "cliffs",
-        7,
-        line="the curves jump {frames}, {size}. " + _CLIFF_CAUSE,
-        advice=(
-            'convert(owner, "BEST") takes a better order, if there is one.',
-            "An export in another order may avoid that.",
-        ),
-        label="Curve Cliff",
-        sentence="The curves jump {degrees:.0f}°. " + _CLIFF_CAUSE + " Another order may give smoother curves.",
-        choices=("BEST",),
-    ),
-    Kind(
-        "jump",
-        "jumps",
-        2,
-        noun="pose jump",
-        line="pose jump {frames}, {size}. " + _JUMP_CAUSE,
-        label="Pose Jump",
-        sentence="Turns {degrees:.0f}° at once. " + _JUMP_CAUSE,
-        detail="Mend turns all later keys back, and Mend Earlier those before.",
-        choices=("MEND", "MEND_EARLIER"),
-    ),
-    Kind(
-        "burst",
-        "bursts",
-        4,
-        noun="burst",
-        label="Burst",
-        sentence="The keys go wild, by up to {degrees:.0f}° in a step, and come back.",
-        choices=("SMOOTH",),
-    ),
-    Kind("smoothed", "smoothed", 0),
-)
 
 
 class Conversion(NamedTuple):

@@ -5,6 +5,8 @@
 
 from dataclasses import dataclass
 
+from .words import Advice, spelt_for
+
 
 @dataclass(frozen=True)
 class Note:
@@ -16,7 +18,10 @@ class Note:
 
     def about(self, **names: object) -> "Note":
         """This note with its blanks filled in."""
-        return type(self)(self.code, self.reason.format(**names), self.advice.format(**names))
+        return type(self)(self.code, self.reason.format(**names), Advice.filled_in(self.advice, names))
+
+    def to_dict(self, route: str) -> dict[str, str]:
+        return {"code": self.code, "reason": self.reason, "advice": spelt_for(route, self.advice)}
 
     def __str__(self) -> str:
         return f"{self.reason} {self.advice}"
@@ -81,12 +86,12 @@ MISSING_RIG = Unread(
 DORMANT = Unread(
     "dormant",
     "These curves do not play, because the rotation mode is {mode}.",
-    "Switch the mode back. Or delete any keys in the present mode, and call convert() on the owner.",
+    Advice.of("Switch the mode back. Or delete any keys in the present mode, and $convert_the_owner."),
 )
 UNKNOWN_ORDER = Unread(
     "unknown_order",
     "No owner tells the rotation order, so only whole turns are fixed.",
-    "Assign the action to its object or rig, or name its order with order=.",
+    Advice.of("Assign the action to its object or rig${or_name_the_order}."),
 )
 MIXED_ORDERS = Note(
     "mixed_orders",
@@ -98,7 +103,7 @@ MIXED_ORDERS = Note(
 NEEDS_KEYS = Note(
     "needs_keys",
     "{axis} has no keys at the edges of the flip.",
-    "Key it there, or fix it with add_keys=True.",
+    Advice.of("Key it there, or fix it with $add_keys."),
 )
 UNSPLITTABLE = Note(
     "unsplittable",
@@ -187,7 +192,7 @@ CYCLES = Note(
 WOULD_DISGUISE = Note(
     "would_disguise",
     "Changing these curves would move the long turn that ends on frame {frame:g} to numbers that look like a flip.",
-    "Keep that step or take its short way, with turn(), and run again.",
+    Advice.of("Keep that step or take its short way, $with_turn, and run again."),
 )
 WOULD_HIDE = Note(
     "would_hide",
@@ -197,12 +202,12 @@ WOULD_HIDE = Note(
 WHICH_AXES = Note(
     "which_axes",
     "The jump on frame {frame:g} may be about the owner's own axes or its parent's: the motion around it fits both.",
-    'Try it with axes="OWN" or axes="PARENT", and watch the result to its end.',
+    Advice.of("Try it with $either_axes, and watch the result to its end."),
 )
 WOULD_LENGTHEN = Note(
     "would_lengthen",
     "With these handles, a fix would make the step that ends on frame {frame:g} travel further than it does now.",
-    "Give that step Linear interpolation, or keep it with turn(), and run again.",
+    Advice.of("Give that step Linear interpolation, or keep it $with_turn, and run again."),
 )
 ELASTIC = Note(
     "elastic",
@@ -224,7 +229,7 @@ NLA_BLENDS = Note(
 POSE_MOVED = Note(
     "pose_moved",
     "The pose changes on frame {frame:g}{more}, where another channel has a key inside the step.",
-    "Check it. To keep that pose, undo or reopen the file, and key all channels there.",
+    Advice.of("Check it. To keep that pose, $undo, and key all channels there."),
 )
 LOOP_TURNS = Note(
     "loop_turns",
@@ -239,7 +244,7 @@ NOT_ALIGNED = Note(
 LONG_BLEND = Note(
     "long_blend",
     "The NLA blend with {other} goes the long way round, {degrees:.0f}° further than it has to.",
-    "Fixing with align_strips=True makes it take the short way.",
+    Advice.of("Fixing with $align_strips makes it take the short way."),
 )
 TRANSFORM_CACHE = Unread(
     "transform_cache",
@@ -347,7 +352,7 @@ NO_DELTA = Note(
 ASSUMED_ORDER = Note(
     "assumed_order",
     "These Euler curves were not playing, and are taken to be in {order} order.",
-    "If they were keyed in another, undo or reopen the file, set that mode by hand, and convert again.",
+    Advice.of("If they were keyed in another, $undo, set that mode by hand, and convert again."),
 )
 MIRROR_DIFFERS = Note(
     "mirror_differs",
@@ -363,22 +368,22 @@ NO_BETTER_ORDER = Note(
 READ_AS_ANGLES = Note(
     "read_as_angles",
     "{reader} reads single Euler angles of this rotation, which near gimbal lock can turn a small error into a pop.",
-    "Play what it moves. If that pops, undo or reopen the file, and lower the tolerance or keep the mode.",
+    Advice.of("Play what it moves. If that pops, $undo, and lower the tolerance or keep the mode."),
 )
 REPLACED = Note(
     "replaced",
     "Idle {property} curves in this action were replaced.",
-    "If you still need them, undo or reopen the file.",
+    Advice.of("If you still need them, $undo."),
 )
 OVER_TOLERANCE = Note(
     "over_tolerance",
     "The result strays {degrees:.3g}° from the source at frame {frame:g}.",
-    "To get closer, undo or reopen the file, and convert with subframes=True or to another mode.",
+    Advice.of("To get closer, $undo, and convert with $subframes or to another mode."),
 )
 TURN_LOST = Note(
     "turn_lost",
     "The keys alone cannot hold the long turn around frame {frame:g}.",
-    "To keep it, undo or reopen the file, and convert with a tolerance.",
+    Advice.of("To keep it, $undo, and convert with a tolerance."),
 )
 
 # Smooth Over
@@ -537,7 +542,7 @@ MOVES_OTHERS = Note(
 BRIDGE_REPEATS = Note(
     "bridge_repeats",
     "These keys repeat, so that each round gets the bridge.",
-    "If only one was meant, undo or reopen the file.",
+    Advice.of("If only one was meant, $undo."),
 )
 ACTION_GROWS = Note(
     "action_grows",

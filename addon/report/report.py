@@ -5,16 +5,15 @@
 
 import builtins
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from .findings import KINDS, Conversion, DoubtedStep, Jump, PassedOver, TrackFindings
+from .findings import Conversion, DoubtedStep, Jump, PassedOver, TrackFindings
+from .kinds import KINDS
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note, Unread
 from .snaps import BREAK, CYCLE, SWITCH, Bridge, Snap
 from .summary import headline, summary
-from .words import counted
-
-# The report that `fix`, `check` and `convert` return.
+from .words import PYTHON, Advice, counted
 
 
 class TrackId(NamedTuple):
@@ -34,9 +33,8 @@ class OwnerName(NamedTuple):
     bone: str | None
 
 
-Exclusions = Mapping[
-    TrackId | OwnerName, Note
-]  # the tracks that have to stay as they are, the owners that keep their mode
+# The tracks that have to stay as they are, and the owners that keep their mode.
+Exclusions = Mapping[TrackId | OwnerName, Note]
 
 
 class TrackRanges(dict[TrackId, tuple[float, float]]):
@@ -83,16 +81,16 @@ class TrackReport(TrackFindings):
     def has_warning(self, note: Note) -> bool:
         return any(warning.code == note.code for warning in self.warnings)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, route: str = PYTHON) -> dict[str, Any]:
         return {
             "owner": self.owner,
             **{key: value for key, value in vars(self).items() if key != "track_id"},
             **{kind.key: [item._asdict() for item in getattr(self, kind.key)] for kind in KINDS},
             "starts_with_jump": any(jump.leaves_first_key for jump in self.jumps[:1]),
             "rest_pose": self.rest_pose._asdict() if self.rest_pose else None,
-            "in_the_way": {findings: asdict(note) for findings, note in self.in_the_way.items()},
+            "in_the_way": {findings: note.to_dict(route) for findings, note in self.in_the_way.items()},
             "unsure": [{**step._asdict(), "likely_meant": step.likely_meant} for step in self.unsure],
-            **{key: [asdict(note) for note in getattr(self, key)] for key in ("skipped", "warnings")},
+            **{key: [note.to_dict(route) for note in getattr(self, key)] for key in ("skipped", "warnings")},
             "conversion": self.conversion._asdict() if self.conversion else None,
         }
 
@@ -198,18 +196,18 @@ class Report:
     def headline(self) -> str:
         return headline(self.operation, self.counts)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, ready for `json.dumps`."""
+    def to_dict(self, route: str = PYTHON) -> dict[str, Any]:
+        """Plain data, ready for `json.dumps`. Its advice names the options as `route` spells them."""
         return {
             "operation": self.operation,
             "ok": self.ok,
             "complete": self.complete,
             "is_of_file": self.is_of_file,
             "counts": self.counts,
-            "remarks": [asdict(note) for note in self.remarks],
-            "warnings": [asdict(note) for note in self.warnings],
+            "remarks": [note.to_dict(route) for note in self.remarks],
+            "warnings": [note.to_dict(route) for note in self.warnings],
             "passed_over": [owner._asdict() for owner in self.passed_over],
-            "tracks": [track.to_dict() for track in self.tracks],
+            "tracks": [track.to_dict(route) for track in self.tracks],
             "played": self.played,
             "snaps": [snap.to_dict() for snap in self.snaps],
             "bridges": [bridge.to_dict() for bridge in self.bridges],
@@ -230,7 +228,7 @@ REST_POSE = Note(
 FAR_FROM_REST = Note(
     "far_from_rest",
     "The fix leaves {rotations} with two angles near 180°. The poses are right, but editors and retargeters may choke.",
-    'Fixing with anchor="ZERO" takes the numbers that are nearest to the rest pose.',
+    Advice.of("Fixing with $anchor_zero takes the numbers that are nearest to the rest pose."),
 )
 LINEAR_SIGNS = Note(
     "linear_signs",
@@ -239,14 +237,14 @@ LINEAR_SIGNS = Note(
 )
 
 
-def gather_rest_poses(tracks: Sequence["TrackReport"]) -> None:
+def gather_rest_poses(tracks: Sequence[TrackReport]) -> None:
     """Where several rotations of one take jump away from their first key, move those jumps to `rest_pose`."""
     for jumping in _jumping_from_first_key(tracks).values():
         for track in jumping if len(jumping) > 1 else ():
             track.rest_pose = track.rest_pose or track.jumps.pop(0)
 
 
-def remarks_on(tracks: Sequence["TrackReport"], is_file: bool) -> Iterator[Note]:
+def remarks_on(tracks: Sequence[TrackReport], is_file: bool) -> Iterator[Note]:
     for (action, _, frame), jumping in _jumping_from_first_key(tracks).items():
         if jumping[0].rest_pose:
             yield rest_pose_note(action, frame, len(jumping), is_file)
@@ -266,8 +264,8 @@ def rest_pose_note(action: str | None, frame: float, rotations: int, is_file: bo
 
 
 def _jumping_from_first_key(
-    tracks: Sequence["TrackReport"],
-) -> dict[tuple[str | None, str | None, float], list["TrackReport"]]:
+    tracks: Sequence[TrackReport],
+) -> dict[tuple[str | None, str | None, float], list[TrackReport]]:
     """The tracks that do, by their action, their slot and that key's frame."""
     found: dict[tuple[str | None, str | None, float], list[TrackReport]] = {}
     for track in tracks:

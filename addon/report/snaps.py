@@ -1,12 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""What a scan lists: snaps and bridges."""
+"""What a scan lists: the poses that snap in playback, with their causes and cures, and the bridges over them."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
-
-# What a scan lists: a pose that snaps in playback, what does it, and what stops it.
 
 BREAK, WHIP, SWITCH, CYCLE = "break", "whip", "switch", "cycle"
 KEYED_TURN, STACKED_KEYS, SMOOTHING_KEYS = "keyed_turn", "stacked_keys", "smoothing_keys"
@@ -15,6 +13,7 @@ IN_THE_KEYS = (KEYED_TURN, *KEYS_TO_DELETE)  # the causes for which it is keys t
 POLE_ON_LINE = "pole_on_line"
 KEEP_THE_SIDE = "Smooth Over can key the pole target so that the knee or elbow stays on its side."
 BRIDGE_IT = "Smooth Over can bridge the frames around it."
+OR_HERE = "Or here:"  # joins a cure that has to be made in another file to what can be done in this one
 
 Point = tuple[float, float, float]
 
@@ -111,7 +110,7 @@ class Snap(_SnapFields):
     @property
     def has_own_advice(self) -> bool:
         """Whether its advice says more than that Smooth Over is there."""
-        return not self.advice.endswith((BRIDGE_IT, KEEP_THE_SIDE)) or "Or here:" in self.advice
+        return not self.advice.endswith((BRIDGE_IT, KEEP_THE_SIDE)) or OR_HERE in self.advice
 
     def to_dict(self) -> dict[str, Any]:
         cause = {"owner": self.cause.owner, **self.cause._asdict()}

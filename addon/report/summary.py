@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from .details import Details
-from .findings import KINDS
+from .kinds import KINDS
 from .snaps import CYCLE, IN_THE_KEYS, POLE_ON_LINE
-from .words import PYTHON, and_more, counted, printable, side_effect, spelt_for
+from .words import PYTHON, Advice, and_more, counted, printable, side_effect, spelt_for
 
-MOST_BLOCKS = 12
-SEE_ALL = "see to_dict()"
+MOST_BLOCKS = 12  # of each sort, which is about a screen of a terminal
+SEE_ALL = Advice.of("$see_all")
 INCOMPLETE = "but not everything could be read"
 
 Data = Mapping[str, Any]
@@ -25,50 +25,60 @@ def counts_for_people(counts: Mapping[str, int]) -> dict[str, int]:
     return {**counts, "skipped": counts["skipped"] - counts["harmless"]}
 
 
-def headline(operation: str, counts: Mapping[str, int]) -> str:
+def headline(operation: str, counts: Mapping[str, int], owners: str | None = None) -> str:
+    """A report in one line. `owners`: the names of those with flips, to say in place of a count of rotations."""
+    return ", ".join([_outcome(operation, counts, owners), *_further_counts(operation, counts)])
+
+
+def _outcome(operation: str, counts: Mapping[str, int], owners: str | None) -> str:
+    flips, fixed = counted(counts["flips"], "flip"), counted(counts["fixed"], "flip")
     tracks = counted(counts["tracks"], "rotation")
-    if operation == "convert":
-        parts = [f"Converted {counted(counts['converted'], 'rotation')}"]
-        parts += [f"fixed {counted(counts['fixed'], 'flip')}"] if counts["fixed"] else []
-    elif operation == "scan":
-        parts = [_scan_headline(counts)]
-    elif operation == "turn":
-        steps = max(counts["changed"], counts["fixed"])  # one answer may settle several
-        parts = [f"Changed {counted(steps, 'step')}" if steps else "Nothing changed"]
-    elif operation == "mend":
-        parts = [f"Mended {counted(counts['changed'], 'rotation')}" if counts["mended"] else "Nothing changed"]
-    elif operation == "smooth":
-        parts = [f"Smoothed over {counted(counts['smoothed'], 'range')}" if counts["smoothed"] else "Nothing changed"]
-        parts += [f"{counted(counts['snaps'], 'snap')} left"] if counts["snaps"] else []
-    elif operation == "remove_bridge":
-        parts = ["Removed the bridge" if counts["changed"] else "Nothing changed"]
-    elif not counts["tracks"]:
-        parts = ["No rotation curves found"]
-    elif not counts["flips"] and counts["unread"]:
-        parts = ["No flips found"]
-    elif not counts["flips"]:
-        parts = [f"No flips in {tracks}"]
-    elif operation == "check":
-        parts = [f"Found {counted(counts['flips'], 'flip')} in {tracks}"]
-    else:
-        parts = [f"Fixed {counted(counts['fixed'], 'flip')} in {counts['changed']} of {tracks}"]
-    return ", ".join(parts + further_counts(operation, counts))
+    steps = max(counts["changed"], counts["fixed"])  # one answer may settle several
+    snaps_left = f", {counted(counts['snaps'], 'snap')} left" if counts["snaps"] else ""
+    match operation:
+        case "check" | "fix" if not counts["tracks"]:
+            return "No rotation curves found"
+        case "check" | "fix" if not counts["flips"] and counts["unread"]:
+            return "No flips found"
+        case "check" | "fix" if not counts["flips"]:
+            return f"No flips in {tracks}" if owners is None else "No flips"
+        case "check":
+            return f"Found {flips} in {tracks}" if owners is None else f"{flips} in {owners}"
+        case "fix":
+            where = f"{counts['changed']} of {tracks}" if owners is None else owners
+            return f"Fixed {fixed} in {where}"
+        case "convert":
+            converted = f"Converted {counted(counts['converted'], 'rotation')}"
+            return f"{converted}, fixed {fixed}" if counts["fixed"] else converted
+        case "scan" if counts["snaps"]:
+            return "Found " + " and ".join(_counts_of_snaps(counts))
+        case "scan":
+            return "No snaps in what could be played" if counts["unread"] else "No snaps"
+        case "turn" if steps:
+            return f"Changed {counted(steps, 'step')}"
+        case "mend" if counts["mended"]:
+            return f"Mended {counted(counts['changed'], 'rotation')}"
+        case "smooth" if counts["smoothed"]:
+            return f"Smoothed over {counted(counts['smoothed'], 'range')}{snaps_left}"
+        case "smooth":
+            return f"Nothing changed{snaps_left}"
+        case "remove_bridge" if counts["changed"]:
+            return "Removed the bridge"
+    return "Nothing changed"
 
 
-def _scan_headline(counts: Mapping[str, int]) -> str:
-    if not counts["snaps"]:
-        return "No snaps in what could be played" if counts["unread"] else "No snaps"
+def _counts_of_snaps(counts: Mapping[str, int]) -> list[str]:
     whips = counts["snaps"] - counts["breaks"] - counts["switches"] - counts["cycles"]
-    kinds = (
-        ("break", counts["breaks"]),
-        ("whip", whips),
-        ("switch", counts["switches"]),
-        ("dependency cycle", counts["cycles"]),
-    )
-    return "Found " + " and ".join(counted(number, kind) for kind, number in kinds if number)
+    by_noun = {
+        "break": counts["breaks"],
+        "whip": whips,
+        "switch": counts["switches"],
+        "dependency cycle": counts["cycles"],
+    }
+    return [counted(number, noun) for noun, number in by_noun.items() if number]
 
 
-def further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
+def _further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
     """What a headline says after the flips, such as "2 spins kept"."""
     counts = counts_for_people(counts)
     is_check = operation == "check"
@@ -146,7 +156,7 @@ def summary(report: Data, verbose: bool = False, route: str = PYTHON) -> str:
     if verbose:
         lines += [f"  passed over: {each['owner']} ({each['mode']}): {each['code']}" for each in report["passed_over"]]
     else:
-        lines += (spelt_for(route, line) for line in _counted_lines(report["operation"], counts))
+        lines += _counted_lines(report["operation"], counts, spelt_for(route, SEE_ALL))
     return "\n".join(map(printable, lines))
 
 
@@ -208,12 +218,12 @@ def _urgency(track: Data) -> tuple[bool, ...]:
     return is_blocked, has_question, bool(track["jumps"]), bool(track["flips"])
 
 
-def _counted_lines(operation: str, counts: Mapping[str, int]) -> Iterator[str]:
+def _counted_lines(operation: str, counts: Mapping[str, int], see_all: str) -> Iterator[str]:
     if counts["likely_meant"]:
         steps = counted(counts["likely_meant"], "unsure step")
-        yield f"  {steps} likely meant, since the short way is long too; {SEE_ALL}."
+        yield f"  {steps} likely meant, since the short way is long too; {see_all}."
     if counts["harmless"] and operation == "smooth":
         yield f"  {counted(counts['harmless'], 'snap')} had gone already."
     elif counts["harmless"]:
         rotations = counted(counts["harmless"], "rotation")
-        yield f"  {rotations} with notes that hide no flip; {SEE_ALL}."
+        yield f"  {rotations} with notes that hide no flip; {see_all}."

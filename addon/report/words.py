@@ -5,9 +5,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
-
-# Small pieces of English that reports and buttons share.
+from string import Template
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as Python's "surrogateescape" keeps them
 
@@ -44,43 +42,61 @@ def side_effect(degrees: float, distance: float) -> str:
     return f"{degrees:.0f}°" + (f" and {distance:.2g} units" if distance else "")
 
 
-# The three ways to use Unflip, and how each spells an option. Advice is written for Python, and reworded here.
-
 PYTHON, COMMAND_LINE, TAB = "python", "command line", "tab"
+ROUTES = (PYTHON, COMMAND_LINE, TAB)  # the three ways to use Unflip
 
-# What a report says in Python, and what it says instead on the command line and in the tab.
-_SPELLINGS = {
-    "add_keys=True": ("--add-keys", "Add Keys on"),
-    "align_strips=True": ("--align-strips", "Align NLA Strips on"),
-    "fix_unsure=True": ("--fix-unsure", "Fix Unsure Steps on"),
-    "keep_spins=False": ("--no-keep-spins", "Keep Spins off"),
-    "mend_glitches=True": ("--mend-glitches", "Mend Glitches on"),
-    "straighten=True": ("--straighten", "Straighten Swings on"),
-    "subframes=True": ("--subframes", "Subframes on"),
-    'anchor="ZERO"': ("--anchor zero", "the anchor Nearest to Rest"),
-    'axes="OWN" or axes="PARENT"': ("Own Axes or Parent's Axes in Blender", "Own Axes or Parent's Axes"),
-    ", or name its order with order=": (", or name its order with --order", ""),
-    "call convert() on the owner": ("run unflip convert", "Convert the owner"),
-    'convert(owner, "BEST")': ("unflip convert --to BEST", "Convert"),
-    "with turn()": ("in Blender's Unflip tab", "in the list"),
-    "undo or reopen the file": ("go back to the original", "undo"),
-    "see to_dict()": ("see -v or --json", "see the list"),
+# What advice may name, as each of the routes spells it.
+TERMS = {
+    "add_keys": ("add_keys=True", "--add-keys", "Add Keys on"),
+    "align_strips": ("align_strips=True", "--align-strips", "Align NLA Strips on"),
+    "fix_unsure": ("fix_unsure=True", "--fix-unsure", "Fix Unsure Steps on"),
+    "no_keep_spins": ("keep_spins=False", "--no-keep-spins", "Keep Spins off"),
+    "mend_glitches": ("mend_glitches=True", "--mend-glitches", "Mend Glitches on"),
+    "straighten": ("straighten=True", "--straighten", "Straighten Swings on"),
+    "subframes": ("subframes=True", "--subframes", "Subframes on"),
+    "anchor_zero": ('anchor="ZERO"', "--anchor zero", "the anchor Nearest to Rest"),
+    "either_axes": ('axes="OWN" or axes="PARENT"', "Own Axes or Parent's Axes in Blender", "Own Axes or Parent's Axes"),
+    "or_name_the_order": (", or name its order with order=", ", or name its order with --order", ""),
+    "convert_the_owner": ("call convert() on the owner", "run unflip convert", "Convert the owner"),
+    "convert_to_best": ('convert(owner, "BEST")', "unflip convert --to BEST", "Convert"),
+    "with_turn": ("with turn()", "in Blender's Unflip tab", "in the list"),
+    "undo": ("undo or reopen the file", "go back to the original", "undo"),
+    "see_all": ("see to_dict()", "see -v or --json", "see the list"),
 }
 
 
+class Advice(str):
+    """Advice as Python spells it, which also knows how the other routes do."""
+
+    spellings: dict[str, str]  # by route
+
+    @classmethod
+    def _from_spellings(cls, spellings: dict[str, str]) -> "Advice":
+        advice = cls(spellings[PYTHON])
+        advice.spellings = spellings
+        return advice
+
+    @classmethod
+    def of(cls, template: str) -> "Advice":
+        """Spell a text in which `$undo` and the like stand for `TERMS`."""
+        spellings = {}
+        for column, route in enumerate(ROUTES):
+            terms = {name: term[column] for name, term in TERMS.items()}
+            spellings[route] = Template(template).substitute(terms)
+        return cls._from_spellings(spellings)
+
+    @classmethod
+    def filled_in(cls, advice: str, names: Mapping[str, object]) -> "Advice":
+        """Fill the blanks of each spelling. What goes into one may be advice itself."""
+        spellings = {}
+        for route in ROUTES:
+            spelt_names = {
+                name: spelt_for(route, value) if isinstance(value, Advice) else value for name, value in names.items()
+            }
+            spellings[route] = spelt_for(route, advice).format(**spelt_names)
+        return cls._from_spellings(spellings)
+
+
 def spelt_for(route: str, advice: str) -> str:
-    """`advice` with options and commands as `route` has them."""
-    if route != PYTHON:
-        for in_python, (on_command_line, in_tab) in _SPELLINGS.items():
-            advice = advice.replace(in_python, in_tab if route == TAB else on_command_line)
-    return advice
-
-
-def with_advice_for(route: str, data: Any) -> Any:
-    """A report's plain data, with the advice of every note in it spelt for `route`."""
-    if isinstance(data, Mapping):
-        return {
-            key: spelt_for(route, value) if key == "advice" else with_advice_for(route, value)
-            for key, value in data.items()
-        }
-    return [with_advice_for(route, item) for item in data] if isinstance(data, list) else data
+    """`advice` as plain text, with options and commands as `route` has them."""
+    return advice.spellings[route] if isinstance(advice, Advice) else advice

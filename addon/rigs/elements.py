@@ -14,13 +14,13 @@ import numpy as np
 from bpy.types import ID, Bone, FCurve, Key, KinematicConstraint, Object, PoseBone, SplineIKConstraint
 
 from ..blender.dependents.readers import driven_struct, variable_owners
+from ..blender.dependents.references import drivers_in
 from ..blender.playback.copies import Copies, CopyPlayer, path_from_scene
 from ..blender.playback.owners import TRANSFORMS, object_of, parent_of
 from ..blender.playback.player import Player
-from ..blender.playback.references import drivers_in
-from ..blender.playback.temporary_changes import TemporaryChanges
 from ..blender.storage.clips import Rotatable, constraints_of, rotatables
 from ..blender.storage.names import bone_named, name_of, path_from_id, path_of, text_of
+from ..blender.writing.transaction import Transaction
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
 
@@ -148,7 +148,7 @@ class RigElement:
             raise LookupError(f"{self.name} has no copy to try anything on")
         return RigElement(owner, on_copy[list(self._siblings).index(self.struct)])
 
-    def switch_off(self, copies: Copies, changes: TemporaryChanges) -> None:
+    def switch_off(self, copies: Copies, transaction: Transaction) -> None:
         """Mute it on the copy of its owner, along with the keys and drivers that would switch it on again."""
         copy, obj = self.among(copies), object_of(self.owner)
         if not self.is_driver:
@@ -156,9 +156,9 @@ class RigElement:
             keyed = (fcurve for clip in copies.with_own_actions(obj) for fcurve in clip.container.fcurves)
             for fcurve in (*drivers_in(copies.of(obj)), *keyed):
                 if path_of(fcurve) in paths:
-                    changes.set(fcurve, "mute", True)
-        changes.set(copy.struct, "mute", True)
-        changes.callback(copy.struct.id_data.update_tag)
+                    transaction.set(fcurve, "mute", True)
+        transaction.set(copy.struct, "mute", True)
+        transaction.on_roll_back(copy.struct.id_data.update_tag)
         copy.struct.id_data.update_tag()
 
     @property

@@ -12,12 +12,12 @@ from typing import Any
 import bpy
 from bpy.types import ID, Object, Scene
 
+from ..blender.dependents.references import Followers
 from ..blender.finding.index import Index, TrackRef
 from ..blender.finding.nla_stack import NlaLayer
 from ..blender.finding.targets import Targets
 from ..blender.playback.copies import CopyPlayer
 from ..blender.playback.owners import AT_REST, object_of, objects_in_view
-from ..blender.playback.references import Followers
 from ..blender.playback.scratch import ScratchData
 from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
 from ..blender.storage.names import bone_named, bones_by_name, full_name_of, path_of

@@ -9,19 +9,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..jobs.previews import Preview, StepPreview
+from ..report import summary
 from ..report.findings import Conversion
 from ..report.notes import Note
 from ..report.report import Report
 from ..report.snaps import Snap
-from ..report.summary import causes, further_counts
+from ..report.summary import causes
 from ..report.words import TAB, and_more, counted, spelt_for
 
 MOST_NAMES = 3
 _MODE_NAMES = {"QUATERNION": "Quaternion", "AXIS_ANGLE": "Axis Angle"}
-LOCK_SPLIT = (
-    "Here two axes line up (gimbal lock), so many pairs of their values give the same pose. "
-    "The keyed pair makes a detour; the fix takes one between the neighbours."
-)
 _TURNED_BY_IK = "IK turns the limb suddenly by {turn} as {held} moves."
 _SNAP_SENTENCES = {  # by the code of its cause
     **dict.fromkeys(("no_pole", "ik_limit", "out_of_reach", "straight_chain", "ik"), _TURNED_BY_IK),
@@ -76,18 +73,14 @@ def headline(report: Report) -> str:
     if report.operation not in ("fix", "check") or not counts["tracks"]:
         return report.headline
     owners = [track.bone or track.object or track.action for track in report.tracks if track.flips]
-    if not owners:
-        lead = "No flips" if report.complete else "No flips found"
-    elif report.operation == "check":
-        lead = f"{counted(counts['flips'], 'flip')} in {listed(owners)}"
-    else:
-        lead = f"Fixed {counted(counts['fixed'], 'flip')} in {listed(owners)}"
     # Steps that are likely meant have rows of another name.
-    further = further_counts(report.operation, {**counts, "unsure": counts["unsure"] - counts["likely_meant"]})
-    further += [f"{counts['likely_meant']} likely meant"] if counts["likely_meant"] else []
-    with_cliffs = sum(bool(track.cliffs) for track in report.tracks)
-    further += [f"cliffs in {counted(with_cliffs, 'rotation')}"] if with_cliffs else []
-    return ", ".join([lead, *further])
+    counts["unsure"] -= counts["likely_meant"]
+    parts = [summary.headline(report.operation, counts, listed(owners))]
+    if counts["likely_meant"]:
+        parts.append(f"{counts['likely_meant']} likely meant")
+    if with_cliffs := sum(bool(track.cliffs) for track in report.tracks):
+        parts.append(f"cliffs in {counted(with_cliffs, 'rotation')}")
+    return ", ".join(parts)
 
 
 def _new_modes(report: Report) -> list[str]:

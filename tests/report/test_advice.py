@@ -1,5 +1,6 @@
 """Every route names only what it can do, and what it advises works."""
 
+import copy
 import json
 import re
 from pathlib import Path
@@ -30,7 +31,7 @@ import unflip
 from unflip.formats import notes as file_notes
 from unflip.report import notes
 from unflip.report import report as report_module
-from unflip.report.words import COMMAND_LINE, TAB, spelt_for
+from unflip.report.words import COMMAND_LINE, PYTHON, TAB, Advice, spelt_for
 from unflip.ui.listing import session
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -51,6 +52,15 @@ def test_no_note_is_spelt_for_another_route():
         assert only_on_command_line or "--" not in note.advice + spelt_for(TAB, note.advice)
         assert not re.search(PYTHON_WORDS, spelt_for(TAB, note.advice) + spelt_for(COMMAND_LINE, note.advice))
         assert not re.search("[Uu]ndo", spelt_for(COMMAND_LINE, note.advice))
+
+
+def test_a_name_that_reads_like_an_option_stays_as_it_is():
+    name = "$undo add_keys=True {x}"
+    note = notes.Note("code", "", Advice.of("Key {name}, or $undo. {more}"))
+    note = note.about(name=name, more=Advice.of("Or use $add_keys."))
+    assert note.advice == f"Key {name}, or undo or reopen the file. Or use add_keys=True."
+    assert spelt_for(TAB, copy.deepcopy(note).advice) == f"Key {name}, or undo. Or use Add Keys on."
+    assert type(note.to_dict(PYTHON)["advice"]) is str
 
 
 def troubled_values(rng, mode, is_baked):

@@ -21,7 +21,8 @@ from helpers import (
 )
 
 import unflip
-from unflip.report.findings import KINDS, TrackFindings
+from unflip.report.findings import TrackFindings
+from unflip.report.kinds import KINDS
 
 pytestmark = pytest.mark.usefixtures("scene")
 

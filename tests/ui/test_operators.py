@@ -349,7 +349,7 @@ def test_a_choice_on_all_keys_of_a_clean_bake_plans_no_step(way, monkeypatch):
     select(animated(about_z(np.arange(200))))
     for fcurve in curves(bpy.data.objects["Thing"]).values():
         fcurve.keyframe_points.foreach_set("select_control_point", [True] * 200)
-    monkeypatch.setattr("unflip.jobs.turning.plan_turn", None)
+    monkeypatch.setattr("unflip.jobs.step_edits.plan_turn", None)
     with editor():
         assert bpy.ops.graph.unflip_turn(way=way) == {"FINISHED"}
 

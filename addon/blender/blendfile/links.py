@@ -79,9 +79,10 @@ def _is_read_from_outside(obj: Object, dependents: Dependents) -> bool:
     """
     libraries = [reading.library for owner in rotatables(obj).values() for reading in dependents.readings(owner)]
     holders = [child for owner in rotatables(obj).values() for child, _ in dependents.children(owner)]
-    for owner in (each for moved in (obj, *dependents.followers(obj)) for each in rotatables(moved).values()):
-        libraries += [reading.library for reading in dependents.angle_drivers(owner)]
-        holders += [holder for holder, _ in reading_angles(owner, dependents)]
+    for moved in dependents.followers.of(obj):
+        for owner in rotatables(moved).values():
+            libraries += [reading.library for reading in dependents.angle_drivers(owner)]
+            holders += [holder for holder, _ in reading_angles(owner, dependents)]
     libraries += [holder.id_data.library for holder in holders if holder.id_data]
     return any(library != obj.library for library in libraries)
 

@@ -30,6 +30,7 @@ from ...rotation.conventions import BLENDER_ORDERS
 from ..finding.index import Index, TrackRef, owner_in
 from ..storage.clips import ROTATION_PROPERTY, Rotatable, all_strips, bone_in_path, played_by, rotatables
 from ..storage.names import bone_named, name_of, path_of, text_of
+from .references import Followers
 
 # What else in the file reads a rotation: drivers, and the constraints that have its owner as their target.
 
@@ -55,6 +56,7 @@ class Dependents:
 
     def __init__(self, index: Index) -> None:
         self._index = index
+        self.followers = Followers()
 
     def readings(self, owner: Rotatable | None) -> list[DriverRead]:
         return self._readings.get(owner, [])
@@ -75,17 +77,6 @@ class Dependents:
         """All constraints that have `owner` as their target, each with its own owner."""
         return self._targeting.get(owner, [])
 
-    def followers(self, obj: Object) -> list[Object]:
-        """The objects that move with it, as children or by constraints, however indirectly."""
-        found, queue = {obj}, [obj]
-        for leader in queue:
-            holders = [holder.id_data for each in rotatables(leader).values() for holder, _ in self.targeting(each)]
-            for follower in (*self._by_parent.get(leader, ()), *holders):
-                if isinstance(follower, Object) and follower not in found:
-                    found.add(follower)
-                    queue.append(follower)
-        return queue[1:]
-
     def angle_drivers(self, owner: Rotatable) -> list[DriverRead]:
         """The drivers that work out an Euler angle from the owner's pose, in an order of its own."""
         return self._angle_drivers.get(owner, [])
@@ -100,13 +91,6 @@ class Dependents:
                     can_name_bone = "subtarget" in constraint.bl_rna.properties
                     bone = text_of(constraint, "subtarget") if can_name_bone else ""
                     found.setdefault(_target_owner(obj, bone), []).append((owner, constraint))
-        return found
-
-    @cached_property
-    def _by_parent(self) -> dict[Object | None, list[Object]]:
-        found: dict[Object | None, list[Object]] = {}
-        for obj in bpy.data.objects:
-            found.setdefault(obj.parent, []).append(obj)
         return found
 
     @cached_property

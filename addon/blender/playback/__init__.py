@@ -4,6 +4,5 @@
 """Playing a scene without changing it, for the scan of rigs and the verifier.
 
 Start with the `player`. It can play `copies` of some `owners` and of their `references`, which last as long as their
-`scratch` data. The `real_scene` is what they are checked against. `temporary_changes` are made to the user's own data,
-and can be taken back.
+`scratch` data. The `real_scene` is what they are checked against.
 """

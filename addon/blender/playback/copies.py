@@ -10,11 +10,12 @@ import bpy
 from bpy.types import ID, Action, Armature, Object, PoseBone, Scene
 
 from ...rotation.arrays import Floats
+from ..dependents.references import drivers_in, references_in, with_all_inputs
 from ..storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by, played_by
 from ..storage.names import path_from_id, path_of
-from .owners import BoneNumbers, matrices_of, object_of
+from .matrices import matrices_of
+from .owners import BoneNumbers, object_of
 from .player import Player, player_on_a_stand_in, scene_like
-from .references import drivers_in, references_in, with_all_inputs
 from .scratch import ScratchData
 
 # Temporary copies of some objects and of all that moves them, tied to each other as the originals are.

@@ -6,10 +6,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-from bpy.types import Object, PoseBone, bpy_prop_collection
+from bpy.types import Object, PoseBone
 
-from ...rotation.arrays import Floats
 from ..storage.clips import Rotatable
 from ..storage.names import bone_named, text_of
 
@@ -69,10 +67,3 @@ class BoneNumbers:
         if rig not in self._by_rig:
             self._by_rig[rig] = {each: number for number, each in enumerate(rig.pose.bones)}
         return self._by_rig[rig][bone]
-
-
-def matrices_of(items: bpy_prop_collection, property_name: str) -> Floats:
-    """Read one matrix of each item, as (items, 4, 4) in Blender's layout: three axes and the location, one to a row."""
-    matrices: Any = np.empty((len(items), 4, 4), dtype=np.float32)
-    items.foreach_get(property_name, matrices.ravel())
-    return matrices

@@ -7,6 +7,7 @@ By default they play on a temporary scene. Blender writes nothing back from such
 simulations stay as they are. It also leaves out every mesh that no constraint reads, which is most of a frame's time.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -17,9 +18,9 @@ from bpy.types import ID, Collection, Object, PoseBone, Scene, ViewLayer, bpy_st
 
 from ...rotation.arrays import Floats, Ints
 from ..storage.clips import Rotatable
-from .owners import BoneNumbers, matrices_of, object_of, with_bones
+from .matrices import matrices_of
+from .owners import BoneNumbers, object_of, with_bones
 from .scratch import ScratchData
-from .temporary_changes import go_to_frame
 
 HAIR = 0.004  # frames
 NAME = "~Unflip"
@@ -168,3 +169,7 @@ def _child_of(obj: Object, scratch: ScratchData) -> Object:
         modifier = child.modifiers.new(NAME, "ARMATURE")
         modifier.object, modifier.use_bone_envelopes = obj, True  # with envelopes it needs every bone
     return child
+
+
+def go_to_frame(scene: Scene, frame: float) -> None:
+    scene.frame_set(math.floor(frame), subframe=frame % 1)

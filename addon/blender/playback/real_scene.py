@@ -12,11 +12,10 @@ from bpy.types import ID, Object, Scene
 
 from ..dependents.readers import animation_holders
 from ..storage.clips import clips_played_by, is_read_only
-from ..storage.names import path_of
+from ..storage.names import path_of, read_value, write_value
 from .copies import SIMULATIONS
 from .player import Player, player_on_a_stand_in
 from .scratch import ScratchData
-from .temporary_changes import read_value, write_value
 
 
 def real_player(scratch: ScratchData, scene: Scene, objects: list[Object]) -> Player:

@@ -1,13 +1,14 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Reading names and paths that are not UTF-8, as old files have them.
+"""Names, data paths, and the values that those lead to.
 
-Blender plays such files, but its Python API raises on reading the text, and crashes on looking up a bone by the raw
-bytes. So each stray byte is spelt out: a Latin-1 "Fuß" reads as "Fu<DF>".
+Old files have names that are not UTF-8. Blender plays such files, but its Python API raises on reading the text, and
+crashes on looking up a bone by the raw bytes. So each stray byte is spelt out: a Latin-1 "Fuß" reads as "Fu<DF>".
 """
 
 import re
+from typing import Any
 
 import bpy
 from bpy.types import ID, Object, PoseBone, bpy_struct
@@ -76,3 +77,26 @@ def bone_named(obj: Object, name: str) -> PoseBone | None:
     if bone is None and _SPELT_OUT.search(name):
         return bones_by_name(obj).get(name)
     return bone
+
+
+def copy_of(value: Any) -> Any:
+    """A property's value as it is now. Blender's arrays go on showing the property itself."""
+    return tuple(value) if hasattr(value, "__len__") and not isinstance(value, str | bpy_struct) else value
+
+
+def read_value(holder: ID, path: str) -> Any:
+    try:
+        return copy_of(holder.path_resolve(path))
+    except ValueError:  # the curve leads nowhere
+        return None
+
+
+def write_value(holder: ID, path: str, value: object) -> None:
+    if custom := split_custom_property(path):
+        way, name = custom
+        struct: Any = holder.path_resolve(way) if way else holder
+        struct[name] = value
+        holder.update_tag()
+    else:
+        way, _, name = path.rpartition(".")
+        setattr(holder.path_resolve(way) if way else holder, name, value)

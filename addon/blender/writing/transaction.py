@@ -5,9 +5,11 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from types import TracebackType
-from typing import Any
+from typing import NamedTuple
 
 import bpy
 from bpy.types import ID, Action, FCurve, bpy_struct
@@ -17,13 +19,18 @@ from ...core.drafts.edits import PendingCurve
 from ...edits.planner import TrackPlan
 from ..storage import keys, modifiers
 from ..storage.clips import Clip
+from ..storage.names import copy_of
 
 MEMORY_LIMIT = 4 << 20  # bytes of old keys kept in memory; more go to a temporary file
 CURVE_SETTINGS = ("extrapolation", "auto_smoothing", "color_mode", "color", "select", "hide", "lock", "mute")
 
 
-def _plain(value: Any) -> Any:
-    return value if isinstance(value, (str, int, float)) else tuple(value)
+class Savepoint(NamedTuple):
+    """How many steps of each kind a transaction had at some time."""
+
+    to_undo: int = 0
+    to_finish: int = 0
+    to_remove: int = 0
 
 
 class Transaction:
@@ -48,7 +55,7 @@ class Transaction:
                 self._undo.clear()
                 self._remove_curves()
         finally:
-            self.roll_back((0, 0, 0))
+            self.roll_back(Savepoint())
             self._journal.close()
             self._show()
 
@@ -65,26 +72,54 @@ class Transaction:
             if self._to_remove:
                 self._remove_curves()
 
-    def savepoint(self) -> tuple[int, int, int]:
-        return len(self._undo), len(self._to_finish), len(self._to_remove)
+    def savepoint(self) -> Savepoint:
+        return Savepoint(len(self._undo), len(self._to_finish), len(self._to_remove))
 
-    def roll_back(self, savepoint: tuple[int, int, int]) -> None:
-        del self._to_finish[savepoint[1] :], self._to_remove[savepoint[2] :]
-        while len(self._undo) > savepoint[0]:
-            self._undo[-1]()
+    def roll_back(self, savepoint: Savepoint) -> None:
+        """Take back all that has been done since `savepoint`. A step that fails does not keep the others from it."""
+        del self._to_finish[savepoint.to_finish :]
+        del self._to_remove[savepoint.to_remove :]
+        while len(self._undo) > savepoint.to_undo:
+            try:
+                self._undo[-1]()
+            except Exception:
+                self._undo.pop()
+                self.roll_back(savepoint)
+                raise
             self._undo.pop()  # only now, so that a step cut short by Ctrl+C is taken again
 
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """A block whose changes are taken back if it raises, while earlier ones stay."""
+        savepoint = self.savepoint()
+        try:
+            yield
+        except BaseException:
+            self.roll_back(savepoint)
+            raise
+
+    @contextmanager
+    def trial(self) -> Iterator["Transaction"]:
+        """A block whose changes are always taken back."""
+        savepoint = self.savepoint()
+        try:
+            yield self
+        finally:
+            self.roll_back(savepoint)
+
+    def on_roll_back(self, undo: Callable[..., object], *arguments: object) -> None:
+        """Note how to take back a change that the caller makes itself."""
+        self._undo.append(partial(undo, *arguments))
+
     def set(self, struct: bpy_struct, name: str, value: object) -> None:
-        old = _plain(getattr(struct, name))
-        if old != value:
+        if copy_of(getattr(struct, name)) != value:
             self._touched.add(struct.id_data)
-            self._undo.append(lambda: setattr(struct, name, old))
+            self.remember(struct, name)
             setattr(struct, name, value)
 
     def remember(self, struct: bpy_struct, name: str) -> None:
-        """Restore a property that Blender is about to change as a side effect."""
-        old = _plain(getattr(struct, name))
-        self._undo.append(lambda: setattr(struct, name, old))
+        """Restore a property on rolling back. It is about to change, perhaps as a side effect."""
+        self.on_roll_back(setattr, struct, name, copy_of(getattr(struct, name)))
 
     def write(self, fcurves: Mapping[int, FCurve], plan: TrackPlan) -> None:
         """Write each curve that `plan` changes, once."""

@@ -1,7 +1,12 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The channel values for a step's new path, also where a key lies at gimbal lock."""
+"""The channel values for a step's new path, which have to join the keys at both its ends.
+
+At gimbal lock, the first and the last angle turn about the same axis, so a pose's turn can be split between them in any
+way. XYZ (-180, -90, 0) and (-90, -90, -90) are one pose, but only from the second is (-90, 0, -90) a plain turn about
+Y. So a key at lock is split anew to suit the path, which saves the keys that a wrong split would cost.
+"""
 
 import math
 from collections.abc import Collection
@@ -18,66 +23,12 @@ from ...rotation.arrays import Floats
 from .breakdowns import StepPath
 from .steps import LEAST_CHANGE, Step, values_at_ends
 
-# Choosing the split of a key at gimbal lock to suit a new path, which saves the keys that a wrong one costs.
-#
-# XYZ (-180, -90, 0) and (-90, -90, -90) are one pose. From the second, (-90, 0, -90) is a plain turn about Y.
-
-WORTH_IT = math.radians(0.5)
-UNNOTICED = math.radians(0.1)  # how far the step on the key's other side may change
-
-
-def try_split(draft: Draft, step: Step, frame: float, model: Floats, also_redone: Collection[Step]) -> bool:
-    """If the key on `frame`, an end of `step`, is at lock, split it as the numbers `model` are. Returns whether."""
-    rotation_mode = draft.rotation_mode
-    if not isinstance(rotation_mode, Euler):
-        return False
-    first, middle, last = rotation_mode.rule.slots
-    values = evaluate_all(draft.curves, np.array([frame]))[:, 0]
-    if not rotation_mode.rule.is_at_lock(values[middle]) or not _may_trade(draft, frame, (first, last)):
-        return False
-    coupling = np.sign(rotation_mode.rule.alignment(values[middle]))
-    wanted = model - values
-    trade = (wanted[first] - coupling * wanted[last]) / 2
-    trade = math.radians(round(math.degrees(trade), 1))  # so that round numbers stay round
-    if abs(trade) < WORTH_IT:
-        return False
-
-    curves = list(draft.curves)
-    for channel, shift in ((first, trade), (last, -coupling * trade)):
-        is_the_key = np.arange(len(curves[channel])) == curves[channel].segment_at(np.array([frame]))
-        curves[channel] = curves[channel].moved(1.0, shift * is_the_key)
-    if not _plays_the_same_around(draft, curves, frame, [step, *also_redone]):
-        return False
-    for channel in (first, last):
-        draft.reshape(channel, curves[channel])
-    return True
-
-
-def _may_trade(draft: Draft, frame: float, outer: tuple[int, int]) -> bool:
-    for n in outer:
-        channel, curve = draft.track.channels[n], draft.curves[n]
-        if channel.frozen or channel.cycle or curve.extrapolates or not curve.has_key_at(np.array([frame]))[0]:
-            return False
-    return True
-
-
-def _plays_the_same_around(draft: Draft, curves: list[Curve], frame: float, redone: list[Step]) -> bool:
-    """Whether `curves` play as the draft's do in the segments beside `frame`, short of the `redone` steps."""
-    beside = []
-    for curve in curves:
-        key = curve.segment_at(np.array([frame]))[0]
-        beside += [curve.frames[max(key - 1, 0)], curve.frames[min(key + 1, len(curve) - 1)]]
-    frames = np.concatenate([np.linspace(other, frame, 17) for other in set(beside)])
-    for start, end in redone:
-        frames = frames[(frames <= start) | (frames >= end)]
-    before, after = (draft.rotation_mode.poses(evaluate_all(each, frames)) for each in (draft.curves, curves))
-    return bool(distance(before, after).max() <= UNNOTICED)
-
-
-# Turning the poses that a step should pass through into channel values that join the keys at both its ends.
-
 NEARLY_THERE = math.radians(0.1)  # this close to an end's pose, the numbers may take any way
 LEAP = math.radians(3)  # numbers that move this much further than the pose are changing their split or their axis
+LEAN = 1e-4  # the share of a step that is enough to break a tie, and too little to decide anything else
+LEAST_NEW_SPLIT = math.radians(0.5)  # a smaller change is within the path's tolerance, and saves no key
+UNNOTICED = math.radians(0.1)  # how far the step on the key's other side may change
+SAMPLES_BESIDE_KEY = 17  # the change there is one smooth hump, so a few samples find its height
 
 
 def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Collection[Step] = ()) -> StepPath:
@@ -87,28 +38,34 @@ def path_through(draft: Draft, frames: Floats, poses: Floats, also_redone: Colle
     `also_redone`: other steps that get a new path too, so that their present one need not be kept.
     """
     step = float(frames[0]), float(frames[-1])
-    leaves, arrives = _first_and_last_away_from_ends(poses)
+    rotation_mode = draft.rotation_mode
+    first_inside, last_inside = _samples_clear_of_ends(poses)
 
+    # Fit the first key to the path. On the way out of lock both twins can be as near, so lean towards the last key's.
     start, end = values_at_ends(draft, step).T
-    # Out of lock, both twins can be as near. Leaning a little towards the last key picks the one that it has.
-    leaning = draft.rotation_mode.continuous(poses, start + 1e-4 * (end - start), NEARLY_THERE)
-    try_split(draft, step, step[0], leaning[:, leaves], also_redone)
-    values = draft.rotation_mode.continuous(poses, values_at_ends(draft, step)[:, 0], NEARLY_THERE)
-    _move_later_keys(draft, step, values[:, [arrives]])
-    try_split(draft, step, step[1], values[:, arrives], also_redone)
+    leaning = rotation_mode.continuous(poses, start + LEAN * (end - start), NEARLY_THERE)
+    split_key_like(draft, step, step[0], leaning[:, first_inside], also_redone)
 
+    # Follow the path from there, and fit the last key to where it arrives.
+    start = values_at_ends(draft, step)[:, 0]
+    values = rotation_mode.continuous(poses, start, NEARLY_THERE)
+    _move_later_keys(draft, step, values[:, [last_inside]])
+    split_key_like(draft, step, step[1], values[:, last_inside], also_redone)
+
+    # Join the path to both keys.
     ends = values_at_ends(draft, step)
-    _blend_lengths(draft.rotation_mode, frames, values, ends)
+    _blend_lengths(rotation_mode, frames, values, ends)
     values[:, [0, -1]] = ends
     corners = []
-    for end, sample in ((0, leaves), (len(frames) - 1, arrives)):
-        if _bridge(values, poses, end, sample):
+    for key, sample in ((0, first_inside), (len(frames) - 1, last_inside)):
+        if _numbers_leap(values, poses, key, sample):
+            _join_in_a_line(values, key, sample)
             corners.append(sample)
     return StepPath(frames, values, poses, corners)
 
 
-def _first_and_last_away_from_ends(poses: Floats) -> tuple[int, int]:
-    """Two samples whose numbers the path itself decides, even if an end is at gimbal lock."""
+def _samples_clear_of_ends(poses: Floats) -> tuple[int, int]:
+    """The first and the last sample whose numbers the path itself decides, even if an end is at gimbal lock."""
     has_left = np.flatnonzero(distance(poses, poses[:, :1]) > NEARLY_THERE)
     has_not_arrived = np.flatnonzero(distance(poses, poses[:, -1:]) > NEARLY_THERE)
     if not (len(has_left) and len(has_not_arrived)):
@@ -118,14 +75,16 @@ def _first_and_last_away_from_ends(poses: Floats) -> tuple[int, int]:
 
 def _move_later_keys(draft: Draft, step: Step, arriving: Floats) -> None:
     """Give the step's last key, and all after it, the numbers that are nearest to `arriving` (channels, 1)."""
-    signs, offsets = draft.rotation_mode.move_to_nearest(arriving, values_at_ends(draft, step)[:, 1:])
-    if (signs < 0).any() and (note := obstacles.against_twin(draft)):
+    last_key_values = values_at_ends(draft, step)[:, 1:]
+    signs, offsets = draft.rotation_mode.move_to_nearest(arriving, last_key_values)
+    takes_twin = (signs < 0).any()
+    if takes_twin and (note := obstacles.against_twin(draft)):
         raise Obstacle(note)
     for channel in obstacles.twin_channels(draft):
         if signs[channel, 0] < 0 or abs(offsets[channel, 0]) > LEAST_CHANGE:
             obstacles.key_edges(draft, channel, np.array(step))
-            key = draft.curves[channel].segment_at(np.array(step[1:]))
-            draft.move_from(channel, key, signs[channel, 0], offsets[channel])
+            last_key = draft.curves[channel].segment_at(np.array(step[1:]))
+            draft.move_from(channel, last_key, signs[channel, 0], offsets[channel])
 
 
 def _blend_lengths(rotation_mode: RotationMode, frames: Floats, values: Floats, ends: Floats) -> None:
@@ -133,18 +92,83 @@ def _blend_lengths(rotation_mode: RotationMode, frames: Floats, values: Floats, 
     if rotation_mode.name not in (QUATERNION, AXIS_ANGLE):
         return
     vector = slice(0 if rotation_mode.name == QUATERNION else 1, None)
-    lengths = np.linalg.norm(ends[vector], axis=0)
-    values[vector] = normalised(values[vector]) * np.interp(frames, frames[[0, -1]], np.where(lengths > 0, lengths, 1))
+    end_lengths = np.linalg.norm(ends[vector], axis=0)
+    end_lengths = np.where(end_lengths > 0, end_lengths, 1)
+    lengths = np.interp(frames, frames[[0, -1]], end_lengths)
+    values[vector] = normalised(values[vector]) * lengths
 
 
-def _bridge(values: Floats, poses: Floats, end: int, sample: int) -> bool:
-    """Where the numbers jump between the key `end` and a `sample` of nearly its pose, lead them straight across.
+def _numbers_leap(values: Floats, poses: Floats, key: int, sample: int) -> bool:
+    """Whether the numbers are far apart on two samples of nearly one pose.
 
-    That happens at gimbal lock, and to the axis of no rotation. Returns whether `sample` now needs a key.
+    That happens at gimbal lock, and to the axis of no rotation.
     """
-    leap = np.abs(values[:, sample] - values[:, end]).max()
-    if leap < LEAP + 2 * distance(poses[:, sample], poses[:, end]):
-        return False
-    first, last = sorted((end, sample))
+    in_numbers = np.abs(values[:, sample] - values[:, key]).max()
+    in_pose = distance(poses[:, sample], poses[:, key])
+    return not in_numbers < LEAP + 2 * in_pose
+
+
+def _join_in_a_line(values: Floats, key: int, sample: int) -> None:
+    first, last = sorted((key, sample))
     values[:, first : last + 1] = np.linspace(values[:, first], values[:, last], last - first + 1, axis=1)
+
+
+def split_key_like(draft: Draft, step: Step, frame: float, model: Floats, also_redone: Collection[Step]) -> bool:
+    """Split the key on `frame` as the numbers `model` are split, if it is at lock. Returns whether that was done.
+
+    The key is an end of `step`. It stays as it is if the step on its other side would play differently.
+    """
+    if not isinstance(draft.rotation_mode, Euler):
+        return False
+    rule = draft.rotation_mode.rule
+    first, middle, last = rule.slots
+    values = evaluate_all(draft.curves, np.array([frame]))[:, 0]
+    if not (
+        rule.is_at_lock(values[middle]) and _can_move_key(draft, first, frame) and _can_move_key(draft, last, frame)
+    ):
+        return False
+
+    # The pose stays if the last angle gives up what the first gains. Their axes point the same way, or opposite ways.
+    direction = np.sign(rule.alignment(values[middle]))
+    to_model = model - values
+    gain = (to_model[first] - direction * to_model[last]) / 2
+    gain = math.radians(round(math.degrees(gain), 1))  # so that round numbers stay round
+    if abs(gain) < LEAST_NEW_SPLIT:
+        return False
+
+    curves = list(draft.curves)
+    curves[first] = _with_key_moved(curves[first], frame, gain)
+    curves[last] = _with_key_moved(curves[last], frame, float(-direction * gain))
+    if not _plays_the_same_around(draft, curves, frame, [step, *also_redone]):
+        return False
+    draft.reshape(first, curves[first])
+    draft.reshape(last, curves[last])
     return True
+
+
+def _can_move_key(draft: Draft, channel: int, frame: float) -> bool:
+    """Whether a channel has a key on `frame` that can move without changing the motion far from it."""
+    source, curve = draft.track.channels[channel], draft.curves[channel]
+    if source.frozen or source.cycle or curve.extrapolates:
+        return False
+    return bool(curve.has_key_at(np.array([frame]))[0])
+
+
+def _with_key_moved(curve: Curve, frame: float, offset: float) -> Curve:
+    is_the_key = np.arange(len(curve)) == curve.segment_at(np.array([frame]))
+    return curve.moved(1.0, offset * is_the_key)
+
+
+def _plays_the_same_around(draft: Draft, curves: list[Curve], frame: float, redone: list[Step]) -> bool:
+    """Whether `curves` play as the draft's do in the segments beside `frame`, short of the `redone` steps."""
+    neighbours = set()
+    for curve in curves:
+        key = curve.segment_at(np.array([frame]))[0]
+        neighbours.add(curve.frames[max(key - 1, 0)])
+        neighbours.add(curve.frames[min(key + 1, len(curve) - 1)])
+    frames = np.concatenate([np.linspace(neighbour, frame, SAMPLES_BESIDE_KEY) for neighbour in neighbours])
+    for start, end in redone:
+        frames = frames[(frames <= start) | (frames >= end)]
+    before = draft.rotation_mode.poses(evaluate_all(draft.curves, frames))
+    after = draft.rotation_mode.poses(evaluate_all(curves, frames))
+    return bool(distance(before, after).max() <= UNNOTICED)

@@ -12,6 +12,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...blender.finding.index import Index, TrackRef
+from ...blender.playback.matrices import MatrixChange
 from ...blender.playback.owners import parent_of
 from ...blender.reading.tracks import owners_of
 from ...blender.storage.clips import rotatables
@@ -153,25 +154,6 @@ def _value_changes(labels: list[str], old: Floats, new: Floats, slack: Floats) -
     return [_Change(labels[number], change[number], "") for number in np.flatnonzero(change > allowed)]
 
 
-class _Parts(NamedTuple):
-    """World matrices, taken apart."""
-
-    locations: Floats  # (n, 3)
-    axes: Floats  # (n, 3, 3), of length 1
-    scales: Floats  # (n, 3)
-
-
-def _parts(matrices: Floats) -> _Parts:
-    """Take world matrices apart.
-
-    `matrices` (n, 4, 4) are as Blender keeps them: three axes and the location, one to a row.
-    """
-    matrices = _finite(matrices)
-    scaled_axes = matrices[:, :3, :3]
-    scales = np.linalg.norm(scaled_axes, axis=2)
-    return _Parts(matrices[:, 3, :3], scaled_axes / np.maximum(scales[..., None], 1e-12), scales)
-
-
 def _matrix_changes(
     labels: list[str], old_matrices: Floats, new_matrices: Floats, tolerance: Tolerance
 ) -> list[_Change]:
@@ -181,15 +163,10 @@ def _matrix_changes(
         return []
     angles = tolerance.angles[things]
     longest_lever = max(float(np.linalg.norm(np.ptp(_finite(old_matrices[:, 3, :3]), axis=0))), 1)
-    old, new = _parts(old_matrices[things]), _parts(new_matrices[things])
-
-    # Two rotation matrices that are an angle apart differ by sqrt(8) * sin(angle / 2) in all.
-    half_sines = np.linalg.norm(new.axes - old.axes, axis=(1, 2)) / math.sqrt(8)
-    turn = 2 * np.arcsin(np.minimum(half_sines, 1))
-    shift = np.linalg.norm(new.locations - old.locations, axis=1)
-    allowed_shift = SHIFT_SLACK * (1 + np.linalg.norm(old.locations, axis=1) / 10) + angles * longest_lever
-    growth = np.abs(new.scales - old.scales).max(axis=1, initial=0)
-    allowed_growth = (RELATIVE_SLACK + angles) * old.scales.max(axis=1, initial=0)
+    change = MatrixChange(_finite(old_matrices[things]), _finite(new_matrices[things]))
+    turn, shift, growth = change.axis_turns, change.shifts, change.growths.max(axis=1, initial=0)
+    allowed_shift = SHIFT_SLACK * (1 + change.old_distances / 10) + angles * longest_lever
+    allowed_growth = (RELATIVE_SLACK + angles) * change.old_scales.max(axis=1, initial=0)
 
     aspects = (
         (turn > TURN_SLACK + angles, np.degrees(turn), "°"),

@@ -16,8 +16,9 @@ from bpy.types import ID, FCurve, Object, PoseBone, Scene
 
 from ...blender.dependents.readers import all_drivers, needs_python
 from ...blender.finding.index import Index, TrackRef
-from ...blender.playback.owners import matrices_of, with_bones
-from ...blender.playback.temporary_changes import TemporaryChanges, go_to_frame
+from ...blender.playback.matrices import matrices_of
+from ...blender.playback.owners import with_bones
+from ...blender.playback.player import go_to_frame
 from ...blender.reading.tracks import modes_playing, owners_of, unkeyed_values
 from ...blender.storage.clips import Clip, Rotatable, all_strips, play_alone, rotation_curves
 from ...blender.storage.names import full_name_of, name_of, path_of
@@ -110,15 +111,20 @@ def _point_caches() -> Iterator[bpy.types.PointCache]:
     return filter(None, (getattr(holder, "point_cache", None) for holder in holders))
 
 
-def expose_everything(changes: TemporaryChanges, index: Index, scenes: list[Scene]) -> None:
-    """Make every object play, hidden or not, and no modifier: meshes only follow from what is recorded."""
+def expose_everything(index: Index, scenes: list[Scene]) -> None:
+    """Make every object play, hidden or not, and no modifier: meshes only follow from what is recorded.
+
+    Nothing is taken back, since the verifier opens a file next.
+    """
     fcurves = [fcurve for clip in index.clips.values() for fcurve in clip.container.fcurves]
     everything = bpy.data.collections.new("Everything")
     for obj in bpy.data.objects:
         fcurves += obj.animation_data.drivers if obj.animation_data else ()
-        changes.reveal(obj)
+        obj.hide_viewport = False
+        if obj.type == "ARMATURE":
+            obj.data.pose_position = "POSE"  # type: ignore[union-attr]
         for modifier in obj.modifiers:
-            changes.set(modifier, "show_viewport", False)
+            modifier.show_viewport = False
         everything.objects.link(obj)  # before the collection is in a scene, which would be rebuilt each time
     for fcurve in fcurves:
         if path_of(fcurve) == "hide_viewport":
@@ -217,16 +223,14 @@ class _Recorder:
         self.scenes = {full_name_of(scene): scene for scene in bpy.data.scenes}
         self.objects = {full_name_of(obj): obj for obj in bpy.data.objects}
         self.clips = index.clips_by_name
-        self.changes = TemporaryChanges()  # never ended, since the next step opens a file anyway
         # Read now, while the owners still have the values that the file came with.
         self.unkeyed = {
             (name, clip): unkeyed_channels(index, self.objects[name], changed.get(self.clips[clip], []))
             for playthrough in playthroughs
             for name, clip in playthrough.played_alone.items()
         }
-        expose_everything(
-            self.changes, index, [self.scenes[name] for name in {playthrough.scene for playthrough in playthroughs}]
-        )
+        played_scenes = {playthrough.scene for playthrough in playthroughs}
+        expose_everything(index, [self.scenes[name] for name in played_scenes])
         for playthrough in playthroughs:
             self.scenes[playthrough.scene].view_layers[0].update()  # this also has results copied back to the originals
         self.items = RecordedItems()

@@ -9,12 +9,12 @@ import numpy as np
 from bpy.types import PoseBone
 from mathutils import Matrix
 
+from ...blender.playback.matrices import rotations_in, sizes_of
 from ...blender.playback.player import Player
 from ...blender.storage.clips import Rotatable, constraints_of
 from ...edits.smoother.chains import Chain
 from ...rotation.arrays import Floats
 from ..elements import RigElement
-from ..scan.sudden_turns import rotations_in, sizes_of
 
 TRACKERS = ("TRACK_TO", "DAMPED_TRACK", "LOCKED_TRACK", "STRETCH_TO")
 

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from bpy.types import FCurve, Object, PoseBone
 
+from ...blender.dependents.references import drivers_in
+from ...blender.playback.matrices import rotations_in, sizes_of
 from ...blender.playback.owners import AT_REST, object_of
 from ...blender.playback.player import Player
-from ...blender.playback.references import drivers_in
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, play_alone
 from ...blender.storage.names import has_utf8_name, name_of, path_of
@@ -31,7 +32,6 @@ from ...rotation.arrays import Floats
 from ..cures.curing import path_to
 from ..elements import RigElement, RigElements, aimed_at
 from ..scan.reasons import is_handled
-from ..scan.sudden_turns import rotations_in, sizes_of
 from ..scan_ranges import ScanRange
 from .bones import BridgeBones, in_own_space
 from .trial import Playing, are_alike
@@ -75,7 +75,7 @@ class ControlKeys(NamedTuple):
         owner, clip = writer.owner(self.owner), writer.clip(self.place)
         group = name_of(self.owner) if isinstance(self.owner, PoseBone) else "Object Transforms"
         # Without its curves, it would keep the value of the frame that was shown last.
-        writer.changes.callback(setattr, owner, self.property_name, getattr(owner, self.property_name)[:])
+        writer.transaction.remember(owner, self.property_name)
         for index, (old, new) in enumerate(zip(self.old, self.new)):
             writer.put_curve(clip, self.path, index, new, group)
             if old.is_flat:

@@ -52,9 +52,9 @@ def _limit_of(owner: Rotatable, writer: BridgeWriter) -> Any:
         is_ours = last.type == "LIMIT_ROTATION" and name_of(last).startswith(BRIDGE_NAME)
         if is_ours and not last.mute and all(getattr(last, name) for name in USES):
             return last
-    writer.changes.callback(setattr, owner.constraints, "active", owner.constraints.active)
+    writer.transaction.remember(owner.constraints, "active")
     limit: Any = owner.constraints.new("LIMIT_ROTATION")
-    writer.changes.callback(owner.constraints.remove, limit)
+    writer.transaction.on_roll_back(owner.constraints.remove, limit)
     _rename(limit, BRIDGE_NAME)
     limit.influence, limit.show_expanded, limit.euler_order = 0, False, ORDER
     limit.owner_space = "LOCAL" if isinstance(owner, PoseBone) else "WORLD"

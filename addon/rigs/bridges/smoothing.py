@@ -15,10 +15,11 @@ import numpy as np
 from bpy.types import PoseBone
 
 from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.matrices import angles_between, rotations_in, sizes_of
 from ...blender.playback.owners import object_of, with_bones
-from ...blender.playback.temporary_changes import TemporaryChanges
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.names import has_utf8_name, name_of
+from ...blender.writing.transaction import Transaction
 from ...core.drafts.obstacles import Obstacle
 from ...edits.smoother.chains import CONTEXT, REACH, Bridged, Chain, best_bridges, bridges_with_the_tip, ranges_around
 from ...report import notes
@@ -32,7 +33,7 @@ from ..elements import RigElements, deformers_of, downstream
 from ..scan.blind_spots import keeps_history
 from ..scan.replays import plays_like_the_scene
 from ..scan.rows import FoundSnap, RowMaker
-from ..scan.sudden_turns import TurnWatcher, angles_between, rotations_in, sizes_of
+from ..scan.sudden_turns import TurnWatcher
 from ..scan.verdicts import SnapTrial
 from ..scan_ranges import LAST_FRAME, ScanRange
 from .bones import BridgeBones, in_own_space
@@ -317,9 +318,9 @@ class SnapSmoother:
 
     # Keying the user's own rig
 
-    def write(self, bridge: RigBridge, changes: TemporaryChanges) -> tuple[BridgeWriter, list[Note]]:
+    def write(self, bridge: RigBridge, transaction: Transaction) -> tuple[BridgeWriter, list[Note]]:
         """Key a bridge. Also returns what the user has to know about the rig's other actions."""
-        writer, unkeyed = BridgeWriter(changes), set[str]()
+        writer, unkeyed = BridgeWriter(transaction), set[str]()
         controls = [keys for keys in bridge.keys if isinstance(keys, ControlKeys)]
         all_keys: Keys = with_the_actions_in_need(self.scan_range, self.bones.chain, controls) or bridge.keys
         for keys in all_keys:

@@ -12,13 +12,13 @@ from bpy.types import Object, PoseBone
 
 from ...blender.finding.nla_stack import NlaLayer
 from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.matrices import MatrixChange, angles_between
 from ...blender.storage import keys
 from ...blender.storage.names import name_of
 from ...edits.smoother.chains import CONTEXT, Chain, bridged, is_good_with_aim, measured
 from ...report.snaps import ENDS_APART, MISSES_TARGET, Bridge
 from ...rotation.arrays import Floats
 from ..scan.blind_spots import ODD_DATA
-from ..scan.sudden_turns import angles_between, rotations_in
 from ..scan_ranges import ScannedFile, ScanRange, clips_made_for, keyed_bone_channels, lasting_name
 from .bones import BridgeBones
 from .stored import StoredBridge, stored_bridges
@@ -76,7 +76,7 @@ def _cause_in_playing(scan_range: ScanRange, stored: StoredBridge, start: float,
         own = _played(player, stored, moments, is_on=False)
         held = _played(player, stored, moments[inside], is_on=True)
     old, new = bones.in_world(player, own[inside]), bones.in_world(player, held)
-    if angles_between(rotations_in(old[[0, -1]]), rotations_in(new[[0, -1]])).max() > AS_PLANNED:
+    if MatrixChange(old[[0, -1]], new[[0, -1]]).turns.max() > AS_PLANNED:
         return ENDS_APART
     if (bones.tip_error(old, new) or 0) > SAME_TIP * bones.length(old):
         return MISSES_TARGET

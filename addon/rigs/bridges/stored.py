@@ -16,12 +16,11 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, Object
 
+from ...blender.dependents.references import drivers_in
 from ...blender.finding.index import Index, owner_in
-from ...blender.playback.references import drivers_in
-from ...blender.playback.temporary_changes import read_value, write_value
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, bone_in_path, constraints_of, is_read_only, rotatables
-from ...blender.storage.names import name_of, path_from_id, path_of
+from ...blender.storage.names import name_of, path_from_id, path_of, read_value, write_value
 from ...core.drafts.obstacles import Obstacle
 from ...report import notes
 from ...report.snaps import LOST_CONSTRAINT, NOT_FULLY_ON, STUCK_ON

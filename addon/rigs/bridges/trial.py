@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.matrices import MatrixChange, sizes_of, turns_in
 from ...blender.playback.owners import parent_of
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.names import name_of
@@ -18,7 +19,7 @@ from ...edits.smoother.chains import CALM, CONTEXT, Bridged
 from ...report import notes
 from ...report.notes import Note
 from ...rotation.arrays import Floats, Mask
-from ..scan.sudden_turns import PARENT, SuddenTurn, TurnWatcher, sizes_of, turns_in
+from ..scan.sudden_turns import PARENT, SuddenTurn, TurnWatcher
 from ..thresholds import LEAST_KINK, LEAST_WHIP
 
 SAME_POSE = math.radians(0.1)
@@ -172,10 +173,8 @@ class BridgeTrial:
 
 def are_alike(old: Floats, new: Floats) -> bool:
     """Whether two sets of matrices (..., 4, 4) have the same places, and axes of the same direction and length."""
-    lengths, changes = (np.linalg.norm(matrices[..., :3, :3], axis=-1) for matrices in (old, new - old))
-    return not (changes > SAME_POSE * lengths + 1e-9).any() and have_same_place(old, new)
+    return not MatrixChange(old, new).has_moved_axes(SAME_POSE).any() and have_same_place(old, new)
 
 
 def have_same_place(old: Floats, new: Floats, slack: float = 1) -> bool:
-    distances, shifts = (np.linalg.norm(matrices[..., 3, :3], axis=-1) for matrices in (old, new - old))
-    return not (shifts > slack * SAME_PLACE * (1 + distances)).any()
+    return not MatrixChange(old, new).is_shifted(slack * SAME_PLACE).any()

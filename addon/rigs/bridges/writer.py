@@ -14,10 +14,10 @@ from bpy.types import ActionGroup, Object
 from ...blender.finding.nla_stack import NlaLayer
 from ...blender.playback.copies import Copies
 from ...blender.playback.scratch import ScratchData
-from ...blender.playback.temporary_changes import TemporaryChanges
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, active_clip, clips_played_by, is_read_only
 from ...blender.storage.names import name_of, path_of
+from ...blender.writing.transaction import Transaction
 from ...core.curves.curve import DETAILS, Curve, KeyArray
 from ...core.drafts.obstacles import Obstacle
 from ...report import notes
@@ -103,15 +103,15 @@ def _refuse_unfit(layer: NlaLayer, layers: list[NlaLayer], obj: Object) -> None:
         raise Obstacle(notes.PLAYS_AGAIN.about(action=clip.action_name))
 
 
-def clip_on_top(obj: Object, scratch: ScratchData | None, changes: TemporaryChanges) -> Clip:
+def clip_on_top(obj: Object, scratch: ScratchData | None, transaction: Transaction) -> Clip:
     """The clip of the object's active action, which is made if need be. For a copy, that is done in `scratch`."""
     if obj.animation_data is None:
-        changes.callback(obj.animation_data_clear)
+        transaction.on_roll_back(obj.animation_data_clear)
     animation: Any = obj.animation_data_create()
     if animation.action is None:
         name = f"{name_of(obj)}Action"
         animation.action = scratch.make(bpy.data.actions.new, name) if scratch else bpy.data.actions.new(name)
-        changes.callback(bpy.data.actions.remove, animation.action)
+        transaction.on_roll_back(bpy.data.actions.remove, animation.action)
     return active_clip(obj)
 
 
@@ -119,10 +119,10 @@ def clip_on_top(obj: Object, scratch: ScratchData | None, changes: TemporaryChan
 
 
 class BridgeWriter:
-    """Keys the user's own objects. All that it does is noted in `changes`."""
+    """Keys the user's own objects. All that it does is part of `transaction`."""
 
-    def __init__(self, changes: TemporaryChanges) -> None:
-        self.changes = changes
+    def __init__(self, transaction: Transaction) -> None:
+        self.transaction = transaction
         self.keys_added = 0
         self.other_actions: set[str] = set()  # the names of those that have got a key
 
@@ -131,7 +131,7 @@ class BridgeWriter:
         return owner
 
     def clip(self, place: BridgePlace) -> Clip:
-        return place.layer.clip if place.layer else clip_on_top(place.obj, None, self.changes)
+        return place.layer.clip if place.layer else clip_on_top(place.obj, None, self.transaction)
 
     def other_clips(self, place: BridgePlace) -> list[Clip]:
         return place.other_clips
@@ -143,10 +143,10 @@ class BridgeWriter:
         """Replace all keys of a curve, which is made in the channel group `group` if need be."""
         fcurve = clip.container.fcurves.find(path, index=index)
         if fcurve:
-            self.changes.callback(keys.put, fcurve, keys.everything_of(fcurve))
+            self.transaction.on_roll_back(keys.put, fcurve, keys.everything_of(fcurve))
         else:
             fcurve = clip.new_curve(path, index, self._group_in(clip, group))
-            self.changes.callback(clip.container.fcurves.remove, fcurve)
+            self.transaction.on_roll_back(clip.container.fcurves.remove, fcurve)
         self.keys_added += len(arrays["co"]) - len(fcurve.keyframe_points)
         fcurve.keyframe_points.clear()
         keys.put(fcurve, arrays)
@@ -167,7 +167,7 @@ class BridgeWriter:
         groups = clip.container.groups
         if name in groups:
             return groups[name]
-        self.changes.callback(remove_empty_group, clip, name)
+        self.transaction.on_roll_back(remove_empty_group, clip, name)
         return groups.new(name)
 
 
@@ -175,7 +175,7 @@ class CopyWriter(BridgeWriter):
     """Keys copies for a trial. Its changes are never taken back, since the copies go."""
 
     def __init__(self, copies: Copies, scratch: ScratchData) -> None:
-        super().__init__(TemporaryChanges())
+        super().__init__(Transaction())
         self._copies, self._scratch = copies, scratch
         self._new_clips: dict[Object, Clip] = {}
 
@@ -187,7 +187,7 @@ class CopyWriter(BridgeWriter):
             return self._copies.own_clip(place.obj, place.layer.clip)
         if place.obj not in self._new_clips:
             self._copies.with_own_actions(place.obj)
-            self._new_clips[place.obj] = clip_on_top(self._copies.of(place.obj), self._scratch, self.changes)
+            self._new_clips[place.obj] = clip_on_top(self._copies.of(place.obj), self._scratch, self.transaction)
         return self._new_clips[place.obj]
 
     def other_clips(self, place: BridgePlace) -> list[Clip]:

@@ -12,18 +12,19 @@ from itertools import product
 import numpy as np
 from bpy.types import Object, PoseBone
 
+from ...blender.dependents.references import with_all_inputs
 from ...blender.finding.index import owner_in
 from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.matrices import sizes_of, turns_in
 from ...blender.playback.owners import object_of
-from ...blender.playback.references import with_all_inputs
 from ...blender.storage.clips import Rotatable, data_path_of
 from ...blender.storage.names import name_of, path_of
-from ...report.snaps import CYCLE, KEYS_TO_DELETE, POLE_ON_LINE, SWITCH, Cure, Snap
+from ...report.snaps import CYCLE, KEYS_TO_DELETE, OR_HERE, POLE_ON_LINE, SWITCH, Cure, Snap
 from ..elements import BENDY_BONE, RigElements
 from ..scan.blind_spots import ODD_DATA
 from ..scan.reasons import with_ik_limit
 from ..scan.rows import FoundSnap
-from ..scan.sudden_turns import TurnWatcher, sizes_of, turns_in
+from ..scan.sudden_turns import TurnWatcher
 from ..scan.verdicts import SnapTrial, SnapVerdict
 from ..scan_ranges import ScanRange
 from ..thresholds import LEFT_OVER
@@ -145,5 +146,5 @@ def _advised(scan_range: ScanRange, elements: RigElements, found: FoundSnap, tri
     obstacles = [candidates.obstacle_to(cure, element, scan_range.file.index) for cure in tried]
     offered = [cure for cure, obstacle in zip(tried, obstacles) if not obstacle]
     if tried and not offered:
-        snap = snap._replace(advice=f"{obstacles[0]}: {tried[0].words}. Or here: {snap.advice}")
+        snap = snap._replace(advice=f"{obstacles[0]}: {tried[0].words}. {OR_HERE} {snap.advice}")
     return snap._replace(cures=offered)

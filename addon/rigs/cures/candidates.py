@@ -10,13 +10,12 @@ from typing import Any
 from bpy.types import Object, PoseBone
 
 from ...blender.dependents.readers import variable_owners
+from ...blender.dependents.references import can_be_copied, drivers_in
 from ...blender.finding.index import Index
 from ...blender.playback.owners import object_of
-from ...blender.playback.references import can_be_copied, drivers_in
-from ...blender.playback.temporary_changes import read_value
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, is_read_only
-from ...blender.storage.names import has_utf8_name, name_of, path_from_id, path_of, split_custom_property
+from ...blender.storage.names import has_utf8_name, name_of, path_from_id, path_of, read_value, split_custom_property
 from ...report.snaps import Cure
 from ...rotation.conventions import BLENDER_ORDERS
 from ..elements import RigElement, RigElements, aimed_at

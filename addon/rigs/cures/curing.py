@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from bpy.types import Object, PoseBone
 
 from ...blender.dependents.readers import all_drivers, variable_owners
+from ...blender.dependents.references import drivers_in
 from ...blender.playback.owners import object_of
-from ...blender.playback.references import drivers_in
-from ...blender.playback.temporary_changes import TemporaryChanges, read_value, write_value
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, data_path_of
-from ...blender.storage.names import name_of, path_from_id, path_of
+from ...blender.storage.names import name_of, path_from_id, path_of, read_value, write_value
+from ...blender.writing.transaction import Transaction
 from ...core.curves.curve import HANDLES
 from ...report.snaps import Cure
 from ...rotation.conventions import BLENDER_ORDERS
@@ -26,17 +26,17 @@ IK_LIMITS = tuple(f"{setting}_{axis}" for setting in ("use_ik_limit", "lock_ik")
 _TRACKING = ("target", "subtarget", "head_tail", "use_bbone_shape", "track_axis", "influence", "mute", "enabled")
 
 
-def apply(cure: Cure, element: RigElement, clips: list[Clip], changes: TemporaryChanges) -> None:
+def apply(cure: Cure, element: RigElement, clips: list[Clip], transaction: Transaction) -> None:
     """Make a cure on a constraint or driver.
 
     `clips`: those that get keys, or in which the keys of a constraint that is replaced go over to the new one.
     """
     if cure.method == DAMPED_TRACK:
-        _damped_track(element, changes, clips)
+        _damped_track(element, transaction, clips)
     elif cure.method == KEEP:
-        _keep_in_place(element, changes, clips[0], cure.settings)
+        _keep_in_place(element, transaction, clips[0], cure.settings)
     elif cure.method == PROPERTY:
-        _property(element, changes, clips, **cure.settings)
+        _property(element, transaction, clips, **cure.settings)
     else:
         methods: dict[str, Any] = {
             SET: _set,
@@ -46,7 +46,7 @@ def apply(cure: Cure, element: RigElement, clips: list[Clip], changes: Temporary
             "keyed_angle": _keyed_angle,
             "drivers": _drivers,
         }
-        methods[cure.method](element, changes, **cure.settings)
+        methods[cure.method](element, transaction, **cure.settings)
 
 
 def edited_object(cure: Cure, element: RigElement) -> Object:
@@ -59,18 +59,18 @@ def path_to(owner: Rotatable, property_name: str) -> str:
     return data_path_of(name_of(owner) if isinstance(owner, PoseBone) else None, property_name)
 
 
-def _set(element: RigElement, changes: TemporaryChanges, **values: object) -> None:
+def _set(element: RigElement, transaction: Transaction, **values: object) -> None:
     for name, value in values.items():
-        changes.set(element.struct, name, value)
+        transaction.set(element.struct, name, value)
 
 
-def _property(element: RigElement, changes: TemporaryChanges, clips: list[Clip], path: str, value: object) -> None:
+def _property(element: RigElement, transaction: Transaction, clips: list[Clip], path: str, value: object) -> None:
     obj = object_of(element.owner)
-    changes.callback(write_value, obj, path, read_value(obj, path))
+    transaction.on_roll_back(write_value, obj, path, read_value(obj, path))
     write_value(obj, path, value)
     for clip in clips:
         if fcurve := clip.container.fcurves.find(path):
-            changes.callback(keys.put, fcurve, keys.everything_of(fcurve))
+            transaction.on_roll_back(keys.put, fcurve, keys.everything_of(fcurve))
             points = {name: keys.get(fcurve.keyframe_points, name) for name in ("co", *HANDLES)}
             for positions in points.values():
                 positions[:, 1] = value
@@ -78,33 +78,33 @@ def _property(element: RigElement, changes: TemporaryChanges, clips: list[Clip],
             clip.action.update_tag(refresh={"TIME"})
 
 
-def _twist(element: RigElement, changes: TemporaryChanges) -> None:
-    changes.set(element.struct.target.data, "twist_mode", "MINIMUM")
+def _twist(element: RigElement, transaction: Transaction) -> None:
+    transaction.set(element.struct.target.data, "twist_mode", "MINIMUM")
 
 
-def _keep_in_place(element: RigElement, changes: TemporaryChanges, clip: Clip, settings: dict[str, Any]) -> None:
+def _keep_in_place(element: RigElement, transaction: Transaction, clip: Clip, settings: dict[str, Any]) -> None:
     """Key the owner's transforms on both sides of a switch."""
     for name, (old, new) in settings["values"].items():
         path = path_to(element.owner, name)
         for index, values in enumerate(zip(old, new)):
             fcurve = clip.container.fcurves.find(path, index=index)
             if fcurve:
-                changes.callback(keys.put, fcurve, keys.everything_of(fcurve))
+                transaction.on_roll_back(keys.put, fcurve, keys.everything_of(fcurve))
             else:
                 fcurve = clip.new_curve(path, index, None)
-                changes.callback(clip.container.fcurves.remove, fcurve)
+                transaction.on_roll_back(clip.container.fcurves.remove, fcurve)
             for frame, value in zip(settings["frames"], values):
                 key: Any = fcurve.keyframe_points.insert(frame, value)
                 key.interpolation = "CONSTANT" if settings["stepped"] else "LINEAR"
     clip.action.update_tag(refresh={"TIME"})
 
 
-def _damped_track(element: RigElement, changes: TemporaryChanges, clips: list[Clip]) -> None:
+def _damped_track(element: RigElement, transaction: Transaction, clips: list[Clip]) -> None:
     """Put a Damped Track in the place of a Track To, which stays, switched off, so that it is easy to go back."""
     constraints, old = element.owner.constraints, element.struct
-    changes.callback(setattr, constraints, "active", constraints.active)
+    transaction.remember(constraints, "active")
     new = constraints.new("DAMPED_TRACK")
-    changes.callback(constraints.remove, new)
+    transaction.on_roll_back(constraints.remove, new)
     for name in _TRACKING:
         setattr(new, name, getattr(old, name))
     constraints.move(len(constraints) - 1, list(constraints).index(old) + 1)
@@ -113,8 +113,8 @@ def _damped_track(element: RigElement, changes: TemporaryChanges, clips: list[Cl
     writers = [*drivers_in(obj), *(fcurve for clip in clips for fcurve in clip.container.fcurves)]
     for struct in writers + _variable_targets_on(obj):
         if path_of(struct) in new_paths:
-            changes.set(struct, "data_path", new_paths[path_of(struct)])
-    changes.set(old, "mute", True)
+            transaction.set(struct, "data_path", new_paths[path_of(struct)])
+    transaction.set(old, "mute", True)
 
 
 def _variable_targets_on(obj: Object) -> list[Any]:
@@ -123,23 +123,23 @@ def _variable_targets_on(obj: Object) -> list[Any]:
     return [each.targets[0] for driver in drivers for each in driver.variables if each.targets[0].id == obj]
 
 
-def _no_limits(element: RigElement, changes: TemporaryChanges) -> None:
+def _no_limits(element: RigElement, transaction: Transaction) -> None:
     for bone in element.moved:
         for name in IK_LIMITS:
-            changes.set(bone, name, False)
+            transaction.set(bone, name, False)
 
 
-def _variable_mode(element: RigElement, changes: TemporaryChanges, variable: int, mode: str) -> None:
-    changes.set(element.struct.driver.variables[variable].targets[0], "rotation_mode", mode)
+def _variable_mode(element: RigElement, transaction: Transaction, variable: int, mode: str) -> None:
+    transaction.set(element.struct.driver.variables[variable].targets[0], "rotation_mode", mode)
 
 
-def _keyed_angle(element: RigElement, changes: TemporaryChanges, variable: int) -> None:
+def _keyed_angle(element: RigElement, transaction: Transaction, variable: int) -> None:
     read = element.struct.driver.variables[variable]
     (source,), target = variable_owners(read), read.targets[0]
     path = f"{path_to(source, 'rotation_euler')}[{'XYZ'.index(target.transform_type[-1])}]"
-    changes.callback(setattr, target, "transform_space", target.transform_space)  # which a new type resets
-    changes.set(read, "type", "SINGLE_PROP")
-    changes.set(target, "data_path", path)
+    transaction.remember(target, "transform_space")  # which a new type resets
+    transaction.set(read, "type", "SINGLE_PROP")
+    transaction.set(target, "data_path", path)
 
 
 class AxisMap(NamedTuple):
@@ -167,7 +167,7 @@ def mapped_axes(constraint: Any) -> dict[str, AxisMap]:
     return maps
 
 
-def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
+def _drivers(element: RigElement, transaction: Transaction, axes: str) -> None:
     """Replace a Copy Rotation or a Transformation with drivers that read its target's keyed numbers.
 
     A pose does not say how often it has turned, but keyed numbers do.
@@ -176,14 +176,14 @@ def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
     assert source
     is_euler = source.rotation_mode in BLENDER_ORDERS
     for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):  # changing the mode rewrites these
-        changes.callback(setattr, owner, name, tuple(getattr(owner, name)))
-    changes.set(owner, "rotation_mode", source.rotation_mode if is_euler else "XYZ")
+        transaction.remember(owner, name)
+    transaction.set(owner, "rotation_mode", source.rotation_mode if is_euler else "XYZ")
     if object_of(owner).animation_data is None:
-        changes.callback(object_of(owner).animation_data_clear)
+        transaction.on_roll_back(object_of(owner).animation_data_clear)
     for axis in axes:
         number = "XYZ".index(axis)
         driver: Any = owner.driver_add("rotation_euler", number)
-        changes.callback(owner.driver_remove, "rotation_euler", number)
+        transaction.on_roll_back(owner.driver_remove, "rotation_euler", number)
         source_axis, expression = mapped_axes(constraint)[axis]
         number = "XYZ".index(source_axis)
         if is_euler:
@@ -198,4 +198,4 @@ def _drivers(element: RigElement, changes: TemporaryChanges, axes: str) -> None:
             variable.name = name
             variable.targets[0].id, variable.targets[0].data_path = object_of(source), path_to(source, path)
         driver.driver.expression = expression.format(angle)
-    changes.set(constraint, "mute", True)
+    transaction.set(constraint, "mute", True)

@@ -11,16 +11,16 @@ import numpy as np
 from bpy.types import PoseBone
 
 from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.matrices import MatrixChange
 from ...blender.playback.owners import object_of
-from ...blender.playback.temporary_changes import TemporaryChanges
 from ...blender.storage.clips import Clip, Rotatable
 from ...blender.storage.names import has_utf8_name, path_of
+from ...blender.writing.transaction import Transaction
 from ...core.curves.rotation_modes import mode_named
 from ...core.drafts.obstacles import Obstacle
 from ...report.snaps import Cure
 from ..bridges.writer import place_for
 from ..scan.rows import FoundSnap
-from ..scan.sudden_turns import angles_between, rotations_in
 from ..scan_ranges import ScanRange
 from . import curing
 
@@ -56,12 +56,13 @@ def keeping_in_place(scan_range: ScanRange, found: FoundSnap) -> list[Cure]:
         )
         copies = player.copies
         own = [copies.own_clip(obj, clip)]
-        curing.apply(cure, found.element.among(copies), own, TemporaryChanges())
+        curing.apply(cure, found.element.among(copies), own, Transaction())
         after = _played(player, owner, [frame - 2, frame - 1, *later])
     if np.abs(after[:3] - before[[0, 1, 1]]).max() > SAME * (1 + np.abs(before[1]).max()):
         return []
-    cure = cure._replace(moves=round(math.degrees(angles_between(rotations_in(before), rotations_in(after)).max()), 1))
-    cure.shifts = round(float(np.linalg.norm((after - before)[:, 3, :3], axis=-1).max()), 3)
+    change = MatrixChange(before, after)
+    cure = cure._replace(moves=round(math.degrees(change.turns.max()), 1))
+    cure.shifts = round(float(change.shifts.max()), 3)
     return [cure]
 
 

@@ -13,18 +13,19 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import Object, PoseBone
 
+from ...blender.dependents.references import with_all_inputs
 from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.matrices import MatrixChange, angles_between, rotations_in, sizes_of, turns_in
 from ...blender.playback.owners import AT_REST, TRANSFORMS, object_of, parent_of, with_bones
-from ...blender.playback.references import with_all_inputs
-from ...blender.playback.temporary_changes import TemporaryChanges
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.names import path_of
+from ...blender.writing.transaction import Transaction
 from ...report.snaps import Cure
 from ...rotation.arrays import Floats, Mask
 from ..elements import RigElement, RigElements, downstream
 from ..scan.blind_spots import keeps_history
 from ..scan.rows import FoundSnap
-from ..scan.sudden_turns import CHUNK, SuddenTurn, TurnWatcher, angles_between, rotations_in, sizes_of, turns_in
+from ..scan.sudden_turns import CHUNK, SuddenTurn, TurnWatcher
 from ..scan.verdicts import SnapTrial, SnapVerdict
 from ..scan_ranges import ScanRange
 from ..thresholds import AROUND, CONTEXT, LEAST_BREAK, LEAST_KINK, LEFT_OVER
@@ -69,11 +70,10 @@ class Comparison:
 
     def changes(self, before: Floats, after: Floats) -> Changes:
         old, new = self._world(before), self._world(after)
-        turns = angles_between(rotations_in(old), rotations_in(new))
         head_shifts = new[..., 3, :3] - old[..., 3, :3]
         tail_shifts = head_shifts + self._lengths[:, None] * (new[..., 1, :3] - old[..., 1, :3])
         shifts = np.nan_to_num(np.linalg.norm([head_shifts, tail_shifts], axis=-1)).max(axis=0)
-        return Changes(turns, shifts)
+        return Changes(MatrixChange(old, new).turns, shifts)
 
     def tears(self, before: Floats, after: Floats) -> Mask:
         """Which owners are stretched, or pulled from their places on their parents.
@@ -81,11 +81,11 @@ class Comparison:
         An elbow has one place on its upper arm, and has to keep it. A prop that moves 2 m about its parent anyway
         may be shifted by as much.
         """
-        old_scales, new_scales = (np.linalg.norm(self._world(each)[..., :3, :3], axis=-1) for each in (before, after))
-        is_stretched = np.abs(new_scales - old_scales) > SAME_SCALE * old_scales + 1e-6
-        sizes = np.where(self._lengths > 0, self._lengths * old_scales[..., 1], 1)
+        change = MatrixChange(self._world(before), self._world(after))
+        sizes = np.where(self._lengths > 0, self._lengths * change.old_scales[..., 1], 1)
         pulls = np.linalg.norm(self._on_parents(after) - self._on_parents(before), axis=-1)
-        return (is_stretched.any(axis=-1) | (pulls > SAME_PLACE * sizes + self._travel_on_parents + 1e-5)).any(axis=0)
+        is_pulled = pulls > SAME_PLACE * sizes + self._travel_on_parents + 1e-5
+        return (change.is_stretched(SAME_SCALE) | is_pulled).any(axis=0)
 
     def _world(self, matrices: Floats) -> Floats:
         return self._player.in_world(matrices, self._numbers)
@@ -141,11 +141,10 @@ def changes_rest_pose(bones: list[PoseBone], before: Floats, after: Floats, *, f
 
 def _are_alike(bones: list[PoseBone], one: Floats, other: Floats) -> Mask:
     lengths = np.array([bone.bone.length for bone in bones])
-    is_turned = angles_between(rotations_in(one), rotations_in(other)) > SAME_REST_POSE
-    is_shifted = np.linalg.norm(one[:, 3, :3] - other[:, 3, :3], axis=-1) > SAME_PLACE * lengths
-    scales = np.linalg.norm([one[:, :3, :3], other[:, :3, :3]], axis=-1)
-    is_stretched = (np.abs(scales[1] - scales[0]) > SAME_SCALE * scales[0] + 1e-6).any(axis=-1)
-    return ~(is_turned | is_shifted | is_stretched)
+    change = MatrixChange(one, other)
+    is_turned = change.turns > SAME_REST_POSE
+    is_shifted = change.shifts > SAME_PLACE * lengths
+    return ~(is_turned | is_shifted | change.is_stretched(SAME_SCALE))
 
 
 # Playing each change that could cure a snap on copies, and keeping those that remove it and do no harm.
@@ -227,7 +226,7 @@ class Trials:
                 if trial.cure.method == curing.TWIST:
                     player.copies.with_own_data(curing.edited_object(trial.cure, trial.element))
                 # The changes are never taken back, since the copies go.
-                curing.apply(trial.cure, copy, clips, TemporaryChanges())
+                curing.apply(trial.cure, copy, clips, Transaction())
             yield player
 
     def _test_removal(self, trials: list[_Trial]) -> None:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...blender.playback.matrices import MatrixChange
 from ...blender.playback.owners import parent_of
 from ...blender.playback.player import Player
 from ...blender.storage.clips import Rotatable
 from ..elements import RigElement, RigElements, downstream
 from ..thresholds import FAR, SAME_PLACE, SAME_POSE
-from .sudden_turns import angles_between, rotations_in, sizes_of
 
 
 class Dependence(NamedTuple):
@@ -44,11 +44,10 @@ def remembering(player: Player, frames: Sequence[int]) -> dict[Rotatable, Depend
             player.show(frame + FAR)
         after_jump = player.matrices(frame)
         player.show(frame - 1)
-        both = [player.in_world(matrices, everyone) for matrices in (player.matrices(frame), after_jump)]
+        in_order = player.matrices(frame)
         previous = frame
-        angles = angles_between(*map(rotations_in, both))
-        places = [matrices[:, 3, :3] for matrices in both]
-        is_shifted = sizes_of(places[1] - places[0]) > SAME_PLACE * (1 + sizes_of(places[0]))
+        change = MatrixChange(player.in_world(in_order, everyone), player.in_world(after_jump, everyone))
+        angles, is_shifted = change.turns, change.is_shifted(SAME_PLACE)
         for number in np.flatnonzero((angles > SAME_POSE) | is_shifted).tolist():
             owner, memory = player.owners[number], Dependence(float(angles[number]), frame)
             found[owner] = max(found.get(owner, memory), memory)

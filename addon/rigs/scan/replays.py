@@ -11,11 +11,12 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
+from ...blender.dependents.references import drivers_in, with_all_inputs
 from ...blender.finding.index import owner_in
 from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.matrices import angles_between
 from ...blender.playback.owners import object_of, objects_in_view
 from ...blender.playback.real_scene import can_be_played, real_player
-from ...blender.playback.references import drivers_in, with_all_inputs
 from ...blender.storage.clips import Rotatable
 from ...core.errors import TargetError
 from ...report.snaps import CYCLE, Snap
@@ -27,7 +28,7 @@ from .blind_spots import ODD_DATA
 from .cycles import remembering
 from .rows import FoundSnap
 from .scanner import probe_frames
-from .sudden_turns import SuddenTurn, TurnWatcher, angles_between
+from .sudden_turns import SuddenTurn, TurnWatcher
 from .verdicts import SnapTrial, SnapVerdict
 
 # Checking the copies against the user's own scene, so that nothing is said or keyed on the word of a wrong copy.

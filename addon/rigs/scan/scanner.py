@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Object
 
+from ...blender.dependents.references import with_all_inputs
 from ...blender.playback.copies import CopyPlayer
 from ...blender.playback.owners import object_of, objects_in_view, with_bones
-from ...blender.playback.references import with_all_inputs
 from ...blender.storage.clips import Rotatable
 from ..elements import RigElements, deformers_of, downstream
 from ..scan_ranges import ScanRange

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...blender.playback.matrices import rotations_in, sizes_of, turns_in
 from ...blender.playback.owners import parent_of
 from ...blender.playback.player import Player
 from ...blender.storage.clips import Rotatable
@@ -196,38 +197,5 @@ class _Halving(NamedTuple):
         return min(math.hypot(*(turn - self.pace * (interval[1] - interval[0]))), math.pi)
 
 
-def angles_between(one: Floats, other: Floats) -> Floats:
-    """The angles between two sets of rotation matrices (..., 3, 3).
-
-    It is 0 where one has no rotation, as at a scale of 0.
-    """
-    cosines = (np.einsum("...ij,...ij->...", one, other) - 1) / 2
-    return np.nan_to_num(np.arccos(np.clip(cosines, -1, 1)))
-
-
-def turns_in(poses: Floats) -> Floats:
-    """The steps between rotation matrices (frames, ..., 3, 3), each as an axis times an angle (steps, ..., 3)."""
-    change = np.nan_to_num(poses[:-1].swapaxes(-1, -2) @ poses[1:])
-    axes = change[..., [1, 2, 0], [2, 0, 1]] - change[..., [2, 0, 1], [1, 2, 0]]
-    axes[..., 0] += 1e-30  # exactly half a turn has lost its axis, and must keep its size
-    return axes * (angles_between(poses[:-1], poses[1:]) / sizes_of(axes))[..., None]
-
-
-def sizes_of(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
-
-
 def _is_collapsed(rotations: Floats) -> Mask:
     return np.isnan(rotations.sum(axis=(1, 2)))
-
-
-def rotations_in(matrices: Floats) -> Floats:
-    """The rotations (..., 3, 3) of matrices (..., 4, 4), without scale and shear. Y stays: a bone points along it."""
-    with np.errstate(all="ignore"):
-        y = _unit(matrices[..., 1, :3])
-        z = _unit(np.cross(matrices[..., 0, :3], y))
-    return np.stack([np.cross(y, z), y, z], axis=-2)
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / sizes_of(vectors)[..., None]

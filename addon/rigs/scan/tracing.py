@@ -17,10 +17,10 @@ from mathutils import Matrix
 from ...blender.finding.nla_stack import NlaLayer
 from ...blender.playback.copies import CopyPlayer
 from ...blender.playback.owners import TRANSFORMS, object_of, parent_of
-from ...blender.playback.temporary_changes import TemporaryChanges
 from ...blender.storage.clips import Rotatable, data_path_of
 from ...blender.storage.keys import key_positions
 from ...blender.storage.names import name_of, path_of
+from ...blender.writing.transaction import Transaction
 from ...core.curves.curve import KEY_SPACING
 from ...core.curves.track import FrameRange
 from ...edits.smoother.splicing import HAIR
@@ -306,9 +306,9 @@ class _IntervalTracer:
         """
         before, after = map(_world_of(owner), self.ends)
         measure = _turn if _turn(before, after) > self.least_turn else _shift
-        with TemporaryChanges() as changes:
+        with Transaction().trial() as transaction:
             for element in reversed(elements[1:]):
-                element.switch_off(self.player.copies, changes)
+                element.switch_off(self.player.copies, transaction)
                 left = measure(*(_world_at(self.player, owner, moment) for moment in self.interval))
                 if left < LEFT_OVER * measure(before, after):
                     return element

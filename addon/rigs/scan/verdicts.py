@@ -7,10 +7,11 @@ from enum import Enum
 
 import numpy as np
 
+from ...blender.playback.matrices import sizes_of, turns_in
 from ...blender.playback.player import Player
 from ...rotation.arrays import Floats
 from ..thresholds import AROUND, CONTEXT
-from .sudden_turns import PARENT, SuddenTurn, TurnWatcher, sizes_of, turns_in
+from .sudden_turns import PARENT, SuddenTurn, TurnWatcher
 
 
 class SnapVerdict(Enum):

@@ -10,11 +10,9 @@ from typing import NamedTuple
 from ...core.errors import OptionError
 from ...core.options import BEST, OWN, FixOptions, MendOptions, TurnOptions
 from ...jobs.converting.owners import convert_owners_of, obstacle_to_converting
-from ...jobs.mending import mend_all
-from ...jobs.previews import StepPreview, preview_bridge, preview_mend, preview_turn
-from ...jobs.smoothing import smooth_tracks
-from ...jobs.turning import turn_steps
-from ...report import notes
+from ...jobs.previews import StepPreview, preview_edit
+from ...jobs.step_edits import StepEdit, bridge_edit, mend_edit, turn_edits, write_edits
+from ...report import kinds, notes
 from ...report.notes import Note
 from ...report.report import Report
 from .rows import Row
@@ -57,12 +55,9 @@ def offer_for(row: Row, options: FixOptions, chosen_axes: str = OWN) -> Offer:
 def _planned(row: Row, way: str, options: FixOptions, axes: str | None) -> StepPreview | Note | None:
     if way in MODE_FOR_WAY:
         return obstacle_to_converting(row.track_id, MODE_FOR_WAY[way])
-    if way == "SMOOTH":
-        return preview_bridge(row.track_id, row.frames)
-    if way in MENDS:
-        return preview_mend(row.track_id, _mend_for(row, way, axes), row.frames)
     try:
-        return preview_turn(row.track_id, _turn_for(row, way, options), row.frames)
+        _, (edit,) = _edits_for([row], way, options, axes)
+        return preview_edit(edit, row.frames)
     except OptionError:
         return None
 
@@ -82,16 +77,21 @@ def carry_out(rows: list[Row], way: str, options: FixOptions, axes: str | None =
         return convert_owners_of(
             [track_id for row in rows for track_id in (row.track_id, *row.also)], MODE_FOR_WAY[way]
         )
+    return write_edits(*_edits_for(rows, way, options, axes))
+
+
+def _edits_for(rows: list[Row], way: str, options: FixOptions, axes: str | None) -> tuple[str, list[StepEdit]]:
+    """The operation that a button stands for, and its edits."""
     if way == "SMOOTH":
-        return smooth_tracks([(row.track_id, row.frames) for row in rows])
+        return "smooth", [bridge_edit(row.track_id, row.frames) for row in rows]
     if way in MENDS:
-        return mend_all([(row.track_id, _mend_for(row, way, axes)) for row in rows])
-    return turn_steps([(row.track_id, _turn_for(row, way, options)) for row in rows])
+        return "mend", [mend_edit(row.track_id, _mend_for(row, way, axes)) for row in rows]
+    return "turn", turn_edits([(row.track_id, _turn_for(row, way, options)) for row in rows])
 
 
 def _mend_for(row: Row, way: str, axes: str | None) -> MendOptions:
     start, end = row.frames
-    is_glitch = "MEND_EARLIER" not in row.choices
+    is_glitch = row.kind is kinds.GLITCH
     return MendOptions(frame=end, start=start, comes_back=is_glitch, earlier=way == "MEND_EARLIER", axes=axes)
 
 

@@ -5,31 +5,31 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 from ...jobs.editor import TrackLocation, locate, path_of
-from ...report import notes
+from ...report import kinds, notes
 from ...report.findings import (
-    KIND_LABELS,
-    KINDS,
     LOCK,
     WRAP,
-    FirstKeyJump,
+    Burst,
+    Cliff,
     Flip,
     Glitch,
-    Kind,
+    Jump,
     Spin,
     Swing,
     Unsure,
     out_and_back,
-    swing_label,
 )
+from ...report.kinds import FLIP_NAMES, KINDS, LOCK_SPLIT, Kind
 from ...report.report import TrackId, TrackReport, rest_pose_note
 from ...report.summary import causes
 from ...report.words import counted
-from ..wording import LOCK_SPLIT, say
+from ..wording import say
 
 Frames = tuple[float, float]
+Sized = TypeVar("Sized", Spin, Jump, Burst)
 
 # A row's category, most urgent first. MEANT is unsure, but likely meant.
 OWNER, FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT = "OWNER", "FLIP", "UNSURE", "LEFT", "DONE", "ADVICE", "MEANT"
@@ -47,6 +47,7 @@ class Row:
     data_path: str
     object_uid: int | None  # of the object that plays it, or that it was made for
     category: str = OWNER
+    kind: Kind | None = None
     label: str = ""
     sentence: str = ""  # what it is. Empty where the two ways through the step say that best
     detail: str = ""
@@ -71,9 +72,18 @@ class Row:
         is_ownerless = not (self.object_uid or self.scene_frames)
         return self.category == MEANT or (is_ownerless and self.category in (LEFT, ADVICE))
 
-    @property
-    def is_swing(self) -> bool:
-        return self.choices == ("STRAIGHT",)
+    def of_kind(self, kind: Kind, category: str, frames: Frames | None = None, **blanks: object) -> "Row":
+        """A row for the same track, in the words of its kind."""
+        return replace(
+            self,
+            kind=kind,
+            category=category,
+            label=kind.label,
+            sentence=kind.sentence.format(**blanks),
+            detail=kind.detail.format(**blanks),
+            choices=kind.choices,
+            frames=frames,
+        )
 
 
 def rows_of(entries: list[TrackReport], fixed: Iterable[TrackReport]) -> list[Row]:
@@ -106,7 +116,7 @@ def _rest_pose_groups(entries: list[TrackReport]) -> Iterator[list[Row]]:
         for location in locate([first.track_id]).values():
             head, jump = _head(first, location), first.rest_pose
             note = rest_pose_note(first.action, jump.start, 1 + len(others), is_file=False)
-            row = replace(head, category=ADVICE, label="Rest Pose", sentence=say(note), frames=(jump.start, jump.start))
+            row = replace(head.of_kind(kinds.REST_POSE, ADVICE, (jump.start, jump.start)), sentence=say(note))
             row = _in_scene_time(row, location.scene_frame) if location.scene_frame else row
             yield [head, replace(row, other_owners=tuple(other.bone or other.object or "" for other in others))]
 
@@ -150,13 +160,12 @@ def _group(entry: TrackReport, fixed: TrackReport | None, location: TrackLocatio
     rows.sort(key=lambda row: (row.category == MEANT, row.frames[1]))
 
     if entry.aligned or (fixed and fixed.aligned):
-        sentence = "The whole clip moves to other numbers for the same poses."
-        rows.append(replace(head, category=FLIP if entry.aligned else DONE, label="Shift", sentence=sentence))
+        rows.append(head.of_kind(kinds.SHIFT, FLIP if entry.aligned else DONE))
     if long_blends := _long_blends(entry):
-        rows.append(replace(head, category=ADVICE, label="Long Blend", sentence=_all_of(long_blends)))
+        rows.append(replace(head.of_kind(kinds.LONG_BLEND, ADVICE), sentence=_all_of(long_blends)))
     if _is_blocked(entry) and all(flip.fixable for flip in entry.flips):
         choices = ("CONVERT",) if entry.skipped[0].code == notes.DORMANT.code and head.object_uid else ()
-        rows.append(replace(head, category=LEFT, label="Skipped", sentence=_all_of(entry.skipped), choices=choices))
+        rows.append(replace(head.of_kind(kinds.SKIPPED, LEFT), sentence=_all_of(entry.skipped), choices=choices))
     return [head, *rows]
 
 
@@ -183,44 +192,31 @@ def _open_steps(entry: TrackReport, head: Row) -> Iterator[Row]:
     for flip in entry.flips:
         yield _flip_row(head, flip, entry, straighten)
     for steps in out_and_back(entry.unsure):
-        yield _unsure_row(head, steps[0], straighten) if len(steps) == 1 else _out_and_back_row(head, steps)
+        yield _unsure_row(head, steps, straighten)
     for swing in entry.swings:
         yield _swing_row(head, swing, ADVICE)
     for swing in entry.straightened:
         yield _swing_row(head, swing, FLIP)
     for glitch in entry.glitches:
         yield _glitch_row(head, glitch, FLIP if glitch.mended else ADVICE)
-    for kind in (kind for kind in KINDS if kind.label):
-        yield from (_advice_row(head, kind, finding) for finding in _with_own_rows(kind, getattr(entry, kind.key)))
+    for spin in _largest_per_step(entry.spins):
+        row = _advice_row(head, kinds.SPIN, spin)
+        yield replace(row, choices=row.choices + _other_way(spin.degrees))
+    for cliff in sorted(entry.cliffs, key=lambda cliff: cliff.degrees)[-1:]:  # another order settles them all
+        row = _advice_row(head, kinds.CLIFF, cliff)
+        yield row if head.object_uid else replace(row, choices=())
+    for jump in _largest_per_step(entry.jumps):
+        row = _advice_row(head, kinds.JUMP, jump)
+        yield replace(row, choices=row.choices[::-1]) if jump.leaves_first_key else row
+    for burst in _largest_per_step(entry.bursts):
+        yield _advice_row(head, kinds.BURST, burst)
 
 
-def _with_own_rows(kind: Kind, findings: list[Any]) -> Iterable[Any]:
-    """Leave out the findings that the answer to another row settles too."""
-    if kind.key == "cliffs":
-        return sorted(findings, key=lambda cliff: cliff.degrees)[-1:]
-    return _largest_per_step(findings)
+def _advice_row(head: Row, kind: Kind, finding: Spin | Cliff | Jump | Burst) -> Row:
+    return head.of_kind(kind, ADVICE, (finding.start, finding.frame), degrees=finding.degrees)
 
 
-def _advice_row(head: Row, kind: Kind, finding: Any) -> Row:
-    choices = kind.choices
-    if isinstance(finding, Spin):
-        choices += _other_way(finding.degrees)
-    elif isinstance(finding, FirstKeyJump):
-        choices = choices[::-1]
-    elif "BEST" in choices and not head.object_uid:
-        choices = ()
-    return replace(
-        head,
-        category=ADVICE,
-        label=kind.label,
-        sentence=kind.sentence.format(**finding._asdict()),
-        detail=kind.detail,
-        choices=choices,
-        frames=(finding.start, finding.frame),
-    )
-
-
-def _largest_per_step(findings: list[Any]) -> Iterable[Any]:
+def _largest_per_step(findings: list[Sized]) -> Iterable[Sized]:
     """Keep one finding for each step, as for a step that spins on several axes."""
     smallest_first = sorted(findings, key=lambda finding: abs(finding.degrees))
     return {(finding.start, finding.frame): finding for finding in smallest_first}.values()
@@ -228,47 +224,49 @@ def _largest_per_step(findings: list[Any]) -> Iterable[Any]:
 
 def _done_steps(fixed: TrackReport, head: Row) -> Iterator[Row]:
     warnings = _all_of(fixed.warnings)
-    for flip in (flip for flip in fixed.flips if flip.fixable):
-        yield replace(
-            head,
-            category=DONE,
-            label=KIND_LABELS[flip.kind].title(),
-            sentence="Fixed. It takes the short way now.",
-            detail=f"{LOCK_SPLIT} {warnings}" if flip.kind == LOCK else warnings,
-            choices=() if flip.kind == LOCK else ("OTHER",),
-            frames=(flip.start, flip.frame),
-        )
+    for flip in fixed.flips:
+        if flip.fixable:
+            row = replace(_plain_flip_row(head, flip, DONE), sentence=kinds.FLIP.done)
+            if flip.kind == LOCK:
+                yield replace(row, detail=f"{LOCK_SPLIT} {warnings}")
+            else:
+                yield replace(row, detail=warnings, choices=("OTHER",))
     for swing in fixed.straightened:
-        yield replace(_swing_row(head, swing, DONE), sentence="Straightened.", detail=warnings, choices=())
-    for glitch in (glitch for glitch in fixed.glitches if glitch.mended):
-        yield replace(_glitch_row(head, glitch, DONE), sentence="Mended.", detail=warnings, choices=())
+        yield replace(_swing_row(head, swing, DONE), sentence=kinds.SWING.done, detail=warnings, choices=())
+    for glitch in fixed.glitches:
+        if glitch.mended:
+            yield replace(_glitch_row(head, glitch, DONE), sentence=kinds.GLITCH.done, detail=warnings, choices=())
+
+
+def _plain_flip_row(head: Row, flip: Flip, category: str) -> Row:
+    row = head.of_kind(kinds.FLIP, category, (flip.start, flip.frame))
+    return replace(row, label=FLIP_NAMES[flip.kind].title())
 
 
 def _flip_row(head: Row, flip: Flip, entry: TrackReport, straighten: tuple[str, ...]) -> Row:
-    label = KIND_LABELS[flip.kind].title()
-    row = replace(head, category=FLIP, label=label, detail=_all_of(entry.warnings), frames=(flip.start, flip.frame))
+    row, warnings = _plain_flip_row(head, flip, FLIP), _all_of(entry.warnings)
     if not flip.fixable:
-        return replace(row, category=LEFT, label="Skipped", sentence=f"{label}: {_all_of(entry.skipped)}", detail="")
+        return replace(head.of_kind(kinds.SKIPPED, LEFT, row.frames), sentence=f"{row.label}: {_all_of(entry.skipped)}")
     if flip.kind == LOCK:
-        return replace(row, detail=f"{LOCK_SPLIT} {row.detail}", choices=("SHORT",))
-    return replace(row, choices=("SHORT", "KEEP", *straighten))
+        return replace(row, detail=f"{LOCK_SPLIT} {warnings}", choices=("SHORT",))
+    return replace(row, detail=warnings, choices=("SHORT", "KEEP", *straighten))
 
 
-def _unsure_row(head: Row, step: Unsure, straighten: tuple[str, ...]) -> Row:
-    category, label = (MEANT, "Likely Meant") if step.likely_meant else (UNSURE, "Unsure")
-    row = replace(head, category=category, label=label, frames=(step.start, step.frame))
+def _unsure_row(head: Row, steps: list[Unsure], straighten: tuple[str, ...]) -> Row:
+    """The row for one unsure step, or for several that go out and back."""
+    step, frames = steps[0], (steps[0].start, steps[-1].frame)
+    if all(step.likely_meant for step in steps):
+        row = head.of_kind(kinds.LIKELY_MEANT_STEP, MEANT, frames)
+    else:
+        row = head.of_kind(kinds.UNSURE_STEP, UNSURE, frames)
+    if len(steps) > 1:
+        return replace(row, detail=kinds.OUT_AND_BACK, choices=("SHORT", "KEEP"))
     if step.is_tie:
-        return replace(row, choices=("OTHER", "KEEP"))
+        return replace(row, choices=kinds.TIE.choices)
     if step.kind == LOCK:
         return replace(row, detail=LOCK_SPLIT, choices=("SHORT",))
     other = _other_way(step.degrees) if step.kind == WRAP else ()
     return replace(row, choices=("SHORT", "KEEP", *other, *straighten))
-
-
-def _out_and_back_row(head: Row, steps: list[Unsure]) -> Row:
-    category, label = (MEANT, "Likely Meant") if all(step.likely_meant for step in steps) else (UNSURE, "Unsure")
-    row = replace(head, category=category, label=label, frames=(steps[0].start, steps[-1].frame))
-    return replace(row, choices=("SHORT", "KEEP"), detail="It goes out and back, so one answer settles both steps.")
 
 
 def _other_way(degrees: float) -> tuple[str, ...]:
@@ -280,24 +278,11 @@ def _other_way(degrees: float) -> tuple[str, ...]:
 
 
 def _swing_row(head: Row, swing: Swing, category: str) -> Row:
-    return replace(
-        head,
-        category=category,
-        label=swing_label(swing.start, swing.frame).title(),
-        sentence=f"The keys are right, but the path between them strays {swing.degrees:.0f}°.",
-        detail=f"Order {swing.better_order} would do better." if swing.better_order else "",
-        choices=("STRAIGHT",),
-        frames=(swing.start, swing.frame),
-    )
+    frames = swing.start, swing.frame
+    row = head.of_kind(kinds.SWING, category, frames, degrees=swing.degrees, better_order=swing.better_order)
+    return replace(row, label=kinds.swing_name(*frames).title(), detail=row.detail if swing.better_order else "")
 
 
 def _glitch_row(head: Row, glitch: Glitch, category: str) -> Row:
-    return replace(
-        head,
-        category=category,
-        label="Glitch",
-        sentence=f"The pose jumps {glitch.degrees:.0f}° off its path for {counted(glitch.length, 'key')}.",
-        detail="Mending changes those poses.",
-        choices=("MEND",),
-        frames=(glitch.start, glitch.frame),
-    )
+    frames = glitch.start, glitch.frame
+    return head.of_kind(kinds.GLITCH, category, frames, degrees=glitch.degrees, keys=counted(glitch.length, "key"))

@@ -10,9 +10,8 @@ from bpy.types import Context, Event
 
 from ...core.errors import OptionError
 from ...jobs.editor import selected_steps, tracks_of_curves
-from ...jobs.mending import mend_glitches_in
-from ...jobs.smoothing import smooth_tracks
-from ...jobs.turning import turn_selected
+from ...jobs.step_edits import mend_glitches_in, smooth_tracks, turn_selected
+from ...report import kinds
 from ...report.report import Report
 from ...report.words import counted
 from .. import selection
@@ -54,7 +53,7 @@ AXES = (("AUTO", "Automatic", "The axis that the step turns about"), *((axis, ax
 def rows_for_all(way: str) -> list[Row]:
     """The listed rows that one of `WAYS_FOR_ALL` acts on."""
     if way == "STRAIGHT":
-        return [row for row in state.listing.rows if row.is_swing]
+        return [row for row in state.listing.rows if row.kind is kinds.SWING and row.choices]
     categories = (UNSURE, MEANT) if way == "KEEP" else (UNSURE,)
     return [row for row in state.listing.rows if row.category in categories and way in row.choices]
 

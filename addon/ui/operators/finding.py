@@ -10,6 +10,7 @@ from ...jobs.editor import tracks_of
 from ...jobs.fixing import check
 from ...jobs.scanning import has_constraints_or_drivers, moving
 from ...jobs.work import finish
+from ...report import kinds
 from ...report.report import TrackRanges
 from ...report.words import counted
 from .. import selection
@@ -148,7 +149,7 @@ def _distance(moment: Moment, frame: int) -> float:
     of_snaps = [abs(listed.snap.frame - frame) for listed in moment.snaps if moment.rows]
     if moment.scene_frames:
         return min([max(min(moment.scene_frames) - frame, frame - max(moment.scene_frames), 0), *of_snaps])
-    return NEAR if moment.rows and moment.rows[0].label == "Long Blend" else NEAR + 1
+    return NEAR if moment.rows and moment.rows[0].kind is kinds.LONG_BLEND else NEAR + 1
 
 
 def _rank(moment: Moment, frame: int) -> tuple[bool, float, bool]:

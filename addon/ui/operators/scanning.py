@@ -15,7 +15,7 @@ from ...core.options import ScanOptions, TurnOptions
 from ...jobs.bridges import remove_bridge
 from ...jobs.scanning import cure
 from ...jobs.smoothing import range_around, rebuild_bridge, smoothing_snaps
-from ...jobs.turning import turn_steps
+from ...jobs.step_edits import turn_edits, write_edits
 from ...report.words import side_effect
 from ..listing import browsing, lines, session, shown_action, snaps
 from ..listing.moments import ListedSnap
@@ -208,7 +208,8 @@ class ANIM_OT_unflip_short_way(AnswerOperator):
         if step is None:
             return {"CANCELLED"}
         try:
-            report = turn_steps([(step.track_id, TurnOptions(frame=step.frame, way="SHORT"))])
+            short_way = TurnOptions(frame=step.frame, way="SHORT")
+            report = write_edits("turn", turn_edits([(step.track_id, short_way)]))
         except UnflipError as error:
             self.report({"WARNING"}, str(error))
             return {"CANCELLED"}

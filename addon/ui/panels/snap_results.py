@@ -123,6 +123,6 @@ def draw_bridge(box: UILayout, context: Context, bridge: Bridge) -> None:
     where = f"Frames {bridge.start:g} to {bridge.frame:g}{f' of {bridge.action}' * (not bridge.in_scene)}"
     paragraph(text, context, f"{where} are bridged. {bridge.reason or 'Later edits there do not show.'}")
     line = buttons.row(align=True)
-    for label in ("Rebuild", "Remove") if bridge.action else ("Remove",):
-        entry: Any = line.operator("anim.unflip_remove_bridge", text=label)
-        entry.row, entry.rebuild = state.scan.bridges.index(bridge), label == "Rebuild"
+    for rebuild in (True, False) if bridge.action else (False,):
+        entry: Any = line.operator("anim.unflip_remove_bridge", text="Rebuild" if rebuild else "Remove")
+        entry.row, entry.rebuild = state.scan.bridges.index(bridge), rebuild
