@@ -12,7 +12,10 @@ import bpy
 from mathutils import Euler
 
 context: Any = bpy.context
-Steps = Iterator[None]
+Steps = Iterator[float | None]  # the seconds until the next step, if not a `TICK`
+
+TICK = 0.15  # so that a few are enough for the add-on's timers
+NEXT_DRAW = 0.001  # Blender handles the events and draws between any two calls of a timer
 
 FIND_BUTTON, FIX_BUTTON = (50, 76), (150, 76)
 FIRST_FINDING, NEXT_BUTTON = (100, 144), (130, 245)
@@ -25,8 +28,7 @@ CONVERT_HEADER = (100, 162)  # while there is no list
 def play(script: Steps) -> None:
     def step() -> float | None:
         try:
-            next(script)
-            return 0.15
+            return next(script) or TICK
         except StopIteration:
             code = 0
         except Exception:
@@ -58,13 +60,17 @@ def wait(ticks: int = 4) -> Steps:
     yield from [None] * ticks
 
 
+def redraw() -> Steps:
+    yield from [NEXT_DRAW] * 3
+
+
 def press(key: str, place: tuple[int, int] | None = None, **modifiers: Any) -> Steps:
     x, y = place or (region().x + 5, region().y + 300)
     for nudge in (1, 0):
         window().event_simulate("MOUSEMOVE", "NOTHING", x=x + nudge, y=y)
-        yield
+        yield NEXT_DRAW
     window().event_simulate(key, "PRESS", x=x, y=y, **modifiers)
-    yield
+    yield NEXT_DRAW
     window().event_simulate(key, "RELEASE", x=x, y=y)
     yield from wait(2)
 
@@ -73,7 +79,7 @@ def type_text(text: str) -> Steps:
     for letter in text:
         key = "SPACE" if letter == " " else letter.upper()
         window().event_simulate(key, "PRESS", unicode=letter, x=region().x + 400, y=region().y + 300)
-        yield
+        yield NEXT_DRAW
     yield from wait(2)
 
 
@@ -95,7 +101,7 @@ def start_afresh(scene: str) -> Steps:
     with in_editor():
         bpy.ops.wm.open_mainfile(filepath=scene)
     context.window_manager.property_unset("unflip")
-    yield from wait(2)
+    yield from redraw()
 
 
 def open_unflip_tab() -> Steps:
@@ -103,7 +109,7 @@ def open_unflip_tab() -> Steps:
     yield from press("ESC")
     with in_editor():
         bpy.ops.screen.screen_full_area()
-    yield from wait()
+    yield from redraw()
     region("UI").active_panel_category = "Unflip"
     area().tag_redraw()
     yield from press("HOME")

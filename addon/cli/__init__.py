@@ -3,8 +3,8 @@
 
 """The command line: `unflip`, `python -m unflip` and `blender --command unflip`.
 
-Start with `command`. It reads the `arguments`, finds the `files`, and runs a `batch` through a `pool` of processes,
-each of which is a `worker` that gets and sends `messages`. `output` and `plot` show the results.
+Start with `command`. It reads the `arguments`, and runs a `batch` of files through a `pool` of processes, each of
+which is a `worker`. `output` shows the results.
 """
 
 from collections.abc import Sequence

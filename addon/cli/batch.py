@@ -9,17 +9,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.disk.destination import Destination, remove_if_empty
-from ..core.disk.file_locks import cause_of
+from ..core.disk.destination import Destination, cause_of, remove_if_empty
 from ..core.disk.paths import for_blender, identity, may_be_too_long
 from ..core.errors import FileError
 from ..core.options import JobOptions
 from ..jobs.delivered_files import format_of, is_delivered_file
 from ..report import notes
 from ..report.words import first_and_more
-from .files import Job
-from .messages import Message, read_message, throw_away, write_message
-from .pool import Pool
+from .arguments import Job
+from .pool import Message, Pool, read_message, throw_away, write_message
 
 LONG_PATH_HINT = ". The path may be too long: use a shorter one, or turn on long paths in Windows"
 

@@ -17,9 +17,8 @@ from pathlib import Path
 from ..core.disk.paths import real_path, refuse_bad_name
 from ..core.errors import FileError
 from ..jobs.delivered_files import is_delivered_file
-from .arguments import UsageError, job_options, parse
+from .arguments import Job, UsageError, job_options, parse, plan_jobs
 from .batch import Batch, Settings
-from .files import Job, plan_jobs
 from .output import Console, Document, complain, file_entry, reader_may_leave, write_whole
 from .pool import Pool, stop_requests
 

@@ -1,7 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The worker processes: starting and stopping them, and running messages through them."""
+"""The worker processes: starting and stopping them, and running messages through them.
+
+A message is a file. None is renamed or reused, which a virus scanner could block.
+"""
 
 import json
 import math
@@ -18,9 +21,28 @@ from itertools import count
 from pathlib import Path
 from threading import Event
 from types import FrameType
+from typing import Any
 
-from ..core.disk.file_locks import cause_of
-from .messages import Message, read_message, throw_away, write_message
+from ..core.disk.destination import cause_of, patiently
+
+Message = dict[str, Any]
+_END = "\n"  # which `json` writes nowhere else
+
+
+def write_message(path: Path, message: Message) -> None:
+    path.write_text(json.dumps(message) + _END)
+
+
+def read_message(path: Path) -> Message | None:
+    """Read a message. None until all of it has been written."""
+    text = patiently(path.read_text) if path.exists() else ""
+    return json.loads(text) if text.endswith(_END) else None
+
+
+def throw_away(path: Path) -> None:
+    with suppress(OSError):  # then it goes with its folder
+        path.unlink()
+
 
 # Starting Blender as a worker, and stopping the command when asked.
 

@@ -8,13 +8,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..core.disk.file_locks import cause_of
+from ..core.disk.destination import cause_of
 from ..core.errors import OUT_OF_MEMORY, FileError, UnflipError
 from ..core.options import FixOptions, options_of
 from ..jobs.delivered_files import check_file, fixed_files, stage
 from ..report.words import COMMAND_LINE
-from .messages import read_message, write_message
-from .plot import svg
+from .output import svg
+from .pool import read_message, write_message
 
 
 def serve() -> None:

@@ -8,17 +8,13 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 
 from ..core.curves.curve import SAME_FRAME, Curve
-from ..core.curves.spacing import close_steps
-from ..core.curves.timeline import Timeline
-from ..core.curves.track import ALL_FRAMES, FrameRange, Track, within
-from ..core.drafts.draft import Draft
+from ..core.curves.track import ALL_FRAMES, FrameRange, Timeline, Track, close_steps, within
+from ..core.drafts.draft import Draft, Shift
 from ..core.drafts.edits import Edit, FinalCurves, edits_of, with_final_handles
-from ..core.drafts.shifts import Shift
-from ..core.filter.advice.cliffs import find_cliffs
 from ..core.filter.advice.glitches_and_jumps import find_jumps
 from ..core.filter.advice.mending import GlitchHandler, list_or_mend_glitches, obstacle_to_mending
 from ..core.filter.advice.sudden_steps import find_bursts
-from ..core.filter.advice.swings import find_swings
+from ..core.filter.advice.swings import find_cliffs, find_swings
 from ..core.filter.analysis import analyse, without_damage
 from ..core.filter.anchors import is_twin_of_rest
 from ..core.filter.guards import may_overshoot, with_calm_handles

@@ -4,6 +4,6 @@
 """BVH, glTF, FBX and USD files: bytes to tracks, and edits to bytes. They patch numbers, and model no scene.
 
 Start with `animation_file`, which says what a format has to give, and `filtering`, which runs the filter over that.
-`bvh`, `gltf/`, `fbx/` and `usd/` share `notes` and `slopes`, and `arrays` needs no file. A new format also gets a line
-in jobs/delivered_files.py.
+`bvh`, `gltf/`, `fbx/` and `usd/` share `notes` and `slopes`. A new format also gets a line in
+jobs/delivered_files.py.
 """

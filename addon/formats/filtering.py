@@ -13,8 +13,7 @@ import numpy as np
 
 from ..core.curves.curve import SAME_FRAME, evaluate_all
 from ..core.curves.rotation_modes import mode_named
-from ..core.curves.timeline import Timeline
-from ..core.curves.track import Track, within
+from ..core.curves.track import Timeline, Track, within
 from ..core.drafts.obstacles import Obstacle
 from ..core.errors import OptionError
 from ..core.filter.quick_check import are_plainly_clean

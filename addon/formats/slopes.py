@@ -11,9 +11,7 @@ import numpy as np
 
 from ..core.curves.curve import BEZIER, HANDLES, SAME_FRAME, Curve, KeyArray, ends_of
 from ..core.curves.rotation_modes import mode_named
-from ..core.curves.spacing import close_steps
-from ..core.curves.timeline import Timeline
-from ..core.curves.track import Track
+from ..core.curves.track import Timeline, Track, close_steps
 from ..core.filter.advice.swings import CLOSE_SHARES, overshoots, strays_of
 from ..core.filter.guards import travels
 from ..core.filter.judge.thresholds import GIMBAL_SWING, MOST_ADDED_TRAVEL, ROUNDING

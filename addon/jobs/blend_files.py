@@ -21,9 +21,8 @@ from .converting.owners import convert
 from .fixing import check, fix
 from .scanning import scan, with_snaps
 from .smoothing import smooth_file
-from .verifier.bridges import verify_bridges
 from .verifier.comparing import FileJob
-from .verifier.verifying import Verification, verify
+from .verifier.verifying import Verification, verify, verify_bridges
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,7 @@ from ..core.disk.destination import Destination, naming_in_errors, remove_if_emp
 from ..core.disk.paths import identity, real_path, refuse_bad_name
 from ..core.errors import OUT_OF_MEMORY, FileError
 from ..core.options import FixOptions
-from ..formats.animation_file import AnimationFile, Content
-from ..formats.arrays import ArrayFile
+from ..formats.animation_file import AnimationFile, ArrayFile, Content
 from ..formats.bvh import BvhFile
 from ..formats.fbx.nodes import FbxFile
 from ..formats.filtering import filter_file, refuse_unusable

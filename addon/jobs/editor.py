@@ -13,12 +13,11 @@ from bpy.types import FCurve, Object
 
 from ..blender.finding.index import Index, TrackRef, refs_in
 from ..blender.finding.nla_stack import played_during
-from ..blender.finding.other_eulers import is_other_euler, other_euler_clips
-from ..blender.finding.targets import Targets
+from ..blender.finding.targets import Targets, is_other_euler, other_euler_clips
 from ..blender.playback.owners import object_of as object_of
 from ..blender.playback.player import go_to_frame as go_to_frame
 from ..blender.playback.player import is_playing as is_playing
-from ..blender.reading.tracks import owners_of
+from ..blender.reading import owners_of
 from ..blender.storage import keys
 from ..blender.storage.clips import Clip, Rotatable, played_by, rotation_curves
 from ..blender.storage.clips import is_bone_selected as is_bone_selected
@@ -28,8 +27,7 @@ from ..blender.storage.keys import selected_frames as selected_frames
 from ..blender.storage.names import bone_named as bone_named
 from ..blender.storage.names import full_name_of as full_name_of
 from ..blender.storage.names import name_of, path_of
-from ..core.curves.timeline import Timeline
-from ..core.curves.track import ALL_FRAMES, FrameRange
+from ..core.curves.track import ALL_FRAMES, FrameRange, Timeline
 from ..report.report import TrackId, TrackRanges
 
 

@@ -14,7 +14,7 @@ from bpy.types import ID, Action, NlaStrip, Object
 
 from ..blender.dependents.readers import animation_holders
 from ..blender.finding.index import Index, owner_in, refs_in
-from ..blender.reading.tracks import silent_channels
+from ..blender.reading import silent_channels
 from ..blender.storage.clips import action_constraints, all_clips_in, all_strips, constraints_of, played_by, rotatables
 from ..blender.storage.keys import key_positions
 from ..blender.storage.names import full_name_of, name_of, path_of, text_of

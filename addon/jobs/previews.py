@@ -11,8 +11,7 @@ import numpy as np
 from ..blender.finding.index import Index
 from ..core.curves.curve import Curve, evaluate_all
 from ..core.curves.rotation_modes import RotationMode, mode_named
-from ..core.curves.timeline import Timeline
-from ..core.curves.track import FrameRange
+from ..core.curves.track import FrameRange, Timeline
 from ..core.filter.analysis import without_damage
 from ..core.options import FixOptions
 from ..edits.planner import TrackPlan

@@ -17,7 +17,7 @@ from ..blender.playback.owners import object_of, with_ancestors
 from ..blender.playback.scratch import ScratchData
 from ..blender.storage.clips import Rotatable, rotatables
 from ..blender.storage.names import bone_named, name_of
-from ..blender.writing.transaction import Transaction
+from ..blender.transaction import Transaction
 from ..core.errors import OptionError, TargetError
 from ..core.options import FixOptions, ScanOptions
 from ..report import notes
@@ -33,7 +33,7 @@ from ..rigs.scan.reasons import control_of
 from ..rigs.scan.replays import changed_since, element_of, found_again, unlike_the_scene, verdict_on
 from ..rigs.scan.rows import FoundSnap, RowMaker
 from ..rigs.scan.scanner import Scanner, probe_frames
-from ..rigs.scan.verdicts import SnapVerdict
+from ..rigs.scan.sudden_turns import SnapVerdict
 from ..rigs.scan_ranges import ScannedFile, ScanRange, after_the_scene, clips_made_for, range_of_snap, scan_ranges_of
 from .work import Result, Work, finish
 

@@ -13,7 +13,7 @@ from ..blender.finding.index import Index, owner_in
 from ..blender.finding.targets import owner_of
 from ..blender.playback.owners import object_of
 from ..blender.storage.names import name_of
-from ..blender.writing.transaction import Transaction
+from ..blender.transaction import Transaction
 from ..core.curves.track import ALL_FRAMES, FrameRange
 from ..core.drafts.obstacles import Obstacle
 from ..core.errors import OptionError, TargetError
@@ -28,7 +28,7 @@ from ..rigs.bridges.smoothing import RigBridge, SnapSmoother
 from ..rigs.elements import RigElements
 from ..rigs.scan.reasons import control_of
 from ..rigs.scan.replays import found_again, verdict_on
-from ..rigs.scan.verdicts import SnapVerdict
+from ..rigs.scan.sudden_turns import SnapVerdict
 from ..rigs.scan_ranges import ScannedFile, find, range_of_snap
 from ..rotation.arrays import Floats
 from .bridges import remove_bridge

@@ -18,15 +18,14 @@ from ..blender.dependents.readers import Dependents
 from ..blender.finding.index import Index, TrackRef
 from ..blender.finding.targets import Owner, owner_of
 from ..blender.nla.protection import protect_turn
-from ..blender.reading.tracks import blank_report, read_track
+from ..blender.reading import blank_report, read_track
 from ..blender.storage.clips import played_by
 from ..blender.storage.keys import key_positions
 from ..blender.storage.names import name_of
-from ..blender.writing.transaction import Transaction
+from ..blender.transaction import Transaction
 from ..core.curves.curve import SAME_FRAME
 from ..core.curves.rotation_modes import mode_named
-from ..core.curves.spacing import TWO_FRAMES
-from ..core.curves.track import FrameRange, Track
+from ..core.curves.track import TWO_FRAMES, FrameRange, Track
 from ..core.drafts.obstacles import Obstacle
 from ..core.errors import OptionError, TargetError
 from ..core.filter.advice.mending import mend_one

@@ -3,6 +3,6 @@
 
 """Findings, notes and their wording. Plain Python.
 
-Start with `report`, which holds `findings`, `snaps` and `notes`. `summary` and `details` print it, with the help of
-`words`.
+Start with `report`, which holds `findings`, `snaps` and `notes`. `kinds` words each finding. `summary` and `details`
+print them, with the help of `words`.
 """

@@ -21,7 +21,7 @@ class Note:
         return type(self)(self.code, self.reason.format(**names), Advice.filled_in(self.advice, names))
 
     def to_dict(self, route: str) -> dict[str, str]:
-        return {"code": self.code, "reason": self.reason, "advice": spelt_for(route, self.advice)}
+        return {**vars(self), "advice": spelt_for(route, self.advice)}
 
     def __str__(self) -> str:
         return f"{self.reason} {self.advice}"

@@ -20,7 +20,7 @@ from ..blender.playback.owners import TRANSFORMS, object_of, parent_of
 from ..blender.playback.player import Player
 from ..blender.storage.clips import Rotatable, constraints_of, rotatables
 from ..blender.storage.names import bone_named, name_of, path_from_id, path_of, text_of
-from ..blender.writing.transaction import Transaction
+from ..blender.transaction import Transaction
 from ..rotation.arrays import Floats
 from ..rotation.quaternions import unit_to_matrix
 

@@ -4,18 +4,19 @@
 """What the animator sees: thin callers of the jobs.
 
 Start with `operators/`, which take `settings` and a `selection`. They fill the `listing/`, which `panels/` and
-`overlays/` show in the panel's own `wording`. `panel_state` holds what is set in the tab, `preferences` what lasts,
-and `handlers` hooks into Blender.
+`overlays/` show in the panel's own `wording`. `panel_state` holds what is set in the tab, and `handlers` hooks into
+Blender.
 """
 
 import bpy
 
-from . import handlers, panel_state, preferences
-from .operators import converting, deciding, files, finding, fixing, menus, reviewing, scanning
+from . import handlers, panel_state
+from .listing import watching
+from .operators import deciding, files, finding, fixing, menus, reviewing, scanning
 from .overlays import markers, viewport
 from .panels import sidebar
 
-_MODULES = (panel_state, preferences, finding, fixing, converting, deciding, reviewing, scanning, files, sidebar, menus)
+_MODULES = (panel_state, watching, finding, fixing, deciding, reviewing, scanning, files, sidebar, menus)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 _PARTS = (panel_state, handlers, markers, viewport, menus)
 

@@ -10,9 +10,11 @@ from bpy.app.handlers import persistent
 from bpy.types import Depsgraph, Scene
 
 from ..jobs.editor import is_playing
-from . import preferences
 from .listing import lines, looping, session, shown_action, snaps, watching
 from .listing.state import state
+from .settings import SCOPES, panel_settings
+
+SCOPE = "unflip_scope"  # a custom property of the scene, which only a scope other than the default gets
 
 
 @persistent
@@ -40,18 +42,34 @@ def _before_saving(*_: object) -> None:
     if state.showing:
         with snaps.own_updates():
             shown_action.go_back()
-    preferences.store_scope()
+    _store_scope()
 
 
 @persistent
 def _after_saving(*_: object) -> None:
-    preferences.take_scope()
+    _take_scope()
 
 
 @persistent
 def _after_loading(*_: object) -> None:
     _start_afresh()
-    preferences.take_scope()
+    _take_scope()
+
+
+def _store_scope() -> None:
+    """Put the tab's scope into the scene, so that it is saved with the file."""
+    scene: Any = bpy.context.scene
+    scope = panel_settings(bpy.context).scope
+    if scope != "SHOWN" and not scene.library:
+        scene[SCOPE] = scope
+
+
+def _take_scope() -> None:
+    """Take the scope out of the scene again, where it only is while the file is written and read."""
+    scene: Any = bpy.context.scene
+    saved = None if scene.library else scene.pop(SCOPE, None)
+    if isinstance(saved, str) and saved in (scope for scope, *_ in SCOPES):
+        panel_settings(bpy.context).scope = saved
 
 
 def _start_afresh() -> None:

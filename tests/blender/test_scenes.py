@@ -33,9 +33,9 @@ from helpers import (
 )
 
 import unflip
+from unflip.blender import transaction
 from unflip.blender.storage import keys
-from unflip.blender.writing import transaction
-from unflip.blender.writing.transaction import Transaction
+from unflip.blender.transaction import Transaction
 
 pytestmark = pytest.mark.usefixtures("scene")
 WRAP_AND_TWIN = [(170, 70, 20), (-175, 80, 25), (10, 85, -150)]

@@ -10,7 +10,7 @@ import pytest
 from commands import WorkerInThisProcess, flipped, flipped_gltf, flipped_take, flips_in, listing, run
 
 import unflip
-from unflip.core.disk import file_locks
+from unflip.core.disk import destination
 from unflip.core.disk.destination import Destination
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="only Windows protects open files")
@@ -32,22 +32,22 @@ def holding(path, shares="reading and writing"):
 def scan(monkeypatch):
     """Holds a file as a virus scanner would: until Unflip has been refused, and waits."""
     with ExitStack() as handles:
-        sleep, waited = file_locks.time.sleep, threading.Event()
+        sleep, waited = destination.time.sleep, threading.Event()
 
         def let_go(seconds):
-            if seconds == file_locks.PAUSE:
+            if seconds == destination.PAUSE:
                 waited.set()
                 handles.close()
             sleep(seconds)
 
-        monkeypatch.setattr(file_locks.time, "sleep", let_go)
+        monkeypatch.setattr(destination.time, "sleep", let_go)
         yield lambda path, shares: handles.enter_context(holding(path, shares))
     assert waited.is_set()
 
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(file_locks, "PATIENCE", 0.1)
+    monkeypatch.setattr(destination, "PATIENCE", 0.1)
 
 
 @pytest.mark.parametrize("shares", SHARING)
@@ -114,16 +114,16 @@ def test_blenders_own_new_file_may_be_held_for_a_moment(scan, monkeypatch):
 
 
 def test_a_file_that_its_holder_saves_is_left_as_it_is(monkeypatch):
-    path, sleep = flipped_take(), file_locks.time.sleep
+    path, sleep = flipped_take(), destination.time.sleep
     with path.open("ab") as editor:
 
         def save_and_close(seconds):
-            if seconds == file_locks.PAUSE and not editor.closed:
+            if seconds == destination.PAUSE and not editor.closed:
                 editor.write(b"newer")
                 editor.close()
             sleep(seconds)
 
-        monkeypatch.setattr(file_locks.time, "sleep", save_and_close)
+        monkeypatch.setattr(destination.time, "sleep", save_and_close)
         assert "changed by something else" in run("fix", path, "--in-place").stderr
     assert os.listdir() == [path.name] and path.read_bytes().endswith(b"newer")
 

@@ -4,11 +4,12 @@ import json
 import os
 import time
 import traceback
+from pathlib import Path
 
 import bpy
 import puppet
 from bl_ext.user_default import unflip
-from bl_ext.user_default.unflip.ui.listing import cache, lines, session, snaps, watching
+from bl_ext.user_default.unflip.ui.listing import lines, session, snaps, state, watching
 from bl_ext.user_default.unflip.ui.overlays import graph_view, markers, viewport
 from bl_ext.user_default.unflip.ui.panels import sidebar
 from puppet import (
@@ -160,10 +161,13 @@ def a_rig_without_a_selected_bone_is_offered_whole():
     assert flips() == 0
 
 
-def the_sample_opens_with_its_curves_drawn():
-    yield from wait(2)
-    with puppet.in_editor():
-        assert len(bpy.context.visible_fcurves) == len(keys())
+def each_sample_opens_with_its_curves_drawn():
+    samples = sorted(Path(bpy.data.filepath).parent.glob("*.blend"))
+    assert len(samples) > 1
+    for sample in samples:
+        yield from puppet.start_afresh(str(sample))
+        with puppet.in_editor():
+            assert len(bpy.context.visible_fcurves) == len(keys()), sample
 
 
 def browsing_keeps_undo_and_redo():
@@ -283,8 +287,8 @@ def the_tab_works_in_other_editors():
 def selecting_and_posing_look_at_nothing():
     yield from click_sidebar(*FIND_BUTTON)
     yield from wait(6)
-    looks, check = [], cache.check
-    cache.check = lambda *arguments: looks.append(arguments) or check(*arguments)
+    looks, check = [], state.check
+    state.check = lambda *arguments: looks.append(arguments) or check(*arguments)
     for action in ("DESELECT", "SELECT"):
         with puppet.in_editor():
             bpy.ops.pose.select_all(action=action)

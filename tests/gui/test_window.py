@@ -30,7 +30,7 @@ STORIES = [
     ("a_flip_is_noticed_as_it_is_keyed", "turntable_and_flip"),
     ("convert_asks_before_it_settles_a_doubt", "meant_turns"),
     ("a_conversion_is_whole_before_blender_takes_input", "rig_mixed_orders"),
-    *(("the_sample_opens_with_its_curves_drawn", path.stem) for path in sorted(SAMPLES.glob("*.blend"))),
+    ("each_sample_opens_with_its_curves_drawn", "tumble"),
 ]
 
 

@@ -7,7 +7,7 @@ from helpers import about_z, animated, editor, key, new_rig, take_action
 import unflip
 from unflip.ui import selection
 from unflip.ui.listing import session
-from unflip.ui.operators.converting import count_doubts
+from unflip.ui.operators.fixing import count_doubts
 from unflip.ui.panels import sidebar
 
 

@@ -27,7 +27,7 @@ from unflip.blender.storage.clips import select_bone
 from unflip.ui import wording
 from unflip.ui.listing import lines, session, shown_action, snaps, watching
 from unflip.ui.overlays import markers
-from unflip.ui.panels import sidebar, snap_results
+from unflip.ui.panels import results, sidebar
 
 
 @pytest.fixture(autouse=True)
@@ -316,7 +316,7 @@ def test_a_step_outside_the_scope_is_listed_for_its_snaps_whose_first_button_is_
     rig_kit.animate(source, "rotation_euler", {1: (0, 0, 0), 30: (0, 0, 5.9), 60: (0, 0, 0)})
     assert [label for _, label, _ in find("RIG")] == ["Unsure"]
     settings().active_line = 2
-    assert snap_results.remedy_of(session.state.active)[0] == "Short Way"
+    assert results.remedy_of(session.state.active)[0] == "Short Way"
     assert bpy.ops.anim.unflip_short_way(row=settings().active_snap) == {"FINISHED"}
     assert lines.verdict_line() == "Nothing is left"
 

@@ -32,7 +32,8 @@ from helpers import (
 import unflip
 from unflip.report import notes
 from unflip.ui import wording
-from unflip.ui.listing import cache, choices, session
+from unflip.ui.listing import choices, session
+from unflip.ui.listing import state as state_module
 from unflip.ui.overlays import viewport
 from unflip.ui.panels import sidebar
 
@@ -419,8 +420,8 @@ def test_an_edit_looks_again_at_its_own_action_alone(monkeypatch):
     bpy.context.view_layer.update()
     with editor():
         bpy.ops.graph.unflip_find(scope="FILE")
-    looked_at, check = [], cache.check
-    monkeypatch.setattr(cache, "check", lambda picks, options: looked_at.extend(picks) or check(picks, options))
+    looked_at, check = [], state_module.check
+    monkeypatch.setattr(state_module, "check", lambda picks, options: looked_at.extend(picks) or check(picks, options))
     unflip.fix(edited)
     bpy.context.view_layer.update()
     session.catch_up()

@@ -14,7 +14,7 @@ import unflip
 from unflip.ui.listing import browsing, lines, session, snaps
 from unflip.ui.listing.moments import ListedSnap
 from unflip.ui.listing.state import state
-from unflip.ui.panels import snap_results
+from unflip.ui.panels import results
 
 
 @pytest.fixture(autouse=True)
@@ -56,7 +56,7 @@ def answer(rng):
         bpy.ops.graph.unflip_row(row=session.active_index(), way=state.offer.ways[0], whole_moment=True)
     elif isinstance(state.active, ListedSnap) and snaps.active_snap() and not state.active.is_unknown:
         buttons = {"Short Way": "unflip_short_way", "Smooth Over": "unflip_smooth", "Cure": "unflip_cure"}
-        if name := buttons.get(snap_results.remedy_of(state.active)[0]):
+        if name := buttons.get(results.remedy_of(state.active)[0]):
             getattr(bpy.ops.anim, name)(row=snaps.listed().index(state.active))
     elif state.active in state.scan.bridges:
         bpy.ops.anim.unflip_remove_bridge(row=state.scan.bridges.index(state.active))

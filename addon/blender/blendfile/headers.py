@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
 
-from ...core.disk.file_locks import patiently
+from ...core.disk.destination import patiently
 from ...core.errors import FileError
 
 Version = tuple[int, ...]

@@ -18,7 +18,7 @@ from ...report.words import first_and_more
 from ..dependents.constraints import reading_angles
 from ..dependents.readers import Dependents, all_drivers, needs_python, scenes_play_between_frames
 from ..finding.index import Index, TrackRef, owner_in, refs_in
-from ..reading.tracks import modes_playing, read_track
+from ..reading import modes_playing, read_track
 from ..storage.clips import Clip, rotatables
 from ..storage.names import full_name_of, name_of, text_of
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import bpy
 
-from ...core.disk.file_locks import cause_of, patiently
+from ...core.disk.destination import cause_of, patiently
 from ...core.errors import FileError
 from ...report import notes
 from ..dependents.readers import all_datablocks

@@ -4,4 +4,5 @@
 """What else in the file would notice a changed rotation.
 
 `readers` finds the drivers and constraints that read one, and `constraints` says which depend on its mode.
+`references` follows the pointers between data-blocks, to all that moves an object and all that follows it.
 """

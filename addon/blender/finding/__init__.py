@@ -3,6 +3,5 @@
 
 """Which objects play which curves, and when.
 
-Start with `index`, from which `targets` picks what a caller names. `nla_stack` says when clips play, and
-`other_eulers` finds the rotations of nodes and the like.
+Start with `index`, from which `targets` picks what a caller names. `nla_stack` says when clips play.
 """

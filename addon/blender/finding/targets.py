@@ -4,13 +4,14 @@
 """From what a caller names to the tracks and the owners to work on."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, cast
 
 import bpy
+import mathutils
 import numpy as np
-from bpy.types import Action, Object, PoseBone, bpy_struct
+from bpy.types import ID, Action, FCurve, Object, PoseBone, bpy_struct
 
 from ...core.curves.rotation_modes import AXIS_ANGLE, QUATERNION, Euler, RotationMode, mode_named
 from ...core.curves.track import ALL_FRAMES, FrameRange
@@ -22,11 +23,12 @@ from ...report.notes import Note
 from ...report.report import TrackRanges
 from ...report.words import and_more, first_and_more
 from ...rotation.arrays import Floats
-from ..reading.tracks import Reading, blank_report, owners_of, read_in_modes
-from ..storage.clips import Rotatable, action_holders, data_path_of, rotatables
+from ..dependents.readers import animation_holders
+from ..reading import Reading, blank_report, owners_of, read_in_modes
+from ..storage.clips import Clip, Rotatable, action_holders, all_clips_in, data_path_of, is_owners_rotation, rotatables
 from ..storage.keys import Positions
 from ..storage.names import name_of, path_of
-from ..writing.transaction import Transaction
+from ..transaction import Transaction
 from .index import Index, TrackRef, owner_in, refs_in
 
 # Turning what a caller names, such as objects, bones or actions, into the tracks to work on.
@@ -261,3 +263,45 @@ def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
         for obj in index.players(clip):
             if everyone or targets.objects.get(obj) is False:
                 yield from (Owner(index, obj, ref.bone) for ref in refs_in(clip) if owner_in(obj, ref.bone))
+
+
+# Euler rotations that belong to no object or bone, such as a Mapping node's or a Grease Pencil layer's.
+
+_NEVER_ROTATIONS = ("location", "scale", "delta_location", "delta_scale")
+# By action and path. Finding what plays an action is slow, and the panel asks on every redraw.
+_known: dict[tuple[int, str], bool] = {}
+
+
+def is_other_euler(fcurve: FCurve) -> bool:
+    path, action = path_of(fcurve), fcurve.id_data
+    is_plainly_not = path.startswith("pose.bones[") or path in _NEVER_ROTATIONS or is_owners_rotation(path)
+    if is_plainly_not or not isinstance(action, Action):
+        return False
+    key = action.session_uid, path
+    if key not in _known:
+        for value in _values_at(action, path):
+            # Python gets a property as an Euler exactly where its RNA subtype is EULER.
+            _known[key] = isinstance(value, mathutils.Euler)
+    return _known.get(key, path.endswith("rotation_euler"))
+
+
+def _values_at(action: Action, path: str) -> Iterator[object]:
+    holder: ID
+    for _, holder, animation in animation_holders():
+        if animation.action == action:
+            try:
+                yield holder.path_resolve(path)
+            except ValueError:  # the path is for another of the action's slots
+                continue
+
+
+def other_euler_clips(fcurves: Iterable[FCurve]) -> list[Clip]:
+    """Make a clip for each Euler rotation among `fcurves` that belongs to no object or bone."""
+    found = {}
+    for fcurve in filter(is_other_euler, fcurves):
+        path, action = path_of(fcurve), fcurve.id_data
+        assert isinstance(action, Action)
+        for clip in all_clips_in(action):
+            if clip.container.fcurves.find(path, index=fcurve.array_index) == fcurve:
+                found[clip.key, path] = replace(clip, path=path)
+    return list(found.values())

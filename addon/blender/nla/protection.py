@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.curves.track import Track
-from ...core.drafts.draft import Draft
-from ...core.drafts.shifts import Shift, is_long_way, values_at
-from ...core.filter.anchors import shift_towards
+from ...core.drafts.draft import Draft, Shift
+from ...core.filter.anchors import is_long_way, shift_towards, values_at
 from ...edits.turner.plan import TurnPlan
 from ...edits.turner.planner import Anchor
 from ...report import notes

@@ -3,6 +3,6 @@
 
 """Playing a scene without changing it, for the scan of rigs and the verifier.
 
-Start with the `player`. It can play `copies` of some `owners` and of their `references`, which last as long as their
-`scratch` data. The `real_scene` is what they are checked against.
+Start with the `player`, which gives `matrices`. It can play `copies` of some `owners`, which last as long as their
+`scratch` data.
 """

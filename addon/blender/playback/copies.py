@@ -1,18 +1,21 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Temporary copies of some objects, and playing them as the user's scene would."""
+"""Playing temporary copies of some objects as the user's scene would, and the objects themselves to check that."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import bpy
 from bpy.types import ID, Action, Armature, Object, PoseBone, Scene
 
 from ...rotation.arrays import Floats
+from ..dependents.readers import animation_holders
 from ..dependents.references import drivers_in, references_in, with_all_inputs
-from ..storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by, played_by
-from ..storage.names import path_from_id, path_of
+from ..storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by, is_read_only, played_by
+from ..storage.names import path_from_id, path_of, read_value, write_value
 from .matrices import matrices_of
 from .owners import BoneNumbers, object_of
 from .player import Player, player_on_a_stand_in, scene_like
@@ -247,3 +250,73 @@ class CopyPlayer(Player):
     def _object_matrices(self) -> Floats:
         # The scene has a child of each object, in their order, and then only readers. This is one call for all.
         return matrices_of(self.depsgraph.view_layer_eval.objects, "matrix_world")[: len(self._objects)]
+
+
+# The user's own objects play for a few frames only, and all is put back afterwards.
+
+
+def real_player(scratch: ScratchData, scene: Scene, objects: list[Object]) -> Player:
+    """A player for the user's own `objects`. Removing its scratch data brings back the frame, and each unkeyed pose.
+
+    It plays the user's own scene. Where a jump to another frame would disturb a cache, a temporary scene stands in.
+    """
+    if not can_be_played(scene):
+        return player_on_a_stand_in(scratch, scene, objects)
+    assert bpy.context.view_layer
+    player = Player(scratch, scene, bpy.context.view_layer, objects)
+    scratch.afterwards(
+        partial(_go_back, scene, scene.frame_current, scene.frame_subframe, scene.camera, _keyed_values())
+    )
+    bpy.context.view_layer.update()  # a new Child Of takes its inverse on the first frame that it plays
+    return player
+
+
+def can_be_played(scene: Scene) -> bool:
+    """Whether a scene can go to other frames and back, and be none the worse for it."""
+    if is_read_only(scene) or scene != bpy.context.scene or bpy.app.is_job_running("RENDER"):
+        return False
+    has_rigid_bodies = any(each.rigidbody_world for each in (scene, scene.background_set) if each)
+    return not (has_rigid_bodies or any(map(is_simulated, bpy.data.objects)))
+
+
+def is_simulated(obj: Object) -> bool:
+    """Whether one of its modifiers works each frame out from the one before."""
+    return has_simulation_zone(obj) or any(modifier.type in SIMULATIONS for modifier in obj.modifiers)
+
+
+def has_simulation_zone(obj: Object) -> bool:
+    return any(_has_simulation_zone(getattr(modifier, "node_group", None), set()) for modifier in obj.modifiers)
+
+
+def _has_simulation_zone(tree: Any, visited: set[Any]) -> bool:
+    if tree is None or tree in visited:
+        return False
+    visited.add(tree)
+    return any(
+        node.type == "SIMULATION_OUTPUT" or _has_simulation_zone(getattr(node, "node_tree", None), visited)
+        for node in tree.nodes
+    )
+
+
+def _keyed_values() -> dict[tuple[ID, str], Any]:
+    """The value of each property that has keys. The user may have changed it, and not keyed that yet."""
+    values: dict[tuple[ID, str], Any] = {}
+    for _, holder, animation in animation_holders():
+        paths = {path_of(fcurve) for clip in clips_played_by(animation) for fcurve in clip.container.fcurves}
+        values |= {(holder, path): read_value(holder, path) for path in paths}
+    return values
+
+
+def _go_back(
+    scene: Scene, frame: int, subframe: float, camera: Object | None, values: dict[tuple[ID, str], Any]
+) -> None:
+    # Markers switch the camera after drivers have read it. So it is put back before, and again after.
+    if scene.camera != camera:
+        scene.camera = camera
+    scene.frame_set(frame, subframe=subframe)
+    if scene.camera != camera:
+        scene.camera = camera
+    for (holder, path), value in values.items():
+        if read_value(holder, path) != value:
+            with suppress(AttributeError, TypeError):  # it is read-only, so that only keys can have changed it
+                write_value(holder, path, value)

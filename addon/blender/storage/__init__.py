@@ -3,5 +3,5 @@
 
 """How Blender keeps animation. `clips` alone knows how its versions differ.
 
-Then `keys` moves keys to and from arrays, `modifiers` and `names` read the rest, and `scratch_curve` asks for handles.
+Then `keys` moves keys to and from arrays, and `modifiers` and `names` read the rest.
 """

@@ -1,18 +1,21 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Moving keys between F-Curves and arrays."""
+"""Moving keys between F-Curves and arrays, and asking Blender where it would put their automatic handles."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints, bpy_prop_collection
 
-from ...core.curves import timeline
-from ...core.curves.curve import DETAILS, HANDLES, SELECTION, Curve, KeyArray
+from ...core.curves.curve import DETAILS, HANDLE_TYPES, HANDLES, SELECTION, Curve, KeyArray
 from ...core.curves.reshaping import without_duplicates
+from ...core.curves.track import joined, spread
+from . import modifiers
+from .clips import new_lone_curve
 
 Positions = KeyArray  # (channels, 2 * keys): frame, value, frame, value, as Blender has them
 
@@ -66,7 +69,7 @@ def from_bytes(name: str, raw: bytes) -> KeyArray:
 
 def positions(curve: Curve) -> KeyArray:
     array = np.empty((len(curve), 2), dtype=np.float32)
-    array[:, 0], array[:, 1] = timeline.joined(curve.frames), curve.values
+    array[:, 0], array[:, 1] = joined(curve.frames), curve.values
     return array
 
 
@@ -94,7 +97,7 @@ def read_curve(fcurve: FCurve, fetched: KeyArray | None = None) -> Curve | None:
         if curve.is_sound:
             return curve
         merged = without_duplicates(curve)
-        return merged if merged.is_sound else Curve(timeline.spread(frames), values, fetch, curve.extrapolates)
+        return merged if merged.is_sound else Curve(spread(frames), values, fetch, curve.extrapolates)
     if len(fcurve.sampled_points):
         return Curve.polyline(*get(fcurve.sampled_points, "co").T.astype(np.float64))
     return None
@@ -110,3 +113,32 @@ def selected_frames(fcurves: Iterable[FCurve]) -> list[float]:
     for points in (fcurve.keyframe_points for fcurve in fcurves):
         frames.update(get(points, "co")[get(points, "select_control_point"), 0].tolist())
     return sorted(frames)
+
+
+def with_blenders_handles(model: FCurve | None, curve: Curve) -> Curve:
+    """`curve` as it would be once written to `model`, or to a new F-Curve.
+
+    The scratch action is gone again before anything can see it.
+    """
+    # Of two aligned handles, the selection decides which one follows the other.
+    needed = HANDLE_TYPES if curve.computed_handles().all() and len(curve) > 1 else HANDLE_TYPES + HANDLES + SELECTION
+    action = bpy.data.actions.new("~Unflip")  # not in `bpy.data.temp_data()`, which crashes up to Blender 5.0
+    try:
+        scratch = new_lone_curve(action)
+        if model:
+            _copy_settings(model, scratch)
+        fill(scratch.keyframe_points, {"co": positions(curve), **{name: curve[name] for name in needed}})
+        scratch.keyframe_points.handles_recalc()
+        handles = {side: get(scratch.keyframe_points, side).astype(np.float64) for side in HANDLES}
+    finally:
+        bpy.data.actions.remove(action, do_unlink=False)
+    return curve.with_values(curve.stored_values).changed(handles)
+
+
+def _copy_settings(model: FCurve, scratch: FCurve) -> None:
+    """Copy all that handles depend on beside the keys. A cycle counts only as the first modifier."""
+    for name in ("extrapolation", "auto_smoothing"):
+        if getattr(scratch, name) != getattr(model, name):
+            setattr(scratch, name, getattr(model, name))
+    if model.modifiers and model.modifiers[0].type == "CYCLES":
+        modifiers.replace_all(scratch, [modifiers.settings_of(model.modifiers[0])])

@@ -4,5 +4,5 @@
 """Keys as arrays. numpy only.
 
 Start with `curve`, which `interpolation` evaluates and `reshaping` changes. A `track` is three or four curves in one
-of the `rotation_modes`. Its `timeline` lays them side by side, and `spacing` tells a bake from keys set by hand.
+of the `rotation_modes`.
 """

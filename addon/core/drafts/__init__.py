@@ -3,6 +3,5 @@
 
 """A track's curves while they are worked on. numpy only.
 
-Start with `draft`. `obstacles` says what may not be done to it, and `shifts` moves it whole. A finished draft becomes
-`edits`, and `net_change` reads the report off it.
+Start with `draft`. `obstacles` says what may not be done to it, and once it is finished it becomes `edits`.
 """

@@ -17,8 +17,7 @@ from ...rotation.continuity import carried_along
 from ..curves.curve import BREAKDOWN, Curve
 from ..curves.reshaping import model_keys, with_keys
 from ..curves.rotation_modes import RotationMode, mode_named
-from ..curves.timeline import Timeline
-from ..curves.track import FrameRange, Track
+from ..curves.track import FrameRange, Timeline, Track
 
 # A record of how the keys of one curve have been moved to other numbers for the same poses.
 
@@ -193,3 +192,19 @@ class Draft:
         self.curves[channel] = curve
         self.moves[channel] = moves
         self._timeline = None
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A change to a whole track: every key of each channel moves to `sign * value + offset`."""
+
+    sign: Floats
+    offset: Floats
+
+    @classmethod
+    def none(cls, channels: int) -> "Shift":
+        return cls(np.ones(channels), np.zeros(channels))
+
+    def apply(self, draft: Draft) -> None:
+        for n in np.flatnonzero((self.sign < 0) | (self.offset != 0)):
+            draft.move(int(n), self.sign[n], self.offset[n])

@@ -14,8 +14,7 @@ from ...rotation.conventions import LOCK_RADIUS
 from ..curves.curve import BEZIER, CONSTANT, KEY_SPACING, Curve
 from ..curves.interpolation import ELASTIC
 from ..curves.rotation_modes import Euler, mode_named
-from ..curves.timeline import first_cut
-from ..curves.track import Channel, FrameRange, Track
+from ..curves.track import Channel, FrameRange, Track, first_cut
 from .draft import Draft
 
 

@@ -8,15 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from ...report import notes
+from ...report.findings import LOCK, WRAP, ReturnStep, Unsure
 from ...report.notes import Note
-from ..curves.curve import Curve
+from ...rotation.arcs import turn_between
+from ..curves.curve import Curve, evaluate_all
 from ..curves.rotation_modes import QUATERNION, Euler, mode_named
 from ..curves.track import ALL_FRAMES, NO_FRAMES, FrameRange, Track, within
 from ..drafts.draft import Draft
-from ..drafts.net_change import fixed_flips, warnings_about
+from ..drafts.edits import fixed_flips, warnings_about
 from ..options import FixOptions
 from .advice.mending import GlitchHandler
-from .advice.out_and_back import with_return_steps
 from .advice.swings import find_ties
 from .anchors import apply_anchor, shift_to_rest
 from .guards import VETOES
@@ -129,3 +130,28 @@ def _usable_part(curve: Curve) -> Curve:
         return Curve.polyline(np.zeros(1), np.zeros(1))
     frames, keys = np.unique(curve.frames[is_finite], return_index=True)
     return Curve.polyline(frames, curve.values[is_finite][keys])
+
+
+# Stray keys, as in 0, 339, 0. The step into one and the step out of it are one question.
+
+
+def with_return_steps(draft: Draft, unsure: list[Unsure]) -> list[Unsure]:
+    """`unsure`, with each step that undoes the one before it marked as a `ReturnStep`."""
+    by_end = {step.frame: step for step in unsure}
+    return [
+        ReturnStep(*step) if step.start in by_end and _undoes(draft, by_end[step.start], step) else step
+        for step in unsure
+    ]
+
+
+def _undoes(draft: Draft, out: Unsure, back: Unsure) -> bool:
+    if out.kind != back.kind or out.kind == LOCK:
+        return False
+    values = evaluate_all(draft.curves, np.array([out.start, out.frame, back.frame]))
+    if out.kind == WRAP:
+        shared = [draft.rotation_mode.axes.index(axis) for axis in out.axes if axis in back.axes]
+        ways = np.diff(values[shared])
+    else:
+        poses = draft.rotation_mode.poses(values)
+        ways = turn_between(poses[:, :-1], poses[:, 1:])
+    return bool(ways[:, 0] @ ways[:, 1] < 0)

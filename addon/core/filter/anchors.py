@@ -1,7 +1,10 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Which keys keep their numbers. The passes keep the first; every channel can then move as a whole."""
+"""Moving channels as a whole: so that chosen keys keep their numbers, or so that a blend takes the short way.
+
+The passes keep the numbers of the first key.
+"""
 
 import math
 
@@ -9,9 +12,10 @@ import numpy as np
 
 from ...rotation.arrays import TURN, Floats
 from ...rotation.continuity import over_half_turn
+from ..curves.curve import evaluate_all
 from ..curves.rotation_modes import Euler
-from ..drafts.draft import Draft, Moves
-from ..drafts.shifts import Shift, twin_shift, values_at
+from ..drafts import obstacles
+from ..drafts.draft import Draft, Moves, Shift
 from .guards import hidden_turn_at
 
 NEARER = 1e-3  # per key; less is rounding
@@ -133,3 +137,30 @@ def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None
             shift.offset[channel] -= TURN * np.rint((value - reference[channel]) / TURN)
     moves = (shift.sign < 0).any() or shift.offset.any()
     return shift if moves and hidden_turn_at(draft, shift) is None else None
+
+
+# Shifting a whole clip, for its blend with another.
+
+
+def values_at(draft: Draft, frame: float) -> Floats:
+    return evaluate_all(draft.curves, np.array([frame]))[:, 0]
+
+
+def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
+    """Whether the clip has other numbers for its pose at `frame` that are nearer to `reference`."""
+    values = values_at(draft, frame)
+    twin_is_nearer, _ = draft.rotation_mode.twin_is_nearer(reference[:, None], values[:, None])
+    steps = np.column_stack([reference, values])  # one for each channel
+    return twin_is_nearer[0] or any(over_half_turn(steps[channel])[0] for channel in draft.rotation_mode.angles)
+
+
+def twin_shift(draft: Draft) -> Shift | None:
+    """The shift that gives every key its twin, if the curves allow that."""
+    rotation_mode, changing = draft.rotation_mode, obstacles.twin_channels(draft)
+    negated = [draft.curves[channel] for channel in changing if rotation_mode.sign[channel] < 0]
+    if any(obstacles.elastic_segments(curve).any() for curve in negated) or obstacles.against_twin(draft):
+        return None
+    shift = Shift.none(len(rotation_mode.axes))
+    shift.sign[changing] = rotation_mode.sign[changing]
+    shift.offset[changing] = np.pi if isinstance(rotation_mode, Euler) else 0
+    return shift

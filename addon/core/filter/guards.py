@@ -15,12 +15,10 @@ from ...rotation.continuity import over_half_turn
 from ..curves.curve import BEZIER, Curve, ends_of, evaluate_all
 from ..curves.reshaping import with_clamped_handles
 from ..curves.rotation_modes import RotationMode
-from ..curves.spacing import close_steps
-from ..curves.track import Track
-from ..drafts.draft import Draft
+from ..curves.track import Track, close_steps
+from ..drafts.draft import Draft, Shift
 from ..drafts.edits import Edit, FinalCurves, with_final_handles
 from ..drafts.obstacles import against_twin, spoiled_by_twin
-from ..drafts.shifts import Shift
 from ..options import FixOptions
 from .judge.readings import WholeTrack
 from .judge.steps import steps_of

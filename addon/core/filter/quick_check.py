@@ -13,7 +13,7 @@ import numpy as np
 from ...rotation.arrays import Ints, Mask
 from ..curves.curve import KeyArray
 from ..curves.rotation_modes import QUATERNION, Euler, RotationMode
-from ..curves.spacing import ONE_FRAME, TWO_FRAMES
+from ..curves.track import ONE_FRAME, TWO_FRAMES
 from .advice.swings import SWING_FREE_STEP
 from .judge.thresholds import CONTRAST, LEAST_SUDDEN_STEP, PLAINLY_SUDDEN_STEP
 from .passes.locks import NEAR_LOCK

@@ -3,8 +3,8 @@
 
 """Sample a motion, and fit keys to it. numpy only.
 
-Start with `planner`. It samples a `motion` (`sampling`), fits handles (`fitting`) until `review` has no objection, and
-makes `new_keys`. `batch` is the fast way for bakes: a rig's quaternion bakes that need no new key are fitted together,
+Start with `planner`. It samples a `motion` (`sampling`), fits handles (`fitting`) until `new_keys` has no objection,
+and makes those. `batch` is the fast way for bakes: a rig's quaternion bakes that need no new key are fitted together,
 and measured on their samples.
 
 The fixed source is sampled at eighths of a frame, or at 512 points of a longer step, and finer where values move fast.

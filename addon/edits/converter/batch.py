@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.curves.curve import LINEAR
 from ...core.curves.rotation_modes import QUATERNION, Euler, RotationMode, mode_named
-from ...core.curves.spacing import adjacent_steps
+from ...core.curves.track import adjacent_steps
 from ...rotation.arrays import TURN, Floats, Ints, Mask
 from .fitting import Fit, Samples, fit_segments
 from .motion import Motion, continuous_values

@@ -13,8 +13,7 @@ import numpy as np
 from ...core.curves.curve import KEY_SPACING, Curve, ends_of, evaluate_all, stored
 from ...core.curves.interpolation import BOUNCE, ELASTIC, bounce_corners
 from ...core.curves.rotation_modes import Euler, RotationMode
-from ...core.curves.spacing import adjacent_steps, steps_over_whole_frames
-from ...core.curves.timeline import Timeline
+from ...core.curves.track import Timeline, adjacent_steps, steps_over_whole_frames
 from ...core.drafts.obstacles import Obstacle
 from ...core.filter.advice.swings import gimbal_swings
 from ...report import notes

@@ -16,8 +16,7 @@ from ...rotation.arrays import Floats
 from .batch import fit_baked
 from .fitting import Fit, Samples, fit
 from .motion import Error, Motion, continuous_values, errors_along, largest
-from .new_keys import curves_through, fitted_keys, inherited
-from .review import filtered, review_keys
+from .new_keys import curves_through, filtered, fitted_keys, inherited, review_keys
 from .sampling import sample, starting_values, values_at_keys
 
 AIM = 0.95  # of the tolerance; the rest is for float32 and for what lies between samples

@@ -10,7 +10,7 @@ from ...core.curves.rotation_modes import Euler, RotationMode
 from ...rotation.arrays import Floats, Mask
 from .fitting import Samples
 from .motion import SAMPLE_STEP, Motion, continuous_values, corners_between_keys, middles
-from .review import filtered
+from .new_keys import filtered
 
 
 def starting_values(first_key: Floats, source: RotationMode) -> Floats:

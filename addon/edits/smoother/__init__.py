@@ -3,7 +3,7 @@
 
 """Smooth Over: replacing the motion on a few frames with a bridge from the pose before them to the pose after.
 
-`bridge` has the path between two poses. `keys` lays it over a track's keys. `chains` lays it over the bones that a
+`keys` has the path between two poses, and lays it over a track's keys. `chains` lays it over the bones that a
 constraint moves and chooses the frames, with their tip in place. `poles` says where a pole target has to be for that,
 and `splicing` puts a control's path into its curves with few keys.
 """

@@ -15,7 +15,7 @@ import numpy as np
 from ...rotation.arcs import distance, from_turn, turn_between
 from ...rotation.arrays import Floats, Mask
 from ...rotation.quaternions import matrix_to_quaternion, unit_to_matrix
-from .bridge import BridgeEnd, bridge, own_turns, pace_of
+from .keys import BridgeEnd, bridge, own_turns, pace_of
 
 # Pulling the tip of a bridged chain back to where the rig had put it, with the least change of the bridge's steps.
 #

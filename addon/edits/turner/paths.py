@@ -20,8 +20,7 @@ from ...core.drafts.draft import Draft
 from ...core.drafts.obstacles import Obstacle
 from ...rotation.arcs import distance, normalised
 from ...rotation.arrays import Floats
-from .breakdowns import StepPath
-from .steps import LEAST_CHANGE, Step, values_at_ends
+from .steps import LEAST_CHANGE, Step, StepPath, values_at_ends
 
 NEARLY_THERE = math.radians(0.1)  # this close to an end's pose, the numbers may take any way
 LEAP = math.radians(3)  # numbers that move this much further than the pose are changing their split or their axis

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.curves.curve import HANDLES, Curve, evaluate_all
-from ...core.curves.timeline import Timeline
+from ...core.curves.track import Timeline
 from ...core.drafts.draft import Draft
 from ...core.drafts.edits import Edit, handles_of
 from ...report import notes
@@ -18,8 +18,7 @@ from ...report.findings import Flip
 from ...report.notes import Note
 from ...rotation.arcs import distance
 from ...rotation.arrays import Floats, Mask
-from .breakdowns import StepPath
-from .steps import Step
+from .steps import Step, StepPath
 
 KEYED_POSE = math.radians(0.001)
 SAME_MOTION = math.radians(0.5)

@@ -14,7 +14,7 @@ from ...core.curves.reshaping import with_clamped_handles
 from ...core.curves.track import Track
 from ...core.drafts import obstacles
 from ...core.drafts.draft import Draft
-from ...core.drafts.net_change import changed_spans, warnings_about
+from ...core.drafts.edits import changed_spans, warnings_about
 from ...core.drafts.obstacles import Obstacle
 from ...core.filter.advice.swings import DISTANT_SHARES, strays_of
 from ...core.filter.analysis import analyse, without_damage
@@ -25,9 +25,8 @@ from ...core.options import DEFAULTS, FixOptions, TurnOptions
 from ...report import notes
 from ...report.findings import LOCK, Flip, Unsure, out_and_back
 from . import ways
-from .breakdowns import steps_in_doubt
 from .plan import TurnPlan
-from .steps import Step, step_ending_at
+from .steps import Step, step_ending_at, steps_in_doubt
 
 # Planning one choice for one step: a track and the choice in, the curves to write out.
 

@@ -17,18 +17,21 @@ from ...core.errors import OptionError
 from ...core.options import TurnOptions
 from ...rotation.arcs import along_arc, distance_from_arc, inverse, nearer_arc_end, normalised, product
 from ...rotation.arrays import TURN, Floats
-from .breakdowns import StepPath, cut_into_pieces, follow, steps_in_doubt
 from .paths import path_through
 from .steps import (
     LEAST_CHANGE,
     Step,
+    StepPath,
     channels_to_key,
+    cut_into_pieces,
+    follow,
     interpolation_in,
     is_eased,
     moving_channels,
     played_in,
     refuse_stepped,
     sample_frames,
+    steps_in_doubt,
     values_at_ends,
 )
 

@@ -3,5 +3,5 @@
 
 """USD, by way of OpenUSD's own package.
 
-Start with `layer`. It opens the `stages` that play a file, filters their rotate `ops`, and saves only with a `proof`.
+Start with `layer`. It opens the `stages` that play a file, filters their rotate `ops`, and saves only with a proof.
 """

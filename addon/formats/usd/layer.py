@@ -27,7 +27,7 @@ from ...report.report import TrackReport
 from ...rotation.arcs import distance
 from .. import notes
 from ..animation_file import Content, Edits, Patch, Rotation, blank_report, in_full_precision, read_file
-from . import proof
+from . import stages
 from .ops import AXES, EulerChannel, OpGroup, OpReader, OpSamples, groups_among
 from .stages import MOST_STAGES, Composition, PlayingPrim, animated_ops_in, uses
 
@@ -211,17 +211,17 @@ class UsdFile:
             raise Obstacle(notes.TWIN_OVER_VARIANTS.about(most=MOST_STAGES))
         return Patch(curves, store, [notes.TWIN_OVER_OPS] if is_twin_over_ops else [])
 
-    def _prove(self, track: Track, places: dict[str, EulerChannel], curves: Edits, changes: proof.Changes) -> None:
+    def _prove(self, track: Track, places: dict[str, EulerChannel], curves: Edits, changes: stages.Changes) -> None:
         """Raise Obstacle if the stage would play another pose with `changes`, or a longer way."""
         prims = list({id(prim): prim for samples in changes for prim in self._players.get(samples, ())}.values())
-        times, op = proof.times_of_all(changes), places[AXES[next(iter(curves))]].op
+        times, op = stages.times_of_all(changes), places[AXES[next(iter(curves))]].op
         frames, mode = (op.offset + op.scale * times) / self._codes_per_frame, mode_named(track.modes[0])
         old, new = (mode.poses(evaluate_all(version.curves, frames)) for version in (track, track.edited(curves)))
-        proof.refuse_other_poses(prims, changes, times[distance(old, new) < MENDED])
+        stages.refuse_other_poses(prims, changes, times[distance(old, new) < MENDED])
         own_ops = {place.op for place in places.values()}
         with_others = [prim for prim in prims if {op for op in prim.ops if op and op.samples.is_animated} - own_ops]
         if with_others:
-            proof.refuse_longer_steps(with_others, changes)
+            stages.refuse_longer_steps(with_others, changes)
 
 
 def _opened(pxr: Any, path: Path) -> Any:

@@ -15,11 +15,9 @@ from ...blender.nla.blends import Blends
 from ...blender.nla.protection import align, connected_groups
 from ...blender.storage.keys import read_curve
 from ...blender.storage.names import name_of
-from ...blender.writing.curve_swap import CurveSwap, automate
-from ...blender.writing.transaction import Transaction
+from ...blender.transaction import Transaction
 from ...core.curves.rotation_modes import Euler, RotationMode, mode_named
-from ...core.curves.spacing import steps_over_whole_frames
-from ...core.curves.track import Channel, Track
+from ...core.curves.track import Channel, Track, steps_over_whole_frames
 from ...core.drafts.draft import Draft
 from ...core.drafts.obstacles import Obstacle
 from ...core.options import SMALLEST_TOLERANCE, ConvertOptions
@@ -30,6 +28,7 @@ from ...report import notes
 from ...report.findings import Conversion, Swing, rounded_degrees
 from ...report.notes import Note
 from ...report.report import TrackReport
+from .curve_swap import CurveSwap, automate
 
 _STILL_TRUE = (notes.ASSUMED_ORDER.code, notes.POSE_MOVED.code)  # of the warnings from before the conversion
 

@@ -11,12 +11,11 @@ from ...blender.dependents.readers import Dependents
 from ...blender.finding.index import Index, TrackRef, owner_in
 from ...blender.finding.targets import Owner, Targets, match_bones, owners_in
 from ...blender.nla.blends import Blends
-from ...blender.reading.quick_reading import quickly_checked
-from ...blender.reading.tracks import Reading, blank_report, owners_of, read_track
+from ...blender.reading import Reading, blank_report, owners_of, quickly_checked, read_track
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.keys import Positions
 from ...blender.storage.names import bones_by_name, name_of
-from ...blender.writing.transaction import Transaction
+from ...blender.transaction import Transaction
 from ...core.curves.rotation_modes import RotationMode, mode_named
 from ...core.curves.track import ALL_FRAMES
 from ...core.drafts.obstacles import Obstacle
@@ -29,7 +28,7 @@ from ...report.report import Exclusions, Report, TrackId, TrackReport
 from ...rotation.arrays import Floats
 from ...rotation.conventions import BLENDER_ORDERS
 from ..bridges import with_stale_bridges
-from ..scene_planner import ScenePlanner
+from ..fixing import ScenePlanner
 from ..work import Work, finish
 from . import refusals
 from .best_order import choose_order, poses_to_score

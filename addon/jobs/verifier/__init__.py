@@ -3,6 +3,5 @@
 
 """Playing a file before and after a job, and comparing the two.
 
-Start with `verifying`. It makes a `recording` of some `playthroughs`, also with `stepped_keys`, and leaves those to
-`comparing`. `bridges` does the same for Smooth Over, outside its ranges.
+Start with `verifying`. It makes a `recording` of some `playthroughs`, and leaves those to `comparing`.
 """

@@ -14,14 +14,13 @@ from bpy.types import Object
 from ...blender.finding.index import Index, TrackRef
 from ...blender.playback.matrices import MatrixChange
 from ...blender.playback.owners import parent_of
-from ...blender.reading.tracks import owners_of
+from ...blender.reading import owners_of
 from ...blender.storage.clips import rotatables
 from ...blender.storage.keys import key_positions
 from ...report.report import Exclusions, Report, TrackReport
 from ...rotation.arrays import Floats, Ints, Mask
-from .playthroughs import Playthrough
+from .playthroughs import Playthrough, SteppedTrack
 from .recording import OwnerKey, RecordedItems, Recording, key_of, record
-from .stepped_keys import SteppedTrack
 
 # How far each thing may turn without being a fault: by rounding, and between keys by a conversion's tolerance.
 

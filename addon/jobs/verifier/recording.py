@@ -19,13 +19,12 @@ from ...blender.finding.index import Index, TrackRef
 from ...blender.playback.matrices import matrices_of
 from ...blender.playback.owners import with_bones
 from ...blender.playback.player import go_to_frame
-from ...blender.reading.tracks import modes_playing, owners_of, unkeyed_values
+from ...blender.reading import modes_playing, owners_of, unkeyed_values
 from ...blender.storage.clips import Clip, Rotatable, all_strips, play_alone, rotation_curves
 from ...blender.storage.names import full_name_of, name_of, path_of
 from ...core.curves.rotation_modes import mode_named
 from ...rotation.arrays import Floats
-from .playthroughs import Playthrough
-from .stepped_keys import SteppedTrack, changed_refs, step_keys
+from .playthroughs import Playthrough, SteppedTrack, changed_refs, step_keys
 
 # The things that a recording follows: every object, bone and driven value of the open file.
 

@@ -17,8 +17,8 @@ from ...blender.playback.owners import AT_REST, object_of
 from ...blender.playback.player import Player
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, play_alone
+from ...blender.storage.keys import with_blenders_handles
 from ...blender.storage.names import has_utf8_name, name_of, path_of
-from ...blender.storage.scratch_curve import with_blenders_handles
 from ...core.curves.curve import Curve, evaluate_all
 from ...core.curves.rotation_modes import mode_named
 from ...core.drafts.obstacles import Obstacle

@@ -19,7 +19,7 @@ from ...blender.playback.matrices import angles_between, rotations_in, sizes_of
 from ...blender.playback.owners import object_of, with_bones
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.names import has_utf8_name, name_of
-from ...blender.writing.transaction import Transaction
+from ...blender.transaction import Transaction
 from ...core.drafts.obstacles import Obstacle
 from ...edits.smoother.chains import CONTEXT, REACH, Bridged, Chain, best_bridges, bridges_with_the_tip, ranges_around
 from ...report import notes
@@ -33,8 +33,7 @@ from ..elements import RigElements, deformers_of, downstream
 from ..scan.blind_spots import keeps_history
 from ..scan.replays import plays_like_the_scene
 from ..scan.rows import FoundSnap, RowMaker
-from ..scan.sudden_turns import TurnWatcher
-from ..scan.verdicts import SnapTrial
+from ..scan.sudden_turns import SnapTrial, TurnWatcher
 from ..scan_ranges import LAST_FRAME, ScanRange
 from .bones import BridgeBones, in_own_space
 from .ik_controls import ControlKeys, IkControls, with_the_actions_in_need

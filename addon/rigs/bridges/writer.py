@@ -17,7 +17,7 @@ from ...blender.playback.scratch import ScratchData
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, active_clip, clips_played_by, is_read_only
 from ...blender.storage.names import name_of, path_of
-from ...blender.writing.transaction import Transaction
+from ...blender.transaction import Transaction
 from ...core.curves.curve import DETAILS, Curve, KeyArray
 from ...core.drafts.obstacles import Obstacle
 from ...report import notes

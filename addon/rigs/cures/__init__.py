@@ -3,6 +3,6 @@
 
 """What stops a snap at its cause.
 
-Start with `advice`. It holds `trials` of the `candidates` that could help, on copies, and also tries `keyed_causes`
-and keys for `switches`. `curing` makes a cure.
+Start with `advice`. It holds `trials` of the `candidates` that could help, on copies, and also tries `keyed_causes`.
+`curing` makes a cure.
 """

@@ -13,7 +13,7 @@ from ...blender.playback.owners import object_of
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, data_path_of
 from ...blender.storage.names import name_of, path_from_id, path_of, read_value, write_value
-from ...blender.writing.transaction import Transaction
+from ...blender.transaction import Transaction
 from ...core.curves.curve import HANDLES
 from ...report.snaps import Cure
 from ...rotation.conventions import BLENDER_ORDERS

@@ -12,10 +12,10 @@ from bpy.types import PoseBone
 from ...blender.finding.index import TrackRef, refs_in
 from ...blender.finding.nla_stack import NlaLayer
 from ...blender.playback.owners import object_of
-from ...blender.reading.tracks import read_track
+from ...blender.reading import read_track
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.names import name_of
-from ...blender.writing.transaction import Transaction
+from ...blender.transaction import Transaction
 from ...core.curves.rotation_modes import mode_named
 from ...core.filter.analysis import analyse
 from ...core.options import DEFAULTS, TurnOptions
@@ -28,7 +28,7 @@ from ...report.snaps import BREAK, KEYED_TURN, WHIP, Snap
 from ..elements import RigElement, RigElements
 from ..scan.reasons import control_of
 from ..scan.rows import FoundSnap
-from ..scan.verdicts import SnapTrial, SnapVerdict
+from ..scan.sudden_turns import SnapTrial, SnapVerdict
 from ..scan_ranges import ScanRange
 
 MOST_TRIALS = 4

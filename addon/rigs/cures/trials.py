@@ -19,14 +19,13 @@ from ...blender.playback.matrices import MatrixChange, angles_between, rotations
 from ...blender.playback.owners import AT_REST, TRANSFORMS, object_of, parent_of, with_bones
 from ...blender.storage.clips import Rotatable
 from ...blender.storage.names import path_of
-from ...blender.writing.transaction import Transaction
+from ...blender.transaction import Transaction
 from ...report.snaps import Cure
 from ...rotation.arrays import Floats, Mask
 from ..elements import RigElement, RigElements, downstream
 from ..scan.blind_spots import keeps_history
 from ..scan.rows import FoundSnap
-from ..scan.sudden_turns import CHUNK, SuddenTurn, TurnWatcher
-from ..scan.verdicts import SnapTrial, SnapVerdict
+from ..scan.sudden_turns import CHUNK, SnapTrial, SnapVerdict, SuddenTurn, TurnWatcher
 from ..scan_ranges import ScanRange
 from ..thresholds import AROUND, CONTEXT, LEAST_BREAK, LEAST_KINK, LEFT_OVER
 from . import candidates as cures

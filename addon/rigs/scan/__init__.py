@@ -4,6 +4,6 @@
 """Finding snaps and their causes.
 
 Start with `scanner`. It finds `sudden_turns`, and `cycles` by experiment. It follows each to its origin (`tracing`),
-and makes `rows` with the cause in words (`reasons`). `blind_spots` are what cannot be played. `verdicts` says whether a
-snap is gone, and `replays` finds a listed one again to ask that.
+and makes `rows` with the cause in words (`reasons`). `blind_spots` are what cannot be played. `replays` finds a listed
+snap again, to ask whether it is gone.
 """

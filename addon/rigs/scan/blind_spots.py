@@ -12,9 +12,8 @@ from bpy.types import Object, PoseBone, Scene
 
 from ...blender.dependents.readers import needs_python
 from ...blender.dependents.references import drivers_in
-from ...blender.playback.copies import CopyPlayer, keyed_scene_curves
+from ...blender.playback.copies import CopyPlayer, has_simulation_zone, is_simulated, keyed_scene_curves
 from ...blender.playback.owners import object_of, with_bones
-from ...blender.playback.real_scene import has_simulation_zone, is_simulated
 from ...blender.playback.scratch import frame_change_handlers
 from ...blender.storage.clips import Rotatable, clips_played_by, constraints_of, missing_library, rotatables
 from ...blender.storage.names import name_of, path_of, text_of

@@ -13,10 +13,9 @@ from bpy.types import Object, Scene
 
 from ...blender.dependents.references import drivers_in, with_all_inputs
 from ...blender.finding.index import owner_in
-from ...blender.playback.copies import CopyPlayer
+from ...blender.playback.copies import CopyPlayer, can_be_played, real_player
 from ...blender.playback.matrices import angles_between
 from ...blender.playback.owners import object_of, objects_in_view
-from ...blender.playback.real_scene import can_be_played, real_player
 from ...blender.storage.clips import Rotatable
 from ...core.errors import TargetError
 from ...report.snaps import CYCLE, Snap
@@ -28,8 +27,7 @@ from .blind_spots import ODD_DATA
 from .cycles import remembering
 from .rows import FoundSnap
 from .scanner import probe_frames
-from .sudden_turns import SuddenTurn, TurnWatcher
-from .verdicts import SnapTrial, SnapVerdict
+from .sudden_turns import SnapTrial, SnapVerdict, SuddenTurn, TurnWatcher
 
 # Checking the copies against the user's own scene, so that nothing is said or keyed on the word of a wrong copy.
 

@@ -9,6 +9,7 @@ but far faster than on the frames around it. Whether keys or the rig have done t
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from enum import Enum
 from functools import cache, partial
 from statistics import median
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from ...report.snaps import BREAK, WHIP
 from ...rotation.arrays import Floats, Mask
 from ..elements import DeformerReader, RigElement
 from ..thresholds import (
+    AROUND,
     BREAK_KEEPS,
     CONTEXT,
     EVEN_WHIP_CONTRAST,
@@ -199,3 +201,50 @@ class _Halving(NamedTuple):
 
 def _is_collapsed(rotations: Floats) -> Mask:
     return np.isnan(rotations.sum(axis=(1, 2)))
+
+
+# The one trial that says whether a snap is gone, after an edit, a cure, a piece of advice or a bridge.
+
+
+class SnapVerdict(Enum):
+    GONE = "gone"
+    STILL_THERE = "still there"
+    UNKNOWN = "unknown"  # what it was played with is lost, or plays otherwise than the scene
+
+
+class SnapTrial:
+    """Plays the frames around some snaps again. Its player has to have their owners, and the parents of those."""
+
+    def __init__(self, player: Player, snaps: list[SuddenTurn]) -> None:
+        owners = dict.fromkeys(snap.owner for snap in snaps if not snap.deformer)
+        deformers = dict.fromkeys(snap.deformer for snap in snaps if snap.deformer)
+        self._watcher = TurnWatcher(player, list(owners), list(deformers))
+        frames = sorted({frame for snap in snaps for frame in _frames_around(snap)})
+        self._poses = dict(zip(frames, self._watcher.poses(frames)))
+
+    def verdict(self, snap: SuddenTurn) -> SnapVerdict:
+        """It is gone if its owner has no break and no whip on its frame, nor on one beside it."""
+        if self.left_of(snap):
+            return SnapVerdict.STILL_THERE
+        has_pose = np.isfinite(self._poses[snap.frame][:, self._watcher.column_of(snap)]).all()
+        return SnapVerdict.GONE if has_pose else SnapVerdict.UNKNOWN
+
+    def left_of(self, snap: SuddenTurn) -> SuddenTurn | None:
+        """The largest sudden turn that is left in the place of a snap."""
+        is_own = np.arange(self._watcher.columns) == self._watcher.column_of(snap)
+        left = self._watcher.find_in_steps(self._turns_around(snap), _frames_around(snap).start, only=is_own)
+        return max(left, key=lambda sudden_turn: sudden_turn.size, default=None)
+
+    def steps_near(self, snap: SuddenTurn) -> Floats:
+        """How far its owner turns against the parent, in the snap's own step and `AROUND` more on either side."""
+        steps = sizes_of(self._turns_around(snap)[:, PARENT, self._watcher.column_of(snap)])
+        middle = len(steps) // 2
+        return steps[middle - AROUND : middle + AROUND + 1]
+
+    def _turns_around(self, snap: SuddenTurn) -> Floats:
+        return turns_in(np.array([self._poses[frame] for frame in _frames_around(snap)]))
+
+
+def _frames_around(snap: SuddenTurn) -> range:
+    """The frames of its own step, of one more on either side, and of the context of those."""
+    return range(snap.frame - 2 - CONTEXT, snap.frame + 2 + CONTEXT)

@@ -20,7 +20,7 @@ from ...blender.playback.owners import TRANSFORMS, object_of, parent_of
 from ...blender.storage.clips import Rotatable, data_path_of
 from ...blender.storage.keys import key_positions
 from ...blender.storage.names import name_of, path_of
-from ...blender.writing.transaction import Transaction
+from ...blender.transaction import Transaction
 from ...core.curves.curve import KEY_SPACING
 from ...core.curves.track import FrameRange
 from ...edits.smoother.splicing import HAIR

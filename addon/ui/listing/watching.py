@@ -9,7 +9,8 @@ It only ever reads, and waits until playback or a transform has ended.
 from typing import Any
 
 import bpy
-from bpy.types import Object
+from bpy.props import BoolProperty
+from bpy.types import AddonPreferences, Context, Object
 
 from ...core.options import ALL_FRAMES, DEFAULTS
 from ...jobs.fingerprints import keys_in_active_action
@@ -22,6 +23,18 @@ from .session import SETTLE
 from .state import state
 
 ADD_ON = __name__.removesuffix(".ui.listing.watching")
+
+
+class UNFLIP_AP_preferences(AddonPreferences):
+    bl_idname = ADD_ON
+
+    watch: BoolProperty(
+        name="Notice Flips While Keying",
+        description="Check the active character after each key, and show a badge in the viewport. Changes nothing",
+    )
+
+    def draw(self, context: Context) -> None:
+        self.layout.prop(self, "watch")
 
 
 def is_on() -> bool:
@@ -60,3 +73,6 @@ def look_soon() -> None:
     """Call it after any update. Blender announces none that says that a curve has been unmuted."""
     if (is_on() or state.noticed) and not bpy.app.timers.is_registered(look):
         bpy.app.timers.register(look, first_interval=SETTLE, persistent=True)
+
+
+CLASSES = (UNFLIP_AP_preferences,)

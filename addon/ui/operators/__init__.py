@@ -3,6 +3,6 @@
 
 """The buttons.
 
-`finding` has Find, `fixing` Fix, and `converting` Convert. `reviewing` goes to a row and `deciding` answers it.
+`finding` has Find, and `fixing` Fix and Convert. `reviewing` goes to a row and `deciding` answers it.
 `scanning` is for rigs, and `files` for other formats. They share `running`, and `menus` lists them.
 """

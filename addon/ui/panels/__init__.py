@@ -1,7 +1,4 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""The tab. `sidebar` has its panels, `results` the list, and `snap_results` a snap's box.
-
-`text_fitting` wraps text.
-"""
+"""The tab. `sidebar` has its panels, `results` the list with its box, and `text_fitting` wraps text."""

@@ -3,7 +3,6 @@
 
 """Findings that no choice of numbers mends.
 
-`swings` are about the path between keys, and `cliffs` about the curves' shape. `sudden_steps` finds where the pose
-itself snaps, `glitches_and_jumps` decides which keys between those are wrong, and `mending` turns them back.
-`out_and_back` ties together the unsure steps into a stray key and out of it.
+`swings` are about the path between keys. `sudden_steps` finds where the pose itself snaps, `glitches_and_jumps`
+decides which keys between those are wrong, and `mending` turns them back.
 """

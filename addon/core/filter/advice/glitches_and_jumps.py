@@ -18,8 +18,7 @@ from ....report.findings import FirstKeyJump, Jump, Spin, rounded_degrees
 from ....rotation.arcs import distance, product
 from ....rotation.arrays import Floats
 from ...curves.rotation_modes import RotationMode, mode_named
-from ...curves.spacing import baked_steps
-from ...curves.timeline import Timeline
+from ...curves.track import Timeline, baked_steps
 from ...drafts.draft import Draft
 from ..judge.thresholds import BRIEF, COMES_BACK, CONTRAST, JUMP_CONTRAST, PLAINLY_SUDDEN_STEP, STILL
 from .sudden_steps import AxesView, PoseSequence, may_have_sudden_steps

@@ -15,8 +15,7 @@ from ....report.notes import Note
 from ....rotation.arcs import along_arc, distance, from_turn, inverse, product, turn_between
 from ....rotation.arrays import Floats, Ints
 from ...curves.curve import HANDLES, SAME_FRAME, Curve
-from ...curves.spacing import close_steps
-from ...curves.track import FrameRange
+from ...curves.track import FrameRange, close_steps
 from ...drafts.draft import Draft
 from ...options import OWN, PARENT, MendOptions
 from ..judge.thresholds import STILL

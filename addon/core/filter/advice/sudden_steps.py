@@ -12,9 +12,7 @@ from ....report.findings import Burst, rounded_degrees
 from ....rotation.arcs import distance, dot, from_turn, inverse, normalised, product, turn_between
 from ....rotation.arrays import TURN, Floats, Ints, Mask, in_blocks
 from ...curves.rotation_modes import QUATERNION, Euler, RotationMode
-from ...curves.spacing import baked_steps, close_steps
-from ...curves.timeline import Timeline
-from ...curves.track import FrameRange, outside
+from ...curves.track import FrameRange, Timeline, baked_steps, close_steps, outside
 from ...drafts.draft import Draft
 from ..judge.steps import AFTER, BEFORE, lengths, neighbours
 from ..judge.thresholds import CONTRAST, LEAST_SUDDEN_STEP, PLAINLY_SUDDEN_STEP, STEADY, TOSS_UP

@@ -1,7 +1,7 @@
 # SPDX-FileCopyrightText: 2026 The Unflip maintainers
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-"""Findings about the path between two keys that are right: swings and half turns."""
+"""Findings between keys that are right: swings, half turns and cliffs."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ....report.findings import Swing, TurnBack, Unsure, rounded_degrees
-from ....rotation.arcs import distance_from_arc, inverse, nearer_arc_end, normalised, product
+from ....report.findings import Cliff, Swing, TurnBack, Unsure, rounded_degrees
+from ....rotation.arcs import distance, distance_from_arc, inverse, nearer_arc_end, normalised, product
 from ....rotation.arrays import Floats, Ints, Mask, in_blocks
 from ....rotation.continuity import nearest
 from ....rotation.orders import rank
@@ -18,9 +18,7 @@ from ....rotation.quaternions import quaternion_to_matrix
 from ...curves.curve import BEZIER, GENERATED, Curve, evaluate_in_steps
 from ...curves.interpolation import BACK, ELASTIC
 from ...curves.rotation_modes import QUATERNION, TIE, Euler, RotationMode, mode_named
-from ...curves.spacing import close_steps
-from ...curves.timeline import Timeline
-from ...curves.track import FrameRange, outside
+from ...curves.track import FrameRange, Timeline, close_steps, outside
 from ...drafts.draft import Draft
 from ..judge.steps import lengths
 from ..judge.thresholds import GIMBAL_SWING, HOLD, SAME_WAY, WIDE_SWING
@@ -227,3 +225,31 @@ def find_ties(draft: Draft) -> list[Unsure]:
 def _alignment(axes: Floats, step: int, neighbour: Ints) -> float:
     """The cosine between the axes of `step` and of its `neighbour`, which holds one step or none. 0 for none."""
     return float((axes[:, [step]] * axes[:, neighbour]).sum())
+
+
+# Cliffs: Euler curves that jump near gimbal lock while the pose moves smoothly. They are hard to edit.
+
+LEAST_CLIFF = math.radians(60)  # of one angle in one step
+STEEPNESS = 3  # how many times further the angle moves than the pose
+
+
+def find_cliffs(draft: Draft, explained: Sequence[FrameRange]) -> list[Cliff]:
+    """List the steps where an angle moves far while the pose does not. `explained`: the spans of other findings."""
+    rotation_mode, timeline = draft.rotation_mode, draft.timeline
+    if not isinstance(rotation_mode, Euler):
+        return []
+    steps = np.flatnonzero(timeline.reach.max(axis=0) > LEAST_CLIFF)
+    if not len(steps):
+        return []
+    steps = steps[close_steps(timeline.frames)[steps] & ~timeline.is_cut[steps]]
+    before, after = timeline.values[:, steps], timeline.values[:, steps + 1]
+    # In the step itself. An angle with few keys spreads its move over many of the other channels' steps.
+    moves = np.abs(after - before).max(axis=0)
+    poses = rotation_mode.poses(np.stack([before, after], axis=1))
+    is_steep = moves > np.maximum(STEEPNESS * distance(poses[:, 0], poses[:, 1]), LEAST_CLIFF)
+    cliffs = [
+        Cliff(float(timeline.frames[step]), float(timeline.frames[step + 1]), rounded_degrees(move))
+        for step, move in zip(steps[is_steep].tolist(), moves[is_steep].tolist())
+        if move <= math.pi
+    ]
+    return outside(explained, cliffs)

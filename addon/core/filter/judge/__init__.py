@@ -3,6 +3,5 @@
 
 """Is this step a flip? Start with `verdicts`.
 
-It weighs the whole curve's `readings` and a step's own evidence against `spins`, all on `steps`. `all_angles` checks
-the angles together, and `thresholds` has the numbers.
+It weighs the whole curve's `readings` against the evidence of its single `steps`. `thresholds` has the numbers.
 """

@@ -15,10 +15,21 @@ import numpy as np
 
 from ....rotation.arrays import TURN, Floats, Mask
 from ...curves.rotation_modes import QUATERNION, Euler
-from ...curves.timeline import Timeline
+from ...curves.track import Timeline
 from ...drafts.draft import Draft
-from .spins import fit_in_one_turn, is_a_typed_turn, is_on_range_end, passes_range_end
-from .steps import AngleSteps, EulerSteps, PoseSteps, Steps, lengths, steps_of, surprise
+from .steps import (
+    AngleSteps,
+    EulerSteps,
+    PoseSteps,
+    Steps,
+    fit_in_one_turn,
+    is_a_typed_turn,
+    is_on_range_end,
+    lengths,
+    passes_range_end,
+    steps_of,
+    surprise,
+)
 from .thresholds import (
     A_LONE_TURN,
     CLEAR_OF_THE_ENDS,

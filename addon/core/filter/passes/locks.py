@@ -19,8 +19,7 @@ from ....rotation.continuity import margin
 from ....rotation.conventions import Convention
 from ...curves.curve import SAME_FRAME
 from ...curves.rotation_modes import Euler
-from ...curves.spacing import close_steps
-from ...curves.track import FrameRange
+from ...curves.track import FrameRange, close_steps
 from ...drafts.draft import Draft
 from ...drafts.obstacles import against_twin, sets_extrapolation, twin_channels
 from ..judge.steps import PoseSteps

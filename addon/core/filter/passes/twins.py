@@ -11,7 +11,7 @@ from ....report import notes
 from ....report.findings import Unsure, rounded_degrees
 from ....rotation.arrays import Floats, Ints
 from ...curves.rotation_modes import RotationMode, mode_named
-from ...curves.spacing import close_steps
+from ...curves.track import close_steps
 from ...drafts import obstacles
 from ..judge.steps import PoseSteps
 from ..judge.thresholds import MOSTLY

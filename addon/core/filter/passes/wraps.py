@@ -13,12 +13,11 @@ from ....rotation.arrays import Ints, Mask, wrapped
 from ....rotation.continuity import over_half_turn, turns_to_nearest
 from ...curves.curve import SAME_FRAME
 from ...curves.rotation_modes import Euler
-from ...curves.spacing import adjacent_steps
+from ...curves.track import adjacent_steps
 from ...drafts.draft import Draft
 from ...drafts.obstacles import sets_extrapolation
-from ..judge.all_angles import LongStep, judge_together
 from ..judge.steps import AngleSteps, steps_of
-from ..judge.verdicts import CLEAN, FLIP, SPIN, UNSURE, judge_wraps
+from ..judge.verdicts import CLEAN, FLIP, SPIN, UNSURE, LongStep, judge_together, judge_wraps
 from .one_round import Round
 
 

@@ -11,16 +11,16 @@ import bpy
 import numpy as np
 from bpy.types import FCurve
 
+from ...blender.finding.index import TrackRef
+from ...blender.storage import keys, modifiers
+from ...blender.storage.clips import data_path_of
+from ...blender.transaction import Transaction
 from ...core.curves.curve import ALIGNED, BEZIER, DETAILS, FREE, HANDLE_TYPES, HANDLES, Curve, ends_of, evaluate_all
 from ...core.curves.rotation_modes import Euler, RotationMode
 from ...edits.converter.motion import FINEST, Error, Motion, largest, middles
 from ...edits.converter.planner import Converted
 from ...rotation.arcs import distance
 from ...rotation.arrays import Floats, Mask
-from ..finding.index import TrackRef
-from ..storage import keys, modifiers
-from ..storage.clips import data_path_of
-from .transaction import Transaction
 
 # Replacing a track's curves with converted ones.
 

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import bpy
 from bpy.types import ID, Action, FCurve, bpy_struct
 
-from ...core.curves.curve import DETAILS, HANDLE_TYPES, HANDLES, Curve, KeyArray
-from ...core.drafts.edits import PendingCurve
-from ...edits.planner import TrackPlan
-from ..storage import keys, modifiers
-from ..storage.clips import Clip
-from ..storage.names import copy_of
+from ..core.curves.curve import DETAILS, HANDLE_TYPES, HANDLES, Curve, KeyArray
+from ..core.drafts.edits import PendingCurve
+from ..edits.planner import TrackPlan
+from .storage import keys, modifiers
+from .storage.clips import Clip
+from .storage.names import copy_of
 
 MEMORY_LIMIT = 4 << 20  # bytes of old keys kept in memory; more go to a temporary file
 CURVE_SETTINGS = ("extrapolation", "auto_smoothing", "color_mode", "color", "select", "hide", "lock", "mute")
