@@ -1,24 +1,19 @@
 """Fixtures shared by all tests. Every test runs against real Blender."""
 
-import math
 import os
-import random
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
-from collections import defaultdict
-from importlib.metadata import version
-from itertools import count, takewhile
 from pathlib import Path
 
 import pytest
 from build import build_zip
 from window import install
 
+pytest_plugins = ["choosing"]
+
 ROOT = Path(__file__).parent.parent
-BPY = version("bpy")
 
 # Before bpy loads, so that no test can touch the user's own preferences or extensions.
 _resources = tempfile.TemporaryDirectory(prefix="unflip-tests-")
@@ -77,54 +72,3 @@ def built_zip(tmp_path_factory):
 def installed(blender, built_zip, tmp_path_factory):
     """The environment of a Blender executable that has the zip installed and enabled."""
     return install(blender, built_zip, tmp_path_factory.mktemp("resources"))
-
-
-SLOW_PLACES = {"cli", "disk", "gui", "test_packages.py", "test_docs.py", "test_export.py"}
-# These try numpy, processes and files, or an executable, whichever bpy module is installed.
-SAME_ON_EVERY_BPY = {"gui", "rotation", "disk", "test_layers.py", "test_workers.py", "test_fuzz.py", "test_console.py"}
-QUICK_CASES = 3
-SHARE_OF_SEEDS = 4  # one in so many of a sweep runs, and one in so many of those on every version
-LEAST_SEEDS = 4
-
-
-def pytest_addoption(parser):
-    parser.addoption("--all-seeds", action="store_true", help="run every seed of each sweep, and not a quarter")
-
-
-def seed_of(case):
-    seed = case.callspec.params.get("seed") if hasattr(case, "callspec") else None
-    return seed if isinstance(seed, int) else None
-
-
-def spare_seeds(name, cases):
-    """The seeds of a sweep that run only on request. One that is listed beside its range has once failed, and stays."""
-    seeds = set(map(seed_of, cases))
-    sweep = list(takewhile(seeds.__contains__, count()))
-    kept = min(len(sweep), max(LEAST_SEEDS, len(sweep) // SHARE_OF_SEEDS))
-    # At random, since many tests take a mode or an order from the seed's remainder.
-    return set(sweep) - set(random.Random(name).sample(sweep, kept))
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(config, items):
-    """Marks what `-m "not slow"` and `-m "not once"` leave out. Of many cases, a few stay in, spread evenly."""
-    cases_by_test = defaultdict(list)
-    for item in items:
-        cases_by_test[item.nodeid.partition("[")[0]].append(item)
-    if not config.getoption("--all-seeds"):
-        for name, cases in cases_by_test.items():
-            spare = spare_seeds(name, cases)
-            cases[:] = [case for case in cases if seed_of(case) not in spare]
-        kept = {case for cases in cases_by_test.values() for case in cases}
-        items[:] = [item for item in items if item in kept]
-    for cases in cases_by_test.values():
-        stride = math.ceil(len(cases) / QUICK_CASES)
-        for number, item in enumerate(cases):
-            places, fixtures = set(item.path.relative_to(ROOT).parts), set(item.fixturenames)
-            if places & SLOW_PLACES or "data" in fixtures or number % stride:
-                item.add_marker("slow")
-            # Seeded cases try the mathematics, which is the same everywhere. Each version gets some of its own.
-            is_spare_seed = "seed" in fixtures and random.Random(f"{number} {BPY}").randrange(SHARE_OF_SEEDS)
-            is_same = places & SAME_ON_EVERY_BPY and sys.platform != "win32"
-            if is_same or "blender" in fixtures or (is_spare_seed and number):
-                item.add_marker("once")

@@ -36,6 +36,7 @@ def test_python_snippets(code, capsys):
     assert expected and all(line in output for line in expected)
 
 
+@pytest.mark.slow
 @pytest.mark.once
 @pytest.mark.parametrize("code", blocks("bash"))
 @pytest.mark.skipif(sys.platform == "win32", reason="the recipes are for a POSIX shell")

@@ -11,7 +11,7 @@ import unflip
 FRAMES = np.arange(1, 62)
 SNAP, SMOOTH = 30, 15  # degrees in one frame
 seeds = pytest.mark.parametrize("seed", range(3))
-pytestmark = pytest.mark.usefixtures("scene")
+pytestmark = [pytest.mark.usefixtures("scene"), pytest.mark.finds_nothing]
 
 
 def fastest_frame(owner):

@@ -32,6 +32,7 @@ from unflip.blender.blendfile.headers import refuse_unsafe_save
 from unflip.core.errors import FileError
 
 
+@pytest.mark.every_bpy
 def test_check_gates_and_fix_clears(needs):
     flipped()
     before = listing()
@@ -165,6 +166,7 @@ def test_convert_replaces_an_output_when_forced():
     assert flips_in("out.blend") == 0 and bpy.data.objects["Thing"].rotation_mode == "QUATERNION"
 
 
+@pytest.mark.every_bpy
 def test_other_data_and_relative_paths_survive_and_scripts_never_run(tmp_path):
     library = save("in/parts/library.blend")
     bpy.data.libraries.write(str(library), {bpy.data.meshes.new("Part")}, fake_user=True)

@@ -147,6 +147,8 @@ def test_a_swing_that_a_shot_plays_in_slow_motion_stays():
     assert mover.rotation_mode == "QUATERNION" and apart(world_poses(mover, FRAMES), before) <= 0.5
 
 
+@pytest.mark.slow
+@pytest.mark.once
 def test_the_rest_of_a_library_is_converted_whatever_the_order_and_the_jobs():
     shot_with_overridden_rig()
     save("show/shot.blend")

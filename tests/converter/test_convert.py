@@ -49,38 +49,27 @@ def sparse_tumble(mode="QUATERNION", seed=0, **style):
 
 @pytest.mark.parametrize("source", ["XYZ", "YZX", "QUATERNION", "AXIS_ANGLE"])
 @pytest.mark.parametrize("target", MODES)
-class TestASparseTumble:
-    @pytest.fixture(autouse=True)
-    def convert(self, scene, source, target):
-        self.obj, self.reference = (sparse_tumble(source, MODES.index(target)) for _ in range(2))
-        unflip.fix(self.reference)
-        self.report = unflip.convert(self.obj, target)
+def test_a_sparse_tumble_plays_the_same_with_few_new_keys_and_a_true_report(source, target):
+    obj, reference = (sparse_tumble(source, MODES.index(target)) for _ in range(2))
+    unflip.fix(reference)
+    report = unflip.convert(obj, target)
+    assert obj.rotation_mode == target and report.ok
+    assert len(all_fcurves(obj.animation_data.action)) == len(getattr(obj, property_of(target)))
 
-    def error(self, frames):
-        return apart(poses(self.obj, frames), poses(self.reference, frames))
+    error = apart(poses(obj, eighths(1, 97)), poses(reference, eighths(1, 97)))
+    keyed = key_frames(reference)
+    assert error <= 0.5 and apart(poses(obj, keyed), poses(reference, keyed)) < KEYED_POSE
+    assert set(keyed) <= set(key_frames(obj)) and len(key_frames(obj)) < 97 / 2
 
-    def test_only_curves_of_the_new_mode_remain(self, target):
-        assert self.obj.rotation_mode == target and self.report.ok
-        assert len(all_fcurves(self.obj.animation_data.action)) == len(getattr(self.obj, property_of(target)))
+    if source != target:
+        done = report.tracks[0].conversion
+        assert done.max_error == pytest.approx(error, abs=0.05)
+        assert done.keys_before == 9 * len(curves(reference))
+        assert done.keys_after == len(key_frames(obj)) * len(curves(obj))
 
-    def test_it_plays_the_same(self):
-        assert self.error(eighths(1, 97)) <= 0.5 and self.error(key_frames(self.reference)) < KEYED_POSE
-
-    def test_it_keeps_its_keys_and_gains_few(self):
-        assert set(key_frames(self.reference)) <= set(key_frames(self.obj)) and len(key_frames(self.obj)) < 97 / 2
-
-    def test_the_report_is_true(self, source, target):
-        done = self.report.tracks[0].conversion
-        assert done or source == target
-        if source != target:
-            assert done.max_error == pytest.approx(self.error(eighths(1, 97)), abs=0.05)
-            assert done.keys_before == 9 * len(curves(self.reference))
-            assert done.keys_after == len(key_frames(self.obj)) * len(curves(self.obj))
-
-    def test_nothing_is_left_to_do(self, target):
-        converted = state()
-        assert unflip.check(self.obj).counts["flips"] == 0
-        assert unflip.convert(self.obj, target).counts["changed"] == 0 and state() == converted
+    converted = state()
+    assert unflip.check(obj).counts["flips"] == 0
+    assert unflip.convert(obj, target).counts["changed"] == 0 and state() == converted
 
 
 def test_convert_takes_the_second_look_that_fix_takes():

@@ -85,6 +85,7 @@ def test_on_every_fifth_key_most_flips_go_and_the_rest_are_unsure(data, order):
     assert all(travel(poses(bone, eighths(1, 400))) > old - 30 for bone, old in zip(unlisted, before))
 
 
+@pytest.mark.every_bpy
 @pytest.mark.skipif(bpy.app.version >= (5, 0, 0), reason="Blender 5 does not read animation from 2.4x")
 @pytest.mark.parametrize(
     ("name", "action", "bone", "frames"),

@@ -101,7 +101,9 @@ def advice_for(seed):
     troubled_object(seed)
     text = str(unflip.check())
     assert "--" not in text
-    for advice in {*re.findall(r"fixing with (\w+)=True", text), *re.findall(r"(?:mend|turn)\(owner.*?\]\)", text)}:
+    for advice in sorted(
+        {*re.findall(r"fixing with (\w+)=True", text), *re.findall(r"(?:mend|turn)\(owner.*?\]\)", text)}
+    ):
         bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
         yield troubled_object(seed), advice
 

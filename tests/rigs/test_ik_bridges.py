@@ -280,6 +280,7 @@ def test_after_any_edit_a_bridge_of_1_4_is_stale_and_can_be_removed(data, edit):
 
 
 @pytest.mark.once
+@pytest.mark.every_bpy
 def test_the_drones_legs_end_at_half_their_snaps_on_and_between_frames(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "rigged/drone.blend"), use_scripts=False)
     snaps = unflip.scan(actions=True, cures=False).snaps

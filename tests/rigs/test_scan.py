@@ -302,6 +302,7 @@ def test_names_stay_text():
     assert steps(rig.pose.bones["twist"]).max() < 5
 
 
+@pytest.mark.every_bpy
 def test_real_rigs(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "rigged" / "character.blend"), use_scripts=False)
     snaps = unflip.scan(actions=True).snaps

@@ -184,6 +184,7 @@ def test_a_cliff_near_gimbal_lock_is_listed_and_converted(data):
     assert not unflip.check(bones="Character1_Hips").counts["cliffs"]
 
 
+@pytest.mark.every_bpy
 @pytest.mark.skipif(bpy.app.version >= (5, 0), reason="Blender 5 does not read animation from 2.4x")
 def test_a_real_file_opens_without_minor_rows_and_its_numbers_match(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / "sheep_actions.blend"))
@@ -193,6 +194,7 @@ def test_a_real_file_opens_without_minor_rows_and_its_numbers_match(data):
     assert ("to decide" in lines.verdict_line()) == any(row.label == "Unsure" for row in session.state.listing.rows)
 
 
+@pytest.mark.every_bpy
 @pytest.mark.skipif(bpy.app.version >= (5, 0), reason="Blender 5 does not read animation from 2.4x")
 def test_the_dashed_preview_is_the_result(data):
     bpy.ops.wm.open_mainfile(filepath=str(data / "hand_keyed" / "ashes.blend"))
