@@ -158,7 +158,7 @@ def unkeyed_values(index: Index, obj: Object, ref: TrackRef, channel: int) -> se
 
     # The NLA resets the channels that any of its clips keys, and of a quaternion all four.
     other_clips = (clip for clip in stack.domain if clip is not ref.clip)
-    animated_elsewhere = {each for clip in other_clips for each in clip.rotations.get(ref.rotation, ())}
+    animated_elsewhere = {fcurve for clip in other_clips for fcurve in clip.rotations.get(ref.rotation, ())}
     animated_elsewhere.update(index.drivers(obj).get(ref.rotation, ()))
     goes_through_nla = any(layer.strip or stack.is_used for layer in layers) or (animated_elsewhere and stack.is_used)
     if channel in animated_elsewhere or (rotation_mode.name == QUATERNION and goes_through_nla):

@@ -55,7 +55,7 @@ def _degrees_or_none(text: str) -> float | None:
 
 def _formats(text: str) -> tuple[str, ...]:
     spellings = {"blend": (), "all": tuple(FORMATS)}
-    spellings |= {suffix[1:]: (name,) for name, each in FORMATS.items() for suffix in each.suffixes}
+    spellings |= {suffix[1:]: (name,) for name, file_format in FORMATS.items() for suffix in file_format.suffixes}
     words = [word.strip(" .") for word in text.lower().split(",")]
     if not spellings.keys() >= set(words):
         raise argparse.ArgumentTypeError(f"expected some of {', '.join(spellings)}, not {text!r}")

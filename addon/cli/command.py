@@ -22,7 +22,7 @@ from .batch import Batch, Settings
 from .output import Console, Document, complain, file_entry, reader_may_leave, write_whole
 from .pool import Pool, stop_requests
 
-ERROR, INTERRUPTED = 2, 130
+ERROR, INTERRUPTED = 2, 130  # exit codes. A shell gives 130 for Ctrl+C
 NO_BPY = (
     "Blender's Python module is missing: run 'pip install bpy' (it needs Python 3.11, or 3.13 for "
     "Blender 5.1 and later), or install the add-on and use 'blender --command unflip'"

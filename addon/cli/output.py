@@ -14,15 +14,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..core.disk.destination import cause_of, patiently, remove, temporary_beside, writable
 from ..report.report import Report
 from ..report.summary import counts_for_people, headline, remark_lines, summary, title
-from ..report.words import COMMAND_LINE, counted, printable
+from ..report.words import COMMAND_LINE, Data, counted, printable
+from ..rotation.arrays import Floats
 from .arguments import version
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ _COLUMNS = {
 _SCAN_COLUMNS = {"snaps": "SNAPS", "breaks": "BREAKS", "warnings": "UNSEEN"}
 _SMOOTH_COLUMNS = {"smoothed": "BRIDGES", "snaps": "SNAPS", "breaks": "BREAKS", "skipped": "SKIPPED"}
 _CHANGED = {"fix": "fixed", "convert": "converted", "smooth": "smoothed"}  # a file's status, by the command
-_BAR = 24
+_BAR = 24  # characters, which leaves room for a file's name
 # A closed pipe, a closed terminal, and what Windows says for either.
 _READER_HAS_LEFT = {errno.EPIPE, errno.EIO, errno.EINVAL}
 
@@ -60,7 +60,7 @@ def write_whole(what: str, path: Path, content: IO[str]) -> None:
         remove(temporary)
 
 
-def file_entry(result: dict[str, Any]) -> dict[str, Any]:
+def file_entry(result: Data) -> Data:
     report = result.get("report")
     if report is None:
         status = "error"
@@ -86,7 +86,7 @@ def file_entry(result: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _scan_status(report: dict[str, Any]) -> str:
+def _scan_status(report: Data) -> str:
     if not report["ok"]:
         return "breaks"
     if report["snaps"]:
@@ -103,7 +103,7 @@ class Document:
         self._text = tempfile.SpooledTemporaryFile(1 << 20, "w+")  # noqa: SIM115  (lives as long as the command)
         self._text.write('{"files": [')
 
-    def add(self, entry: dict[str, Any]) -> None:
+    def add(self, entry: Data) -> None:
         self._text.write(("," if self.statuses else "") + "\n" + json.dumps(entry))
         self.statuses[entry["status"]] += 1
         self.counts.update(entry["report"]["counts"] if entry["report"] else {})
@@ -148,7 +148,7 @@ class Console:
                 print(f"\r{' ' * len(self._bar)}\r", end="", file=sys.stderr)
             self._bar = ""
 
-    def show(self, entry: dict[str, Any]) -> None:
+    def show(self, entry: Data) -> None:
         self.clear_bar()
         name, report = printable(entry["path"]), entry["report"]
         if entry["error"]:
@@ -176,7 +176,7 @@ class Console:
                 print(*lines, sep="\n")
 
 
-def _cells(report: dict[str, Any] | None, columns: dict[str, str]) -> str:
+def _cells(report: Data | None, columns: dict[str, str]) -> str:
     counts = counts_for_people(report["counts"]) if report else {}
     return " ".join(f"{counts.get(key, '-'):>7}" for key in columns)
 
@@ -209,13 +209,12 @@ def complain(message: str) -> None:
 
 # Curves before and after the fix, as SVG.
 
-Floats = NDArray[np.float64]
 Limits = tuple[float, float]  # the lowest and the highest value
 
 WIDTH, HEIGHT = 420, 130  # of one chart, in pixels
-MARGIN = 50
+MARGIN = 50  # pixels around a chart, for its labels
 ROW = 195  # the height of a track's charts with their title and labels
-MOST_TRACKS = 100
+MOST_TRACKS = 100  # in one plot, so that a browser can still show it
 COLOURS = {"W": "#b8860b", "X": "#d62839", "Y": "#3a9d23", "Z": "#2274d9"}
 
 
@@ -259,8 +258,8 @@ def _moved(drawing: str, x: int, y: int) -> str:
 def _chart(name: str, frames: Floats, curves: dict[str, Floats], limits: Limits, flips: list[float]) -> str:
     low, high = limits
 
-    def x_of(frame: Any) -> Any:
-        return (frame - frames[0]) / (np.ptp(frames) or 1) * WIDTH
+    def x_of(frame: Floats | float) -> Floats:
+        return np.subtract(frame, frames[0]) / (np.ptp(frames) or 1) * WIDTH
 
     def y_of(values: Floats) -> Floats:
         return (high - values) / (high - low or 1) * HEIGHT

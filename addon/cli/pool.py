@@ -21,11 +21,11 @@ from itertools import count
 from pathlib import Path
 from threading import Event
 from types import FrameType
-from typing import Any
 
 from ..core.disk.destination import cause_of, patiently
+from ..report.words import Data
 
-Message = dict[str, Any]
+Message = Data
 _END = "\n"  # which `json` writes nowhere else
 
 

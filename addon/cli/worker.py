@@ -12,7 +12,7 @@ from ..core.disk.destination import cause_of
 from ..core.errors import OUT_OF_MEMORY, FileError, UnflipError
 from ..core.options import FixOptions, options_of
 from ..jobs.delivered_files import check_file, fixed_files, stage
-from ..report.words import COMMAND_LINE
+from ..report.words import COMMAND_LINE, Data
 from .output import svg
 from .pool import read_message, write_message
 
@@ -30,7 +30,7 @@ def answer(task: Path, is_fresh: bool) -> None:
     write_message(task.with_suffix(".result"), _result(task, is_fresh))
 
 
-def _result(task: Path, is_fresh: bool) -> dict[str, Any]:
+def _result(task: Path, is_fresh: bool) -> Data:
     try:
         message = read_message(task)
         assert message
@@ -49,13 +49,13 @@ def _result(task: Path, is_fresh: bool) -> dict[str, Any]:
         return {"error": f"unexpected {type(error).__name__}: {error}", "needs_fresh": not is_fresh}
 
 
-def _survey(source: str) -> dict[str, Any]:
+def _survey(source: str) -> Data:
     from ..jobs.blend_files import survey_file
 
     return {"libraries": survey_file(source)}
 
 
-def _handle_delivered_file(message: dict[str, Any]) -> dict[str, Any]:
+def _handle_delivered_file(message: Data) -> Data:
     if message["job"] not in ("check", "fix"):
         raise FileError(f"{message['job']} works on .blend files only: import this into Blender, save, and pass that")
     if message["plot"]:
@@ -74,7 +74,7 @@ def _handle_delivered_file(message: dict[str, Any]) -> dict[str, Any]:
     return {"report": report.to_dict(COMMAND_LINE), "saved": is_written, "companions": pairs}
 
 
-def _handle(is_fresh: bool, job: str, options: dict[str, Any], plot: bool, **task: Any) -> dict[str, Any]:
+def _handle(is_fresh: bool, job: str, options: Data, plot: bool, **task: Any) -> Data:
     from ..jobs.blend_files import FileTask, process_file
     from ..jobs.previews import previews
 

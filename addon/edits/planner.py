@@ -176,7 +176,7 @@ def _join_cuts(report: TrackReport, timeline: Timeline) -> None:
     for kind in fields(TrackFindings):
         findings = getattr(report, kind.name)
         for number, finding in enumerate(findings):
-            start, frame = (keyed.get(each, each) for each in (finding.start, finding.frame))
+            start, frame = (keyed.get(edge, edge) for edge in (finding.start, finding.frame))
             findings[number] = finding._replace(start=start, frame=frame)
 
 
@@ -203,7 +203,7 @@ def _advise(plan: TrackPlan, draft: Draft, frame_range: FrameRange, anchor: Anch
     if len(draft.track.modes) == 1:
         played = draft.track.edited(plan.edits).curves
         report.swings = within(frame_range, find_swings(draft, played, _explained_spans(report)))
-        spans = _explained_spans(report) + [(each.start, each.frame) for each in report.swings]
+        spans = _explained_spans(report) + [(swing.start, swing.frame) for swing in report.swings]
         report.cliffs = within(frame_range, find_cliffs(draft, spans))
 
 

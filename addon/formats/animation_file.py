@@ -133,7 +133,9 @@ class ArrayFile:
     def rotations(self, wanted: Container[str]) -> Iterator[Rotation]:
         if len(self.values):
             columns = (column * (math.pi / half) for column, half in zip(self.values.T, self._half_turns))
-            track = Track((self._mode.name,), tuple(Channel(Curve.polyline(self._frames, each)) for each in columns))
+            track = Track(
+                (self._mode.name,), tuple(Channel(Curve.polyline(self._frames, column)) for column in columns)
+            )
             yield Rotation(blank_report(NAME, None, track.modes), track, self._patch)
 
     def files(self, output: Path) -> dict[Path, Content]:

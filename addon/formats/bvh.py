@@ -50,7 +50,7 @@ def _words(pattern: str) -> NDArray[np.uint32]:
 # Spaces are dropped in the end.
 DIGITS, AFTER_POINT = _words(" {:03}"), _words(".{:03}")
 LEADING = np.concatenate([_words(" {:3}"), _words("-{:3}")])
-BLANK = np.frombuffer(b"    ", np.uint32)[0]
+BLANK = np.frombuffer(b"    ", np.uint32)[0]  # four spaces, as one number
 
 
 class Piece(NamedTuple):

@@ -5,7 +5,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..core.filter.guards import travels
 from ..core.filter.judge.thresholds import GIMBAL_SWING, MOST_ADDED_TRAVEL, ROUNDING
 from ..core.filter.judge.verdicts import is_clearly_shorter
 from ..edits.planner import TrackPlan
-from ..report.findings import LOCK, Swing, rounded_degrees
+from ..report.findings import LOCK, Flip, Glitch, Jump, Spin, Swing, Unsure, rounded_degrees
 from ..report.report import TrackReport
 from ..rotation.arrays import Floats, Mask
 
@@ -66,7 +65,7 @@ def clamped_slopes(frames: Floats, values: Floats) -> Floats:
 # that swings the step between them 55° out and back. Blender would compute its automatic handles anew, and this does
 # the same for a file.
 
-LEAST_WOBBLE = math.radians(1)
+LEAST_WOBBLE = math.radians(1)  # of extra travel in a step. Less cannot be seen
 
 
 def has_slopes(track: Track) -> bool:
@@ -102,9 +101,15 @@ def wobbling_steps(curves: Sequence[Curve], mode: str, report: TrackReport) -> l
     timeline, rotation_mode = Timeline(curves), mode_named(mode)
     frames = timeline.frames
     overshoot = sum(timeline.spread(channel, overshoots(curve)) for channel, curve in enumerate(curves))
-    findings: list[Any] = [*report.swings, *report.spins, *report.unsure, *report.jumps, *report.glitches]
+    findings: list[Flip | Swing | Spin | Unsure | Jump | Glitch] = [
+        *report.swings,
+        *report.spins,
+        *report.unsure,
+        *report.jumps,
+        *report.glitches,
+    ]
     findings += [flip for flip in report.flips if not flip.fixable]
-    is_explained = _widened(_widened(_covered(frames, [(each.start, each.frame) for each in findings])))
+    is_explained = _widened(_widened(_covered(frames, [(finding.start, finding.frame) for finding in findings])))
     steps = np.flatnonzero((overshoot > GIMBAL_SWING / 2) & close_steps(frames) & ~is_explained)
     strays = strays_of(timeline, rotation_mode, curves, steps, CLOSE_SHARES)
     return [

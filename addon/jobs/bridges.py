@@ -54,13 +54,13 @@ def with_stale_bridges(report: Report) -> Report:
         return report
     assert bpy.context.scene
     file, elements = ScannedFile(bpy.context.scene, ScratchData()), RigElements()
-    fed = {
-        (obj, control_of(owner).bone)
-        for obj in bpy.context.scene.objects
-        for bridge in stored.stored_bridges(file.index, obj)
-        for owner in bridge.owners
-        if not changed.isdisjoint(map(control_of, elements.upstream([owner])))
-    }
+    fed = set()
+    for obj in bpy.context.scene.objects:
+        for stored_bridge in stored.stored_bridges(file.index, obj):
+            for owner in stored_bridge.owners:
+                controls = map(control_of, elements.upstream([owner]))
+                if not changed.isdisjoint(controls):
+                    fed.add((obj, control_of(owner).bone))
     with file.scratch.discarded():
         for obj in dict.fromkeys(obj for obj, _ in fed):
             for bridge in bridges_of(file, [obj], in_all_actions=True):

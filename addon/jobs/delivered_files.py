@@ -11,7 +11,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkstemp
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -37,7 +38,7 @@ NO_USD = (
 )
 
 
-def open_usd() -> Any:
+def open_usd() -> ModuleType:
     """The package `pxr`, with the modules that Unflip uses. Raises FileError if there is none."""
     # Where Blender is loaded, so is its own OpenUSD, and a second one does not get along with that.
     if "bpy" in sys.modules or not find_spec("pxr"):
@@ -70,12 +71,12 @@ FORMATS = {
     "fbx": Format((".fbx",), lambda path, *_: FbxFile(path)),
     "usd": Format((".usd", ".usda", ".usdc", ".usdz"), lambda path, *rest: UsdFile(path, open_usd(), rest[-1])),
 }
-SUFFIXES = [suffix for each in FORMATS.values() for suffix in each.suffixes]
+SUFFIXES = [suffix for file_format in FORMATS.values() for suffix in file_format.suffixes]
 
 
 def format_of(path: Path) -> str | None:
     """The format that a file's suffix stands for: "blend", a key of `FORMATS`, or None."""
-    suffixes = {"blend": (".blend",), **{name: each.suffixes for name, each in FORMATS.items()}}
+    suffixes = {"blend": (".blend",), **{name: file_format.suffixes for name, file_format in FORMATS.items()}}
     return next((name for name in suffixes if path.name.lower().endswith(suffixes[name])), None)
 
 

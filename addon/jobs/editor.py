@@ -94,9 +94,10 @@ def _refs_of(fcurves: Iterable[FCurve]) -> dict[TrackRef, list[FCurve]]:
     clips = [clip for clip in Index().clips.values() if clip.action in actions]
     clips += other_euler_clips(fcurve for fcurve in shown if fcurve.select)
     found = {}
-    for ref in (ref for clip in clips for ref in refs_in(clip)):
-        if own := [fcurve for fcurve in ref.fcurves.values() if fcurve in shown]:
-            found[ref] = own
+    for clip in clips:
+        for ref in refs_in(clip):
+            if own := [fcurve for fcurve in ref.fcurves.values() if fcurve in shown]:
+                found[ref] = own
     return found
 
 

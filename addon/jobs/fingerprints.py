@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import bpy
-from bpy.types import ID, Action, NlaStrip, Object
+from bpy.types import ID, Action, FCurve, NlaStrip, Object
 
 from ..blender.dependents.readers import animation_holders
 from ..blender.finding.index import Index, owner_in, refs_in
@@ -45,7 +45,10 @@ class Fingerprints:
 
     def actions_with_new_switches(self) -> list[Action]:
         """The actions whose slots, locks or mutes have changed since this was last asked."""
-        before, self._switches = self._switches, {each.session_uid: _switches_of(each) for each in bpy.data.actions}
+        before, self._switches = (
+            self._switches,
+            {action.session_uid: _switches_of(action) for action in bpy.data.actions},
+        )
         changed = {uid for uid, switches in self._switches.items() if before.get(uid, switches) != switches}
         return [action for action in bpy.data.actions if action.session_uid in changed]
 
@@ -85,7 +88,7 @@ def _setup(holder: ID, unkeyed: list[UnkeyedChannel]) -> Hashable:
     parts: list[Hashable] = [name_of(holder)]
     if isinstance(holder, Object):
         parts += [(bone, owner.rotation_mode) for bone, owner in rotatables(holder).items()]
-        parts += [(played_by(each), each.mute) for _, each in action_constraints(holder)]
+        parts += [(played_by(constraint), constraint.mute) for _, constraint in action_constraints(holder)]
         parts += [constraint.type for constraint in constraints_of(holder)]
         parts += [getattr(owner, name)[n] for bone, name, n in unkeyed if (owner := owner_in(holder, bone))]
     if animation := getattr(holder, "animation_data", None):
@@ -98,7 +101,7 @@ def _unkeyed_channels(index: Index, obj: Object) -> list[UnkeyedChannel]:
     """The channels on which the object's own value plays beside keyed ones, and so is part of its findings."""
     refs = (ref for clip in index.clips_made_for(obj) for ref in refs_in(clip))
     found = ((ref.bone, ref.property_name, channel) for ref in refs for channel in silent_channels(ref))
-    return [each for each in dict.fromkeys(found) if hasattr(owner_in(obj, each[0]), each[1])]
+    return [datablock for datablock in dict.fromkeys(found) if hasattr(owner_in(obj, datablock[0]), datablock[1])]
 
 
 def _switches_of(action: Action) -> Hashable:
@@ -120,7 +123,8 @@ def _strip(strip: NlaStrip) -> Hashable:
     return played_by(strip), _settings(strip), set_by_hand, *curves
 
 
-def _driver(fcurve: Any) -> Hashable:
+def _driver(fcurve: FCurve) -> Hashable:
+    assert fcurve.driver
     reads = [
         (variable.type, target.id and target.id.session_uid, _settings(target))
         for variable in fcurve.driver.variables

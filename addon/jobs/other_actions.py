@@ -21,6 +21,7 @@ from ..blender.storage.names import full_name_of, name_of, object_named, path_of
 from ..core.curves.curve import HANDLES
 from ..report.report import TrackId
 from ..report.snaps import Snap
+from ..report.words import Data
 from ..rigs.elements import RigElements
 from ..rigs.scan_ranges import clips_made_for, keyed_bone_channels, put_at_rest
 
@@ -72,7 +73,8 @@ def show_copy(track_id: TrackId) -> tuple[Object, TrackId] | None:
     if found is None:
         return None
     player, clip = found
-    copy: Any = clip.action.copy()
+    copy = clip.action.copy()
+    assert copy
     copy.name, copy.use_fake_user = "~Unflip Preview", False
     in_copy = track_id._replace(action=full_name_of(copy))
     copied = Index().ref_at(in_copy)
@@ -118,7 +120,7 @@ def _show(obj: Object, clip: Clip, *, is_copy: bool) -> bool:
     # The shown action overwrites the pose, and all else that it keys, such as an IK switch. The earlier may not.
     pose = [(bone, name, getattr(owner, name)[:]) for bone, owner in rotatables(obj).items() for name in TRANSFORMS]
     values = {path: read_value(obj, path) for path in map(path_of, clip.container.fcurves)}
-    record: dict[str, Any] = {
+    record: Data = {
         "shown": clip.action,
         "shown_slot": clip.key[1],
         "is_copy": is_copy,
@@ -138,7 +140,7 @@ def go_back(obj: Object) -> str | None:
     An action that the user has assigned meanwhile stays.
     """
     is_showing, record = earlier_setup_of(obj), obj[RECORD]
-    values: dict[str, Any] = record.to_dict() if hasattr(record, "to_dict") else {}  # 1.4 left only a number
+    values: Data = record.to_dict() if hasattr(record, "to_dict") else {}  # 1.4 left only a number
     del obj[RECORD]
     if not (values and obj.animation_data):
         return None
@@ -159,7 +161,7 @@ def go_back(obj: Object) -> str | None:
     return None
 
 
-def _put_back(obj: Object, pose: list[tuple[str | None, str, list[float]]], values: dict[str, Any]) -> None:
+def _put_back(obj: Object, pose: list[tuple[str | None, str, list[float]]], values: Data) -> None:
     for path, stored in values.items():
         value = tuple(stored) if isinstance(stored, list) else stored
         if value is not None and read_value(obj, path) not in (None, value):

@@ -24,7 +24,7 @@ from .fixing import scene_planner_for
 from .step_edits import StepEdit
 
 SAMPLES = 400  # between the keys of a sparse track
-STEP_SAMPLES = 129
+STEP_SAMPLES = 129  # enough for a smooth arc, with one in the middle
 
 
 class Preview(NamedTuple):

@@ -73,12 +73,16 @@ def scanning(targets: object, options: ScanOptions, *, with_scene: bool = False,
         report.bridges = _bridges_among(file, Targets.of(targets), options, elements)
 
         for number, (scan_range, found) in enumerate(zip(scan_ranges, all_found), start=len(scan_ranges)):
-            found = [each for each in found if each.owner not in unjudged.reasons or each.snap.kind == CYCLE]
+            found = [
+                found_snap
+                for found_snap in found
+                if found_snap.owner not in unjudged.reasons or found_snap.snap.kind == CYCLE
+            ]
             if options.cures and found:
                 remedies = with_remedies(scan_range, elements, found, scanner.row_maker.seen)
                 report.snaps += yield from _as_part(remedies, number, parts)
             else:
-                report.snaps += [each.snap for each in found]
+                report.snaps += [found_snap.snap for found_snap in found]
     in_scene = {(snap.owner, snap.frame, snap.degrees) for snap in report.snaps if snap.action is None}
     report.snaps = [s for s in report.snaps if s.action is None or (s.owner, s.frame, s.degrees) not in in_scene]
     report.snaps.sort(key=lambda snap: (not snap.visible, snap.kind != BREAK))
@@ -107,7 +111,7 @@ def _what_to_play(
         wanted += [skin for rig in rigs for skin in file.followers.of(rig) if deformers_of(skin)]
     # What has no element of its own can only follow its parents.
     watched = [owner for owner in with_ancestors(wanted) if elements.of(owner) or deformers_of(owner)]
-    inputs = [each for owner in watched for deformer in deformers_of(owner) for each in deformer.all_inputs]
+    inputs = [source for owner in watched for deformer in deformers_of(owner) for source in deformer.all_inputs]
     upstream_owners = elements.upstream(wanted + inputs)
     upstream = list(dict.fromkeys(map(object_of, upstream_owners)))
     report.warnings += blind_spots(file, upstream, options.actions)
@@ -193,7 +197,7 @@ def _check_against_the_scene(scanner: Scanner, scan_ranges: list[ScanRange], all
     if not scan_ranges:
         return
     file, elements, unjudged = scan_ranges[0].file, scanner.elements, scanner.unjudged
-    snaps = [each.snap for found in all_found for each in found]
+    snaps = [found_snap.snap for found in all_found for found_snap in found]
     owners = list(dict.fromkeys(owner for scan_range in scan_ranges for owner in scan_range.owners))
     owners = [owner for owner in owners if owner not in unjudged.reasons]
     in_scene = sorted((snap for snap in snaps if snap.action is None), key=lambda snap: -snap.degrees)
@@ -232,7 +236,7 @@ def cure(snap: Snap, choice: int) -> Cure:
         still_offered = with_cures_tried(snap).cures
     else:
         still_offered = [
-            each._replace(moves=chosen.moves) for each in candidates.candidates(element, index, RigElements())
+            candidate._replace(moves=chosen.moves) for candidate in candidates.candidates(element, index, RigElements())
         ]
     if chosen not in still_offered or candidates.obstacle_to(chosen, element, index):
         raise changed_since(snap)
@@ -282,7 +286,7 @@ def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotat
     objects = list(dict.fromkeys(objects))
     seen = set(objects)
     for obj in objects:  # what the animator sees flip may be a skin, or an instance
-        rigs = [getattr(each, "object", None) for each in obj.modifiers if each.type == "ARMATURE"]
+        rigs = [getattr(modifier, "object", None) for modifier in obj.modifiers if modifier.type == "ARMATURE"]
         for other in filter(None, [*rigs, *(obj.instance_collection.all_objects if obj.instance_collection else ())]):
             if other not in seen:
                 seen.add(other)

@@ -37,7 +37,7 @@ from .scanning import looking_at_the_file, scan
 from .step_edits import refs_of, smooth_tracks
 from .work import Work, finish
 
-MOST_CHAINS = 16
+MOST_CHAINS = 16  # behind one control. Each takes a scan of its own
 MOST_FRAMES = 100  # of a range on a rig, all of which are played and keyed
 
 
@@ -109,7 +109,9 @@ def _smooth_other_chains(snap: Snap, transaction: Transaction) -> Iterator[Track
     cause = snap.cause.code, snap.cause.control
     for _ in range(MOST_CHAINS):
         listed = scan(actions or None, options).snaps
-        other = next((each for each in listed if (each.cause.code, each.cause.control) == cause), None)
+        other = next(
+            (other_snap for other_snap in listed if (other_snap.cause.code, other_snap.cause.control) == cause), None
+        )
         entry = _smooth_snap(other, None, transaction) if other else None
         if entry:
             yield entry
@@ -126,7 +128,7 @@ def preview_snap(snap: Snap, frames: range | None = None) -> SnapPreview | Note:
         return obstacle.note
     except TargetError:
         return notes.SNAP_UNKNOWN
-    ghosts = {(object_of(each).session_uid, control_of(each).bone): path for each, path in bridge.played.items()}
+    ghosts = {(object_of(owner).session_uid, control_of(owner).bone): path for owner, path in bridge.played.items()}
     return SnapPreview(bridge.result, ghosts, bridge.warnings, bridge.bridged.frames, bridge.controls)
 
 
@@ -156,7 +158,9 @@ def rebuild_bridge(bridge: Bridge) -> Report:
     removal = remove_bridge(bridge)
     if not removal.ok:
         return removal
-    obj, action = find(bpy.data.objects, bridge.place[0]), bridge.place[1] and find(bpy.data.actions, bridge.place[1])
+    object_name, action_name, *_ = bridge.place
+    obj, action = find(bpy.data.objects, object_name), action_name and find(bpy.data.actions, action_name)
+    assert obj
     frames = math.floor(bridge.start) - CONTEXT, math.ceil(bridge.frame) + CONTEXT
     options = ScanOptions(frames=frames, actions=not bridge.in_scene, cures=False)
     found = scan(obj if bridge.in_scene else action, options).snaps if bridge.action else []

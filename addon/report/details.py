@@ -3,20 +3,17 @@
 
 """The lines that the printed report gives one track, from its `to_dict()`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from . import kinds
 from .findings import Smoothed, bridge_in_words
 from .kinds import FLIP_NAMES, KINDS, Kind, swing_name
 from .notes import WHICH_AXES
-from .words import PYTHON, Advice, and_more, counted, spelt_for
+from .words import PYTHON, Advice, Data, and_more, counted, spelt_for
 
 MOST_FRAMES = 5  # that a line lists, so that it stays one line
 CONVERT_AGAIN = Advice.of("for the short way, $undo, and convert with $fix_unsure")
-
-Data = Mapping[str, Any]
 
 
 @dataclass(frozen=True)

@@ -209,7 +209,11 @@ def out_and_back(unsure: list[Unsure]) -> list[list[Unsure]]:
     """The steps in the order of time, in groups that one answer settles. Most are alone in theirs."""
     groups: list[list[Unsure]] = []
     for step in sorted(unsure, key=lambda step: step.frame):
-        group = next((each for each in groups[::-1] if each[-1].frame == step.start), None) if step.comes_back else None
+        group = (
+            next((earlier for earlier in groups[::-1] if earlier[-1].frame == step.start), None)
+            if step.comes_back
+            else None
+        )
         if group:
             group.append(step)
         else:

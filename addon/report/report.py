@@ -13,7 +13,7 @@ from .kinds import KINDS
 from .notes import OVER_TOLERANCE, SCENE_CHANGED, Note, Unread
 from .snaps import BREAK, CYCLE, SWITCH, Bridge, Snap
 from .summary import headline, summary
-from .words import PYTHON, Advice, counted
+from .words import PYTHON, Advice, Data, counted
 
 
 class TrackId(NamedTuple):
@@ -81,7 +81,7 @@ class TrackReport(TrackFindings):
     def has_warning(self, note: Note) -> bool:
         return any(warning.code == note.code for warning in self.warnings)
 
-    def to_dict(self, route: str = PYTHON) -> dict[str, Any]:
+    def to_dict(self, route: str = PYTHON) -> Data:
         return {
             "owner": self.owner,
             **{key: value for key, value in vars(self).items() if key != "track_id"},
@@ -196,7 +196,7 @@ class Report:
     def headline(self) -> str:
         return headline(self.operation, self.counts)
 
-    def to_dict(self, route: str = PYTHON) -> dict[str, Any]:
+    def to_dict(self, route: str = PYTHON) -> Data:
         """Plain data, ready for `json.dumps`. Its advice names the options as `route` spells them."""
         return {
             "operation": self.operation,

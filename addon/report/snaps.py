@@ -6,6 +6,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from .words import Data
+
 BREAK, WHIP, SWITCH, CYCLE = "break", "whip", "switch", "cycle"
 KEYED_TURN, STACKED_KEYS, SMOOTHING_KEYS = "keyed_turn", "stacked_keys", "smoothing_keys"
 KEYS_TO_DELETE = (STACKED_KEYS, SMOOTHING_KEYS)
@@ -51,7 +53,7 @@ class _CureFields(NamedTuple):
     words: str
     moves: float  # degrees: the most that it turns the owner, or anything that follows it, away from the snap
     method: str
-    settings: dict[str, Any]
+    settings: Data
 
 
 class Cure(_CureFields):
@@ -112,7 +114,7 @@ class Snap(_SnapFields):
         """Whether its advice says more than that Smooth Over is there."""
         return not self.advice.endswith((BRIDGE_IT, KEEP_THE_SIDE)) or OR_HERE in self.advice
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Data:
         cause = {"owner": self.cause.owner, **self.cause._asdict()}
         cause["control"] = self.cause.control._asdict() if self.cause.control else None
         del cause["object_in_file"]
@@ -159,6 +161,6 @@ class Bridge:
     def reason(self) -> str | None:
         return REASONS[self.cause] if self.cause else None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Data:
         names = "owner", "object", "bone", "action", "start", "frame", "in_scene", "stale", "cause", "reason"
         return {name: getattr(self, name) for name in names}

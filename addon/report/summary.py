@@ -4,18 +4,17 @@
 """A report in words. It works from `Report.to_dict()`, so that reports from other processes read the same."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from .details import Details
 from .kinds import KINDS
 from .snaps import CYCLE, IN_THE_KEYS, POLE_ON_LINE
-from .words import PYTHON, Advice, and_more, counted, printable, side_effect, spelt_for
+from .words import PYTHON, Advice, Data, and_more, counted, printable, side_effect, spelt_for
 
 MOST_BLOCKS = 12  # of each sort, which is about a screen of a terminal
 SEE_ALL = Advice.of("$see_all")
 INCOMPLETE = "but not everything could be read"
 
-Data = Mapping[str, Any]
 Block = list[str]  # lines that are shown or left out together
 Noted = TypeVar("Noted")
 
@@ -111,7 +110,9 @@ def _further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
 
 def _counts_of_kinds(counts: Mapping[str, int], is_check: bool) -> dict[str, str]:
     words = {}
-    for kind in (kind for kind in KINDS if kind.noun):
+    for kind in KINDS:
+        if not kind.noun:
+            continue
         words[kind.key] = counted(counts[kind.key], kind.noun) + kind.outcome[is_check]
         if kind.key == "glitches":
             words["mended"] = f"{counts['mended']} {'to mend' if is_check else 'mended'}"
@@ -154,7 +155,9 @@ def summary(report: Data, verbose: bool = False, route: str = PYTHON) -> str:
     for blocks in (notes, findings, bridges, snaps):
         lines += _lines_of(blocks, len(blocks) if verbose else MOST_BLOCKS, route)
     if verbose:
-        lines += [f"  passed over: {each['owner']} ({each['mode']}): {each['code']}" for each in report["passed_over"]]
+        lines += [
+            f"  passed over: {owner['owner']} ({owner['mode']}): {owner['code']}" for owner in report["passed_over"]
+        ]
     else:
         lines += _counted_lines(report["operation"], counts, spelt_for(route, SEE_ALL))
     return "\n".join(map(printable, lines))

@@ -6,6 +6,9 @@
 import re
 from collections.abc import Collection, Mapping
 from string import Template
+from typing import Any
+
+Data = dict[str, Any]  # what JSON can hold
 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as Python's "surrogateescape" keeps them
 

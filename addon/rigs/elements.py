@@ -11,7 +11,17 @@ from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import ID, Bone, FCurve, Key, KinematicConstraint, Object, PoseBone, SplineIKConstraint
+from bpy.types import (
+    ID,
+    Bone,
+    FCurve,
+    Key,
+    KinematicConstraint,
+    Object,
+    PoseBone,
+    SplineIKConstraint,
+    bpy_struct,
+)
 
 from ..blender.dependents.readers import driven_struct, variable_owners
 from ..blender.dependents.references import drivers_in
@@ -37,7 +47,7 @@ class Setting(NamedTuple):
     datablock: ID
     path: str
     # For a constraint's own property, whose path may not be UTF-8: its owner, its place there, and the path from it.
-    in_constraint: tuple[Any, int, str] | None = None
+    in_constraint: tuple[Rotatable, int, str] | None = None
 
     @property
     def is_switch(self) -> bool:
@@ -70,13 +80,13 @@ class Setting(NamedTuple):
         return float(player.as_shown(owner).constraints[place].path_resolve(path))
 
 
-def settings_of_constraint(owner: Any, constraint: Any) -> list[Setting]:
+def settings_of_constraint(owner: Rotatable, constraint: Any) -> list[Setting]:
     """Its influence and its mute switch, and then all else that is commonly keyed to jump."""
     paths = [name for name in _OF_CONSTRAINTS if isinstance(getattr(constraint, name, None), float | bool)]
     if constraint.type == "ARMATURE":
         paths += [f"targets[{number}].weight" for number in range(len(constraint.targets))]
     start, place = path_from_id(constraint), list(owner.constraints).index(constraint)
-    return [Setting(owner.id_data, f"{start}.{path}", (owner, place, path)) for path in paths]
+    return [Setting(object_of(owner), f"{start}.{path}", (owner, place, path)) for path in paths]
 
 
 def settings_of_driver(fcurve: Any) -> list[Setting]:
@@ -188,7 +198,7 @@ class RigElement:
         """Itself, and the drivers of all values that it reads, however indirectly."""
         found = [self]
         for element in found:
-            found += [each for each in map(element.feeder_of, element.settings) if each and each not in found]
+            found += [feeder for feeder in map(element.feeder_of, element.settings) if feeder and feeder not in found]
         return found
 
     @cached_property
@@ -202,7 +212,7 @@ class RigElement:
         if isinstance(self.owner, PoseBone) and self.is_deformer:
             bone, start, end = self.owner, self.owner.bbone_custom_handle_start, self.owner.bbone_custom_handle_end
             connected = [child for child in bone.children if child.bone.use_connect]
-            return [each for each in (*([end] if end else connected), start or bone.parent, bone) if each]
+            return [link for link in (*([end] if end else connected), start or bone.parent, bone) if link]
         if self.is_driver:
             return [owner for variable in self.struct.driver.variables for owner in variable_owners(variable)]
         aims = [
@@ -213,7 +223,7 @@ class RigElement:
         return [owner for owner in aims if owner]
 
 
-def aimed_at(constraint: Any, prefix: str = "") -> Rotatable | None:
+def aimed_at(constraint: bpy_struct, prefix: str = "") -> Rotatable | None:
     """Its target or, with a `prefix`, its pole target."""
     obj = getattr(constraint, f"{prefix}target", None)
     if obj and obj.pose and f"{prefix}subtarget" in constraint.bl_rna.properties:
@@ -245,18 +255,23 @@ class RigElements:
         animation = owner.animation_data if isinstance(owner, Object) else None
         drivers = [RigElement(owner, fcurve) for fcurve in animation.drivers] if animation else []
         own = [element for element in _all_in(object_of(owner)) if element.owner == owner]
-        feeders = [each for element in own for each in element.with_feeders[1:] if each.owner == owner]
-        return own + feeders + [each for each in drivers if not path_of(each.struct).endswith(TRANSFORMS)]
+        feeders = [feeder for element in own for feeder in element.with_feeders[1:] if feeder.owner == owner]
+        return own + feeders + [driver for driver in drivers if not path_of(driver.struct).endswith(TRANSFORMS)]
 
     def solvers_in(self, obj: Object) -> list[RigElement]:
         """The IK constraints of a rig."""
         self.of(obj)
-        return list(dict.fromkeys(each for own in self._known[obj].values() for each in own if each.type == "IK"))
+        return list(
+            dict.fromkeys(element for own in self._known[obj].values() for element in own if element.type == "IK")
+        )
 
     def sources_of(self, owner: Rotatable, counts: Callable[[RigElement], bool] = bool) -> list[Rotatable]:
         """What moves `owner` directly: its parent, what its elements read, and the other bones of its IK chain."""
         elements = filter(counts, self.of(owner))
-        others = (parent_of(owner), *(each for element in elements for each in element.all_inputs + element.moved))
+        others = (
+            parent_of(owner),
+            *(related for element in elements for related in element.all_inputs + element.moved),
+        )
         return [other for other in others if other]
 
     def upstream(self, owners: Iterable[Rotatable], counts: Callable[[RigElement], bool] = bool) -> list[Rotatable]:
@@ -295,7 +310,9 @@ def _all_in(obj: Object) -> list[RigElement]:
         if path_of(fcurve).endswith(TRANSFORMS) and not fcurve.mute:
             owner = driven_struct(fcurve)
             drivers += [RigElement(owner, fcurve)] if isinstance(owner, Object | PoseBone) else []
-    constraints = [RigElement(owner, each) for owner in rotatables(obj).values() for each in constraints_of(owner)]
+    constraints = [
+        RigElement(owner, constraint) for owner in rotatables(obj).values() for constraint in constraints_of(owner)
+    ]
     return drivers + sorted(constraints, key=lambda element: element.type in ("IK", "SPLINE_IK"))
 
 
@@ -311,7 +328,9 @@ def deformers_of(owner: Rotatable) -> list[RigElement]:
         return [RigElement(owner, owner.bone)] if owner.bone.bbone_segments > 1 and owner.bone.use_deform else []
     animation = getattr(getattr(owner.data, "shape_keys", None), "animation_data", None)
     drivers = [fcurve for fcurve in animation.drivers if not fcurve.mute] if animation else []
-    return [RigElement(owner, each) for each in drivers if path_of(each).endswith("].value") and driven_struct(each)]
+    return [
+        RigElement(owner, driver) for driver in drivers if path_of(driver).endswith("].value") and driven_struct(driver)
+    ]
 
 
 class DeformerReader:
@@ -319,8 +338,10 @@ class DeformerReader:
 
     def __init__(self, player: Player, deformers: Sequence[RigElement]) -> None:
         self._player, self._count = player, len(deformers)
-        self._bones: dict[Any, list[tuple[int, int, int]]] = {}  # by rig: the column, the bone and its middle segment
-        self._keys: list[tuple[int, Any, str, float]] = []  # the column, where the value is, and its range
+        self._bones: dict[
+            Object, list[tuple[int, int, int]]
+        ] = {}  # by rig: the column, the bone and its middle segment
+        self._keys: list[tuple[int, ID, str, float]] = []  # the column, where the value is, and its range
         for column, deformer in enumerate(deformers):
             if isinstance(deformer.owner, PoseBone):
                 place = column, player.bone_numbers.of(deformer.owner), deformer.struct.bbone_segments // 2

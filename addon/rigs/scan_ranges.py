@@ -7,7 +7,6 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 import bpy
 from bpy.types import ID, Object, Scene
@@ -18,7 +17,7 @@ from ..blender.finding.nla_stack import NlaLayer
 from ..blender.finding.targets import Targets
 from ..blender.playback.copies import CopyPlayer
 from ..blender.playback.owners import AT_REST, object_of, objects_in_view
-from ..blender.playback.scratch import ScratchData
+from ..blender.playback.scratch import Datablock, ScratchData
 from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
 from ..blender.storage.names import bone_named, bones_by_name, full_name_of, path_of
 from ..core.curves.track import ALL_FRAMES, FrameRange
@@ -121,7 +120,7 @@ def after_the_scene(scan_ranges: list[ScanRange], scene: ScanRange) -> list[Scan
         is_plain = each.clip.is_active and not scene.file.index.stack(each.obj).is_used
         return is_plain and scene.frames.start <= each.frames.start and each.frames.stop <= scene.frames.stop
 
-    return [scene, *(each for each in scan_ranges if not is_shown(each))]
+    return [scene, *(scan_range for scan_range in scan_ranges if not is_shown(scan_range))]
 
 
 def _actions_alone(
@@ -151,9 +150,10 @@ def range_of_snap(file: ScannedFile, snap: Snap) -> ScanRange:
         player_name, action_name, slot_name = played_with.alone
         obj, action = find(bpy.data.objects, player_name), find(bpy.data.actions, action_name)
         clips = _playable_clips(file.index, obj) if obj else []
-        for clip in (clip for clip in clips if (clip.action, clip.slot_name) == (action, slot_name)):
-            all_frames = _whole_frames(*clip.action.frame_range[:])
-            return ScanRange(file, [], frames, all_frames, obj, clip, keyed_bone_channels(clips), lead_in)
+        for clip in clips:
+            if (clip.action, clip.slot_name) == (action, slot_name):
+                all_frames = _whole_frames(*clip.action.frame_range[:])
+                return ScanRange(file, [], frames, all_frames, obj, clip, keyed_bone_channels(clips), lead_in)
     raise TargetError(f"{snap.action!r} can no longer be played alone: scan again")
 
 
@@ -161,10 +161,10 @@ def lasting_name(datablock: ID) -> LastingName:
     return LastingName(datablock.session_uid, full_name_of(datablock))
 
 
-def find(datablocks: Any, name: LastingName) -> Any:
+def find(datablocks: Iterable[Datablock], name: LastingName) -> Datablock | None:
     """The data-block that a snap has named: after it has been renamed, and also in the same file opened anew."""
-    by_uid = (each for each in datablocks if each.session_uid == name.session_uid)
-    by_name = (each for each in datablocks if full_name_of(each) == name.full_name)
+    by_uid = (datablock for datablock in datablocks if datablock.session_uid == name.session_uid)
+    by_name = (datablock for datablock in datablocks if full_name_of(datablock) == name.full_name)
     return next(by_uid, None) or next(by_name, None)
 
 

@@ -12,7 +12,7 @@ from .arrays import Floats
 from .conventions import BLENDER_ORDERS, convention
 from .quaternions import unit_to_matrix
 
-CLEARLY_BETTER = 0.1
+CLEARLY_BETTER = 0.1  # in score. For less, another order is not worth the new keys
 
 # For each order, the matrix entry that is the sine of its middle angle, short of the sign.
 _ROWS = [convention(order).axes[2] for order in BLENDER_ORDERS]

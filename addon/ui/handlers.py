@@ -3,7 +3,7 @@
 
 """The tab's handlers: one for each event of Blender's, which tells the parts of the list in their order."""
 
-from typing import Any
+from collections.abc import Callable
 
 import bpy
 from bpy.app.handlers import persistent
@@ -58,7 +58,7 @@ def _after_loading(*_: object) -> None:
 
 def _store_scope() -> None:
     """Put the tab's scope into the scene, so that it is saved with the file."""
-    scene: Any = bpy.context.scene
+    scene = bpy.context.scene
     scope = panel_settings(bpy.context).scope
     if scope != "SHOWN" and not scene.library:
         scene[SCOPE] = scope
@@ -66,7 +66,7 @@ def _store_scope() -> None:
 
 def _take_scope() -> None:
     """Take the scope out of the scene again, where it only is while the file is written and read."""
-    scene: Any = bpy.context.scene
+    scene = bpy.context.scene
     saved = None if scene.library else scene.pop(SCOPE, None)
     if isinstance(saved, str) and saved in (scope for scope, *_ in SCOPES):
         panel_settings(bpy.context).scope = saved
@@ -82,7 +82,7 @@ def _start_afresh() -> None:
     lines.update()
 
 
-_HANDLERS: dict[str, Any] = {
+_HANDLERS: dict[str, Callable[..., None]] = {
     "depsgraph_update_post": _after_update,
     "undo_post": _after_undo,
     "redo_post": _after_undo,

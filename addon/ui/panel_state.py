@@ -20,15 +20,15 @@ class UNFLIP_PG_row(bpy.types.PropertyGroup):
 
 class UNFLIP_PG_settings(bpy.types.PropertyGroup):
     __annotations__ = {
-        "scope": scope_property("SHOWN"),
-        "frame_range": range_property(),
-        **convert_properties(),
-        **fix_properties(),
+        "scope": scope_property("SHOWN", {}),
+        "frame_range": range_property({}),
+        **convert_properties({}),
+        **fix_properties({}),
         "rows": CollectionProperty(type=UNFLIP_PG_row),
         "active_row": IntProperty(
             name="Finding", description="Click to go there", get=clicks.get_active_row, set=clicks.set_active_row
         ),
-        **switch_properties(ScanOptions),
+        **switch_properties(ScanOptions, {}),
         "active_line": IntProperty(
             name="Go There", description="Click to go there", get=clicks.get_active_line, set=clicks.set_active_line
         ),

@@ -67,7 +67,7 @@ def with_bones_of_characters(context: Context) -> list[Object | PoseBone]:
 
     A selected control stands for its character too, since it is the bones that it moves which show a snap.
     """
-    return [each for obj in characters(context) for each in (obj, *(obj.pose.bones if obj.pose else ()))]
+    return [owner for obj in characters(context) for owner in (obj, *(obj.pose.bones if obj.pose else ()))]
 
 
 def scope_for_convert(context: Context, scope: str) -> str:

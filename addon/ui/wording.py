@@ -17,7 +17,7 @@ from ..report.snaps import Snap
 from ..report.summary import causes
 from ..report.words import TAB, and_more, counted, spelt_for
 
-MOST_NAMES = 3
+MOST_NAMES = 3  # so that a headline fits the status bar
 _MODE_NAMES = {"QUATERNION": "Quaternion", "AXIS_ANGLE": "Axis Angle"}
 _TURNED_BY_IK = "IK turns the limb suddenly by {turn} as {held} moves."
 _SNAP_SENTENCES = {  # by the code of its cause
@@ -111,8 +111,8 @@ def _about_keys(conversions: list[Conversion]) -> list[str]:
 
     Counted by curve, since a quaternion has four of them and Euler angles have three.
     """
-    before = round(sum(each.keys_before / _curves_in(each.source) for each in conversions))
-    after = round(sum(each.keys_after / _curves_in(each.target) for each in conversions))
+    before = round(sum(conversion.keys_before / _curves_in(conversion.source) for conversion in conversions))
+    after = round(sum(conversion.keys_after / _curves_in(conversion.target) for conversion in conversions))
     if after <= before:
         return []
     return [f"To follow the motion, {before} keys became about {after}, and handles are Aligned where they need to be."]

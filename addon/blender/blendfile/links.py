@@ -92,7 +92,7 @@ def _needs_of_clip(index: Index, clip: Clip, blended: set[TrackRef], dependents:
     strangers = [obj for obj in index.players(clip) if obj.library != home]
     was_linked_by_hand = not clip.action.is_library_indirect and not clip.users
     for ref in refs_in(clip):
-        readings = [each for obj in index.players(clip) for each in dependents.readings(owner_in(obj, ref.bone))]
+        readings = [reading for obj in index.players(clip) for reading in dependents.readings(owner_in(obj, ref.bone))]
         uses_numbers = any(reading.library != home for reading in readings)
         for obj in strangers:
             stack = index.stack(obj)

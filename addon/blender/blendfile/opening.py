@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+from bpy.types import bpy_struct
 
 from ...core.disk.destination import cause_of, patiently
 from ...core.errors import FileError
@@ -149,7 +150,7 @@ def save_file(path: str, compression: str | None, remap: bool) -> None:
 def _refuse_backslashes(path: str) -> None:
     """Raise FileError where a folder's name has a backslash, which Blender would take for a slash in relative paths."""
     has_backslash = os.sep == "/" and "\\" in path + bpy.data.filepath
-    if has_backslash and any(each.startswith("//") for each in bpy.utils.blend_paths()):
+    if has_backslash and any(path.startswith("//") for path in bpy.utils.blend_paths()):
         raise FileError(
             "cannot save (a backslash in a folder's name would break its relative paths): rename the folder"
         )
@@ -202,10 +203,12 @@ def _remap_bake_folders(folder: str) -> None:
 
     Blender adjusts the paths that it lists, and which Geometry Nodes paths those are depends on its version.
     """
-    places: list[tuple[Any, str]] = []
-    for modifier in (modifier for obj in bpy.data.objects if not obj.library for modifier in obj.modifiers):
-        if isinstance(modifier, bpy.types.NodesModifier):
-            places += [(modifier, "bake_directory"), *((bake, "directory") for bake in modifier.bakes)]
+    places: list[tuple[bpy_struct, str]] = []
+    for obj in bpy.data.objects:
+        if not obj.library:
+            for modifier in obj.modifiers:
+                if isinstance(modifier, bpy.types.NodesModifier):
+                    places += [(modifier, "bake_directory"), *((bake, "directory") for bake in modifier.bakes)]
     for holder, name in places:
         path = getattr(holder, name)
         if path.startswith("//"):

@@ -34,7 +34,9 @@ def against_conversion(owner: Owner, target: RotationMode, dependents: Dependent
 def reading_angles(owner: Rotatable, dependents: Dependents) -> list[tuple[Rotatable, Constraint]]:
     """The constraints that work on single Euler angles of the owner's pose, in whichever order, with their owners."""
     own = [(owner, constraint) for constraint in owner.constraints if _splits_owner(constraint)]
-    return own + [(holder, each) for holder, each in dependents.targeting(owner) if _splits_target(each)]
+    return own + [
+        (holder, constraint) for holder, constraint in dependents.targeting(owner) if _splits_target(constraint)
+    ]
 
 
 def _splits_owner(constraint: Constraint) -> bool:
@@ -78,7 +80,9 @@ def _against_another_order(owner: Owner, order: str, dependents: Dependents) -> 
             yield notes.CONSTRAINT_DEPENDS.about(name=name_of(constraint), order=order)
 
     # A Child Of with only some rotation axes takes both its owner and its target apart, each in its own order.
-    own = [(struct, each) for each in struct.constraints if isinstance(each, bpy.types.ChildOfConstraint)]
+    own = [
+        (struct, constraint) for constraint in struct.constraints if isinstance(constraint, bpy.types.ChildOfConstraint)
+    ]
     for child, constraint in own + dependents.children(struct):
         if _splits_both(constraint) or _is_switched(constraint, index, ("use_rotation",)):
             yield notes.CHILD_OF_DEPENDS.about(name=name_of(constraint), where=repr(name_of(child)))

@@ -71,7 +71,11 @@ class Dependents:
 
     def children(self, owner: Rotatable | None) -> list[tuple[Rotatable, ChildOfConstraint]]:
         """The Child Of constraints that have `owner` as their target, each with its own owner."""
-        return [(child, each) for child, each in self.targeting(owner) if isinstance(each, ChildOfConstraint)]
+        return [
+            (child, constraint)
+            for child, constraint in self.targeting(owner)
+            if isinstance(constraint, ChildOfConstraint)
+        ]
 
     def targeting(self, owner: Rotatable | None) -> list[tuple[Rotatable, Constraint]]:
         """All constraints that have `owner` as their target, each with its own owner."""
@@ -84,13 +88,13 @@ class Dependents:
     @cached_property
     def _targeting(self) -> dict[Rotatable | None, list[tuple[Rotatable, Constraint]]]:
         found: dict[Rotatable | None, list[tuple[Rotatable, Constraint]]] = {}
-        for owner in (each for obj in bpy.data.objects for each in rotatables(obj).values()):
+        for owner in (rotatable for obj in bpy.data.objects for rotatable in rotatables(obj).values()):
             for constraint in owner.constraints:
-                if obj := getattr(constraint, "target", None):
+                if target := getattr(constraint, "target", None):
                     # Not `hasattr`, which reads the name and raises if it is not UTF-8.
                     can_name_bone = "subtarget" in constraint.bl_rna.properties
                     bone = text_of(constraint, "subtarget") if can_name_bone else ""
-                    found.setdefault(_target_owner(obj, bone), []).append((owner, constraint))
+                    found.setdefault(_target_owner(target, bone), []).append((owner, constraint))
         return found
 
     @cached_property
@@ -137,7 +141,7 @@ def all_drivers() -> Iterator[tuple[ID, ID, FCurve]]:
         yield from ((datablock, holder, fcurve) for fcurve in animation.drivers)
 
 
-def _resolved(datablock: bpy_struct, path: str) -> Any:
+def _resolved(datablock: bpy_struct, path: str) -> object:
     try:
         return datablock.path_resolve(path) if path else datablock
     except ValueError:  # it leads nowhere, or through a name that is not UTF-8
@@ -145,7 +149,7 @@ def _resolved(datablock: bpy_struct, path: str) -> Any:
         return bone_named(datablock, bone) if bone and isinstance(datablock, Object) else None
 
 
-def _owners_at(variable: DriverVariable, path: str) -> list[Any]:
+def _owners_at(variable: DriverVariable, path: str) -> list[object]:
     """Whatever `path` can lead to. The context may be any scene, and markers may switch its camera."""
     target, scenes = variable.targets[0], list(bpy.data.scenes)
     roots: Sequence[bpy_struct]
@@ -171,9 +175,9 @@ def _read_by(datablock: ID, fcurve: FCurve) -> Iterator[tuple[Rotatable | None, 
         if variable.type in _PROPERTY_VARIABLES and (match := _READ.fullmatch(path_of(target))):
             subscript = (match[3] or "").strip("[]")
             reading = _reading(datablock, fcurve, match[2], int(subscript) if subscript.isdecimal() else None)
-            for owner in _owners_at(variable, match[1]):
-                if isinstance(owner, Object | PoseBone):
-                    yield owner, reading
+            for struct in _owners_at(variable, match[1]):
+                if isinstance(struct, Object | PoseBone):
+                    yield struct, reading
         elif _rotation_channel_mode(variable) == "AUTO":
             # Only Auto Euler looks at the owner's numbers; the other modes work from the matrix alone.
             yield _channel_owner(variable), _reading(datablock, fcurve)
@@ -190,7 +194,7 @@ def _named_by_expression(fcurve: FCurve) -> Iterator[Rotatable]:
     if not _ROTATION_ATTRIBUTE.search(expression):
         return
     quoted = {bpy.utils.unescape_identifier(text) for _, text in _QUOTED.findall(expression)}
-    starts: list[Any] = [obj for obj in bpy.data.objects if name_of(obj) in quoted]
+    starts: list[object] = [obj for obj in bpy.data.objects if name_of(obj) in quoted]
     if driver.use_self:
         starts.append(driven_struct(fcurve))
     for variable in driver.variables:
@@ -204,6 +208,7 @@ def _named_by_expression(fcurve: FCurve) -> Iterator[Rotatable]:
 
 def variable_owners(variable: DriverVariable) -> list[Rotatable]:
     """The objects and bones whose transforms a driver's variable reads."""
+    owners: list[object]
     if variable.type not in _PROPERTY_VARIABLES:
         targets = (target for target in variable.targets if isinstance(target.id, Object))
         owners = [_target_owner(target.id, text_of(target, "bone_target")) for target in targets]  # type: ignore[arg-type]

@@ -8,29 +8,32 @@ from functools import cached_property
 from typing import Any
 
 import bpy
-from bpy.types import ID, Object
+from bpy.types import ID, Object, bpy_struct
 
 from ..storage.clips import rotatables
 
-Reference = tuple[Any, str]  # a struct, and the name of its property that points to a data-block
+Reference = tuple[bpy_struct, str]  # a struct, and the name of its property that points to a data-block
 
 _object_pointers: dict[str, list[str]] = {}  # by the type of a constraint or modifier
 
 
-def references_in(datablock: Any) -> Iterator[Reference]:
+def references_in(datablock: ID) -> Iterator[Reference]:
     """The pointers through which something else can move `datablock`, or shape it for a constraint that reads it."""
     if isinstance(datablock, Object):
         yield datablock, "data"
         yield datablock, "parent"
-        constraints = [each for owner in rotatables(datablock).values() for each in owner.constraints]
-        targets = [target for each in constraints if each.type == "ARMATURE" for target in each.targets]  # type: ignore[attr-defined]
+        constraints = [constraint for owner in rotatables(datablock).values() for constraint in owner.constraints]
+        targets: list[bpy_struct] = []
+        for constraint in constraints:
+            if isinstance(constraint, bpy.types.ArmatureConstraint):
+                targets += constraint.targets
         for struct in (*constraints, *targets, *datablock.modifiers):
             yield from ((struct, name) for name in _pointers_to_objects(struct))
     for fcurve in drivers_in(datablock):
         yield from ((target, "id") for variable in fcurve.driver.variables for target in variable.targets)
 
 
-def drivers_in(datablock: Any) -> list[Any]:
+def drivers_in(datablock: ID | None) -> list[Any]:
     """Its drivers, and those of its shape keys."""
     holders = datablock, getattr(datablock, "shape_keys", None)
     animations = (getattr(holder, "animation_data", None) for holder in holders)
@@ -64,7 +67,7 @@ class Followers:
                 if reader not in seen:
                     seen.add(reader)
                     found.append(reader)
-        return [each for each in found if isinstance(each, Object)]
+        return [follower for follower in found if isinstance(follower, Object)]
 
     @cached_property
     def _readers(self) -> dict[ID, list[ID]]:
@@ -77,11 +80,11 @@ class Followers:
 
 def _inputs_of(datablock: ID) -> list[ID]:
     pointed_to = dict.fromkeys(getattr(struct, name) for struct, name in references_in(datablock))
-    inputs = (_mesh_of(each) if isinstance(each, bpy.types.Key) else each for each in pointed_to)
-    return [each for each in inputs if _can_pass_on_motion(each)]
+    inputs = (_mesh_of(pointed) if isinstance(pointed, bpy.types.Key) else pointed for pointed in pointed_to)
+    return [datablock for datablock in inputs if datablock and _can_pass_on_motion(datablock)]
 
 
-def _mesh_of(shape_keys: bpy.types.Key) -> Any:
+def _mesh_of(shape_keys: bpy.types.Key) -> ID | None:
     """The mesh, curve or lattice that has these shape keys.
 
     Shape keys are copied along with their mesh, curve or lattice, and never alone.

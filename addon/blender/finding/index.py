@@ -141,7 +141,9 @@ class Index:
         """The names of the object and its actions that need a missing library, each with that library's path."""
         if obj not in self._missing:
             needed = [obj, *(holder.action for holder in action_holders(obj) if holder.action)]
-            self._missing[obj] = [(name_of(each), path) for each in needed if (path := missing_library(each))]
+            self._missing[obj] = [
+                (name_of(needed_id), path) for needed_id in needed if (path := missing_library(needed_id))
+            ]
         return self._missing[obj]
 
     def drivers(self, obj: Object) -> dict[RotationPath, dict[int, FCurve]]:

@@ -231,12 +231,14 @@ class Owner:
             for prefix in ("", "delta_")
             if hasattr(self.struct, prefix + target.property_name)
         }
-        for keying_set in (each for scene in bpy.data.scenes if not scene.library for each in scene.keying_sets):
-            for path in keying_set.paths:
-                if path.id == self.obj and path_of(path) in renamed:
-                    transaction.set(path, "data_path", renamed[path_of(path)])
-                    transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
-                    transaction.set(path, "array_index", 0)
+        for scene in bpy.data.scenes:
+            if not scene.library:
+                for keying_set in scene.keying_sets:
+                    for path in keying_set.paths:
+                        if path.id == self.obj and path_of(path) in renamed:
+                            transaction.set(path, "data_path", renamed[path_of(path)])
+                            transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
+                            transaction.set(path, "array_index", 0)
 
 
 def owner_of(index: Index, struct: object) -> Owner:
@@ -257,7 +259,9 @@ def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
         yield from (Owner(index, obj, bone) for bone in bones)
     for ref in filter(None, map(index.ref_at, targets.track_ranges)):  # of owners that share a track, the selected
         sharers = list(owners_of(index, ref))
-        yield from (Owner(index, obj, ref.bone) for obj in [obj for obj in sharers if obj.select_get()] or sharers)
+        selected = [obj for obj in sharers if obj.select_get()]
+        for obj in selected or sharers:
+            yield Owner(index, obj, ref.bone)
     for clip in index.clips.values():
         everyone = targets.whole_file or clip.action in targets.actions
         for obj in index.players(clip):

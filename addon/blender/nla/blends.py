@@ -75,7 +75,8 @@ Pairing = tuple[MixedClip, MixedClip | None, Floats]  # a mix without its rotati
 
 def mixes_of(index: Index, refs: Collection[TrackRef]) -> list[Mix]:
     """The mixes of every rotation that one of `refs` is a clip of, muted strips included."""
-    users = {obj for clip in {ref.clip for ref in refs} for obj in clip.users if index.stack(obj).may_mix}
+    clips = {ref.clip for ref in refs}
+    users = {obj for clip in clips for obj in clip.users if index.stack(obj).may_mix}
     if not users:
         return []
     rotations = dict.fromkeys((obj, ref.rotation) for ref in refs for obj in ref.clip.users if obj in users)
@@ -159,7 +160,7 @@ def _transition(earlier: NlaLayer, later: NlaLayer, keyed: list[NlaLayer]) -> It
 
 LONGER = math.radians(1)  # a detour has to grow by this much to count
 LONG = math.radians(10)  # a smaller one is not worth a warning
-SAME = math.radians(0.002)
+SAME = math.radians(0.002)  # what rounding to float32 can make of an equal pose
 
 Drafts = Mapping[TrackRef, Draft]  # tracks as they are going to be. Those that are not in it stay as they are
 
@@ -176,10 +177,12 @@ class Blends:
 
     def __init__(self, index: Index, refs: Collection[TrackRef], read: Callable[[TrackRef], Track | None]) -> None:
         mixes = mixes_of(index, refs)
-        tracks = {ref: read(ref) for ref in dict.fromkeys(ref for mix in mixes for ref in mix.refs)}
+        mixed_refs = dict.fromkeys(ref for mix in mixes for ref in mix.refs)
+        tracks = {ref: read(ref) for ref in mixed_refs}
         self.untouched = {ref: Draft(track) for ref, track in tracks.items() if track}
-        for curve in (curve for draft in self.untouched.values() for curve in draft.curves):
-            curve.load(("interpolation", *HANDLES, "easing", "back", "amplitude", "period"))
+        for draft in self.untouched.values():
+            for curve in draft.curves:
+                curve.load(("interpolation", *HANDLES, "easing", "back", "amplitude", "period"))
         self.mixes = [mix for mix in mixes if all(ref in self.untouched for ref in mix.refs)]
         self._blending: dict[TrackRef, list[Mix]] = {}
         for mix in self.mixes:

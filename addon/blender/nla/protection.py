@@ -68,7 +68,7 @@ def align(blends: Blends, group: list[Mix], drafts: Drafts, movable: Collection[
     pairs += [(mix, other, own) for mix, own, other in pairs]
     walked: set[TrackRef] = set()
     starts = _in_order_of_staying(pairs, result.drafts, movable)
-    while ref := next((each for each in [*settled, *starts] if each not in walked), None):
+    while ref := next((placed for placed in [*settled, *starts] if placed not in walked), None):
         walked.add(ref)
         if ref not in settled:
             settled.append(ref)

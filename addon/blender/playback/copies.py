@@ -9,7 +9,20 @@ from functools import partial
 from typing import Any
 
 import bpy
-from bpy.types import ID, Action, Armature, Object, PoseBone, Scene
+from bpy.types import (
+    ID,
+    Action,
+    AnimData,
+    Armature,
+    DriverTarget,
+    DriverVariable,
+    FCurve,
+    NlaStrip,
+    NodeTree,
+    Object,
+    PoseBone,
+    Scene,
+)
 
 from ...rotation.arrays import Floats
 from ..dependents.readers import animation_holders
@@ -18,8 +31,8 @@ from ..storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_play
 from ..storage.names import path_from_id, path_of, read_value, write_value
 from .matrices import matrices_of
 from .owners import BoneNumbers, object_of
-from .player import Player, player_on_a_stand_in, scene_like
-from .scratch import ScratchData
+from .player import Player, add_driver, player_on_a_stand_in, scene_like
+from .scratch import Datablock, ScratchData
 
 # Temporary copies of some objects and of all that moves them, tied to each other as the originals are.
 #
@@ -53,16 +66,19 @@ class Copies:
     @property
     def rigs(self) -> list[Object]:
         """The armature objects that have been copied."""
-        return [each for each in self._copies if isinstance(each, Object) and each.pose]
+        return [original for original in self._copies if isinstance(original, Object) and original.pose]
 
-    def of(self, datablock: ID) -> Any:
+    def of(self, datablock: Datablock) -> Datablock:
         """The copy of a data-block, or the data-block itself if it needed none."""
         return self._copies.get(datablock, datablock)
 
-    def of_owner(self, owner: Rotatable) -> Any:
+    def of_owner(self, owner: Rotatable) -> Rotatable:
         """The copy of an object or a pose bone."""
         copy = self.of(object_of(owner))
-        return copy.pose.bones[self._bone_numbers.of(owner)] if isinstance(owner, PoseBone) else copy
+        if not isinstance(owner, PoseBone):
+            return copy
+        assert copy.pose
+        return copy.pose.bones[self._bone_numbers.of(owner)]
 
     def with_own_actions(self, obj: Object) -> list[Clip]:
         """Give the copy of `obj` copies of the actions that it plays. Returns their clips, which may be edited."""
@@ -74,7 +90,8 @@ class Copies:
         for track in list(animation.nla_tracks):
             if not animation.use_nla or (track.mute and not track.is_solo and not was_tweaking):
                 animation.nla_tracks.remove(track)  # a game rig has dozens of stashed actions
-        for holder in (animation, *all_strips(animation)):
+        holders: list[AnimData | NlaStrip] = [animation, *all_strips(animation)]
+        for holder in holders:
             if holder.action and holder.action not in self._own_actions:
                 assign_copy(holder, self._own_copy_of(holder.action))
         animation.use_tweak_mode = was_tweaking
@@ -89,9 +106,9 @@ class Copies:
     def own_clip(self, obj: Object, clip: Clip) -> Clip:
         """The copy of a clip that `obj` plays, which may be edited."""
         return next(
-            each
-            for each in self.with_own_actions(obj)
-            if self._own_actions[each.action] == clip.action and each.slot_name == clip.slot_name
+            own_clip
+            for own_clip in self.with_own_actions(obj)
+            if self._own_actions[own_clip.action] == clip.action and own_clip.slot_name == clip.slot_name
         )
 
     def _own_copy_of(self, action: Action) -> Action:
@@ -99,10 +116,12 @@ class Copies:
         self._own_actions[copy] = action
         return copy
 
-    def _tie_to_copies(self, copy: Any) -> None:
+    def _tie_to_copies(self, copy: ID) -> None:
         for struct, name in references_in(copy):
             if other := self._copies.get(getattr(struct, name)):
-                inverses = {each: getattr(struct, each).copy() for each in _INVERSES if hasattr(struct, each)}
+                inverses = {
+                    inverse: getattr(struct, inverse).copy() for inverse in _INVERSES if hasattr(struct, inverse)
+                }
                 setattr(struct, name, other)
                 for inverse, matrix in inverses.items():
                     setattr(struct, inverse, matrix)
@@ -114,16 +133,19 @@ def _copies_of(datablocks: list[ID], scene: Scene, scratch: ScratchData) -> dict
     Blender adds the copy of a rigid body to the user's rigid body world, and marks its cache as outdated. It does not
     do so for the copy of an evaluated object, so rigid bodies are evaluated first.
     """
-    sources: dict[ID, Any] = {each: each for each in datablocks}
+    sources: dict[ID, Any] = {original: original for original in datablocks}
     bodies = [
-        each for each in datablocks if isinstance(each, Object) and (each.rigid_body or each.rigid_body_constraint)
+        original
+        for original in datablocks
+        if isinstance(original, Object) and (original.rigid_body or original.rigid_body_constraint)
     ]
     if bodies:
         player = player_on_a_stand_in(scratch, scene, bodies)
         sources |= {body: player.as_shown(body) for body in bodies}
-    copies = {each: scratch.make(source.copy) for each, source in sources.items()}
-    for body in (body for body in bodies if body.data):
-        copies[body].data = body.data  # in the place of the evaluated mesh
+    copies = {original: scratch.make(source.copy) for original, source in sources.items()}
+    for body in bodies:
+        if body.data:
+            copies[body].data = body.data  # in the place of the evaluated mesh
     return copies
 
 
@@ -144,7 +166,7 @@ SMOOTH_FRAME = '["frame"]'
 _TIMES = {"frame_current": SMOOTH_FRAME, "frame_current_final": "frame_current_final", "frame_float": "frame_float"}
 
 
-def path_from_scene(target: Any) -> str:
+def path_from_scene(target: DriverTarget) -> str:
     """The path that a Context Property variable reads, from the scene."""
     layer = bpy.context.view_layer
     if target.context_property == "ACTIVE_SCENE" or layer is None:
@@ -152,7 +174,7 @@ def path_from_scene(target: Any) -> str:
     return path_from_id(layer) + ("" if path_of(target).startswith("[") else ".") + path_of(target)
 
 
-def keyed_scene_curves(scene: Scene) -> dict[str, Any]:
+def keyed_scene_curves(scene: Scene) -> dict[str, FCurve]:
     """The curves of the scene's active action, by the paths that a variable would read them with.
 
     There are none while its NLA is in use, which is not mirrored.
@@ -160,7 +182,7 @@ def keyed_scene_curves(scene: Scene) -> dict[str, Any]:
     animation = scene.animation_data
     if not (animation and animation.action) or (animation.use_nla and len(animation.nla_tracks)):
         return {}
-    found: dict[str, Any] = {}
+    found: dict[str, FCurve] = {}
     for clip in clips_played_by(animation):
         for fcurve in clip.container.fcurves if clip.key == played_by(animation) else ():
             spellings = [f"{path_of(fcurve)}[{fcurve.array_index}]", *([] if fcurve.array_index else [path_of(fcurve)])]
@@ -171,17 +193,17 @@ def keyed_scene_curves(scene: Scene) -> dict[str, Any]:
 class SceneValues:
     """Mirrors properties of the user's `scene` on the temporary scene `own`."""
 
-    def __init__(self, scratch: ScratchData, scene: Scene, own: Any) -> None:
+    def __init__(self, scratch: ScratchData, scene: Scene, own: Scene) -> None:
         self.scratch, self.scene, self.own = scratch, scene, own
         self.paths = dict(_TIMES)  # for each mirrored path of the user's scene, that on the temporary one
         self._keyed = keyed_scene_curves(scene)
-        self._copies: dict[str, Any] | None = None  # of those curves, once one is needed
+        self._copies: dict[str, FCurve] | None = None  # of those curves, once one is needed
         # Frame numbers are whole. A driver that read them as they are would jump between any two frames.
         own["frame"] = 0.0
-        clock = own.driver_add(SMOOTH_FRAME)
-        clock.driver.expression = f"frame * {scene.render.frame_map_new} / {scene.render.frame_map_old}"
+        clock = add_driver(own, SMOOTH_FRAME)
+        clock.expression = f"frame * {scene.render.frame_map_new} / {scene.render.frame_map_old}"
 
-    def redirect(self, variable: Any) -> None:
+    def redirect(self, variable: DriverVariable) -> None:
         """Let a copy's variable get what changes from the scene that plays, and everything else from the user's."""
         target = variable.targets[0]
         if variable.type == "CONTEXT_PROP":
@@ -209,11 +231,12 @@ class SceneValues:
         self.own[name] = 0.0
         fcurve = self._copies[path]
         fcurve.data_path, fcurve.array_index, fcurve.mute = f'["{name}"]', 0, False
-        self.paths |= {each: fcurve.data_path for each, other in self._copies.items() if other == fcurve}
+        self.paths |= {original: fcurve.data_path for original, other in self._copies.items() if other == fcurve}
 
-    def _play_copy_of_action(self) -> dict[str, Any]:
+    def _play_copy_of_action(self) -> dict[str, FCurve]:
         """Give the temporary scene a copy of the scene's action with all curves muted, and return those."""
         animation: Any = self.scene.animation_data
+        assert self.own.animation_data
         assign_copy(self.own.animation_data, self.scratch.make(animation.action.copy), like=animation)
         copies = keyed_scene_curves(self.own)
         for fcurve in copies.values():
@@ -233,14 +256,15 @@ class CopyPlayer(Player):
         for holder in (own, *own.timeline_markers):
             holder.camera = holder.camera and self.copies.of(holder.camera)
         self._scene_values = SceneValues(scratch, scene, own)
-        for fcurve in (fcurve for copy in self.copies.datablocks for fcurve in drivers_in(copy)):
-            for variable in fcurve.driver.variables:
-                self._scene_values.redirect(variable)
+        for copy in self.copies.datablocks:
+            for fcurve in drivers_in(copy):
+                for variable in fcurve.driver.variables:
+                    self._scene_values.redirect(variable)
         super().__init__(scratch, own, own.view_layers[0], objects)
-        if any(getattr(each, "set_inverse_pending", False) for obj in objects for each in obj.constraints):
+        if any(getattr(constraint, "set_inverse_pending", False) for obj in objects for constraint in obj.constraints):
             self.show(scene.frame_current)  # a new Child Of takes its inverse on the first frame that it plays
 
-    def played_for(self, datablock: ID) -> Any:
+    def played_for(self, datablock: Datablock) -> Datablock:
         return self.copies.of(datablock)
 
     def value(self, datablock: ID, path: str) -> float:
@@ -249,7 +273,9 @@ class CopyPlayer(Player):
 
     def _object_matrices(self) -> Floats:
         # The scene has a child of each object, in their order, and then only readers. This is one call for all.
-        return matrices_of(self.depsgraph.view_layer_eval.objects, "matrix_world")[: len(self._objects)]
+        layer = self.depsgraph.view_layer_eval
+        assert layer
+        return matrices_of(layer.objects, "matrix_world")[: len(self._objects)]
 
 
 # The user's own objects play for a few frames only, and all is put back afterwards.
@@ -275,7 +301,9 @@ def can_be_played(scene: Scene) -> bool:
     """Whether a scene can go to other frames and back, and be none the worse for it."""
     if is_read_only(scene) or scene != bpy.context.scene or bpy.app.is_job_running("RENDER"):
         return False
-    has_rigid_bodies = any(each.rigidbody_world for each in (scene, scene.background_set) if each)
+    has_rigid_bodies = any(
+        played_scene.rigidbody_world for played_scene in (scene, scene.background_set) if played_scene
+    )
     return not (has_rigid_bodies or any(map(is_simulated, bpy.data.objects)))
 
 
@@ -288,7 +316,7 @@ def has_simulation_zone(obj: Object) -> bool:
     return any(_has_simulation_zone(getattr(modifier, "node_group", None), set()) for modifier in obj.modifiers)
 
 
-def _has_simulation_zone(tree: Any, visited: set[Any]) -> bool:
+def _has_simulation_zone(tree: NodeTree | None, visited: set[NodeTree]) -> bool:
     if tree is None or tree in visited:
         return False
     visited.add(tree)
@@ -298,9 +326,9 @@ def _has_simulation_zone(tree: Any, visited: set[Any]) -> bool:
     )
 
 
-def _keyed_values() -> dict[tuple[ID, str], Any]:
+def _keyed_values() -> dict[tuple[ID, str], object]:
     """The value of each property that has keys. The user may have changed it, and not keyed that yet."""
-    values: dict[tuple[ID, str], Any] = {}
+    values: dict[tuple[ID, str], object] = {}
     for _, holder, animation in animation_holders():
         paths = {path_of(fcurve) for clip in clips_played_by(animation) for fcurve in clip.container.fcurves}
         values |= {(holder, path): read_value(holder, path) for path in paths}
@@ -308,7 +336,7 @@ def _keyed_values() -> dict[tuple[ID, str], Any]:
 
 
 def _go_back(
-    scene: Scene, frame: int, subframe: float, camera: Object | None, values: dict[tuple[ID, str], Any]
+    scene: Scene, frame: int, subframe: float, camera: Object | None, values: dict[tuple[ID, str], object]
 ) -> None:
     # Markers switch the camera after drivers have read it. So it is put back before, and again after.
     if scene.camera != camera:

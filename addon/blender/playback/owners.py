@@ -4,7 +4,6 @@
 """Small questions about objects and pose bones: their parents, their ancestors and their matrices."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from bpy.types import Object, PoseBone
 
@@ -42,7 +41,7 @@ def parent_of(owner: Rotatable) -> Rotatable | None:
 
 def objects_in_view(owners: Iterable[Rotatable]) -> list[Object]:
     """The objects that a player needs in order to watch `owners`: their own, and those of their parents."""
-    with_parents = (each for owner in owners for each in (owner, parent_of(owner)) if each)
+    with_parents = (watched for owner in owners for watched in (owner, parent_of(owner)) if watched)
     return list(dict.fromkeys(map(object_of, with_parents)))
 
 
@@ -63,7 +62,8 @@ class BoneNumbers:
         self._by_rig: dict[Object, dict[PoseBone, int]] = {}
 
     def of(self, bone: PoseBone) -> int:
-        rig: Any = object_of(bone)
+        rig = object_of(bone)
+        assert rig.pose
         if rig not in self._by_rig:
-            self._by_rig[rig] = {each: number for number, each in enumerate(rig.pose.bones)}
+            self._by_rig[rig] = {pose_bone: number for number, pose_bone in enumerate(rig.pose.bones)}
         return self._by_rig[rig][bone]

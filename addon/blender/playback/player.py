@@ -10,17 +10,30 @@ simulations stay as they are. It also leaves out every mesh that no constraint r
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import bpy
 import numpy as np
-from bpy.types import ID, Collection, Object, PoseBone, Scene, ViewLayer, bpy_struct
+from bpy.types import (
+    ID,
+    ArmatureModifier,
+    Collection,
+    Depsgraph,
+    Driver,
+    FCurve,
+    Object,
+    PoseBone,
+    Scene,
+    ViewLayer,
+    bpy_struct,
+)
+from mathutils import Matrix
 
 from ...rotation.arrays import Floats, Ints
 from ..storage.clips import Rotatable
 from .matrices import matrices_of
 from .owners import BoneNumbers, object_of, with_bones
-from .scratch import ScratchData
+from .scratch import Datablock, ScratchData
 
 HAIR = 0.004  # frames
 NAME = "~Unflip"
@@ -49,7 +62,7 @@ class Player:
             self._collection.objects.link(_child_of(self.played_for(obj), scratch))
         scene.collection.children.link(self._collection)  # last, since a scene is rebuilt for each new object
 
-    def played_for(self, datablock: ID) -> Any:
+    def played_for(self, datablock: Datablock) -> Datablock:
         """The data-block that plays in the place of one of the user's."""
         return datablock
 
@@ -90,12 +103,12 @@ class Player:
             self._shown_bones[rig] = self.as_shown(rig).pose.bones[:]
         return self._shown_bones[rig][self.bone_numbers.of(struct)]
 
-    def world_matrix(self, owner: Rotatable) -> Any:
+    def world_matrix(self, owner: Rotatable) -> Matrix:
         """Its matrix on the frame that was shown last. `owner` may be anything that moves one of the player's own."""
         return self.world_matrix_of(self.as_shown(owner))
 
     @staticmethod
-    def world_matrix_of(shown: Any) -> Any:
+    def world_matrix_of(shown: Rotatable) -> Matrix:
         if isinstance(shown, PoseBone):
             return object_of(shown).matrix_world @ shown.matrix
         return shown.matrix_world.copy()
@@ -110,13 +123,14 @@ class Player:
     def keep_up_to_date(self, datablock: ID, path: str) -> None:
         """Have Blender work out a driven value that nothing in view needs, by giving it a reader."""
         reader = self.scratch.make(bpy.data.objects.new, NAME, None)
-        driver = reader.driver_add("location", 0).driver
+        driver = add_driver(reader, "location", 0)
         driver.type, target = "SUM", driver.variables.new().targets[0]
         target.id_type, target.id, target.data_path = datablock.id_type, self.played_for(datablock), path
         self._collection.objects.link(reader)
 
     @property
-    def depsgraph(self) -> Any:
+    def depsgraph(self) -> Depsgraph:
+        assert self._layer.depsgraph
         return self._layer.depsgraph
 
 
@@ -133,7 +147,7 @@ def player_on_a_stand_in(scratch: ScratchData, scene: Scene, objects: list[Objec
     return player
 
 
-def scene_like(scene: Scene, scratch: ScratchData) -> Any:
+def scene_like(scene: Scene, scratch: ScratchData) -> Scene:
     """An empty temporary scene with all the switches and numbers of `scene`, and its clip, camera and markers."""
     own = scratch.make(bpy.data.scenes.new, NAME)
     _copy_numbers(scene, own)
@@ -166,9 +180,15 @@ def _child_of(obj: Object, scratch: ScratchData) -> Object:
     child = scratch.make(bpy.data.objects.new, NAME, mesh)
     child.parent = obj
     if mesh:
-        modifier = child.modifiers.new(NAME, "ARMATURE")
+        modifier = cast(ArmatureModifier, child.modifiers.new(NAME, "ARMATURE"))
         modifier.object, modifier.use_bone_envelopes = obj, True  # with envelopes it needs every bone
     return child
+
+
+def add_driver(struct: bpy_struct, path: str, index: int = -1) -> Driver:
+    fcurve = struct.driver_add(path, index)
+    assert isinstance(fcurve, FCurve) and fcurve.driver
+    return fcurve.driver
 
 
 def go_to_frame(scene: Scene, frame: float) -> None:

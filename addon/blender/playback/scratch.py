@@ -6,10 +6,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import starmap
-from typing import Any
+from typing import Any, TypeVar
 
 import bpy
 from bpy.types import ID
+
+Datablock = TypeVar("Datablock", bound=ID)
+Handlers = list[Callable[..., None]]
 
 
 class ScratchData:
@@ -21,7 +24,7 @@ class ScratchData:
     def __init__(self) -> None:
         self._made: list[ID] = []
         self._restorers: list[Callable[[], None]] = []
-        self._paused: list[tuple[list[Any], list[Any]]] = []  # each of Blender's lists, and what it had
+        self._paused: list[tuple[Handlers, Handlers]] = []  # each of Blender's lists, and what it had
 
     def make(self, function: Callable[..., Any], *arguments: object) -> Any:
         """Call one of Blender's functions that makes a data-block, such as `bpy.data.scenes.new`, and return that."""
@@ -75,7 +78,7 @@ class ScratchData:
             self._paused = []
 
 
-def frame_change_handlers() -> tuple[list[Any], list[Any]]:
+def frame_change_handlers() -> tuple[Handlers, Handlers]:
     handlers: Any = bpy.app.handlers
     return handlers.frame_change_pre, handlers.frame_change_post
 

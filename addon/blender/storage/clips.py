@@ -189,7 +189,7 @@ def play_alone(obj: Object, clip: Clip) -> None:
     assign_clip(animation, clip)
 
 
-def assign_copy(holder: Any, copy: Action, like: AnimData | None = None) -> None:
+def assign_copy(holder: AnimData | NlaStrip | ActionConstraint, copy: Action, like: AnimData | None = None) -> None:
     """Let animation data or a strip play a `copy` of its action, or of that of `like`, in the same slot."""
     _, slot_handle = played_by(like or holder) or (0, 0)
     holder.action = copy
@@ -199,7 +199,7 @@ def assign_copy(holder: Any, copy: Action, like: AnimData | None = None) -> None
 
 def clips_played_by(animation: AnimData) -> list[Clip]:
     """The clips of the active action and of all strips."""
-    holders: list[Any] = [animation, *all_strips(animation)]
+    holders: list[AnimData | NlaStrip] = [animation, *all_strips(animation)]
     keys = {set_aside_by_tweak_mode(animation), *map(played_by, holders)}
     actions = dict.fromkeys([animation.action_tweak_storage, *(holder.action for holder in holders)])
     return [clip for action in actions if action for clip in all_clips_in(action) if clip.key in keys]

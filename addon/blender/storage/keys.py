@@ -5,7 +5,6 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
 
 import bpy
 import numpy as np
@@ -24,7 +23,7 @@ _times_written: dict[int, int] = {}
 
 _POINTS = ("co", *HANDLES)
 # Blender copies a buffer of exactly its own type directly, and any other item by item, ten times slower.
-_TYPES: dict[str, Any] = {
+_TYPES: dict[str, type[np.generic]] = {
     **dict.fromkeys((*_POINTS, "back", "amplitude", "period"), np.float32),
     **dict.fromkeys(SELECTION, np.bool_),
 }

@@ -8,7 +8,8 @@ crashes on looking up a bone by the raw bytes. So each stray byte is spelt out: 
 """
 
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, cast
 
 import bpy
 from bpy.types import ID, Object, PoseBone, bpy_struct
@@ -79,9 +80,13 @@ def bone_named(obj: Object, name: str) -> PoseBone | None:
     return bone
 
 
-def copy_of(value: Any) -> Any:
+def copy_of(value: object) -> object:
     """A property's value as it is now. Blender's arrays go on showing the property itself."""
-    return tuple(value) if hasattr(value, "__len__") and not isinstance(value, str | bpy_struct) else value
+    return (
+        tuple(cast(Iterable[object], value))
+        if hasattr(value, "__len__") and not isinstance(value, str | bpy_struct)
+        else value
+    )
 
 
 def read_value(holder: ID, path: str) -> Any:

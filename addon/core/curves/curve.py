@@ -16,8 +16,8 @@ from .interpolation import bezier, bezier_parameter, eased
 
 # Blender's own numbers for these settings, as `foreach_get` delivers them.
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
-FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = 0, 1, 2, 3, 4
-KEYFRAME, BREAKDOWN, GENERATED = 0, 2, 5
+FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = 0, 1, 2, 3, 4  # Blender's numbers for the types of handle
+KEYFRAME, BREAKDOWN, GENERATED = 0, 2, 5  # and for the types of key
 
 HANDLES = ("handle_left", "handle_right")
 HANDLE_TYPES = ("handle_left_type", "handle_right_type")

@@ -11,7 +11,7 @@ from ...rotation.arrays import TURN, Floats
 
 # Cubic Béziers, many at once. Control points lie along the first axis: (4, ...).
 
-MOST_NEWTON_STEPS = 50
+MOST_NEWTON_STEPS = 50  # a few are usual; only a handle of no length slows the search
 
 
 def bezier(points: Floats, t: Floats) -> Floats:
@@ -63,8 +63,8 @@ def blossom(points: Floats, *parameters: Floats) -> Floats:
 
 # The values of Blender's easing interpolations, which are Robert Penner's family of curves.
 
-BACK, BOUNCE, CIRC, CUBIC, ELASTIC, EXPO, QUAD, QUART, QUINT, SINE = range(3, 13)
-AUTOMATIC, EASE_IN, EASE_OUT, EASE_IN_OUT = range(4)
+BACK, BOUNCE, CIRC, CUBIC, ELASTIC, EXPO, QUAD, QUART, QUINT, SINE = range(3, 13)  # as Blender numbers them
+AUTOMATIC, EASE_IN, EASE_OUT, EASE_IN_OUT = range(4)  # likewise
 
 
 def _bounce(u: Floats) -> Floats:

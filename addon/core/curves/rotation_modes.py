@@ -19,9 +19,9 @@ from ...rotation.quaternions import axis_angle_to_unit, unit_to_matrix
 
 QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 MODES = (*BLENDER_ORDERS, QUATERNION, AXIS_ANGLE)
-NEARLY_A_TURN = math.radians(340)
+NEARLY_A_TURN = math.radians(340)  # an angle beyond this may be a whole turn that is meant
 TIE = 1e-5  # quaternions whose dot product is nearer to zero are half a turn apart, either way round
-_SHARES = np.linspace(0, 1, 33)
+_SHARES = np.linspace(0, 1, 33)  # of a step: its travel is summed over these pieces
 _MIDPOINTS = (_SHARES[:-1] + _SHARES[1:]) / 2
 
 

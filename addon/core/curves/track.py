@@ -200,7 +200,10 @@ class Track:
     @property
     def is_restricted(self) -> bool:
         """Whether anything may forbid a change to it, such as a locked channel or an uncertain order."""
-        limits = (each.frozen or each.no_negation or each.cycle or each.curve.extrapolates for each in self.channels)
+        limits = (
+            channel.frozen or channel.no_negation or channel.cycle or channel.curve.extrapolates
+            for channel in self.channels
+        )
         return bool(self.twin_ban or len(self.modes) > 1 or any(limits))
 
     def edited(self, curves: Mapping[int, Curve]) -> "Track":
@@ -219,8 +222,8 @@ class Track:
 
 # In frames. Key times are float32, and a bake at another frame rate lands between whole frames.
 ONE_FRAME = 1.001
-TWO_FRAMES = 2.001
-SAME_SPACING = 0.02
+TWO_FRAMES = 2.001  # with room for float32's rounding
+SAME_SPACING = 0.02  # frames. A bake that came from another frame rate is a little uneven
 
 SHORTEST_BAKE = 5  # in steps; people key up to four in a row on ones or twos all the time
 

@@ -282,8 +282,8 @@ class Destination:
 Result = TypeVar("Result")
 
 PATIENCE = 3.0  # seconds; virus scanners and sync clients hold a new file for a moment
-PAUSE = 0.05
-_SHARING_VIOLATION = 32
+PAUSE = 0.05  # seconds between tries, too short to be noticed
+_SHARING_VIOLATION = 32  # Windows' number for this error
 
 
 def patiently(operation: Callable[..., Result], *arguments: object) -> Result:

@@ -236,9 +236,9 @@ def _channels_keyed_alike(draft: Draft) -> list[list[int]]:
 def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:
     rotation_mode, frames = draft.rotation_mode, draft.curves[channels[0]].frames
     moves = [_moves_without_lock_fixes(draft, channel) for channel in channels]
-    is_flipped_segment = np.array([each.flipped_segments for each in moves])
+    is_flipped_segment = np.array([move.flipped_segments for move in moves])
     steps = np.flatnonzero(is_flipped_segment.any(axis=0))
-    takes_twin = np.any([each.takes_twin(steps) for each in moves], axis=0)
+    takes_twin = np.any([move.takes_twin(steps) for move in moves], axis=0)
     axes = [""] * len(steps)
     for channel, is_fixed in zip(channels, is_flipped_segment[:, steps].tolist()):
         axis = rotation_mode.axes[channel]

@@ -19,7 +19,7 @@ from ..drafts.draft import Draft, Moves, Shift
 from .guards import hidden_turn_at
 
 NEARER = 1e-3  # per key; less is rounding
-NEAR_HALF_TURN = math.radians(120)
+NEAR_HALF_TURN = math.radians(120)  # an angle that stays beyond this is nearer to its twin's rest
 
 
 def apply_anchor(draft: Draft, anchor: str | float) -> None:

@@ -17,7 +17,7 @@ from ...rotation.arrays import TURN, Floats, Ints, Mask
 from .fitting import Fit, Samples, fit_segments
 from .motion import Motion, continuous_values
 
-SAMPLES_PER_STEP = 8
+SAMPLES_PER_STEP = 8  # eighths of a frame, as for a single track
 LARGEST_STEP = np.radians(60)  # summed over the angles
 CLEAR_OF_LOCK = 0.1  # the cosine of the middle angle
 

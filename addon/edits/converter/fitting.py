@@ -120,7 +120,7 @@ def smoothed_lifts(
 # Between two level keys, it is the only freedom that a segment has.
 
 SHORTEST, LONGEST = 0.05, 0.85  # of the segment
-STEPS = 3
+STEPS = 3  # of the search for the handles' lengths. What still strays after those gets a key
 
 
 def stretched(shares: Floats, wanted: Floats, starts: Ints, rises: Floats, slopes: Floats) -> tuple[Floats, Floats]:

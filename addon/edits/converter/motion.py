@@ -28,8 +28,8 @@ FINEST = 1 / 64  # and so between added keys
 
 SAMPLES_PER_STEP = 512  # a step of over 64 frames starts with a coarser grid
 SAMPLES_PER_WAVE = 16  # of Elastic easing
-WAVE_SAMPLES_PER_STEP = 16384
-MOST_TURNS = 2000
+WAVE_SAMPLES_PER_STEP = 16384  # at most, which bounds the memory that an elastic key takes
+MOST_TURNS = 2000  # in one track. Following more would take minutes
 
 
 def refuse_too_many_turns(rotation_mode: RotationMode, keys: Floats, frames: Floats, values: Floats) -> None:
@@ -228,7 +228,7 @@ def continuous_values(poses: Floats, target: RotationMode, start: Floats, slack:
 
 # How far new curves stray from a motion, also between the samples that they were fitted to.
 
-HALVINGS = 5
+HALVINGS = 5  # which takes eighths of a frame down to 1/256
 
 
 class Error(NamedTuple):

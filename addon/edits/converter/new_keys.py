@@ -117,7 +117,7 @@ def _handles(keys: Curve, values: Floats, fit: Fit | None) -> Floats:
 
 # Whatever a later run would change or doubt needs another key now.
 
-LEAST_SWING = math.radians(1)
+LEAST_SWING = math.radians(1)  # a floor, since a large tolerance would leave none
 
 
 def review_keys(

@@ -20,7 +20,7 @@ from .new_keys import curves_through, filtered, fitted_keys, inherited, review_k
 from .sampling import sample, starting_values, values_at_keys
 
 AIM = 0.95  # of the tolerance; the rest is for float32 and for what lies between samples
-MOST_FITS = 4
+MOST_FITS = 4  # each samples closer where the last one strayed, until no stray is left between samples
 
 
 @dataclass(frozen=True)

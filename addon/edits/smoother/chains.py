@@ -22,7 +22,7 @@ from .keys import BridgeEnd, bridge, own_turns, pace_of
 # Pulled frame by frame, a knee would take whichever side is nearest on each, and snap again. So all frames are solved
 # together: Gauss-Newton on the sum of the squared changes of all steps, with the tip's place as a constraint.
 
-ROUNDS = 25
+ROUNDS = 25  # at most. Whatever they reach is played and judged anyway
 LAST_ROUNDS = 12  # that only bring the tip home, and no longer even out the steps
 LARGEST_PULL = 0.5  # radians in one round
 DAMPING = 1e-5  # keeps a straight chain from jerking
@@ -148,7 +148,7 @@ def ranges_around(frame: int, limits: range) -> list[range]:
     """The ranges that could bridge the step into `frame`, shortest first."""
     ends = ((frame - 1 - reach, frame + reach) for reach in range(1, REACH + 1))
     ranges = (range(max(first, limits.start, frame - REACH), min(last + 1, limits.stop)) for first, last in ends)
-    return [each for each in dict.fromkeys(ranges) if len(each) > 2]
+    return [span for span in dict.fromkeys(ranges) if len(span) > 2]
 
 
 def bridges_with_the_tip(chain: Chain, ranges: list[range], size: float) -> Iterator[Bridged]:
@@ -182,11 +182,11 @@ def is_good_with_aim(kept: Bridged, size: float) -> bool:
 def _best_first(shortest_first: Iterable[Bridged], size: float) -> Iterator[Bridged]:
     """First the bridges that come down to the pace around them, and then those that come nearest to it."""
     too_fast = []
-    for each in shortest_first:
-        if each.largest_step <= min(max(NEAR_PACE * each.pace, CALM), size / 2):
-            yield each
+    for span in shortest_first:
+        if span.largest_step <= min(max(NEAR_PACE * span.pace, CALM), size / 2):
+            yield span
         else:
-            too_fast.append(each)
+            too_fast.append(span)
     yield from sorted(too_fast, key=lambda each: each.largest_step * (1 + FRAME_COST * len(each.frames)))
 
 

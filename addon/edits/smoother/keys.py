@@ -83,8 +83,8 @@ def _with_whole_turns(turn: Floats, wanted: Floats) -> Floats:
 
 
 SAMPLES = 8  # in each step, to follow the numbers through it
-SAME_POSE = np.radians(0.1)
-SAME_VALUE = 1e-5
+SAME_POSE = np.radians(0.1)  # a bridge that changes no pose by more is not written
+SAME_VALUE = 1e-5  # what float32 makes of an equal number
 
 
 class KeyBridge(NamedTuple):

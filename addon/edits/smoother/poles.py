@@ -20,7 +20,7 @@ from .chains import Bridged, Chain, measured, tips_of
 
 CLEAR = math.radians(25)  # from the line, as seen from the root. A pole that is further off holds the knee steady
 CLEARANCE = 0.5  # of the chain's length: how far from the line a keyed pole stays
-BACK_ON_ITS_SIDE = math.radians(45)
+BACK_ON_ITS_SIDE = math.radians(45)  # the knee is then nearer to its old side than to a right angle
 FURTHER_FROM_REST = math.radians(45)  # by which the earlier side has to be the more twisted, to count as the wrong one
 
 

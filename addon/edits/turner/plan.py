@@ -20,8 +20,8 @@ from ...rotation.arcs import distance
 from ...rotation.arrays import Floats, Mask
 from .steps import Step, StepPath
 
-KEYED_POSE = math.radians(0.001)
-SAME_MOTION = math.radians(0.5)
+KEYED_POSE = math.radians(0.001)  # the manual's bound for a keyed pose
+SAME_MOTION = math.radians(0.5)  # and that for the motion between keys
 HANDLE_SLACK = 2e-4  # how far automatic handles may end up from the ones drawn here
 
 

@@ -61,11 +61,11 @@ def _one_question(listed: Analysis, step: Step) -> list[Step]:
     """
     start, end = step
     for group in out_and_back(listed.unsure):
-        if len(group) > 1 and any(each.frame == end for each in group):
-            return [(each.start, each.frame) for each in group]
+        if len(group) > 1 and any(step.frame == end for step in group):
+            return [(step.start, step.frame) for step in group]
     findings: list[Flip | Unsure] = [*listed.flips, *listed.unsure]
     is_flip = any(flip.frame == end for flip in listed.flips)
-    for lock in (each for each in findings if each.kind == LOCK):
+    for lock in (finding for finding in findings if finding.kind == LOCK):
         if lock.frame == end or (lock.frame == start and is_flip and lock in listed.flips):
             frames = listed.draft.timeline.frames
             return list(pairwise(frames[(frames >= lock.start) & (frames <= end)].tolist()))
@@ -78,8 +78,8 @@ def _plan_with_breakdowns(
     _refuse_unreliable(track)
     plan = TurnPlan(Draft(track))
     if options.way == "KEEP":
-        for each in question:
-            ways.keep(plan.draft, each)
+        for asked_step in question:
+            ways.keep(plan.draft, asked_step)
     else:
         ways.go_round(plan.draft, step, options)
         plan.steps.append(step)
@@ -92,12 +92,12 @@ def _refuse_hiding(plan: TurnPlan, listed: Analysis, also_answered: Collection[f
     In 0, 300, 280, 0 the short way on the first step gives 0, -60, -80, -360, which looks like one meant turn.
     """
     findings: list[Flip | Unsure] = [*listed.flips, *listed.unsure]
-    others = {each.frame for each in findings} - {end for _, end in plan.steps} - set(also_answered)
+    others = {finding.frame for finding in findings} - {end for _, end in plan.steps} - set(also_answered)
     if not (others and plan.steps):
         return
     result = analyse(plan.draft.track.edited(dict(enumerate(plan.draft.curves))), DEFAULTS)
     still_listed: list[Flip | Unsure] = [*result.flips, *result.unsure]
-    if hidden := others & {spin.frame for spin in result.spins} - {each.frame for each in still_listed}:
+    if hidden := others & {spin.frame for spin in result.spins} - {finding.frame for finding in still_listed}:
         raise Obstacle(notes.WOULD_HIDE.about(frame=min(hidden)))
 
 
@@ -177,7 +177,7 @@ def _finished(plan: TurnPlan, anchor: Anchor) -> TurnPlan:
 
 # Of many selected steps, the few on which a choice can change anything. Planning each would take seconds.
 
-NEARLY_STRAIGHT = math.radians(0.3)
+NEARLY_STRAIGHT = math.radians(0.3)  # well within the bound, so straightening would change nothing
 
 
 def shortlist(track: Track, way: str, frames: list[float]) -> list[float]:

@@ -34,7 +34,7 @@ from ..converter.fitting import Fit, Samples, fit
 from ..converter.motion import FINEST, refuse_too_many_turns
 from ..converter.new_keys import curves_through
 
-MOST_SAMPLES = 16384
+MOST_SAMPLES = 16384  # in one step, which bounds the time that a very long one takes
 LEAST_CHANGE = 1e-6  # a channel that changes by less stands still
 
 Step = tuple[float, float]  # the frames of its two keys

@@ -35,9 +35,9 @@ from .steps import (
     values_at_ends,
 )
 
-STILL = math.radians(0.01)
+STILL = math.radians(0.01)  # a step that turns less has no axis of its own
 TOLERANCE = math.radians(0.4)  # of the 0.5° that is promised; the rest is for Blender's handles
-STRAIGHT_ENOUGH = math.radians(0.49)
+STRAIGHT_ENOUGH = math.radians(0.49)  # just within the 0.5° that straightening promises
 NEW_PATH_TOLERANCE = math.radians(10)  # a turn that did not exist has no timing to keep
 
 

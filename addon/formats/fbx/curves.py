@@ -10,19 +10,17 @@ that leaves it, the second the slope that arrives at the next key, and the third
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...core.curves.curve import BEZIER, CONSTANT, LINEAR, Curve
+from ...core.curves.curve import BEZIER, CONSTANT, LINEAR, Curve, KeyArray
 from ...core.errors import FileError
 from ...rotation.arrays import Floats, Mask
 from ..animation_file import Patch
 from ..slopes import THIRD, clamped_slopes, slopes_of, with_slopes
 from .records import Record, Records
 
-IS_CONSTANT, IS_CUBIC, IS_TCB, HAS_SLOPES, IS_CLAMPED = 0x2, 0x8, 0x200, 0x400, 0x4000
+IS_CONSTANT, IS_CUBIC, IS_TCB, HAS_SLOPES, IS_CLAMPED = 0x2, 0x8, 0x200, 0x400, 0x4000  # FBX's flags of a key
 HAS_RIGHT_WEIGHT, HAS_NEXT_LEFT_WEIGHT = 1 << 24, 1 << 25
 HOLD, KEEP_SLOPE, REPEAT_WITH_OFFSET = b"CKA"
 TIMES, VALUES = b"KeyTime", b"KeyValueFloat"
@@ -75,7 +73,7 @@ class FbxCurve:
         return kind[0] if kind else HOLD
 
     @cached_property
-    def _runs(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    def _runs(self) -> tuple[KeyArray, KeyArray, KeyArray]:
         """The flags, the four numbers and the length of each. A curve that gives none is linear."""
         if FLAGS not in self._parts:
             return np.zeros(1, np.int32), np.zeros((1, 4), np.float32), np.array([len(self)])
@@ -92,15 +90,15 @@ class FbxCurve:
         return bool((self._runs[0] & IS_CUBIC).any())
 
     @cached_property
-    def _flags(self) -> NDArray[Any]:
+    def _flags(self) -> KeyArray:
         return np.repeat(self._runs[0], self._runs[2])
 
     @cached_property
-    def _data(self) -> NDArray[Any]:
+    def _data(self) -> KeyArray:
         return np.repeat(self._runs[1], self._runs[2], axis=0)
 
     @cached_property
-    def _interpolation(self) -> NDArray[Any]:
+    def _interpolation(self) -> KeyArray:
         flags, _, lengths = self._runs
         kinds = np.where(flags & IS_CONSTANT, CONSTANT, np.where(flags & IS_CUBIC, BEZIER, LINEAR))
         return np.repeat(kinds.astype(np.uint8), lengths)
@@ -117,7 +115,7 @@ class FbxCurve:
     def curve(self) -> Curve:
         return self._curve(self._values, self._data if self._has_cubic_keys else None)
 
-    def _curve(self, degrees: NDArray[Any], data: NDArray[Any] | None) -> Curve:
+    def _curve(self, degrees: KeyArray, data: KeyArray | None) -> Curve:
         line = Curve.polyline(self.frames, np.radians(degrees, dtype=np.float64))
         line.extrapolates = KEEP_SLOPE in self.extrapolation
         if data is None:
@@ -148,7 +146,7 @@ class FbxCurve:
             data[np.roll(has_left, -1), 1] = left[has_left]
         return Patch({channel: self._curve(degrees, data)}, partial(self._store, degrees, data))
 
-    def _store(self, degrees: NDArray[Any], data: NDArray[Any] | None) -> None:
+    def _store(self, degrees: KeyArray, data: KeyArray | None) -> None:
         self._records.swap(self._parts[VALUES], degrees)
         if data is None or data.tobytes() == self._data.tobytes():
             return
@@ -162,6 +160,6 @@ class FbxCurve:
             self._records.swap(self._parts[RUNS], np.diff(starts, append=len(self)))
 
 
-def _stored_slopes(data: NDArray[Any]) -> Floats:
+def _stored_slopes(data: KeyArray) -> Floats:
     """The left and right slopes (2, keys) that the file holds, in degrees a second."""
     return np.array([np.roll(data[:, 1], 1), data[:, 0]], dtype=np.float64)

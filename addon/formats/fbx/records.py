@@ -11,13 +11,13 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...core.curves.curve import KeyArray
 from ...core.errors import FileError
 from ..animation_file import MOST_DEPTH, MOST_KEYS, Content, require_at_most
 
 MAGIC = b"Kaydara FBX Binary  \0\x1a\0"
-FIRST_RECORD = len(MAGIC) + 4
+FIRST_RECORD = len(MAGIC) + 4  # after the version, which has four bytes
 WIDE_OFFSETS = 7500  # the first version that has 64 bits for them
 SCALARS = {ord(code): struct.Struct("<" + form) for code, form in zip("BCZYILFD", "BBbhiqfd")}
 ARRAYS = {ord("f"): "<f4", ord("d"): "<f8", ord("i"): "<i4", ord("l"): "<i8"}
@@ -117,7 +117,7 @@ class Records:
         require_at_most(length, MOST_KEYS, "keys", record.place if record else "")
         return length
 
-    def array(self, record: Record, kind: str, per_key: int = 1) -> NDArray[Any]:
+    def array(self, record: Record, kind: str, per_key: int = 1) -> KeyArray:
         """Its one property, an array of integers (`kind` "i") or floats ("f")."""
         raw, damaged = self.raw(record), FileError(f"{record.place}: its array is damaged")
         if len(raw) < ARRAY_HEADER.size:
@@ -140,7 +140,7 @@ class Records:
             raise damaged
         return np.frombuffer(data, ARRAYS[code])
 
-    def swap(self, record: Record, array: NDArray[Any]) -> None:
+    def swap(self, record: Record, array: KeyArray) -> None:
         """Give a record another array, of the same type and compression."""
         code, _, is_deflated, _ = ARRAY_HEADER.unpack_from(self.raw(record))
         data = array.astype(ARRAYS[code], copy=False).tobytes()

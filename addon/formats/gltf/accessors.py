@@ -32,7 +32,7 @@ class Region(NamedTuple):
     stride: int
     rows: int
     width: int
-    dtype: np.dtype[Any]
+    dtype: np.dtype
 
     @property
     def row_size(self) -> int:
@@ -57,7 +57,7 @@ class Layout(NamedTuple):
 
     rows: int
     width: int
-    dtype: np.dtype[Any]
+    dtype: np.dtype
     dense: Region | None  # without one, all rows are zero that the sparse part does not give
     sparse: tuple[Region, Region] | None  # the numbers of some rows, and their values
 
@@ -124,7 +124,7 @@ class Accessors:
 
     def write(self, number: int, numbers: Numbers) -> None:
         layout = self._layout(number)
-        dense_rows: Any = slice(None)
+        dense_rows: slice | Numbers = slice(None)
         if layout.sparse:
             rows = layout.sparse[0].view()[:, 0]
             layout.sparse[1].view(writable=True)[:] = numbers[rows]
@@ -177,7 +177,7 @@ class Accessors:
         row_numbers = self._region(indices, given, 1, _dtype(indices, place), place)
         return Layout(rows, width, dtype, dense, (row_numbers, self._region(values, given, width, dtype, place)))
 
-    def _region(self, owner: Json, rows: int, width: int, dtype: np.dtype[Any], place: str) -> Region:
+    def _region(self, owner: Json, rows: int, width: int, dtype: np.dtype, place: str) -> Region:
         number = index(owner, "bufferView", self._views, place)
         view, place = self._views[number], f"{place}, buffer view {number}"
         for extension in field(view, "extensions", dict, place, {}):
@@ -195,7 +195,7 @@ class Accessors:
         return region
 
 
-def _dtype(owner: Json, place: str) -> np.dtype[Any]:
+def _dtype(owner: Json, place: str) -> np.dtype:
     name = TYPES.get(field(owner, "componentType", int, place))
     if name is None:
         raise FileError(f"{place}: its componentType is unknown")

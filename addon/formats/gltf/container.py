@@ -10,7 +10,7 @@ import posixpath
 import re
 import struct
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from dataclasses import dataclass
 from itertools import chain, count
 from pathlib import Path
@@ -20,6 +20,7 @@ from urllib.parse import quote, unquote
 from ...core.disk.paths import identity, real_path
 from ...core.errors import FileError
 from ...report.notes import Note
+from ...report.words import Data
 from .. import notes
 from ..animation_file import Content, read_file
 
@@ -75,7 +76,7 @@ def _skip(text: str, position: int) -> int:
 
 # Where a glTF's bytes lie: in the chunks of a .glb, in data URIs, or in files beside it.
 
-Json = dict[str, Any]
+Json = Data
 GLB_HEADER, CHUNK_HEADER = struct.Struct("<4sII"), struct.Struct("<I4s")
 JSON_START = GLB_HEADER.size + CHUNK_HEADER.size
 SCHEME = re.compile(r"[a-z][a-z\d+.-]*:", re.IGNORECASE)
@@ -98,7 +99,7 @@ def objects(owner: Json, key: str, place: str) -> list[Json]:
     return items
 
 
-def index(owner: Json, key: str, items: list[Any], place: str) -> int:
+def index(owner: Json, key: str, items: Sized, place: str) -> int:
     number: int = field(owner, key, int, place)
     if number >= len(items):
         raise FileError(f"{place}: {key!r} is {number}, and there are only {len(items)}")

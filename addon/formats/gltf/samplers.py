@@ -33,8 +33,8 @@ COLUMNS = (3, 0, 1, 2)  # of W, X, Y and Z
 POINTER = re.compile(r"/nodes/(\d{1,9})/rotation")
 # A file has only seconds. Its frames are those of the first rate that has one for every key.
 RATES = (24, 25, 30, 48, 50, 60, 24 / 1.001, 30 / 1.001, 60 / 1.001, 72, 90, 100, 120, 240)
-FALLBACK_RATE = 30
-ON_FRAME = 0.01
+FALLBACK_RATE = 30  # frames a second, where the keys fit no usual rate. glTF itself has only seconds
+ON_FRAME = 0.01  # frames. Exporters round their seconds
 
 
 class Sampler(NamedTuple):

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -25,10 +25,11 @@ from ...core.errors import FileError
 from ...report.notes import Note
 from ...report.report import TrackReport
 from ...rotation.arcs import distance
+from ...rotation.arrays import Floats
 from .. import notes
 from ..animation_file import Content, Edits, Patch, Rotation, blank_report, in_full_precision, read_file
 from . import stages
-from .ops import AXES, EulerChannel, OpGroup, OpReader, OpSamples, groups_among
+from .ops import AXES, EulerChannel, OpGroup, OpReader, OpSamples, UsdObject, groups_among
 from .stages import MOST_STAGES, Composition, PlayingPrim, animated_ops_in, uses
 
 MENDED = 1e-4  # radians. A pose that the filter itself has changed by more is a glitch that it was asked to mend
@@ -37,7 +38,7 @@ MENDED = 1e-4  # radians. A pose that the filter itself has changed by more is a
 class UsdFile:
     """An open USD layer. `pxr` is OpenUSD's package. `given`: the other files of the same run, which may use it."""
 
-    def __init__(self, path: Path, pxr: Any, given: Sequence[Path] = ()) -> None:
+    def __init__(self, path: Path, pxr: ModuleType, given: Sequence[Path] = ()) -> None:
         self._path, self._pxr, self._given, self._content = path, pxr, given, read_file(path)
         self._has_changed = False
         self._groups: dict[tuple[OpSamples, ...], tuple[OpGroup, PlayingPrim]] = {}  # with the first prim to play each
@@ -106,7 +107,7 @@ class UsdFile:
     def _played_groups(self) -> list[tuple[OpGroup, PlayingPrim]]:
         """The rotations of its own stages, and those of its ops that only another of the given files lets play."""
 
-        def own_paths(group: OpGroup) -> set[Any]:
+        def own_paths(group: OpGroup) -> set[UsdObject]:
             return {spec.path for op in group.ops if (spec := op.samples.spec) and spec.layer == self._layer}
 
         played = [(group, prim) for prim in self._own.prims for group in groups_among(prim.ops)]
@@ -189,7 +190,7 @@ class UsdFile:
         own_path = os.path.realpath(self._path)
         if any(own_path in map(os.path.realpath, filter(None, user.clip_paths.values())) for user in self._users):
             raise Obstacle(notes.IN_CLIPS)
-        changes, curves = dict[OpSamples, Any](), {}
+        changes, curves = dict[OpSamples, Floats](), {}
         for channel, curve in edits.items():
             op, column, sign, offset = place = places[AXES[channel]]
             values = changes.setdefault(op.samples, op.samples.values.copy())
@@ -224,7 +225,7 @@ class UsdFile:
             stages.refuse_longer_steps(with_others, changes)
 
 
-def _opened(pxr: Any, path: Path) -> Any:
+def _opened(pxr: ModuleType, path: Path) -> UsdObject:
     """The layer as the file has it. It is opened by its path, so that its own paths lead on from there."""
     if layer := pxr.Sdf.Layer.Find(str(path.absolute())):
         if layer.dirty:
@@ -242,7 +243,7 @@ def _lack_of_order(group: OpGroup, prim: PlayingPrim) -> Note | None:
     return notes.NO_OP_ORDER if is_single and len(animated) > 1 and not prim.has_order else None
 
 
-def _angles_of(place: EulerChannel, values: Any = None) -> Any:
+def _angles_of(place: EulerChannel, values: Floats | None = None) -> Floats:
     """A channel's radians: from its op's own values, or from new ones."""
     values = place.op.samples.values if values is None else values
     return np.radians(place.sign * values[:, place.column] + place.offset)

@@ -8,12 +8,13 @@ import re
 from collections.abc import Hashable, Iterator
 from functools import cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...report.notes import Note
-from ...rotation.arrays import Floats
+from ...rotation.arrays import Floats, Ints
 from .. import notes
 
 AXES = "XYZ"
@@ -22,15 +23,19 @@ _PRECISIONS = {"half": np.float16, "float": np.float32, "double": np.float64}  #
 _OF_ROLES = {"h": np.float16, "f": np.float32, "d": np.float64}  # as in vector3f
 
 
+# OpenUSD comes without types, and is imported only when it is needed.
+UsdObject: TypeAlias = Any
+
+
 class OpSamples:
     """The numbers of one op, which several prims may play.
 
     `spec` has them, or is None where value clips do. The `times` are that layer's, or else the stage's.
     """
 
-    def __init__(self, attribute: Any, spec: Any, *, is_animated: bool, is_spline: bool = False) -> None:
+    def __init__(self, attribute: UsdObject, spec: UsdObject, *, is_animated: bool, is_spline: bool = False) -> None:
         self._attribute, self.spec, self.is_animated, self._is_spline = attribute, spec, is_animated, is_spline
-        self.layers: set[Any] = set()  # a file is several to USD, if it is reached by several paths
+        self.layers: set[UsdObject] = set()  # a file is several to USD, if it is reached by several paths
         self.axes: str = attribute.GetName().split(":")[1].removeprefix("rotate")
         type_name = str((spec.typeName if spec else None) or attribute.GetTypeName())
         self.precision: Any = _PRECISIONS.get(type_name.removesuffix("3")) or _OF_ROLES.get(type_name[-1:])
@@ -69,7 +74,7 @@ class OpSamples:
             return np.zeros(0), np.zeros((1, len(self.axes))), notes.NO_PLAIN_SAMPLES
         return np.array(times, dtype=np.float64), values, None if self.precision else notes.NO_PLAIN_SAMPLES
 
-    def write(self, values: Floats, rows: Any) -> None:
+    def write(self, values: Floats, rows: Ints) -> None:
         """Set some `rows` of the samples in the layer."""
         path, kind = self.spec.path, self._attribute.GetTypeName().type.pythonClass
         for layer in self.layers:
@@ -97,12 +102,12 @@ class OpReader:
     `own` is the layer that is being read. A stage that reaches its file through a link has it as another layer.
     """
 
-    def __init__(self, pxr: Any, own: Any) -> None:
+    def __init__(self, pxr: ModuleType, own: UsdObject) -> None:
         self._pxr, self._own, self._own_file = pxr, own, file_of(own)
         self.own_layers = {own}
         self._known: dict[Hashable, OpSamples] = {}
 
-    def op(self, attribute: Any, *, is_inverse: bool) -> RotateOp:
+    def op(self, attribute: UsdObject, *, is_inverse: bool) -> RotateOp:
         usd, name = self._pxr.Usd, attribute.GetName()
         earliest = usd.TimeCode.EarliestTime()
         source = attribute.GetResolveInfo(earliest).GetSource()
@@ -125,7 +130,7 @@ class OpReader:
         return RotateOp(name, samples, is_inverse)
 
 
-def file_of(layer: Any) -> str:
+def file_of(layer: UsdObject) -> str:
     """The path of a layer's file, without links. Empty if it has none."""
     return os.path.realpath(layer.realPath) if layer.realPath else ""
 

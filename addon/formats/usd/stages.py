@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache, reduce
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ...core.drafts.obstacles import Obstacle
 from ...core.filter.judge.thresholds import MOST_ADDED_TRAVEL
 from ...rotation.arrays import Floats
 from .. import notes
-from .ops import ROTATE_OP, OpReader, OpSamples, RotateOp, file_of
+from .ops import ROTATE_OP, OpReader, OpSamples, RotateOp, UsdObject, file_of
 
 MOST_STAGES = 200  # for the variants of one layer
 
@@ -27,7 +28,7 @@ Selections = frozenset[tuple[tuple[str, str], str]]  # a prim's path and a varia
 class PlayingPrim(NamedTuple):
     """A prim with rotate ops, on one stage."""
 
-    xformable: Any
+    xformable: UsdObject
     ops: list[RotateOp | None]  # in the order in which they are applied; None for one that turns or scales otherwise
     has_order: bool  # if not, a layer that is not known may give it one, and `ops` are all that it has
 
@@ -46,13 +47,13 @@ class Composition:
     Those are the variants that it or one of the `given` files defines, and all others that have rotate ops.
     """
 
-    def __init__(self, pxr: Any, root: Any, reader: OpReader, given: frozenset[str] = frozenset()) -> None:
+    def __init__(self, pxr: ModuleType, root: UsdObject, reader: OpReader, given: frozenset[str] = frozenset()) -> None:
         self._pxr, self._root, self._reader, self._given = pxr, root, reader, given
-        self._sets_that_matter: dict[tuple[Any, str], bool] = {}
+        self._sets_that_matter: dict[tuple[UsdObject, str], bool] = {}
         self.prims: list[PlayingPrim] = []
-        self.layers: set[Any] = set()
+        self.layers: set[UsdObject] = set()
         self.clip_paths: dict[str, str] = {}  # by their names as written. A path is empty if there is no such file
-        self._stages: list[Any] = []  # without which their prims and layers would be closed
+        self._stages: list[UsdObject] = []  # without which their prims and layers would be closed
         self.is_whole = True  # all variants have been looked at
 
         waiting: list[tuple[Selections, str]] = [(frozenset(), "/")]
@@ -83,16 +84,21 @@ class Composition:
         self.layers.update(stage.GetUsedLayers())
         self._stages.append(stage)
 
-    def _other_variants(self, prim: Any, selections: Selections) -> Iterator[tuple[Selections, str]]:
+    def _other_variants(self, prim: UsdObject, selections: Selections) -> Iterator[tuple[Selections, str]]:
         path = str(prim.GetPath())
         mask = "/" if prim.IsAbstract() else path  # any prim may inherit from a class
-        names = {each.name for spec in prim.GetPrimStack() for each in spec.variantSets.values() if self._matters(each)}
+        names = {
+            variant_set.name
+            for spec in prim.GetPrimStack()
+            for variant_set in spec.variantSets.values()
+            if self._matters(variant_set)
+        }
         for name in sorted(names):
             variant_set = prim.GetVariantSet(name)
             for variant in sorted(set(variant_set.GetVariantNames()) - {variant_set.GetVariantSelection()}):
                 yield frozenset((dict(selections) | {(path, name): variant}).items()), mask
 
-    def _matters(self, variant_set: Any) -> bool:
+    def _matters(self, variant_set: UsdObject) -> bool:
         layer = variant_set.layer
         key = layer, str(variant_set.path)
         if key not in self._sets_that_matter:
@@ -104,14 +110,14 @@ class Composition:
             )
         return self._sets_that_matter[key]
 
-    def _note_clips(self, prim: Any) -> None:
+    def _note_clips(self, prim: UsdObject) -> None:
         if prim.HasAuthoredMetadata("clips"):
             clips = self._pxr.Usd.ClipsAPI(prim)
             for name, settings in clips.GetClips().items():
                 assets = list(clips.ComputeClipAssetPaths(name)) or settings.get("assetPaths", ())
                 self.clip_paths |= {asset.path: asset.resolvedPath for asset in assets}
 
-    def _playing(self, prim: Any) -> PlayingPrim | None:
+    def _playing(self, prim: UsdObject) -> PlayingPrim | None:
         names = [name for name in prim.GetAuthoredPropertyNames() if ROTATE_OP.fullmatch(name)]
         has_order = prim.HasAttribute("xformOpOrder") and prim.GetAttribute("xformOpOrder").HasAuthoredValue()
         geom = self._pxr.UsdGeom
@@ -140,7 +146,7 @@ class Composition:
                 found[name] = str(resolver.Resolve(self._pxr.Sdf.Layer.SplitIdentifier(path)[0]))
         return found
 
-    def _evaluated(self, name: str, layer: Any) -> str:
+    def _evaluated(self, name: str, layer: UsdObject) -> str:
         """What an asset path stands for, if it is a variable expression."""
         if not name.startswith("`"):
             return name
@@ -148,20 +154,20 @@ class Composition:
         return self._pxr.Sdf.VariableExpression(name).Evaluate(variables).value or name
 
 
-def _paths_in(layer: Any, start: Any) -> list[Any]:
+def _paths_in(layer: UsdObject, start: UsdObject) -> list[UsdObject]:
     """The paths of all that a layer has at and below `start`."""
-    paths: list[Any] = []
+    paths: list[UsdObject] = []
     layer.Traverse(start, paths.append)
     return paths
 
 
-def animated_ops_in(layer: Any) -> set[Any]:
+def animated_ops_in(layer: UsdObject) -> set[UsdObject]:
     """The paths of a layer's rotate ops that have time samples, whether they play or not."""
     paths = (path for path in _paths_in(layer, "/") if ROTATE_OP.fullmatch(path.name))
     return {path for path in paths if layer.GetNumTimeSamplesForPath(path)}
 
 
-def uses(pxr: Any, root: Path, layer: Path, given: frozenset[str]) -> bool:
+def uses(pxr: ModuleType, root: Path, layer: Path, given: frozenset[str]) -> bool:
     """Whether the stage of the file `root` needs `layer`. One that cannot be read has its own error, and needs none."""
     try:
         return os.path.realpath(layer) in _files_behind(pxr, str(root), given, root.stat().st_mtime_ns)
@@ -170,7 +176,7 @@ def uses(pxr: Any, root: Path, layer: Path, given: frozenset[str]) -> bool:
 
 
 @lru_cache(maxsize=10_000)  # since each of a folder's files asks about all others
-def _files_behind(pxr: Any, root: str, given: frozenset[str], version: int) -> frozenset[str]:
+def _files_behind(pxr: ModuleType, root: str, given: frozenset[str], version: int) -> frozenset[str]:
     layer = pxr.Sdf.Layer.FindOrOpen(root)
     if not layer:
         return frozenset()
@@ -182,7 +188,7 @@ def _files_behind(pxr: Any, root: str, given: frozenset[str], version: int) -> f
 # Comparing the stage before and after a change to some samples, on every prim that plays them.
 
 MOST_POSES = 24  # that are compared. A change that does not fit a prim moves all that it applies to
-MOST_STEPS = 24
+MOST_STEPS = 24  # that are played, since each takes USD many evaluations
 SHARES = np.linspace(0, 1, 9)  # of a step
 SAME_MATRIX = 1e-4  # and as much again for each unit
 

@@ -28,7 +28,7 @@ _USUAL_SETTINGS = (*HANDLE_TYPES, "interpolation", "type")
 _ALL_SETTINGS = tuple(name for name in DETAILS if name not in HANDLES)
 PERIODS = (0, -7, -2, -1, 1, 2, 3, 7)  # how far from the keys a continuation is tried, in lengths of the track
 PHASES = np.linspace(0.0013, 0.9991, 127)  # uneven, to stay clear of the jumps of stepped keys
-DEFAULT_TOLERANCE = math.radians(0.5)
+DEFAULT_TOLERANCE = math.radians(0.5)  # where the user has set none, as with Keys Only
 
 
 class CurveSwap:

@@ -127,8 +127,9 @@ def about_track(ref: TrackRef, plan: TrackPlan, sharer: Owner) -> Iterator[Note]
                     kind=modifiers.label(modifier), axis=rotation_mode.axes[n % len(rotation_mode.axes)]
                 )
     # A veto has left a flip, whose detour the new curves would keep for good.
-    for note in (note for note in plan.report.skipped if note.code in _VETOES):
-        yield _in_action(ref, note)
+    for note in plan.report.skipped:
+        if note.code in _VETOES:
+            yield _in_action(ref, note)
     for axis, channel in zip(rotation_mode.axes, track.channels):
         if channel.frozen and channel.frozen.code not in (notes.UNKEYED.code, notes.MODIFIER.code):
             yield _in_action(ref, channel.frozen)

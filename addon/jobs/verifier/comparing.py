@@ -226,12 +226,12 @@ class PlaybackCheck:
 
     def _differences(self) -> list[Difference]:
         found = differences(self.before, self._record(), self.tolerance)
-        return [each for each in found if each.item not in self._unsteady_items()]
+        return [difference for difference in found if difference.item not in self._unsteady_items()]
 
     def _unsteady_items(self) -> set[str]:
         """What differs between two plays of the input. The second goes backwards, to show what remembers frames."""
         if self._unsteady is None:
             self.job.open_input()
             again = self._record(backwards=True)
-            self._unsteady = {each.item for each in differences(self.before, again, self.tolerance)}
+            self._unsteady = {difference.item for difference in differences(self.before, again, self.tolerance)}
         return self._unsteady

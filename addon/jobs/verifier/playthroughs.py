@@ -29,7 +29,7 @@ from ...report.report import TrackId, TrackReport
 from ...rotation.arrays import Floats
 
 MOST_KEYS = 32  # for each track, beside those of its flips
-MOST_FLIPS = 16
+MOST_FLIPS = 16  # of one track. Each is a frame more to play in both files
 # Each step starts this much before its key, so that rounding cannot put a round frame on either side of it.
 LEAD = 0.0137
 
@@ -83,7 +83,9 @@ def _keys_that_keep_their_pose(ref: TrackRef, track: TrackReport) -> Floats:
     frames = frames[np.isfinite(frames)].astype(np.float64)
     if track.has_warning(notes.POSE_MOVED):
         on_all_channels = reduce(np.intersect1d, by_channel)
-        for flip in (flip for flip in track.flips if flip.fixable):
+        for flip in track.flips:
+            if not flip.fixable:
+                continue
             # A flip can end on a key that the fix has added, so its ends count as inside.
             is_outside = (frames < flip.start) | (frames > flip.frame)
             frames = frames[is_outside | np.isin(frames, on_all_channels)]
@@ -106,8 +108,9 @@ def changed_refs(index: Index, stepped_tracks: list[SteppedTrack]) -> dict[Clip,
 def step_keys(index: Index, stepped_tracks: list[SteppedTrack]) -> None:
     """Replace the tracks' curves with Constant keys on the chosen frames. This alters the open file."""
     for stepped, refs in _with_refs(index, stepped_tracks):
-        for fcurve in (fcurve for ref in refs for fcurve in ref.fcurves.values()):
-            _step_keys(fcurve, stepped.frames)
+        for ref in refs:
+            for fcurve in ref.fcurves.values():
+                _step_keys(fcurve, stepped.frames)
         refs[0].clip.action.update_tag()
 
 
@@ -145,7 +148,7 @@ def _wake_dead_curves(index: Index, refs: list[TrackRef], old_mode: str) -> None
             owner.rotation_mode = old_mode  # type: ignore[assignment]
 
 
-MOST_SCENES = 4
+MOST_SCENES = 4  # each is played whole, twice
 MOST_FLIP_FRAMES = 64  # in one play-through
 KEY_FRAMES = 8  # of each clip
 SCENE_FRAMES = 12  # spread over the scene's range

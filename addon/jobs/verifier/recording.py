@@ -104,9 +104,10 @@ def away_from_disk_caches() -> Iterator[None]:
 
 def _point_caches() -> Iterator[bpy.types.PointCache]:
     holders: list[object] = [scene.rigidbody_world for scene in bpy.data.scenes]
-    for modifier in (modifier for obj in bpy.data.objects for modifier in obj.modifiers):
-        holders += [modifier, getattr(modifier, "particle_system", None)]
-        holders += getattr(getattr(modifier, "canvas_settings", None), "canvas_surfaces", ())
+    for obj in bpy.data.objects:
+        for modifier in obj.modifiers:
+            holders += [modifier, getattr(modifier, "particle_system", None)]
+            holders += getattr(getattr(modifier, "canvas_settings", None), "canvas_surfaces", ())
     return filter(None, (getattr(holder, "point_cache", None) for holder in holders))
 
 
@@ -155,9 +156,10 @@ def rest_pose(index: Index, exclusions: dict[Clip, list[TrackRef]]) -> None:
     """Reset the changed rotations, so that neither an earlier play-through nor the frame of saving leaves a pose on
     them.
     """
-    for ref in (ref for refs in exclusions.values() for ref in refs):
-        for owner in owners_of(index, ref).values():
-            setattr(owner, ref.property_name, mode_named(modes_playing(ref.property_name)[0]).rest)
+    for refs in exclusions.values():
+        for ref in refs:
+            for owner in owners_of(index, ref).values():
+                setattr(owner, ref.property_name, mode_named(modes_playing(ref.property_name)[0]).rest)
 
 
 def unkeyed_channels(index: Index, obj: Object, refs: list[TrackRef]) -> list[tuple[object, str, int, float]]:

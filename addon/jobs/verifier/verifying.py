@@ -14,6 +14,7 @@ from bpy.types import Object, PoseBone
 from ...blender.dependents.constraints import reading_angles
 from ...blender.dependents.readers import Dependents, driven_struct
 from ...blender.finding.index import Index
+from ...blender.finding.nla_stack import NlaLayer
 from ...blender.reading import owners_of
 from ...blender.storage.clips import Clip, Rotatable
 from ...blender.storage.names import full_name_of
@@ -35,7 +36,7 @@ from .recording import RecordedItems, owner_label, value_label
 
 # Finding the changes that are to blame for a difference: by who is known to read them, or else by trial.
 
-MOST_TRIALS = 200
+MOST_TRIALS = 200  # in the search for what to blame. Each plays the file again
 
 # What a driver or a constraint moves, by the labels of a recording. The last one shows its work most directly.
 Reader = tuple[str, ...]
@@ -69,7 +70,9 @@ def suspects_in(report: Report, items: RecordedItems) -> list[Suspect]:
         return found - {()}
 
     suspects: dict[TrackId | OwnerName, Suspect] = {}
-    for track in (track for track in report.tracks if track.changed):
+    for track in report.tracks:
+        if not track.changed:
+            continue
         track_ids = [track_id_in_input(track)] if track.track_id else []
         whole = OwnerName(track.object or "", track.bone) if report.operation == "convert" else track_ids[0]
         suspect = suspects.setdefault(whole, Suspect([whole]))
@@ -229,7 +232,7 @@ class _Range(NamedTuple):
         """Whether the clip plays a changed pose on `frame`, be it in a later round of its Cycles modifiers."""
         start, end = self.clip.action.frame_range[:]
         in_first_round = start + (frame - start) % ((end - start) or 1)
-        return any(self.first < each < self.last for each in (frame, in_first_round))
+        return any(self.first < moment < self.last for moment in (frame, in_first_round))
 
 
 def verify_bridges(report: Report, job: FileJob) -> tuple[Report, Verification]:
@@ -244,7 +247,7 @@ def verify_bridges(report: Report, job: FileJob) -> tuple[Report, Verification]:
         for clip in index.clips.values()
         if entry.bridged_keys and (clip.action_name, clip.slot_name) == (entry.action, entry.slot)
     ]
-    clips = dict.fromkeys(each.clip for each in ranges)
+    clips = dict.fromkeys(smoothed.clip for smoothed in ranges)
     choices = [{}, *({obj: clip} for clip in clips if not clip.is_active for obj in index.players(clip)[:1])]
     playthroughs = [each for alone in choices if (each := _outside(ranges, index, alone)).frames]
     actions = len({clip.action for clip in clips})
@@ -267,20 +270,20 @@ def _outside(ranges: list[_Range], index: Index, alone: dict[Object, Clip]) -> P
     assert scene
     time_scale = scene.render.frame_map_old / scene.render.frame_map_new
     # Each range that plays, with the layer that places it in time. That is None for a clip alone.
-    playing = [(each, None) for each in ranges if each.clip in alone.values()] + [
-        (each, layer)
-        for each in ranges
-        for obj in each.clip.users
-        for layer in index.stack(obj).layers
-        if layer.clip is each.clip and obj not in alone
-    ]
+    playing: list[tuple[_Range, NlaLayer | None]] = []
+    for smoothed in ranges:
+        if smoothed.clip in alone.values():
+            playing.append((smoothed, None))
+        for obj in smoothed.clip.users:
+            if obj not in alone:
+                playing += [(smoothed, layer) for layer in index.stack(obj).layers if layer.clip is smoothed.clip]
     moments = set(np.linspace(scene.frame_start, scene.frame_end, SCENE_FRAMES).round() * time_scale)
-    for each, layer in playing:
-        beside = list(filter(np.isfinite, [*(each.first - BESIDE), *(each.last + BESIDE)]))
+    for smoothed, layer in playing:
+        beside = list(filter(np.isfinite, [*(smoothed.first - BESIDE), *(smoothed.last + BESIDE)]))
         moments.update(map(layer.scene_frame, beside) if layer else beside)
     frames = [
         float(moment / time_scale)
         for moment in sorted(moments)
-        if not any(each.holds(layer.action_frame(moment) if layer else moment) for each, layer in playing)
+        if not any(smoothed.holds(layer.action_frame(moment) if layer else moment) for smoothed, layer in playing)
     ]
     return Playthrough(full_name_of(scene), frames, {full_name_of(obj): clip.names for obj, clip in alone.items()})

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Constraint, PoseBone
+from bpy.types import Constraint, LimitRotationConstraint, PoseBone
 
 from ...blender.dependents.readers import all_drivers
 from ...blender.storage import keys
@@ -46,7 +46,7 @@ class LimitKeys(NamedTuple):
         writer.hold_in_other_clips(self.place, f"{path}.influence", 0, 0.0, BRIDGE_NAME)
 
 
-def _limit_of(owner: Rotatable, writer: BridgeWriter) -> Any:
+def _limit_of(owner: Rotatable, writer: BridgeWriter) -> LimitRotationConstraint:
     """The owner's constraint for bridges, which is added unless an earlier bridge has left it in last place."""
     for last in constraints_of(owner)[-1:]:
         is_ours = last.type == "LIMIT_ROTATION" and name_of(last).startswith(BRIDGE_NAME)

@@ -10,11 +10,10 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import FCurve, Object
+from bpy.types import FCurve, LimitRotationConstraint, Object
 
 from ...blender.dependents.references import drivers_in
 from ...blender.finding.index import Index, owner_in
@@ -144,7 +143,7 @@ def _stuck_parts(index: Index, obj: Object) -> Iterator[StoredBridge]:
         drivers = (driver for driver in drivers_in(obj) if path_of(driver) == path)
         return any(_plays(fcurve) for fcurve in fcurves if fcurve) or any(not driver.mute for driver in drivers)
 
-    def is_renamed(limit: Any, path: str) -> bool:
+    def is_renamed(limit: LimitRotationConstraint, path: str) -> bool:
         sets_the_rotation = limit.type == "LIMIT_ROTATION" and limit.min_x == limit.max_x and limit.euler_order == ORDER
         clips = _clips_that_may_be_for(index, obj) if sets_the_rotation else ()
         return any(path_of(fcurve) == path for clip in clips for fcurve, _ in _limit_switches(clip))

@@ -22,7 +22,7 @@ from ...rotation.arrays import Floats, Mask
 from ..scan.sudden_turns import PARENT, SuddenTurn, TurnWatcher
 from ..thresholds import LEAST_KINK, LEAST_WHIP
 
-SAME_POSE = math.radians(0.1)
+SAME_POSE = math.radians(0.1)  # what may change outside a bridge, unseen
 SAME_PLACE = 1e-4  # Blender units, and as much again for each unit from the origin
 AS_PLANNED = math.radians(10)  # under a parent with uneven scale, a bone does not turn quite as it is keyed
 OTHER_STEP = math.radians(1)  # a bone whose step changes by more is one that the bridge moves

@@ -99,7 +99,7 @@ def _refuse_unfit(layer: NlaLayer, layers: list[NlaLayer], obj: Object) -> None:
     if other := next((user for user in clip.users if user != obj), None):
         raise Obstacle(notes.SHARED_BRIDGE.about(action=clip.action_name, other=name_of(other)))
     is_repeated = layer.strip and layer.strip.repeat > 1 and layers
-    if is_repeated or sum(each.clip is clip for each in layers) > 1:
+    if is_repeated or sum(other_layer.clip is clip for other_layer in layers) > 1:
         raise Obstacle(notes.PLAYS_AGAIN.about(action=clip.action_name))
 
 
@@ -126,7 +126,7 @@ class BridgeWriter:
         self.keys_added = 0
         self.other_actions: set[str] = set()  # the names of those that have got a key
 
-    def owner(self, owner: Rotatable) -> Any:
+    def owner(self, owner: Rotatable) -> Rotatable:
         """What is keyed for one of the user's objects or bones."""
         return owner
 
@@ -179,7 +179,7 @@ class CopyWriter(BridgeWriter):
         self._copies, self._scratch = copies, scratch
         self._new_clips: dict[Object, Clip] = {}
 
-    def owner(self, owner: Rotatable) -> Any:
+    def owner(self, owner: Rotatable) -> Rotatable:
         return self._copies.of_owner(owner)
 
     def clip(self, place: BridgePlace) -> Clip:
@@ -192,8 +192,11 @@ class CopyWriter(BridgeWriter):
 
     def other_clips(self, place: BridgePlace) -> list[Clip]:
         spared = [self.clip(place), *(self._copies.own_clip(place.obj, clip) for clip in place.added_clips)]
-        played = clips_played_by(self._copies.of(place.obj).animation_data)
-        return [clip for clip in played if clip.key not in {other.key for other in spared}]
+        animation = self._copies.of(place.obj).animation_data
+        assert animation
+        played = clips_played_by(animation)
+        spared_keys = {clip.key for clip in spared}
+        return [clip for clip in played if clip.key not in spared_keys]
 
 
 def remove_empty_group(clip: Clip, name: str) -> None:

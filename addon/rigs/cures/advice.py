@@ -4,11 +4,10 @@
 """What can be done about a scan's snaps: their cures, moving a control, or keys at a switch. All is tried on copies."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise, product
-from typing import Any
 
 import numpy as np
 from bpy.types import Object, PoseBone
@@ -24,6 +23,7 @@ from ...blender.transaction import Transaction
 from ...core.curves.rotation_modes import mode_named
 from ...core.drafts.obstacles import Obstacle
 from ...report.snaps import CYCLE, KEYS_TO_DELETE, OR_HERE, POLE_ON_LINE, SWITCH, Cure, Snap
+from ...rotation.arrays import Floats
 from ..bridges.writer import place_for
 from ..elements import BENDY_BONE, RigElements
 from ..scan.blind_spots import ODD_DATA
@@ -70,8 +70,10 @@ def nudge_advice(scan_range: ScanRange, found: FoundSnap) -> str | None:
 
 def _control_of(found: FoundSnap) -> Rotatable | None:
     control = found.snap.cause.control
-    objects = [each for each in with_all_inputs([object_of(found.element.owner)]) if hasattr(each, "pose")]
-    obj = next((each for each in objects if control and name_of(each) == control.object), None)
+    objects = [
+        datablock for datablock in with_all_inputs([object_of(found.element.owner)]) if hasattr(datablock, "pose")
+    ]
+    obj = next((candidate for candidate in objects if control and name_of(candidate) == control.object), None)
     return owner_in(obj, control.bone) if obj and control else None  # type: ignore[arg-type]
 
 
@@ -88,8 +90,9 @@ class _Nudger:
         self._places = np.array(places).T
         path = data_path_of(name_of(control) if isinstance(control, PoseBone) else None, "location")
         for clip in player.copies.with_own_actions(object_of(control)):
-            for fcurve in (each for each in clip.container.fcurves if path_of(each) == path):
-                fcurve.mute = True
+            for fcurve in clip.container.fcurves:
+                if path_of(fcurve) == path:
+                    fcurve.mute = True
         player.before_showing = self._place
 
     def _place(self, frame: float) -> None:
@@ -111,23 +114,25 @@ def with_remedies(
     Where Blender refuses a trial, the snap stays listed with the advice that needs none.
     """
     by_object: dict[Object, list[FoundSnap]] = {}
-    for each in found:
-        if each.snap.kind not in (SWITCH, CYCLE) and each.element.type != BENDY_BONE:
-            by_object.setdefault(object_of(each.element.owner), []).append(each)
+    for found_snap in found:
+        if found_snap.snap.kind not in (SWITCH, CYCLE) and found_snap.element.type != BENDY_BONE:
+            by_object.setdefault(object_of(found_snap.element.owner), []).append(found_snap)
     tried: dict[int, list[Cure]] = {}
     for group in by_object.values():
         with suppress(*ODD_DATA):
             tried |= zip(
                 map(id, group), (yield from Trials(_as_found(scan_range, group[0]), elements, group, seen).cures())
             )
-    snaps = [each.snap for each in found]
-    for number, each in enumerate(found):
+    snaps = [found_snap.snap for found_snap in found]
+    for number, found_snap in enumerate(found):
         yield 1.0
         with suppress(*ODD_DATA):
-            if each.snap.kind == SWITCH:
-                snaps[number] = each.snap._replace(cures=keeping_in_place(_as_found(scan_range, each), each))
-            elif id(each) in tried:
-                snaps[number] = _advised(_as_found(scan_range, each), elements, each, tried[id(each)])
+            if found_snap.snap.kind == SWITCH:
+                snaps[number] = found_snap.snap._replace(
+                    cures=keeping_in_place(_as_found(scan_range, found_snap), found_snap)
+                )
+            elif id(found_snap) in tried:
+                snaps[number] = _advised(_as_found(scan_range, found_snap), elements, found_snap, tried[id(found_snap)])
     return snaps
 
 
@@ -207,12 +212,14 @@ def _has_keys_after(clip: Clip, owner: Rotatable, frame: float) -> bool:
     return any(fcurve.lock or len(fcurve.modifiers) or fcurve.range()[1] > frame for fcurve in fcurves)
 
 
-def _played(player: CopyPlayer, owner: Rotatable, frames: list[float]) -> Any:
+def _played(player: CopyPlayer, owner: Rotatable, frames: list[float]) -> Floats:
     matrices = np.array([player.matrices(frame) for frame in frames])
     return player.in_world(matrices, np.array([player.indices[owner]]))[:, 0]
 
 
-def _values_for(player: CopyPlayer, owner: Rotatable, frame: int) -> tuple[list[Any], bool]:
+def _values_for(
+    player: CopyPlayer, owner: Rotatable, frame: int
+) -> tuple[list[tuple[Sequence[float], Sequence[float]]], bool]:
     """The owner's transforms before and after the switch, and whether that is sudden and not a fade of one frame."""
     worlds = []
     for moment in (frame - 1, frame - 0.5, frame):

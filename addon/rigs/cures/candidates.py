@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-from bpy.types import Object, PoseBone
+from bpy.types import FCurve, Object, PoseBone, bpy_struct
 
 from ...blender.dependents.readers import variable_owners
 from ...blender.dependents.references import can_be_copied, drivers_in
@@ -125,7 +125,7 @@ def _is_animated(obj: Object, start: str, index: Index) -> bool:
     return _drivers_on(obj, start) or bool(_clips_keying(obj, start, index))
 
 
-def _settings(struct: Any, **values: object) -> Iterator[Cure]:
+def _settings(struct: bpy_struct, **values: object) -> Iterator[Cure]:
     """A cure that sets them, if the constraint has them and they are new."""
     values = {name: value for name, value in values.items() if getattr(struct, name, value) != value}
     if values:
@@ -144,12 +144,12 @@ def _own_switches(element: RigElement, index: Index, elements: RigElements) -> I
     """Flip each custom property that switches the element, or an IK chain before or after it, and never changes."""
     obj, upstream = object_of(element.owner), set(elements.upstream([*element.all_inputs, *element.moved]))
     solvers = (
-        each
-        for each in elements.solvers_in(obj)
-        if not upstream.isdisjoint(each.moved) or element.owner in elements.upstream(each.moved)
+        solver
+        for solver in elements.solvers_in(obj)
+        if not upstream.isdisjoint(solver.moved) or element.owner in elements.upstream(solver.moved)
     )
     feeders = (
-        each.feeder_of(setting) for each in (element, *solvers) for setting in each.settings if setting.is_switch
+        holder.feeder_of(setting) for holder in (element, *solvers) for setting in holder.settings if setting.is_switch
     )
     for setting in dict.fromkeys(setting for feeder in feeders if feeder for setting in feeder.settings):
         path, custom = setting.path, split_custom_property(setting.path)
@@ -193,7 +193,8 @@ def _for_angles(element: RigElement, index: Index) -> Iterator[Cure]:
             yield Cure(words, 0, "drivers", {"axes": "".join(chosen)})
 
 
-def _for_driver(fcurve: Any) -> Iterator[Cure]:
+def _for_driver(fcurve: FCurve) -> Iterator[Cure]:
+    assert fcurve.driver
     for number, variable in enumerate(fcurve.driver.variables):
         target = variable.targets[0]
         if variable.type != "TRANSFORMS" or target.transform_type not in ("ROT_X", "ROT_Y", "ROT_Z"):

@@ -3,9 +3,10 @@
 
 """Making a cure, on a copy for a trial or on the user's own rig."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bpy.types import Object, PoseBone
+from bpy.types import DriverTarget, Object, PoseBone
 
 from ...blender.dependents.readers import all_drivers, variable_owners
 from ...blender.dependents.references import drivers_in
@@ -16,6 +17,7 @@ from ...blender.storage.names import name_of, path_from_id, path_of, read_value,
 from ...blender.transaction import Transaction
 from ...core.curves.curve import HANDLES
 from ...report.snaps import Cure
+from ...report.words import Data
 from ...rotation.conventions import BLENDER_ORDERS
 from ..elements import RigElement, aimed_at
 
@@ -38,7 +40,7 @@ def apply(cure: Cure, element: RigElement, clips: list[Clip], transaction: Trans
     elif cure.method == PROPERTY:
         _property(element, transaction, clips, **cure.settings)
     else:
-        methods: dict[str, Any] = {
+        methods: dict[str, Callable[..., None]] = {
             SET: _set,
             NO_LIMITS: _no_limits,
             TWIST: _twist,
@@ -82,7 +84,7 @@ def _twist(element: RigElement, transaction: Transaction) -> None:
     transaction.set(element.struct.target.data, "twist_mode", "MINIMUM")
 
 
-def _keep_in_place(element: RigElement, transaction: Transaction, clip: Clip, settings: dict[str, Any]) -> None:
+def _keep_in_place(element: RigElement, transaction: Transaction, clip: Clip, settings: Data) -> None:
     """Key the owner's transforms on both sides of a switch."""
     for name, (old, new) in settings["values"].items():
         path = path_to(element.owner, name)
@@ -94,7 +96,8 @@ def _keep_in_place(element: RigElement, transaction: Transaction, clip: Clip, se
                 fcurve = clip.new_curve(path, index, None)
                 transaction.on_roll_back(clip.container.fcurves.remove, fcurve)
             for frame, value in zip(settings["frames"], values):
-                key: Any = fcurve.keyframe_points.insert(frame, value)
+                key = fcurve.keyframe_points.insert(frame, value)
+                assert key
                 key.interpolation = "CONSTANT" if settings["stepped"] else "LINEAR"
     clip.action.update_tag(refresh={"TIME"})
 
@@ -117,10 +120,10 @@ def _damped_track(element: RigElement, transaction: Transaction, clips: list[Cli
     transaction.set(old, "mute", True)
 
 
-def _variable_targets_on(obj: Object) -> list[Any]:
+def _variable_targets_on(obj: Object) -> list[DriverTarget]:
     """What the file's drivers read of `obj`."""
     drivers: list[Any] = [fcurve.driver for _, _, fcurve in all_drivers()]
-    return [each.targets[0] for driver in drivers for each in driver.variables if each.targets[0].id == obj]
+    return [variable.targets[0] for driver in drivers for variable in driver.variables if variable.targets[0].id == obj]
 
 
 def _no_limits(element: RigElement, transaction: Transaction) -> None:

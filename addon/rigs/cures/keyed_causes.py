@@ -31,7 +31,7 @@ from ..scan.rows import FoundSnap
 from ..scan.sudden_turns import SnapTrial, SnapVerdict
 from ..scan_ranges import ScanRange
 
-MOST_TRIALS = 4
+MOST_TRIALS = 4  # for one snap, since each plays the rig again
 
 
 class FeedingStep(NamedTuple):

@@ -35,8 +35,8 @@ from .curing import PROPERTY
 # What a cure does beside stopping a snap: how far it turns and shifts all that follows, and whether it tears a rig.
 
 SAME_PLACE = 0.02  # of a bone's length, or of one unit for an object
-SAME_SCALE = 0.05
-SAME_REST_POSE = math.radians(1)
+SAME_SCALE = 0.05  # a cure that stretches a bone by more has torn the rig
+SAME_REST_POSE = math.radians(1)  # IK solvers leave about this much
 AIMING = ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK", "STRETCH_TO", "IK", "SPLINE_IK", "FOLLOW_PATH")
 LEAST_MOTION = 0.1  # of the owner's travel: with less, the cure has only frozen it
 SAME_MOTION = 0.6  # how far a step may differ from what it was, as a share of that
@@ -103,7 +103,7 @@ def keeps_job(element: RigElement, cure: Cure, before: Floats, after: Floats) ->
     goes on doing so by itself, and only must not freeze.
     """
     sizes = sizes_of(before)
-    own_paths = {setting.path for each in element.with_feeders for setting in each.settings}
+    own_paths = {setting.path for feeder in element.with_feeders for setting in feeder.settings}
     switches_other_ik = cure.method == PROPERTY and cure.settings["path"] not in own_paths
     if element.type in AIMING or switches_other_ik:
         return bool(sizes_of(after).sum() >= LEAST_MOTION * sizes.sum())
@@ -117,10 +117,13 @@ def rest_poses(player: CopyPlayer, bones: list[PoseBone], frames: list[int]) -> 
     Objects and switches still play as on each of `frames`, so that the constraints which act there act here too.
     """
     for rig in player.copies.rigs:
-        for fcurve in (fcurve for clip in player.copies.with_own_actions(rig) for fcurve in clip.container.fcurves):
-            if path_of(fcurve).startswith("pose.bones") and path_of(fcurve).endswith(TRANSFORMS):
-                fcurve.mute = True
-        pose_bones = player.copies.of(rig).pose.bones
+        for clip in player.copies.with_own_actions(rig):
+            for fcurve in clip.container.fcurves:
+                if path_of(fcurve).startswith("pose.bones") and path_of(fcurve).endswith(TRANSFORMS):
+                    fcurve.mute = True
+        pose = player.copies.of(rig).pose
+        assert pose
+        pose_bones = pose.bones
         for name, value in AT_REST.items():
             pose_bones.foreach_set(name, value * len(pose_bones))
     indices = [player.indices[bone] for bone in bones]
@@ -178,25 +181,27 @@ class Trials:
         self._scan_range, self._elements, self._found = scan_range, elements, found
         self._obj = object_of(found[0].element.owner)
         self._by_element: dict[RigElement, list[FoundSnap]] = {}
-        for each in found:
-            self._by_element.setdefault(each.element, []).append(each)
+        for found_snap in found:
+            self._by_element.setdefault(found_snap.element, []).append(found_snap)
         index = scan_range.file.index
         self._candidates = {element: list(cures.candidates(element, index, elements)) for element in self._by_element}
 
-        edited = [curing.edited_object(cure, each) for each, own in self._candidates.items() for cure in own]
-        self._in_view = self._with_followers([self._obj, *edited, *(object_of(each.owner) for each in found)])
-        counts = seen | {each.owner for each in found}
+        edited = [curing.edited_object(cure, element) for element, own in self._candidates.items() for cure in own]
+        self._in_view = self._with_followers(
+            [self._obj, *edited, *(object_of(found_snap.owner) for found_snap in found)]
+        )
+        counts = seen | {found_snap.owner for found_snap in found}
         self._measured = [owner for owner in self._in_view if isinstance(owner, Object) or owner in counts]
         # The owners on which a new snap would count. The measured ones come first.
         self._watched = list(dict.fromkeys([*self._measured, *filter(elements.of, self._in_view)]))
-        self._deformers = list(dict.fromkeys(filter(None, (each.sudden_turn.deformer for each in found))))
+        self._deformers = list(dict.fromkeys(filter(None, (found_snap.sudden_turn.deformer for found_snap in found))))
         self._columns = {watched: column for column, watched in enumerate([*self._watched, *self._deformers])}
 
     def _column_of(self, sudden_turn: SuddenTurn) -> int:
         return self._columns[sudden_turn.deformer or sudden_turn.owner]
 
     def _with_followers(self, objects: list[Object]) -> list[Rotatable]:
-        followers = (each for obj in dict.fromkeys(objects) for each in self._scan_range.file.followers.of(obj))
+        followers = (follower for obj in dict.fromkeys(objects) for follower in self._scan_range.file.followers.of(obj))
         return with_bones([obj for obj in dict.fromkeys(followers) if not keeps_history(obj)])
 
     def cures(self) -> Generator[float, None, list[list[Cure]]]:
@@ -213,9 +218,9 @@ class Trials:
                 test(together)
         passed: dict[int, list[_Trial]] = {}
         for trial in trials:
-            for each in trial.snaps:
-                passed.setdefault(id(each), []).append(trial)
-        return [self._ranked(each, passed.get(id(each), [])) for each in self._found]
+            for found_snap in trial.snaps:
+                passed.setdefault(id(found_snap), []).append(trial)
+        return [self._ranked(found_snap, passed.get(id(found_snap), [])) for found_snap in self._found]
 
     @contextmanager
     def _trying(self, trials: list[_Trial], owners: list[Rotatable]) -> Iterator[CopyPlayer]:
@@ -230,11 +235,11 @@ class Trials:
 
     def _test_removal(self, trials: list[_Trial]) -> None:
         """Keep the snaps that each cure removes, by a quick trial on the few frames around them."""
-        snaps = [each.sudden_turn for trial in trials for each in trial.snaps]
+        snaps = [found_snap.sudden_turn for trial in trials for found_snap in trial.snaps]
         with self._trying(trials, [snap.owner for snap in snaps]) as player:
             played = SnapTrial(player, snaps)
             for trial in trials:
-                trial.snaps = [each for each in trial.snaps if _is_cured(played, each.sudden_turn)]
+                trial.snaps = [found_snap for found_snap in trial.snaps if _is_cured(played, found_snap.sudden_turn)]
 
     def _test_rest_pose(self, trials: list[_Trial]) -> None:
         if not self._bones:
@@ -244,8 +249,11 @@ class Trials:
             after = rest_poses(player, self._bones, frames)
         for trial, is_reached in zip(trials, _shares(trials, list(self._bones))):
             inputs = with_all_inputs(map(object_of, trial.element.inputs or [trial.element.owner]))
-            follows_objects = any(isinstance(each, Object) and not each.pose for each in inputs)
-            frame, bones = trial.snaps[0].snap.frame, [self._bones[each] for each in np.flatnonzero(is_reached)]
+            follows_objects = any(isinstance(datablock, Object) and not datablock.pose for datablock in inputs)
+            frame, bones = (
+                trial.snaps[0].snap.frame,
+                [self._bones[bone_number] for bone_number in np.flatnonzero(is_reached)],
+            )
             old, new = self._rest_before[frame][is_reached], after[frame][is_reached]
             if bones and changes_rest_pose(bones, old, new, follows_objects=follows_objects):
                 trial.snaps = []
@@ -253,7 +261,7 @@ class Trials:
     def _test_whole_range(self, trials: list[_Trial]) -> None:
         """Play the whole range. Keep the cures that tear nothing, add no snap, and leave the rig its job."""
         comparison, turns_before, deformed_before = self._before
-        shares, all_turns = _shares(trials, [*self._watched, *(each.owner for each in self._deformers)]), []
+        shares, all_turns = _shares(trials, [*self._watched, *(deformer.owner for deformer in self._deformers)]), []
         with self._trying(trials, self._in_view) as player:
             watcher, first_deformer = TurnWatcher(player, self._watched, self._deformers), len(self._watched)
             for before, deformed, (after, poses, turns) in zip(
@@ -275,10 +283,12 @@ class Trials:
             turns_after = np.concatenate(all_turns)
             has_new_snap = self._with_new_snaps(watcher, trials, shares, turns_after)
         for trial, share in zip(trials, shares):
-            is_away = np.logical_and.reduce([self._is_away(each)[1:] for each in self._by_element[trial.element]])
-            steps = (each[is_away, 0] for each in (turns_before, turns_after))
-            columns = [self._column_of(each.sudden_turn) for each in trial.snaps]
-            old, new = (each[:, columns].swapaxes(0, 1) for each in steps)
+            is_away = np.logical_and.reduce(
+                [self._is_away(found_snap)[1:] for found_snap in self._by_element[trial.element]]
+            )
+            steps = (turns[is_away, 0] for turns in (turns_before, turns_after))
+            columns = [self._column_of(found_snap.sudden_turn) for found_snap in trial.snaps]
+            old, new = (step_sizes[:, columns].swapaxes(0, 1) for step_sizes in steps)
             is_kept = [keeps_job(trial.element, trial.cure, *pair) for pair in zip(old, new)]
             trial.snaps = [] if has_new_snap[share].any() else [s for s, kept in zip(trial.snaps, is_kept) if kept]
 
@@ -288,8 +298,8 @@ class Trials:
         has_snap: Mask = np.asarray((growth > 3 * LEAST_BREAK).any(axis=0))
         is_near = np.zeros(growth.shape, dtype=bool)
         for trial, share in zip(trials, shares):
-            for each in trial.snaps:
-                is_near[np.ix_(~self._is_away(each)[1:], share)] = True
+            for found_snap in trial.snaps:
+                is_near[np.ix_(~self._is_away(found_snap)[1:], share)] = True
         is_new = (growth > LEAST_KINK) | (is_near & (np.abs(growth) > math.radians(1)))
         padded = np.pad(after, ((CONTEXT, CONTEXT), (0, 0), (0, 0), (0, 0)))
         for sudden_turn in watcher.find_in_steps(padded, frames[0] - CONTEXT, only=is_new & ~has_snap):
@@ -311,7 +321,9 @@ class Trials:
             poses = np.concatenate(trial.poses)
             if not any(np.allclose(poses, other, atol=1e-4) for other in different):
                 different.append(poses)
-                turn, shift = (np.concatenate(each)[is_away].max(initial=0) for each in (trial.turns, trial.shifts))
+                turn, shift = (
+                    np.concatenate(measure)[is_away].max(initial=0) for measure in (trial.turns, trial.shifts)
+                )
                 measured.append(trial.cure._replace(moves=round(math.degrees(turn), 1)))
                 measured[-1].shifts = round(float(shift), 3)
         least = min((cure.moves for cure in measured), default=0)
@@ -334,7 +346,7 @@ class Trials:
     @cached_property
     def _rest_before(self) -> dict[int, Floats]:
         with self._scan_range.playing(self._bones) as player:
-            return rest_poses(player, self._bones, sorted({each.snap.frame for each in self._found}))
+            return rest_poses(player, self._bones, sorted({found_snap.snap.frame for found_snap in self._found}))
 
     @cached_property
     def _before(self) -> tuple[Comparison, Floats, list[Floats]]:
@@ -342,7 +354,7 @@ class Trials:
         with self._scan_range.playing(self._in_view) as player:
             watcher, first_deformer = TurnWatcher(player, self._watched, self._deformers), len(self._watched)
             chunks = [
-                (each, turns, poses[:, 0, first_deformer:].copy()) for each, poses, turns in self._chunks(watcher)
+                (chunk, turns, poses[:, 0, first_deformer:].copy()) for chunk, poses, turns in self._chunks(watcher)
             ]
         matrices, turns, deformed = zip(*chunks)
         return Comparison(player, self._measured, list(matrices)), np.concatenate(turns), list(deformed)
@@ -358,7 +370,7 @@ def _in_rounds(trials: list[_Trial]) -> list[list[_Trial]]:
     """Share the trials out into as few rounds as it takes for no two of a round to move the same owner."""
     rounds: list[tuple[list[_Trial], set[Rotatable]]] = []
     for trial in trials:
-        free = next((each for each in rounds if each[1].isdisjoint(trial.reach)), None)
+        free = next((trials_of_round for trials_of_round in rounds if trials_of_round[1].isdisjoint(trial.reach)), None)
         if free is None:
             rounds.append(free := ([], set()))
         free[0].append(trial)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import bpy
-from bpy.types import Object, PoseBone, Scene
+from bpy.types import FCurve, NodeTree, Object, PoseBone, Scene
 
 from ...blender.dependents.readers import needs_python
 from ...blender.dependents.references import drivers_in
@@ -77,7 +77,9 @@ def keeps_history(obj: Object) -> bool:
     iTaSC in simulation mode starts from the frame before, so it has no pose of its own between frames.
     """
     settings: Any = obj.pose.ik_param if obj.pose and uses_itasc(obj) else None
-    has_ik = settings and any(each.type == "IK" for owner in rotatables(obj).values() for each in constraints_of(owner))
+    has_ik = settings and any(
+        constraint.type == "IK" for owner in rotatables(obj).values() for constraint in constraints_of(owner)
+    )
     return bool(has_ik and settings.mode == "SIMULATION")
 
 
@@ -88,8 +90,8 @@ def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -
     for obj in objects:
         for trouble in _troubles(obj, plays_actions, fails=obj in scripted, is_read_as_mesh=obj in read_as_mesh):
             names.setdefault(trouble, []).append(repr(name_of(obj)))
-    found, running = _notes_on(names), [each for own in frame_change_handlers() for each in own]
-    if handlers := [repr(getattr(each, "__name__", type(each).__name__)) for each in running]:
+    found, running = _notes_on(names), [element for own in frame_change_handlers() for element in own]
+    if handlers := [repr(getattr(handler, "__name__", type(handler).__name__)) for handler in running]:
         what = f"What the frame-change handler {first_and_more(handlers)} moves"
         found.append(notes.NOT_REPLAYED.about(what=what, why="a scan runs no handlers", advice=_BY_EYE))
     return found
@@ -99,7 +101,8 @@ def other_scenes(scanned: list[Object], elements: RigElements) -> list[Note]:
     """A note about the scenes that have rigs which are not among the `scanned` objects."""
     known, names = set(scanned), []
     for scene in bpy.data.scenes:
-        if any(elements.of(owner) for owner in with_bones([obj for obj in scene.objects if obj not in known])):
+        unknown = [obj for obj in scene.objects if obj not in known]
+        if any(elements.of(owner) for owner in with_bones(unknown)):
             names.append(repr(name_of(scene)))
     why, advice = "only the current scene is played", "In Blender, make it the current one, and scan again."
     return (
@@ -155,12 +158,15 @@ def _reads_animated_scene_property(obj: Object) -> bool:
 
 def _unwatched_turner(obj: Object) -> str | None:
     """What turns the object, its geometry or its instances, where that is no constraint, driver or shape key."""
-    for modifier in (each for each in obj.modifiers if each.show_render or each.show_viewport):
-        if modifier.type == "NODES" and _works_out_rotations(getattr(modifier, "node_group", None), set()):
-            return "its Geometry Nodes modifier"
-        if modifier.type == "CURVE":
-            return "its Curve modifier"
-    if any(each.settings.render_type in ("OBJECT", "COLLECTION") for each in obj.particle_systems if each.settings):
+    for modifier in obj.modifiers:
+        if modifier.show_render or modifier.show_viewport:
+            if modifier.type == "NODES" and _works_out_rotations(getattr(modifier, "node_group", None), set()):
+                return "its Geometry Nodes modifier"
+            if modifier.type == "CURVE":
+                return "its Curve modifier"
+    if any(
+        system.settings.render_type in ("OBJECT", "COLLECTION") for system in obj.particle_systems if system.settings
+    ):
         return "its particle system"
     if obj.parent and obj.parent_type == "VERTEX_3":
         return "its vertex parent"
@@ -171,7 +177,7 @@ def _unwatched_turner(obj: Object) -> str | None:
     return "its instancing" if is_aligned else None
 
 
-def _works_out_rotations(tree: Any, visited: set[Any]) -> bool:
+def _works_out_rotations(tree: Any, visited: set[NodeTree]) -> bool:
     """Whether a node tree, or a group in it, passes a rotation from one node to another."""
     if tree is None or tree in visited:
         return False
@@ -182,7 +188,7 @@ def _works_out_rotations(tree: Any, visited: set[Any]) -> bool:
     return any(_works_out_rotations(getattr(node, "node_tree", None), visited) for node in tree.nodes)
 
 
-def _scripted_drivers(obj: Object) -> list[Any]:
+def _scripted_drivers(obj: Object) -> list[FCurve]:
     return [fcurve.driver for fcurve in drivers_in(obj) if needs_python(fcurve)]
 
 
@@ -197,10 +203,12 @@ def _with_failing_scripts(file: ScannedFile, objects: list[Object]) -> set[Objec
     with file.scratch.briefly():
         player = CopyPlayer(file.scratch, file.scene, scripted)
         player.show(file.scene.frame_current)
-        return {obj for obj in scripted if not all(each.is_valid for each in _scripted_drivers(player.as_shown(obj)))}
+        return {
+            obj for obj in scripted if not all(fcurve.is_valid for fcurve in _scripted_drivers(player.as_shown(obj)))
+        }
 
 
 def _read_as_mesh(objects: list[Object]) -> set[Object | None]:
     """What `objects` have as the target of a constraint, or as a vertex parent."""
-    targets = {getattr(each, "target", None) for owner in with_bones(objects) for each in owner.constraints}
+    targets = {getattr(constraint, "target", None) for owner in with_bones(objects) for constraint in owner.constraints}
     return targets | {obj.parent for obj in objects if obj.parent_type.startswith("VERTEX")}

@@ -71,8 +71,10 @@ def cycles_behind(owners: list[Rotatable], elements: RigElements) -> list[Cycle]
             continue
         members = downstream([owner], upstream) & downstream([owner], readers)
         if len(members) > 1:
-            in_order = tuple(each for each in sources if each in members)
-            links = (each for member in in_order for each in elements.of(member) if members & set(each.all_inputs))
+            in_order = tuple(source for source in sources if source in members)
+            links = (
+                element for member in in_order for element in elements.of(member) if members & set(element.all_inputs)
+            )
             cycles.append(Cycle(in_order, tuple(dict.fromkeys(links))))
     return cycles
 

@@ -45,7 +45,9 @@ def is_handled(owner: Rotatable) -> bool:
         return not owner.hide_viewport
     collections = owner.bone.collections
     is_hidden = owner.bone.hide or getattr(owner, "hide", False)
-    return not is_hidden and (not len(collections) or any(each.is_visible_effectively for each in collections))
+    return not is_hidden and (
+        not len(collections) or any(collection.is_visible_effectively for collection in collections)
+    )
 
 
 def moving_controls(elements: RigElements, element: RigElement, step: list[Snapshot]) -> list[Rotatable]:
@@ -58,7 +60,7 @@ def moving_controls(elements: RigElements, element: RigElement, step: list[Snaps
     feeding = elements.upstream(
         [*element.all_inputs, *element.moved], lambda each: each.is_driver or each.is_on(after.values)
     )
-    free = [owner for owner in feeding if not any(each.is_driver for each in elements.of(owner))]
+    free = [owner for owner in feeding if not any(element.is_driver for element in elements.of(owner))]
     motions = {owner: _motion(owner, before.bases[owner], after.bases[owner]) for owner in free}
     most, readers = max(motions.values(), default=0), elements.readers_among(feeding)
 
@@ -81,10 +83,10 @@ def _motion(owner: Rotatable, before: Any, after: Any) -> float:
 NO_POLE = "no_pole"
 ON_THE_LINE = math.radians(15)  # a pole target's angle from the chain's line, as seen from its root
 STRAIGHT = 0.98  # of the chain's length, from its root to its tip
-STRAIGHT_AT_REST = math.radians(1)
+STRAIGHT_AT_REST = math.radians(1)  # a chain that is bent less gives IK no side to bend to
 STEEP = 0.5  # the least cosine to the up axis of a target that is above or below
 THROUGH = 0.1  # Blender units between a tracking owner and its target
-MOST_NAMES = 8
+MOST_NAMES = 8  # in a cycle's description, so that it stays a sentence
 _TRACKERS = ("TRACK_TO", "LOCKED_TRACK", "DAMPED_TRACK")
 _UNTRIED_ADVICE = {
     CYCLE: "Let one of those read a bone outside the cycle. Until then it pops after scrubbing, and on a render farm.",
@@ -273,11 +275,11 @@ def _of_tracking(player: CopyPlayer, element: RigElement, target: Rotatable) -> 
     towards = aim.translation - own.translation
     axis = towards.normalized()
     if element.type == "TRACK_TO":
-        axis = aim.col[2].xyz.normalized() if element.struct.use_target_z else Vector((0, 0, 1))
+        axis = aim.transposed()[2].xyz.normalized() if element.struct.use_target_z else Vector((0, 0, 1))
         where = "straight above or below it"
     elif element.type == "LOCKED_TRACK":
         letter = element.struct.lock_axis[-1]
-        axis = own.col["XYZ".index(letter)].xyz.normalized()
+        axis = own.transposed()["XYZ".index(letter)].xyz.normalized()
         where = f"through its locked {letter} axis"
     else:
         where = "straight behind it"
@@ -297,8 +299,12 @@ def _of_angles(element: RigElement, target: Rotatable | None) -> _Reason:
     if element.is_driver:
         driver = element.struct.driver
         words_in_it = re.findall(r"\w+", text_of(driver, "expression"))
-        used = [each for each in driver.variables if driver.type != "SCRIPTED" or name_of(each) in words_in_it]
-        reads_pose = any(each.type == "TRANSFORMS" and "ROT" in each.targets[0].transform_type for each in used)
+        used = [
+            variable for variable in driver.variables if driver.type != "SCRIPTED" or name_of(variable) in words_in_it
+        ]
+        reads_pose = any(
+            variable.type == "TRANSFORMS" and "ROT" in variable.targets[0].transform_type for variable in used
+        )
         if reads_pose:
             return _Reason("angle_jumps", f"the angle that it reads from the pose of {source} jumps", target)
         return _Reason("driver", "its expression or its curve jumps", target if used else None)

@@ -40,7 +40,7 @@ def unlike_the_scene(
     owners, frames = [owner for owner in owners if object_of(owner) in comparable], sorted(set(frames))
     if not owners:
         return []
-    deformers = [each for owner in owners for each in deformers_of(owner)]
+    deformers = [deformer for owner in owners for deformer in deformers_of(owner)]
     both = []
     for make_player in (CopyPlayer, real_player):
         with file.scratch.briefly():
@@ -59,7 +59,7 @@ def _comparable(file: ScannedFile, objects: list[Object]) -> set[Object]:
     drivers that read that one.
     """
     stands_in, left_out = not can_be_played(file.scene), set()
-    for obj in (each for each in with_all_inputs(objects) if isinstance(each, Object)):
+    for obj in (datablock for datablock in with_all_inputs(objects) if isinstance(datablock, Object)):
         is_at_rest = obj.pose and (getattr(obj.data, "pose_position", None) == "REST" or obj.mode == "EDIT")
         if is_at_rest or (stands_in and _reads_a_scene(obj)):
             left_out.update(file.followers.of(obj))
@@ -67,8 +67,10 @@ def _comparable(file: ScannedFile, objects: list[Object]) -> set[Object]:
 
 
 def _reads_a_scene(obj: Object) -> bool:
-    variables = (each for fcurve in (*drivers_in(obj), *drivers_in(obj.data)) for each in fcurve.driver.variables)
-    return any(each.type == "CONTEXT_PROP" or isinstance(each.targets[0].id, Scene) for each in variables)
+    variables = (
+        variable for fcurve in (*drivers_in(obj), *drivers_in(obj.data)) for variable in fcurve.driver.variables
+    )
+    return any(variable.type == "CONTEXT_PROP" or isinstance(variable.targets[0].id, Scene) for variable in variables)
 
 
 # Playing a listed snap again, after the user or Unflip may have changed the file.
@@ -108,7 +110,7 @@ def sudden_turn_of(snap: Snap) -> SuddenTurn:
     obj = find(bpy.data.objects, played_with.object) if played_with else None
     owner = owner_in(obj, snap.bone) if obj else None
     if played_with and owner:
-        deformer = next((each for each in deformers_of(owner) if each.name == played_with.deformer), None)
+        deformer = next((deformer for deformer in deformers_of(owner) if deformer.name == played_with.deformer), None)
         if deformer or played_with.deformer is None:
             interval = snap.frame - 1, snap.frame
             return SuddenTurn(owner, snap.frame, math.radians(snap.degrees), snap.kind, interval, deformer)
@@ -120,7 +122,7 @@ def element_of(file: ScannedFile, snap: Snap) -> RigElement:
     cause = snap.cause
     obj = find(bpy.data.objects, snap.played_with.cause_object) if snap.played_with else None
     if holder := owner_in(obj, cause.bone) if obj else None:
-        of_deformers = [each for deformer in deformers_of(holder) for each in deformer.with_feeders]
+        of_deformers = [feeder for deformer in deformers_of(holder) for feeder in deformer.with_feeders]
         for element in [*RigElements().owned_by(holder), *of_deformers]:
             is_same = (element.type, element.name) == (cause.type, cause.name)
             if is_same and (element.is_deformer or not candidates.is_switched_off(element, file.index)):

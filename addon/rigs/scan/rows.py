@@ -21,7 +21,7 @@ from .reasons import cause_of, cause_of_cycle, control_of, name_of_switch, untri
 from .sudden_turns import SuddenTurn
 from .tracing import Origin, Snapshot, StackedKeys
 
-SEEN, CARRIES_SEEN, UNSEEN = 2, 1, 0
+SEEN, CARRIES_SEEN, UNSEEN = 2, 1, 0  # a row is about the owner with the highest
 _UNSEEN_TYPES = ("EMPTY", "ARMATURE", "LATTICE")
 
 
@@ -64,13 +64,13 @@ class RowMaker:
 
     def best_of(self, thrown: list[Candidate]) -> Candidate:
         """Of the owners that one cause throws, the one to name: the first of the limb that can be seen to snap."""
-        most_visible = max(self._visibility(each.sudden_turn.owner) for each in thrown)
-        thrown = [each for each in thrown if self._visibility(each.sudden_turn.owner) == most_visible]
-        moved_itself = [each for each in thrown if each.sudden_turn.owner in each.origin.element.moved]
+        most_visible = max(self._visibility(traced.sudden_turn.owner) for traced in thrown)
+        thrown = [traced for traced in thrown if self._visibility(traced.sudden_turn.owner) == most_visible]
+        moved_itself = [traced for traced in thrown if traced.sudden_turn.owner in traced.origin.element.moved]
         if moved_itself:
             return max(moved_itself, key=lambda each: each.sudden_turn.size)
-        largest = max(each.sudden_turn.size for each in thrown)
-        large = [each for each in thrown if each.sudden_turn.size >= largest / 2]
+        largest = max(traced.sudden_turn.size for traced in thrown)
+        large = [traced for traced in thrown if traced.sudden_turn.size >= largest / 2]
         return min(large, key=lambda each: (_distance_from_cause(each), -each.sudden_turn.size))
 
     def row(self, scan_range: ScanRange, player: CopyPlayer, candidate: Candidate) -> FoundSnap:

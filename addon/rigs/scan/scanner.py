@@ -93,7 +93,7 @@ class Scanner:
         """Play on from the frame `after` until the time is up, and return the last frame that has been judged."""
         until = time.monotonic() + self._slice
         moved = list(filter(self.elements.of, scan_range.owners))
-        deformers = [each for owner in scan_range.owners for each in deformers_of(owner)]
+        deformers = [deformer for owner in scan_range.owners for deformer in deformers_of(owner)]
         tracer = Tracer(scan_range, player, self.elements, self.unjudged)
         for sudden_turns, judged in TurnWatcher(player, moved, deformers).sudden_turns(scan_range.frames, after):
             for cause, candidate in self._best_by_cause(tracer, sudden_turns).items():
@@ -109,8 +109,8 @@ class Scanner:
         thrown: dict[Hashable, list[Candidate]] = {}
         for sudden_turn, origin, step in tracer.causes(sudden_turns):
             scan_range, interval = tracer.scan_range, sudden_turn.interval
-            stacked = [stacked_keys_of(scan_range, each, interval) for each in origin.element.inputs]
-            stacked += [smoothing_keys_of(scan_range, each, interval) for each in reversed(origin.element.moved)]
+            stacked = [stacked_keys_of(scan_range, source, interval) for source in origin.element.inputs]
+            stacked += [smoothing_keys_of(scan_range, moved, interval) for moved in reversed(origin.element.moved)]
             candidate = Candidate(sudden_turn, origin, next(filter(None, stacked), None), step)
             thrown.setdefault(candidate.cause, []).append(candidate)
         return {cause: self.row_maker.best_of(candidates) for cause, candidates in thrown.items()}
@@ -150,7 +150,9 @@ def _groups_of(owners: list[Rotatable]) -> list[list[Rotatable]]:
         by_object.setdefault(object_of(owner), []).append(owner)
     by_rigs: dict[frozenset[Object], list[Rotatable]] = {}
     for obj, own in by_object.items():
-        rigs = frozenset(each for each in with_all_inputs([obj]) if isinstance(each, Object) and each.pose)
+        rigs = frozenset(
+            datablock for datablock in with_all_inputs([obj]) if isinstance(datablock, Object) and datablock.pose
+        )
         by_rigs.setdefault(rigs, []).extend(own)
 
     groups: list[list[Rotatable]] = [[]]

@@ -8,7 +8,7 @@ but far faster than on the frames around it. Whether keys or the rig have done t
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import Enum
 from functools import cache, partial
 from statistics import median
@@ -97,7 +97,7 @@ class TurnWatcher:
                 self._has_zero_scale = _is_collapsed(rotations[place])
         own, parents = np.split(rotations[:, self._pairs], 2, axis=1)
         against_parents = np.where(self._has_parent[:, None, None], own @ parents.swapaxes(-1, -2), own)
-        both = [np.concatenate([each, np.array(deformed)], axis=1) for each in (own, against_parents)]
+        both = [np.concatenate([rotations, np.array(deformed)], axis=1) for rotations in (own, against_parents)]
         return matrices, np.stack(both, axis=1)
 
     def _rotations_in(self, matrices: Floats) -> Floats:
@@ -154,7 +154,7 @@ class TurnWatcher:
                     found.append(SuddenTurn(owner, first_step + step + 1, *how, deformer))
         return found
 
-    def _pose_at(self, played: dict[Any, Floats], frame: float) -> Floats:
+    def _pose_at(self, played: Mapping[Any, Floats], frame: float) -> Floats:
         return played[frame] if frame in played else self.poses([frame])[0]
 
 

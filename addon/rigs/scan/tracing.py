@@ -136,12 +136,16 @@ class Tracer:
             by_interval.setdefault(sudden_turn.interval, []).append(sudden_turn)
         found = []
         for group in by_interval.values():
-            with self.unjudged.if_it_fails([each.owner for each in group]):
+            with self.unjudged.if_it_fails([sudden_turn.owner for sudden_turn in group]):
                 tracer = _IntervalTracer(self, group)
-                for each in group:
-                    with self.unjudged.if_it_fails([each.owner]):
-                        origin = tracer.origin_in(each.deformer) if each.deformer else tracer.origin_of(each.owner)
-                        found += [(each, origin, tracer.whole_step)] if origin else []
+                for sudden_turn in group:
+                    with self.unjudged.if_it_fails([sudden_turn.owner]):
+                        origin = (
+                            tracer.origin_in(sudden_turn.deformer)
+                            if sudden_turn.deformer
+                            else tracer.origin_of(sudden_turn.owner)
+                        )
+                        found += [(sudden_turn, origin, tracer.whole_step)] if origin else []
         return found
 
     def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> Snapshot:
@@ -166,10 +170,12 @@ class _IntervalTracer:
         frame, self.interval = largest.frame, largest.interval
         self.is_whole_frame = self.interval == (frame - 1, frame)
 
-        deformers = [each.deformer for each in group if each.deformer]
-        owners = self.elements.upstream([each.owner for each in group] + [i for d in deformers for i in d.all_inputs])
+        deformers = [sudden_turn.deformer for sudden_turn in group if sudden_turn.deformer]
+        owners = self.elements.upstream(
+            [sudden_turn.owner for sudden_turn in group] + [i for d in deformers for i in d.all_inputs]
+        )
         elements = deformers + [element for owner in owners for element in self.elements.of(owner)]
-        settings = {setting for element in elements for each in element.with_feeders for setting in each.settings}
+        settings = {setting for element in elements for feeder in element.with_feeders for setting in feeder.settings}
         around = range(frame - 1 - CONTEXT, frame + 1 + CONTEXT) if largest.kind == WHIP else ()
         within = frame - 1, *self.interval, frame
         self.frame, self._state_at = frame, cache(partial(tracer.state, owners, settings))
@@ -228,14 +234,18 @@ class _IntervalTracer:
     def _is_keyed(self, owner: Rotatable, elements: list[RigElement], sudden_sources: list[Rotatable]) -> bool:
         """Whether a source or the keys of the owner's chain jump far enough to explain it. Stacked keys do not."""
         chain = {owner, *(moved for element in elements for moved in element.moved)}
-        keyed = [each for each in chain if not any(element.is_driver for element in self.elements.of(each))]
-        keyed = [each for each in keyed if not smoothing_keys_of(self.scan_range, each, self.interval)]
-        cuts = [_basis_of(each) for each in keyed if self._moves_suddenly(_basis_of(each))]
+        keyed = [link for link in chain if not any(element.is_driver for element in self.elements.of(link))]
+        keyed = [control for control in keyed if not smoothing_keys_of(self.scan_range, control, self.interval)]
+        cuts = [_basis_of(control) for control in keyed if self._moves_suddenly(_basis_of(control))]
         cuts += [
-            _world_of(each) for each in sudden_sources if not stacked_keys_of(self.scan_range, each, self.interval)
+            _world_of(source)
+            for source in sudden_sources
+            if not stacked_keys_of(self.scan_range, source, self.interval)
         ]
         turn = _turn(*map(_world_of(owner), self.ends))
-        is_switched = any(each.is_switch and self._jumps(each) for element in elements for each in element.settings)
+        is_switched = any(
+            setting.is_switch and self._jumps(setting) for element in elements for setting in element.settings
+        )
         has_any_gain = any(element.type in (DRIVER, "TRANSFORM") for element in elements)
         size = _turn(*map(_world_of(owner), self.whole_step)) if self.around else turn  # a whip takes its whole frame
         if not cuts or (not is_switched and size < LEAST_WHIP):
@@ -274,7 +284,9 @@ class _IntervalTracer:
     def _lever(self, elements: list[RigElement]) -> float:
         """The distance to the nearest target, over which a shift becomes a turn."""
         worlds = self.ends[0].worlds
-        distances = (_shift(worlds[each.moved[-1]], worlds[source]) for each in elements for source in each.inputs)
+        distances = (
+            _shift(worlds[element.moved[-1]], worlds[source]) for element in elements for source in element.inputs
+        )
         return min((distance for distance in distances if distance > SAME_PLACE), default=1.0)
 
     def _is_sudden(self, source: Rotatable) -> bool:

@@ -10,7 +10,6 @@ that it may be out of date, and a snap is played again when it is opened.
 import time
 from collections.abc import Generator, Hashable, Iterator
 from contextlib import closing, contextmanager, suppress
-from typing import Any
 
 import bpy
 from bpy.types import Action, Context, Depsgraph, Object
@@ -73,7 +72,7 @@ def own_updates() -> Iterator[None]:
 # Playing the rigs
 
 
-def frames_to_scan(context: Context, frame_range: str) -> Any:
+def frames_to_scan(context: Context, frame_range: str) -> tuple[float, float]:
     scene = context.scene
     is_previewed = frame_range == "PREVIEW" and scene.use_preview_range
     return (scene.frame_preview_start, scene.frame_preview_end) if is_previewed else None

@@ -58,7 +58,7 @@ class Findings:
         """Forget what an update has made stale, and return whether it has. Selecting and posing make nothing stale."""
         updated = [update.id.original for update in depsgraph.updates]
         return self._forget_all_after(updated) or self._forget_edited(
-            [each for each in updated if isinstance(each, Action)]
+            [datablock for datablock in updated if isinstance(datablock, Action)]
         )
 
     def notice_silent_edits(self) -> bool:

@@ -6,11 +6,9 @@
 It only ever reads, and waits until playback or a transform has ended.
 """
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty
-from bpy.types import AddonPreferences, Context, Object
+from bpy.types import Addon, AddonPreferences, Context, Object
 
 from ...core.options import ALL_FRAMES, DEFAULTS
 from ...jobs.fingerprints import keys_in_active_action
@@ -38,18 +36,20 @@ class UNFLIP_AP_preferences(AddonPreferences):
 
 
 def is_on() -> bool:
-    add_on: Any = bpy.context.preferences.addons.get(ADD_ON)
+    add_on: Addon | None = bpy.context.preferences.addons.get(ADD_ON)
     return bool(add_on and getattr(add_on.preferences, "watch", False))
 
 
 def moments_in(obj: Object) -> list[Moment]:
     """The flips and unsure steps of an object and its bones, in its active action."""
     keys = keys_in_active_action(obj)
-    if edited := TrackRanges((each, ALL_FRAMES) for each in keys if state.checked.get(each, (None,))[0] != keys[each]):
+    if edited := TrackRanges(
+        (track_id, ALL_FRAMES) for track_id in keys if state.checked.get(track_id, (None,))[0] != keys[track_id]
+    ):
         state.checked.update(
             (entry.track_id, (keys[entry.track_id], entry)) for entry in check(edited, DEFAULTS).tracks
         )
-    tracks = with_doubts([state.checked[each][1] for each in keys if each in state.checked])
+    tracks = with_doubts([state.checked[track_id][1] for track_id in keys if track_id in state.checked])
     rows = rows_of([track for track in tracks if track.flips or track.unsure], ())
     return [moment for moment in moments_of(rows) if moment.category in (FLIP, UNSURE)]
 
@@ -58,14 +58,17 @@ def look() -> float | None:
     """Check the active object's action. As a timer, it asks to be called again while Blender is busy."""
     windows = bpy.context.window_manager.windows
     is_playing = any(window.screen.is_animation_playing for window in windows)
-    is_moving = any(each.bl_idname.startswith("TRANSFORM") for window in windows for each in window.modal_operators)
+    is_moving = any(
+        operator.bl_idname.startswith("TRANSFORM") for window in windows for operator in window.modal_operators
+    )
     if is_playing or is_moving or state.is_scanning or shown_action.earlier_setup():
         return SETTLE
     obj = bpy.context.view_layer.objects.active if is_on() else None
     state.noticed = moments_in(obj) if obj else []
-    for area in (area for window in windows for area in window.screen.areas):
-        if area.type in ("VIEW_3D", "DOPESHEET_EDITOR"):
-            area.tag_redraw()
+    for window in windows:
+        for area in window.screen.areas:
+            if area.type in ("VIEW_3D", "DOPESHEET_EDITOR"):
+                area.tag_redraw()
     return None
 
 

@@ -3,10 +3,8 @@
 
 """The operators that answer a finding: Short Way, Keep, Mend and the others, for a row or for selected keys."""
 
-from typing import Any
-
 from bpy.props import BoolProperty, EnumProperty, IntProperty
-from bpy.types import Context, Event
+from bpy.types import Context, Event, OperatorProperties
 
 from ...core.errors import OptionError
 from ...jobs.editor import selected_steps, tracks_of_curves
@@ -109,7 +107,7 @@ class GRAPH_OT_unflip_turn(_Deciding):
     axis: EnumProperty(name="Axis", description="Two equal keys need one", items=AXES, **FORGET)
 
     @classmethod
-    def description(cls, context: Context, properties: Any) -> str:
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
         return next(text for way, _, text in WAYS if way == properties.way)
 
     def execute(self, context: Context) -> OperatorResult:
@@ -141,7 +139,7 @@ class GRAPH_OT_unflip_row(_Deciding):
     whole_moment: BoolProperty(name="All Controls", description="Answer for all controls on the same step", **FORGET)
 
     @classmethod
-    def description(cls, context: Context, properties: Any) -> str:
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
         return next(text for way, _, text in WAYS_OF_ROWS if way == properties.way)
 
     def execute(self, context: Context) -> OperatorResult:
@@ -159,7 +157,7 @@ class GRAPH_OT_unflip_all(_Deciding):
     way: EnumProperty(name="Way", items=WAYS_FOR_ALL, default="KEEP", **FORGET)
 
     @classmethod
-    def description(cls, context: Context, properties: Any) -> str:
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
         return next(text for way, _, text in WAYS_FOR_ALL if way == properties.way)
 
     def execute(self, context: Context) -> OperatorResult:

@@ -5,7 +5,7 @@
 
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, StringProperty
@@ -34,6 +34,12 @@ class WM_OT_unflip_file(Operator):
     bl_label = "Fix Flips"
     bl_description = "Check or fix BVH, glTF, FBX and USD files as they are. Only flipped rotation numbers change"
 
+    if TYPE_CHECKING:
+        filepath: str
+        files: list[OperatorFileListElement]
+        directory: str
+        result: str
+
     __annotations__ = {
         "filepath": StringProperty(name="File", subtype="FILE_PATH", options={"SKIP_SAVE"}),
         "files": CollectionProperty(type=OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE"}),
@@ -41,18 +47,18 @@ class WM_OT_unflip_file(Operator):
         "filter_glob": StringProperty(default=_PATTERNS, options={"HIDDEN"}),
         "result": EnumProperty(name="Result", items=RESULTS, options={"SKIP_SAVE"}),
         **{
-            name: BoolProperty(name=each.label, description=each.description, default=each.default)
-            for name, each in _SWITCHES.items()
+            name: BoolProperty(name=switch.label, description=switch.description, default=switch.default)
+            for name, switch in _SWITCHES.items()
         },
-        "anchor": EnumProperty(name="Anchor", items=[each for each in ANCHORS if each[0] != "FRAME"]),
+        "anchor": EnumProperty(name="Anchor", items=[anchor for anchor in ANCHORS if anchor[0] != "FRAME"]),
     }
 
     def invoke(self, context: Context, event: Event) -> OperatorResult:
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
 
-    def execute(self: Any, context: Context) -> OperatorResult:
-        chosen = [Path(bpy.path.abspath(self.directory), each.name) for each in self.files if each.name]
+    def execute(self, context: Context) -> OperatorResult:
+        chosen = [Path(bpy.path.abspath(self.directory), file.name) for file in self.files if file.name]
         sources = chosen or [Path(bpy.path.abspath(self.filepath))]
         options = FixOptions(**{name: getattr(self, name) for name in (*_OPTIONS, "anchor")})
         reports = []

@@ -3,10 +3,8 @@
 
 """The operators that rewrite curves, Fix and Convert, and the Find that reads only curves."""
 
-from typing import Any
-
 from bpy.props import BoolProperty
-from bpy.types import Context, Event, Object, Operator, PoseBone
+from bpy.types import Context, Event, Object, Operator, PoseBone, UIPopupMenu
 
 from ...core.options import DEFAULTS
 from ...jobs.converting.owners import converting
@@ -34,7 +32,7 @@ from ..settings import (
 from .running import OperatorResult, announce, can_run, run_with_progress
 
 
-def _track_ranges(operator: Any, context: Context) -> TrackRanges:
+def _track_ranges(operator: "_Fix | GRAPH_OT_unflip_find", context: Context) -> TrackRanges:
     browsing.stop_trying(context)
     track_ranges = session.track_ranges_of(context, operator.scope, operator.frame_range)
     if not track_ranges:
@@ -86,7 +84,7 @@ class ANIM_OT_unflip(_Fix):
     bl_idname = "anim.unflip"
     bl_description = "Remove sudden 360° and 180° jumps from all rotation animation, keeping every keyed pose"
 
-    scope: scope_property("FILE", [SCOPES[0], *SCOPES[-3:]], **FORGET)
+    scope: scope_property("FILE", FORGET, [SCOPES[0], *SCOPES[-3:]])
 
     @classmethod
     def poll(cls, context: Context) -> bool:
@@ -118,7 +116,7 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
             self._suggest_scan(context, track_ranges)
         return {"FINISHED"}
 
-    def _suggest_scan(self: Any, context: Context, track_ranges: TrackRanges) -> None:
+    def _suggest_scan(self, context: Context, track_ranges: TrackRanges) -> None:
         owners = [owner for location in locate(track_ranges).values() for owner in location.owners.values()]
         state.suggests_scan = has_constraints_or_drivers(
             None if self.scope == "FILE" else owners + context.selected_objects
@@ -137,7 +135,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
     def poll(cls, context: Context) -> bool:
         return can_run(cls, context, needs_editor=False)
 
-    def execute(self: Any, context: Context) -> OperatorResult:
+    def execute(self, context: Context) -> OperatorResult:
         browsing.leave(context)  # or the pose would be put back in numbers of the old mode
         targets = selection.targets(context, self.scope)
         if targets is not None and not targets:
@@ -151,7 +149,7 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
         graph_view.keep_in_view(context, keys_in_view)
         return {"FINISHED"}
 
-    def invoke(self: Any, context: Context, event: Event) -> OperatorResult:
+    def invoke(self, context: Context, event: Event) -> OperatorResult:
         if not self.properties.is_property_set("mode", ghost=False):
             return context.window_manager.invoke_props_dialog(self)
         browsing.leave(context)
@@ -172,8 +170,8 @@ def count_doubts(targets: TrackRanges | list[Object | PoseBone] | None) -> int:
     return counts["unsure"] - counts["likely_meant"]
 
 
-def _ask_first(context: Context, doubts: int, properties: dict[str, Any]) -> None:
-    def draw(menu: Any, context: Context) -> None:
+def _ask_first(context: Context, doubts: int, properties: dict[str, object]) -> None:
+    def draw(menu: UIPopupMenu, context: Context) -> None:
         layout = menu.layout
         layout.operator_context = "EXEC_DEFAULT"
         entry = button(layout, context, "graph.unflip_find", text="Review First", icon="VIEWZOOM")

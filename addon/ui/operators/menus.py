@@ -3,8 +3,6 @@
 
 """Entries in Blender's own menus, which is also how F3 finds the operators."""
 
-from typing import Any
-
 import bpy
 from bpy.types import Context, Header, Menu
 
@@ -12,7 +10,7 @@ from ...report.words import counted
 from ..listing import watching
 from ..listing.state import state
 from ..selection import scope_for_convert
-from ..settings import MODES, button, panel_settings
+from ..settings import MODES, button, fill_in, panel_settings
 from .deciding import WAYS
 
 
@@ -32,8 +30,8 @@ class UNFLIP_MT_turn(Menu):
 
     def draw(self, context: Context) -> None:
         for way, label, _ in WAYS:
-            entry: Any = self.layout.operator("graph.unflip_turn", text=label)
-            entry.way = way
+            entry = self.layout.operator("graph.unflip_turn", text=label)
+            fill_in(entry, way=way)
 
 
 def _in_key_menu(menu: Menu, context: Context) -> None:

@@ -18,7 +18,7 @@ from ..listing.state import state
 from ..selection import is_in
 from ..wording import outcome, say
 
-MOST_MESSAGES = 20
+MOST_MESSAGES = 20  # more would bury the Info editor
 
 OperatorResult = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
 

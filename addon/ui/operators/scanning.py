@@ -8,7 +8,7 @@ from collections.abc import Generator
 from typing import Any
 
 from bpy.props import BoolProperty, IntProperty
-from bpy.types import Context, Event, Operator, Timer
+from bpy.types import Context, Event, Operator, OperatorProperties, Timer
 
 from ...core.errors import UnflipError
 from ...core.options import ScanOptions, TurnOptions
@@ -106,7 +106,7 @@ class ANIM_OT_unflip_scan(ScanProperties, ScanningOperator):
     bl_label = "Scan Rigs for Flips"
     bl_description = "Play the scene, and list the flips that constraints, IK and drivers make. Changes nothing"
 
-    def start(self: Any, context: Context) -> ScanRequest:
+    def start(self, context: Context) -> ScanRequest:
         browsing.leave(context)
         frames = snaps.frames_to_scan(context, self.frame_range)
         return ScanRequest(None, ScanOptions(frames=frames, actions=self.actions, cures=False))
@@ -138,7 +138,7 @@ class ANIM_OT_unflip_cure(AnswerOperator):
     choice: IntProperty(name="Choice", min=0, **FORGET)
 
     @classmethod
-    def description(cls, context: Context, properties: Any) -> str:
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
         for entry in snaps.listed()[properties.row :][:1]:
             for chosen in entry.snap.cures[properties.choice :]:
                 return f"{chosen.words}. Other frames move by up to {side_effect(chosen.moves, chosen.shifts)}"
@@ -171,7 +171,7 @@ class ANIM_OT_unflip_smooth(AnswerOperator):
     end: IntProperty(name="To", description="The bridge's last frame", **FORGET)
 
     @classmethod
-    def description(cls, context: Context, properties: Any) -> str:
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
         what = "each listed break" if properties.row < 0 else "this snap"
         return f"Key a bridge over the frames around {what}. The rest of the shot plays as before"
 
@@ -226,7 +226,7 @@ class ANIM_OT_unflip_remove_bridge(AnswerOperator):
     rebuild: BoolProperty(name="Rebuild", description="Then smooth over the snaps that come back", **FORGET)
 
     @classmethod
-    def description(cls, context: Context, properties: Any) -> str:
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
         words = "Take out all that Smooth Over has added for this bridge"
         return f"{words}, and smooth over the snaps that come back" if properties.rebuild else words
 

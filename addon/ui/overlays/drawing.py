@@ -51,7 +51,7 @@ def translucent() -> Iterator[None]:
         gpu.state.blend_set("NONE")
 
 
-def triangles(corners: Points | Sequence[ArrayLike], colour: Colour, opacity: float = 1.0) -> None:
+def triangles(corners: Points | Sequence[ArrayLike], colour: Sequence[float], opacity: float = 1.0) -> None:
     """Draw filled triangles. `corners` are (x, y), three for each triangle."""
     import gpu
     from gpu_extras.batch import batch_for_shader

@@ -100,7 +100,7 @@ def frame_step(context: Context, row: Row, preview: StepPreview | None) -> None:
 
 def _uncovered_width(context: Context, region: Region) -> int:
     """The width in which curves can be seen. With Region Overlap, the sidebar lies over the curves."""
-    sidebar = next(other for other in context.area.regions if other.type == "UI")
+    sidebar: Any = next(other for other in context.area.regions if other.type == "UI")
     is_over_curves = sidebar.width > 1 and region.x < sidebar.x < region.x + region.width
     return sidebar.x - region.x if is_over_curves else region.width
 
@@ -160,11 +160,12 @@ def open_tab(context: Context) -> None:
 
 def _choose_tab(editor: int) -> bool:
     areas = (area for window in bpy.context.window_manager.windows for area in window.screen.areas)
-    for area in (area for area in areas if area.as_pointer() == editor):
-        sidebar: Any = next(region for region in area.regions if region.type == "UI")
-        try:
-            sidebar.active_panel_category = "Unflip"
-        except (TypeError, AttributeError):
-            return False
-        area.tag_redraw()
+    for area in areas:
+        if area.as_pointer() == editor:
+            sidebar: Any = next(region for region in area.regions if region.type == "UI")
+            try:
+                sidebar.active_panel_category = "Unflip"
+            except (TypeError, AttributeError):
+                return False
+            area.tag_redraw()
     return True

@@ -3,8 +3,7 @@
 
 """Over the curves: a marker for each finding, and for the active one its curves as they are and as they would be."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import bpy
 import numpy as np
@@ -22,12 +21,12 @@ from .drawing import Points
 
 RULER = 23  # the height of the frame ruler, before the interface scale
 BAND = 7  # the height of a marker's band
-DASH = 5
-MOST_DASHES = 20_000
+DASH = 5  # pixels, before the interface scale
+MOST_DASHES = 20_000  # a curve that is zoomed far in would otherwise get millions
 VEIL = 0.65  # how far the other curves fade while a row is active
 AXIS_COLOURS = {"X": (1.0, 0.3, 0.35), "Y": (0.55, 0.86, 0.1), "Z": (0.25, 0.6, 1.0), "W": (0.95, 0.85, 0.3)}
 
-Mark = tuple[Any, str]  # some scene frames, and a row's category
+Mark = tuple[tuple[float, float], str]  # some scene frames, and a row's category
 
 _handles: list[object] = []
 
@@ -62,7 +61,7 @@ def _stretches(differs: NDArray[np.bool_]) -> list[slice]:
     return [slice(first, after) for first, after in edges.reshape(-1, 2)]
 
 
-def _draw_markers(context: Context, marks: list[Mark], top: float, background: Any) -> None:
+def _draw_markers(context: Context, marks: list[Mark], top: float, background: Sequence[float]) -> None:
     """Draw a band along the top, and a thin line at each finding's last key. Nothing that could hide a curve."""
     region, scale = context.region, drawing.ui_scale()
     for category, colour in drawing.COLOURS.items():
@@ -83,7 +82,7 @@ def _columns(region: Region, steps: list[Frames]) -> list[list[float]]:
     return np.unique(columns[is_in_sight], axis=0).tolist()
 
 
-def _draw_active_row(context: Context, top: float, background: Any) -> None:
+def _draw_active_row(context: Context, top: float, background: Sequence[float]) -> None:
     """Draw the curves of the open row, as keyed and as they would be.
 
     The other curves fade behind a veil, and the row's own are drawn over it. So no channel has to be hidden.
@@ -102,7 +101,7 @@ def _draw_active_row(context: Context, top: float, background: Any) -> None:
         drawing.segments(_below(dashes, top), drawing.readable_on(background, AXIS_COLOURS[axis]), 2.5)
 
 
-def _draw_keys(context: Context, points: Points, top: float, colour: drawing.Colour) -> None:
+def _draw_keys(context: Context, points: Points, top: float, colour: Sequence[float]) -> None:
     size = 2 * drawing.ui_scale()
     corners = []
     for x, y in graph_view.to_pixels(context.region, points).tolist():
@@ -161,7 +160,7 @@ def bridge_bars() -> list[Mark]:
     return [(moment.scene_frames, moment.category) for moment in state.moments if moment.bridge and moment.scene_frames]
 
 
-def _draw_bridges(context: Context, top: float, background: Any) -> None:
+def _draw_bridges(context: Context, top: float, background: Sequence[float]) -> None:
     """Draw a bar under the markers for each bridge: green if it fits, and red if it is stale."""
     height = BAND * drawing.ui_scale()
     for frames, category in bridge_bars():

@@ -21,12 +21,12 @@ from ..listing.rows import ADVICE, DONE, FLIP, LEFT, MEANT, UNSURE, Row
 from ..listing.state import state
 from ..operators.deciding import WAYS_FOR_ALL, WAYS_OF_ROWS, rows_for_all
 from ..operators.reviewing import MEND_AXES
-from ..settings import panel_settings
+from ..settings import Keywords, TabSettings, fill_in, panel_settings
 from ..wording import say, what_happens
 from .text_fitting import details, is_low, paragraph, room, text_and_buttons
 
-MOST_OWNERS = 8
-ICONS: dict[str, Any] = {
+MOST_OWNERS = 8  # that the box names, in about three lines
+ICONS: Keywords = {
     FLIP: "ERROR",
     UNSURE: "QUESTION",
     LEFT: "CANCEL",
@@ -50,7 +50,15 @@ def _icon_of(line: Line) -> Any:
 
 class UNFLIP_UL_findings(UIList):
     def draw_item(  # type: ignore[override]
-        self, context: Context, layout: UILayout, data: Any, item: Any, icon: int, active: Any, name: str, index: int
+        self,
+        context: Context,
+        layout: UILayout,
+        data: object,
+        item: object,
+        icon: int,
+        active: object,
+        name: str,
+        index: int,
     ) -> None:
         for line in lines.all_lines()[index : index + 1]:
             row = layout.row(align=True)
@@ -62,7 +70,7 @@ class UNFLIP_UL_findings(UIList):
     def draw_filter(self, context: Context, layout: UILayout) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
-    def filter_items(self, context: Context, data: Any, property_name: Any) -> Any:
+    def filter_items(self, context: Context, data: Any, property_name: str | None) -> Any:
         text, active, flags = self.filter_name.casefold(), lines.active_line(), [0] * len(data.rows)
         for place, (moment, member) in enumerate(lines.all_lines()[: len(flags)]):
             is_open = member is None or (active and active.moment is moment)
@@ -71,7 +79,7 @@ class UNFLIP_UL_findings(UIList):
         return flags, []
 
 
-def draw(layout: UILayout, context: Context, settings: Any) -> None:
+def draw(layout: UILayout, context: Context, settings: TabSettings) -> None:
     is_fresh = session.is_fresh(context) or not session.has_list(context)
     column = layout.column()
     column.enabled = is_fresh
@@ -82,7 +90,7 @@ def draw(layout: UILayout, context: Context, settings: Any) -> None:
         _draw_box(column, context)
     paragraph(column, context, state.all_clear or verdict, least_lines=0 if is_low(context) else 2)
     if state.moments or state.active:
-        look: Any = {"item_dyntip_propname": "name", "rows": 4, "maxrows": 4}
+        look: Keywords = {"item_dyntip_propname": "name", "rows": 4, "maxrows": 4}
         column.template_list("UNFLIP_UL_findings", "", settings, "rows", settings, "active_line", **look)
     if not is_box_first:
         _draw_steps(column, context, settings)
@@ -96,13 +104,13 @@ def draw(layout: UILayout, context: Context, settings: Any) -> None:
         paragraph(column, context, played * (not state.all_clear), *map(wording.say, scan.report.warnings))
 
 
-def _draw_steps(layout: UILayout, context: Context, settings: Any) -> None:
+def _draw_steps(layout: UILayout, context: Context, settings: TabSettings) -> None:
     """Draw Previous and Next. In a low sidebar the open line stands between them, since the list is out of sight."""
     if not (state.moments or state.active):
         return
     line, shown = layout.row(align=True), lines.active_line() if is_low(context) else None
-    previous: Any = line.operator("graph.unflip_step", **_look_of("Previous", "TRIA_LEFT", is_small=bool(shown)))
-    previous.step = -1
+    previous = line.operator("graph.unflip_step", **_look_of("Previous", "TRIA_LEFT", is_small=bool(shown)))
+    fill_in(previous, step=-1)
     if shown:
         line.label(text=lines.text_of(shown, room(context, 85)), translate=False)
     line.operator("graph.unflip_step", **_look_of("Next", "TRIA_RIGHT", is_small=bool(shown)))
@@ -113,7 +121,7 @@ def _draw_steps(layout: UILayout, context: Context, settings: Any) -> None:
     line.prop(settings, "show_markers", text="", icon="HIDE_OFF" if settings.show_markers else "HIDE_ON")
 
 
-def _look_of(text: str, icon: str, *, is_small: bool) -> Any:
+def _look_of(text: str, icon: str, *, is_small: bool) -> Keywords:
     return {"text": "", "icon": icon} if is_small else {"text": text}
 
 
@@ -138,8 +146,8 @@ def _draw_row(box: UILayout, context: Context, row: Row) -> None:
         labels = {way: label for way, label, _ in WAYS_OF_ROWS}
         grid = buttons.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for way in offer.ways:
-            entry: Any = grid.operator("graph.unflip_row", text=labels[way])
-            entry.row, entry.way, entry.whole_moment = session.active_index(), way, state.is_whole_moment
+            entry = grid.operator("graph.unflip_row", text=labels[way])
+            fill_in(entry, row=session.active_index(), way=way, whole_moment=state.is_whole_moment)
     for bridge in preview.curves.entry.smoothed if preview else ():
         paragraph(box, context, bridge_in_words(bridge))
     if line and line.moment.snaps:
@@ -168,8 +176,8 @@ def _draw_axes(box: UILayout, context: Context, chosen: str) -> None:
     paragraph(box, context, "It fits either axes. Play both to the end.")
     line = box.row(align=True)
     for axes, label, _ in MEND_AXES:
-        entry: Any = line.operator("graph.unflip_axes", text=label, depress=axes == chosen)
-        entry.axes = axes
+        entry = line.operator("graph.unflip_axes", text=label, depress=axes == chosen)
+        fill_in(entry, axes=axes)
 
 
 def _draw_player(line: UILayout, context: Context, row: Row, other_way: str) -> None:
@@ -184,8 +192,8 @@ def _draw_buttons_for_all(layout: UILayout, context: Context) -> None:
     grid = layout.grid_flow(row_major=True, columns=columns, even_columns=True, align=True)
     for way, label, _ in WAYS_FOR_ALL:
         if rows_for_all(way):
-            entry: Any = grid.operator("graph.unflip_all", text=label)
-            entry.way = way
+            entry = grid.operator("graph.unflip_all", text=label)
+            fill_in(entry, way=way)
     has_steps_to_answer = state.listing.elsewhere or any(moment.category in (FLIP, UNSURE) for moment in state.moments)
     if len(snaps.open_breaks()) > 1 and not has_steps_to_answer:
         grid.operator("anim.unflip_smooth", text="Smooth All")
@@ -193,7 +201,7 @@ def _draw_buttons_for_all(layout: UILayout, context: Context) -> None:
 
 # The box of a snap or a bridge: what happens, the one remedy, and the rigger's details.
 
-MOST_CURES = 3
+MOST_CURES = 3  # so that the box still fits the sidebar
 CHANGES_THE_SHOT = 10  # degrees
 UNWIND = "Re-pose it there, to twist by under half a turn."
 SHORT_WAY, SMOOTH_OVER, CURE, BY_HAND = "Short Way", "Smooth Over", "Cure", "Select Control"
@@ -265,8 +273,8 @@ def draw_snap(box: UILayout, context: Context, entry: ListedSnap) -> None:
         for choice in range(remedy == CURE, min(len(snap.cures), MOST_CURES)):
             line = more.split(factor=0.75)
             paragraph(line, context, _in_words(snap, choice), share=0.75)
-            cure: Any = line.operator("anim.unflip_cure", text=CURE)
-            cure.row, cure.choice = number, choice
+            cure = line.operator("anim.unflip_cure", text=CURE)
+            fill_in(cure, row=number, choice=choice)
         if remedy != BY_HAND:
             _draw_remedy(more, context, BY_HAND, number)
 
@@ -278,8 +286,8 @@ def _draw_remedy(layout: UILayout, context: Context, remedy: str, number: int) -
             line.operator("anim.unflip_select_control", icon="RESTRICT_SELECT_OFF")
         return
     operators = {SHORT_WAY: "anim.unflip_short_way", SMOOTH_OVER: "anim.unflip_smooth", CURE: "anim.unflip_cure"}
-    entry: Any = line.operator(operators[remedy], text=remedy)
-    entry.row = number
+    entry = line.operator(operators[remedy], text=remedy)
+    fill_in(entry, row=number)
     if remedy == SMOOTH_OVER:
         entry.whole_moment, (entry.start, entry.end) = state.is_whole_moment, state.bridge_frames or (0, 0)
         line.operator("graph.unflip_loop", text="", icon="FILE_REFRESH", depress=looping.is_looping(context.scene))
@@ -297,5 +305,5 @@ def draw_bridge(box: UILayout, context: Context, bridge: Bridge) -> None:
     paragraph(text, context, f"{where} are bridged. {bridge.reason or 'Later edits there do not show.'}")
     line = buttons.row(align=True)
     for rebuild in (True, False) if bridge.action else (False,):
-        entry: Any = line.operator("anim.unflip_remove_bridge", text="Rebuild" if rebuild else "Remove")
-        entry.row, entry.rebuild = state.scan.bridges.index(bridge), rebuild
+        entry = line.operator("anim.unflip_remove_bridge", text="Rebuild" if rebuild else "Remove")
+        fill_in(entry, row=state.scan.bridges.index(bridge), rebuild=rebuild)

@@ -14,7 +14,7 @@ from .. import selection
 from ..listing import session, shown_action
 from ..listing.rows import FLIP
 from ..listing.state import state
-from ..settings import button, panel_settings
+from ..settings import TabSettings, button, panel_settings
 from ..wording import ONLY_CURVES, tail
 from . import results
 from .text_fitting import is_low, paragraph, room
@@ -33,7 +33,11 @@ class _Panel(Panel):
     def poll(cls, context: Context) -> bool:
         return context.area.ui_type != "DRIVERS"
 
-    def draw(self: Any, context: Context) -> None:
+    def fill(self, layout: UILayout, context: Context, settings: TabSettings) -> None:
+        """Draw the panel's own buttons."""
+        raise NotImplementedError
+
+    def draw(self, context: Context) -> None:
         self.layout.use_property_decorate = False
         self.fill(self.layout, context, panel_settings(context))
 
@@ -58,7 +62,7 @@ def has_nothing_to_fix(context: Context) -> bool:
 class UNFLIP_PT_fix(_Panel):
     bl_label = "Flips"
 
-    def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, settings: TabSettings) -> None:
         scopes = layout.row(align=True)
         for scope, label in MAIN_SCOPES.items():
             scopes.prop_enum(settings, "scope", scope, text=label)
@@ -91,7 +95,7 @@ class UNFLIP_PT_options(_Panel):
     bl_label = "Options"
     bl_options = {"DEFAULT_CLOSED"}
 
-    def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, settings: TabSettings) -> None:
         layout.use_property_split = True
         column = layout.column()
         for name in ("frame_range", "anchor"):
@@ -107,7 +111,7 @@ class UNFLIP_PT_convert(_Panel):
     bl_label = "Convert"
     bl_options = {"DEFAULT_CLOSED"}
 
-    def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, settings: TabSettings) -> None:
         column = layout.column()
         column.use_property_split = True
         column.prop(settings, "mode")
@@ -136,7 +140,7 @@ class UNFLIP_PT_scores(_Panel):
     bl_parent_id = "UNFLIP_PT_convert"
     bl_options = {"DEFAULT_CLOSED"}
 
-    def fill(self, layout: UILayout, context: Context, settings: Any) -> None:
+    def fill(self, layout: UILayout, context: Context, settings: TabSettings) -> None:
         owner = max(selection.owners_to_rank(context), key=nearness_to_lock, default=None)
         if owner is None:
             layout.label(text="No active object or bone")
@@ -152,7 +156,7 @@ class UNFLIP_PT_scores(_Panel):
             grid.progress(text="...", factor=0)
 
 
-def _for_editor(panel: Any, editor: str) -> type:
+def _for_editor(panel: type[_Panel], editor: str) -> type:
     """Make a panel for another editor.
 
     A panel belongs to one kind of editor. A subclass would share its registration, so this is a copy.

@@ -58,7 +58,7 @@ def find_displaced_keys(rotation_mode: RotationMode, timeline: Timeline) -> list
 
 def glitches_of(draft: Draft) -> list[DisplacedKeys]:
     """The displaced keys that come back, lie in a bake, and do not look made on purpose."""
-    found = [each for each in displaced_keys_of(draft) if each.comes_back and not each.is_by_hand]
+    found = [displaced for displaced in displaced_keys_of(draft) if displaced.comes_back and not displaced.is_by_hand]
     if not found:
         return []
     is_baked = baked_steps(draft.timeline.frames)

@@ -35,8 +35,8 @@ SAME_RESULT = math.radians(5)  # readings that lie closer on every key need no c
 
 # What the motion may be like: over how many keys it changes its mind, and its noise as a share of that motion.
 _SPANS = np.array([2, 4, 8, 16, 32, 64])
-_NOISES = np.logspace(-3.5, 0.5, 9)
-_LEAST_NOISE = math.radians(0.01)
+_NOISES = np.logspace(-3.5, 0.5, 9)  # the levels to try, from a clean bake to rough capture
+_LEAST_NOISE = math.radians(0.01)  # or a perfect fit would outweigh all other evidence
 
 
 class JumpFit(NamedTuple):
@@ -136,10 +136,14 @@ def list_or_mend_glitches(draft: Draft, frame_range: FrameRange, mend: bool) -> 
     while True:
         frames = draft.timeline.frames
         fresh = [
-            each for each in glitches_of(draft) if frames[each.first] not in found and _counts(draft, each, frame_range)
+            glitch
+            for glitch in glitches_of(draft)
+            if frames[glitch.first] not in found and _counts(draft, glitch, frame_range)
         ]
         if mend:  # the inner ones first
-            fresh = [each for each, later in zip(fresh, [*fresh[1:], None]) if not later or later.first >= each.last]
+            fresh = [
+                glitch for glitch, later in zip(fresh, [*fresh[1:], None]) if not later or later.first >= glitch.last
+            ]
         glitches, more_reasons = _handle(draft, fresh, mend=mend)
         found |= {glitch.start: glitch for glitch in glitches}
         reasons += more_reasons
@@ -251,7 +255,7 @@ def _give_poses(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Not
 
     is_distant = ~close_steps(draft.timeline.frames)[keys[:-1]]
     if is_distant.any():
-        before, after = (rotation_mode.travel(each[:, :-1], each[:, 1:]) for each in (old, wanted))
+        before, after = (rotation_mode.travel(values[:, :-1], values[:, 1:]) for values in (old, wanted))
         for frame in frames[1:][is_distant & (np.abs(after - before) > SAME_TRAVEL)][:1]:
             return notes.MEND_WOULD_TURN.about(frame=frame)
 

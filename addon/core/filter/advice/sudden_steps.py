@@ -27,8 +27,8 @@ from ..judge.thresholds import CONTRAST, LEAST_SUDDEN_STEP, PLAINLY_SUDDEN_STEP,
 ROUGHNESS = 0.65
 # The most that a wheel gains from one step to the next. Below it, 170° and then -160° are read as 170° and 200°.
 ACCELERATION = math.radians(120)
-NEARLY_HALF_A_TURN = math.radians(176)
-MOST_OF_A_TURN = math.radians(300)
+NEARLY_HALF_A_TURN = math.radians(176)  # beyond it, a step's direction cannot be told
+MOST_OF_A_TURN = math.radians(300)  # steps that add up to this go round, and not out and back
 
 
 def find_fast_motion(
@@ -58,9 +58,10 @@ def _smooth_runs(rotation_mode: RotationMode, timeline: Timeline, poses: Floats,
 
     around = [np.clip(steps + offset, 0, len(is_large) - 1) for offset in (0, BEFORE, AFTER)]  # past the ends, itself
     durations = np.diff(timeline.frames)
-    time_ratios = [durations[steps] / durations[each] for each in around]
+    time_ratios = [durations[steps] / durations[neighbour] for neighbour in around]
     turns, before, after = (
-        turn_between(poses[:, each], poses[:, each + 1]) * ratios for each, ratios in zip(around, time_ratios)
+        turn_between(poses[:, neighbour], poses[:, neighbour + 1]) * ratios
+        for neighbour, ratios in zip(around, time_ratios)
     )
     # A glitch of about half a turn looks like two steps the same way.
     is_even = is_steady(turns, before, after)
@@ -72,7 +73,9 @@ def _smooth_runs(rotation_mode: RotationMode, timeline: Timeline, poses: Floats,
 
     if isinstance(rotation_mode, Euler):  # angles show how far they go, even where that is over half a turn
         angles = timeline.values
-        is_even |= is_steady(*((angles[:, each + 1] - angles[:, each]) * r for each, r in zip(around, time_ratios)))
+        is_even |= is_steady(
+            *((angles[:, neighbour + 1] - angles[:, neighbour]) * r for neighbour, r in zip(around, time_ratios))
+        )
 
     # Two steps are a snap that fell between frames, unless they go right round.
     totals = np.add.reduceat(turns, run_starts, axis=1)

@@ -31,7 +31,7 @@ SUSPECT = 8 * GIMBAL_SWING / 1.5
 SWING_FREE_STEP = math.sqrt(SUSPECT / 3)  # no smaller step swings, let alone flips
 # Where a step is sampled, as shares of its length.
 CLOSE_SHARES = np.arange(1, 8)[:, None] / 8
-DISTANT_SHARES = np.arange(1, 32)[:, None] / 32
+DISTANT_SHARES = np.arange(1, 32)[:, None] / 32  # of a long step, at which its path is looked at
 
 NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)
 

@@ -216,7 +216,7 @@ def _chance(misses: Floats, share: float, spread: float) -> Floats:
 
 # What shows that a long step is meant. The examples are degrees.
 
-DEGREE = math.radians(1)
+DEGREE = math.radians(1)  # scripts end a turn on 358° or 359°, so as not to show one pose twice
 
 
 def keeps_the_pace(steps: Steps) -> Mask:

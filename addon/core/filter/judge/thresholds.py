@@ -17,7 +17,7 @@ EACH_FURTHER_WRAP = 0.7  # taken off, since an animator who keys one long step k
 CLEAR_OF_THE_ENDS = 3.0  # the most that is taken off for many keys of which none comes near ±180°
 TYPED_KEYS = 1.5  # taken off for a long step between round numbers
 TYPED_TURN = 3.5  # taken off for a whole turn, which leaves such a step next to no evidence
-ROUND_NUMBER = math.radians(5)
+ROUND_NUMBER = math.radians(5)  # people type multiples of this
 CREEP = math.radians(0.05)  # a frame; a slower motion looks like a still
 
 # The longest short way that one step proves to be a flip by itself. The better the evidence, the longer.

@@ -344,12 +344,10 @@ def _choice(unwrapped: Iterable[LongStep]) -> int:
 def _travels_by_choice(draft: Draft, in_place: dict[int, list[LongStep]]) -> list[dict[tuple[int, int], float]]:
     """For each order that the track may have: how far the pose travels, by the timeline's step and the choice."""
     frames, values = draft.timeline.frames, draft.timeline.linear_values
-    ways = [
-        (place, unwrapped)
-        for place, steps in in_place.items()
-        for count in range(len(steps) + 1)
-        for unwrapped in combinations(steps, count)
-    ]
+    ways = []
+    for place, steps in in_place.items():
+        for count in range(len(steps) + 1):
+            ways += [(place, unwrapped) for unwrapped in combinations(steps, count)]
     places = np.array([place for place, _ in ways])
     before, after = values[:, places], values[:, places + 1]
     changes = [
