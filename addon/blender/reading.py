@@ -166,7 +166,7 @@ def unkeyed_values(index: Index, obj: Object, ref: TrackRef, channel: int) -> se
     return values | {getattr(owner_in(obj, ref.bone), ref.property_name)[channel]}
 
 
-# Reading a track out of Blender's data, as the arrays that the planners work on.
+# One track in full.
 
 # A track, and the start of its report. Where nothing plays there is no track, and the report says why.
 Reading = tuple[Track | None, TrackReport]

@@ -118,7 +118,7 @@ def stop_requests() -> Iterator[threading.Event]:
             signal.signal(number, handler or signal.SIG_DFL)
 
 
-# Running messages through worker processes, a few at a time.
+# The pool, which runs a few workers at a time.
 
 FILES_PER_WORKER = 64  # so that what Blender leaks does not add up
 

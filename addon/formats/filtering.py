@@ -59,7 +59,7 @@ def in_time_codes(entry: TrackReport, codes_per_frame: float) -> TrackReport:
     return entry
 
 
-# Running the filter over a file's rotations, and storing the fixes that its numbers can hold.
+# Filtering each rotation, and storing the fixes that its numbers can hold.
 
 POSE_BOUND = math.radians(0.0009)  # the promised 0.001°, less some room for the reader's own rounding
 WILD = 1e7  # radians; beyond it the filter's float32 numbers cannot tell one half turn from the next

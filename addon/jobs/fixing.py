@@ -171,7 +171,7 @@ def _as_if_playing(ref: TrackRef, order: str | None) -> list[Track]:
     return [Track((mode,), channels) for mode in modes]
 
 
-# `fix` and `check`: find the tracks, filter each, and report.
+# The jobs themselves.
 
 
 def fix(targets: object, options: FixOptions, exclusions: Exclusions | None = None) -> Report:

@@ -62,7 +62,7 @@ def refuse_unknown_colours(unknown: list[str]) -> None:
         )
 
 
-# Opening and saving a file in this process, without losing anything on the way.
+# Opening and saving, in this process.
 
 _MISSING_PACKED_FILE = "Unable to pack file"
 _RENAME_REFUSED = "Cannot change old file"

@@ -32,8 +32,6 @@ from ..storage.clips import ROTATION_PROPERTY, Rotatable, all_strips, bone_in_pa
 from ..storage.names import bone_named, name_of, path_of, text_of
 from .references import Followers
 
-# What else in the file reads a rotation: drivers, and the constraints that have its owner as their target.
-
 _READ = re.compile(rf"(.*?)\.?{ROTATION_PROPERTY}(\[.*\]|\.[wxyz])?", re.DOTALL)
 _READ_TRANSFORM = re.compile(r"(.*?)\.?(location|scale|rotation_\w+)(\[.*\]|\.[wxyz])?", re.DOTALL)
 _ROTATION_ATTRIBUTE = re.compile(rf"""[.'"]{ROTATION_PROPERTY}""")

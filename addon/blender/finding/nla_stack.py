@@ -89,7 +89,7 @@ def played_during(obj: Object | None, clip: Clip, scene_frames: FrameRange) -> F
     return (min(ends), max(ends)) if ends else NO_FRAMES
 
 
-# Which of an object's clips play together in the NLA, and when.
+# The stack of clips.
 
 
 def overlap(a: FrameRange, b: FrameRange) -> FrameRange | None:

@@ -31,8 +31,6 @@ from ..storage.names import name_of, path_of
 from ..transaction import Transaction
 from .index import Index, TrackRef, owner_in, refs_in
 
-# Turning what a caller names, such as objects, bones or actions, into the tracks to work on.
-
 _KINDS = "an object, pose bone, action or collection"
 
 

@@ -22,7 +22,7 @@ from ..finding.index import Index, TrackRef
 from ..finding.nla_stack import NlaLayer, NlaStack, overlap
 from ..storage.clips import RotationPath
 
-# Where the NLA mixes two rotations. It does so number by number, so other numbers for a pose give another mix.
+# The NLA mixes number by number, so other numbers for a pose give another mix.
 
 SHARES = np.array([0.02, *np.arange(1, 10) / 10, 0.98])  # where a fade or a transition is sampled
 

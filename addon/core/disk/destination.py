@@ -82,7 +82,7 @@ def _copy_ownership(old: Path, new: Path) -> list[str]:
     return lost
 
 
-# Putting a finished file in its place. Until the final rename, nothing that exists is touched.
+# Until the final rename, nothing that exists is touched.
 
 
 def temporary_beside(path: Path) -> Path:

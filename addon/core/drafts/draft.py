@@ -19,8 +19,6 @@ from ..curves.reshaping import model_keys, with_keys
 from ..curves.rotation_modes import RotationMode, mode_named
 from ..curves.track import FrameRange, Timeline, Track
 
-# A record of how the keys of one curve have been moved to other numbers for the same poses.
-
 
 @dataclass(frozen=True)
 class Moves:
@@ -64,8 +62,6 @@ class Moves:
         at_start, at_end = self.is_twin(np.array([segments, segments + 1]))
         return at_start != at_end
 
-
-# A track's curves while the filter or the turner works on them.
 
 Found = TypeVar("Found")
 

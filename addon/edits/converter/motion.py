@@ -126,7 +126,7 @@ def _is_clear_of(others: Floats, frames: Floats, clearance: float) -> Mask:
     return others.searchsorted(frames - clearance) == others.searchsorted(frames + clearance, side="right")
 
 
-# The motion that a track plays, and the same poses as continuous values of another mode.
+# The motion itself, and the same poses as continuous values of another mode.
 
 NUDGE = 2e-4  # frames; just further from a key than Blender takes for the key itself
 SLOW = math.radians(0.02)  # a frame

@@ -28,8 +28,6 @@ from . import ways
 from .plan import TurnPlan
 from .steps import Step, step_ending_at, steps_in_doubt
 
-# Planning one choice for one step: a track and the choice in, the curves to write out.
-
 Anchor = str | float
 
 

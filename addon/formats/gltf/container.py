@@ -74,7 +74,7 @@ def _skip(text: str, position: int) -> int:
     return between.end() if between else position
 
 
-# Where a glTF's bytes lie: in the chunks of a .glb, in data URIs, or in files beside it.
+# The bytes are in the chunks of a .glb, in data URIs, or in files beside it.
 
 Json = Data
 GLB_HEADER, CHUNK_HEADER = struct.Struct("<4sII"), struct.Struct("<I4s")

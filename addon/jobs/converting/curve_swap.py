@@ -22,8 +22,6 @@ from ...edits.converter.planner import Converted
 from ...rotation.arcs import distance
 from ...rotation.arrays import Floats, Mask
 
-# Replacing a track's curves with converted ones.
-
 _USUAL_SETTINGS = (*HANDLE_TYPES, "interpolation", "type")
 _ALL_SETTINGS = tuple(name for name in DETAILS if name not in HANDLES)
 PERIODS = (0, -7, -2, -1, 1, 2, 3, 7)  # how far from the keys a continuation is tried, in lengths of the track

@@ -87,7 +87,7 @@ def _driven_value(holder: ID, fcurve: FCurve) -> float:
     return float(value) if isinstance(value, int | float) else sum(repr(value).encode())  # such as an enum's name
 
 
-# Setting the open file up to be played. That alters it, so it must never be saved afterwards.
+# Setting the open file up to be played.
 
 
 @contextmanager

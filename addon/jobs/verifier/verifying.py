@@ -149,7 +149,7 @@ def _noted(note: Note, difference: Difference) -> Note:
     return note.about(item=difference.item, size=difference.size, moment=difference.moment)
 
 
-# Proof that a saved file plays as its input did. No list of what reads a rotation's numbers is complete.
+# The file is played, since no list of what reads a rotation's numbers is complete.
 
 
 class Verification(NamedTuple):

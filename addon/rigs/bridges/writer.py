@@ -24,7 +24,7 @@ from ...report import notes
 from ...rotation.arrays import Floats
 from ..scan_ranges import ScanRange, clips_made_for
 
-# Where a snap's bridge is keyed: in which action, on which of its frames, and whether that is allowed.
+# In which action, on which of its frames, and whether that is allowed.
 
 
 class BridgePlace(NamedTuple):

@@ -103,7 +103,7 @@ class _Nudger:
         return float(sizes_of(turns_in(self.watcher.poses(frames))).min(axis=1).max())
 
 
-# What can be done about a scan's snaps: their cures, and advice. All of it is tried on copies before it is offered.
+# Completing the snaps with what has been seen to help.
 
 
 def with_remedies(

@@ -78,7 +78,7 @@ def _motion(owner: Rotatable, before: Any, after: Any) -> float:
     return 0 if before == after else 2 * math.acos(min(cosine, 1)) + shift / (size or 1)
 
 
-# Why a constraint or driver snaps, in an animator's words, and which control to move.
+# The cause in an animator's words, and which control to move.
 
 NO_POLE = "no_pole"
 ON_THE_LINE = math.radians(15)  # a pole target's angle from the chain's line, as seen from its root

@@ -101,7 +101,7 @@ def _playing_curves(scan_range: ScanRange, owner: Rotatable, frame: float) -> It
             replaced.update(channels)
 
 
-# Following a sudden turn to the constraint or driver whose inputs move smoothly while its result does not.
+# The cause is the constraint or driver whose inputs move smoothly while its result does not.
 
 
 class Origin(NamedTuple):
