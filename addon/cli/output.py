@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.disk.destination import cause_of, patiently, remove, temporary_beside, writable
 from ..report.report import Report
 from ..report.summary import counts_for_people, headline, remark_lines, summary, title
 from ..report.words import COMMAND_LINE, Data, counted, printable
-from ..rotation.arrays import Floats
 from .arguments import version
 
 if TYPE_CHECKING:
@@ -209,6 +209,7 @@ def complain(message: str) -> None:
 
 # Curves before and after the fix, as SVG.
 
+Floats = NDArray[np.float64]
 Limits = tuple[float, float]  # the lowest and the highest value
 
 WIDTH, HEIGHT = 420, 130  # of one chart, in pixels
