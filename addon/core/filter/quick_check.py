@@ -82,6 +82,6 @@ def _check_quaternions(values: KeyArray, durations: KeyArray) -> tuple[Mask, Mas
 def _possibly_sudden_steps(sizes: KeyArray, durations: KeyArray) -> Ints:
     """The steps that are much faster than the one before them."""
     speeds = sizes / durations
-    speeds_before = np.append(0, speeds[:-1])
+    speeds_before = np.concatenate([[0.0], speeds[:-1]])
     sudden_steps = np.flatnonzero((sizes > 0.99 * LEAST_SUDDEN_STEP) & (durations <= TWO_FRAMES))
     return sudden_steps[speeds[sudden_steps] > 0.9 * CONTRAST * speeds_before[sudden_steps]]

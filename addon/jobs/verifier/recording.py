@@ -120,11 +120,11 @@ def expose_everything(index: Index, scenes: list[Scene]) -> None:
     everything = bpy.data.collections.new("Everything")
     for obj in bpy.data.objects:
         fcurves += obj.animation_data.drivers if obj.animation_data else ()
-        obj.hide_viewport = False
+        _set_if_it_differs(obj, "hide_viewport", False)
         if obj.type == "ARMATURE":
-            obj.data.pose_position = "POSE"  # type: ignore[union-attr]
+            _set_if_it_differs(obj.data, "pose_position", "POSE")
         for modifier in obj.modifiers:
-            modifier.show_viewport = False
+            _set_if_it_differs(modifier, "show_viewport", False)
         everything.objects.link(obj)  # before the collection is in a scene, which would be rebuilt each time
     for fcurve in fcurves:
         if path_of(fcurve) == "hide_viewport":
@@ -134,6 +134,12 @@ def expose_everything(index: Index, scenes: list[Scene]) -> None:
             scene.rigidbody_world.enabled = False
         if not scene.library and not scene.override_library:
             scene.collection.children.link(everything)
+
+
+def _set_if_it_differs(struct: object, name: str, value: object) -> None:
+    # Even setting the same value has Blender go through all objects, which adds up in a scene of thousands.
+    if getattr(struct, name) != value:
+        setattr(struct, name, value)
 
 
 def remove_blends(obj: Object) -> None:
