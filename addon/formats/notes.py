@@ -167,5 +167,9 @@ class OtherLayer(Note):
     path: str
 
 
+NOT_GIVEN = Note("other_layer", "The samples are in {name!r}, which was not given.", "Give it too.")
+
+
 def other_layer(name: str, path: Path) -> OtherLayer:
-    return OtherLayer("other_layer", f"The samples are in {name!r}, which was not given.", "Give it too.", str(path))
+    note = NOT_GIVEN.about(name=name)
+    return OtherLayer(note.code, note.reason, note.advice, str(path))

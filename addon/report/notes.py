@@ -461,7 +461,7 @@ TIP_HAS_TO_STAY = Note(
 POPS_BETWEEN = Note(
     "new_snap",
     "With the bridge, the chain would pop between frame {frame} and the next, which motion blur shows.",
-    "Name another range, or change the animation there.",
+    Advice.of("Name another range$for_a_bridge, or change the animation there."),
 )
 SCALED_TO_NOTHING = Note(
     "scaled_to_nothing",
@@ -487,7 +487,7 @@ KEEPS_ITS_SIDE = Note(
     "keeps_its_side",
     "{pole!r} gets keys that keep it ahead of the knee or elbow, so that this stays on its side. "
     "Frames {first} to {last} change.",
-    "For a short bridge that ends on the other side, name a range.",
+    Advice.of("For a short bridge that ends on the other side, name a range$for_a_bridge."),
 )
 NO_BRIDGE = Note(
     "no_bridge",
@@ -497,7 +497,7 @@ NO_BRIDGE = Note(
 NEW_SNAP = Note(
     "new_snap",
     "With the bridge, {owner!r} would snap on frame {frame}.",
-    "Name another range, or change the animation there.",
+    Advice.of("Name another range$for_a_bridge, or change the animation there."),
 )
 NOT_AS_PLANNED = Note(
     "not_as_planned",
@@ -506,8 +506,8 @@ NOT_AS_PLANNED = Note(
 )
 CHANGES_OUTSIDE = Note(
     "changes_outside",
-    "The bridge's keys would also change frame {frame:g}, which lies outside it.",
-    "Bake the NLA to one action, and scan again.",
+    "The bridge's keys would also change frame {frame:g}, which has to stay as it is.",
+    "Bake the NLA to one action, or to keys any driver that reads the keyed controls, and scan again.",
 )
 KEYED_OFF = Note(
     "keyed_off",

@@ -98,9 +98,9 @@ def _further_counts(operation: str, counts: Mapping[str, int]) -> list[str]:
     parts = [text for key, text in extras.items() if counts[key]]
     if is_check and counts["snaps"]:
         parts.append(f"{counted(counts['snaps'], 'snap')} in rigs")
-    snaps = counts["glitches"] - counts["mended"] + counts["jumps"]
-    if operation == "fix" and counts["flips"] and snaps:
-        parts.append("so a snap remains" if snaps == 1 else "so snaps remain")
+    jumps = counts["glitches"] - counts["mended"] + counts["jumps"]
+    if operation == "fix" and counts["flips"] and jumps:
+        parts.append("so a jump remains" if jumps == 1 else "so jumps remain")
     if counts["unread"] and operation != "scan":
         parts.append(INCOMPLETE)
     elif counts["unread"] and counts["snaps"]:

@@ -63,6 +63,7 @@ TERMS = {
     "convert_the_owner": ("call convert() on the owner", "run unflip convert", "Convert the owner"),
     "convert_to_best": ('convert(owner, "BEST")', "unflip convert --to BEST", "Convert"),
     "with_turn": ("with turn()", "in Blender's Unflip tab", "in the list"),
+    "for_a_bridge": (" with frames=", " in Blender's Unflip tab", ""),
     "undo": ("undo or reopen the file", "go back to the original", "undo"),
     "see_all": ("see to_dict()", "see -v or --json", "see the list"),
 }

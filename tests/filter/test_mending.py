@@ -196,7 +196,7 @@ def test_a_locked_jump_is_left():
 
 def test_fixed_is_never_said_alone_while_it_snaps():
     animated(about_z([176, 177, 178, 179, -180, -179, -178, -57, -56, -55]))
-    assert unflip.fix().headline == "Fixed 1 flip in 1 of 1 rotation, 1 pose jump, so a snap remains"
+    assert unflip.fix().headline == "Fixed 1 flip in 1 of 1 rotation, 1 pose jump, so a jump remains"
 
 
 @pytest.mark.parametrize("is_keyed_once", [False, True])

@@ -101,5 +101,5 @@ def refuse_unsafe_save(written_by: Version, running: Version, overwrites: bool) 
     if overwrites and written_by[:2] < _OLDEST_READER.get(running[0], (running[0], 0)):
         raise FileError(
             f"written by Blender {label(written_by)}, which could not open it once {label(running)} has saved "
-            "it: use -o or an older Blender, or --force"
+            "it: use an older Blender, -o for a copy in the newer format, or --force"
         )
