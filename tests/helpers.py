@@ -326,6 +326,8 @@ def editor(kind="GRAPH_EDITOR"):
     window = bpy.context.window_manager.windows[0]
     area = max(window.screen.areas, key=lambda area: area.width * area.height)
     area.type = kind
+    if kind == "GRAPH_EDITOR":
+        area.ui_type = "FCURVES"  # Blender 4.2 keeps its screens from test to test, and with them a Drivers editor
     region = next(region for region in area.regions if region.type == "WINDOW")
     return bpy.context.temp_override(window=window, area=area, region=region)
 
