@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -22,7 +23,6 @@ from .core.options import (
 )
 from .report.report import Report
 from .report.snaps import Bridge, Cure, Snap
-from .report.words import Data
 from .rotation.arrays import Floats
 from .rotation.orders import OrderScore
 
@@ -307,6 +307,6 @@ def fix_array(
     return delivered_files.fix_array(values, mode, frames, checked_switch(degrees, "degrees"), options)
 
 
-def _fix_options(arguments: Data) -> FixOptions:
+def _fix_options(arguments: dict[str, Any]) -> FixOptions:
     """Pick the options out of a function's arguments, and check them."""
     return FixOptions(**{option.name: arguments[option.name] for option in fields(FixOptions)})

@@ -101,7 +101,11 @@ def _unkeyed_channels(index: Index, obj: Object) -> list[UnkeyedChannel]:
     """The channels on which the object's own value plays beside keyed ones, and so is part of its findings."""
     refs = (ref for clip in index.clips_made_for(obj) for ref in refs_in(clip))
     found = ((ref.bone, ref.property_name, channel) for ref in refs for channel in silent_channels(ref))
-    return [datablock for datablock in dict.fromkeys(found) if hasattr(owner_in(obj, datablock[0]), datablock[1])]
+    return [
+        (bone, property_name, channel)
+        for bone, property_name, channel in dict.fromkeys(found)
+        if hasattr(owner_in(obj, bone), property_name)
+    ]
 
 
 def _switches_of(action: Action) -> Hashable:

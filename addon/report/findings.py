@@ -209,13 +209,9 @@ def out_and_back(unsure: list[Unsure]) -> list[list[Unsure]]:
     """The steps in the order of time, in groups that one answer settles. Most are alone in theirs."""
     groups: list[list[Unsure]] = []
     for step in sorted(unsure, key=lambda step: step.frame):
-        group = (
-            next((earlier for earlier in groups[::-1] if earlier[-1].frame == step.start), None)
-            if step.comes_back
-            else None
-        )
-        if group:
-            group.append(step)
+        leading_here = [group for group in groups if group[-1].frame == step.start] if step.comes_back else []
+        if leading_here:
+            leading_here[-1].append(step)
         else:
             groups.append([step])
     return groups

@@ -507,7 +507,7 @@ NOT_AS_PLANNED = Note(
 CHANGES_OUTSIDE = Note(
     "changes_outside",
     "The bridge's keys would also change frame {frame:g}, which has to stay as it is.",
-    "Bake the NLA to one action, or to keys any driver that reads the keyed controls, and scan again.",
+    "Bake the NLA to one action, or bake any driver that reads the keyed controls, and scan again.",
 )
 KEYED_OFF = Note(
     "keyed_off",

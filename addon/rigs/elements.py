@@ -338,9 +338,8 @@ class DeformerReader:
 
     def __init__(self, player: Player, deformers: Sequence[RigElement]) -> None:
         self._player, self._count = player, len(deformers)
-        self._bones: dict[
-            Object, list[tuple[int, int, int]]
-        ] = {}  # by rig: the column, the bone and its middle segment
+        # By rig: the column, the bone and its middle segment.
+        self._bones: dict[Object, list[tuple[int, int, int]]] = {}
         self._keys: list[tuple[int, ID, str, float]] = []  # the column, where the value is, and its range
         for column, deformer in enumerate(deformers):
             if isinstance(deformer.owner, PoseBone):

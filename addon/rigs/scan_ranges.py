@@ -17,8 +17,8 @@ from ..blender.finding.nla_stack import NlaLayer
 from ..blender.finding.targets import Targets
 from ..blender.playback.copies import CopyPlayer
 from ..blender.playback.owners import AT_REST, object_of, objects_in_view
-from ..blender.playback.scratch import Datablock, ScratchData
-from ..blender.storage.clips import Clip, Rotatable, bone_in_path, play_alone
+from ..blender.playback.scratch import ScratchData
+from ..blender.storage.clips import Clip, Datablock, Rotatable, bone_in_path, play_alone
 from ..blender.storage.names import bone_named, bones_by_name, full_name_of, path_of
 from ..core.curves.track import ALL_FRAMES, FrameRange
 from ..core.errors import TargetError

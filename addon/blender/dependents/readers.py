@@ -54,7 +54,10 @@ class Dependents:
 
     def __init__(self, index: Index) -> None:
         self._index = index
-        self.followers = Followers()
+
+    @cached_property
+    def followers(self) -> Followers:
+        return Followers()
 
     def readings(self, owner: Rotatable | None) -> list[DriverRead]:
         return self._readings.get(owner, [])
@@ -86,7 +89,8 @@ class Dependents:
     @cached_property
     def _targeting(self) -> dict[Rotatable | None, list[tuple[Rotatable, Constraint]]]:
         found: dict[Rotatable | None, list[tuple[Rotatable, Constraint]]] = {}
-        for owner in (rotatable for obj in bpy.data.objects for rotatable in rotatables(obj).values()):
+        owners = [owner for obj in bpy.data.objects for owner in rotatables(obj).values()]
+        for owner in owners:
             for constraint in owner.constraints:
                 if target := getattr(constraint, "target", None):
                     # Not `hasattr`, which reads the name and raises if it is not UTF-8.

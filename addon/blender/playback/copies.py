@@ -27,12 +27,21 @@ from bpy.types import (
 from ...rotation.arrays import Floats
 from ..dependents.readers import animation_holders
 from ..dependents.references import drivers_in, references_in, with_all_inputs
-from ..storage.clips import Clip, Rotatable, all_strips, assign_copy, clips_played_by, is_read_only, played_by
+from ..storage.clips import (
+    Clip,
+    Datablock,
+    Rotatable,
+    all_strips,
+    assign_copy,
+    clips_played_by,
+    is_read_only,
+    played_by,
+)
 from ..storage.names import path_from_id, path_of, read_value, write_value
 from .matrices import matrices_of
 from .owners import BoneNumbers, object_of
 from .player import Player, add_driver, player_on_a_stand_in, scene_like
-from .scratch import Datablock, ScratchData
+from .scratch import ScratchData
 
 # Temporary copies of some objects and of all that moves them, tied to each other as the originals are.
 #

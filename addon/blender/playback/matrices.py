@@ -7,6 +7,7 @@ They are (..., 4, 4) in Blender's own layout: three axes and the location, one t
 """
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,11 +52,11 @@ class MatrixChange:
         """How far each was from the origin. Rounding errors grow with that."""
         return np.linalg.norm(self.old[..., 3, :3], axis=-1)
 
-    @property
+    @cached_property
     def old_scales(self) -> Floats:
         return np.linalg.norm(self.old[..., :3, :3], axis=-1)
 
-    @property
+    @cached_property
     def new_scales(self) -> Floats:
         return np.linalg.norm(self.new[..., :3, :3], axis=-1)
 

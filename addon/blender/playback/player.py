@@ -30,10 +30,10 @@ from bpy.types import (
 from mathutils import Matrix
 
 from ...rotation.arrays import Floats, Ints
-from ..storage.clips import Rotatable
+from ..storage.clips import Datablock, Rotatable
 from .matrices import matrices_of
 from .owners import BoneNumbers, object_of, with_bones
-from .scratch import Datablock, ScratchData
+from .scratch import ScratchData
 
 HAIR = 0.004  # frames
 NAME = "~Unflip"

@@ -6,12 +6,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import starmap
-from typing import Any, TypeVar
+from typing import Any
 
 import bpy
 from bpy.types import ID
 
-Datablock = TypeVar("Datablock", bound=ID)
 Handlers = list[Callable[..., None]]
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import bpy
 from bpy.types import ID, Action, ActionConstraint, ActionGroup, AnimData, FCurve, NlaStrip, Object, PoseBone
@@ -19,6 +19,7 @@ SLOTTED = bpy.app.version >= (4, 4, 0)
 IGNORES_GROUP_MUTE = SLOTTED
 
 Rotatable = Object | PoseBone
+Datablock = TypeVar("Datablock", bound=ID)
 ClipKey = tuple[int, int]  # the action's session_uid and the slot's handle
 ClipName = tuple[str, str | None]  # the action's full name and the slot's name
 RotationPath = tuple[str | None, str]  # a data path, taken apart: a bone's name or None, and a property

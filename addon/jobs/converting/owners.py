@@ -147,11 +147,11 @@ class _Converter:
         if mode == current == owner.source.name:
             return self._mend(owner)
 
-        group, savepoint = self._sharing_with(owner), self.transaction.savepoint()
+        group = self._sharing_with(owner)
         try:
-            entries = self._switch(group, mode_named(mode))
+            with self.transaction.attempt():
+                entries = self._switch(group, mode_named(mode))
         except Obstacle as refusal:
-            self.transaction.roll_back(savepoint)
             # A rig's mechanism is full of bones that depend on their mode, and have no keys that need another.
             is_idle = self.owners[owner] and not owner.refs(owner.source) and refusal.note.code in _MECHANISM
             if is_idle:
@@ -314,17 +314,16 @@ class _Converter:
                 continue
             mended_ends = motion.timeline.frames[motion.swings + 1].tolist()
             other_swings = [swing for swing in entry.swings if swing.frame not in mended_ends]
-            savepoint = self.transaction.savepoint()
             try:
                 refuse_if(refusals.about_nla(owner, [ref]))
                 refuse_if(refusals.about_track(ref, plan, owner))
-                blends = Blends(self.index, [ref], lambda each: read_track(self.index, each)[0])
+                blends = Blends(self.index, [ref], lambda blended: read_track(self.index, blended)[0])
                 of_the_fix = [note for note in entry.warnings if note.code == notes.NLA_BLENDS.code]
-                self.curves.convert([Source(ref, motion, entry)], owner.source, blends)
+                with self.transaction.attempt():
+                    self.curves.convert([Source(ref, motion, entry)], owner.source, blends)
                 entry.warnings += of_the_fix
                 entry.swings = other_swings
             except Obstacle as refusal:
-                self.transaction.roll_back(savepoint)
                 entry.skipped.append(refusal.note)
         return entries
 

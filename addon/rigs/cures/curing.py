@@ -11,6 +11,7 @@ from bpy.types import DriverTarget, Object, PoseBone
 from ...blender.dependents.readers import all_drivers, variable_owners
 from ...blender.dependents.references import drivers_in
 from ...blender.playback.owners import object_of
+from ...blender.playback.player import add_driver
 from ...blender.storage import keys
 from ...blender.storage.clips import Clip, Rotatable, data_path_of
 from ...blender.storage.names import name_of, path_from_id, path_of, read_value, write_value
@@ -185,7 +186,7 @@ def _drivers(element: RigElement, transaction: Transaction, axes: str) -> None:
         transaction.on_roll_back(object_of(owner).animation_data_clear)
     for axis in axes:
         number = "XYZ".index(axis)
-        driver: Any = owner.driver_add("rotation_euler", number)
+        driver = add_driver(owner, "rotation_euler", number)
         transaction.on_roll_back(owner.driver_remove, "rotation_euler", number)
         source_axis, expression = mapped_axes(constraint)[axis]
         number = "XYZ".index(source_axis)
@@ -197,8 +198,8 @@ def _drivers(element: RigElement, transaction: Transaction, axes: str) -> None:
                 "2 * atan2(part, w)",
             )
         for name, path in paths.items():
-            variable = driver.driver.variables.new()
+            variable = driver.variables.new()
             variable.name = name
             variable.targets[0].id, variable.targets[0].data_path = object_of(source), path_to(source, path)
-        driver.driver.expression = expression.format(angle)
+        driver.expression = expression.format(angle)
     transaction.set(constraint, "mute", True)

@@ -288,7 +288,7 @@ class Trials:
             )
             steps = (turns[is_away, 0] for turns in (turns_before, turns_after))
             columns = [self._column_of(found_snap.sudden_turn) for found_snap in trial.snaps]
-            old, new = (step_sizes[:, columns].swapaxes(0, 1) for step_sizes in steps)
+            old, new = (turns[:, columns].swapaxes(0, 1) for turns in steps)
             is_kept = [keeps_job(trial.element, trial.cure, *pair) for pair in zip(old, new)]
             trial.snaps = [] if has_new_snap[share].any() else [s for s, kept in zip(trial.snaps, is_kept) if kept]
 
@@ -370,11 +370,13 @@ def _in_rounds(trials: list[_Trial]) -> list[list[_Trial]]:
     """Share the trials out into as few rounds as it takes for no two of a round to move the same owner."""
     rounds: list[tuple[list[_Trial], set[Rotatable]]] = []
     for trial in trials:
-        free = next((trials_of_round for trials_of_round in rounds if trials_of_round[1].isdisjoint(trial.reach)), None)
-        if free is None:
-            rounds.append(free := ([], set()))
-        free[0].append(trial)
-        free[1].update(trial.reach)
+        for together, reach in rounds:
+            if reach.isdisjoint(trial.reach):
+                together.append(trial)
+                reach.update(trial.reach)
+                break
+        else:
+            rounds.append(([trial], set(trial.reach)))
     return [together for together, _ in rounds]
 
 

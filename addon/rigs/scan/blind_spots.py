@@ -90,7 +90,7 @@ def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -
     for obj in objects:
         for trouble in _troubles(obj, plays_actions, fails=obj in scripted, is_read_as_mesh=obj in read_as_mesh):
             names.setdefault(trouble, []).append(repr(name_of(obj)))
-    found, running = _notes_on(names), [element for own in frame_change_handlers() for element in own]
+    found, running = _notes_on(names), [handler for own in frame_change_handlers() for handler in own]
     if handlers := [repr(getattr(handler, "__name__", type(handler).__name__)) for handler in running]:
         what = f"What the frame-change handler {first_and_more(handlers)} moves"
         found.append(notes.NOT_REPLAYED.about(what=what, why="a scan runs no handlers", advice=_BY_EYE))

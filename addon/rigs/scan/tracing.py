@@ -171,9 +171,8 @@ class _IntervalTracer:
         self.is_whole_frame = self.interval == (frame - 1, frame)
 
         deformers = [sudden_turn.deformer for sudden_turn in group if sudden_turn.deformer]
-        owners = self.elements.upstream(
-            [sudden_turn.owner for sudden_turn in group] + [i for d in deformers for i in d.all_inputs]
-        )
+        inputs = [source for deformer in deformers for source in deformer.all_inputs]
+        owners = self.elements.upstream([sudden_turn.owner for sudden_turn in group] + inputs)
         elements = deformers + [element for owner in owners for element in self.elements.of(owner)]
         settings = {setting for element in elements for feeder in element.with_feeders for setting in feeder.settings}
         around = range(frame - 1 - CONTEXT, frame + 1 + CONTEXT) if largest.kind == WHIP else ()

@@ -29,7 +29,7 @@ from ...report.words import counted
 from ..wording import say
 
 Frames = tuple[float, float]
-Sized = TypeVar("Sized", Spin, Jump, Burst)
+WithDegrees = TypeVar("WithDegrees", Spin, Jump, Burst)
 
 # A row's category, most urgent first. MEANT is unsure, but likely meant.
 OWNER, FLIP, UNSURE, LEFT, DONE, ADVICE, MEANT = "OWNER", "FLIP", "UNSURE", "LEFT", "DONE", "ADVICE", "MEANT"
@@ -216,7 +216,7 @@ def _advice_row(head: Row, kind: Kind, finding: Spin | Cliff | Jump | Burst) -> 
     return head.of_kind(kind, ADVICE, (finding.start, finding.frame), degrees=finding.degrees)
 
 
-def _largest_per_step(findings: list[Sized]) -> Iterable[Sized]:
+def _largest_per_step(findings: list[WithDegrees]) -> Iterable[WithDegrees]:
     """Keep one finding for each step, as for a step that spins on several axes."""
     smallest_first = sorted(findings, key=lambda finding: abs(finding.degrees))
     return {(finding.start, finding.frame): finding for finding in smallest_first}.values()
