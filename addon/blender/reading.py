@@ -147,7 +147,8 @@ def unkeyed_values(index: Index, obj: Object, ref: TrackRef, channel: int) -> se
 
     tests/jobs/test_whole_scene.py holds these rules to what Blender plays.
     """
-    rotation_mode, stack = _mode_of(ref), index.stack(obj)
+    rotation_mode = _mode_of(ref)
+    stack = index.stack(obj)
     layers = [layer for layer in stack.layers + stack.muted if layer.clip is ref.clip]
     values = set()
     if ref.clip.key in index.constraint_clips(obj):
@@ -192,7 +193,8 @@ def read_track(index: Index, ref: TrackRef, positions: Positions | None = None, 
 
     `positions`: the keys' frames and values, if they have been read already. `order`: for a clip without owner.
     """
-    players, owners = index.players(ref.clip), owners_of(index, ref)
+    players = index.players(ref.clip)
+    owners = owners_of(index, ref)
     entry = blank_report(ref, next(map(name_of, owners or players), None))
     if players and not owners:
         entry.skipped.append(_why_no_owner(players))
@@ -312,7 +314,8 @@ def quickly_checked(index: Index, refs: Iterable[TrackRef]) -> Iterator[QuickChe
         keys_in_batch += simple.length if simple else 0
         if keys_in_batch >= BATCH:
             yield from _check_batch(batch)
-            batch, keys_in_batch = {}, 0
+            batch = {}
+            keys_in_batch = 0
     yield from _check_batch(batch)
 
 
@@ -372,7 +375,8 @@ def _check_alike(rotation_mode: RotationMode, tracks: list[_Simple]) -> Iterator
         for points, buffer in zip(track.points, buffers):
             points.foreach_get("co", buffer[part])
 
-    frames, values = rows[:, 0::2], np.ascontiguousarray(rows[:, 1::2])
+    frames = rows[:, 0::2]
+    values = np.ascontiguousarray(rows[:, 1::2])
     are_clean = are_plainly_clean(rotation_mode, frames, values, edges[:-1]).tolist()
     are_distant = have_distant_keys(frames[0], edges[:-1]).tolist()
     for track, part, is_clean, is_distant in zip(tracks, parts, are_clean, are_distant):

@@ -124,7 +124,8 @@ class Transaction:
     def write(self, fcurves: Mapping[int, FCurve], plan: TrackPlan) -> None:
         """Write each curve that `plan` changes, once."""
         for channel, curve in plan.edits.items():
-            fcurve, old = fcurves[channel], plan.track.channels[channel].curve
+            fcurve = fcurves[channel]
+            old = plan.track.channels[channel].curve
             has_all_keys = len(old) == len(fcurve.keyframe_points)  # not so with duplicates, which count as one
             if has_all_keys and isinstance(curve, PendingCurve) and curve.is_pending:
                 self.move_keys(fcurve, keys.positions(old), keys.positions(curve))

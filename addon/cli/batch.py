@@ -37,7 +37,10 @@ class Batch:
     """Runs one command on all its files. Files go by their place in `jobs`."""
 
     def __init__(self, jobs: list[Job], settings: Settings, pool: Pool, progress: Callable[[int], None]) -> None:
-        self.jobs, self.settings, self.pool, self.progress = jobs, settings, pool, progress
+        self.jobs = jobs
+        self.settings = settings
+        self.pool = pool
+        self.progress = progress
         self.needs: dict[int, list[tuple[str, Any]]] = {}  # of the files that others link from
         self.libraries_in_run: dict[int, list[str]] = {}
         self.unreadable: list[str] = []

@@ -34,19 +34,25 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # any name prints, whatever the terminal
-    document, command, report, error = Document(), None, None, None
+    document = Document()
+    command = None
+    report = None
+    error = None
     try:
         with stop_requests() as stop:
             arguments = parse(words)
-            command, report = arguments.command, _side_file("--report", arguments.report)
+            command = arguments.command
+            report = _side_file("--report", arguments.report)
             _run_files(arguments, blender, document, stop)
         code = document.exit_code(arguments.strict)
     except SystemExit:  # --help and --version
         return 0
     except (UsageError, FileError, OSError) as problem:
-        code, error = ERROR, str(problem)
+        code = ERROR
+        error = str(problem)
     except KeyboardInterrupt:
-        code, error = INTERRUPTED, "stopped; each file is either finished or as it was"
+        code = INTERRUPTED
+        error = "stopped; each file is either finished or as it was"
     if error:
         complain(error)
 
@@ -64,7 +70,8 @@ def run(argv: Sequence[str] | None, blender: str | None) -> int:
 
 
 def _run_files(arguments: argparse.Namespace, blender: str | None, document: Document, stop: threading.Event) -> None:
-    options, plot = job_options(arguments), _side_file("--plot", arguments.plot)
+    options = job_options(arguments)
+    plot = _side_file("--plot", arguments.plot)
     jobs: list[Job] = plan_jobs(arguments)
     needs_blender = not all(is_delivered_file(job.source) for job in jobs)
     if needs_blender and blender is None and importlib.util.find_spec("bpy") is None:

@@ -150,7 +150,8 @@ class Console:
 
     def show(self, entry: Data) -> None:
         self.clear_bar()
-        name, report = printable(entry["path"]), entry["report"]
+        name = printable(entry["path"])
+        report = entry["report"]
         if entry["error"]:
             complain(f"{name}: {entry['error']}")
         if self.total > 1:

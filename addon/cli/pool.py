@@ -180,11 +180,13 @@ class _Task:
         write_message(self.path, self.message)
         self.worker = worker or Worker(self.pool.blender, self.pool.scratch)
         self.worker.give(self.path)
-        self.started, self.leaves_worker_fit = time.monotonic(), False
+        self.started = time.monotonic()
+        self.leaves_worker_fit = False
 
     def poll(self) -> Message | None:
         """The answer, once there is one."""
-        exit_code, is_fresh = self.worker.process.poll(), self.worker.files == 1
+        exit_code = self.worker.process.poll()
+        is_fresh = self.worker.files == 1
         try:
             answer = read_message(self.path.with_suffix(".result"))
         except OSError as error:

@@ -60,7 +60,8 @@ def _handle_delivered_file(message: Data) -> Data:
         raise FileError(f"{message['job']} works on .blend files only: import this into Blender, save, and pass that")
     if message["plot"]:
         raise FileError("--plot draws the curves of .blend files only")
-    source, options = Path(message["source"]), options_of(message["job"])(**message["options"])
+    source = Path(message["source"])
+    options = options_of(message["job"])(**message["options"])
     assert isinstance(options, FixOptions)
     layers = list(map(Path, message["delivered"]["layers"]))
     if not message["temporary"]:

@@ -97,7 +97,8 @@ class TrackPlan:
         self._change(with_final_handles(self.track, edits), [])
 
     def _change(self, result: FinalCurves, warnings: list[Note]) -> None:
-        report, is_first = self.report, not self.edits
+        report = self.report
+        is_first = not self.edits
         self.edits |= result.curves
         if not is_first:  # then more than the keys' values may differ from what was read
             self.load()

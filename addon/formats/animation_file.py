@@ -118,7 +118,8 @@ class ArrayFile:
         if not (isinstance(mode, str) and mode in MODES):
             raise OptionError(f"mode must be one of {', '.join(MODES)}, not {mode!r}")
         self._mode = mode_named(mode)
-        self.values, width = _finite_numbers(values, "values"), len(self._mode.axes)
+        self.values = _finite_numbers(values, "values")
+        width = len(self._mode.axes)
         if self.values.ndim != 2 or self.values.shape[1] != width:
             raise OptionError(f"values must have the shape (n, {width}) for {mode}, not {self.values.shape}")
         count = len(self.values)
@@ -128,7 +129,8 @@ class ArrayFile:
         for row in np.flatnonzero(np.diff(self._frames) <= 0)[:1]:
             raise OptionError(f"frames must increase, but that of row {row + 1} does not")
         self._half_turns = [180 if degrees and channel in self._mode.angles else math.pi for channel in range(width)]
-        self.names, self.warnings = {NAME}, list[Note]()
+        self.names = {NAME}
+        self.warnings: list[Note] = []
 
     def rotations(self, wanted: Container[str]) -> Iterator[Rotation]:
         if len(self.values):

@@ -138,7 +138,9 @@ class Table:
         """The file, with no other text changed than that of the numbers that have been `set` to new values."""
         if not self._changed.any():
             return self._content
-        source, result, done = memoryview(self._content), bytearray(), 0
+        source = memoryview(self._content)
+        result = bytearray()
+        done = 0
         for start, end, rows in self._pieces:
             is_changed = self._changed[:, rows].T.ravel()
             if is_changed.any():

@@ -55,7 +55,8 @@ def in_time_codes(entry: TrackReport, codes_per_frame: float) -> TrackReport:
     for kind in KINDS:
         findings = getattr(entry, kind.key)
         findings[:] = [found._replace(start=code_of(found.start), frame=code_of(found.frame)) for found in findings]
-    entry.skipped, entry.warnings = list(map(reworded, entry.skipped)), list(map(reworded, entry.warnings))
+    entry.skipped = list(map(reworded, entry.skipped))
+    entry.warnings = list(map(reworded, entry.warnings))
     return entry
 
 
@@ -121,9 +122,11 @@ def _storable_plan(rotation: Rotation, options: FixOptions, with_advice: bool = 
     """Plan the fix, and again with more channels frozen for as long as the file could not hold the result."""
     track = rotation.track
     while True:
-        report, glitches = deepcopy(rotation.report), usual_glitch_handler(options, options.frames)
+        report = deepcopy(rotation.report)
+        glitches = usual_glitch_handler(options, options.frames)
         plan = plan_track(track, options, report, options.frames, with_advice=with_advice, handle_glitches=glitches)
-        report.skipped, report.warnings = notes.for_files(report.skipped), notes.for_files(report.warnings)
+        report.skipped = notes.for_files(report.skipped)
+        report.warnings = notes.for_files(report.warnings)
         if not plan.edits:
             return plan, None
         try:

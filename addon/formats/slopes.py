@@ -74,7 +74,8 @@ def has_slopes(track: Track) -> bool:
 
 def without_wobble(plan: TrackPlan) -> dict[int, Curve]:
     """The plan's edits, with new slopes at both ends of each changed step that the old ones would send on a detour."""
-    rotation_mode, curves = mode_named(plan.track.modes[0]), plan.playable_result.curves
+    rotation_mode = mode_named(plan.track.modes[0])
+    curves = plan.playable_result.curves
     frames = Timeline(curves).frames
     steps = np.flatnonzero(_changed_steps(plan.report, frames))
     starts, ends = frames[steps], frames[steps + 1]
@@ -86,7 +87,8 @@ def without_wobble(plan: TrackPlan) -> dict[int, Curve]:
 
 def lengthened_step(plan: TrackPlan, patched: Sequence[Curve]) -> float | None:
     """The frame on which a step ends that the `patched` curves would make longer, if there is one."""
-    rotation_mode, frames = mode_named(plan.track.modes[0]), Timeline(patched).frames
+    rotation_mode = mode_named(plan.track.modes[0])
+    frames = Timeline(patched).frames
     # A reader derives slopes from the keys on both sides, so the steps beside a changed one change too.
     steps = np.flatnonzero(_widened(_changed_steps(plan.report, frames)))
     starts, ends = frames[steps], frames[steps + 1]
@@ -98,7 +100,8 @@ def lengthened_step(plan: TrackPlan, patched: Sequence[Curve]) -> float | None:
 
 def wobbling_steps(curves: Sequence[Curve], mode: str, report: TrackReport) -> list[Swing]:
     """The steps of a bake in which slopes take the pose far from its keys, away from the findings of `report`."""
-    timeline, rotation_mode = Timeline(curves), mode_named(mode)
+    timeline = Timeline(curves)
+    rotation_mode = mode_named(mode)
     frames = timeline.frames
     overshoot = sum(timeline.spread(channel, overshoots(curve)) for channel, curve in enumerate(curves))
     findings: list[Flip | Swing | Spin | Unsure | Jump | Glitch] = [

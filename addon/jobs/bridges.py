@@ -39,7 +39,8 @@ def remove_bridge(bridge: Bridge) -> Report:
 
 def _found_again(index: Index, bridge: Bridge) -> stored.StoredBridge:
     object_name, action_name, slot_name, first = bridge.place
-    obj, action = find(bpy.data.objects, object_name), action_name and find(bpy.data.actions, action_name)
+    obj = find(bpy.data.objects, object_name)
+    action = action_name and find(bpy.data.actions, action_name)
     for found in stored.stored_bridges(index, obj) if obj else ():
         clip = (found.clip.action, found.clip.slot_name) if found.clip else (None, None)
         if clip == (action, slot_name) and found.first == first and bridge.bone in found.bones:
@@ -53,7 +54,8 @@ def with_stale_bridges(report: Report) -> Report:
     if not (changed and any(stored.has_bridges(clip) for action in bpy.data.actions for clip in all_clips_in(action))):
         return report
     assert bpy.context.scene
-    file, elements = ScannedFile(bpy.context.scene, ScratchData()), RigElements()
+    file = ScannedFile(bpy.context.scene, ScratchData())
+    elements = RigElements()
     fed = set()
     for obj in bpy.context.scene.objects:
         for stored_bridge in stored.stored_bridges(file.index, obj):

@@ -41,10 +41,12 @@ class TrackLocation(NamedTuple):
 
 
 def locate(track_ids: Iterable[TrackId]) -> dict[TrackId, TrackLocation]:
-    index, found = Index(), {}
+    index = Index()
+    found = {}
     for track_id in track_ids:
         if ref := index.ref_at(track_id):
-            owners, to_scene = owners_of(index, ref), _to_scene(index, ref.clip)
+            owners = owners_of(index, ref)
+            to_scene = _to_scene(index, ref.clip)
             found[track_id] = TrackLocation(ref.fcurves, owners, to_scene, _is_on_top(index, ref.clip))
     return found
 
@@ -81,7 +83,8 @@ def tracks_of(targets: object, *, active_only: bool = False, playing_only: bool 
     `active_only`: just the actions that an editor would show for the targets.
     `playing_only`: those, and the strips that play.
     """
-    index, found = Index(), TrackRanges()
+    index = Index()
+    found = TrackRanges()
     for ref in Targets.of(targets).refs(index):
         if (ref.clip.is_active or not active_only) and (not playing_only or _plays(index, ref.clip)):
             found[ref.track_id] = ALL_FRAMES
@@ -140,7 +143,8 @@ def named_owners(fcurves: Iterable[FCurve]) -> set[tuple[str, str | None]]:
 
 
 def played_within(track_ranges: TrackRanges, scene_frames: FrameRange) -> TrackRanges:
-    index, narrowed = Index(), TrackRanges()
+    index = Index()
+    narrowed = TrackRanges()
     for track_id, (first, last) in track_ranges.items():
         if ref := index.ref_at(track_id):
             played = played_during(next(iter(index.players(ref.clip)), None), ref.clip, scene_frames)

@@ -45,10 +45,8 @@ class Fingerprints:
 
     def actions_with_new_switches(self) -> list[Action]:
         """The actions whose slots, locks or mutes have changed since this was last asked."""
-        before, self._switches = (
-            self._switches,
-            {action.session_uid: _switches_of(action) for action in bpy.data.actions},
-        )
+        before = self._switches
+        self._switches = {action.session_uid: _switches_of(action) for action in bpy.data.actions}
         changed = {uid for uid, switches in self._switches.items() if before.get(uid, switches) != switches}
         return [action for action in bpy.data.actions if action.session_uid in changed]
 
@@ -64,7 +62,8 @@ class Fingerprints:
 
 def keys_in_active_action(obj: Object) -> dict[TrackId, int]:
     """A fingerprint of each rotation that an object's active action has: of its keys, switches and owner's mode."""
-    animation, found = obj.animation_data, {}
+    animation = obj.animation_data
+    found = {}
     for clip in all_clips_in(animation.action) if animation and animation.action else ():
         for ref in refs_in(clip) if animation and clip.key == played_by(animation) else ():
             keys = (

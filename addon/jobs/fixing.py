@@ -51,13 +51,15 @@ class ScenePlanner:
         blends = Blends(self.index, self.refs, lambda ref: self.read(ref)[0])
 
         def draft_of(ref: TrackRef, anchor: float | None) -> Draft:
-            track, options = blends.untouched[ref].track, self._options_with(anchor)
+            track = blends.untouched[ref].track
+            options = self._options_with(anchor)
             handle_glitches = self.handle_glitches or (
                 usual_glitch_handler(options, self.refs[ref]) if self.with_advice else None
             )
             return analyse(track, options, self.refs[ref], handle_glitches).draft
 
-        may_move_anchor, aligns = self.options.anchor == "FIRST", self.options.align_strips
+        may_move_anchor = self.options.anchor == "FIRST"
+        aligns = self.options.align_strips
         self.protection = protect(blends, self.refs, draft_of, may_move_anchor=may_move_anchor, aligns=aligns)
 
     def plan(self, ref: TrackRef, positions: Positions | None = None) -> tuple[TrackPlan | None, TrackReport]:
@@ -87,7 +89,8 @@ class ScenePlanner:
         return plan, report
 
     def _plan_with(self, ref: TrackRef, track: Track, report: TrackReport, options: FixOptions) -> TrackPlan:
-        shift, guard = self.protection.shifts.get(ref), partial(protect_turn, self.index, ref, self._track_to_be)
+        shift = self.protection.shifts.get(ref)
+        guard = partial(protect_turn, self.index, ref, self._track_to_be)
         return plan_track(
             track,
             options,
@@ -132,7 +135,8 @@ def is_harmless(ref: TrackRef, entry: TrackReport, frame_range: FrameRange) -> b
         return False
     if entry.swings or entry.glitches or not all(flip.fixable for flip in entry.flips):
         return False
-    listed, tracks = _frames_of_findings(entry), _as_if_playing(ref, entry.order)
+    listed = _frames_of_findings(entry)
+    tracks = _as_if_playing(ref, entry.order)
     if entry.skipped[0].code == notes.DORMANT.code and _has_stopped_moving(ref, tracks):
         return False
     for track in tracks:
@@ -199,7 +203,8 @@ def scene_planner_for(
 ) -> tuple[ScenePlanner, list[Note]]:
     """Set up the planner for all that `targets` cover. Also returns the warnings about the call itself."""
     chosen = Targets.of(targets)
-    refs, warnings = chosen.refs(index, options.frames), list[Note]()
+    refs = chosen.refs(index, options.frames)
+    warnings: list[Note] = []
     if options.bones is not None:
         names, warnings = match_bones(options.bones, (ref.bone for ref in refs))
         refs = {ref: frame_range for ref, frame_range in refs.items() if ref.bone in names}

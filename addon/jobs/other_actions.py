@@ -139,7 +139,8 @@ def go_back(obj: Object) -> str | None:
 
     An action that the user has assigned meanwhile stays.
     """
-    is_showing, record = earlier_setup_of(obj), obj[RECORD]
+    is_showing = earlier_setup_of(obj)
+    record = obj[RECORD]
     values: Data = record.to_dict() if hasattr(record, "to_dict") else {}  # 1.4 left only a number
     del obj[RECORD]
     if not (values and obj.animation_data):

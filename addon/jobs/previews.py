@@ -87,8 +87,10 @@ def _played(curves: list[Curve], frames: Floats) -> Floats:
 
 
 def _preview(plan: TrackPlan, more_frames: Floats) -> Preview:
-    old, new = without_damage(plan.track)[0].curves, plan.playable_result.curves
-    rotation_mode, keys = mode_named(plan.track.modes[0]), Timeline(new).frames
+    old = without_damage(plan.track)[0].curves
+    new = plan.playable_result.curves
+    rotation_mode = mode_named(plan.track.modes[0])
+    keys = Timeline(new).frames
     between = np.linspace(keys[0], keys[-1], SAMPLES if len(keys) < SAMPLES else 2)
     frames = np.unique(np.concatenate([keys, between, more_frames]))
     return Preview(

@@ -48,7 +48,9 @@ def with_snaps(report: Report, targets: object, options: FixOptions, *, with_cur
     """Add to the report of a check what the same targets' rigs do, in the scene and in each action."""
     scan_options = ScanOptions(bones=options.bones, frames=options.frames, actions=True, cures=with_cures)
     scanned = finish(scanning(targets, scan_options, with_scene=True))
-    report.snaps, report.played, report.bridges = scanned.snaps, scanned.played, scanned.bridges
+    report.snaps = scanned.snaps
+    report.played = scanned.played
+    report.bridges = scanned.bridges
     report.warnings += [note for note in scanned.warnings if note not in report.warnings]
     return report
 
@@ -60,7 +62,9 @@ def scanning(targets: object, options: ScanOptions, *, with_scene: bool = False,
     `with_scene`: play the scene as well as each action. `in_slices`: keep each step short.
     """
     with looking_at_the_file() as file:
-        report, elements, unjudged = Report("scan"), RigElements(), Unjudged()
+        report = Report("scan")
+        elements = RigElements()
+        unjudged = Unjudged()
         scanner = Scanner(elements, unjudged, in_slices=in_slices)
         scan_ranges = _what_to_play(file, Targets.of(targets), options, elements, report, with_scene)
         report.played = list(dict.fromkeys(scan_range.action_name for scan_range in scan_ranges))
@@ -117,7 +121,8 @@ def _what_to_play(
     report.warnings += blind_spots(file, upstream, options.actions)
     for action in chosen.actions:
         if not _players_of(action, file.scene, file.index):
-            why, advice = "nothing uses it, and no rig has its bones", "Assign it to its object, and scan again."
+            why = "nothing uses it, and no rig has its bones"
+            advice = "Assign it to its object, and scan again."
             report.warnings.append(notes.NOT_REPLAYED.about(what=repr(name_of(action)), why=why, advice=advice))
     if chosen.whole_file:
         report.warnings += other_scenes(upstream, elements)
@@ -143,7 +148,8 @@ def _bridges_among(file: ScannedFile, chosen: Targets, options: ScanOptions, ele
         wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
     is_all = chosen.whole_file and options.bones is None
     upstream = wanted if is_all else elements.upstream(wanted)
-    owners, actions = set(map(control_of, upstream)), set(map(name_of, chosen.actions))
+    owners = set(map(control_of, upstream))
+    actions = set(map(name_of, chosen.actions))
     first, last = options.frames
     return [
         bridge
@@ -173,7 +179,8 @@ class EarlierStep(NamedTuple):
 
 def earlier_steps(snaps: list[Snap]) -> list[list[EarlierStep]]:
     """For each snap, the steps of its controls on the frames around it. It plays nothing."""
-    elements, all_steps = RigElements(), []
+    elements = RigElements()
+    all_steps = []
     with looking_at_the_file() as file:
         for snap in snaps:
             feeding = []
@@ -196,7 +203,9 @@ def _check_against_the_scene(scanner: Scanner, scan_ranges: list[ScanRange], all
     """
     if not scan_ranges:
         return
-    file, elements, unjudged = scan_ranges[0].file, scanner.elements, scanner.unjudged
+    file = scan_ranges[0].file
+    elements = scanner.elements
+    unjudged = scanner.unjudged
     snaps = [found_snap.snap for found in all_found for found_snap in found]
     owners = list(dict.fromkeys(owner for scan_range in scan_ranges for owner in scan_range.owners))
     owners = [owner for owner in owners if owner not in unjudged.reasons]
@@ -214,7 +223,8 @@ def with_cures_tried(snap: Snap) -> Snap:
     """Complete a snap from a scan without cures. Raises TargetError if its rig has changed since."""
     elements = RigElements()
     with looking_at_the_file() as file:
-        found, seen = found_again(file, snap), RowMaker(elements).seen
+        found = found_again(file, snap)
+        seen = RowMaker(elements).seen
         return finish(with_remedies(range_of_snap(file, snap), elements, [found], seen))[0]
 
 
@@ -231,7 +241,9 @@ def cure(snap: Snap, choice: int) -> Cure:
     if not isinstance(choice, int) or not 0 <= choice < len(snap.cures):
         raise OptionError(f"choice must be one of its {len(snap.cures)} cures, from 0, not {choice!r}. {snap.advice}")
     with looking_at_the_file() as file:
-        chosen, index, element = snap.cures[choice], file.index, element_of(file, snap)
+        chosen = snap.cures[choice]
+        index = file.index
+        element = element_of(file, snap)
     if snap.kind == SWITCH:  # its keys depend on how the scene plays now
         still_offered = with_cures_tried(snap).cures
     else:
@@ -265,7 +277,8 @@ def moving(owners: list[Rotatable]) -> tuple[list[Rotatable], int]:
 
 def has_constraints_or_drivers(targets: object) -> bool:
     """Whether constraints or drivers move any of the targets, or their parents."""
-    scene, elements = bpy.context.scene, RigElements()
+    scene = bpy.context.scene
+    elements = RigElements()
     assert scene
     owners = with_ancestors(_owners_in(Targets.of(targets), scene, None))
     return any(elements.of(owner) or deformers_of(owner) for owner in owners)

@@ -79,9 +79,12 @@ def smooth_file(options: SmoothOptions) -> Report:
     left = {(snap.owner, snap.action, snap.frame) for snap in found.snaps}
     for snap, entry in zip(wanted, entries):
         if entry.skipped and (snap.owner, snap.action, snap.frame) not in left:  # another bridge has taken it along
-            entry.skipped, entry.harmless = [notes.SNAP_IS_GONE], True
+            entry.skipped = [notes.SNAP_IS_GONE]
+            entry.harmless = True
     report.tracks += entries
-    report.snaps, report.warnings, report.bridges = found.snaps, found.warnings, found.bridges
+    report.snaps = found.snaps
+    report.warnings = found.warnings
+    report.bridges = found.bridges
     return report
 
 
@@ -142,12 +145,16 @@ def _smooth_snap(snap: Snap, frames: range | None, transaction: Transaction) -> 
             clip = writer.clip(bridge.keys[0].place)
             smoother.prove(bridge)
     except Obstacle as obstacle:
-        entry.skipped, entry.harmless = [obstacle.note], obstacle.note == notes.SNAP_IS_GONE
+        entry.skipped = [obstacle.note]
+        entry.harmless = obstacle.note == notes.SNAP_IS_GONE
         return entry
     first, last = bridge.keys[0].frames[[0, -1]].tolist()
     entry.action, entry.slot = clip.action_name, clip.slot_name
-    entry.changed, entry.keys_added, entry.smoothed = True, max(writer.keys_added, 0), [bridge.result]
-    entry.bridged_keys, entry.keyed_controls = (min(first, last), max(first, last)), bridge.controls
+    entry.changed = True
+    entry.keys_added = max(writer.keys_added, 0)
+    entry.smoothed = [bridge.result]
+    entry.bridged_keys = (min(first, last), max(first, last))
+    entry.keyed_controls = bridge.controls
     entry.open_ends = bridge.bridged.open_ends if first < last else bridge.bridged.open_ends[::-1]
     entry.warnings += bridge.warnings + warnings
     return entry
@@ -159,7 +166,8 @@ def rebuild_bridge(bridge: Bridge) -> Report:
     if not removal.ok:
         return removal
     object_name, action_name, *_ = bridge.place
-    obj, action = find(bpy.data.objects, object_name), action_name and find(bpy.data.actions, action_name)
+    obj = find(bpy.data.objects, object_name)
+    action = action_name and find(bpy.data.actions, action_name)
     assert obj
     frames = math.floor(bridge.start) - CONTEXT, math.ceil(bridge.frame) + CONTEXT
     options = ScanOptions(frames=frames, actions=not bridge.in_scene, cures=False)

@@ -51,7 +51,8 @@ class StepEdit(NamedTuple):
 
 def write_edits(operation: str, edits: Iterable[StepEdit]) -> Report:
     """Plan and write some edits, one after the other. An error takes all of them back."""
-    report, index = Report(operation), Index()
+    report = Report(operation)
+    index = Index()
     dependents = Dependents(index)
     with Transaction() as transaction:
         for edit in edits:
@@ -103,7 +104,8 @@ def turn_selected(steps: Iterable[tuple[TrackId, float]], way: str, axis: str | 
     frames_by_track: dict[TrackId, list[float]] = {}
     for track_id, frame in steps:
         frames_by_track.setdefault(track_id, []).append(frame)
-    index, worthwhile = Index(), []
+    index = Index()
+    worthwhile = []
     for track_id, frames in frames_by_track.items():
         if ref := index.ref_at(track_id):
             track = read_track(index, ref)[0]
@@ -142,7 +144,8 @@ def _plan_turn(
     def read(other: TrackRef) -> Track | None:
         return read_track(index, other, order=order)[0]
 
-    notes_on_reading, entry.skipped = entry.skipped, []
+    notes_on_reading = entry.skipped
+    entry.skipped = []
     plan = TrackPlan(track, entry)
     plan_with_anchor = partial(plan_turn, track, options, also_answered=also_answered)
     if not plan.add_turn(protect_turn(index, ref, read, plan_with_anchor, options.anchor)):
@@ -155,7 +158,8 @@ def _plan_turn(
 
 def mend(owner: object, action: object, options: MendOptions) -> Report:
     """Mend what lands on `options.frame`."""
-    found, frame = owner_of(Index(), owner), options.frame
+    found = owner_of(Index(), owner)
+    frame = options.frame
     for ref in refs_of(found, action):
         (entry,) = check(TrackRanges({ref.track_id: (frame - TWO_FRAMES, frame)}), DEFAULTS).tracks
         if finding := _finding_on(entry, frame):
@@ -216,7 +220,8 @@ def _plan_bridge(index: Index, ref: TrackRef, frames: FrameRange) -> Planned:
     track, entry = read_track(index, ref)
     if track is None:
         return None, entry
-    notes_on_reading, entry.skipped = entry.skipped, []
+    notes_on_reading = entry.skipped
+    entry.skipped = []
     plan = TrackPlan(track, entry)
     is_blended = any(index.stack(obj).may_mix for obj in ref.clip.users)
     try:

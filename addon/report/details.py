@@ -75,7 +75,8 @@ class Details:
             yield self._line(kinds.JUMP, jumps)
         if self.is_of_file or not jumps:
             return
-        frame, obstacle = jumps[0]["frame"], track["in_the_way"].get("jumps")
+        frame = jumps[0]["frame"]
+        obstacle = track["in_the_way"].get("jumps")
         if obstacle and obstacle["code"] != WHICH_AXES.code:
             yield self._remedy(track, kinds.JUMP)
         elif track["starts_with_jump"]:

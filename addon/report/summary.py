@@ -30,7 +30,8 @@ def headline(operation: str, counts: Mapping[str, int], owners: str | None = Non
 
 
 def _outcome(operation: str, counts: Mapping[str, int], owners: str | None) -> str:
-    flips, fixed = counted(counts["flips"], "flip"), counted(counts["fixed"], "flip")
+    flips = counted(counts["flips"], "flip")
+    fixed = counted(counts["fixed"], "flip")
     tracks = counted(counts["tracks"], "rotation")
     steps = max(counts["changed"], counts["fixed"])  # one answer may settle several
     snaps_left = f", {counted(counts['snaps'], 'snap')} left" if counts["snaps"] else ""

@@ -85,7 +85,8 @@ def settings_of_constraint(owner: Rotatable, constraint: Any) -> list[Setting]:
     paths = [name for name in _OF_CONSTRAINTS if isinstance(getattr(constraint, name, None), float | bool)]
     if constraint.type == "ARMATURE":
         paths += [f"targets[{number}].weight" for number in range(len(constraint.targets))]
-    start, place = path_from_id(constraint), list(owner.constraints).index(constraint)
+    start = path_from_id(constraint)
+    place = list(owner.constraints).index(constraint)
     return [Setting(object_of(owner), f"{start}.{path}", (owner, place, path)) for path in paths]
 
 
@@ -160,7 +161,8 @@ class RigElement:
 
     def switch_off(self, copies: Copies, transaction: Transaction) -> None:
         """Mute it on the copy of its owner, along with the keys and drivers that would switch it on again."""
-        copy, obj = self.among(copies), object_of(self.owner)
+        copy = self.among(copies)
+        obj = object_of(self.owner)
         if not self.is_driver:
             paths = {f"{path_from_id(self.struct)}.{name}" for name in ("mute", "enabled")}
             keyed = (fcurve for clip in copies.with_own_actions(obj) for fcurve in clip.container.fcurves)
@@ -210,7 +212,9 @@ class RigElement:
     def inputs(self) -> list[Rotatable]:
         """The objects and bones whose transforms it reads."""
         if isinstance(self.owner, PoseBone) and self.is_deformer:
-            bone, start, end = self.owner, self.owner.bbone_custom_handle_start, self.owner.bbone_custom_handle_end
+            bone = self.owner
+            start = self.owner.bbone_custom_handle_start
+            end = self.owner.bbone_custom_handle_end
             connected = [child for child in bone.children if child.bone.use_connect]
             return [link for link in (*([end] if end else connected), start or bone.parent, bone) if link]
         if self.is_driver:
@@ -296,7 +300,8 @@ class RigElements:
 
 def downstream(owners: Iterable[Rotatable], readers: Mapping[Rotatable, list[Rotatable]]) -> set[Rotatable]:
     """`owners`, and all that they move, however indirectly. `readers` is from `RigElements.readers_among`."""
-    waiting, found = list(owners), set()
+    waiting = list(owners)
+    found = set()
     while waiting:
         if (owner := waiting.pop()) not in found:
             found.add(owner)
@@ -337,7 +342,8 @@ class DeformerReader:
     """Reads some deformers on the frame that a player has shown last."""
 
     def __init__(self, player: Player, deformers: Sequence[RigElement]) -> None:
-        self._player, self._count = player, len(deformers)
+        self._player = player
+        self._count = len(deformers)
         # By rig: the column, the bone and its middle segment.
         self._bones: dict[Object, list[tuple[int, int, int]]] = {}
         self._keys: list[tuple[int, ID, str, float]] = []  # the column, where the value is, and its range
@@ -346,7 +352,8 @@ class DeformerReader:
                 place = column, player.bone_numbers.of(deformer.owner), deformer.struct.bbone_segments // 2
                 self._bones.setdefault(object_of(deformer.owner), []).append(place)
             else:
-                shape_key, where = driven_struct(deformer.struct), (deformer.struct.id_data, path_of(deformer.struct))
+                shape_key = driven_struct(deformer.struct)
+                where = (deformer.struct.id_data, path_of(deformer.struct))
                 player.keep_up_to_date(*where)
                 self._keys.append((column, *where, shape_key.slider_max - shape_key.slider_min))
 

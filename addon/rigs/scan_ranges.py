@@ -140,7 +140,9 @@ def _actions_alone(
 
 def range_of_snap(file: ScannedFile, snap: Snap) -> ScanRange:
     """What played when a snap was found. It has no owners to watch. Raises TargetError if some of that is gone."""
-    scene, frames, played_with = file.scene, range(snap.frame - 1, snap.frame + 1), snap.played_with
+    scene = file.scene
+    frames = range(snap.frame - 1, snap.frame + 1)
+    played_with = snap.played_with
     lead_in = played_with.lead_in if played_with else 0
     if snap.action is None:
         is_in_scene = scene.frame_start < snap.frame <= scene.frame_end
@@ -148,7 +150,8 @@ def range_of_snap(file: ScannedFile, snap: Snap) -> ScanRange:
         return ScanRange(file, [], frames, _whole_frames(*ends), lead_in=lead_in)
     if played_with and played_with.alone:
         player_name, action_name, slot_name = played_with.alone
-        obj, action = find(bpy.data.objects, player_name), find(bpy.data.actions, action_name)
+        obj = find(bpy.data.objects, player_name)
+        action = find(bpy.data.actions, action_name)
         clips = _playable_clips(file.index, obj) if obj else []
         for clip in clips:
             if (clip.action, clip.slot_name) == (action, slot_name):
@@ -177,7 +180,8 @@ def _playable_clips(index: Index, obj: Object) -> list[Clip]:
 
 def clips_made_for(index: Index, obj: Object) -> list[Clip]:
     """All clips that were made for `obj`. That includes unassigned ones that only move its bones, as for IK."""
-    clips, bones = index.clips_made_for(obj), set(bones_by_name(obj))
+    clips = index.clips_made_for(obj)
+    bones = set(bones_by_name(obj))
     for clip in index.clips.values() if bones else ():
         keyed = set() if index.players(clip) else {name for name, _ in _bone_channels(clip)}
         if len(keyed & bones) > len(keyed) / 2:

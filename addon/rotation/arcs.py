@@ -29,7 +29,8 @@ def euler_to_unit(angles: Floats, order: str) -> Floats:
     """Angles (3, ...) in one of Blender's orders to unit quaternions (4, ...)."""
     rule = convention(order)
     i, j, k = rule.axes
-    cos, sin = np.cos(angles / 2), np.sin(angles / 2)
+    cos = np.cos(angles / 2)
+    sin = np.sin(angles / 2)
     # The product of three turns about one axis each. c and s are the cosine and sine of the first and last half angle.
     cc, cs = cos[i] * cos[k], cos[i] * sin[k]
     sc, ss = sin[i] * cos[k], sin[i] * sin[k]

@@ -146,7 +146,8 @@ def nearest(matrices: ArrayLike, reference: ArrayLike, order: str) -> Floats:
     change from the reference equally.
     """
     rule = convention(order)
-    angles, target = from_matrix(matrices, order), numbers(reference, (3,), "reference")
+    angles = from_matrix(matrices, order)
+    target = numbers(reference, (3,), "reference")
     try:
         angles, target = np.broadcast_arrays(angles, target)
     except ValueError:

@@ -36,7 +36,8 @@ class Convention:
     @property
     def twin_map(self) -> tuple[Floats, Floats]:
         """(sign, offset) such that `sign * angles + offset` is the same rotation: the 180° identity."""
-        sign, offset = np.ones(3), np.full(3, math.pi)
+        sign = np.ones(3)
+        offset = np.full(3, math.pi)
         sign[self.middle] = -1
         if self.repeats:
             offset[self.middle] = 0

@@ -57,7 +57,8 @@ def extract(m: Floats, rule: Convention) -> Floats:
     i, j, k = rule.axes
     # The last angle's cosine and sine, both times `radius`, which is 0 at gimbal lock.
     if rule.repeats:
-        cos_last, sin_last = -rule.parity * m[k, i], rule.parity * m[j, i]
+        cos_last = -rule.parity * m[k, i]
+        sin_last = rule.parity * m[j, i]
     else:
         cos_last, sin_last = m[i, i], m[j, i]
     radius = np.sqrt(cos_last * cos_last + sin_last * sin_last)

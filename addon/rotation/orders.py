@@ -32,7 +32,9 @@ def rank(motions: Iterable[Floats]) -> list[OrderScore]:
     Nearness is 1 - cos(middle angle). The score averages its worst and its mean: one pass through lock
     already does harm, and of two orders that both get there, the one that stays longer is worse.
     """
-    worst, total, count = np.zeros(6), np.zeros(6), 0
+    worst = np.zeros(6)
+    total = np.zeros(6)
+    count = 0
     for poses in motions:
         sine = unit_to_matrix(poses)[:, _ROWS, _COLUMNS]
         nearness = 1 - np.sqrt(np.maximum(1 - sine * sine, 0))

@@ -133,7 +133,8 @@ def targets(context: Context, scope: str) -> TrackRanges | list[Object | PoseBon
 
 
 def track_ranges(context: Context, scope: str, frame_range: str) -> TrackRanges:
-    found, scene = targets(context, scope), context.scene
+    found = targets(context, scope)
+    scene = context.scene
     found = found if isinstance(found, TrackRanges) else tracks_of(found)
     if frame_range == "ALL":
         return found

@@ -94,7 +94,8 @@ def _uses_owner_order(constraint: Constraint, index: Index) -> bool:
         is_automatic = constraint.euler_order == "AUTO"
         splits_axes = _splits_owner(constraint)
     elif isinstance(constraint, bpy.types.TransformConstraint):
-        reads, writes = constraint.from_rotation_mode == "AUTO", constraint.to_euler_order == "AUTO"
+        reads = constraint.from_rotation_mode == "AUTO"
+        writes = constraint.to_euler_order == "AUTO"
         is_automatic = reads or writes
         splits_axes = (reads and constraint.map_from == "ROTATION") or (writes and constraint.map_to == "ROTATION")
     else:

@@ -153,7 +153,8 @@ def _resolved(datablock: bpy_struct, path: str) -> object:
 
 def _owners_at(variable: DriverVariable, path: str) -> list[object]:
     """Whatever `path` can lead to. The context may be any scene, and markers may switch its camera."""
-    target, scenes = variable.targets[0], list(bpy.data.scenes)
+    target = variable.targets[0]
+    scenes = list(bpy.data.scenes)
     roots: Sequence[bpy_struct]
     if variable.type == "SINGLE_PROP":
         roots = [target.id] if target.id else []

@@ -61,7 +61,8 @@ def fading_spans(strip: NlaStrip) -> list[FrameRange]:
         return [(first, last) for first, last in (fade_in, fade_out) if first < last]
     curve = strip.fcurves.find("influence")
     keys = [point.co[0] for point in curve.keyframe_points] if curve else []
-    holds_before, holds_after = strip.extrapolation == "HOLD", strip.extrapolation != "NOTHING"
+    holds_before = strip.extrapolation == "HOLD"
+    holds_after = strip.extrapolation != "NOTHING"
     keys = [key for key in keys if (holds_before or key >= start) and (holds_after or key <= end)]
     return list(pairwise(sorted({start, end, *keys})))
 
@@ -81,7 +82,8 @@ def played_during(obj: Object | None, clip: Clip, scene_frames: FrameRange) -> F
         return scene_frames
     ends: list[float] = []
     for strip in strips:
-        first, last = max(scene_frames[0], strip.frame_start), min(scene_frames[1], strip.frame_end)
+        first = max(scene_frames[0], strip.frame_start)
+        last = min(scene_frames[1], strip.frame_end)
         if first <= last:
             part = [action_frame(strip, first), action_frame(strip, last)]
             repeats = abs(abs(part[1] - part[0]) * strip.scale - (last - first)) > 0.01
@@ -93,7 +95,8 @@ def played_during(obj: Object | None, clip: Clip, scene_frames: FrameRange) -> F
 
 
 def overlap(a: FrameRange, b: FrameRange) -> FrameRange | None:
-    start, end = max(a[0], b[0]), min(a[1], b[1])
+    start = max(a[0], b[0])
+    end = min(a[1], b[1])
     return (start, end) if start < end else None
 
 
@@ -182,7 +185,8 @@ class NlaStack:
 
 
 def stack_of(clips: Mapping[ClipKey, Clip], obj: Object) -> NlaStack:
-    stack, animation = NlaStack(), obj.animation_data
+    stack = NlaStack()
+    animation = obj.animation_data
     if not animation:
         return stack
     tracks = list(animation.nla_tracks)
@@ -234,7 +238,8 @@ def _layers(
         if strip.type == "META":
             groups[n] = _layers(clips, list(strip.strips), level, (*metas, strip), transitions)
         elif (key := played_by(strip)) and key in clips:
-            body, nest = (strip.frame_start, strip.frame_end), (*metas, strip)
+            body = (strip.frame_start, strip.frame_end)
+            nest = (*metas, strip)
             # Only a track's first strip is held backwards, and each is held forwards until the next.
             room_start = -math.inf if n == 0 else strip.frame_start
             room_end = strips[n + 1].frame_start if n + 1 < len(strips) else math.inf

@@ -275,7 +275,8 @@ _known: dict[tuple[int, str], bool] = {}
 
 
 def is_other_euler(fcurve: FCurve) -> bool:
-    path, action = path_of(fcurve), fcurve.id_data
+    path = path_of(fcurve)
+    action = fcurve.id_data
     is_plainly_not = path.startswith("pose.bones[") or path in _NEVER_ROTATIONS or is_owners_rotation(path)
     if is_plainly_not or not isinstance(action, Action):
         return False
@@ -301,7 +302,8 @@ def other_euler_clips(fcurves: Iterable[FCurve]) -> list[Clip]:
     """Make a clip for each Euler rotation among `fcurves` that belongs to no object or bone."""
     found = {}
     for fcurve in filter(is_other_euler, fcurves):
-        path, action = path_of(fcurve), fcurve.id_data
+        path = path_of(fcurve)
+        action = fcurve.id_data
         assert isinstance(action, Action)
         for clip in all_clips_in(action):
             if clip.container.fcurves.find(path, index=fcurve.array_index) == fcurve:

@@ -51,7 +51,8 @@ def align(blends: Blends, group: list[Mix], drafts: Drafts, movable: Collection[
     settled: list[TrackRef] = []
 
     def settle(mix: Mix, side: MixedClip, reference: Floats) -> None:
-        ref, frame = mix.ref_of(side), side.frames[mix.middle]
+        ref = mix.ref_of(side)
+        frame = side.frames[mix.middle]
         draft = result.drafts[ref]
         if ref not in settled:
             settled.append(ref)

@@ -218,14 +218,17 @@ class SceneValues:
         if variable.type == "CONTEXT_PROP":
             path = path_from_scene(target)
             variable.type = "SINGLE_PROP"
-            target.id_type, target.id, target.data_path = "SCENE", self.scene, path
+            target.id_type = "SCENE"
+            target.id = self.scene
+            target.data_path = path
         if target.id != self.scene:
             return
         path = path_of(target)
         if path in self._keyed and path not in self.paths:
             self._mirror(path)
         if own_path := self.own_path(path):
-            target.id, target.data_path = self.own, own_path
+            target.id = self.own
+            target.data_path = own_path
 
     def own_path(self, path: str) -> str | None:
         """Where the temporary scene has a property of the user's, if it changes as that one does."""
@@ -239,7 +242,9 @@ class SceneValues:
         name = f"value {len(self.paths)}"
         self.own[name] = 0.0
         fcurve = self._copies[path]
-        fcurve.data_path, fcurve.array_index, fcurve.mute = f'["{name}"]', 0, False
+        fcurve.data_path = f'["{name}"]'
+        fcurve.array_index = 0
+        fcurve.mute = False
         self.paths |= {original: fcurve.data_path for original, other in self._copies.items() if other == fcurve}
 
     def _play_copy_of_action(self) -> dict[str, FCurve]:

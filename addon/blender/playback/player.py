@@ -54,7 +54,8 @@ class Player:
         self._shown_bones: dict[Object, list[PoseBone]] = {}
         # Drivers see the camera of a marker only from the next evaluation on.
         self._switches_cameras = any(marker.camera for marker in scene.timeline_markers)
-        self._objects, self._rigs = objects, [obj for obj in objects if obj.pose]
+        self._objects = objects
+        self._rigs = [obj for obj in objects if obj.pose]
         self._rig_indices = np.array([self.indices[object_of(owner)] for owner in self.owners[len(objects) :]], np.intp)
         self.bone_numbers = BoneNumbers()
         self._collection: Collection = scratch.make(bpy.data.collections.new, NAME)
@@ -125,7 +126,9 @@ class Player:
         reader = self.scratch.make(bpy.data.objects.new, NAME, None)
         driver = add_driver(reader, "location", 0)
         driver.type, target = "SUM", driver.variables.new().targets[0]
-        target.id_type, target.id, target.data_path = datablock.id_type, self.played_for(datablock), path
+        target.id_type = datablock.id_type
+        target.id = self.played_for(datablock)
+        target.data_path = path
         self._collection.objects.link(reader)
 
     @property

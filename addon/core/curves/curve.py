@@ -134,7 +134,8 @@ class Curve:
         if is_sound.all():
             is_sound = np.isfinite(np.hstack([self[side] for side in HANDLES])).all(axis=1)
         is_up_to_damage = np.arange(len(self)) <= is_sound.argmin()
-        earlier, known = self.frames[has_frame & is_up_to_damage], self.frames[has_frame]
+        earlier = self.frames[has_frame & is_up_to_damage]
+        known = self.frames[has_frame]
         if len(earlier):
             return float(earlier[-1])
         return float(known[0]) if len(known) else 0.0
@@ -274,7 +275,8 @@ def evaluate_in_steps(curves: Sequence[Curve], starts: Floats, frames: Floats) -
     points = np.stack([curve.control_points(keys) for curve, keys in zip(curves, segments)], axis=1)
     is_linear = np.array([curve["interpolation"][keys] == LINEAR for curve, keys in zip(curves, segments)])
     points[:, is_linear] = np.linspace(points[0, is_linear], points[3, is_linear], 4)
-    times, values = points[:, :, None, :, 0], points[:, :, None, :, 1]
+    times = points[:, :, None, :, 0]
+    values = points[:, :, None, :, 1]
     return bezier(values, bezier_parameter(times, frames))
 
 

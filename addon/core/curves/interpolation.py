@@ -37,7 +37,8 @@ def bezier_parameter(times: Floats, frames: Floats) -> Floats:
     goal = (frames - times[0]) / duration
     unit_times = (times - times[0]) / duration
     t = goal
-    low, high = np.zeros_like(goal), np.ones_like(goal)
+    low = np.zeros_like(goal)
+    high = np.ones_like(goal)
     for _ in range(MOST_NEWTON_STEPS):
         miss = bezier(unit_times, t) - goal
         is_off = np.abs(miss) > 1e-9

@@ -250,7 +250,8 @@ class Destination:
 
         Disk caches are found by the file's name. A folder that is already there is never overwritten.
         """
-        source, target = _cache_folder(self.source), _cache_folder(self.path)
+        source = _cache_folder(self.source)
+        target = _cache_folder(self.path)
         names = [path.name for path in source.glob("*.bphys")]
         staging = _cache_folder(self.temporary)
         with suppress(OSError):

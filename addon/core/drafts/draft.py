@@ -115,7 +115,8 @@ class Draft:
 
     def changed_segments(self, channel: int) -> Mask:
         """The segments of a changed channel that take another way now."""
-        frames, flipped_segments = self.curves[channel].frames, self.moves[channel].flipped_segments
+        frames = self.curves[channel].frames
+        flipped_segments = self.moves[channel].flipped_segments
         if not self.lock_runs and channel not in self.mended_frames:
             return flipped_segments
         has_new_value = self.in_lock_run(frames) | np.isin(frames, self.mended_frames.get(channel, []))
@@ -155,7 +156,8 @@ class Draft:
     def restore(self, channel: int, key: int) -> None:
         """Move a channel whole, so that one of its keys has its old value again."""
         moves = self.moves[channel]
-        sign, offset = float(moves.signs[key]), float(moves.offsets[key])
+        sign = float(moves.signs[key])
+        offset = float(moves.offsets[key])
         self.move(channel, sign, -sign * offset)
 
     def resplit(self, runs: list[FrameRange], shifts: dict[int, Floats]) -> None:
@@ -171,7 +173,8 @@ class Draft:
 
         A new key counts as moved like the key before it.
         """
-        curve, moves = self.curves[channel], self._moves_of(channel)
+        curve = self.curves[channel]
+        moves = self._moves_of(channel)
         self.added_inside_fixes += frames[moves.is_flipped_segment(curve.segment_at(frames))].tolist()
         self._set(channel, with_keys(curve, frames), moves.of_keys(model_keys(curve, frames)))
         self._found = {}

@@ -43,7 +43,8 @@ def edits_of(draft: Draft) -> dict[int, Edit]:
     """The curves to write, by channel. One that has ended up with its old values is left out."""
     edits = {}
     for channel in draft.changed_channels:
-        original, result = draft.track.channels[channel].curve, draft.curves[channel]
+        original = draft.track.channels[channel].curve
+        result = draft.curves[channel]
         if len(original) != len(result) or (np.abs(original.values - result.values) > 1e-9).any():
             edits[channel] = _edit(draft, channel)
     return edits
@@ -63,7 +64,8 @@ def handles_of(curve: Curve, segments: Mask) -> Mask:
 
 
 def _edit(draft: Draft, channel: int) -> Edit:
-    original, result = draft.track.channels[channel].curve, draft.curves[channel]
+    original = draft.track.channels[channel].curve
+    result = draft.curves[channel]
     flipped_segments = draft.changed_segments(channel)
     keeps_shape = _with_other_channels_keys(draft, channel)
 
@@ -83,8 +85,10 @@ def _edit(draft: Draft, channel: int) -> Edit:
 
 def _with_other_channels_keys(draft: Draft, channel: int) -> Mask:
     """The segments inside which another channel has a key. Their shape is part of that keyed pose."""
-    original, result = draft.track.channels[channel].curve, draft.curves[channel]
-    segments, keyed_frames = len(result) - 1, draft.timeline.frames
+    original = draft.track.channels[channel].curve
+    result = draft.curves[channel]
+    segments = len(result) - 1
+    keyed_frames = draft.timeline.frames
     if len(original) == len(keyed_frames):
         return np.zeros(segments, dtype=bool)
     # New keys were cut into the curve, and a cycle can bring any segment under another channel's key.
@@ -234,7 +238,8 @@ def _channels_keyed_alike(draft: Draft) -> list[list[int]]:
 
 
 def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:
-    rotation_mode, frames = draft.rotation_mode, draft.curves[channels[0]].frames
+    rotation_mode = draft.rotation_mode
+    frames = draft.curves[channels[0]].frames
     moves = [_moves_without_lock_fixes(draft, channel) for channel in channels]
     is_flipped_segment = np.array([move.flipped_segments for move in moves])
     steps = np.flatnonzero(is_flipped_segment.any(axis=0))
@@ -245,7 +250,8 @@ def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:
         axes = [so_far + axis if fixed else so_far for so_far, fixed in zip(axes, is_fixed)]
     kinds = [rotation_mode.flip_kind if is_twin else WRAP for is_twin in takes_twin.tolist()]
     is_distant = (~close_steps(frames)[steps]).tolist()
-    starts, ends = frames[steps].tolist(), frames[steps + 1].tolist()
+    starts = frames[steps].tolist()
+    ends = frames[steps + 1].tolist()
     return map(Flip._make, zip(starts, ends, kinds, axes, repeat(True), is_distant))
 
 
@@ -273,7 +279,8 @@ def changed_spans(draft: Draft) -> list[FrameRange]:
     """The segments of any channel that take another way now."""
     spans: set[FrameRange] = set()
     for channel in draft.changed_channels:
-        frames, is_changed = draft.curves[channel].frames, draft.changed_segments(channel)
+        frames = draft.curves[channel].frames
+        is_changed = draft.changed_segments(channel)
         spans.update(zip(frames[:-1][is_changed].tolist(), frames[1:][is_changed].tolist()))
     return sorted(spans)
 

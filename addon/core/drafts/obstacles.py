@@ -33,7 +33,9 @@ def twin_channels(draft: Draft) -> list[int]:
 
 def _is_its_own_twin(draft: Draft, number: int) -> bool:
     """Whether a channel keeps its value in the twin, as a quaternion's 0 does, or a middle angle that stays at 90°."""
-    rotation_mode, channel, curve = draft.rotation_mode, draft.track.channels[number], draft.curves[number]
+    rotation_mode = draft.rotation_mode
+    channel = draft.track.channels[number]
+    curve = draft.curves[number]
     has_known_value = channel.keyed or channel.steady
     if rotation_mode.sign[number] > 0 or not has_known_value or channel.no_negation:
         return False
@@ -70,7 +72,8 @@ def sets_extrapolation(curve: Curve, segments: Ints) -> Mask:
     """Which `segments` lead into a linear extrapolation, or lie in it. A jump there may be a spin's speed."""
     if not curve.extrapolates:
         return np.zeros(len(segments), dtype=bool)
-    first_free, last_free = 0, len(curve) - 2
+    first_free = 0
+    last_free = len(curve) - 2
     if curve["interpolation"][0] != CONSTANT:
         first_free += 1
     if curve["interpolation"][-1] != CONSTANT:
@@ -81,7 +84,8 @@ def sets_extrapolation(curve: Curve, segments: Ints) -> Mask:
 def at_steps(draft: Draft, starts: Floats, ends: Floats, add_keys: bool) -> Iterator[tuple[Mask, Note]]:
     """Which of the timeline's steps from `starts` to `ends` cannot take the twin, and why."""
     for channel in twin_channels(draft):
-        curve, axis = draft.curves[channel], draft.rotation_mode.axes[channel]
+        curve = draft.curves[channel]
+        axis = draft.rotation_mode.axes[channel]
         if curve.extrapolates:
             yield sets_extrapolation(curve, curve.segment_at(starts)), notes.EXTRAPOLATED.about(axis=axis)
         if len(curve) == len(draft.timeline.frames):  # it has a key wherever any channel has
@@ -124,7 +128,8 @@ def _sweeps_half_a_turn(curve: Curve, segments: Ints, starts: Floats, ends: Floa
     # One more segment at either end stands for the time before the first key and after the last.
     keys = np.pad(curve.values, 1, mode="edge")
     places = segments + 1
-    low, high = np.minimum(keys[:-1], keys[1:]), np.maximum(keys[:-1], keys[1:])
+    low = np.minimum(keys[:-1], keys[1:])
+    high = np.maximum(keys[:-1], keys[1:])
     for new_values in (curve.evaluate(starts), curve.evaluate(ends)):
         np.minimum.at(low, places, new_values)
         np.maximum.at(high, places, new_values)
@@ -140,13 +145,15 @@ def _is_beside_key(curve: Curve, frames: Floats) -> Mask:
 def segment_around(curve: Curve, step: FrameRange) -> FrameRange:
     """`step`, widened to the curve's own keys where it has any."""
     start, end = step
-    earlier, later = curve.frames[curve.frames <= start], curve.frames[curve.frames >= end]
+    earlier = curve.frames[curve.frames <= start]
+    later = curve.frames[curve.frames >= end]
     return earlier.max() if len(earlier) else start, later.min() if len(later) else end
 
 
 def key_edges(draft: Draft, channel: int, edges: Floats, *, keeps_motion: bool = False) -> None:
     """Make sure that a channel may change between the two frames `edges`, and has keys on them."""
-    curve, axis = draft.curves[channel], draft.rotation_mode.axes[channel]
+    curve = draft.curves[channel]
+    axis = draft.rotation_mode.axes[channel]
     segment = curve.segment_at(edges[:1])
     lacking = edges[~curve.has_key_at(edges)]
     if note := draft.track.channels[channel].frozen:
@@ -177,7 +184,8 @@ def _changes_cycle_offset(draft: Draft, channel: int) -> bool:
 
     Each cycle adds the last key less the first. That may change by whole turns only.
     """
-    moves, old_values = draft.moves[channel], draft.track.channels[channel].curve.values
+    moves = draft.moves[channel]
+    old_values = draft.track.channels[channel].curve.values
     gap_in_offsets = abs(wrapped(moves.offsets[-1] - moves.offsets[0]))
     ends_moved_alike = moves.signs[0] == moves.signs[-1] and gap_in_offsets <= 1e-6
     if not ends_moved_alike or draft.lock_runs:

@@ -107,7 +107,8 @@ def _zero_quaternions(draft: Draft) -> list[Note]:
 
 def without_damage(track: Track) -> tuple[Track, list[Note]]:
     """Freeze the curves that Blender cannot evaluate reliably, and judge them by their usable keys."""
-    channels, damage = list(track.channels), []
+    channels = list(track.channels)
+    damage = []
     for number, channel in enumerate(channels):
         if not channel.curve.is_sound:
             axis = mode_named(track.modes[0]).axes[number]

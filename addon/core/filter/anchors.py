@@ -46,7 +46,8 @@ def _keep_most(draft: Draft) -> None:
 
     Each channel chooses its own turns, but all take the twin together or not at all.
     """
-    most_kept, keys_to_restore = 0, {}
+    most_kept = 0
+    keys_to_restore = {}
     for among_twins in (False, True):
         groups = {channel: _largest_group(draft.moves[channel], among_twins) for channel in draft.changed_channels}
         sizes = [size for _, size in groups.values()]
@@ -71,7 +72,8 @@ def _largest_group(moves: Moves, among_twins: bool) -> tuple[int, int]:
 def shift_to_rest(draft: Draft) -> Shift | None:
     """The turns, twin or sign that bring the keys nearest to the rest pose in sum, and hide no kept turn."""
     no_shift = Shift.none(len(draft.curves))
-    best, best_distance = None, _distance_from_rest(draft)
+    best = None
+    best_distance = _distance_from_rest(draft)
     for start in filter(None, (no_shift, twin_shift(draft))):
         shift, distance = _with_nearest_turns(draft, start)
         if distance < best_distance - NEARER and hidden_turn_at(draft, shift) is None:
@@ -93,7 +95,8 @@ def is_twin_of_rest(draft: Draft) -> bool:
 
 def _with_nearest_turns(draft: Draft, shift: Shift) -> tuple[Shift, float]:
     """`shift` with the whole turns that bring each angle nearest to rest, and how far from rest the keys are then."""
-    offsets, total = shift.offset.copy(), 0.0
+    offsets = shift.offset.copy()
+    total = 0.0
     for channel, (curve, rest) in enumerate(zip(draft.curves, draft.rotation_mode.rest)):
         from_rest = shift.sign[channel] * curve.values + (offsets[channel] - rest)
         distance = _mean_size(from_rest)
@@ -127,7 +130,8 @@ def _mean_size(values: Floats) -> float:
 
 def shift_towards(draft: Draft, frame: float, reference: Floats) -> Shift | None:
     """The shift that brings the clip nearest to `reference` at `frame`, as far as its curves allow."""
-    rotation_mode, values = draft.rotation_mode, values_at(draft, frame)
+    rotation_mode = draft.rotation_mode
+    values = values_at(draft, frame)
     twin = twin_shift(draft) if rotation_mode.twin_is_nearer(reference[:, None], values[:, None])[0][0] else None
     shift = twin or Shift.none(len(values))
     for channel in rotation_mode.angles:
@@ -156,7 +160,8 @@ def is_long_way(draft: Draft, frame: float, reference: Floats) -> bool:
 
 def twin_shift(draft: Draft) -> Shift | None:
     """The shift that gives every key its twin, if the curves allow that."""
-    rotation_mode, changing = draft.rotation_mode, obstacles.twin_channels(draft)
+    rotation_mode = draft.rotation_mode
+    changing = obstacles.twin_channels(draft)
     negated = [draft.curves[channel] for channel in changing if rotation_mode.sign[channel] < 0]
     if any(obstacles.elastic_segments(curve).any() for curve in negated) or obstacles.against_twin(draft):
         return None

@@ -73,7 +73,8 @@ def independent_combinations(values: Floats, rotation_mode: RotationMode) -> tup
     For Euler angles these are the middle angle, and the sum and the difference of the outer ones. Towards gimbal lock
     one of those stops mattering. The matrix is its own inverse.
     """
-    combine, weights = np.eye(len(values)), np.ones_like(values)
+    combine = np.eye(len(values))
+    weights = np.ones_like(values)
     if isinstance(rotation_mode, Euler):
         first, middle, last = rotation_mode.rule.slots
         combine[np.ix_([first, last], [first, last])] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)

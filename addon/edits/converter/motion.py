@@ -257,7 +257,8 @@ def errors_along(
         if not len(more):
             break
         places = np.searchsorted(frames, more)
-        frames, errors = np.insert(frames, places, more), np.insert(errors, places, errors_at(more))
+        frames = np.insert(frames, places, more)
+        errors = np.insert(errors, places, errors_at(more))
         is_suspect = np.maximum(errors[:-1], errors[1:]) > errors.max() / 2
     return frames, errors
 

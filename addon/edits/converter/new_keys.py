@@ -104,14 +104,17 @@ def _handles(keys: Curve, values: Floats, fit: Fit | None) -> Floats:
 
         # A handle that shapes no curved segment lies in line with the other one.
         is_curved = keys["interpolation"][:-1] == BEZIER
-        left_shapes, right_shapes = np.append(False, is_curved), np.append(is_curved, False)
-        left_is_idle, right_is_idle = ~left_shapes & right_shapes, ~right_shapes & left_shapes
+        left_shapes = np.append(False, is_curved)
+        right_shapes = np.append(is_curved, False)
+        left_is_idle = ~left_shapes & right_shapes
+        right_is_idle = ~right_shapes & left_shapes
         left_is_idle[0] = right_is_idle[-1] = True
         left_slopes, right_slopes = (
             np.where(left_is_idle, right_slopes, left_slopes),
             np.where(right_is_idle, left_slopes, right_slopes),
         )
-    reach, slopes = np.array([-left_reach, right_reach]), np.array([left_slopes, right_slopes])
+    reach = np.array([-left_reach, right_reach])
+    slopes = np.array([left_slopes, right_slopes])
     return np.stack([keys.frames + reach, values + slopes * reach], axis=-1)
 
 

@@ -69,7 +69,8 @@ def _still(motion: Motion, target: RotationMode) -> Converted:
 
 
 def _keys_alone(motion: Motion, target: RotationMode) -> Converted:
-    keys, sample_frames = motion.timeline.frames, motion.sample_frames
+    keys = motion.timeline.frames
+    sample_frames = motion.sample_frames
     values = filtered(keys, values_at_keys(motion, target), target)[0]
     return Converted(curves_through(inherited(motion, keys), values), sample_frames)
 

@@ -105,7 +105,8 @@ def values_at_keys(motion: Motion, target: RotationMode) -> Floats:
 
     A step that goes the long way round is followed, so that it still does.
     """
-    frames, values = motion.timeline.frames, motion.timeline.values
+    frames = motion.timeline.frames
+    values = motion.timeline.values
     before, after = values[:, :-1], values[:, 1:]
     is_long = np.abs(motion.rotation_mode.nearest(before, after) - after).max(axis=0) > 1e-6
     along = [frames]

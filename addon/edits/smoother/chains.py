@@ -36,7 +36,8 @@ def pulled(rotations: Floats, reaches: Floats, is_locked: Mask, goals: Floats) -
     """
     length = max(float(np.linalg.norm(reaches, axis=-1).sum(axis=-1).max()), 1e-9)
     reaches, goals = reaches[1:-1] / length, goals[1:-1] / length
-    wanted_steps, rotations = _step_turns(rotations), rotations.copy()
+    wanted_steps = _step_turns(rotations)
+    rotations = rotations.copy()
     # How a pull on one frame spreads to the others: linearly, down to nothing at both ends.
     steps = len(rotations) - 1
     places = np.arange(1.0, steps)
@@ -192,13 +193,15 @@ def _best_first(shortest_first: Iterable[Bridged], size: float) -> Iterator[Brid
 
 def bridged(chain: Chain, frames: range, *, keeps_tip: bool) -> Bridged:
     """Bridge one range. The chain has to have `CONTEXT` more frames on either side."""
-    first, last = chain.frames.index(frames[0]), chain.frames.index(frames[-1])
+    first = chain.frames.index(frames[0])
+    last = chain.frames.index(frames[-1])
     poses = poses_of(_against_parents(chain.rotations))
     turns = own_turns(poses[:, :-1], poses[:, 1:])
     start = BridgeEnd(frames[0], poses[:, first], pace_of(turns[:, first - 1], turns[:, first - 2]))
     end = BridgeEnd(frames[-1], poses[:, last], pace_of(turns[:, last], turns[:, last + 1]))
 
-    old, reaches = chain.rotations[first : last + 1], chain.reaches[first : last + 1]
+    old = chain.rotations[first : last + 1]
+    reaches = chain.reaches[first : last + 1]
     new = _down_the_chain(old[:, 0], bridge(start, end, np.array(frames, dtype=np.float64)))
     if keeps_tip:
         new = pulled(new, reaches, chain.is_locked, tips_of(old[:, 1:], reaches))
@@ -207,7 +210,8 @@ def bridged(chain: Chain, frames: range, *, keeps_tip: bool) -> Bridged:
 
 def measured(chain: Chain, frames: range, rotations: Floats) -> Bridged:
     """New `rotations` for a chain on `frames`, with their largest step and the pace around them."""
-    first, last = chain.frames.index(frames[0]), chain.frames.index(frames[-1])
+    first = chain.frames.index(frames[0])
+    last = chain.frames.index(frames[-1])
     with_parent = np.concatenate([chain.rotations[first : last + 1, :1], rotations], axis=1)
     largest_step = _steps(with_parent)[:, chain.snapping].max()
     outside = np.r_[first - CONTEXT : first, last : last + CONTEXT]

@@ -61,7 +61,8 @@ def bridge(start: BridgeEnd, end: BridgeEnd, frames: Floats, travel: Floats | No
     how far the ends' mean pace would carry it.
     """
     duration = end.frame - start.frame
-    leaving, arriving = start.velocity * duration / 3, end.velocity * duration / 3
+    leaving = start.velocity * duration / 3
+    arriving = end.velocity * duration / 3
     middle = own_turns(product(start.pose, from_turn(leaving)), product(end.pose, from_turn(-arriving)))
     if travel is None:
         travel = (start.velocity + end.velocity) * duration / 2
@@ -103,7 +104,8 @@ def bridge_keys(track: Track, frame_range: FrameRange, *, may_move_later_keys: b
     damage = without_damage(track)[1]
     if obstacle := track.order_doubt or next(iter(damage), None) or against_new_keys(track):
         raise Obstacle(obstacle)
-    rotation_mode, frames = mode_named(track.modes[0]), _key_frames(track, frame_range)
+    rotation_mode = mode_named(track.modes[0])
+    frames = _key_frames(track, frame_range)
     old = evaluate_all(track.curves, frames)
     fine_frames = np.interp(np.arange((len(frames) - 1) * SAMPLES + 1) / SAMPLES, np.arange(len(frames)), frames)
     fine_values = rotation_mode.continuous(_bridged_poses(track, frames, fine_frames), old[:, 0])
@@ -157,7 +159,8 @@ def _bridged_poses(track: Track, frames: Floats, fine_frames: Floats) -> Floats:
     def poses_on(moments: Floats) -> Floats:
         return mode_named(track.modes[0]).poses(np.array([_played(channel, moments) for channel in track.channels]))
 
-    before, after = poses_on(frames[0] + np.arange(-2, 1)), poses_on(frames[-1] + np.arange(3))
+    before = poses_on(frames[0] + np.arange(-2, 1))
+    after = poses_on(frames[-1] + np.arange(3))
     arriving, leaving = (own_turns(poses[:, :-1], poses[:, 1:]) for poses in (before, after))
     start = BridgeEnd(frames[0], before[:, -1:], pace_of(arriving[:, 1:], arriving[:, :1]))
     end = BridgeEnd(frames[-1], after[:, :1], pace_of(leaving[:, :1], leaving[:, 1:]))
@@ -174,7 +177,8 @@ def _bridged_poses(track: Track, frames: Floats, fine_frames: Floats) -> Floats:
 def _played(channel: Channel, frames: Floats) -> Floats:
     """A channel's values. A Cycles modifier is taken to repeat it, so that a bridge at its end meets the next round."""
     curve = channel.curve
-    start, length = curve.frames[0], curve.frames[-1] - curve.frames[0]
+    start = curve.frames[0]
+    length = curve.frames[-1] - curve.frames[0]
     if not (channel.cycle and length):
         return curve.evaluate(frames)
     rounds = np.floor((frames - start) / length) * ((frames < start) | (frames > start + length))

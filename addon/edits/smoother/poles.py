@@ -32,7 +32,8 @@ class PoleAim(NamedTuple):
 
     def errors(self, places: Floats) -> Floats:
         """How far other `places` would roll the chain. One that comes near the line counts as half a turn."""
-        wanted, actual = _across(self.places, self.lines), _across(places, self.lines)
+        wanted = _across(self.places, self.lines)
+        actual = _across(places, self.lines)
         is_clear = _lengths(actual) > _lengths(wanted) / 2
         return np.where(is_clear, np.abs(_roll(wanted, actual, self.lines)), math.pi)
 
@@ -57,8 +58,10 @@ def kept_on_its_side(
     It lasts until the pole is back on that side, or else to an end of `frames`. None if the pole is not passed there.
     `poles` are given on `frames`. `rest`: the root's rotation (3, 3) against its parent, in the rest pose.
     """
-    rows, after = _rows_of(chain, frames), frames.index(snap)
-    parents, rotations = chain.rotations[rows, 0], chain.rotations[rows, 1:]
+    rows = _rows_of(chain, frames)
+    after = frames.index(snap)
+    parents = chain.rotations[rows, 0]
+    rotations = chain.rotations[rows, 1:]
     lines = _unit(tips_of(rotations, chain.reaches[rows]))
     off_line = np.arctan2(_lengths(_across(poles, lines)), np.abs(_dot(poles, lines)))
     if off_line[after - 1 : after + 1].min() > CLEAR:

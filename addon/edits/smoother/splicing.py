@@ -101,7 +101,8 @@ def spliced(channel: ControlChannel, frames: Floats, values: Floats, *, steps_at
     own = slice(first, first + len(frames))
     inner = slice(own.start + 1, own.stop - 1)
 
-    all_frames, all_values = cut.frames[models], cut.values[models]
+    all_frames = cut.frames[models]
+    all_values = cut.values[models]
     all_frames[inner] = frames[1:-1]
     details = {name: cut[name][models] for name in DETAILS}
     for side in ("handle_left", "handle_right"):

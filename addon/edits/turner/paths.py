@@ -147,7 +147,8 @@ def split_key_like(draft: Draft, step: Step, frame: float, model: Floats, also_r
 
 def _can_move_key(draft: Draft, channel: int, frame: float) -> bool:
     """Whether a channel has a key on `frame` that can move without changing the motion far from it."""
-    source, curve = draft.track.channels[channel], draft.curves[channel]
+    source = draft.track.channels[channel]
+    curve = draft.curves[channel]
     if source.frozen or source.cycle or curve.extrapolates:
         return False
     return bool(curve.has_key_at(np.array([frame]))[0])

@@ -47,7 +47,8 @@ class TurnPlan:
 
     def broken_promise(self, written: Sequence[Curve]) -> Note | None:
         """Where the `written` curves miss a bound that the manual gives, if anywhere."""
-        rotation_mode, original = self.draft.rotation_mode, Timeline(self.draft.track.curves)
+        rotation_mode = self.draft.rotation_mode
+        original = Timeline(self.draft.track.curves)
         keys = self._outside_steps(original.frames)
         between = self._outside_steps(_frames_around_keys(original.frames))
         float_spacing = sum(np.spacing(np.float32(np.abs(curve.values).max())) for curve in written)

@@ -51,7 +51,8 @@ class FbxCurve:
     """Reads and patches one AnimationCurve record."""
 
     def __init__(self, records: Records, record: Record, clock: Clock) -> None:
-        self._records, self._place = records, record.place
+        self._records = records
+        self._place = record.place
         self._parts = {part.name: part for part in records.children(record)}
         self._slope_scale = math.degrees(clock.rate)  # from radians a frame to degrees a second
         self.frames = clock.frames(self._part(TIMES))
@@ -151,7 +152,8 @@ class FbxCurve:
         if data is None or data.tobytes() == self._data.tobytes():
             return
         # A run is split where only some of its keys are mirrored.
-        bits, lengths = data.view(np.uint32), self._runs[2]
+        bits = data.view(np.uint32)
+        lengths = self._runs[2]
         differing = np.flatnonzero((bits[1:] != bits[:-1]).any(axis=1)) + 1
         starts = np.union1d((np.cumsum(lengths) - lengths)[lengths > 0], differing)
         self._records.swap(self._parts[DATA], data[starts])

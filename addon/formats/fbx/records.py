@@ -90,7 +90,8 @@ class Records:
         """Its numbers and strings, of which the first have to be of these `kinds`."""
         if record is None:
             return []
-        values, position = [], record.properties_start
+        values = []
+        position = record.properties_start
         try:
             while position < record.children_start:
                 code = self._content[position]
@@ -119,7 +120,8 @@ class Records:
 
     def array(self, record: Record, kind: str, per_key: int = 1) -> KeyArray:
         """Its one property, an array of integers (`kind` "i") or floats ("f")."""
-        raw, damaged = self.raw(record), FileError(f"{record.place}: its array is damaged")
+        raw = self.raw(record)
+        damaged = FileError(f"{record.place}: its array is damaged")
         if len(raw) < ARRAY_HEADER.size:
             raise damaged
         code, length, is_deflated, size = ARRAY_HEADER.unpack_from(raw)
@@ -153,7 +155,9 @@ class Records:
         if not self._swaps:
             return self._content
         swapped = sorted(self._swaps, key=lambda record: record.start)
-        source, parts, done = memoryview(self._content), list[bytes | memoryview](), 0
+        source = memoryview(self._content)
+        parts: list[bytes | memoryview] = []
+        done = 0
         for record in swapped:
             parts += [source[done : record.properties_start], self._swaps[record]]
             done = record.children_start

@@ -99,7 +99,8 @@ class Accessors:
         return rows
 
     def read(self, number: int, width: int) -> Numbers:
-        place, layout = f"accessor {number}", self._layout(number)
+        place = f"accessor {number}"
+        layout = self._layout(number)
         is_fraction = layout.dtype.kind == "f" or (layout.dtype.itemsize < 4 and self.entries[number].get("normalized"))
         if layout.width != width or not is_fraction:
             raise FileError(f"{place}: its type is not one that a rotation's times or values can have")
@@ -163,8 +164,10 @@ class Accessors:
                 yield self._region(image, field(view, "byteLength", int, "an image"), 1, np.dtype("u1"), "an image")
 
     def _layout(self, number: int) -> Layout:
-        place, entry = f"accessor {number}", self.entries[number]
-        rows, dtype = field(entry, "count", int, place), _dtype(entry, place)
+        place = f"accessor {number}"
+        entry = self.entries[number]
+        rows = field(entry, "count", int, place)
+        dtype = _dtype(entry, place)
         width = WIDTHS.get(field(entry, "type", str, place))
         if not width or not rows:
             raise FileError(f"{place}: it is empty, or of an unknown type")
@@ -173,13 +176,15 @@ class Accessors:
             return Layout(rows, width, dtype, dense, None)
         sparse = field(entry, "sparse", dict, place)
         given = field(sparse, "count", int, place)
-        indices, values = field(sparse, "indices", dict, place), field(sparse, "values", dict, place)
+        indices = field(sparse, "indices", dict, place)
+        values = field(sparse, "values", dict, place)
         row_numbers = self._region(indices, given, 1, _dtype(indices, place), place)
         return Layout(rows, width, dtype, dense, (row_numbers, self._region(values, given, width, dtype, place)))
 
     def _region(self, owner: Json, rows: int, width: int, dtype: np.dtype, place: str) -> Region:
         number = index(owner, "bufferView", self._views, place)
-        view, place = self._views[number], f"{place}, buffer view {number}"
+        view = self._views[number]
+        place = f"{place}, buffer view {number}"
         for extension in field(view, "extensions", dict, place, {}):
             if "compression" in extension:
                 raise Obstacle(notes.COMPRESSED.about(extension=extension))

@@ -35,7 +35,8 @@ DECODER = json.JSONDecoder()
 
 def with_values(text: str, values: Mapping[Address, object]) -> str:
     """Replace the values at some addresses. `text` is valid JSON, and has a value at each address."""
-    parts, done = [], 0
+    parts = []
+    done = 0
     for (start, end), value in sorted(_located(text, _skip(text, 0), values), key=lambda found: found[0]):
         parts += [text[done:start], json.dumps(value, separators=(",", ":"))]
         done = end
@@ -125,8 +126,10 @@ class GltfContainer:
     def __init__(self, path: Path, *, only_reads: bool) -> None:
         """`only_reads`: nothing will be written or copied, so a buffer may lie outside the file's folder."""
         self._only_reads = only_reads
-        self._path, self._content = path, read_file(path)
-        self._json, self._binary = slice(0, len(self._content)), slice(0, 0)
+        self._path = path
+        self._content = read_file(path)
+        self._json = slice(0, len(self._content))
+        self._binary = slice(0, 0)
         if self._content.startswith(b"glTF"):
             self._find_chunks()
         self.document = self._parsed()

@@ -89,12 +89,15 @@ class GltfFile:
 
     def _read_animation(self, number: int) -> set[int]:
         """Note the samplers with which it turns nodes. Returns the accessors of their times."""
-        place, animation = f"animation {number}", self._animations[number]
-        samplers, accessors = objects(animation, "samplers", place), self._accessors.entries
+        place = f"animation {number}"
+        animation = self._animations[number]
+        samplers = objects(animation, "samplers", place)
+        accessors = self._accessors.entries
         timings = set()
         for channel in objects(animation, "channels", place):
             sampler = samplers[index(channel, "sampler", samplers, place)]
-            times, values = index(sampler, "input", accessors, place), index(sampler, "output", accessors, place)
+            times = index(sampler, "input", accessors, place)
+            values = index(sampler, "output", accessors, place)
             node = self._turned_node(field(channel, "target", dict, place), place)
             if node is None:
                 self._other_uses.add(values)
@@ -158,7 +161,8 @@ class GltfFile:
             raise Obstacle(notes.SHARED_DATA)
         numbers = old.copy()
         for channel, curve in edits.items():
-            column, values = old[:, COLUMNS[channel]], curve.values
+            column = old[:, COLUMNS[channel]]
+            values = curve.values
             if sampler.interpolation == BEZIER:
                 old_slopes = as_floats(column).reshape(-1, 3).T[::2]
                 arriving, leaving = slopes_of(curve, old_slopes, self._rates[sampler.animation])

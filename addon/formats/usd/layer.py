@@ -39,7 +39,10 @@ class UsdFile:
     """An open USD layer. `pxr` is OpenUSD's package. `given`: the other files of the same run, which may use it."""
 
     def __init__(self, path: Path, pxr: ModuleType, given: Sequence[Path] = ()) -> None:
-        self._path, self._pxr, self._given, self._content = path, pxr, given, read_file(path)
+        self._path = path
+        self._pxr = pxr
+        self._given = given
+        self._content = read_file(path)
         self._has_changed = False
         self._groups: dict[tuple[OpSamples, ...], tuple[OpGroup, PlayingPrim]] = {}  # with the first prim to play each
         with self._reading():
@@ -133,7 +136,8 @@ class UsdFile:
 
         codes_per_frame = self._codes_per_frame
         curves = {axis: _curve_of(place, codes_per_frame) for axis, place in places.items() if len(place.op.times)}
-        channels, any_curve = [], next(iter(curves.values()))
+        channels = []
+        any_curve = next(iter(curves.values()))
         for axis in AXES:
             if axis in curves:
                 channels.append(Channel(curves[axis], frozen=self._out_of_reach(places[axis].op.samples, group, prim)))
@@ -190,7 +194,8 @@ class UsdFile:
         own_path = os.path.realpath(self._path)
         if any(own_path in map(os.path.realpath, filter(None, user.clip_paths.values())) for user in self._users):
             raise Obstacle(notes.IN_CLIPS)
-        changes, curves = dict[OpSamples, Floats](), {}
+        changes: dict[OpSamples, Floats] = {}
+        curves = {}
         for channel, curve in edits.items():
             op, column, sign, offset = place = places[AXES[channel]]
             values = changes.setdefault(op.samples, op.samples.values.copy())
@@ -215,8 +220,10 @@ class UsdFile:
     def _prove(self, track: Track, places: dict[str, EulerChannel], curves: Edits, changes: stages.Changes) -> None:
         """Raise Obstacle if the stage would play another pose with `changes`, or a longer way."""
         prims = list({id(prim): prim for samples in changes for prim in self._players.get(samples, ())}.values())
-        times, op = stages.times_of_all(changes), places[AXES[next(iter(curves))]].op
-        frames, mode = (op.offset + op.scale * times) / self._codes_per_frame, mode_named(track.modes[0])
+        times = stages.times_of_all(changes)
+        op = places[AXES[next(iter(curves))]].op
+        frames = (op.offset + op.scale * times) / self._codes_per_frame
+        mode = mode_named(track.modes[0])
         old, new = (mode.poses(evaluate_all(version.curves, frames)) for version in (track, track.edited(curves)))
         stages.refuse_other_poses(prims, changes, times[distance(old, new) < MENDED])
         own_ops = {place.op for place in places.values()}

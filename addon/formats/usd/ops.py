@@ -34,7 +34,10 @@ class OpSamples:
     """
 
     def __init__(self, attribute: UsdObject, spec: UsdObject, *, is_animated: bool, is_spline: bool = False) -> None:
-        self._attribute, self.spec, self.is_animated, self._is_spline = attribute, spec, is_animated, is_spline
+        self._attribute = attribute
+        self.spec = spec
+        self.is_animated = is_animated
+        self._is_spline = is_spline
         self.layers: set[UsdObject] = set()  # a file is several to USD, if it is reached by several paths
         self.axes: str = attribute.GetName().split(":")[1].removeprefix("rotate")
         type_name = str((spec.typeName if spec else None) or attribute.GetTypeName())
@@ -59,7 +62,8 @@ class OpSamples:
         times: list[float]
         rows: list[Any]
         if not self.is_animated:  # an op without a value, as with a blocked default, does not turn
-            times, rows = [], [self._attribute.Get() or (np.zeros(3) if len(self.axes) == 3 else 0)]
+            times = []
+            rows = [self._attribute.Get() or (np.zeros(3) if len(self.axes) == 3 else 0)]
         elif self.spec:
             samples = self.spec.GetInfo("timeSamples")
             times = sorted(samples)
@@ -76,7 +80,8 @@ class OpSamples:
 
     def write(self, values: Floats, rows: Ints) -> None:
         """Set some `rows` of the samples in the layer."""
-        path, kind = self.spec.path, self._attribute.GetTypeName().type.pythonClass
+        path = self.spec.path
+        kind = self._attribute.GetTypeName().type.pythonClass
         for layer in self.layers:
             for time, row in zip(self.times[rows].tolist(), values[rows].tolist()):
                 layer.SetTimeSample(path, time, kind(*row) if len(row) == 3 else row[0])
@@ -103,12 +108,15 @@ class OpReader:
     """
 
     def __init__(self, pxr: ModuleType, own: UsdObject) -> None:
-        self._pxr, self._own, self._own_file = pxr, own, file_of(own)
+        self._pxr = pxr
+        self._own = own
+        self._own_file = file_of(own)
         self.own_layers = {own}
         self._known: dict[Hashable, OpSamples] = {}
 
     def op(self, attribute: UsdObject, *, is_inverse: bool) -> RotateOp:
-        usd, name = self._pxr.Usd, attribute.GetName()
+        usd = self._pxr.Usd
+        name = attribute.GetName()
         earliest = usd.TimeCode.EarliestTime()
         source = attribute.GetResolveInfo(earliest).GetSource()
         if source == usd.ResolveInfoSourceTimeSamples:

@@ -48,7 +48,10 @@ class Composition:
     """
 
     def __init__(self, pxr: ModuleType, root: UsdObject, reader: OpReader, given: frozenset[str] = frozenset()) -> None:
-        self._pxr, self._root, self._reader, self._given = pxr, root, reader, given
+        self._pxr = pxr
+        self._root = root
+        self._reader = reader
+        self._given = given
         self._sets_that_matter: dict[tuple[UsdObject, str], bool] = {}
         self.prims: list[PlayingPrim] = []
         self.layers: set[UsdObject] = set()
@@ -124,7 +127,8 @@ class Composition:
         has_known_type = not prim.GetPrimTypeInfo().GetSchemaType().isUnknown
         if not names or (has_known_type and not prim.IsA(geom.Xformable)):
             return None
-        xformable, ops = geom.Xformable(prim), list[RotateOp | None]()
+        xformable = geom.Xformable(prim)
+        ops: list[RotateOp | None] = []
         if has_order:
             for op in reversed(xformable.GetOrderedXformOps()):
                 if op.GetName() in names:
@@ -138,7 +142,8 @@ class Composition:
 
     def other_files(self) -> dict[str, str]:
         """The path of each file that it needs, by the name that a layer has for it. Empty if there is no such file."""
-        found, resolver = dict(self.clip_paths), self._pxr.Ar.GetResolver()
+        found = dict(self.clip_paths)
+        resolver = self._pxr.Ar.GetResolver()
         for layer in self.layers:
             for written in filter(None, layer.GetCompositionAssetDependencies()):
                 name = self._evaluated(written, layer)

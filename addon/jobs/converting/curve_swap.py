@@ -40,7 +40,9 @@ class CurveSwap:
 
         Call while the track plays `motion`. `needs_handles`: the caller goes on to read or change them.
         """
-        self.ref, self.target, self.needs_handles = ref, target, needs_handles
+        self.ref = ref
+        self.target = target
+        self.needs_handles = needs_handles
         self.new_rotation = ref.in_mode(target).rotation
         self.new_path = data_path_of(*self.new_rotation)
         self.old_curves = motion.timeline.curves
@@ -125,7 +127,8 @@ class CurveSwap:
 
         `is_plain`: all handles are Blender's to compute, from the keys alone.
         """
-        fcurve, changed = self.fcurves[channel], settings
+        fcurve = self.fcurves[channel]
+        changed = settings
         if self._has_room(channel, curve):
             old = self.old_curves[channel]
             changed = tuple(name for name in settings if old[name].tobytes() != curve[name].tobytes())
@@ -200,7 +203,9 @@ def automate(
 
     The caller has journaled the handles and their types.
     """
-    samples, automatic_types, fitted = converted.samples, converted.automatic, converted.curves
+    samples = converted.samples
+    automatic_types = converted.automatic
+    fitted = converted.curves
     assert samples and automatic_types is not None
     frames = np.union1d(samples.frames, middles(samples.frames, np.diff(samples.frames) > 0, FINEST / 4))
     poses = motion.poses(frames)
@@ -227,5 +232,6 @@ def automate(
 
 
 def _is_peak(values: Floats) -> Mask:
-    previous, following = np.append(0, values[:-1]), np.append(values[1:], 0)
+    previous = np.append(0, values[:-1])
+    following = np.append(values[1:], 0)
     return (values >= previous) & (values >= following)

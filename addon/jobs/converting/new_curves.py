@@ -67,7 +67,8 @@ class CurveConverter:
         results = {source.ref: result for source, result in zip(sources, planned)}
         drafts = _aligned_drafts(results, target, blends)
         for source in sources:
-            result, draft = results[source.ref], drafts.get(source.ref)
+            result = results[source.ref]
+            draft = drafts.get(source.ref)
             if draft and draft.changed_channels:
                 result = replace(result, curves=draft.curves)
                 source.entry.aligned = True
@@ -197,7 +198,8 @@ def _aligned_drafts(results: dict[TrackRef, Converted], target: RotationMode, bl
 
 def _record(entry: TrackReport, conversion: Conversion, warnings: list[Note]) -> None:
     entry.conversion, entry.warnings = conversion, warnings
-    entry.changed, entry.order = True, conversion.target
+    entry.changed = True
+    entry.order = conversion.target
     entry.flips = [flip for flip in entry.flips if flip.fixable]
     entry.skipped, entry.spins, entry.swings = [], [], []
     entry.keys_added = entry.keys_pinned = 0

@@ -47,7 +47,8 @@ def convert_owners_of(track_ids: Iterable[TrackId], wanted: str | None) -> Repor
 
     With None, each to its present mode. That makes curves play again after a switch of mode by hand.
     """
-    index, by_mode = Index(), dict[str, list[Rotatable]]()
+    index = Index()
+    by_mode: dict[str, list[Rotatable]] = {}
     for ref in filter(None, map(index.ref_at, track_ids)):
         for owner in filter(None, (owner_in(obj, ref.bone) for obj in index.players(ref.clip))):
             by_mode.setdefault(wanted or owner.rotation_mode, []).append(owner)
@@ -68,7 +69,9 @@ def obstacle_to_converting(track_id: TrackId, wanted: str | None) -> Note | None
 
 
 def converting(targets: object, options: ConvertOptions, exclusions: Exclusions | None = None) -> Work:
-    index, report, chosen = Index(exclusions), Report("convert"), Targets.of(targets)
+    index = Index(exclusions)
+    report = Report("convert")
+    chosen = Targets.of(targets)
     owners = {owner: _came_with_rig(owner, chosen, options) for owner in owners_in(index, chosen)}
     if options.mode == BEST and not chosen.track_ranges:
         mirrors = [owner.mirror for owner, came_with_rig in owners.items() if came_with_rig]
@@ -128,7 +131,10 @@ class _Converter:
     def __init__(
         self, index: Index, transaction: Transaction, owners: dict[Owner, bool], options: ConvertOptions
     ) -> None:
-        self.index, self.transaction, self.owners, self.options = index, transaction, owners, options
+        self.index = index
+        self.transaction = transaction
+        self.owners = owners
+        self.options = options
         self.fix_options = FixOptions(fix_unsure=options.fix_unsure)
         self.dependents = Dependents(index)
         self.done: set[Owner | TrackRef] = set()
@@ -200,7 +206,8 @@ class _Converter:
         return list(tied)
 
     def _poses_to_convert(self, owner: Owner) -> list[Floats]:
-        refs, keys_only = owner.refs(owner.source), self.options.tolerance is None
+        refs = owner.refs(owner.source)
+        keys_only = self.options.tolerance is None
         for ref in refs:
             if (ref, owner.source) not in self.scored:
                 self.scored[ref, owner.source] = poses_to_score(owner, ref, self.fix_options, keys_only=keys_only)
@@ -214,7 +221,8 @@ class _Converter:
     def _sharing_with(self, owner: Owner) -> dict[Owner, TrackRef | None]:
         """The owners that shared curves tie to `owner`, each with a track that does so."""
         group: dict[Owner, TrackRef | None] = {owner: None}
-        queue, followed = [owner], set()
+        queue = [owner]
+        followed = set()
         for member in queue:
             for ref in member.refs(member.source):
                 if len(self.index.players(ref.clip)) > 1 and ref not in followed:

@@ -102,7 +102,8 @@ def about_nla(owner: Owner, refs: list[TrackRef]) -> Iterator[Note]:
 
 
 def _is_mixed_by_nla(owner: Owner, rotation: RotationPath) -> bool:
-    stack, source = owner.index.stack(owner.obj), owner.source
+    stack = owner.index.stack(owner.obj)
+    source = owner.source
     playing = [layer for layer in stack.layers if rotation in layer.clip.rotations]
     levels = {layer.level for layer in playing + stack.muted if rotation in layer.clip.rotations}
     for layer in stack.arithmetic:
@@ -112,13 +113,15 @@ def _is_mixed_by_nla(owner: Owner, rotation: RotationPath) -> bool:
     if len(channel_sets) != 1 or not stack.is_used or source.name == QUATERNION:
         return len(channel_sets) > 1
     # An unkeyed axis keeps the owner's value throughout. Once keyed, it would go to rest wherever the strips do.
-    values, keyed = getattr(owner.struct, rotation[1]), channel_sets.pop()
+    values = getattr(owner.struct, rotation[1])
+    keyed = channel_sets.pop()
     is_posed = any(values[n] != rest for n, rest in enumerate(source.rest) if n not in keyed)
     return is_posed and not any(n.extent == ALL_FRAMES and not n.fading_spans() for n in playing)
 
 
 def about_track(ref: TrackRef, plan: TrackPlan, sharer: Owner) -> Iterator[Note]:
-    track, rotation_mode = without_damage(plan.track)[0], mode_named(plan.track.modes[0])
+    track = without_damage(plan.track)[0]
+    rotation_mode = mode_named(plan.track.modes[0])
     yield from _about_name(sharer)
     for n, fcurve in ref.fcurves.items():
         for modifier in fcurve.modifiers:

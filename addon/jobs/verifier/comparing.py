@@ -54,7 +54,8 @@ def fit_errors(tracks: list[TrackReport]) -> Errors:
 
 def _by_owner(tracks: list[TrackReport], error_of: Callable[[TrackRef, TrackReport], float]) -> Errors:
     """The largest error of each owner's tracks."""
-    index, errors = Index(), dict[OwnerKey, float]()
+    index = Index()
+    errors: dict[OwnerKey, float] = {}
     for track in tracks:
         if ref := index.ref_at(track.track_id) if track.changed and track.track_id else None:
             error = error_of(ref, track)
@@ -88,7 +89,8 @@ def _is_rigged(obj: Object) -> bool:
 
 def _summed_down(parents: Ints, own: Floats) -> Floats:
     """For each owner, the sum of its own number and those of all its ancestors."""
-    total, ancestors = own.copy(), parents
+    total = own.copy()
+    ancestors = parents
     for _ in parents:
         if ancestors.max() < 0:
             break
@@ -163,7 +165,9 @@ def _matrix_changes(
     angles = tolerance.angles[things]
     longest_lever = max(float(np.linalg.norm(np.ptp(_finite(old_matrices[:, 3, :3]), axis=0))), 1)
     change = MatrixChange(_finite(old_matrices[things]), _finite(new_matrices[things]))
-    turn, shift, growth = change.axis_turns, change.shifts, change.growths.max(axis=1, initial=0)
+    turn = change.axis_turns
+    shift = change.shifts
+    growth = change.growths.max(axis=1, initial=0)
     allowed_shift = SHIFT_SLACK * (1 + change.old_distances / 10) + angles * longest_lever
     allowed_growth = (RELATIVE_SLACK + angles) * change.old_scales.max(axis=1, initial=0)
 

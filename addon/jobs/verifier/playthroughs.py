@@ -63,7 +63,8 @@ def track_id_in_input(track: TrackReport) -> TrackId:
 
 def stepped_tracks_for(tracks: list[TrackReport]) -> list[SteppedTrack]:
     """Choose the keys on which each changed track is stepped. Call with the input open."""
-    index, stepped_tracks = Index(), []
+    index = Index()
+    stepped_tracks = []
     for track in tracks:
         ref = index.ref_at(track_id_in_input(track)) if track.changed and track.track_id else None
         if ref is None:
@@ -210,7 +211,8 @@ def on_every_frame(playthroughs: list[Playthrough], things: int) -> list[Playthr
 
 
 def _whole_frames(playthrough: Playthrough, most: int) -> list[float]:
-    first, last = math.floor(playthrough.frames[0]), math.ceil(playthrough.frames[-1])
+    first = math.floor(playthrough.frames[0])
+    last = math.ceil(playthrough.frames[-1])
     return np.unique(np.linspace(first, last, min(last - first + 1, most)).round()).tolist()
 
 

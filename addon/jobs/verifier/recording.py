@@ -226,7 +226,9 @@ class _Recorder:
     """Plays the play-throughs of the open file, and makes the recording."""
 
     def __init__(self, index: Index, changed: dict[Clip, list[TrackRef]], playthroughs: list[Playthrough]) -> None:
-        self.index, self.changed, self.playthroughs = index, changed, playthroughs
+        self.index = index
+        self.changed = changed
+        self.playthroughs = playthroughs
         self.scenes = {full_name_of(scene): scene for scene in bpy.data.scenes}
         self.objects = {full_name_of(obj): obj for obj in bpy.data.objects}
         self.clips = index.clips_by_name

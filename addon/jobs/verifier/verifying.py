@@ -119,7 +119,8 @@ def _by_trial(
     def differences_without(left: list[Suspect]) -> list[Difference]:
         return check.of_trial({**exclusions, **_leaving(left, notes.SCENE_CHANGED)}) if left else [difference]
 
-    left, blamed = list(suspects), dict[TrackId | OwnerName, Note]()
+    left = list(suspects)
+    blamed: dict[TrackId | OwnerName, Note] = {}
     if differences_without(left):
         return {}
     groups = [suspects]
@@ -191,9 +192,11 @@ def _prepare(report: Report, job: FileJob) -> tuple[list[PlaybackCheck], list[Su
     One check steps the changed tracks on their keys. After a conversion, another plays every frame for the sake of
     constraints and drivers, which can magnify the small error between keys.
     """
-    rounding, between_keys = rounding_errors(report.tracks), fit_errors(report.tracks)
+    rounding = rounding_errors(report.tracks)
+    between_keys = fit_errors(report.tracks)
     job.open_input()
-    items, stepped_tracks = RecordedItems(), stepped_tracks_for(report.tracks)
+    items = RecordedItems()
+    stepped_tracks = stepped_tracks_for(report.tracks)
     suspects = suspects_in(report, items)
     playthroughs, actions = plan_playthroughs(stepped_tracks)
     tight = tolerance_for(items, rounding, only_readers=False)

@@ -54,7 +54,8 @@ class BridgeBones:
 
     def with_rotations(self, player: Player, matrices: Floats, rotations: Floats) -> Floats:
         """`matrices`, in which the chain has the new `rotations` (frames, chain, 3, 3). All places are the old ones."""
-        indices, wanted = [player.indices[owner] for owner in self.chain], matrices.copy()
+        indices = [player.indices[owner] for owner in self.chain]
+        wanted = matrices.copy()
         in_own_axes = matrices[:, indices, :3, :3] @ rotations_in(matrices[:, indices]).swapaxes(-1, -2)
         wanted[:, indices, :3, :3] = in_own_axes @ rotations.swapaxes(-1, -2)
         return wanted

@@ -68,11 +68,13 @@ class ControlKeys(NamedTuple):
     def furthest(self) -> Floats:
         """The new values that differ most from the old ones."""
         frames = np.unique(np.concatenate([curve.frames for curve in self.new]))
-        old, new = evaluate_all(self.old, frames), evaluate_all(self.new, frames)
+        old = evaluate_all(self.old, frames)
+        new = evaluate_all(self.new, frames)
         return new[:, np.abs(new - old).sum(axis=0).argmax()]
 
     def write(self, writer: BridgeWriter) -> None:
-        owner, clip = writer.owner(self.owner), writer.clip(self.place)
+        owner = writer.owner(self.owner)
+        clip = writer.clip(self.place)
         group = name_of(self.owner) if isinstance(self.owner, PoseBone) else "Object Transforms"
         # Without its curves, it would keep the value of the frame that was shown last.
         writer.transaction.remember(owner, self.property_name)
@@ -96,7 +98,8 @@ class _KeyedProperty(NamedTuple):
         return evaluate_all((channel.curve for channel in self.channels), self.place.action_frames(frames))
 
     def with_curves(self, frames: range, curves: list[Curve]) -> ControlKeys:
-        old, ends = [channel.curve for channel in self.channels], self.place.action_frames(frames)[[0, -1]]
+        old = [channel.curve for channel in self.channels]
+        ends = self.place.action_frames(frames)[[0, -1]]
         return ControlKeys(self.owner, self.place, ends, self.property_name, old, curves, self.repeats)
 
     def keyed(self, frames: range, values: Floats, errors: Callable[[Floats], Floats], keying: Keying) -> ControlKeys:
@@ -104,10 +107,13 @@ class _KeyedProperty(NamedTuple):
 
     def keyed_with_poses(self, frames: range, poses: Floats, keying: Keying) -> ControlKeys:
         """Key a rotation to `poses` (4, frames). If it arrives with other numbers, the later keys move along."""
-        mode, old = mode_named(self.owner.rotation_mode), self.values_on(frames)
+        mode = mode_named(self.owner.rotation_mode)
+        old = self.values_on(frames)
         if not keying.steps_at_ends:
             poses[:, [0, -1]] = mode.poses(old[:, [0, -1]])
-        values, channels, key_frames = mode.continuous(poses, old[:, 0]), self.channels, self._key_frames(frames)
+        values = mode.continuous(poses, old[:, 0])
+        channels = self.channels
+        key_frames = self._key_frames(frames)
         signs, offsets = mode.move_to_nearest(values[:, -1:], old[:, -1:])
         if self.may_move_later_keys and key_frames[0] < key_frames[-1]:
             channels = list(map(partial(moved_from, key_frames[[0, -1]]), channels, signs[:, 0], offsets))
@@ -132,7 +138,10 @@ class IkControls:
 
     def __init__(self, scan_range: ScanRange, bones: BridgeBones, elements: RigElements, frame: int) -> None:
         assert bones.ik
-        self._scan_range, self._bones, self._ik, self._frame = scan_range, bones, bones.ik, frame
+        self._scan_range = scan_range
+        self._bones = bones
+        self._ik = bones.ik
+        self._frame = frame
         self.pole = aimed_at(self._ik.struct, "pole_")
         # What also moves the target or the chain would take the foot along.
         others = elements.upstream([*self._ik.inputs[:1], *bones.chain], lambda element: element.type != "IK")
@@ -189,7 +198,8 @@ class IkControls:
             return []
         frames = bridged.frames
         control, shifts = self._control_of_pole(before, frames)
-        poles, old = self._poles(before.player, before.matrices_on(frames)), control.values_on(frames)
+        poles = self._poles(before.player, before.matrices_on(frames))
+        old = control.values_on(frames)
         aim = pole_aim(chain, bridged, self._ik.struct.pole_angle, poles)
         moves = np.einsum("fij,fj->if", np.linalg.pinv(shifts, 1e-3), aim.places - poles)
         moves[:, [0, -1]] *= bridged.open_ends
@@ -246,7 +256,8 @@ class IkControls:
     def _rotation_keys(self, before: Playing, bridged: Bridged, keying: Keying) -> list[ControlKeys]:
         frames, player = bridged.frames, before.player
         wanted = self._bones.with_rotations(player, before.matrices_on(frames), bridged.rotations)
-        found, turned = [], list(self._bones.chain)
+        found = []
+        turned = list(self._bones.chain)
         if self._root_ik:
             target: Any = self._root_ik.inputs[0]
             found.append(self._keys_of_joint_target(target, before, frames, wanted, keying))
@@ -277,15 +288,18 @@ class IkControls:
         """Read a control's curves. Raises Obstacle if they cannot take keys."""
         if isinstance(owner, PoseBone) and not has_utf8_name(owner):
             raise Obstacle(notes.UNKEYABLE_NAME)
-        obj, path = object_of(owner), path_to(owner, property_name)
+        obj = object_of(owner)
+        path = path_to(owner, property_name)
         place = place_for(self._scan_range, obj, self._frame, path)
-        layer, first = place.layer, float(place.action_frames(frames).min())
+        layer = place.layer
+        first = float(place.action_frames(frames).min())
         unkeyed = getattr(before.player.copies.of_owner(owner), property_name)[:]
         if layer and layer.blend_type != "REPLACE":
             unkeyed = AT_REST[property_name]
 
         is_free = not any(path_of(driver) == path and not driver.mute for driver in drivers_in(obj))
-        channels, repeats = [], False
+        channels = []
+        repeats = False
         for index, (axis, value) in enumerate(zip("WXYZ"[-len(unkeyed) :], unkeyed)):
             fcurve = layer.clip.container.fcurves.find(path, index=index) if layer else None
             curve = (keys.read_curve(fcurve) if fcurve else None) or lone_key(first, value)
@@ -353,7 +367,8 @@ def _played_otherwise(
         for clip in clips:
             play_alone(player.copies.of(obj), clip)
             first, last = clip.action.frame_range[:]
-            frames, both = np.linspace(first, last, FRAMES_TO_PLAY).tolist(), []
+            frames = np.linspace(first, last, FRAMES_TO_PLAY).tolist()
+            both = []
             for all_values in (as_they_are, as_left):
                 for control, values in zip(all_keys, all_values):
                     setattr(player.copies.of_owner(control.owner), control.property_name, values)

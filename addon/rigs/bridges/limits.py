@@ -39,7 +39,8 @@ class LimitKeys(NamedTuple):
 
     def write(self, writer: BridgeWriter) -> None:
         in_time = np.argsort(self.frames)  # a strip may play backwards
-        frames, clip = self.frames[in_time], writer.clip(self.place)
+        frames = self.frames[in_time]
+        clip = writer.clip(self.place)
         path = path_from_id(_limit_of(writer.owner(self.owner), writer))
         _key_limits(writer, clip, path, frames, self.rotations[in_time])
         _key_influence(writer, clip, f"{path}.influence", frames[0], frames[-1])
@@ -56,7 +57,9 @@ def _limit_of(owner: Rotatable, writer: BridgeWriter) -> LimitRotationConstraint
     limit: Any = owner.constraints.new("LIMIT_ROTATION")
     writer.transaction.on_roll_back(owner.constraints.remove, limit)
     _rename(limit, BRIDGE_NAME)
-    limit.influence, limit.show_expanded, limit.euler_order = 0, False, ORDER
+    limit.influence = 0
+    limit.show_expanded = False
+    limit.euler_order = ORDER
     limit.owner_space = "LOCAL" if isinstance(owner, PoseBone) else "WORLD"
     for name in USES:
         setattr(limit, name, True)

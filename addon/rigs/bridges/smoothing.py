@@ -73,8 +73,12 @@ class SnapSmoother:
 
     def __init__(self, scan_range: ScanRange, found: FoundSnap, frames: range | None) -> None:
         element, owner = found.element, found.owner
-        self.scan_range, self.found, self.chosen, self.frame = scan_range, found, frames, found.snap.frame
-        self.obj, self.elements = object_of(element.owner), RigElements()
+        self.scan_range = scan_range
+        self.found = found
+        self.chosen = frames
+        self.frame = found.snap.frame
+        self.obj = object_of(element.owner)
+        self.elements = RigElements()
         if found.snap.kind == CYCLE:
             raise Obstacle(notes.IS_A_CYCLE)
         if found.sudden_turn.deformer or element.is_deformer:
@@ -190,7 +194,9 @@ class SnapSmoother:
         self, controls: IkControls, before: Playing, chain: Chain
     ) -> Iterator[tuple[Playing, Chain, Bridged]]:
         """Where the tip passes the pole, play further and further, until it is back or nothing moves any more."""
-        frames, limits, all_frames = self.ranges[-1], None, self.scan_range.all_frames
+        frames = self.ranges[-1]
+        limits = None
+        all_frames = self.scan_range.all_frames
         for attempt in count(1):
             found = controls.kept_on_its_side(before, chain, frames) if self._has_poses(before, frames) else None
             if found is None:
@@ -212,10 +218,12 @@ class SnapSmoother:
 
     def _frames_with_motion(self, player: CopyPlayer) -> range:
         """The frames of the pole's action, and all before or after them if the chain still moves there."""
-        limits, all_frames = self.place.limits, self.scan_range.all_frames
+        limits = self.place.limits
+        all_frames = self.scan_range.all_frames
         if self.place.layer and self.place.layer.strip:
             return limits
-        indices, ends = [player.indices[bone] for bone in self.bones.chain], []
+        indices = [player.indices[bone] for bone in self.bones.chain]
+        ends = []
         for end in (0, -1):
             beyond = np.unique(np.linspace(limits[end], all_frames[end], FAR_FRAMES).round()).tolist()
             matrices = np.array([player.matrices(frame)[indices] for frame in beyond])
@@ -258,8 +266,11 @@ class SnapSmoother:
 
     def _accepted(self, trial: BridgeTrial, keys: Keys) -> RigBridge:
         """The bridge that a trial has played. Raises Obstacle if it is not fit to be keyed."""
-        bridged, before, after = trial.bridged, trial.before, trial.after
-        frames, all_frames = bridged.frames, self.scan_range.all_frames
+        bridged = trial.bridged
+        before = trial.before
+        after = trial.after
+        frames = bridged.frames
+        all_frames = self.scan_range.all_frames
         repeats = any(isinstance(own, ControlKeys) and own.repeats for own in keys)
         trial.refuse_change_outside(all_frames, self.place.limits if repeats else EVERY_FRAME)
         old, new = (self.bones.in_world(after.player, playing.matrices_on(frames)) for playing in (before, after))
@@ -319,7 +330,8 @@ class SnapSmoother:
 
     def write(self, bridge: RigBridge, transaction: Transaction) -> tuple[BridgeWriter, list[Note]]:
         """Key a bridge. Also returns what the user has to know about the rig's other actions."""
-        writer, unkeyed = BridgeWriter(transaction), set[str]()
+        writer = BridgeWriter(transaction)
+        unkeyed: set[str] = set()
         controls = [keys for keys in bridge.keys if isinstance(keys, ControlKeys)]
         all_keys: Keys = with_the_actions_in_need(self.scan_range, self.bones.chain, controls) or bridge.keys
         for keys in all_keys:

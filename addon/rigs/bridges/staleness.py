@@ -70,12 +70,14 @@ def _frames_of(file: ScannedFile, stored: StoredBridge, layer: NlaLayer | None) 
 def _cause_in_playing(scan_range: ScanRange, stored: StoredBridge, start: float, end: float) -> str | None:
     bones = BridgeBones(stored.owners[0], stored.ik)
     steps = min(max(round(end - start), 2), MOST_STEPS)
-    numbers, inside = range(-CONTEXT, steps + CONTEXT + 1), slice(CONTEXT, -CONTEXT)
+    numbers = range(-CONTEXT, steps + CONTEXT + 1)
+    inside = slice(CONTEXT, -CONTEXT)
     moments = start + np.array(numbers) * (end - start) / steps
     with scan_range.playing(bones.chain) as player:
         own = _played(player, stored, moments, is_on=False)
         held = _played(player, stored, moments[inside], is_on=True)
-    old, new = bones.in_world(player, own[inside]), bones.in_world(player, held)
+    old = bones.in_world(player, own[inside])
+    new = bones.in_world(player, held)
     if MatrixChange(old[[0, -1]], new[[0, -1]]).turns.max() > AS_PLANNED:
         return ENDS_APART
     if (bones.tip_error(old, new) or 0) > SAME_TIP * bones.length(old):
@@ -100,7 +102,8 @@ def _played(player: CopyPlayer, stored: StoredBridge, moments: Floats, *, is_on:
     assert stored.clip
     clip = player.copies.own_clip(stored.obj, stored.clip)
     for path, value_when_on in stored.switches.items():
-        fcurve, original = clip.container.fcurves.find(path), stored.clip.container.fcurves.find(path)
+        fcurve = clip.container.fcurves.find(path)
+        original = stored.clip.container.fcurves.find(path)
         assert fcurve and original
         positions = keys.key_positions(original)
         when_off = positions[np.abs(positions[:, 1] - value_when_on).argmax(), 1]

@@ -123,7 +123,8 @@ def _keyed_limits(obj: Object, clip: Clip) -> Iterator[StoredBridge]:
 def _keyed_solvers(obj: Object, clip: Clip, limits: list[StoredBridge]) -> Iterator[StoredBridge]:
     """The spans in which IK is keyed off for a bridge, and not by the animator."""
     for ik, name, path in _switches_of_solvers(obj):
-        fcurve, bones = clip.container.fcurves.find(path), [name_of(bone) for bone in ik.moved]
+        fcurve = clip.container.fcurves.find(path)
+        bones = [name_of(bone) for bone in ik.moved]
         if not (fcurve and _plays(fcurve)):
             continue
         for first, last in _spans(fcurve, _IK_OFF[name]):
@@ -191,8 +192,10 @@ def _joined(parts: list[StoredBridge]) -> list[StoredBridge]:
     for part in parts:
         for other in [other for other in bridges if _belong_together(part, other)]:
             bridges.remove(other)
-            part.first, part.last = min(part.first, other.first), max(part.last, other.last)
-            part.bones, part.ik = list(dict.fromkeys(other.bones + part.bones)), other.ik or part.ik
+            part.first = min(part.first, other.first)
+            part.last = max(part.last, other.last)
+            part.bones = list(dict.fromkeys(other.bones + part.bones))
+            part.ik = other.ik or part.ik
             part.switches |= other.switches
             part.flaws |= other.flaws
         bridges.append(part)
@@ -224,9 +227,11 @@ def remove(index: Index, bridge: StoredBridge) -> None:
     if bridge.clip and (other := _other_user(bridge.clip, bridge)):
         raise Obstacle(notes.SHARED_REMOVAL.about(action=bridge.clip.action_name, other=name_of(other)))
     clips = [clip for clip in dict.fromkeys(clips_made_for(index, obj)) if not _other_user(clip, bridge)]
-    of_solvers, candidates = {path for _, _, path in _switches_of_solvers(obj)}, _clips_that_may_be_for(index, obj)
+    of_solvers = {path for _, _, path in _switches_of_solvers(obj)}
+    candidates = _clips_that_may_be_for(index, obj)
     for path, value_when_on in bridge.switches.items():
-        constraint_path, is_limit = path.rpartition(".")[0], path not in of_solvers
+        constraint_path = path.rpartition(".")[0]
+        is_limit = path not in of_solvers
         own = bridge.clip.container.fcurves.find(path) if bridge.clip else None
         value_when_off = _switch_off(own, bridge, value_when_on) if own else 1 - value_when_on
         if read_value(obj, path) is not None:

@@ -51,8 +51,10 @@ class Playing(NamedTuple):
         return sizes_of(self.turns)
 
     def part(self, frames: range) -> "Playing":
-        first, last = self.frames.index(frames[0]), self.frames.index(frames[-1])
-        matrices, poses = self.matrices[first : last + 1], self.poses[first : last + 1]
+        first = self.frames.index(frames[0])
+        last = self.frames.index(frames[-1])
+        matrices = self.matrices[first : last + 1]
+        poses = self.poses[first : last + 1]
         return self._replace(frames=frames, matrices=matrices, poses=poses, turns=self.turns[first:last])
 
     def matrices_on(self, frames: range) -> Floats:
@@ -76,8 +78,10 @@ class BridgeTrial:
         old, new = (playing.part(bridged.frames).steps.min(axis=1) for playing in (before, after))
         self._columns = self._drawn_columns(np.abs(new - old).max(axis=0) > OTHER_STEP, seen)
         # The largest steps of what is drawn, and of the snap's own owner.
-        self.size, self.left = float(old[:, self._columns].max()), float(new[:, self._columns].max())
-        self.own_size, self.own_left = float(old[:, 0].max()), float(new[:, 0].max())
+        self.size = float(old[:, self._columns].max())
+        self.left = float(new[:, self._columns].max())
+        self.own_size = float(old[:, 0].max())
+        self.own_left = float(new[:, 0].max())
 
     def _drawn_columns(self, is_changed: Mask, seen: set[Rotatable]) -> list[int]:
         """What the bridge changes of all that is drawn, with the bendy segments there. Or else the snap's owner."""
@@ -92,7 +96,8 @@ class BridgeTrial:
 
     def refuse_change_outside(self, all_frames: range, as_before: range) -> None:
         """Raise Obstacle if a frame outside the bridge plays otherwise. Only those within `as_before` have to stay."""
-        frames, (is_open_at_start, is_open_at_end) = self.bridged.frames, self.bridged.open_ends
+        frames = self.bridged.frames
+        is_open_at_start, is_open_at_end = self.bridged.open_ends
         first = -math.inf if is_open_at_start else frames[0]
         last = math.inf if is_open_at_end else frames[-1]
 
@@ -167,7 +172,8 @@ class BridgeTrial:
         in_world, against_parent = self.after.part(frames).steps[:, :, 0].T
         step = int((in_world - against_parent).argmax())
         if in_world[step] - against_parent[step] > self.own_size / 2:
-            owner, degrees = name_of(self.after.watcher.owners[0]), math.degrees(in_world[step])
+            owner = name_of(self.after.watcher.owners[0])
+            degrees = math.degrees(in_world[step])
             yield notes.PARENT_SNAPS.about(frame=frames[step + 1], owner=owner, degrees=degrees)
 
 

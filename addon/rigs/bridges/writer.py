@@ -52,7 +52,8 @@ def place_for(scan_range: ScanRange, obj: Object, frame: int, path: str | None =
         raise Obstacle(notes.LINKED_RIG.about(name=name_of(obj)))
     if scan_range.obj not in (None, obj):
         raise Obstacle(notes.OTHERS_ACTION.about(action=scan_range.action_name, name=name_of(obj)))
-    index, render = scan_range.file.index, scan_range.file.scene.render
+    index = scan_range.file.index
+    render = scan_range.file.scene.render
     time_scale = render.frame_map_old / render.frame_map_new
     step = (frame - 1) * time_scale, frame * time_scale
     layers = scan_range.layers_of(obj)

@@ -44,7 +44,8 @@ SHARES = (0.05, 0.2)  # of the length of the line that the control has to keep c
 
 def nudge_advice(scan_range: ScanRange, found: FoundSnap) -> str | None:
     """The smallest move of the snap's control along one of its axes that has been seen to remove it, in words."""
-    snap, control = found.snap, _control_of(found)
+    snap = found.snap
+    control = _control_of(found)
     if control is None or snap.cause.line is None:
         return None
     frames = range(snap.frame - 1 - FADE, snap.frame + FADE + 1)
@@ -81,7 +82,9 @@ class _Nudger:
     """Lets a player show the copy of a control moved from where its keys put it, fading in and out over `frames`."""
 
     def __init__(self, player: CopyPlayer, control: Rotatable, owner: Rotatable, frames: range) -> None:
-        self.watcher, self.frames, self.copy = TurnWatcher(player, [owner]), frames, player.copies.of_owner(control)
+        self.watcher = TurnWatcher(player, [owner])
+        self.frames = frames
+        self.copy = player.copies.of_owner(control)
         self.move = np.zeros(3)
         places = []
         for frame in frames:
@@ -168,7 +171,9 @@ def keeping_in_place(scan_range: ScanRange, found: FoundSnap) -> list[Cure]:
 
     The owner must have no later keys of its own, which would have to move along.
     """
-    owner, frame, obj = found.element.owner, found.snap.frame, object_of(found.element.owner)
+    owner = found.element.owner
+    frame = found.snap.frame
+    obj = object_of(found.element.owner)
     is_prop = not isinstance(owner, PoseBone) or found.element.type in ("CHILD_OF", "ARMATURE")
     if not is_prop or found.owner != owner:  # a limb that is keyed into place would come apart
         return []
@@ -176,7 +181,8 @@ def keeping_in_place(scan_range: ScanRange, found: FoundSnap) -> list[Cure]:
         place = place_for(scan_range, obj, frame)
     except Obstacle:
         return []
-    frames, names = place.action_frames(range(frame - 1, frame + 1)).tolist(), _transforms_of(owner)
+    frames = place.action_frames(range(frame - 1, frame + 1)).tolist()
+    names = _transforms_of(owner)
     clip = place.layer.clip if place.layer else None
     can_be_keyed = not isinstance(owner, PoseBone) or has_utf8_name(owner)
     if not (clip and can_be_keyed and frames[0] < frames[1]) or _has_keys_after(clip, owner, frames[0]):

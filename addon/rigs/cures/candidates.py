@@ -142,7 +142,8 @@ def _in_words(struct: Any, name: str, value: Any) -> str:
 
 def _own_switches(element: RigElement, index: Index, elements: RigElements) -> Iterator[Cure]:
     """Flip each custom property that switches the element, or an IK chain before or after it, and never changes."""
-    obj, upstream = object_of(element.owner), set(elements.upstream([*element.all_inputs, *element.moved]))
+    obj = object_of(element.owner)
+    upstream = set(elements.upstream([*element.all_inputs, *element.moved]))
     solvers = (
         solver
         for solver in elements.solvers_in(obj)
@@ -152,7 +153,8 @@ def _own_switches(element: RigElement, index: Index, elements: RigElements) -> I
         holder.feeder_of(setting) for holder in (element, *solvers) for setting in holder.settings if setting.is_switch
     )
     for setting in dict.fromkeys(setting for feeder in feeders if feeder for setting in feeder.settings):
-        path, custom = setting.path, split_custom_property(setting.path)
+        path = setting.path
+        custom = split_custom_property(setting.path)
         if setting.datablock != obj or not custom or _drivers_on(obj, path):
             continue
         value = read_value(obj, path)
@@ -175,7 +177,8 @@ def _is_only_keyed_to(value: float, obj: Object, path: str, index: Index) -> boo
 
 
 def _for_angles(element: RigElement, index: Index) -> Iterator[Cure]:
-    struct, source = element.struct, aimed_at(element.struct)
+    struct = element.struct
+    source = aimed_at(element.struct)
     yield from _settings(struct, use_legacy_behavior=False)
     for name, choices in _CHOICES.items():
         for choice in choices:
@@ -223,5 +226,6 @@ def _can_become_drivers(element: RigElement, index: Index) -> bool:
 
     Drivers would override the owner's own rotation keys, and could not follow an animated influence.
     """
-    obj, paths = object_of(element.owner), (path_to(element.owner, "rotation_"), _path_of_setting(element))
+    obj = object_of(element.owner)
+    paths = (path_to(element.owner, "rotation_"), _path_of_setting(element))
     return _can_be_named(element.owner) and not any(_is_animated(obj, path, index) for path in paths)

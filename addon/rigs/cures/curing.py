@@ -139,7 +139,8 @@ def _variable_mode(element: RigElement, transaction: Transaction, variable: int,
 
 def _keyed_angle(element: RigElement, transaction: Transaction, variable: int) -> None:
     read = element.struct.driver.variables[variable]
-    (source,), target = variable_owners(read), read.targets[0]
+    (source,) = variable_owners(read)
+    target = read.targets[0]
     path = f"{path_to(source, 'rotation_euler')}[{'XYZ'.index(target.transform_type[-1])}]"
     transaction.remember(target, "transform_space")  # which a new type resets
     transaction.set(read, "type", "SINGLE_PROP")
@@ -155,7 +156,8 @@ class AxisMap(NamedTuple):
 
 def mapped_axes(constraint: Any) -> dict[str, AxisMap]:
     """What a Copy Rotation or a Transformation does to each axis that it turns. Any other constraint has none."""
-    maps, share = {}, constraint.influence
+    maps = {}
+    share = constraint.influence
     for axis in "xyz":
         if constraint.type == "COPY_ROTATION" and getattr(constraint, f"use_{axis}"):
             sign = -1 if getattr(constraint, f"invert_{axis}") else 1
@@ -176,7 +178,9 @@ def _drivers(element: RigElement, transaction: Transaction, axes: str) -> None:
 
     A pose does not say how often it has turned, but keyed numbers do.
     """
-    owner, constraint, source = element.owner, element.struct, aimed_at(element.struct)
+    owner = element.owner
+    constraint = element.struct
+    source = aimed_at(element.struct)
     assert source
     is_euler = source.rotation_mode in BLENDER_ORDERS
     for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):  # changing the mode rewrites these
@@ -191,15 +195,15 @@ def _drivers(element: RigElement, transaction: Transaction, axes: str) -> None:
         source_axis, expression = mapped_axes(constraint)[axis]
         number = "XYZ".index(source_axis)
         if is_euler:
-            paths, angle = {"angle": f"rotation_euler[{number}]"}, "angle"
+            paths = {"angle": f"rotation_euler[{number}]"}
+            angle = "angle"
         else:
-            paths, angle = (
-                {"w": "rotation_quaternion[0]", "part": f"rotation_quaternion[{number + 1}]"},
-                "2 * atan2(part, w)",
-            )
+            paths = {"w": "rotation_quaternion[0]", "part": f"rotation_quaternion[{number + 1}]"}
+            angle = "2 * atan2(part, w)"
         for name, path in paths.items():
             variable = driver.variables.new()
             variable.name = name
-            variable.targets[0].id, variable.targets[0].data_path = object_of(source), path_to(source, path)
+            variable.targets[0].id = object_of(source)
+            variable.targets[0].data_path = path_to(source, path)
         driver.expression = expression.format(angle)
     transaction.set(constraint, "mute", True)

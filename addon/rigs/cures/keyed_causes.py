@@ -56,7 +56,8 @@ def feeding_steps(
 
 def steps_to_answer_first(scan_range: ScanRange, elements: RigElements, found: FoundSnap) -> list[FeedingStep]:
     """The steps whose short way would change the frames that a snap's bridge may take. Those on the snap come first."""
-    frame, steps = found.snap.frame, []
+    frame = found.snap.frame
+    steps = []
     for frames in (range(frame - 1, frame + 1), range(frame - REACH, frame + REACH + 1)):
         steps += feeding_steps(scan_range, elements, found.element, frames)
     return [step for step in dict.fromkeys(steps) if not isinstance(step.step, Flip) or step.step.fixable]
@@ -67,7 +68,9 @@ def keyed_cause(scan_range: ScanRange, elements: RigElements, found: FoundSnap) 
     steps = feeding_steps(scan_range, elements, found.element, range(found.snap.frame - 1, found.snap.frame + 1))
     for control, ref, step in [step for step in steps if not step.is_likely_meant][:MOST_TRIALS]:
         if outcome := _outcome_of_short_way(scan_range, found, control, ref, step):
-            snap, name, frames = found.snap, name_of(control), f"frames {step.start:g} to {step.frame:g}"
+            snap = found.snap
+            name = name_of(control)
+            frames = f"frames {step.start:g} to {step.frame:g}"
             listed = "a flip" if isinstance(step, Flip) else "an unsure step"
             reason = f"The keys of {name} go the long way on {frames}, which is listed as {listed}."
             cause = snap.cause._replace(
@@ -98,7 +101,8 @@ def _checked(scan_range: ScanRange, ref: TrackRef) -> TrackReport:
         track, known[ref] = read_track(scan_range.file.index, ref)
         if track:
             analysis = analyse(track, DEFAULTS)
-            known[ref].flips, known[ref].unsure = analysis.flips, analysis.unsure
+            known[ref].flips = analysis.flips
+            known[ref].unsure = analysis.unsure
     return known[ref]
 
 

@@ -91,7 +91,8 @@ class Comparison:
 
     def _on_parents(self, matrices: Floats) -> Floats:
         """Where each owner lies along its parent's axes, in the world's units. Without a parent, in the world."""
-        places, parents = self._world(matrices)[..., 3, :3], self._player.in_world(matrices, self._parents)
+        places = self._world(matrices)[..., 3, :3]
+        parents = self._player.in_world(matrices, self._parents)
         on_parents = np.einsum("...ij,...j->...i", np.nan_to_num(rotations_in(parents)), places - parents[..., 3, :3])
         return np.nan_to_num(np.where(self._has_parent[:, None], on_parents, places))
 
@@ -178,7 +179,9 @@ class Trials:
         self, scan_range: ScanRange, elements: RigElements, found: list[FoundSnap], seen: set[Rotatable]
     ) -> None:
         """Of the bones, only those that are `seen` or snap are measured. The others are mechanism."""
-        self._scan_range, self._elements, self._found = scan_range, elements, found
+        self._scan_range = scan_range
+        self._elements = elements
+        self._found = found
         self._obj = object_of(found[0].element.owner)
         self._by_element: dict[RigElement, list[FoundSnap]] = {}
         for found_snap in found:
@@ -206,7 +209,8 @@ class Trials:
 
     def cures(self) -> Generator[float, None, list[list[Cure]]]:
         """The cures of each snap, with the one that moves the other frames least first."""
-        readers, trials = self._elements.readers_among(self._in_view), []
+        readers = self._elements.readers_among(self._in_view)
+        trials = []
         for element, candidates in self._candidates.items():
             own_reach = downstream(element.moved, readers)
             for cure in candidates:
@@ -250,24 +254,26 @@ class Trials:
         for trial, is_reached in zip(trials, _shares(trials, list(self._bones))):
             inputs = with_all_inputs(map(object_of, trial.element.inputs or [trial.element.owner]))
             follows_objects = any(isinstance(datablock, Object) and not datablock.pose for datablock in inputs)
-            frame, bones = (
-                trial.snaps[0].snap.frame,
-                [self._bones[bone_number] for bone_number in np.flatnonzero(is_reached)],
-            )
-            old, new = self._rest_before[frame][is_reached], after[frame][is_reached]
+            frame = trial.snaps[0].snap.frame
+            bones = [self._bones[bone_number] for bone_number in np.flatnonzero(is_reached)]
+            old = self._rest_before[frame][is_reached]
+            new = after[frame][is_reached]
             if bones and changes_rest_pose(bones, old, new, follows_objects=follows_objects):
                 trial.snaps = []
 
     def _test_whole_range(self, trials: list[_Trial]) -> None:
         """Play the whole range. Keep the cures that tear nothing, add no snap, and leave the rig its job."""
         comparison, turns_before, deformed_before = self._before
-        shares, all_turns = _shares(trials, [*self._watched, *(deformer.owner for deformer in self._deformers)]), []
+        shares = _shares(trials, [*self._watched, *(deformer.owner for deformer in self._deformers)])
+        all_turns = []
         with self._trying(trials, self._in_view) as player:
-            watcher, first_deformer = TurnWatcher(player, self._watched, self._deformers), len(self._watched)
+            watcher = TurnWatcher(player, self._watched, self._deformers)
+            first_deformer = len(self._watched)
             for before, deformed, (after, poses, turns) in zip(
                 comparison.before, deformed_before, self._chunks(watcher)
             ):
-                changes, tears = comparison.changes(before, after), comparison.tears(before, after)
+                changes = comparison.changes(before, after)
+                tears = comparison.tears(before, after)
                 all_turned = np.hstack([changes.turns, angles_between(deformed, poses[:, 0, first_deformer:])])
                 for trial, share in zip(trials, shares):
                     measured = share[: len(self._measured)]
@@ -294,7 +300,8 @@ class Trials:
 
     def _with_new_snaps(self, watcher: TurnWatcher, trials: list[_Trial], shares: list[Mask], after: Floats) -> Mask:
         """The watched owners that have a new snap. A step that has grown a lot counts as one, whatever its kind."""
-        frames, growth = self._scan_range.all_frames, sizes_of(after[:, 1]) - sizes_of(self._before[1][:, 1])
+        frames = self._scan_range.all_frames
+        growth = sizes_of(after[:, 1]) - sizes_of(self._before[1][:, 1])
         has_snap: Mask = np.asarray((growth > 3 * LEAST_BREAK).any(axis=0))
         is_near = np.zeros(growth.shape, dtype=bool)
         for trial, share in zip(trials, shares):
@@ -308,7 +315,8 @@ class Trials:
 
     def _chunks(self, watcher: TurnWatcher) -> Iterator[tuple[Floats, Floats, Floats]]:
         """The whole range in pieces: the matrices, the watched owners' poses, and the turns that lead to those."""
-        frames, previous = self._scan_range.all_frames, np.zeros((0, 2, watcher.columns, 3, 3))
+        frames = self._scan_range.all_frames
+        previous = np.zeros((0, 2, watcher.columns, 3, 3))
         for start in range(0, len(frames), CHUNK):
             matrices, poses = watcher.matrices_and_poses(frames[start : start + CHUNK])
             yield matrices, poses, turns_in(np.concatenate([previous, poses])).astype(np.float32)
@@ -316,7 +324,9 @@ class Trials:
 
     def _ranked(self, found: FoundSnap, trials: list[_Trial]) -> list[Cure]:
         """The cures that have passed, without those that play just like an earlier one, as several orders often do."""
-        is_away, different, measured = self._is_away(found), list[Floats](), list[Cure]()
+        is_away = self._is_away(found)
+        different: list[Floats] = []
+        measured: list[Cure] = []
         for trial in trials:
             poses = np.concatenate(trial.poses)
             if not any(np.allclose(poses, other, atol=1e-4) for other in different):
@@ -334,7 +344,8 @@ class Trials:
         return range(max(frame - 1 - AROUND, frames.start), min(frame + AROUND + 1, frames.stop))
 
     def _is_away(self, found: FoundSnap) -> Mask:
-        frames, near = self._scan_range.all_frames, self._near(found)
+        frames = self._scan_range.all_frames
+        near = self._near(found)
         is_away = np.ones(len(frames), dtype=bool)
         is_away[near.start - frames.start : near.stop - frames.start] = False
         return is_away
@@ -352,7 +363,8 @@ class Trials:
     def _before(self) -> tuple[Comparison, Floats, list[Floats]]:
         """The whole range without a cure, the turns of all that is watched, and the deformers' poses in chunks."""
         with self._scan_range.playing(self._in_view) as player:
-            watcher, first_deformer = TurnWatcher(player, self._watched, self._deformers), len(self._watched)
+            watcher = TurnWatcher(player, self._watched, self._deformers)
+            first_deformer = len(self._watched)
             chunks = [
                 (chunk, turns, poses[:, 0, first_deformer:].copy()) for chunk, poses, turns in self._chunks(watcher)
             ]

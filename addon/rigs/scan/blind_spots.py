@@ -85,12 +85,14 @@ def keeps_history(obj: Object) -> bool:
 
 def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -> list[Note]:
     """A note for each reason why some of `objects` may play otherwise than a scan sees them."""
-    scripted, read_as_mesh = _with_failing_scripts(file, objects), _read_as_mesh(objects)
+    scripted = _with_failing_scripts(file, objects)
+    read_as_mesh = _read_as_mesh(objects)
     names: dict[tuple[str, str], list[str]] = {}
     for obj in objects:
         for trouble in _troubles(obj, plays_actions, fails=obj in scripted, is_read_as_mesh=obj in read_as_mesh):
             names.setdefault(trouble, []).append(repr(name_of(obj)))
-    found, running = _notes_on(names), [handler for own in frame_change_handlers() for handler in own]
+    found = _notes_on(names)
+    running = [handler for own in frame_change_handlers() for handler in own]
     if handlers := [repr(getattr(handler, "__name__", type(handler).__name__)) for handler in running]:
         what = f"What the frame-change handler {first_and_more(handlers)} moves"
         found.append(notes.NOT_REPLAYED.about(what=what, why="a scan runs no handlers", advice=_BY_EYE))
@@ -99,12 +101,14 @@ def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -
 
 def other_scenes(scanned: list[Object], elements: RigElements) -> list[Note]:
     """A note about the scenes that have rigs which are not among the `scanned` objects."""
-    known, names = set(scanned), []
+    known = set(scanned)
+    names = []
     for scene in bpy.data.scenes:
         unknown = [obj for obj in scene.objects if obj not in known]
         if any(elements.of(owner) for owner in with_bones(unknown)):
             names.append(repr(name_of(scene)))
-    why, advice = "only the current scene is played", "In Blender, make it the current one, and scan again."
+    why = "only the current scene is played"
+    advice = "In Blender, make it the current one, and scan again."
     return (
         [notes.NOT_REPLAYED.about(what=f"The scene {first_and_more(names)}", why=why, advice=advice)] if names else []
     )

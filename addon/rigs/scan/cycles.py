@@ -47,9 +47,11 @@ def remembering(player: Player, frames: Sequence[int]) -> dict[Rotatable, Depend
         in_order = player.matrices(frame)
         previous = frame
         change = MatrixChange(player.in_world(in_order, everyone), player.in_world(after_jump, everyone))
-        angles, is_shifted = change.turns, change.is_shifted(SAME_PLACE)
+        angles = change.turns
+        is_shifted = change.is_shifted(SAME_PLACE)
         for number in np.flatnonzero((angles > SAME_POSE) | is_shifted).tolist():
-            owner, memory = player.owners[number], Dependence(float(angles[number]), frame)
+            owner = player.owners[number]
+            memory = Dependence(float(angles[number]), frame)
             found[owner] = max(found.get(owner, memory), memory)
     return found
 

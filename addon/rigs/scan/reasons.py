@@ -62,7 +62,8 @@ def moving_controls(elements: RigElements, element: RigElement, step: list[Snaps
     )
     free = [owner for owner in feeding if not any(element.is_driver for element in elements.of(owner))]
     motions = {owner: _motion(owner, before.bases[owner], after.bases[owner]) for owner in free}
-    most, readers = max(motions.values(), default=0), elements.readers_among(feeding)
+    most = max(motions.values(), default=0)
+    readers = elements.readers_among(feeding)
 
     def rank(owner: Rotatable) -> tuple[bool, bool, int]:
         return not is_handled(owner), motions[owner] < FAIR_SHARE * most, len(downstream([owner], readers))
@@ -118,7 +119,8 @@ def cause_of(
     if element.type in ("IK", *_TRACKERS):  # their reasons depend on where things are
         player.show(sum(sudden_turn.interval) / 2)
     reason = _reason_for(player, origin, stacked)
-    words, control = _sentence(element, reason.words), reason.control
+    words = _sentence(element, reason.words)
+    control = reason.control
     # Where a line has to be kept clear of, a pole target that stands still is the control to move.
     is_direct = control and (
         stacked or origin.switch or (reason.line and is_handled(control) and not elements.of(control))
@@ -200,7 +202,8 @@ def _reason_for(player: CopyPlayer, origin: Origin, stacked: StackedKeys | None)
         words = f"{name_of(stacked.control)} has two keys on top of each other, and so jumps"
         return _Reason(STACKED_KEYS, words, stacked.control)
     if origin.switch:
-        holder, name = _holder_of(origin.switch), name_of_switch(origin.switch)
+        holder = _holder_of(origin.switch)
+        name = name_of_switch(origin.switch)
         keys = f"the keys of {name} on {name_of(holder)}" if holder and not origin.switch.in_constraint else "keys"
         return _Reason(SWITCH, f"{keys} switch it, and the pose does not stay", holder)
     if element.type == BENDY_BONE:
@@ -244,9 +247,12 @@ def _of_ik(player: CopyPlayer, element: RigElement, target: Rotatable) -> _Reaso
     chain: list[Any] = element.moved[::-1]
     rig = player.world_matrix(object_of(element.owner))
     joints = [rig @ player.as_shown(bone).head for bone in chain] + [rig @ player.as_shown(chain[-1]).tail]
-    root, goal = joints[0], player.world_matrix(target).translation
+    root = joints[0]
+    goal = player.world_matrix(target).translation
     length = sum((end - start).length for start, end in pairwise(joints))
-    line, root_name, aim = (root, goal), name_of(chain[0]), name_of(target)
+    line = (root, goal)
+    root_name = name_of(chain[0])
+    aim = name_of(target)
     pole = aimed_at(element.struct, "pole_")
 
     if pole:
@@ -271,7 +277,8 @@ def _is_straight_at_rest(chain: list[Any]) -> bool:
 
 
 def _of_tracking(player: CopyPlayer, element: RigElement, target: Rotatable) -> _Reason:
-    own, aim = player.world_matrix(element.owner), player.world_matrix(target)
+    own = player.world_matrix(element.owner)
+    aim = player.world_matrix(target)
     towards = aim.translation - own.translation
     axis = towards.normalized()
     if element.type == "TRACK_TO":

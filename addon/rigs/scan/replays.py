@@ -37,7 +37,8 @@ def unlike_the_scene(
 ) -> list[Rotatable]:
     """Those of `owners` whose copies turn otherwise on one of `frames` than they do themselves."""
     comparable = _comparable(file, list(dict.fromkeys(map(object_of, owners))))
-    owners, frames = [owner for owner in owners if object_of(owner) in comparable], sorted(set(frames))
+    owners = [owner for owner in owners if object_of(owner) in comparable]
+    frames = sorted(set(frames))
     if not owners:
         return []
     deformers = [deformer for owner in owners for deformer in deformers_of(owner)]
@@ -58,7 +59,8 @@ def _comparable(file: ScannedFile, objects: list[Object]) -> set[Object]:
     A copy plays a rig that is in its rest position. And a scene that stands in for the user's has no values for the
     drivers that read that one.
     """
-    stands_in, left_out = not can_be_played(file.scene), set()
+    stands_in = not can_be_played(file.scene)
+    left_out = set()
     for obj in (datablock for datablock in with_all_inputs(objects) if isinstance(datablock, Object)):
         is_at_rest = obj.pose and (getattr(obj.data, "pose_position", None) == "REST" or obj.mode == "EDIT")
         if is_at_rest or (stands_in and _reads_a_scene(obj)):
@@ -79,7 +81,8 @@ def _reads_a_scene(obj: Object) -> bool:
 def verdict_on(file: ScannedFile, snap: Snap) -> SnapVerdict:
     """Whether a snap is gone. It counts as gone only where the copies are seen to play like the user's scene."""
     try:
-        scan_range, sudden_turn = range_of_snap(file, snap), sudden_turn_of(snap)
+        scan_range = range_of_snap(file, snap)
+        sudden_turn = sudden_turn_of(snap)
         with scan_range.playing([sudden_turn.owner]) as player:
             if snap.kind == CYCLE:
                 memory = remembering(player, [snap.frame, *probe_frames(scan_range.all_frames)])
@@ -98,7 +101,8 @@ def plays_like_the_scene(scan_range: ScanRange, owners: list[Rotatable], frames:
 
 def found_again(file: ScannedFile, snap: Snap) -> FoundSnap:
     """The data that a snap names. Raises TargetError if some of that is gone."""
-    element, sudden_turn = element_of(file, snap), sudden_turn_of(snap)
+    element = element_of(file, snap)
+    sudden_turn = sudden_turn_of(snap)
     if element.is_driver and not element.is_deformer and element not in RigElements().of(element.owner):
         element = replace(element, moves_through=(sudden_turn.owner,))
     return FoundSnap(snap, element, sudden_turn)

@@ -85,14 +85,16 @@ class RowMaker:
         """`moved`: the owners that remember because of the cycle. The row is about one of its own, if it can be."""
         owner = max(moved, key=lambda each: (each in cycle.owners, self._visibility(each), moved[each]))
         angle, frame = moved[owner]
-        cause, sudden_turn = cause_of_cycle(cycle), SuddenTurn(owner, frame, angle, CYCLE, (frame - 1, frame))
+        cause = cause_of_cycle(cycle)
+        sudden_turn = SuddenTurn(owner, frame, angle, CYCLE, (frame - 1, frame))
         found = self._found(scan_range, sudden_turn, CYCLE, cycle.elements[0], cause, untried_advice(cause, None))
         return found._replace(snap=found.snap._replace(visible=any(map(self._visibility, moved))))
 
     def _found(
         self, scan_range: ScanRange, sudden_turn: SuddenTurn, kind: str, element: RigElement, cause: Cause, advice: str
     ) -> FoundSnap:
-        owner, degrees = sudden_turn.owner, round(math.degrees(sudden_turn.size), 1)
+        owner = sudden_turn.owner
+        degrees = round(math.degrees(sudden_turn.size), 1)
         is_visible = self._visibility(owner) > UNSEEN
         action = scan_range.action_name
         snap = Snap(*control_of(owner), action, sudden_turn.frame, degrees, kind, cause, [], advice, is_visible)
@@ -113,7 +115,8 @@ class RowMaker:
 
 def _distance_from_cause(candidate: Candidate) -> float:
     """How far a thrown bone lies from the root of what the cause moves, at rest. The upper arm is nearest."""
-    bone, root = candidate.sudden_turn.owner, candidate.origin.element.moved[-1]
+    bone = candidate.sudden_turn.owner
+    root = candidate.origin.element.moved[-1]
     if isinstance(bone, PoseBone) and isinstance(root, PoseBone) and bone.id_data == root.id_data:
         return round((bone.bone.head_local - root.bone.head_local).length, 4)
     return math.inf

@@ -37,7 +37,9 @@ class Scanner:
     """
 
     def __init__(self, elements: RigElements, unjudged: Unjudged, *, in_slices: bool) -> None:
-        self.elements, self.unjudged, self.row_maker = elements, unjudged, RowMaker(elements)
+        self.elements = elements
+        self.unjudged = unjudged
+        self.row_maker = RowMaker(elements)
         self.lead_in = 0  # the longest that any group has needed
         self._slice = SLICE if in_slices else math.inf
         self._listed_cycles: set[frozenset[Rotatable]] = set()
@@ -70,7 +72,8 @@ class Scanner:
         """Play a group in slices. Returns its rows, the owners that remember, and the frames of its sudden turns."""
         rows: Rows = {}
         suspect_frames: set[int] = set()
-        memory, done = None, scan_range.frames.start
+        memory = None
+        done = scan_range.frames.start
         while memory is None:
             with scan_range.playing(scan_range.owners) as player:
                 done = self._play_slice(scan_range, player, done, rows, suspect_frames)

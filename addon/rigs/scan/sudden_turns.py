@@ -60,7 +60,9 @@ class TurnWatcher:
     """
 
     def __init__(self, player: Player, owners: list[Rotatable], deformers: Sequence[RigElement] = ()) -> None:
-        self.player, self.owners, self.deformers = player, owners, deformers
+        self.player = player
+        self.owners = owners
+        self.deformers = deformers
         self._reader = DeformerReader(player, deformers)
         parents = [parent_of(owner) for owner in owners]
         self._has_parent = np.array([parent is not None for parent in parents], dtype=bool)
@@ -108,10 +110,12 @@ class TurnWatcher:
 
         It starts with the step that leaves the frame `after`, so that a scan can go on where it has paused.
         """
-        first, last = max(after - CONTEXT, frames.start), frames.stop - 1
+        first = max(after - CONTEXT, frames.start)
+        last = frames.stop - 1
         previous = self.poses([first])
         unknown = np.zeros((CONTEXT, *previous.shape[1:-1]))
-        turns, first_step = unknown[after - first :], after - CONTEXT
+        turns = unknown[after - first :]
+        first_step = after - CONTEXT
         for start in range(first + 1, last + 1, CHUNK):
             poses = np.concatenate([previous, self.poses(range(start, min(start + CHUNK, last + 1)))])
             is_last = start + CHUNK > last
@@ -132,7 +136,8 @@ class TurnWatcher:
         """
         sizes = sizes_of(turns)
         before, inner, after = (slice(CONTEXT + shift, shift - CONTEXT) for shift in (-1, 0, 1))
-        local, smaller = sizes[:, 1], sizes.min(axis=1)
+        local = sizes[:, 1]
+        smaller = sizes.min(axis=1)
         is_unsteady = local[inner] > np.minimum(np.minimum(local[before], local[after]) + LEAST_KINK, math.pi / 2)
         kinks = np.minimum(sizes_of(turns[inner] - turns[before]), sizes_of(turns[inner] - turns[after])).min(axis=1)
         is_suspect = only & ((is_unsteady & (smaller[inner] > LEAST_STEP)) | (kinks > LEAST_KINK))

@@ -127,7 +127,10 @@ class Tracer:
     """Finds the causes of the sudden turns in one scan range."""
 
     def __init__(self, scan_range: ScanRange, player: CopyPlayer, elements: RigElements, unjudged: Unjudged) -> None:
-        self.scan_range, self.player, self.elements, self.unjudged = scan_range, player, elements, unjudged
+        self.scan_range = scan_range
+        self.player = player
+        self.elements = elements
+        self.unjudged = unjudged
 
     def causes(self, sudden_turns: list[SuddenTurn]) -> list[tuple[SuddenTurn, Origin, list[Snapshot]]]:
         """Each sudden turn with its origin and the frames before and after it, except for those that were keyed."""
@@ -154,7 +157,8 @@ class Tracer:
         state = Snapshot({}, {}, {setting: setting.read(player) for setting in settings})
         for owner in owners:
             shown = player.as_shown(owner)
-            state.worlds[owner], state.bases[owner] = player.world_matrix_of(shown), shown.matrix_basis.copy()
+            state.worlds[owner] = player.world_matrix_of(shown)
+            state.bases[owner] = shown.matrix_basis.copy()
         return state
 
 
@@ -165,7 +169,9 @@ class _IntervalTracer:
     """
 
     def __init__(self, tracer: Tracer, group: list[SuddenTurn]) -> None:
-        self.scan_range, self.elements, self.player = tracer.scan_range, tracer.elements, tracer.player
+        self.scan_range = tracer.scan_range
+        self.elements = tracer.elements
+        self.player = tracer.player
         largest = max(group, key=lambda sudden_turn: sudden_turn.size)
         frame, self.interval = largest.frame, largest.interval
         self.is_whole_frame = self.interval == (frame - 1, frame)
@@ -177,8 +183,10 @@ class _IntervalTracer:
         settings = {setting for element in elements for feeder in element.with_feeders for setting in feeder.settings}
         around = range(frame - 1 - CONTEXT, frame + 1 + CONTEXT) if largest.kind == WHIP else ()
         within = frame - 1, *self.interval, frame
-        self.frame, self._state_at = frame, cache(partial(tracer.state, owners, settings))
-        self.within, self.around = list(map(self._state_at, within)), list(map(self._state_at, around))
+        self.frame = frame
+        self._state_at = cache(partial(tracer.state, owners, settings))
+        self.within = list(map(self._state_at, within))
+        self.around = list(map(self._state_at, around))
         self.ends = self.within[1:3]
         self.whole_step = [self.within[0], self.within[-1]]
         turns = [_turn(*pair) for pair in pairwise(map(_world_of(largest.owner), self.within))]
@@ -253,7 +261,8 @@ class _IntervalTracer:
             return not self._is_out_of_proportion(
                 owner, [(cut, measure) for cut in cuts for measure in (_turn, _shift)]
             )
-        lever, ends = self._lever(elements), (self.whole_step if self.around else self.ends)
+        lever = self._lever(elements)
+        ends = self.whole_step if self.around else self.ends
         by_turn, by_shift = (BESIDE_SWITCH, BESIDE_SWITCH) if is_switched else (TURN_EXPLAINS, SHIFT_EXPLAINS)
         return any(
             _turn(*map(cut, ends)) > by_turn * turn or _shift(*map(cut, ends)) / lever > by_shift * turn for cut in cuts

@@ -40,7 +40,10 @@ def go_to(context: Context, item: Item) -> None:
     """Open an item in the box, and go to its frame."""
     line = lines.line_of(item)
     state.place = state.moments.index(line.moment) if line else state.place
-    state.is_whole_moment, state.bridge, state.bridge_frames, state.has_moved = False, None, None, True
+    state.is_whole_moment = False
+    state.bridge = None
+    state.bridge_frames = None
+    state.has_moved = True
     was_looping = looping.is_looping(context.scene)
     with snaps.own_updates():
         looping.stop()  # but playback goes on, in the next step
@@ -175,9 +178,11 @@ def stop_trying(context: Context) -> None:
 
 def try_other_way(context: Context, row: Row) -> bool:
     """Let the owner itself play the row's other way. False if it cannot."""
-    offer, is_done = state.offer, False
+    offer = state.offer
+    is_done = False
     with snaps.own_updates():
-        way, in_copy = choices.other_way_of(offer.ways), shown_action.show_copy(row.track_id)
+        way = choices.other_way_of(offer.ways)
+        in_copy = shown_action.show_copy(row.track_id)
         try:
             if way and in_copy:
                 in_preview = replace(row, track_id=in_copy)
@@ -232,7 +237,8 @@ def go_to_next_undecided(context: Context) -> None:
 
 def go_to_neighbour(context: Context, direction: int) -> bool:
     """Go to the next moment for a `direction` of 1, and the previous for -1. Returns whether there is any."""
-    listed, line = state.moments, lines.active_line()
+    listed = state.moments
+    line = lines.active_line()
     # Once a moment has been answered, its successor has moved up into its place.
     after_answer = (state.place if state.active else 0) - (direction > 0)
     start = listed.index(line.moment) if line else after_answer

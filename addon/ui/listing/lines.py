@@ -42,7 +42,8 @@ def update() -> None:
         found.sort(key=lambda moment: places.get(moment.key, len(places)))
     state.moments = found
 
-    entries, tooltips = panel_settings(bpy.context).rows, [text_of(line, ANY_LENGTH) for line in all_lines()]
+    entries = panel_settings(bpy.context).rows
+    tooltips = [text_of(line, ANY_LENGTH) for line in all_lines()]
     if [entry.name for entry in entries] != tooltips:
         entries.clear()
         for tooltip in tooltips:
@@ -83,12 +84,14 @@ def active_line() -> Line | None:
 def text_of(line: Line, letters: int) -> str:
     """A line's text, such as "132: Wrap, 4 controls". Where room is short, the name comes before the kind."""
     moment, member = line
-    label, frame = moment.labels[member or 0], moment.frame
+    label = moment.labels[member or 0]
+    frame = moment.frame
     if member is None:
         has_other_action = moment.action and not (moment.scene_frames or state.listing.has_one_action)
         name = moment.who + (f" in {moment.action}" if has_other_action else "")
     else:
-        item, name = line.item, moment.names[member]
+        item = line.item
+        name = moment.names[member]
         frame = item.snap.frame if isinstance(item, ListedSnap) and moment.rows else None
     lead = "" if frame is None else f"{round(frame, 2):g}: "
     whole = f"{lead}{label}, {name}"

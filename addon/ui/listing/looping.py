@@ -32,5 +32,7 @@ def stop() -> None:
 def _set_range(scene: Scene, is_used: bool, first: int, last: int) -> None:
     # Each end pushes the other along, so the start is set again once the end is out of its way.
     scene.use_preview_range = True
-    scene.frame_preview_start, scene.frame_preview_end = first, last
-    scene.frame_preview_start, scene.use_preview_range = first, is_used
+    scene.frame_preview_start = first
+    scene.frame_preview_end = last
+    scene.frame_preview_start = first
+    scene.use_preview_range = is_used

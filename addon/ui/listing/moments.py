@@ -131,7 +131,8 @@ def _label_of(item: Item) -> str:
 
 def moments_of(rows: list[Row], snaps: Sequence[ListedSnap] = (), bridges: Sequence[Bridge] = ()) -> list[Moment]:
     """Gather all into moments. What the scene plays comes first, and then each other action."""
-    moments, waiting = [], set[ListedSnap]()
+    moments = []
+    waiting: set[ListedSnap] = set()
     for moment in sorted(_moments_of_rows(rows), key=_time):
         fed = [listed for listed in snaps if listed not in waiting and any(map(listed.waits_for, moment.rows))]
         waiting.update(fed)

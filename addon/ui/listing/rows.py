@@ -102,7 +102,8 @@ def rows_of(entries: list[TrackReport], fixed: Iterable[TrackReport]) -> list[Ro
     # Tracks that are only skipped share one row per cause and action.
     for (head, row), *others in causes(skipped):
         heads = [rows[0] for rows in others]
-        track_ids, owners = tuple(other.track_id for other in heads), tuple(other.owner for other in heads)
+        track_ids = tuple(other.track_id for other in heads)
+        owners = tuple(other.owner for other in heads)
         groups.append([head, replace(row, also=track_ids, other_owners=owners)])
     groups += _rest_pose_groups(entries)
     groups.sort(key=_urgency)
@@ -114,7 +115,8 @@ def _rest_pose_groups(entries: list[TrackReport]) -> Iterator[list[Row]]:
     resting = ((entry.action, f"{entry.rest_pose.start}", entry) for entry in entries if entry.rest_pose)
     for first, *others in causes(resting):
         for location in locate([first.track_id]).values():
-            head, jump = _head(first, location), first.rest_pose
+            head = _head(first, location)
+            jump = first.rest_pose
             note = rest_pose_note(first.action, jump.start, 1 + len(others), is_file=False)
             row = replace(head.of_kind(kinds.REST_POSE, ADVICE, (jump.start, jump.start)), sentence=say(note))
             row = _in_scene_time(row, location.scene_frame) if location.scene_frame else row
@@ -244,7 +246,8 @@ def _plain_flip_row(head: Row, flip: Flip, category: str) -> Row:
 
 
 def _flip_row(head: Row, flip: Flip, entry: TrackReport, straighten: tuple[str, ...]) -> Row:
-    row, warnings = _plain_flip_row(head, flip, FLIP), _all_of(entry.warnings)
+    row = _plain_flip_row(head, flip, FLIP)
+    warnings = _all_of(entry.warnings)
     if not flip.fixable:
         return replace(head.of_kind(kinds.SKIPPED, LEFT, row.frames), sentence=f"{row.label}: {_all_of(entry.skipped)}")
     if flip.kind == LOCK:
@@ -254,7 +257,8 @@ def _flip_row(head: Row, flip: Flip, entry: TrackReport, straighten: tuple[str, 
 
 def _unsure_row(head: Row, steps: list[Unsure], straighten: tuple[str, ...]) -> Row:
     """The row for one unsure step, or for several that go out and back."""
-    step, frames = steps[0], (steps[0].start, steps[-1].frame)
+    step = steps[0]
+    frames = (steps[0].start, steps[-1].frame)
     if all(step.likely_meant for step in steps):
         row = head.of_kind(kinds.LIKELY_MEANT_STEP, MEANT, frames)
     else:

@@ -44,10 +44,14 @@ def track_ranges_of(context: Context, scope: str, frame_range: str) -> TrackRang
 
 
 def open_list(context: Context, last_fix: Report | None = None) -> None:
-    state.is_open, state.last_fix, state.active = True, last_fix, None
+    state.is_open = True
+    state.last_fix = last_fix
+    state.active = None
     state.fixed_flips += [entry for entry in (last_fix.tracks if last_fix else ()) if entry.flips]
     state.editor = context.space_data.as_pointer() if selection.is_in(context, *selection.EDITORS) else None
-    state.suggests_scan, state.all_clear, state.kept_copies = False, "", []
+    state.suggests_scan = False
+    state.all_clear = ""
+    state.kept_copies = []
     if not last_fix:
         state.added_tracks = TrackRanges()
     state.findings.forget(())
@@ -56,8 +60,14 @@ def open_list(context: Context, last_fix: Report | None = None) -> None:
 
 
 def close_list() -> None:
-    state.listing, state.suggests_scan, state.all_clear, state.added_tracks = Listing(), False, "", TrackRanges()
-    state.is_open, state.last_fix, state.active, state.offer = False, None, None, choices.Offer()
+    state.listing = Listing()
+    state.suggests_scan = False
+    state.all_clear = ""
+    state.added_tracks = TrackRanges()
+    state.is_open = False
+    state.last_fix = None
+    state.active = None
+    state.offer = choices.Offer()
     state.findings.forget()
     lines.update()
 
@@ -93,7 +103,8 @@ def refresh(context: Context) -> None:
     _look_for_silent_edits()
     if not has_list(context) or is_fresh(context):
         return
-    query, findings = query_of(context), state.findings
+    query = query_of(context)
+    findings = state.findings
     track_ranges = track_ranges_of(context, query.scope, query.frame_range)
     report = Report("check", findings.of(track_ranges, query.options))
     gather_rest_poses(report.tracks)  # some may have been checked alone
@@ -102,7 +113,8 @@ def refresh(context: Context) -> None:
     character = TrackRanges() if is_whole else selection.track_ranges(context, "RIG", query.frame_range)
     others = findings.of(TrackRanges(pair for pair in character.items() if pair[0] not in track_ranges), query.options)
     rows = rows_of(with_doubts(report.tracks, [*others, *state.fixed_flips]), done)
-    counts, actions = Report("check", others).counts, len({track_id.action for track_id in track_ranges})
+    counts = Report("check", others).counts
+    actions = len({track_id.action for track_id in track_ranges})
     elsewhere = counts["flips"] + counts["unsure"] - counts["likely_meant"]
     state.listing = Listing(query, findings.version, rows, actions, report.complete, elsewhere)
     if isinstance(state.active, Row):
@@ -123,7 +135,8 @@ def active_row() -> Row | None:
 
 def activate(row: Row | None) -> None:
     """Open a row in the box."""
-    state.active, state.offer = row, choices.Offer()
+    state.active = row
+    state.offer = choices.Offer()
     if listed := active_row():
         state.active = listed
         state.offer = choices.offer_for(listed, state.listing.query.options, state.mend_axes)
@@ -187,7 +200,10 @@ def cancel(timer: Callable[[], float | None]) -> None:
 
 
 def _data_changed() -> None:
-    state.last_fix, state.offer, state.conversion, state.all_clear = None, choices.Offer(), [], ""
+    state.last_fix = None
+    state.offer = choices.Offer()
+    state.conversion = []
+    state.all_clear = ""
     state.rankings.clear()
     if state.is_open:
         after_a_pause(catch_up)
@@ -214,7 +230,9 @@ def follow_update(depsgraph: Depsgraph) -> bool:
 def mark_scan_as_edited() -> None:
     """Note that the rigs may play otherwise now than when they were scanned."""
     if state.scan and not state.is_busy:
-        state.scan.is_edited, state.bridge, state.all_clear = True, None, ""
+        state.scan.is_edited = True
+        state.bridge = None
+        state.all_clear = ""
         for listed in state.scan.snaps:
             listed.is_out_of_date, listed.has_cures = True, False
         lines.redraw()

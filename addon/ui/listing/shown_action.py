@@ -44,7 +44,8 @@ def show(finding: TrackId | Snap) -> bool:
     else:
         obj = other_actions.show_action(finding)
     if obj:
-        state.showing, state.shown = obj.session_uid, finding
+        state.showing = obj.session_uid
+        state.shown = finding
     return obj is not None
 
 
@@ -84,7 +85,8 @@ def follow_undo() -> None:
     """An undo may bring a shown action back, or take it away."""
     showing = next((obj.session_uid for obj in other_actions.recorded_objects()), None)
     if showing != state.showing:
-        state.showing, state.shown = showing, None
+        state.showing = showing
+        state.shown = None
     if is_trying():  # the list that it belonged to may be gone
         go_back()
 

@@ -61,7 +61,8 @@ def open_breaks() -> list[ListedSnap]:
 def own_updates() -> Iterator[None]:
     """Do not take what Blender updates in this block for an edit of the user's."""
     bpy.context.view_layer.update()
-    was_busy, state.is_busy = state.is_busy, True
+    was_busy = state.is_busy
+    state.is_busy = True
     try:
         yield
         bpy.context.view_layer.update()
@@ -82,7 +83,8 @@ def request_of_find(context: Context) -> ScanRequest:
     """Whole characters, since a snap shows on other bones than the control that causes it."""
     settings = panel_settings(context)
     characters = [] if settings.scope == "FILE" else selection.characters(context)
-    frames, each_action = frames_to_scan(context, settings.frame_range), settings.scope in ("SELECTED", "FILE")
+    frames = frames_to_scan(context, settings.frame_range)
+    each_action = settings.scope in ("SELECTED", "FILE")
     objects = tuple(sorted(obj.session_uid for obj in characters)) or None
     return ScanRequest(objects, ScanOptions(frames=frames, actions=each_action, cures=False), is_finds=True)
 
@@ -112,7 +114,8 @@ def playing(request: ScanRequest, *, in_slices: bool) -> Generator[float, None, 
 
 def show(scan: Scan | None) -> None:
     """Put a scan into the list, in the place of the last."""
-    state.scan, state.bridge = scan, None
+    state.scan = scan
+    state.bridge = None
     if not session.active_row():
         state.active = None
     state.findings.forget(())  # the steps that feed its snaps join the rows
@@ -145,10 +148,13 @@ def play_again() -> None:
         if scan.seconds <= QUICK:
             state.scan = _merged(scan, finish(playing(scan.request, in_slices=False)))
         else:
-            scan.is_edited, scan.bridges = True, bridges_among(targets_of(scan.request), scan.request.options)
+            scan.is_edited = True
+            scan.bridges = bridges_among(targets_of(scan.request), scan.request.options)
             waiting = [entry for entry in scan.snaps if not entry.done]
             for entry, steps in zip(waiting, earlier_steps([entry.snap for entry in waiting])):
-                entry.earlier_steps, entry.is_out_of_date, entry.has_cures = steps, True, False
+                entry.earlier_steps = steps
+                entry.is_out_of_date = True
+                entry.has_cures = False
             for entry in waiting[:MOST_REPLAYS]:
                 _try_again(entry)
         if isinstance(state.active, ListedSnap):
@@ -163,7 +169,9 @@ def _merged(old: Scan, new: Scan) -> Scan:
     for entry in old.snaps:
         entry.has_cures = entry.is_out_of_date = entry.is_unknown = False
         if again := found.pop(_identity(entry.snap), None):
-            entry.snap, entry.earlier_steps, entry.done = again.snap, again.earlier_steps, ""
+            entry.snap = again.snap
+            entry.earlier_steps = again.earlier_steps
+            entry.done = ""
         elif not entry.done:
             # What could not be played has no rows either.
             entry.done = GONE if new.report.complete else ""

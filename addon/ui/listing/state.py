@@ -36,7 +36,8 @@ class Findings:
 
     def of(self, track_ranges: TrackRanges, options: FixOptions) -> list[TrackReport]:
         if options != self._options:
-            self._options, self._entries = options, {}
+            self._options = options
+            self._entries = {}
         self.remember_setups()
         known = {track_id for track_id, (window, _) in self._entries.items() if track_ranges.get(track_id) == window}
         if missing := TrackRanges(pick for pick in track_ranges.items() if pick[0] not in known):

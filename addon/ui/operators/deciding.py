@@ -112,7 +112,8 @@ class GRAPH_OT_unflip_turn(_Deciding):
 
     def execute(self, context: Context) -> OperatorResult:
         browsing.stop_trying(context)
-        keys_in_view, shown = graph_view.keys_in_view(context), selection.shown_curves(context)
+        keys_in_view = graph_view.keys_in_view(context)
+        shown = selection.shown_curves(context)
         steps = selected_steps(shown)
         if not steps:
             return self.refuse("Select the rotation keys at the ends of a step")

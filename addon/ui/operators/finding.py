@@ -89,7 +89,8 @@ class ANIM_OT_unflip_why(Operator):
 
     def execute(self, context: Context) -> OperatorResult:
         list_curves(context)
-        selected, frame = selection.with_bones_of_characters(context), context.scene.frame_current
+        selected = selection.with_bones_of_characters(context)
+        frame = context.scene.frame_current
         upstream, elements = moving(selected)
         objects = tuple(obj.session_uid for obj in selection.characters(context))
         request = ScanRequest(objects, ScanOptions(frames=(frame - NEAR, frame + NEAR), cures=False), around=frame)

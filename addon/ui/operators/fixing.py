@@ -47,7 +47,8 @@ class _Fix(FixProperties, Operator):
     bl_options = {"REGISTER", "UNDO"}
 
     def execute(self, context: Context) -> OperatorResult:
-        track_ranges, keys_in_view = _track_ranges(self, context), graph_view.keys_in_view(context)
+        track_ranges = _track_ranges(self, context)
+        keys_in_view = graph_view.keys_in_view(context)
         if not track_ranges:
             return {"CANCELLED"}
         report = run_with_progress(context, fixing(track_ranges, fix_options(self)))
@@ -175,7 +176,8 @@ def _ask_first(context: Context, doubts: int, properties: dict[str, object]) -> 
         layout = menu.layout
         layout.operator_context = "EXEC_DEFAULT"
         entry = button(layout, context, "graph.unflip_find", text="Review First", icon="VIEWZOOM")
-        entry.scope, entry.frame_range = "FILE" if properties["scope"] == "FILE" else "SELECTED", "ALL"
+        entry.scope = "FILE" if properties["scope"] == "FILE" else "SELECTED"
+        entry.frame_range = "ALL"
         for text, fix_unsure in (("Convert as Keyed", False), ("Convert the Short Way", True)):
             entry = layout.operator("anim.unflip_convert", text=text)
             for name, value in {**properties, "fix_unsure": fix_unsure}.items():

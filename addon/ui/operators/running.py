@@ -97,7 +97,8 @@ def run_with_progress(context: Context, work: Generator[float, None, Result]) ->
 
     It blocks, so that no window can save, undo or edit what is half-written. The cursor shows the percentage.
     """
-    manager, shown = context.window_manager, 0
+    manager = context.window_manager
+    shown = 0
 
     def show(share: float) -> None:
         nonlocal shown

@@ -48,7 +48,8 @@ class ScanningOperator(Operator):
     def invoke(self, context: Context, event: Event) -> OperatorResult:
         self._work = snaps.playing(self.start(context), in_slices=True)
         context.view_layer.update()
-        self._edits, state.progress = state.edits, 0
+        self._edits = state.edits
+        state.progress = 0
         self._timer = context.window_manager.event_timer_add(0.001, window=context.window)
         context.window_manager.modal_handler_add(self)
         context.window_manager.progress_begin(0, 100)
@@ -72,7 +73,8 @@ class ScanningOperator(Operator):
             return self.execute(context)
         try:
             with snaps.own_updates():
-                state.progress, until = next(self._work), time.monotonic() + SLICE
+                state.progress = next(self._work)
+                until = time.monotonic() + SLICE
                 while time.monotonic() < until:
                     state.progress = next(self._work)
         except StopIteration as end:

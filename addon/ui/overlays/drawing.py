@@ -108,7 +108,9 @@ def text(words: str, position: Sequence[float], colour: Colour) -> None:
 
     blf.size(0, 12 * ui_scale())
     width, height = blf.dimensions(0, words)
-    left, bottom, margin = position[0] - width / 2, position[1] - height / 2, 4 * ui_scale()
+    left = position[0] - width / 2
+    bottom = position[1] - height / 2
+    margin = 4 * ui_scale()
     gpu.state.blend_set("ALPHA")
     triangles(box(left - margin, bottom - margin, left + width + margin, bottom + height + margin), (0, 0, 0), 0.7)
     blf.color(0, *colour, 1)

@@ -51,12 +51,14 @@ def _euler_unit(context: Context) -> float:
 def curves_of(context: Context, row: Row, preview: StepPreview) -> Iterator[tuple[str, Points, Points]]:
     """For each of a row's channels that moves: its axis, and points (n, 2) as keyed and as they would be."""
     curves = preview.curves
-    (start, end), (scene_start, scene_end) = row.frames, row.scene_frames
+    start, end = row.frames
+    scene_start, scene_end = row.scene_frames
     frames = scene_start + (curves.frames - start) * (scene_end - scene_start) / (end - start)
     for axis, keyed, other in zip(curves.axes, curves.before, curves.after):
         if max(np.ptp(keyed), np.ptp(other)) < 1e-6:
             continue
-        offset, unit = 0.0, _euler_unit(context) if row.track_id.property_name.endswith("euler") else 1.0
+        offset = 0.0
+        unit = _euler_unit(context) if row.track_id.property_name.endswith("euler") else 1.0
         if context.space_data.use_normalization:  # type: ignore[attr-defined]
             offset, unit = _normalisation(context, curves.frames, keyed)
         yield (
@@ -86,13 +88,15 @@ def frame_step(context: Context, row: Row, preview: StepPreview | None) -> None:
     first, last = sorted(row.scene_frames)
     context_frames = max(last - first, LEAST_CONTEXT)
     low, high = bounds(region)
-    low[0], high[0] = first - context_frames, last + context_frames
+    low[0] = first - context_frames
+    high[0] = last + context_frames
     points = [curve for _, *both in curves_of(context, row, preview) for curve in both] if preview else []
     if points:
         frames, heights = np.concatenate(points).T
         heights = heights[(frames >= first - 1e-3) & (frames <= last + 1e-3)]
         margin = 0.25 * max(np.ptp(heights), 0.1)
-        low[1], high[1] = heights.min() - margin, heights.max() + margin
+        low[1] = heights.min() - margin
+        high[1] = heights.max() + margin
     high[0] = low[0] + (high[0] - low[0]) * region.width / _uncovered_width(context, region)
     for _ in range(2):  # the operator takes whole pixels, which from far out is too coarse
         _zoom(context, region, *to_pixels(region, np.array([low, high])))
@@ -139,7 +143,8 @@ def keep_in_view(context: Context, count: int) -> None:
     region = main_region(context)
     if region and keys_in_view(context) < count and len(heights := _key_pixels(context, region)):
         margin = MARGIN * max(np.ptp(heights), region.height)
-        low, high = min(heights.min() - margin, 0), max(heights.max() + margin, region.height)
+        low = min(heights.min() - margin, 0)
+        high = max(heights.max() + margin, region.height)
         _zoom(context, region, (0, low), (region.width - 1, high))
 
 

@@ -44,7 +44,8 @@ def visible_rows(context: Context) -> list[Row]:
 
 def ghosts(context: Context) -> Iterator[tuple[str, Points]]:
     """Each stretch of a curve that the active row would change: its axis, and points (n, 2) in the editor's units."""
-    row, preview = session.active_row(), state.preview
+    row = session.active_row()
+    preview = state.preview
     if not (row and preview and row.scene_frames):
         return
     for axis, keyed, other in graph_view.curves_of(context, row, preview):
@@ -63,7 +64,8 @@ def _stretches(differs: NDArray[np.bool_]) -> list[slice]:
 
 def _draw_markers(context: Context, marks: list[Mark], top: float, background: Sequence[float]) -> None:
     """Draw a band along the top, and a thin line at each finding's last key. Nothing that could hide a curve."""
-    region, scale = context.region, drawing.ui_scale()
+    region = context.region
+    scale = drawing.ui_scale()
     for category, colour in drawing.COLOURS.items():
         bands, lines = [], []
         for start, end in _columns(region, [frames for frames, own in marks if own == category]):
@@ -87,7 +89,8 @@ def _draw_active_row(context: Context, top: float, background: Sequence[float]) 
 
     The other curves fade behind a veil, and the row's own are drawn over it. So no channel has to be hidden.
     """
-    row, preview = session.active_row(), state.preview
+    row = session.active_row()
+    preview = state.preview
     if not (row and preview and row.scene_frames):
         return
     drawing.triangles(drawing.box(0, 0, context.region.width, top), background[:3], VEIL)

@@ -165,13 +165,15 @@ def _draw_way(
         drawing.line(pixels, colour, 3)
         drawing.triangles(_arrowheads(pixels), colour)
         if now is not None:
-            (x, y), size = pixels[now], DOT * drawing.ui_scale()
+            x, y = pixels[now]
+            size = DOT * drawing.ui_scale()
             drawing.triangles(drawing.box(x - size, y - size, x + size, y + size), (1, 1, 1))
     return pixels
 
 
 def _arrowheads(pixels: Points) -> list[Points]:
-    size, corners = ARROW * drawing.ui_scale(), []
+    size = ARROW * drawing.ui_scale()
+    corners = []
     length = drawing.distances_along(pixels)[-1]
     for share in (0.33, 0.67, 1):
         tip, base = drawing.points_along(pixels, [share * length, share * length - size])
@@ -242,7 +244,8 @@ def _draw() -> None:
                 _draw_pole(context, snap)
             if isinstance(state.bridge, SnapPreview):
                 _draw_bridge(context, state.bridge)
-    row, preview = session.active_row(), state.preview
+    row = session.active_row()
+    preview = state.preview
     if not (row and preview and row.scene_frames and row.object_uid and panel_settings(context).show_markers):
         return
     if shown_action.is_trying():  # the owner shows the other way itself

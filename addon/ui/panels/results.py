@@ -71,7 +71,9 @@ class UNFLIP_UL_findings(UIList):
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
 
     def filter_items(self, context: Context, data: Any, property_name: str | None) -> Any:
-        text, active, flags = self.filter_name.casefold(), lines.active_line(), [0] * len(data.rows)
+        text = self.filter_name.casefold()
+        active = lines.active_line()
+        flags = [0] * len(data.rows)
         for place, (moment, member) in enumerate(lines.all_lines()[: len(flags)]):
             is_open = member is None or (active and active.moment is moment)
             is_found = text in " ".join([*moment.names, *moment.labels, moment.action or ""]).casefold()
@@ -108,7 +110,8 @@ def _draw_steps(layout: UILayout, context: Context, settings: TabSettings) -> No
     """Draw Previous and Next. In a low sidebar the open line stands between them, since the list is out of sight."""
     if not (state.moments or state.active):
         return
-    line, shown = layout.row(align=True), lines.active_line() if is_low(context) else None
+    line = layout.row(align=True)
+    shown = lines.active_line() if is_low(context) else None
     previous = line.operator("graph.unflip_step", **_look_of("Previous", "TRIA_LEFT", is_small=bool(shown)))
     fill_in(previous, step=-1)
     if shown:
@@ -136,7 +139,9 @@ def _draw_box(layout: UILayout, context: Context) -> None:
 
 def _draw_row(box: UILayout, context: Context, row: Row) -> None:
     """Draw the open row's box: what happens, the choices, and the numbers for those who unfold them."""
-    offer, preview, line = state.offer, state.preview, lines.active_line()
+    offer = state.offer
+    preview = state.preview
+    line = lines.active_line()
     text, buttons = text_and_buttons(box, context)
     sentence = row.sentence or (wording.both_ways(offer.ways, preview) if preview else "")
     paragraph(text, context, sentence, least_lines=2 * bool(row.choices and not is_low(context)))
@@ -289,7 +294,8 @@ def _draw_remedy(layout: UILayout, context: Context, remedy: str, number: int) -
     entry = line.operator(operators[remedy], text=remedy)
     fill_in(entry, row=number)
     if remedy == SMOOTH_OVER:
-        entry.whole_moment, (entry.start, entry.end) = state.is_whole_moment, state.bridge_frames or (0, 0)
+        entry.whole_moment = state.is_whole_moment
+        entry.start, entry.end = state.bridge_frames or (0, 0)
         line.operator("graph.unflip_loop", text="", icon="FILE_REFRESH", depress=looping.is_looping(context.scene))
 
 

@@ -70,7 +70,8 @@ class UNFLIP_PT_fix(_Panel):
         main.scale_y = 1 if is_low(context) else 1.3
         halves = main.split(factor=0.36, align=True)
         halves.operator("anim.unflip_find", text="Find", icon="VIEWZOOM")
-        fix, text = halves.row(align=True), fix_label(context)
+        fix = halves.row(align=True)
+        text = fix_label(context)
         fix.active = not has_nothing_to_fix(context)
         if selection.is_in(context, "VIEW_3D"):
             entry = button(fix, context, "anim.unflip", asks=("scope",), text=text, translate=False)

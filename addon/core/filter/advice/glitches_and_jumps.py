@@ -77,7 +77,8 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
         steps = set.intersection(
             *(_snapping_steps(draft, find_displaced_keys(mode_named(mode), timeline)) for mode in modes)
         )
-    frames, spin_frames = timeline.frames.tolist() if steps else [], {spin.frame for spin in spins}
+    frames = timeline.frames.tolist() if steps else []
+    spin_frames = {spin.frame for spin in spins}
     return [
         (Jump if step else FirstKeyJump)(frames[step], frames[step + 1], rounded_degrees(_size_of(draft, step)))
         for step in sorted(steps)
@@ -137,7 +138,8 @@ class _Runs:
             costs.append(min(ways)[0])
             previous.append(min(ways)[1])
 
-        found, run = [], len(self.lengths) - 1
+        found = []
+        run = len(self.lengths) - 1
         while run > 0:
             if previous[run] < run - 1:
                 found.append(self._displaced_between(previous[run], run))
@@ -171,7 +173,9 @@ class _Runs:
         return False
 
     def _displaced_between(self, earlier: int, later: int) -> DisplacedKeys:
-        sequence, first, last = self.sequence, self.sudden_steps[earlier], self.sudden_steps[later - 1] + 1
+        sequence = self.sequence
+        first = self.sudden_steps[earlier]
+        last = self.sudden_steps[later - 1] + 1
         is_the_very_pose = distance(sequence.poses[:, first], sequence.poses[:, last]) < STILL
         is_held = (
             last - first > BRIEF and _is_beside_hold(sequence, first) and sequence.sizes[first] < PLAINLY_SUDDEN_STEP

@@ -54,7 +54,8 @@ class JumpFit(NamedTuple):
 def fit_jump(sequence: PoseSequence, step: int, axes: str) -> JumpFit:
     """Fit the motion around the jump in `step`, taking it to be about the OWN axes or the PARENT's."""
     view = AxesView(sequence, about_own_axes=axes == OWN)
-    keys, added = _keys_around(sequence, step), view.excess(step)
+    keys = _keys_around(sequence, step)
+    added = view.excess(step)
     is_later = keys > step
     if len(keys) < 5:  # too few to fit anything to
         return JumpFit(view, added, 0.0)
@@ -77,7 +78,8 @@ def best_fit(sequence: PoseSequence, step: int, keys: Ints, earlier: bool) -> Ju
 
 def _keys_around(sequence: PoseSequence, step: int) -> Ints:
     """The keys on both sides, as far as the motion is calm and stays near the pose at the jump."""
-    first, last = step, step + 1
+    first = step
+    last = step + 1
     for _ in range(MOST_KEYS - 1):
         if first > 0 and _goes_on(sequence, first - 1, first - 1, step):
             first -= 1
@@ -175,7 +177,9 @@ def _handle(
 ) -> HandledGlitches:
     if not all_displaced:
         return [], []
-    sequence, glitches, reasons = PoseSequence(draft.rotation_mode, draft.timeline), [], []
+    sequence = PoseSequence(draft.rotation_mode, draft.timeline)
+    glitches = []
+    reasons = []
     for displaced in all_displaced:
         keys = _keys_to_mend(sequence, displaced, earlier)
         poses = (
@@ -199,7 +203,8 @@ def obstacle_to_mending(draft: Draft, jump: Jump) -> Note | None:
     """Why `mend` would leave this jump, if it would."""
     if draft.track.order_doubt:
         return draft.track.order_doubt
-    sequence, earlier = PoseSequence(draft.rotation_mode, draft.timeline), jump.leaves_first_key
+    sequence = PoseSequence(draft.rotation_mode, draft.timeline)
+    earlier = jump.leaves_first_key
     step = int(np.searchsorted(sequence.frames, jump.start))
     keys = _keys_to_mend(sequence, DisplacedKeys(step, step + 1), earlier)
     jump_fit = best_fit(sequence, step, keys, earlier)
@@ -249,8 +254,10 @@ def _views(sequence: PoseSequence) -> list[AxesView]:
 
 def _give_poses(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Note | None:
     """Write new `poses` to some keys of the draft. Returns why not, if that cannot be done."""
-    rotation_mode, channels = draft.rotation_mode, draft.track.channels
-    frames, old = draft.timeline.frames[keys], draft.timeline.values[:, keys]
+    rotation_mode = draft.rotation_mode
+    channels = draft.track.channels
+    frames = draft.timeline.frames[keys]
+    old = draft.timeline.values[:, keys]
     wanted = _numbers_for(draft, keys, poses, backwards)
 
     is_distant = ~close_steps(draft.timeline.frames)[keys[:-1]]
@@ -282,7 +289,8 @@ def _numbers_for(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Fl
 
     They go on from the sound key. A step between distant keys may be a meant turn, and so guides the keys after it.
     """
-    values, is_close = draft.timeline.values, close_steps(draft.timeline.frames)
+    values = draft.timeline.values
+    is_close = close_steps(draft.timeline.frames)
     direction = -1 if backwards else 1
     keys, poses = keys[::direction], poses[:, ::direction]
     follows_distant_step = ~is_close[np.minimum(keys, keys - direction)]

@@ -43,7 +43,8 @@ def find_fast_motion(
 
 
 def _smooth_runs(rotation_mode: RotationMode, timeline: Timeline, poses: Floats, is_large: Mask) -> tuple[Mask, Mask]:
-    is_smooth, is_smeared = np.zeros_like(is_large), np.zeros_like(is_large)
+    is_smooth = np.zeros_like(is_large)
+    is_smeared = np.zeros_like(is_large)
     steps = np.flatnonzero(is_large)
     if not (np.diff(steps) == 1).any():
         return is_smooth, is_smeared
@@ -67,7 +68,8 @@ def _smooth_runs(rotation_mode: RotationMode, timeline: Timeline, poses: Floats,
     is_even = is_steady(turns, before, after)
     is_even &= largest(lengths(turns)) < np.where(run_lengths > STEADY, NEARLY_HALF_A_TURN, TOSS_UP)
 
-    earlier, later = _nearest_way(before, turns), _nearest_way(after, turns)
+    earlier = _nearest_way(before, turns)
+    later = _nearest_way(after, turns)
     gains = np.maximum(lengths(earlier - turns), lengths(later - turns))
     is_even |= is_steady(turns, earlier, later) & (largest(gains) < ACCELERATION)
 
@@ -107,7 +109,8 @@ def _crosses_half_turn(rotation_mode: RotationMode, values: Floats, firsts: Ints
         is_crossed = (np.cos(before) < 0) & (np.sin(before) * np.sin(after) <= 0)
         goes_far = np.cos(values[:, (firsts + lasts) // 2] - before) < 0
         return np.logical_or.reduce(is_crossed & goes_far)
-    before, after = rotation_mode.poses(before), rotation_mode.poses(after)
+    before = rotation_mode.poses(before)
+    after = rotation_mode.poses(after)
     return before[0] * after[0] * dot(before, after) <= 0  # W changes its sign at half a turn
 
 
@@ -245,8 +248,10 @@ def find_bursts(draft: Draft, explained: list[FrameRange]) -> list[Burst]:
     """List the bursts, except where they overlap the frames that other findings have `explained`."""
     if not draft.of_poses(may_have_sudden_steps):
         return []
-    sequence, frames = PoseSequence(draft.rotation_mode, draft.timeline), draft.timeline.frames
-    sizes, is_baked = sequence.sizes, baked_steps(frames)
+    sequence = PoseSequence(draft.rotation_mode, draft.timeline)
+    frames = draft.timeline.frames
+    sizes = sequence.sizes
+    is_baked = baked_steps(frames)
     found: list[Burst] = []
     is_peak = sequence.is_large & (sizes >= PLAINLY_SUDDEN_STEP)  # a baked sword chop goes out and back too, by less
     for peak in np.flatnonzero(is_peak & (sizes > CONTRAST * _calmest_before(sizes))).tolist():
@@ -255,7 +260,8 @@ def find_bursts(draft: Draft, explained: list[FrameRange]) -> list[Burst]:
         first, last = _wild_keys(sizes, peak)
         if not (3 <= last - first <= LONGEST and is_baked[first:last].all()):
             continue
-        inside, beside = sizes[first:last], np.r_[sizes[max(first - BESIDE, 0) : first], sizes[last : last + BESIDE]]
+        inside = sizes[first:last]
+        beside = np.r_[sizes[max(first - BESIDE, 0) : first], sizes[last : last + BESIDE]]
         has_both_sides = first > 0 and last < len(sizes)
         is_in_calm = has_both_sides and inside.mean() > CONTRAST * beside.max()
         comes_back = inside.sum() > DETOUR * distance(sequence.poses[:, first], sequence.poses[:, last])
@@ -276,7 +282,8 @@ def _wild_keys(sizes: Floats, peak: int) -> tuple[int, int]:
     """The calm keys before and after the run of large steps around `peak`. One small step does not end it."""
     usual = np.median(sizes[max(peak - 2 * LONGEST, 0) : peak + 2 * LONGEST])
     least = min(max(WILD, 2 * usual), sizes[peak] / CONTRAST)
-    first, last = peak, peak + 1
+    first = peak
+    last = peak + 1
     while last - first <= LONGEST and (sizes[max(first - 2, 0) : first] > least).any():
         first -= 1
     while last - first <= LONGEST and (sizes[last : last + 2] > least).any():

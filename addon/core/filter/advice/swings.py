@@ -135,7 +135,8 @@ def strays_of(
 def _sampled_strays(
     timeline: Timeline, rotation_mode: RotationMode, curves: Sequence[Curve], shares: Floats, steps: Ints
 ) -> Floats:
-    starts, ends = timeline.frames[steps], timeline.frames[steps + 1]
+    starts = timeline.frames[steps]
+    ends = timeline.frames[steps + 1]
     times = starts + shares * (ends - starts)
     path = np.empty((len(curves), *times.shape))
     moving = []
@@ -206,8 +207,10 @@ def find_ties(draft: Draft) -> list[Unsure]:
 
     found: list[Unsure] = []
     for step in np.flatnonzero(is_tie).tolist():
-        earlier, later = moving[moving < step][-1:], moving[moving > step][:1]
-        along_earlier, along_later = _alignment(axes, step, earlier), _alignment(axes, step, later)
+        earlier = moving[moving < step][-1:]
+        later = moving[moving > step][:1]
+        along_earlier = _alignment(axes, step, earlier)
+        along_later = _alignment(axes, step, later)
         start, end = timeline.frames[step : step + 2].tolist()
         entry = Unsure(
             start, end, rotation_mode.flip_kind, "".join(rotation_mode.axes), degrees=180.0, short_degrees=180.0
@@ -242,7 +245,8 @@ def find_cliffs(draft: Draft, explained: Sequence[FrameRange]) -> list[Cliff]:
     if not len(steps):
         return []
     steps = steps[close_steps(timeline.frames)[steps] & ~timeline.is_cut[steps]]
-    before, after = timeline.values[:, steps], timeline.values[:, steps + 1]
+    before = timeline.values[:, steps]
+    after = timeline.values[:, steps + 1]
     # In the step itself. An angle with few keys spreads its move over many of the other channels' steps.
     moves = np.abs(after - before).max(axis=0)
     poses = rotation_mode.poses(np.stack([before, after], axis=1))

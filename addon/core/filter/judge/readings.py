@@ -61,7 +61,8 @@ class Readings:
         as_keyed = np.where(steps.is_close, unwrapped, signs * steps.keyed_way)
         # Holds say nothing, and a swing is still a swing if it pauses.
         self._moves = (lengths(as_keyed) > HOLD) & ~steps.is_cut
-        self._as_keyed, self._unwrapped = as_keyed[:, self._moves], unwrapped[:, self._moves]
+        self._as_keyed = as_keyed[:, self._moves]
+        self._unwrapped = unwrapped[:, self._moves]
         durations = steps.durations[self._moves]
         pauses = np.diff(np.flatnonzero(self._moves)) > 1
         self._surprise = partial(surprise, time_ratios=durations[1:] / durations[:-1], pauses=pauses)
@@ -123,7 +124,8 @@ class WholeTrack:
     @cached_property
     def is_as_solvers_write(self) -> bool:
         """Whether all keys, as the file has them, follow one of the usual conventions."""
-        rotation_mode, curves = self._draft.rotation_mode, self._draft.track.curves
+        rotation_mode = self._draft.rotation_mode
+        curves = self._draft.track.curves
         if isinstance(rotation_mode, Euler):
             return all(keeps_to_a_usual_range(curve.stored_values) for curve in curves)
         w = curves[0].values
@@ -140,7 +142,8 @@ class WholeTrack:
 
     @cached_property
     def _flipped_steps(self) -> tuple[Floats, Floats]:
-        rotation_mode, timeline = self._draft.rotation_mode, self._draft.timeline
+        rotation_mode = self._draft.rotation_mode
+        timeline = self._draft.timeline
         is_flip = np.zeros(len(timeline.frames) - 1, dtype=bool)
         if not isinstance(rotation_mode, Euler):
             steps = PoseSteps(timeline.frames, rotation_mode, timeline.values)
@@ -166,7 +169,8 @@ def _readings_of_all_angles(draft: Draft) -> Readings:
 
 def keeps_to_a_usual_range(values: Floats) -> bool:
     """Whether an angle stays within ±180°, or on one side of 0° and short of a whole turn."""
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     is_on_one_side = low > -ROUNDING or high < ROUNDING
     return bool(max(-low, high) < (TURN - ROUNDING / 100 if is_on_one_side else math.pi + ROUNDING))
 

@@ -247,7 +247,8 @@ def is_one_of_a_pair(steps: AngleSteps) -> Mask:
 
 def is_a_typed_turn(steps: AngleSteps) -> Mask:
     """The steps that are a whole turn, or part of one, in one of the ways in which people and scripts write that."""
-    size, is_on_end = np.abs(steps.keyed), is_on_range_end(steps.values)
+    size = np.abs(steps.keyed)
+    is_on_end = is_on_range_end(steps.values)
     is_whole = one_way_travel(_as_meant(steps)) > TURN - ROUNDING  # 0, 10, 350, 360
     lacks_a_degree_or_two = (np.abs(steps.size - DEGREE) < ROUNDING) | (np.abs(steps.size - 2 * DEGREE) < ROUNDING)
     is_nearly_whole = (is_on_end[:-1] | is_on_end[1:]) & lacks_a_degree_or_two  # 0, 359

@@ -162,7 +162,8 @@ def judge_twins(steps: PoseSteps, suspects: Ints, track: WholeTrack) -> Ints:
     """A verdict for each of the steps `suspects`, where the twin of the later key has the nearer numbers."""
     rotation_mode = steps.rotation_mode
     is_adjacent = adjacent_steps(steps.frames)[suspects]
-    before, after = steps.values[:, suspects], steps.values[:, suspects + 1]
+    before = steps.values[:, suspects]
+    after = steps.values[:, suspects + 1]
     cancels = rotation_mode.twin_cancels(before, after)
     is_plain = is_adjacent & cancels
     is_spin = _is_a_fast_spin(steps, suspects, cancels, track)
@@ -175,7 +176,8 @@ def judge_twins(steps: PoseSteps, suspects: Ints, track: WholeTrack) -> Ints:
 
 def _judge_doubted_twins(steps: PoseSteps, suspects: Ints, is_spin: Mask, track: WholeTrack) -> Ints:
     """The verdicts on twins that have to shorten the pose's path, and to be proven."""
-    rotation_mode, is_adjacent = steps.rotation_mode, adjacent_steps(steps.frames)[suspects]
+    rotation_mode = steps.rotation_mode
+    is_adjacent = adjacent_steps(steps.frames)[suspects]
     without_twin, with_twin = _travels(rotation_mode, steps.values[:, suspects], steps.values[:, suspects + 1])
     sizes_before, sizes, sizes_after = steps.sizes_around(suspects)
     # Smooth motion that passes close by gimbal lock has no good way between two frames, and gets the calmer curves.
@@ -343,7 +345,8 @@ def _choice(unwrapped: Iterable[LongStep]) -> int:
 
 def _travels_by_choice(draft: Draft, in_place: dict[int, list[LongStep]]) -> list[dict[tuple[int, int], float]]:
     """For each order that the track may have: how far the pose travels, by the timeline's step and the choice."""
-    frames, values = draft.timeline.frames, draft.timeline.linear_values
+    frames = draft.timeline.frames
+    values = draft.timeline.linear_values
     ways = []
     for place, steps in in_place.items():
         for count in range(len(steps) + 1):

@@ -137,7 +137,8 @@ def _best_split(draft: Draft, first: int, after: int, coupling: float, may_move_
     has_end = after < len(draft.timeline.frames)
     frames = draft.timeline.frames[first - 1 : after + 1]
     values = draft.timeline.values[:, first - 1 : after + 1]
-    first_angle, last_angle = values[rule.slots[0]], coupling * values[rule.slots[2]]
+    first_angle = values[rule.slots[0]]
+    last_angle = coupling * values[rule.slots[2]]
     needed = np.abs(np.diff(first_angle + last_angle))
     free = first_angle - last_angle
 
@@ -163,7 +164,9 @@ def _best_split(draft: Draft, first: int, after: int, coupling: float, may_move_
 def _is_wanted(this_round: Round, split: Split) -> bool:
     """The judge's verdict on a split. An unsure one goes on record."""
     draft, options = this_round.draft, this_round.options
-    rotation_mode, frames, values = draft.rotation_mode, draft.timeline.frames, draft.timeline.values
+    rotation_mode = draft.rotation_mode
+    frames = draft.timeline.frames
+    values = draft.timeline.values
     steps = slice(split.first - 1, split.after)
     if not options.keep_spins:
         return True
@@ -172,7 +175,8 @@ def _is_wanted(this_round: Round, split: Split) -> bool:
     if close_steps(frames)[steps].all():
         return True
 
-    keyed, fixed = values[:, split.with_neighbours], _values_after(draft, split)
+    keyed = values[:, split.with_neighbours]
+    fixed = _values_after(draft, split)
     keyed_travels = rotation_mode.travel(keyed[:, :-1], keyed[:, 1:])
     fixed_travels = rotation_mode.travel(fixed[:, :-1], fixed[:, 1:])
     if not is_clearly_shorter(keyed_travels.sum(), fixed_travels.sum()):

@@ -83,11 +83,14 @@ def _find_detours(draft: Draft) -> list[FrameRange]:
 
     In 14°, -164°, 18° it would make -342° of the 18°, and move every later key for no gain.
     """
-    rotation_mode, detours = draft.rotation_mode, []
+    rotation_mode = draft.rotation_mode
+    detours = []
     for displaced in displaced_keys_of(draft):
         if not displaced.comes_back or displaced.goes_round:
             continue
-        first, last, frames = displaced.first, displaced.last, draft.timeline.frames
+        first = displaced.first
+        last = displaced.last
+        frames = draft.timeline.frames
         values = draft.timeline.values[:, first : last + 1]
         ends_agree = np.allclose(rotation_mode.nearest(values[:, :1], values[:, -1:]), values[:, -1:])
         chained = rotation_mode.continuous(rotation_mode.poses(values), values[:, 0])

@@ -52,7 +52,8 @@ def _modes_with_different_twins(this_round: Round) -> list[RotationMode]:
 
 
 def _flips_among(this_round: Round, rotation_mode: RotationMode, suspects: Ints) -> Ints:
-    frames, values = this_round.draft.timeline.frames, this_round.draft.timeline.values
+    frames = this_round.draft.timeline.frames
+    values = this_round.draft.timeline.values
     before, after = values[:, suspects], values[:, suspects + 1]
     is_nearer = rotation_mode.twin_is_nearer(before, after)[0]
     if this_round.spinning:
@@ -77,7 +78,8 @@ def _judge(this_round: Round, steps: PoseSteps, suspects: Ints) -> Ints:
 
 def _record_unsure(this_round: Round, steps: PoseSteps, doubted: Ints) -> None:
     rotation_mode = steps.rotation_mode
-    before, after = steps.values[:, doubted], steps.values[:, doubted + 1]
+    before = steps.values[:, doubted]
+    after = steps.values[:, doubted + 1]
     keyed_travels = rotation_mode.travel(before, after)
     short_travels = rotation_mode.travel(before, rotation_mode.nearest(before, after))
     for step, keyed, short in zip(doubted, keyed_travels, short_travels):
@@ -95,7 +97,8 @@ def _record_unsure(this_round: Round, steps: PoseSteps, doubted: Ints) -> None:
 def _leave_stuck_flips(this_round: Round, flips: Ints) -> Ints:
     """Report the flips that cannot take the twin, and return the others."""
     draft = this_round.draft
-    starts, ends = draft.timeline.keyed_frames[flips], draft.timeline.frames[flips + 1]
+    starts = draft.timeline.keyed_frames[flips]
+    ends = draft.timeline.frames[flips + 1]
     if reason := obstacles.against_twin(draft):
         _leave(this_round, starts, ends, reason)
         return flips[:0]
@@ -113,7 +116,8 @@ def _leave(this_round: Round, starts: Floats, ends: Floats, reason: notes.Note) 
 
 def _give_twins(this_round: Round, flips: Ints) -> None:
     draft = this_round.draft
-    frames, values = draft.timeline.keyed_frames, draft.timeline.values
+    frames = draft.timeline.keyed_frames
+    values = draft.timeline.values
     offsets = draft.rotation_mode.twin_is_nearer(values[:, flips], values[:, flips + 1])[1]
     ends = frames[flips + 1]
     channels = obstacles.twin_channels(draft)
@@ -144,7 +148,8 @@ def _leave_hidden_flips(this_round: Round, found: Ints) -> None:
     if not is_suspect.any():
         return
 
-    frames, values = timeline.frames[shared_keys], timeline.values[:, shared_keys]
+    frames = timeline.frames[shared_keys]
+    values = timeline.values[:, shared_keys]
     before, after = values[:, :-1], values[:, 1:]
     # A turn that has keys of its own along the way is real motion.
     change = np.abs(after - before)

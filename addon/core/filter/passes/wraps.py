@@ -60,7 +60,8 @@ def _long_steps(this_round: Round, channel: int, steps: AngleSteps, verdicts: In
     segments = segments[~_is_plain_wrap(this_round.draft, steps, segments)]
     if not len(segments):
         return []
-    starts, ends = steps.frames[segments], steps.frames[segments + 1]
+    starts = steps.frames[segments]
+    ends = steps.frames[segments + 1]
     may_change = this_round.is_open(ends) & ~_is_stuck(this_round.draft, channel, segments)
     columns = (segments, starts, ends, steps.keyed[segments], verdicts[segments], may_change)
     return [LongStep(channel, *row) for row in zip(*(column.tolist() for column in columns))]
@@ -79,7 +80,8 @@ def _is_plain_wrap(draft: Draft, steps: AngleSteps, segments: Ints) -> Mask:
     first, last = (
         np.searchsorted(timeline.frames, steps.frames[keys] - SAME_FRAME) for keys in (segments, segments + 1)
     )
-    before, after = timeline.linear_values[:, first], timeline.linear_values[:, last]
+    before = timeline.linear_values[:, first]
+    after = timeline.linear_values[:, last]
     is_plain = np.abs(wrapped(after - before)).sum(axis=0) < math.pi
     if timeline.is_aligned and not draft.track.is_restricted and not is_plain.all():
         is_plain |= np.abs(draft.rotation_mode.nearest(before, after) - before).sum(axis=0) < math.pi / 2
@@ -123,7 +125,8 @@ def _is_stuck(draft: Draft, channel: int, segments: Ints) -> Mask:
 
 def _unwrap_channel(this_round: Round, channel: int, segments: Ints) -> bool:
     draft = this_round.draft
-    frames, values = draft.curves[channel].frames, draft.curves[channel].stored_values
+    frames = draft.curves[channel].frames
+    values = draft.curves[channel].stored_values
     segments = segments[this_round.is_open(frames[segments + 1])]
 
     is_stuck = _is_stuck(draft, channel, segments)
