@@ -28,7 +28,7 @@ from ..blender.dependents.references import drivers_in
 from ..blender.playback.copies import Copies, CopyPlayer, path_from_scene
 from ..blender.playback.owners import TRANSFORMS, object_of, parent_of
 from ..blender.playback.player import Player
-from ..blender.storage.clips import Rotatable, constraints_of, rotatables
+from ..blender.storage.clips import Rotatable, constraints_of, fcurves_in, rotatables
 from ..blender.storage.names import bone_named, name_of, path_from_id, path_of, text_of
 from ..blender.transaction import Transaction
 from ..rotation.arrays import Floats
@@ -165,7 +165,7 @@ class RigElement:
         obj = object_of(self.owner)
         if not self.is_driver:
             paths = {f"{path_from_id(self.struct)}.{name}" for name in ("mute", "enabled")}
-            keyed = (fcurve for clip in copies.with_own_actions(obj) for fcurve in clip.container.fcurves)
+            keyed = fcurves_in(copies.with_own_actions(obj))
             for fcurve in (*drivers_in(copies.of(obj)), *keyed):
                 if path_of(fcurve) in paths:
                     transaction.set(fcurve, "mute", True)
@@ -206,7 +206,11 @@ class RigElement:
     @cached_property
     def all_inputs(self) -> list[Rotatable]:
         """Its `inputs`, and those of the drivers that feed it."""
-        return [owner for element in self.with_feeders for owner in element.inputs]
+        inputs = []
+        for element in self.with_feeders:
+            for owner in element.inputs:
+                inputs.append(owner)
+        return inputs
 
     @cached_property
     def inputs(self) -> list[Rotatable]:
@@ -216,9 +220,14 @@ class RigElement:
             start = self.owner.bbone_custom_handle_start
             end = self.owner.bbone_custom_handle_end
             connected = [child for child in bone.children if child.bone.use_connect]
-            return [link for link in (*([end] if end else connected), start or bone.parent, bone) if link]
+            after = [end] if end else connected
+            return [link for link in (*after, start or bone.parent, bone) if link]
         if self.is_driver:
-            return [owner for variable in self.struct.driver.variables for owner in variable_owners(variable)]
+            inputs = []
+            for variable in self.struct.driver.variables:
+                for owner in variable_owners(variable):
+                    inputs.append(owner)
+            return inputs
         aims = [
             aimed_at(self.struct),
             aimed_at(self.struct, "pole_"),
@@ -259,23 +268,26 @@ class RigElements:
         animation = owner.animation_data if isinstance(owner, Object) else None
         drivers = [RigElement(owner, fcurve) for fcurve in animation.drivers] if animation else []
         own = [element for element in _all_in(object_of(owner)) if element.owner == owner]
-        feeders = [feeder for element in own for feeder in element.with_feeders[1:] if feeder.owner == owner]
+        feeders = []
+        for element in own:
+            for feeder in element.with_feeders[1:]:
+                if feeder.owner == owner:
+                    feeders.append(feeder)
         return own + feeders + [driver for driver in drivers if not path_of(driver.struct).endswith(TRANSFORMS)]
 
     def solvers_in(self, obj: Object) -> list[RigElement]:
         """The IK constraints of a rig."""
         self.of(obj)
-        return list(
-            dict.fromkeys(element for own in self._known[obj].values() for element in own if element.type == "IK")
-        )
+        solvers = []
+        for own in self._known[obj].values():
+            solvers += [element for element in own if element.type == "IK"]
+        return list(dict.fromkeys(solvers))
 
     def sources_of(self, owner: Rotatable, counts: Callable[[RigElement], bool] = bool) -> list[Rotatable]:
         """What moves `owner` directly: its parent, what its elements read, and the other bones of its IK chain."""
-        elements = filter(counts, self.of(owner))
-        others = (
-            parent_of(owner),
-            *(related for element in elements for related in element.all_inputs + element.moved),
-        )
+        others = [parent_of(owner)]
+        for element in filter(counts, self.of(owner)):
+            others += element.all_inputs + element.moved
         return [other for other in others if other]
 
     def upstream(self, owners: Iterable[Rotatable], counts: Callable[[RigElement], bool] = bool) -> list[Rotatable]:
@@ -315,9 +327,10 @@ def _all_in(obj: Object) -> list[RigElement]:
         if path_of(fcurve).endswith(TRANSFORMS) and not fcurve.mute:
             owner = driven_struct(fcurve)
             drivers += [RigElement(owner, fcurve)] if isinstance(owner, Object | PoseBone) else []
-    constraints = [
-        RigElement(owner, constraint) for owner in rotatables(obj).values() for constraint in constraints_of(owner)
-    ]
+    constraints = []
+    for owner in rotatables(obj).values():
+        for constraint in constraints_of(owner):
+            constraints.append(RigElement(owner, constraint))
     return drivers + sorted(constraints, key=lambda element: element.type in ("IK", "SPLINE_IK"))
 
 
@@ -327,15 +340,25 @@ def _all_in(obj: Object) -> list[RigElement]:
 # half of a handle's wrap. A shape key's whole range counts as half a turn.
 
 
+def deformers_among(owners: list[Rotatable]) -> list[RigElement]:
+    """The bendy bones and the drivers of shape keys, of all `owners`."""
+    deformers = []
+    for owner in owners:
+        deformers += deformers_of(owner)
+    return deformers
+
+
 def deformers_of(owner: Rotatable) -> list[RigElement]:
     """A bone itself if it is bendy, or the drivers of an object's shape keys."""
     if isinstance(owner, PoseBone):
         return [RigElement(owner, owner.bone)] if owner.bone.bbone_segments > 1 and owner.bone.use_deform else []
     animation = getattr(getattr(owner.data, "shape_keys", None), "animation_data", None)
     drivers = [fcurve for fcurve in animation.drivers if not fcurve.mute] if animation else []
-    return [
-        RigElement(owner, driver) for driver in drivers if path_of(driver).endswith("].value") and driven_struct(driver)
-    ]
+    deformers = []
+    for driver in drivers:
+        if path_of(driver).endswith("].value") and driven_struct(driver):
+            deformers.append(RigElement(owner, driver))
+    return deformers
 
 
 class DeformerReader:

@@ -82,7 +82,11 @@ class ScanRange:
 
 
 def keyed_bone_channels(clips: list[Clip]) -> set[BoneChannel]:
-    return {channel for clip in clips for channel in _bone_channels(clip)}
+    channels = set()
+    for clip in clips:
+        for channel in _bone_channels(clip):
+            channels.add(channel)
+    return channels
 
 
 def put_at_rest(rig: Object, channels: set[BoneChannel]) -> None:
@@ -99,9 +103,10 @@ def scan_ranges_of(
     `objects`: all that move the `watched` owners. Where they have no action to play alone, the scene plays.
     """
     if options.actions:
-        scan_ranges = [
-            scan_range for obj in objects for scan_range in _actions_alone(file, obj, chosen, watched, options.frames)
-        ]
+        scan_ranges = []
+        for obj in objects:
+            for scan_range in _actions_alone(file, obj, chosen, watched, options.frames):
+                scan_ranges.append(scan_range)
         if scan_ranges or chosen.actions:
             return scan_ranges
     scene, (first, last) = file.scene, options.frames
@@ -114,11 +119,11 @@ def scan_ranges_of(
 def after_the_scene(scan_ranges: list[ScanRange], scene: ScanRange) -> list[ScanRange]:
     """The `scene`, and then the actions among `scan_ranges` that it does not play whole anyway."""
 
-    def is_shown(each: ScanRange) -> bool:
-        if not (each.obj and each.clip):
+    def is_shown(alone: ScanRange) -> bool:
+        if not (alone.obj and alone.clip):
             return True
-        is_plain = each.clip.is_active and not scene.file.index.stack(each.obj).is_used
-        return is_plain and scene.frames.start <= each.frames.start and each.frames.stop <= scene.frames.stop
+        is_plain = alone.clip.is_active and not scene.file.index.stack(alone.obj).is_used
+        return is_plain and scene.frames.start <= alone.frames.start and alone.frames.stop <= scene.frames.stop
 
     return [scene, *(scan_range for scan_range in scan_ranges if not is_shown(scan_range))]
 
@@ -190,7 +195,8 @@ def clips_made_for(index: Index, obj: Object) -> list[Clip]:
 
 
 def _bone_channels(clip: Clip) -> Iterator[BoneChannel]:
-    for path in {path_of(fcurve) for fcurve in clip.container.fcurves}:
+    paths = set(map(path_of, clip.container.fcurves))
+    for path in paths:
         way, _, property_name = path.rpartition(".")
         if property_name in AT_REST and (bone := bone_in_path(way)):
             yield bone, property_name

@@ -208,7 +208,7 @@ def protect_turn(
     def draft_of(_: TrackRef, other_anchor: float | None) -> Draft:
         return (plan if other_anchor is None else plan_with(other_anchor)).draft
 
-    blends = Blends(index, [ref], lambda each: plan.draft.track if each == ref else read(each))
+    blends = Blends(index, [ref], lambda other: plan.draft.track if other == ref else read(other))
     protection = protect(blends, [ref], draft_of, may_move_anchor=anchor == "FIRST")
     if ref in protection.frozen:
         return TurnPlan(Draft(plan.draft.track), skipped=[protection.frozen[ref]])

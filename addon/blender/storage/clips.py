@@ -4,7 +4,7 @@
 """Legacy and slotted actions behind one shape. The only module that knows Blender's versions."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
@@ -286,3 +286,9 @@ def action_constraints(obj: Object) -> list[tuple[str | None, ActionConstraint]]
         for c in owner.constraints
         if isinstance(c, ActionConstraint)
     ]
+
+
+def fcurves_in(clips: Iterable[Clip]) -> Iterator[FCurve]:
+    """All F-Curves of some clips, whatever they animate."""
+    for clip in clips:
+        yield from clip.container.fcurves

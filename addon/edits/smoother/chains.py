@@ -188,7 +188,7 @@ def _best_first(shortest_first: Iterable[Bridged], size: float) -> Iterator[Brid
             yield span
         else:
             too_fast.append(span)
-    yield from sorted(too_fast, key=lambda each: each.largest_step * (1 + FRAME_COST * len(each.frames)))
+    yield from sorted(too_fast, key=lambda bridge: bridge.largest_step * (1 + FRAME_COST * len(bridge.frames)))
 
 
 def bridged(chain: Chain, frames: range, *, keeps_tip: bool) -> Bridged:

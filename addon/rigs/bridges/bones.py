@@ -48,7 +48,8 @@ class BridgeBones:
         reaches = np.einsum("fbji,fbj->fbi", rotations[:, 1:], np.diff(joints, axis=1))
         is_locked = np.zeros((len(self.chain), 3), dtype=bool)
         if self.ik:
-            is_locked[:] = [[getattr(bone, f"lock_ik_{axis}") for axis in "xyz"] for bone in self.chain]
+            for row, bone in enumerate(self.chain):
+                is_locked[row] = [getattr(bone, f"lock_ik_{axis}") for axis in "xyz"]
         place = self.chain.index(snapping) if snapping in self.chain else None
         return Chain(frames, rotations, reaches, is_locked, slice(None) if place is None else slice(place, place + 1))
 

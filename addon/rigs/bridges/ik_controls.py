@@ -145,7 +145,8 @@ class IkControls:
         self.pole = aimed_at(self._ik.struct, "pole_")
         # What also moves the target or the chain would take the foot along.
         others = elements.upstream([*self._ik.inputs[:1], *bones.chain], lambda element: element.type != "IK")
-        movers = [owner for owner in elements.upstream([self.pole] if self.pole else []) if owner not in others]
+        movers = elements.upstream([self.pole]) if self.pole else []
+        movers = [owner for owner in movers if owner not in others]
         self.pole_controls = sorted(movers, key=lambda owner: not is_handled(owner))[:MOST_CONTROLS]
         # In older rigs, the root has an IK of its own to a knee target. That is solved first, and so is the guess.
         self._root_ik = next(filter(self._leads_the_root, elements.of(bones.chain[0])), None)
@@ -332,10 +333,15 @@ def with_the_actions_in_need(
 ) -> list[ControlKeys]:
     """`all_keys`, whose places have only those other actions left in which `chain` would take other poses."""
     in_need = []
-    for obj in dict.fromkeys(control.place.obj for control in all_keys):
-        own = [control for control in all_keys if control.place.obj == obj]
-        lacking = list(dict.fromkeys(clip for control in own for clip in _clips_without(control)))
-        in_need += _played_otherwise(scan_range, chain, obj, own, lacking) if lacking else []
+    by_object: dict[Object, list[ControlKeys]] = {}
+    for control in all_keys:
+        by_object.setdefault(control.place.obj, []).append(control)
+    for obj, own in by_object.items():
+        lacking: list[Clip] = []
+        for control in own:
+            lacking += _clips_without(control)
+        if lacking:
+            in_need += _played_otherwise(scan_range, chain, obj, own, list(dict.fromkeys(lacking)))
 
     found = []
     for control in all_keys:
@@ -349,9 +355,11 @@ def _clips_without(control: ControlKeys) -> list[Clip]:
     """The other actions that lack a channel which has stood still so far. They could not rely on one that moves."""
     still = [index for index, curve in enumerate(control.old) if curve.is_flat]
     clips = control.place.other_clips + control.place.unkeyed_clips
-    return [
-        clip for clip in clips if not all(clip.container.fcurves.find(control.path, index=index) for index in still)
-    ]
+    lacking = []
+    for clip in clips:
+        if not all(clip.container.fcurves.find(control.path, index=index) for index in still):
+            lacking.append(clip)
+    return lacking
 
 
 def _played_otherwise(
@@ -359,7 +367,9 @@ def _played_otherwise(
 ) -> list[Clip]:
     if obj.animation_data and obj.animation_data.use_tweak_mode:  # in which Blender lets no action be assigned
         return clips
-    as_they_are = [[curve.values[0] for curve in control.old] for control in all_keys]
+    as_they_are = []
+    for control in all_keys:
+        as_they_are.append([curve.values[0] for curve in control.old])
     as_left = [control.furthest for control in all_keys]
     found = []
     with scan_range.playing([*chain, *(control.owner for control in all_keys)]) as player:

@@ -15,7 +15,7 @@ from bpy.types import Constraint, LimitRotationConstraint, PoseBone
 
 from ...blender.dependents.readers import all_drivers
 from ...blender.storage import keys
-from ...blender.storage.clips import Clip, Rotatable, all_clips_in, constraints_of
+from ...blender.storage.clips import Clip, Rotatable, all_clips_in, constraints_of, fcurves_in
 from ...blender.storage.names import name_of, path_from_id, path_of
 from ...core.curves.curve import CONSTANT, GENERATED, LINEAR, Curve
 from ...edits.smoother.splicing import HAIR
@@ -74,11 +74,14 @@ def _rename(constraint: Constraint, name: str) -> None:
     old_name = f'constraints["{bpy.utils.escape_identifier(name_of(constraint))}"]'
     holders: list[Any] = []
     for action in bpy.data.actions:
-        holders += [fcurve for clip in all_clips_in(action) for fcurve in clip.container.fcurves]
+        holders += fcurves_in(all_clips_in(action))
     for _, _, fcurve in all_drivers():
         assert fcurve.driver
         holders += [fcurve, *(variable.targets[0] for variable in fcurve.driver.variables)]
-    paths = [(holder, path) for holder in holders if old_name in (path := path_of(holder))]
+    paths = []
+    for holder in holders:
+        if old_name in (path := path_of(holder)):
+            paths.append((holder, path))
     constraint.name = name
     for holder, path in paths:
         if path_of(holder) != path:
@@ -115,7 +118,10 @@ def _key_influence(writer: BridgeWriter, clip: Clip, path: str, first: float, la
     """Key the influence on inside the range. It goes on a hair after the first frame, which so plays as before."""
     old = _read(clip, path) or Curve.polyline(np.array([first]), np.zeros(1))
     at_first, at_last = old.evaluate(np.array([first, last]))
-    steps = {frame: value for frame, value in zip(old.frames, old.values) if not first - HAIR < frame < last + HAIR}
+    steps = {}
+    for frame, value in zip(old.frames, old.values):
+        if not first - HAIR < frame < last + HAIR:
+            steps[frame] = value
     steps |= {first: at_first, first + HAIR: 1.0, last: at_last}
     frames, values = np.array(sorted(steps.items())).T
     _write(writer, clip, path, frames, values, CONSTANT)

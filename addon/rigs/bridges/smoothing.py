@@ -29,7 +29,7 @@ from ...report.snaps import CYCLE
 from ...report.words import first_and_more
 from ...rotation.arrays import Floats
 from ..cures.keyed_causes import FeedingStep, feeding_steps, steps_to_answer_first
-from ..elements import RigElements, deformers_of, downstream
+from ..elements import RigElements, deformers_among, downstream
 from ..scan.blind_spots import keeps_history
 from ..scan.replays import plays_like_the_scene
 from ..scan.rows import FoundSnap, RowMaker
@@ -99,13 +99,17 @@ class SnapSmoother:
 
         poles = [self.controls.pole, *self.controls.pole_controls] if self.controls and self.controls.pole else []
         moved = list(dict.fromkeys([self.obj, *map(object_of, poles)]))
-        followers = [obj for leader in moved for obj in scan_range.file.followers.of(leader) if not keeps_history(obj)]
+        followers = []
+        for leader in moved:
+            for obj in scan_range.file.followers.of(leader):
+                if not keeps_history(obj):
+                    followers.append(obj)
         self.in_view = with_bones(list(dict.fromkeys([*moved, object_of(owner), *followers])))
         self.seen = RowMaker(self.elements).seen
         # The snap's owner comes first. The rest is all that is drawn, or on which a scan could find a new snap.
         others = [other for other in self.in_view if self.elements.of(other) or other in self.seen]
         self.watched = list(dict.fromkeys([owner, *self.bones.chain, *others]))
-        self.deformers = [deformer for other in self.in_view for deformer in deformers_of(other)]
+        self.deformers = deformers_among(self.in_view)
 
     # Planning
 
@@ -282,7 +286,9 @@ class SnapSmoother:
         if self.controls:
             trial.refuse_pops_between_frames()
 
-        first, last = ((all_frames if is_open else frames)[end] for end, is_open in zip((0, -1), bridged.open_ends))
+        starts_open, ends_open = bridged.open_ends
+        first = all_frames[0] if starts_open else frames[0]
+        last = all_frames[-1] if ends_open else frames[-1]
         errors = self.bones.tip_error(old, new), self.bones.aim_error(old, new)
         result = Smoothed(first, last, rounded_degrees(trial.size), rounded_degrees(trial.left), *errors)
         warnings = [*trial.warnings(), *_warnings_on(keys), *[notes.BRIDGE_REPEATS] * repeats]

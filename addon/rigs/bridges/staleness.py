@@ -60,10 +60,15 @@ def _frames_of(file: ScannedFile, stored: StoredBridge, layer: NlaLayer | None) 
     scene = file.scene
     if not stored.clip:
         return scene.frame_start, scene.frame_end
-    ends = [stored.first, stored.last]
-    ends = [whole if math.isinf(own) else own for own, whole in zip(ends, stored.clip.action.frame_range[:])]
+    action_first, action_last = stored.clip.action.frame_range[:]
+    ends = [
+        action_first if math.isinf(stored.first) else stored.first,
+        action_last if math.isinf(stored.last) else stored.last,
+    ]
     time_scale = scene.render.frame_map_old / scene.render.frame_map_new
-    first, last = sorted(round((layer.scene_frame(frame) if layer else frame) / time_scale, 3) for frame in ends)
+    if layer:
+        ends = [layer.scene_frame(frame) for frame in ends]
+    first, last = sorted(round(frame / time_scale, 3) for frame in ends)
     return first, last
 
 

@@ -60,7 +60,11 @@ class StoredBridge:
         """What it holds, from the root."""
         if self.ik:
             return self.ik.moved[::-1]
-        return [owner for bone in self.bones if (owner := owner_in(self.obj, bone))]
+        owners = []
+        for bone in self.bones:
+            if owner := owner_in(self.obj, bone):
+                owners.append(owner)
+        return owners
 
     def overlaps(self, place: BridgePlace, frames: range) -> bool:
         first, last = sorted(place.action_frames(frames)[[0, -1]])
@@ -90,7 +94,9 @@ def _is_fully_on(index: Index, bridge: StoredBridge) -> bool:
     steps = min(max(round(bridge.last - bridge.first), 2), MOST_FRAMES)
     frames = np.linspace(bridge.first, bridge.last, steps + 1)[1:-1].tolist()
     layers = [layer for layer in index.stack(bridge.obj).layers if layer.clip is bridge.clip]
-    shares = [layer.influence(layer.scene_frame(frame)) for layer in layers for frame in frames]
+    shares = []
+    for layer in layers:
+        shares += [layer.influence(layer.scene_frame(frame)) for frame in frames]
     for path, value_when_on in bridge.switches.items():
         fcurve = bridge.clip.container.fcurves.find(path)
         assert fcurve
@@ -129,7 +135,11 @@ def _keyed_solvers(obj: Object, clip: Clip, limits: list[StoredBridge]) -> Itera
             continue
         for first, last in _spans(fcurve, _IK_OFF[name]):
             part = StoredBridge(obj, clip, first, last, [*bones], {path: _IK_OFF[name]}, ik)
-            held = {bone for limit in limits if limit.first < last and first < limit.last for bone in limit.bones}
+            held = set()
+            for limit in limits:
+                if limit.first < last and first < limit.last:
+                    for bone in limit.bones:
+                        held.add(bone)
             if _is_ours(fcurve) and not held.issuperset(bones):
                 part.flaws.add(LOST_CONSTRAINT)
             if _is_ours(fcurve) or any(limit.first == first and limit.bones[0] in bones for limit in limits):
@@ -140,14 +150,20 @@ def _stuck_parts(index: Index, obj: Object) -> Iterator[StoredBridge]:
     """The limits that are on while nothing that plays keys them, and the IK constraints that are off with them."""
 
     def is_keyed(path: str) -> bool:
-        fcurves = (layer.clip.container.fcurves.find(path) for layer in index.stack(obj).layers)
-        drivers = (driver for driver in drivers_in(obj) if path_of(driver) == path)
-        return any(_plays(fcurve) for fcurve in fcurves if fcurve) or any(not driver.mute for driver in drivers)
+        for layer in index.stack(obj).layers:
+            fcurve = layer.clip.container.fcurves.find(path)
+            if fcurve and _plays(fcurve):
+                return True
+        return any(path_of(driver) == path and not driver.mute for driver in drivers_in(obj))
 
     def is_renamed(limit: LimitRotationConstraint, path: str) -> bool:
         sets_the_rotation = limit.type == "LIMIT_ROTATION" and limit.min_x == limit.max_x and limit.euler_order == ORDER
-        clips = _clips_that_may_be_for(index, obj) if sets_the_rotation else ()
-        return any(path_of(fcurve) == path for clip in clips for fcurve, _ in _limit_switches(clip))
+        if not sets_the_rotation:
+            return False
+        for clip in _clips_that_may_be_for(index, obj):
+            if any(path_of(fcurve) == path for fcurve, _ in _limit_switches(clip)):
+                return True
+        return False
 
     stuck = set()
     for bone, owner in rotatables(obj).items():
@@ -190,7 +206,8 @@ def _joined(parts: list[StoredBridge]) -> list[StoredBridge]:
     """Make one bridge of all parts that hold some of the same bones at the same time. An IK joins its chain's."""
     bridges: list[StoredBridge] = []
     for part in parts:
-        for other in [other for other in bridges if _belong_together(part, other)]:
+        overlapping = [other for other in bridges if _belong_together(part, other)]
+        for other in overlapping:
             bridges.remove(other)
             part.first = min(part.first, other.first)
             part.last = max(part.last, other.last)
@@ -238,7 +255,10 @@ def remove(index: Index, bridge: StoredBridge) -> None:
             write_value(obj, path, type(read_value(obj, path))(value_when_off))
         if is_limit and bridge.clip:
             _remove_limits(bridge.clip, constraint_path, bridge)
-        switches = [fcurve for clip in candidates if (fcurve := clip.container.fcurves.find(path))]
+        switches = []
+        for clip in candidates:
+            if fcurve := clip.container.fcurves.find(path):
+                switches.append(fcurve)
         if not any(list(_spans(fcurve, value_when_on)) for fcurve in switches if _plays(fcurve)):
             _remove_all_of(obj, clips, f"{constraint_path}." if is_limit else path, is_limit=is_limit)
     for clip in clips:
@@ -252,8 +272,10 @@ def remove(index: Index, bridge: StoredBridge) -> None:
 
 def _other_user(clip: Clip, bridge: StoredBridge) -> Object | None:
     """Another object that plays `clip`, and has one of the bridge's constraints too."""
-    others = (user for user in clip.users if user != bridge.obj)
-    return next((user for user in others if any(read_value(user, path) is not None for path in bridge.switches)), None)
+    for user in clip.users:
+        if user != bridge.obj and any(read_value(user, path) is not None for path in bridge.switches):
+            return user
+    return None
 
 
 def _switch_off(fcurve: FCurve, bridge: StoredBridge, value_when_on: float) -> float:

@@ -86,7 +86,10 @@ class BridgeTrial:
     def _drawn_columns(self, is_changed: Mask, seen: set[Rotatable]) -> list[int]:
         """What the bridge changes of all that is drawn, with the bendy segments there. Or else the snap's owner."""
         watcher = self.after.watcher
-        columns = [column for column, owner in enumerate(watcher.owners) if is_changed[column] and owner in seen]
+        columns = []
+        for column, owner in enumerate(watcher.owners):
+            if is_changed[column] and owner in seen:
+                columns.append(column)
         bones = {watcher.owners[column] for column in columns}
         bones |= set(filter(None, map(parent_of, bones)))
         for column, deformer in enumerate(watcher.deformers, start=len(watcher.owners)):
@@ -161,11 +164,13 @@ class BridgeTrial:
     def moved_among(self, owners: list[Rotatable]) -> list[Rotatable]:
         """Those of `owners` that have another place or pose in the world, on some frame of the bridge."""
         numbers = np.array([self.after.player.indices[owner] for owner in owners], dtype=np.intp)
-        old, new = (
-            playing.player.in_world(playing.matrices_on(self.bridged.frames), numbers)
-            for playing in (self.before, self.after)
-        )
-        return [owner for column, owner in enumerate(owners) if not are_alike(old[:, column], new[:, column])]
+        old = self.before.player.in_world(self.before.matrices_on(self.bridged.frames), numbers)
+        new = self.after.player.in_world(self.after.matrices_on(self.bridged.frames), numbers)
+        moved = []
+        for column, owner in enumerate(owners):
+            if not are_alike(old[:, column], new[:, column]):
+                moved.append(owner)
+        return moved
 
     def warnings(self) -> Iterator[Note]:
         frames = self.bridged.frames

@@ -72,13 +72,12 @@ def place_for(scan_range: ScanRange, obj: Object, frame: int, path: str | None =
         raise Obstacle(notes.LINKED.about(what=f"Action {name_of(obj.animation_data.action)!r}"))
 
     added = [other.clip for other in index.stack(obj).layers if other.blend_type != "REPLACE"]
-    others = [
-        clip
-        for clip in clips_made_for(index, obj)
-        if not (layer and clip is layer.clip)
-        and clip not in added
-        and not (clip.action.asset_data or clip.key in index.constraint_clips(obj))
-    ]
+    others = []
+    for clip in clips_made_for(index, obj):
+        is_chosen = layer and clip is layer.clip
+        holds_poses = clip.action.asset_data or clip.key in index.constraint_clips(obj)
+        if not (is_chosen or holds_poses or clip in added):
+            others.append(clip)
     editable = [clip for clip in others if not is_read_only(clip.action) and set(clip.users) <= {obj}]
     unkeyed = [clip for clip in others if clip not in editable]
     return BridgePlace(obj, layer, limits, editable, unkeyed, [] if scan_range.clip else added, time_scale)

@@ -71,9 +71,10 @@ def nudge_advice(scan_range: ScanRange, found: FoundSnap) -> str | None:
 
 def _control_of(found: FoundSnap) -> Rotatable | None:
     control = found.snap.cause.control
-    objects = [
-        datablock for datablock in with_all_inputs([object_of(found.element.owner)]) if hasattr(datablock, "pose")
-    ]
+    objects = []
+    for datablock in with_all_inputs([object_of(found.element.owner)]):
+        if hasattr(datablock, "pose"):
+            objects.append(datablock)
     obj = next((candidate for candidate in objects if control and name_of(candidate) == control.object), None)
     return owner_in(obj, control.bone) if obj and control else None  # type: ignore[arg-type]
 

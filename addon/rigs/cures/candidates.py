@@ -4,7 +4,7 @@
 """The changes that could stop a snap, and whether they can be made here. Only `trials` can tell which of them do."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 from bpy.types import FCurve, Object, PoseBone, bpy_struct
@@ -44,7 +44,7 @@ def candidates(element: RigElement, index: Index, elements: RigElements) -> Iter
             yield Cure("Use Damped Track instead", 0, DAMPED_TRACK, {})
         yield from _settings(struct, use_target_z=not struct.use_target_z)
     elif element.type == "IK":
-        if any(getattr(bone, name) for bone in element.moved if isinstance(bone, PoseBone) for name in IK_LIMITS):
+        if any(map(_has_ik_limits, element.moved)):
             yield Cure("Turn off the chain's IK limits and locks", 0, NO_LIMITS, {})
     elif element.type == "FOLLOW_PATH" and struct.target and struct.target.data.twist_mode != "MINIMUM":
         yield Cure(f"Set the Twist Method of {name_of(struct.target)} to Minimum", 0, TWIST, {})
@@ -86,6 +86,10 @@ def is_switched_off(element: RigElement, index: Index) -> bool:
     return element.struct.mute and not any(_is_animated(object_of(element.owner), path, index) for path in paths)
 
 
+def _has_ik_limits(owner: Rotatable) -> bool:
+    return isinstance(owner, PoseBone) and any(getattr(owner, name) for name in IK_LIMITS)
+
+
 def _would_be_lost(cure: Cure, element: RigElement) -> bool:
     """Whether a cure changes what comes from a library again when the file is next opened."""
     datablock = element.struct.id_data if element.is_driver and cure.method != PROPERTY else object_of(element.owner)
@@ -96,7 +100,8 @@ def _would_be_lost(cure: Cure, element: RigElement) -> bool:
     if cure.method == PROPERTY:
         return not datablock.is_property_overridable_library(cure.settings["path"])
     changed = [(element.struct, name) for name in cure.settings] if cure.method == SET else []
-    changed += [(bone, name) for bone in element.moved for name in IK_LIMITS] if cure.method == NO_LIMITS else []
+    if cure.method == NO_LIMITS:
+        changed += product(element.moved, IK_LIMITS)
     return _edits_drivers(cure, element) or any(struct.is_property_readonly(name) for struct, name in changed)
 
 
@@ -114,7 +119,11 @@ def _path_of_setting(constraint: RigElement, name: str = "") -> str:
 def _clips_keying(obj: Object, start: str, index: Index) -> list[Clip]:
     """The clips with a data path that begins with `start`, among those of `obj` and those that nothing plays."""
     clips = (clip for clip in index.clips.values() if obj in index.players(clip) or not index.players(clip))
-    return [clip for clip in clips if any(path_of(fcurve).startswith(start) for fcurve in clip.container.fcurves)]
+    keying = []
+    for clip in clips:
+        if any(path_of(fcurve).startswith(start) for fcurve in clip.container.fcurves):
+            keying.append(clip)
+    return keying
 
 
 def _drivers_on(obj: Object, start: str) -> bool:
@@ -144,15 +153,16 @@ def _own_switches(element: RigElement, index: Index, elements: RigElements) -> I
     """Flip each custom property that switches the element, or an IK chain before or after it, and never changes."""
     obj = object_of(element.owner)
     upstream = set(elements.upstream([*element.all_inputs, *element.moved]))
-    solvers = (
-        solver
-        for solver in elements.solvers_in(obj)
-        if not upstream.isdisjoint(solver.moved) or element.owner in elements.upstream(solver.moved)
-    )
-    feeders = (
-        holder.feeder_of(setting) for holder in (element, *solvers) for setting in holder.settings if setting.is_switch
-    )
-    for setting in dict.fromkeys(setting for feeder in feeders if feeder for setting in feeder.settings):
+    holders = [element]
+    for solver in elements.solvers_in(obj):
+        if not upstream.isdisjoint(solver.moved) or element.owner in elements.upstream(solver.moved):
+            holders.append(solver)
+    driving = []
+    for switched in holders:
+        for setting in switched.settings:
+            if setting.is_switch and (feeder := switched.feeder_of(setting)):
+                driving += feeder.settings
+    for setting in dict.fromkeys(driving):
         path = setting.path
         custom = split_custom_property(setting.path)
         if setting.datablock != obj or not custom or _drivers_on(obj, path):

@@ -13,7 +13,7 @@ from ...blender.dependents.references import drivers_in
 from ...blender.playback.owners import object_of
 from ...blender.playback.player import add_driver
 from ...blender.storage import keys
-from ...blender.storage.clips import Clip, Rotatable, data_path_of
+from ...blender.storage.clips import Clip, Rotatable, data_path_of, fcurves_in
 from ...blender.storage.names import name_of, path_from_id, path_of, read_value, write_value
 from ...blender.transaction import Transaction
 from ...core.curves.curve import HANDLES
@@ -25,7 +25,7 @@ from ..elements import RigElement, aimed_at
 SET, DAMPED_TRACK, NO_LIMITS = "set", "damped_track", "no_limits"
 PROPERTY, TWIST, KEEP = "property", "twist", "keep_in_place"
 REACH_FURTHER = (PROPERTY, TWIST)  # these can move more than the constraint or driver does
-IK_LIMITS = tuple(f"{setting}_{axis}" for setting in ("use_ik_limit", "lock_ik") for axis in "xyz")
+IK_LIMITS = ("use_ik_limit_x", "use_ik_limit_y", "use_ik_limit_z", "lock_ik_x", "lock_ik_y", "lock_ik_z")
 _TRACKING = ("target", "subtarget", "head_tail", "use_bbone_shape", "track_axis", "influence", "mute", "enabled")
 
 
@@ -114,7 +114,7 @@ def _damped_track(element: RigElement, transaction: Transaction, clips: list[Cli
     constraints.move(len(constraints) - 1, list(constraints).index(old) + 1)
     obj = object_of(element.owner)
     new_paths = {f"{path_from_id(old)}.{name}": f"{path_from_id(new)}.{name}" for name in _TRACKING}
-    writers = [*drivers_in(obj), *(fcurve for clip in clips for fcurve in clip.container.fcurves)]
+    writers = [*drivers_in(obj), *fcurves_in(clips)]
     for struct in writers + _variable_targets_on(obj):
         if path_of(struct) in new_paths:
             transaction.set(struct, "data_path", new_paths[path_of(struct)])
@@ -124,7 +124,12 @@ def _damped_track(element: RigElement, transaction: Transaction, clips: list[Cli
 def _variable_targets_on(obj: Object) -> list[DriverTarget]:
     """What the file's drivers read of `obj`."""
     drivers: list[Any] = [fcurve.driver for _, _, fcurve in all_drivers()]
-    return [variable.targets[0] for driver in drivers for variable in driver.variables if variable.targets[0].id == obj]
+    targets = []
+    for driver in drivers:
+        for variable in driver.variables:
+            if variable.targets[0].id == obj:
+                targets.append(variable.targets[0])
+    return targets
 
 
 def _no_limits(element: RigElement, transaction: Transaction) -> None:

@@ -51,7 +51,10 @@ def feeding_steps(
 ) -> list[FeedingStep]:
     """The listed steps that play on `frames`, of all controls that feed a constraint or driver."""
     controls = elements.upstream([*element.all_inputs, *element.moved])
-    return [step for control in controls for step in _listed_steps(scan_range, control, frames)]
+    steps: list[FeedingStep] = []
+    for control in controls:
+        steps += _listed_steps(scan_range, control, frames)
+    return steps
 
 
 def steps_to_answer_first(scan_range: ScanRange, elements: RigElements, found: FoundSnap) -> list[FeedingStep]:
@@ -66,7 +69,8 @@ def steps_to_answer_first(scan_range: ScanRange, elements: RigElements, found: F
 def keyed_cause(scan_range: ScanRange, elements: RigElements, found: FoundSnap) -> Snap | None:
     """The snap in other words, if the short way on a listed step of one of its controls is seen to remove it."""
     steps = feeding_steps(scan_range, elements, found.element, range(found.snap.frame - 1, found.snap.frame + 1))
-    for control, ref, step in [step for step in steps if not step.is_likely_meant][:MOST_TRIALS]:
+    suspects = [step for step in steps if not step.is_likely_meant]
+    for control, ref, step in suspects[:MOST_TRIALS]:
         if outcome := _outcome_of_short_way(scan_range, found, control, ref, step):
             snap = found.snap
             name = name_of(control)

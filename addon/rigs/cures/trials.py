@@ -63,7 +63,7 @@ class Comparison:
         self._numbers = np.array([player.indices[owner] for owner in owners], dtype=np.intp)
         self._has_parent = np.array([parent in player.indices for parent in parents], dtype=bool)
         self._parents = np.array([player.indices.get(parent, 0) for parent in parents], dtype=np.intp)  # type: ignore[arg-type]
-        self._lengths = np.array([owner.bone.length if isinstance(owner, PoseBone) else 0.0 for owner in owners])
+        self._lengths = np.array([_length_of(owner) for owner in owners])
         places = np.concatenate([self._on_parents(chunk) for chunk in before])
         self._travel_on_parents = np.linalg.norm(np.ptp(places, axis=0), axis=-1)
 
@@ -97,6 +97,10 @@ class Comparison:
         return np.nan_to_num(np.where(self._has_parent[:, None], on_parents, places))
 
 
+def _length_of(owner: Rotatable) -> float:
+    return owner.bone.length if isinstance(owner, PoseBone) else 0.0
+
+
 def keeps_job(element: RigElement, cure: Cure, before: Floats, after: Floats) -> bool:
     """Whether an owner still follows its source, from its turns (steps, 3) in the world away from its snaps.
 
@@ -104,7 +108,10 @@ def keeps_job(element: RigElement, cure: Cure, before: Floats, after: Floats) ->
     goes on doing so by itself, and only must not freeze.
     """
     sizes = sizes_of(before)
-    own_paths = {setting.path for feeder in element.with_feeders for setting in feeder.settings}
+    own_paths = set()
+    for feeder in element.with_feeders:
+        for setting in feeder.settings:
+            own_paths.add(setting.path)
     switches_other_ik = cure.method == PROPERTY and cure.settings["path"] not in own_paths
     if element.type in AIMING or switches_other_ik:
         return bool(sizes_of(after).sum() >= LEAST_MOTION * sizes.sum())
@@ -189,7 +196,10 @@ class Trials:
         index = scan_range.file.index
         self._candidates = {element: list(cures.candidates(element, index, elements)) for element in self._by_element}
 
-        edited = [curing.edited_object(cure, element) for element, own in self._candidates.items() for cure in own]
+        edited = []
+        for element, own in self._candidates.items():
+            for cure in own:
+                edited.append(curing.edited_object(cure, element))
         self._in_view = self._with_followers(
             [self._obj, *edited, *(object_of(found_snap.owner) for found_snap in found)]
         )
@@ -204,7 +214,9 @@ class Trials:
         return self._columns[sudden_turn.deformer or sudden_turn.owner]
 
     def _with_followers(self, objects: list[Object]) -> list[Rotatable]:
-        followers = (follower for obj in dict.fromkeys(objects) for follower in self._scan_range.file.followers.of(obj))
+        followers: list[Object] = []
+        for obj in dict.fromkeys(objects):
+            followers += self._scan_range.file.followers.of(obj)
         return with_bones([obj for obj in dict.fromkeys(followers) if not keeps_history(obj)])
 
     def cures(self) -> Generator[float, None, list[list[Cure]]]:
@@ -217,7 +229,8 @@ class Trials:
                 reach = set(self._in_view) if cure.method in curing.REACH_FURTHER else own_reach
                 trials.append(_Trial(cure, element, self._by_element[element], reach))
         for test in (self._test_removal, self._test_rest_pose, self._test_whole_range):
-            for together in _in_rounds([trial for trial in trials if trial.snaps]):
+            remaining = [trial for trial in trials if trial.snaps]
+            for together in _in_rounds(remaining):
                 yield 1.0
                 test(together)
         passed: dict[int, list[_Trial]] = {}
@@ -230,7 +243,9 @@ class Trials:
     def _trying(self, trials: list[_Trial], owners: list[Rotatable]) -> Iterator[CopyPlayer]:
         with self._scan_range.playing([*owners, self._obj]) as player:
             clips = player.copies.with_own_actions(self._obj)
-            for trial, copy in [(trial, trial.element.among(player.copies)) for trial in trials]:
+            # Looked up first, since a cure can move a constraint in its stack.
+            copies = [trial.element.among(player.copies) for trial in trials]
+            for trial, copy in zip(trials, copies):
                 if trial.cure.method == curing.TWIST:
                     player.copies.with_own_data(curing.edited_object(trial.cure, trial.element))
                 # The changes are never taken back, since the copies go.
@@ -239,7 +254,9 @@ class Trials:
 
     def _test_removal(self, trials: list[_Trial]) -> None:
         """Keep the snaps that each cure removes, by a quick trial on the few frames around them."""
-        snaps = [found_snap.sudden_turn for trial in trials for found_snap in trial.snaps]
+        snaps = []
+        for trial in trials:
+            snaps += [found_snap.sudden_turn for found_snap in trial.snaps]
         with self._trying(trials, [snap.owner for snap in snaps]) as player:
             played = SnapTrial(player, snaps)
             for trial in trials:
@@ -277,10 +294,10 @@ class Trials:
                 all_turned = np.hstack([changes.turns, angles_between(deformed, poses[:, 0, first_deformer:])])
                 for trial, share in zip(trials, shares):
                     measured = share[: len(self._measured)]
-                    trial.snaps = [] if tears[measured].any() else trial.snaps
-                    trial.turns.append(
-                        all_turned[:, np.append(measured, share[first_deformer:])].max(axis=1, initial=0)
-                    )
+                    if tears[measured].any():
+                        trial.snaps = []
+                    with_deformers = np.append(measured, share[first_deformer:])
+                    trial.turns.append(all_turned[:, with_deformers].max(axis=1, initial=0))
                     trial.shifts.append(changes.shifts[:, measured].max(axis=1, initial=0))
                     trial.poses.append(poses[:, 0, self._column_of(self._by_element[trial.element][0].sudden_turn)])
                 if not any(trial.snaps for trial in trials):
@@ -289,14 +306,19 @@ class Trials:
             turns_after = np.concatenate(all_turns)
             has_new_snap = self._with_new_snaps(watcher, trials, shares, turns_after)
         for trial, share in zip(trials, shares):
-            is_away = np.logical_and.reduce(
-                [self._is_away(found_snap)[1:] for found_snap in self._by_element[trial.element]]
-            )
-            steps = (turns[is_away, 0] for turns in (turns_before, turns_after))
-            columns = [self._column_of(found_snap.sudden_turn) for found_snap in trial.snaps]
-            old, new = (turns[:, columns].swapaxes(0, 1) for turns in steps)
-            is_kept = [keeps_job(trial.element, trial.cure, *pair) for pair in zip(old, new)]
-            trial.snaps = [] if has_new_snap[share].any() else [s for s, kept in zip(trial.snaps, is_kept) if kept]
+            if has_new_snap[share].any():
+                trial.snaps = []
+                continue
+            away_from_each = [self._is_away(found_snap)[1:] for found_snap in self._by_element[trial.element]]
+            is_away = np.logical_and.reduce(away_from_each)
+            cured = []
+            for found_snap in trial.snaps:
+                column = self._column_of(found_snap.sudden_turn)
+                old = turns_before[is_away, 0, column]
+                new = turns_after[is_away, 0, column]
+                if keeps_job(trial.element, trial.cure, old, new):
+                    cured.append(found_snap)
+            trial.snaps = cured
 
     def _with_new_snaps(self, watcher: TurnWatcher, trials: list[_Trial], shares: list[Mask], after: Floats) -> Mask:
         """The watched owners that have a new snap. A step that has grown a lot counts as one, whatever its kind."""
@@ -331,9 +353,8 @@ class Trials:
             poses = np.concatenate(trial.poses)
             if not any(np.allclose(poses, other, atol=1e-4) for other in different):
                 different.append(poses)
-                turn, shift = (
-                    np.concatenate(measure)[is_away].max(initial=0) for measure in (trial.turns, trial.shifts)
-                )
+                turn = np.concatenate(trial.turns)[is_away].max(initial=0)
+                shift = np.concatenate(trial.shifts)[is_away].max(initial=0)
                 measured.append(trial.cure._replace(moves=round(math.degrees(turn), 1)))
                 measured[-1].shifts = round(float(shift), 3)
         least = min((cure.moves for cure in measured), default=0)
@@ -365,11 +386,12 @@ class Trials:
         with self._scan_range.playing(self._in_view) as player:
             watcher = TurnWatcher(player, self._watched, self._deformers)
             first_deformer = len(self._watched)
-            chunks = [
-                (chunk, turns, poses[:, 0, first_deformer:].copy()) for chunk, poses, turns in self._chunks(watcher)
-            ]
-        matrices, turns, deformed = zip(*chunks)
-        return Comparison(player, self._measured, list(matrices)), np.concatenate(turns), list(deformed)
+            matrices, all_turns, deformed = [], [], []
+            for chunk, poses, turns in self._chunks(watcher):
+                matrices.append(chunk)
+                all_turns.append(turns)
+                deformed.append(poses[:, 0, first_deformer:].copy())
+        return Comparison(player, self._measured, matrices), np.concatenate(all_turns), deformed
 
 
 def _is_cured(played: SnapTrial, snap: SuddenTurn) -> bool:
@@ -394,6 +416,9 @@ def _in_rounds(trials: list[_Trial]) -> list[list[_Trial]]:
 
 def _shares(trials: list[_Trial], owners: list[Rotatable]) -> list[Mask]:
     """Which of `owners` each trial of a round answers for: those that it reaches, and those that none is known to."""
-    reached_by = {owner: number for number, trial in enumerate(trials) for owner in trial.reach}
+    reached_by = {}
+    for number, trial in enumerate(trials):
+        for owner in trial.reach:
+            reached_by[owner] = number
     numbers = np.array([reached_by.get(owner, -1) for owner in owners])
     return [(numbers == number) | (numbers < 0) for number in range(len(trials))]

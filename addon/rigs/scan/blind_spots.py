@@ -15,13 +15,13 @@ from ...blender.dependents.references import drivers_in
 from ...blender.playback.copies import CopyPlayer, has_simulation_zone, is_simulated, keyed_scene_curves
 from ...blender.playback.owners import object_of, with_bones
 from ...blender.playback.scratch import frame_change_handlers
-from ...blender.storage.clips import Rotatable, clips_played_by, constraints_of, missing_library, rotatables
+from ...blender.storage.clips import Rotatable, clips_played_by, constraints_of, fcurves_in, missing_library, rotatables
 from ...blender.storage.names import name_of, path_of, text_of
 from ...report import notes
 from ...report.notes import Note
 from ...report.snaps import owner_name
 from ...report.words import first_and_more
-from ..elements import RigElements, settings_of_driver
+from ..elements import RigElements, Setting, settings_of_driver
 from ..scan_ranges import ScannedFile
 
 ODD_DATA = (AttributeError, LookupError, RuntimeError, ValueError)  # what Blender raises on data that it cannot use
@@ -61,10 +61,10 @@ class Unjudged:
 
 
 def _notes_on(names: dict[tuple[str, str], list[str]]) -> list[Note]:
-    return [
-        notes.NOT_REPLAYED.about(what=first_and_more(group), why=why, advice=advice)
-        for (why, advice), group in names.items()
-    ]
+    found = []
+    for (why, advice), group in names.items():
+        found.append(notes.NOT_REPLAYED.about(what=first_and_more(group), why=why, advice=advice))
+    return found
 
 
 def uses_itasc(obj: Object) -> bool:
@@ -77,10 +77,12 @@ def keeps_history(obj: Object) -> bool:
     iTaSC in simulation mode starts from the frame before, so it has no pose of its own between frames.
     """
     settings: Any = obj.pose.ik_param if obj.pose and uses_itasc(obj) else None
-    has_ik = settings and any(
-        constraint.type == "IK" for owner in rotatables(obj).values() for constraint in constraints_of(owner)
-    )
-    return bool(has_ik and settings.mode == "SIMULATION")
+    if not settings or settings.mode != "SIMULATION":
+        return False
+    for owner in rotatables(obj).values():
+        if any(constraint.type == "IK" for constraint in constraints_of(owner)):
+            return True
+    return False
 
 
 def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -> list[Note]:
@@ -92,7 +94,10 @@ def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -
         for trouble in _troubles(obj, plays_actions, fails=obj in scripted, is_read_as_mesh=obj in read_as_mesh):
             names.setdefault(trouble, []).append(repr(name_of(obj)))
     found = _notes_on(names)
-    running = [handler for own in frame_change_handlers() for handler in own]
+    running = []
+    for own in frame_change_handlers():
+        for handler in own:
+            running.append(handler)
     if handlers := [repr(getattr(handler, "__name__", type(handler).__name__)) for handler in running]:
         what = f"What the frame-change handler {first_and_more(handlers)} moves"
         found.append(notes.NOT_REPLAYED.about(what=what, why="a scan runs no handlers", advice=_BY_EYE))
@@ -150,11 +155,14 @@ def _is_moved_by_physics(obj: Object, is_read_as_mesh: bool) -> bool:
 
 def _reads_animated_scene_property(obj: Object) -> bool:
     """Whether one of the object's drivers reads an animated property of a scene that a scan cannot mirror."""
-    for scene, path, _ in (setting for fcurve in drivers_in(obj) for setting in settings_of_driver(fcurve)):
+    settings: list[Setting] = []
+    for driver in drivers_in(obj):
+        settings += settings_of_driver(driver)
+    for scene, path, _ in settings:
         if isinstance(scene, Scene) and scene.animation_data:
-            keyed = [fcurve for clip in clips_played_by(scene.animation_data) for fcurve in clip.container.fcurves]
             is_mirrored = scene == bpy.context.scene and path in keyed_scene_curves(scene)
-            animated = (*([] if is_mirrored else keyed), *drivers_in(scene))
+            keyed = () if is_mirrored else fcurves_in(clips_played_by(scene.animation_data))
+            animated = (*keyed, *drivers_in(scene))
             if any(path.startswith(path_of(fcurve)) and not fcurve.mute for fcurve in animated):
                 return True
     return False
@@ -168,10 +176,9 @@ def _unwatched_turner(obj: Object) -> str | None:
                 return "its Geometry Nodes modifier"
             if modifier.type == "CURVE":
                 return "its Curve modifier"
-    if any(
-        system.settings.render_type in ("OBJECT", "COLLECTION") for system in obj.particle_systems if system.settings
-    ):
-        return "its particle system"
+    for system in obj.particle_systems:
+        if system.settings and system.settings.render_type in ("OBJECT", "COLLECTION"):
+            return "its particle system"
     if obj.parent and obj.parent_type == "VERTEX_3":
         return "its vertex parent"
     path: Any = obj.parent.data if obj.parent and obj.parent.type == "CURVE" else None
@@ -186,9 +193,10 @@ def _works_out_rotations(tree: Any, visited: set[NodeTree]) -> bool:
     if tree is None or tree in visited:
         return False
     visited.add(tree)
-    sockets = (socket for link in tree.links for socket in (link.from_socket, link.to_socket))
-    if any(socket.type == "ROTATION" or socket.identifier == "Rotation" for socket in sockets):
-        return True
+    for link in tree.links:
+        for socket in (link.from_socket, link.to_socket):
+            if socket.type == "ROTATION" or socket.identifier == "Rotation":
+                return True
     return any(_works_out_rotations(getattr(node, "node_tree", None), visited) for node in tree.nodes)
 
 
@@ -207,12 +215,17 @@ def _with_failing_scripts(file: ScannedFile, objects: list[Object]) -> set[Objec
     with file.scratch.briefly():
         player = CopyPlayer(file.scratch, file.scene, scripted)
         player.show(file.scene.frame_current)
-        return {
-            obj for obj in scripted if not all(fcurve.is_valid for fcurve in _scripted_drivers(player.as_shown(obj)))
-        }
+        failing = set()
+        for obj in scripted:
+            if not all(fcurve.is_valid for fcurve in _scripted_drivers(player.as_shown(obj))):
+                failing.add(obj)
+        return failing
 
 
 def _read_as_mesh(objects: list[Object]) -> set[Object | None]:
     """What `objects` have as the target of a constraint, or as a vertex parent."""
-    targets = {getattr(constraint, "target", None) for owner in with_bones(objects) for constraint in owner.constraints}
-    return targets | {obj.parent for obj in objects if obj.parent_type.startswith("VERTEX")}
+    targets = {obj.parent for obj in objects if obj.parent_type.startswith("VERTEX")}
+    for owner in with_bones(objects):
+        for constraint in owner.constraints:
+            targets.add(getattr(constraint, "target", None))
+    return targets

@@ -74,14 +74,16 @@ def cycles_behind(owners: list[Rotatable], elements: RigElements) -> list[Cycle]
         members = downstream([owner], upstream) & downstream([owner], readers)
         if len(members) > 1:
             in_order = tuple(source for source in sources if source in members)
-            links = (
-                element for member in in_order for element in elements.of(member) if members & set(element.all_inputs)
-            )
+            links = []
+            for member in in_order:
+                links += [element for element in elements.of(member) if members & set(element.all_inputs)]
             cycles.append(Cycle(in_order, tuple(dict.fromkeys(links))))
     return cycles
 
 
 def _read_by(owner: Rotatable, elements: RigElements) -> set[Rotatable]:
     """Its parent, and what its constraints and drivers read. A driver may read another channel of its own bone."""
-    inputs = (source for element in elements.of(owner) for source in element.all_inputs)
-    return {source for source in (parent_of(owner), *inputs) if source and source != owner}
+    sources = [parent_of(owner)]
+    for element in elements.of(owner):
+        sources += element.all_inputs
+    return {source for source in sources if source and source != owner}

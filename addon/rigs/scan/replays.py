@@ -20,7 +20,7 @@ from ...blender.storage.clips import Rotatable
 from ...core.errors import TargetError
 from ...report.snaps import CYCLE, Snap
 from ..cures import candidates
-from ..elements import RigElement, RigElements, deformers_of
+from ..elements import RigElement, RigElements, deformers_among, deformers_of
 from ..scan_ranges import ScannedFile, ScanRange, find, range_of_snap
 from ..thresholds import SAME_POSE
 from .blind_spots import ODD_DATA
@@ -41,7 +41,7 @@ def unlike_the_scene(
     frames = sorted(set(frames))
     if not owners:
         return []
-    deformers = [deformer for owner in owners for deformer in deformers_of(owner)]
+    deformers = deformers_among(owners)
     both = []
     for make_player in (CopyPlayer, real_player):
         with file.scratch.briefly():
@@ -61,7 +61,9 @@ def _comparable(file: ScannedFile, objects: list[Object]) -> set[Object]:
     """
     stands_in = not can_be_played(file.scene)
     left_out = set()
-    for obj in (datablock for datablock in with_all_inputs(objects) if isinstance(datablock, Object)):
+    for obj in with_all_inputs(objects):
+        if not isinstance(obj, Object):
+            continue
         is_at_rest = obj.pose and (getattr(obj.data, "pose_position", None) == "REST" or obj.mode == "EDIT")
         if is_at_rest or (stands_in and _reads_a_scene(obj)):
             left_out.update(file.followers.of(obj))
@@ -69,10 +71,11 @@ def _comparable(file: ScannedFile, objects: list[Object]) -> set[Object]:
 
 
 def _reads_a_scene(obj: Object) -> bool:
-    variables = (
-        variable for fcurve in (*drivers_in(obj), *drivers_in(obj.data)) for variable in fcurve.driver.variables
-    )
-    return any(variable.type == "CONTEXT_PROP" or isinstance(variable.targets[0].id, Scene) for variable in variables)
+    for fcurve in (*drivers_in(obj), *drivers_in(obj.data)):
+        for variable in fcurve.driver.variables:
+            if variable.type == "CONTEXT_PROP" or isinstance(variable.targets[0].id, Scene):
+                return True
+    return False
 
 
 # Playing a listed snap again, after the user or Unflip may have changed the file.
@@ -126,7 +129,10 @@ def element_of(file: ScannedFile, snap: Snap) -> RigElement:
     cause = snap.cause
     obj = find(bpy.data.objects, snap.played_with.cause_object) if snap.played_with else None
     if holder := owner_in(obj, cause.bone) if obj else None:
-        of_deformers = [feeder for deformer in deformers_of(holder) for feeder in deformer.with_feeders]
+        of_deformers = []
+        for deformer in deformers_of(holder):
+            for feeder in deformer.with_feeders:
+                of_deformers.append(feeder)
         for element in [*RigElements().owned_by(holder), *of_deformers]:
             is_same = (element.type, element.name) == (cause.type, cause.name)
             if is_same and (element.is_deformer or not candidates.is_switched_off(element, file.index)):

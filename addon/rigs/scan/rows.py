@@ -68,10 +68,10 @@ class RowMaker:
         thrown = [traced for traced in thrown if self._visibility(traced.sudden_turn.owner) == most_visible]
         moved_itself = [traced for traced in thrown if traced.sudden_turn.owner in traced.origin.element.moved]
         if moved_itself:
-            return max(moved_itself, key=lambda each: each.sudden_turn.size)
+            return max(moved_itself, key=lambda found: found.sudden_turn.size)
         largest = max(traced.sudden_turn.size for traced in thrown)
         large = [traced for traced in thrown if traced.sudden_turn.size >= largest / 2]
-        return min(large, key=lambda each: (_distance_from_cause(each), -each.sudden_turn.size))
+        return min(large, key=lambda found: (_distance_from_cause(found), -found.sudden_turn.size))
 
     def row(self, scan_range: ScanRange, player: CopyPlayer, candidate: Candidate) -> FoundSnap:
         sudden_turn, origin, stacked_keys, step = candidate
@@ -83,7 +83,7 @@ class RowMaker:
 
     def row_of_cycle(self, scan_range: ScanRange, cycle: Cycle, moved: dict[Rotatable, Dependence]) -> FoundSnap:
         """`moved`: the owners that remember because of the cycle. The row is about one of its own, if it can be."""
-        owner = max(moved, key=lambda each: (each in cycle.owners, self._visibility(each), moved[each]))
+        owner = max(moved, key=lambda member: (member in cycle.owners, self._visibility(member), moved[member]))
         angle, frame = moved[owner]
         cause = cause_of_cycle(cycle)
         sudden_turn = SuddenTurn(owner, frame, angle, CYCLE, (frame - 1, frame))
@@ -125,8 +125,14 @@ def _distance_from_cause(candidate: Candidate) -> float:
 def _visibility_of_all() -> dict[Rotatable, int]:
     """The objects and bones that are `SEEN`, and those that carry one of them."""
     seen: list[Rotatable] = [obj for obj in bpy.data.objects if obj.type not in _UNSEEN_TYPES or obj.is_instancer]
-    seen += [parent for obj in seen if isinstance(parent := parent_of(obj), PoseBone)]
-    seen += [bone for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones if bone.bone.use_deform]
+    for obj in seen:
+        if isinstance(parent := parent_of(obj), PoseBone):
+            seen.append(parent)
+    for obj in bpy.data.objects:
+        if obj.pose:
+            for bone in obj.pose.bones:
+                if bone.bone.use_deform:
+                    seen.append(bone)
     return dict.fromkeys(with_ancestors(seen), CARRIES_SEEN) | dict.fromkeys(seen, SEEN)
 
 

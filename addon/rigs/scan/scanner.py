@@ -15,7 +15,7 @@ from ...blender.dependents.references import with_all_inputs
 from ...blender.playback.copies import CopyPlayer
 from ...blender.playback.owners import object_of, objects_in_view, with_bones
 from ...blender.storage.clips import Rotatable
-from ..elements import RigElements, deformers_of, downstream
+from ..elements import RigElements, deformers_among, downstream
 from ..scan_ranges import ScanRange
 from ..thresholds import LEAD_IN, PROBES
 from .blind_spots import REMEMBERS, Unjudged, uses_itasc
@@ -64,7 +64,7 @@ class Scanner:
             own, memory, _ = yield from self._play(with_lead_in, sorted({*probes, *suspect_frames}))
         self.unjudged.add([owner for owner in scan_range.owners if owner in memory], REMEMBERS)
         for cause, row in own.items():
-            rows[cause] = max(rows.get(cause, row), row, key=lambda each: (each.snap.visible, each.snap.degrees))
+            rows[cause] = max(rows.get(cause, row), row, key=lambda found: (found.snap.visible, found.snap.degrees))
 
     def _play(
         self, scan_range: ScanRange, probes: list[int]
@@ -96,14 +96,14 @@ class Scanner:
         """Play on from the frame `after` until the time is up, and return the last frame that has been judged."""
         until = time.monotonic() + self._slice
         moved = list(filter(self.elements.of, scan_range.owners))
-        deformers = [deformer for owner in scan_range.owners for deformer in deformers_of(owner)]
+        deformers = deformers_among(scan_range.owners)
         tracer = Tracer(scan_range, player, self.elements, self.unjudged)
         for sudden_turns, judged in TurnWatcher(player, moved, deformers).sudden_turns(scan_range.frames, after):
             for cause, candidate in self._best_by_cause(tracer, sudden_turns).items():
                 suspect_frames.add(candidate.sudden_turn.frame)
                 with self.unjudged.if_it_fails([candidate.sudden_turn.owner]):
                     row = self.row_maker.row(scan_range, player, candidate)
-                    rows[cause] = max(rows.get(cause, row), row, key=lambda each: each.snap.degrees)
+                    rows[cause] = max(rows.get(cause, row), row, key=lambda found: found.snap.degrees)
             if time.monotonic() > until:
                 return judged
         return scan_range.frames.stop - 1
@@ -153,9 +153,8 @@ def _groups_of(owners: list[Rotatable]) -> list[list[Rotatable]]:
         by_object.setdefault(object_of(owner), []).append(owner)
     by_rigs: dict[frozenset[Object], list[Rotatable]] = {}
     for obj, own in by_object.items():
-        rigs = frozenset(
-            datablock for datablock in with_all_inputs([obj]) if isinstance(datablock, Object) and datablock.pose
-        )
+        inputs = with_all_inputs([obj])
+        rigs = frozenset(datablock for datablock in inputs if isinstance(datablock, Object) and datablock.pose)
         by_rigs.setdefault(rigs, []).extend(own)
 
     groups: list[list[Rotatable]] = [[]]

@@ -224,7 +224,10 @@ class SnapTrial:
         owners = dict.fromkeys(snap.owner for snap in snaps if not snap.deformer)
         deformers = dict.fromkeys(snap.deformer for snap in snaps if snap.deformer)
         self._watcher = TurnWatcher(player, list(owners), list(deformers))
-        frames = sorted({frame for snap in snaps for frame in _frames_around(snap)})
+        needed: set[int] = set()
+        for snap in snaps:
+            needed.update(_frames_around(snap))
+        frames = sorted(needed)
         self._poses = dict(zip(frames, self._watcher.poses(frames)))
 
     def verdict(self, snap: SuddenTurn) -> SnapVerdict:

@@ -6,7 +6,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, product
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -89,7 +89,10 @@ def smoothing_keys_of(scan_range: ScanRange, owner: Rotatable, interval: FrameRa
 def _playing_curves(scan_range: ScanRange, owner: Rotatable, frame: float) -> Iterator[tuple[NlaLayer, FCurve]]:
     """The owner's transform curves that show on a scene frame: not muted, and not replaced by a strip above."""
     bone = name_of(owner) if isinstance(owner, PoseBone) else None
-    paths = {data_path_of(bone, prefix + name) for name in TRANSFORMS for prefix in ("", "delta_")}
+    paths = set()
+    for name in TRANSFORMS:
+        for prefix in ("", "delta_"):
+            paths.add(data_path_of(bone, prefix + name))
     replaced: set[tuple[str, int]] = set()
     for layer in reversed(scan_range.layers_of(object_of(owner))):
         if not (layer.extent[0] <= frame <= layer.extent[1] and layer.influence(frame) > 0):
@@ -177,10 +180,18 @@ class _IntervalTracer:
         self.is_whole_frame = self.interval == (frame - 1, frame)
 
         deformers = [sudden_turn.deformer for sudden_turn in group if sudden_turn.deformer]
-        inputs = [source for deformer in deformers for source in deformer.all_inputs]
+        inputs = []
+        for deformer in deformers:
+            inputs += deformer.all_inputs
         owners = self.elements.upstream([sudden_turn.owner for sudden_turn in group] + inputs)
-        elements = deformers + [element for owner in owners for element in self.elements.of(owner)]
-        settings = {setting for element in elements for feeder in element.with_feeders for setting in feeder.settings}
+        elements = list(deformers)
+        for owner in owners:
+            elements += self.elements.of(owner)
+        settings = set()
+        for element in elements:
+            for feeder in element.with_feeders:
+                for setting in feeder.settings:
+                    settings.add(setting)
         around = range(frame - 1 - CONTEXT, frame + 1 + CONTEXT) if largest.kind == WHIP else ()
         within = frame - 1, *self.interval, frame
         self.frame = frame
@@ -213,7 +224,9 @@ class _IntervalTracer:
 
     def _search(self, owner: Rotatable) -> Origin | None:
         elements = [element for element in self.elements.of(owner) if self._acts(element)]
-        sources = [parent_of(owner), *(source for element in elements for source in element.inputs)]
+        sources = [parent_of(owner)]
+        for element in elements:
+            sources += element.inputs
         sudden_sources = [source for source in sources if source and self._is_sudden(source)]
         if origin := next(filter(None, map(self.origin_of, sudden_sources)), None):
             return origin
@@ -240,33 +253,33 @@ class _IntervalTracer:
 
     def _is_keyed(self, owner: Rotatable, elements: list[RigElement], sudden_sources: list[Rotatable]) -> bool:
         """Whether a source or the keys of the owner's chain jump far enough to explain it. Stacked keys do not."""
-        chain = {owner, *(moved for element in elements for moved in element.moved)}
-        keyed = [link for link in chain if not any(element.is_driver for element in self.elements.of(link))]
+        chain = {owner}
+        for element in elements:
+            chain.update(element.moved)
+        keyed = []
+        for link in chain:
+            if not any(element.is_driver for element in self.elements.of(link)):
+                keyed.append(link)
         keyed = [control for control in keyed if not smoothing_keys_of(self.scan_range, control, self.interval)]
         cuts = [_basis_of(control) for control in keyed if self._moves_suddenly(_basis_of(control))]
-        cuts += [
-            _world_of(source)
-            for source in sudden_sources
-            if not stacked_keys_of(self.scan_range, source, self.interval)
-        ]
+        for source in sudden_sources:
+            if not stacked_keys_of(self.scan_range, source, self.interval):
+                cuts.append(_world_of(source))
         turn = _turn(*map(_world_of(owner), self.ends))
-        is_switched = any(
-            setting.is_switch and self._jumps(setting) for element in elements for setting in element.settings
-        )
+        is_switched = any(map(self._is_switched, elements))
         has_any_gain = any(element.type in (DRIVER, "TRANSFORM") for element in elements)
         size = _turn(*map(_world_of(owner), self.whole_step)) if self.around else turn  # a whip takes its whole frame
         if not cuts or (not is_switched and size < LEAST_WHIP):
             return bool(cuts)
         if has_any_gain and not is_switched:
-            return not self._is_out_of_proportion(
-                owner, [(cut, measure) for cut in cuts for measure in (_turn, _shift)]
-            )
+            return not self._is_out_of_proportion(owner, list(product(cuts, (_turn, _shift))))
         lever = self._lever(elements)
         ends = self.whole_step if self.around else self.ends
         by_turn, by_shift = (BESIDE_SWITCH, BESIDE_SWITCH) if is_switched else (TURN_EXPLAINS, SHIFT_EXPLAINS)
-        return any(
-            _turn(*map(cut, ends)) > by_turn * turn or _shift(*map(cut, ends)) / lever > by_shift * turn for cut in cuts
-        )
+        for cut in cuts:
+            if _turn(*map(cut, ends)) > by_turn * turn or _shift(*map(cut, ends)) / lever > by_shift * turn:
+                return True
+        return False
 
     def _is_out_of_proportion(self, owner: Rotatable, inputs: list[tuple[Reader, Measure]]) -> bool:
         """Whether `inputs` step about as far on a frame nearby, as keys on twos do, and turn the owner far less there.
@@ -289,12 +302,17 @@ class _IntervalTracer:
         """The frames around the sudden turn, far enough for keys on fours."""
         return list(map(self._state_at, range(self.frame - 2 - CONTEXT, self.frame + 2 + CONTEXT)))
 
+    def _is_switched(self, element: RigElement) -> bool:
+        return any(setting.is_switch and self._jumps(setting) for setting in element.settings)
+
     def _lever(self, elements: list[RigElement]) -> float:
         """The distance to the nearest target, over which a shift becomes a turn."""
         worlds = self.ends[0].worlds
-        distances = (
-            _shift(worlds[element.moved[-1]], worlds[source]) for element in elements for source in element.inputs
-        )
+        distances = []
+        for element in elements:
+            for source in element.inputs:
+                distances.append(_shift(worlds[element.moved[-1]], worlds[source]))
+        distances = distances
         return min((distance for distance in distances if distance > SAME_PLACE), default=1.0)
 
     def _is_sudden(self, source: Rotatable) -> bool:
