@@ -37,7 +37,9 @@ def read_channels(
     """
     rotation_mode = _mode_of(ref)
     frozen = _frozen_whole(index, ref)
-    driven = {channel for obj in objects for channel in index.drivers(obj).get(ref.rotation, ())}
+    driven: set[int] = set()
+    for obj in objects:
+        driven.update(index.drivers(obj).get(ref.rotation, ()))
     keyed: dict[int, Channel] = {}
     silent: dict[int, Note] = {}
     for channel, fcurve in ref.fcurves.items():
@@ -132,8 +134,10 @@ def _unkeyed_channel(
     `cause`: why its keys do not play, if it has any.
     """
     rotation_mode = _mode_of(ref)
-    values = sorted({value for obj in objects for value in unkeyed_values(index, obj, ref, channel)})
-    value = values[0] if values else rotation_mode.rest[channel]
+    values: set[float] = set()
+    for obj in objects:
+        values |= unkeyed_values(index, obj, ref, channel)
+    value = min(values, default=rotation_mode.rest[channel])
     return Channel(
         Curve.still(value, beside=other_curve),
         keyed=False,
@@ -158,8 +162,10 @@ def unkeyed_values(index: Index, obj: Object, ref: TrackRef, channel: int) -> se
             return values
 
     # The NLA resets the channels that any of its clips keys, and of a quaternion all four.
-    other_clips = (clip for clip in stack.domain if clip is not ref.clip)
-    animated_elsewhere = {fcurve for clip in other_clips for fcurve in clip.rotations.get(ref.rotation, ())}
+    animated_elsewhere: set[int] = set()
+    for clip in stack.domain:
+        if clip is not ref.clip:
+            animated_elsewhere.update(clip.rotations.get(ref.rotation, ()))
     animated_elsewhere.update(index.drivers(obj).get(ref.rotation, ()))
     goes_through_nla = any(layer.strip or stack.is_used for layer in layers) or (animated_elsewhere and stack.is_used)
     if channel in animated_elsewhere or (rotation_mode.name == QUATERNION and goes_through_nla):
@@ -244,9 +250,16 @@ def _why_no_owner(players: list[Object]) -> Note:
     return notes.NOT_A_RIG.about(name=name_of(players[0]))
 
 
+def _modes_of_owners(index: Index, ref: TrackRef, owners: dict[Object, Rotatable]) -> set[str]:
+    modes: set[str] = set()
+    for obj, owner in owners.items():
+        modes.update(index.modes(obj, owner, ref))
+    return modes
+
+
 def _modes_in_use(index: Index, ref: TrackRef, owners: dict[Object, Rotatable], order: str | None) -> set[str]:
     if owners:
-        return {mode for obj, owner in owners.items() for mode in index.modes(obj, owner, ref)}
+        return _modes_of_owners(index, ref, owners)
     if ref.clip.path is not None:
         order = "XYZ"  # as all of Blender's other Euler properties are
     possible = modes_playing(ref.property_name)
@@ -346,7 +359,7 @@ def _as_simple(index: Index, ref: TrackRef, known_players: dict[object, PlayedAs
 def _only_player(index: Index, ref: TrackRef) -> PlayedAs | None:
     """Who plays the track, and in which mode. None unless all its owners agree, with no driver in the way."""
     owners = owners_of(index, ref)
-    modes = {mode for obj, owner in owners.items() for mode in index.modes(obj, owner, ref)}
+    modes = _modes_of_owners(index, ref, owners)
     if len(modes) != 1 or any(ref.rotation in index.drivers(obj) for obj in owners):
         return None
     mode = modes.pop()
@@ -355,11 +368,15 @@ def _only_player(index: Index, ref: TrackRef) -> PlayedAs | None:
 
 def _check_batch(batch: dict[TrackRef, _Simple | None]) -> list[QuickCheck]:
     by_mode: dict[str, list[_Simple]] = defaultdict(list)
-    for simple in filter(None, batch.values()):
-        by_mode[simple.player.mode].append(simple)
+    for simple in batch.values():
+        if simple:
+            by_mode[simple.player.mode].append(simple)
     # Each of these gives its tracks in the order of the batch.
     results = {mode: _check_alike(mode_named(mode), tracks) for mode, tracks in by_mode.items()}
-    return [next(results[simple.player.mode]) if simple else QuickCheck(ref) for ref, simple in batch.items()]
+    checks = []
+    for ref, simple in batch.items():
+        checks.append(next(results[simple.player.mode]) if simple else QuickCheck(ref))
+    return checks
 
 
 def _check_alike(rotation_mode: RotationMode, tracks: list[_Simple]) -> Iterator[QuickCheck]:

@@ -13,8 +13,8 @@ from ..blender.blendfile import opening
 from ..blender.blendfile.headers import label, read_header, refuse_unsafe_save
 from ..blender.blendfile.links import Need, exclusions_for, find_needs, warnings_for, without_tracks_of
 from ..blender.blendfile.opening import noting_unknown_colours, refuse_unknown_colours
-from ..blender.finding.index import Index, refs_in
-from ..blender.nla.blends import mixes_of
+from ..blender.finding.index import Index, TrackRef, refs_in
+from ..blender.nla.blends import mixes_of, refs_of
 from ..core.options import CheckOptions, ConvertOptions, FixOptions, JobOptions, ScanOptions, SmoothOptions
 from ..report.report import Exclusions, Report
 from .converting.owners import convert
@@ -82,8 +82,12 @@ def survey_file(source: str) -> list[tuple[list[str], list[Need]]]:
     """What a file needs of each of its libraries, with the paths that the library may have."""
     opening.open_file(source, read_header(Path(source)))
     index = Index()
-    linked = [ref for clip in index.clips.values() if clip.action.library for ref in refs_in(clip)]
-    blended = {ref for mix in mixes_of(index, linked) if not mix.is_cut for ref in mix.refs}
+    linked: list[TrackRef] = []
+    for clip in index.clips.values():
+        if clip.action.library:
+            linked += refs_in(clip)
+    blends = [mix for mix in mixes_of(index, linked) if not mix.is_cut]
+    blended = set(refs_of(blends))
     return find_needs(index, blended)
 
 

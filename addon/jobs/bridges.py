@@ -4,6 +4,7 @@
 """The bridges that are in a file: removing one, and warning when an edit has made one stale."""
 
 import bpy
+from bpy.types import Action
 
 from ..blender.finding.index import Index
 from ..blender.playback.scratch import ScratchData
@@ -48,10 +49,14 @@ def _found_again(index: Index, bridge: Bridge) -> stored.StoredBridge:
     raise TargetError(f"the bridge of {bridge.owner!r} has been changed or removed since the scan: scan again")
 
 
+def _has_bridges(action: Action) -> bool:
+    return any(map(stored.has_bridges, all_clips_in(action)))
+
+
 def with_stale_bridges(report: Report) -> Report:
     """Add a warning for each bridge that no longer fits, and that one of the report's changed tracks feeds."""
     changed = {(track.object, track.bone) for track in report.tracks if track.changed}
-    if not (changed and any(stored.has_bridges(clip) for action in bpy.data.actions for clip in all_clips_in(action))):
+    if not (changed and any(map(_has_bridges, bpy.data.actions))):
         return report
     assert bpy.context.scene
     file = ScannedFile(bpy.context.scene, ScratchData())
@@ -64,7 +69,8 @@ def with_stale_bridges(report: Report) -> Report:
                 if not changed.isdisjoint(controls):
                     fed.add((obj, control_of(owner).bone))
     with file.scratch.discarded():
-        for obj in dict.fromkeys(obj for obj, _ in fed):
+        objects = dict.fromkeys(obj for obj, _ in fed)
+        for obj in objects:
             for bridge in bridges_of(file, [obj], in_all_actions=True):
                 if bridge.stale and (obj, bridge.bone) in fed:
                     frames = {"first": bridge.start, "last": bridge.frame}

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkstemp
 from types import ModuleType
@@ -71,7 +72,7 @@ FORMATS = {
     "fbx": Format((".fbx",), lambda path, *_: FbxFile(path)),
     "usd": Format((".usd", ".usda", ".usdc", ".usdz"), lambda path, *rest: UsdFile(path, open_usd(), rest[-1])),
 }
-SUFFIXES = [suffix for file_format in FORMATS.values() for suffix in file_format.suffixes]
+SUFFIXES = list(chain.from_iterable(file_format.suffixes for file_format in FORMATS.values()))
 
 
 def format_of(path: Path) -> str | None:
@@ -102,7 +103,11 @@ def fix_array(
 
 def _without_other_layers(report: Report, given: Sequence[Path]) -> Report:
     """Drop the rotations that lie in another of the `given` layers, whose own report has them."""
-    elsewhere = [(track, note) for track in report.tracks for note in track.skipped if isinstance(note, OtherLayer)]
+    elsewhere = []
+    for track in report.tracks:
+        for note in track.skipped:
+            if isinstance(note, OtherLayer):
+                elsewhere.append((track, note))
     known = {real_path(path) for path in given} if elsewhere else set()
     covered = {id(track) for track, note in elsewhere if real_path(Path(note.path)) in known}
     report.tracks = [track for track in report.tracks if id(track) not in covered]

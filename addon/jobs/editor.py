@@ -53,14 +53,22 @@ def locate(track_ids: Iterable[TrackId]) -> dict[TrackId, TrackLocation]:
 
 def _is_on_top(index: Index, clip: Clip) -> bool:
     """Whether a clip is an active action, or the one strip that an object plays."""
-    stacks = [index.stack(obj) for obj in clip.users]
-    return clip.is_active or any(
-        not stack.may_mix and stack.layers and stack.layers[0].clip is clip for stack in stacks
-    )
+    if clip.is_active:
+        return True
+    for obj in clip.users:
+        stack = index.stack(obj)
+        if not stack.may_mix and stack.layers and stack.layers[0].clip is clip:
+            return True
+    return False
 
 
 def _plays(index: Index, clip: Clip) -> bool:
-    return clip.is_active or any(layer.clip is clip for obj in clip.users for layer in index.stack(obj).layers)
+    if clip.is_active:
+        return True
+    for obj in clip.users:
+        if any(layer.clip is clip for layer in index.stack(obj).layers):
+            return True
+    return False
 
 
 def _to_scene(index: Index, clip: Clip) -> Callable[[float], float] | None:
@@ -128,9 +136,8 @@ def selected_steps(fcurves: Iterable[FCurve]) -> list[tuple[TrackId, float]]:
 
 def named_owners(fcurves: Iterable[FCurve]) -> set[tuple[str, str | None]]:
     """The action and bone of each rotation among `fcurves`. Quick enough to call while drawing."""
-    one_per_path = {
-        (fcurve.id_data, path_of(fcurve)): fcurve for fcurve in sorted(fcurves, key=lambda fcurve: fcurve.select)
-    }
+    selected_last = sorted(fcurves, key=lambda fcurve: fcurve.select)
+    one_per_path = {(fcurve.id_data, path_of(fcurve)): fcurve for fcurve in selected_last}
     named: set[tuple[str, str | None]] = set()
     for (action, path), fcurve in one_per_path.items():
         if action is None:

@@ -47,7 +47,10 @@ class Fingerprints:
         """The actions whose slots, locks or mutes have changed since this was last asked."""
         before = self._switches
         self._switches = {action.session_uid: _switches_of(action) for action in bpy.data.actions}
-        changed = {uid for uid, switches in self._switches.items() if before.get(uid, switches) != switches}
+        changed = set()
+        for uid, switches in self._switches.items():
+            if before.get(uid, switches) != switches:
+                changed.add(uid)
         return [action for action in bpy.data.actions if action.session_uid in changed]
 
     def _has_new_setup(self, holder: ID) -> bool:
@@ -66,10 +69,7 @@ def keys_in_active_action(obj: Object) -> dict[TrackId, int]:
     found = {}
     for clip in all_clips_in(animation.action) if animation and animation.action else ():
         for ref in refs_in(clip) if animation and clip.key == played_by(animation) else ():
-            keys = (
-                (key_positions(fcurve).tobytes(), fcurve.mute, fcurve.group and fcurve.group.mute)
-                for fcurve in ref.fcurves.values()
-            )
+            keys = map(_keys_and_mutes, ref.fcurves.values())
             found[ref.track_id] = hash((*keys, getattr(owner_in(obj, ref.bone), "rotation_mode", None)))
     return found
 
@@ -82,6 +82,10 @@ def _census() -> Hashable:
     return len(bpy.data.objects), tuple(map(full_name_of, bpy.data.actions))
 
 
+def _keys_and_mutes(fcurve: FCurve) -> Hashable:
+    return key_positions(fcurve).tobytes(), fcurve.mute, fcurve.group and fcurve.group.mute
+
+
 def _setup(holder: ID, unkeyed: list[UnkeyedChannel]) -> Hashable:
     """The fingerprint of a data-block: how it plays its actions, its drivers, and an object's modes and constraints."""
     parts: list[Hashable] = [name_of(holder)]
@@ -89,7 +93,9 @@ def _setup(holder: ID, unkeyed: list[UnkeyedChannel]) -> Hashable:
         parts += [(bone, owner.rotation_mode) for bone, owner in rotatables(holder).items()]
         parts += [(played_by(constraint), constraint.mute) for _, constraint in action_constraints(holder)]
         parts += [constraint.type for constraint in constraints_of(holder)]
-        parts += [getattr(owner, name)[n] for bone, name, n in unkeyed if (owner := owner_in(holder, bone))]
+        for bone, name, n in unkeyed:
+            if owner := owner_in(holder, bone):
+                parts.append(getattr(owner, name)[n])
     if animation := getattr(holder, "animation_data", None):
         parts += [played_by(animation), _settings(animation), *map(_settings, animation.nla_tracks)]
         parts += [*map(_strip, all_strips(animation)), *map(_driver, animation.drivers)]
@@ -98,13 +104,13 @@ def _setup(holder: ID, unkeyed: list[UnkeyedChannel]) -> Hashable:
 
 def _unkeyed_channels(index: Index, obj: Object) -> list[UnkeyedChannel]:
     """The channels on which the object's own value plays beside keyed ones, and so is part of its findings."""
-    refs = (ref for clip in index.clips_made_for(obj) for ref in refs_in(clip))
-    found = ((ref.bone, ref.property_name, channel) for ref in refs for channel in silent_channels(ref))
-    return [
-        (bone, property_name, channel)
-        for bone, property_name, channel in dict.fromkeys(found)
-        if hasattr(owner_in(obj, bone), property_name)
-    ]
+    found: list[UnkeyedChannel] = []
+    for clip in index.clips_made_for(obj):
+        for ref in refs_in(clip):
+            for channel in silent_channels(ref):
+                if hasattr(owner_in(obj, ref.bone), ref.property_name):
+                    found.append((ref.bone, ref.property_name, channel))
+    return list(dict.fromkeys(found))
 
 
 def _switches_of(action: Action) -> Hashable:
@@ -128,11 +134,10 @@ def _strip(strip: NlaStrip) -> Hashable:
 
 def _driver(fcurve: FCurve) -> Hashable:
     assert fcurve.driver
-    reads = [
-        (variable.type, target.id and target.id.session_uid, _settings(target))
-        for variable in fcurve.driver.variables
-        for target in variable.targets
-    ]
+    reads = []
+    for variable in fcurve.driver.variables:
+        for target in variable.targets:
+            reads.append((variable.type, target.id and target.id.session_uid, _settings(target)))
     return path_of(fcurve), fcurve.array_index, fcurve.mute, _settings(fcurve.driver), *reads
 
 
@@ -140,8 +145,10 @@ def _settings(struct: Any) -> Hashable:
     """All plain values that the user can set on it."""
     kind = struct.bl_rna.identifier
     if kind not in _setting_names:
-        plain = (prop for prop in struct.bl_rna.properties if prop.type not in ("POINTER", "COLLECTION"))
-        _setting_names[kind] = [
-            prop.identifier for prop in plain if not prop.is_readonly and prop.identifier not in _IGNORED
-        ]
+        names = []
+        for prop in struct.bl_rna.properties:
+            is_plain = prop.type not in ("POINTER", "COLLECTION")
+            if is_plain and not prop.is_readonly and prop.identifier not in _IGNORED:
+                names.append(prop.identifier)
+        _setting_names[kind] = names
     return tuple(text_of(struct, name) for name in _setting_names[kind])

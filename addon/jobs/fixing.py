@@ -116,16 +116,13 @@ class ScenePlanner:
 
 # These say that curves were not read, or not in full. Every other note comes with a finding, or is one.
 _ABOUT_READING = {
-    note.code
-    for note in (
-        notes.EMPTY,
-        notes.MISSING_BONE,
-        notes.DORMANT,
-        notes.UNKNOWN_ORDER,
-        notes.MUTED,
-        notes.DRIVEN,
-        notes.MODIFIER,
-    )
+    notes.EMPTY.code,
+    notes.MISSING_BONE.code,
+    notes.DORMANT.code,
+    notes.UNKNOWN_ORDER.code,
+    notes.MUTED.code,
+    notes.DRIVEN.code,
+    notes.MODIFIER.code,
 }
 
 
@@ -150,16 +147,20 @@ def _has_stopped_moving(ref: TrackRef, tracks: list[Track]) -> bool:
     """Whether these dead curves have motion and no others have taken their place, as after a switch of mode in
     Blender's menu.
     """
-    moves = any(np.ptp(curve.values) > 0 for track in tracks[:1] for curve in track.curves)
-    others = [
-        TrackRef(ref.clip, *key) for key in ref.clip.rotations if key[0] == ref.bone and key[1] != ref.property_name
-    ]
-    return moves and not any(len(fcurve.keyframe_points) > 1 for other in others for fcurve in other.fcurves.values())
+    if not tracks or not any(np.ptp(curve.values) > 0 for curve in tracks[0].curves):
+        return False
+    for (bone, property_name), fcurves in ref.clip.rotations.items():
+        is_other_rotation = bone == ref.bone and property_name != ref.property_name
+        if is_other_rotation and any(len(fcurve.keyframe_points) > 1 for fcurve in fcurves.values()):
+            return False
+    return True
 
 
 def _frames_of_findings(found: TrackReport) -> set[float]:
-    kinds = (found.flips, found.unsure, found.glitches, found.jumps)
-    return {finding.frame for kind in kinds for finding in kind}
+    frames: set[float] = set()
+    for findings in (found.flips, found.unsure, found.glitches, found.jumps):
+        frames.update(finding.frame for finding in findings)
+    return frames
 
 
 def _as_if_playing(ref: TrackRef, order: str | None) -> list[Track]:

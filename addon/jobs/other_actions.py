@@ -118,7 +118,10 @@ def _show(obj: Object, clip: Clip, *, is_copy: bool) -> bool:
     if animation is None or animation.use_tweak_mode:
         return False
     # The shown action overwrites the pose, and all else that it keys, such as an IK switch. The earlier may not.
-    pose = [(bone, name, getattr(owner, name)[:]) for bone, owner in rotatables(obj).items() for name in TRANSFORMS]
+    pose = []
+    for bone, owner in rotatables(obj).items():
+        for name in TRANSFORMS:
+            pose.append((bone, name, getattr(owner, name)[:]))
     values = {path: read_value(obj, path) for path in map(path_of, clip.container.fcurves)}
     record: Data = {
         "shown": clip.action,

@@ -27,7 +27,7 @@ from ..rigs.bridges.staleness import bridges_of
 from ..rigs.cures import candidates, curing
 from ..rigs.cures.advice import with_remedies
 from ..rigs.cures.keyed_causes import FeedingStep, steps_to_answer_first
-from ..rigs.elements import RigElements, deformers_of, downstream
+from ..rigs.elements import RigElement, RigElements, deformers_among, deformers_of, downstream
 from ..rigs.scan.blind_spots import UNLIKE, Unjudged, blind_spots, keeps_history, moved_by_physics, other_scenes
 from ..rigs.scan.reasons import control_of
 from ..rigs.scan.replays import changed_since, element_of, found_again, unlike_the_scene, verdict_on
@@ -77,11 +77,7 @@ def scanning(targets: object, options: ScanOptions, *, with_scene: bool = False,
         report.bridges = _bridges_among(file, Targets.of(targets), options, elements)
 
         for number, (scan_range, found) in enumerate(zip(scan_ranges, all_found), start=len(scan_ranges)):
-            found = [
-                found_snap
-                for found_snap in found
-                if found_snap.owner not in unjudged.reasons or found_snap.snap.kind == CYCLE
-            ]
+            found = [row for row in found if row.owner not in unjudged.reasons or row.snap.kind == CYCLE]
             if options.cures and found:
                 remedies = with_remedies(scan_range, elements, found, scanner.row_maker.seen)
                 report.snaps += yield from _as_part(remedies, number, parts)
@@ -112,10 +108,15 @@ def _what_to_play(
         wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
     elif not chosen.whole_file:  # the shape keys of a rig's skins are part of it
         rigs = (owner for owner in wanted if isinstance(owner, Object) and owner.pose)
-        wanted += [skin for rig in rigs for skin in file.followers.of(rig) if deformers_of(skin)]
+        for rig in rigs:
+            for skin in file.followers.of(rig):
+                if deformers_of(skin):
+                    wanted.append(skin)
     # What has no element of its own can only follow its parents.
     watched = [owner for owner in with_ancestors(wanted) if elements.of(owner) or deformers_of(owner)]
-    inputs = [source for owner in watched for deformer in deformers_of(owner) for source in deformer.all_inputs]
+    inputs = []
+    for deformer in deformers_among(watched):
+        inputs += deformer.all_inputs
     upstream_owners = elements.upstream(wanted + inputs)
     upstream = list(dict.fromkeys(map(object_of, upstream_owners)))
     report.warnings += blind_spots(file, upstream, options.actions)
@@ -151,14 +152,15 @@ def _bridges_among(file: ScannedFile, chosen: Targets, options: ScanOptions, ele
     owners = set(map(control_of, upstream))
     actions = set(map(name_of, chosen.actions))
     first, last = options.frames
-    return [
-        bridge
-        for bridge in bridges_of(file, dict.fromkeys(map(object_of, upstream)), in_all_actions=options.actions)
-        if (is_all or (bridge.object, bridge.bone) in owners)
-        and (not actions or bridge.action in actions)
-        and first <= bridge.frame
-        and bridge.start <= last
-    ]
+    objects = dict.fromkeys(map(object_of, upstream))
+    bridges = []
+    for bridge in bridges_of(file, objects, in_all_actions=options.actions):
+        is_on_target = is_all or (bridge.object, bridge.bone) in owners
+        is_in_action = not actions or bridge.action in actions
+        is_in_range = first <= bridge.frame and bridge.start <= last
+        if is_on_target and is_in_action and is_in_range:
+            bridges.append(bridge)
+    return bridges
 
 
 def bridges_among(targets: object, options: ScanOptions) -> list[Bridge]:
@@ -206,9 +208,12 @@ def _check_against_the_scene(scanner: Scanner, scan_ranges: list[ScanRange], all
     file = scan_ranges[0].file
     elements = scanner.elements
     unjudged = scanner.unjudged
-    snaps = [found_snap.snap for found in all_found for found_snap in found]
-    owners = list(dict.fromkeys(owner for scan_range in scan_ranges for owner in scan_range.owners))
-    owners = [owner for owner in owners if owner not in unjudged.reasons]
+    snaps = []
+    owners = []
+    for scan_range, found in zip(scan_ranges, all_found):
+        snaps += [found_snap.snap for found_snap in found]
+        owners += scan_range.owners
+    owners = [owner for owner in dict.fromkeys(owners) if owner not in unjudged.reasons]
     in_scene = sorted((snap for snap in snaps if snap.action is None), key=lambda snap: -snap.degrees)
     frames = probe_frames(scan_ranges[0].frames)
     frames += list(dict.fromkeys(snap.frame for snap in in_scene))[:MOST_CHECKED_SNAPS]
@@ -247,9 +252,8 @@ def cure(snap: Snap, choice: int) -> Cure:
     if snap.kind == SWITCH:  # its keys depend on how the scene plays now
         still_offered = with_cures_tried(snap).cures
     else:
-        still_offered = [
-            candidate._replace(moves=chosen.moves) for candidate in candidates.candidates(element, index, RigElements())
-        ]
+        offered = candidates.candidates(element, index, RigElements())
+        still_offered = [candidate._replace(moves=chosen.moves) for candidate in offered]
     if chosen not in still_offered or candidates.obstacle_to(chosen, element, index):
         raise changed_since(snap)
     with Transaction() as transaction:
@@ -272,7 +276,10 @@ def moving(owners: list[Rotatable]) -> tuple[list[Rotatable], int]:
     """`owners` with all that moves them, and how many constraints and drivers those have."""
     elements = RigElements()
     upstream = elements.upstream(owners)
-    return upstream, len({element for owner in upstream for element in elements.of(owner)})
+    found: set[RigElement] = set()
+    for owner in upstream:
+        found.update(elements.of(owner))
+    return upstream, len(found)
 
 
 def has_constraints_or_drivers(targets: object) -> bool:
@@ -286,10 +293,16 @@ def has_constraints_or_drivers(targets: object) -> bool:
 
 def _players_of(action: Action, scene: Scene, index: Index) -> list[Object]:
     """The objects that use an action, or that it was made for. It may have no rotation to tell those by."""
-    if players := [obj for clip in index.clips.values() if clip.action == action for obj in index.players(clip)]:
+    players = []
+    for clip in index.clips.values():
+        if clip.action == action:
+            players += index.players(clip)
+    if players:
         return players
-    rigs = (obj for obj in scene.objects if obj.pose)
-    return [rig for rig in rigs if any(clip.action == action for clip in clips_made_for(index, rig))]
+    for obj in scene.objects:
+        if obj.pose and any(clip.action == action for clip in clips_made_for(index, obj)):
+            players.append(obj)
+    return players
 
 
 def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotatable]:
@@ -299,13 +312,22 @@ def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotat
     objects = list(dict.fromkeys(objects))
     seen = set(objects)
     for obj in objects:  # what the animator sees flip may be a skin, or an instance
-        rigs = [getattr(modifier, "object", None) for modifier in obj.modifiers if modifier.type == "ARMATURE"]
+        rigs = []
+        for modifier in obj.modifiers:
+            if modifier.type == "ARMATURE":
+                rigs.append(getattr(modifier, "object", None))
         for other in filter(None, [*rigs, *(obj.instance_collection.all_objects if obj.instance_collection else ())]):
             if other not in seen:
                 seen.add(other)
                 objects.append(other)
-    owners = [owner for obj in objects for owner in rotatables(obj).values()]
-    return owners + [bone for rig, names in chosen.bones.items() for name in names if (bone := bone_named(rig, name))]
+    owners: list[Rotatable] = []
+    for obj in objects:
+        owners += rotatables(obj).values()
+    for rig, names in chosen.bones.items():
+        for name in names:
+            if bone := bone_named(rig, name):
+                owners.append(bone)
+    return owners
 
 
 def _as_part(snaps: Generator[float, None, Result], number: int, count: int) -> Generator[float, None, Result]:

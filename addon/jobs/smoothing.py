@@ -67,9 +67,12 @@ def smooth(target: object, frames: FrameRange, action: object) -> Report:
 def smooth_file(options: SmoothOptions) -> Report:
     """Smooth over all of the open file's snaps and bursts that `options` ask for. `snaps` lists those that are left."""
     tracks = check(None, FixOptions(bones=options.bones, frames=options.frames)).tracks if options.bursts else []
-    report = smooth_tracks(
-        (entry.track_id, (burst.start, burst.frame)) for entry in tracks for burst in entry.bursts if entry.track_id
-    )
+    bursts = []
+    for entry in tracks:
+        for burst in entry.bursts:
+            if entry.track_id:
+                bursts.append((entry.track_id, (burst.start, burst.frame)))
+    report = smooth_tracks(bursts)
     scan_options = ScanOptions(bones=options.bones, frames=options.frames, actions=options.actions, cures=False)
     found = scan(None, scan_options)
     wanted = [snap for snap in found.snaps if snap.kind == BREAK or (options.whips and snap.kind == WHIP)]

@@ -66,7 +66,10 @@ def find_needs(index: Index, blended: set[TrackRef]) -> list[tuple[list[str], li
             needs[clip.action.library] += _needs_of_clip(index, clip, blended, dependents)
             if scenes_play_between_frames():
                 needs[clip.action.library].append(Need(SUBFRAMES, clip.action_name, clip.slot_name))
-    homes_of_scripts = {datablock.library for datablock, _, fcurve in all_drivers() if needs_python(fcurve)}
+    homes_of_scripts = set()
+    for datablock, _, fcurve in all_drivers():
+        if needs_python(fcurve):
+            homes_of_scripts.add(datablock.library)
     for library, found in needs.items():
         if homes_of_scripts - {library}:
             found.append(Need(SCRIPTS, ""))
@@ -77,8 +80,11 @@ def _is_read_from_outside(obj: Object, dependents: Dependents) -> bool:
     """Whether another file reads the object's rotation: by its numbers, or by single angles of its pose or a
     follower's, which can magnify a conversion's error.
     """
-    libraries = [reading.library for owner in rotatables(obj).values() for reading in dependents.readings(owner)]
-    holders = [child for owner in rotatables(obj).values() for child, _ in dependents.children(owner)]
+    libraries = []
+    holders = []
+    for owner in rotatables(obj).values():
+        libraries += [reading.library for reading in dependents.readings(owner)]
+        holders += [child for child, _ in dependents.children(owner)]
     for moved in dependents.followers.of(obj):
         for owner in rotatables(moved).values():
             libraries += [reading.library for reading in dependents.angle_drivers(owner)]
@@ -92,7 +98,9 @@ def _needs_of_clip(index: Index, clip: Clip, blended: set[TrackRef], dependents:
     strangers = [obj for obj in index.players(clip) if obj.library != home]
     was_linked_by_hand = not clip.action.is_library_indirect and not clip.users
     for ref in refs_in(clip):
-        readings = [reading for obj in index.players(clip) for reading in dependents.readings(owner_in(obj, ref.bone))]
+        readings = []
+        for obj in index.players(clip):
+            readings += dependents.readings(owner_in(obj, ref.bone))
         uses_numbers = any(reading.library != home for reading in readings)
         for obj in strangers:
             stack = index.stack(obj)
@@ -124,7 +132,8 @@ def exclusions_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Exclusi
     for user, need in needs:
         if need.kind == SUBFRAMES:
             clip = index.clips_by_name.get((need.name, need.slot)) if converts else None
-            exclusions |= {ref.track_id: notes.PLAYED_BETWEEN_FRAMES for ref in (refs_in(clip) if clip else ())}
+            for played in refs_in(clip) if clip else ():
+                exclusions[played.track_id] = notes.PLAYED_BETWEEN_FRAMES
         elif need.kind == OBJECT:
             for bone in rotatables(objects[need.name]) if converts and need.name in objects else ():
                 users.setdefault(OwnerName(need.name, bone), set()).add(user)
@@ -133,10 +142,11 @@ def exclusions_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Exclusi
                 users.setdefault(ref.track_id, set()).add(user)
             elif need.lacks_channels or _has_other_twins(index, ref, need.modes):
                 twin_users.setdefault(ref.track_id, set()).add(user)
-    exclusions |= {
-        name: notes.TWIN_USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in twin_users.items()
-    }
-    return exclusions | {name: notes.USED_ELSEWHERE.about(files=first_and_more(files)) for name, files in users.items()}
+    for name, files in twin_users.items():
+        exclusions[name] = notes.TWIN_USED_ELSEWHERE.about(files=first_and_more(files))
+    for name, files in users.items():
+        exclusions[name] = notes.USED_ELSEWHERE.about(files=first_and_more(files))
+    return exclusions
 
 
 def warnings_for(needs: Sequence[tuple[str, Need]]) -> list[Note]:
@@ -156,11 +166,12 @@ def without_tracks_of(libraries: Collection[str], tracks: list[TrackReport]) -> 
     actions = {full_name_of(action) for action in bpy.data.actions if action.library in theirs}
     objects = {name_of(obj) for obj in bpy.data.objects if obj.library in theirs}
     objects -= {name_of(obj) for obj in bpy.data.objects if not obj.library}
-    return [
-        track
-        for track in tracks
-        if not (track.track_id.action in actions if track.track_id else track.object in objects)
-    ]
+    kept = []
+    for track in tracks:
+        is_theirs = track.track_id.action in actions if track.track_id else track.object in objects
+        if not is_theirs:
+            kept.append(track)
+    return kept
 
 
 def _has_other_twins(index: Index, ref: TrackRef, other_modes: Sequence[str]) -> bool:

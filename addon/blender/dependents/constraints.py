@@ -14,7 +14,7 @@ from ...report.notes import Note
 from ...rotation.conventions import BLENDER_ORDERS
 from ..finding.index import Index
 from ..finding.targets import Owner
-from ..storage.clips import Rotatable
+from ..storage.clips import Rotatable, fcurves_in
 from ..storage.names import name_of, path_from_id, path_of
 from .readers import Dependents
 
@@ -34,9 +34,8 @@ def against_conversion(owner: Owner, target: RotationMode, dependents: Dependent
 def reading_angles(owner: Rotatable, dependents: Dependents) -> list[tuple[Rotatable, Constraint]]:
     """The constraints that work on single Euler angles of the owner's pose, in whichever order, with their owners."""
     own = [(owner, constraint) for constraint in owner.constraints if _splits_owner(constraint)]
-    return own + [
-        (holder, constraint) for holder, constraint in dependents.targeting(owner) if _splits_target(constraint)
-    ]
+    others = [(holder, constraint) for holder, constraint in dependents.targeting(owner) if _splits_target(constraint)]
+    return own + others
 
 
 def _splits_owner(constraint: Constraint) -> bool:
@@ -80,9 +79,10 @@ def _against_another_order(owner: Owner, order: str, dependents: Dependents) -> 
             yield notes.CONSTRAINT_DEPENDS.about(name=name_of(constraint), order=order)
 
     # A Child Of with only some rotation axes takes both its owner and its target apart, each in its own order.
-    own = [
-        (struct, constraint) for constraint in struct.constraints if isinstance(constraint, bpy.types.ChildOfConstraint)
-    ]
+    own = []
+    for constraint in struct.constraints:
+        if isinstance(constraint, bpy.types.ChildOfConstraint):
+            own.append((struct, constraint))
     for child, constraint in own + dependents.children(struct):
         if _splits_both(constraint) or _is_switched(constraint, index, ("use_rotation",)):
             yield notes.CHILD_OF_DEPENDS.about(name=name_of(constraint), where=repr(name_of(child)))
@@ -107,7 +107,7 @@ def _is_switched(constraint: Constraint, index: Index, settings: tuple[str, ...]
     """Whether keys or drivers change a setting that starts like one of `settings`."""
     obj = constraint.id_data
     assert isinstance(obj, bpy.types.Object)
-    fcurves = [fcurve for clip in index.clips_made_for(obj) for fcurve in clip.container.fcurves]
+    fcurves = list(fcurves_in(index.clips_made_for(obj)))
     fcurves += obj.animation_data.drivers if obj.animation_data else ()
     paths = tuple(f"{path_from_id(constraint)}.{setting}" for setting in settings)
     return any(path_of(fcurve).startswith(paths) for fcurve in fcurves)

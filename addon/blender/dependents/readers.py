@@ -4,7 +4,7 @@
 """What else in the file reads a rotation, on its frames or between them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -72,11 +72,11 @@ class Dependents:
 
     def children(self, owner: Rotatable | None) -> list[tuple[Rotatable, ChildOfConstraint]]:
         """The Child Of constraints that have `owner` as their target, each with its own owner."""
-        return [
-            (child, constraint)
-            for child, constraint in self.targeting(owner)
-            if isinstance(constraint, ChildOfConstraint)
-        ]
+        children = []
+        for child, constraint in self.targeting(owner):
+            if isinstance(constraint, ChildOfConstraint):
+                children.append((child, constraint))
+        return children
 
     def targeting(self, owner: Rotatable | None) -> list[tuple[Rotatable, Constraint]]:
         """All constraints that have `owner` as their target, each with its own owner."""
@@ -89,7 +89,9 @@ class Dependents:
     @cached_property
     def _targeting(self) -> dict[Rotatable | None, list[tuple[Rotatable, Constraint]]]:
         found: dict[Rotatable | None, list[tuple[Rotatable, Constraint]]] = {}
-        owners = [owner for obj in bpy.data.objects for owner in rotatables(obj).values()]
+        owners: list[Rotatable] = []
+        for obj in bpy.data.objects:
+            owners += rotatables(obj).values()
         for owner in owners:
             for constraint in owner.constraints:
                 if target := getattr(constraint, "target", None):
@@ -155,16 +157,19 @@ def _owners_at(variable: DriverVariable, path: str) -> list[object]:
     """Whatever `path` can lead to. The context may be any scene, and markers may switch its camera."""
     target = variable.targets[0]
     scenes = list(bpy.data.scenes)
-    roots: Sequence[bpy_struct]
+    roots: list[bpy_struct]
     if variable.type == "SINGLE_PROP":
         roots = [target.id] if target.id else []
     elif target.context_property == "ACTIVE_SCENE":
-        roots = scenes
+        roots = list(scenes)
     else:
-        roots = [layer for scene in scenes for layer in scene.view_layers]
+        roots = []
+        for scene in scenes:
+            roots += scene.view_layers
     owners = [_resolved(root, path) for root in roots]
     if path == "camera":
-        owners += [marker.camera for root in roots for marker in getattr(root, "timeline_markers", ())]
+        for root in roots:
+            owners += [marker.camera for marker in getattr(root, "timeline_markers", ())]
     return owners
 
 
@@ -205,7 +210,10 @@ def _named_by_expression(fcurve: FCurve) -> Iterator[Rotatable]:
             starts += _owners_at(variable, path_of(variable.targets[0]))
     for start in starts:
         if isinstance(start, Object | PoseBone) and isinstance(start.id_data, Object):
-            bones: list[Rotatable] = [bone for name in quoted if (bone := bone_named(start.id_data, name))]
+            bones: list[Rotatable] = []
+            for name in quoted:
+                if bone := bone_named(start.id_data, name):
+                    bones.append(bone)
             yield from bones or [start]
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import bpy
-from bpy.types import ID, Object, bpy_struct
+from bpy.types import ID, Constraint, Object, bpy_struct
 
 from ..storage.clips import rotatables
 
@@ -22,7 +22,9 @@ def references_in(datablock: ID) -> Iterator[Reference]:
     if isinstance(datablock, Object):
         yield datablock, "data"
         yield datablock, "parent"
-        constraints = [constraint for owner in rotatables(datablock).values() for constraint in owner.constraints]
+        constraints: list[Constraint] = []
+        for owner in rotatables(datablock).values():
+            constraints += owner.constraints
         targets: list[bpy_struct] = []
         for constraint in constraints:
             if isinstance(constraint, bpy.types.ArmatureConstraint):
@@ -30,14 +32,21 @@ def references_in(datablock: ID) -> Iterator[Reference]:
         for struct in (*constraints, *targets, *datablock.modifiers):
             yield from ((struct, name) for name in _pointers_to_objects(struct))
     for fcurve in drivers_in(datablock):
-        yield from ((target, "id") for variable in fcurve.driver.variables for target in variable.targets)
+        for variable in fcurve.driver.variables:
+            for target in variable.targets:
+                yield (target, "id")
 
 
 def drivers_in(datablock: ID | None) -> list[Any]:
     """Its drivers, and those of its shape keys."""
     holders = datablock, getattr(datablock, "shape_keys", None)
     animations = (getattr(holder, "animation_data", None) for holder in holders)
-    return [fcurve for animation in animations if animation for fcurve in animation.drivers]
+    drivers = []
+    for animation in animations:
+        if animation:
+            for fcurve in animation.drivers:
+                drivers.append(fcurve)
+    return drivers
 
 
 def with_all_inputs(objects: Iterable[Object]) -> list[ID]:
@@ -80,8 +89,12 @@ class Followers:
 
 def _inputs_of(datablock: ID) -> list[ID]:
     pointed_to = dict.fromkeys(getattr(struct, name) for struct, name in references_in(datablock))
-    inputs = (_mesh_of(pointed) if isinstance(pointed, bpy.types.Key) else pointed for pointed in pointed_to)
-    return [datablock for datablock in inputs if datablock and _can_pass_on_motion(datablock)]
+    inputs = []
+    for pointed in pointed_to:
+        source = _mesh_of(pointed) if isinstance(pointed, bpy.types.Key) else pointed
+        if source and _can_pass_on_motion(source):
+            inputs.append(source)
+    return inputs
 
 
 def _mesh_of(shape_keys: bpy.types.Key) -> ID | None:
@@ -106,6 +119,9 @@ def _can_pass_on_motion(datablock: ID | None) -> bool:
 def _pointers_to_objects(struct: Any) -> list[str]:
     kind = struct.bl_rna.identifier
     if kind not in _object_pointers:
-        pointers = (prop for prop in struct.bl_rna.properties if prop.type == "POINTER" and not prop.is_readonly)
-        _object_pointers[kind] = [prop.identifier for prop in pointers if prop.fixed_type.identifier == "Object"]
+        names = []
+        for prop in struct.bl_rna.properties:
+            if prop.type == "POINTER" and not prop.is_readonly and prop.fixed_type.identifier == "Object":
+                names.append(prop.identifier)
+        _object_pointers[kind] = names
     return _object_pointers[kind]

@@ -85,7 +85,10 @@ class Index:
     def __init__(self, exclusions: Exclusions | None = None) -> None:
         self.exclusions = exclusions or {}
         self.objects = list(bpy.data.objects)  # as they are now, without the copies that a scan makes later
-        self.clips = {clip.key: clip for action in bpy.data.actions for clip in clips_in(action)}
+        self.clips = {}
+        for action in bpy.data.actions:
+            for clip in clips_in(action):
+                self.clips[clip.key] = clip
         self._assigned: dict[Object, list[Clip]] = {}
         self._guesses: dict[Clip, list[Object]] = {}
         self._drivers: dict[Object, dict[RotationPath, dict[int, FCurve]]] = {}
@@ -107,8 +110,7 @@ class Index:
         names = track_id.action, track_id.slot
         clip = self.clips_by_name.get(names)
         if track_id.path is not None:
-            clips = (clip for action in bpy.data.actions for clip in all_clips_in(action) if clip.names == names)
-            clip = next((replace(clip, path=track_id.path) for clip in clips), None)
+            clip = _clip_with_path(names, track_id.path)
         if clip is None or (track_id.bone, track_id.property_name) not in clip.rotations:
             return None
         return TrackRef(clip, track_id.bone, track_id.property_name)
@@ -141,9 +143,10 @@ class Index:
         """The names of the object and its actions that need a missing library, each with that library's path."""
         if obj not in self._missing:
             needed = [obj, *(holder.action for holder in action_holders(obj) if holder.action)]
-            self._missing[obj] = [
-                (name_of(needed_id), path) for needed_id in needed if (path := missing_library(needed_id))
-            ]
+            self._missing[obj] = []
+            for needed_id in needed:
+                if path := missing_library(needed_id):
+                    self._missing[obj].append((name_of(needed_id), path))
         return self._missing[obj]
 
     def drivers(self, obj: Object) -> dict[RotationPath, dict[int, FCurve]]:
@@ -217,6 +220,15 @@ def keyed_modes(ref: TrackRef, others: list[FCurve]) -> set[str]:
         if fcurve.modifiers or not (curve.is_flat or (curve["interpolation"][:-1] == CONSTANT).all()):
             return set(MODES)  # it passes through the numbers in between
     return modes
+
+
+def _clip_with_path(names: tuple[str, str | None], path: str) -> Clip | None:
+    """The clip of an action and a slot with these `names`, as one that holds only the property at `path`."""
+    for action in bpy.data.actions:
+        for clip in all_clips_in(action):
+            if clip.names == names:
+                return replace(clip, path=path)
+    return None
 
 
 def _clip_keys(obj: Object) -> list[ClipKey | None]:

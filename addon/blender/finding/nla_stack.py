@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from bpy.types import NlaStrip, Object
 
@@ -120,7 +120,10 @@ class NlaLayer:
         """Where its influence may lie between 0 and 1."""
         if self.action_influence < 1:
             return [self.body]
-        return [span for strip in self.nest for span in fading_spans(strip)]
+        spans: list[FrameRange] = []
+        for strip in self.nest:
+            spans += fading_spans(strip)
+        return spans
 
     def influence(self, frame: float) -> float:
         return self.action_influence * math.prod(influence(strip, frame) for strip in self.nest)
@@ -158,7 +161,8 @@ class NlaStack:
         """Each blend type other than Replace that a rotation goes through, and whether another clip's joins it."""
         for upper in self.arithmetic:
             if rotation in upper.clip.rotations:
-                beneath = [n.clip for n in self.layers if n.level < upper.level and rotation in n.clip.rotations]
+                lower_layers = [lower for lower in self.layers if lower.level < upper.level]
+                beneath = [lower.clip for lower in lower_layers if rotation in lower.clip.rotations]
                 if clip is upper.clip or clip in beneath:
                     yield upper.blend_type, bool(beneath)
 
@@ -175,12 +179,11 @@ class NlaStack:
     @cached_property
     def _clips_playing_together(self) -> set[tuple[Clip, Clip]]:
         """The pairs of clips that overlap or share a transition, with the lower or earlier one first."""
-        stacked = [
-            (lower, upper)
-            for lower in self.layers
-            for upper in self.layers
-            if lower.level < upper.level and overlap(lower.extent, upper.extent)
-        ]
+        stacked = []
+        for lower in self.layers:
+            for upper in self.layers:
+                if lower.level < upper.level and overlap(lower.extent, upper.extent):
+                    stacked.append((lower, upper))
         return {(lower.clip, upper.clip) for lower, upper in stacked + self.transitions}
 
 
@@ -249,4 +252,4 @@ def _layers(
     for strip, before, after in zip(strips[1:], groups, groups[2:]):
         if strip.type == "TRANSITION" and not strip.mute and before and after and transitions is not None:
             transitions.append((before[-1], after[0]))
-    return [layer for group in groups for layer in group]
+    return list(chain.from_iterable(groups))

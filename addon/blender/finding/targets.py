@@ -80,9 +80,10 @@ class Targets:
 
     def refs(self, index: Index, frames: FrameRange = ALL_FRAMES) -> dict[TrackRef, FrameRange]:
         """The tracks that the targets cover, each once, with the frames to work on."""
-        picked = {
-            ref: frame_range for track_id, frame_range in self.track_ranges.items() if (ref := index.ref_at(track_id))
-        }
+        picked = {}
+        for track_id, frame_range in self.track_ranges.items():
+            if ref := index.ref_at(track_id):
+                picked[ref] = frame_range
         return dict.fromkeys(self._refs(index), frames) | picked
 
     def warnings(self) -> list[Note]:
@@ -95,8 +96,10 @@ class Targets:
         objects = data.objects if self.whole_file else self.objects
         if cached := [name_of(obj) for obj in objects if _plays_a_cache(obj)]:
             found.append(notes.TRANSFORM_CACHE.about(what=repr(cached[0]) + and_more(len(cached) - 1)))
-        holders = [] if self.whole_file else [holder for obj in self.objects for holder in action_holders(obj)]
-        actions = data.actions if self.whole_file else [*self.actions, *(holder.action for holder in holders)]
+        actions = list(data.actions if self.whole_file else self.actions)
+        if not self.whole_file:
+            for obj in self.objects:
+                actions += [holder.action for holder in action_holders(obj)]
         if missing := {repr(name_of(action)) for action in actions if action and action.is_missing}:
             found.append(notes.MISSING_ACTION.about(names=first_and_more(missing)))
         return found
@@ -131,7 +134,10 @@ def match_bones(patterns: tuple[str, ...], animated: Iterable[str | None]) -> tu
     about misses.
     """
     names = {name for name in animated if name is not None}
-    names.update(name_of(bone) for obj in bpy.data.objects if obj.pose for bone in obj.pose.bones)
+    for obj in bpy.data.objects:
+        if obj.pose:
+            for bone in obj.pose.bones:
+                names.add(name_of(bone))
     return picked_bones(patterns, names)
 
 
@@ -158,15 +164,17 @@ class Owner:
 
     def refs(self, rotation_mode: RotationMode) -> list[TrackRef]:
         """The owner's tracks in one rotation mode, delta included, in every action, whether they play or not."""
-        names = [
-            name
-            for name in (rotation_mode.property_name, f"delta_{rotation_mode.property_name}")
-            if hasattr(self.struct, name)
-        ]
+        names = []
+        for name in (rotation_mode.property_name, f"delta_{rotation_mode.property_name}"):
+            if hasattr(self.struct, name):
+                names.append(name)
         clips = self.index.clips_made_for(self.obj)
-        return [
-            TrackRef(clip, self.bone, name) for clip in clips for name in names if (self.bone, name) in clip.rotations
-        ]
+        refs = []
+        for clip in clips:
+            for name in names:
+                if (self.bone, name) in clip.rotations:
+                    refs.append(TrackRef(clip, self.bone, name))
+        return refs
 
     @cached_property
     def source(self) -> RotationMode:
@@ -174,10 +182,11 @@ class Owner:
 
         That is its own, unless a switch by hand has left only curves of another mode.
         """
-        rotation_modes = [
-            mode_named(mode) for mode in (self.struct.rotation_mode, QUATERNION, ASSUMED_ORDER, AXIS_ANGLE)
-        ]
-        return next((rotation_mode for rotation_mode in rotation_modes if self.refs(rotation_mode)), rotation_modes[0])
+        own = mode_named(self.struct.rotation_mode)
+        for rotation_mode in (own, *map(mode_named, (QUATERNION, ASSUMED_ORDER, AXIS_ANGLE))):
+            if self.refs(rotation_mode):
+                return rotation_mode
+        return own
 
     @property
     def mirror(self) -> "Owner | None":
@@ -222,13 +231,11 @@ class Owner:
             self._retarget_keying_sets(current, target, transaction)
 
     def _retarget_keying_sets(self, current: RotationMode, target: RotationMode, transaction: Transaction) -> None:
-        renamed = {
-            data_path_of(self.bone, prefix + current.property_name): data_path_of(
-                self.bone, prefix + target.property_name
-            )
-            for prefix in ("", "delta_")
-            if hasattr(self.struct, prefix + target.property_name)
-        }
+        renamed = {}
+        for prefix in ("", "delta_"):
+            if hasattr(self.struct, prefix + target.property_name):
+                old_path = data_path_of(self.bone, prefix + current.property_name)
+                renamed[old_path] = data_path_of(self.bone, prefix + target.property_name)
         for scene in bpy.data.scenes:
             if not scene.library:
                 for keying_set in scene.keying_sets:

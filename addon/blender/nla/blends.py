@@ -73,13 +73,28 @@ class Mix:
 Pairing = tuple[MixedClip, MixedClip | None, Floats]  # a mix without its rotation
 
 
+def refs_of(mixes: list[Mix]) -> list[TrackRef]:
+    """The tracks that take part in `mixes`, each once."""
+    refs: list[TrackRef] = []
+    for mix in mixes:
+        refs += mix.refs
+    return list(dict.fromkeys(refs))
+
+
 def mixes_of(index: Index, refs: Collection[TrackRef]) -> list[Mix]:
     """The mixes of every rotation that one of `refs` is a clip of, muted strips included."""
     clips = {ref.clip for ref in refs}
-    users = {obj for clip in clips for obj in clip.users if index.stack(obj).may_mix}
+    users = set()
+    for clip in clips:
+        for obj in clip.users:
+            if index.stack(obj).may_mix:
+                users.add(obj)
     if not users:
         return []
-    rotations = dict.fromkeys((obj, ref.rotation) for ref in refs for obj in ref.clip.users if obj in users)
+    rotations = []
+    for ref in refs:
+        rotations += [(obj, ref.rotation) for obj in ref.clip.users if obj in users]
+    rotations = list(dict.fromkeys(rotations))
     known: dict[tuple[int, ...], list[Pairing]] = {}  # a rig's bones are mostly keyed in the same clips
     mixes = []
     for obj, rotation in rotations:
@@ -177,13 +192,12 @@ class Blends:
 
     def __init__(self, index: Index, refs: Collection[TrackRef], read: Callable[[TrackRef], Track | None]) -> None:
         mixes = mixes_of(index, refs)
-        mixed_refs = dict.fromkeys(ref for mix in mixes for ref in mix.refs)
-        tracks = {ref: read(ref) for ref in mixed_refs}
+        tracks = {ref: read(ref) for ref in refs_of(mixes)}
         self.untouched = {ref: Draft(track) for ref, track in tracks.items() if track}
         for draft in self.untouched.values():
             for curve in draft.curves:
                 curve.load(("interpolation", *HANDLES, "easing", "back", "amplitude", "period"))
-        self.mixes = [mix for mix in mixes if all(ref in self.untouched for ref in mix.refs)]
+        self.mixes = [mix for mix in mixes if set(mix.refs) <= self.untouched.keys()]
         self._blending: dict[TrackRef, list[Mix]] = {}
         for mix in self.mixes:
             for ref in dict.fromkeys(mix.refs) if not mix.is_cut else ():
@@ -213,11 +227,11 @@ class Blends:
             size = distance(self._outcome_before(mix).poses, self._outcome(mix, drafts).poses).max()
             partner = mix.partner_of(ref)
             sizes[partner] = max(sizes.get(partner, 0), size)
-        return [
-            notes.NLA_BLENDS.about(other=partner, degrees=math.degrees(size))
-            for partner, size in sizes.items()
-            if size > SAME
-        ]
+        warnings = []
+        for partner, size in sizes.items():
+            if size > SAME:
+                warnings.append(notes.NLA_BLENDS.about(other=partner, degrees=math.degrees(size)))
+        return warnings
 
     def long_ones(self, ref: TrackRef, drafts: Drafts) -> list[Note]:
         """A warning for each blend into the track that goes the long way, and that aligning can mend."""

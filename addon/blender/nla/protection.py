@@ -17,7 +17,7 @@ from ...report import notes
 from ...report.notes import Note
 from ...rotation.arrays import Floats
 from ..finding.index import Index, TrackRef
-from .blends import Blends, Drafts, Mix, MixedClip
+from .blends import Blends, Drafts, Mix, MixedClip, refs_of
 
 # Shifting whole clips by turns, twins or signs, so that their blends take the short way.
 
@@ -37,16 +37,19 @@ def connected_groups(mixes: list[Mix]) -> Iterator[list[Mix]]:
     group_of: dict[TrackRef, object] = {}
     for mix in mixes:
         joined = list(dict.fromkeys(group_of[ref] for ref in mix.refs if ref in group_of))
-        members = [member for key in joined for member in groups.pop(key)] + [mix]
+        members = []
+        for key in joined:
+            members += groups.pop(key)
+        members.append(mix)
         groups[mix] = members
-        group_of.update((ref, mix) for member in members for ref in member.refs)
+        group_of |= dict.fromkeys(refs_of(members), mix)
     return iter(groups.values())
 
 
 def align(blends: Blends, group: list[Mix], drafts: Drafts, movable: Collection[TrackRef]) -> Alignment:
     """Walk out from a clip that stays, shifting each `movable` one that it meets, and so on."""
     mixes = [mix for mix in group if blends.has_short_way(mix) or (not mix.lower and blends.was_short(mix))]
-    refs = dict.fromkeys(ref for mix in group for ref in mix.refs)
+    refs = refs_of(group)
     result = Alignment({ref: drafts.get(ref, blends.untouched[ref]).copy() for ref in refs})
     settled: list[TrackRef] = []
 
@@ -124,8 +127,11 @@ def protect(
     """
     result = Protection()
     for group in connected_groups(blends.mixes):
-        own = list(dict.fromkeys(ref for mix in group for ref in mix.refs if ref in refs))
-        drafts = {ref: draft for ref in own if (draft := draft_of(ref, None)).changed_channels}
+        own = [ref for ref in refs_of(group) if ref in refs]
+        drafts = {}
+        for ref in own:
+            if (draft := draft_of(ref, None)).changed_channels:
+                drafts[ref] = draft
         failures = _try_aligning(blends, group, own, drafts, result) if aligns else None
         if failures is None:
             _keep_blends_short(blends, drafts, draft_of if may_move_anchor else None, result)
@@ -188,7 +194,9 @@ def _try_anchors(
 
 def _keys_beside_blends(blends: Blends, ref: TrackRef, draft: Draft) -> list[float]:
     """The frames of the keys on both sides of where each of the track's blends starts and ends."""
-    sides = [side for mix in blends.at(ref) for side in mix.sides if mix.ref_of(side) == ref]
+    sides = []
+    for mix in blends.at(ref):
+        sides += [side for side in mix.sides if mix.ref_of(side) == ref]
     edges = np.concatenate([side.frames[[0, -1]] for side in sides])
     keys = draft.timeline.frames
     after = np.searchsorted(keys, edges)

@@ -34,10 +34,11 @@ from ..storage.clips import (
     all_strips,
     assign_copy,
     clips_played_by,
+    fcurves_in,
     is_read_only,
     played_by,
 )
-from ..storage.names import path_from_id, path_of, read_value, write_value
+from ..storage.names import name_of, path_from_id, path_of, read_value, write_value
 from .matrices import matrices_of
 from .owners import BoneNumbers, object_of
 from .player import Player, add_driver, player_on_a_stand_in, scene_like
@@ -114,11 +115,10 @@ class Copies:
 
     def own_clip(self, obj: Object, clip: Clip) -> Clip:
         """The copy of a clip that `obj` plays, which may be edited."""
-        return next(
-            own_clip
-            for own_clip in self.with_own_actions(obj)
-            if self._own_actions[own_clip.action] == clip.action and own_clip.slot_name == clip.slot_name
-        )
+        for own_clip in self.with_own_actions(obj):
+            if self._own_actions[own_clip.action] == clip.action and own_clip.slot_name == clip.slot_name:
+                return own_clip
+        raise LookupError(f"{name_of(obj)} does not play {clip.action_name}")
 
     def _own_copy_of(self, action: Action) -> Action:
         copy: Action = self._scratch.make(action.copy)
@@ -128,9 +128,10 @@ class Copies:
     def _tie_to_copies(self, copy: ID) -> None:
         for struct, name in references_in(copy):
             if other := self._copies.get(getattr(struct, name)):
-                inverses = {
-                    inverse: getattr(struct, inverse).copy() for inverse in _INVERSES if hasattr(struct, inverse)
-                }
+                inverses = {}
+                for inverse in _INVERSES:
+                    if hasattr(struct, inverse):
+                        inverses[inverse] = getattr(struct, inverse).copy()
                 setattr(struct, name, other)
                 for inverse, matrix in inverses.items():
                     setattr(struct, inverse, matrix)
@@ -143,11 +144,10 @@ def _copies_of(datablocks: list[ID], scene: Scene, scratch: ScratchData) -> dict
     do so for the copy of an evaluated object, so rigid bodies are evaluated first.
     """
     sources: dict[ID, Any] = {original: original for original in datablocks}
-    bodies = [
-        original
-        for original in datablocks
-        if isinstance(original, Object) and (original.rigid_body or original.rigid_body_constraint)
-    ]
+    bodies = []
+    for original in datablocks:
+        if isinstance(original, Object) and (original.rigid_body or original.rigid_body_constraint):
+            bodies.append(original)
     if bodies:
         player = player_on_a_stand_in(scratch, scene, bodies)
         sources |= {body: player.as_shown(body) for body in bodies}
@@ -245,7 +245,9 @@ class SceneValues:
         fcurve.data_path = f'["{name}"]'
         fcurve.array_index = 0
         fcurve.mute = False
-        self.paths |= {original: fcurve.data_path for original, other in self._copies.items() if other == fcurve}
+        for original, other in self._copies.items():
+            if other == fcurve:
+                self.paths[original] = fcurve.data_path
 
     def _play_copy_of_action(self) -> dict[str, FCurve]:
         """Give the temporary scene a copy of the scene's action with all curves muted, and return those."""
@@ -275,7 +277,7 @@ class CopyPlayer(Player):
                 for variable in fcurve.driver.variables:
                     self._scene_values.redirect(variable)
         super().__init__(scratch, own, own.view_layers[0], objects)
-        if any(getattr(constraint, "set_inverse_pending", False) for obj in objects for constraint in obj.constraints):
+        if any(map(_awaits_inverse, objects)):
             self.show(scene.frame_current)  # a new Child Of takes its inverse on the first frame that it plays
 
     def played_for(self, datablock: Datablock) -> Datablock:
@@ -311,13 +313,16 @@ def real_player(scratch: ScratchData, scene: Scene, objects: list[Object]) -> Pl
     return player
 
 
+def _awaits_inverse(obj: Object) -> bool:
+    return any(getattr(constraint, "set_inverse_pending", False) for constraint in obj.constraints)
+
+
 def can_be_played(scene: Scene) -> bool:
     """Whether a scene can go to other frames and back, and be none the worse for it."""
     if is_read_only(scene) or scene != bpy.context.scene or bpy.app.is_job_running("RENDER"):
         return False
-    has_rigid_bodies = any(
-        played_scene.rigidbody_world for played_scene in (scene, scene.background_set) if played_scene
-    )
+    background = scene.background_set
+    has_rigid_bodies = scene.rigidbody_world or (background and background.rigidbody_world)
     return not (has_rigid_bodies or any(map(is_simulated, bpy.data.objects)))
 
 
@@ -334,17 +339,17 @@ def _has_simulation_zone(tree: NodeTree | None, visited: set[NodeTree]) -> bool:
     if tree is None or tree in visited:
         return False
     visited.add(tree)
-    return any(
-        node.type == "SIMULATION_OUTPUT" or _has_simulation_zone(getattr(node, "node_tree", None), visited)
-        for node in tree.nodes
-    )
+    for node in tree.nodes:
+        if node.type == "SIMULATION_OUTPUT" or _has_simulation_zone(getattr(node, "node_tree", None), visited):
+            return True
+    return False
 
 
 def _keyed_values() -> dict[tuple[ID, str], object]:
     """The value of each property that has keys. The user may have changed it, and not keyed that yet."""
     values: dict[tuple[ID, str], object] = {}
     for _, holder, animation in animation_holders():
-        paths = {path_of(fcurve) for clip in clips_played_by(animation) for fcurve in clip.container.fcurves}
+        paths = set(map(path_of, fcurves_in(clips_played_by(animation))))
         values |= {(holder, path): read_value(holder, path) for path in paths}
     return values
 

@@ -27,7 +27,11 @@ def object_of(owner: Rotatable) -> Object:
 
 def with_bones(objects: list[Object]) -> list[Rotatable]:
     """The objects, and then the bones of each."""
-    return [*objects, *(bone for obj in objects if obj.pose for bone in obj.pose.bones)]
+    owners: list[Rotatable] = list(objects)
+    for obj in objects:
+        if obj.pose:
+            owners += obj.pose.bones
+    return owners
 
 
 def parent_of(owner: Rotatable) -> Rotatable | None:
@@ -41,8 +45,12 @@ def parent_of(owner: Rotatable) -> Rotatable | None:
 
 def objects_in_view(owners: Iterable[Rotatable]) -> list[Object]:
     """The objects that a player needs in order to watch `owners`: their own, and those of their parents."""
-    with_parents = (watched for owner in owners for watched in (owner, parent_of(owner)) if watched)
-    return list(dict.fromkeys(map(object_of, with_parents)))
+    objects = []
+    for owner in owners:
+        objects.append(object_of(owner))
+        if parent := parent_of(owner):
+            objects.append(object_of(parent))
+    return list(dict.fromkeys(objects))
 
 
 def with_ancestors(owners: list[Rotatable]) -> list[Rotatable]:

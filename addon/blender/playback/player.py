@@ -70,7 +70,8 @@ class Player:
     def show(self, frame: float) -> None:
         self._shown_bones.clear()
         frames_before = 0 if self._shown == frame - 1 else max(self.lead_in, self._switches_cameras)
-        for moment in (frame - back for back in range(frames_before, -1, -1)):
+        for back in range(frames_before, -1, -1):
+            moment = frame - back
             if self.before_showing:
                 self.before_showing(moment)
             go_to_frame(self.scene, moment + HAIR * (moment in self.avoided))

@@ -46,7 +46,10 @@ def is_owners_rotation(data_path: str) -> bool:
 
 def _bone_at(number: int, users: Sequence[Object]) -> str:
     """The name of the bone that a path gives by its place, if all `users` agree; else one that no rig has."""
-    names = {name_of(obj.pose.bones[number]) for obj in users if obj.pose and number < len(obj.pose.bones)}
+    names = set()
+    for obj in users:
+        if obj.pose and number < len(obj.pose.bones):
+            names.add(name_of(obj.pose.bones[number]))
     return names.pop() if len(names) == 1 else f"pose.bones[{number}]"
 
 
@@ -97,7 +100,10 @@ class Clip:
     @cached_property
     def rotations(self) -> dict[RotationPath, dict[int, FCurve]]:
         if self.path is not None:
-            fcurves = {fcurve.array_index: fcurve for fcurve in self.container.fcurves if path_of(fcurve) == self.path}
+            fcurves = {}
+            for fcurve in self.container.fcurves:
+                if path_of(fcurve) == self.path:
+                    fcurves[fcurve.array_index] = fcurve
             return {(None, "rotation_euler"): fcurves} if fcurves else {}
         return rotation_curves(self.container.fcurves, self.users)
 
@@ -138,11 +144,17 @@ class Clip:
 def all_clips_in(action: Action) -> list[Clip]:
     if not SLOTTED:
         return [Clip(action, action)]  # type: ignore[arg-type]
-    strips: list[Any] = [strip for layer in action.layers for strip in layer.strips]
+    strips: list[Any] = []
+    for layer in action.layers:
+        strips += layer.strips
     # Not `strip.channelbags`: from 4.5, curves reached that way carry more parents than Blender's pointer has
     # room for, and it allocates the rest for every key that is read or written, at three times the cost.
-    bags = [(strip.channelbag(slot), slot) for strip in strips for slot in action.slots]
-    return [Clip(action, bag, slot) for bag, slot in bags if bag]
+    clips = []
+    for strip in strips:
+        for slot in action.slots:
+            if bag := strip.channelbag(slot):
+                clips.append(Clip(action, bag, slot))
+    return clips
 
 
 def new_lone_curve(action: Action) -> FCurve:
@@ -203,7 +215,13 @@ def clips_played_by(animation: AnimData) -> list[Clip]:
     holders: list[AnimData | NlaStrip] = [animation, *all_strips(animation)]
     keys = {set_aside_by_tweak_mode(animation), *map(played_by, holders)}
     actions = dict.fromkeys([animation.action_tweak_storage, *(holder.action for holder in holders)])
-    return [clip for action in actions if action for clip in all_clips_in(action) if clip.key in keys]
+    clips = []
+    for action in actions:
+        if action:
+            for clip in all_clips_in(action):
+                if clip.key in keys:
+                    clips.append(clip)
+    return clips
 
 
 def set_aside_by_tweak_mode(animation: AnimData) -> ClipKey | None:
@@ -221,7 +239,9 @@ def last_slot_name(obj: Object) -> str:
 
 def all_strips(animation: AnimData) -> list[NlaStrip]:
     """All NLA strips, with the muted ones and those inside meta strips."""
-    strips = [strip for track in animation.nla_tracks for strip in track.strips]
+    strips: list[NlaStrip] = []
+    for track in animation.nla_tracks:
+        strips += track.strips
     for strip in strips:
         strips.extend(strip.strips)
     return strips
@@ -253,11 +273,13 @@ def missing_library(datablock: ID) -> str | None:
     sources: list[ID | None] = [datablock]
     if isinstance(datablock, Object) and datablock.type == "ARMATURE":
         sources.append(datablock.data)
-    sources += [source.override_library.reference for source in sources if source and source.override_library]
-    return next(
-        (text_of(source.library, "filepath") for source in sources if source and source.library and source.is_missing),
-        None,
-    )
+    for source in list(sources):
+        if source and source.override_library:
+            sources.append(source.override_library.reference)
+    for source in sources:
+        if source and source.library and source.is_missing:
+            return text_of(source.library, "filepath")
+    return None
 
 
 def rotatables(obj: Object) -> dict[str | None, Rotatable]:
@@ -280,12 +302,12 @@ def action_holders(obj: Object) -> list[AnimData | NlaStrip | ActionConstraint]:
 
 def action_constraints(obj: Object) -> list[tuple[str | None, ActionConstraint]]:
     """The Action constraints of an object and its bones, each with its bone's name."""
-    return [
-        (bone, c)
-        for bone, owner in rotatables(obj).items()
-        for c in owner.constraints
-        if isinstance(c, ActionConstraint)
-    ]
+    found = []
+    for bone, owner in rotatables(obj).items():
+        for constraint in owner.constraints:
+            if isinstance(constraint, ActionConstraint):
+                found.append((bone, constraint))
+    return found
 
 
 def fcurves_in(clips: Iterable[Clip]) -> Iterator[FCurve]:

@@ -109,7 +109,8 @@ def key_positions(fcurve: FCurve) -> KeyArray:
 def selected_frames(fcurves: Iterable[FCurve]) -> list[float]:
     """The frames on which any of `fcurves` has a selected key, in order, each once."""
     frames: set[float] = set()
-    for points in (fcurve.keyframe_points for fcurve in fcurves):
+    for fcurve in fcurves:
+        points = fcurve.keyframe_points
         frames.update(get(points, "co")[get(points, "select_control_point"), 0].tolist())
     return sorted(frames)
 

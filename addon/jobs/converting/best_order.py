@@ -4,6 +4,7 @@
 """Choosing the Euler order for `convert(..., "BEST")`."""
 
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def choose_order(
     """
     # An unanimated side has only its one pose, and should not outvote the other.
     animated = [owner for owner in owners if owner.refs(owner.source)]
-    ranking = rank(poses for owner in animated or owners for poses in poses_of(owner))
+    ranking = rank(chain.from_iterable(map(poses_of, animated or owners)))
     wanted = _best_for(owners, ranking)
     if not _objections(wanted, owners, dependents):
         return wanted, []

@@ -50,11 +50,10 @@ class CurveSwap:
 
         # Curves of the new mode that are there already, and have not been playing.
         self.idle = ref.clip.rotations.get(self.new_rotation, {}) if self.new_rotation != ref.rotation else {}
-        self.keyed = [
-            channel
-            for channel, fcurve in ref.fcurves.items()
-            if channel < len(self.old_curves) and len(fcurve.keyframe_points)
-        ]
+        self.keyed = []
+        for channel, fcurve in ref.fcurves.items():
+            if channel < len(self.old_curves) and len(fcurve.keyframe_points):
+                self.keyed.append(channel)
         moving = (channel for channel in self.keyed if not self.old_curves[channel].is_flat)
         self.model = ref.fcurves[next(moving, self.keyed[0])]  # new curves get its group, settings and modifiers
         self.modifiers = [modifiers.settings_of(modifier) for modifier in self.model.modifiers]
@@ -153,10 +152,7 @@ class CurveSwap:
 
     def _continuations(self) -> Iterator[tuple[list[modifiers.Settings], str]]:
         """Modifiers and an extrapolation: the source's own, then plainer ones. A quaternion needs no turn's offset."""
-        without_offset = [
-            {name: "REPEAT" if value == "REPEAT_OFFSET" else value for name, value in settings.items()}
-            for settings in self.modifiers
-        ]
+        without_offset = [_without_offset(settings) for settings in self.modifiers]
         for extrapolation in ("LINEAR", "CONSTANT") if self.extrapolates else ("CONSTANT",):
             yield self.modifiers, extrapolation
             if without_offset != self.modifiers:
@@ -182,8 +178,17 @@ class CurveSwap:
         return distance(poses, self.target.poses(_played(self.fcurves, frames)))
 
 
+def _without_offset(settings: modifiers.Settings) -> modifiers.Settings:
+    """The settings of a Cycles modifier, with Repeat in the place of Repeat with Offset."""
+    plain = dict(settings)
+    for name, value in settings.items():
+        if value == "REPEAT_OFFSET":
+            plain[name] = "REPEAT"
+    return plain
+
+
 def _played(fcurves: list[FCurve], frames: Floats) -> Floats:
-    return np.array([[fcurve.evaluate(frame) for frame in frames.tolist()] for fcurve in fcurves])
+    return np.array([list(map(fcurve.evaluate, frames.tolist())) for fcurve in fcurves])
 
 
 # Giving the keys of a conversion automatic handles, and pinning those that would then stray.
@@ -214,9 +219,9 @@ def automate(
     is_pinned[[0, -1]] = pins_ends
 
     for tries in count():
-        types = {
-            name: np.where(is_pinned, fitted[0][name], kinds) for name, kinds in zip(HANDLE_TYPES, automatic_types)
-        }
+        types = {}
+        for name, kinds in zip(HANDLE_TYPES, automatic_types):
+            types[name] = np.where(is_pinned, fitted[0][name], kinds)
         for fcurve, curve in zip(fcurves, fitted):
             keys.put(fcurve, {**types, **{side: curve[side] for side in HANDLES}})
             fcurve.keyframe_points.handles_recalc()

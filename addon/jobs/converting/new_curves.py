@@ -130,10 +130,10 @@ def _errors(swap: CurveSwap, converted: Converted, motion: Motion, target: Rotat
 
 def _straightened(motion: Motion) -> list[Swing]:
     frames = motion.timeline.frames.tolist()
-    return [
-        Swing(frames[step], frames[step + 1], rounded_degrees(stray), None)
-        for step, stray in zip(motion.swings.tolist(), motion.strays.tolist())
-    ]
+    swings = []
+    for step, stray in zip(motion.swings.tolist(), motion.strays.tolist()):
+        swings.append(Swing(frames[step], frames[step + 1], rounded_degrees(stray), None))
+    return swings
 
 
 def _sharing_tolerance(options: ConvertOptions, sources: Sequence[Source]) -> ConvertOptions:
@@ -156,7 +156,9 @@ def _add_errors_of_deltas(entries: list[TrackReport]) -> None:
         largest[entry.property] = max(known[0], entry.conversion.max_error), max(known[1], entry.fit_error)
     for entry in entries:
         assert entry.conversion and entry.fit_error is not None
-        for max_error, fit_error in (errors for name, errors in largest.items() if name != entry.property):
+        for name, (max_error, fit_error) in largest.items():
+            if name == entry.property:
+                continue
             entry.conversion = entry.conversion._replace(max_error=round(entry.conversion.max_error + max_error, 4))
             entry.fit_error = round(entry.fit_error + fit_error, 4)
 
@@ -182,11 +184,10 @@ def angle_warnings(owners: list[Owner], source: Source, dependents: Dependents) 
 
 def _aligned_drafts(results: dict[TrackRef, Converted], target: RotationMode, blends: Blends) -> dict[TrackRef, Draft]:
     """The converted tracks that blend. Each was converted alone, which can leave it a turn or a sign from the next."""
-    drafts = {
-        ref: Draft(Track((target.name,), tuple(map(Channel, result.curves))))
-        for ref, result in results.items()
-        if ref in blends.untouched
-    }
+    drafts = {}
+    for ref, result in results.items():
+        if ref in blends.untouched:
+            drafts[ref] = Draft(Track((target.name,), tuple(map(Channel, result.curves))))
     for group in connected_groups(blends.mixes):
         aligned = align(blends, group, drafts, movable=results).drafts
         drafts.update((ref, draft) for ref, draft in aligned.items() if ref in results)

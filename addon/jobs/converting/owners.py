@@ -50,11 +50,15 @@ def convert_owners_of(track_ids: Iterable[TrackId], wanted: str | None) -> Repor
     index = Index()
     by_mode: dict[str, list[Rotatable]] = {}
     for ref in filter(None, map(index.ref_at, track_ids)):
-        for owner in filter(None, (owner_in(obj, ref.bone) for obj in index.players(ref.clip))):
-            by_mode.setdefault(wanted or owner.rotation_mode, []).append(owner)
-    reports = [convert(owners, ConvertOptions(mode=mode)) for mode, owners in by_mode.items()]
-    tracks = [track for report in reports for track in report.tracks]
-    return Report("convert", tracks, [note for report in reports for note in report.warnings])
+        for obj in index.players(ref.clip):
+            if owner := owner_in(obj, ref.bone):
+                by_mode.setdefault(wanted or owner.rotation_mode, []).append(owner)
+    report = Report("convert")
+    for mode, owners in by_mode.items():
+        converted = convert(owners, ConvertOptions(mode=mode))
+        report.tracks += converted.tracks
+        report.warnings += converted.warnings
+    return report
 
 
 def obstacle_to_converting(track_id: TrackId, wanted: str | None) -> Note | None:
@@ -103,13 +107,20 @@ def _came_with_rig(owner: Owner, chosen: Targets, options: ConvertOptions) -> bo
     return bool(owner.obj.pose) and not is_named
 
 
+def _tracks_of(group: Iterable[Owner]) -> dict[TrackRef, Owner]:
+    """The tracks that the owners' keys are in, each with an owner that reads it."""
+    tracks: dict[TrackRef, Owner] = {}
+    for owner in group:
+        tracks |= dict.fromkeys(owner.refs(owner.source), owner)
+    return tracks
+
+
 def _split_pairs(owners: Iterable[Owner]) -> list[Note]:
     """Warnings about mirrored bones that are in different modes now, because one was no target or had to be left."""
-    pairs = {
-        tuple(sorted((owner.name, mirror.name)))
-        for owner in owners
-        if (mirror := owner.mirror) and mirror.struct.rotation_mode != owner.struct.rotation_mode
-    }
+    pairs = set()
+    for owner in owners:
+        if (mirror := owner.mirror) and mirror.struct.rotation_mode != owner.struct.rotation_mode:
+            pairs.add(tuple(sorted((owner.name, mirror.name))))
     return [notes.MIRROR_DIFFERS.about(one=one, other=other) for one, other in sorted(pairs)]
 
 
@@ -117,12 +128,13 @@ def _unanimated_bones(owners: dict[Owner, bool], mode: str) -> list[PassedOver]:
     """The bones in another mode that are no target, though their rig is converted as a whole."""
     wanted = BLENDER_ORDERS if mode == BEST else (mode,)
     rigs = {owner.obj: owner.index for owner, came_with_rig in owners.items() if came_with_rig}
-    bones = (Owner(index, rig, bone) for rig, index in rigs.items() for bone in bones_by_name(rig))
-    return [
-        PassedOver(bone.name, bone.struct.rotation_mode, "unanimated")
-        for bone in bones
-        if bone not in owners and bone.struct.rotation_mode not in wanted
-    ]
+    passed_over = []
+    for rig, index in rigs.items():
+        for name in bones_by_name(rig):
+            bone = Owner(index, rig, name)
+            if bone not in owners and bone.struct.rotation_mode not in wanted:
+                passed_over.append(PassedOver(bone.name, bone.struct.rotation_mode, "unanimated"))
+    return passed_over
 
 
 class _Converter:
@@ -173,7 +185,7 @@ class _Converter:
         if mode == owner.struct.rotation_mode == owner.source.name:
             return next(iter(self.warnings), notes.NO_BETTER_ORDER)
         group = self._sharing_with(owner)
-        readers = {ref: member for member in group for ref in member.refs(member.source)}
+        readers = _tracks_of(group)
         try:
             self._refuse_unsafe(group, mode_named(mode))
             for ref, plan, entry in self._planned_fixes(readers):
@@ -202,7 +214,9 @@ class _Converter:
                 continue
             group = self._alike_in_group(start)
             tied.update(dict.fromkeys(group))
-            queue += [mirror for member in group if (mirror := member.mirror)]
+            for member in group:
+                if mirror := member.mirror:
+                    queue.append(mirror)
         return list(tied)
 
     def _poses_to_convert(self, owner: Owner) -> list[Floats]:
@@ -243,7 +257,10 @@ class _Converter:
                 raise Obstacle(notes.SHARED.about(action=link.clip.action_name, other=member.name))
             refuse_if(refusals.about_owner(member, target, self.dependents))
         # Curves that are idle here may play for another object.
-        for ref in dict.fromkeys(ref for member in group for ref in member.refs(target)):
+        idle: list[TrackRef] = []
+        for member in group:
+            idle += member.refs(target)
+        for ref in dict.fromkeys(idle):
             if others := [other for other in self._owners_of(ref) if other not in group]:
                 raise Obstacle(notes.SHARED.about(action=ref.clip.action_name, other=name_of(others[0].obj)))
 
@@ -274,7 +291,7 @@ class _Converter:
 
     def _switch(self, group: dict[Owner, TrackRef | None], target: RotationMode) -> list[TrackReport]:
         self._refuse_unsafe(group, target)
-        readers = {ref: member for member in group for ref in member.refs(member.source)}
+        readers = _tracks_of(group)
         blends = Blends(self.index, readers, lambda ref: readers[ref].read(ref)[0] if ref in readers else None)
         sources = []
         for ref, plan, entry in self._planned_fixes(readers):

@@ -62,7 +62,10 @@ def _about_drivers(owner: Owner, target: RotationMode, dependents: Dependents) -
         yield notes.ANIMATED_MODE
 
     rotation_modes = (owner.source, target, mode_named(owner.struct.rotation_mode))
-    properties = {prefix + rotation_mode.property_name for rotation_mode in rotation_modes for prefix in ("", "delta_")}
+    properties = set()
+    for rotation_mode in rotation_modes:
+        for prefix in ("", "delta_"):
+            properties.add(prefix + rotation_mode.property_name)
     for name in sorted(properties):
         if (owner.bone, name) in drivers:
             yield notes.DRIVEN.about(axis=name)
@@ -97,7 +100,8 @@ def _about_name(owner: Owner) -> Iterator[Note]:
 
 
 def about_nla(owner: Owner, refs: list[TrackRef]) -> Iterator[Note]:
-    if any(_is_mixed_by_nla(owner, rotation) for rotation in dict.fromkeys(ref.rotation for ref in refs)):
+    rotations = dict.fromkeys(ref.rotation for ref in refs)
+    if any(_is_mixed_by_nla(owner, rotation) for rotation in rotations):
         yield notes.NLA_MIXES
 
 

@@ -138,10 +138,10 @@ def differences(before: Recording, after: Recording, tolerance: Tolerance) -> li
             known = worst[change.item][0] if change.item in worst else None
             if known is None or (change.unit == known.unit and change.size > 1.01 * known.size):
                 worst[change.item] = change, f"frame {frame:g}{playthrough}"
-    return [
-        Difference(change.item, moment, f"{change.size:.3g}{change.unit}", change.is_inherited)
-        for change, moment in worst.values()
-    ]
+    found = []
+    for change, moment in worst.values():
+        found.append(Difference(change.item, moment, f"{change.size:.3g}{change.unit}", change.is_inherited))
+    return found
 
 
 def _finite(values: Floats) -> Floats:

@@ -10,12 +10,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import FCurve, Object, Scene
+from bpy.types import Action, FCurve, Object, Scene
 
 from ...blender.finding.index import Index, TrackRef, refs_in
 from ...blender.reading import owners_of
@@ -118,13 +118,15 @@ def step_keys(index: Index, stepped_tracks: list[SteppedTrack]) -> None:
 def _with_refs(index: Index, stepped_tracks: list[SteppedTrack]) -> list[tuple[SteppedTrack, list[TrackRef]]]:
     """Find each track in the open file, in any rotation mode, since it may be converted or not."""
     refs: dict[tuple[ClipName, str | None, bool], list[TrackRef]] = {}
-    for clip in {stepped.clip for stepped in stepped_tracks}:
+    clips = {stepped.clip for stepped in stepped_tracks}
+    for clip in clips:
         for ref in refs_in(index.clips_by_name[clip]):
             refs.setdefault((clip, ref.bone, ref.property_name.startswith("delta")), []).append(ref)
-    return [
-        (stepped, refs[stepped.clip, stepped.track_id.bone, stepped.track_id.property_name.startswith("delta")])
-        for stepped in stepped_tracks
-    ]
+    found = []
+    for stepped in stepped_tracks:
+        is_delta = stepped.track_id.property_name.startswith("delta")
+        found.append((stepped, refs[stepped.clip, stepped.track_id.bone, is_delta]))
+    return found
 
 
 def _step_keys(fcurve: FCurve, frames: list[float]) -> None:
@@ -192,16 +194,17 @@ def plan_playthroughs(stepped_tracks: list[SteppedTrack]) -> tuple[list[Playthro
         waiting.append([(obj, clip) for clip in own if _must_play_alone(index, obj, clip)])
     for row in zip_longest(*waiting):
         played_alone = dict(filter(None, row))
-        frames = _frames_for(
-            [
-                (stepped.flip_frames, stepped.frames)
-                for clip in played_alone.values()
-                for stepped in stepped_by_clip[clip]
-            ]
-        )
+        keyed_frames = []
+        for clip in played_alone.values():
+            for stepped in stepped_by_clip[clip]:
+                keyed_frames.append((stepped.flip_frames, stepped.frames))
+        frames = _frames_for(keyed_frames)
         names = {full_name_of(obj): clip.names for obj, clip in played_alone.items()}
         playthroughs.append(Playthrough(full_name_of(scenes[0]), frames, names))
-    return playthroughs, len({clip.action for own in clips_by_object.values() for clip in own})
+    actions: set[Action] = set()
+    for own in clips_by_object.values():
+        actions.update(clip.action for clip in own)
+    return playthroughs, len(actions)
 
 
 def on_every_frame(playthroughs: list[Playthrough], things: int) -> list[Playthrough]:
@@ -256,4 +259,4 @@ def _frames_for(tracks: list[tuple[list[float], list[float]]]) -> list[float]:
 
 
 def _flat(lists: Iterable[list[float]]) -> list[float]:
-    return [frame for frames in lists for frame in frames]
+    return list(chain.from_iterable(lists))

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import bpy
@@ -20,7 +21,7 @@ from ...blender.playback.matrices import matrices_of
 from ...blender.playback.owners import with_bones
 from ...blender.playback.player import go_to_frame
 from ...blender.reading import modes_playing, owners_of, unkeyed_values
-from ...blender.storage.clips import Clip, Rotatable, all_strips, play_alone, rotation_curves
+from ...blender.storage.clips import Clip, Rotatable, all_strips, fcurves_in, play_alone, rotation_curves
 from ...blender.storage.names import full_name_of, name_of, path_of
 from ...core.curves.rotation_modes import mode_named
 from ...rotation.arrays import Floats
@@ -40,11 +41,10 @@ class RecordedItems:
     def __init__(self) -> None:
         self._rigs = [obj for obj in bpy.data.objects if obj.pose]
         self.owners = with_bones(list(bpy.data.objects))
-        self.drivers = [
-            (datablock, holder, fcurve)
-            for datablock, holder, fcurve in all_drivers()
-            if not _drives_rotation(datablock, fcurve)
-        ]
+        self.drivers = []
+        for datablock, holder, fcurve in all_drivers():
+            if not _drives_rotation(datablock, fcurve):
+                self.drivers.append((datablock, holder, fcurve))
 
     def matrices(self) -> Floats:
         """Read the matrices (owners, 4, 4), by columns. Those of bones are in their rig's space."""
@@ -116,7 +116,7 @@ def expose_everything(index: Index, scenes: list[Scene]) -> None:
 
     Nothing is taken back, since the verifier opens a file next.
     """
-    fcurves = [fcurve for clip in index.clips.values() for fcurve in clip.container.fcurves]
+    fcurves = list(fcurves_in(index.clips.values()))
     everything = bpy.data.collections.new("Everything")
     for obj in bpy.data.objects:
         fcurves += obj.animation_data.drivers if obj.animation_data else ()
@@ -213,7 +213,8 @@ def record(
     with away_from_disk_caches():
         index = Index()
         changed = changed_refs(index, stepped_tracks)
-        for obj in {obj for clip in changed for obj in index.players(clip)}:
+        players = set(chain.from_iterable(map(index.players, changed)))
+        for obj in players:
             remove_blends(obj)
         if fix_flips:
             fix_flips()
@@ -233,11 +234,12 @@ class _Recorder:
         self.objects = {full_name_of(obj): obj for obj in bpy.data.objects}
         self.clips = index.clips_by_name
         # Read now, while the owners still have the values that the file came with.
-        self.unkeyed = {
-            (name, clip): unkeyed_channels(index, self.objects[name], changed.get(self.clips[clip], []))
-            for playthrough in playthroughs
-            for name, clip in playthrough.played_alone.items()
-        }
+        self.unkeyed = {}
+        for playthrough in playthroughs:
+            for name, clip in playthrough.played_alone.items():
+                self.unkeyed[(name, clip)] = unkeyed_channels(
+                    index, self.objects[name], changed.get(self.clips[clip], [])
+                )
         played_scenes = {playthrough.scene for playthrough in playthroughs}
         expose_everything(index, [self.scenes[name] for name in played_scenes])
         for playthrough in playthroughs:

@@ -63,7 +63,8 @@ def suspects_in(report: Report, items: RecordedItems) -> list[Suspect]:
         readings = dependents.readings(owner) + (dependents.angle_drivers(owner) if is_converted else [])
         holders = [holder for holder, _ in reading_angles(owner, dependents)] if is_converted else []
         found: set[Reader] = {(owner_label(holder),) for holder in holders}
-        for driver in (reading.driver for reading in readings):
+        for reading in readings:
+            driver = reading.driver
             moved = driven_struct(driver)
             of_owner = (owner_label(moved),) if isinstance(moved, Object | PoseBone) else ()
             found.add(of_owner + ((labels[driver],) if driver in labels else ()))
@@ -143,7 +144,11 @@ def _by_trial(
 
 
 def _leaving(suspects: list[Suspect], note: Note) -> dict[TrackId | OwnerName, Note]:
-    return {name: note for suspect in suspects for name in suspect.names}
+    left = {}
+    for suspect in suspects:
+        for name in suspect.names:
+            left[name] = note
+    return left
 
 
 def _noted(note: Note, difference: Difference) -> Note:
@@ -216,7 +221,10 @@ def _prepare(report: Report, job: FileJob) -> tuple[list[PlaybackCheck], list[Su
 
 
 def _first_objection(checks: list[PlaybackCheck]) -> tuple[PlaybackCheck, list[Difference]] | None:
-    return next(((check, found) for check in checks if (found := check.of_output())), None)
+    for check in checks:
+        if found := check.of_output():
+            return (check, found)
+    return None
 
 
 # A file that has been smoothed over has to play as its input did outside the ranges that the report states.
@@ -244,15 +252,18 @@ def verify_bridges(report: Report, job: FileJob) -> tuple[Report, Verification]:
     Raises UnflipError if anything differs outside the ranges.
     """
     index = Index()
-    ranges = [
-        _Range(clip, *np.where(entry.open_ends, (-np.inf, np.inf), entry.bridged_keys).tolist())
-        for entry in report.tracks
-        for clip in index.clips.values()
-        if entry.bridged_keys and (clip.action_name, clip.slot_name) == (entry.action, entry.slot)
-    ]
+    ranges = []
+    for entry in report.tracks:
+        for clip in index.clips.values():
+            if entry.bridged_keys and (clip.action_name, clip.slot_name) == (entry.action, entry.slot):
+                ends = np.where(entry.open_ends, (-np.inf, np.inf), entry.bridged_keys)
+                ranges.append(_Range(clip, *ends.tolist()))
     clips = dict.fromkeys(smoothed.clip for smoothed in ranges)
-    choices = [{}, *({obj: clip} for clip in clips if not clip.is_active for obj in index.players(clip)[:1])]
-    playthroughs = [each for alone in choices if (each := _outside(ranges, index, alone)).frames]
+    playthroughs = [_outside(ranges, index, {})]
+    for clip in clips:
+        if not clip.is_active and (players := index.players(clip)):
+            playthroughs.append(_outside(ranges, index, {players[0]: clip}))
+    playthroughs = [playthrough for playthrough in playthroughs if playthrough.frames]
     actions = len({clip.action for clip in clips})
     if not playthroughs:
         return report, Verification(0, actions, False)
@@ -279,14 +290,19 @@ def _outside(ranges: list[_Range], index: Index, alone: dict[Object, Clip]) -> P
             playing.append((smoothed, None))
         for obj in smoothed.clip.users:
             if obj not in alone:
-                playing += [(smoothed, layer) for layer in index.stack(obj).layers if layer.clip is smoothed.clip]
+                for own_layer in index.stack(obj).layers:
+                    if own_layer.clip is smoothed.clip:
+                        playing.append((smoothed, own_layer))
     moments = set(np.linspace(scene.frame_start, scene.frame_end, SCENE_FRAMES).round() * time_scale)
     for smoothed, layer in playing:
         beside = list(filter(np.isfinite, [*(smoothed.first - BESIDE), *(smoothed.last + BESIDE)]))
         moments.update(map(layer.scene_frame, beside) if layer else beside)
-    frames = [
-        float(moment / time_scale)
-        for moment in sorted(moments)
-        if not any(smoothed.holds(layer.action_frame(moment) if layer else moment) for smoothed, layer in playing)
-    ]
+
+    def is_smoothed(moment: float) -> bool:
+        for smoothed, layer in playing:
+            if smoothed.holds(layer.action_frame(moment) if layer else moment):
+                return True
+        return False
+
+    frames = [float(moment / time_scale) for moment in sorted(moments) if not is_smoothed(moment)]
     return Playthrough(full_name_of(scene), frames, {full_name_of(obj): clip.names for obj, clip in alone.items()})
