@@ -55,11 +55,16 @@ def _degrees_or_none(text: str) -> float | None:
 
 def _formats(text: str) -> tuple[str, ...]:
     spellings = {"blend": (), "all": tuple(FORMATS)}
-    spellings |= {suffix[1:]: (name,) for name, file_format in FORMATS.items() for suffix in file_format.suffixes}
+    for name, file_format in FORMATS.items():
+        for suffix in file_format.suffixes:
+            spellings[suffix[1:]] = (name,)
     words = [word.strip(" .") for word in text.lower().split(",")]
     if not spellings.keys() >= set(words):
         raise argparse.ArgumentTypeError(f"expected some of {', '.join(spellings)}, not {text!r}")
-    return tuple(name for word in words for name in spellings[word])
+    names: list[str] = []
+    for word in words:
+        names += spellings[word]
+    return tuple(names)
 
 
 def _frame_or_word(text: str) -> float | str:

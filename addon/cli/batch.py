@@ -79,7 +79,8 @@ class Batch:
             if "error" in answer:  # which it gets again when its turn comes
                 self.unreadable.append(name)
             for paths, needs in answer.get("libraries", ()):
-                for library in {numbers.get(identity(Path(path)), user) for path in paths} - {user}:
+                libraries = {numbers.get(identity(Path(path)), user) for path in paths}
+                for library in libraries - {user}:
                     self.needs.setdefault(library, []).extend((name, need) for need in needs)
                     if self.jobs[library].in_place:
                         self.libraries_in_run.setdefault(user, []).extend(paths)

@@ -185,9 +185,8 @@ def _cells(report: Data | None, columns: dict[str, str]) -> str:
 def _is_worth_reading(counts: dict[str, int]) -> bool:
     """Whether a file gets its details under its line of the table."""
     has_question = counts["unsure"] > counts["likely_meant"]
-    return has_question or any(
-        counts[key] for key in ("warnings", "unread", "snaps", "stale", "jumps", "bursts", "smoothed")
-    )
+    worth_reading = ("warnings", "unread", "snaps", "stale", "jumps", "bursts", "smoothed")
+    return has_question or any(counts[key] for key in worth_reading)
 
 
 @contextmanager

@@ -53,15 +53,16 @@ def picked_bones(patterns: tuple[str, ...], names: set[str]) -> tuple[set[str], 
 
     A pattern that is a bone's exact name means only that bone, even if it holds `*` or `[`.
     """
-    track_ranges = {pattern: _matching(pattern, names) for pattern in patterns}
-    warnings = [NO_SUCH_BONE.about(pattern=pattern) for pattern, picked in track_ranges.items() if not picked]
+    picks = {pattern: _matching(pattern, names) for pattern in patterns}
+    misses = [pattern for pattern in picks if not picks[pattern]]
+    warnings = [NO_SUCH_BONE.about(pattern=pattern) for pattern in misses]
 
     # Patterns, and files without bones, may well match nothing. Plain names that all miss are a mistake.
     has_wildcards = any("*" in pattern or "?" in pattern for pattern in patterns)
-    all_miss = warnings and len(warnings) == len(track_ranges)
+    all_miss = warnings and len(warnings) == len(picks)
     if names and all_miss and not has_wildcards:
         raise OptionError(str(warnings[0]))
-    return set().union(*track_ranges.values()), warnings
+    return set().union(*picks.values()), warnings
 
 
 def _matching(pattern: str, names: set[str]) -> set[str]:
@@ -134,7 +135,11 @@ class Options:
 
     @classmethod
     def switches(cls) -> dict[str, Switch]:
-        return {option.name: option.metadata["switch"] for option in fields(cls) if "switch" in option.metadata}
+        switches = {}
+        for option in fields(cls):
+            if "switch" in option.metadata:
+                switches[option.name] = option.metadata["switch"]
+        return switches
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -196,7 +196,9 @@ def _advise(plan: TrackPlan, draft: Draft, frame_range: FrameRange, anchor: Anch
     bursts = find_bursts(draft, _explained_spans(report)) if len(draft.track.modes) == 1 else []
     jumps = find_jumps(draft, report.spins)
     report.bursts = within(frame_range, bursts)
-    report.jumps = within(frame_range, [jump for jump in jumps if not any(burst.holds(jump) for burst in bursts)])
+    for burst in bursts:
+        jumps = [jump for jump in jumps if not burst.holds(jump)]
+    report.jumps = within(frame_range, jumps)
     report.in_the_way.pop("jumps", None)
     if report.jumps and report.track_id and (obstacle := obstacle_to_mending(draft, report.jumps[0])):
         report.in_the_way["jumps"] = obstacle  # a file, which has no place, cannot be mended anyway

@@ -128,7 +128,9 @@ class ArrayFile:
             raise OptionError(f"frames must have the shape ({count},), one for each row, not {self._frames.shape}")
         for row in np.flatnonzero(np.diff(self._frames) <= 0)[:1]:
             raise OptionError(f"frames must increase, but that of row {row + 1} does not")
-        self._half_turns = [180 if degrees and channel in self._mode.angles else math.pi for channel in range(width)]
+        self._half_turns = []
+        for channel in range(width):
+            self._half_turns.append(180 if degrees and channel in self._mode.angles else math.pi)
         self.names = {NAME}
         self.warnings: list[Note] = []
 

@@ -192,10 +192,9 @@ def _moved_poses(rotation: Rotation, plan: TrackPlan, patch: Patch) -> Floats:
     playable = plan.playable_result
     before = _as_read(playable.edited({n: plan.track.curves[n] for n in plan.edits}), frames)
     after = _as_read(playable.edited(patch.curves), frames)
-    errors = [
-        distance(rotation_mode.poses(before), rotation_mode.poses(after))
-        for rotation_mode in map(mode_named, playable.modes)
-    ]
+    errors = []
+    for rotation_mode in map(mode_named, playable.modes):
+        errors.append(distance(rotation_mode.poses(before), rotation_mode.poses(after)))
     return frames[~(np.max(errors, axis=(0, 1)) <= POSE_BOUND)]
 
 

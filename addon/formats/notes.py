@@ -46,8 +46,12 @@ _ADVICE = {
 
 def for_files(notes: Iterable[Note]) -> list[Note]:
     """The filter's notes, with advice that can be followed without Blender."""
-    found = (NEEDS_KEYS if note.code == NEEDS_KEYS.code else note for note in notes)
-    return list(dict.fromkeys(replace(note, advice=_ADVICE.get(note.code, note.advice)) for note in found))
+    found = []
+    for note in notes:
+        if note.code == NEEDS_KEYS.code:
+            note = NEEDS_KEYS
+        found.append(replace(note, advice=_ADVICE.get(note.code, note.advice)))
+    return list(dict.fromkeys(found))
 
 
 # BVH

@@ -32,10 +32,9 @@ def with_slopes(line: Curve, interpolation: KeyArray, slopes: Floats, weights: F
     """
     durations = np.diff(line.frames)
     runs = weights * np.array([-np.append(1, durations), np.append(durations, 1)])
-    handles = {
-        side: np.column_stack([line.frames + run, line.values + run * slope])
-        for side, run, slope in zip(HANDLES, runs, slopes)
-    }
+    handles = {}
+    for side, run, slope in zip(HANDLES, runs, slopes):
+        handles[side] = np.column_stack([line.frames + run, line.values + run * slope])
     return line.changed({"interpolation": interpolation, **handles})
 
 
@@ -115,11 +114,11 @@ def wobbling_steps(curves: Sequence[Curve], mode: str, report: TrackReport) -> l
     is_explained = _widened(_widened(_covered(frames, [(finding.start, finding.frame) for finding in findings])))
     steps = np.flatnonzero((overshoot > GIMBAL_SWING / 2) & close_steps(frames) & ~is_explained)
     strays = strays_of(timeline, rotation_mode, curves, steps, CLOSE_SHARES)
-    return [
-        Swing(float(frames[step]), float(frames[step + 1]), rounded_degrees(stray), None)
-        for step, stray in zip(steps, strays)
-        if stray > GIMBAL_SWING
-    ]
+    swings = []
+    for step, stray in zip(steps, strays):
+        if stray > GIMBAL_SWING:
+            swings.append(Swing(float(frames[step]), float(frames[step + 1]), rounded_degrees(stray), None))
+    return swings
 
 
 def _changed_steps(report: TrackReport, frames: Floats) -> Mask:

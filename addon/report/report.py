@@ -82,17 +82,18 @@ class TrackReport(TrackFindings):
         return any(warning.code == note.code for warning in self.warnings)
 
     def to_dict(self, route: str = PYTHON) -> Data:
-        return {
-            "owner": self.owner,
-            **{key: value for key, value in vars(self).items() if key != "track_id"},
-            **{kind.key: [item._asdict() for item in getattr(self, kind.key)] for kind in KINDS},
-            "starts_with_jump": any(jump.leaves_first_key for jump in self.jumps[:1]),
-            "rest_pose": self.rest_pose._asdict() if self.rest_pose else None,
-            "in_the_way": {findings: note.to_dict(route) for findings, note in self.in_the_way.items()},
-            "unsure": [{**step._asdict(), "likely_meant": step.likely_meant} for step in self.unsure],
-            **{key: [note.to_dict(route) for note in getattr(self, key)] for key in ("skipped", "warnings")},
-            "conversion": self.conversion._asdict() if self.conversion else None,
-        }
+        data: Data = {"owner": self.owner, **vars(self)}
+        del data["track_id"]
+        for kind in KINDS:
+            data[kind.key] = [item._asdict() for item in getattr(self, kind.key)]
+        data["starts_with_jump"] = bool(self.jumps and self.jumps[0].leaves_first_key)
+        data["rest_pose"] = self.rest_pose._asdict() if self.rest_pose else None
+        data["in_the_way"] = {findings: note.to_dict(route) for findings, note in self.in_the_way.items()}
+        data["unsure"] = [{**step._asdict(), "likely_meant": step.likely_meant} for step in self.unsure]
+        data["skipped"] = [note.to_dict(route) for note in self.skipped]
+        data["warnings"] = [note.to_dict(route) for note in self.warnings]
+        data["conversion"] = self.conversion._asdict() if self.conversion else None
+        return data
 
 
 class Finding(NamedTuple):
@@ -122,16 +123,24 @@ class Report:
     @property
     def counts(self) -> dict[str, int]:
         tracks = self.tracks
-        flips = sum(len(track.flips) for track in tracks)
-        fixable = sum(flip.fixable for track in tracks for flip in track.flips)
+        fixable = 0
+        likely_meant = 0
+        mended = 0
+        found = dict.fromkeys((kind.key for kind in KINDS), 0)
+        for track in tracks:
+            fixable += sum(flip.fixable for flip in track.flips)
+            likely_meant += sum(step.likely_meant for step in track.unsure)
+            mended += sum(glitch.mended for glitch in track.glitches)
+            for key in found:
+                found[key] += len(getattr(track, key))
         return {
             "tracks": len(tracks),
             "changed": sum(track.changed for track in tracks),
-            **{kind.key: sum(len(getattr(track, kind.key)) for track in tracks) for kind in KINDS},
+            **found,
             "fixed": 0 if self.operation == "check" else fixable,
-            "unfixable": flips - fixable,
-            "likely_meant": sum(step.likely_meant for track in tracks for step in track.unsure),
-            "mended": sum(glitch.mended for track in tracks for glitch in track.glitches),
+            "unfixable": found["flips"] - fixable,
+            "likely_meant": likely_meant,
+            "mended": mended,
             "skipped": sum(bool(track.skipped) for track in tracks),
             "harmless": sum(track.harmless for track in tracks),
             "warnings": len(self.warnings) + sum(len(track.warnings) for track in tracks),
@@ -152,10 +161,13 @@ class Report:
         """Every finding of every kind: track by track in the order of time, and then the snaps."""
         found = []
         for track in self.tracks:
-            items = [(kind.name, item) for kind in KINDS for item in getattr(track, kind.key)]
-            items += [("rest_pose", track.rest_pose)] if track.rest_pose else []
-            for kind, item in sorted(items, key=lambda pair: pair[1].frame):
-                found.append(Finding(kind, track.owner, track.action, item.frame, item))
+            own = []
+            for kind in KINDS:
+                for item in getattr(track, kind.key):
+                    own.append(Finding(kind.name, track.owner, track.action, item.frame, item))
+            if track.rest_pose:
+                own.append(Finding("rest_pose", track.owner, track.action, track.rest_pose.frame, track.rest_pose))
+            found += sorted(own, key=lambda finding: finding.frame)
         return found + [Finding(snap.kind, snap.owner, snap.action, snap.frame, snap) for snap in self.snaps]
 
     @property
@@ -173,8 +185,11 @@ class Report:
         The other jobs have the same notes for what they have read, and then refuse.
         """
         tracks = self.tracks if self.operation in ("check", "fix") else []
-        unread = [track for track in tracks if any(isinstance(note, Unread) for note in track.skipped)]
-        return sum(not track.harmless for track in unread) + sum(isinstance(note, Unread) for note in self.warnings)
+        unread = sum(isinstance(note, Unread) for note in self.warnings)
+        for track in tracks:
+            if not track.harmless and any(isinstance(note, Unread) for note in track.skipped):
+                unread += 1
+        return unread
 
     @property
     def ok(self) -> bool:
@@ -186,8 +201,9 @@ class Report:
             return False
         if any(track.has_warning(OVER_TOLERANCE) for track in self.tracks):
             return False
-        if any(note.code == SCENE_CHANGED.code for track in self.tracks for note in track.skipped):
-            return False
+        for track in self.tracks:
+            if any(note.code == SCENE_CHANGED.code for note in track.skipped):
+                return False
         return counts["flips"] == counts["fixed"] and not (
             self.operation not in ("check", "fix", "scan") and counts["skipped"] > counts["harmless"]
         )
@@ -283,17 +299,19 @@ def _jumping_from_first_key(
 
 def with_doubts(tracks: list[TrackReport], witnesses: Iterable[TrackReport] = ()) -> list[TrackReport]:
     """`tracks`, with no step likely meant on which one of them, or one of the `witnesses`, has a flip."""
-    flipped = {
-        (track.action, track.slot, flip.start, flip.frame) for track in (*tracks, *witnesses) for flip in track.flips
-    }
+    flipped = set()
+    for track in (*tracks, *witnesses):
+        for flip in track.flips:
+            flipped.add((track.action, track.slot, flip.start, flip.frame))
 
     def doubted(track: TrackReport) -> TrackReport:
-        steps = [
-            DoubtedStep(*step)
-            if step.likely_meant and not step.comes_back and (track.action, track.slot, *step[:2]) in flipped
-            else step
-            for step in track.unsure
-        ]
+        steps = []
+        for step in track.unsure:
+            has_flip = (track.action, track.slot, step.start, step.frame) in flipped
+            is_doubted = has_flip and step.likely_meant and not step.comes_back
+            steps.append(DoubtedStep(*step) if is_doubted else step)
         return replace(track, unsure=sorted(steps, key=lambda step: step.likely_meant))
 
-    return [doubted(track) if track.unsure and track.bone else track for track in tracks] if flipped else tracks
+    if not flipped:
+        return tracks
+    return [doubted(track) if track.unsure and track.bone else track for track in tracks]

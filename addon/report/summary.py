@@ -4,6 +4,7 @@
 """A report in words. It works from `Report.to_dict()`, so that reports from other processes read the same."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from typing import TypeVar
 
 from .details import Details
@@ -156,9 +157,8 @@ def summary(report: Data, verbose: bool = False, route: str = PYTHON) -> str:
     for blocks in (notes, findings, bridges, snaps):
         lines += _lines_of(blocks, len(blocks) if verbose else MOST_BLOCKS, route)
     if verbose:
-        lines += [
-            f"  passed over: {owner['owner']} ({owner['mode']}): {owner['code']}" for owner in report["passed_over"]
-        ]
+        for owner in report["passed_over"]:
+            lines.append(f"  passed over: {owner['owner']} ({owner['mode']}): {owner['code']}")
     else:
         lines += _counted_lines(report["operation"], counts, spelt_for(route, SEE_ALL))
     return "\n".join(map(printable, lines))
@@ -169,14 +169,18 @@ def remark_lines(report: Data) -> list[str]:
 
 
 def _lines_of(blocks: list[Block], most: int, route: str) -> list[str]:
-    lines = [line for block in blocks[:most] for line in block]
+    lines = list(chain.from_iterable(blocks[:most]))
     if len(blocks) > most:
         lines.append(f"  ... and {len(blocks) - most} more; {spelt_for(route, SEE_ALL)}.")
     return lines
 
 
 def _cause_blocks(tracks: list[Data], key: str, label: str) -> Iterator[Block]:
-    noted = ((track["action"], note["code"], (track, note)) for track in tracks for note in track[key])
+    noted = []
+    for track in tracks:
+        for note in track[key]:
+            noted.append((track["action"], note["code"], (track, note)))
+    noted = noted
     for group in causes(noted):
         track, note = group[0]
         others = len({id(other) for other, _ in group}) - 1

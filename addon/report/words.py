@@ -94,9 +94,9 @@ class Advice(str):
         """Fill the blanks of each spelling. What goes into one may be advice itself."""
         spellings = {}
         for route in ROUTES:
-            spelt_names = {
-                name: spelt_for(route, value) if isinstance(value, Advice) else value for name, value in names.items()
-            }
+            spelt_names = {}
+            for name, value in names.items():
+                spelt_names[name] = spelt_for(route, value) if isinstance(value, Advice) else value
             spellings[route] = spelt_for(route, advice).format(**spelt_names)
         return cls._from_spellings(spellings)
 

@@ -78,9 +78,8 @@ def nearer_arc_end(start: Floats, end: Floats, paths: Floats) -> Floats:
         return end
     square = end - dot(start, end) * start
     one_way, other_way = (square + lean * start for lean in (HALF_TURN_SLACK, -HALF_TURN_SLACK))
-    one_stray, other_stray = (
-        distance_from_arc(paths, start[:, None], way[:, None]).max(axis=0) for way in (one_way, other_way)
-    )
+    one_stray = distance_from_arc(paths, start[:, None], one_way[:, None]).max(axis=0)
+    other_stray = distance_from_arc(paths, start[:, None], other_way[:, None]).max(axis=0)
     return np.where(is_half_turn, np.where(one_stray <= other_stray, one_way, other_way), end)
 
 

@@ -14,7 +14,7 @@ from .arrays import Floats, Mask
 BLENDER_ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
 # Three axes, of which no two in a row are equal, and then s (static axes) or r (rotating ones).
 _SEQUENCES = [first + middle + last for first, middle, last in product("xyz", repeat=3) if first != middle != last]
-CONVENTIONS = tuple(sequence + frame for frame in "sr" for sequence in _SEQUENCES)
+CONVENTIONS = tuple(sequence + frame for frame, sequence in product("sr", _SEQUENCES))
 
 # Trading the outer angles this close to lock moves a pose by at most twice as much: under 0.0006°.
 LOCK_RADIUS = 5e-6

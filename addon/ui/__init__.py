@@ -8,6 +8,8 @@ Start with `operators/`, which take `settings` and a `selection`. They fill the 
 Blender.
 """
 
+from itertools import chain
+
 import bpy
 
 from . import handlers, panel_state
@@ -17,7 +19,7 @@ from .overlays import markers, viewport
 from .panels import sidebar
 
 _MODULES = (panel_state, watching, finding, fixing, deciding, reviewing, scanning, files, sidebar, menus)
-_CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
+_CLASSES = list(chain.from_iterable(module.CLASSES for module in _MODULES))
 _PARTS = (panel_state, handlers, markers, viewport, menus)
 
 

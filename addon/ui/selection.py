@@ -67,7 +67,12 @@ def with_bones_of_characters(context: Context) -> list[Object | PoseBone]:
 
     A selected control stands for its character too, since it is the bones that it moves which show a snap.
     """
-    return [owner for obj in characters(context) for owner in (obj, *(obj.pose.bones if obj.pose else ()))]
+    owners: list[Object | PoseBone] = []
+    for obj in characters(context):
+        owners.append(obj)
+        if obj.pose:
+            owners += obj.pose.bones
+    return owners
 
 
 def scope_for_convert(context: Context, scope: str) -> str:
@@ -112,7 +117,8 @@ def shown_curves(context: Context) -> list[FCurve]:
     fcurves = list(context.visible_fcurves or ())
     if not is_in(context, "GRAPH_EDITOR"):  # the Dope Sheet shows collapsed channels too, and does not count them
         located = locate(tracks_of(selected_owners(context, or_rig=False), active_only=True))
-        fcurves += [fcurve for location in located.values() for fcurve in location.fcurves.values()]
+        for location in located.values():
+            fcurves += location.fcurves.values()
     return fcurves
 
 
@@ -156,12 +162,13 @@ def fingerprint(context: Context, scope: str, frame_range: str) -> Hashable:
     if scope == "KEYS":
         return frames, tuple((fcurve.as_pointer(), *selected_frames([fcurve])) for fcurve in fcurves)
     counts_selection = scope != "SHOWN"
-    curves = tuple(
-        (fcurve.as_pointer(), fcurve.select and (counts_selection or is_other_euler(fcurve))) for fcurve in fcurves
-    )
+    curves = []
+    for fcurve in fcurves:
+        is_picked = fcurve.select and (counts_selection or is_other_euler(fcurve))
+        curves.append((fcurve.as_pointer(), is_picked))
     follows_owners = counts_selection or not is_in(context, "GRAPH_EDITOR")
     owners = selected_owners(context, or_rig=True) if follows_owners else _owners_without_shown_curves(context)
-    return frames, curves, tuple(owner.as_pointer() for owner in (*owners, *characters(context)))
+    return frames, tuple(curves), tuple(owner.as_pointer() for owner in (*owners, *characters(context)))
 
 
 class Target(NamedTuple):

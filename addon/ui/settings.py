@@ -51,10 +51,12 @@ def scope_property(default: str, extra: Keywords, items: Iterable[tuple[str, str
 
 
 def switch_properties(kind: type[Options], extra: Keywords) -> dict[str, object]:
-    return {
-        name: BoolProperty(name=switch.label, description=switch.description, default=switch.default, **extra)
-        for name, switch in kind.switches().items()
-    }
+    properties: dict[str, object] = {}
+    for name, switch in kind.switches().items():
+        properties[name] = BoolProperty(
+            name=switch.label, description=switch.description, default=switch.default, **extra
+        )
+    return properties
 
 
 def range_property(extra: Keywords) -> object:

@@ -144,7 +144,11 @@ def conversion(report: Report) -> list[str]:
         subject = "Otherwise the motion" if fixed or straightened else "The motion"
         lines.append(f"{subject} is within {max(track.fit_error for track in converted):.2f}° of what it was.")
     for kind, label in (("skipped", "Left"), ("warnings", "Check")):
-        noted = ((None, note.code, (track, note)) for track in report.tracks for note in getattr(track, kind))
+        noted = []
+        for track in report.tracks:
+            for note in getattr(track, kind):
+                noted.append((None, note.code, (track, note)))
+        noted = noted
         for group in causes(noted):
             owners = listed(track.bone or track.object or track.action or "" for track, _ in group)
             lines.append(f"{label} {owners}: {say(group[0][1])}")

@@ -77,10 +77,9 @@ class Timeline:
 
     @cached_property
     def values(self) -> Floats:
-        rows = [
-            curve.stored_values if complete else curve.evaluate(self.frames)
-            for curve, complete in zip(self.curves, self._complete)
-        ]
+        rows = []
+        for curve, complete in zip(self.curves, self._complete):
+            rows.append(curve.stored_values if complete else curve.evaluate(self.frames))
         return np.array(rows)
 
     @cached_property
@@ -200,11 +199,12 @@ class Track:
     @property
     def is_restricted(self) -> bool:
         """Whether anything may forbid a change to it, such as a locked channel or an uncertain order."""
-        limits = (
-            channel.frozen or channel.no_negation or channel.cycle or channel.curve.extrapolates
-            for channel in self.channels
-        )
-        return bool(self.twin_ban or len(self.modes) > 1 or any(limits))
+        if self.twin_ban or len(self.modes) > 1:
+            return True
+        for channel in self.channels:
+            if channel.frozen or channel.no_negation or channel.cycle or channel.curve.extrapolates:
+                return True
+        return False
 
     def edited(self, curves: Mapping[int, Curve]) -> "Track":
         """This track, with other curves on some channels."""

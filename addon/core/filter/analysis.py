@@ -139,10 +139,11 @@ def _usable_part(curve: Curve) -> Curve:
 def with_return_steps(draft: Draft, unsure: list[Unsure]) -> list[Unsure]:
     """`unsure`, with each step that undoes the one before it marked as a `ReturnStep`."""
     by_end = {step.frame: step for step in unsure}
-    return [
-        ReturnStep(*step) if step.start in by_end and _undoes(draft, by_end[step.start], step) else step
-        for step in unsure
-    ]
+    marked = []
+    for step in unsure:
+        comes_back = step.start in by_end and _undoes(draft, by_end[step.start], step)
+        marked.append(ReturnStep(*step) if comes_back else step)
+    return marked
 
 
 def _undoes(draft: Draft, out: Unsure, back: Unsure) -> bool:

@@ -38,10 +38,10 @@ def fit_baked(motions: Sequence[Motion], target: RotationMode, tolerance: float)
     is_large_step = np.abs(np.diff(fit.values)).sum(axis=0) > LARGEST_STEP
     is_trouble[keys[:-1]] |= is_large_step & ~is_last_key[:-1]
     has_trouble = np.logical_or.reduceat(is_trouble, keys[key_edges[:-1]])
-    return {
-        baked[number]: _part(samples, fit, key_edges[number], key_edges[number + 1])
-        for number in np.flatnonzero(~has_trouble).tolist()
-    }
+    fits = {}
+    for number in np.flatnonzero(~has_trouble).tolist():
+        fits[baked[number]] = _part(samples, fit, key_edges[number], key_edges[number + 1])
+    return fits
 
 
 def _is_baked(motion: Motion) -> bool:

@@ -37,7 +37,8 @@ from .fitting import Fit, Samples
 from .motion import Motion
 
 # By handle type. Handles that were placed by hand mean nothing in other channels.
-_AS_AUTOMATIC = np.array([AUTO_CLAMPED if kind in (FREE, ALIGNED) else kind for kind in range(256)], dtype=np.uint8)
+_AS_AUTOMATIC = np.arange(256, dtype=np.uint8)
+_AS_AUTOMATIC[[FREE, ALIGNED]] = AUTO_CLAMPED
 _OF_ADDED_KEYS = {"type": GENERATED, **dict.fromkeys(SELECTION, False), **dict.fromkeys(HANDLE_TYPES, AUTO_CLAMPED)}
 
 
@@ -144,7 +145,8 @@ def filtered(frames: Floats, values: Floats, rotation_mode: RotationMode) -> tup
         return values, np.zeros(len(frames) - 1, dtype=bool)
     channels = tuple(Channel(Curve.polyline(frames, row)) for row in stored(values))
     analysis = analyse(Track((rotation_mode.name,), channels), DEFAULTS)
-    doubted = [step.frame for step in analysis.unsure] + [flip.frame for flip in analysis.flips if flip.kind != LOCK]
+    doubted = [step.frame for step in analysis.unsure]
+    doubted += [flip.frame for flip in analysis.flips if flip.kind != LOCK]
     return analysis.draft.timeline.values, np.isin(frames[1:], doubted)
 
 

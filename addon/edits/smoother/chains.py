@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -165,19 +165,22 @@ def best_bridges(chain: Chain, ranges: list[range], size: float, *, has_aim: boo
     kept = (bridged(chain, frames, keeps_tip=True) for frames in ranges)
     if has_aim:
         yield from islice(filter(partial(is_good_with_aim, size=size), _best_first(kept, size)), MOST_TRIALS)
-        rest = (
-            bridged(chain, frames, keeps_tip=False)
-            for frames in ranges
-            if not is_good_with_aim(bridged(chain, frames, keeps_tip=True), size)
-        )
+        rest = _without_aim(chain, ranges, size)
     else:
-        rest = (bridged(chain, frames, keeps_tip=way) for frames in ranges for way in (True, False))
+        rest = (bridged(chain, frames, keeps_tip=way) for frames, way in product(ranges, (True, False)))
     yield from islice(_best_first(rest, size), MOST_TRIALS)
 
 
 def is_good_with_aim(kept: Bridged, size: float) -> bool:
     """Whether a bridge that keeps the aim is calm enough, so that there is no reason to give that up."""
     return kept.largest_step <= max(size / 2, CALM)
+
+
+def _without_aim(chain: Chain, ranges: list[range], size: float) -> Iterator[Bridged]:
+    """The bridges that give up the aim, on the ranges where it cannot be kept."""
+    for frames in ranges:
+        if not is_good_with_aim(bridged(chain, frames, keeps_tip=True), size):
+            yield bridged(chain, frames, keeps_tip=False)
 
 
 def _best_first(shortest_first: Iterable[Bridged], size: float) -> Iterator[Bridged]:

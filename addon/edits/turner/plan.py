@@ -39,11 +39,11 @@ class TurnPlan:
     def edits(self) -> dict[int, Edit]:
         """The curves that differ, be it only in a handle or an interpolation."""
         originals = self.draft.track.curves
-        return {
-            channel: self._edit(originals[channel], self.draft.curves[channel])
-            for channel in self.draft.changed_channels
-            if _differs(originals[channel], self.draft.curves[channel])
-        }
+        edits = {}
+        for channel in self.draft.changed_channels:
+            if _differs(originals[channel], self.draft.curves[channel]):
+                edits[channel] = self._edit(originals[channel], self.draft.curves[channel])
+        return edits
 
     def broken_promise(self, written: Sequence[Curve]) -> Note | None:
         """Where the `written` curves miss a bound that the manual gives, if anywhere."""

@@ -63,7 +63,8 @@ def _one_question(listed: Analysis, step: Step) -> list[Step]:
             return [(step.start, step.frame) for step in group]
     findings: list[Flip | Unsure] = [*listed.flips, *listed.unsure]
     is_flip = any(flip.frame == end for flip in listed.flips)
-    for lock in (finding for finding in findings if finding.kind == LOCK):
+    locks = [finding for finding in findings if finding.kind == LOCK]
+    for lock in locks:
         if lock.frame == end or (lock.frame == start and is_flip and lock in listed.flips):
             frames = listed.draft.timeline.frames
             return list(pairwise(frames[(frames >= lock.start) & (frames <= end)].tolist()))
@@ -90,12 +91,14 @@ def _refuse_hiding(plan: TurnPlan, listed: Analysis, also_answered: Collection[f
     In 0, 300, 280, 0 the short way on the first step gives 0, -60, -80, -360, which looks like one meant turn.
     """
     findings: list[Flip | Unsure] = [*listed.flips, *listed.unsure]
-    others = {finding.frame for finding in findings} - {end for _, end in plan.steps} - set(also_answered)
+    answered = {end for _, end in plan.steps}.union(also_answered)
+    others = {finding.frame for finding in findings} - answered
     if not (others and plan.steps):
         return
     result = analyse(plan.draft.track.edited(dict(enumerate(plan.draft.curves))), DEFAULTS)
     still_listed: list[Flip | Unsure] = [*result.flips, *result.unsure]
-    if hidden := others & {spin.frame for spin in result.spins} - {finding.frame for finding in still_listed}:
+    unlisted = others - {finding.frame for finding in still_listed}
+    if hidden := unlisted & {spin.frame for spin in result.spins}:
         raise Obstacle(notes.WOULD_HIDE.about(frame=min(hidden)))
 
 

@@ -197,7 +197,9 @@ def _fit_within(draft: Draft, path: StepPath, channels: list[int], tolerance: fl
     for aim in (tolerance, tolerance / 4):
         result = fit(samples, rotation_mode, aim, subframes=True, review=review)
         fitted = _as_curves(path, result)
-        played = [fitted[n] if n in channels else curve for n, curve in enumerate(draft.curves)]
+        played = list(draft.curves)
+        for channel in channels:
+            played[channel] = fitted[channel]
         errors = distance(path.poses, rotation_mode.poses(evaluate_all(played, path.frames)))
         if errors.max() <= tolerance and not steps_in_doubt(rotation_mode, result.values).any():
             return fitted

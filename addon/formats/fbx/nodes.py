@@ -11,6 +11,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,7 +30,7 @@ MODEL, STACK, LAYER = b"Model", b"AnimationStack", b"AnimationLayer"
 CURVE_NODE, CURVE = b"AnimationCurveNode", b"AnimationCurve"
 ROTATION, AXES = b"Lcl Rotation", (b"X", b"Y", b"Z")
 ORDER, IS_ACTIVE, FOR_LIMITS_ONLY = b"RotationOrder", b"RotationActive", b"RotationSpaceForLimitOnly"
-LIMITS = [b"Rotation" + end + axis for end in (b"Min", b"Max") for axis in AXES]
+LIMITS = [b"Rotation" + end + axis for end, axis in product((b"Min", b"Max"), AXES)]
 ORDERS = dict(enumerate(("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")))  # the seventh, "spheric", is XYZ
 # By TimeMode. The one that is missing, 14, leaves the rate to CustomFrameRate.
 RATES = {
@@ -188,11 +189,15 @@ class FbxFile:
                 continue
             track = Track(modes, self._channels(keyed, curves, settings), notes.ORDER_IN_DOUBT, twin_ban)
             layer_name = self._names[keyed.layer] if len(layers) > 1 else None
+            other_keys = []
+            for other, theirs in curves_of.items():
+                if other != keyed:
+                    other_keys += [curve.frames for curve in theirs.values()]
             yield Rotation(
                 blank_report(self._names[model], self._names[stack], modes, layer_name),
                 track.frozen(frozen) if frozen else track,
                 partial(_patch, curves),
-                other_keys=[c.frames for other, theirs in curves_of.items() if other != keyed for c in theirs.values()],
+                other_keys=other_keys,
             )
 
     def _orders(self, model: int, settings: Settings) -> tuple[str, ...]:
@@ -221,8 +226,8 @@ class FbxFile:
 
     def _tied_to(self, curve_node: int, channel: int) -> list[int]:
         """The curves of one axis. Most programs call it "d|X", and some only "X"."""
-        names = b"d|" + AXES[channel], AXES[channel]
-        return [curve for name in names for curve in self._children(curve_node, CURVE, name)]
+        axis = AXES[channel]
+        return [*self._children(curve_node, CURVE, b"d|" + axis), *self._children(curve_node, CURVE, axis)]
 
     def _channels(self, keyed: Keyed, curves: dict[int, FbxCurve], settings: Settings) -> tuple[Channel, ...]:
         channels = {}
@@ -259,4 +264,7 @@ def _patch(curves: dict[int, FbxCurve], edits: Edits) -> Patch:
         for patch in patches:
             patch.store()
 
-    return Patch({channel: curve for patch in patches for channel, curve in patch.curves.items()}, store)
+    patched: dict[int, Curve] = {}
+    for patch in patches:
+        patched |= patch.curves
+    return Patch(patched, store)

@@ -304,7 +304,8 @@ def _placed(uri: str, content: Content, output: Path, files: dict[Path, Content]
     suffix = Path(unquote(uri)).suffix
     numbered = (f"{output.stem}_{number}{suffix}" for number in count(1))
     fresh_names = chain([output.stem + suffix], numbered)
-    for candidate in chain([uri], (quote(os.fsencode(name)) for name in fresh_names)):
+    fresh_uris = (quote(os.fsencode(name)) for name in fresh_names)
+    for candidate in chain([uri], fresh_uris):
         target = output.parent / _file_name(candidate)
         is_taken = candidate == uri and not _inside(output.parent, uri)
         if is_taken or str(target).lower() == str(output).lower():

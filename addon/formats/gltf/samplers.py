@@ -59,7 +59,9 @@ class GltfFile:
         self._other_uses = set(_attribute_accessors([self._files.document.get("meshes"), nodes]))
         self._samplers: list[Sampler] = []
         timings = [self._read_animation(number) for number in range(len(self._animations))]
-        used = (accessor for sampler in self._samplers for accessor in (sampler.times, sampler.values))
+        used = []
+        for sampler in self._samplers:
+            used += [sampler.times, sampler.values]
         require_few_enough_keys(map(self._accessors.rows_of, used))
         self._rates = list(map(self._frame_rate, timings))
         has_anchor_frame = not isinstance(options.anchor, str)

@@ -8,7 +8,7 @@ quaternions (`GfSlerp`), so `orient` and skeletons play correctly, and are left.
 """
 
 import os
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
@@ -29,7 +29,7 @@ from ...rotation.arrays import Floats
 from .. import notes
 from ..animation_file import Content, Edits, Patch, Rotation, blank_report, in_full_precision, read_file
 from . import stages
-from .ops import AXES, EulerChannel, OpGroup, OpReader, OpSamples, UsdObject, groups_among
+from .ops import AXES, EulerChannel, OpGroup, OpReader, OpSamples, RotateOp, UsdObject, groups_among
 from .stages import MOST_STAGES, Composition, PlayingPrim, animated_ops_in, uses
 
 MENDED = 1e-4  # radians. A pose that the filter itself has changed by more is a glitch that it was asked to mend
@@ -111,20 +111,24 @@ class UsdFile:
         """The rotations of its own stages, and those of its ops that only another of the given files lets play."""
 
         def own_paths(group: OpGroup) -> set[UsdObject]:
-            return {spec.path for op in group.ops if (spec := op.samples.spec) and spec.layer == self._layer}
+            specs = [op.samples.spec for op in group.ops]
+            return {spec.path for spec in specs if spec and spec.layer == self._layer}
 
-        played = [(group, prim) for prim in self._own.prims for group in groups_among(prim.ops)]
+        played = _groups_in(self._own.prims)
         if len(self._given) < 2:
             return played
         if idle := animated_ops_in(self._layer).difference(*(own_paths(group) for group, _ in played)):
-            others = ((group, prim) for user in self._users for prim in user.prims for group in groups_among(prim.ops))
-            played += [(group, prim) for group, prim in others if own_paths(group) & idle]
+            for user in self._users:
+                played += [(group, prim) for group, prim in _groups_in(user.prims) if own_paths(group) & idle]
         return played
 
     def _name_of(self, group: OpGroup, prim: PlayingPrim) -> str:
         """The prim's path, with its variants if that is where this layer has all of the rotation."""
         specs = [op.samples.spec for op in group.ops if op.samples.is_animated]
-        paths = {str(spec.path.GetParentPath()) if spec and spec.layer == self._layer else None for spec in specs}
+        paths = set()
+        for spec in specs:
+            is_own = spec and spec.layer == self._layer
+            paths.add(str(spec.path.GetParentPath()) if is_own else None)
         return (paths.pop() if len(paths) == 1 else None) or prim.path
 
     def _rotation(self, group: OpGroup, prim: PlayingPrim) -> Rotation | TrackReport:
@@ -135,7 +139,10 @@ class UsdFile:
             return report
 
         codes_per_frame = self._codes_per_frame
-        curves = {axis: _curve_of(place, codes_per_frame) for axis, place in places.items() if len(place.op.times)}
+        curves = {}
+        for axis, place in places.items():
+            if len(place.op.times):
+                curves[axis] = _curve_of(place, codes_per_frame)
         channels = []
         any_curve = next(iter(curves.values()))
         for axis in AXES:
@@ -145,7 +152,8 @@ class UsdFile:
                 still = Curve.still(float(_angles_of(places[axis])[0]) if axis in places else 0, any_curve)
                 channels.append(Channel(still, keyed=False, steady=True, frozen=notes.NO_CHANNEL.about(axis=axis)))
         track = Track((order,), tuple(channels))
-        is_shared = sum(not set(other).isdisjoint(op.samples for op in group.ops) for other in self._groups) > 1
+        own_samples = {op.samples for op in group.ops}
+        is_shared = sum(not own_samples.isdisjoint(other) for other in self._groups) > 1
         return Rotation(report, track, partial(self._patch, track, places), (), codes_per_frame, is_shared)
 
     @property
@@ -183,10 +191,15 @@ class UsdFile:
     @cached_property
     def _players(self) -> dict[OpSamples, list[PlayingPrim]]:
         """The prims that play each op, on all stages. Of those with just the same ops, one stands for all."""
-        prims = (prim for composition in (self._own, *self._users) for prim in composition.prims if prim.has_order)
+        by_ops = {}
+        for composition in (self._own, *self._users):
+            for prim in composition.prims:
+                if prim.has_order:
+                    by_ops[*prim.ops, len(prim.xformable.GetOrderedXformOps())] = prim
         found: dict[OpSamples, list[PlayingPrim]] = {}
-        for prim in {(*prim.ops, len(prim.xformable.GetOrderedXformOps())): prim for prim in prims}.values():
-            for samples in {op.samples for op in prim.ops if op}:
+        for prim in by_ops.values():
+            all_samples = {op.samples for op in prim.ops if op}
+            for samples in all_samples:
                 found.setdefault(samples, []).append(prim)
         return found
 
@@ -219,7 +232,11 @@ class UsdFile:
 
     def _prove(self, track: Track, places: dict[str, EulerChannel], curves: Edits, changes: stages.Changes) -> None:
         """Raise Obstacle if the stage would play another pose with `changes`, or a longer way."""
-        prims = list({id(prim): prim for samples in changes for prim in self._players.get(samples, ())}.values())
+        by_identity = {}
+        for samples in changes:
+            for prim in self._players.get(samples, ()):
+                by_identity[id(prim)] = prim
+        prims = list(by_identity.values())
         times = stages.times_of_all(changes)
         op = places[AXES[next(iter(curves))]].op
         frames = (op.offset + op.scale * times) / self._codes_per_frame
@@ -227,7 +244,7 @@ class UsdFile:
         old, new = (mode.poses(evaluate_all(version.curves, frames)) for version in (track, track.edited(curves)))
         stages.refuse_other_poses(prims, changes, times[distance(old, new) < MENDED])
         own_ops = {place.op for place in places.values()}
-        with_others = [prim for prim in prims if {op for op in prim.ops if op and op.samples.is_animated} - own_ops]
+        with_others = [prim for prim in prims if not own_ops.issuperset(_animated_ops(prim))]
         if with_others:
             stages.refuse_longer_steps(with_others, changes)
 
@@ -243,9 +260,21 @@ def _opened(pxr: ModuleType, path: Path) -> UsdObject:
     raise FileError("it is no USD layer")
 
 
+def _groups_in(prims: Iterable[PlayingPrim]) -> list[tuple[OpGroup, PlayingPrim]]:
+    """The rotations of some prims, each with its prim."""
+    found = []
+    for prim in prims:
+        found += [(group, prim) for group in groups_among(prim.ops)]
+    return found
+
+
+def _animated_ops(prim: PlayingPrim) -> list[RotateOp]:
+    return [op for op in prim.ops if op and op.samples.is_animated]
+
+
 def _lack_of_order(group: OpGroup, prim: PlayingPrim) -> Note | None:
     """Without an order, ops about several single axes may be one rotation, and cannot be judged apart."""
-    animated = {op.samples.axes for op in prim.ops if op and op.samples.is_animated and len(op.samples.axes) == 1}
+    animated = {op.samples.axes for op in _animated_ops(prim) if len(op.samples.axes) == 1}
     is_single = len(group.ops[0].samples.axes) == 1
     return notes.NO_OP_ORDER if is_single and len(animated) > 1 and not prim.has_order else None
 

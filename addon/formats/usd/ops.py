@@ -72,7 +72,11 @@ class OpSamples:
             times = self._attribute.GetTimeSamples()
             rows = [self._attribute.Get(time) for time in times]
         try:
-            numbers = [(row[0], row[1], row[2]) if len(self.axes) == 3 else (float(row),) for row in rows]
+            numbers: list[tuple[float, ...]]
+            if len(self.axes) == 3:
+                numbers = [(row[0], row[1], row[2]) for row in rows]
+            else:
+                numbers = [(float(row),) for row in rows]
             values = np.array(numbers, dtype=np.float64)
         except (TypeError, ValueError, IndexError):  # a sample is blocked, or of another type
             return np.zeros(0), np.zeros((1, len(self.axes))), notes.NO_PLAIN_SAMPLES

@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache, reduce
+from itertools import chain
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
@@ -90,12 +91,11 @@ class Composition:
     def _other_variants(self, prim: UsdObject, selections: Selections) -> Iterator[tuple[Selections, str]]:
         path = str(prim.GetPath())
         mask = "/" if prim.IsAbstract() else path  # any prim may inherit from a class
-        names = {
-            variant_set.name
-            for spec in prim.GetPrimStack()
-            for variant_set in spec.variantSets.values()
-            if self._matters(variant_set)
-        }
+        names = set()
+        for spec in prim.GetPrimStack():
+            for variant_set in spec.variantSets.values():
+                if self._matters(variant_set):
+                    names.add(variant_set.name)
         for name in sorted(names):
             variant_set = prim.GetVariantSet(name)
             for variant in sorted(set(variant_set.GetVariantNames()) - {variant_set.GetVariantSelection()}):
@@ -105,7 +105,7 @@ class Composition:
         layer = variant_set.layer
         key = layer, str(variant_set.path)
         if key not in self._sets_that_matter:
-            paths = (path for variant in variant_set.variantList for path in _paths_in(layer, variant.path))
+            paths = chain.from_iterable(_paths_in(layer, variant.path) for variant in variant_set.variantList)
             self._sets_that_matter[key] = (
                 layer == self._root
                 or file_of(layer) in self._given

@@ -74,9 +74,10 @@ def _differs(way: str, results: Mapping[str, StepPreview | Note | None]) -> bool
 def carry_out(rows: list[Row], way: str, options: FixOptions, axes: str | None = None) -> Report:
     """Make one choice for all `rows`. Raises OptionError where a step has no way round."""
     if way in MODE_FOR_WAY:
-        return convert_owners_of(
-            [track_id for row in rows for track_id in (row.track_id, *row.also)], MODE_FOR_WAY[way]
-        )
+        track_ids = []
+        for row in rows:
+            track_ids += [row.track_id, *row.also]
+        return convert_owners_of(track_ids, MODE_FOR_WAY[way])
     return write_edits(*_edits_for(rows, way, options, axes))
 
 

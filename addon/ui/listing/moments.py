@@ -3,6 +3,7 @@
 
 """The one list of the tab: what curves and rigs do wrong, in the order of time, with one line for each moment."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -104,7 +105,9 @@ class Moment:
 
     @property
     def who(self) -> str:
-        owners = [name for row in self.rows for name in (row.owner, *row.other_owners)]
+        owners = []
+        for row in self.rows:
+            owners += [row.owner, *row.other_owners]
         names = list(dict.fromkeys(owners or self.names))
         are_objects = not self.rows and not all(listed.snap.bone for listed in self.snaps)
         return names[0] if len(names) == 1 else counted(len(names), "object" if are_objects else "control")
@@ -114,7 +117,8 @@ class Moment:
         """Whether it is folded away: it is only a remark, nobody can see it, or it is a bridge that fits."""
         if self.bridge:
             return not self.bridge.stale
-        return all(row.is_minor for row in self.rows) and not any(listed.snap.visible for listed in self.snaps)
+        is_visible = any(listed.snap.visible for listed in self.snaps)
+        return not is_visible and all(row.is_minor for row in self.rows)
 
 
 def _name_of(item: Item) -> str:
@@ -178,8 +182,12 @@ def _time(moment: Moment) -> tuple[bool, bool, str, float]:
 def verdict(moments: list[Moment], nothing_found: str) -> str:
     """The list in one line, such as "3 flips can be fixed, 2 snaps need a look"."""
     shown = [moment for moment in moments if not moment.is_minor]
-    rows = [row for moment in shown for row in moment.rows]
-    flips, fixed, unsure = (sum(row.category == category for row in rows) for category in (FLIP, DONE, UNSURE))
+    categories: Counter[str] = Counter()
+    for moment in shown:
+        categories.update(row.category for row in moment.rows)
+    flips = categories[FLIP]
+    fixed = categories[DONE]
+    unsure = categories[UNSURE]
     open_moments = [moment for moment in shown if moment.category != DONE]
     snaps = sum(bool(moment.snaps) and not moment.rows for moment in open_moments)
     stale = sum(bool(moment.bridge) for moment in open_moments)

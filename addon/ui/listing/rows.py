@@ -5,6 +5,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TypeVar
 
 from ...jobs.editor import TrackLocation, locate, path_of
@@ -89,7 +90,10 @@ class Row:
 def rows_of(entries: list[TrackReport], fixed: Iterable[TrackReport]) -> list[Row]:
     """Each track's findings, under a row for its owner. `fixed`: the reports of the last Fix."""
     done = {entry.track_id: entry for entry in fixed if entry.changed}
-    notable = {entry.track_id: entry for entry in entries if entry.track_id in done or _has_findings(entry)}
+    notable = {}
+    for entry in entries:
+        if entry.track_id in done or _has_findings(entry):
+            notable[entry.track_id] = entry
     groups, skipped = [], []
     for track_id, location in locate(notable).items():
         entry = notable[track_id]
@@ -107,7 +111,7 @@ def rows_of(entries: list[TrackReport], fixed: Iterable[TrackReport]) -> list[Ro
         groups.append([head, replace(row, also=track_ids, other_owners=owners)])
     groups += _rest_pose_groups(entries)
     groups.sort(key=_urgency)
-    return [row for rows in groups for row in rows]
+    return list(chain.from_iterable(groups))
 
 
 def _rest_pose_groups(entries: list[TrackReport]) -> Iterator[list[Row]]:

@@ -47,7 +47,8 @@ def open_list(context: Context, last_fix: Report | None = None) -> None:
     state.is_open = True
     state.last_fix = last_fix
     state.active = None
-    state.fixed_flips += [entry for entry in (last_fix.tracks if last_fix else ()) if entry.flips]
+    if last_fix:
+        state.fixed_flips += [entry for entry in last_fix.tracks if entry.flips]
     state.editor = context.space_data.as_pointer() if selection.is_in(context, *selection.EDITORS) else None
     state.suggests_scan = False
     state.all_clear = ""

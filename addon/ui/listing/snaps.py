@@ -151,7 +151,8 @@ def play_again() -> None:
             scan.is_edited = True
             scan.bridges = bridges_among(targets_of(scan.request), scan.request.options)
             waiting = [entry for entry in scan.snaps if not entry.done]
-            for entry, steps in zip(waiting, earlier_steps([entry.snap for entry in waiting])):
+            all_steps = earlier_steps([entry.snap for entry in waiting])
+            for entry, steps in zip(waiting, all_steps):
                 entry.earlier_steps = steps
                 entry.is_out_of_date = True
                 entry.has_cures = False
@@ -216,7 +217,10 @@ def follow_update(depsgraph: Depsgraph, *, has_new_setup: bool) -> None:
     if state.scan is None or shown_action.is_trying():
         return
     updates = list(depsgraph.updates)
-    moved = [update.id.original for update in updates if update.is_updated_transform or update.is_updated_geometry]
+    moved = []
+    for update in updates:
+        if update.is_updated_transform or update.is_updated_geometry:
+            moved.append(update.id.original)
     objects = [datablock for datablock in moved if isinstance(datablock, Object)]
     if objects and not state.scan.report.played and has_constraints_or_drivers(objects):
         state.scan.report.played = [None]  # there is something to play now

@@ -39,7 +39,10 @@ class Findings:
             self._options = options
             self._entries = {}
         self.remember_setups()
-        known = {track_id for track_id, (window, _) in self._entries.items() if track_ranges.get(track_id) == window}
+        known = set()
+        for track_id, (window, _) in self._entries.items():
+            if track_ranges.get(track_id) == window:
+                known.add(track_id)
         if missing := TrackRanges(pick for pick in track_ranges.items() if pick[0] not in known):
             for entry in check(missing, options).tracks:
                 self._entries[entry.track_id] = track_ranges[entry.track_id], entry
@@ -48,8 +51,13 @@ class Findings:
     def forget(self, actions: Iterable[str] | None = None) -> None:
         """Drop what is known about the actions with these full names, or about all."""
         self.version += 1
-        names = None if actions is None else set(actions)
-        self._entries = {p: entry for p, entry in self._entries.items() if names is not None and p.action not in names}
+        if actions is None:
+            self._entries = {}
+            return
+        names = set(actions)
+        for track_id in list(self._entries):
+            if track_id.action in names:
+                del self._entries[track_id]
 
     def remember_setups(self) -> None:
         """Take the fingerprints that later changes are told by."""

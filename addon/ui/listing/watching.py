@@ -8,7 +8,7 @@ It only ever reads, and waits until playback or a transform has ended.
 
 import bpy
 from bpy.props import BoolProperty
-from bpy.types import Addon, AddonPreferences, Context, Object
+from bpy.types import Addon, AddonPreferences, Context, Object, Window
 
 from ...core.options import ALL_FRAMES, DEFAULTS
 from ...jobs.fingerprints import keys_in_active_action
@@ -43,24 +43,27 @@ def is_on() -> bool:
 def moments_in(obj: Object) -> list[Moment]:
     """The flips and unsure steps of an object and its bones, in its active action."""
     keys = keys_in_active_action(obj)
-    if edited := TrackRanges(
-        (track_id, ALL_FRAMES) for track_id in keys if state.checked.get(track_id, (None,))[0] != keys[track_id]
-    ):
-        state.checked.update(
-            (entry.track_id, (keys[entry.track_id], entry)) for entry in check(edited, DEFAULTS).tracks
-        )
+    edited = TrackRanges()
+    for track_id, fingerprint in keys.items():
+        if track_id not in state.checked or state.checked[track_id][0] != fingerprint:
+            edited[track_id] = ALL_FRAMES
+    if edited:
+        for entry in check(edited, DEFAULTS).tracks:
+            state.checked[entry.track_id] = keys[entry.track_id], entry
     tracks = with_doubts([state.checked[track_id][1] for track_id in keys if track_id in state.checked])
     rows = rows_of([track for track in tracks if track.flips or track.unsure], ())
     return [moment for moment in moments_of(rows) if moment.category in (FLIP, UNSURE)]
+
+
+def _is_transforming(window: Window) -> bool:
+    return any(operator.bl_idname.startswith("TRANSFORM") for operator in window.modal_operators)
 
 
 def look() -> float | None:
     """Check the active object's action. As a timer, it asks to be called again while Blender is busy."""
     windows = bpy.context.window_manager.windows
     is_playing = any(window.screen.is_animation_playing for window in windows)
-    is_moving = any(
-        operator.bl_idname.startswith("TRANSFORM") for window in windows for operator in window.modal_operators
-    )
+    is_moving = any(map(_is_transforming, windows))
     if is_playing or is_moving or state.is_scanning or shown_action.earlier_setup():
         return SETTLE
     obj = bpy.context.view_layer.objects.active if is_on() else None

@@ -85,7 +85,8 @@ class _Deciding(ListOperator):
         if way in ("CONVERT", "BEST"):  # or the pose would be put back in numbers of the old mode
             browsing.leave(context)
         session.refresh(context)
-        listed = {row.key for row in state.listing.rows if way in row.choices} if session.has_list(context) else set()
+        current_rows = state.listing.rows if session.has_list(context) else []
+        listed = {row.key for row in current_rows if way in row.choices}
         rows = [row for row in drawn_rows if row.key in listed]
         if not rows:
             return self.refuse("That finding is gone, or the choice does not fit it")
@@ -146,7 +147,11 @@ class GRAPH_OT_unflip_row(_Deciding):
     def execute(self, context: Context) -> OperatorResult:
         rows = state.listing.rows[self.row : self.row + 1]
         if self.whole_moment:
-            rows = [row for moment in state.moments if set(rows) & set(moment.rows) for row in moment.rows]
+            chosen = set(rows)
+            rows = []
+            for moment in state.moments:
+                if not chosen.isdisjoint(moment.rows):
+                    rows += moment.rows
         return self.decide(context, rows, self.way)
 
 

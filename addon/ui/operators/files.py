@@ -3,7 +3,6 @@
 
 """Checking and fixing delivered files on disk. The open scene plays no part in it."""
 
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -76,7 +75,10 @@ class WM_OT_unflip_file(Operator):
         return {"FINISHED"} if reports else {"CANCELLED"}
 
     def _announce(self, source: Path, report: Report, outcome: str) -> None:
-        causes = [note for track in report.tracks for note in track.skipped] + report.warnings
+        causes = []
+        for track in report.tracks:
+            causes += track.skipped
+        causes += report.warnings
         for note in report.remarks:
             self.report({"INFO"}, say(note))
         for note in dict.fromkeys(causes):
@@ -96,8 +98,12 @@ def _handled(source: Path, options: FixOptions, result: str, given: list[Path]) 
 
 
 def _free_name_beside(source: Path) -> Path:
-    endings = ("_unflipped" + (f"_{number}" if number > 1 else "") for number in count(1))
-    return next(path for ending in endings if not (path := source.with_stem(source.stem + ending)).exists())
+    path = source.with_stem(f"{source.stem}_unflipped")
+    number = 1
+    while path.exists():
+        number += 1
+        path = source.with_stem(f"{source.stem}_unflipped_{number}")
+    return path
 
 
 CLASSES = (WM_OT_unflip_file,)

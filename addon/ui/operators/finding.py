@@ -99,9 +99,8 @@ class ANIM_OT_unflip_why(Operator):
             snaps.show(scan)
 
         tracks = check(tracks_of(upstream, playing_only=True), state.listing.query.options).tracks
-        near = [
-            moment for moment in moments_of(rows_of(tracks, ()), scan.snaps, scan.bridges) if _is_near(moment, frame)
-        ]
+        moments = moments_of(rows_of(tracks, ()), scan.snaps, scan.bridges)
+        near = [moment for moment in moments if _is_near(moment, frame)]
         if near:
             _open(context, min(near, key=lambda moment: _rank(moment, frame)))
             return {"FINISHED"}

@@ -62,7 +62,10 @@ class _Fix(FixProperties, Operator):
         browsing.stop_trying(context)
         browsing.keep_place_for_undo()
         status = self.execute(context)
-        questions = [moment for moment in state.moments if UNSURE in (row.category for row in moment.rows)]
+        questions = []
+        for moment in state.moments:
+            if any(row.category == UNSURE for row in moment.rows):
+                questions.append(moment)
         if status == {"FINISHED"} and questions and session.has_list(context):
             graph_view.open_tab(context)
             browsing.go_to_moment(context, questions[0])
@@ -118,7 +121,7 @@ class GRAPH_OT_unflip_find(FixProperties, Operator):
         return {"FINISHED"}
 
     def _suggest_scan(self, context: Context, track_ranges: TrackRanges) -> None:
-        owners = [owner for location in locate(track_ranges).values() for owner in location.owners.values()]
+        owners = _owners_of(track_ranges)
         state.suggests_scan = has_constraints_or_drivers(
             None if self.scope == "FILE" else owners + context.selected_objects
         )
@@ -160,13 +163,20 @@ class ANIM_OT_unflip_convert(ConvertProperties, Operator):
         return self.execute(context)
 
 
+def _owners_of(track_ranges: TrackRanges) -> list[Object | PoseBone]:
+    owners: list[Object | PoseBone] = []
+    for location in locate(track_ranges).values():
+        owners += location.owners.values()
+    return owners
+
+
 def count_doubts(targets: TrackRanges | list[Object | PoseBone] | None) -> int:
     """Count the unsure steps in all the owners' actions.
 
     Convert would put keys inside them, and nobody would be asked again.
     """
     if isinstance(targets, TrackRanges):
-        targets = [owner for location in locate(targets).values() for owner in location.owners.values()]
+        targets = _owners_of(targets)
     counts = check(targets, DEFAULTS).counts
     return counts["unsure"] - counts["likely_meant"]
 

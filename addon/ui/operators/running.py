@@ -72,11 +72,11 @@ def announce(operator: Operator, context: Context, report: Report) -> None:
 
     Causes go to the Info log. The status bar shows what comes last: the outcome.
     """
-    groups = causes(
-        (track.action, note.code, (track, note))
-        for track in report.tracks
-        for note in ([] if track.harmless else track.skipped) + track.warnings
-    )
+    noted = []
+    for track in report.tracks:
+        own = track.warnings if track.harmless else track.skipped + track.warnings
+        noted += [(track.action, note.code, (track, note)) for note in own]
+    groups = causes(noted)
     for note in report.remarks:
         operator.report({"INFO"}, say(note))
     for note in report.warnings:

@@ -36,7 +36,8 @@ def is_light(background: Sequence[float]) -> bool:
 
 
 def readable_on(background: Sequence[float], colour: Sequence[float]) -> Colour:
-    red, green, blue = (part * (0.55 if is_light(background) else 1) for part in colour[:3])
+    brightness = 0.55 if is_light(background) else 1
+    red, green, blue = (part * brightness for part in colour[:3])
     return red, green, blue
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Context, Region
+from bpy.types import Area, Context, Region
 from numpy.typing import ArrayLike, NDArray
 
 from ...jobs.editor import is_other_euler, key_positions, path_of
@@ -90,7 +90,10 @@ def frame_step(context: Context, row: Row, preview: StepPreview | None) -> None:
     low, high = bounds(region)
     low[0] = first - context_frames
     high[0] = last + context_frames
-    points = [curve for _, *both in curves_of(context, row, preview) for curve in both] if preview else []
+    points = []
+    if preview:
+        for _, *both_ways in curves_of(context, row, preview):
+            points += both_ways
     if points:
         frames, heights = np.concatenate(points).T
         heights = heights[(frames >= first - 1e-3) & (frames <= last + 1e-3)]
@@ -164,7 +167,9 @@ def open_tab(context: Context) -> None:
 
 
 def _choose_tab(editor: int) -> bool:
-    areas = (area for window in bpy.context.window_manager.windows for area in window.screen.areas)
+    areas: list[Area] = []
+    for window in bpy.context.window_manager.windows:
+        areas += window.screen.areas
     for area in areas:
         if area.as_pointer() == editor:
             sidebar: Any = next(region for region in area.regions if region.type == "UI")

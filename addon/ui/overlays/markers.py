@@ -68,7 +68,8 @@ def _draw_markers(context: Context, marks: list[Mark], top: float, background: S
     scale = drawing.ui_scale()
     for category, colour in drawing.COLOURS.items():
         bands, lines = [], []
-        for start, end in _columns(region, [frames for frames, own in marks if own == category]):
+        spans = [frames for frames, own in marks if own == category]
+        for start, end in _columns(region, spans):
             bands += drawing.box(min(start, end - 4 * scale), top - BAND * scale, end, top)
             lines += drawing.box(end - scale / 2, 0, end + scale / 2, top)
         drawing.triangles(bands, drawing.readable_on(background, colour))
@@ -160,7 +161,11 @@ def _marks_of(moments: list[Moment]) -> list[Mark]:
 
 def bridge_bars() -> list[Mark]:
     """The listed bridges that the scene plays."""
-    return [(moment.scene_frames, moment.category) for moment in state.moments if moment.bridge and moment.scene_frames]
+    bars = []
+    for moment in state.moments:
+        if moment.bridge and moment.scene_frames:
+            bars.append((moment.scene_frames, moment.category))
+    return bars
 
 
 def _draw_bridges(context: Context, top: float, background: Sequence[float]) -> None:

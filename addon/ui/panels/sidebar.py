@@ -3,6 +3,7 @@
 
 """The Unflip tab in the sidebars of the Graph Editor, the Dope Sheet and the 3D Viewport."""
 
+from itertools import product
 from typing import Any
 
 from bpy.types import Context, Object, Panel, PoseBone, UILayout
@@ -162,7 +163,10 @@ def _for_editor(panel: type[_Panel], editor: str) -> type:
 
     A panel belongs to one kind of editor. A subclass would share its registration, so this is a copy.
     """
-    members = {name: value for name, value in vars(panel).items() if name == "fill" or name.startswith("bl_")}
+    members = {}
+    for name, value in vars(panel).items():
+        if name == "fill" or name.startswith("bl_"):
+            members[name] = value
     if "bl_parent_id" in members:
         members["bl_parent_id"] += f"_{editor.lower()}"
     return type(f"{panel.__name__}_{editor.lower()}", (_Panel,), {**members, "bl_space_type": editor})
@@ -172,5 +176,5 @@ _PANELS = (UNFLIP_PT_fix, UNFLIP_PT_options, UNFLIP_PT_convert, UNFLIP_PT_scores
 CLASSES = (
     results.UNFLIP_UL_findings,
     *_PANELS,
-    *(_for_editor(panel, editor) for editor in selection.EDITORS[1:] for panel in _PANELS),
+    *(_for_editor(panel, editor) for editor, panel in product(selection.EDITORS[1:], _PANELS)),
 )

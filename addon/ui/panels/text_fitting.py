@@ -26,7 +26,9 @@ def room(context: Context, taken: int) -> int:
 
 def paragraph(layout: UILayout, context: Context, *texts: str, least_lines: int = 0, share: float = 1) -> None:
     """Draw texts, wrapped to the sidebar. `share`: how much of the sidebar's width the layout has."""
-    lines = [line for text in texts for line in textwrap.wrap(text, int(share * room(context, 55)))]
+    lines = []
+    for text in texts:
+        lines += textwrap.wrap(text, int(share * room(context, 55)))
     if lines or least_lines:
         column = layout.column(align=True)
         column.scale_y = 0.8

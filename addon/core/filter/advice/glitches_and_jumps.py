@@ -50,7 +50,7 @@ def find_displaced_keys(rotation_mode: RotationMode, timeline: Timeline) -> list
     sudden_steps: list[int] = np.flatnonzero(sequence.is_sudden_step).tolist()
     while found := _Runs(sequence, sudden_steps).returning():  # a long glitch may have a pop inside it
         returning += found
-        explained = {step for displaced in found for step in range(displaced.first, displaced.last)}
+        explained = _steps_within(found)
         sudden_steps = [step for step in sudden_steps if step not in explained]
     returning = _without_fast_motion(sequence, returning)
     return sorted(returning + _staying(sequence, returning))
@@ -72,18 +72,20 @@ def find_jumps(draft: Draft, spins: list[Spin]) -> list[Jump]:
     """
     timeline, modes = draft.timeline, draft.track.modes
     if len(modes) == 1:
-        steps = _snapping_steps(draft, displaced_keys_of(draft)) - _edges(glitches_of(draft))
+        steps = _snapping_steps(draft, displaced_keys_of(draft)) - edges_of(glitches_of(draft))
     else:  # where the order is uncertain, it has to jump in all
         steps = set.intersection(
             *(_snapping_steps(draft, find_displaced_keys(mode_named(mode), timeline)) for mode in modes)
         )
     frames = timeline.frames.tolist() if steps else []
     spin_frames = {spin.frame for spin in spins}
-    return [
-        (Jump if step else FirstKeyJump)(frames[step], frames[step + 1], rounded_degrees(_size_of(draft, step)))
-        for step in sorted(steps)
-        if frames[step + 1] not in spin_frames and not draft.has_breakdown(timeline.frames[step : step + 2])
-    ]
+    jumps: list[Jump] = []
+    for step in sorted(steps):
+        if frames[step + 1] in spin_frames or draft.has_breakdown(timeline.frames[step : step + 2]):
+            continue
+        kind = Jump if step else FirstKeyJump
+        jumps.append(kind(frames[step], frames[step + 1], rounded_degrees(_size_of(draft, step))))
+    return jumps
 
 
 def _snapping_steps(draft: Draft, all_displaced: list[DisplacedKeys]) -> set[int]:
@@ -94,16 +96,22 @@ def _snapping_steps(draft: Draft, all_displaced: list[DisplacedKeys]) -> set[int
     if not all_displaced:
         return set()
     is_baked = baked_steps(draft.timeline.frames)
-    return {
-        step
-        for displaced in all_displaced
-        for step in (_edges([displaced]) if displaced.is_one_run else ())
-        if is_baked[step] and (not displaced.is_by_hand or _size_of(draft, step) >= PLAINLY_SUDDEN_STEP)
-    }
+    steps = set()
+    for displaced in all_displaced:
+        if not displaced.is_one_run:
+            continue
+        for step in edges_of([displaced]):
+            if is_baked[step] and (not displaced.is_by_hand or _size_of(draft, step) >= PLAINLY_SUDDEN_STEP):
+                steps.add(step)
+    return steps
 
 
-def _edges(all_displaced: list[DisplacedKeys]) -> set[int]:
-    return {step for displaced in all_displaced for step in (displaced.first, displaced.last - 1)}
+def edges_of(all_displaced: list[DisplacedKeys]) -> set[int]:
+    """The steps into and out of each run of displaced keys."""
+    steps = set()
+    for displaced in all_displaced:
+        steps |= {displaced.first, displaced.last - 1}
+    return steps
 
 
 def _size_of(draft: Draft, step: int) -> float:
@@ -190,13 +198,23 @@ def _angle(rotation: Floats) -> float:
     return 2 * float(np.arccos(min(abs(rotation[0, 0]), 1)))
 
 
+def _steps_within(all_displaced: list[DisplacedKeys]) -> set[int]:
+    steps: set[int] = set()
+    for displaced in all_displaced:
+        steps.update(range(displaced.first, displaced.last))
+    return steps
+
+
 def _without_fast_motion(sequence: PoseSequence, returning: list[DisplacedKeys]) -> list[DisplacedKeys]:
     """Drop the glitches that are part of a fast move, as in 2, -40, 3, 50, 90, 120, where most sudden steps stay
     unexplained.
     """
-    explained = {step for displaced in returning for step in range(displaced.first, displaced.last)}
-    motion = {step for burst in sequence.bursts if len(set(burst) - explained) > 1 for step in burst}
-    return [displaced for displaced in returning if motion.isdisjoint(_edges([displaced]))]
+    explained = _steps_within(returning)
+    motion: set[int] = set()
+    for burst in sequence.bursts:
+        if len(set(burst) - explained) > 1:
+            motion.update(burst)
+    return [displaced for displaced in returning if motion.isdisjoint(edges_of([displaced]))]
 
 
 def _staying(sequence: PoseSequence, returning: list[DisplacedKeys]) -> list[DisplacedKeys]:

@@ -19,7 +19,7 @@ from ...curves.track import FrameRange, close_steps
 from ...drafts.draft import Draft
 from ...options import OWN, PARENT, MendOptions
 from ..judge.thresholds import STILL
-from .glitches_and_jumps import DisplacedKeys, displaced_keys_of, glitches_of
+from .glitches_and_jumps import DisplacedKeys, displaced_keys_of, edges_of, glitches_of
 from .sudden_steps import AxesView, PoseSequence
 
 # Which rotation a pose jump has added: one about the owner's own axes, or one about its parent's.
@@ -137,15 +137,13 @@ def list_or_mend_glitches(draft: Draft, frame_range: FrameRange, mend: bool) -> 
     reasons: list[Note] = []
     while True:
         frames = draft.timeline.frames
-        fresh = [
-            glitch
-            for glitch in glitches_of(draft)
-            if frames[glitch.first] not in found and _counts(draft, glitch, frame_range)
-        ]
+        fresh = []
+        for glitch in glitches_of(draft):
+            if frames[glitch.first] not in found and _counts(draft, glitch, frame_range):
+                fresh.append(glitch)
         if mend:  # the inner ones first
-            fresh = [
-                glitch for glitch, later in zip(fresh, [*fresh[1:], None]) if not later or later.first >= glitch.last
-            ]
+            with_next = zip(fresh, [*fresh[1:], None])
+            fresh = [glitch for glitch, later in with_next if not later or later.first >= glitch.last]
         glitches, more_reasons = _handle(draft, fresh, mend=mend)
         found |= {glitch.start: glitch for glitch in glitches}
         reasons += more_reasons
@@ -162,7 +160,7 @@ def _chosen(draft: Draft, options: MendOptions) -> list[DisplacedKeys]:
     steps = np.flatnonzero(np.abs(draft.timeline.frames[:-1] - options.start) < SAME_FRAME).tolist()
     if options.comes_back:
         return [displaced for displaced in glitches_of(draft) if displaced.first in steps]
-    edges = {step for displaced in displaced_keys_of(draft) for step in (displaced.first, displaced.last - 1)}
+    edges = edges_of(displaced_keys_of(draft))
     return [DisplacedKeys(step, step + 1) for step in steps if step in edges]
 
 

@@ -60,10 +60,10 @@ def _smooth_runs(rotation_mode: RotationMode, timeline: Timeline, poses: Floats,
     around = [np.clip(steps + offset, 0, len(is_large) - 1) for offset in (0, BEFORE, AFTER)]  # past the ends, itself
     durations = np.diff(timeline.frames)
     time_ratios = [durations[steps] / durations[neighbour] for neighbour in around]
-    turns, before, after = (
-        turn_between(poses[:, neighbour], poses[:, neighbour + 1]) * ratios
-        for neighbour, ratios in zip(around, time_ratios)
-    )
+    turns_around = []
+    for neighbour, ratios in zip(around, time_ratios):
+        turns_around.append(turn_between(poses[:, neighbour], poses[:, neighbour + 1]) * ratios)
+    turns, before, after = turns_around
     # A glitch of about half a turn looks like two steps the same way.
     is_even = is_steady(turns, before, after)
     is_even &= largest(lengths(turns)) < np.where(run_lengths > STEADY, NEARLY_HALF_A_TURN, TOSS_UP)

@@ -165,10 +165,10 @@ def _stray(rotation_mode: RotationMode, before: Floats, after: Floats, path: Flo
 
 def _as_findings(timeline: Timeline, steps: Ints, strays: Floats, better_order: str | None) -> list[Swing]:
     frames = timeline.frames
-    return [
-        Swing(float(frames[step]), float(frames[step + 1]), rounded_degrees(stray), better_order)
-        for step, stray in zip(steps, strays)
-    ]
+    swings = []
+    for step, stray in zip(steps, strays):
+        swings.append(Swing(float(frames[step]), float(frames[step + 1]), rounded_degrees(stray), better_order))
+    return swings
 
 
 def _better_order(rotation_mode: RotationMode, values: Floats, steps: Ints, worst: float) -> str | None:
@@ -251,9 +251,8 @@ def find_cliffs(draft: Draft, explained: Sequence[FrameRange]) -> list[Cliff]:
     moves = np.abs(after - before).max(axis=0)
     poses = rotation_mode.poses(np.stack([before, after], axis=1))
     is_steep = moves > np.maximum(STEEPNESS * distance(poses[:, 0], poses[:, 1]), LEAST_CLIFF)
-    cliffs = [
-        Cliff(float(timeline.frames[step]), float(timeline.frames[step + 1]), rounded_degrees(move))
-        for step, move in zip(steps[is_steep].tolist(), moves[is_steep].tolist())
-        if move <= math.pi
-    ]
+    cliffs = []
+    for step, move in zip(steps[is_steep].tolist(), moves[is_steep].tolist()):
+        if move <= math.pi:
+            cliffs.append(Cliff(float(timeline.frames[step]), float(timeline.frames[step + 1]), rounded_degrees(move)))
     return outside(explained, cliffs)

@@ -323,8 +323,10 @@ class _TrialCurves:
 
     def long_steps_during(self, step: LongStep) -> list[LongStep]:
         """`step`, and those of other angles that overlap it and have not been unwrapped."""
-        found = dict.fromkeys(other for place in self._during[step] for other in self._in_place[place])
-        return [other for other in found if other not in self.unwrapped]
+        found = []
+        for place in self._during[step]:
+            found += self._in_place[place]
+        return [other for other in dict.fromkeys(found) if other not in self.unwrapped]
 
     def gets_shorter(self, steps: list[LongStep]) -> bool:
         return all(short < keyed for keyed, short in self.travels(steps))
@@ -332,7 +334,10 @@ class _TrialCurves:
     def travels(self, steps: list[LongStep]) -> list[tuple[float, float]]:
         """How far the pose travels during `steps` as keyed and unwrapped, in each order that the track may have."""
         now, then = [], []
-        for place in {place for step in steps for place in self._during[step]}:
+        places: set[int] = set()
+        for long_step in steps:
+            places.update(self._during[long_step])
+        for place in places:
             here = self._in_place[place]
             now.append((place, _choice(step for step in here if step in self.unwrapped)))
             then.append((place, _choice(step for step in here if step in self.unwrapped or step in steps)))
@@ -353,11 +358,11 @@ def _travels_by_choice(draft: Draft, in_place: dict[int, list[LongStep]]) -> lis
             ways += [(place, unwrapped) for unwrapped in combinations(steps, count)]
     places = np.array([place for place, _ in ways])
     before, after = values[:, places], values[:, places + 1]
-    changes = [
-        (way, step.channel, step.start, (step.short - step.keyed) / (step.end - step.start))
-        for way, (_, unwrapped) in enumerate(ways)
-        for step in unwrapped
-    ]
+    changes = []
+    for way, (_, unwrapped) in enumerate(ways):
+        for step in unwrapped:
+            slope = (step.short - step.keyed) / (step.end - step.start)
+            changes.append((way, step.channel, step.start, slope))
     changed_ways, channels, starts, slopes = map(np.array, zip(*changes))
     before[channels, changed_ways] += slopes * (frames[places[changed_ways]] - starts)
     after[channels, changed_ways] += slopes * (frames[places[changed_ways] + 1] - starts)

@@ -41,9 +41,10 @@ def _judge(this_round: Round, channels: list[int]) -> dict[int, Mask]:
     steps = {channel: steps_of(draft, channel) for channel in channels}
     verdicts = {channel: judge_wraps(steps[channel], this_round.whole_track) for channel in channels}
 
-    long_steps = [
-        step for channel in channels for step in _long_steps(this_round, channel, steps[channel], verdicts[channel])
-    ]
+    long_steps = []
+    for channel in channels:
+        for step in _long_steps(this_round, channel, steps[channel], verdicts[channel]):
+            long_steps.append(step)
     if long_steps:
         judge_together(draft, long_steps, this_round.options.fix_unsure)
     for step in long_steps:
@@ -64,7 +65,8 @@ def _long_steps(this_round: Round, channel: int, steps: AngleSteps, verdicts: In
     ends = steps.frames[segments + 1]
     may_change = this_round.is_open(ends) & ~_is_stuck(this_round.draft, channel, segments)
     columns = (segments, starts, ends, steps.keyed[segments], verdicts[segments], may_change)
-    return [LongStep(channel, *row) for row in zip(*(column.tolist() for column in columns))]
+    rows = zip(*(column.tolist() for column in columns))
+    return [LongStep(channel, *row) for row in rows]
 
 
 def _is_plain_wrap(draft: Draft, steps: AngleSteps, segments: Ints) -> Mask:
@@ -77,9 +79,8 @@ def _is_plain_wrap(draft: Draft, steps: AngleSteps, segments: Ints) -> Mask:
     if not isinstance(draft.rotation_mode, Euler) or not is_adjacent.any():
         return is_adjacent
     timeline = draft.timeline
-    first, last = (
-        np.searchsorted(timeline.frames, steps.frames[keys] - SAME_FRAME) for keys in (segments, segments + 1)
-    )
+    first = np.searchsorted(timeline.frames, steps.frames[segments] - SAME_FRAME)
+    last = np.searchsorted(timeline.frames, steps.frames[segments + 1] - SAME_FRAME)
     before = timeline.linear_values[:, first]
     after = timeline.linear_values[:, last]
     is_plain = np.abs(wrapped(after - before)).sum(axis=0) < math.pi
