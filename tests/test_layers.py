@@ -97,6 +97,17 @@ def test_a_packages_docstring_names_all_that_is_in_it(package):
     assert inside - set(named) == set()
 
 
+def test_a_file_that_the_source_names_exists():
+    sources = [
+        path for folder in (ADDON, ADDON.parent / "tools", ADDON.parent / "tests") for path in folder.rglob("*.py")
+    ]
+    named = set()
+    for path in ADDON.rglob("*.py"):
+        named.update(re.findall(r"[\w/]+\.py\b", path.read_text("utf-8")))
+    missing = {name for name in named if not any(path.as_posix().endswith(f"/{name}") for path in sources)}
+    assert named and missing == set()
+
+
 def test_a_track_is_planned_without_blender():
     script = """
 import sys, numpy as np, unflip.jobs

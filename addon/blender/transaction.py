@@ -204,7 +204,9 @@ class Transaction:
             datablock.update_tag()
             if isinstance(datablock, Action):
                 datablock.update_tag(refresh={"TIME"})  # or what it animates keeps its pose until the frame changes
-        for manager in bpy.data.window_managers if self._touched else ():
+        if not self._touched:
+            return
+        for manager in bpy.data.window_managers:
             for window in manager.windows:
                 for area in window.screen.areas:
                     area.tag_redraw()

@@ -164,8 +164,11 @@ def _found_in(folder: Path, formats: set[str], skip: Identity | None) -> Iterato
         folders[:] = sorted(name for name in folders if identity(Path(parent, name)) != skip)
         # macOS leaves "._name" beside each file on foreign disks.
         files = (Path(parent, name) for name in sorted(names) if not name.startswith("._"))
-        yield from (file for file in files if format_of(file) in formats)
-    yield from (Path(error.filename) for error in unreadable)  # each gets its own error later
+        for file in files:
+            if format_of(file) in formats:
+                yield file
+    for error in unreadable:
+        yield Path(error.filename)
 
 
 def _expanded(paths: list[Path]) -> list[Path]:

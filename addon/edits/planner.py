@@ -263,7 +263,9 @@ def _open(report: TrackReport, findings: str) -> int:
     """How many of a report's `findings` are left for their option to settle."""
     if findings == "unsure":
         return sum(not step.is_tie for step in report.unsure)
-    return sum(not glitch.mended for glitch in report.glitches) if findings == "glitches" else len(report.swings)
+    if findings == "glitches":
+        return sum(not glitch.mended for glitch in report.glitches)
+    return len(report.swings)
 
 
 def _may_be_refused(track: Track, findings: str) -> bool:

@@ -126,8 +126,9 @@ class ArrayFile:
         self._frames = np.arange(1.0, count + 1) if frames is None else _finite_numbers(frames, "frames")
         if self._frames.shape != (count,):
             raise OptionError(f"frames must have the shape ({count},), one for each row, not {self._frames.shape}")
-        for row in np.flatnonzero(np.diff(self._frames) <= 0)[:1]:
-            raise OptionError(f"frames must increase, but that of row {row + 1} does not")
+        out_of_order = np.flatnonzero(np.diff(self._frames) <= 0)
+        if len(out_of_order):
+            raise OptionError(f"frames must increase, but that of row {out_of_order[0] + 1} does not")
         self._half_turns = []
         for channel in range(width):
             self._half_turns.append(180 if degrees and channel in self._mode.angles else math.pi)
@@ -167,6 +168,7 @@ def _finite_numbers(given: ArrayLike, name: str) -> Floats:
         array = np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
         raise OptionError(f"{name} must be an array of real numbers") from None
-    for row, *_ in np.argwhere(~np.isfinite(np.atleast_1d(array)))[:1]:
-        raise OptionError(f"{name} must be finite, but row {row} has a NaN or an infinity")
+    not_finite = np.argwhere(~np.isfinite(np.atleast_1d(array)))
+    if len(not_finite):
+        raise OptionError(f"{name} must be finite, but row {not_finite[0, 0]} has a NaN or an infinity")
     return array

@@ -110,7 +110,8 @@ def _filtered(rotation: Rotation, options: FixOptions) -> tuple[TrackReport, Pat
         return rotation.report, None
     plan, patch = _storable_plan(rotation, options)
     report = plan.report
-    report.warnings += patch.warnings if patch else ()
+    if patch:
+        report.warnings += patch.warnings
     if has_slopes(track) and report.order:
         played = plan.playable_result.edited(patch.curves if patch else {}).curves
         wobbles = within(options.frames, wobbling_steps(played, report.order, report))

@@ -42,10 +42,11 @@ def _found_again(index: Index, bridge: Bridge) -> stored.StoredBridge:
     object_name, action_name, slot_name, first = bridge.place
     obj = find(bpy.data.objects, object_name)
     action = action_name and find(bpy.data.actions, action_name)
-    for found in stored.stored_bridges(index, obj) if obj else ():
-        clip = (found.clip.action, found.clip.slot_name) if found.clip else (None, None)
-        if clip == (action, slot_name) and found.first == first and bridge.bone in found.bones:
-            return found
+    if obj:
+        for found in stored.stored_bridges(index, obj):
+            clip = (found.clip.action, found.clip.slot_name) if found.clip else (None, None)
+            if clip == (action, slot_name) and found.first == first and bridge.bone in found.bones:
+                return found
     raise TargetError(f"the bridge of {bridge.owner!r} has been changed or removed since the scan: scan again")
 
 

@@ -78,7 +78,10 @@ SUFFIXES = list(chain.from_iterable(file_format.suffixes for file_format in FORM
 def format_of(path: Path) -> str | None:
     """The format that a file's suffix stands for: "blend", a key of `FORMATS`, or None."""
     suffixes = {"blend": (".blend",), **{name: file_format.suffixes for name, file_format in FORMATS.items()}}
-    return next((name for name in suffixes if path.name.lower().endswith(suffixes[name])), None)
+    for name in suffixes:
+        if path.name.lower().endswith(suffixes[name]):
+            return name
+    return None
 
 
 def is_delivered_file(path: Path) -> bool:

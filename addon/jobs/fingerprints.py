@@ -66,11 +66,14 @@ class Fingerprints:
 def keys_in_active_action(obj: Object) -> dict[TrackId, int]:
     """A fingerprint of each rotation that an object's active action has: of its keys, switches and owner's mode."""
     animation = obj.animation_data
+    if not (animation and animation.action):
+        return {}
     found = {}
-    for clip in all_clips_in(animation.action) if animation and animation.action else ():
-        for ref in refs_in(clip) if animation and clip.key == played_by(animation) else ():
-            keys = map(_keys_and_mutes, ref.fcurves.values())
-            found[ref.track_id] = hash((*keys, getattr(owner_in(obj, ref.bone), "rotation_mode", None)))
+    for clip in all_clips_in(animation.action):
+        if clip.key == played_by(animation):
+            for ref in refs_in(clip):
+                keys = map(_keys_and_mutes, ref.fcurves.values())
+                found[ref.track_id] = hash((*keys, getattr(owner_in(obj, ref.bone), "rotation_mode", None)))
     return found
 
 

@@ -104,7 +104,10 @@ def show_scanned_action(snap: Snap) -> Object | None:
     """Show the action that played alone when `snap` was found, with the bones that it does not key at rest."""
     index = Index()
     holder = object_named(snap.cause.object_in_file)
-    for obj in dict.fromkeys(map(object_of, RigElements().upstream(rotatables(holder).values()))) if holder else ():
+    if holder is None:
+        return None
+    upstream = RigElements().upstream(rotatables(holder).values())
+    for obj in dict.fromkeys(map(object_of, upstream)):
         clips = clips_made_for(index, obj)
         clip = next((clip for clip in clips if clip.action_name == snap.action), None)
         if clip and not obj.library and _show(obj, clip, is_copy=False):
@@ -150,9 +153,10 @@ def go_back(obj: Object) -> str | None:
         return None
     if is_showing:
         earlier = obj.animation_data.action = values.get("earlier")
-        for clip in all_clips_in(earlier) if earlier else ():
-            if clip.key[1] == values["earlier_slot"]:
-                assign_clip(obj.animation_data, clip)
+        if earlier:
+            for clip in all_clips_in(earlier):
+                if clip.key[1] == values["earlier_slot"]:
+                    assign_clip(obj.animation_data, clip)
     obj.animation_data.use_nla = bool(values["used_nla"])
     _put_back(obj, *json.loads(values["values"]))
 

@@ -308,7 +308,8 @@ def _players_of(action: Action, scene: Scene, index: Index) -> list[Object]:
 def _owners_in(chosen: Targets, scene: Scene, index: Index | None) -> list[Rotatable]:
     objects = list(scene.objects if chosen.whole_file else chosen.objects)
     for action in chosen.actions:
-        objects += _players_of(action, scene, index) if index else []
+        if index:
+            objects += _players_of(action, scene, index)
     objects = list(dict.fromkeys(objects))
     seen = set(objects)
     for obj in objects:  # what the animator sees flip may be a skin, or an instance

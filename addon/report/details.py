@@ -40,7 +40,9 @@ class Details:
             elif track[kind.key]:
                 yield self._line(kind, track[kind.key])
         if self.verbose:
-            yield from (f"likely meant {_both_ways(step)}" for step in track["unsure"] if step["likely_meant"])
+            for step in track["unsure"]:
+                if step["likely_meant"]:
+                    yield f"likely meant {_both_ways(step)}"
         yield from _conversion(track)
 
     def _line(self, kind: Kind, findings: list[Data]) -> str:

@@ -256,8 +256,9 @@ LINEAR_SIGNS = Note(
 def gather_rest_poses(tracks: Sequence[TrackReport]) -> None:
     """Where several rotations of one take jump away from their first key, move those jumps to `rest_pose`."""
     for jumping in _jumping_from_first_key(tracks).values():
-        for track in jumping if len(jumping) > 1 else ():
-            track.rest_pose = track.rest_pose or track.jumps.pop(0)
+        if len(jumping) > 1:
+            for track in jumping:
+                track.rest_pose = track.rest_pose or track.jumps.pop(0)
 
 
 def remarks_on(tracks: Sequence[TrackReport], is_file: bool) -> Iterator[Note]:

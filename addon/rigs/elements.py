@@ -61,9 +61,13 @@ class Setting(NamedTuple):
             return None
         way, _, index = self.path.removesuffix("]").rpartition("[")
         spellings = [(way, int(index))] if index.isdecimal() else [(self.path, 0)]
-        spellings += [(self.path.removesuffix("mute") + "enabled", 0)] if self.path.endswith(".mute") else []
+        if self.path.endswith(".mute"):
+            spellings.append((self.path.removesuffix("mute") + "enabled", 0))
         found = (animation.drivers.find(path, index=index) for path, index in spellings if path)
-        return next((fcurve for fcurve in found if fcurve and not fcurve.mute), None)
+        for fcurve in found:
+            if fcurve and not fcurve.mute:
+                return fcurve
+        return None
 
     @property
     def is_bridges(self) -> bool:
@@ -128,7 +132,9 @@ class RigElement:
 
     @cached_property
     def type(self) -> str:
-        return DRIVER if self.is_driver else BENDY_BONE if isinstance(self.struct, Bone) else self.struct.type
+        if self.is_driver:
+            return DRIVER
+        return BENDY_BONE if isinstance(self.struct, Bone) else self.struct.type
 
     @property
     def name(self) -> str:
@@ -323,10 +329,12 @@ def downstream(owners: Iterable[Rotatable], readers: Mapping[Rotatable, list[Rot
 
 def _all_in(obj: Object) -> list[RigElement]:
     drivers = []
-    for fcurve in obj.animation_data.drivers if obj.animation_data else ():
-        if path_of(fcurve).endswith(TRANSFORMS) and not fcurve.mute:
-            owner = driven_struct(fcurve)
-            drivers += [RigElement(owner, fcurve)] if isinstance(owner, Object | PoseBone) else []
+    if obj.animation_data:
+        for fcurve in obj.animation_data.drivers:
+            if path_of(fcurve).endswith(TRANSFORMS) and not fcurve.mute:
+                owner = driven_struct(fcurve)
+                if isinstance(owner, Object | PoseBone):
+                    drivers.append(RigElement(owner, fcurve))
     constraints = []
     for owner in rotatables(obj).values():
         for constraint in constraints_of(owner):

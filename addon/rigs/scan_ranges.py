@@ -187,10 +187,11 @@ def clips_made_for(index: Index, obj: Object) -> list[Clip]:
     """All clips that were made for `obj`. That includes unassigned ones that only move its bones, as for IK."""
     clips = index.clips_made_for(obj)
     bones = set(bones_by_name(obj))
-    for clip in index.clips.values() if bones else ():
-        keyed = set() if index.players(clip) else {name for name, _ in _bone_channels(clip)}
-        if len(keyed & bones) > len(keyed) / 2:
-            clips = [*clips, clip]
+    if bones:
+        for clip in index.clips.values():
+            keyed = set() if index.players(clip) else {name for name, _ in _bone_channels(clip)}
+            if len(keyed & bones) > len(keyed) / 2:
+                clips = [*clips, clip]
     return clips
 
 

@@ -7,12 +7,12 @@ import math
 
 # What is listed. The manual gives the first two.
 LEAST_BREAK = math.radians(15)  # what is left of a break after all halvings
-LEAST_WHIP = math.radians(60)
+LEAST_WHIP = math.radians(60)  # in one frame. A whip is smooth, so it has to be far larger than a break to show
 LEAST_KINK = math.radians(13)  # a step is looked at if it differs by this from both steps beside it
 LEAST_STEP = math.radians(20)  # from this size, it is enough to be that much faster than one of them
 HALVINGS = 6  # of a frame. In 1/64 of one, smooth motion has next to nothing left
 BREAK_KEEPS = 0.8  # of its size in the last one
-WHIP_HALVINGS = 3
+WHIP_HALVINGS = 3  # to an eighth of a frame: fine enough to tell a whip from an ease
 WHIP_PEAK = 1.7  # its fastest eighth over its mean speed, if it lies in one part of the frame. An ease has 1.5
 WHIP_CONTRAST = 2.5  # over the median of the six steps around it
 EVEN_WHIP_CONTRAST = 4.0  # the same for a whip that takes the whole frame

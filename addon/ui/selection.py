@@ -89,7 +89,9 @@ def owners_to_rank(context: Context) -> list[Object | PoseBone]:
     """
     bones: list[Object | PoseBone] = list(context.selected_pose_bones or ()) if context.mode == "POSE" else []
     active = active_owner(context)
-    return bones if bones and active not in bones else [active] if active else []
+    if bones and active not in bones:
+        return bones
+    return [active] if active else []
 
 
 def _rigs_without_selected_bones(context: Context) -> list[Object]:

@@ -40,7 +40,11 @@ def read_header(path: Path) -> Header:
         start = file.read(32)
     if not start:
         raise FileError("the file is empty")
-    compression = "gzip" if start[:2] == b"\x1f\x8b" else "zstd" if start[:4] == b"\x28\xb5\x2f\xfd" else None
+    compression = None
+    if start[:2] == b"\x1f\x8b":
+        compression = "gzip"
+    elif start[:4] == b"\x28\xb5\x2f\xfd":
+        compression = "zstd"
     if compression:
         start = _unpacked_start(path, compression)
     if match := re.match(rb"BLENDER(?:[-_][vV](\d{3})|\d\d-\d\dv(\d{4}))", start):

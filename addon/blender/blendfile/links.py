@@ -132,11 +132,13 @@ def exclusions_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Exclusi
     for user, need in needs:
         if need.kind == SUBFRAMES:
             clip = index.clips_by_name.get((need.name, need.slot)) if converts else None
-            for played in refs_in(clip) if clip else ():
-                exclusions[played.track_id] = notes.PLAYED_BETWEEN_FRAMES
+            if clip:
+                for played in refs_in(clip):
+                    exclusions[played.track_id] = notes.PLAYED_BETWEEN_FRAMES
         elif need.kind == OBJECT:
-            for bone in rotatables(objects[need.name]) if converts and need.name in objects else ():
-                users.setdefault(OwnerName(need.name, bone), set()).add(user)
+            if converts and need.name in objects:
+                for bone in rotatables(objects[need.name]):
+                    users.setdefault(OwnerName(need.name, bone), set()).add(user)
         elif ref := index.ref_at(TrackId(need.name, need.slot, need.bone, need.property_name)):
             if converts or need.kind == NUMBERS:
                 users.setdefault(ref.track_id, set()).add(user)

@@ -108,6 +108,7 @@ def _is_switched(constraint: Constraint, index: Index, settings: tuple[str, ...]
     obj = constraint.id_data
     assert isinstance(obj, bpy.types.Object)
     fcurves = list(fcurves_in(index.clips_made_for(obj)))
-    fcurves += obj.animation_data.drivers if obj.animation_data else ()
+    if obj.animation_data:
+        fcurves += obj.animation_data.drivers
     paths = tuple(f"{path_from_id(constraint)}.{setting}" for setting in settings)
     return any(path_of(fcurve).startswith(paths) for fcurve in fcurves)

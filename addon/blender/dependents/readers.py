@@ -142,7 +142,8 @@ def animation_holders() -> Iterator[tuple[ID, ID, AnimData]]:
 
 def all_drivers() -> Iterator[tuple[ID, ID, FCurve]]:
     for datablock, holder, animation in animation_holders():
-        yield from ((datablock, holder, fcurve) for fcurve in animation.drivers)
+        for fcurve in animation.drivers:
+            yield datablock, holder, fcurve
 
 
 def _resolved(datablock: bpy_struct, path: str) -> object:

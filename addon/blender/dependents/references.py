@@ -30,11 +30,12 @@ def references_in(datablock: ID) -> Iterator[Reference]:
             if isinstance(constraint, bpy.types.ArmatureConstraint):
                 targets += constraint.targets
         for struct in (*constraints, *targets, *datablock.modifiers):
-            yield from ((struct, name) for name in _pointers_to_objects(struct))
+            for name in _pointers_to_objects(struct):
+                yield struct, name
     for fcurve in drivers_in(datablock):
         for variable in fcurve.driver.variables:
             for target in variable.targets:
-                yield (target, "id")
+                yield target, "id"
 
 
 def drivers_in(datablock: ID | None) -> list[Any]:

@@ -35,6 +35,7 @@ from ..storage.keys import read_curve
 from ..storage.names import bone_named, bones_by_name, name_of
 from .nla_stack import NlaStack, stack_of
 
+# The numbers that Blender stores in the keys of `rotation_mode`.
 _MODE_BY_NUMBER = dict(enumerate((AXIS_ANGLE, QUATERNION, *BLENDER_ORDERS), start=-1))
 
 

@@ -259,9 +259,11 @@ def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
     """
     for obj, named in targets.objects.items():
         if named:
-            yield from (Owner(index, obj, bone) for bone in rotatables(obj))
+            for bone in rotatables(obj):
+                yield Owner(index, obj, bone)
     for obj, bones in targets.bones.items():
-        yield from (Owner(index, obj, bone) for bone in bones)
+        for bone in bones:
+            yield Owner(index, obj, bone)
     for ref in filter(None, map(index.ref_at, targets.track_ranges)):  # of owners that share a track, the selected
         sharers = list(owners_of(index, ref))
         selected = [obj for obj in sharers if obj.select_get()]
@@ -271,7 +273,9 @@ def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
         everyone = targets.whole_file or clip.action in targets.actions
         for obj in index.players(clip):
             if everyone or targets.objects.get(obj) is False:
-                yield from (Owner(index, obj, ref.bone) for ref in refs_in(clip) if owner_in(obj, ref.bone))
+                for ref in refs_in(clip):
+                    if owner_in(obj, ref.bone):
+                        yield Owner(index, obj, ref.bone)
 
 
 # Euler rotations that belong to no object or bone, such as a Mapping node's or a Grease Pencil layer's.

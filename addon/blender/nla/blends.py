@@ -200,7 +200,9 @@ class Blends:
         self.mixes = [mix for mix in mixes if set(mix.refs) <= self.untouched.keys()]
         self._blending: dict[TrackRef, list[Mix]] = {}
         for mix in self.mixes:
-            for ref in dict.fromkeys(mix.refs) if not mix.is_cut else ():
+            if mix.is_cut:
+                continue
+            for ref in dict.fromkeys(mix.refs):
                 self._blending.setdefault(ref, []).append(mix)
         self._before: dict[Mix, BlendResult] = {}
 

@@ -161,7 +161,9 @@ def _copies_of(datablocks: list[ID], scene: Scene, scratch: ScratchData) -> dict
 def _make_playable(copy: ID) -> None:
     if isinstance(copy, Armature):
         copy.pose_position = "POSE"
-    for modifier in copy.modifiers if isinstance(copy, Object) else ():
+    if not isinstance(copy, Object):
+        return
+    for modifier in copy.modifiers:
         if modifier.type in SIMULATIONS:
             modifier.show_viewport = False
 
@@ -193,9 +195,14 @@ def keyed_scene_curves(scene: Scene) -> dict[str, FCurve]:
         return {}
     found: dict[str, FCurve] = {}
     for clip in clips_played_by(animation):
-        for fcurve in clip.container.fcurves if clip.key == played_by(animation) else ():
-            spellings = [f"{path_of(fcurve)}[{fcurve.array_index}]", *([] if fcurve.array_index else [path_of(fcurve)])]
-            found |= dict.fromkeys([] if fcurve.mute else spellings, fcurve)
+        if clip.key != played_by(animation):
+            continue
+        for fcurve in clip.container.fcurves:
+            if fcurve.mute:
+                continue
+            found[f"{path_of(fcurve)}[{fcurve.array_index}]"] = fcurve
+            if fcurve.array_index == 0:
+                found[path_of(fcurve)] = fcurve
     return found
 
 

@@ -14,7 +14,7 @@ from bpy.types import ID, Action, ActionConstraint, ActionGroup, AnimData, FCurv
 
 from .names import bones_by_name, full_name_of, name_of, path_of, text_of
 
-SLOTTED = bpy.app.version >= (4, 4, 0)
+SLOTTED = bpy.app.version >= (4, 4, 0)  # from there on, an action keeps its curves in slots
 # Without the NLA, a slotted action plays curves in muted groups and those marked invalid.
 IGNORES_GROUP_MUTE = SLOTTED
 

@@ -38,7 +38,10 @@ def full_name_of(datablock: ID) -> str:
 
 
 def object_named(full_name: str | None) -> Object | None:
-    return next((obj for obj in bpy.data.objects if full_name_of(obj) == full_name), None)
+    for obj in bpy.data.objects:
+        if full_name_of(obj) == full_name:
+            return obj
+    return None
 
 
 def path_of(struct: bpy_struct) -> str:

@@ -22,7 +22,7 @@ MODES = (*BLENDER_ORDERS, QUATERNION, AXIS_ANGLE)
 NEARLY_A_TURN = math.radians(340)  # an angle beyond this may be a whole turn that is meant
 TIE = 1e-5  # quaternions whose dot product is nearer to zero are half a turn apart, either way round
 _SHARES = np.linspace(0, 1, 33)  # of a step: its travel is summed over these pieces
-_MIDPOINTS = (_SHARES[:-1] + _SHARES[1:]) / 2
+_MIDPOINTS = (_SHARES[:-1] + _SHARES[1:]) / 2  # of those pieces
 
 
 def _angle_between(units: Floats, others: Floats) -> Floats:
@@ -250,7 +250,9 @@ class AxisAngle(RotationMode):
 
 @cache
 def mode_named(mode: str) -> RotationMode:
-    return Quaternion() if mode == QUATERNION else AxisAngle() if mode == AXIS_ANGLE else Euler(mode)
+    if mode == QUATERNION:
+        return Quaternion()
+    return AxisAngle() if mode == AXIS_ANGLE else Euler(mode)
 
 
 @cache

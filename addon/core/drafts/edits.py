@@ -234,7 +234,9 @@ def fixed_flips(draft: Draft) -> list[Flip]:
 def _channels_keyed_alike(draft: Draft) -> list[list[int]]:
     """The changed channels: all together where they have the same keys, as in a bake, and otherwise one by one."""
     changed = draft.changed_channels
-    return [changed] if changed and draft.timeline.is_aligned else [[channel] for channel in changed]
+    if changed and draft.timeline.is_aligned:
+        return [changed]
+    return [[channel] for channel in changed]
 
 
 def _flips_on(draft: Draft, channels: list[int]) -> Iterator[Flip]:

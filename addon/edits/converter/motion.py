@@ -79,9 +79,10 @@ def corners_between_keys(timeline: Timeline) -> Floats:
     """Where Bounce easing turns back at once."""
     found = [np.zeros(0)]
     for curve in timeline.curves:
-        for key in np.flatnonzero(curve["interpolation"][:-1] == BOUNCE) if BOUNCE in curve.kinds else ():
-            start, end = curve.frames[key : key + 2]
-            found.append(start + (end - start) * bounce_corners(curve["easing"][key]))
+        if BOUNCE in curve.kinds:
+            for key in np.flatnonzero(curve["interpolation"][:-1] == BOUNCE):
+                start, end = curve.frames[key : key + 2]
+                found.append(start + (end - start) * bounce_corners(curve["easing"][key]))
     return np.unique(stored(np.concatenate(found)))
 
 

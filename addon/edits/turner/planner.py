@@ -126,7 +126,8 @@ def _try_straighten(plan: TurnPlan, step: Step, also_redone: Sequence[Step]) -> 
         return
     plan.draft = draft
     plan.steps.append(step)  # also without a path of its own, since the step before may have straightened it
-    plan.paths += [path] if path else []
+    if path:
+        plan.paths.append(path)
 
 
 def _plan_short(track: Track, question: list[Step], anchor: Anchor) -> TurnPlan:

@@ -21,7 +21,7 @@ from ..slopes import THIRD, clamped_slopes, slopes_of, with_slopes
 from .records import Record, Records
 
 IS_CONSTANT, IS_CUBIC, IS_TCB, HAS_SLOPES, IS_CLAMPED = 0x2, 0x8, 0x200, 0x400, 0x4000  # FBX's flags of a key
-HAS_RIGHT_WEIGHT, HAS_NEXT_LEFT_WEIGHT = 1 << 24, 1 << 25
+HAS_RIGHT_WEIGHT, HAS_NEXT_LEFT_WEIGHT = 1 << 24, 1 << 25  # the same, for handles whose length is stored
 HOLD, KEEP_SLOPE, REPEAT_WITH_OFFSET = b"CKA"
 TIMES, VALUES = b"KeyTime", b"KeyValueFloat"
 FLAGS, DATA, RUNS = b"KeyAttrFlags", b"KeyAttrDataFloat", b"KeyAttrRefCount"

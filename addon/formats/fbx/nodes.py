@@ -179,7 +179,11 @@ class FbxFile:
         modes = self._orders(model, settings)
         is_limited = self._may_be_on(model, IS_ACTIVE) and any(self._may_be_on(model, name) for name in LIMITS)
         is_weighted = any(self._is_weighted(keyed.layer) for keyed in in_layers)
-        frozen = notes.LIMITED if is_limited else notes.WEIGHTED if is_weighted else None
+        frozen = None
+        if is_limited:
+            frozen = notes.LIMITED
+        elif is_weighted:
+            frozen = notes.WEIGHTED
         # A layer above the first is added to the node's own rotation, even if no other layer keys that.
         twin_ban = notes.LAYERED if len(in_layers) > 1 or in_layers[0].layer != layers[0] else None
 
@@ -220,8 +224,8 @@ class FbxFile:
         """A curve node's curves that have keys, by channel."""
         curves = {}
         for channel in range(len(AXES)):
-            for number in self._tied_to(curve_node, channel)[:1]:
-                curves[channel] = FbxCurve(self._records, self._objects[number], self._clock)
+            if tied := self._tied_to(curve_node, channel):
+                curves[channel] = FbxCurve(self._records, self._objects[tied[0]], self._clock)
         return {channel: curve for channel, curve in curves.items() if len(curve)}
 
     def _tied_to(self, curve_node: int, channel: int) -> list[int]:

@@ -144,7 +144,11 @@ class GltfFile:
         is_cubic = sampler.interpolation == BEZIER
         if len(numbers) != len(frames) * (3 if is_cubic else 1):
             raise FileError(f"accessor {sampler.values}: {len(numbers)} rows do not fit {len(frames)} key times")
-        frozen = notes.SHARED_DATA if is_shared else notes.UNSIGNED if numbers.dtype.kind == "u" else None
+        frozen = None
+        if is_shared:
+            frozen = notes.SHARED_DATA
+        elif numbers.dtype.kind == "u":
+            frozen = notes.UNSIGNED
         channels = tuple(Channel(self._curve(sampler, frames, numbers, n), frozen=frozen) for n in range(4))
         patch = partial(self._patch, sampler, numbers)
         return Rotation(report, Track((QUATERNION,), channels), patch)

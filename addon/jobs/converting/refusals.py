@@ -150,7 +150,9 @@ def about_track(ref: TrackRef, plan: TrackPlan, sharer: Owner) -> Iterator[Note]
 
     if any(fcurve.modifiers for fcurve in ref.fcurves.values()) and not _is_retimed_alike(ref, track):
         yield notes.CANNOT_CONTINUE.about(action=ref.clip.action_name)
-    yield from (note for note in plan.report.skipped if note.code == notes.ZERO_QUATERNION.code)
+    for note in plan.report.skipped:
+        if note.code == notes.ZERO_QUATERNION.code:
+            yield note
 
 
 def _in_action(ref: TrackRef, note: Note) -> Note:

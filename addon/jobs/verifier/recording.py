@@ -119,7 +119,8 @@ def expose_everything(index: Index, scenes: list[Scene]) -> None:
     fcurves = list(fcurves_in(index.clips.values()))
     everything = bpy.data.collections.new("Everything")
     for obj in bpy.data.objects:
-        fcurves += obj.animation_data.drivers if obj.animation_data else ()
+        if obj.animation_data:
+            fcurves += obj.animation_data.drivers
         _set_if_it_differs(obj, "hide_viewport", False)
         if obj.type == "ARMATURE":
             _set_if_it_differs(obj.data, "pose_position", "POSE")

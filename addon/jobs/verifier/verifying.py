@@ -270,7 +270,8 @@ def verify_bridges(report: Report, job: FileJob) -> tuple[Report, Verification]:
 
     job.open_input()
     check = PlaybackCheck(job, [], playthroughs, tolerance_for(RecordedItems(), {}, only_readers=False), False)
-    for found in check.of_output()[:1]:
+    if differing := check.of_output():
+        found = differing[0]
         raise UnflipError(
             f"not saved (scene_changed): {found.item} would change by {found.size} at {found.moment}, which lies "
             "outside the smoothed ranges; --no-verify saves anyway"

@@ -127,9 +127,10 @@ class _KeyedProperty(NamedTuple):
 
     def _key_frames(self, frames: range) -> Floats:
         keyed = self.place.action_frames(frames)
-        for channel in self.channels if self.repeats else ():
-            if keyed.min() < channel.curve.frames[0] or keyed.max() > channel.curve.frames[-1]:
-                raise Obstacle(notes.BEYOND_CYCLE.about(name=name_of(self.owner)))
+        if self.repeats:
+            for channel in self.channels:
+                if keyed.min() < channel.curve.frames[0] or keyed.max() > channel.curve.frames[-1]:
+                    raise Obstacle(notes.BEYOND_CYCLE.about(name=name_of(self.owner)))
         return keyed
 
 
@@ -181,7 +182,9 @@ class IkControls:
             pole = self._unless_refused(partial(self._pole_keys, before, chain, bridged, keyings[0].tolerance))
             if pole:
                 yield pole
-            for keying in () if any(bridged.open_ends) else keyings:
+            if any(bridged.open_ends):
+                continue
+            for keying in keyings:
                 if own := self._unless_refused(partial(self._rotation_keys, before, bridged, keying)):
                     yield pole + own
 

@@ -117,7 +117,9 @@ def _limit_switches(clip: Clip) -> Iterator[tuple[FCurve, str | None]]:
 
 def _keyed_limits(obj: Object, clip: Clip) -> Iterator[StoredBridge]:
     for fcurve, bone in _limit_switches(clip):
-        for first, last in _spans(fcurve, 1.0) if _plays(fcurve) else ():
+        if not _plays(fcurve):
+            continue
+        for first, last in _spans(fcurve, 1.0):
             part = StoredBridge(obj, clip, first, last, [bone], {path_of(fcurve): 1.0})
             if read_value(obj, path_of(fcurve)) is None:
                 part.flaws.add(LOST_CONSTRAINT)
@@ -173,7 +175,9 @@ def _stuck_parts(index: Index, obj: Object) -> Iterator[StoredBridge]:
             if is_on and (_LIMIT_NAME.fullmatch(name_of(limit)) or is_renamed(limit, path)) and not is_keyed(path):
                 stuck.add(bone)
                 yield StoredBridge(obj, None, -math.inf, math.inf, [bone], {path: 1.0}, flaws={STUCK_ON})
-    for ik, name, path in _switches_of_solvers(obj) if stuck else ():
+    if not stuck:
+        return
+    for ik, name, path in _switches_of_solvers(obj):
         bones = [name_of(bone) for bone in ik.moved]
         if stuck.issuperset(bones) and getattr(ik.struct, name) == _IK_OFF[name] and not is_keyed(path):
             yield StoredBridge(obj, None, -math.inf, math.inf, [*bones], {path: _IK_OFF[name]}, ik)
@@ -189,8 +193,9 @@ def _switches_of_solvers(obj: Object) -> Iterator[tuple[RigElement, str, str]]:
     """Each IK constraint, with the name and the path of each property that can switch it off."""
     for owner in rotatables(obj).values():
         for constraint in constraints_of(owner):
-            for name in _IK_OFF if constraint.type in ("IK", "SPLINE_IK") else ():
-                yield RigElement(owner, constraint), name, f"{path_from_id(constraint)}.{name}"
+            if constraint.type in ("IK", "SPLINE_IK"):
+                for name in _IK_OFF:
+                    yield RigElement(owner, constraint), name, f"{path_from_id(constraint)}.{name}"
 
 
 def _spans(fcurve: FCurve, value: float) -> Iterator[tuple[float, float]]:
@@ -314,10 +319,14 @@ def _keep_keys(fcurve: FCurve, stays: Mask) -> None:
 def _remove_all_of(obj: Object, clips: list[Clip], start: str, *, is_limit: bool) -> None:
     """Remove the curves that Smooth Over has made on paths that begin with `start`, and a limit's constraint."""
     for clip in clips:
-        for fcurve in list(clip.container.fcurves) if not is_read_only(clip.action) else ():
+        if is_read_only(clip.action):
+            continue
+        for fcurve in list(clip.container.fcurves):
             if path_of(fcurve).startswith(start) and (is_limit or _is_ours(fcurve)):
                 clip.container.fcurves.remove(fcurve)
-    for owner in rotatables(obj).values() if is_limit else ():
+    if not is_limit:
+        return
+    for owner in rotatables(obj).values():
         for constraint in constraints_of(owner):
             is_from_library = obj.override_library and constraint.is_override_data
             if f"{path_from_id(constraint)}." == start and not is_from_library:

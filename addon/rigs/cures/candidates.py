@@ -38,7 +38,8 @@ def candidates(element: RigElement, index: Index, elements: RigElements) -> Iter
     yield from _own_switches(element, index, elements)
     struct = element.struct
     if element.is_driver:
-        yield from _for_driver(struct) if can_be_copied(struct.id_data) else ()
+        if can_be_copied(struct.id_data):
+            yield from _for_driver(struct)
     elif element.type == "TRACK_TO":
         if _can_be_named(element.owner):
             yield Cure("Use Damped Track instead", 0, DAMPED_TRACK, {})
@@ -59,7 +60,9 @@ def obstacle_to(cure: Cure, element: RigElement, index: Index) -> str | None:
         return "The curve is linked. In its own file" if is_read_only(element.struct.target.data) else None
     if _would_be_lost(cure, element):
         return "The rig is linked. In its own file"
-    for clip in clips_changed_by(cure, element, index) if cure.method == DAMPED_TRACK else ():
+    if cure.method != DAMPED_TRACK:
+        return None
+    for clip in clips_changed_by(cure, element, index):
         keyed = f"The constraint is keyed in {clip.action_name!r}"
         if is_read_only(clip.action):
             return f"{keyed}, which is linked. Make that local, and then"
@@ -200,10 +203,11 @@ def _for_angles(element: RigElement, index: Index) -> Iterator[Cure]:
     maps = mapped_axes(struct)
     if maps and source and _can_be_read(source) and _can_become_drivers(element, index):
         axes = list(maps)
-        for chosen in dict.fromkeys([*combinations(axes, 1), tuple(axes)]) if axes else ():
-            read = ", ".join(dict.fromkeys(maps[axis].source for axis in chosen))
-            words = f"Replace it with a driver that reads the keyed {read} angle of {name_of(source)}"
-            yield Cure(words, 0, "drivers", {"axes": "".join(chosen)})
+        if axes:
+            for chosen in dict.fromkeys([*combinations(axes, 1), tuple(axes)]):
+                read = ", ".join(dict.fromkeys(maps[axis].source for axis in chosen))
+                words = f"Replace it with a driver that reads the keyed {read} angle of {name_of(source)}"
+                yield Cure(words, 0, "drivers", {"axes": "".join(chosen)})
 
 
 def _for_driver(fcurve: FCurve) -> Iterator[Cure]:

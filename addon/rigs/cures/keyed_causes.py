@@ -95,7 +95,9 @@ def _listed_steps(scan_range: ScanRange, control: Rotatable, frames: range) -> I
             if any(step.likely_meant and _plays(layer, step, frames) for step in entry.unsure):
                 (entry,) = with_doubts([entry], (_checked(scan_range, other) for other in refs_in(layer.clip)))
             steps: list[Flip | Unsure] = [*entry.flips, *entry.unsure]
-            yield from (FeedingStep(control, ref, step) for step in steps if _plays(layer, step, frames))
+            for step in steps:
+                if _plays(layer, step, frames):
+                    yield FeedingStep(control, ref, step)
 
 
 def _checked(scan_range: ScanRange, ref: TrackRef) -> TrackReport:

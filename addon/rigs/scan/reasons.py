@@ -128,7 +128,8 @@ def cause_of(
     is_direct = control and (
         stacked or origin.switch or (reason.line and is_handled(control) and not elements.of(control))
     )
-    for keyed in () if is_direct else moving_controls(elements, element, step)[:1]:
+    if not is_direct and (moving := moving_controls(elements, element, step)):
+        keyed = moving[0]
         if keyed not in (control, *element.inputs, element.owner):
             words = f"It comes from {name_of(keyed)}. {words}"
         control = keyed

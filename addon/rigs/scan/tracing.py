@@ -99,7 +99,9 @@ def _playing_curves(scan_range: ScanRange, owner: Rotatable, frame: float) -> It
             continue
         fcurves = [fcurve for fcurve in layer.clip.container.fcurves if path_of(fcurve) in paths and not fcurve.mute]
         channels = {(path_of(fcurve), fcurve.array_index): fcurve for fcurve in fcurves}
-        yield from ((layer, fcurve) for channel, fcurve in channels.items() if channel not in replaced)
+        for channel, fcurve in channels.items():
+            if channel not in replaced:
+                yield layer, fcurve
         if layer.blend_type == "REPLACE" and layer.influence(frame) == 1:
             replaced.update(channels)
 
@@ -146,12 +148,12 @@ class Tracer:
                 tracer = _IntervalTracer(self, group)
                 for sudden_turn in group:
                     with self.unjudged.if_it_fails([sudden_turn.owner]):
-                        origin = (
-                            tracer.origin_in(sudden_turn.deformer)
-                            if sudden_turn.deformer
-                            else tracer.origin_of(sudden_turn.owner)
-                        )
-                        found += [(sudden_turn, origin, tracer.whole_step)] if origin else []
+                        if sudden_turn.deformer:
+                            origin = tracer.origin_in(sudden_turn.deformer)
+                        else:
+                            origin = tracer.origin_of(sudden_turn.owner)
+                        if origin:
+                            found.append((sudden_turn, origin, tracer.whole_step))
         return found
 
     def state(self, owners: list[Rotatable], settings: set[Setting], moment: float) -> Snapshot:

@@ -276,9 +276,10 @@ def _select(context: Context, track_id: TrackId, location: TrackLocation) -> Non
 def _take_back_selection() -> None:
     located = locate(track_id for track_id, _ in state.selected)
     for track_id, kind in state.selected:
-        for obj, owner in list(located[track_id].owners.items())[:1] if track_id in located else ():
-            if kind == "object" and obj in bpy.context.view_layer.objects.values():
-                obj.select_set(False)
-            elif kind == "bone" and isinstance(owner, PoseBone):
-                select_bone(owner, False)
+        if track_id in located:
+            for obj, owner in list(located[track_id].owners.items())[:1]:
+                if kind == "object" and obj in bpy.context.view_layer.objects.values():
+                    obj.select_set(False)
+                elif kind == "bone" and isinstance(owner, PoseBone):
+                    select_bone(owner, False)
     state.selected.clear()

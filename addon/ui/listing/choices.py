@@ -33,7 +33,10 @@ class Offer(NamedTuple):
 
 def other_way_of(ways: tuple[str, ...]) -> str | None:
     """The first choice that changes the motion."""
-    return next((way for way in ways if way not in ("KEEP", *MODE_FOR_WAY)), None)
+    for way in ways:
+        if way not in ("KEEP", *MODE_FOR_WAY):
+            return way
+    return None
 
 
 def offer_for(row: Row, options: FixOptions, chosen_axes: str = OWN) -> Offer:
@@ -43,7 +46,8 @@ def offer_for(row: Row, options: FixOptions, chosen_axes: str = OWN) -> Offer:
     if any(isinstance(result, Note) and result.code == notes.WHICH_AXES.code for result in results.values()):
         axes = chosen_axes
         results = {way: _planned(row, way, options, axes) for way in row.choices}
-    ways = tuple(way for way, result in results.items() if not isinstance(result, Note) and _differs(way, results))
+    possible = [way for way, result in results.items() if not isinstance(result, Note)]
+    ways = tuple(way for way in possible if _differs(way, results))
     preview = results.get(other_way_of(ways))
     refused = {way: result for way, result in results.items() if isinstance(result, Note)}
     if "KEEP" in refused and "SHORT" in ways:  # or it would read like a warning against Short Way

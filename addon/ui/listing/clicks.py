@@ -72,7 +72,10 @@ def get_active_snap(settings: PropertyGroup) -> int:
     from . import snaps
     from .state import state
 
-    return next((number for number, entry in enumerate(snaps.listed()) if entry is state.active), -1)
+    for number, entry in enumerate(snaps.listed()):
+        if entry is state.active:
+            return number
+    return -1
 
 
 def set_active_snap(settings: PropertyGroup, index: int) -> None:

@@ -69,10 +69,11 @@ def all_lines() -> list[Line]:
 
 def line_of(item: Item | None) -> Line | None:
     """The line of an item itself, if it is still listed."""
-    for moment in state.moments if item else ():
-        for member, other in enumerate(moment.items):
-            if other.key == item.key if isinstance(other, Row) and isinstance(item, Row) else other == item:
-                return Line(moment, member if len(moment.items) > 1 else None)
+    if item:
+        for moment in state.moments:
+            for member, other in enumerate(moment.items):
+                if other.key == item.key if isinstance(other, Row) and isinstance(item, Row) else other == item:
+                    return Line(moment, member if len(moment.items) > 1 else None)
     return None
 
 

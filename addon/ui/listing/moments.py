@@ -66,7 +66,9 @@ class Moment:
         if self.bridge:
             return LEFT if self.bridge.stale else DONE
         kinds = {listed.snap.kind for listed in self.snaps if not listed.done}
-        return LEFT if BREAK in kinds else ADVICE if kinds else DONE
+        if BREAK in kinds:
+            return LEFT
+        return ADVICE if kinds else DONE
 
     @property
     def action(self) -> str | None:

@@ -37,9 +37,10 @@ def track_ranges_of(context: Context, scope: str, frame_range: str) -> TrackRang
     if not has_list(context) or scope != panel_settings(context).scope:
         return track_ranges
     added = TrackRanges(state.added_tracks)
-    for listed in state.scan.snaps if state.scan else ():
-        steps = listed.earlier_steps if listed.snap.visible and not listed.done else []
-        added.update((step.track_id, ALL_FRAMES) for step in steps if not step.is_likely_meant)
+    if state.scan:
+        for listed in state.scan.snaps:
+            steps = listed.earlier_steps if listed.snap.visible and not listed.done else []
+            added.update((step.track_id, ALL_FRAMES) for step in steps if not step.is_likely_meant)
     return TrackRanges(added | track_ranges)
 
 
@@ -125,7 +126,10 @@ def refresh(context: Context) -> None:
 
 def active_index() -> int:
     key = state.active.key if isinstance(state.active, Row) else None
-    return next((index for index, row in enumerate(state.listing.rows) if row.key == key), -1)
+    for index, row in enumerate(state.listing.rows):
+        if row.key == key:
+            return index
+    return -1
 
 
 def active_row() -> Row | None:
@@ -154,11 +158,12 @@ def ranking(owner: Object | PoseBone) -> Ranking | None:
 
 
 def catch_up() -> None:
-    for window in bpy.context.window_manager.windows if state.is_open else ():
-        for area in window.screen.areas:
-            if area.type in selection.EDITORS and area.spaces.active.as_pointer() == state.editor:
-                with bpy.context.temp_override(window=window, area=area):
-                    refresh(bpy.context)
+    if state.is_open:
+        for window in bpy.context.window_manager.windows:
+            for area in window.screen.areas:
+                if area.type in selection.EDITORS and area.spaces.active.as_pointer() == state.editor:
+                    with bpy.context.temp_override(window=window, area=area):
+                        refresh(bpy.context)
     _rank_what_is_wanted()
     lines.redraw()
 

@@ -21,7 +21,10 @@ from .state import state
 
 def _showing_object() -> Object | None:
     objects = bpy.data.objects if state.showing else ()
-    return next((obj for obj in objects if obj.session_uid == state.showing), None)
+    for obj in objects:
+        if obj.session_uid == state.showing:
+            return obj
+    return None
 
 
 def earlier_setup() -> EarlierSetup | None:

@@ -90,7 +90,9 @@ def request_of_find(context: Context) -> ScanRequest:
 
 
 def targets_of(request: ScanRequest) -> list[Object] | None:
-    return None if request.objects is None else [obj for obj in bpy.data.objects if obj.session_uid in request.objects]
+    if request.objects is None:
+        return None
+    return [obj for obj in bpy.data.objects if obj.session_uid in request.objects]
 
 
 def playing(request: ScanRequest, *, in_slices: bool) -> Generator[float, None, Scan]:

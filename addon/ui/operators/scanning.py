@@ -184,8 +184,9 @@ class ANIM_OT_unflip_smooth(AnswerOperator):
             entries = list(line.moment.snaps)
         try:
             frames = None
-            for entry in entries if self.start != self.end else ():
-                frames = range_around(entry.snap, (self.start, self.end))
+            if self.start != self.end:
+                for entry in entries:
+                    frames = range_around(entry.snap, (self.start, self.end))
             # The rig's actions have to be known for what they are.
             with snaps.own_updates(), shown_action.set_aside():
                 report = run_with_progress(context, smoothing_snaps([entry.snap for entry in entries], frames))

@@ -25,6 +25,7 @@ from .drawing import Points
 # Where the active row's owner stands in the world, and an outline of it.
 
 MOST_EDGES = 6000  # a larger mesh is outlined by its bounding box
+# Lines, as pairs: of the corners of `bound_box`, and of points for an owner that has no size.
 _BOX_EDGES = [0, 1, 1, 2, 2, 3, 3, 0, 4, 5, 5, 6, 6, 7, 7, 4, 0, 4, 1, 5, 2, 6, 3, 7]
 _AXES = np.array([(0, 0, 0), (1, 0, 0), (0, 0, 0), (0, 1, 0), (0, 0, 0), (0, 0, 1)], dtype=float)
 
@@ -108,8 +109,8 @@ def _octahedron() -> Points:
 KEYED_RADIUS, OTHER_RADIUS = 105, 80  # in pixels, before the interface scale
 SPIRAL = 0.14  # the radius grows by this share with each turn, so that a spin does not cover itself
 ARROW = 13  # pixels, before the interface scale, as are the next two
-DOT = 5
-LINE = 22
+DOT = 5  # the mark on the line of a pole
+LINE = 22  # the height of a line of text
 
 _handles: list[object] = []
 

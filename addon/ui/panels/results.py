@@ -153,8 +153,9 @@ def _draw_row(box: UILayout, context: Context, row: Row) -> None:
         for way in offer.ways:
             entry = grid.operator("graph.unflip_row", text=labels[way])
             fill_in(entry, row=session.active_index(), way=way, whole_moment=state.is_whole_moment)
-    for bridge in preview.curves.entry.smoothed if preview else ():
-        paragraph(box, context, bridge_in_words(bridge))
+    if preview:
+        for bridge in preview.curves.entry.smoothed:
+            paragraph(box, context, bridge_in_words(bridge))
     if line and line.moment.snaps:
         paragraph(box, context, f"Answer it first: it feeds {counted(len(line.moment.snaps), 'snap')} of the rig.")
     obstacles = list(map(wording.say, offer.obstacles))
@@ -173,7 +174,9 @@ def _draw_row(box: UILayout, context: Context, row: Row) -> None:
         paragraph(box, context, f"This is about {wording.listed((row.owner, *row.other_owners), MOST_OWNERS)}.")
     if more := details(box, context):
         numbers = wording.numbers(preview.curves, *row.frames) if preview else []
-        owners = [other.full_owner for other in line.moment.rows] if line and line.member is None else [row.full_owner]
+        owners = [row.full_owner]
+        if line and line.member is None:
+            owners = [other.full_owner for other in line.moment.rows]
         paragraph(more, context, *numbers, row.detail, *obstacles, f"{wording.listed(owners)} in {row.action}")
 
 

@@ -189,7 +189,8 @@ def _handle(
             reasons.append(notes.WHICH_AXES.about(frame=sequence.frames[displaced.last]))
             continue
         reason = _give_poses(draft, keys, poses, backwards=earlier) if mend else None
-        reasons += [reason] if reason else []
+        if reason:
+            reasons.append(reason)
         if displaced.comes_back or reason is None:  # a jump that stays as it is gets listed as a jump
             start, end = sequence.frames[[max(keys[0] - 1, 0), keys[-1]]].tolist()
             degrees = rounded_degrees(distance(sequence.poses[:, keys], poses).max())
@@ -261,8 +262,9 @@ def _give_poses(draft: Draft, keys: Ints, poses: Floats, backwards: bool) -> Not
     is_distant = ~close_steps(draft.timeline.frames)[keys[:-1]]
     if is_distant.any():
         before, after = (rotation_mode.travel(values[:, :-1], values[:, 1:]) for values in (old, wanted))
-        for frame in frames[1:][is_distant & (np.abs(after - before) > SAME_TRAVEL)][:1]:
-            return notes.MEND_WOULD_TURN.about(frame=frame)
+        turned = frames[1:][is_distant & (np.abs(after - before) > SAME_TRAVEL)]
+        if len(turned):
+            return notes.MEND_WOULD_TURN.about(frame=turned[0])
 
     has_key = np.array([curve.has_key_at(frames) for curve in draft.curves])
     can_move = has_key & np.array([[not channel.frozen] for channel in channels])

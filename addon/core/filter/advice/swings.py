@@ -33,7 +33,7 @@ SWING_FREE_STEP = math.sqrt(SUSPECT / 3)  # no smaller step swings, let alone fl
 CLOSE_SHARES = np.arange(1, 8)[:, None] / 8
 DISTANT_SHARES = np.arange(1, 32)[:, None] / 32  # of a long step, at which its path is looked at
 
-NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)
+NO_STEPS = np.zeros(0, dtype=np.intp), np.zeros(0)  # no step swings, so none has a stray
 
 
 def find_swings(draft: Draft, played: Sequence[Curve], explained: Sequence[FrameRange]) -> list[Swing]:

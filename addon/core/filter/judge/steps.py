@@ -157,7 +157,7 @@ def steps_of(draft: Draft, channel: int) -> AngleSteps:
 
 # How well a step fits the motion around it. Steps are vectors (dimensions, n).
 
-BEFORE, AFTER = -1, 1
+BEFORE, AFTER = -1, 1  # from a step to its neighbours
 TINY = 1e-30  # keeps a hold from dividing by zero
 
 # What an animation does next: how often, and how far it typically misses that. The scorecard hardly changes when any

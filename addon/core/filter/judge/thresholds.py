@@ -3,12 +3,12 @@
 
 """Every threshold by which the filter judges. docs/method.md says what each is for.
 
-What counts as a bake is for `curves/spacing.py` to say, and what is likely meant for `report/findings.py`.
+What counts as a bake is for `curves/track.py` to say, and what is likely meant for `report/findings.py`.
 """
 
 import math
 
-# Evidence that a whole curve has wrapped, in the unit of `pace.surprise`: each one more is 2.7 times the odds.
+# Evidence that a whole curve has wrapped, in the unit of `steps.surprise`: each one more is 2.7 times the odds.
 PLAUSIBLE = 1.0  # what each step has to bring by itself
 LIKELY = 3.0  # enough for a curve that keeps to a usual range. One 300° step between two keys stays just under it
 A_LONE_TURN = 5.0  # a whole turn between two keys, with no motion around it, stays under this
@@ -21,16 +21,16 @@ ROUND_NUMBER = math.radians(5)  # people type multiples of this
 CREEP = math.radians(0.05)  # a frame; a slower motion looks like a still
 
 # The longest short way that one step proves to be a flip by itself. The better the evidence, the longer.
-WEAK = math.radians(25)
-FAIR = math.radians(45)
-GOOD = math.radians(80)
+WEAK = math.radians(25)  # where the motion around it speaks for the long way
+FAIR = math.radians(45)  # where only its numbers speak: few people type so much to move so little
+GOOD = math.radians(80)  # where a solver or an unseen sign explains it. A typed quarter turn stays above
 TOSS_UP = math.radians(165)  # this near to half a turn, two poses no longer tell which way the motion went
 
 STEADY = 3  # this many steps in a row at one pace are a steady motion
 LEADS_THERE = 0.25  # the share of a step that the one beside it has to go, in its direction
 PACE_SLACK = 0.4  # how far two steps of one motion may differ, as a share of the longer
 
-ROUNDING = math.radians(0.01)
+ROUNDING = math.radians(0.01)  # above what float32, or a file with two decimals, does to an angle
 HOLD = math.radians(0.5)  # a smaller step is no motion
 SLACK = math.radians(1.5)  # people type no more exactly: 359° means a whole turn
 STRAY_REACH = math.radians(9)  # how far outside its neighbours a stray key may land once it is unwrapped

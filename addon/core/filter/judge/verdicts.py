@@ -135,11 +135,11 @@ def _sum_of_angles(values: Floats) -> Floats:
 # Between close keys it is a flip if a tool may have wrapped it. Between distant keys the flip has to be proven, by the
 # whole curve (`readings.py`) or by the step itself.
 
-CLEAN, FLIP, UNSURE, SPIN = range(4)
+CLEAN, FLIP, UNSURE, SPIN = range(4)  # numbers, so that a curve's verdicts fit in an array
 
 
 def judge_wraps(steps: AngleSteps, track: WholeTrack) -> Ints:
-    """A verdict for each step of one angle. `all_angles.py` then checks that the fixes shorten the pose's path."""
+    """A verdict for each step of one angle. `judge_together` then checks that the fixes shorten the pose's path."""
     verdicts = np.where(steps.is_long, FLIP, CLEAN)
     if not keeps_to_a_usual_range(steps.written):
         verdicts[steps.is_close & is_against_the_motion(steps)] = UNSURE
