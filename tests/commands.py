@@ -32,6 +32,13 @@ def flipped(name="shot.blend", **options):
     return save(name, **options)
 
 
+def relabelled(path, version):
+    """The same file, with the header of another Blender."""
+    content = path.read_bytes()
+    place = slice(13, 17) if content[7:9] == b"17" else slice(9, 12)
+    path.write_bytes(content[: place.start] + b"%0*d" % (place.stop - place.start, version) + content[place.stop :])
+
+
 def flipped_take(name="take.bvh"):
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)

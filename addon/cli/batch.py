@@ -43,6 +43,8 @@ class Batch:
         self.progress = progress
         self.needs: dict[int, list[tuple[str, Any]]] = {}  # of the files that others link from
         self.libraries_in_run: dict[int, list[str]] = {}
+        self.waits_for: dict[int, set[int]] = {}  # the libraries whose reports have a file's linked tracks
+        self.succeeded: set[int] = set()
         self.unreadable: list[str] = []
         self.destinations: dict[int, Destination] = {}
         self.finished: set[int] = set()
@@ -57,7 +59,7 @@ class Batch:
                 self._survey()
             for _ in self._work():
                 self.progress(len(self.finished))
-                while given in self.finished:
+                while self.finished.issuperset([given, *self.waits_for.get(given, ())]):
                     yield self._take_result(given)
                     given += 1
             yield from map(self._take_result, sorted(number for number in self.finished if number >= given))
@@ -84,6 +86,7 @@ class Batch:
                     self.needs.setdefault(library, []).extend((name, need) for need in needs)
                     if self.jobs[library].in_place:
                         self.libraries_in_run.setdefault(user, []).extend(paths)
+                        self.waits_for.setdefault(user, set()).add(library)
 
     def _work(self) -> Iterator[None]:
         """Run all files through the pool. Yields whenever a file may have been finished."""
@@ -103,7 +106,10 @@ class Batch:
 
     def _messages(self) -> Iterator[tuple[int, Message]]:
         settings = self.settings
-        layers = [_source_of(job) for job in self.jobs if format_of(job.source) == "usd"]
+        layers = {}
+        for job in self.jobs:
+            if format_of(job.source) == "usd":
+                layers[_source_of(job)] = for_blender(job.output) if job.output else None
         for number, job in enumerate(self.jobs):
             try:
                 if job.output and job.source.is_file():
@@ -127,7 +133,7 @@ class Batch:
                 "libraries_in_run": self.libraries_in_run.get(number, []),
             }
             if is_delivered_file(job.source):
-                given = layers if format_of(job.source) == "usd" else []
+                given = layers if format_of(job.source) == "usd" else {}
                 message["delivered"] = {
                     "output": for_blender(job.output or Path()),
                     "scratch": str(self.pool.scratch),
@@ -156,11 +162,17 @@ class Batch:
             answer["error"] += LONG_PATH_HINT
         write_message(self._result_path(number), {"path": str(job.source), **answer})
         self.finished.add(number)
+        if "error" not in answer:
+            self.succeeded.add(number)
 
     def _take_result(self, number: int) -> Message:
         result = read_message(self._result_path(number))
         assert result
         throw_away(self._result_path(number))
+        failed = self.waits_for.get(number, set()) - self.succeeded
+        if failed and "report" in result:
+            names = [str(self.jobs[library].source) for library in failed]
+            _warn(result["report"], [notes.LIBRARY_FAILED.about(files=first_and_more(names))])
         return result
 
     def _result_path(self, number: int) -> Path:
@@ -174,10 +186,14 @@ def _source_of(job: Job) -> str:
 def _commit(destination: Destination, answer: Message) -> None:
     backup = destination.commit({Path(path): Path(content) for path, content in answer.pop("companions", ())})
     answer.update(output=str(destination.path), backup=str(backup) if backup else None)
-    report = answer["report"]
-    report["warnings"] += map(asdict, destination.warnings)
-    report["counts"]["warnings"] += len(destination.warnings)
-    report["counts"]["unread"] += sum(isinstance(note, notes.Unread) for note in destination.warnings)
+    _warn(answer["report"], destination.warnings)
+
+
+def _warn(report: Message, warnings: list[notes.Note]) -> None:
+    """Add warnings to a report that a worker has sent."""
+    report["warnings"] += map(asdict, warnings)
+    report["counts"]["warnings"] += len(warnings)
+    report["counts"]["unread"] += sum(isinstance(note, notes.Unread) for note in warnings)
     report["complete"] = not report["counts"]["unread"]
 
 

@@ -63,7 +63,7 @@ def _handle_delivered_file(message: Data) -> Data:
     source = Path(message["source"])
     options = options_of(message["job"])(**message["options"])
     assert isinstance(options, FixOptions)
-    layers = list(map(Path, message["delivered"]["layers"]))
+    layers = {Path(layer): output and Path(output) for layer, output in message["delivered"]["layers"].items()}
     if not message["temporary"]:
         return {"report": check_file(source, options, layers).to_dict(COMMAND_LINE)}
     places = (message["delivered"]["output"], message["temporary"], message["delivered"]["scratch"])

@@ -8,6 +8,7 @@ import stat
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -56,6 +57,8 @@ def require_few_enough_keys(curve_lengths: Iterable[int]) -> None:
 
 Content = bytes | bytearray
 Edits = Mapping[int, Curve]  # by channel
+Given = Mapping[Path, Path | None]  # all files of one run, each with its output where that is known
+NONE_GIVEN: Given = MappingProxyType({})
 
 
 class Patch(NamedTuple):

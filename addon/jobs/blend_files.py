@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..blender.blendfile import opening
-from ..blender.blendfile.headers import label, read_header, refuse_unsafe_save
+from ..blender.blendfile.headers import label, oldest_reader, read_header, refuse_unsafe_save
 from ..blender.blendfile.links import Need, exclusions_for, find_needs, warnings_for, without_tracks_of
 from ..blender.blendfile.opening import noting_unknown_colours, refuse_unknown_colours
 from ..blender.finding.index import Index, TrackRef, refs_in
 from ..blender.nla.blends import mixes_of, refs_of
 from ..core.options import CheckOptions, ConvertOptions, FixOptions, JobOptions, ScanOptions, SmoothOptions
+from ..report import notes
 from ..report.report import Exclusions, Report
 from .converting.owners import convert
 from .fixing import check, fix
@@ -119,4 +120,7 @@ def process_file(task: FileTask, *, may_save: bool) -> Outcome | None:
         open_output = partial(opening.open_file, task.temporary, header)
         verify_job = verify_bridges if task.job == "smooth" else verify
         report, verification = verify_job(report, FileJob(open_input, task.run, save, open_output, task.fix_flips))
+    needed = oldest_reader(running)
+    if task.saves(report) and written_by[:2] < needed:
+        report.warnings.append(notes.NEWER_FORMAT.about(written_by=label(written_by), oldest=label(needed)))
     return Outcome(report, task.saves(report), verification, label(written_by))

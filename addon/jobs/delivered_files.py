@@ -5,7 +5,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.util import find_spec
@@ -21,7 +21,7 @@ from ..core.disk.destination import Destination, naming_in_errors, remove_if_emp
 from ..core.disk.paths import identity, real_path, refuse_bad_name
 from ..core.errors import OUT_OF_MEMORY, FileError
 from ..core.options import FixOptions
-from ..formats.animation_file import AnimationFile, ArrayFile, Content
+from ..formats.animation_file import NONE_GIVEN, AnimationFile, ArrayFile, Content, Given
 from ..formats.bvh import BvhFile
 from ..formats.fbx.nodes import FbxFile
 from ..formats.filtering import filter_file, refuse_unusable
@@ -63,7 +63,7 @@ class Format(NamedTuple):
 
     suffixes: tuple[str, ...]
     # After the options: whether the file is only checked, and the other files of the same run.
-    open: Callable[[Path, FixOptions, bool, Sequence[Path]], AnimationFile]
+    open: Callable[[Path, FixOptions, bool, Given], AnimationFile]
 
 
 FORMATS = {
@@ -88,7 +88,7 @@ def is_delivered_file(path: Path) -> bool:
     return format_of(path) in FORMATS
 
 
-def check_file(path: Path, options: FixOptions, given: Sequence[Path] = ()) -> Report:
+def check_file(path: Path, options: FixOptions, given: Given = NONE_GIVEN) -> Report:
     """Check a file. `given`: all files of the same run, of which USD layers may use each other."""
     with _naming_lack_of_memory():
         report = filter_file(_opened(path, options, given, only_reads=True), options, "check")
@@ -104,7 +104,7 @@ def fix_array(
     return array.values, report
 
 
-def _without_other_layers(report: Report, given: Sequence[Path]) -> Report:
+def _without_other_layers(report: Report, given: Given) -> Report:
     """Drop the rotations that lie in another of the `given` layers, whose own report has them."""
     elsewhere = []
     for track in report.tracks:
@@ -124,7 +124,7 @@ def fix_file(
     *,
     overwrite: bool,
     copies_clean: bool = True,
-    given: Sequence[Path] = (),
+    given: Given = NONE_GIVEN,
 ) -> Report:
     """Fix a file and save the result, whole or not at all. `copies_clean`: save it even if nothing has changed."""
     source = real_path(path)
@@ -162,7 +162,7 @@ def stage(contents: dict[Path, Content], output: Path, temporary: Path, scratch:
 
 
 def fixed_files(
-    path: Path, output: Path, options: FixOptions, given: Sequence[Path] = ()
+    path: Path, output: Path, options: FixOptions, given: Given = NONE_GIVEN
 ) -> tuple[Report, dict[Path, Content]]:
     """Fix a file in memory. Returns the report, and the content of every file to write, with `output` last.
 
@@ -179,12 +179,13 @@ def fixed_files(
     return _without_other_layers(report, given), contents
 
 
-def _opened(path: Path, options: FixOptions, given: Sequence[Path], *, only_reads: bool) -> AnimationFile:
+def _opened(path: Path, options: FixOptions, given: Given, *, only_reads: bool) -> AnimationFile:
     refuse_unusable(options)
     known = FORMATS.get(format_of(path) or "")
     if known is None:
         raise FileError(f"its name ends in none of {', '.join(SUFFIXES)}")
-    return known.open(path, options, only_reads, [other for other in given if format_of(other) == "usd"])
+    layers = {other: output for other, output in given.items() if format_of(other) == "usd"}
+    return known.open(path, options, only_reads, layers)
 
 
 @contextmanager

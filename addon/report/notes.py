@@ -274,6 +274,16 @@ LINKS_UNKNOWN = Unread(
     "{files} could not be opened, so nothing was left for the sake of what it may link from this file.",
     "If it does, check it, or restore the backup.",
 )
+NEWER_FORMAT = Note(
+    "newer_format",
+    "The input is from Blender {written_by}, and the saved file needs {oldest} or later.",
+    "If it has to open in {written_by}, run Unflip with an older Blender.",
+)
+LIBRARY_FAILED = Unread(
+    "library_failed",
+    "The tracks that this file links from {files} were not read, since that file has failed or was stopped.",
+    "See to that file, and run again.",
+)
 CACHE_DETACHED = Note(
     "cache_detached",
     "The baked simulations in {source} could not be copied to {target}, where the output looks for them.",

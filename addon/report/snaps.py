@@ -13,7 +13,9 @@ KEYED_TURN, STACKED_KEYS, SMOOTHING_KEYS = "keyed_turn", "stacked_keys", "smooth
 KEYS_TO_DELETE = (STACKED_KEYS, SMOOTHING_KEYS)
 IN_THE_KEYS = (KEYED_TURN, *KEYS_TO_DELETE)  # the causes for which it is keys that have to be mended, and not the rig
 POLE_ON_LINE = "pole_on_line"
-KEEP_THE_SIDE = "Smooth Over can key the pole target so that the knee or elbow stays on its side."
+KEEP_THE_SIDE = (
+    "Smooth Over can key the pole target, unless it is locked or driven, so that the knee or elbow stays on its side."
+)
 BRIDGE_IT = "Smooth Over can bridge the frames around it."
 OR_HERE = "Or here:"  # joins a cure that has to be made in another file to what can be done in this one
 

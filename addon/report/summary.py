@@ -9,10 +9,12 @@ from typing import TypeVar
 
 from .details import Details
 from .kinds import KINDS
-from .snaps import CYCLE, IN_THE_KEYS, POLE_ON_LINE
+from .snaps import BREAK, CYCLE, IN_THE_KEYS, KEYED_TURN, POLE_ON_LINE, WHIP
 from .words import PYTHON, Advice, Data, and_more, counted, printable, side_effect, spelt_for
 
 MOST_BLOCKS = 12  # of each sort, which is about a screen of a terminal
+TO_SMOOTH_OVER = Advice.of("For Smooth Over, use $smooth_over.")
+TO_TAKE_THE_SHORT_WAY = Advice.of("Short Way is done $with_turn.")
 SEE_ALL = Advice.of("$see_all")
 INCOMPLETE = "but not everything could be read"
 
@@ -156,6 +158,7 @@ def summary(report: Data, verbose: bool = False, route: str = PYTHON) -> str:
     bridges = [_bridge_block(bridge, route) for bridge in report["bridges"] if verbose or bridge["stale"]]
     for blocks in (notes, findings, bridges, snaps):
         lines += _lines_of(blocks, len(blocks) if verbose else MOST_BLOCKS, route)
+    lines += _ways_to_buttons(report, route)
     if verbose:
         for owner in report["passed_over"]:
             lines.append(f"  passed over: {owner['owner']} ({owner['mode']}): {owner['code']}")
@@ -211,6 +214,16 @@ def _snap_block(snap: Data, route: str) -> Block:
     if control := snap["cause"]["control"]:
         heading += f" (control: {control['bone'] or control['object']})"
     return [heading, *(f"    {line}" for line in lines)]
+
+
+def _ways_to_buttons(report: Data, route: str) -> Iterator[str]:
+    """Say what stands for the buttons that the snaps' advice names, since a printed report has none."""
+    if report["operation"] == "smooth":
+        return
+    if any(snap["kind"] in (BREAK, WHIP) for snap in report["snaps"]):
+        yield f"  {spelt_for(route, TO_SMOOTH_OVER)}"
+    if any(snap["cause"]["code"] == KEYED_TURN for snap in report["snaps"]):
+        yield f"  {spelt_for(route, TO_TAKE_THE_SHORT_WAY)}"
 
 
 def _bridge_block(bridge: Data, route: str) -> Block:

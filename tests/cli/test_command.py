@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 
 import bpy
 import pytest
-from commands import UNFLIP, flipped, flips_in, listing, run, save, slashed, spawn
+from commands import UNFLIP, flipped, flips_in, listing, relabelled, run, save, slashed, spawn
 from helpers import (
     SAMPLES,
     TWIN_FIXED,
@@ -190,13 +190,6 @@ def test_other_data_and_relative_paths_survive_and_scripts_never_run(tmp_path):
     assert "Unused" in bpy.data.materials and "startup.py" in bpy.data.texts and len(bpy.data.scenes) == 2
 
 
-def relabelled(path, version):
-    """The same file, with the header of another Blender."""
-    content = path.read_bytes()
-    place = slice(13, 17) if content[7:9] == b"17" else slice(9, 12)
-    path.write_bytes(content[: place.start] + b"%0*d" % (place.stop - place.start, version) + content[place.stop :])
-
-
 def test_a_newer_file_is_checked_but_saved_only_by_force():
     major, minor = bpy.app.version[:2]
     relabelled(flipped(), 100 * major + minor + 1)
@@ -214,6 +207,13 @@ def test_a_file_is_not_overwritten_with_what_its_blender_cannot_open():
         assert done.returncode == 2 and "4.2" in done.stderr and "{}.{}".format(*bpy.app.version) in done.stderr
         done = run("fix", "shot.blend", "--in-place", "--force")
     assert done.returncode == 0
+
+
+def test_a_copy_that_its_own_blender_cannot_open_comes_with_a_warning():
+    shutil.copy(SAMPLES / "tumble.blend", "shot.blend")
+    done = run("fix", "shot.blend", "-o", "out.blend")
+    assert done.returncode == 0 and ("needs 4.5 or later" in done.stdout) == (bpy.app.version >= (5, 0))
+    assert "or later" not in run("fix", "out.blend", "-o", "again.blend").stdout
 
 
 def test_the_last_release_of_a_series_opens_the_next_ones_files():

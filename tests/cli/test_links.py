@@ -7,7 +7,7 @@ from pathlib import Path
 
 import bpy
 import pytest
-from commands import run, save, spawn
+from commands import relabelled, run, save, spawn
 from helpers import (
     KEYED_POSE,
     SLOTTED,
@@ -172,6 +172,18 @@ def test_a_linked_action_that_only_plays_is_fixed_in_its_library():
     files = json.loads(run("fix", "show", "--in-place", "--json").stdout)["files"]
     assert [file["status"] for file in files] == ["fixed", "clean"]
     assert apart(played("show/shot.blend"), before) < KEYED_POSE
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_shot_is_not_called_clean_if_its_library_fails(order):
+    shot_with_linked_action(TWIN_KEYS)
+    save("show/shot.blend")
+    major, minor = bpy.app.version[:2]
+    relabelled(Path("show/clips.blend"), 100 * major + minor + 1)  # too new to be saved
+    done = run("fix", *["show/clips.blend", "show/shot.blend"][::order], "--in-place", "--json")
+    library, shot = json.loads(done.stdout)["files"][::order]
+    assert (done.returncode, library["status"], shot["status"]) == (2, "error", "incomplete")
+    assert "library_failed" in [note["code"] for note in shot["report"]["warnings"]]
 
 
 def test_a_wrap_is_fixed_where_only_a_twin_would_harm_the_shot():

@@ -131,6 +131,21 @@ def test_a_flip_in_another_layer_is_named_unless_that_is_given_too(uses):
     assert largest_step(played(source, np.linspace(11, 13, 9))) < 1
 
 
+@pytest.mark.parametrize("how", ["along", "alone", "absolute", "from another folder"])
+def test_a_moved_layer_is_warned_of_unless_it_finds_the_others_of_its_run(how):
+    Path("parts").mkdir()
+    other = layer("parts/other.usda" if how == "from another folder" else "other.usda")
+    name = Path(other).resolve() if how == "absolute" else Path(other)
+    source = Path("shot.usda")
+    source.write_text(f"#usda 1.0\n(subLayers = [@{name.as_posix()}@])\n")
+    given = [source, layer("unrelated.usda") if how == "alone" else other]
+    done = run("fix", *given, "-o", "out", "--json")
+    written = Path("out/shot.usda")
+    is_whole_and_fixed = unflip.check_file(written).complete and not unflip.check_file(written).findings()
+    assert ("paths_not_moved" not in done.stdout) == is_whole_and_fixed
+    assert is_whole_and_fixed or how != "along"
+
+
 def test_a_blocked_sample_is_never_called_clean():
     report = unflip.check_file(layer(body=prim(samples="{ 1: (0, 0, 176), 2: None, 3: (0, 0, -178) }")))
     assert codes(report) == {"no_plain_samples"} and not report.complete

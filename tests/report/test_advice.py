@@ -194,7 +194,7 @@ def test_a_take_that_ends_in_the_twins_numbers_is_told_of_the_anchor():
     rows = np.vstack([twin(smooth[:1], "XYZ"), smooth[1:]])
     path = bvh(Path("take.bvh"), {"Hips": ("ZYX", rows), "Arm": ("ZYX", rows), "Leg": ("ZYX", smooth)})
     printed = run("fix", path, "-o", "first.bvh").stdout
-    assert "leaves 2 rotations with two angles near 180°" in printed and "--anchor zero" in printed
+    assert "leaves 2 rotations with two angles near 180°" in printed and "--anchor ZERO" in printed
     assert "180°." not in run("fix", path, "-o", "zero.bvh", "--anchor", "zero").stdout
     assert np.abs(np.loadtxt(Path("zero.bvh").read_text().splitlines()[-30:])[:, 3:]).max() < 41
 

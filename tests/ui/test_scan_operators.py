@@ -6,6 +6,8 @@ import rig_kit
 from helpers import about_z, animated, curves, editor
 
 import unflip
+from unflip.report.summary import summary
+from unflip.report.words import COMMAND_LINE
 from unflip.ui.listing import session, shown_action, snaps
 
 
@@ -70,6 +72,23 @@ def test_a_row_says_what_smooth_over_will_do_and_does_that():
         assert snaps.active_snap() is None and bpy.ops.anim.unflip_smooth(row=0) == {"CANCELLED"}
     inside = rig_kit.steps(owner)[promised.start - 1 : promised.frame - 1]
     assert inside.max() == pytest.approx(promised.degrees_after, abs=0.1)
+
+
+def test_smooth_over_says_why_it_has_nothing_to_work_on(capfd):
+    rig_kit.track_to()
+    with editor("GRAPH_EDITOR"):
+        with pytest.raises(RuntimeError, match="press Find first"):
+            bpy.ops.anim.unflip_smooth(row=0)
+        bpy.ops.anim.unflip_scan()
+        assert bpy.ops.anim.unflip_smooth(row=5) == {"CANCELLED"}
+    assert "no longer listed" in capfd.readouterr().out
+
+
+def test_a_printed_scan_says_how_its_route_smooths_over():
+    rig_kit.kicking_leg()
+    report = unflip.scan()
+    assert str(report).count("use smooth(snap)") == 1
+    assert "use unflip smooth" in summary(report.to_dict(COMMAND_LINE), route=COMMAND_LINE)
 
 
 def test_smooth_all_does_the_breaks_and_leaves_the_whips():

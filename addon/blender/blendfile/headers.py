@@ -95,6 +95,11 @@ def label(version: Version, parts: int = 2) -> str:
     return ".".join(map(str, version[:parts]))
 
 
+def oldest_reader(running: Version) -> Version:
+    """The oldest Blender that opens what `running` saves."""
+    return _OLDEST_READER.get(running[0], (running[0], 0))
+
+
 def refuse_unsafe_save(written_by: Version, running: Version, overwrites: bool) -> None:
     if written_by > running:
         parts = 3 if written_by[:2] == running[:2] else 2
@@ -102,7 +107,7 @@ def refuse_unsafe_save(written_by: Version, running: Version, overwrites: bool) 
             f"written by Blender {label(written_by, parts)}, and saving it with {label(running, parts)} could "
             "drop data: use that version, or --force"
         )
-    if overwrites and written_by[:2] < _OLDEST_READER.get(running[0], (running[0], 0)):
+    if overwrites and written_by[:2] < oldest_reader(running):
         raise FileError(
             f"written by Blender {label(written_by)}, which could not open it once {label(running)} has saved "
             "it: use an older Blender, -o for a copy in the newer format, or --force"

@@ -8,7 +8,7 @@ quaternions (`GfSlerp`), so `orient` and skeletons play correctly, and are left.
 """
 
 import os
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
@@ -27,7 +27,17 @@ from ...report.report import TrackReport
 from ...rotation.arcs import distance
 from ...rotation.arrays import Floats
 from .. import notes
-from ..animation_file import Content, Edits, Patch, Rotation, blank_report, in_full_precision, read_file
+from ..animation_file import (
+    NONE_GIVEN,
+    Content,
+    Edits,
+    Given,
+    Patch,
+    Rotation,
+    blank_report,
+    in_full_precision,
+    read_file,
+)
 from . import stages
 from .ops import AXES, EulerChannel, OpGroup, OpReader, OpSamples, RotateOp, UsdObject, groups_among
 from .stages import MOST_STAGES, Composition, PlayingPrim, animated_ops_in, uses
@@ -38,7 +48,7 @@ MENDED = 1e-4  # radians. A pose that the filter itself has changed by more is a
 class UsdFile:
     """An open USD layer. `pxr` is OpenUSD's package. `given`: the other files of the same run, which may use it."""
 
-    def __init__(self, path: Path, pxr: ModuleType, given: Sequence[Path] = ()) -> None:
+    def __init__(self, path: Path, pxr: ModuleType, given: Given = NONE_GIVEN) -> None:
         self._path = path
         self._pxr = pxr
         self._given = given
@@ -82,9 +92,23 @@ class UsdFile:
 
     def files(self, output: Path) -> dict[Path, Content]:
         is_package = self._path.suffix.lower() == ".usdz"
-        if self._other_files and output.parent != self._path.parent and not is_package:
+        if output.parent != self._path.parent and not is_package and not self._others_move_along(output):
             self.warnings.append(notes.PATHS_NOT_MOVED)
         return {output: self._content}
+
+    def _others_move_along(self, output: Path) -> bool:
+        """Whether the run writes each file that the layer needs to where `output` will look for it."""
+        moved = {os.path.realpath(source): os.path.realpath(place) for source, place in self._given.items() if place}
+        for name, path in self._other_files.items():
+            if not path or os.path.isabs(name):
+                return False
+            try:
+                wanted = output.parent / os.path.relpath(os.path.realpath(path), os.path.realpath(self._path.parent))
+            except ValueError:  # it lies on another of Windows' drives
+                return False
+            if moved.get(os.path.realpath(path)) != os.path.realpath(wanted):
+                return False
+        return True
 
     def _exported(self) -> bytes:
         with TemporaryDirectory(prefix="unflip-", ignore_cleanup_errors=True) as folder:

@@ -63,7 +63,7 @@ class WM_OT_unflip_file(Operator):
         reports = []
         for source in sources:
             try:
-                report, outcome = _handled(source, options, self.result, sources)
+                report, outcome = _handled(source, options, self.result, dict.fromkeys(sources))
             except (UnflipError, OSError, ValueError) as error:
                 self.report({"ERROR"}, f"{source.name}: {error}")
                 continue
@@ -86,8 +86,8 @@ class WM_OT_unflip_file(Operator):
         self.report({"WARNING" if causes else "INFO"}, f"{source.name}: {report.headline}. {outcome}")
 
 
-def _handled(source: Path, options: FixOptions, result: str, given: list[Path]) -> tuple[Report, str]:
-    """Check or fix one of the ``given`` files. Also returns what was written, in words."""
+def _handled(source: Path, options: FixOptions, result: str, given: dict[Path, None]) -> tuple[Report, str]:
+    """Check or fix one of the `given` files. Also returns what was written, in words."""
     if result == "CHECK":
         return check_file(source, options, given), "Nothing was written"
     output = source if result == "REPLACE" else _free_name_beside(source)

@@ -56,7 +56,11 @@ class AnswerOperator(Operator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return can_run(cls, context, needs_editor=False) and state.scan is not None
+        if not can_run(cls, context, needs_editor=False):
+            return False
+        if state.scan is None:
+            cls.poll_message_set("No snaps are listed: press Find first")
+        return state.scan is not None
 
     def invoke(self, context: Context, event: Event) -> OperatorResult:
         if browsing.is_double_click():

@@ -141,10 +141,11 @@ class ANIM_OT_unflip_cure(AnswerOperator):
 
     @classmethod
     def description(cls, context: Context, properties: OperatorProperties) -> str:
-        for entry in snaps.listed()[properties.row :][:1]:
-            for chosen in entry.snap.cures[properties.choice :]:
-                return f"{chosen.words}. Other frames move by up to {side_effect(chosen.moves, chosen.shifts)}"
-        return ""
+        try:
+            chosen = snaps.listed()[properties.row].snap.cures[properties.choice]
+        except IndexError:
+            return ""
+        return f"{chosen.words}. Other frames move by up to {side_effect(chosen.moves, chosen.shifts)}"
 
     def execute(self, context: Context) -> OperatorResult:
         entry = _listed_at(self)
@@ -179,7 +180,10 @@ class ANIM_OT_unflip_smooth(AnswerOperator):
 
     def execute(self, context: Context) -> OperatorResult:
         entries = snaps.open_breaks() if self.row < 0 else snaps.listed()[self.row : self.row + 1]
-        line = lines.line_of(entries[0]) if entries and self.whole_moment else None
+        if not entries:
+            self.report({"WARNING"}, "No break is listed" if self.row < 0 else "That snap is no longer listed")
+            return {"CANCELLED"}
+        line = lines.line_of(entries[0]) if self.whole_moment else None
         if line and not line.moment.rows:
             entries = list(line.moment.snaps)
         try:

@@ -109,7 +109,7 @@ def _octahedron() -> Points:
 KEYED_RADIUS, OTHER_RADIUS = 105, 80  # in pixels, before the interface scale
 SPIRAL = 0.14  # the radius grows by this share with each turn, so that a spin does not cover itself
 ARROW = 13  # pixels, before the interface scale, as are the next two
-DOT = 5  # the mark on the line of a pole
+DOT = 5  # the mark of the current frame on an arc
 LINE = 22  # the height of a line of text
 
 _handles: list[object] = []
