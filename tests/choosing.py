@@ -23,6 +23,9 @@ SAME_ON_EVERY_BPY = {
 }
 # But these of them have Blender compute handles, or make and remove curves.
 DEPENDS_ON_BPY = {"test_keys.py", "test_cuts.py", "test_convert.py"}
+# These have a case for each kind of rig or of Blender's data, which each version may treat in its own way.
+WHOLE_ON_EVERY_BPY = {"blender", "test_scan.py", "test_truth.py", "test_cures.py"}
+REPEATING_VERSIONS = ("4.2", "4.5", "5.3")  # on which .ci/run leaves out what is marked `once`
 
 SHARE_OF_SEEDS = 4  # one in so many of a sweep runs
 LEAST_SEEDS = 4
@@ -56,17 +59,34 @@ def without_spare_seeds(name, cases):
     return [case for case in cases if seed_of(case) not in spare]
 
 
+def repeated_here(name, cases):
+    """The cases of a test that this version of bpy repeats: at least one, and between all versions every one."""
+    if "seed" in cases[0].fixturenames:
+        return random.Random(f"{name} {BPY}").sample(cases, min(len(cases), SEEDS_ON_EVERY_BPY))
+    series = BPY.rpartition(".")[0]
+    if series not in REPEATING_VERSIONS or places_of(cases[0]) & WHOLE_ON_EVERY_BPY or sys.platform == "win32":
+        return cases
+    shuffled = random.Random(name).sample(cases, len(cases))
+    first = REPEATING_VERSIONS.index(series) % len(cases)
+    return shuffled[first :: len(REPEATING_VERSIONS)]
+
+
+def places_of(case):
+    """The names of its file and of that file's folders."""
+    return set(case.path.relative_to(TESTS).parts)
+
+
 def mark(name, cases):
     """Mark what `-m "not slow"` and `-m "not once"` leave out."""
-    repeated_seeds = random.Random(f"{name} {BPY}").sample(cases, min(len(cases), SEEDS_ON_EVERY_BPY))
+    repeated = repeated_here(name, cases)
     for case in cases:
-        places, fixtures = set(case.path.relative_to(TESTS).parts), set(case.fixturenames)
+        places, fixtures = places_of(case), set(case.fixturenames)
         if places & SLOW or fixtures & {"data", "blender"}:
             case.add_marker("slow")
         if case.get_closest_marker("every_bpy"):
             continue
         is_same = places & SAME_ON_EVERY_BPY and not places & DEPENDS_ON_BPY and sys.platform != "win32"
-        if is_same or fixtures & {"data", "blender"} or ("seed" in fixtures and case not in repeated_seeds):
+        if is_same or fixtures & {"data", "blender"} or case not in repeated:
             case.add_marker("once")
 
 

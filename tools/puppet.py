@@ -4,6 +4,7 @@ import math
 import os
 import shutil
 import sys
+import time
 import traceback
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -16,6 +17,7 @@ Steps = Iterator[float | None]  # the seconds until the next step, if not a `TIC
 
 TICK = 0.15  # so that a few are enough for the add-on's timers
 NEXT_DRAW = 0.001  # Blender handles the events and draws between any two calls of a timer
+IDLE = 0.005  # seconds, as in any other Blender
 
 FIND_BUTTON, FIX_BUTTON = (50, 76), (150, 76)
 FIRST_FINDING, NEXT_BUTTON = (100, 144), (130, 245)
@@ -38,6 +40,13 @@ def play(script: Steps) -> None:
         os._exit(code)
 
     bpy.app.timers.register(step, first_interval=1, persistent=True)
+    bpy.app.timers.register(_rest, persistent=True)
+
+
+def _rest() -> float:
+    """Sleep between two looks for events, which Blender leaves out while they are simulated."""
+    time.sleep(IDLE)
+    return 0
 
 
 def window() -> Any:

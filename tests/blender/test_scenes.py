@@ -309,7 +309,7 @@ def test_names_stay_text(name):
 @pytest.mark.parametrize(
     "run", [unflip.fix, lambda: unflip.convert(None, "QUATERNION"), lambda: unflip.convert(None, "ZXY")]
 )
-@pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])
+@pytest.mark.parametrize("failure", [OSError, pytest.param(KeyboardInterrupt, marks=pytest.mark.once)])
 def test_a_failure_at_any_write_restores_everything(run, failure, monkeypatch):
     monkeypatch.setattr(transaction, "MEMORY_LIMIT", 100)
     animated(TWIN_KEYS, handles="FREE")
