@@ -107,11 +107,9 @@ def _what_to_play(
         names, report.warnings = match_bones(options.bones, ())
         wanted = [owner for owner in wanted if isinstance(owner, PoseBone) and name_of(owner) in names]
     elif not chosen.whole_file:  # the shape keys of a rig's skins are part of it
-        rigs = (owner for owner in wanted if isinstance(owner, Object) and owner.pose)
+        rigs = [owner for owner in wanted if isinstance(owner, Object) and owner.pose]
         for rig in rigs:
-            for skin in file.followers.of(rig):
-                if deformers_of(skin):
-                    wanted.append(skin)
+            wanted += filter(deformers_of, file.followers.of(rig))
     # What has no element of its own can only follow its parents.
     watched = [owner for owner in with_ancestors(wanted) if elements.of(owner) or deformers_of(owner)]
     inputs = []

@@ -12,6 +12,8 @@ from rig_kit import FRAMES, animate, steps, world_matrices
 
 import unflip
 from unflip.blender.playback.copies import CopyPlayer
+from unflip.rigs.elements import RigElements
+from unflip.rigs.scan.rows import RowMaker
 
 
 @pytest.fixture(autouse=True)
@@ -281,3 +283,15 @@ def test_a_flip_on_twos_is_listed_and_a_wheel_that_is_geared_up_is_not():
     constrained(half, "COPY_ROTATION", target=source, influence=0.5)
     rig_kit.drive(wheel, "rotation_euler", 0, source, "rotation_euler[2]", "6 * var")
     assert only_snap().object == "Half"
+
+
+def test_of_bones_that_deform_nothing_only_the_one_that_holds_a_mesh_is_seen():
+    rig = new_rig({"mechanism": "XYZ", "holder": "XYZ"})
+    bpy.ops.object.mode_set(mode="EDIT")
+    rig.data.edit_bones["holder"].parent = rig.data.edit_bones["mechanism"]
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for bone in rig.data.bones:
+        bone.use_deform = False
+    prop = bpy.data.objects.new("Prop", bpy.data.meshes.new("Prop"))
+    prop.parent, prop.parent_type, prop.parent_bone = rig, "BONE", "holder"
+    assert RowMaker(RigElements()).seen == {prop, rig.pose.bones["holder"]}

@@ -237,13 +237,14 @@ class Owner:
                 old_path = data_path_of(self.bone, prefix + current.property_name)
                 renamed[old_path] = data_path_of(self.bone, prefix + target.property_name)
         for scene in bpy.data.scenes:
-            if not scene.library:
-                for keying_set in scene.keying_sets:
-                    for path in keying_set.paths:
-                        if path.id == self.obj and path_of(path) in renamed:
-                            transaction.set(path, "data_path", renamed[path_of(path)])
-                            transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
-                            transaction.set(path, "array_index", 0)
+            if scene.library:
+                continue
+            for keying_set in scene.keying_sets:
+                for path in keying_set.paths:
+                    if path.id == self.obj and path_of(path) in renamed:
+                        transaction.set(path, "data_path", renamed[path_of(path)])
+                        transaction.set(path, "use_entire_array", True)  # one old axis is in all the new ones
+                        transaction.set(path, "array_index", 0)
 
 
 def owner_of(index: Index, struct: object) -> Owner:
@@ -272,10 +273,11 @@ def owners_in(index: Index, targets: Targets) -> Iterator[Owner]:
     for clip in index.clips.values():
         everyone = targets.whole_file or clip.action in targets.actions
         for obj in index.players(clip):
-            if everyone or targets.objects.get(obj) is False:
-                for ref in refs_in(clip):
-                    if owner_in(obj, ref.bone):
-                        yield Owner(index, obj, ref.bone)
+            if not (everyone or targets.objects.get(obj) is False):
+                continue
+            for ref in refs_in(clip):
+                if owner_in(obj, ref.bone):
+                    yield Owner(index, obj, ref.bone)
 
 
 # Euler rotations that belong to no object or bone, such as a Mapping node's or a Grease Pencil layer's.

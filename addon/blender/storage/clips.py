@@ -216,11 +216,8 @@ def clips_played_by(animation: AnimData) -> list[Clip]:
     keys = {set_aside_by_tweak_mode(animation), *map(played_by, holders)}
     actions = dict.fromkeys([animation.action_tweak_storage, *(holder.action for holder in holders)])
     clips = []
-    for action in actions:
-        if action:
-            for clip in all_clips_in(action):
-                if clip.key in keys:
-                    clips.append(clip)
+    for action in filter(None, actions):
+        clips += [clip for clip in all_clips_in(action) if clip.key in keys]
     return clips
 
 

@@ -291,9 +291,8 @@ def _outside(ranges: list[_Range], index: Index, alone: dict[Object, Clip]) -> P
             playing.append((smoothed, None))
         for obj in smoothed.clip.users:
             if obj not in alone:
-                for own_layer in index.stack(obj).layers:
-                    if own_layer.clip is smoothed.clip:
-                        playing.append((smoothed, own_layer))
+                layers = [layer for layer in index.stack(obj).layers if layer.clip is smoothed.clip]
+                playing += [(smoothed, layer) for layer in layers]
     moments = set(np.linspace(scene.frame_start, scene.frame_end, SCENE_FRAMES).round() * time_scale)
     for smoothed, layer in playing:
         beside = list(filter(np.isfinite, [*(smoothed.first - BESIDE), *(smoothed.last + BESIDE)]))

@@ -137,11 +137,10 @@ def _keyed_solvers(obj: Object, clip: Clip, limits: list[StoredBridge]) -> Itera
             continue
         for first, last in _spans(fcurve, _IK_OFF[name]):
             part = StoredBridge(obj, clip, first, last, [*bones], {path: _IK_OFF[name]}, ik)
-            held = set()
+            held: set[str | None] = set()
             for limit in limits:
                 if limit.first < last and first < limit.last:
-                    for bone in limit.bones:
-                        held.add(bone)
+                    held.update(limit.bones)
             if _is_ours(fcurve) and not held.issuperset(bones):
                 part.flaws.add(LOST_CONSTRAINT)
             if _is_ours(fcurve) or any(limit.first == first and limit.bones[0] in bones for limit in limits):

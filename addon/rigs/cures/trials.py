@@ -17,7 +17,7 @@ from ...blender.dependents.references import with_all_inputs
 from ...blender.playback.copies import CopyPlayer
 from ...blender.playback.matrices import MatrixChange, angles_between, rotations_in, sizes_of, turns_in
 from ...blender.playback.owners import AT_REST, TRANSFORMS, object_of, parent_of, with_bones
-from ...blender.storage.clips import Rotatable
+from ...blender.storage.clips import Rotatable, fcurves_in
 from ...blender.storage.names import path_of
 from ...blender.transaction import Transaction
 from ...report.snaps import Cure
@@ -125,10 +125,9 @@ def rest_poses(player: CopyPlayer, bones: list[PoseBone], frames: list[int]) -> 
     Objects and switches still play as on each of `frames`, so that the constraints which act there act here too.
     """
     for rig in player.copies.rigs:
-        for clip in player.copies.with_own_actions(rig):
-            for fcurve in clip.container.fcurves:
-                if path_of(fcurve).startswith("pose.bones") and path_of(fcurve).endswith(TRANSFORMS):
-                    fcurve.mute = True
+        for fcurve in fcurves_in(player.copies.with_own_actions(rig)):
+            if path_of(fcurve).startswith("pose.bones") and path_of(fcurve).endswith(TRANSFORMS):
+                fcurve.mute = True
         pose = player.copies.of(rig).pose
         assert pose
         pose_bones = pose.bones

@@ -124,15 +124,14 @@ def _distance_from_cause(candidate: Candidate) -> float:
 
 def _visibility_of_all() -> dict[Rotatable, int]:
     """The objects and bones that are `SEEN`, and those that carry one of them."""
-    seen: list[Rotatable] = [obj for obj in bpy.data.objects if obj.type not in _UNSEEN_TYPES or obj.is_instancer]
-    for obj in seen:
+    drawn = [obj for obj in bpy.data.objects if obj.type not in _UNSEEN_TYPES or obj.is_instancer]
+    seen: list[Rotatable] = list(drawn)
+    for obj in drawn:
         if isinstance(parent := parent_of(obj), PoseBone):
             seen.append(parent)
     for obj in bpy.data.objects:
         if obj.pose:
-            for bone in obj.pose.bones:
-                if bone.bone.use_deform:
-                    seen.append(bone)
+            seen += [bone for bone in obj.pose.bones if bone.bone.use_deform]
     return dict.fromkeys(with_ancestors(seen), CARRIES_SEEN) | dict.fromkeys(seen, SEEN)
 
 

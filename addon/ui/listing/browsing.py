@@ -276,10 +276,11 @@ def _select(context: Context, track_id: TrackId, location: TrackLocation) -> Non
 def _take_back_selection() -> None:
     located = locate(track_id for track_id, _ in state.selected)
     for track_id, kind in state.selected:
-        if track_id in located:
-            for obj, owner in list(located[track_id].owners.items())[:1]:
-                if kind == "object" and obj in bpy.context.view_layer.objects.values():
-                    obj.select_set(False)
-                elif kind == "bone" and isinstance(owner, PoseBone):
-                    select_bone(owner, False)
+        if track_id not in located or not located[track_id].owners:
+            continue
+        obj, owner = next(iter(located[track_id].owners.items()))
+        if kind == "object" and obj in bpy.context.view_layer.objects.values():
+            obj.select_set(False)
+        elif kind == "bone" and isinstance(owner, PoseBone):
+            select_bone(owner, False)
     state.selected.clear()

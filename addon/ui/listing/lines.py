@@ -67,13 +67,21 @@ def all_lines() -> list[Line]:
     return lines
 
 
+def _is_same(one: Item, other: Item) -> bool:
+    """Whether two items stand for one finding. Rows are made anew with each refresh."""
+    if isinstance(one, Row) and isinstance(other, Row):
+        return one.key == other.key
+    return one == other
+
+
 def line_of(item: Item | None) -> Line | None:
     """The line of an item itself, if it is still listed."""
-    if item:
-        for moment in state.moments:
-            for member, other in enumerate(moment.items):
-                if other.key == item.key if isinstance(other, Row) and isinstance(item, Row) else other == item:
-                    return Line(moment, member if len(moment.items) > 1 else None)
+    if not item:
+        return None
+    for moment in state.moments:
+        for member, other in enumerate(moment.items):
+            if _is_same(other, item):
+                return Line(moment, member if len(moment.items) > 1 else None)
     return None
 
 
