@@ -55,7 +55,7 @@ class Batch:
         given = 0
         try:
             self.progress(0)
-            if self.settings.command in ("fix", "convert"):
+            if self.settings.command in ("fix", "convert", "smooth"):
                 self._survey()
             for _ in self._work():
                 self.progress(len(self.finished))
@@ -84,7 +84,7 @@ class Batch:
                 libraries = {numbers.get(identity(Path(path)), user) for path in paths}
                 for library in libraries - {user}:
                     self.needs.setdefault(library, []).extend((name, need) for need in needs)
-                    if self.jobs[library].in_place:
+                    if self.jobs[library].in_place and self.settings.command != "smooth":  # whose scan sees the links
                         self.libraries_in_run.setdefault(user, []).extend(paths)
                         self.waits_for.setdefault(user, set()).add(library)
 

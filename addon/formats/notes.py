@@ -159,8 +159,8 @@ TOO_MANY_VARIANTS = Unread(
 IN_PACKAGE = Note("in_package", "A .usdz package is only checked.", "Unpack it, fix its layers, and pack it again.")
 PATHS_NOT_MOVED = Note(
     "paths_not_moved",
-    "The output lies in another folder, and its paths to other layers are as they were.",
-    "Put those layers where it looks for them, or put it back.",
+    "The output has its paths to other layers as they were, so from its folder it finds the originals, or nothing.",
+    "Fix the layers in place. Or make those paths relative, and give the folder that holds all layers.",
 )
 
 

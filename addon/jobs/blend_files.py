@@ -41,8 +41,6 @@ class FileTask:
     libraries_in_run: Sequence[str] = ()  # the paths of its libraries that the same run replaces
 
     def run(self, exclusions: Exclusions) -> Report:
-        if isinstance(self.options, SmoothOptions):
-            return smooth_file(self.options)
         if isinstance(self.options, ScanOptions):
             return scan(None, self.options)
         if self.job == "check":
@@ -51,7 +49,9 @@ class FileTask:
             rigs, cures = self.options.rigs, self.options.cures
             return with_snaps(report, None, self.options, with_cures=cures) if rigs else report
         needs = [(user, Need(*need)) for user, need in self.needs]
-        exclusions = {**exclusions_for(needs, converts=self.job == "convert"), **exclusions}
+        exclusions = {**exclusions_for(needs, rebuilds=self.job != "fix"), **exclusions}
+        if isinstance(self.options, SmoothOptions):
+            return smooth_file(self.options, exclusions)
         if isinstance(self.options, ConvertOptions):
             report = convert(None, self.options, exclusions)
         else:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import bpy
 
-from ..blender.finding.index import Index, owner_in
+from ..blender.finding.index import Index, owner_in, refs_in
 from ..blender.finding.targets import owner_of
 from ..blender.playback.owners import object_of
 from ..blender.storage.names import name_of
@@ -22,7 +22,7 @@ from ..edits.smoother.chains import CONTEXT
 from ..report import notes
 from ..report.findings import Smoothed
 from ..report.notes import Note
-from ..report.report import Report, TrackReport
+from ..report.report import Exclusions, OwnerName, Report, TrackId, TrackReport
 from ..report.snaps import BREAK, STACKED_KEYS, WHIP, Bridge, Snap
 from ..rigs.bridges.smoothing import RigBridge, SnapSmoother
 from ..rigs.elements import RigElements
@@ -64,19 +64,22 @@ def smooth(target: object, frames: FrameRange, action: object) -> Report:
     return smooth_tracks([(refs_of(owner, action)[0].track_id, frames)])
 
 
-def smooth_file(options: SmoothOptions) -> Report:
-    """Smooth over all of the open file's snaps and bursts that `options` ask for. `snaps` lists those that are left."""
+def smooth_file(options: SmoothOptions, exclusions: Exclusions | None = None) -> Report:
+    """Smooth over all of the open file's snaps and bursts that `options` ask for. `snaps` lists those that are left.
+
+    `exclusions`: what other files depend on.
+    """
     tracks = check(None, FixOptions(bones=options.bones, frames=options.frames)).tracks if options.bursts else []
     bursts = []
     for entry in tracks:
         for burst in entry.bursts:
             if entry.track_id:
                 bursts.append((entry.track_id, (burst.start, burst.frame)))
-    report = smooth_tracks(bursts)
+    report = smooth_tracks(bursts, exclusions)
     scan_options = ScanOptions(bones=options.bones, frames=options.frames, actions=options.actions, cures=False)
     found = scan(None, scan_options)
     wanted = [snap for snap in found.snaps if snap.kind == BREAK or (options.whips and snap.kind == WHIP)]
-    entries = finish(smoothing_snaps(wanted)).tracks
+    entries = finish(smoothing_snaps(wanted, exclusions=exclusions)).tracks
     if any(entry.changed for entry in entries):
         found = scan(None, scan_options)
     left = {(snap.owner, snap.action, snap.frame) for snap in found.snaps}
@@ -91,7 +94,7 @@ def smooth_file(options: SmoothOptions) -> Report:
     return report
 
 
-def smoothing_snaps(snaps: list[Snap], frames: range | None = None) -> Work:
+def smoothing_snaps(snaps: list[Snap], frames: range | None = None, exclusions: Exclusions | None = None) -> Work:
     """Bridge some snaps, whose entries come first in the report. An error takes all of them back.
 
     The largest comes first, since its range often takes a smaller one with it.
@@ -100,14 +103,14 @@ def smoothing_snaps(snaps: list[Snap], frames: range | None = None) -> Work:
     further: list[TrackReport] = []
     with Transaction() as transaction:
         for number in sorted(range(len(snaps)), key=lambda number: -snaps[number].degrees):
-            entries[number] = _smooth_snap(snaps[number], frames, transaction)
+            entries[number] = _smooth_snap(snaps[number], frames, transaction, exclusions or {})
             if entries[number].changed and snaps[number].cause.code == STACKED_KEYS:
-                further += _smooth_other_chains(snaps[number], transaction)
+                further += _smooth_other_chains(snaps[number], transaction, exclusions or {})
             yield len(entries) / len(snaps)
     return Report("smooth", [entries[number] for number in range(len(snaps))] + further)
 
 
-def _smooth_other_chains(snap: Snap, transaction: Transaction) -> Iterator[TrackReport]:
+def _smooth_other_chains(snap: Snap, transaction: Transaction, exclusions: Exclusions) -> Iterator[TrackReport]:
     """Bridge all else that the same stacked keys throw. They are one row, so a scan lists one of those at a time."""
     frames = snap.frame - 1 - CONTEXT, snap.frame + CONTEXT
     options = ScanOptions(frames=frames, actions=snap.action is not None, cures=False)
@@ -115,13 +118,12 @@ def _smooth_other_chains(snap: Snap, transaction: Transaction) -> Iterator[Track
     cause = snap.cause.code, snap.cause.control
     for _ in range(MOST_CHAINS):
         listed = scan(actions or None, options).snaps
-        other = next(
-            (other_snap for other_snap in listed if (other_snap.cause.code, other_snap.cause.control) == cause), None
-        )
-        entry = _smooth_snap(other, None, transaction) if other else None
-        if entry:
-            yield entry
-        if not (entry and entry.changed):
+        others = [other for other in listed if (other.cause.code, other.cause.control) == cause]
+        if not others:
+            return
+        entry = _smooth_snap(others[0], None, transaction, exclusions)
+        yield entry
+        if not entry.changed:
             return
 
 
@@ -138,12 +140,13 @@ def preview_snap(snap: Snap, frames: range | None = None) -> SnapPreview | Note:
     return SnapPreview(bridge.result, ghosts, bridge.warnings, bridge.bridged.frames, bridge.controls)
 
 
-def _smooth_snap(snap: Snap, frames: range | None, transaction: Transaction) -> TrackReport:
+def _smooth_snap(snap: Snap, frames: range | None, transaction: Transaction, exclusions: Exclusions) -> TrackReport:
     """Key a snap's bridge. It is taken back unless the user's scene then plays as the trial did."""
     entry = TrackReport(snap.object, snap.bone, snap.action, None, "constraints", None)
     try:
         with looking_at_the_file() as file, transaction.attempt():
             smoother, bridge = _planned(file, snap, frames)
+            _refuse_excluded(bridge, exclusions)
             writer, warnings = smoother.write(bridge, transaction)
             clip = writer.clip(bridge.keys[0].place)
             smoother.prove(bridge)
@@ -161,6 +164,21 @@ def _smooth_snap(snap: Snap, frames: range | None, transaction: Transaction) -> 
     entry.open_ends = bridge.bridged.open_ends if first < last else bridge.bridged.open_ends[::-1]
     entry.warnings += bridge.warnings + warnings
     return entry
+
+
+def _refuse_excluded(bridge: RigBridge, exclusions: Exclusions) -> None:
+    """Raise Obstacle if another file depends on an object or an action that the bridge would key.
+
+    An override with actions of its own would keep the values that the bridge has on the saved frame, for good.
+    """
+    for keys in bridge.keys:
+        names: list[OwnerName | TrackId] = [OwnerName(name_of(keys.place.obj), None)]
+        if keys.place.layer:
+            names += [ref.track_id for ref in refs_in(keys.place.layer.clip)]
+        for name in names:
+            note = exclusions.get(name)
+            if note and not isinstance(note, notes.SwingBan):
+                raise Obstacle(note)
 
 
 def rebuild_bridge(bridge: Bridge) -> Report:

@@ -35,7 +35,7 @@ from ..edits.smoother.keys import bridge_keys, largest_step
 from ..edits.turner.planner import plan_turn, shortlist
 from ..report import notes
 from ..report.findings import Glitch, Jump, Smoothed, rounded_degrees
-from ..report.report import Report, TrackId, TrackRanges, TrackReport
+from ..report.report import Exclusions, Report, TrackId, TrackRanges, TrackReport
 from .bridges import with_stale_bridges
 from .fixing import check, scene_planner_for
 
@@ -49,10 +49,10 @@ class StepEdit(NamedTuple):
     plan: Callable[[Index, TrackRef], Planned]
 
 
-def write_edits(operation: str, edits: Iterable[StepEdit]) -> Report:
+def write_edits(operation: str, edits: Iterable[StepEdit], exclusions: Exclusions | None = None) -> Report:
     """Plan and write some edits, one after the other. An error takes all of them back."""
     report = Report(operation)
-    index = Index()
+    index = Index(exclusions)
     dependents = Dependents(index)
     with Transaction() as transaction:
         for edit in edits:
@@ -207,9 +207,9 @@ def _plan_mend(index: Index, ref: TrackRef, options: MendOptions) -> Planned:
 # Smoothing: a bridge over a range of keys.
 
 
-def smooth_tracks(ranges: Iterable[tuple[TrackId, FrameRange]]) -> Report:
+def smooth_tracks(ranges: Iterable[tuple[TrackId, FrameRange]], exclusions: Exclusions | None = None) -> Report:
     """Bridge the keys of some tracks, each in a range of its own frames."""
-    return write_edits("smooth", [bridge_edit(track_id, frames) for track_id, frames in ranges])
+    return write_edits("smooth", [bridge_edit(track_id, frames) for track_id, frames in ranges], exclusions)
 
 
 def bridge_edit(track_id: TrackId, frames: FrameRange) -> StepEdit:

@@ -10,10 +10,11 @@ from typing import TypeVar
 from .details import Details
 from .kinds import KINDS
 from .snaps import BREAK, CYCLE, IN_THE_KEYS, KEYED_TURN, POLE_ON_LINE, WHIP
-from .words import PYTHON, Advice, Data, and_more, counted, printable, side_effect, spelt_for
+from .words import COMMAND_LINE, PYTHON, Advice, Data, and_more, counted, printable, side_effect, spelt_for
 
 MOST_BLOCKS = 12  # of each sort, which is about a screen of a terminal
 TO_SMOOTH_OVER = Advice.of("For Smooth Over, use $smooth_over.")
+TO_SMOOTH_OVER_WHIPS = "For Smooth Over on whips too, use unflip smooth --whips."
 TO_TAKE_THE_SHORT_WAY = Advice.of("Short Way is done $with_turn.")
 SEE_ALL = Advice.of("$see_all")
 INCOMPLETE = "but not everything could be read"
@@ -218,9 +219,12 @@ def _snap_block(snap: Data, route: str) -> Block:
 
 def _ways_to_buttons(report: Data, route: str) -> Iterator[str]:
     """Say what stands for the buttons that the snaps' advice names, since a printed report has none."""
-    if report["operation"] == "smooth":
-        return
-    if any(snap["kind"] in (BREAK, WHIP) for snap in report["snaps"]):
+    kinds = {snap["kind"] for snap in report["snaps"]}
+    is_smoothing = report["operation"] == "smooth"
+    if WHIP in kinds and route == COMMAND_LINE:
+        if not (is_smoothing and report["counts"]["skipped"]):  # or they may have been tried
+            yield f"  {TO_SMOOTH_OVER_WHIPS}"
+    elif kinds & {BREAK, WHIP} and not is_smoothing:
         yield f"  {spelt_for(route, TO_SMOOTH_OVER)}"
     if any(snap["cause"]["code"] == KEYED_TURN for snap in report["snaps"]):
         yield f"  {spelt_for(route, TO_TAKE_THE_SHORT_WAY)}"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import bpy
 import pytest
+import rig_kit
 from commands import relabelled, run, save, spawn
 from helpers import (
     KEYED_POSE,
@@ -184,6 +185,25 @@ def test_a_shot_is_not_called_clean_if_its_library_fails(order):
     library, shot = json.loads(done.stdout)["files"][::order]
     assert (done.returncode, library["status"], shot["status"]) == (2, "error", "incomplete")
     assert "library_failed" in [note["code"] for note in shot["report"]["warnings"]]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("build", [rig_kit.kicking_leg, rig_kit.track_to])
+def test_a_library_that_a_shot_overrides_is_not_smoothed(build, order):
+    bpy.context.scene.frame_end = rig_kit.LAST
+    build()
+    bpy.context.scene.frame_set(unflip.scan().snaps[0].frame)
+    library = save("show/rig.blend")
+    for linked in start_shot(library, "objects", bpy.data.objects.keys()):
+        override = linked.override_create(remap_local_usages=True)
+        bpy.context.scene.collection.objects.link(override)
+        override.override_library.is_system_override = False
+        if override.animation_data:
+            override.animation_data.action = None
+    shot, before = save("show/shot.blend"), library.read_bytes()
+    done = run("smooth", *[library, shot][::order], "--whips", "--in-place")
+    assert done.returncode == 1 and "shot.blend links this" in done.stdout and library.read_bytes() == before
+    assert run("smooth", library, "--whips", "--in-place").returncode == 0 and library.read_bytes() != before
 
 
 def test_a_wrap_is_fixed_where_only_a_twin_would_harm_the_shot():

@@ -54,8 +54,8 @@ def test_a_break_that_is_left_makes_the_exit_code_1():
 
 
 def test_the_verifier_allows_change_only_inside_the_ranges(tmp_path, monkeypatch):
-    def careless(options):
-        report = smoothing.smooth_file(options)
+    def careless(options, exclusions):
+        report = smoothing.smooth_file(options, exclusions)
         key_channel(bpy.data.objects["Thing"], 0, [1, 20], [1, 0], "location")
         return report
 

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 import rig_kit
-from helpers import ROOT, constrained, editor, new_object, push_down
+from helpers import ROOT, constrained, editor, key_channel, new_object, new_rig, push_down
 from rig_kit import animate, random_rig, rig_with_spare_actions, turned, world_matrices
 
 import unflip
@@ -260,3 +260,19 @@ def test_copies_of_real_rigs_play_as_the_originals(data, name):
     for frame, matrices in zip(frames, copied):
         bpy.context.scene.frame_set(frame)
         assert matrices == pytest.approx(np.array([bone.matrix for bone in rig.pose.bones]), abs=1e-4)
+
+
+@pytest.mark.parametrize("on_bone", [False, True])
+def test_a_new_child_of_does_not_take_its_inverse_from_a_scan(on_bone):
+    hand = new_object()
+    key_channel(hand, 2, [1, 60], [0, 160])
+    owner = new_rig({"b": "XYZ"}).pose.bones["b"] if on_bone else new_object()
+    constraint = owner.constraints.new("CHILD_OF")
+    constraint.target = hand
+    for frame, influence in ((1, 0), (20, 0), (21, 1)):
+        constraint.influence = influence
+        constraint.keyframe_insert("influence", frame=frame)
+    bpy.context.scene.frame_set(1)
+    assert constraint.set_inverse_pending
+    unflip.scan()
+    assert constraint.set_inverse_pending and constraint.inverse_matrix.is_identity

@@ -84,11 +84,14 @@ def test_smooth_over_says_why_it_has_nothing_to_work_on(capfd):
     assert "no longer listed" in capfd.readouterr().out
 
 
-def test_a_printed_scan_says_how_its_route_smooths_over():
-    rig_kit.kicking_leg()
+@pytest.mark.parametrize(
+    ("build", "command"), [(rig_kit.twist_bone, "unflip smooth"), (rig_kit.track_to, "unflip smooth --whips")]
+)
+def test_a_printed_scan_says_how_its_route_smooths_over(build, command):
+    build()
     report = unflip.scan()
     assert str(report).count("use smooth(snap)") == 1
-    assert "use unflip smooth" in summary(report.to_dict(COMMAND_LINE), route=COMMAND_LINE)
+    assert f"use {command}." in summary(report.to_dict(COMMAND_LINE), route=COMMAND_LINE)
 
 
 def test_smooth_all_does_the_breaks_and_leaves_the_whips():

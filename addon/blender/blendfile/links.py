@@ -120,8 +120,11 @@ def _has_unkeyed_axis(ref: TrackRef, mode: str) -> bool:
     return len(ref.fcurves) < len(mode_named(mode).axes)
 
 
-def exclusions_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Exclusions:
-    """What the open file has to leave, given each need of another file with that file's name."""
+def exclusions_for(needs: Sequence[tuple[str, Need]], rebuilds: bool) -> Exclusions:
+    """What the open file has to leave, given each need of another file with that file's name.
+
+    `rebuilds`: the job converts or smooths, and so changes more than the numbers of keys.
+    """
     if not needs:
         return {}
     index = Index()
@@ -131,16 +134,16 @@ def exclusions_for(needs: Sequence[tuple[str, Need]], converts: bool) -> Exclusi
     exclusions: dict[TrackId | OwnerName, Note] = {}
     for user, need in needs:
         if need.kind == SUBFRAMES:
-            clip = index.clips_by_name.get((need.name, need.slot)) if converts else None
+            clip = index.clips_by_name.get((need.name, need.slot)) if rebuilds else None
             if clip:
                 for played in refs_in(clip):
                     exclusions[played.track_id] = notes.PLAYED_BETWEEN_FRAMES
         elif need.kind == OBJECT:
-            if converts and need.name in objects:
+            if rebuilds and need.name in objects:
                 for bone in rotatables(objects[need.name]):
                     users.setdefault(OwnerName(need.name, bone), set()).add(user)
         elif ref := index.ref_at(TrackId(need.name, need.slot, need.bone, need.property_name)):
-            if converts or need.kind == NUMBERS:
+            if rebuilds or need.kind == NUMBERS:
                 users.setdefault(ref.track_id, set()).add(user)
             elif need.lacks_channels or _has_other_twins(index, ref, need.modes):
                 twin_users.setdefault(ref.track_id, set()).add(user)

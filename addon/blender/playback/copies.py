@@ -40,7 +40,7 @@ from ..storage.clips import (
 )
 from ..storage.names import name_of, path_from_id, path_of, read_value, write_value
 from .matrices import matrices_of
-from .owners import BoneNumbers, object_of
+from .owners import BoneNumbers, object_of, with_bones
 from .player import Player, add_driver, player_on_a_stand_in, scene_like
 from .scratch import ScratchData
 
@@ -320,8 +320,9 @@ def real_player(scratch: ScratchData, scene: Scene, objects: list[Object]) -> Pl
     return player
 
 
-def _awaits_inverse(obj: Object) -> bool:
-    return any(getattr(constraint, "set_inverse_pending", False) for constraint in obj.constraints)
+def _awaits_inverse(owner: Rotatable) -> bool:
+    """Whether it has a new Child Of, which takes its inverse for good on the first frame that it acts on."""
+    return any(getattr(constraint, "set_inverse_pending", False) for constraint in owner.constraints)
 
 
 def can_be_played(scene: Scene) -> bool:
@@ -330,7 +331,9 @@ def can_be_played(scene: Scene) -> bool:
         return False
     background = scene.background_set
     has_rigid_bodies = scene.rigidbody_world or (background and background.rigidbody_world)
-    return not (has_rigid_bodies or any(map(is_simulated, bpy.data.objects)))
+    if has_rigid_bodies or any(map(is_simulated, bpy.data.objects)):
+        return False
+    return not any(map(_awaits_inverse, with_bones(list(bpy.data.objects))))
 
 
 def is_simulated(obj: Object) -> bool:
