@@ -316,7 +316,6 @@ def real_player(scratch: ScratchData, scene: Scene, objects: list[Object]) -> Pl
     scratch.afterwards(
         partial(_go_back, scene, scene.frame_current, scene.frame_subframe, scene.camera, _keyed_values())
     )
-    bpy.context.view_layer.update()  # a new Child Of takes its inverse on the first frame that it plays
     return player
 
 
@@ -333,6 +332,8 @@ def can_be_played(scene: Scene) -> bool:
     has_rigid_bodies = scene.rigidbody_world or (background and background.rigidbody_world)
     if has_rigid_bodies or any(map(is_simulated, bpy.data.objects)):
         return False
+    assert bpy.context.view_layer
+    bpy.context.view_layer.update()  # as the next redraw would, so that only a Child Of that is off still waits
     return not any(map(_awaits_inverse, with_bones(list(bpy.data.objects))))
 
 
