@@ -192,14 +192,17 @@ def test_a_shot_is_not_called_clean_if_its_library_fails(order):
 def test_a_library_that_a_shot_overrides_is_not_smoothed(build, order):
     bpy.context.scene.frame_end = rig_kit.LAST
     build()
-    bpy.context.scene.frame_set(unflip.scan().snaps[0].frame)
+    snap = unflip.scan().snaps[0]
+    bpy.context.scene.frame_set(snap.frame)
     library = save("show/rig.blend")
-    for linked in start_shot(library, "objects", bpy.data.objects.keys()):
-        override = linked.override_create(remap_local_usages=True)
-        bpy.context.scene.collection.objects.link(override)
-        override.override_library.is_system_override = False
-        if override.animation_data:
-            override.animation_data.action = None
+    (linked,) = start_shot(library, "objects", [snap.object])
+    context = bpy.context
+    context.scene.collection.objects.link(linked)
+    context.view_layer.update()
+    override = linked.override_hierarchy_create(context.scene, context.view_layer, do_fully_editable=True)
+    context.view_layer.update()
+    if override.animation_data:
+        override.animation_data.action = None
     shot, before = save("show/shot.blend"), library.read_bytes()
     done = run("smooth", *[library, shot][::order], "--whips", "--in-place")
     assert done.returncode == 1 and "shot.blend links this" in done.stdout and library.read_bytes() == before
