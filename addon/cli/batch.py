@@ -84,7 +84,8 @@ class Batch:
                 libraries = {numbers.get(identity(Path(path)), user) for path in paths}
                 for library in libraries - {user}:
                     self.needs.setdefault(library, []).extend((name, need) for need in needs)
-                    if self.jobs[library].in_place and self.settings.command != "smooth":  # whose scan sees the links
+                    # `smooth` scans each file with all that it links, so it leaves nothing to the library's report.
+                    if self.jobs[library].in_place and self.settings.command != "smooth":
                         self.libraries_in_run.setdefault(user, []).extend(paths)
                         self.waits_for.setdefault(user, set()).add(library)
 

@@ -184,7 +184,6 @@ def _cause_blocks(tracks: list[Data], key: str, label: str) -> Iterator[Block]:
     for track in tracks:
         for note in track[key]:
             noted.append((track["action"], note["code"], (track, note)))
-    noted = noted
     for group in causes(noted):
         track, note = group[0]
         others = len({id(other) for other, _ in group}) - 1
@@ -222,7 +221,8 @@ def _ways_to_buttons(report: Data, route: str) -> Iterator[str]:
     kinds = {snap["kind"] for snap in report["snaps"]}
     is_smoothing = report["operation"] == "smooth"
     if WHIP in kinds and route == COMMAND_LINE:
-        if not (is_smoothing and report["counts"]["skipped"]):  # or they may have been tried
+        may_have_been_refused = is_smoothing and report["counts"]["skipped"]
+        if not may_have_been_refused:
             yield f"  {TO_SMOOTH_OVER_WHIPS}"
     elif kinds & {BREAK, WHIP} and not is_smoothing:
         yield f"  {spelt_for(route, TO_SMOOTH_OVER)}"

@@ -210,12 +210,19 @@ class RigElement:
         return found
 
     @cached_property
+    def all_settings(self) -> list[Setting]:
+        """Its `settings`, and those of the drivers that feed it."""
+        settings = []
+        for element in self.with_feeders:
+            settings += element.settings
+        return settings
+
+    @cached_property
     def all_inputs(self) -> list[Rotatable]:
         """Its `inputs`, and those of the drivers that feed it."""
         inputs = []
         for element in self.with_feeders:
-            for owner in element.inputs:
-                inputs.append(owner)
+            inputs += element.inputs
         return inputs
 
     @cached_property
@@ -231,8 +238,7 @@ class RigElement:
         if self.is_driver:
             inputs = []
             for variable in self.struct.driver.variables:
-                for owner in variable_owners(variable):
-                    inputs.append(owner)
+                inputs += variable_owners(variable)
             return inputs
         aims = [
             aimed_at(self.struct),
@@ -268,6 +274,10 @@ class RigElements:
                 for moved in element.moved:
                     found.setdefault(moved, []).append(element)
         return self._known[obj].get(owner, [])
+
+    def is_driven(self, owner: Rotatable) -> bool:
+        """Whether a driver sets one of its transforms."""
+        return any(element.is_driver for element in self.of(owner))
 
     def owned_by(self, owner: Rotatable) -> list[RigElement]:
         """Its own elements with the drivers that feed them, and for an object also the drivers of its other values."""

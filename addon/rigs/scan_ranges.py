@@ -82,10 +82,9 @@ class ScanRange:
 
 
 def keyed_bone_channels(clips: list[Clip]) -> set[BoneChannel]:
-    channels = set()
+    channels: set[BoneChannel] = set()
     for clip in clips:
-        for channel in _bone_channels(clip):
-            channels.add(channel)
+        channels.update(_bone_channels(clip))
     return channels
 
 
@@ -103,10 +102,9 @@ def scan_ranges_of(
     `objects`: all that move the `watched` owners. Where they have no action to play alone, the scene plays.
     """
     if options.actions:
-        scan_ranges = []
+        scan_ranges: list[ScanRange] = []
         for obj in objects:
-            for scan_range in _actions_alone(file, obj, chosen, watched, options.frames):
-                scan_ranges.append(scan_range)
+            scan_ranges += _actions_alone(file, obj, chosen, watched, options.frames)
         if scan_ranges or chosen.actions:
             return scan_ranges
     scene, (first, last) = file.scene, options.frames

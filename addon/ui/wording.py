@@ -148,7 +148,6 @@ def conversion(report: Report) -> list[str]:
         for track in report.tracks:
             for note in getattr(track, kind):
                 noted.append((None, note.code, (track, note)))
-        noted = noted
         for group in causes(noted):
             owners = listed(track.bone or track.object or track.action or "" for track, _ in group)
             lines.append(f"{label} {owners}: {say(group[0][1])}")

@@ -157,15 +157,14 @@ def _resolved(datablock: bpy_struct, path: str) -> object:
 def _owners_at(variable: DriverVariable, path: str) -> list[object]:
     """Whatever `path` can lead to. The context may be any scene, and markers may switch its camera."""
     target = variable.targets[0]
-    scenes = list(bpy.data.scenes)
     roots: list[bpy_struct]
     if variable.type == "SINGLE_PROP":
         roots = [target.id] if target.id else []
     elif target.context_property == "ACTIVE_SCENE":
-        roots = list(scenes)
+        roots = list(bpy.data.scenes)
     else:
         roots = []
-        for scene in scenes:
+        for scene in bpy.data.scenes:
             roots += scene.view_layers
     owners = [_resolved(root, path) for root in roots]
     if path == "camera":

@@ -45,8 +45,7 @@ def drivers_in(datablock: ID | None) -> list[Any]:
     drivers = []
     for animation in animations:
         if animation:
-            for fcurve in animation.drivers:
-                drivers.append(fcurve)
+            drivers += animation.drivers
     return drivers
 
 

@@ -96,8 +96,10 @@ class Targets:
         objects = data.objects if self.whole_file else self.objects
         if cached := [name_of(obj) for obj in objects if _plays_a_cache(obj)]:
             found.append(notes.TRANSFORM_CACHE.about(what=repr(cached[0]) + and_more(len(cached) - 1)))
-        actions = list(data.actions if self.whole_file else self.actions)
-        if not self.whole_file:
+        if self.whole_file:
+            actions = list(data.actions)
+        else:
+            actions = list(self.actions)
             for obj in self.objects:
                 actions += [holder.action for holder in action_holders(obj)]
         if missing := {repr(name_of(action)) for action in actions if action and action.is_missing}:

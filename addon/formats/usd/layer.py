@@ -92,7 +92,8 @@ class UsdFile:
 
     def files(self, output: Path) -> dict[Path, Content]:
         is_package = self._path.suffix.lower() == ".usdz"
-        if output.parent != self._path.parent and not is_package and not self._others_move_along(output):
+        leaves_its_folder = output.parent != self._path.parent and not is_package
+        if self._other_files and leaves_its_folder and not self._others_move_along(output):
             self.warnings.append(notes.PATHS_NOT_MOVED)
         return {output: self._content}
 

@@ -238,9 +238,8 @@ class _Recorder:
         self.unkeyed = {}
         for playthrough in playthroughs:
             for name, clip in playthrough.played_alone.items():
-                self.unkeyed[(name, clip)] = unkeyed_channels(
-                    index, self.objects[name], changed.get(self.clips[clip], [])
-                )
+                refs = changed.get(self.clips[clip], [])
+                self.unkeyed[name, clip] = unkeyed_channels(index, self.objects[name], refs)
         played_scenes = {playthrough.scene for playthrough in playthroughs}
         expose_everything(index, [self.scenes[name] for name in played_scenes])
         for playthrough in playthroughs:

@@ -223,7 +223,7 @@ def _prepare(report: Report, job: FileJob) -> tuple[list[PlaybackCheck], list[Su
 def _first_objection(checks: list[PlaybackCheck]) -> tuple[PlaybackCheck, list[Difference]] | None:
     for check in checks:
         if found := check.of_output():
-            return (check, found)
+            return check, found
     return None
 
 

@@ -17,7 +17,7 @@ from ...blender.finding.index import owner_in
 from ...blender.playback.copies import CopyPlayer
 from ...blender.playback.matrices import MatrixChange, sizes_of, turns_in
 from ...blender.playback.owners import object_of
-from ...blender.storage.clips import Clip, Rotatable, data_path_of
+from ...blender.storage.clips import Clip, Rotatable, data_path_of, fcurves_in
 from ...blender.storage.names import has_utf8_name, name_of, path_of
 from ...blender.transaction import Transaction
 from ...core.curves.rotation_modes import mode_named
@@ -93,10 +93,9 @@ class _Nudger:
             places.append(player.as_shown(control).location[:])
         self._places = np.array(places).T
         path = data_path_of(name_of(control) if isinstance(control, PoseBone) else None, "location")
-        for clip in player.copies.with_own_actions(object_of(control)):
-            for fcurve in clip.container.fcurves:
-                if path_of(fcurve) == path:
-                    fcurve.mute = True
+        for fcurve in fcurves_in(player.copies.with_own_actions(object_of(control))):
+            if path_of(fcurve) == path:
+                fcurve.mute = True
         player.before_showing = self._place
 
     def _place(self, frame: float) -> None:

@@ -108,10 +108,7 @@ def keeps_job(element: RigElement, cure: Cure, before: Floats, after: Floats) ->
     goes on doing so by itself, and only must not freeze.
     """
     sizes = sizes_of(before)
-    own_paths = set()
-    for feeder in element.with_feeders:
-        for setting in feeder.settings:
-            own_paths.add(setting.path)
+    own_paths = {setting.path for setting in element.all_settings}
     switches_other_ik = cure.method == PROPERTY and cure.settings["path"] not in own_paths
     if element.type in AIMING or switches_other_ik:
         return bool(sizes_of(after).sum() >= LEAST_MOTION * sizes.sum())

@@ -96,8 +96,7 @@ def blind_spots(file: ScannedFile, objects: list[Object], plays_actions: bool) -
     found = _notes_on(names)
     running = []
     for own in frame_change_handlers():
-        for handler in own:
-            running.append(handler)
+        running += own
     if handlers := [repr(getattr(handler, "__name__", type(handler).__name__)) for handler in running]:
         what = f"What the frame-change handler {first_and_more(handlers)} moves"
         found.append(notes.NOT_REPLAYED.about(what=what, why="a scan runs no handlers", advice=_BY_EYE))

@@ -60,10 +60,7 @@ def moving_controls(elements: RigElements, element: RigElement, step: list[Snaps
     feeding = elements.upstream(
         [*element.all_inputs, *element.moved], lambda other: other.is_driver or other.is_on(after.values)
     )
-    free = []
-    for owner in feeding:
-        if not any(element.is_driver for element in elements.of(owner)):
-            free.append(owner)
+    free = [owner for owner in feeding if not elements.is_driven(owner)]
     motions = {owner: _motion(owner, before.bases[owner], after.bases[owner]) for owner in free}
     most = max(motions.values(), default=0)
     readers = elements.readers_among(feeding)
@@ -315,8 +312,7 @@ def _of_angles(element: RigElement, target: Rotatable | None) -> _Reason:
             if driver.type != "SCRIPTED" or name_of(variable) in words_in_it:
                 used.append(variable)
         read = [variable.targets[0].transform_type for variable in used if variable.type == "TRANSFORMS"]
-        reads_pose = any("ROT" in transform_type for transform_type in read)
-        if reads_pose:
+        if any("ROT" in transform_type for transform_type in read):
             return _Reason("angle_jumps", f"the angle that it reads from the pose of {source} jumps", target)
         return _Reason("driver", "its expression or its curve jumps", target if used else None)
     if element.type == "LIMIT_ROTATION":

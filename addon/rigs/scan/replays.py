@@ -131,8 +131,7 @@ def element_of(file: ScannedFile, snap: Snap) -> RigElement:
     if holder := owner_in(obj, cause.bone) if obj else None:
         of_deformers = []
         for deformer in deformers_of(holder):
-            for feeder in deformer.with_feeders:
-                of_deformers.append(feeder)
+            of_deformers += deformer.with_feeders
         for element in [*RigElements().owned_by(holder), *of_deformers]:
             is_same = (element.type, element.name) == (cause.type, cause.name)
             if is_same and (element.is_deformer or not candidates.is_switched_off(element, file.index)):

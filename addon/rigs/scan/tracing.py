@@ -189,11 +189,9 @@ class _IntervalTracer:
         elements = list(deformers)
         for owner in owners:
             elements += self.elements.of(owner)
-        settings = set()
+        settings: set[Setting] = set()
         for element in elements:
-            for feeder in element.with_feeders:
-                for setting in feeder.settings:
-                    settings.add(setting)
+            settings.update(element.all_settings)
         around = range(frame - 1 - CONTEXT, frame + 1 + CONTEXT) if largest.kind == WHIP else ()
         within = frame - 1, *self.interval, frame
         self.frame = frame
@@ -258,10 +256,7 @@ class _IntervalTracer:
         chain = {owner}
         for element in elements:
             chain.update(element.moved)
-        keyed = []
-        for link in chain:
-            if not any(element.is_driver for element in self.elements.of(link)):
-                keyed.append(link)
+        keyed = [link for link in chain if not self.elements.is_driven(link)]
         keyed = [control for control in keyed if not smoothing_keys_of(self.scan_range, control, self.interval)]
         cuts = [_basis_of(control) for control in keyed if self._moves_suddenly(_basis_of(control))]
         for source in sudden_sources:
@@ -314,7 +309,6 @@ class _IntervalTracer:
         for element in elements:
             for source in element.inputs:
                 distances.append(_shift(worlds[element.moved[-1]], worlds[source]))
-        distances = distances
         return min((distance for distance in distances if distance > SAME_PLACE), default=1.0)
 
     def _is_sudden(self, source: Rotatable) -> bool:

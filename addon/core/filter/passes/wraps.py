@@ -43,8 +43,7 @@ def _judge(this_round: Round, channels: list[int]) -> dict[int, Mask]:
 
     long_steps = []
     for channel in channels:
-        for step in _long_steps(this_round, channel, steps[channel], verdicts[channel]):
-            long_steps.append(step)
+        long_steps += _long_steps(this_round, channel, steps[channel], verdicts[channel])
     if long_steps:
         judge_together(draft, long_steps, this_round.options.fix_unsure)
     for step in long_steps:
